@@ -1,0 +1,134 @@
+"""The numbers that fields on the wire can hold."""
+
+from enum import IntEnum
+
+
+class Side(IntEnum):
+    BUY = ord("B")
+    SELL = ord("S")
+
+
+class OrderType(IntEnum):
+    LIMIT = 0
+    MARKET = 1
+
+
+class TimeInForce(IntEnum):
+    GOOD_TILL_CANCELLED = 0
+    IMMEDIATE_OR_CANCEL = 1
+    FILL_OR_KILL = 2
+    POST_ONLY = 3
+
+
+class SelfTrade(IntEnum):
+    ALLOW = 0
+    CANCEL_RESTING = 1
+    CANCEL_INCOMING = 2
+
+
+class ResponseStatus(IntEnum):
+    ACCEPTED = 0
+    REJECTED = 1
+
+
+class Status(IntEnum):
+    """What an execution report tells."""
+
+    NEW = 0
+    REJECTED = 1
+    FILL = 2
+    PARTIAL_FILL = 3
+    CANCELLED = 4
+    REPLACED = 5
+    REQUEST_REJECTED = 6
+    BUSTED = 7
+
+
+class Reason(IntEnum):
+    """Why a request was refused (below 100) or an order was cancelled (from 100)."""
+
+    NONE = 0
+    INVALID_SIDE = 1
+    ZERO_QUANTITY = 2
+    QUANTITY_TOO_LARGE = 3
+    QUANTITY_TOO_SMALL = 4
+    QUANTITY_OFF_LOT = 5
+    ZERO_PRICE = 6
+    PRICE_TOO_LARGE = 7
+    PRICE_OFF_TICK = 8
+    PRICE_OUTSIDE_BAND = 9
+    INVALID_ORDER_TYPE = 10
+    INVALID_TIME_IN_FORCE = 11
+    INVALID_SELF_TRADE = 12
+    DUPLICATE_ORDER_ID = 13
+    UNKNOWN_ORDER_ID = 14
+    UNKNOWN_LISTING = 15
+    WRONG_SHARD = 16
+    TOO_MANY_BOOKS = 17
+    INSTRUMENT_HALTED = 18
+    POST_ONLY_WOULD_TRADE = 19
+    BUY_LIMIT_EXCEEDED = 20
+    SELL_LIMIT_EXCEEDED = 21
+    ORDER_SIZE_EXCEEDED = 22
+    ORDER_NOTIONAL_EXCEEDED = 23
+    MESSAGE_RATE_EXCEEDED = 24
+    TOO_MANY_OPEN_ORDERS = 25
+    VENUE_FULL = 26
+    TRADER_BLOCKED = 27
+    TRADE_NOT_PERMITTED = 28
+    POSITION_TOO_LARGE = 29
+    INVALID_SUBJECT = 30
+    TOO_MANY_SUBSCRIPTIONS = 31
+
+    REMAINDER_MAY_NOT_REST = 100
+    COULD_NOT_FILL_WHOLE = 101
+    SELF_TRADE_PREVENTED = 102
+    CANCELLED_BY_OPERATOR = 103
+    DISCONNECTED = 104
+    DELISTED = 105
+
+    @property
+    def text(self) -> str:
+        """The reason in words, such as ``price off tick``."""
+        return self.name.lower().replace("_", " ")
+
+
+class Fault(IntEnum):
+    """Why the server is closing a connection."""
+
+    UNSUPPORTED_VERSION = 1
+    UNKNOWN_TYPE = 2
+    WRONG_SIZE = 3
+    FRAME_TOO_LARGE = 4
+    TIMED_OUT = 5
+    LOGON_REQUIRED = 6
+    LOGON_REFUSED = 7
+    LOGON_THROTTLED = 8
+    LOGON_NOT_FIRST = 9
+    SUPERSEDED = 10
+    TOO_MANY_CONNECTIONS = 11
+
+
+class Resume(IntEnum):
+    """What became of a logon's wish to resume."""
+
+    NOT_ASKED = 0
+    RESUMED = 1
+    TOO_OLD = 2
+    OTHER_SESSION = 3
+
+
+class Subject(IntEnum):
+    """What a query asks for."""
+
+    OPEN_ORDERS = 0
+    POSITIONS = 1
+    INSTRUMENTS = 2
+
+
+class Detail(IntEnum):
+    """How much of a book a subscription shows."""
+
+    NONE = 0
+    LEVELS = 2
+    ORDERS = 3

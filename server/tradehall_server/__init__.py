@@ -1,0 +1,1 @@
+"""The Tradehall exchange. Its public Python API is `tradehall_server.testing`."""

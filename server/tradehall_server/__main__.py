@@ -1,0 +1,5 @@
+import sys
+
+from tradehall_server.cli.main import main
+
+sys.exit(main())

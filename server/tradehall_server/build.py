@@ -1,0 +1,13 @@
+"""Whether this installation runs the hot modules compiled."""
+
+from tradehall_server.core import matcher
+
+
+def is_compiled() -> bool:
+    return not matcher.__file__.endswith(".py")
+
+
+def describe_build() -> str:
+    if is_compiled():
+        return "compiled with mypyc"
+    return "interpreted; a normal install with a C compiler is several times faster"

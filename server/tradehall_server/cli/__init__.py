@@ -1,0 +1,1 @@
+"""The `tradehall` command: one module for each subcommand."""

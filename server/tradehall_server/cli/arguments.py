@@ -1,0 +1,68 @@
+"""Argument types that subcommands share, and flags taken from the environment."""
+
+import argparse
+import math
+import os
+from collections.abc import Callable
+
+from tradehall_server.errors import UserError
+
+_SWITCH_VALUES = {
+    **dict.fromkeys(("1", "true", "yes", "on"), True),
+    **dict.fromkeys(("0", "false", "no", "off"), False),
+}
+
+
+def whole_number(least: int, greatest: int = 10**18) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        try:
+            value = int(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
+        if not least <= value <= greatest:
+            raise argparse.ArgumentTypeError(f"{value} is not from {least:,} to {greatest:,}")
+        return value
+
+    return parse
+
+
+def positive_number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+    return value
+
+
+port_number = whole_number(0, 65535)
+
+
+def apply_environment(parser: argparse.ArgumentParser) -> None:
+    """Make TRADEHALL_SOME_FLAG the default of --some-flag, here and in nested commands."""
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for nested in action.choices.values():
+                apply_environment(nested)
+        flags = [flag for flag in action.option_strings if flag.startswith("--")]
+        if not flags or flags[0] == "--help":
+            continue
+        variable = "TRADEHALL_" + flags[0][2:].upper().replace("-", "_")
+        if text := os.environ.get(variable):
+            action.default = _convert(action, variable, text)
+            action.required = False
+
+
+def _convert(action: argparse.Action, variable: str, text: str) -> object:
+    if action.nargs == 0:
+        if text.lower() not in _SWITCH_VALUES:
+            raise UserError(f"{variable}: {text!r} is neither true nor false")
+        return _SWITCH_VALUES[text.lower()]
+    try:
+        value = action.type(text) if callable(action.type) else text
+    except (argparse.ArgumentTypeError, ValueError) as error:
+        raise UserError(f"{variable}: {error}") from None
+    if action.choices is not None and value not in action.choices:
+        raise UserError(f"{variable}: {text!r} is not one of {', '.join(action.choices)}")
+    return value

@@ -1,0 +1,86 @@
+"""Finds the subcommand, imports that one alone, and turns failures into one line each.
+
+A subcommand's module has ``add_arguments(parser)`` and ``run(arguments) -> exit status``.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+
+from tradehall_server.cli.arguments import apply_environment
+from tradehall_server.errors import UserError
+
+COMMANDS = {
+    "serve": "run an exchange",
+    "demo": "run the flower venue with bots and the web console",
+    "trade": "trade from the terminal",
+    "replay": "send a file of recorded order flow to an exchange",
+    "load": "measure an exchange's throughput and latency",
+    "bots": "run market makers and takers against an exchange",
+    "flower": "turn a Flower Exchange orders file into execution reports",
+    "messagebook": "run or generate a MessageBook",
+    "feed": "read a market data feed, from a file or live",
+    "account": "add an account or an operator token to a venue file",
+    "admin": "halt, block, change limits and bust trades on a running exchange",
+    "journal": "verify or export a journal",
+}
+
+_INTERRUPTED = 130
+
+
+def main(argv: list[str] | None = None) -> int:
+    try:
+        status = _dispatch(sys.argv[1:] if argv is None else argv)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has had enough. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except UserError as error:
+        return _fail(str(error))
+    except OSError as error:
+        cause = error.strerror or str(error)
+        return _fail(f"{error.filename}: {cause}" if error.filename else cause)
+    except Exception as error:
+        if os.environ.get("TRADEHALL_DEBUG"):
+            raise
+        return _fail(f"internal error: {error!r}; TRADEHALL_DEBUG=1 shows where")
+    return status
+
+
+def _dispatch(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="tradehall",
+        description="An electronic exchange that runs from one command.",
+        epilog="Any --some-flag can also be set by the variable TRADEHALL_SOME_FLAG.",
+    )
+    parser.add_argument("--version", action="store_true", help="show the version and the build")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, description=summary)
+        if argv[:1] == [name]:
+            module = importlib.import_module(f"tradehall_server.cli.{name}")
+            module.add_arguments(subparser)
+            apply_environment(subparser)
+            return int(module.run(subparser.parse_args(argv[1:])))
+    if parser.parse_args(argv).version:
+        print(_version())
+    else:
+        parser.print_help()
+    return 0
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    from tradehall_server.build import describe_build
+
+    return f"tradehall {version('tradehall')} ({describe_build()})"
+
+
+def _fail(cause: str) -> int:
+    print(f"tradehall: {cause}", file=sys.stderr)
+    return 1

@@ -1,0 +1,68 @@
+"""Compiles the hot modules with mypyc. Everything else about the package is in pyproject.toml."""
+
+import atexit
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from setuptools import find_packages, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import BaseError, CCompilerError
+
+ROOTS = ("protocol", "client", "server")
+HOT_MODULES = [
+    "protocol/tradehall_protocol/_fields.py",
+    "server/tradehall_server/core/book.py",
+    "server/tradehall_server/core/codes.py",
+    "server/tradehall_server/core/events.py",
+    "server/tradehall_server/core/exchange.py",
+    "server/tradehall_server/core/ladder.py",
+    "server/tradehall_server/core/matcher.py",
+    "server/tradehall_server/core/order.py",
+    "server/tradehall_server/core/risk.py",
+    "server/tradehall_server/core/trader.py",
+    "server/tradehall_server/core/trades.py",
+]
+
+# A fresh folder for each build, so that no module compiled from older source can be packaged.
+BUILD_FOLDER = tempfile.mkdtemp(prefix="tradehall-build-")
+atexit.register(shutil.rmtree, BUILD_FOLDER, ignore_errors=True)
+
+
+class BuildAllOrNothing(build_ext):
+    """The compiled modules share one library, so a failure leaves all of them out."""
+
+    def run(self):
+        try:
+            super().run()
+        except (BaseError, CCompilerError, OSError) as error:
+            for library in Path(self.build_lib).rglob("*.so"):
+                library.unlink()
+            self.extensions = []
+            print(f"tradehall: no working C compiler ({error}); installing interpreted")
+
+
+def extensions():
+    # An editable install is never compiled: a library beside its source would shadow every edit.
+    if os.environ.get("TRADEHALL_INTERPRETED") == "1" or "bdist_wheel" not in sys.argv:
+        return []
+    from mypyc.build import mypycify
+
+    os.environ["MYPYPATH"] = os.pathsep.join(ROOTS)
+    options = ["--config-file=", f"--cache-dir={BUILD_FOLDER}/mypy", "--follow-imports=silent"]
+    return mypycify(
+        [*options, *HOT_MODULES],
+        group_name="tradehall_server._native",
+        target_dir=f"{BUILD_FOLDER}/c",
+        debug_level="0",
+    )
+
+
+setup(
+    packages=[package for root in ROOTS for package in find_packages(root)],
+    ext_modules=extensions(),
+    cmdclass={"build_ext": BuildAllOrNothing},
+    options={"build": {"build_base": BUILD_FOLDER}},
+)
