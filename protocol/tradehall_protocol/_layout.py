@@ -40,7 +40,7 @@ class Layout:
         self._has_text = "s" in body
 
     def pack(self, message: Message, little: bool, version: int, number: int, time: int) -> bytes:
-        values = self._values(message)
+        values: Any = self._values(message)
         if self._has_text:
             values = [message.TYPE, *(self._packable(message, name) for name in self.formats)]
         try:

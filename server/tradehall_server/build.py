@@ -4,7 +4,7 @@ from tradehall_server.core import matcher
 
 
 def is_compiled() -> bool:
-    return not matcher.__file__.endswith(".py")
+    return not str(matcher.__file__).endswith(".py")
 
 
 def describe_build() -> str:

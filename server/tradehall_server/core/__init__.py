@@ -1,0 +1,1 @@
+"""Risk, books and matching: a deterministic state machine with no I/O, clock or log."""

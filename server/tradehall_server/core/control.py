@@ -1,0 +1,174 @@
+"""What the venue and its operator do: rules, arrivals and departures, halts, blocks and busts."""
+
+import dataclasses
+
+from tradehall_protocol import Reason
+from tradehall_server.core.book import Book
+from tradehall_server.core.codes import BUSTED, BUY, OK, SELL
+from tradehall_server.core.events import Reports
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.rules import IDS_PER_SHARD, Limits, Rules, unlisted_instrument
+from tradehall_server.core.trader import Trader
+from tradehall_server.core.trades import RecentTrades, Trade
+from tradehall_server.errors import UserError
+
+
+class RefusedError(UserError):
+    """The command cannot be carried out, and has changed nothing."""
+
+
+def open_exchange(rules: Rules) -> Exchange:
+    exchange = Exchange()
+    configure(exchange, rules)
+    return exchange
+
+
+def configure(exchange: Exchange, rules: Rules) -> None:
+    """Trade by new rules from here on. Orders stay, unless their instrument or account is gone."""
+    previous = exchange.rules
+    if exchange.last_exchange_id <= previous.shard_id * IDS_PER_SHARD:
+        exchange.last_exchange_id = rules.shard_id * IDS_PER_SHARD
+        exchange.matcher.trades.last_id = exchange.last_exchange_id
+    elif rules.shard_id != previous.shard_id:
+        raise RefusedError(
+            f"the journal is that of shard {previous.shard_id}, not {rules.shard_id}"
+        )
+    elif rules.risk_only != previous.risk_only:
+        written = "with" if previous.risk_only else "without"
+        raise RefusedError(f"the journal was written {written} --risk-only, and must stay so")
+    adopt_rules(exchange, rules)
+    _list_instruments(exchange, rules)
+    _list_accounts(exchange, previous.accounts, rules.accounts)
+
+
+def adopt_rules(exchange: Exchange, rules: Rules) -> None:
+    """The part of `configure` that touches no book or trader."""
+    exchange.rules = rules
+    exchange.max_open_orders = rules.max_total_open_orders
+    exchange.risk.sell_side_adds_net = rules.sell_side_adds_net
+    matcher = exchange.matcher
+    matcher.risk_only = rules.risk_only
+    earlier = matcher.trades
+    matcher.trades = RecentTrades(rules.retained_trades, earlier.last_id)
+    for trade in earlier.after(0):
+        matcher.trades.add(trade)
+
+
+def join(exchange: Exchange, name: str = "", limits: Limits | None = None) -> Trader:
+    """Add a trader: an account if it has a name."""
+    exchange.last_trader_id += 1
+    trader = Trader(exchange.last_trader_id, name, limits or exchange.rules.anonymous_limits)
+    exchange.traders[trader.trader_id] = trader
+    if name:
+        exchange.accounts[name] = trader
+    return trader
+
+
+def disconnect(exchange: Exchange, trader: Trader) -> None:
+    if trader.name:
+        if trader.limits.cancel_on_disconnect:
+            _cancel_all(exchange, trader, Reason.DISCONNECTED)
+        return
+    trader.reports = Reports()
+    _cancel_all(exchange, trader, Reason.DISCONNECTED)
+    del exchange.traders[trader.trader_id]
+    for position in trader.positions.values():
+        book = position.book
+        book.holders -= 1
+        # Otherwise one visitor could use up an open venue's books for good.
+        unused = not (book.holders or book.trade_count or book.halted)
+        if unused and exchange.rules.instruments is None:
+            del exchange.books[book.listing_id]
+    trader.positions.clear()
+    trader.latest_position = None
+
+
+def set_halted(exchange: Exchange, listing_id: int, halted: bool) -> None:
+    book = exchange.find_book(listing_id) if 0 <= listing_id < 2**64 else None
+    if book is None:
+        raise RefusedError(f"there is no listing {listing_id} here")
+    if book.halted != halted:
+        book.halted = halted
+        exchange.books[listing_id] = book
+        for watcher in exchange.matcher.watchers:
+            watcher.status_changed(book)
+
+
+def set_blocked(exchange: Exchange, trader: Trader, blocked: bool) -> None:
+    trader.blocked = blocked
+    if blocked:
+        _cancel_all(exchange, trader, Reason.CANCELLED_BY_OPERATOR)
+
+
+def bust(exchange: Exchange, trade_id: int) -> None:
+    """Reverse a trade: both positions and the listing's figures. Its orders are not reopened."""
+    onwards = exchange.matcher.trades.after(trade_id - 1)
+    if not onwards or onwards[0].trade_id != trade_id:
+        raise RefusedError(f"trade {trade_id} is unknown, or too old to bust")
+    trade = onwards[0]
+    if trade.busted:
+        raise RefusedError(f"trade {trade_id} is busted already")
+    trade.busted = True
+    book = exchange.books[trade.listing_id]
+    book.trade_count -= 1
+    book.volume -= trade.quantity
+    later = (t for t in onwards if t.listing_id == trade.listing_id and not t.busted)
+    if successor := next(later, None):
+        successor.previous_price = trade.previous_price
+    else:
+        book.last_price = trade.previous_price
+    _reverse_positions(exchange, trade)
+    for watcher in exchange.matcher.watchers:
+        watcher.busted(book, trade)
+
+
+def _reverse_positions(exchange: Exchange, trade: Trade) -> None:
+    resting_side = SELL if trade.incoming_side == BUY else BUY
+    for party, side in ((trade.incoming, trade.incoming_side), (trade.resting, resting_side)):
+        if trader := exchange.traders.get(party.trader_id):
+            trader.positions[trade.listing_id].add_net(side, -trade.quantity)
+            ids: tuple[int, int, int, int] = (
+                trade.listing_id,
+                party.order_id,
+                party.exchange_id,
+                int(trade.trade_id),
+            )
+            trader.reports.report(*ids, trade.price, trade.quantity, 0, side, BUSTED, OK)
+
+
+def _cancel_all(exchange: Exchange, trader: Trader, reason: Reason) -> None:
+    for order in list(trader.orders.values()):
+        exchange.matcher.cancel(order, reason)
+
+
+def _list_instruments(exchange: Exchange, rules: Rules) -> None:
+    listed = rules.instruments
+    if listed is None:
+        listed = tuple(map(unlisted_instrument, exchange.books))
+    was_listed = [book for book in exchange.books.values() if book.listed]
+    for book in was_listed:
+        book.listed = False
+    for instrument in listed:
+        book = exchange.books.setdefault(instrument.listing_id, Book(instrument))
+        book.describe(instrument)
+        book.listed = True
+    if all(book.listed for book in was_listed):
+        return
+    for trader in exchange.traders.values():
+        for order in list(trader.orders.values()):
+            if not order.position.book.listed:
+                exchange.matcher.cancel(order, Reason.DELISTED)
+
+
+def _list_accounts(exchange: Exchange, before: dict[str, Limits], now: dict[str, Limits]) -> None:
+    for name, limits in now.items():
+        trader = exchange.accounts.get(name) or join(exchange, name, limits)
+        if name in before:
+            # What an operator has set stands until the venue file changes that very limit.
+            old, new = dataclasses.asdict(before[name]), dataclasses.asdict(limits)
+            changed = {key: value for key, value in new.items() if value != old[key]}
+            limits = dataclasses.replace(trader.limits, **changed)
+        trader.set_limits(limits)
+    for name in before:
+        if name not in now:
+            _cancel_all(exchange, exchange.accounts[name], Reason.CANCELLED_BY_OPERATOR)

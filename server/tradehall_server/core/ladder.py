@@ -1,0 +1,118 @@
+"""One side of a book: its price levels, in order.
+
+A level's rank is its price for bids and minus its price for asks, so a higher rank is better on
+either side and one piece of code serves both.
+
+Nearly all activity is close to the touch. The best levels therefore sit in a short list, best
+last, searched by compiled bisection. The others are indexed by a SortedList, which keeps a
+million levels logarithmic but is interpreted. Every near level outranks every far one, and the
+near list is empty only when the whole side is.
+"""
+
+from collections.abc import Iterator
+from typing import Final, final
+
+from mypy_extensions import i64
+from sortedcontainers import SortedList
+
+from tradehall_server.core.codes import BUY
+from tradehall_server.core.order import Level
+
+NEAR_LEVELS: Final = 2048
+
+
+@final
+class Ladder:
+    def __init__(self, side: i64, near_limit: i64 = NEAR_LEVELS) -> None:
+        self.side = side
+        self.best: Level | None = None
+        self._sign: i64 = 1 if side == BUY else -1
+        self._near_limit = near_limit
+        self._near: list[Level] = []
+        self._far: dict[int, Level] = {}
+        self._far_ranks: SortedList[int] = SortedList()
+
+    def rank(self, price: i64) -> i64:
+        return price * self._sign
+
+    def best_price(self) -> i64:
+        """0 if the side is empty."""
+        best = self.best
+        return 0 if best is None else best.price
+
+    def best_within(self, limit_price: i64) -> Level | None:
+        """The best level, if an order of the other side with this limit would trade there."""
+        best = self.best
+        if best is not None and best.rank >= self.rank(limit_price):
+            return best
+        return None
+
+    def level_at(self, price: i64) -> Level:
+        """Finds the level, or opens it."""
+        rank = self.rank(price)
+        near = self._near
+        index = self._near_index(rank)
+        if index < len(near) and near[index].rank == rank:
+            return near[index]
+        if index == 0 and len(self._far) > 0:
+            return self._far_level_at(price, rank)
+        level = Level(price, rank)
+        if index == len(near):
+            self.best = level
+        near.insert(index, level)
+        if len(near) > self._near_limit:
+            self._spill()
+        return level
+
+    def close(self, level: Level) -> None:
+        near = self._near
+        if level.rank < near[0].rank:
+            del self._far[level.rank]
+            self._far_ranks.remove(level.rank)
+            return
+        near.pop(self._near_index(level.rank))
+        if level is self.best:
+            if len(near) == 0 and len(self._far) > 0:
+                self._refill()
+            self.best = near[-1] if len(near) > 0 else None
+
+    def levels(self) -> Iterator[Level]:
+        """Best first. The side must not change meanwhile."""
+        for index in range(len(self._near) - 1, -1, -1):
+            yield self._near[index]
+        for rank in reversed(self._far_ranks):
+            yield self._far[rank]
+
+    def _near_index(self, rank: i64) -> i64:
+        near = self._near
+        low: i64 = 0
+        high: i64 = len(near)
+        while low < high:
+            middle = (low + high) >> 1
+            if near[middle].rank < rank:
+                low = middle + 1
+            else:
+                high = middle
+        return low
+
+    def _far_level_at(self, price: i64, rank: i64) -> Level:
+        level = self._far.get(rank)
+        if level is None:
+            level = Level(price, rank)
+            self._keep_far(level)
+        return level
+
+    def _keep_far(self, level: Level) -> None:
+        self._far[level.rank] = level
+        self._far_ranks.add(level.rank)
+
+    def _spill(self) -> None:
+        count = self._near_limit // 8 + 1
+        for level in self._near[:count]:
+            self._keep_far(level)
+        del self._near[:count]
+
+    def _refill(self) -> None:
+        for _ in range(min(len(self._far), self._near_limit // 8 + 1)):
+            self._near.append(self._far.pop(self._far_ranks.pop()))
+        self._near.reverse()

@@ -1,0 +1,85 @@
+"""Everything about a venue that can change the outcome of a request.
+
+The journal records these, so a field's name and meaning are part of a stored format.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from tradehall_server.core.codes import MAX_POSITION, MAX_PRICE, MAX_QUANTITY
+
+# Each shard numbers its orders and trades from shard_id * this.
+IDS_PER_SHARD = 10**14
+_BASE_36 = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+
+
+@dataclass(frozen=True, slots=True)
+class Instrument:
+    listing_id: int
+    name: str
+    symbol: str
+    tick: int = 1
+    lot: int = 1
+    min_quantity: int = 1
+    max_quantity: int = MAX_QUANTITY
+    min_price: int = 1
+    max_price: int = MAX_PRICE
+
+
+def unlisted_instrument(listing_id: int) -> Instrument:
+    """What a venue with no list of instruments trades under this id.
+
+    A feed symbol has six characters. It is the id if that fits, and otherwise a letter and the
+    id's last five digits in base 36.
+    """
+    symbol = str(listing_id)
+    if len(symbol) > 6:
+        digits = [_BASE_36[listing_id // 36**place % 36] for place in range(4, -1, -1)]
+        symbol = "L" + "".join(digits)
+    return Instrument(listing_id, str(listing_id), symbol)
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    """One trader's limits. A notional or a rate of 0 means that there is none."""
+
+    max_buy: int = 1_000_000
+    max_sell: int = 1_000_000
+    max_order_quantity: int = MAX_QUANTITY
+    max_order_notional: int = 0
+    max_open_orders: int = 1_000_000
+    max_messages_per_second: int = 0
+    may_send_trade: bool = True
+    cancel_on_disconnect: bool = False
+
+
+NO_LIMITS = Limits(max_buy=MAX_POSITION, max_sell=MAX_POSITION, max_open_orders=MAX_POSITION)
+
+
+@dataclass(frozen=True, slots=True)
+class Rules:
+    # None lets any listing id open a book.
+    instruments: tuple[Instrument, ...] | None = None
+    other_shards_listings: tuple[int, ...] = ()
+    shard_id: int = 0
+    anonymous_limits: Limits = Limits()
+    accounts: dict[str, Limits] = field(default_factory=dict)
+    max_books: int = 10_000
+    max_total_open_orders: int = 10_000_000
+    retained_trades: int = 100_000
+    retained_messages: int = 100_000
+    risk_only: bool = False
+    sell_side_adds_net: bool = False
+    increase_keeps_place: bool = False
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Rules":
+        """The inverse of `dataclasses.asdict`, by way of JSON."""
+        listed = plain["instruments"]
+        nested: dict[str, Any] = {
+            "instruments": None if listed is None else tuple(Instrument(**i) for i in listed),
+            "other_shards_listings": tuple(plain["other_shards_listings"]),
+            "anonymous_limits": Limits(**plain["anonymous_limits"]),
+            "accounts": {name: Limits(**limits) for name, limits in plain["accounts"].items()},
+        }
+        return cls(**(plain | nested))

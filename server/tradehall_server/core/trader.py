@@ -1,0 +1,66 @@
+"""A trader: its open orders, its position on each listing, and its limits."""
+
+from typing import final
+
+from mypy_extensions import i64, u64
+
+from tradehall_server.core.book import Book
+from tradehall_server.core.codes import BUY
+from tradehall_server.core.events import Reports
+from tradehall_server.core.order import Order
+from tradehall_server.core.rules import Limits
+
+
+@final
+class Position:
+    def __init__(self, trader: "Trader", book: Book) -> None:
+        self.trader = trader
+        self.book = book
+        self.open_buy: i64 = 0
+        self.open_sell: i64 = 0
+        self.net: i64 = 0
+        # False until a request on it is accepted: a refusal must leave no trace.
+        self.kept = False
+
+    def add_open(self, side: i64, quantity: i64) -> None:
+        if side == BUY:
+            self.open_buy += quantity
+        else:
+            self.open_sell += quantity
+
+    def add_net(self, side: i64, quantity: i64) -> None:
+        self.net += quantity if side == BUY else -quantity
+
+
+@final
+class Trader:
+    """An account, or with an empty name, one anonymous connection."""
+
+    def __init__(self, trader_id: i64, name: str, limits: Limits) -> None:
+        self.trader_id = trader_id
+        self.name = name
+        self.reports = Reports()
+        self.orders: dict[u64, Order] = {}
+        self.positions: dict[u64, Position] = {}
+        self.latest_position: Position | None = None  # spares most orders the lookup
+        self.blocked = False
+        self.rate_window: i64 = 0
+        self.rate_count: i64 = 0
+        self.limits = limits
+        # Native copies of the limits, since every order is checked against them.
+        self.max_buy: i64 = 0
+        self.max_sell: i64 = 0
+        self.max_order_quantity: i64 = 0
+        self.max_order_notional: i64 = 0
+        self.max_open_orders: i64 = 0
+        self.max_messages_per_second: i64 = 0
+        self.set_limits(limits)
+
+    def set_limits(self, limits: Limits) -> None:
+        self.limits = limits
+        self.max_buy = limits.max_buy
+        self.max_sell = limits.max_sell
+        self.max_order_quantity = limits.max_order_quantity
+        self.max_order_notional = limits.max_order_notional
+        self.max_open_orders = limits.max_open_orders
+        self.max_messages_per_second = limits.max_messages_per_second

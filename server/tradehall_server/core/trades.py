@@ -1,0 +1,67 @@
+"""The most recent trades, kept so that an operator can bust one."""
+
+from typing import final
+
+from mypy_extensions import i64, mypyc_attr, u64
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Party:
+    """One side of a trade, by its ids: the order and even the trader may be gone."""
+
+    def __init__(self, trader_id: i64, order_id: u64, exchange_id: i64) -> None:
+        self.trader_id = trader_id
+        self.order_id = order_id
+        self.exchange_id = exchange_id
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Trade:
+    def __init__(
+        self,
+        trade_id: i64,
+        listing_id: u64,
+        time_ns: i64,
+        price: i64,
+        quantity: i64,
+        incoming_side: i64,
+        incoming: Party,
+        resting: Party,
+    ) -> None:
+        self.trade_id = trade_id
+        self.listing_id = listing_id
+        self.time_ns = time_ns
+        self.price = price
+        self.quantity = quantity
+        self.incoming_side = incoming_side
+        self.incoming = incoming
+        self.resting = resting
+        self.busted = False
+        self.previous_price: i64 = 0  # the listing's last price before this trade
+
+
+@final
+class RecentTrades:
+    """A ring of trades with consecutive ids."""
+
+    def __init__(self, capacity: i64, last_id: i64) -> None:
+        self.last_id = last_id
+        self._capacity = capacity
+        self._ring: list[Trade] = []
+        self._oldest: i64 = 0
+
+    def add(self, trade: Trade) -> None:
+        self.last_id = trade.trade_id
+        if len(self._ring) < self._capacity:
+            self._ring.append(trade)
+        else:
+            self._ring[self._oldest] = trade
+            self._oldest = 0 if self._oldest + 1 == self._capacity else self._oldest + 1
+
+    def after(self, trade_id: int, most: int | None = None) -> list[Trade]:
+        """The trades with greater ids that are still held, oldest first; at most the newest few."""
+        held = len(self._ring)
+        count = max(0, min(held, self.last_id - trade_id, held if most is None else most))
+        return [self._ring[(self._oldest + age) % held] for age in range(held - count, held)]

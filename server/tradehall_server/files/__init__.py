@@ -1,0 +1,1 @@
+"""The file jobs: readers and writers around the core."""

@@ -1,0 +1,19 @@
+import pytest
+import uvloop
+from hypothesis import HealthCheck, settings
+
+from tests.support import OUTSIDE_DATA
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+
+
+def pytest_asyncio_loop_factories():
+    return {"uvloop": uvloop.new_event_loop}
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("outside_data") and not OUTSIDE_DATA.is_dir():
+        pytest.skip("the public test data is not beside this checkout")
