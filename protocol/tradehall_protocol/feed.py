@@ -1,0 +1,132 @@
+"""The market data feed's wire format, with no I/O. docs/feed.md is the reference.
+
+A feed is a run of packed little-endian messages: a type byte, a six-byte symbol, then the rest.
+"""
+
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+__all__ = [
+    "BestBidAsk",
+    "FeedDecoder",
+    "FeedError",
+    "FeedMessage",
+    "FeedTrade",
+    "TradeCancellation",
+    "encode",
+]
+
+
+class BestBidAsk(NamedTuple):
+    """A listing's best prices. NaN stands for an empty side."""
+
+    symbol: str
+    best_bid: float
+    best_ask: float
+
+
+class FeedTrade(NamedTuple):
+    symbol: str
+    trade_id: int
+    timestamp_ns: int
+    quantity: int
+    price: float
+
+
+class TradeCancellation(NamedTuple):
+    """The trade is reverted, as if it had never been."""
+
+    symbol: str
+    trade_id: int
+
+
+FeedMessage = BestBidAsk | FeedTrade | TradeCancellation
+
+
+class FeedError(ValueError):
+    """The bytes are not a feed from ``offset`` on. All messages before it were whole."""
+
+    def __init__(self, cause: str, offset: int) -> None:
+        super().__init__(cause, offset)
+        self.offset = offset
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} at byte offset {self.offset}"
+
+
+class _Layout(NamedTuple):
+    code: int
+    kind: type[FeedMessage]
+    packing: struct.Struct
+
+
+_LAYOUTS = (
+    _Layout(1, BestBidAsk, struct.Struct("<b6sdd")),
+    _Layout(2, FeedTrade, struct.Struct("<b6siqid")),
+    _Layout(3, TradeCancellation, struct.Struct("<b6si")),
+)
+_BY_CODE = {layout.code: layout for layout in _LAYOUTS}
+_BY_KIND = {layout.kind: layout for layout in _LAYOUTS}
+
+_SYMBOL_BYTES = 6
+# One character a byte, so that even a symbol that breaks the rules is read and written unchanged.
+_SYMBOL_ENCODING = "latin-1"
+
+
+def encode(message: FeedMessage) -> bytes:
+    """One message's bytes. Raises ValueError if a field does not fit."""
+    code, _, packing = _BY_KIND[type(message)]
+    try:
+        if len(message.symbol) > _SYMBOL_BYTES:
+            raise ValueError(f"a symbol has at most {_SYMBOL_BYTES} characters")
+        return packing.pack(code, message.symbol.encode(_SYMBOL_ENCODING), *message[1:])
+    except (ValueError, OverflowError, struct.error) as error:
+        raise ValueError(f"cannot encode {message!r}: {error}") from None
+
+
+class FeedDecoder:
+    """Turns a feed's bytes, in pieces of any size, into messages."""
+
+    def __init__(self) -> None:
+        self._buffer = b""
+        self._buffer_offset = 0
+        self._position = 0
+
+    @property
+    def offset(self) -> int:
+        """How many bytes the messages yielded so far took."""
+        return self._buffer_offset + self._position
+
+    def feed(self, data: bytes) -> Iterator[FeedMessage]:
+        """Take more bytes and yield each whole message. Raises FeedError at an unknown type."""
+        self._buffer = self._buffer[self._position :] + data
+        self._buffer_offset += self._position
+        self._position = 0
+        return iter(self._next_message, None)
+
+    def close(self) -> None:
+        """Mark the end of the feed. Raises FeedError if it ends inside a message."""
+        while self._next_message() is not None:
+            pass
+        if left := len(self._buffer) - self._position:
+            _, kind, packing = self._next_layout()
+            cause = f"truncated {kind.__name__} ({left} of its {packing.size} bytes)"
+            raise FeedError(cause, self.offset)
+
+    def _next_message(self) -> FeedMessage | None:
+        start = self._position
+        if start == len(self._buffer):
+            return None
+        _, kind, packing = self._next_layout()
+        if start + packing.size > len(self._buffer):
+            return None
+        self._position += packing.size
+        _, symbol, *fields = packing.unpack_from(self._buffer, start)
+        return kind(symbol.rstrip(b"\0").decode(_SYMBOL_ENCODING), *fields)
+
+    def _next_layout(self) -> _Layout:
+        code = self._buffer[self._position]
+        if code not in _BY_CODE:
+            raise FeedError(f"unknown message type {code}", self.offset)
+        return _BY_CODE[code]
