@@ -1,5 +1,6 @@
 """Tradehall's wire formats, with no I/O. docs/protocol.md is the reference."""
 
+from tradehall_protocol._address import DEFAULT_PORT, parse_address
 from tradehall_protocol._codes import (
     Detail,
     Fault,
@@ -45,6 +46,7 @@ from tradehall_protocol._messages import (
 from tradehall_protocol._prices import PRICE_SCALE, format_price, from_wire_price, to_wire_price
 
 __all__ = [
+    "DEFAULT_PORT",
     "PRICE_SCALE",
     "BookSnapshot",
     "ByteOrder",
@@ -90,5 +92,6 @@ __all__ = [
     "encode",
     "format_price",
     "from_wire_price",
+    "parse_address",
     "to_wire_price",
 ]
