@@ -1,1 +1,51 @@
-"""The Tradehall SDK."""
+"""Trade on a Tradehall venue from Python. docs/sdk.md is the manual."""
+
+from tradehall_client._blocking import BlockingClient, BlockingPipeline, connect_blocking
+from tradehall_client._book import Book, BookOrder, BookTrade, Depth, Level
+from tradehall_client._client import Client, connect
+from tradehall_client._errors import (
+    DisconnectedError,
+    LocalError,
+    OutcomeUnknownError,
+    RejectedError,
+    RemoteError,
+    ReportsMissedError,
+    TradehallError,
+)
+from tradehall_client._records import Instrument, OpenOrder, Outcome, Position, Report
+from tradehall_client._trading import MARKET, Pipeline
+from tradehall_protocol import Detail, Fault, Reason, SelfTrade, Side, Status, TimeInForce
+
+__all__ = [
+    "MARKET",
+    "BlockingClient",
+    "BlockingPipeline",
+    "Book",
+    "BookOrder",
+    "BookTrade",
+    "Client",
+    "Depth",
+    "Detail",
+    "DisconnectedError",
+    "Fault",
+    "Instrument",
+    "Level",
+    "LocalError",
+    "OpenOrder",
+    "Outcome",
+    "OutcomeUnknownError",
+    "Pipeline",
+    "Position",
+    "Reason",
+    "RejectedError",
+    "RemoteError",
+    "Report",
+    "ReportsMissedError",
+    "SelfTrade",
+    "Side",
+    "Status",
+    "TimeInForce",
+    "TradehallError",
+    "connect",
+    "connect_blocking",
+]

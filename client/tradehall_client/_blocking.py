@@ -1,0 +1,174 @@
+"""The client for code that is not asynchronous.
+
+It runs the asyncio client on a thread of its own. So it works where an event loop is running
+already, as in a notebook, and heartbeats go on while the caller sleeps.
+"""
+
+import asyncio
+import concurrent.futures
+import functools
+import threading
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from types import TracebackType
+from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
+
+from tradehall_client._client import Client, Connecting, connect
+from tradehall_client._errors import LocalError, RejectedError
+from tradehall_client._records import Report
+from tradehall_client._trading import Pipeline
+
+P = ParamSpec("P")
+T = TypeVar("T")
+Inner = TypeVar("Inner")
+
+
+class _LoopThread:
+    def __init__(self) -> None:
+        self.stopped = False
+        self._loop = asyncio.new_event_loop()
+        self._stop = asyncio.Event()
+        self._lock = threading.Lock()
+        self._thread = threading.Thread(target=self._serve, name="tradehall-client", daemon=True)
+        self._thread.start()
+
+    def run(self, start: Callable[[], Awaitable[T]]) -> T:
+        async def work() -> T:
+            return await start()
+
+        if threading.current_thread() is self._thread:
+            raise LocalError("a blocking call cannot be made from on_rejected")
+        with self._lock:
+            if self.stopped:
+                raise LocalError("the client is closed")
+            future = asyncio.run_coroutine_threadsafe(work(), self._loop)
+        try:
+            return future.result()
+        except concurrent.futures.CancelledError:
+            raise LocalError("the client is closed") from None
+        finally:
+            # After Ctrl-C, the call must not go on to take a report that nobody will see.
+            future.cancel()
+
+    def stop(self) -> None:
+        with self._lock:
+            if not self.stopped:
+                self.stopped = True
+                self._loop.call_soon_threadsafe(self._stop.set)
+        self._thread.join()
+
+    def _serve(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._stop.wait())
+
+
+class _Blocking(Generic[Inner]):
+    def __init__(self, thread: _LoopThread, inner: Inner) -> None:
+        self._thread = thread
+        self._inner = inner
+
+
+def _blocking(
+    method: Callable[Concatenate[Any, P], Awaitable[T]],
+) -> Callable[Concatenate[_Blocking[Any], P], T]:
+    @functools.wraps(method)
+    def call(self: _Blocking[Any], /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        return self._thread.run(lambda: method(self._inner, *arguments, **keywords))
+
+    return call
+
+
+class BlockingPipeline(_Blocking[Pipeline]):
+    """A `Pipeline` for a plain `with` block."""
+
+    buy = _blocking(Pipeline.buy)
+    sell = _blocking(Pipeline.sell)
+    enter = _blocking(Pipeline.enter)
+    cancel = _blocking(Pipeline.cancel)
+    modify = _blocking(Pipeline.modify)
+    replace = _blocking(Pipeline.replace)
+    report_trade = _blocking(Pipeline.report_trade)
+
+    def __enter__(self) -> Self:
+        self._thread.run(self._inner.__aenter__)
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self._thread.run(lambda: self._inner.__aexit__(kind, error, traceback))
+
+
+class _BlockingReports(_Blocking[AsyncIterator[Report]]):
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Report:
+        try:
+            return self._thread.run(self._inner.__anext__)
+        except StopAsyncIteration:
+            raise StopIteration from None
+
+
+class BlockingClient(_Blocking[Client]):
+    """A `Client` whose calls block. Any thread may use it."""
+
+    buy = _blocking(Client.buy)
+    sell = _blocking(Client.sell)
+    enter = _blocking(Client.enter)
+    cancel = _blocking(Client.cancel)
+    modify = _blocking(Client.modify)
+    replace = _blocking(Client.replace)
+    report_trade = _blocking(Client.report_trade)
+    cancel_all = _blocking(Client.cancel_all)
+    barrier = _blocking(Client.barrier)
+    open_orders = _blocking(Client.open_orders)
+    positions = _blocking(Client.positions)
+    instruments = _blocking(Client.instruments)
+    depth = _blocking(Client.depth)
+
+    @property
+    def connected(self) -> bool:
+        return self._inner.connected
+
+    @property
+    def risk_only(self) -> bool:
+        return self._inner.risk_only
+
+    def pipeline(
+        self, on_rejected: Callable[[RejectedError], object] | None = None
+    ) -> BlockingPipeline:
+        return BlockingPipeline(self._thread, self._inner.pipeline(on_rejected))
+
+    def reports(self, wait_s: float | None = None) -> Iterator[Report]:
+        return _BlockingReports(self._thread, self._inner.reports(wait_s))
+
+    def close(self) -> None:
+        if not self._thread.stopped:
+            self._thread.run(self._inner.close)
+            self._thread.stop()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _with_arguments_of(start: Callable[P, Connecting]) -> Callable[P, BlockingClient]:
+    def connect_blocking(*arguments: P.args, **keywords: P.kwargs) -> BlockingClient:
+        """Connect to a venue, with the arguments of `connect`."""
+        connecting = start(*arguments, **keywords)
+        thread = _LoopThread()
+        try:
+            return BlockingClient(thread, thread.run(lambda: connecting))
+        except BaseException:
+            thread.stop()
+            raise
+
+    return connect_blocking
+
+
+connect_blocking = _with_arguments_of(connect)

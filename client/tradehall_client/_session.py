@@ -1,0 +1,313 @@
+"""One trader's conversation with one shard, across as many connections as it takes."""
+
+import asyncio
+import contextlib
+import copy
+import logging
+import secrets
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from tradehall_client._book import Replica, Update
+from tradehall_client._calls import Call, Calls, Question
+from tradehall_client._dial import RETRY_S, Dialler
+from tradehall_client._errors import DisconnectedError, LocalError, ReportsMissedError
+from tradehall_client._inbox import Inbox
+from tradehall_client._link import Link
+from tradehall_client._records import to_open_order, to_position, to_reason, to_report
+from tradehall_client._settings import Settings
+from tradehall_protocol import (
+    BookSnapshot,
+    Detail,
+    Done,
+    ExecutionReport,
+    Frame,
+    Heartbeat,
+    InstrumentRow,
+    Logon,
+    LogonAccepted,
+    Message,
+    OpenOrderRow,
+    OrderResponse,
+    PositionRow,
+    Query,
+    Resume,
+    Subject,
+    Subscribe,
+)
+
+M = TypeVar("M", bound=Message)
+log = logging.getLogger("tradehall_client")
+_COUNTDOWN_STEP_S = 0.1
+
+
+def rows_of(question: Question, kind: type[M]) -> list[M]:
+    return [row for row in question.rows if isinstance(row, kind)]
+
+
+class Session:
+    def __init__(
+        self,
+        addresses: Sequence[str],
+        settings: Settings,
+        inbox: Inbox,
+        on_failure: Callable[[DisconnectedError], None],
+    ) -> None:
+        self.calls = Calls(settings.max_in_flight)
+        self.replicas: dict[int, Replica] = {}
+        self.link: Link | None = None
+        self.risk_only = False
+        # The number of the next message in the account's stream, or 0 before the first logon.
+        self.next_number = 0
+        self._settings = settings
+        self._inbox = inbox
+        self._on_failure = on_failure
+        self._dialler = Dialler(addresses, settings)
+        self._session_id = 1 + secrets.randbelow(2**63)
+        self._loop = asyncio.get_running_loop()
+        self._error: DisconnectedError | None = None
+        self._flush_due = False
+        # Why reports are being left out, until the user has been sent notice.
+        self._gap = ""
+        self._resynchronising = False
+        self._keeper: asyncio.Task[None] | None = None
+        self._countdown: asyncio.TimerHandle | None = None
+
+    async def open(self) -> None:
+        link = await self._dialler.dial(self._logon(), keep_trying=False)
+        self._adopt(link)
+        self._keeper = asyncio.create_task(self._stay_connected(link))
+
+    def end(self, error: DisconnectedError) -> None:
+        if self._error:
+            return
+        self._error = error
+        self._stop_countdown()
+        if self._keeper:
+            self._keeper.cancel()
+        if self.link:
+            self._flush()
+            self.link.drop("closed")
+            self.link = None
+        self.calls.fail(error)
+        for replica in self.replicas.values():
+            replica.end(error)
+        if self._gap:
+            self._inbox.put(ReportsMissedError(f"reports were missed: {self._gap}"))
+
+    async def wait_ended(self) -> None:
+        if self._keeper:
+            await asyncio.wait([self._keeper])
+
+    def send(self, call: Call, on_done: Callable[[Call], None] | None = None) -> None:
+        """Queue a call. All that are queued in one turn of the event loop leave in one write."""
+        if on_done:
+            call.on_done = on_done
+        if self._error:
+            call.finish(self._error)
+        else:
+            self.calls.unsent.append(call)
+            self._flush_soon()
+
+    async def ask(self, call: Call) -> None:
+        """Send a call and wait for its end. A request cancelled before it has left never does."""
+        done: asyncio.Future[None] = self._loop.create_future()
+        self.send(call, lambda _: None if done.done() else done.set_result(None))
+        try:
+            await done
+        except asyncio.CancelledError:
+            if not isinstance(call.message, Subscribe):
+                with contextlib.suppress(ValueError):
+                    self.calls.unsent.remove(call)
+            raise
+        if call.error:
+            raise copy.copy(call.error)
+
+    def query(self, subject: Subject) -> Question:
+        call_id = self.calls.next_id()
+        return Question(Query(call_id, subject), call_id)
+
+    def subscription(self, listing_id: int, detail: Detail) -> Question:
+        call_id = self.calls.next_id()
+        return Question(Subscribe(call_id, listing_id, detail), call_id)
+
+    def refresh(self, replica: Replica) -> None:
+        """Subscribe, and fill the replica from the snapshot."""
+        question = self.subscription(replica.listing_id, replica.detail)
+
+        def load(_: Call) -> None:
+            if question.error:
+                replica.end(question.error)
+                if not self._error and self.replicas.get(replica.listing_id) is replica:
+                    del self.replicas[replica.listing_id]
+            elif replica.error is None:
+                replica.load(question.rows)
+
+        replica.set_live(False)
+        self.send(question, load)
+
+    def forget(self, listing_id: int, cause: str) -> None:
+        if replica := self.replicas.pop(listing_id, None):
+            replica.end(LocalError(cause))
+
+    def _flush_soon(self) -> None:
+        if not self._flush_due and self.calls.unsent:
+            self._flush_due = True
+            self._loop.call_soon(self._flush)
+
+    def _flush(self) -> None:
+        self._flush_due = False
+        if self.link and not self.link.error and (batch := self.calls.take_batch()):
+            self.link.write(batch)
+
+    def _receive(self, frame: Frame) -> None:
+        message = frame.message
+        if isinstance(message, ExecutionReport):
+            self.next_number += 1
+            self.calls.report(message)
+            self._deliver(message, frame.timestamp_ns)
+        elif isinstance(message, OrderResponse):
+            self.next_number += 1
+            self.calls.respond(message)
+        elif isinstance(message, Heartbeat):
+            self.calls.echo(message)
+            self._stop_countdown()
+        elif isinstance(message, Done):
+            self.calls.answer(message, message.request_id, to_reason(message.reason))
+        elif isinstance(message, Update) and not self.calls.in_answer():
+            self._update_book(message, frame.timestamp_ns)
+        elif isinstance(
+            message, Update | BookSnapshot | OpenOrderRow | PositionRow | InstrumentRow
+        ):
+            self.calls.add_row(message)
+        else:
+            raise ValueError(f"a server does not send {type(message).__name__} here")
+        self._flush_soon()
+
+    def _update_book(self, update: Update, timestamp_ns: int) -> None:
+        replica = self.replicas.get(update.listing_id)
+        if replica and replica.live and not replica.apply(update, timestamp_ns):
+            log.info("market data of listing %d has a gap; subscribing again", update.listing_id)
+            self.refresh(replica)
+
+    def _deliver(self, report: ExecutionReport, timestamp_ns: int) -> None:
+        if self._gap:
+            return
+        if self._inbox.full:
+            self._open_gap(f"{self._settings.max_reports:,} were waiting to be read")
+        else:
+            self._inbox.put(to_report(report, timestamp_ns))
+
+    def _open_gap(self, cause: str) -> None:
+        self._gap = self._gap or cause
+        self._inbox.on_empty.add(self._resynchronise)
+        if not self._inbox.full:
+            self._resynchronise()
+
+    def _resynchronise(self) -> None:
+        """End the gap at a point in the stream where the trader's whole state is known."""
+        if self._resynchronising:
+            return
+        self._resynchronising = True
+        orders, positions = self.query(Subject.OPEN_ORDERS), self.query(Subject.POSITIONS)
+        number_at_orders = 0
+
+        def mark(_: Call) -> None:
+            nonlocal number_at_orders
+            number_at_orders = self.next_number
+
+        def notify(_: Call) -> None:
+            self._resynchronising = False
+            if self._error is None and number_at_orders != self.next_number:
+                self._resynchronise()
+            elif self._error is None:
+                self._close_gap(rows_of(orders, OpenOrderRow), rows_of(positions, PositionRow))
+
+        orders.on_done, positions.on_done = mark, notify
+        self.calls.unsent.extendleft([positions, orders])
+        self._flush_soon()
+
+    def _close_gap(self, orders: list[OpenOrderRow], positions: list[PositionRow]) -> None:
+        notice = ReportsMissedError(
+            f"reports were missed: {self._gap}",
+            open_orders=[to_open_order(row) for row in orders],
+            positions=[to_position(row) for row in positions],
+        )
+        self._gap = ""
+        self._inbox.on_empty.discard(self._resynchronise)
+        self._inbox.put(notice)
+
+    def _logon(self) -> Logon:
+        settings = self._settings
+        if not settings.account:
+            # It asks for no heartbeat check, so that a paused script keeps its orders.
+            return Logon()
+        heartbeat_ms = round(settings.heartbeat_s * 1000)
+        return Logon(
+            settings.account, settings.token, self._session_id, self.next_number, heartbeat_ms
+        )
+
+    def _adopt(self, link: Link) -> None:
+        assert link.acceptance is not None
+        if self.next_number:
+            self._settle_in_flight(link.acceptance)
+        self.next_number = link.acceptance.next_number
+        self.risk_only = bool(link.acceptance.risk_only)
+        self.link = link
+        link.start(self._receive)
+        self._flush_soon()
+
+    def _settle_in_flight(self, acceptance: LogonAccepted) -> None:
+        known = acceptance.resume in (Resume.RESUMED, Resume.TOO_OLD)
+        counted = known and self.calls.resume(acceptance.requests_done)
+        if counted and acceptance.next_number == self.next_number:
+            return
+        if counted:
+            cause = "the venue no longer holds the answers and reports of the time away"
+        else:
+            cause = "the venue has lost this session, or the account has logged on elsewhere since"
+        self.calls.write_off(acceptance.requests_done, cause)
+        self._open_gap(cause)
+
+    async def _stay_connected(self, link: Link) -> None:
+        try:
+            while True:
+                await link.dropped.wait()
+                link = await self._reconnect(link)
+        except DisconnectedError as error:
+            self._on_failure(error)
+
+    async def _reconnect(self, lost: Link) -> Link:
+        assert lost.error is not None
+        self.link = None
+        if not (self._settings.account and self._settings.reconnect_s and lost.may_retry):
+            raise lost.error
+        log.info("%s; reconnecting", lost.error)
+        for replica in self.replicas.values():
+            if replica.live:
+                self.refresh(replica)
+        if self._countdown:
+            # The last connection ended before it had answered anything.
+            await asyncio.sleep(RETRY_S)
+        else:
+            self._count_down(self._settings.reconnect_s, lost.error)
+        link = await self._dialler.dial(self._logon(), keep_trying=True)
+        log.info("reconnected to %s", link.address)
+        self._adopt(link)
+        return link
+
+    def _count_down(self, left_s: float, cause: DisconnectedError) -> None:
+        """In steps, so that time in which the event loop was blocked does not count."""
+        if left_s > 0:
+            step_s = min(left_s, _COUNTDOWN_STEP_S)
+            self._countdown = self._loop.call_later(
+                step_s, self._count_down, left_s - step_s, cause
+            )
+        else:
+            tried = f"gave up after {self._settings.reconnect_s:g} s ({self._dialler.summary()})"
+            self._on_failure(DisconnectedError(f"{cause}; {tried}", fault=cause.fault))
+
+    def _stop_countdown(self) -> None:
+        if self._countdown:
+            self._countdown.cancel()
+            self._countdown = None
