@@ -61,6 +61,15 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("as-windows-1252", _as_windows_1252)
 
 
+def open_input(path: str) -> io.BufferedReader:
+    """The path "-" is stdin, which closing leaves open."""
+    return open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-")
+
+
+def input_name(path: str) -> str:
+    return "standard input" if path == "-" else str(path)
+
+
 def read_blocks(file: io.BufferedReader, name: str, progress: bool) -> Generator[Block, None, None]:
     line = 1
     unfinished = ""
@@ -93,7 +102,7 @@ def _read_chunks(file: io.BufferedReader, name: str, progress: bool) -> Iterator
         import gzip
 
         stream = cast(io.BufferedReader, gzip.GzipFile(fileobj=file))
-    with _progress_bar(file, name, progress and sys.stderr.isatty()) as advance:
+    with progress_bar(file, name, progress and sys.stderr.isatty()) as advance:
         yield stream.read(_OPENING_BYTES)
         while chunk := stream.read1(_CHUNK_BYTES):
             advance(len(chunk))
@@ -128,7 +137,7 @@ def _refuse_binary(name: str, opening: str) -> None:
 
 
 @contextlib.contextmanager
-def _progress_bar(
+def progress_bar(
     file: io.BufferedReader, name: str, wanted: bool
 ) -> Iterator[Callable[[int], None]]:
     """Yields what to call with each chunk's size. A short run never pays for importing tqdm."""

@@ -20,7 +20,6 @@ caller to show. A loop that must be fast takes `blocks()` and calls `split` when
 import contextlib
 import itertools
 import re
-import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
@@ -29,7 +28,7 @@ from typing import NamedTuple
 from tradehall_server.errors import UserError
 from tradehall_server.files.cells import Splitter, sniff_delimiter
 from tradehall_server.files.numbers import AmbiguousNumberError, NumberStyle, is_number
-from tradehall_server.files.source import Block, read_blocks
+from tradehall_server.files.source import Block, input_name, open_input, read_blocks
 
 # The delimiter, the decimal mark and the header are looked for in this many lines.
 HEAD_LINES = 200
@@ -67,13 +66,16 @@ class Header(NamedTuple):
 
 
 @contextlib.contextmanager
-def open_text(path: str, *, comment: str = "", progress: bool = True) -> Iterator["TextFile"]:
+def open_text(
+    path: str, *, comment: str = "", progress: bool = True, name: str = ""
+) -> Iterator["TextFile"]:
     """Open a table. `comment`, such as "//", hides the rest of a line.
 
-    A long read shows a progress bar if `progress` is true and stderr is a terminal.
+    A long read shows a progress bar if `progress` is true and stderr is a terminal. Errors call
+    the file by `name`, if it has a better one than its path.
     """
-    name = "standard input" if path == "-" else str(path)
-    with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
+    name = name or input_name(path)
+    with open_input(path) as file:
         blocks = read_blocks(file, name, progress)
         with contextlib.closing(blocks):
             yield TextFile(name, _without_comments(blocks, comment) if comment else blocks)
