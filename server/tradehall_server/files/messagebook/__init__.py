@@ -1,0 +1,1 @@
+"""MessageBooks: files of add, modify and delete messages, run through the core."""

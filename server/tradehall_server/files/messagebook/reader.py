@@ -1,0 +1,82 @@
+"""From the rows of a file to messages. A bad row gets its faults, and never ends the run."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from tradehall_server.core.codes import BUY, MAX_PRICE, MAX_QUANTITY, SELL
+from tradehall_server.files.messagebook.message import Action, Fault, Faults, Message
+from tradehall_server.files.text import Column, Header, TextFile, looks_like_data
+
+COMMENT = "//"
+MAX_ORDER_ID = 2**64 - 1
+
+_LAYOUT = (
+    Column("action", ("message type", "msg type", "operation"), ("type", "event")),
+    Column("order id", ("order no", "order number", "oid"), ("id", "order")),
+    Column("side", ("buy/sell", "b/s", "direction")),
+    Column("quantity", ("qty", "order qty"), ("size", "volume")),
+    Column("price", ("px", "limit price")),
+)
+_FIELD_FAULTS = (
+    Fault.INVALID_ACTION,
+    Fault.INVALID_ORDER_ID,
+    Fault.INVALID_SIDE,
+    Fault.INVALID_QUANTITY,
+    Fault.INVALID_PRICE,
+)
+_FIELDS = len(_LAYOUT)
+_ACTIONS = {action.value: action for action in Action}
+_SIDES = {"B": BUY, "S": SELL}
+_MAX_DIGITS = len(str(MAX_ORDER_ID))
+
+
+class BadRow(NamedTuple):
+    cells: list[str]
+    faults: Faults
+
+
+def read_messages(text: TextFile) -> Iterator[Message | BadRow]:
+    """A fault of the header is raised at once, ahead of any row."""
+    header = text.find_header(_LAYOUT)
+    if header is None and _may_have_titles(text):
+        text.skip_titles()
+    return (_parse(text, row.line, _in_order(row.cells, header)) for row in text.rows())
+
+
+def _may_have_titles(text: TextFile) -> bool:
+    """A message cut short is no title, and nor is text with no messages below it."""
+    return any(map(looks_like_data, text.head)) and text.head[0].cells[0].upper() not in _ACTIONS
+
+
+def _in_order(cells: list[str], header: Header | None) -> list[str]:
+    """The fields, then any cells that no column accounts for, less a spreadsheet's padding."""
+    if header is not None:
+        cells = header.pick(cells) + cells[len(header.row.cells) :]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _parse(text: TextFile, line: int, cells: list[str]) -> Message | BadRow:
+    action_cell, id_cell, side_cell, quantity_cell, price_cell, *_ = cells + [""] * _FIELDS
+    action = _ACTIONS.get(action_cell.upper())
+    # A spreadsheet that writes an id with an exponent has rounded it, perhaps to another's.
+    order_id = None if "e" in id_cell.lower() else _integer(text, line, id_cell, 0, MAX_ORDER_ID)
+    side = _SIDES.get(side_cell.upper())
+    quantity = _integer(text, line, quantity_cell, 1, MAX_QUANTITY)
+    price = _integer(text, line, price_cell, 1, MAX_PRICE)
+    if action and order_id is not None and side and quantity and price and len(cells) == _FIELDS:
+        return Message(action, order_id, side, quantity, price)
+    given = (action, order_id, side, quantity, price)[: len(cells)]
+    faults = [fault for fault, value in zip(_FIELD_FAULTS, given, strict=False) if value is None]
+    if len(cells) != _FIELDS:
+        faults.append(Fault.INVALID_LENGTH)
+    return BadRow(cells, tuple(faults))
+
+
+def _integer(text: TextFile, line: int, cell: str, least: int, greatest: int) -> int | None:
+    plain = cell.isdecimal() and cell.isascii() and len(cell) <= _MAX_DIGITS
+    value = int(cell) if plain else text.number(cell, line, whole=True)
+    if value is None or not least <= value <= greatest or value != int(value):
+        return None
+    return int(value)
