@@ -24,6 +24,13 @@ HOT_MODULES = [
     "server/tradehall_server/core/risk.py",
     "server/tradehall_server/core/trader.py",
     "server/tradehall_server/core/trades.py",
+    "server/tradehall_server/engine/depth.py",
+    "server/tradehall_server/engine/outbox.py",
+    "server/tradehall_server/engine/requests.py",
+    "server/tradehall_server/engine/rows.py",
+    "server/tradehall_server/engine/stream.py",
+    "server/tradehall_server/engine/tables.py",
+    "server/tradehall_server/engine/ticker.py",
 ]
 
 # A fresh folder for each build, so that no module compiled from older source can be packaged.

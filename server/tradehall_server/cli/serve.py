@@ -1,0 +1,112 @@
+"""`tradehall serve`."""
+
+import argparse
+import dataclasses
+import ssl
+from pathlib import Path
+
+import uvloop
+
+from tradehall_protocol import DEFAULT_PORT
+from tradehall_server.cli.arguments import port_number, whole_number
+from tradehall_server.core.rules import Limits
+from tradehall_server.errors import UserError
+from tradehall_server.journal.local import LocalStore
+from tradehall_server.journal.store import Store
+from tradehall_server.logs import configure_logging
+from tradehall_server.server import Listeners, Server
+from tradehall_server.venue.config import ServerLimits, VenueConfig
+from tradehall_server.venue.file import load_venue
+
+_TRADER_LIMITS = {
+    "max_buy": "greatest worst buy position of a trader on a listing",
+    "max_sell": "greatest worst sell position of a trader on a listing",
+    "max_open_orders": "open orders of one trader",
+}
+_SEGMENTS_PER_SNAPSHOT = 4
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("venue").add_argument
+    add("--venue", metavar="FILE", help="a venue file, or 'flowers' (default: any listing trades)")
+    add("--shard", metavar="NAME", help="trade only the instruments of this shard")
+    add("--risk-only", action="store_true", help="check risk, but match and report nothing")
+    add(
+        "--replies",
+        choices=("all", "orders"),
+        default="all",
+        help="'orders' withholds the responses to DeleteOrder and Trade (default: all)",
+    )
+    add("--sell-side-adds-net", action="store_true", help="worst sell = max(Sell, Sell + Net)")
+
+    add = parser.add_argument_group("listeners (port 0 takes any that is free)").add_argument
+    add("--host", default="127.0.0.1", help="address to bind (default: %(default)s)")
+    add("--port", type=port_number, default=DEFAULT_PORT, help="trading (default: %(default)s)")
+    add("--feed-port", type=port_number, metavar="PORT", help="the market data feed")
+    add("--tls-cert", type=Path, metavar="FILE", help="PEM certificate: TLS on every listener")
+    add("--tls-key", type=Path, metavar="FILE", help="its key, unless that is in the same file")
+
+    add = parser.add_argument_group("journal").add_argument
+    add("--data-dir", type=Path, metavar="DIR", help="keep a journal here, and recover from it")
+    add("--keep-history", action="store_true", help="never delete old parts of the journal")
+
+    add = parser.add_argument_group("limits (these override the venue file's)").add_argument
+    for name, meaning in _TRADER_LIMITS.items():
+        text = f"{meaning} (default: {getattr(Limits(), name):,})"
+        add(_flag(name), type=whole_number(0), metavar="N", help=text)
+    for limit in dataclasses.fields(ServerLimits):
+        text = f"{limit.metadata['meaning']} (default: {limit.default:,})"
+        add(_flag(limit.name), type=whole_number(limit.metadata["least"]), metavar="N", help=text)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    configure_logging()
+    uvloop.run(make_server(arguments).run())
+    return 0
+
+
+def make_server(arguments: argparse.Namespace) -> Server:
+    config = _config(arguments)
+    listeners = Listeners(
+        host=arguments.host,
+        port=arguments.port,
+        feed_port=arguments.feed_port,
+        tls=_tls(arguments.tls_cert, arguments.tls_key),
+        answer_all=arguments.replies == "all",
+    )
+    return Server(config, listeners, _store(arguments, config))
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _config(arguments: argparse.Namespace) -> VenueConfig:
+    flags = {name: value for name, value in vars(arguments).items() if value is not None}
+    config = load_venue(arguments.venue, arguments.shard, flags)
+    rules = dataclasses.replace(
+        config.rules, risk_only=arguments.risk_only, sell_side_adds_net=arguments.sell_side_adds_net
+    )
+    return dataclasses.replace(config, rules=rules)
+
+
+def _store(arguments: argparse.Namespace, config: VenueConfig) -> Store | None:
+    if arguments.data_dir is None:
+        return None
+    segment_bytes = config.limits.snapshot_bytes // _SEGMENTS_PER_SNAPSHOT
+    return LocalStore(arguments.data_dir, segment_bytes, arguments.keep_history)
+
+
+def _tls(certificate: Path | None, key: Path | None) -> ssl.SSLContext | None:
+    if certificate is None:
+        if key is not None:
+            raise UserError("--tls-key needs --tls-cert")
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(certificate, key)
+    except OSError as error:
+        files = f"{certificate} and {key}" if key else certificate
+        cause = "not a PEM certificate with its key" if isinstance(error, ssl.SSLError) else None
+        raise UserError(f"cannot use {files} for TLS: {cause or error.strerror}") from None
+    return context

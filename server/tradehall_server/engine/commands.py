@@ -1,0 +1,153 @@
+"""Everything that can change a venue's state, and its encoding in a journal's batches.
+
+A batch is a run of records: u8 kind, i64 time in nanoseconds, u32 size, and the payload, all
+little-endian. Requests hold the frames just as the trader sent them, so journalling one costs a
+copy. Notes are binary too, and the rare commands are JSON objects of their fields.
+
+This is a stored format: a kind's number, fields and effect never change. Add a new kind instead.
+"""
+
+import json
+import struct
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from tradehall_server.core.rules import Rules
+
+_RECORD = struct.Struct("<BqI")
+_REQUESTS = struct.Struct("<Q?B?")
+_NOTE = struct.Struct("<H?")
+
+
+@dataclass(slots=True)
+class Requests:
+    trader_id: int
+    little: bool
+    version: int
+    # Whether the responses belong in the account's stream, as those of a binary logon do.
+    in_session: bool
+    frames: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Start:
+    """A server begins, by these rules. Whoever was connected before is so no longer."""
+
+    rules: Rules
+
+
+@dataclass(frozen=True, slots=True)
+class Join:
+    """An anonymous trader arrives."""
+
+
+@dataclass(frozen=True, slots=True)
+class Disconnect:
+    trader_id: int
+
+
+@dataclass(frozen=True, slots=True)
+class BeginSession:
+    trader_id: int
+    session_id: int
+
+
+@dataclass(frozen=True, slots=True)
+class SetHalted:
+    listing_id: int
+    halted: bool
+
+
+@dataclass(frozen=True, slots=True)
+class SetBlocked:
+    trader_id: int
+    blocked: bool
+
+
+@dataclass(frozen=True, slots=True)
+class SetLimits:
+    trader_id: int
+    changes: dict[str, int | bool]
+
+
+@dataclass(frozen=True, slots=True)
+class Bust:
+    trade_id: int
+
+
+@dataclass(frozen=True, slots=True)
+class Note:
+    """A front end's own durable state, such as a FIX sequence number. None deletes the key."""
+
+    key: str
+    value: bytes | None
+
+
+Command = (
+    Requests
+    | Start
+    | Join
+    | Disconnect
+    | BeginSession
+    | SetHalted
+    | SetBlocked
+    | SetLimits
+    | Bust
+    | Note
+)
+
+_KINDS: dict[int, Any] = {
+    1: Requests,
+    2: Start,
+    3: Join,
+    4: Disconnect,
+    5: BeginSession,
+    6: SetHalted,
+    7: SetBlocked,
+    8: SetLimits,
+    9: Bust,
+    10: Note,
+}
+_NUMBERS = {kind: number for number, kind in _KINDS.items()}
+
+
+def encode_command(command: Command, time_ns: int) -> bytes:
+    if isinstance(command, Requests):
+        head = (command.trader_id, command.little, command.version, command.in_session)
+        parts = [_REQUESTS.pack(*head), command.frames]
+    elif isinstance(command, Note):
+        key = command.key.encode()
+        parts = [_NOTE.pack(len(key), command.value is not None), key, command.value or b""]
+    else:
+        parts = [json.dumps(asdict(command)).encode()]
+    record = _RECORD.pack(_NUMBERS[type(command)], time_ns, sum(map(len, parts)))
+    return b"".join([record, *parts])
+
+
+def decode_batch(batch: bytes) -> Iterator[tuple[Command, int]]:
+    """Each command with its time."""
+    offset = 0
+    while offset < len(batch):
+        number, time_ns, size = _RECORD.unpack_from(batch, offset)
+        start = offset + _RECORD.size
+        offset = start + size
+        if number not in _KINDS or offset > len(batch):
+            raise ValueError(f"it holds a command of kind {number} that cannot be read")
+        yield _decode(_KINDS[number], batch, start, offset), time_ns
+
+
+def _decode(kind: Any, batch: bytes, start: int, end: int) -> Command:
+    if kind is Requests:
+        trader_id, little, version, in_session = _REQUESTS.unpack_from(batch, start)
+        return Requests(trader_id, little, version, in_session, batch[start + _REQUESTS.size : end])
+    if kind is Note:
+        key_size, present = _NOTE.unpack_from(batch, start)
+        middle = start + _NOTE.size + key_size
+        key = batch[start + _NOTE.size : middle].decode()
+        return Note(key, batch[middle:end] if present else None)
+    fields = json.loads(batch[start:end])
+    if kind is Start:
+        return Start(Rules.from_plain(fields["rules"]))
+    command: Command = kind(**fields)
+    return command

@@ -1,0 +1,74 @@
+"""The whole of a venue's durable state. The same commands always lead to the same state."""
+
+import dataclasses
+
+from tradehall_server.core import control
+from tradehall_server.core.events import Reports
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.rules import Rules
+from tradehall_server.core.trader import Trader
+from tradehall_server.engine import commands
+from tradehall_server.engine.outbox import Mailroom
+from tradehall_server.engine.requests import apply_requests
+from tradehall_server.engine.stream import Stream
+
+_NOBODY = Reports()
+
+
+class Engine:
+    def __init__(self) -> None:
+        self.exchange = Exchange()
+        self.mailroom = Mailroom(self.exchange.matcher)
+        self.streams: dict[int, Stream] = {}  # by the trader id of each account
+        self.notes: dict[str, bytes] = {}
+
+    def apply(self, command: commands.Command, time_ns: int) -> None:
+        """Raises RefusedError, having changed nothing, for a command that cannot be carried out."""
+        exchange = self.exchange
+        exchange.matcher.now_ns = time_ns
+        match command:
+            case commands.Requests(trader_id, little, version, in_session, frames):
+                trader = self._trader(trader_id)
+                requester = self.streams[trader_id] if in_session else _NOBODY
+                end = len(frames)
+                apply_requests(exchange, trader, requester, frames, 0, end, little, version, True)
+            case commands.Note(key, None):
+                self.notes.pop(key, None)
+            case commands.Note(key, bytes(value)):
+                self.notes[key] = value
+            case commands.Start(rules):
+                self._start(rules)
+            case commands.Join():
+                control.join(exchange)
+            case commands.Disconnect(trader_id):
+                control.disconnect(exchange, self._trader(trader_id))
+            case commands.BeginSession(trader_id, session_id):
+                self.streams[trader_id].session_id = session_id
+                self.streams[trader_id].requests_done = 0
+            case commands.SetHalted(listing_id, halted):
+                control.set_halted(exchange, listing_id, halted)
+            case commands.SetBlocked(trader_id, blocked):
+                control.set_blocked(exchange, self._trader(trader_id), blocked)
+            case commands.SetLimits(trader_id, changes):
+                trader = self._trader(trader_id)
+                trader.set_limits(dataclasses.replace(trader.limits, **changes))  # type: ignore[arg-type]
+            case commands.Bust(trade_id):
+                control.bust(exchange, trade_id)
+
+    def open_stream(self, account: Trader) -> Stream:
+        stream = Stream(self.mailroom, self.exchange.rules.retained_messages)
+        account.reports = self.streams[account.trader_id] = stream
+        return stream
+
+    def _start(self, rules: Rules) -> None:
+        control.configure(self.exchange, rules)
+        for account in self.exchange.accounts.values():
+            stream = self.streams.get(account.trader_id) or self.open_stream(account)
+            stream.retained = rules.retained_messages
+        for trader in list(self.exchange.traders.values()):
+            control.disconnect(self.exchange, trader)
+
+    def _trader(self, trader_id: int) -> Trader:
+        if trader := self.exchange.traders.get(trader_id):
+            return trader
+        raise control.RefusedError(f"there is no trader {trader_id}")

@@ -1,0 +1,73 @@
+"""Answers to queries."""
+
+from typing import Final
+
+from mypy_extensions import u8
+
+from tradehall_protocol import InstrumentRow, PositionRow, Reason, Subject
+from tradehall_protocol._fields import write_i64, write_u64
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.trader import Trader
+from tradehall_server.engine.outbox import Outbox
+
+OPEN_ORDER_ROW: Final = 22
+OPEN_ORDER_ROW_SIZE: Final = 43
+
+
+def send_rows(exchange: Exchange, trader: Trader, subject: int, outbox: Outbox) -> Reason:
+    if subject == Subject.OPEN_ORDERS:
+        _send_open_orders(trader, outbox)
+    elif subject == Subject.POSITIONS:
+        _send_positions(exchange, trader, outbox)
+    elif subject == Subject.INSTRUMENTS:
+        _send_instruments(exchange, outbox)
+    else:
+        return Reason.INVALID_SUBJECT
+    return Reason.NONE
+
+
+def _send_open_orders(trader: Trader, outbox: Outbox) -> None:
+    # Written in place, since there can be a million.
+    little = outbox.little
+    for order in trader.orders.values():
+        out = outbox.begin(OPEN_ORDER_ROW, OPEN_ORDER_ROW_SIZE)
+        write_u64(out, order.position.book.listing_id, little)
+        write_u64(out, order.order_id, little)
+        write_i64(out, order.exchange_id, little)
+        write_i64(out, order.price, little)
+        write_i64(out, order.quantity, little)
+        out.append(u8(order.side))
+
+
+def _send_positions(exchange: Exchange, trader: Trader, outbox: Outbox) -> None:
+    for position in trader.positions.values():
+        row = PositionRow(
+            position.book.listing_id,
+            position.net,
+            position.open_buy,
+            position.open_sell,
+            exchange.risk.worst_buy(position),
+            exchange.risk.worst_sell(position),
+            trader.max_buy,
+            trader.max_sell,
+        )
+        outbox.send(row)
+
+
+def _send_instruments(exchange: Exchange, outbox: Outbox) -> None:
+    for book in exchange.books.values():
+        if book.listed:
+            instrument = book.instrument
+            row = InstrumentRow(
+                instrument.listing_id,
+                instrument.tick,
+                instrument.lot,
+                instrument.min_quantity,
+                instrument.max_quantity,
+                instrument.min_price,
+                instrument.max_price,
+                book.halted,
+                instrument.symbol,
+                instrument.name,
+            )
+            outbox.send(row)

@@ -1,0 +1,124 @@
+"""An engine's state as bytes, and back. Equal states give equal bytes.
+
+The bytes are sections, each led by its u64 size: a JSON outline of everything small, the orders,
+the trades, the chunks of each account's stream, and the value of each note.
+"""
+
+import hashlib
+import json
+import struct
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from tradehall_server.core import control
+from tradehall_server.core.book import Book
+from tradehall_server.core.rules import Instrument, Limits, Rules
+from tradehall_server.core.trader import Position, Trader
+from tradehall_server.engine import tables
+from tradehall_server.engine.engine import Engine
+
+STATE_VERSION = 1
+_SIZE = struct.Struct("<Q")
+_BOOK_FIELDS = ("listed", "halted", "last_price", "trade_count", "volume")
+_TRADER_FIELDS = ("blocked", "rate_window", "rate_count")
+
+
+def dump_state(engine: Engine) -> bytes:
+    exchange = engine.exchange
+    outline = {
+        "version": STATE_VERSION,
+        "rules": asdict(exchange.rules),
+        "last_trader_id": exchange.last_trader_id,
+        "last_exchange_id": exchange.last_exchange_id,
+        "last_trade_id": exchange.matcher.trades.last_id,
+        "books": [_outline_book(book) for book in exchange.books.values()],
+        "traders": [_outline_trader(engine, trader) for trader in exchange.traders.values()],
+        "notes": list(engine.notes),
+    }
+    sections = [json.dumps(outline).encode(), tables.pack_orders(exchange)]
+    sections.append(tables.pack_trades(exchange))
+    for stream in engine.streams.values():
+        sections += [*stream.chunks, stream.log.out.getvalue()]
+    sections += engine.notes.values()
+    return b"".join(part for section in sections for part in (_SIZE.pack(len(section)), section))
+
+
+def load_state(state: bytes) -> Engine:
+    sections = _sections(state)
+    outline = json.loads(next(sections))
+    if outline["version"] != STATE_VERSION:
+        raise ValueError(f"it is of version {outline['version']}, and needs a newer Tradehall")
+    engine = Engine()
+    exchange = engine.exchange
+    exchange.last_trader_id = outline["last_trader_id"]
+    exchange.last_exchange_id = outline["last_exchange_id"]
+    exchange.matcher.trades.last_id = outline["last_trade_id"]
+    control.adopt_rules(exchange, Rules.from_plain(outline["rules"]))
+    for plain in outline["books"]:
+        book = Book(Instrument(**plain["instrument"]))
+        for name in _BOOK_FIELDS:
+            setattr(book, name, plain[name])
+        exchange.books[book.listing_id] = book
+    orders, trades = next(sections), next(sections)
+    for plain in outline["traders"]:
+        _load_trader(engine, plain, sections)
+    tables.unpack_orders(exchange, orders)
+    tables.unpack_trades(exchange, trades)
+    engine.notes.update(zip(outline["notes"], sections, strict=True))
+    return engine
+
+
+def state_hash(engine: Engine) -> str:
+    return hashlib.sha256(dump_state(engine)).hexdigest()[:32]
+
+
+def _outline_book(book: Book) -> dict[str, Any]:
+    fields = {name: getattr(book, name) for name in _BOOK_FIELDS}
+    return {"instrument": asdict(book.instrument), **fields}
+
+
+def _outline_trader(engine: Engine, trader: Trader) -> dict[str, Any]:
+    outline = {
+        "id": trader.trader_id,
+        "name": trader.name,
+        "limits": asdict(trader.limits),
+        "nets": [(listing_id, position.net) for listing_id, position in trader.positions.items()],
+        **{name: getattr(trader, name) for name in _TRADER_FIELDS},
+    }
+    if stream := engine.streams.get(trader.trader_id):
+        outline["stream"] = {
+            "session_id": stream.session_id,
+            "requests_done": stream.requests_done,
+            "frames": stream.log.frame_count,
+            "chunks": len(stream.chunks),
+        }
+    return outline
+
+
+def _load_trader(engine: Engine, plain: dict[str, Any], sections: Iterator[bytes]) -> None:
+    exchange = engine.exchange
+    trader = Trader(plain["id"], plain["name"], Limits(**plain["limits"]))
+    exchange.traders[trader.trader_id] = trader
+    for name in _TRADER_FIELDS:
+        setattr(trader, name, plain[name])
+    for listing_id, net in plain["nets"]:
+        position = Position(trader, exchange.books[listing_id])
+        position.net = net
+        exchange.keep(position)
+    if trader.name:
+        exchange.accounts[trader.name] = trader
+        stream, kept = engine.open_stream(trader), plain["stream"]
+        stream.session_id = kept["session_id"]
+        stream.requests_done = kept["requests_done"]
+        stream.log.frame_count = kept["frames"]
+        stream.chunks.extend([next(sections) for _ in range(kept["chunks"])])
+        stream.log.send_bytes(next(sections))
+
+
+def _sections(state: bytes) -> Iterator[bytes]:
+    end = 0
+    while end < len(state):
+        start = end + _SIZE.size
+        end = start + _SIZE.unpack_from(state, end)[0]
+        yield state[start:end]

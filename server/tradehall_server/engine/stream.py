@@ -1,0 +1,108 @@
+"""An account's numbered responses and reports, the newest of which are kept for resuming."""
+
+from typing import Final, final
+
+from mypy_extensions import i64, u64
+
+from tradehall_protocol import LogonAccepted, Resume
+from tradehall_protocol._fields import read_u16
+from tradehall_server.core.events import Reports
+from tradehall_server.engine.outbox import Mailroom, Outbox
+
+# Part of the snapshot format.
+FRAMES_PER_CHUNK: Final = 1024
+
+
+@final
+class Stream(Reports):
+    """Frames are kept little-endian, in full chunks and then one that is still being written."""
+
+    def __init__(self, mailroom: Mailroom, retained: i64) -> None:
+        self.retained = retained
+        self.session_id: u64 = 0
+        self.requests_done: i64 = 0
+        self.chunks: list[bytes] = []
+        self.log = Outbox(mailroom, self.chunks.append)
+        self.log.little = True
+        self.log.knows_busts = True
+        self.log.touched = True  # so that no flush ever takes it
+        # Who is listening now, which is no part of the state.
+        self.connection: Outbox | None = None
+        self.listeners: list[Reports] = [self.log]
+
+    def respond(self, request_id: u64, reason: i64) -> None:
+        self.requests_done += 1
+        self.log.respond(request_id, reason)
+        self._seal_full_chunk()
+        if self.connection is not None:
+            self.connection.respond(request_id, reason)
+
+    def report(
+        self,
+        listing_id: u64,
+        order_id: u64,
+        exchange_id: i64,
+        trade_id: u64,
+        price: i64,
+        quantity: i64,
+        leaves: i64,
+        side: i64,
+        status: i64,
+        reason: i64,
+    ) -> None:
+        for listener in self.listeners:
+            listener.report(
+                listing_id,
+                order_id,
+                exchange_id,
+                trade_id,
+                price,
+                quantity,
+                leaves,
+                side,
+                status,
+                reason,
+            )
+        self._seal_full_chunk()
+
+    def judge_resume(self, session_id: u64, first_wanted: int) -> Resume:
+        if first_wanted == 0:
+            return Resume.NOT_ASKED
+        next_number: int = self.log.frame_count + 1
+        if session_id != self.session_id or first_wanted > next_number:
+            return Resume.OTHER_SESSION
+        oldest = max(self._first_number(), next_number - self.retained)
+        return Resume.RESUMED if first_wanted >= oldest else Resume.TOO_OLD
+
+    def connect(self, outbox: Outbox, resume: Resume, first_wanted: int, risk_only: bool) -> None:
+        """Accept a logon, send what it missed, and from then on everything."""
+        first: i64 = first_wanted if resume is Resume.RESUMED else self.log.frame_count + 1
+        outbox.send(LogonAccepted(first, self.requests_done, resume, risk_only))
+        chunks = [*self.chunks, self.log.out.getvalue()]
+        skipped = first - self._first_number()
+        for chunk in chunks[skipped // FRAMES_PER_CHUNK :]:
+            skipped %= FRAMES_PER_CHUNK
+            offset: i64 = 0
+            while offset < len(chunk):
+                if skipped > 0:
+                    skipped -= 1
+                else:
+                    outbox.forward(chunk, offset)
+                offset += 16 + read_u16(chunk, offset + 2, True)
+        self.connection = outbox
+        self.listeners.append(outbox)
+
+    def disconnect(self) -> None:
+        if self.connection is not None:
+            self.listeners.remove(self.connection)
+            self.connection = None
+
+    def _first_number(self) -> i64:
+        sealed = self.log.frame_count // FRAMES_PER_CHUNK
+        return (sealed - len(self.chunks)) * FRAMES_PER_CHUNK + 1
+
+    def _seal_full_chunk(self) -> None:
+        if self.log.frame_count % FRAMES_PER_CHUNK == 0:
+            self.chunks.append(self.log.take())
+            while (len(self.chunks) - 1) * FRAMES_PER_CHUNK >= self.retained:
+                self.chunks.pop(0)

@@ -1,0 +1,126 @@
+"""The two large parts of a snapshot, orders and trades, as rows of little-endian 64-bit fields."""
+
+from typing import Final, final
+
+from librt.strings import BytesWriter, read_i64_le, read_u64_le, write_i64_le, write_u64_le
+from mypy_extensions import i64, u8, u64
+
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.order import Order
+from tradehall_server.core.trades import Party, Trade
+
+FIELD_SIZE: Final = 8
+
+
+@final
+class _Fields:
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+        self._offset: i64 = 0
+
+    def remain(self) -> bool:
+        return self._offset < len(self._data)
+
+    def signed(self) -> i64:
+        self._offset += FIELD_SIZE
+        return read_i64_le(self._data, self._offset - FIELD_SIZE)
+
+    def unsigned(self) -> u64:
+        self._offset += FIELD_SIZE
+        return read_u64_le(self._data, self._offset - FIELD_SIZE)
+
+    def party(self) -> Party:
+        return Party(self.signed(), self.unsigned(), self.signed())
+
+
+def pack_orders(exchange: Exchange) -> bytes:
+    """In queue order, which is how they get their places back."""
+    out = BytesWriter()
+    if exchange.matcher.risk_only:
+        for trader in exchange.traders.values():
+            for order in trader.orders.values():
+                _pack_order(out, order)
+    for book in exchange.books.values():
+        for ladder in (book.bids, book.asks):
+            for level in ladder.levels():
+                resting = level.first
+                while resting is not None:
+                    _pack_order(out, resting)
+                    resting = resting.behind
+    return out.getvalue()
+
+
+def unpack_orders(exchange: Exchange, data: bytes) -> None:
+    fields = _Fields(data)
+    orders: list[Order] = []
+    while fields.remain():
+        position = exchange.traders[fields.signed()].positions[fields.unsigned()]
+        order_id = fields.unsigned()
+        exchange_id = fields.signed()
+        price = fields.signed()
+        quantity = fields.signed()
+        codes = fields.signed()
+        side, time_in_force, self_trade = codes & 0xFF, u8(codes >> 8 & 0xFF), u8(codes >> 16)
+        order = Order(
+            position, order_id, exchange_id, side, price, quantity, time_in_force, self_trade
+        )
+        orders.append(order)
+        if not exchange.matcher.risk_only:
+            exchange.matcher.rest(order)
+    # A trader's orders are in the order of entry, which decides that of a mass cancel.
+    for order in sorted(orders, key=_exchange_id):
+        exchange.matcher.admit(order)
+
+
+def pack_trades(exchange: Exchange) -> bytes:
+    out = BytesWriter()
+    for trade in exchange.matcher.trades.after(0):
+        write_i64_le(out, trade.trade_id)
+        write_u64_le(out, trade.listing_id)
+        write_i64_le(out, trade.time_ns)
+        write_i64_le(out, trade.price)
+        write_i64_le(out, trade.quantity)
+        write_i64_le(out, trade.incoming_side)
+        _pack_party(out, trade.incoming)
+        _pack_party(out, trade.resting)
+        write_i64_le(out, trade.previous_price)
+        write_i64_le(out, 1 if trade.busted else 0)
+    return out.getvalue()
+
+
+def unpack_trades(exchange: Exchange, data: bytes) -> None:
+    fields = _Fields(data)
+    while fields.remain():
+        trade = Trade(
+            trade_id=fields.signed(),
+            listing_id=fields.unsigned(),
+            time_ns=fields.signed(),
+            price=fields.signed(),
+            quantity=fields.signed(),
+            incoming_side=fields.signed(),
+            incoming=fields.party(),
+            resting=fields.party(),
+        )
+        trade.previous_price = fields.signed()
+        trade.busted = fields.signed() != 0
+        exchange.matcher.trades.add(trade)
+
+
+def _pack_order(out: BytesWriter, order: Order) -> None:
+    write_i64_le(out, order.position.trader.trader_id)
+    write_u64_le(out, order.position.book.listing_id)
+    write_u64_le(out, order.order_id)
+    write_i64_le(out, order.exchange_id)
+    write_i64_le(out, order.price)
+    write_i64_le(out, order.quantity)
+    write_i64_le(out, order.side | i64(order.time_in_force) << 8 | i64(order.self_trade) << 16)
+
+
+def _pack_party(out: BytesWriter, party: Party) -> None:
+    write_i64_le(out, party.trader_id)
+    write_u64_le(out, party.order_id)
+    write_i64_le(out, party.exchange_id)
+
+
+def _exchange_id(order: Order) -> int:
+    return order.exchange_id

@@ -1,0 +1,1 @@
+"""Sockets and sessions: the binary trading port, the market data feed and FIX."""

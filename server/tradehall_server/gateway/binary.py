@@ -1,0 +1,209 @@
+"""A connection to the trading port. Requests go to the hot loop, and the rare frames stay here."""
+
+import time
+
+import structlog
+
+from tradehall_protocol import (
+    Done,
+    Fault,
+    FrameError,
+    Heartbeat,
+    Logon,
+    LogonAccepted,
+    Message,
+    ProtocolError,
+    Query,
+    Resume,
+    Subscribe,
+)
+from tradehall_protocol._framing import (
+    PREFIX_SIZE,
+    VERSION,
+    Prefix,
+    is_little_endian,
+    payload_size,
+    read_prefix,
+)
+from tradehall_protocol._layout import HEADER_SIZE, LAYOUTS
+from tradehall_server.core.events import Reports
+from tradehall_server.core.trader import Trader
+from tradehall_server.engine.commands import BeginSession
+from tradehall_server.engine.outbox import Outbox
+from tradehall_server.engine.requests import request_size
+from tradehall_server.engine.rows import send_rows
+from tradehall_server.gateway.connection import TURN_BYTES, Connection, Connections
+from tradehall_server.venue.tokens import LogonError
+from tradehall_server.venue.venue import Venue
+
+log = structlog.get_logger()
+
+MISSED_HEARTBEATS = 3
+_SESSION_TYPES = (Logon.TYPE, Heartbeat.TYPE, Query.TYPE, Subscribe.TYPE)
+_FIRST_EXTENDED_TYPE = 16
+# Each costs as much as tens of requests.
+_SESSION_FRAMES_PER_TURN = 64
+
+
+class TradingPort:
+    """What the port's connections share."""
+
+    def __init__(self, venue: Venue, connections: Connections, answer_all: bool) -> None:
+        self.venue = venue
+        self.connections = connections
+        self.answer_all = answer_all
+        self.logged_on: dict[str, BinaryConnection] = {}
+
+    def accept(self) -> "BinaryConnection":
+        return BinaryConnection(self)
+
+
+class BinaryConnection(Connection):
+    kind = "trading"
+
+    def __init__(self, port: TradingPort) -> None:
+        super().__init__(port.venue, port.connections)
+        self._port = port
+        self._outbox = Outbox(port.venue.engine.mailroom, self.write)
+        self._requester: Reports = self._outbox
+        self._trader: Trader | None = None
+        self._answer_all = port.answer_all
+        self._is_first_frame = True
+        self._heartbeat_ms = 0
+
+    def consume(self, data: bytes) -> int:
+        offset = 0
+        outbox = self._outbox
+        for _ in range(_SESSION_FRAMES_PER_TURN):
+            if self._trader is not None:
+                offset = self.venue.run_requests(
+                    self._trader,
+                    self._requester,
+                    data,
+                    offset,
+                    TURN_BYTES,
+                    outbox.little,
+                    outbox.version,
+                    self._answer_all,
+                )
+            if len(data) - offset < PREFIX_SIZE:
+                return offset
+            if offset >= TURN_BYTES or self.has_more:
+                break
+            try:
+                end = self._consume_other_frame(data, offset)
+            except (FrameError, LogonError) as error:
+                self.fail(error.fault, str(error))
+                return offset
+            if end is None:
+                return offset
+            offset = end
+        self.has_more = True
+        return offset
+
+    def explain(self, fault: Fault, text: str) -> None:
+        self._set_clock()
+        self._outbox.send(ProtocolError(fault, text))
+
+    def tick(self, now: float) -> None:
+        if self._trader is None and self.venue.config.require_logon:
+            if (now - self.opened_at) * 1000 > self.limits.logon_timeout_ms:
+                self.fail(Fault.TIMED_OUT, f"no logon within {self.limits.logon_timeout_ms} ms")
+        elif 0 < MISSED_HEARTBEATS * self._heartbeat_ms < (now - self.heard_at) * 1000:
+            self.fail(Fault.TIMED_OUT, f"{MISSED_HEARTBEATS} heartbeats were missed")
+
+    def left(self) -> None:
+        self.venue.depth.forget(self._outbox)
+        if self._trader is None:
+            return
+        if self._trader.name:
+            self.venue.stream_of(self._trader).disconnect()
+            del self._port.logged_on[self._trader.name]
+        self.venue.leave(self._trader)
+
+    def _consume_other_frame(self, data: bytes, offset: int) -> int | None:
+        """Deal with the frame at which the hot loop stopped. None if it is not all here yet."""
+        if self._is_first_frame:
+            self._outbox.little = is_little_endian(data, offset)
+        prefix = read_prefix(data, offset, self._outbox.little)
+        if prefix.version <= VERSION:
+            self._outbox.version = prefix.version
+        end = offset + HEADER_SIZE + self._trusted_size(prefix)
+        if end > len(data):
+            return None
+        if self._trader is None and self.venue.config.require_logon and prefix.type != Logon.TYPE:
+            raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts: log on first")
+        self._outbox.knows_busts |= prefix.type >= _FIRST_EXTENDED_TYPE
+        if prefix.type in _SESSION_TYPES:
+            layout = LAYOUTS[prefix.type]
+            self._handle(layout.unpack(data, offset + PREFIX_SIZE, self._outbox.little))
+        else:
+            # The hot loop can take it, now that there is a trader and the version is known.
+            self._ensure_trader()
+            end = offset
+        self._is_first_frame = False
+        return end
+
+    def _trusted_size(self, prefix: Prefix) -> int:
+        is_known = prefix.type in _SESSION_TYPES or request_size(prefix.type) > 0
+        if prefix.version <= VERSION and not is_known:
+            raise FrameError(Fault.UNKNOWN_TYPE, f"a client cannot send type {prefix.type}")
+        if prefix.version <= VERSION and prefix.payload_size > self.limits.max_frame_bytes:
+            limit = self.limits.max_frame_bytes
+            raise FrameError(Fault.FRAME_TOO_LARGE, f"{prefix.payload_size} bytes is over {limit}")
+        return payload_size(prefix.version, prefix.payload_size, prefix.type)
+
+    def _handle(self, message: Message) -> None:
+        self._set_clock()
+        match message:
+            case Logon():
+                self._log_on(message)
+            case Heartbeat():
+                self._outbox.send(message)
+            case Query(request_id, subject):
+                reason = send_rows(
+                    self.venue.exchange, self._ensure_trader(), subject, self._outbox
+                )
+                self._outbox.send(Done(request_id, reason))
+                self.has_more = True  # the answer may have been long
+            case Subscribe(request_id, listing_id, detail):
+                reason = self.venue.depth.subscribe(self._outbox, listing_id, detail)
+                self._outbox.send(Done(request_id, reason))
+                self.has_more = True
+
+    def _log_on(self, logon: Logon) -> None:
+        if not self._is_first_frame:
+            raise LogonError(Fault.LOGON_NOT_FIRST, "a Logon must be a connection's first frame")
+        self._answer_all = True
+        self._heartbeat_ms = logon.heartbeat_ms
+        if logon.name:
+            self.venue.doorkeeper.admit(logon.name, logon.token, self.host)
+            self._attach_account(logon)
+        elif self.venue.config.require_logon:
+            raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts")
+        else:
+            self._outbox.send(LogonAccepted(1, 0, Resume.NOT_ASKED, self._risk_only()))
+
+    def _attach_account(self, logon: Logon) -> None:
+        if earlier := self._port.logged_on.get(logon.name):
+            earlier.fail(Fault.SUPERSEDED, "the account has logged on elsewhere")
+        self._port.logged_on[logon.name] = self
+        self._trader = account = self.venue.exchange.accounts[logon.name]
+        self._requester = stream = self.venue.stream_of(account)
+        resume = stream.judge_resume(logon.session_id, logon.resume_from)
+        if resume in (Resume.NOT_ASKED, Resume.OTHER_SESSION):
+            self.venue.execute(BeginSession(account.trader_id, logon.session_id))
+        stream.connect(self._outbox, resume, logon.resume_from, self._risk_only())
+        log.info("logged on", peer=self.peer, account=account.name, resume=resume.name)
+
+    def _ensure_trader(self) -> Trader:
+        if self._trader is None:
+            self._trader = self.venue.join()
+            self._trader.reports = self._outbox
+        return self._trader
+
+    def _risk_only(self) -> bool:
+        return self.venue.exchange.rules.risk_only
+
+    def _set_clock(self) -> None:
+        self.venue.exchange.matcher.now_ns = time.time_ns()

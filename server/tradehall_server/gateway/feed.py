@@ -1,0 +1,51 @@
+"""The market data feed's port. Every subscriber gets the same bytes, encoded once."""
+
+from tradehall_server.engine.outbox import Outbox
+from tradehall_server.engine.ticker import Ticker
+from tradehall_server.gateway.connection import Connection, Connections
+from tradehall_server.venue.venue import Venue
+
+
+class FeedPort:
+    def __init__(self, venue: Venue, connections: Connections) -> None:
+        self.venue = venue
+        self.connections = connections
+        self._subscribers: list[FeedConnection] = []
+        self._ticker = Ticker(Outbox(venue.engine.mailroom, self._broadcast))
+
+    def accept(self) -> "FeedConnection":
+        return FeedConnection(self)
+
+    def add(self, subscriber: "FeedConnection") -> None:
+        if not self._subscribers:
+            self.venue.exchange.matcher.watchers.append(self._ticker)
+        self._subscribers.append(subscriber)
+        subscriber.write(self._ticker.current_quotes(list(self.venue.exchange.books.values())))
+
+    def remove(self, subscriber: "FeedConnection") -> None:
+        if subscriber in self._subscribers:
+            self._subscribers.remove(subscriber)
+            if not self._subscribers:
+                self.venue.exchange.matcher.watchers.remove(self._ticker)
+
+    def _broadcast(self, data: bytes) -> None:
+        for subscriber in self._subscribers:
+            subscriber.write(data)
+
+
+class FeedConnection(Connection):
+    kind = "feed"
+
+    def __init__(self, port: FeedPort) -> None:
+        super().__init__(port.venue, port.connections)
+        self._port = port
+
+    def opened(self) -> None:
+        self._port.add(self)
+
+    def consume(self, data: bytes) -> int:
+        # A subscriber has nothing to say.
+        return len(data)
+
+    def left(self) -> None:
+        self._port.remove(self)

@@ -1,0 +1,98 @@
+"""Group commit, and the gate that holds back whatever depends on an uncommitted command.
+
+While one batch is on its way to the store, commands gather for the next. A batch is sealed only
+between the event loop's callbacks, so all that one callback records is stored whole or not at all.
+"""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable
+
+import structlog
+
+from tradehall_server.engine.commands import Command, encode_command
+from tradehall_server.engine.snapshot import dump_state
+from tradehall_server.journal.replay import Replay
+from tradehall_server.journal.store import Batch, JournalError, Snapshot, Store
+
+log = structlog.get_logger()
+
+# Past this, connections are not read from until the store catches up.
+MAX_PENDING_BYTES = 4 * 2**20
+
+
+class Committer:
+    def __init__(self, store: Store, recovered: Replay, snapshot_bytes: int) -> None:
+        self.number = recovered.number  # of the last durable batch
+        self.congested = False
+        self.on_commit: Callable[[float], None] | None = None  # given the seconds that it took
+        self._store = store
+        self._engine = recovered.engine
+        self._pending: list[bytes] = []
+        self._pending_bytes = 0
+        self._has_work = asyncio.Event()
+        self._recorded = 0
+        self._durable = 0
+        self._waiting: deque[tuple[int, Callable[[], object]]] = deque()
+        self._least_snapshot_bytes = snapshot_bytes
+        self._bytes_until_snapshot = snapshot_bytes - recovered.bytes_since_snapshot
+        self._saving: asyncio.Task[None] | None = None
+
+    def record(self, command: Command, time_ns: int) -> None:
+        encoded = encode_command(command, time_ns)
+        self._pending.append(encoded)
+        self._pending_bytes += len(encoded)
+        self.congested = self._pending_bytes > MAX_PENDING_BYTES
+        self._recorded += 1
+        self._has_work.set()
+
+    def when_durable(self, callback: Callable[[], object]) -> None:
+        """Call back, in order, once every command recorded so far is stored."""
+        if self._durable == self._recorded and not self._waiting:
+            callback()
+        else:
+            self._waiting.append((self._recorded, callback))
+
+    async def run(self) -> None:
+        """Raises JournalError if a batch cannot be stored. What waits on it then never happens."""
+        while True:
+            await self._has_work.wait()
+            self._has_work.clear()
+            recorded = self._recorded
+            batch = Batch(self.number + 1, b"".join(self._pending))
+            self._pending, self._pending_bytes, self.congested = [], 0, False
+            snapshot = self._snapshot_if_due(batch)
+            started = time.perf_counter()
+            await self._store.append(batch)
+            if self.on_commit:
+                self.on_commit(time.perf_counter() - started)
+            self.number, self._durable = batch.number, recorded
+            while self._waiting and self._waiting[0][0] <= recorded:
+                self._waiting.popleft()[1]()
+            if snapshot:
+                self._saving = asyncio.create_task(self._save(snapshot))
+
+    async def finish_snapshot(self) -> None:
+        if self._saving:
+            await self._saving
+
+    def _snapshot_if_due(self, batch: Batch) -> Snapshot | None:
+        self._bytes_until_snapshot -= len(batch.commands)
+        if self._bytes_until_snapshot > 0 or self._saving:
+            return None
+        state = dump_state(self._engine)
+        # A large state is saved less often, so that snapshots never outweigh the journal.
+        self._bytes_until_snapshot = max(self._least_snapshot_bytes, 2 * len(state))
+        return Snapshot(batch.number, state)
+
+    async def _save(self, snapshot: Snapshot) -> None:
+        try:
+            await self._store.save_snapshot(snapshot)
+        except JournalError as error:
+            # The batches still hold everything.
+            log.warning("snapshot failed", cause=str(error))
+        else:
+            log.info("snapshot saved", batch=snapshot.number, bytes=len(snapshot.state))
+        finally:
+            self._saving = None

@@ -1,0 +1,51 @@
+"""Rebuilds an engine from what a store holds."""
+
+import struct
+from collections.abc import Iterable
+
+from tradehall_server.core.control import RefusedError
+from tradehall_server.engine.commands import Command, decode_batch
+from tradehall_server.engine.engine import Engine
+from tradehall_server.engine.snapshot import load_state
+from tradehall_server.journal.store import Batch, JournalError, Snapshot
+
+# What bytes that pass their checksum but were not written by this program can cause.
+_UNREADABLE = (
+    ValueError,
+    LookupError,
+    TypeError,
+    OverflowError,
+    StopIteration,
+    struct.error,
+    RefusedError,
+)
+
+
+class Replay:
+    def __init__(self) -> None:
+        self.engine = Engine()
+        self.number = 0  # of the last batch that the engine reflects
+        self.bytes_since_snapshot = 0
+
+    def take(self, entry: Snapshot | Batch) -> None:
+        try:
+            if isinstance(entry, Snapshot):
+                self.load(entry)
+            elif entry.number == self.number + 1:
+                self.apply(decode_batch(entry.commands))
+                self.bytes_since_snapshot += len(entry.commands)
+            else:
+                raise ValueError(f"batch {self.number + 1} is missing")
+        except _UNREADABLE as error:
+            what = f"{type(entry).__name__.lower()} {entry.number}"
+            raise JournalError(f"the journal's {what} cannot be replayed: {error}") from None
+        self.number = entry.number
+
+    def load(self, snapshot: Snapshot) -> None:
+        self.engine.exchange.close()
+        self.engine = load_state(snapshot.state)
+        self.bytes_since_snapshot = 0
+
+    def apply(self, commands: Iterable[tuple[Command, int]]) -> None:
+        for command, time_ns in commands:
+            self.engine.apply(command, time_ns)

@@ -1,0 +1,45 @@
+"""What the rest of the server needs of a journal's storage."""
+
+from collections.abc import AsyncIterator
+from typing import NamedTuple, Protocol
+
+from tradehall_server.errors import UserError
+
+
+class JournalError(UserError):
+    """The journal cannot be read or written. The venue must not acknowledge anything more."""
+
+
+class Batch(NamedTuple):
+    """Commands that are stored whole or not at all. Batches are numbered from 1, with no gap."""
+
+    number: int
+    commands: bytes
+
+
+class Snapshot(NamedTuple):
+    """The state after the batch of this number."""
+
+    number: int
+    state: bytes
+
+
+class Store(Protocol):
+    """Each method raises JournalError if it fails."""
+
+    def recover(self) -> AsyncIterator[Snapshot | Batch]:
+        """The newest snapshot and each batch after it, ending once this is the one writer."""
+
+    def history(self) -> AsyncIterator[Snapshot | Batch]:
+        """All that is held and can be replayed, oldest first. Changes nothing and takes no lock."""
+
+    async def append(self, batch: Batch) -> None:
+        """Returns once the batch is durable. Called for one batch at a time."""
+
+    async def save_snapshot(self, snapshot: Snapshot) -> None:
+        """Stores a snapshot and drops what it makes needless. Runs beside `append`."""
+
+    async def guard(self) -> None:
+        """Runs for as long as this is the one writer."""
+
+    async def close(self) -> None: ...

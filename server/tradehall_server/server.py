@@ -1,0 +1,197 @@
+"""One server's life: recover, listen, trade, and shut down with everything said."""
+
+import asyncio
+import contextlib
+import gc
+import ipaddress
+import os
+import resource
+import signal
+import ssl
+from collections.abc import Awaitable, Callable, Coroutine
+from dataclasses import dataclass
+from typing import Any
+
+import structlog
+
+from tradehall_protocol import DEFAULT_PORT
+from tradehall_server.build import is_compiled
+from tradehall_server.engine.commands import Start
+from tradehall_server.engine.snapshot import state_hash
+from tradehall_server.errors import UserError
+from tradehall_server.gateway.binary import TradingPort
+from tradehall_server.gateway.connection import Connections
+from tradehall_server.gateway.feed import FeedPort
+from tradehall_server.journal.committer import Committer
+from tradehall_server.journal.replay import Replay
+from tradehall_server.journal.store import Store
+from tradehall_server.logs import log_loop_error
+from tradehall_server.venue.config import VenueConfig
+from tradehall_server.venue.venue import Venue
+
+log = structlog.get_logger()
+
+SHUTDOWN_GRACE_S = 3.0
+_SPARE_DESCRIPTORS = 64  # for the journal, the log and the listeners
+_BACKLOG = 4096
+
+
+@dataclass(frozen=True, slots=True)
+class Listeners:
+    """A port of None is off, and one of 0 is any that is free."""
+
+    host: str = "127.0.0.1"
+    port: int = DEFAULT_PORT
+    feed_port: int | None = None
+    tls: ssl.SSLContext | None = None
+    answer_all: bool = True
+
+
+class Server:
+    def __init__(self, config: VenueConfig, listeners: Listeners, store: Store | None) -> None:
+        self.ports: dict[str, int] = {}
+        self.serving = asyncio.Event()
+        self.stopping = asyncio.Event()
+        self._config = config
+        self._listeners = listeners
+        self._store = store
+        self._connections = Connections(_connections_allowed(config.limits.max_connections))
+        self._sockets: list[asyncio.Server] = []
+        # These run until the end, so one that finishes has failed.
+        self._duties: list[asyncio.Task[None]] = []
+
+    async def run(self) -> None:
+        """Serve until SIGINT, SIGTERM or `stopping`."""
+        loop = asyncio.get_running_loop()
+        loop.set_exception_handler(log_loop_error)
+        for signal_number in (signal.SIGINT, signal.SIGTERM):
+            loop.add_signal_handler(signal_number, self.stopping.set)
+        async with contextlib.AsyncExitStack() as cleanup:
+            if self._store:
+                cleanup.push_async_callback(self._store.close)
+            cleanup.push_async_callback(self._abandon)
+            recovered = Replay()
+            await self._until_stopped(self._recover(recovered))
+            if self.stopping.is_set():
+                return
+            venue = self._open_venue(recovered)
+            await self._listen(venue)
+            await self._until_stopped(self.stopping.wait())
+            await self._shut_down(venue)
+
+    async def _recover(self, recovered: Replay) -> None:
+        if self._store:
+            async for entry in self._store.recover():
+                recovered.take(entry)
+            log.info("recovered", batch=recovered.number, state_hash=state_hash(recovered.engine))
+
+    def _open_venue(self, recovered: Replay) -> Venue:
+        committer = None
+        if self._store:
+            committer = Committer(self._store, recovered, self._config.limits.snapshot_bytes)
+            self._begin_duty(committer.run())
+            self._begin_duty(self._store.guard())
+        venue = Venue(self._config, recovered.engine, committer)
+        venue.execute(Start(self._config.rules))
+        venue.exchange.request_count = 0
+        venue.exchange.refusals.clear()
+        return venue
+
+    async def _listen(self, venue: Venue) -> None:
+        listeners = self._listeners
+        trading = TradingPort(venue, self._connections, listeners.answer_all)
+        await self._bind("trading", listeners.port, trading.accept)
+        if listeners.feed_port is not None:
+            await self._bind("feed", listeners.feed_port, FeedPort(venue, self._connections).accept)
+        self._begin_duty(self._connections.sweep())
+        # What exists by now stays, so the collector need never look at it again.
+        gc.freeze()
+        self._warn_if_exposed()
+        log.info("serving", host=listeners.host, ports=self.ports, compiled=is_compiled())
+        self.serving.set()
+
+    async def _bind(self, name: str, port: int, accept: Callable[[], asyncio.Protocol]) -> None:
+        host, tls = self._listeners.host, self._listeners.tls
+        handshake_s = self._config.limits.logon_timeout_ms / 1000 if tls else None
+        try:
+            socket = await asyncio.get_running_loop().create_server(
+                accept, host, port, backlog=_BACKLOG, ssl=tls, ssl_handshake_timeout=handshake_s
+            )
+        except (OSError, UnicodeError) as error:
+            number = getattr(error, "errno", None) or 0
+            cause = os.strerror(number) if number > 0 else error
+            raise UserError(f"cannot open the {name} port on {host}:{port}: {cause}") from None
+        self._sockets.append(socket)
+        self.ports[name] = socket.sockets[0].getsockname()[1]
+
+    def _warn_if_exposed(self) -> None:
+        addresses = [socket.getsockname()[0] for socket in self._sockets[0].sockets]
+        exposed = not all(ipaddress.ip_address(address).is_loopback for address in addresses)
+        if exposed and not self._config.require_logon:
+            log.warning(
+                "anyone who can reach this address can trade, since no logon is required",
+                host=self._listeners.host,
+            )
+
+    async def _shut_down(self, venue: Venue) -> None:
+        for socket in self._sockets:
+            socket.close()
+        for connection in list(self._connections.open):
+            connection.close()
+        try:
+            async with asyncio.timeout(SHUTDOWN_GRACE_S):
+                await self._unless_a_duty_fails(self._drain(venue))
+        except TimeoutError:
+            log.warning("some output could not be delivered")
+        if venue.committer is None:
+            log.info("stopped")
+            return
+        await venue.committer.finish_snapshot()
+        log.info("stopped", batch=venue.committer.number, state_hash=state_hash(venue.engine))
+
+    async def _drain(self, venue: Venue) -> None:
+        await venue.durable()
+        while any(connection.has_output() for connection in self._connections.open):
+            await asyncio.sleep(0.01)
+
+    async def _abandon(self) -> None:
+        for socket in self._sockets:
+            socket.close()
+        for duty in self._duties:
+            duty.cancel()
+        for connection in list(self._connections.open):
+            connection.abort()
+        await asyncio.gather(*self._duties, return_exceptions=True)
+
+    def _begin_duty(self, work: Coroutine[Any, Any, None]) -> None:
+        self._duties.append(asyncio.create_task(work))
+
+    async def _until_stopped(self, work: Awaitable[object]) -> None:
+        await self._unless_a_duty_fails(work, self.stopping.wait())
+
+    async def _unless_a_duty_fails(self, *works: Awaitable[object]) -> None:
+        """Wait for the first of some works, or raise what ended a duty."""
+        tasks = [asyncio.ensure_future(work) for work in works]
+        try:
+            done, _ = await asyncio.wait([*tasks, *self._duties], return_when="FIRST_COMPLETED")
+        finally:
+            for task in tasks:
+                task.cancel()
+        for task in done:
+            task.result()
+
+
+def _connections_allowed(wanted: int) -> int:
+    """As many as the process has file descriptors for, after asking for enough."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    needed = wanted + _SPARE_DESCRIPTORS
+    if soft == resource.RLIM_INFINITY or soft >= needed:
+        return wanted
+    with contextlib.suppress(ValueError, OSError):
+        raised = needed if hard == resource.RLIM_INFINITY else min(needed, hard)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (raised, hard))
+        soft = raised
+    allowed = max(soft - _SPARE_DESCRIPTORS, soft // 4)
+    if allowed < wanted:
+        log.warning("file descriptors limit the connections", max_connections=allowed)
+    return min(allowed, wanted)

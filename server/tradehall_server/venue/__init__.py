@@ -1,0 +1,1 @@
+"""A running venue and its configuration: what every front end talks to."""

@@ -1,0 +1,213 @@
+"""Reads a venue file. docs/venue.md describes its keys."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from tradehall_server.core.codes import MAX_QUANTITY
+from tradehall_server.core.rules import Instrument, Limits, Rules, unlisted_instrument
+from tradehall_server.errors import UserError
+from tradehall_server.venue.config import ServerLimits, VenueConfig
+from tradehall_server.venue.table import Table
+
+FILE_VERSION = 1
+MAX_FILE_BYTES = 16 * 2**20
+NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_-]{0,31}"
+NAME_RULE = "up to 32 letters, digits, _ and -"
+LIMIT_KEYS = tuple(field.name for field in fields(Limits))
+
+_BUILT_IN = {"flowers": Path(__file__).with_name("flowers.toml")}
+_TOP_KEYS = (
+    *("version", "any_listing", "require_logon", "limits", "server"),
+    *("instruments", "accounts", "operator", "shards", "fix"),
+)
+_INSTRUMENT_KEYS = (*(field.name for field in fields(Instrument)), "shard")
+_SERVER_KEYS = tuple(field.name for field in fields(ServerLimits))
+_MAX_SHARD_ID = 80  # ids stay below 2**53, which JSON readers hold exactly
+
+
+def load_venue(
+    source: str | None, shard: str | None = None, flags: Mapping[str, Any] | None = None
+) -> VenueConfig:
+    """`source` is a path, a built-in name, or None for a venue where any listing opens a book.
+
+    `flags` are keys of [limits] and [server] that override the file's.
+    """
+    if source is None:
+        return parse_venue("any_listing = true", "the default venue", shard, flags)
+    return parse_venue(read_text(_BUILT_IN.get(source) or Path(source)), source, shard, flags)
+
+
+def read_text(path: Path) -> str:
+    with path.open("rb") as file:
+        data = file.read(MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:
+        raise UserError(f"{path} is over {MAX_FILE_BYTES // 2**20} MiB, too large for a venue file")
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise UserError(f"{path} is not text: a venue file is TOML")
+    return re.sub("\r\n?", "\n", text)
+
+
+def parse_venue(
+    text: str, name: str, shard: str | None = None, flags: Mapping[str, Any] | None = None
+) -> VenueConfig:
+    top = parse_top_table(text, name)
+    flags = flags or {}
+    server = _server_limits(top.table("server", _SERVER_KEYS), flags)
+    limits = read_limits(top.table("limits", LIMIT_KEYS))
+    anonymous = Limits(**limits | {key: flags[key] for key in LIMIT_KEYS if key in flags})
+    accounts, token_hashes = _accounts(top.table("accounts", None), anonymous)
+    require_logon = bool(top.switch("require_logon"))
+    if require_logon and not accounts:
+        raise top.mistake("require_logon", "is true, but there is no account to log on to")
+    rules = Rules(
+        anonymous_limits=anonymous,
+        accounts=accounts,
+        max_books=server.max_books,
+        max_total_open_orders=server.max_total_open_orders,
+        retained_trades=server.retained_trades,
+        retained_messages=server.retained_messages,
+    )
+    return VenueConfig(
+        rules=_with_instruments(rules, top, shard),
+        limits=server,
+        require_logon=require_logon,
+        token_hashes=token_hashes,
+        operator_token_hash=_token_hash(top.table("operator", ["token_hash"])),
+        fix_sender_comp_ids=top.table("fix", ["sender_comp_ids"]).texts("sender_comp_ids"),
+    )
+
+
+def parse_top_table(text: str, name: str) -> Table:
+    try:
+        values = tomllib.loads(text, parse_float=Decimal)
+    except (ValueError, RecursionError) as error:
+        raise UserError(f"{name} is not valid TOML: {error}") from None
+    version = Table(values, f"{name}: ", None).whole_number("version", 1)
+    if version not in (None, FILE_VERSION):
+        raise UserError(f"{name}: version is {version}; this Tradehall reads {FILE_VERSION}")
+    return Table(values, f"{name}: ", _TOP_KEYS)
+
+
+def read_limits(table: Table) -> dict[str, Any]:
+    """The fields of Limits that the table sets."""
+    return _present(
+        max_buy=table.whole_number("max_buy", 0),
+        max_sell=table.whole_number("max_sell", 0),
+        max_order_quantity=table.whole_number("max_order_quantity", 0),
+        max_order_notional=table.price("max_order_notional", least=0),
+        max_open_orders=table.whole_number("max_open_orders", 0),
+        max_messages_per_second=table.whole_number("max_messages_per_second", 0),
+        may_send_trade=table.switch("may_send_trade"),
+        cancel_on_disconnect=table.switch("cancel_on_disconnect"),
+    )
+
+
+def _present(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _server_limits(table: Table, flags: Mapping[str, Any]) -> ServerLimits:
+    read = {f.name: table.whole_number(f.name, f.metadata["least"]) for f in fields(ServerLimits)}
+    return ServerLimits(**_present(**read) | {key: flags[key] for key in read if key in flags})
+
+
+def _accounts(table: Table, defaults: Limits) -> tuple[dict[str, Limits], dict[str, str]]:
+    limits, token_hashes = {}, {}
+    for name in table:
+        if not re.fullmatch(NAME_PATTERN, name):
+            raise table.mistake(name, f"is not a name: use {NAME_RULE}")
+        account = table.table(name, ("token_hash", *LIMIT_KEYS))
+        account.require("token_hash")
+        token_hashes[name] = str(_token_hash(account))
+        # A Trade moves a position past any limit, so an account must be given that right itself.
+        limits[name] = replace(defaults, **{"may_send_trade": False} | read_limits(account))
+    return limits, token_hashes
+
+
+def _token_hash(table: Table) -> str | None:
+    return table.text("token_hash", "sha256:[0-9a-f]{64}", "as `tradehall account` writes it")
+
+
+def _with_instruments(rules: Rules, top: Table, shard: str | None) -> Rules:
+    tables = top.tables("instruments", _INSTRUMENT_KEYS)
+    if bool(tables) == bool(top.switch("any_listing")):
+        raise top.mistake("instruments", "must be listed, or else any_listing = true; not both")
+    instruments = [_instrument(table) for table in tables]
+    for key in ("listing_id", "name", "symbol"):
+        seen = set()
+        for table, instrument in zip(tables, instruments, strict=True):
+            if (value := str(getattr(instrument, key)).casefold()) in seen:
+                raise table.mistake(key, f"repeats {getattr(instrument, key)}")
+            seen.add(value)
+    shard_ids = _shard_ids(top.table("shards", None))
+    homes = [_shard_of(table, shard_ids) for table in tables]
+    if shard is None:
+        return replace(rules, instruments=tuple(instruments) or None)
+    if shard not in homes:
+        raise top.mistake("shards", f"has no {shard} with instruments, which --shard names")
+    placed = list(zip(instruments, homes, strict=True))
+    return replace(
+        rules,
+        shard_id=shard_ids[shard],
+        instruments=tuple(instrument for instrument, home in placed if home == shard),
+        other_shards_listings=tuple(other.listing_id for other, home in placed if home != shard),
+    )
+
+
+def _instrument(table: Table) -> Instrument:
+    table.require("listing_id")
+    defaults = unlisted_instrument(table.whole_number("listing_id", 0, 2**64 - 1) or 0)
+    name = table.text("name", r"\S(.*\S)?", "text with no space at either end")
+    if name is not None and not (len(name.encode()) <= 32 and name.isprintable()):
+        raise table.mistake("name", "must be up to 32 bytes of printable text")
+    lot = table.whole_number("lot", 1, MAX_QUANTITY)
+    given = _present(
+        name=name,
+        symbol=table.text("symbol", "[A-Z0-9]{1,6}", "1 to 6 capital letters and digits")
+        or re.sub("[^A-Z0-9]", "", (name or "").upper())[:6]
+        or None,
+        tick=table.price("tick"),
+        lot=lot,
+        min_quantity=table.whole_number("min_quantity", 1, MAX_QUANTITY) or lot,
+        max_quantity=table.whole_number("max_quantity", 1, MAX_QUANTITY),
+        min_price=table.price("min_price"),
+        max_price=table.price("max_price"),
+    )
+    instrument = replace(defaults, **given)
+    if instrument.max_quantity // instrument.lot * instrument.lot < instrument.min_quantity:
+        raise table.mistake("max_quantity", "leaves no quantity between it and min_quantity")
+    if instrument.max_price // instrument.tick * instrument.tick < instrument.min_price:
+        raise table.mistake("max_price", "leaves no price between it and min_price")
+    return instrument
+
+
+def _shard_ids(table: Table) -> dict[str, int]:
+    ids: dict[str, int] = {}
+    for name in table:
+        shard = table.table(name, ["id"])
+        shard.require("id")
+        shard_id = shard.whole_number("id", 1, _MAX_SHARD_ID) or 0
+        if shard_id in ids.values():
+            raise shard.mistake("id", f"repeats {shard_id}")
+        ids[name] = shard_id
+    return ids
+
+
+def _shard_of(instrument: Table, shard_ids: dict[str, int]) -> str | None:
+    if shard_ids:
+        instrument.require("shard")
+    name = instrument.text("shard", ".+", "a name")
+    if name is not None and name not in shard_ids:
+        raise instrument.mistake("shard", f"is {name!r}, but there is no such [shards] table")
+    return name

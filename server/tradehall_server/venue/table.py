@@ -1,0 +1,90 @@
+"""A TOML table whose every mistake is named with its key."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterator
+from decimal import Decimal
+from typing import Any
+
+from tradehall_protocol import to_wire_price
+from tradehall_server.core.codes import MAX_POSITION, MAX_PRICE
+from tradehall_server.errors import UserError
+
+
+class Table:
+    """Each getter returns None for a key that is absent."""
+
+    def __init__(self, values: dict[str, Any], where: str, known: Collection[str] | None) -> None:
+        self._values = values
+        self._where = where
+        for key in values:
+            if known is not None and key not in known:
+                close = difflib.get_close_matches(key, known, n=1)
+                hint = f"did you mean {close[0]}?" if close else f"use {', '.join(known)}"
+                raise self.mistake(key, f"is not a key; {hint}")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def mistake(self, key: str, what: str) -> UserError:
+        return UserError(f"{self._where}{key if key.isprintable() else repr(key)} {what}")
+
+    def require(self, *keys: str) -> None:
+        for key in keys:
+            if key not in self._values:
+                raise self.mistake(key, "is missing")
+
+    def whole_number(self, key: str, least: int, greatest: int = MAX_POSITION) -> int | None:
+        value: int | None = self._typed(key, int, "a whole number")
+        if value is not None and not least <= value <= greatest:
+            raise self.mistake(key, f"must be from {least:,} to {greatest:,}, not {value}")
+        return value
+
+    def switch(self, key: str) -> bool | None:
+        value: bool | None = self._typed(key, bool, "true or false")
+        return value
+
+    def text(self, key: str, pattern: str, described: str) -> str | None:
+        value: str | None = self._typed(key, str, "text in quotes")
+        if value is not None and not re.fullmatch(pattern, value):
+            raise self.mistake(key, f"must be {described}")
+        return value
+
+    def texts(self, key: str) -> tuple[str, ...] | None:
+        values = self._typed(key, list, "a list")
+        if values is not None and not all(isinstance(value, str) for value in values):
+            raise self.mistake(key, "must be a list of text in quotes")
+        return None if values is None else tuple(values)
+
+    def price(self, key: str, least: int = 1) -> int | None:
+        if key not in self._values:
+            return None
+        value = self._values[key]
+        try:
+            price = to_wire_price(str(value) if isinstance(value, float) else value)
+        except (TypeError, ValueError) as error:
+            raise self.mistake(key, f"is wrong: {error}") from None
+        if not least <= price <= MAX_PRICE:
+            raise self.mistake(key, f"must be above 0 and at most 10^14, not {value}")
+        return price
+
+    def table(self, key: str, known: Collection[str] | None) -> "Table":
+        return Table(
+            self._typed(key, dict, f"a [{key}] table") or {}, f"{self._where}{key}.", known
+        )
+
+    def tables(self, key: str, known: Collection[str]) -> list["Table"]:
+        items = self._typed(key, list, f"[[{key}]] tables") or []
+        if not all(isinstance(item, dict) for item in items):
+            raise self.mistake(key, f"must be [[{key}]] tables")
+        return [
+            Table(item, f"{self._where}{key}[{number}].", known)
+            for number, item in enumerate(items, 1)
+        ]
+
+    def _typed(self, key: str, kind: type, described: str) -> Any:
+        value = self._values.get(key)
+        if value is not None and type(value) is not kind:
+            shown = value if isinstance(value, Decimal) else repr(value)
+            raise self.mistake(key, f"must be {described}, not {str(shown)[:40]}")
+        return value

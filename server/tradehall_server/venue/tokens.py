@@ -1,0 +1,57 @@
+"""Tokens, their hashes, and the throttle on guessing them."""
+
+import hashlib
+import hmac
+import secrets
+import time
+from collections import OrderedDict
+from collections.abc import Mapping
+
+from tradehall_protocol import Fault
+
+FAILURES_ALLOWED = 5
+THROTTLE_S = 30.0
+_MAX_SUSPECTS = 100_000
+
+
+class LogonError(Exception):
+    def __init__(self, fault: Fault, text: str) -> None:
+        super().__init__(text)
+        self.fault = fault
+
+
+def new_token() -> str:
+    return secrets.token_hex(24)
+
+
+def hash_token(token: str) -> str:
+    # A token is 192 random bits, so a slow hash would add nothing but a way to stall the venue.
+    return "sha256:" + hashlib.sha256(token.encode(errors="replace")).hexdigest()
+
+
+class Doorkeeper:
+    """Failures count by name and address, so that a stranger cannot lock an account's owner out."""
+
+    def __init__(self, token_hashes: Mapping[str, str]) -> None:
+        self._token_hashes = token_hashes
+        self._no_ones_hash = hash_token(new_token())
+        self._failures: OrderedDict[tuple[str, str], tuple[int, float]] = OrderedDict()
+
+    def admit(self, name: str, token: str, host: str) -> None:
+        """Raises LogonError, which does not tell a wrong name from a wrong token."""
+        now = time.monotonic()
+        suspect = (name[:64], host)
+        count, latest = self._failures.get(suspect, (0, now))
+        if now - latest > THROTTLE_S:
+            count = 0
+        if count >= FAILURES_ALLOWED:
+            wait_s = THROTTLE_S - (now - latest)
+            raise LogonError(Fault.LOGON_THROTTLED, f"too many failed logons; wait {wait_s:.0f} s")
+        expected = self._token_hashes.get(name, self._no_ones_hash)
+        self._failures.pop(suspect, None)
+        if hmac.compare_digest(hash_token(token), expected):
+            return
+        self._failures[suspect] = (count + 1, now)
+        if len(self._failures) > _MAX_SUSPECTS:
+            self._failures.popitem(last=False)
+        raise LogonError(Fault.LOGON_REFUSED, "wrong name or token")

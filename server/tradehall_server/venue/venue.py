@@ -1,0 +1,141 @@
+"""Joins the engine to the clock and the journal. Every front end changes the state through here.
+
+A front end keeps the journal's promise by two rules: record first, and pass whatever it tells the
+outside world through `when_durable`.
+"""
+
+import asyncio
+import os
+import time
+import traceback
+from collections.abc import Callable
+from typing import NoReturn
+
+import structlog
+from mypy_extensions import i64, u64
+
+from tradehall_protocol import Message, Reason, encode
+from tradehall_server.core.control import RefusedError
+from tradehall_server.core.events import Reports
+from tradehall_server.core.trader import Trader
+from tradehall_server.engine.commands import Command, Disconnect, Join, Note, Requests
+from tradehall_server.engine.depth import Depth
+from tradehall_server.engine.engine import Engine
+from tradehall_server.engine.requests import apply_requests
+from tradehall_server.engine.stream import Stream
+from tradehall_server.journal.committer import Committer
+from tradehall_server.venue.config import VenueConfig
+from tradehall_server.venue.tokens import Doorkeeper
+
+log = structlog.get_logger()
+
+_EXIT_SOFTWARE = 70
+
+
+class Venue:
+    def __init__(self, config: VenueConfig, engine: Engine, committer: Committer | None) -> None:
+        self.config = config
+        self.engine = engine
+        self.exchange = engine.exchange
+        self.committer = committer
+        self.depth = Depth(self.exchange)
+        self.doorkeeper = Doorkeeper(config.token_hashes)
+        # Hands each touched connection its frames. Call it before returning to the event loop.
+        self.flush = engine.mailroom.flush
+        # Given the seconds that one read's requests took.
+        self.on_batch: Callable[[float], None] | None = None
+
+    def execute(self, command: Command) -> None:
+        """Apply and record a command. RefusedError leaves both state and journal as they were."""
+        now_ns = time.time_ns()
+        try:
+            self.engine.apply(command, now_ns)
+        except RefusedError:
+            raise
+        except Exception as error:
+            _stop_dead(error)
+        if self.committer:
+            self.committer.record(command, now_ns)
+        self.flush()
+
+    def join(self) -> Trader:
+        """A new anonymous trader. Set its `reports`, and have it `leave` in the end."""
+        self.execute(Join())
+        return self.exchange.traders[self.exchange.last_trader_id]
+
+    def leave(self, trader: Trader) -> None:
+        if not trader.name or trader.limits.cancel_on_disconnect:
+            self.execute(Disconnect(trader.trader_id))
+
+    def stream_of(self, account: Trader) -> Stream:
+        """Add to its `listeners` to hear the account's reports."""
+        return self.engine.streams[account.trader_id]
+
+    def run_requests(
+        self,
+        trader: Trader,
+        requester: Reports,
+        data: bytes,
+        start: int,
+        stop: int,
+        little: bool,
+        version: int,
+        answer_all: bool,
+    ) -> int:
+        """Apply and record frames as `apply_requests` does. The caller flushes."""
+        self.exchange.matcher.now_ns = now_ns = time.time_ns()
+        try:
+            end: int = apply_requests(
+                self.exchange, trader, requester, data, start, stop, little, version, answer_all
+            )
+        except Exception as error:
+            _stop_dead(error)
+        if self.committer and end > start:
+            in_session = isinstance(requester, Stream)
+            command = Requests(trader.trader_id, little, version, in_session, data[start:end])
+            self.committer.record(command, now_ns)
+        if self.on_batch and end > start:
+            self.on_batch((time.time_ns() - now_ns) / 1e9)
+        return end
+
+    def submit(self, trader: Trader, request: Message) -> Reason:
+        """Carry out one request for an adapter. Its reports come before this returns.
+
+        They come before it is recorded, too, so send them by an Outbox, which waits for the flush.
+        """
+        verdict, frame = _Verdict(), encode(request)
+        self.run_requests(trader, verdict, frame, 0, len(frame), False, 1, True)
+        self.flush()
+        return Reason(verdict.reason)
+
+    def put_note(self, key: str, value: bytes | None) -> None:
+        """Set or delete one of `engine.notes`. Unlike `execute`, it is safe within a request."""
+        command, now_ns = Note(key, value), self.exchange.matcher.now_ns
+        self.engine.apply(command, now_ns)
+        if self.committer:
+            self.committer.record(command, now_ns)
+
+    def when_durable(self, callback: Callable[[], object]) -> None:
+        if self.committer:
+            self.committer.when_durable(callback)
+        else:
+            callback()
+
+    async def durable(self) -> None:
+        done = asyncio.Event()
+        self.when_durable(done.set)
+        await done.wait()
+
+
+class _Verdict(Reports):
+    reason = -1
+
+    def respond(self, request_id: u64, reason: i64) -> None:
+        self.reason = reason
+
+
+def _stop_dead(error: Exception) -> NoReturn:
+    """A half-applied command leaves a state that no journal describes. Nothing more may be said."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    log.critical("internal error", error=repr(error), at=f"{place.filename}:{place.lineno}")
+    os._exit(_EXIT_SOFTWARE)
