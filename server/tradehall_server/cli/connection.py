@@ -1,31 +1,18 @@
 """The flags with which a client command reaches a venue, and the SDK's arguments for them."""
 
 import argparse
+import contextlib
+import logging
 import ssl
+import sys
+from collections.abc import Iterator
 from typing import Any
 
+from tradehall_client import TradehallError
+from tradehall_server.cli.connection_flags import add_connection_arguments
 from tradehall_server.errors import UserError
 
-DEFAULT_ADDRESS = "127.0.0.1:7001"
-
-
-def add_connection_arguments(
-    parser: argparse.ArgumentParser, default_address: str | None = DEFAULT_ADDRESS
-) -> None:
-    group = parser.add_argument_group("connection")
-    group.add_argument(
-        "--connect",
-        metavar="HOST:PORT",
-        default=default_address,
-        help="the venue; put commas between a primary and its standbys, and + between shards"
-        + (f" (default: {default_address})" if default_address else ""),
-    )
-    group.add_argument("--account", metavar="NAME", help="log on as this account")
-    group.add_argument(
-        "--token", help="the account's token; TRADEHALL_TOKEN keeps it out of the process list"
-    )
-    group.add_argument("--tls", action="store_true", help="use TLS, trusting the system's CAs")
-    group.add_argument("--tls-ca", metavar="FILE", help="use TLS, trusting this certificate")
+__all__ = ["add_connection_arguments", "connection_options", "sdk_messages"]
 
 
 def connection_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -38,6 +25,26 @@ def connection_options(arguments: argparse.Namespace) -> dict[str, Any]:
         "token": arguments.token if arguments.account else None,
         "tls": _tls_context(arguments.tls_ca) if arguments.tls or arguments.tls_ca else False,
     }
+
+
+@contextlib.contextmanager
+def sdk_messages() -> Iterator[None]:
+    """Show what the SDK logs, such as a reconnection, and make its errors the user's."""
+    log, handler = logging.getLogger("tradehall_client"), _ToStandardError()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    except TradehallError as error:
+        raise UserError(str(error)) from None
+    finally:
+        log.removeHandler(handler)
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, because a prompt puts its own stream there.
+        print(record.getMessage(), file=sys.stderr, flush=True)
 
 
 def _tls_context(ca_file: str | None) -> ssl.SSLContext:
