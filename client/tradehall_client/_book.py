@@ -3,6 +3,7 @@
 import asyncio
 import copy
 import itertools
+import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -178,7 +179,7 @@ class Book:
         return next(self._levels(Side.SELL), None)
 
     def depth(self, levels: int | None = None) -> Depth:
-        if levels is not None and not (isinstance(levels, int) and levels >= 0):
+        if levels is not None and not (isinstance(levels, int) and 0 <= levels <= sys.maxsize):
             raise LocalError(f"levels is {levels!r}, and must be a count or None")
         bids, asks = (list(itertools.islice(self._levels(side), levels)) for side in Side)
         return Depth(self._replica.listing_id, bids, asks, self.last_price, self.halted)

@@ -187,7 +187,6 @@ class Calls:
         if not 0 <= carried_out <= len(requests):
             return False
         self._send_again_all_but(requests[:carried_out])
-        self.unsent.appendleft(self.barrier())
         return True
 
     def write_off(self, requests_done: int, cause: str) -> None:

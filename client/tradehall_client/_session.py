@@ -171,7 +171,6 @@ class Session:
             self.calls.respond(message)
         elif isinstance(message, Heartbeat):
             self.calls.echo(message)
-            self._stop_countdown()
         elif isinstance(message, Done):
             self.calls.answer(message, message.request_id, to_reason(message.reason))
         elif isinstance(message, Update) and not self.calls.in_answer():
@@ -258,6 +257,10 @@ class Session:
         self._flush_soon()
 
     def _settle_in_flight(self, acceptance: LogonAccepted) -> None:
+        # A reconnection has worked only once all that is sent again has been answered.
+        settled = self.calls.barrier()
+        settled.on_done = lambda _: self._stop_countdown()
+        self.calls.unsent.appendleft(settled)
         known = acceptance.resume in (Resume.RESUMED, Resume.TOO_OLD)
         counted = known and self.calls.resume(acceptance.requests_done)
         if counted and acceptance.next_number == self.next_number:
@@ -287,7 +290,7 @@ class Session:
             if replica.live:
                 self.refresh(replica)
         if self._countdown:
-            # The last connection ended before it had answered anything.
+            # The last reconnection did not hold.
             await asyncio.sleep(RETRY_S)
         else:
             self._count_down(self._settings.reconnect_s, lost.error)

@@ -30,9 +30,12 @@ class Settings:
     def __post_init__(self) -> None:
         if bool(self.account) != bool(self.token):
             raise LocalError("an account and its token must be given together")
+        if not isinstance(self.tls, ssl.SSLContext | None):
+            raise LocalError(f"tls is {self.tls!r}, and must be a bool or an SSLContext")
         for name, (least, greatest) in _RANGES.items():
             value = getattr(self, name)
-            if not isinstance(value, int | float) or not least <= value <= greatest:
+            kinds = int | float if name.endswith("_s") else int
+            if not isinstance(value, kinds) or not least <= value <= greatest:
                 raise LocalError(f"{name} is {value!r}, and must be from {least} to {greatest}")
         try:
             encode(Logon(self.account, self.token))

@@ -1,0 +1,1 @@
+"""The terminal trader. docs/terminal.md is its manual."""

@@ -1,0 +1,5 @@
+"""Market makers and takers that keep a venue busy. docs/bots.md describes them."""
+
+from tradehall_client.bots._run import run_bots
+
+__all__ = ["run_bots"]

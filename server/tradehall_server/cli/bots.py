@@ -1,0 +1,41 @@
+"""`tradehall bots`: market makers and takers, until a signal."""
+
+import argparse
+import asyncio
+import contextlib
+import signal
+
+from tradehall_client.bots import run_bots
+from tradehall_server.cli.arguments import positive_number, whole_number
+from tradehall_server.cli.connection import (
+    add_connection_arguments,
+    connection_options,
+    sdk_messages,
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_connection_arguments(parser)
+    parser.add_argument(
+        "--seed", type=whole_number(0), default=1, help="decides the prices and orders (default: 1)"
+    )
+    parser.add_argument(
+        "--pace", type=positive_number, default=1.0, help="multiplies the speed (default: 1)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with sdk_messages():
+        asyncio.run(_run_until_signalled(arguments))
+    return 0
+
+
+async def _run_until_signalled(arguments: argparse.Namespace) -> None:
+    options = connection_options(arguments)
+    bots = asyncio.create_task(
+        run_bots(arguments.connect, seed=arguments.seed, pace=arguments.pace, **options)
+    )
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, bots.cancel)
+    with contextlib.suppress(asyncio.CancelledError):
+        await bots
