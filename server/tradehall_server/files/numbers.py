@@ -12,6 +12,8 @@ _GROUPED = re.compile(
 )
 # 1,250 and 1.250 are each either 1250 or one and a quarter.
 _TWO_WAYS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+# The full-width forms that East Asian keyboards type.
+_NARROW = {ord(character) + 0xFEE0: character for character in "+,-.0123456789"}
 
 
 class AmbiguousNumberError(ValueError):
@@ -31,6 +33,8 @@ class NumberStyle:
         self._consistent = len(set(marks)) == 1
 
     def read(self, cell: str, whole: bool) -> Decimal | None:
+        if not cell.isascii():
+            cell = cell.translate(_NARROW)
         if not is_number(cell):
             return None
         grouped = _GROUPED.fullmatch(cell)

@@ -10,9 +10,13 @@ import sys
 import time
 import zlib
 from collections.abc import Callable, Generator, Iterator
-from typing import NamedTuple, cast
+from encodings import utf_8
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from tradehall_server.errors import UserError
+
+if TYPE_CHECKING:
+    from typing_extensions import Buffer
 
 MAX_LINE_CHARACTERS = 65_536
 CUT_MARK = "…"
@@ -61,6 +65,22 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("as-windows-1252", _as_windows_1252)
 
 
+class _Utf8(utf_8.IncrementalDecoder):
+    """Takes the bytes that are not UTF-8 for Windows-1252, and says so once."""
+
+    def __init__(self, notes: list[str]) -> None:
+        super().__init__()
+        self._notes = notes
+
+    def decode(self, input: "Buffer", final: bool = False) -> str:
+        try:
+            return super().decode(input, final)
+        except UnicodeDecodeError:
+            self._notes.append("some text is not UTF-8, and was read as Windows-1252")
+            self.errors = "as-windows-1252"
+            return super().decode(input, final)
+
+
 def open_input(path: str) -> io.BufferedReader:
     """The path "-" is stdin, which closing leaves open."""
     return open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-")
@@ -70,11 +90,13 @@ def input_name(path: str) -> str:
     return "standard input" if path == "-" else str(path)
 
 
-def read_blocks(file: io.BufferedReader, name: str, progress: bool) -> Generator[Block, None, None]:
+def read_blocks(
+    file: io.BufferedReader, name: str, progress: bool, notes: list[str]
+) -> Generator[Block, None, None]:
     line = 1
     unfinished = ""
     try:
-        for piece in _decode(_read_chunks(file, name, progress), name):
+        for piece in _decode(_read_chunks(file, name, progress), name, notes):
             first, line_end, others = piece.partition("\n")
             unfinished += first
             if len(unfinished) > MAX_LINE_CHARACTERS:
@@ -109,13 +131,13 @@ def _read_chunks(file: io.BufferedReader, name: str, progress: bool) -> Iterator
             yield chunk
 
 
-def _decode(chunks: Iterator[bytes], name: str) -> Iterator[str]:
+def _decode(chunks: Iterator[bytes], name: str, notes: list[str]) -> Iterator[str]:
     opening = next(chunks)
     _refuse_kind(name, next((k for p, k in _WRONG_KINDS.items() if re.match(p, opening)), ""))
-    encoding = next((e for mark, e in _ENCODINGS.items() if re.match(mark, opening)), "utf-8-sig")
-    errors = "as-windows-1252" if encoding == "utf-8-sig" else "replace"
-    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
-    text = decoder.decode(opening)
+    encoding = next((e for mark, e in _ENCODINGS.items() if re.match(mark, opening)), "")
+    characters = codecs.getincrementaldecoder(encoding)("replace") if encoding else _Utf8(notes)
+    decoder = io.IncrementalNewlineDecoder(characters, translate=True)
+    text = decoder.decode(opening.removeprefix(codecs.BOM_UTF8))
     _refuse_kind(name, next((k for p, k in _WRONG_TEXTS.items() if re.match(p, text)), ""))
     _refuse_binary(name, text)
     yield text

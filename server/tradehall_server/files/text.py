@@ -13,8 +13,8 @@
 
 A fault of the whole file is a `UserError` that names the file, the line and the cause. A bad row
 is never one: it comes through as cells for the caller to judge. A stray quote stays in its cell,
-and a line that is too long is cut, ending in "…". `text.notes` lists what was skipped, for the
-caller to show. A loop that must be fast takes `blocks()` and calls `split` when it needs to.
+and a line that is too long is cut, ending in "…". `text.notes` lists what was skipped or guessed,
+for the caller to show. A loop that must be fast takes `blocks()`, and calls `split` as needed.
 """
 
 import contextlib
@@ -76,19 +76,22 @@ def open_text(
     """
     name = name or input_name(path)
     with open_input(path) as file:
-        blocks = read_blocks(file, name, progress)
-        with contextlib.closing(blocks):
-            yield TextFile(name, _without_comments(blocks, comment) if comment else blocks)
+        notes: list[str] = []
+        with contextlib.closing(read_blocks(file, name, progress, notes)) as blocks:
+            visible = _without(re.escape(comment) + ".*", blocks) if comment else blocks
+            yield TextFile(name, visible, notes)
 
 
 class TextFile:
     """A table, to be read once."""
 
-    def __init__(self, name: str, blocks: Iterator[Block]) -> None:
+    def __init__(self, name: str, blocks: Iterator[Block], notes: list[str]) -> None:
         self.name = name
-        self.notes: list[str] = []
+        self.notes = notes
         self._first_line = 1
         opening, blocks = _peek(blocks)
+        if opening and opening[0].text.startswith("```"):  # copied from a page of Markdown
+            opening, blocks = _peek(_without(r"(?m)^```\w* *$", blocks))
         lines = [line for _, line in _numbered_lines(opening)][:HEAD_LINES]
         declared = _SEP_LINE.match(opening[0].text) if opening else None
         if declared:
@@ -220,6 +223,5 @@ def _numbered_lines(blocks: Iterable[Block]) -> Iterator[tuple[int, str]]:
         yield from enumerate(block.text.split("\n")[:-1], block.first_line)
 
 
-def _without_comments(blocks: Iterable[Block], comment: str) -> Iterator[Block]:
-    pattern = re.compile(re.escape(comment) + ".*")
-    return (Block(block.first_line, pattern.sub("", block.text)) for block in blocks)
+def _without(pattern: str, blocks: Iterable[Block]) -> Iterator[Block]:
+    return (Block(block.first_line, re.sub(pattern, "", block.text)) for block in blocks)

@@ -30,5 +30,5 @@ def _table_rows(path: Path) -> Iterator[list[str]]:
 def _lines(path: Path) -> Iterator[list[str]]:
     """In whatever encoding the user saved them."""
     with path.open("rb") as file:
-        for block in read_blocks(file, path.name, progress=False):
+        for block in read_blocks(file, path.name, progress=False, notes=[]):
             yield from ([line.expandtabs()] for line in block.text.split("\n")[:-1])
