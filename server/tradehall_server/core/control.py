@@ -5,7 +5,6 @@ import dataclasses
 from tradehall_protocol import Reason
 from tradehall_server.core.book import Book
 from tradehall_server.core.codes import BUSTED, BUY, OK, SELL
-from tradehall_server.core.events import Reports
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.rules import IDS_PER_SHARD, Limits, Rules, unlisted_instrument
 from tradehall_server.core.trader import Trader
@@ -69,7 +68,6 @@ def disconnect(exchange: Exchange, trader: Trader) -> None:
         if trader.limits.cancel_on_disconnect:
             _cancel_all(exchange, trader, Reason.DISCONNECTED)
         return
-    trader.reports = Reports()
     _cancel_all(exchange, trader, Reason.DISCONNECTED)
     del exchange.traders[trader.trader_id]
     for position in trader.positions.values():

@@ -64,6 +64,8 @@ class Venue:
         return self.exchange.traders[self.exchange.last_trader_id]
 
     def leave(self, trader: Trader) -> None:
+        if not trader.name:
+            trader.reports = Reports()
         if not trader.name or trader.limits.cancel_on_disconnect:
             self.execute(Disconnect(trader.trader_id))
 

@@ -1,0 +1,71 @@
+"""Replays a journal's whole history, to check it or to show what happened."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from tradehall_server.core.events import Reports, Watcher
+from tradehall_server.core.trader import Trader
+from tradehall_server.engine.commands import Command, Join, Start
+from tradehall_server.engine.snapshot import load_state, state_hash
+from tradehall_server.journal.replay import Replay
+from tradehall_server.journal.store import JournalError, Snapshot, Store
+
+
+@dataclass(frozen=True, slots=True)
+class Observers:
+    market: Watcher
+    reports_of: Callable[[Trader], Reports]
+
+
+class Audit(Replay):
+    """Holds each snapshot on the way equal to the state that the commands before it give."""
+
+    def __init__(self, observers: Observers | None = None) -> None:
+        super().__init__()
+        self.first_batch = 1
+        self.snapshots = 0
+        self.commands = 0
+        self._observers = observers
+        self._last_observed_id = 0
+
+    async def run(self, store: Store) -> None:
+        try:
+            async for entry in store.history():
+                self.take(entry)
+        finally:
+            await store.close()
+
+    def load(self, snapshot: Snapshot) -> None:
+        self.snapshots += 1
+        if self.number == 0:
+            super().load(snapshot)
+            self.first_batch = snapshot.number + 1
+            self._observe_newcomers()
+            return
+        stored = load_state(snapshot.state)
+        agree = snapshot.number == self.number and state_hash(stored) == state_hash(self.engine)
+        stored.exchange.close()
+        if not agree:
+            raise JournalError(f"snapshot {snapshot.number} differs from what its commands give")
+
+    def apply(self, commands: Iterable[tuple[Command, int]]) -> None:
+        for command, time_ns in commands:
+            self.commands += 1
+            self.engine.apply(command, time_ns)
+            if isinstance(command, Start | Join):
+                self._observe_newcomers()
+
+    def _observe_newcomers(self) -> None:
+        if self._observers is None:
+            return
+        exchange = self.engine.exchange
+        exchange.matcher.watchers[:] = [self._observers.market]
+        for trader in reversed(exchange.traders.values()):
+            if trader.trader_id <= self._last_observed_id:
+                break
+            reports = self._observers.reports_of(trader)
+            if trader.name:
+                self.engine.streams[trader.trader_id].listeners.append(reports)
+            else:
+                trader.reports = reports
+        self._last_observed_id = exchange.last_trader_id
