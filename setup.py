@@ -14,6 +14,7 @@ from setuptools.errors import BaseError, CCompilerError
 ROOTS = ("protocol", "client", "server")
 HOT_MODULES = [
     "protocol/tradehall_protocol/_fields.py",
+    "client/tradehall_client/_scanner.py",
     "server/tradehall_server/core/book.py",
     "server/tradehall_server/core/codes.py",
     "server/tradehall_server/core/events.py",
