@@ -43,8 +43,9 @@ class Engine:
             case commands.Disconnect(trader_id):
                 control.disconnect(exchange, self._trader(trader_id))
             case commands.BeginSession(trader_id, session_id):
-                self.streams[trader_id].session_id = session_id
-                self.streams[trader_id].requests_done = 0
+                stream = self.streams[trader_id]
+                stream.session_id, stream.requests_done = session_id, 0
+                stream.session_start = stream.log.frame_count + 1
             case commands.SetHalted(listing_id, halted):
                 control.set_halted(exchange, listing_id, halted)
             case commands.SetBlocked(trader_id, blocked):

@@ -89,6 +89,7 @@ def _outline_trader(engine: Engine, trader: Trader) -> dict[str, Any]:
     if stream := engine.streams.get(trader.trader_id):
         outline["stream"] = {
             "session_id": stream.session_id,
+            "session_start": stream.session_start,
             "requests_done": stream.requests_done,
             "frames": stream.log.frame_count,
             "chunks": len(stream.chunks),
@@ -110,6 +111,7 @@ def _load_trader(engine: Engine, plain: dict[str, Any], sections: Iterator[bytes
         exchange.accounts[trader.name] = trader
         stream, kept = engine.open_stream(trader), plain["stream"]
         stream.session_id = kept["session_id"]
+        stream.session_start = kept["session_start"]
         stream.requests_done = kept["requests_done"]
         stream.log.frame_count = kept["frames"]
         stream.chunks.extend([next(sections) for _ in range(kept["chunks"])])

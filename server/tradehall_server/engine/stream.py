@@ -20,6 +20,7 @@ class Stream(Reports):
     def __init__(self, mailroom: Mailroom, retained: i64) -> None:
         self.retained = retained
         self.session_id: u64 = 0
+        self.session_start: i64 = 1  # the number of the session's first message
         self.requests_done: i64 = 0
         self.chunks: list[bytes] = []
         self.log = Outbox(mailroom, self.chunks.append)
@@ -69,7 +70,8 @@ class Stream(Reports):
         if first_wanted == 0:
             return Resume.NOT_ASKED
         next_number: int = self.log.frame_count + 1
-        if session_id != self.session_id or first_wanted > next_number:
+        # Wanting what came before the start, a client has missed the news that it started anew.
+        if session_id != self.session_id or not self.session_start <= first_wanted <= next_number:
             return Resume.OTHER_SESSION
         oldest = max(self._first_number(), next_number - self.retained)
         return Resume.RESUMED if first_wanted >= oldest else Resume.TOO_OLD
