@@ -8,10 +8,16 @@ import pytest
 
 from tests.client.sdk.venues import Relay, as_account, write_venue
 from tests.support import COMMAND, eventually
-from tradehall_client import DisconnectedError, LocalError, Status, connect
+from tradehall_client import DisconnectedError, LocalError, Reason, Status, connect
 from tradehall_client.bots import run_bots
 from tradehall_protocol import Decoder, ExecutionReport
+from tradehall_server.engine.commands import SetHalted, Start
+from tradehall_server.engine.engine import Engine
+from tradehall_server.gateway.binary import TradingPort
+from tradehall_server.gateway.connection import Connections
 from tradehall_server.testing import start_venue
+from tradehall_server.venue.file import load_venue
+from tradehall_server.venue.venue import Venue
 
 AWKWARD_VENUE = """
 limits = { max_buy = 200, max_sell = 150 }
@@ -31,6 +37,11 @@ async def bots_on(address, **options):
         task.cancel()
         with contextlib.suppress(asyncio.CancelledError):
             await task
+
+
+async def trades_go_on(book):
+    enough = len(book.trades()) + 6
+    await eventually(lambda: len(book.trades()) >= enough)
 
 
 async def first_trades(address, listing, count, **options):
@@ -67,6 +78,29 @@ async def test_they_keep_to_an_awkward_venues_rules_and_leave_no_order(tmp_path)
     messages = [frame.message for frame in Decoder().feed(bytes(relay.replies))]
     statuses = {each.status for each in messages if isinstance(each, ExecutionReport)}
     assert Status.NEW in statuses and Status.REJECTED not in statuses
+
+
+async def test_they_sit_out_a_halt():
+    config = load_venue(None)
+    venue = Venue(config, Engine(), None)
+    venue.execute(Start(config.rules))
+    port = TradingPort(venue, Connections(10), answer_all=True)
+    async with await asyncio.get_running_loop().create_server(
+        port.accept, "127.0.0.1", 0
+    ) as server:
+        address = f"127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        async with connect(address) as watcher, bots_on(address):
+            halted, running = await watcher.subscribe(1), await watcher.subscribe(2)
+            await trades_go_on(halted)
+            venue.execute(SetHalted(1, True))
+            await trades_go_on(running)
+            refusals = venue.exchange.refusals.get(Reason.INSTRUMENT_HALTED)
+            await trades_go_on(running)
+            assert (
+                halted.halted and venue.exchange.refusals.get(Reason.INSTRUMENT_HALTED) == refusals
+            )
+            venue.execute(SetHalted(1, False))
+            await trades_go_on(halted)
 
 
 async def test_they_give_up_only_where_waiting_cannot_help(risk_only, open_venue, account):
