@@ -60,8 +60,7 @@ def _in_order(cells: list[str], header: Header | None) -> list[str]:
 def _parse(text: TextFile, line: int, cells: list[str]) -> Message | BadRow:
     action_cell, id_cell, side_cell, quantity_cell, price_cell, *_ = cells + [""] * _FIELDS
     action = _ACTIONS.get(action_cell.upper())
-    # A spreadsheet that writes an id with an exponent has rounded it, perhaps to another's.
-    order_id = None if "e" in id_cell.lower() else _integer(text, line, id_cell, 0, MAX_ORDER_ID)
+    order_id = _order_id(text, line, id_cell)
     side = _SIDES.get(side_cell.upper())
     quantity = _integer(text, line, quantity_cell, 1, MAX_QUANTITY)
     price = _integer(text, line, price_cell, 1, MAX_PRICE)
@@ -74,8 +73,16 @@ def _parse(text: TextFile, line: int, cells: list[str]) -> Message | BadRow:
     return BadRow(cells, tuple(faults))
 
 
+def _order_id(text: TextFile, line: int, cell: str) -> int | None:
+    """A spreadsheet's 1.23457E+17 has lost its last digits, and might now be another order's."""
+    order_id = _integer(text, line, cell, 0, MAX_ORDER_ID)
+    mantissa, exponent_mark, _ = cell.lower().partition("e")
+    rounded = exponent_mark and sum(map(str.isdigit, mantissa)) < len(str(order_id))
+    return None if rounded else order_id
+
+
 def _integer(text: TextFile, line: int, cell: str, least: int, greatest: int) -> int | None:
-    plain = cell.isdecimal() and cell.isascii() and len(cell) <= _MAX_DIGITS
+    plain = cell.isdecimal() and len(cell) <= _MAX_DIGITS
     value = int(cell) if plain else text.number(cell, line, whole=True)
     if value is None or not least <= value <= greatest or value != int(value):
         return None

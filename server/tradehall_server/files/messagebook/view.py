@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tradehall_server.files.messagebook.books import INVENTORY_BOOK, LOG_BOOK
-from tradehall_server.files.source import read_blocks
+from tradehall_server.files.text import open_text
 
 # One long cell pushes the rest of its own row aside, and not every row's.
 _MAX_COLUMN_WIDTH = 40

@@ -19,6 +19,8 @@ SAVED_FORMS = {
     "tabs": CLEAN.replace(",", "\t"),
     "decimal commas": CLEAN.replace(",", ";").replace("1200", "1.200,00"),
     "thousands": CLEAN.replace("1500", '"1,500"'),
+    "exponents": CLEAN.replace("A,1,S,1500", "A,1.0E+00,S,1.5E+03"),
+    "full-width digits": CLEAN.replace("40", "\uff14\uff10"),
     "sep line": "sep=|\n" + CLEAN.replace(",", "|"),
     "title": "Monday's messages\n\n" + CLEAN,
     "blank rows and comments": CLEAN.replace("\n", "\n\n,,,,\n// A,9,B,1,1\n"),
