@@ -8,7 +8,8 @@ import subprocess
 
 import pytest
 
-from tests.support import COMMAND, PATIENCE_S, tradehall, wait_until
+from tests.support import COMMAND, PATIENCE_S, ServerProcess, tradehall, wait_until
+from tradehall_client import connect
 from tradehall_protocol.feed import FeedTrade, TradeCancellation, encode
 
 FIRST, SECOND = (encode(FeedTrade("ROSE", number, 0, 10, 2.5 * number)) for number in (1, 2))
@@ -20,19 +21,23 @@ def record(tmp_path):
 
 
 @contextlib.contextmanager
+def reader_of(port, *arguments):
+    command = [*COMMAND, "feed", "--json", "--connect", f"127.0.0.1:{port}", *arguments]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **pipes) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@contextlib.contextmanager
 def live_reader(*arguments):
     """The command, and the end of its connection that an exchange would hold."""
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(PATIENCE_S)
-        address = f"127.0.0.1:{server.getsockname()[1]}"
-        command = [*COMMAND, "feed", "--json", "--connect", address, *arguments]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        with subprocess.Popen(command, **pipes) as process:
-            try:
-                with server.accept()[0] as connection:
-                    yield process, connection
-            finally:
-                process.kill()
+        with reader_of(server.getsockname()[1], *arguments) as process, server.accept()[0] as ours:
+            yield process, ours
 
 
 def ending(process):
@@ -125,3 +130,19 @@ def test_a_failed_connection_spares_an_earlier_recording(record):
     assert done.returncode == 1
     assert f"cannot connect to {address}: Connection refused" in done.stderr
     assert record.read_bytes() == FIRST
+
+
+async def test_a_real_exchange_and_its_recording_give_one_table(record):
+    with ServerProcess("--venue", "flowers", "--feed-port", 0) as server:
+        async with connect(server.address) as client:
+            await client.sell("Rose", 100, "55.25")
+            with reader_of(server.ports["feed"], "--record", record) as process:
+                assert "connected" in process.stderr.readline()
+                messages = map(json.loads, process.stdout)
+                next(message for message in messages if message["best_ask"] == 55.25)
+                await client.buy("Rose", 30, "56")
+                next(message for message in messages if message["type"] == "trade")
+                process.terminate()
+                *_, table = messages
+    assert list(table["ROSE"].values()) == [None, 55.25, 55.25, 1, 30, 1657.5]
+    assert json.loads(tradehall("feed", record, "--summary", "--json").stdout) == table
