@@ -29,6 +29,6 @@ def _table_rows(path: Path) -> Iterator[list[str]]:
 
 def _lines(path: Path) -> Iterator[list[str]]:
     """In whatever encoding the user saved them."""
-    with path.open("rb") as file:
-        for block in read_blocks(file, path.name, progress=False, notes=[]):
+    with open_text(str(path), progress=False) as text:
+        for block in text.blocks():
             yield from ([line.expandtabs()] for line in block.text.split("\n")[:-1])
