@@ -82,4 +82,4 @@ class Splitter:
         """Two stray quotes must not swallow the rows between them."""
         full_rows = sum(line.count(self.delimiter) + 1 >= width for line in lines)
         found = self._cell.findall("\n".join(lines) + self.delimiter)
-        return full_rows < 2 and len(found) >= width and all("\n" not in bare for _, bare in found)
+        return full_rows < 2 and len(found) == width and all("\n" not in bare for _, bare in found)

@@ -151,10 +151,12 @@ def _refuse_kind(name: str, kind: str) -> None:
 
 
 def _refuse_binary(name: str, opening: str) -> None:
-    """A stray control character is one row's fault. A twentieth of the opening is not."""
-    places = [found.start() for found in _CONTROL.finditer(opening)]
-    if len(places) > max(3, len(opening) // 20):
-        line = opening.count("\n", 0, places[0]) + 1
+    """Stray control characters are their row's fault. Many, and on most lines, are not."""
+    lines = opening.removesuffix("\n").split("\n")
+    spoilt = [number for number, line in enumerate(lines, 1) if _CONTROL.search(line)]
+    many = len(_CONTROL.findall(opening)) > max(3, len(opening) // 20)
+    if many and 2 * len(spoilt) > len(lines):
+        line = spoilt[0]
         raise UserError(f"{name}, line {line}: this is binary data; save the rows as CSV text")
 
 

@@ -18,6 +18,7 @@ for the caller to show. A loop that must be fast takes `blocks()`, and calls `sp
 """
 
 import contextlib
+import functools
 import itertools
 import re
 from collections import Counter
@@ -98,8 +99,8 @@ class TextFile:
             self._first_line = 2
         self.delimiter = declared[1] if declared else sniff_delimiter(lines)
         self._splitter = Splitter(self.delimiter)
-        widths = Counter(len(self.split(line)) for line in lines if self.delimiter in line)
-        width = max(widths, key=lambda cells: (widths[cells], cells), default=1)
+        widths = Counter(len(self.split(line)) for line in lines if line.count('"') % 2 == 0)
+        width = max(widths, key=lambda cells: widths[cells] * (cells - 1), default=1)
         opening, self._blocks = _peek(self._splitter.join_broken_cells(blocks, width))
         # The first rows, which `rows()` has yet to yield: for telling formats apart.
         self.head = list(itertools.takewhile(lambda r: r.line <= HEAD_LINES, self._rows(opening)))
@@ -186,6 +187,7 @@ def looks_like_data(row: Row) -> bool:
     return len(row.cells) >= 4 and sum(map(is_number, row.cells)) >= 2
 
 
+@functools.lru_cache(maxsize=256)
 def column_key(name: str) -> str:
     """What all the spellings of a column's name have in common."""
     return "".join(filter(str.isalnum, _UNITS.sub("", name[:100]).casefold()))
