@@ -32,6 +32,12 @@ HOT_MODULES = [
     "server/tradehall_server/engine/stream.py",
     "server/tradehall_server/engine/tables.py",
     "server/tradehall_server/engine/ticker.py",
+    "server/tradehall_server/files/flower/desk.py",
+    "server/tradehall_server/files/flower/digits.py",
+    "server/tradehall_server/files/flower/field.py",
+    "server/tradehall_server/files/flower/orders.py",
+    "server/tradehall_server/files/flower/report.py",
+    "server/tradehall_server/files/flower/values.py",
 ]
 
 # A fresh folder for each build, so that no module compiled from older source can be packaged.

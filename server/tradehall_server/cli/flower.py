@@ -1,0 +1,89 @@
+"""`tradehall flower`: an orders file in, execution reports out."""
+
+import argparse
+import contextlib
+import gc
+import sys
+import time
+from collections.abc import Iterator
+
+from tradehall_server.cli.connection_flags import add_connection_arguments
+from tradehall_server.files.flower.desk import Desk, LocalDesk
+from tradehall_server.files.flower.orders import OrderReader
+from tradehall_server.files.flower.report import ReportWriter
+from tradehall_server.files.output import open_output
+from tradehall_server.files.text import open_text
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("orders", metavar="ORDERS", help="the orders file, or - for stdin")
+    parser.add_argument(
+        "-o",
+        "--output",
+        default="execution_rep.csv",
+        metavar="FILE",
+        help="where the reports go, or - for stdout (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--status-codes",
+        action="store_true",
+        help="write 0, 1, 2 and 3 for New, Rejected, Fill and PFill",
+    )
+    parser.add_argument(
+        "--any-id",
+        action="store_true",
+        help="accept client order ids that are longer than 7 characters or not alphanumeric",
+    )
+    add_connection_arguments(parser, default_address=None)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    started = time.perf_counter()
+    rows_on_screen = arguments.output == "-" and sys.stdout.isatty()
+    with open_text(arguments.orders, progress=not rows_on_screen) as file:
+        reader = OrderReader(file, arguments.any_id)
+        with open_output(arguments.output, inputs=[arguments.orders]) as out:
+            writer = ReportWriter(out, arguments.status_codes)
+            with _open_desk(arguments, writer, file.notes) as desk:
+                reader.send_all(desk)
+            writer.flush()
+    gc.freeze()  # or the exit would spend a tenth of the run on freeing the resting orders
+    elapsed_s = time.perf_counter() - started
+    destination = "standard output" if arguments.output == "-" else arguments.output
+    if arguments.connect is not None:
+        destination += f", from the venue at {arguments.connect}"
+    print(f"{_totals(reader, writer)} in {elapsed_s:.3f} s, to {destination}", file=sys.stderr)
+    for reason, count in sorted(writer.rejections.items(), key=lambda item: -item[1]):
+        print(f"  {reason}: {count:,}", file=sys.stderr)
+    for note in (*file.notes, *_advice(reader)):
+        print(f"note: {note}", file=sys.stderr)
+    return 0
+
+
+def _open_desk(
+    arguments: argparse.Namespace, writer: ReportWriter, notes: list[str]
+) -> contextlib.AbstractContextManager[Desk]:
+    if arguments.connect is None:
+        return contextlib.nullcontext(LocalDesk(writer))
+    from tradehall_server.cli.flower_trader import open_remote_desk
+
+    return open_remote_desk(arguments, writer, notes)
+
+
+def _totals(reader: OrderReader, writer: ReportWriter) -> str:
+    orders, trades = _count(reader.orders, "order"), _count(writer.trades, "trade")
+    return f"{orders}, {trades}, {sum(writer.rejections.values()):,} rejected"
+
+
+def _advice(reader: OrderReader) -> Iterator[str]:
+    if reader.wanting_any_id:
+        yield f"--any-id would have accepted {_count(reader.wanting_any_id, 'more order')}"
+    if reader.first_split_price_line:
+        yield (
+            f"line {reader.first_split_price_line} has more cells than there are columns, as if a "
+            "comma had split its price; write 55.25 for 55,25, or name every column in a header"
+        )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,193 @@
+"""`tradehall flower --connect`: the Trader Application, which sends the orders to a venue.
+
+Rows are judged here, as in file mode. The valid ones of each block go out pipelined, and what
+comes back is written in the order of the rows, among the rejections.
+"""
+
+import argparse
+import asyncio
+import contextlib
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import NamedTuple
+
+from tradehall_client import Client, Report, Side, Status, connect
+from tradehall_protocol import PRICE_SCALE as WIRE_SCALE
+from tradehall_server.cli.connection import connection_options, sdk_messages
+from tradehall_server.core.codes import MAX_PRICE
+from tradehall_server.errors import UserError
+from tradehall_server.files.flower.desk import Desk, now_ms
+from tradehall_server.files.flower.digits import price_text
+from tradehall_server.files.flower.report import ReportWriter
+from tradehall_server.files.flower.terms import FLOWERS, PRICE_SCALE
+
+_TOO_FINE = "Price has more than 4 decimals"
+_BATCH_ROWS = 4096
+# A batch's worst case, in which every order of 1,000 takes a hundred of 10, with room to spare.
+_MAX_REPORTS = _BATCH_ROWS * 400
+# An account's FIX and web orders have ids from here up.
+_OTHER_GATEWAYS_IDS = 2**62
+_SHOWN = (Status.NEW, Status.REJECTED, Status.FILL, Status.PARTIAL_FILL, Status.CANCELLED)
+
+
+class _Order(NamedTuple):
+    order_id: int
+    listing_id: int
+    side: Side
+    quantity: int
+    price: str
+
+
+class _Rejection(NamedTuple):
+    label: bytes
+    quantity_and_price: bytes
+    reason: str
+
+
+@contextlib.contextmanager
+def open_remote_desk(
+    arguments: argparse.Namespace, writer: ReportWriter, notes: list[str]
+) -> Iterator[Desk]:
+    """Adds to `notes` each way in which the report differs from that of file mode."""
+
+    async def open_client() -> Client:
+        options = connection_options(arguments)
+        return await connect(arguments.connect, max_reports=_MAX_REPORTS, **options)
+
+    with sdk_messages(), asyncio.Runner() as runner:
+        client = runner.run(open_client())
+        try:
+            listing_ids = runner.run(_find_flowers(client, arguments.connect))
+            first_id = runner.run(_first_free_id(client))
+            desk = _RemoteDesk(runner, client, writer, listing_ids, first_id)
+            yield desk
+            notes.extend(desk.differences())
+        finally:
+            runner.run(client.close())
+
+
+async def _find_flowers(client: Client, address: str) -> list[int]:
+    listed = {row.name.lower(): row.listing_id for row in await client.instruments()}
+    missing = [name for name in FLOWERS if name.lower() not in listed]
+    if missing or client.risk_only:
+        cause = f"does not list {', '.join(missing)}" if missing else "is risk-only"
+        raise UserError(
+            f"the venue at {address} {cause}; start one with `tradehall serve --venue flowers`"
+        )
+    return [listed[name.lower()] for name in FLOWERS]
+
+
+async def _first_free_id(client: Client) -> int:
+    """An account may have orders open from before, whose reports are no part of this file's."""
+    ids = [order.order_id for order in await client.open_orders()]
+    return 1 + max((taken for taken in ids if taken < _OTHER_GATEWAYS_IDS), default=0)
+
+
+class _RemoteDesk(Desk):
+    def __init__(
+        self,
+        runner: asyncio.Runner,
+        client: Client,
+        writer: ReportWriter,
+        listing_ids: list[int],
+        first_id: int,
+    ) -> None:
+        self._runner = runner
+        self._client = client
+        self._writer = writer
+        self._listing_ids = listing_ids
+        self._first_id = first_id
+        self._batch: list[_Order | _Rejection] = []
+        self._fills = 0
+        self._refusals = 0
+
+    def enter(self, label: bytes, listing_id: int, side: int, quantity: int, price: int) -> None:
+        text = price_text(price)
+        if price % (PRICE_SCALE // WIRE_SCALE):
+            self.reject(label, f"{quantity},{text},".encode(), _TOO_FINE)
+            return
+        order_id = self._first_id + self._writer.open_order(label)
+        self._add(_Order(order_id, self._listing_ids[listing_id - 1], Side(side), quantity, text))
+
+    def reject(self, label: bytes, quantity_and_price: bytes, reason: str) -> None:
+        self._add(_Rejection(label, quantity_and_price, reason))
+
+    def flush(self) -> None:
+        batch, self._batch = self._batch, []
+        orders = [row for row in batch if isinstance(row, _Order)]
+        self._writer.set_time(now_ms())
+        earlier, caused = _by_cause(self._runner.run(self._trade(orders)), orders)
+        self._write(earlier)
+        for row in batch:
+            if isinstance(row, _Order):
+                self._write(caused[row.order_id])
+            else:
+                self._writer.reject(*row)
+        self._writer.flush()
+
+    def differences(self) -> Iterator[str]:
+        if count := self._writer.rejections.get(_TOO_FINE):
+            yield f"prices with over 4 decimals, which only file mode can trade: {count:,}"
+        if self._refusals:
+            yield f"valid orders that the venue refused or cancelled: {self._refusals:,}"
+        if count := 2 * self._writer.trades - self._fills:
+            yield f"trades with orders that are not in this file: {count:,}"
+
+    def _add(self, row: _Order | _Rejection) -> None:
+        self._batch.append(row)
+        if len(self._batch) == _BATCH_ROWS:
+            self.flush()
+
+    async def _trade(self, orders: list[_Order]) -> list[Report]:
+        # A refusal comes as a report too, in its place among the others.
+        async with self._client.pipeline(on_rejected=lambda _: None) as pipeline:
+            for order_id, listing_id, side, quantity, price in orders:
+                await pipeline.enter(side, listing_id, quantity, price, order_id=order_id)
+        await self._client.barrier()
+        return [
+            report
+            async for report in self._client.reports(wait_s=0)
+            if self._first_id <= report.order_id < _OTHER_GATEWAYS_IDS and report.status in _SHOWN
+        ]
+
+    def _write(self, reports: list[Report]) -> None:
+        for report in reports:
+            self._fills += report.is_fill
+            self._refusals += report.status in (Status.REJECTED, Status.CANCELLED)
+            self._writer.set_time(report.timestamp_ns // 1_000_000)
+            self._writer.report(
+                report.listing_id,
+                report.order_id - self._first_id,
+                report.exchange_order_id,
+                report.trade_id,
+                _file_price(report.price),
+                report.quantity,
+                report.open_quantity,
+                report.side or 0,
+                report.status,
+                report.reason,
+            )
+
+
+def _by_cause(
+    reports: list[Report], orders: list[_Order]
+) -> tuple[list[Report], dict[int, list[Report]]]:
+    """The reports that came before any of the orders, and those that followed each.
+
+    An order's own report is the first that it causes. Shards keep order only within a listing.
+    """
+    earlier: list[Report] = []
+    caused: dict[int, list[Report]] = {order.order_id: [] for order in orders}
+    latest: dict[int, list[Report]] = {}
+    for report in reports:
+        if caused.get(report.order_id) == []:
+            latest[report.listing_id] = caused[report.order_id]
+        latest.get(report.listing_id, earlier).append(report)
+    return earlier, caused
+
+
+def _file_price(price: Decimal) -> int:
+    scaled = int(price * PRICE_SCALE)
+    if scaled > MAX_PRICE:
+        raise UserError(f"an order traded at {price}, which is more than a report can show")
+    return scaled

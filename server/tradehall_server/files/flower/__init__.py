@@ -1,0 +1,5 @@
+"""The Flower Exchange: orders.csv in, execution_rep.csv out. docs/flower.md is the manual.
+
+`orders.OrderReader` judges each row and hands it to a `desk.Desk`, which has the good ones
+matched. A `report.ReportWriter` turns what comes back into rows.
+"""

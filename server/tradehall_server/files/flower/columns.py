@@ -1,0 +1,44 @@
+"""Where the five columns of an orders file are."""
+
+from typing import NamedTuple
+
+from tradehall_server.errors import UserError
+from tradehall_server.files.text import Column, TextFile, column_key, looks_like_data
+
+_LAYOUT = (
+    Column(
+        "Client Order ID",
+        ("Cl. Ord. ID", "Cl. Order ID", "Client Ord. ID", "Client Order", "Client Order No"),
+        ("Client ID", "Cl. ID", "Order ID", "Ord. ID", "ID", "Order", "Client"),
+    ),
+    Column(
+        "Instrument",
+        ("Instrument Name", "Instrumen"),
+        ("Flower", "Flower Type", "Flower Name", "Instrument Type", "Instrument ID", "Symbol"),
+    ),
+    Column("Side", ("Order Side",), ("Buy/Sell", "Direction")),
+    Column("Quantity", ("Qty", "Order Quantity", "Order Qty"), ("Size", "Volume")),
+    Column("Price", ("Order Price", "Limit Price"), ("Unit Price", "Px")),
+)
+
+
+class Columns(NamedTuple):
+    # Of the client order id, the instrument, the side, the quantity and the price.
+    positions: tuple[int, ...]
+    width: int
+
+
+def find_columns(file: TextFile) -> Columns:
+    """Consumes what is above the first order, and refuses a file that holds something else."""
+    header = file.find_header(_LAYOUT)
+    if header is not None:
+        if "execstatus" in map(column_key, header.row.cells):
+            raise file.error(header.row.line, "this is an execution report, not a file of orders")
+        return Columns(header.positions, len(header.row.cells))
+    if not file.head:
+        raise UserError(f"{file.name} is empty: it has no header and no orders")
+    if not any(looks_like_data(row) or len(row.cells) >= len(_LAYOUT) for row in file.head):
+        names = ", ".join(column.name for column in _LAYOUT)
+        raise file.error(file.head[0].line, f"neither a header nor an order; expected {names}")
+    file.skip_titles()
+    return Columns(tuple(range(len(_LAYOUT))), len(_LAYOUT))

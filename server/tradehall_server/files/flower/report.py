@@ -1,0 +1,115 @@
+"""Writes execution_rep.csv from the reports of the core, or of a venue."""
+
+import time
+from typing import BinaryIO, Final, final
+
+from librt.strings import BytesWriter
+from librt.vecs import append, pop, vec
+from mypy_extensions import i64, u8, u64
+
+from tradehall_protocol import Reason
+from tradehall_server.core.codes import FILL, NEW, PARTIAL_FILL, REJECTED
+from tradehall_server.core.events import Reports
+from tradehall_server.files.flower.digits import price_text, write_price
+from tradehall_server.files.flower.terms import MAX_QUANTITY
+
+_HEADER: Final = (
+    b"Order ID,Client Order ID,Instrument,Side,Exec Status,Quantity,Price,Reason,Transaction Time\n"
+)
+# By status: the Flower Exchange's codes are the wire's.
+_STATUS_WORDS: Final = [b"New,", b"Rejected,", b"Fill,", b"PFill,"]
+_STATUS_CODES: Final = [b"0,", b"1,", b"2,", b"3,"]
+_COMMA: Final[u8] = 0x2C
+
+
+@final
+class ReportWriter(Reports):
+    """Every row about an order starts with its *label*: the first four cells.
+
+    An order's id in the core is the place of its label in a list. A finished order's place is
+    used again, so memory follows the open orders.
+    """
+
+    def __init__(self, out: BinaryIO, status_codes: bool) -> None:
+        self.trades: i64 = 0
+        self.rejections: dict[str, int] = {}
+        self._out = out
+        self._statuses = _STATUS_CODES if status_codes else _STATUS_WORDS
+        self._status_and_quantity = [
+            [b"%b%d," % (status, quantity) for quantity in range(MAX_QUANTITY + 1)]
+            for status in self._statuses
+        ]
+        self._labels: list[bytes] = []
+        self._free_ids = vec[u64]()
+        self._last_trade_id: u64 = 0
+        self._time_ms: i64 = -1
+        self._row_end = b""  # the comma after the reason, the time and the line end
+        self._rows = BytesWriter()
+        self._rows.write(_HEADER)
+
+    def set_time(self, time_ms: i64) -> None:
+        if time_ms != self._time_ms:
+            self._time_ms = time_ms
+            second = time.strftime("%Y%m%d-%H%M%S", time.gmtime(time_ms // 1000))
+            self._row_end = f",{second}.{time_ms % 1000:03}\n".encode()
+
+    def open_order(self, label: bytes) -> u64:
+        """Returns the id under which to enter the order."""
+        if len(self._free_ids) == 0:
+            self._labels.append(label)
+            return len(self._labels) - 1
+        self._free_ids, order_id = pop(self._free_ids)
+        self._labels[i64(order_id)] = label
+        return order_id
+
+    def report(
+        self,
+        listing_id: u64,
+        order_id: u64,
+        exchange_id: i64,
+        trade_id: u64,
+        price: i64,
+        quantity: i64,
+        leaves: i64,
+        side: i64,
+        status: i64,
+        reason: i64,
+    ) -> None:
+        label = self._labels[i64(order_id)]
+        if leaves == 0:
+            self._free_ids = append(self._free_ids, order_id)
+        if status not in (NEW, FILL, PARTIAL_FILL):
+            self.reject_valid(label, quantity, price, _in_words(reason))
+            return
+        if status != NEW and trade_id != self._last_trade_id:
+            self._last_trade_id = trade_id
+            self.trades += 1
+        rows = self._rows
+        rows.write(label)
+        rows.write(self._status_and_quantity[status][quantity])
+        write_price(rows, u64(price))
+        rows.append(_COMMA)
+        rows.write(self._row_end)
+
+    def reject(self, label: bytes, quantity_and_price: bytes, reason: str) -> None:
+        self.rejections[reason] = self.rejections.get(reason, 0) + 1
+        rows = self._rows
+        rows.write(label)
+        rows.write(self._statuses[REJECTED])
+        rows.write(quantity_and_price)
+        rows.write(reason.encode())
+        rows.write(self._row_end)
+
+    def reject_valid(self, label: bytes, quantity: i64, price: i64, reason: str) -> None:
+        """For an order that passed the validations, and that a venue would not take or keep."""
+        self.reject(label, f"{quantity},{price_text(u64(price))},".encode(), reason)
+
+    def flush(self) -> None:
+        self._out.write(self._rows.getvalue())
+        self._out.flush()
+        self._rows.truncate(0)
+
+
+def _in_words(reason: int) -> str:
+    names = {known.value: known.name for known in Reason}
+    return names.get(reason, f"reason {reason}").replace("_", " ").capitalize()
