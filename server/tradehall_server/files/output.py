@@ -72,6 +72,8 @@ def guard_formula(text: str) -> str:
 
 def csv_cell(text: str) -> str:
     """`guard_formula`, and then quotes if a CSV file needs them."""
+    if text.isidentifier() or text.isalnum():
+        return text
     text = guard_formula(text)
     return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
 

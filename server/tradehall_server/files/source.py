@@ -83,6 +83,8 @@ class _Utf8(utf_8.IncrementalDecoder):
 
 def open_input(path: str) -> io.BufferedReader:
     """The path "-" is stdin, which closing leaves open."""
+    if path == "-" and sys.stdin is None:
+        raise UserError("standard input is closed")
     return open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-")
 
 
