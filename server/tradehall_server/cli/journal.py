@@ -4,12 +4,11 @@ import argparse
 import asyncio
 from pathlib import Path
 
+from tradehall_server.cli.stores import add_location_arguments, open_history
 from tradehall_server.engine.snapshot import state_hash
-from tradehall_server.errors import UserError
 from tradehall_server.files.export import Export
 from tradehall_server.files.output import open_text_output
 from tradehall_server.journal.audit import Audit
-from tradehall_server.journal.local import LocalStore
 from tradehall_server.journal.store import Store
 from tradehall_server.logs import configure_logging
 
@@ -19,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     verify = actions.add_parser("verify", help="check every checksum, and replay everything")
     export = actions.add_parser("export", help="write trades.csv and orders.csv")
     for action in (verify, export):
-        action.add_argument("source", nargs="?", metavar="DIR", help="the journal's folder")
-        action.add_argument("--data-dir", metavar="DIR", help="the same, as serve takes it")
+        action.add_argument("source", nargs="?", help="the journal's folder, or its nats:// URL")
+        add_location_arguments(action)
     export.add_argument(
         "--out", type=Path, metavar="DIR", default=Path(), help="where to write (default: here)"
     )
@@ -28,19 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     configure_logging()
-    store = _store(arguments)
+    store = open_history(arguments, arguments.source)
     if arguments.action == "verify":
         _verify(store)
     else:
         _export(store, arguments.out)
     return 0
-
-
-def _store(arguments: argparse.Namespace) -> Store:
-    folder = arguments.source or arguments.data_dir
-    if not folder:
-        raise UserError("name the journal's folder")
-    return LocalStore(Path(folder))
 
 
 def _verify(store: Store) -> None:

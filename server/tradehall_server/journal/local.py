@@ -19,12 +19,9 @@ from tradehall_server.journal.records import (
     read_records,
     record_header,
 )
-from tradehall_server.journal.store import Batch, JournalError, Snapshot
+from tradehall_server.journal.store import SNAPSHOTS_KEPT, Batch, JournalError, Snapshot
 
 log = structlog.get_logger()
-
-# The one before the newest stays, with its batches, in case the newest is damaged.
-SNAPSHOTS_KEPT = 2
 
 
 class LocalStore:

@@ -5,6 +5,9 @@ from typing import NamedTuple, Protocol
 
 from tradehall_server.errors import UserError
 
+# The one before the newest stays, with its batches, in case the newest is damaged.
+SNAPSHOTS_KEPT = 2
+
 
 class JournalError(UserError):
     """The journal cannot be read or written. The venue must not acknowledge anything more."""

@@ -1,0 +1,218 @@
+"""One connection to whichever NATS node answers, and requests repeated until they succeed.
+
+nats-py's own reconnection is off. It waits for its output to drain to a node that may be frozen,
+and it gives up for good at some of the server's errors.
+"""
+
+import asyncio
+import contextlib
+import logging
+import math
+import os
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import nats.errors
+import structlog
+from nats.aio.client import Client
+from nats.aio.msg import Msg
+from nats.js import JetStreamContext
+from nats.js.errors import APIError
+
+from tradehall_server.journal.jetstream.addresses import Address
+from tradehall_server.journal.store import JournalError
+
+log = structlog.get_logger()
+# Otherwise it prints tracebacks. What it would say reaches us as a failed request.
+logging.getLogger("nats").addHandler(logging.NullHandler())
+
+T = TypeVar("T")
+
+TIMEOUT_S = 1
+_RETRY_S = 0.1
+_FIRST_WARNING_S = 1.0
+_WARNING_INTERVAL_S = 10.0
+_MAX_PART_BYTES = 2**20
+_HEADROOM_BYTES = 512  # max_payload counts NATS's headers and ours
+# uvloop raises RuntimeError at a write to a closed socket.
+_FAILURES = (nats.errors.Error, OSError, RuntimeError, UnicodeError)
+
+
+class UnavailableError(JournalError):
+    """It may work later."""
+
+
+class Link:
+    def __init__(self, addresses: Sequence[Address], discover: bool = True) -> None:
+        self.troubled_at = time.monotonic()  # when it last failed or connected
+        self._given = list(addresses)
+        self._discover = discover
+        self._address = addresses[0]
+        self._client = Client()
+        self._is_sound = False
+        self._is_closed = False
+        self._connecting = asyncio.Lock()
+        self._listeners: dict[str, Callable[[Msg], Awaitable[None]]] = {}
+        self._closing: set[asyncio.Task[None]] = set()
+
+    @property
+    def part_bytes(self) -> int:
+        """How much one message can carry."""
+        return min(self._client.max_payload, _MAX_PART_BYTES) - _HEADROOM_BYTES
+
+    def addresses(self) -> list[Address]:
+        """Those that were given, and those that the cluster has told of."""
+        told = self._client.servers if self._discover else []
+        found = [
+            replace(self._address, host=url.hostname or "", port=url.port or 0) for url in told
+        ]
+        return list(dict.fromkeys(self._given + found))
+
+    def listen(self, subject: str, callback: Callable[[Msg], Awaitable[None]]) -> None:
+        """Subscribe on each connection that is made from now on."""
+        self._listeners[subject] = callback
+
+    async def persist(
+        self, request: Callable[[Client], Awaitable[T]], patience_s: float = math.inf
+    ) -> T:
+        """Repeat a request until it succeeds. Any that failed may have had its effect."""
+        began = time.monotonic()
+        warn_after_s = _FIRST_WARNING_S
+        while True:
+            try:
+                result = await self.attempt(request)
+                break
+            except UnavailableError as error:
+                waited_s = time.monotonic() - began
+                if waited_s >= patience_s:
+                    raise
+                if waited_s >= warn_after_s:
+                    log.warning("journal unavailable", cause=str(error))
+                    warn_after_s = waited_s + _WARNING_INTERVAL_S
+            await asyncio.sleep(_RETRY_S)
+        if warn_after_s > _FIRST_WARNING_S:
+            log.info("journal available", after_s=round(time.monotonic() - began, 1))
+        return result
+
+    async def attempt(self, request: Callable[[Client], Awaitable[T]]) -> T:
+        task = asyncio.current_task()
+        assert task is not None
+        cancellations = task.cancelling()
+        try:
+            return await self._ask(await self._connected(), request)
+        except UnavailableError:
+            self.troubled_at = time.monotonic()
+            raise
+        finally:
+            # nats-py swallows a cancellation in places, as does Python 3.11's wait_for.
+            if task.cancelling() > cancellations:
+                raise asyncio.CancelledError
+
+    async def aclose(self) -> None:
+        self._is_closed = True
+        self._discard(self._client)
+        await asyncio.wait(self._closing)
+
+    async def _ask(self, client: Client, request: Callable[[Client], Awaitable[T]]) -> T:
+        address = self._address
+        try:
+            return await request(client)
+        except _FAILURES as error:
+            if not await _answers_ping(client) and client is self._client:
+                self._is_sound = False
+            raise UnavailableError(f"{address}: {_describe(error)}") from None
+
+    async def _connected(self) -> Client:
+        async with self._connecting:
+            if self._is_closed:
+                raise JournalError("the journal is closed")
+            if not (self._is_sound and self._client.is_connected):
+                await self._connect_to_any()
+            return self._client
+
+    async def _connect_to_any(self) -> None:
+        failed = self._address if self._client.servers else None
+        causes = []
+        for address in sorted(self.addresses(), key=lambda address: address == failed):
+            try:
+                client = await self._connect(address)
+            except UnavailableError as error:
+                causes.append(f"{address}: {error}")
+            else:
+                self._discard(self._client)
+                self._client, self._address, self._is_sound = client, address, True
+                self.troubled_at = time.monotonic()
+                return
+        raise UnavailableError(f"cannot connect to NATS ({'; '.join(causes)})")
+
+    async def _connect(self, address: Address) -> Client:
+        client = Client()
+        try:
+            await _open(client, address)
+            for subject, callback in self._listeners.items():
+                await client.subscribe(subject, cb=callback)
+        except BaseException as error:
+            self._discard(client)
+            if isinstance(error, _FAILURES):
+                raise UnavailableError(_describe(error)) from None
+            raise
+        return client
+
+    def _discard(self, client: Client) -> None:
+        closing = asyncio.create_task(_close(client))
+        self._closing.add(closing)
+        closing.add_done_callback(self._closing.discard)
+
+
+def jetstream(client: Client) -> JetStreamContext:
+    return client.jetstream(timeout=TIMEOUT_S)
+
+
+async def _open(client: Client, address: Address) -> None:
+    causes: list[Exception] = []
+
+    async def remember(error: Exception) -> None:
+        causes[:] = [error]
+
+    try:
+        await client.connect(
+            str(address),
+            name="tradehall",
+            user=address.user,
+            password=address.password,
+            token=address.user if address.password is None else None,
+            error_cb=remember,
+            allow_reconnect=False,
+            max_reconnect_attempts=1,
+            reconnect_time_wait=0,
+            connect_timeout=TIMEOUT_S,
+            flush_timeout=TIMEOUT_S,
+        )
+    except nats.errors.NoServersError as error:
+        raise (causes[0] if causes else error) from None
+
+
+async def _answers_ping(client: Client) -> bool:
+    try:
+        await client.rtt(TIMEOUT_S)
+    except _FAILURES:
+        return False
+    return True
+
+
+async def _close(client: Client) -> None:
+    with contextlib.suppress(*_FAILURES):
+        async with asyncio.timeout(TIMEOUT_S):
+            await client.close()
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, APIError):
+        return error.description or "JetStream does not answer"
+    if isinstance(error, TimeoutError):
+        return f"no answer within {TIMEOUT_S} s"
+    if isinstance(error, ConnectionError) and error.errno:
+        return os.strerror(error.errno).lower()
+    return str(error).removeprefix("nats: ")[:200]

@@ -1,0 +1,190 @@
+"""The store: follow the stream, claim it, and then write to it."""
+
+import asyncio
+import math
+import time
+from collections import deque
+from collections.abc import AsyncIterator, Awaitable, Callable
+
+import structlog
+from nats.aio.client import Client
+from nats.js import api
+
+from tradehall_server.journal.jetstream.addresses import parse_addresses
+from tradehall_server.journal.jetstream.layout import Layout
+from tradehall_server.journal.jetstream.lease import Lease, Watch
+from tradehall_server.journal.jetstream.link import TIMEOUT_S, Link, UnavailableError
+from tradehall_server.journal.jetstream.reader import GapError, Reader
+from tradehall_server.journal.jetstream.settings import RENEWAL_INTERVAL_S, Settings
+from tradehall_server.journal.jetstream.snapshots import Snapshots
+from tradehall_server.journal.jetstream.writer import Writer
+from tradehall_server.journal.store import Batch, JournalError, Snapshot
+
+log = structlog.get_logger()
+
+_CONNECT_PATIENCE_S = 3.0
+# Long enough for two of JetStream's elections.
+_PATIENCE_S = 20.0
+_POLL_S = 0.02
+_BATCH_ENDS_KEPT = 64
+
+
+class JetStreamStore:
+    _writer: Writer
+
+    def __init__(self, settings: Settings) -> None:
+        self._link = Link(parse_addresses(settings.url))
+        self._layout = Layout(settings.name)
+        self._stream = self._layout.stream
+        self._settings = settings
+        self._lease: Lease | None = None
+        self._known_end = 0
+        self._batch_ends: deque[tuple[int, int]] = deque(maxlen=_BATCH_ENDS_KEPT)
+
+    async def recover(self) -> AsyncIterator[Snapshot | Batch]:
+        watch = Watch(self._link, self._layout.lease_subject)
+        info = await self._open(self._layout.find_or_create)
+        log.info("journal opened", stream=self._stream.name, replicas=info.config.num_replicas)
+        snapshot, reader = await self._skip_ahead(0)
+        is_announced = not self._settings.standby
+        while True:
+            if snapshot:
+                yield snapshot
+                snapshot = None
+            try:
+                for batch in await self._read(reader, watch):
+                    yield batch
+            except GapError as gap:
+                snapshot, reader = await self._bridge(gap, reader)
+            if not reader.is_caught_up:
+                continue
+            if not is_announced:
+                log.info("standing by", journal_is_empty=reader.sequence == 0)
+                is_announced = True
+            if await self._is_vacant(reader, watch, info) and await self._claim(reader):
+                return
+            await asyncio.sleep(_POLL_S)
+
+    async def history(self) -> AsyncIterator[Snapshot | Batch]:
+        info = await self._open(self._layout.find)
+        try:
+            async for entry in self._read_history(info.state.first_seq):
+                yield entry
+        except GapError:
+            state = await self._link.persist(self._stream.state, _PATIENCE_S)
+            if state.first_seq == info.state.first_seq:
+                raise
+            raise JournalError(
+                "the journal's start was dropped as it was read; try again"
+            ) from None
+
+    async def append(self, batch: Batch) -> None:
+        await self._writer.append(batch)
+        self._batch_ends.append((batch.number, self._writer.sequence))
+
+    async def save_snapshot(self, snapshot: Snapshot) -> None:
+        sequence = dict(self._batch_ends)[snapshot.number]
+        snapshots = Snapshots(self._link, self._layout, _PATIENCE_S)
+        await snapshots.save(snapshot, self._writer.id, sequence)
+        await snapshots.drop_needless(self._settings.keep_history)
+
+    async def guard(self) -> None:
+        await self._writer.guard()
+
+    async def close(self) -> None:
+        if self._lease:
+            self._lease.end()
+            await self._writer.release()
+        await self._link.aclose()
+
+    async def _open(self, find: Callable[[Client], Awaitable[api.StreamInfo]]) -> api.StreamInfo:
+        await self._link.persist(lambda client: client.rtt(TIMEOUT_S), _CONNECT_PATIENCE_S)
+        try:
+            info = await self._link.persist(find, _PATIENCE_S)
+        except UnavailableError as error:
+            raise JournalError(
+                f"cannot open the journal {self._layout.name} ({error}); "
+                "is JetStream on, with a majority of its nodes up, or three for a new journal?"
+            ) from None
+        self._known_end = info.state.last_seq
+        return info
+
+    async def _read_history(self, first_sequence: int) -> AsyncIterator[Snapshot | Batch]:
+        snapshots = Snapshots(self._link, self._layout, _PATIENCE_S)
+        usable = [saved for saved in await snapshots.held() if saved.sequence >= first_sequence - 1]
+        end = max([self._known_end, *(saved.sequence for saved in usable)])
+        start = 0
+        if first_sequence > 1 and usable and (snapshot := await snapshots.load(usable[0])):
+            start = usable[0].sequence
+            yield snapshot
+        by_batch = {saved.number: saved for saved in usable}
+        reader = Reader(self._link, self._stream, start, _PATIENCE_S)
+        while reader.sequence < end:
+            for batch in await reader.read(end):
+                yield batch
+                if (saved := by_batch.get(batch.number)) and (
+                    snapshot := await snapshots.load(saved)
+                ):
+                    yield snapshot
+
+    async def _read(self, reader: Reader, watch: Watch) -> list[Batch]:
+        before = reader.sequence
+        batches = await reader.read(self._known_end)
+        if reader.sequence != before:
+            watch.restart()
+        if watch.has_heard_primary and not self._settings.standby:
+            raise JournalError(
+                f"another server is the primary of the journal {self._layout.name}; "
+                "add --standby to follow it"
+            )
+        return batches
+
+    async def _skip_ahead(self, sequence: int) -> tuple[Snapshot | None, Reader]:
+        """The newest snapshot, if it is past a sequence, and a reader of what follows."""
+        snapshots = Snapshots(self._link, self._layout, math.inf)
+        snapshot = None
+        while not snapshot and (held := await snapshots.held()) and held[-1].sequence > sequence:
+            if snapshot := await snapshots.load(held[-1]):
+                sequence = held[-1].sequence
+        await self._learn_end()
+        if snapshot and self._known_end < sequence:
+            raise JournalError(f"{self._stream.place(sequence)} is lost, though a snapshot has it")
+        return snapshot, Reader(self._link, self._stream, sequence, math.inf)
+
+    async def _bridge(self, gap: GapError, behind: Reader) -> tuple[Snapshot, Reader]:
+        snapshot, reader = await self._skip_ahead(behind.sequence)
+        if snapshot is None:
+            raise gap
+        log.info("caught up from a snapshot", batch=snapshot.number)
+        return snapshot, reader
+
+    async def _is_vacant(self, reader: Reader, watch: Watch, at_start: api.StreamInfo) -> bool:
+        if self._settings.standby and reader.sequence == 0:
+            # Under a mistyped name, a standby would otherwise open an empty venue.
+            return False
+        # When a whole venue starts again, its primary has a lease's time to come first.
+        may_go_first = not self._settings.standby or reader.sequence > at_start.state.last_seq
+        if reader.sequence == 0 or (reader.is_released and may_go_first):
+            return True
+        now = time.monotonic()
+        if watch.silence_s(now) < 2 * RENEWAL_INTERVAL_S:
+            return False
+        # The leader's answer shows that the silence is the primary's, and not our own isolation.
+        await self._learn_end()
+        return (
+            watch.silence_s(now) >= self._settings.lease_ms / 1000
+            and reader.sequence >= self._known_end
+        )
+
+    async def _learn_end(self) -> None:
+        self._known_end = (await self._link.persist(self._stream.state)).last_seq
+
+    async def _claim(self, reader: Reader) -> bool:
+        self._writer = Writer(self._link, self._stream, reader.sequence)
+        if not await self._writer.claim():
+            return False
+        self._lease = Lease(
+            self._link.addresses(), self._layout.lease_subject, self._settings.stall_ms / 1000
+        )
+        log.info("leading", stream=self._stream.name, sequence=self._writer.sequence)
+        return True

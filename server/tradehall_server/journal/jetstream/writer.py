@@ -1,0 +1,108 @@
+"""Appends messages, each at the one sequence that it names, or finds that another server has.
+
+Only an acknowledgement for that sequence, or reading it back, settles a publish. A timeout does
+not, since the message may land later. Nor does "wrong last sequence": a leader counts messages
+that it has proposed but not committed, so that can be our own earlier try, or a rival's claim
+that an election then drops.
+
+Repeating a publish is safe for ever, because only one message fits its sequence. So there are no
+message ids, and JetStream's duplicate window plays no part.
+"""
+
+import asyncio
+import contextlib
+import secrets
+from functools import partial
+
+from nats.aio.client import Client
+from nats.js import api
+from nats.js.errors import APIError
+
+from tradehall_server.journal.jetstream.link import Link, UnavailableError, jetstream
+from tradehall_server.journal.jetstream.messages import Kind, Message, decode, encode
+from tradehall_server.journal.jetstream.stream import Stream
+from tradehall_server.journal.store import Batch, JournalError
+
+_WRONG_LAST_SEQUENCE = (10071, 10164)
+_IDLE_CHECK_S = 0.25
+
+
+class FencedError(JournalError):
+    def __init__(self, stream: Stream) -> None:
+        super().__init__(
+            f"fenced: another server has taken over the stream {stream.name}, so this one stops; "
+            "start it with --standby to follow the new primary"
+        )
+
+
+class Writer:
+    def __init__(self, link: Link, stream: Stream, sequence: int) -> None:
+        self.id = secrets.randbits(64)
+        self.sequence = sequence  # of the last message known to be stored
+        self._link = link
+        self._stream = stream
+
+    async def claim(self) -> bool:
+        """False if another message came first."""
+        try:
+            await self._write(Kind.CLAIM)
+        except FencedError:
+            return False
+        return True
+
+    async def append(self, batch: Batch) -> None:
+        rest = batch.commands
+        while len(rest) > (size := self._link.part_bytes):
+            await self._write(Kind.PART, batch.number, rest[:size])
+            rest = rest[size:]
+        await self._write(Kind.BATCH, batch.number, rest)
+
+    async def release(self) -> None:
+        """One try. If it fails, the lease lapses instead."""
+        message = Message(Kind.RELEASE, self.id, self.sequence + 1)
+        with contextlib.suppress(JournalError):
+            await self._link.attempt(partial(self._publish, message))
+
+    async def guard(self) -> None:
+        """Raises FencedError. A writer with nothing to write would not otherwise find out."""
+        while True:
+            sequence = self.sequence
+            await asyncio.sleep(_IDLE_CHECK_S)
+            if sequence == self.sequence:
+                await self._link.persist(partial(self._is_ours, sequence + 1))
+
+    async def _write(self, kind: Kind, number: int = 0, body: bytes = b"") -> None:
+        message = Message(kind, self.id, self.sequence + 1, number, body)
+        await self._link.persist(partial(self._publish, message))
+        self.sequence = message.sequence
+
+    async def _publish(self, message: Message, client: Client) -> None:
+        headers = {api.Header.EXPECTED_LAST_SEQUENCE.value: str(message.sequence - 1)}
+        try:
+            stored = await jetstream(client).publish(
+                self._stream.subject, encode(message), headers=headers
+            )
+            if stored.seq == message.sequence:
+                return
+        except APIError as error:
+            if error.err_code not in _WRONG_LAST_SEQUENCE:
+                raise
+        if not await self._is_ours(message.sequence, client):
+            raise UnavailableError(await self._explain_refusal(client))
+
+    async def _is_ours(self, sequence: int, client: Client) -> bool:
+        """False if nothing is stored there yet. Raises FencedError if it is another's."""
+        # If that message has been purged, the first that is left tells who writes now.
+        found = await self._stream.first_from(client, sequence)
+        if found is None:
+            return False
+        message = decode(found.data, self._stream.place(found.sequence))
+        if (message.writer, message.sequence) != (self.id, found.sequence):
+            raise FencedError(self._stream)
+        return found.sequence == sequence
+
+    async def _explain_refusal(self, client: Client) -> str:
+        end = (await self._stream.state(client)).last_seq
+        if end < self.sequence:
+            return f"{self._stream.place(self.sequence)} is lost: the stream now ends at {end}"
+        return f"{self._stream.place(self.sequence + 1)} is not committed; is a majority up?"
