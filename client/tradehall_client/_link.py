@@ -24,6 +24,7 @@ from tradehall_protocol import (
     encode,
     parse_address,
 )
+from tradehall_protocol._framing import unread_bytes
 
 _TICKS_PER_BEAT = 4
 _BEAT = encode(Heartbeat(0))
@@ -59,6 +60,15 @@ class Link(asyncio.Protocol):
         """Hand each frame to `on_frame`, which raises ValueError at one that makes no sense."""
         self._on_frame = on_frame
         self._read(b"")
+        self._read_on()
+
+    def hand_over(self, successor: asyncio.Protocol) -> None:
+        """In place of `start`: give the logged-on connection to one who reads its own frames."""
+        assert self._transport is not None
+        self._timer.cancel()
+        self._transport.set_protocol(successor)
+        successor.connection_made(self._transport)
+        successor.data_received(unread_bytes(self._decoder))
         self._read_on()
 
     def write(self, data: bytes) -> None:

@@ -107,3 +107,8 @@ class Decoder:
             if layout := LAYOUTS.get(kind):
                 message = layout.unpack(data, offset + PREFIX_SIZE, little)
                 yield Frame(version, number, time_ns, message)
+
+
+def unread_bytes(decoder: Decoder) -> bytes:
+    """What follows the last frame that the decoder yielded."""
+    return decoder._data[decoder._offset :]

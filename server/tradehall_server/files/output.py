@@ -45,7 +45,7 @@ def open_output(path: str | Path, *, inputs: Iterable[str | Path] = ()) -> Itera
         with Path(path).open("wb") as device:
             yield device
     else:
-        with _exit_on_termination(), _replacement(path, existing) as file:
+        with exit_on_termination(), _replacement(path, existing) as file:
             yield file
 
 
@@ -113,8 +113,8 @@ def _replacement(path: str | Path, existing: os.stat_result | None) -> Iterator[
 
 
 @contextlib.contextmanager
-def _exit_on_termination() -> Iterator[None]:
-    """Unwind on SIGTERM and SIGHUP as on Ctrl-C, so that no draft is left behind."""
+def exit_on_termination() -> Iterator[None]:
+    """Unwind on SIGTERM and SIGHUP as on Ctrl-C, so that no draft or child is left behind."""
     with contextlib.ExitStack() as restore:
         for number in (signal.SIGTERM, signal.SIGHUP):
             if signal.getsignal(number) == signal.SIG_DFL:
