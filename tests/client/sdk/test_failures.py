@@ -3,11 +3,11 @@
 import asyncio
 import signal
 import ssl
-import subprocess
 import time
 
 import pytest
 
+from tests.certificates import make_certificate
 from tests.client.sdk.venues import Relay, closed_port, scripted, serving
 from tests.support import ServerProcess
 from tradehall_client import DisconnectedError, Fault, LocalError, connect
@@ -124,12 +124,9 @@ async def test_a_wrong_token_is_not_retried(open_venue, account):
 
 
 async def test_tls(tmp_path, open_venue):
-    pem = tmp_path / "venue.pem"
-    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=venue"
-    files = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", pem, "-out", pem]
-    subprocess.run([*command.split(), *files], check=True, capture_output=True)
-    trusting = ssl.create_default_context(cafile=pem)
-    async with start_venue("--tls-cert", pem) as venue:
+    certificate, key = make_certificate(tmp_path)
+    trusting = ssl.create_default_context(cafile=certificate)
+    async with start_venue("--tls-cert", certificate, "--tls-key", key) as venue:
         async with connect(venue.address, tls=trusting) as client, client.pipeline() as pipeline:
             for _ in range(3000):
                 await pipeline.buy(1, 1, 5)
