@@ -8,9 +8,10 @@ import os
 import resource
 import signal
 import ssl
+import time
 from collections.abc import Awaitable, Callable, Coroutine
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import structlog
 
@@ -18,7 +19,7 @@ from tradehall_protocol import DEFAULT_PORT
 from tradehall_server.build import is_compiled
 from tradehall_server.engine.commands import Start
 from tradehall_server.engine.snapshot import state_hash
-from tradehall_server.errors import UserError
+from tradehall_server.errors import UserError, import_extra
 from tradehall_server.gateway.binary import TradingPort
 from tradehall_server.gateway.connection import Connections
 from tradehall_server.gateway.feed import FeedPort
@@ -29,11 +30,15 @@ from tradehall_server.logs import log_loop_error
 from tradehall_server.venue.config import VenueConfig
 from tradehall_server.venue.venue import Venue
 
+if TYPE_CHECKING:
+    from tradehall_server.web.site import Site
+
 log = structlog.get_logger()
 
 SHUTDOWN_GRACE_S = 3.0
 _SPARE_DESCRIPTORS = 64  # for the journal, the log and the listeners
 _BACKLOG = 4096
+_RECOVERY_TURN_S = 0.01
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,19 +48,26 @@ class Listeners:
     host: str = "127.0.0.1"
     port: int = DEFAULT_PORT
     feed_port: int | None = None
+    http_port: int | None = None
+    allowed_hosts: tuple[str, ...] = ()  # names that the HTTP port answers to, besides `host`
     tls: ssl.SSLContext | None = None
     answer_all: bool = True
 
 
 class Server:
-    def __init__(self, config: VenueConfig, listeners: Listeners, store: Store | None) -> None:
+    def __init__(
+        self, config: VenueConfig, listeners: Listeners, store: Store | None, standby: bool = False
+    ) -> None:
         self.ports: dict[str, int] = {}
         self.serving = asyncio.Event()
         self.stopping = asyncio.Event()
         self._config = config
         self._listeners = listeners
         self._store = store
-        self._connections = Connections(_connections_allowed(config.limits.max_connections))
+        self._standby = standby
+        self._site: Site | None = None
+        web = 0 if listeners.http_port is None else config.limits.max_web_connections
+        self._connections = Connections(_connections_allowed(config.limits.max_connections, web))
         self._sockets: list[asyncio.Server] = []
         # These run until the end, so one that finishes has failed.
         self._duties: list[asyncio.Task[None]] = []
@@ -70,6 +82,7 @@ class Server:
             if self._store:
                 cleanup.push_async_callback(self._store.close)
             cleanup.push_async_callback(self._abandon)
+            await self._open_site()
             recovered = Replay()
             await self._until_stopped(self._recover(recovered))
             if self.stopping.is_set():
@@ -79,10 +92,30 @@ class Server:
             await self._until_stopped(self.stopping.wait())
             await self._shut_down(venue)
 
+    async def _open_site(self) -> None:
+        """Ahead of recovery, so that /healthz can tell a starting server from a dead one."""
+        listeners = self._listeners
+        if listeners.http_port is None:
+            return
+        site: Site = import_extra("tradehall_server.web.site", "web", "--http-port").Site(
+            self._config.limits,
+            (listeners.host, *listeners.allowed_hosts),
+            self._standby,
+            lambda: [connection.kind for connection in self._connections.open],
+        )
+        accept = await site.open()
+        self._site = site
+        await self._bind("http", listeners.http_port, accept)
+        log.info("http listening", host=listeners.host, port=self.ports["http"])
+
     async def _recover(self, recovered: Replay) -> None:
         if self._store:
+            turn_ends_at = 0.0
             async for entry in self._store.recover():
                 recovered.take(entry)
+                if time.monotonic() > turn_ends_at:
+                    await asyncio.sleep(0)  # for health checks and signals
+                    turn_ends_at = time.monotonic() + _RECOVERY_TURN_S
             log.info("recovered", batch=recovered.number, state_hash=state_hash(recovered.engine))
 
     def _open_venue(self, recovered: Replay) -> Venue:
@@ -103,10 +136,13 @@ class Server:
         await self._bind("trading", listeners.port, trading.accept)
         if listeners.feed_port is not None:
             await self._bind("feed", listeners.feed_port, FeedPort(venue, self._connections).accept)
+        if self._site:
+            self._site.attach(venue)
         self._begin_duty(self._connections.sweep())
         # What exists by now stays, so the collector need never look at it again.
         gc.freeze()
-        self._warn_if_exposed()
+        addresses = [socket.getsockname()[0] for socket in self._sockets[0].sockets]
+        warn_if_exposed(addresses, self._config.require_logon)
         log.info("serving", host=listeners.host, ports=self.ports, compiled=is_compiled())
         self.serving.set()
 
@@ -124,20 +160,13 @@ class Server:
         self._sockets.append(socket)
         self.ports[name] = socket.sockets[0].getsockname()[1]
 
-    def _warn_if_exposed(self) -> None:
-        addresses = [socket.getsockname()[0] for socket in self._sockets[0].sockets]
-        exposed = not all(ipaddress.ip_address(address).is_loopback for address in addresses)
-        if exposed and not self._config.require_logon:
-            log.warning(
-                "anyone who can reach this address can trade, since no logon is required",
-                host=self._listeners.host,
-            )
-
     async def _shut_down(self, venue: Venue) -> None:
         for socket in self._sockets:
             socket.close()
         for connection in list(self._connections.open):
             connection.close()
+        if self._site:
+            await self._site.close()
         try:
             async with asyncio.timeout(SHUTDOWN_GRACE_S):
                 await self._unless_a_duty_fails(self._drain(venue))
@@ -161,6 +190,8 @@ class Server:
             duty.cancel()
         for connection in list(self._connections.open):
             connection.abort()
+        if self._site:
+            await self._site.close()
         await asyncio.gather(*self._duties, return_exceptions=True)
 
     def _begin_duty(self, work: Coroutine[Any, Any, None]) -> None:
@@ -181,17 +212,24 @@ class Server:
             task.result()
 
 
-def _connections_allowed(wanted: int) -> int:
+def warn_if_exposed(addresses: list[str], require_logon: bool) -> None:
+    exposed = [address for address in addresses if not ipaddress.ip_address(address).is_loopback]
+    if exposed and not require_logon:
+        log.warning("anyone who can reach this address can trade, with no logon", host=exposed[0])
+
+
+def _connections_allowed(wanted: int, web_connections: int) -> int:
     """As many as the process has file descriptors for, after asking for enough."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    needed = wanted + _SPARE_DESCRIPTORS
+    spare = _SPARE_DESCRIPTORS + web_connections
+    needed = wanted + spare
     if soft == resource.RLIM_INFINITY or soft >= needed:
         return wanted
     with contextlib.suppress(ValueError, OSError):
         raised = needed if hard == resource.RLIM_INFINITY else min(needed, hard)
         resource.setrlimit(resource.RLIMIT_NOFILE, (raised, hard))
         soft = raised
-    allowed = max(soft - _SPARE_DESCRIPTORS, soft // 4)
+    allowed = max(soft - spare, soft // 4)
     if allowed < wanted:
         log.warning("file descriptors limit the connections", max_connections=allowed)
     return min(allowed, wanted)

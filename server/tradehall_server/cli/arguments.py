@@ -3,6 +3,7 @@
 import argparse
 import math
 import os
+import re
 from collections.abc import Callable
 
 from tradehall_server.errors import UserError
@@ -37,6 +38,22 @@ def positive_number(text: str) -> float:
 
 
 port_number = whole_number(0, 65535)
+
+
+def host_names(text: str) -> tuple[str, ...]:
+    names = tuple(name.strip() for name in text.split(","))
+    for name in names:
+        if not re.fullmatch("[A-Za-z0-9_.-]+", name):
+            raise argparse.ArgumentTypeError(
+                f"{name!r} is not a host's name, without port or scheme"
+            )
+    return names
+
+
+def operator_token(text: str) -> str:
+    if not re.fullmatch("[!-~]{16,256}", text.strip()):
+        raise argparse.ArgumentTypeError("a token is 16 to 256 ASCII characters, with no spaces")
+    return text.strip()
 
 
 def apply_environment(parser: argparse.ArgumentParser) -> None:

@@ -8,22 +8,21 @@ from pathlib import Path
 import uvloop
 
 from tradehall_protocol import DEFAULT_PORT
-from tradehall_server.cli.arguments import port_number, whole_number
+from tradehall_server.cli.arguments import host_names, operator_token, port_number, whole_number
+from tradehall_server.cli.stores import add_store_arguments, open_store
 from tradehall_server.core.rules import Limits
 from tradehall_server.errors import UserError
-from tradehall_server.journal.local import LocalStore
-from tradehall_server.journal.store import Store
 from tradehall_server.logs import configure_logging
 from tradehall_server.server import Listeners, Server
 from tradehall_server.venue.config import ServerLimits, VenueConfig
 from tradehall_server.venue.file import load_venue
+from tradehall_server.venue.tokens import hash_token
 
 _TRADER_LIMITS = {
     "max_buy": "greatest worst buy position of a trader on a listing",
     "max_sell": "greatest worst sell position of a trader on a listing",
     "max_open_orders": "open orders of one trader",
 }
-_SEGMENTS_PER_SNAPSHOT = 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,12 +42,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--host", default="127.0.0.1", help="address to bind (default: %(default)s)")
     add("--port", type=port_number, default=DEFAULT_PORT, help="trading (default: %(default)s)")
     add("--feed-port", type=port_number, metavar="PORT", help="the market data feed")
+    add("--http-port", type=port_number, metavar="PORT", help="console, operator API and metrics")
     add("--tls-cert", type=Path, metavar="FILE", help="PEM certificate: TLS on every listener")
     add("--tls-key", type=Path, metavar="FILE", help="its key, unless that is in the same file")
 
-    add = parser.add_argument_group("journal").add_argument
-    add("--data-dir", type=Path, metavar="DIR", help="keep a journal here, and recover from it")
-    add("--keep-history", action="store_true", help="never delete old parts of the journal")
+    add_web_arguments(parser)
+
+    add_store_arguments(parser)
 
     add = parser.add_argument_group("limits (these override the venue file's)").add_argument
     for name, meaning in _TRADER_LIMITS.items():
@@ -57,6 +57,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for limit in dataclasses.fields(ServerLimits):
         text = f"{limit.metadata['meaning']} (default: {limit.default:,})"
         add(_flag(limit.name), type=whole_number(limit.metadata["least"]), metavar="N", help=text)
+
+
+def add_web_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("web").add_argument
+    add(
+        "--allowed-hosts",
+        type=host_names,
+        default=(),
+        metavar="NAME,…",
+        help="names that the HTTP port answers to, besides localhost and any IP address",
+    )
+    add(
+        "--operator-token",
+        type=operator_token,
+        metavar="TOKEN",
+        help="replaces the venue file's; TRADEHALL_OPERATOR_TOKEN keeps it out of the process list",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -71,10 +88,12 @@ def make_server(arguments: argparse.Namespace) -> Server:
         host=arguments.host,
         port=arguments.port,
         feed_port=arguments.feed_port,
+        http_port=arguments.http_port,
+        allowed_hosts=arguments.allowed_hosts,
         tls=_tls(arguments.tls_cert, arguments.tls_key),
         answer_all=arguments.replies == "all",
     )
-    return Server(config, listeners, _store(arguments, config))
+    return Server(config, listeners, open_store(arguments, config), arguments.standby)
 
 
 def _flag(name: str) -> str:
@@ -87,14 +106,9 @@ def _config(arguments: argparse.Namespace) -> VenueConfig:
     rules = dataclasses.replace(
         config.rules, risk_only=arguments.risk_only, sell_side_adds_net=arguments.sell_side_adds_net
     )
+    if token := arguments.operator_token:
+        config = dataclasses.replace(config, operator_token_hash=hash_token(token))
     return dataclasses.replace(config, rules=rules)
-
-
-def _store(arguments: argparse.Namespace, config: VenueConfig) -> Store | None:
-    if arguments.data_dir is None:
-        return None
-    segment_bytes = config.limits.snapshot_bytes // _SEGMENTS_PER_SNAPSHOT
-    return LocalStore(arguments.data_dir, segment_bytes, arguments.keep_history)
 
 
 def _tls(certificate: Path | None, key: Path | None) -> ssl.SSLContext | None:

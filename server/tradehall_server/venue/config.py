@@ -16,7 +16,8 @@ def _limit(default: int, least: int, meaning: str) -> Any:
 class ServerLimits:
     """Each is both a key under [server] and a flag."""
 
-    max_connections: int = _limit(10_000, 1, "open connections, over all listeners")
+    max_connections: int = _limit(10_000, 1, "open trading, feed and FIX connections")
+    max_web_connections: int = _limit(256, 1, "open connections to the HTTP port")
     max_frame_bytes: int = _limit(8192, 256, "size of a binary frame or a FIX message")
     frame_timeout_ms: int = _limit(10_000, 1, "time to finish a frame")
     logon_timeout_ms: int = _limit(10_000, 1, "time to log on, where a logon is required")

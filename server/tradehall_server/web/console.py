@@ -1,0 +1,164 @@
+"""A console's WebSocket: a logon, then requests one way and conflated updates the other.
+
+An update is captured only once the one before it has been sent, so a slow browser sees fewer
+pictures and nothing queues up for it.
+"""
+
+import asyncio
+import contextlib
+import json
+import time
+from collections.abc import Callable, Collection
+
+import structlog
+from aiohttp import WSCloseCode, WSMessage, WSMsgType, web
+
+from tradehall_protocol import Fault
+from tradehall_server.core.trader import Trader
+from tradehall_server.errors import UserError
+from tradehall_server.venue.tokens import LogonError
+from tradehall_server.venue.venue import Venue
+from tradehall_server.web.desk import ORDER_KEYS, Desk
+from tradehall_server.web.fields import MAX_MESSAGE_BYTES, Fields, parse_object
+from tradehall_server.web.screen import WATCH_KEYS, Screen
+from tradehall_server.web.views import Json
+
+log = structlog.get_logger()
+
+UPDATE_INTERVAL_S = 0.1
+# An update goes this often even if it is empty, so that the page can tell silence from a calm.
+QUIET_S = 2.0
+# All consoles together update less often, rather than take more of the trading thread than this.
+CPU_SHARE = 0.1
+_PING_S = 30.0
+_CLOSE_S = 1.0
+
+
+class Consoles:
+    def __init__(self, venue: Venue) -> None:
+        self.venue = venue
+        self.sockets: set[web.WebSocketResponse] = set()
+
+    async def serve(self, request: web.Request) -> web.StreamResponse:
+        socket = web.WebSocketResponse(
+            timeout=_CLOSE_S, heartbeat=_PING_S, compress=False, max_msg_size=MAX_MESSAGE_BYTES
+        )
+        await socket.prepare(request)
+        self.sockets.add(socket)
+        try:
+            with contextlib.suppress(ConnectionError):
+                await self._converse(socket, request.remote or "")
+        finally:
+            self.sockets.remove(socket)
+        return socket
+
+    async def close(self) -> None:
+        going_away = WSCloseCode.GOING_AWAY
+        await asyncio.gather(*(each.close(code=going_away, drain=False) for each in self.sockets))
+
+    async def _converse(self, socket: web.WebSocketResponse, host: str) -> None:
+        try:
+            account = await self._log_on(socket, host)
+        except LogonError as error:
+            log.warning(
+                "fault", kind="console", peer=host, fault=error.fault.name, cause=str(error)
+            )
+            fault = error.fault.name.lower()
+            await socket.send_json({"type": "refused", "fault": fault, "error": str(error)})
+            return
+        with contextlib.closing(Desk(self.venue, account)) as desk:
+            await _Console(self, socket, desk).run()
+
+    async def _log_on(self, socket: web.WebSocketResponse, host: str) -> Trader | None:
+        timeout_ms = self.venue.config.limits.logon_timeout_ms
+        try:
+            async with asyncio.timeout(timeout_ms / 1000):
+                name, token = _credentials(await socket.receive())
+        except TimeoutError:
+            raise LogonError(Fault.TIMED_OUT, f"no logon within {timeout_ms} ms") from None
+        except UserError as error:
+            raise LogonError(Fault.LOGON_REFUSED, str(error)) from None
+        if name:
+            self.venue.doorkeeper.admit(name, token, host)
+            log.info("logged on", kind="console", peer=host, account=name)
+            return self.venue.exchange.accounts[name]
+        if self.venue.config.require_logon:
+            raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts")
+        return None
+
+
+class _Console:
+    def __init__(self, consoles: Consoles, socket: web.WebSocketResponse, desk: Desk) -> None:
+        self._consoles = consoles
+        self._venue = consoles.venue
+        self._socket = socket
+        self._desk = desk
+        self._screen = Screen(self._venue.exchange)
+        self._shown: Json = {}
+        self._actions: dict[str, tuple[Collection[str], Callable[[Fields], Json | None]]] = {
+            "watch": (WATCH_KEYS, self._screen.watch),
+            "order": (ORDER_KEYS, desk.enter),
+            "cancel": (["order_id"], desk.cancel),
+            "cancel_all": ([], desk.cancel_all),
+        }
+
+    async def run(self) -> None:
+        await self._tell({"type": "welcome", "risk_only": self._venue.exchange.rules.risk_only})
+        tasks = [asyncio.create_task(work) for work in (self._answer(), self._update())]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when="FIRST_COMPLETED")
+            await asyncio.gather(*done)
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    async def _answer(self) -> None:
+        async for message in self._socket:
+            if message.type is WSMsgType.ERROR:
+                return
+            try:
+                answer = self._carry_out(parse_object(message.data)) or {}
+            except UserError as error:
+                answer = {"error": str(error)}
+            await self._tell({"type": "answer"} | answer)
+            await asyncio.sleep(0)  # a flood of requests takes turns with everyone else
+
+    def _carry_out(self, request: Json) -> Json | None:
+        kind = request.pop("type", None)
+        if not isinstance(kind, str) or kind not in self._actions:
+            raise UserError(f"type must be one of {', '.join(self._actions)}")
+        keys, action = self._actions[kind]
+        return action(Fields(request, keys))
+
+    async def _update(self) -> None:
+        sent_at = 0.0
+        while True:
+            started = time.thread_time()
+            changes = self._capture()
+            spent_s = time.thread_time() - started
+            if changes or time.monotonic() - sent_at > QUIET_S:
+                await self._tell({"type": "update"} | changes)
+                sent_at = time.monotonic()
+            fair_rest_s = spent_s * len(self._consoles.sockets) / CPU_SHARE
+            await asyncio.sleep(max(UPDATE_INTERVAL_S, fair_rest_s))
+
+    def _capture(self) -> Json:
+        before = self._shown
+        self._shown = self._screen.state() | self._desk.state(self._screen.listing_id)
+        changed = {k: now for k, now in self._shown.items() if k not in before or now != before[k]}
+        return changed | self._screen.news() | self._desk.news()
+
+    async def _tell(self, message: Json) -> None:
+        await self._venue.durable()
+        await self._socket.send_str(json.dumps(message, separators=(",", ":")))
+
+
+def _credentials(message: WSMessage) -> tuple[str, str]:
+    if message.type not in (WSMsgType.TEXT, WSMsgType.BINARY):
+        raise ConnectionResetError
+    values = parse_object(message.data)
+    if values.pop("type", None) != "logon":
+        raise UserError("the first message must be a logon")
+    fields = Fields(values, ["account", "token"])
+    name, token = (fields.text(key, ".*", "one line") or "" for key in ("account", "token"))
+    return name, token

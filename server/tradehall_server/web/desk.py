@@ -1,0 +1,143 @@
+"""The trader behind one console: its requests, its orders and positions, and its reports."""
+
+from collections import deque
+from itertools import islice
+
+from mypy_extensions import i64, u64
+
+from tradehall_protocol import (
+    DeleteOrder,
+    EnterOrder,
+    MassCancel,
+    Message,
+    OrderType,
+    Reason,
+    SelfTrade,
+    Side,
+    Status,
+    TimeInForce,
+    format_price,
+)
+from tradehall_server.core.events import Reports
+from tradehall_server.core.trader import Trader
+from tradehall_server.errors import UserError
+from tradehall_server.venue.venue import Venue
+from tradehall_server.web.fields import Fields
+from tradehall_server.web.views import (
+    NS_PER_MS,
+    SIDE_NAMES,
+    Json,
+    order_view,
+    position_view,
+    trader_view,
+)
+
+# The SDK numbers its orders below 2**62, and FIX between that and this.
+FIRST_WEB_ORDER_ID = 2**62 + 2**61
+MAX_ROWS = 100
+ORDER_KEYS = ("listing_id", "side", "quantity", "price", "order_type", "time_in_force")
+
+
+class Desk(Reports):
+    """With no account it is an anonymous trader, who joins the venue at the first request."""
+
+    def __init__(self, venue: Venue, account: Trader | None) -> None:
+        self._venue = venue
+        self._exchange = venue.exchange
+        self._trader = account
+        self._reports: deque[tuple[int, ...]] = deque(maxlen=MAX_ROWS)
+        if account:
+            venue.stream_of(account).listeners.append(self)
+
+    def close(self) -> None:
+        if self._trader and self._trader.name:
+            # Not `leave`: a look at an account must not set off its cancel-on-disconnect.
+            self._venue.stream_of(self._trader).listeners.remove(self)
+        elif self._trader:
+            self._venue.leave(self._trader)
+
+    def enter(self, fields: Fields) -> Json:
+        order_type = fields.code("order_type", OrderType) or OrderType.LIMIT
+        fields.require("side", *(["price"] if order_type is OrderType.LIMIT else []))
+        order = EnterOrder(
+            listing_id=fields.unsigned("listing_id"),
+            order_id=self._free_order_id(),
+            quantity=fields.unsigned("quantity"),
+            price=fields.price("price") or 0,
+            side=fields.code("side", Side) or 0,
+            order_type=order_type,
+            time_in_force=fields.code("time_in_force", TimeInForce) or 0,
+            self_trade=SelfTrade.ALLOW,
+        )
+        self._submit(order)
+        return {"order_id": str(order.order_id)}
+
+    def cancel(self, fields: Fields) -> None:
+        self._submit(DeleteOrder(fields.unsigned("order_id")))
+
+    def cancel_all(self, _: Fields) -> None:
+        self._submit(MassCancel(request_id=0, all_listings=True))
+
+    def state(self, listing_id: int) -> Json:
+        """The newest orders, and the first positions after that on the listing being watched."""
+        trader = self._trader or Trader(0, "", self._exchange.rules.anonymous_limits)
+        positions = dict(islice(trader.positions.items(), MAX_ROWS))
+        if watched := trader.positions.get(listing_id):
+            positions[listing_id] = watched
+        return {
+            "trader": trader_view(trader),
+            "orders": [order_view(o) for o in islice(reversed(trader.orders.values()), MAX_ROWS)],
+            "positions": [position_view(each, self._exchange.risk) for each in positions.values()],
+        }
+
+    def news(self) -> Json:
+        """The latest of the reports since the last call."""
+        reports = [self._report_view(*report) for report in self._reports]
+        self._reports.clear()
+        return {"reports": reports} if reports else {}
+
+    def report(
+        self,
+        listing_id: u64,
+        order_id: u64,
+        exchange_id: i64,
+        trade_id: u64,
+        price: i64,
+        quantity: i64,
+        leaves: i64,
+        side: i64,
+        status: i64,
+        reason: i64,
+    ) -> None:
+        now_ns = self._exchange.matcher.now_ns
+        self._reports.append((now_ns, listing_id, order_id, price, quantity, side, status, reason))
+
+    def _report_view(self, *report: int) -> Json:
+        time_ns, listing_id, order_id, price, quantity, side, status, reason = report
+        book = self._exchange.books.get(listing_id)
+        return {
+            "time_ms": time_ns // NS_PER_MS,
+            "listing_id": str(listing_id),
+            "name": book.instrument.name if book else None,
+            "order_id": str(order_id),
+            "status": Status(status).name.lower(),
+            "side": SIDE_NAMES.get(side),
+            # A refusal echoes what was sent, and a u64 of 2**63 or more arrives negative.
+            "price": format_price(price % 2**64) if price else None,
+            "quantity": quantity % 2**64,
+            "reason": Reason(reason).text if reason else None,
+        }
+
+    def _submit(self, request: Message) -> None:
+        if self._trader is None:
+            self._trader = self._venue.join()
+            self._trader.reports = self
+        if reason := self._venue.submit(self._trader, request):
+            raise UserError(reason.text)
+
+    def _free_order_id(self) -> int:
+        # Following the exchange's own numbering, no id returns after a restart.
+        order_id: int = FIRST_WEB_ORDER_ID + self._exchange.last_exchange_id + 1
+        while self._trader and order_id in self._trader.orders:
+            order_id += 1
+        return order_id

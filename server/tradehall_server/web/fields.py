@@ -1,0 +1,55 @@
+"""A JSON object from outside, whose every mistake is named with its key."""
+
+import json
+import re
+from collections.abc import Collection
+from decimal import Decimal
+from enum import IntEnum
+from typing import Any, TypeVar
+
+from tradehall_server.core.codes import MAX_POSITION
+from tradehall_server.errors import UserError
+from tradehall_server.venue.table import Table
+
+MAX_MESSAGE_BYTES = 4096
+MAX_ID = 2**64 - 1
+
+Code = TypeVar("Code", bound=IntEnum)
+
+
+def parse_object(data: str | bytes) -> dict[str, Any]:
+    try:
+        values = json.loads(data, parse_float=Decimal)
+    except (ValueError, ArithmeticError, RecursionError):
+        raise UserError("the message is not valid JSON") from None
+    if not isinstance(values, dict):
+        raise UserError("the message must be a JSON object")
+    return values
+
+
+def as_id(text: str) -> int | None:
+    return int(text) if re.fullmatch("[0-9]{1,20}", text) and int(text) <= MAX_ID else None
+
+
+class Fields(Table):
+    """A null counts as absent. A whole number may come in quotes, since JavaScript rounds them."""
+
+    def __init__(self, values: dict[str, Any], known: Collection[str]) -> None:
+        super().__init__({k: value for k, value in values.items() if value is not None}, "", known)
+
+    def whole_number(self, key: str, least: int, greatest: int = MAX_POSITION) -> int | None:
+        value = self._values.get(key)
+        if isinstance(value, str) and re.fullmatch("-?[0-9]{1,30}", value):
+            self._values[key] = int(value)
+        return super().whole_number(key, least, greatest)
+
+    def unsigned(self, key: str) -> int:
+        """A u64 that must be there."""
+        self.require(key)
+        return self.whole_number(key, 0, MAX_ID) or 0
+
+    def code(self, key: str, codes: type[Code]) -> Code | None:
+        """A member of the enum, by its name in lower case."""
+        names = [code.name.lower() for code in codes]
+        name = self.text(key, "|".join(names), f"one of {', '.join(names)}")
+        return None if name is None else codes[name.upper()]

@@ -1,0 +1,106 @@
+"""Prometheus metrics. A scrape reads the venue's own plain counters; trading calls no library."""
+
+import asyncio
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from itertools import accumulate
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+
+from tradehall_protocol import Reason
+from tradehall_server.venue.venue import Venue
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+ROLES = ("starting", "standby", "primary")
+STALLED_AFTER_S = 1.0
+_CONNECTION_KINDS = ("trading", "feed", "fix", "http")
+_FIRST_CANCEL_REASON = Reason.REMAINDER_MAY_NOT_REST
+# From 10 µs to 5 s.
+_BOUNDS_S = [float(f"{digit}e{power}") for power in range(-5, 1) for digit in (1, 2.5, 5)]
+
+
+class _Timings:
+    def __init__(self) -> None:
+        self._counts = [0] * (len(_BOUNDS_S) + 1)
+        self._sum_s = 0.0
+
+    def add(self, seconds: float) -> None:
+        self._counts[bisect_left(_BOUNDS_S, seconds)] += 1
+        self._sum_s += seconds
+
+    def histogram(self, name: str, meaning: str) -> Metric:
+        bounds = [*map(str, _BOUNDS_S), "+Inf"]
+        buckets = list(zip(bounds, accumulate(self._counts), strict=True))
+        return HistogramMetricFamily(name, meaning, buckets=buckets, sum_value=self._sum_s)
+
+
+class Metrics(Collector):
+    def __init__(
+        self, role: Callable[[], str], connection_kinds: Callable[[], Iterable[str]]
+    ) -> None:
+        self._role = role
+        self._connection_kinds = connection_kinds
+        self._venue: Venue | None = None
+        self._last_trade_id_at_start = 0
+        self._batches, self._commits = _Timings(), _Timings()
+        self._durable_figures: list[Metric] = []
+        self._is_stalled = False
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+
+    def attach(self, venue: Venue) -> None:
+        self._venue = venue
+        self._last_trade_id_at_start = venue.exchange.matcher.trades.last_id
+        venue.on_batch = self._batches.add
+        if venue.committer:
+            venue.committer.on_commit = self._commits.add
+
+    async def scrape(self) -> bytes:
+        """Metrics matter most when the journal stalls. Then the last durable figures stand."""
+        if self._venue:
+            figures = list(self._trading_figures(self._venue))
+            try:
+                await asyncio.wait_for(self._venue.durable(), STALLED_AFTER_S)
+                self._durable_figures, self._is_stalled = figures, False
+            except TimeoutError:
+                self._is_stalled = True
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        role = GaugeMetricFamily("tradehall_role", "1 for this server's role", labels=["role"])
+        for name in ROLES:
+            role.add_metric([name], name == self._role())
+        yield role
+        counts = dict.fromkeys(_CONNECTION_KINDS, 0) | Counter(self._connection_kinds())
+        connections = GaugeMetricFamily("tradehall_connections", "Open sockets", labels=["kind"])
+        for kind, count in counts.items():
+            connections.add_metric([kind], count)
+        yield connections
+        yield from self._durable_figures
+        yield self._batches.histogram("tradehall_batch_seconds", "Time on the requests of one read")
+        yield self._commits.histogram("tradehall_commit_seconds", "Time to store one journal batch")
+        yield GaugeMetricFamily(
+            "tradehall_journal_stalled", "1 while commits are overdue", self._is_stalled
+        )
+
+    def _trading_figures(self, venue: Venue) -> Iterator[Metric]:
+        exchange, matcher = venue.exchange, venue.exchange.matcher
+        messages, open_orders = int(exchange.request_count), int(matcher.open_orders)
+        yield CounterMetricFamily("tradehall_messages", "Requests handled", messages)
+        rejects = CounterMetricFamily("tradehall_rejects", "Requests refused", labels=["reason"])
+        for reason in Reason:
+            if Reason.NONE < reason < _FIRST_CANCEL_REASON:
+                rejects.add_metric([reason.name.lower()], exchange.refusals.get(reason, 0))
+        yield rejects
+        trades = int(matcher.trades.last_id) - self._last_trade_id_at_start
+        yield CounterMetricFamily("tradehall_trades", "Trades made, busted or not", trades)
+        yield GaugeMetricFamily("tradehall_open_orders", "Orders open now", open_orders)

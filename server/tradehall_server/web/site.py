@@ -1,0 +1,170 @@
+"""The HTTP listener's routes. It opens before recovery, and is given the venue afterwards."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import structlog
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+from aiohttp.typedefs import Handler
+
+from tradehall_server.core.control import RefusedError
+from tradehall_server.errors import UserError
+from tradehall_server.venue.config import ServerLimits
+from tradehall_server.venue.venue import Venue
+from tradehall_server.web import guard, metrics, operator
+from tradehall_server.web.console import Consoles
+from tradehall_server.web.fields import MAX_MESSAGE_BYTES
+from tradehall_server.web.gate import Gate
+
+log = structlog.get_logger()
+
+_API = "/api/v1"
+_SOCKET_PATH = "/ws"
+_STATIC = Path(__file__).with_name("static")
+_PAGES = {"/": "index.html", "/operator": "operator.html"}
+_CONTENT_TYPES = {
+    ".css": "text/css",
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+_SHUTDOWN_S = 0.5
+
+
+@dataclass(frozen=True, slots=True)
+class _Trading:
+    consoles: Consoles
+    api: operator.OperatorApi
+
+
+class Site:
+    def __init__(
+        self,
+        limits: ServerLimits,
+        allowed_hosts: Collection[str],
+        standby: bool,
+        connection_kinds: Callable[[], Iterable[str]],
+    ) -> None:
+        self._limits = limits
+        self._allowed_hosts = {name.lower() for name in ("localhost", *allowed_hosts)}
+        self._role = "standby" if standby else "starting"
+        self._trading: _Trading | None = None
+        self._metrics = metrics.Metrics(
+            lambda: self._role, lambda: [*connection_kinds(), *["http"] * len(self._gate.open)]
+        )
+        self._runner = web.AppRunner(
+            self._application(),
+            access_log=None,
+            auto_decompress=False,
+            handler_cancellation=True,
+            keepalive_timeout=limits.frame_timeout_ms / 1000,  # bounds unfinished headers too
+            lingering_time=_SHUTDOWN_S,
+            shutdown_timeout=_SHUTDOWN_S,
+        )
+
+    async def open(self) -> Callable[[], asyncio.Protocol]:
+        """Returns what accepts a connection."""
+        library_log = logging.getLogger("aiohttp")
+        library_log.handlers, library_log.propagate = [_OneLine()], False
+        await self._runner.setup()
+        assert self._runner.server is not None
+        self._gate = Gate(self._runner.server, self._limits)
+        return self._gate.accept
+
+    def attach(self, venue: Venue) -> None:
+        self._role = "primary"
+        self._trading = _Trading(Consoles(venue), operator.OperatorApi(venue))
+        self._metrics.attach(venue)
+
+    async def close(self) -> None:
+        """Afterwards nothing here touches the venue. It may be called again."""
+        if self._runner.server is not None:
+            await self._runner.cleanup()
+        for transport in list(self._gate.open):
+            transport.abort()
+
+    def _application(self) -> web.Application:
+        app = web.Application(middlewares=[self._supervise], client_max_size=MAX_MESSAGE_BYTES)
+        app.on_response_prepare.append(guard.add_security_headers)
+        app.on_shutdown.append(self._close_consoles)
+        app.router.add_get("/healthz", self._health)
+        app.router.add_get("/metrics", self._scrape)
+        app.router.add_get(_SOCKET_PATH, self._console)
+        for method, path, action in operator.ROUTES:
+            app.router.add_route(method, _API + path, partial(self._operate, action))
+        assets = (file.name for file in _STATIC.iterdir() if file.suffix in _CONTENT_TYPES)
+        for path, name in ({f"/static/{name}": name for name in assets} | _PAGES).items():
+            app.router.add_get(path, _file_handler(_STATIC / name))
+        return app
+
+    @web.middleware
+    async def _supervise(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        """Checks where a request is from, limits its time, and turns each refusal into JSON."""
+        timeout_ms = self._limits.frame_timeout_ms
+        try:
+            guard.check_site(request, self._allowed_hosts)
+            async with asyncio.timeout(None if request.path == _SOCKET_PATH else timeout_ms / 1000):
+                return await handler(request)
+        except web.HTTPError as error:
+            kept = {k: v for k, v in error.headers.items() if k in ("Allow", "WWW-Authenticate")}
+            return _refusal(error.status, error.text or error.reason, kept)
+        except (UserError, web.RequestPayloadError, HttpProcessingError) as error:
+            return _refusal(409 if isinstance(error, RefusedError) else 400, str(error))
+        except TimeoutError:
+            if not request.content.is_eof():
+                return _refusal(408, f"the request was unfinished after {timeout_ms} ms")
+            return _refusal(504, f"the journal took over {timeout_ms} ms; the outcome is unknown")
+
+    async def _health(self, request: web.Request) -> web.Response:
+        """With ?role=primary, a load balancer can find the one server that trades."""
+        is_well = self._role != "starting" and request.query.get("role", self._role) == self._role
+        return web.json_response({"role": self._role}, status=200 if is_well else 503)
+
+    async def _scrape(self, _: web.Request) -> web.Response:
+        body = await self._metrics.scrape()
+        return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
+
+    async def _console(self, request: web.Request) -> web.StreamResponse:
+        return await self._when_trading().consoles.serve(request)
+
+    async def _operate(self, action: operator.Action, request: web.Request) -> web.Response:
+        return await self._when_trading().api.answer(request, action)
+
+    def _when_trading(self) -> _Trading:
+        if self._trading is None:
+            raise web.HTTPServiceUnavailable(text=f"this server is not trading: it is {self._role}")
+        return self._trading
+
+    async def _close_consoles(self, _: web.Application) -> None:
+        if self._trading:
+            await self._trading.consoles.close()
+
+
+class _OneLine(logging.Handler):
+    """Puts aiohttp's complaints in the server's log, without their tracebacks."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        error = record.exc_info[1] if record.exc_info else None
+        if error is None or isinstance(error, HttpProcessingError | web.RequestPayloadError):
+            # The parser's own message quotes the request, which may hold a token.
+            log.warning("bad web request", cause=record.getMessage()[:200])
+        else:
+            log.error("internal error", cause=record.getMessage(), error=repr(error))
+
+
+def _file_handler(file: Path) -> Handler:
+    body, content_type = file.read_bytes(), _CONTENT_TYPES[file.suffix]
+
+    async def send(_: web.Request) -> web.Response:
+        return web.Response(body=body, content_type=content_type, charset="utf-8")
+
+    return send
+
+
+def _refusal(status: int, cause: str, headers: dict[str, str] | None = None) -> web.Response:
+    return web.json_response({"error": cause}, status=status, headers=headers)

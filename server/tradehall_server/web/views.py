@@ -1,0 +1,106 @@
+"""The venue's state as JSON, for the console and the operator alike.
+
+Ids and prices are strings, because JavaScript would round a 64-bit number.
+"""
+
+from dataclasses import asdict
+from itertools import islice
+from typing import Any
+
+from tradehall_protocol import Side, format_price
+from tradehall_server.core.book import Book
+from tradehall_server.core.ladder import Ladder
+from tradehall_server.core.order import Order
+from tradehall_server.core.risk import Risk
+from tradehall_server.core.rules import Limits
+from tradehall_server.core.trader import Position, Trader
+from tradehall_server.core.trades import Trade
+
+Json = dict[str, Any]
+
+NS_PER_MS = 1_000_000
+SIDE_NAMES = {side.value: side.name.lower() for side in Side}
+
+
+def price_or_none(price: int) -> str | None:
+    return format_price(price) if price else None
+
+
+def quote_view(book: Book) -> Json:
+    return {
+        "listing_id": str(book.listing_id),
+        "name": book.instrument.name,
+        "symbol": book.instrument.symbol,
+        "halted": book.halted,
+        "best_bid": price_or_none(book.bids.best_price()),
+        "best_ask": price_or_none(book.asks.best_price()),
+        "last_price": price_or_none(book.last_price),
+        "trades": book.trade_count,
+        "volume": book.volume,
+    }
+
+
+def terms_view(book: Book) -> Json:
+    instrument = book.instrument
+    return {
+        "tick": format_price(instrument.tick),
+        "lot": instrument.lot,
+        "min_quantity": instrument.min_quantity,
+        "max_quantity": instrument.max_quantity,
+    }
+
+
+def levels_view(ladder: Ladder, most: int) -> list[Json]:
+    return [
+        {"price": format_price(level.price), "quantity": level.quantity, "orders": level.count}
+        for level in islice(ladder.levels(), most)
+    ]
+
+
+def trade_view(trade: Trade) -> Json:
+    return {
+        "trade_id": str(trade.trade_id),
+        "time_ms": trade.time_ns // NS_PER_MS,
+        "price": format_price(trade.price),
+        "quantity": trade.quantity,
+        "side": SIDE_NAMES[trade.incoming_side],
+        "busted": trade.busted,
+    }
+
+
+def listing_view(book: Book) -> Json:
+    return {"listing_id": str(book.listing_id), "name": book.instrument.name}
+
+
+def order_view(order: Order) -> Json:
+    return listing_view(order.position.book) | {
+        "order_id": str(order.order_id),
+        "exchange_order_id": str(order.exchange_id),
+        "side": SIDE_NAMES[order.side],
+        "price": format_price(order.price),
+        "quantity": order.quantity,
+    }
+
+
+def position_view(position: Position, risk: Risk) -> Json:
+    return listing_view(position.book) | {
+        "net": position.net,
+        "open_buy": position.open_buy,
+        "open_sell": position.open_sell,
+        "worst_buy": risk.worst_buy(position),
+        "worst_sell": risk.worst_sell(position),
+    }
+
+
+def trader_view(trader: Trader) -> Json:
+    return {
+        "trader_id": str(trader.trader_id),
+        "account": trader.name or None,
+        "blocked": trader.blocked,
+        "open_orders": len(trader.orders),
+        "limits": _limits_view(trader.limits),
+    }
+
+
+def _limits_view(limits: Limits) -> Json:
+    return asdict(limits) | {"max_order_notional": format_price(limits.max_order_notional)}
