@@ -23,6 +23,7 @@ from tradehall_server.errors import UserError, import_extra
 from tradehall_server.gateway.binary import TradingPort
 from tradehall_server.gateway.connection import Connections
 from tradehall_server.gateway.feed import FeedPort
+from tradehall_server.gateway.fix.blotter import Blotter, restore_blotters
 from tradehall_server.journal.committer import Committer
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import Store
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 
 log = structlog.get_logger()
 
+DEFAULT_FIX_COMP_ID = "TRADEHALL"
 SHUTDOWN_GRACE_S = 3.0
 _SPARE_DESCRIPTORS = 64  # for the journal, the log and the listeners
 _BACKLOG = 4096
@@ -48,6 +50,8 @@ class Listeners:
     host: str = "127.0.0.1"
     port: int = DEFAULT_PORT
     feed_port: int | None = None
+    fix_port: int | None = None
+    fix_comp_id: str = DEFAULT_FIX_COMP_ID
     http_port: int | None = None
     allowed_hosts: tuple[str, ...] = ()  # names that the HTTP port answers to, besides `host`
     tls: ssl.SSLContext | None = None
@@ -69,6 +73,11 @@ class Server:
         web = 0 if listeners.http_port is None else config.limits.max_web_connections
         self._connections = Connections(_connections_allowed(config.limits.max_connections, web))
         self._sockets: list[asyncio.Server] = []
+        self._fix_blotters: dict[str, Blotter] = {}
+        if listeners.fix_port is not None:
+            if config.rules.risk_only:
+                raise UserError("--fix-port cannot go with --risk-only, which reports nothing")
+            self._fix = import_extra("tradehall_server.gateway.fix.port", "fix", "--fix-port")
         # These run until the end, so one that finishes has failed.
         self._duties: list[asyncio.Task[None]] = []
 
@@ -125,6 +134,7 @@ class Server:
             self._begin_duty(committer.run())
             self._begin_duty(self._store.guard())
         venue = Venue(self._config, recovered.engine, committer)
+        self._fix_blotters = restore_blotters(venue)
         venue.execute(Start(self._config.rules))
         venue.exchange.request_count = 0
         venue.exchange.refusals.clear()
@@ -136,6 +146,10 @@ class Server:
         await self._bind("trading", listeners.port, trading.accept)
         if listeners.feed_port is not None:
             await self._bind("feed", listeners.feed_port, FeedPort(venue, self._connections).accept)
+        if listeners.fix_port is not None:
+            comp_id = listeners.fix_comp_id
+            fix = self._fix.FixPort(venue, self._connections, comp_id, self._fix_blotters)
+            await self._bind("fix", listeners.fix_port, fix.accept)
         if self._site:
             self._site.attach(venue)
         self._begin_duty(self._connections.sweep())

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import re
 import ssl
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from tradehall_server.cli.stores import add_store_arguments, open_store
 from tradehall_server.core.rules import Limits
 from tradehall_server.errors import UserError
 from tradehall_server.logs import configure_logging
-from tradehall_server.server import Listeners, Server
+from tradehall_server.server import DEFAULT_FIX_COMP_ID, Listeners, Server
 from tradehall_server.venue.config import ServerLimits, VenueConfig
 from tradehall_server.venue.file import load_venue
 from tradehall_server.venue.tokens import hash_token
@@ -42,6 +43,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--host", default="127.0.0.1", help="address to bind (default: %(default)s)")
     add("--port", type=port_number, default=DEFAULT_PORT, help="trading (default: %(default)s)")
     add("--feed-port", type=port_number, metavar="PORT", help="the market data feed")
+    add("--fix-port", type=port_number, metavar="PORT", help="FIX 4.4 orders and market data")
+    add(
+        "--fix-comp-id",
+        type=_comp_id,
+        default=DEFAULT_FIX_COMP_ID,
+        metavar="ID",
+        help="the TargetCompID that FIX clients address (default: %(default)s)",
+    )
     add("--http-port", type=port_number, metavar="PORT", help="console, operator API and metrics")
     add("--tls-cert", type=Path, metavar="FILE", help="PEM certificate: TLS on every listener")
     add("--tls-key", type=Path, metavar="FILE", help="its key, unless that is in the same file")
@@ -88,12 +97,20 @@ def make_server(arguments: argparse.Namespace) -> Server:
         host=arguments.host,
         port=arguments.port,
         feed_port=arguments.feed_port,
+        fix_port=arguments.fix_port,
+        fix_comp_id=arguments.fix_comp_id,
         http_port=arguments.http_port,
         allowed_hosts=arguments.allowed_hosts,
         tls=_tls(arguments.tls_cert, arguments.tls_key),
         answer_all=arguments.replies == "all",
     )
     return Server(config, listeners, open_store(arguments, config), arguments.standby)
+
+
+def _comp_id(text: str) -> str:
+    if not re.fullmatch("[!-~]{1,64}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not 1 to 64 visible ASCII characters")
+    return text
 
 
 def _flag(name: str) -> str:

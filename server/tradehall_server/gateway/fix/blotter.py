@@ -1,0 +1,198 @@
+"""One client's session and orders. It turns the core's reports into ExecutionReports.
+
+An account's blotter listens from start-up on, with or without a client or even a FIX port, so
+every report is numbered and stored in the same batch of the journal as its cause.
+"""
+
+from enum import StrEnum
+
+from mypy_extensions import i64, u64
+
+from tradehall_protocol import Reason, Side, Status, format_price
+from tradehall_server.core.events import Reports
+from tradehall_server.core.trader import Trader
+from tradehall_server.gateway.fix import kinds, tags
+from tradehall_server.gateway.fix.encoding import Fields, format_time
+from tradehall_server.gateway.fix.orders import FIRST_ORDER_ID, ORDER_IDS, Order, Orders
+from tradehall_server.gateway.fix.session import Session
+from tradehall_server.gateway.fix.store import Saved, Store, load
+from tradehall_server.venue.venue import Venue
+
+SIDES = {"1": Side.BUY, "2": Side.SELL}
+POST_ONLY = "6"  # the ExecInst "participate, don't initiate"
+NO_ORDER_ID = "NONE"
+# Anyone may open an anonymous session, and it is never resumed.
+MAX_ANONYMOUS_WINDOW = 10_000
+_CHANGED_OUTSIDE_FIX = 2  # the ExecRestatementReason "verbal change"
+
+
+class ExecType(StrEnum):
+    NEW = "0"
+    CANCELLED = "4"
+    REPLACED = "5"
+    REJECTED = "8"
+    RESTATED = "D"
+    TRADE = "F"
+    TRADE_CANCEL = "H"
+    ORDER_STATUS = "I"
+
+
+class Blotter(Reports):
+    def __init__(self, venue: Venue, trader: Trader, saved: Saved) -> None:
+        store = Store(venue, trader.name)
+        window = venue.config.rules.retained_messages
+        if trader.name:
+            venue.stream_of(trader).listeners.append(self)
+        else:
+            trader.reports = self
+            window = min(window, MAX_ANONYMOUS_WINDOW)
+        self.trader = trader
+        self.session = Session(store, saved, window)
+        self.orders = Orders(store, saved, window)
+        # The ClOrdID of the cancel or replace that is being carried out, until it is answered.
+        self.amending_as: str | None = None
+        self._clock = venue.exchange.matcher
+
+    def new_order_id(self) -> int:
+        while (order_id := FIRST_ORDER_ID + self.session.new_serial()) in self.trader.orders:
+            pass  # the account's binary connection has chosen that one
+        return order_id
+
+    def new_id(self) -> str:
+        return f"{self.trader.trader_id}-{self.session.new_serial()}"
+
+    def report(
+        self,
+        listing_id: u64,
+        order_id: u64,
+        exchange_id: i64,
+        trade_id: u64,
+        price: i64,
+        quantity: i64,
+        leaves: i64,
+        side: i64,
+        status: i64,
+        reason: i64,
+    ) -> None:
+        # Refusals are answered by whoever asked.
+        if order_id not in ORDER_IDS or status in (Status.REJECTED, Status.REQUEST_REJECTED):
+            return
+        order = self.orders.by_id.get(order_id)
+        if order is None and status == Status.BUSTED:
+            # The order is forgotten, but the client's position has still changed.
+            code = "1" if side == Side.BUY else "2"
+            order = Order(order_id, [], str(listing_id), code, listing_id, exchange_id)
+            self._tell_bust(order, trade_id, price, quantity)
+            return
+        if order is not None and order.leaves and not order.exchange_id:
+            # The core acknowledges only an order that rests untouched, and FIX every one.
+            order.exchange_id = exchange_id
+            self.tell(order, ExecType.NEW)
+        if order is None or order.exchange_id != exchange_id:
+            return
+        if status in (Status.FILL, Status.PARTIAL_FILL):
+            self._fill(order, trade_id, price, quantity)
+        elif status == Status.CANCELLED:
+            self._cancel(order, Reason(reason))
+        elif status == Status.REPLACED:
+            self._replace(order, price, leaves)
+        elif status == Status.BUSTED:
+            self._bust(order, trade_id, price, quantity)
+        self.orders.save(order)
+
+    def tell(
+        self,
+        order: Order,
+        exec_type: ExecType,
+        more: Fields = (),
+        exec_id: str | None = None,
+        time_ns: int | None = None,
+    ) -> None:
+        """Send an ExecutionReport. Its time is by default that of the command being applied."""
+        fields: Fields = [
+            (tags.ORDER_ID, order.exchange_id or NO_ORDER_ID),
+            (tags.CL_ORD_ID, order.cl_ord_id),
+            (tags.EXEC_ID, exec_id or self.new_id()),
+            (tags.EXEC_TYPE, exec_type.value),
+            (tags.ORD_STATUS, order.status),
+            (tags.ACCOUNT, order.account),
+            (tags.SYMBOL, order.symbol),
+            (tags.SIDE, order.side),
+            (tags.ORDER_QTY, order.quantity),
+            (tags.ORD_TYPE, order.order_type),
+            (tags.PRICE, None if order.price is None else format_price(order.price)),
+            (tags.TIME_IN_FORCE, order.time_in_force),
+            (tags.EXEC_INST, POST_ONLY if order.post_only else None),
+            (tags.LEAVES_QTY, order.leaves),
+            (tags.CUM_QTY, order.filled),
+            (tags.AVG_PX, order.average_price),
+            (tags.TRANSACT_TIME, format_time(time_ns or self._clock.now_ns)),
+            *more,
+        ]
+        self.session.send(kinds.EXECUTION_REPORT, fields)
+
+    def _fill(self, order: Order, trade_id: int, price: int, quantity: int) -> None:
+        order.leaves -= quantity
+        order.filled += quantity
+        order.turnover += quantity * price
+        fields = _trade_fields(trade_id, price, quantity)
+        self.tell(order, ExecType.TRADE, fields, _fill_id(order, trade_id))
+
+    def _cancel(self, order: Order, reason: Reason) -> None:
+        order.leaves = 0
+        text = reason.text if reason else None
+        self.tell(order, ExecType.CANCELLED, [*self._extend_chain(order), (tags.TEXT, text)])
+
+    def _replace(self, order: Order, price: int, leaves: int) -> None:
+        order.price, order.leaves, order.quantity = price, leaves, order.filled + leaves
+        if self.amending_as:
+            self.tell(order, ExecType.REPLACED, self._extend_chain(order))
+        else:
+            why: Fields = [
+                (tags.EXEC_RESTATEMENT_REASON, _CHANGED_OUTSIDE_FIX),
+                (tags.TEXT, "changed over another connection of the account"),
+            ]
+            self.tell(order, ExecType.RESTATED, why)
+
+    def _bust(self, order: Order, trade_id: int, price: int, quantity: int) -> None:
+        order.filled -= quantity
+        order.turnover -= quantity * price
+        if order.leaves:
+            # The quantity is not reopened, and an open order's figures must add up.
+            order.quantity = order.filled + order.leaves
+        self._tell_bust(order, trade_id, price, quantity)
+
+    def _tell_bust(self, order: Order, trade_id: int, price: int, quantity: int) -> None:
+        fields: Fields = [
+            (tags.EXEC_REF_ID, _fill_id(order, trade_id)),
+            *_trade_fields(trade_id, price, quantity),
+            (tags.TEXT, "busted by the operator"),
+        ]
+        self.tell(order, ExecType.TRADE_CANCEL, fields)
+
+    def _extend_chain(self, order: Order) -> Fields:
+        if self.amending_as is None:
+            return ()
+        previous = order.cl_ord_id
+        self.orders.rename(order, self.amending_as)
+        self.amending_as = None
+        return [(tags.ORIG_CL_ORD_ID, previous)]
+
+
+def restore_blotters(venue: Venue) -> dict[str, Blotter]:
+    """Those of the accounts that have used FIX. Call it before `Start`, which cancels orders."""
+    accounts = venue.exchange.accounts
+    saved = load(venue.engine.notes)
+    return {name: Blotter(venue, accounts[name], rows) for name, rows in saved.items()}
+
+
+def _fill_id(order: Order, trade_id: int) -> str:
+    return f"{SIDES[order.side].name[0]}{trade_id}"
+
+
+def _trade_fields(trade_id: int, price: int, quantity: int) -> Fields:
+    return [
+        (tags.SECONDARY_EXEC_ID, trade_id),
+        (tags.LAST_QTY, quantity),
+        (tags.LAST_PX, format_price(price)),
+    ]
