@@ -55,6 +55,7 @@ class Link:
         self._is_closed = False
         self._connecting = asyncio.Lock()
         self._listeners: dict[str, Callable[[Msg], Awaitable[None]]] = {}
+        self._asking: dict[asyncio.Timeout, Client] = {}
         self._closing: set[asyncio.Task[None]] = set()
 
     @property
@@ -118,11 +119,24 @@ class Link:
     async def _ask(self, client: Client, request: Callable[[Client], Awaitable[T]]) -> T:
         address = self._address
         try:
-            return await request(client)
+            async with asyncio.timeout(None) as deadline:
+                self._asking[deadline] = client
+                try:
+                    return await request(client)
+                finally:
+                    self._asking.pop(deadline, None)
         except _FAILURES as error:
+            cause = _describe(error) if client.is_connected else "the connection was lost"
             if not await _answers_ping(client) and client is self._client:
                 self._is_sound = False
-            raise UnavailableError(f"{address}: {_describe(error)}") from None
+            raise UnavailableError(f"{address}: {cause}") from None
+
+    async def _end_hopeless_requests(self) -> None:
+        """nats-py would let those on a closed connection wait out their time."""
+        for deadline, client in list(self._asking.items()):
+            if client.is_closed:
+                del self._asking[deadline]
+                deadline.reschedule(0)
 
     async def _connected(self) -> Client:
         async with self._connecting:
@@ -150,7 +164,7 @@ class Link:
     async def _connect(self, address: Address) -> Client:
         client = Client()
         try:
-            await _open(client, address)
+            await _open(client, address, self._end_hopeless_requests)
             for subject, callback in self._listeners.items():
                 await client.subscribe(subject, cb=callback)
         except BaseException as error:
@@ -170,7 +184,7 @@ def jetstream(client: Client) -> JetStreamContext:
     return client.jetstream(timeout=TIMEOUT_S)
 
 
-async def _open(client: Client, address: Address) -> None:
+async def _open(client: Client, address: Address, on_closed: Callable[[], Awaitable[None]]) -> None:
     causes: list[Exception] = []
 
     async def remember(error: Exception) -> None:
@@ -184,6 +198,7 @@ async def _open(client: Client, address: Address) -> None:
             password=address.password,
             token=address.user if address.password is None else None,
             error_cb=remember,
+            closed_cb=on_closed,
             allow_reconnect=False,
             max_reconnect_attempts=1,
             reconnect_time_wait=0,
