@@ -15,6 +15,7 @@ ROOTS = ("protocol", "client", "server")
 HOT_MODULES = [
     "protocol/tradehall_protocol/_fields.py",
     "client/tradehall_client/_scanner.py",
+    "client/tradehall_client/replay/ledger.py",
     "server/tradehall_server/core/book.py",
     "server/tradehall_server/core/codes.py",
     "server/tradehall_server/core/events.py",

@@ -1,0 +1,171 @@
+"""Tells a flow CSV from a LOBSTER message file, and turns the cells of either into rows."""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from decimal import Decimal
+from typing import TypeVar
+
+from tradehall_client.load.flow import Action, FlowRow
+from tradehall_client.replay.rows import EXECUTION_IDS, BadRow, Event, LobsterRow, Row
+from tradehall_protocol import to_wire_price
+from tradehall_server.errors import UserError
+from tradehall_server.files.numbers import is_number
+from tradehall_server.files.text import Column, Header, Layout, TextFile
+
+K = TypeVar("K")
+T = TypeVar("T")
+
+MAX_COMPLAINTS = 100
+
+_ORDER_ID = Column("order id", ("order no", "order number", "order ref"), ("id", "order"))
+_FLOW = (
+    Column("action", (), ("type", "event")),
+    _ORDER_ID,
+    Column("side", (), ("direction",)),
+    Column("quantity", ("qty",), ("size",)),
+    Column("price", (), ("px",)),
+)
+_LOBSTER = (
+    Column("time", ("timestamp", "seconds")),
+    Column("type", ("event type", "event", "message type")),
+    _ORDER_ID,
+    Column("size", (), ("quantity", "qty", "shares", "volume")),
+    Column("price", (), ("px",)),
+    Column("direction", ("trade direction",), ("side",)),
+)
+_ACTIONS: dict[str, Action] = {"new": "new", "ioc": "ioc", "cancel": "cancel", "replace": "replace"}
+_SIDES = {"b": "B", "buy": "B", "s": "S", "sell": "S"}
+_DIRECTIONS = {1: "B", -1: "S"}
+_EVENTS = {event.value: event for event in Event}
+_PAST_U64 = 2**64
+
+
+class _BadCellError(Exception):
+    def __init__(self, reason: str, cell: str, advice: str = "") -> None:
+        super().__init__(f"{reason} {cell[:40]!r}{advice}")
+        self.reason = reason
+
+
+class ReplayFile:
+    def __init__(self, text: TextFile) -> None:
+        self._text = text
+        self._header = self._find_header()
+        self._layout = self._header.layout if self._header else self._guess_layout()
+        self.format = "flow" if self._layout is _FLOW else "lobster"
+        # What is wrong with each of the first bad rows.
+        self.complaints: list[str] = []
+        self.bad_rows = 0
+        self._price: Callable[[str], int] = functools.lru_cache(2**16)(self._read_price)
+
+    def rows(self) -> Iterator[tuple[int, Row]]:
+        parse = self._flow_row if self._layout is _FLOW else self._lobster_row
+        header = self._header
+        width = len(header.row.cells if header else self._layout)
+        is_in_order = not header or header.positions == tuple(range(width))
+        for line, _, cells in self._text.rows():
+            try:
+                if len(cells) != width:
+                    cells = _fit(cells, width)
+                yield line, parse(*(cells if is_in_order or not header else header.pick(cells)))
+            except _BadCellError as error:
+                self.bad_rows += 1
+                if self.bad_rows <= MAX_COMPLAINTS:
+                    self.complaints.append(str(self._text.error(line, str(error))))
+                yield line, BadRow(error.reason)
+
+    def _find_header(self) -> Header | None:
+        """The two layouts share names, so only a file with actions in it is taken for flow."""
+        cells = {cell.lower() for row in self._text.head for cell in row.cells}
+        is_flow = not cells.isdisjoint((*_ACTIONS, "action"))
+        return self._text.find_header(*((_FLOW,) if is_flow else (_LOBSTER, _FLOW)))
+
+    def _guess_layout(self) -> Layout:
+        text = self._text
+        if not text.head:
+            raise UserError(f"{text.name} is empty: it has no header and no rows")
+        flow = sum(row.cells[0].lower() in _ACTIONS for row in text.head)
+        lobster = sum(self._looks_like_lobster(row.cells) for row in text.head)
+        if not flow and not lobster:
+            raise text.error(
+                text.head[0].line,
+                "neither a flow CSV (action, order_id, side, quantity, price) nor a LOBSTER "
+                "message file (time, type, order id, size, price, direction)",
+            )
+        # A cancel may have just two cells, which is as bare as a title.
+        if text.head[0].cells[0].lower() not in _ACTIONS:
+            text.skip_titles()
+        return _FLOW if flow >= lobster else _LOBSTER
+
+    def _looks_like_lobster(self, cells: list[str]) -> bool:
+        if len(cells) < len(_LOBSTER) or not all(map(is_number, cells[1 : len(_LOBSTER)])):
+            return False
+        return self._count(cells[1]) in _EVENTS and self._count(cells[5]) in _DIRECTIONS
+
+    def _flow_row(self, name: str, order_id: str, side: str, quantity: str, price: str) -> FlowRow:
+        action = _choose(_ACTIONS, name.lower(), "invalid action", name)
+        number = self._order_id(order_id, _PAST_U64)
+        if action == "cancel":
+            return FlowRow(action, number)
+        # A replace keeps its order's side, and so need not give it.
+        if side or action != "replace":
+            side = _choose(_SIDES, side.lower(), "invalid side", side)
+        size = self._whole(quantity, "invalid quantity")
+        return FlowRow(action, number, side, size, self._price(price))
+
+    def _lobster_row(
+        self, _time: str, kind: str, order_id: str, size: str, price: str, direction: str
+    ) -> LobsterRow:
+        """Only the cells that the type uses are judged: a halt's price, for one, can be -1."""
+        event = _choose(_EVENTS, self._count(kind), "invalid type", kind)
+        if event > Event.EXECUTION:
+            return LobsterRow(event)
+        number = self._order_id(order_id, EXECUTION_IDS)
+        if event == Event.DELETION:
+            return LobsterRow(event, number)
+        shares = self._whole(size, "invalid size")
+        if event == Event.REDUCTION:
+            return LobsterRow(event, number, shares)
+        side = _choose(_DIRECTIONS, self._count(direction), "invalid direction", direction)
+        return LobsterRow(event, number, shares, self._whole(price, "invalid price"), side)
+
+    def _order_id(self, cell: str, past: int) -> int:
+        if "E" in cell or "e" in cell:
+            value = self._text.number(cell, 0, whole=True)
+            if value is not None and int(value.as_tuple().exponent) > 0:
+                raise _BadCellError("invalid order id", cell, ": its last digits are lost")
+        return self._whole(cell, "invalid order id", past)
+
+    def _whole(self, cell: str, reason: str, past: int = _PAST_U64) -> int:
+        value = self._count(cell)
+        if value is None or not 0 <= value < past:
+            raise _BadCellError(reason, cell)
+        return value
+
+    def _count(self, cell: str) -> int | None:
+        if cell.removeprefix("-").isdecimal() and cell.isascii() and len(cell) <= 20:
+            return int(cell)
+        value = self._text.number(cell, 0, whole=True)
+        return int(value) if value is not None and value == int(value) else None
+
+    def _read_price(self, cell: str) -> int:
+        try:
+            value = self._text.number(cell, 0)
+            return to_wire_price(Decimal("NaN") if value is None else value)
+        except UserError:
+            advice = ": write it with four decimals and no thousands mark"
+            raise _BadCellError("ambiguous price", cell, advice) from None
+        except ValueError:
+            raise _BadCellError("invalid price", cell) from None
+
+
+def _choose(choices: Mapping[K, T], key: K | None, reason: str, cell: str) -> T:
+    if key is None or key not in choices:
+        raise _BadCellError(reason, cell)
+    return choices[key]
+
+
+def _fit(cells: list[str], width: int) -> list[str]:
+    """A number just past the last column means that a comma has pushed the others along."""
+    if len(cells) > width and is_number(cells[width]):
+        raise _BadCellError("too many cells", cells[width], ": has a comma split a number?")
+    return cells[:width] + [""] * (width - len(cells))
