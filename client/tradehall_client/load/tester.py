@@ -1,0 +1,151 @@
+"""A load test from start to end: prepare, connect, send for a time, drain and count."""
+
+import asyncio
+import contextlib
+import gc
+import resource
+import time
+from collections.abc import Callable, Sequence
+
+from tradehall_client._errors import DisconnectedError, LocalError
+from tradehall_client._pipe import Listing, Pipe, Target, find_listing, reason_text, survey
+from tradehall_client._router import all_of
+from tradehall_client._scanner import ReplyScanner
+from tradehall_client.load.cycle import FIRST_ID, ORDERS, Cycle
+from tradehall_client.load.latency import Latencies
+from tradehall_client.load.pacing import ClosedLoop, OpenLoop
+from tradehall_client.load.result import Plan, Progress, Result
+from tradehall_client.load.sender import Sender
+from tradehall_protocol import DeleteOrder, OpenOrderRow, Subject, encode
+
+MAX_LISTINGS = 16
+
+_WATCH_S = 0.25
+_DIALLED_AT_ONCE = 50
+_SPARE_DESCRIPTORS = 64
+
+
+async def run_load(target: Target, plan: Plan, on_progress: Callable[[Progress], None]) -> Result:
+    """Raises if the test cannot start. A failure after that is the result's `error`."""
+    if target.account and plan.connections > 1:
+        raise LocalError("an account has one connection at a time; leave out --connections")
+    _reserve_descriptors(plan.connections)
+    listings = await _choose_listings(target, plan)
+    result = Result(plan, [listing.listing_id for listing in listings], Latencies())
+    senders = _prepare(target, plan, listings, result.latencies)
+    try:
+        await _connect(senders, listings)
+        gc.freeze()  # or a collection that walks the cycles would show up as latency
+        await _send(senders, result, on_progress)
+        if not any(sender.error for sender in senders):
+            with contextlib.suppress(DisconnectedError):
+                await all_of(sender.drain() for sender in senders)
+        _count(senders, result)
+    finally:
+        for sender in senders:
+            sender.close()
+        if target.account and senders[0].sent and not result.error:
+            await _withdraw(target, listings[0])
+    return result
+
+
+def _reserve_descriptors(connections: int) -> None:
+    needed = connections + _SPARE_DESCRIPTORS
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft != resource.RLIM_INFINITY and soft < needed:
+        try:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+        except (ValueError, OSError):
+            cause = f"{connections:,} connections need {needed:,} file descriptors"
+            raise LocalError(f"{cause}, and ulimit -n allows fewer") from None
+
+
+async def _choose_listings(target: Target, plan: Plan) -> list[Listing]:
+    listed = await survey(target)
+    if plan.listing or not listed:
+        return [find_listing(target, listed, plan.listing or "1")]
+    trading = [listing for listing in listed if listing.terms and not listing.terms.halted]
+    if not trading:
+        raise LocalError("every instrument of the venue is halted")
+    # Evenly spaced, so that each shard has its part.
+    count = min(len(trading), plan.connections, MAX_LISTINGS)
+    return [trading[index * len(trading) // count] for index in range(count)]
+
+
+def _prepare(
+    target: Target, plan: Plan, listings: Sequence[Listing], latencies: Latencies
+) -> list[Sender]:
+    """Connections take the listings in turn, and start at different places in the cycle."""
+    cycles = [Cycle(listing, plan.seed, plan.connections // len(listings)) for listing in listings]
+    senders = []
+    for index in range(plan.connections):
+        cycle = cycles[index % len(cycles)]
+        start = index * cycle.length // plan.connections
+        senders.append(Sender(target, cycle, start, plan.window, latencies))
+    return senders
+
+
+async def _connect(senders: Sequence[Sender], listings: Sequence[Listing]) -> None:
+    for first in range(0, len(senders), _DIALLED_AT_ONCE):
+        group = enumerate(senders[first : first + _DIALLED_AT_ONCE], first)
+        await all_of(sender.open(listings[i % len(listings)].servers) for i, sender in group)
+
+
+async def _send(
+    senders: Sequence[Sender], result: Result, on_progress: Callable[[Progress], None]
+) -> None:
+    plan = result.plan
+    pacer = OpenLoop(senders, plan.rate, plan.duration_s) if plan.rate else ClosedLoop(senders)
+    started, cpu_started = time.perf_counter(), time.process_time()
+    pacer.start()
+    try:
+        await _watch(senders, result, started, on_progress)
+    finally:
+        pacer.stop()
+    result.seconds = time.perf_counter() - started
+    result.cpu_share = (time.process_time() - cpu_started) / result.seconds
+    result.responses_by_connection = [sender.answered for sender in senders]
+    result.requests = sum(sender.sent for sender in senders)
+    if isinstance(pacer, OpenLoop):
+        result.unsent = pacer.planned - result.requests
+        result.lateness = pacer.lateness
+
+
+async def _watch(
+    senders: Sequence[Sender],
+    result: Result,
+    started: float,
+    on_progress: Callable[[Progress], None],
+) -> None:
+    """Returns when the time is up or a connection has failed."""
+    elapsed_s, responses = 0.0, 0
+    while elapsed_s < result.plan.duration_s and not any(sender.error for sender in senders):
+        await asyncio.sleep(min(_WATCH_S, result.plan.duration_s - elapsed_s))
+        now_ns = time.perf_counter_ns()
+        for sender in senders:
+            sender.check_silence(now_ns)
+        earlier_s, elapsed_s = elapsed_s, now_ns / 1e9 - started
+        earlier_responses, responses = responses, result.latencies.count
+        rate = (responses - earlier_responses) / (elapsed_s - earlier_s)
+        on_progress(Progress(elapsed_s, rate, *result.latencies.take_recent_us()))
+
+
+def _count(senders: Sequence[Sender], result: Result) -> None:
+    for scanner in (sender.scanner for sender in senders):
+        result.responses += scanner.responses
+        result.fills += scanner.fills
+        result.rejects.update({reason_text(c): n for c, n in scanner.rejects_by_reason.items()})
+        # A risk-only venue sends no reports, and it is those that give reasons.
+        if unexplained := scanner.rejects - sum(scanner.rejects_by_reason.values()):
+            result.rejects["no reason given"] += unexplained
+    result.error = next((str(sender.error) for sender in senders if sender.error), None)
+
+
+async def _withdraw(target: Target, listing: Listing) -> None:
+    """An account's orders outlive its connection, so delete the test's and leave the others."""
+    with contextlib.closing(Pipe(target, ReplyScanner())) as pipe:
+        await pipe.open(listing.servers)
+        for row in await pipe.query(Subject.OPEN_ORDERS):
+            if isinstance(row, OpenOrderRow) and 0 <= row.order_id - FIRST_ID < ORDERS:
+                pipe.write(encode(DeleteOrder(row.order_id)))
+        await pipe.barrier()
