@@ -39,7 +39,7 @@ def orders_table(orders: Sequence[OpenOrder], names: Names) -> str:
         (o.order_id, _listing(o.listing_id, names), _side(o.side), o.open_quantity, o.price)
         for o in orders
     ]
-    return _table(("order", "listing", "side", "open", "price"), rows, "no open orders")
+    return table(("order", "listing", "side", "open", "price"), rows, "no open orders")
 
 
 def positions_table(positions: Sequence[Position], names: Names) -> str:
@@ -55,7 +55,7 @@ def positions_table(positions: Sequence[Position], names: Names) -> str:
         )
         for each in positions
     ]
-    return _table(header, rows, "no positions")
+    return table(header, rows, "no positions")
 
 
 def instruments_table(instruments: Sequence[Instrument]) -> str:
@@ -73,7 +73,7 @@ def instruments_table(instruments: Sequence[Instrument]) -> str:
         )
         for each in instruments
     ]
-    return _table(header, rows, "no instruments yet; on an open venue, any listing id opens a book")
+    return table(header, rows, "no instruments yet; on an open venue, any listing id opens a book")
 
 
 def book_table(depth: Depth, names: Names) -> str:
@@ -82,7 +82,7 @@ def book_table(depth: Depth, names: Names) -> str:
         (*_cells(bid), *reversed(_cells(ask)))
         for bid, ask in itertools.zip_longest(depth.bids, depth.asks)
     ]
-    table = _table(("orders", "size", "bid", "ask", "size", "orders"), rows, "the book is empty")
+    table = table(("orders", "size", "bid", "ask", "size", "orders"), rows, "the book is empty")
     return f"{title}{', halted' if depth.halted else ''}\n{table}"
 
 
@@ -105,7 +105,7 @@ def _listing(listing_id: int, names: Names) -> str:
     return f"#{name}" if name == str(listing_id) else printable(name)
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]], if_empty: str) -> str:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], if_empty: str) -> str:
     cells = [[printable(str(cell)) for cell in row] for row in rows]
     if not cells:
         return if_empty

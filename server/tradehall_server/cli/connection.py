@@ -12,7 +12,7 @@ from tradehall_client import TradehallError
 from tradehall_server.cli.connection_flags import add_connection_arguments
 from tradehall_server.errors import UserError
 
-__all__ = ["add_connection_arguments", "connection_options", "sdk_messages"]
+__all__ = ["add_connection_arguments", "connection_options", "sdk_messages", "tls_context"]
 
 
 def connection_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -23,7 +23,7 @@ def connection_options(arguments: argparse.Namespace) -> dict[str, Any]:
         "account": arguments.account,
         # The variable may be set for good, and so is no mistake on an anonymous connection.
         "token": arguments.token if arguments.account else None,
-        "tls": _tls_context(arguments.tls_ca) if arguments.tls or arguments.tls_ca else False,
+        "tls": tls_context(arguments.tls_ca) if arguments.tls or arguments.tls_ca else False,
     }
 
 
@@ -47,7 +47,7 @@ class _ToStandardError(logging.Handler):
         print(record.getMessage(), file=sys.stderr, flush=True)
 
 
-def _tls_context(ca_file: str | None) -> ssl.SSLContext:
+def tls_context(ca_file: str | None) -> ssl.SSLContext:
     try:
         return ssl.create_default_context(cafile=ca_file)
     except ssl.SSLError:
