@@ -16,6 +16,10 @@ from tradehall_server.cli.connection import (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_connection_arguments(parser)
+    add_bot_arguments(parser)
+
+
+def add_bot_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=whole_number(0), default=1, help="decides the prices and orders (default: 1)"
     )

@@ -1,0 +1,174 @@
+"""`tradehall admin`: the operator's commands, sent to a server's HTTP port."""
+
+import argparse
+import json
+import math
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+from typing import NamedTuple
+
+from tradehall_client._terminal.display import table
+from tradehall_server.cli.admin_api import DEFAULT_URL, AdminApi, Json
+from tradehall_server.cli.arguments import operator_token, whole_number
+from tradehall_server.errors import UserError
+
+_USAGE = {
+    "instruments": ("", "each instrument's state and prices"),
+    "halt": ("LISTING", "refuse new orders on it; cancels and reductions still pass"),
+    "resume": ("LISTING", "end a halt"),
+    "traders": ("[TRADER]", "worst positions, nearest a limit first; or all those of one trader"),
+    "block": ("TRADER", "the kill switch: cancel its orders, and refuse new ones"),
+    "unblock": ("TRADER", "let it trade again"),
+    "limits": ("TRADER [KEY=VALUE…]", "show its limits, or change some: max_buy=500"),
+    "trades": ("[LISTING]", "recent trades, newest first"),
+    "bust": ("TRADE_ID", "reverse a trade"),
+}
+_POSITION_COLUMNS = ("name", "net", "worst_buy", "max_buy", "worst_sell", "max_sell")
+
+
+class _Result(NamedTuple):
+    answer: Json
+    text: str
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    lines = [f"  {f'{name} {words}':28}{meaning}" for name, (words, meaning) in _USAGE.items()]
+    terms = "A LISTING is an id, a name or a symbol. A TRADER is an account's name or an id."
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.epilog = "\n".join(["actions:", *lines, "", terms])
+    add = parser.add_argument
+    add("action", choices=_USAGE, metavar="ACTION", help="one of those below")
+    add("words", nargs="*", metavar="ARGUMENT", help="what the action takes")
+    add("--url", default=DEFAULT_URL, help="the server's HTTP port (default: %(default)s)")
+    add(
+        "--operator-token",
+        type=operator_token,
+        metavar="TOKEN",
+        help="TRADEHALL_OPERATOR_TOKEN keeps it out of the process list",
+    )
+    add("--tls-ca", metavar="FILE", help="use TLS, trusting this certificate")
+    add("--rows", type=whole_number(1, 10_000), metavar="N", help="of a list (default: 100)")
+    add("--json", action="store_true", help="print the server's answer as it is")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _check_words(arguments.action, arguments.words)
+    api = AdminApi(arguments.url, arguments.operator_token, arguments.tls_ca)
+    actions: dict[str, Callable[..., _Result]] = {
+        "instruments": partial(_instruments, api, arguments.rows),
+        "halt": partial(_set_halted, api, "halt"),
+        "resume": partial(_set_halted, api, "resume"),
+        "traders": partial(_traders, api, arguments.rows),
+        "block": partial(_set_blocked, api, "block"),
+        "unblock": partial(_set_blocked, api, "unblock"),
+        "limits": partial(_limits, api),
+        "trades": partial(_trades, api, arguments.rows),
+        "bust": partial(_bust, api),
+    }
+    result = actions[arguments.action](*arguments.words)
+    print(json.dumps(result.answer) if arguments.json else result.text)
+    return 0
+
+
+def _check_words(action: str, words: list[str]) -> None:
+    usage = _USAGE[action][0]
+    least = sum(not word.startswith("[") for word in usage.split())
+    most = math.inf if "…" in usage else len(usage.split())
+    if not least <= len(words) <= most or not all(words):
+        raise UserError(f"usage: tradehall admin {action} {usage}".rstrip())
+
+
+def _instruments(api: AdminApi, rows: int | None) -> _Result:
+    answer = api.get("instruments", limit=rows)
+    states = [
+        each | {"state": "halted" if each["halted"] else "trading"}
+        for each in answer["instruments"]
+    ]
+    columns = (
+        "listing_id",
+        "name",
+        "state",
+        "best_bid",
+        "best_ask",
+        "last_price",
+        "trades",
+        "volume",
+    )
+    text = _tabulate(columns, states, "no books are open")
+    return _Result(answer, text + _left_out(len(states), answer["total"]))
+
+
+def _set_halted(api: AdminApi, verb: str, listing: str) -> _Result:
+    answer = api.post("instruments", listing, verb)
+    return _Result(answer, f"{answer['name']} is {'halted' if answer['halted'] else 'trading'}")
+
+
+def _traders(api: AdminApi, rows: int | None, name: str | None = None) -> _Result:
+    answer = api.get("traders", name) if name else api.get("traders", limit=rows)
+    traders = [answer] if name else answer["traders"]
+    lines = [
+        trader
+        | trader["limits"]
+        | position
+        | {"state": "blocked" if trader["blocked"] else "active"}
+        for trader in traders
+        for position in trader["positions"][: None if name else 1] or [{}]
+    ]
+    columns = ("trader_id", "account", "state", "open_orders", *_POSITION_COLUMNS)
+    text = _tabulate(columns, lines, "no traders")
+    return _Result(answer, text + _left_out(len(traders), answer.get("total", 1)))
+
+
+def _set_blocked(api: AdminApi, verb: str, trader: str) -> _Result:
+    answer = api.post("traders", trader, verb)
+    state = "is blocked, and has no open orders" if answer["blocked"] else "may trade"
+    return _Result(answer, f"{_name(answer)} {state}")
+
+
+def _limits(api: AdminApi, trader: str, *settings: str) -> _Result:
+    changes: Json = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise UserError(f"{setting!r} is not KEY=VALUE, such as max_buy=500")
+        changes[key.replace("-", "_")] = {"true": True, "false": False}.get(value, value)
+    if changes:
+        answer = api.patch("traders", trader, "limits", body=changes)
+    else:
+        answer = api.get("traders", trader)
+    lines = (f"{key} = {json.dumps(value)}" for key, value in answer["limits"].items())
+    return _Result(answer, "\n".join(lines))
+
+
+def _trades(api: AdminApi, rows: int | None, listing: str | None = None) -> _Result:
+    answer = api.get("trades", limit=rows, listing=listing)
+    lines = [
+        trade
+        | {party: _name(trade[party]) for party in ("buyer", "seller")}
+        | {"time": f"{datetime.fromtimestamp(trade['time_ms'] // 1000):%Y-%m-%d %H:%M:%S}"}
+        | {"state": "busted" if trade["busted"] else "stands"}
+        for trade in answer["trades"]
+    ]
+    columns = ("trade_id", "time", "name", "quantity", "price", "buyer", "seller", "state")
+    return _Result(answer, _tabulate(columns, lines, "no trades"))
+
+
+def _bust(api: AdminApi, trade_id: str) -> _Result:
+    trade = api.post("trades", trade_id, "bust")
+    terms = f"{trade['quantity']} {trade['name']} at {trade['price']}"
+    return _Result(trade, f"trade {trade['trade_id']} is busted: {terms}")
+
+
+def _name(trader: Json) -> str:
+    return str(trader["account"] or f"id:{trader['trader_id']}")
+
+
+def _tabulate(columns: tuple[str, ...], lines: list[Json], if_empty: str) -> str:
+    header = ["instrument" if key == "name" else key.replace("_", " ") for key in columns]
+    cells = [["-" if line.get(key) is None else line[key] for key in columns] for line in lines]
+    return table(header, cells, if_empty)
+
+
+def _left_out(shown: int, total: int) -> str:
+    return f"\n{total - shown} more; --rows shows them" if total > shown else ""

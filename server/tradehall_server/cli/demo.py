@@ -1,0 +1,97 @@
+"""`tradehall demo`: the flower venue with every listener on, and bots that trade on it over TCP."""
+
+import argparse
+import asyncio
+import contextlib
+
+import uvloop
+
+from tradehall_client import TradehallError
+from tradehall_client.bots import run_bots
+from tradehall_protocol import DEFAULT_PORT
+from tradehall_server.cli import bots, serve
+from tradehall_server.cli.arguments import port_number
+from tradehall_server.errors import UserError, import_extra
+from tradehall_server.logs import configure_logging
+from tradehall_server.server import Server
+from tradehall_server.venue.tokens import new_token
+
+_PORTS = {
+    "--port": (DEFAULT_PORT, "trading"),
+    "--feed-port": (7002, "the market data feed"),
+    "--fix-port": (7003, "FIX"),
+    "--http-port": (8080, "the console"),
+}
+# Limits that five large orders reach, and so few trades kept that memory soon stops growing.
+_VENUE_FLAGS = (
+    *("--venue", "flowers", "--max-buy", "5000", "--max-sell", "5000"),
+    *("--retained-trades", "20000"),
+)
+_LOOPBACK_FOR = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
+_WELCOME = """
+The flower venue is open, and bots are trading on it. Ctrl-C closes it.
+
+  Console          http://{http}/
+  Operator's view  http://{http}/operator
+  Operator token   {token}
+  Metrics          http://{http}/metrics
+
+Join in from another terminal:
+
+  tradehall trade --connect {trading}
+  tradehall feed --connect {feed}
+  tradehall admin traders --url http://{http} --operator-token {token}
+
+The Python SDK connects to {trading}, and FIX 4.4 to {fix}.
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("listeners (port 0 takes any that is free)").add_argument
+    add("--host", default="127.0.0.1", help="address to bind (default: %(default)s)")
+    for flag, (port, meaning) in _PORTS.items():
+        add(
+            flag,
+            type=port_number,
+            default=port,
+            metavar="PORT",
+            help=f"{meaning} (default: {port})",
+        )
+    serve.add_web_arguments(parser)
+    bots.add_bot_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    for module in ("aiohttp", "prometheus_client", "simplefix"):
+        import_extra(module, "all", "the demo")
+    arguments.operator_token = arguments.operator_token or new_token()
+    parser = argparse.ArgumentParser()
+    serve.add_arguments(parser)
+    server = serve.make_server(parser.parse_args(_VENUE_FLAGS, namespace=arguments))
+    configure_logging()
+    uvloop.run(_run_with_bots(server, arguments))
+    return 0
+
+
+async def _run_with_bots(server: Server, arguments: argparse.Namespace) -> None:
+    trading = asyncio.create_task(_trade(server, arguments))
+    # The bots end only by failing.
+    trading.add_done_callback(lambda _: server.stopping.set())
+    try:
+        await server.run()
+    finally:
+        trading.cancel()
+        with contextlib.suppress(asyncio.CancelledError):
+            await trading
+
+
+async def _trade(server: Server, arguments: argparse.Namespace) -> None:
+    await server.serving.wait()
+    host = _LOOPBACK_FOR.get(arguments.host, arguments.host)
+    host = f"[{host}]" if ":" in host else host
+    addresses = {name: f"{host}:{port}" for name, port in server.ports.items()}
+    print(_WELCOME.format(token=arguments.operator_token, **addresses), flush=True)
+    try:
+        await run_bots(addresses["trading"], seed=arguments.seed, pace=arguments.pace)
+    except TradehallError as error:
+        raise UserError(f"the bots have stopped: {error}") from None

@@ -1,0 +1,65 @@
+// What is the trader's own: open orders, positions and reports.
+
+import { Rows, button, byId, fill, row, show, showUsage } from "./dom.js";
+import { clock, count, sentence, signed, tone } from "./numbers.js";
+
+const MAX_REPORTS = 100;
+const FLAT = { net: 0, worst_buy: 0, worst_sell: 0 };
+const ALARMING = ["rejected", "request_rejected", "busted"];
+
+export class OpenOrders {
+  constructor(onCancel) {
+    this.rows = new Rows(byId("orders"), {
+      key: (order) => `${order.order_id} ${order.exchange_order_id} ${order.side}`,
+      create: (order) => {
+        const tableRow = row("text muted", "text", `text ${order.side}`, "", "", "");
+        tableRow.lastChild.append(button("Cancel", () => onCancel(tableRow.item)));
+        return tableRow;
+      },
+      update: (tableRow, { exchange_order_id, name, side, quantity, price }) => {
+        fill(tableRow, exchange_order_id, name, sentence(side), count(quantity), price);
+        tableRow.lastChild.firstChild.ariaLabel = `Cancel ${side} ${quantity} ${name} at ${price}`;
+      },
+    });
+  }
+
+  show(orders, total) {
+    this.rows.show(orders);
+    const shown = total > orders.length ? `newest ${orders.length} of ` : "";
+    show(byId("order-count"), total ? shown + count(total) : "");
+    byId("cancel-all").disabled = !total;
+  }
+
+  focus() {
+    byId("orders").querySelector("button")?.focus();
+  }
+}
+
+export function showPositions(positions, limits, book) {
+  const here = positions.find((position) => position.listing_id === book.listing_id) ?? FLAT;
+  show(byId("net-name"), `Net in ${book.name}`);
+  show(byId("net"), signed(here.net), tone(here.net));
+  showUsage(byId("worst-buy"), "Worst buy", "buy", here.worst_buy, limits.max_buy);
+  showUsage(byId("worst-sell"), "Worst sell", "sell", here.worst_sell, limits.max_sell);
+  const others = positions.filter((p) => p !== here && (p.net || p.worst_buy || p.worst_sell));
+  byId("positions-table").hidden = others.length === 0;
+  byId("positions").replaceChildren(...others.map(positionRow));
+}
+
+function positionRow({ name, net, worst_buy, worst_sell }) {
+  const tableRow = row("text", tone(net), "", "");
+  fill(tableRow, name, signed(net), count(worst_buy), count(worst_sell));
+  return tableRow;
+}
+
+export function addReports(reports) {
+  const body = byId("reports");
+  for (const { time_ms, status, name, side, quantity, price, reason } of reports) {
+    const event = ALARMING.includes(status) ? "text warn" : "text";
+    const tableRow = row("text muted", event, "text", `text ${side}`, "", "", "text muted");
+    const order = [name ?? "", side ? sentence(side) : "", count(quantity), price ?? ""];
+    fill(tableRow, clock(time_ms), sentence(status), ...order, reason ?? "");
+    body.prepend(tableRow);
+  }
+  while (body.rows.length > MAX_REPORTS) body.lastChild.remove();
+}

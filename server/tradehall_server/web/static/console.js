@@ -1,0 +1,171 @@
+// The trading screen: joins the link to the panels, the logon and the keyboard.
+
+import { OpenOrders, addReports, showPositions } from "./blotter.js";
+import { Chart } from "./chart.js";
+import { byId, show, showLink, showNotice } from "./dom.js";
+import { Ladder } from "./ladder.js";
+import { Link } from "./link.js";
+import { InstrumentList, showChartFigures, showHeadline, showTape } from "./market.js";
+import { sentence } from "./numbers.js";
+import { Ticket } from "./ticket.js";
+
+const CREDENTIALS = "tradehall.account.v1";
+
+// Each part of the screen as the server last gave it. An update has only those that changed.
+const state = {};
+const wanted = { interval_s: 0, search: "" };
+let isRiskOnly = false;
+let isChoosing = false;
+
+const link = new Link({ welcome, update, refused, delayed, lost });
+const ticket = new Ticket((order) => link.ask("order", order));
+const ladder = new Ladder((price) => ticket.takePrice(price));
+const chart = new Chart(byId("chart"), showChartFigures);
+const instruments = new InstrumentList(choose);
+const orders = new OpenOrders(async ({ order_id, exchange_order_id }) => {
+  ticket.tell(await link.ask("cancel", { order_id }), `Cancelled order ${exchange_order_id}`);
+});
+
+function welcome({ risk_only }, credentials) {
+  isRiskOnly = risk_only;
+  sessionStorage.setItem(CREDENTIALS, JSON.stringify(credentials));
+  byId("logon").close();
+  link.ask("watch", wanted);
+  if (location.hash) choose(location.hash.slice(1));
+}
+
+async function choose(listing_id) {
+  isChoosing = true;
+  const answer = await link.ask("watch", { listing_id });
+  isChoosing = false;
+  if (!answer.error) history.replaceState(null, "", `#${listing_id}`);
+  update({});
+}
+
+function update(changes) {
+  const { chart: candles, tape, reports, ...parts } = changes;
+  Object.assign(state, parts);
+  if (candles) {
+    chart.update(candles);
+    byId("intervals").querySelector(`[value="${candles.interval_s}"]`).checked = true;
+  }
+  if (tape) showTape(tape);
+  if (reports) addReports(reports);
+  if (changes.type) showLink("Live");
+  if (state.trader && !isChoosing) render();
+}
+
+function render() {
+  const { book, trader } = state;
+  ticket.live = Boolean(book) && byId("link").textContent === "Live";
+  instruments.show(state.instruments, state.more_instruments, book?.listing_id);
+  orders.show(state.orders, trader.open_orders);
+  showTrader(trader);
+  if (book) {
+    showHeadline(book);
+    showPositions(state.positions, trader.limits, book);
+    ladder.show(book, state.orders);
+    ticket.show(book);
+  }
+}
+
+function showTrader({ account, trader_id, blocked }) {
+  show(byId("who"), account ?? (trader_id === "0" ? "Guest" : `Guest ${trader_id}`));
+  byId("who").title = account ? "" : "A guest's orders and positions end with this connection";
+  show(byId("session"), account ? "Log off" : "Log on");
+  if (blocked) showNotice("The operator has blocked you. Your orders are refused.");
+  else showNotice(isRiskOnly ? "This venue only checks risk: nothing is matched." : "");
+}
+
+function delayed() {
+  showLink("Delayed");
+  ticket.live = false;
+}
+
+function lost() {
+  showLink("Reconnecting");
+  ticket.live = false;
+  const hadOrders = state.trader && !state.trader.account && state.trader.open_orders;
+  if (hadOrders) show(byId("outcome"), "A guest's orders end with the connection", "warn");
+}
+
+function refused({ fault, error }) {
+  sessionStorage.removeItem(CREDENTIALS);
+  showLink("Logged off");
+  ticket.live = false;
+  state.trader = null;
+  show(byId("who"), "");
+  show(byId("session"), "Log on");
+  if (fault === "logon_required") askForLogon("This venue admits only accounts.", "");
+  else askForLogon("", sentence(error));
+}
+
+function askForLogon(note, error) {
+  show(byId("logon-note"), note);
+  show(byId("logon-error"), error);
+  byId("logon").showModal();
+}
+
+function logOff() {
+  sessionStorage.removeItem(CREDENTIALS);
+  location.reload();
+}
+
+function chooseNeighbour(step) {
+  const ids = state.instruments?.map((quote) => quote.listing_id) ?? [];
+  if (ids.length) choose(ids.at((ids.indexOf(state.book?.listing_id) + step) % ids.length));
+}
+
+function watch(changes) {
+  link.ask("watch", changes);
+  Object.assign(wanted, changes);
+}
+
+const SHORTCUTS = {
+  b: () => ticket.begin("buy"),
+  s: () => ticket.begin("sell"),
+  d: () => ladder.focus(),
+  o: () => orders.focus(),
+  "[": () => chooseNeighbour(-1),
+  "]": () => chooseNeighbour(1),
+  "/": () => byId("search").select(),
+};
+
+document.addEventListener("keydown", (event) => {
+  const isTyping = event.target.matches("#search, select, dialog *");
+  const shortcut = SHORTCUTS[event.key?.toLowerCase()];
+  if (!shortcut || isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
+  event.preventDefault();
+  shortcut();
+});
+
+byId("search").addEventListener("input", ({ target }) => watch({ search: target.value }));
+byId("search").addEventListener("keydown", ({ key }) => {
+  if (key === "Enter") setTimeout(() => byId("instruments").querySelector("button")?.focus());
+});
+byId("intervals").addEventListener("change", ({ target }) => watch({ interval_s: target.value }));
+addEventListener("hashchange", () => choose(location.hash.slice(1)));
+
+byId("cancel-all").addEventListener("click", async () => {
+  ticket.tell(await link.ask("cancel_all"), "Cancelled every open order");
+});
+
+byId("session").addEventListener("click", () => {
+  if (state.trader?.account) logOff();
+  else askForLogon(state.trader ? "This ends your orders and positions as a guest." : "", "");
+});
+
+byId("logon").addEventListener("submit", (event) => {
+  event.preventDefault();
+  const { account, token } = event.target.elements;
+  byId("reports").replaceChildren();
+  link.open({ account: account.value.trim(), token: token.value.trim() });
+  token.value = "";
+});
+
+byId("logon-cancel").addEventListener("click", () => {
+  byId("logon").close();
+  if (!state.trader) link.open({});
+});
+
+link.open(JSON.parse(sessionStorage.getItem(CREDENTIALS)) ?? {});

@@ -1,0 +1,82 @@
+// The instrument list, the headline and the tape.
+
+import { describeCandle } from "./chart.js";
+import { Rows, button, byId, fill, row, show } from "./dom.js";
+import { ABSENT, aligner, clock, count, fromUnits, toUnits, tone } from "./numbers.js";
+
+export class InstrumentList {
+  #chosen = null;
+
+  constructor(onChoose) {
+    this.rows = new Rows(byId("instruments"), {
+      key: (quote) => quote.listing_id,
+      create: (quote) => {
+        const tableRow = row("text", "", "muted");
+        tableRow.cells[0].append(button("", null, "plain"));
+        tableRow.addEventListener("click", () => onChoose(quote.listing_id));
+        return tableRow;
+      },
+      update: (tableRow, quote) => this.#showQuote(tableRow, quote),
+    });
+  }
+
+  show(quotes, areMore, chosen) {
+    this.#chosen = chosen;
+    this.rows.show(quotes);
+    const note = areMore ? "Search to find the rest" : quotes.length ? "" : "Nothing matches";
+    show(byId("instruments-note"), note);
+    byId("instruments-note").hidden = !note;
+  }
+
+  #showQuote(tableRow, quote) {
+    const [name, last, volume] = tableRow.cells;
+    const isChosen = quote.listing_id === this.#chosen;
+    const price = quote.last_price ?? ABSENT;
+    tableRow.classList.toggle("chosen", isChosen);
+    name.firstChild.ariaCurrent = isChosen;
+    show(name.firstChild, quote.name);
+    show(last, price, tone(price - last.textContent) || last.className);
+    show(volume, ...(quote.halted ? ["Halted", "warn"] : [count(quote.volume), "muted"]));
+  }
+}
+
+export function showHeadline(book) {
+  const last = book.last_price ?? ABSENT;
+  show(byId("name"), book.name);
+  show(byId("symbol"), book.symbol === book.name ? "" : book.symbol);
+  show(byId("last"), last);
+  show(byId("bid"), book.best_bid ?? ABSENT);
+  show(byId("ask"), book.best_ask ?? ABSENT);
+  show(byId("volume"), count(book.volume));
+  show(byId("trade-count"), count(book.trades));
+  byId("halted").hidden = !book.halted;
+  document.title = `${book.name} ${book.last_price ?? ""} · Tradehall`;
+}
+
+export function showChartFigures(candles, candle) {
+  show(byId("candle"), candle ? describeCandle(candle) : "");
+  if (!candle) {
+    show(byId("change"), "");
+    byId("chart").ariaLabel = "Price and volume: no trades yet";
+    return;
+  }
+  const [open, close] = [candles[0].open, candles.at(-1).close];
+  const change = toUnits(close) - toUnits(open);
+  const [sign, size] = change < 0 ? ["−", -change] : ["+", change];
+  const percent = ((100 * Number(size)) / Number(toUnits(open))).toFixed(2);
+  show(byId("change"), `${sign}${fromUnits(size)} (${sign}${percent}%)`, tone(change));
+  byId("chart").ariaLabel = `Price and volume: from ${open} to ${close}`;
+}
+
+export function showTape(trades) {
+  const align = aligner(trades.map((trade) => trade.price));
+  const rows = trades.map((trade) => {
+    const tableRow = row("text muted", trade.side, "");
+    const arrow = trade.side === "buy" ? "▴" : "▾";
+    fill(tableRow, clock(trade.time_ms), `${arrow} ${align(trade.price)}`, count(trade.quantity));
+    tableRow.classList.toggle("busted", trade.busted);
+    tableRow.title = `Trade ${trade.trade_id}: ${trade.busted ? "busted" : `a ${trade.side} order`}`;
+    return tableRow;
+  });
+  byId("tape").replaceChildren(...rows);
+}
