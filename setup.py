@@ -33,6 +33,7 @@ HOT_MODULES = [
     "server/tradehall_server/engine/stream.py",
     "server/tradehall_server/engine/tables.py",
     "server/tradehall_server/engine/ticker.py",
+    "server/tradehall_server/web/history.py",
     "server/tradehall_server/files/flower/desk.py",
     "server/tradehall_server/files/flower/digits.py",
     "server/tradehall_server/files/flower/field.py",
@@ -67,12 +68,16 @@ def extensions():
 
     os.environ["MYPYPATH"] = os.pathsep.join(ROOTS)
     options = ["--config-file=", f"--cache-dir={BUILD_FOLDER}/mypy", "--follow-imports=silent"]
-    return mypycify(
+    modules = mypycify(
         [*options, *HOT_MODULES],
         group_name="tradehall_server._native",
         target_dir=f"{BUILD_FOLDER}/c",
         debug_level="0",
     )
+    for module in modules:
+        # A function that another library could replace can be neither inlined nor called directly.
+        module.extra_compile_args = [*module.extra_compile_args, "-fvisibility=hidden"]
+    return modules
 
 
 setup(
