@@ -22,6 +22,7 @@ HOT_MODULES = [
     "server/tradehall_server/core/exchange.py",
     "server/tradehall_server/core/ladder.py",
     "server/tradehall_server/core/matcher.py",
+    "server/tradehall_server/core/open_orders.py",
     "server/tradehall_server/core/order.py",
     "server/tradehall_server/core/risk.py",
     "server/tradehall_server/core/trader.py",
@@ -41,6 +42,10 @@ HOT_MODULES = [
     "server/tradehall_server/files/flower/report.py",
     "server/tradehall_server/files/flower/values.py",
 ]
+
+# Hidden functions cannot be replaced by another library's, so the compiler may inline them. Each
+# carries code for errors that makes it look larger than it is, hence the higher limit.
+C_FLAGS = ["-fvisibility=hidden", "-finline-limit=200", "-fno-plt"]
 
 # A fresh folder for each build, so that no module compiled from older source can be packaged.
 BUILD_FOLDER = tempfile.mkdtemp(prefix="tradehall-build-")
@@ -75,8 +80,7 @@ def extensions():
         debug_level="0",
     )
     for module in modules:
-        # A function that another library could replace can be neither inlined nor called directly.
-        module.extra_compile_args = [*module.extra_compile_args, "-fvisibility=hidden"]
+        module.extra_compile_args = [*module.extra_compile_args, *C_FLAGS]
     return modules
 
 

@@ -1,35 +1,36 @@
-"""The wire's codes as native integers, which compiled code compares without an enum lookup."""
+"""The wire's codes as literals, which the compiler folds; an enum's member costs a lookup.
+
+A test holds them equal to the protocol's enums.
+"""
 
 from typing import Final
 
-from mypy_extensions import i64
+BUY: Final = 66
+SELL: Final = 83
 
-from tradehall_protocol import OrderType, SelfTrade, Side, Status, TimeInForce
+LIMIT: Final = 0
+MARKET: Final = 1
 
-BUY: Final[i64] = Side.BUY.value
-SELL: Final[i64] = Side.SELL.value
+GOOD_TILL_CANCELLED: Final = 0
+FILL_OR_KILL: Final = 2
+POST_ONLY: Final = 3
 
-LIMIT: Final[i64] = OrderType.LIMIT.value
-MARKET: Final[i64] = OrderType.MARKET.value
+ALLOW: Final = 0
+CANCEL_INCOMING: Final = 2
 
-GOOD_TILL_CANCELLED: Final[i64] = TimeInForce.GOOD_TILL_CANCELLED.value
-FILL_OR_KILL: Final[i64] = TimeInForce.FILL_OR_KILL.value
-POST_ONLY: Final[i64] = TimeInForce.POST_ONLY.value
+NEW: Final = 0
+REJECTED: Final = 1
+FILL: Final = 2
+PARTIAL_FILL: Final = 3
+CANCELLED: Final = 4
+REPLACED: Final = 5
+REQUEST_REJECTED: Final = 6
+BUSTED: Final = 7
 
-ALLOW: Final[i64] = SelfTrade.ALLOW.value
-CANCEL_INCOMING: Final[i64] = SelfTrade.CANCEL_INCOMING.value
-
-NEW: Final[i64] = Status.NEW.value
-REJECTED: Final[i64] = Status.REJECTED.value
-FILL: Final[i64] = Status.FILL.value
-PARTIAL_FILL: Final[i64] = Status.PARTIAL_FILL.value
-CANCELLED: Final[i64] = Status.CANCELLED.value
-REPLACED: Final[i64] = Status.REPLACED.value
-REQUEST_REJECTED: Final[i64] = Status.REQUEST_REJECTED.value
-BUSTED: Final[i64] = Status.BUSTED.value
-
-# Reason.NONE, as a check's verdict.
+# Reason.NONE as a check's verdict, and the two reasons that are common in ordinary flow.
 OK: Final = 0
+UNKNOWN_ORDER_ID: Final = 14
+REMAINDER_MAY_NOT_REST: Final = 100
 
 # Native integers wrap silently. These bounds keep every sum below 2**63, and a quantity within
 # the 32 bits that the market data feed gives it.

@@ -135,7 +135,7 @@ def _reverse_positions(exchange: Exchange, trade: Trade) -> None:
 
 
 def _cancel_all(exchange: Exchange, trader: Trader, reason: Reason) -> None:
-    for order in list(trader.orders.values()):
+    for order in trader.orders.values():
         exchange.matcher.cancel(order, reason)
 
 
@@ -153,7 +153,7 @@ def _list_instruments(exchange: Exchange, rules: Rules) -> None:
     if all(book.listed for book in was_listed):
         return
     for trader in exchange.traders.values():
-        for order in list(trader.orders.values()):
+        for order in trader.orders.values():
             if not order.position.book.listed:
                 exchange.matcher.cancel(order, Reason.DELISTED)
 

@@ -21,6 +21,7 @@ from tradehall_server.core.codes import (
     REJECTED,
     REQUEST_REJECTED,
     SELL,
+    UNKNOWN_ORDER_ID,
 )
 from tradehall_server.core.events import Reports
 from tradehall_server.core.matcher import Matcher
@@ -143,7 +144,7 @@ class Exchange:
         if reason != OK:
             self._refuse(trader, listing_id, request_id, 0, side, 0, 0, REQUEST_REJECTED, reason)
             return
-        for order in list(trader.orders.values()):
+        for order in trader.orders.values():
             on_listing = all_listings or order.position.book.listing_id == listing_id
             if on_listing and side in (0, order.side):
                 self.matcher.cancel(order, OK)
@@ -169,7 +170,7 @@ class Exchange:
         self.matcher.watchers.clear()
         for trader in self.traders.values():
             trader.reports = Reports()
-            for order in list(trader.orders.values()):
+            for order in trader.orders.values():
                 self.matcher.cancel(order, OK)
 
     def _position(self, trader: Trader, listing_id: u64) -> Position | None:
@@ -194,9 +195,8 @@ class Exchange:
         """The open order, or None once the request has been refused."""
         order = trader.orders.get(order_id)
         if order is None:
-            reason: i64 = Reason.UNKNOWN_ORDER_ID
-            self._respond(order_id, reason)
-            self._refuse(trader, 0, order_id, 0, 0, 0, 0, REQUEST_REJECTED, reason)
+            self._respond(order_id, UNKNOWN_ORDER_ID)
+            self._refuse(trader, 0, order_id, 0, 0, 0, 0, REQUEST_REJECTED, UNKNOWN_ORDER_ID)
         return order
 
     def _check_entry(
@@ -212,9 +212,9 @@ class Exchange:
         trader = position.trader
         if trader.blocked:
             return Reason.TRADER_BLOCKED
-        if order_id in trader.orders:
+        if trader.orders.get(order_id) is not None:
             return Reason.DUPLICATE_ORDER_ID
-        if len(trader.orders) >= trader.max_open_orders:
+        if trader.orders.count >= trader.max_open_orders:
             return Reason.TOO_MANY_OPEN_ORDERS
         if self.matcher.open_orders >= self.max_open_orders:
             return Reason.VENUE_FULL

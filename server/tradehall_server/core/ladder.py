@@ -29,6 +29,7 @@ class Ladder:
         self._sign: i64 = 1 if side == BUY else -1
         self._near_limit = near_limit
         self._near: list[Level] = []
+        self._opened_at: i64 = 0
         self._far: dict[int, Level] = {}
         self._far_ranks: SortedList[int] = SortedList()
 
@@ -60,6 +61,7 @@ class Ladder:
         if index == len(near):
             self.best = level
         near.insert(index, level)
+        self._opened_at = index
         if len(near) > self._near_limit:
             self._spill()
         return level
@@ -70,7 +72,11 @@ class Ladder:
             del self._far[level.rank]
             self._far_ranks.remove(level.rank)
             return
-        near.pop(self._near_index(level.rank))
+        # Most often the level that closes is the one that opened last.
+        index = self._opened_at
+        if index >= len(near) or near[index] is not level:
+            index = self._near_index(level.rank)
+        near.pop(index)
         if level is self.best:
             if len(near) == 0 and len(self._far) > 0:
                 self._refill()
@@ -86,13 +92,12 @@ class Ladder:
     def _near_index(self, rank: i64) -> i64:
         near = self._near
         low: i64 = 0
-        high: i64 = len(near)
-        while low < high:
-            middle = (low + high) >> 1
-            if near[middle].rank < rank:
-                low = middle + 1
-            else:
-                high = middle
+        span: i64 = len(near) + 1
+        # This form has no branch that depends on the prices, and so none to mispredict.
+        while span > 1:
+            half = span >> 1
+            low += half * i64(near[low + half - 1].rank < rank)
+            span -= half
         return low
 
     def _far_level_at(self, price: i64, rank: i64) -> Level:

@@ -18,6 +18,7 @@ from tradehall_server.core.codes import (
     OK,
     PARTIAL_FILL,
     POST_ONLY,
+    REMAINDER_MAY_NOT_REST,
     REPLACED,
 )
 from tradehall_server.core.events import Watcher
@@ -50,7 +51,7 @@ class Matcher:
         self._match(order, limit_price)
         may_rest = time_in_force in (GOOD_TILL_CANCELLED, POST_ONLY)
         if order.quantity > 0 and (is_market or not may_rest):
-            self._cancel(order, Reason.REMAINDER_MAY_NOT_REST)
+            self._cancel(order, REMAINDER_MAY_NOT_REST)
         elif order.quantity > 0:
             self.rest(order)
             if order.quantity == asked:
@@ -81,7 +82,7 @@ class Matcher:
 
     def admit(self, order: Order) -> None:
         """Count an order as open."""
-        order.position.trader.orders[order.order_id] = order
+        order.position.trader.orders.add(order)
         order.position.add_open(order.side, order.quantity)
         self.open_orders += 1
 
@@ -173,7 +174,7 @@ class Matcher:
     def _retire(self, order: Order) -> None:
         self._lift(order)
         self._set_open(order, 0)
-        del order.position.trader.orders[order.order_id]
+        order.position.trader.orders.remove(order)
         self.open_orders -= 1
 
     def _set_open(self, order: Order, quantity: i64) -> None:

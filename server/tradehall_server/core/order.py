@@ -1,8 +1,8 @@
 """An order, and the queue of orders at one price.
 
 Both are hidden from the garbage collector ("acyclic"), so that a large book never lengthens a
-collection. Their links do form cycles: `Level.remove` breaks them, and `Exchange.close` removes
-whatever is left.
+collection. Their links do form cycles: removing an order breaks them, and `Exchange.close`
+removes whatever is left.
 """
 
 from typing import TYPE_CHECKING, final
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Order:
     def __init__(
         self,
@@ -35,13 +35,18 @@ class Order:
         self.quantity = quantity  # still open
         self.time_in_force = time_in_force
         self.self_trade = self_trade
+        # Its place in the book.
         self.level: Level | None = None
         self.ahead: Order | None = None
         self.behind: Order | None = None
+        # Its place among its trader's open orders.
+        self.next_in_bucket: Order | None = None
+        self.older: Order | None = None
+        self.newer: Order | None = None
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Level:
     """A doubly linked list through the orders themselves, so that any one leaves in O(1)."""
 

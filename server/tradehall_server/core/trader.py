@@ -7,7 +7,7 @@ from mypy_extensions import i64, u64
 from tradehall_server.core.book import Book
 from tradehall_server.core.codes import BUY
 from tradehall_server.core.events import Reports
-from tradehall_server.core.order import Order
+from tradehall_server.core.open_orders import OpenOrders
 from tradehall_server.core.rules import Limits
 
 
@@ -40,7 +40,7 @@ class Trader:
         self.trader_id = trader_id
         self.name = name
         self.reports = Reports()
-        self.orders: dict[u64, Order] = {}
+        self.orders = OpenOrders()
         self.positions: dict[u64, Position] = {}
         self.latest_position: Position | None = None  # spares most orders the lookup
         self.blocked = False

@@ -6,7 +6,7 @@ from mypy_extensions import i64, mypyc_attr, u64
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Party:
     """One side of a trade, by its ids: the order and even the trader may be gone."""
 
@@ -17,7 +17,7 @@ class Party:
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Trade:
     def __init__(
         self,

@@ -24,6 +24,7 @@ ORDER_RESPONSE: Final = 5
 ORDER_RESPONSE_SIZE: Final = 12
 EXECUTION_REPORT: Final = 6
 EXECUTION_REPORT_SIZE: Final = 62
+SPARE_BUFFER_BYTES: Final = 512 * 1024
 
 
 @final
@@ -33,6 +34,8 @@ class Mailroom:
     def __init__(self, matcher: Matcher) -> None:
         self.clock = matcher
         self.touched: list[Outbox] = []
+        # One grown buffer goes round, so that a turn's answers need no fresh memory.
+        self.spare: BytesWriter | None = None
 
     def flush(self) -> None:
         while len(self.touched) > 0:
@@ -57,6 +60,9 @@ class Outbox(Reports):
 
     def take(self) -> bytes:
         data = self.out.getvalue()
+        if self._mailroom.spare is None and len(data) <= SPARE_BUFFER_BYTES:
+            self.out.truncate(0)
+            self._mailroom.spare = self.out
         self.out = BytesWriter()
         return data
 
@@ -143,3 +149,7 @@ class Outbox(Reports):
         if not self.touched:
             self.touched = True
             self._mailroom.touched.append(self)
+            spare = self._mailroom.spare
+            if spare is not None:
+                self.out = spare
+                self._mailroom.spare = None
