@@ -5,6 +5,7 @@ the trades, the chunks of each account's stream, and the value of each note.
 """
 
 import hashlib
+import io
 import json
 import struct
 from collections.abc import Iterator
@@ -36,8 +37,10 @@ def dump_state(engine: Engine) -> bytes:
         "traders": [_outline_trader(engine, trader) for trader in exchange.traders.values()],
         "notes": list(engine.notes),
     }
-    sections = [json.dumps(outline).encode(), tables.pack_orders(exchange)]
-    sections.append(tables.pack_trades(exchange))
+    orders = io.BytesIO()
+    for piece in tables.pack_orders(exchange):
+        orders.write(piece)  # a loop in Python, which gives the lease's thread its turns
+    sections = [json.dumps(outline).encode(), orders.getvalue(), tables.pack_trades(exchange)]
     for stream in engine.streams.values():
         sections += [*stream.chunks, stream.log.out.getvalue()]
     sections += engine.notes.values()

@@ -1,5 +1,6 @@
 """The two large parts of a snapshot, orders and trades, as rows of little-endian 64-bit fields."""
 
+from collections.abc import Iterator
 from typing import Final, final
 
 from librt.strings import BytesWriter, read_i64_le, read_u64_le, write_i64_le, write_u64_le
@@ -10,6 +11,7 @@ from tradehall_server.core.order import Order
 from tradehall_server.core.trades import Party, Trade
 
 FIELD_SIZE: Final = 8
+PIECE_BYTES: Final = 2**20
 
 
 @final
@@ -33,21 +35,29 @@ class _Fields:
         return Party(self.signed(), self.unsigned(), self.signed())
 
 
-def pack_orders(exchange: Exchange) -> bytes:
-    """In queue order, which is how they get their places back."""
+def pack_orders(exchange: Exchange) -> Iterator[bytes]:
+    """In pieces, since no other thread runs until compiled code returns."""
     out = BytesWriter()
+    for order in _in_queue_order(exchange):
+        _pack_order(out, order)
+        if len(out) >= PIECE_BYTES:
+            yield out.getvalue()
+            out = BytesWriter()
+    yield out.getvalue()
+
+
+def _in_queue_order(exchange: Exchange) -> Iterator[Order]:
+    """This is how they get their places back."""
     if exchange.matcher.risk_only:
         for trader in exchange.traders.values():
-            for order in trader.orders.values():
-                _pack_order(out, order)
+            yield from trader.orders.values()
     for book in exchange.books.values():
         for ladder in (book.bids, book.asks):
             for level in ladder.levels():
                 resting = level.first
                 while resting is not None:
-                    _pack_order(out, resting)
+                    yield resting
                     resting = resting.behind
-    return out.getvalue()
 
 
 def unpack_orders(exchange: Exchange, data: bytes) -> None:
