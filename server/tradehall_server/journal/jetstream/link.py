@@ -34,6 +34,7 @@ TIMEOUT_S = 1
 _RETRY_S = 0.1
 _FIRST_WARNING_S = 1.0
 _WARNING_INTERVAL_S = 10.0
+_MAX_DISCOVERED = 16
 _MAX_PART_BYTES = 2**20
 _HEADROOM_BYTES = 512  # max_payload counts NATS's headers and ours
 # uvloop raises RuntimeError at a write to a closed socket.
@@ -47,7 +48,8 @@ class UnavailableError(JournalError):
 class Link:
     def __init__(self, addresses: Sequence[Address], discover: bool = True) -> None:
         self.troubled_at = time.monotonic()  # when it last failed or connected
-        self._given = list(addresses)
+        self._known = list(addresses)
+        self._most_known = len(addresses) + _MAX_DISCOVERED
         self._discover = discover
         self._address = addresses[0]
         self._client = Client()
@@ -69,7 +71,8 @@ class Link:
         found = [
             replace(self._address, host=url.hostname or "", port=url.port or 0) for url in told
         ]
-        return list(dict.fromkeys(self._given + found))
+        self._known = list(dict.fromkeys(self._known + found))[: self._most_known]
+        return self._known
 
     def listen(self, subject: str, callback: Callable[[Msg], Awaitable[None]]) -> None:
         """Subscribe on each connection that is made from now on."""
@@ -225,7 +228,7 @@ async def _close(client: Client) -> None:
 
 def _describe(error: Exception) -> str:
     if isinstance(error, APIError):
-        return error.description or "JetStream does not answer"
+        return error.description or "JetStream is off, or not yet up"
     if isinstance(error, TimeoutError):
         return f"no answer within {TIMEOUT_S} s"
     if isinstance(error, ConnectionError) and error.errno:
