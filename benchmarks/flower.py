@@ -1,19 +1,17 @@
-"""Times `tradehall flower`, whole process, beside a plain copy of its input through `csv`.
+"""Times `tradehall flower`, whole process, beside a plain copy of its input through `csv`."""
 
-Run it as `python -m benchmarks.flower`, with the build to be measured installed.
-"""
-
-import argparse
 import random
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.report import heading, line, median_of_turns
+from tests.support import COMMAND
+
 FLOWERS = ("Rose", "Lavender", "Lotus", "Tulip", "Orchid")
-TRADEHALL = [sys.executable, "-m", "tradehall_server"]
+ORDERS = 1_000_000
 COPY_THROUGH_CSV = """
 import csv, sys
 with open(sys.argv[1], newline="") as source, open(sys.argv[2], "w", newline="") as copy:
@@ -55,35 +53,20 @@ def check_report(report: Path, count: int) -> None:
         sys.exit(f"wrong report: {len(answered):,} of {count:,} orders accepted, traded {traded}")
 
 
-def measure(folder: Path, count: int, runs: int) -> list[float]:
-    """The medians of the copy, of the command on a tenth of the orders, and on them all."""
-    orders, tenth, output = folder / "orders.csv", folder / "tenth.csv", folder / "output.csv"
-    write_orders(orders, count)
-    write_orders(tenth, count // 10)
-    commands: list[list[str | Path]] = [
-        [sys.executable, "-c", COPY_THROUGH_CSV, orders],
-        [*TRADEHALL, "flower", tenth, "-o"],
-        [*TRADEHALL, "flower", orders, "-o"],
-    ]
-    rounds = [[time_s(command, output) for command in commands] for _ in range(runs)]
-    check_report(output, count)
-    return [statistics.median(times) for times in zip(*rounds, strict=True)]
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--orders", type=int, default=1_000_000)
-    parser.add_argument("--runs", type=int, default=5)
-    arguments = parser.parse_args()
-    subprocess.run([*TRADEHALL, "--version"], check=True)
+def flower(runs: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        copy_s, tenth_s, flower_s = measure(Path(folder), arguments.orders, arguments.runs)
-    print(f"{arguments.orders:,} orders, median of {arguments.runs} runs, whole process")
-    print(f"  csv.reader to csv.writer   {copy_s:7.3f} s")
-    print(f"  tradehall flower           {flower_s:7.3f} s   {flower_s / copy_s:.2f} x the copy")
-    print(f"  on a tenth of the orders   {tenth_s:7.3f} s")
-    print(f"  ten times the input takes {flower_s / tenth_s:.1f} x as long, start-up included")
-
-
-if __name__ == "__main__":
-    main()
+        orders, tenth, output = (Path(folder, name) for name in ("in.csv", "tenth.csv", "out.csv"))
+        write_orders(orders, ORDERS)
+        write_orders(tenth, ORDERS // 10)
+        seconds = median_of_turns(
+            runs,
+            copy=lambda: time_s([sys.executable, "-c", COPY_THROUGH_CSV, orders], output),
+            tenth=lambda: time_s([*COMMAND, "flower", tenth, "-o"], output),
+            whole=lambda: time_s([*COMMAND, "flower", orders, "-o"], output),
+        )
+        check_report(output, ORDERS)
+    copy_s, tenth_s, whole_s = seconds.values()
+    heading(f"tradehall flower, {ORDERS:,} orders, whole process")
+    line("copying through csv.reader and csv.writer", f"{copy_s:.2f} s")
+    line("tradehall flower", f"{whole_s:.2f} s", f"{whole_s / copy_s:.2f} x the copy")
+    line("a tenth of the orders", f"{tenth_s:.2f} s", f"the whole takes {whole_s / tenth_s:.1f} x")

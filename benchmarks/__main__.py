@@ -1,0 +1,40 @@
+"""Runs Tradehall and its peers in turn on the same input, and prints medians and ratios."""
+
+import argparse
+import os
+import platform
+from pathlib import Path
+
+from benchmarks import flower, large_book, matching, network, recovery
+from benchmarks.flows import load_flows
+from tradehall_server.build import describe_build
+
+PARTS = ("matching", "tcp", "connections", "latency", "flower", "book", "recovery")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("flows", nargs="*", type=Path, help="flow files (default: generated flows)")
+    parser.add_argument("--only", choices=PARTS, action="append", help="may be repeated")
+    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--disk", type=Path, help="a folder on the disk to journal to")
+    arguments = parser.parse_args()
+    runs, disk = arguments.runs, arguments.disk
+    print(f"Tradehall {describe_build()}; Python {platform.python_version()}")
+    print(f"{os.cpu_count()} cores, {platform.machine()}; medians of {runs} runs", flush=True)
+    flows = load_flows(arguments.flows)
+    parts = {
+        "matching": lambda: [matching.in_process(flow, runs) for flow in flows],
+        "tcp": lambda: network.pipelined(flows[0], runs, disk),
+        "connections": lambda: network.many_connections(runs),
+        "latency": lambda: network.round_trips(runs, disk),
+        "flower": lambda: flower.flower(runs),
+        "book": lambda: large_book.large_books(flows[0], runs),
+        "recovery": lambda: recovery.recovery(flows[0], runs),
+    }
+    for name in arguments.only or PARTS:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
