@@ -11,6 +11,8 @@ from tradehall_client.load.sender import Sender
 
 # The event loop's timers count whole milliseconds, so the last stretch of a wait is spun.
 _SPIN_NS = 2_000_000
+# The most of the schedule in one write, so that catching up favours no connection.
+_WRITE_SPAN_NS = 200_000
 
 
 class ClosedLoop:
@@ -35,8 +37,8 @@ class ClosedLoop:
 class OpenLoop:
     """Request n is due n intervals after the start, and its latency counts from then.
 
-    All that is due goes in one write to the next connection that has room. If none has, the
-    requests wait, and the wait is part of their latency.
+    What is due goes to the next connection that has room. If none has, the requests wait, and the
+    wait is part of their latency.
     """
 
     def __init__(self, senders: Sequence[Sender], rate: float, duration_s: float) -> None:
@@ -46,6 +48,7 @@ class OpenLoop:
         self._senders = senders
         self._with_room = deque(senders)
         self._interval_ns = 1e9 / rate
+        self._most_in_a_write = math.ceil(_WRITE_SPAN_NS / self._interval_ns)
         self._sent = 0
         self._start_ns = 0
         self._room_since_ns = 0
@@ -81,7 +84,8 @@ class OpenLoop:
         due = min(self.planned, int((now_ns - self._start_ns) / self._interval_ns) + 1)
         while self._sent < due and self._with_room:
             sender = self._with_room.popleft()
-            count, due_ns = min(due - self._sent, sender.room), self._due_ns()
+            count = min(due - self._sent, sender.room, self._most_in_a_write)
+            due_ns = self._due_ns()
             sender.send(count, due_ns, self._interval_ns)
             self.lateness.record(
                 now_ns - max(due_ns, self._room_since_ns), count, self._interval_ns

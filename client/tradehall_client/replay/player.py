@@ -8,6 +8,7 @@ then counts as skipped. Either way the result does not depend on timing.
 
 import asyncio
 import contextlib
+import itertools
 import time
 from collections.abc import Callable, Iterable
 
@@ -64,7 +65,8 @@ class _Player:
         self._summary = Summary()
         self._frames: list[bytes] = []
         self._added: set[int] = set()  # every order of a LOBSTER file so far
-        self._late_rows = 0
+        self._execution_ids = itertools.count(EXECUTION_IDS + 1)
+        self._late_rows = 0  # deletions that were sent, and found their order gone
 
     async def play(self, rows: Iterable[tuple[int, Row]]) -> Summary:
         summary, ledger = self._summary, self._ledger
@@ -104,7 +106,7 @@ class _Player:
             self._send(line, FlowRow("cancel", order_id))
         else:
             other_side = "S" if side == "B" else "B"
-            self._send(line, FlowRow("ioc", EXECUTION_IDS + line, other_side, size, price))
+            self._send(line, FlowRow("ioc", next(self._execution_ids), other_side, size, price))
 
     async def _reduce(self, line: int, row: LobsterRow) -> None:
         open_quantity = 0

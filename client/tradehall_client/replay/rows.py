@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from tradehall_client.load.flow import FlowRow
 
-# An execution becomes an order with this id plus its line. A LOBSTER file's own ids are below it.
+# Executions become orders that are numbered on from here. A LOBSTER file's own ids are below it.
 EXECUTION_IDS = 10**19
 LINES_PER_REASON = 10
 

@@ -19,7 +19,7 @@ MAX_COMPLAINTS = 100
 
 _ORDER_ID = Column("order id", ("order no", "order number", "order ref"), ("id", "order"))
 _FLOW = (
-    Column("action", (), ("type", "event")),
+    Column("action"),
     _ORDER_ID,
     Column("side", (), ("direction",)),
     Column("quantity", ("qty",), ("size",)),
@@ -74,10 +74,10 @@ class ReplayFile:
                 yield line, BadRow(error.reason)
 
     def _find_header(self) -> Header | None:
-        """The two layouts share names, so only a file with actions in it is taken for flow."""
+        """The layouts share names, so a file with actions in it is flow whatever else it has."""
         cells = {cell.lower() for row in self._text.head for cell in row.cells}
         is_flow = not cells.isdisjoint((*_ACTIONS, "action"))
-        return self._text.find_header(*((_FLOW,) if is_flow else (_LOBSTER, _FLOW)))
+        return self._text.find_header(*((_FLOW,) if is_flow else (_FLOW, _LOBSTER)))
 
     def _guess_layout(self) -> Layout:
         text = self._text
@@ -97,7 +97,7 @@ class ReplayFile:
         return _FLOW if flow >= lobster else _LOBSTER
 
     def _looks_like_lobster(self, cells: list[str]) -> bool:
-        if len(cells) < len(_LOBSTER) or not all(map(is_number, cells[1 : len(_LOBSTER)])):
+        if len(cells) < len(_LOBSTER) or not all(map(is_number, cells[2:5])):
             return False
         return self._count(cells[1]) in _EVENTS and self._count(cells[5]) in _DIRECTIONS
 
@@ -144,7 +144,7 @@ class ReplayFile:
     def _count(self, cell: str) -> int | None:
         if cell.removeprefix("-").isdecimal() and cell.isascii() and len(cell) <= 20:
             return int(cell)
-        value = self._text.number(cell, 0, whole=True)
+        value = self._text.number(cell.replace("\N{MINUS SIGN}", "-"), 0, whole=True)
         return int(value) if value is not None and value == int(value) else None
 
     def _read_price(self, cell: str) -> int:
