@@ -100,14 +100,15 @@ class Venue:
             self.on_batch((time.time_ns() - now_ns) / 1e9)
         return end
 
-    def submit(self, trader: Trader, request: Message) -> Reason:
+    def submit(self, trader: Trader, request: Message, flush: bool = True) -> Reason:
         """Carry out one request for an adapter. Its reports come before this returns.
 
         They come before it is recorded, too, so send them by an Outbox, which waits for the flush.
         """
         verdict, frame = _Verdict(), encode(request)
         self.run_requests(trader, verdict, frame, 0, len(frame), False, 1, True)
-        self.flush()
+        if flush:
+            self.flush()
         return Reason(verdict.reason)
 
     def put_note(self, key: str, value: bytes | None) -> None:

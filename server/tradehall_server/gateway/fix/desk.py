@@ -169,7 +169,8 @@ class Desk:
         return is_known and message.flag(tags.POSS_RESEND)
 
     def _submit(self, request: Request) -> Reason:
-        return self._venue.submit(self._blotter.trader, request)
+        # The connection flushes after its turn, so many requests share one write.
+        return self._venue.submit(self._blotter.trader, request, flush=False)
 
 
 def _named_in(message: Message, order_id: int = 0) -> Order:
