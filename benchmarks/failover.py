@@ -24,6 +24,7 @@ FAILURES = {
     "leader-stop": ("leader", signal.SIGSTOP),
     "leader-term": ("leader", signal.SIGTERM),
     "follower-kill": ("follower", signal.SIGKILL),
+    "follower-stop": ("follower", signal.SIGSTOP),
 }
 TARGET_S = 5
 

@@ -1,16 +1,20 @@
 """Turns the stream's messages back into batches."""
 
+import time
 from functools import partial
 from itertools import takewhile
 
 import structlog
+from nats.aio.client import Client
 
-from tradehall_server.journal.jetstream.link import Link
+from tradehall_server.journal.jetstream.link import Link, UnavailableError
 from tradehall_server.journal.jetstream.messages import Kind, Message, decode
-from tradehall_server.journal.jetstream.stream import Stored, Stream
+from tradehall_server.journal.jetstream.stream import Page, Stored, Stream
 from tradehall_server.journal.store import Batch, JournalError
 
 log = structlog.get_logger()
+
+_SHUN_S = 10.0
 
 
 class GapError(JournalError):
@@ -25,6 +29,7 @@ class Reader:
         self._link = link
         self._stream = stream
         self._patience_s = patience_s
+        self._replicas_shunned_until = 0.0
         self._writer: int | None = None
         self._parts: list[bytes] = []
 
@@ -35,23 +40,42 @@ class Reader:
 
     async def _fetch(self, known_end: int) -> list[Stored]:
         first = self.sequence + 1
-        request = partial(self._stream.read_from, sequence=first)
-        found, has_more = await self._link.persist(request, self._patience_s)
-        in_order = takewhile(lambda pair: pair[0] == pair[1].sequence, enumerate(found, first))
-        unbroken = [stored for _, stored in in_order]
-        if not unbroken and (found or first <= known_end):
-            # That replica may be behind. Only the leader can say that a message is gone.
-            unbroken = [await self._fetch_from_leader(first)]
-        reaches_end = first + len(unbroken) > known_end
-        self.is_caught_up = reaches_end and unbroken == found and not has_more
-        return unbroken
-
-    async def _fetch_from_leader(self, sequence: int) -> Stored:
-        request = partial(self._stream.first_from, sequence=sequence)
+        if page := await self._ask_a_replica(first):
+            numbered = enumerate(page.messages, first)
+            unbroken = [
+                stored for _, stored in takewhile(lambda p: p[0] == p[1].sequence, numbered)
+            ]
+            reaches_end = first + len(unbroken) > known_end and not page.has_more
+            self.is_caught_up = reaches_end and len(unbroken) == len(page.messages)
+            if unbroken or self.is_caught_up:
+                return unbroken
+        # Only the leader can say that a message is gone.
+        request = partial(self._ask_the_leader, first, known_end)
         found = await self._link.persist(request, self._patience_s)
-        if found is None or found.sequence != sequence:
-            raise GapError(f"{self._stream.place(sequence)} is missing")
-        return found
+        self.is_caught_up = found is None
+        return [found] if found else []
+
+    async def _ask_a_replica(self, sequence: int) -> Page | None:
+        """NATS goes on choosing a node that has gone silent, until its own pings give it up."""
+        if time.monotonic() < self._replicas_shunned_until:
+            return None
+        request = partial(self._stream.read_from, sequence=sequence)
+        page = await self._link.persist(request, self._patience_s)
+        if page is None:
+            self._replicas_shunned_until = time.monotonic() + _SHUN_S
+        return page
+
+    async def _ask_the_leader(self, sequence: int, known_end: int, client: Client) -> Stored | None:
+        found = await self._stream.first_from(client, sequence)
+        if found is None and sequence > known_end:
+            return None
+        if found and found.sequence == sequence:
+            return found
+        is_gone = found or (await self._stream.state(client)).first_seq > sequence
+        # Otherwise this may be a deposed leader that has yet to learn of it.
+        raise (GapError if is_gone else UnavailableError)(
+            f"{self._stream.place(sequence)} is missing"
+        )
 
     def _take(self, stored: Stored) -> Batch | None:
         place = self._stream.place(stored.sequence)

@@ -27,6 +27,11 @@ class Stored(NamedTuple):
     data: bytes
 
 
+class Page(NamedTuple):
+    messages: list[Stored]
+    has_more: bool
+
+
 class Stream(NamedTuple):
     name: str
     subject: str
@@ -51,8 +56,8 @@ class Stream(NamedTuple):
             return None
         return Stored(found.seq or 0, found.data or b"")
 
-    async def read_from(self, client: Client, sequence: int) -> tuple[list[Stored], bool]:
-        """Many messages, and whether more follow. Any replica answers, so it may be behind."""
+    async def read_from(self, client: Client, sequence: int) -> Page | None:
+        """Many messages, from a replica chosen at random. It may be behind, or give no answer."""
         replies: asyncio.Queue[Msg] = asyncio.Queue(_READ_MESSAGES + 1)
         inbox = client.new_inbox()
         subscription = await client.subscribe(inbox, cb=replies.put)
@@ -60,7 +65,9 @@ class Stream(NamedTuple):
             wanted = {"seq": sequence, "batch": _READ_MESSAGES, "max_bytes": _READ_BYTES}
             request = json.dumps(wanted | {"next_by_subj": self.subject}).encode()
             await client.publish(f"{api.DEFAULT_PREFIX}.DIRECT.GET.{self.name}", request, inbox)
-            return await self._collect(replies)
+            return await _collect(replies)
+        except TimeoutError:
+            return None
         finally:
             if client.is_connected:
                 await subscription.unsubscribe()
@@ -70,15 +77,16 @@ class Stream(NamedTuple):
         if sequence > 1:
             await jetstream(client).purge_stream(self.name, seq=sequence)
 
-    async def _collect(self, replies: asyncio.Queue[Msg]) -> tuple[list[Stored], bool]:
-        messages: list[Stored] = []
-        while True:
-            async with asyncio.timeout(TIMEOUT_S):
-                reply = await replies.get()
-            headers = reply.headers or {}
-            status = headers.get(api.Header.STATUS)
-            if status in (_END_OF_BATCH, _NONE_FOUND):
-                return messages, int(headers.get("Nats-Num-Pending", 0)) > 0
-            if status:
-                raise UnavailableError(f"no replica of {self.name} can be read (status {status})")
-            messages.append(Stored(int(headers["Nats-Sequence"]), reply.data))
+
+async def _collect(replies: asyncio.Queue[Msg]) -> Page | None:
+    messages: list[Stored] = []
+    while True:
+        async with asyncio.timeout(TIMEOUT_S):
+            reply = await replies.get()
+        headers = reply.headers or {}
+        status = headers.get(api.Header.STATUS)
+        if status in (_END_OF_BATCH, _NONE_FOUND):
+            return Page(messages, has_more=int(headers.get("Nats-Num-Pending", 0)) > 0)
+        if status:
+            return None
+        messages.append(Stored(int(headers["Nats-Sequence"]), reply.data))

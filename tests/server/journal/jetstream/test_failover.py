@@ -89,6 +89,23 @@ async def test_primary_paused_and_resumed_amid_its_requests(primary, standby, ne
     await assert_states_agree(new_store(), primary, standby)
 
 
+async def test_a_host_goes_silent_with_the_primary_and_a_replica(
+    cluster, name, primary, standby, new_store
+):
+    leader = await cluster.leader_of(name)
+    replica = next(node for node in reversed(cluster.nodes) if node is not leader)
+    async with Traffic(primary, standby) as traffic:
+        await traffic.flows(1000)
+        replica.process.send_signal(signal.SIGSTOP)
+        try:
+            primary.stop(signal.SIGKILL)
+            await assert_nothing_lost_or_doubled(traffic)
+        finally:
+            replica.process.send_signal(signal.SIGCONT)
+    assert standby.stop() == 0
+    await assert_states_agree(new_store(), primary, standby)
+
+
 async def test_stream_leader_killed(cluster, name, primary, standby, new_store):
     async with Traffic(primary, standby) as traffic:
         await traffic.flows(1000)
