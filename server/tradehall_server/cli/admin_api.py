@@ -6,7 +6,7 @@ from contextlib import closing
 from typing import Any
 from urllib.parse import quote, urlencode, urlsplit
 
-from tradehall_server.cli.connection import tls_context
+from tradehall_server.cli.connection_flags import tls_context
 from tradehall_server.errors import UserError
 
 DEFAULT_URL = "http://127.0.0.1:8080"

@@ -3,16 +3,15 @@
 import argparse
 import contextlib
 import logging
-import ssl
 import sys
 from collections.abc import Iterator
 from typing import Any
 
 from tradehall_client import TradehallError
-from tradehall_server.cli.connection_flags import add_connection_arguments
+from tradehall_server.cli.connection_flags import add_connection_arguments, tls_context
 from tradehall_server.errors import UserError
 
-__all__ = ["add_connection_arguments", "connection_options", "sdk_messages", "tls_context"]
+__all__ = ["add_connection_arguments", "connection_options", "sdk_messages"]
 
 
 def connection_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -45,12 +44,3 @@ class _ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, because a prompt puts its own stream there.
         print(record.getMessage(), file=sys.stderr, flush=True)
-
-
-def tls_context(ca_file: str | None) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=ca_file)
-    except ssl.SSLError:
-        raise UserError(f"--tls-ca: {ca_file} holds no PEM certificate") from None
-    except OSError as error:
-        raise UserError(f"--tls-ca: {ca_file}: {error.strerror}") from None

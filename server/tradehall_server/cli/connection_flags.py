@@ -1,6 +1,12 @@
 """The flags with which a command reaches a venue. Declaring them does not import the SDK."""
 
 import argparse
+from typing import TYPE_CHECKING
+
+from tradehall_server.errors import UserError
+
+if TYPE_CHECKING:
+    import ssl
 
 DEFAULT_ADDRESS = "127.0.0.1:7001"
 
@@ -20,5 +26,20 @@ def add_connection_arguments(
     group.add_argument(
         "--token", help="the account's token; TRADEHALL_TOKEN keeps it out of the process list"
     )
+    add_tls_arguments(group)
+
+
+def add_tls_arguments(group: "argparse._ActionsContainer") -> None:
     group.add_argument("--tls", action="store_true", help="use TLS, trusting the system's CAs")
     group.add_argument("--tls-ca", metavar="FILE", help="use TLS, trusting this certificate")
+
+
+def tls_context(ca_file: str | None) -> "ssl.SSLContext":
+    import ssl
+
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except ssl.SSLError:
+        raise UserError(f"--tls-ca: {ca_file} holds no PEM certificate") from None
+    except OSError as error:
+        raise UserError(f"--tls-ca: {ca_file}: {error.strerror}") from None

@@ -9,6 +9,7 @@ from pathlib import Path
 from tradehall_protocol import parse_address
 from tradehall_protocol.feed import FeedError
 from tradehall_server.cli.arguments import whole_number
+from tradehall_server.cli.connection_flags import add_tls_arguments, tls_context
 from tradehall_server.errors import UserError
 from tradehall_server.files.feed import display
 from tradehall_server.files.feed.live import LiveFeed, recording
@@ -25,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source.add_argument("file", nargs="?", metavar="FILE", help="a feed file, or - for stdin")
     source.add_argument("--connect", metavar="HOST:PORT", help="read an exchange's --feed-port")
     parser.add_argument("--record", type=Path, metavar="FILE", help="save the live feed")
+    add_tls_arguments(parser)
     parser.add_argument("--summary", action="store_true", help="print only the closing table")
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
     parser.add_argument(
@@ -60,8 +62,9 @@ def _read_live(arguments: argparse.Namespace) -> None:
         host, port = parse_address(arguments.connect)
     except ValueError as error:
         raise UserError(f"--connect: {error}") from None
+    tls = tls_context(arguments.tls_ca) if arguments.tls or arguments.tls_ca else None
     with contextlib.ExitStack() as stack:
-        feed = stack.enter_context(LiveFeed(host, port))
+        feed = stack.enter_context(LiveFeed(host, port, tls))
         batches = feed.batches()
         if arguments.record:
             batches = map(stack.enter_context(recording(arguments.record)), batches)

@@ -99,5 +99,8 @@ def test_an_added_account_logs_on_under_tls_and_the_file_holds_only_a_hash(tmp_p
     flags = ("--venue", venue, "--tls-cert", certificate, "--tls-key", key, "--feed-port", 0)
     with ServerProcess(*flags) as server, Wire(server.port, tls=trust) as wire:
         assert isinstance(wire.ask(Logon("ann", token), buy(1, 1, 1))[0], LogonAccepted)
-        with Wire(server.ports["feed"], tls=trust) as feed:
-            assert feed.socket.recv(100)[:2] == b"\x011"
+        feed = ["feed", "--connect", f"127.0.0.1:{server.ports['feed']}", "--tls-ca", certificate]
+        with subprocess.Popen([*COMMAND, *feed], stdout=subprocess.PIPE, text=True) as reader:
+            first_line = reader.stdout.readline()
+            reader.terminate()
+            assert (first_line.split()[:4], reader.wait()) == (["quote", "1", "bid", "0.0001"], 0)

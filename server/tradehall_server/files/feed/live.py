@@ -5,21 +5,27 @@ import signal
 import socket
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tradehall_protocol.feed import FeedDecoder, encode
 from tradehall_server.errors import UserError
 from tradehall_server.files.feed.reader import READ_BYTES, Batch, decode_batches
+
+if TYPE_CHECKING:
+    import ssl
 
 CONNECT_TIMEOUT_S = 10
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class LiveFeed(contextlib.AbstractContextManager["LiveFeed"]):
-    def __init__(self, host: str, port: int) -> None:
+    def __init__(self, host: str, port: int, tls: "ssl.SSLContext | None" = None) -> None:
         self.name = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
         self.stopped = False
         try:
             self._socket = socket.create_connection((host, port), CONNECT_TIMEOUT_S)
+            if tls:
+                self._socket = tls.wrap_socket(self._socket, server_hostname=host)
         except (OSError, UnicodeError) as error:
             raise UserError(
                 f"cannot connect to {self.name}: {getattr(error, 'strerror', None) or error}; "
@@ -52,7 +58,8 @@ class LiveFeed(contextlib.AbstractContextManager["LiveFeed"]):
         self.stopped = True
         self._restore_handlers()  # a second signal gets out even if the output is stuck
         with contextlib.suppress(OSError):
-            self._socket.shutdown(socket.SHUT_RD)
+            # The base class's, which leaves TLS in place for what has arrived already.
+            socket.socket.shutdown(self._socket, socket.SHUT_RD)
 
     def _restore_handlers(self) -> None:
         for number, handler in self._earlier_handlers.items():
