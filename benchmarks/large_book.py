@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from benchmarks.flows import Flow, InProcess
 from benchmarks.report import heading, line
-from tradehall_server.engine.snapshot import dump_state
+from tradehall_server.journal.capture import capture_state
 
 BOOKS = ((10_000, 1000), (10_000, 10_000), (1_000_000, 1000), (1_000_000, 1_000_000))
 CHURNED_ORDERS = 200_000
@@ -55,7 +55,7 @@ def large_books(flow: Flow, runs: int) -> None:
         line("memory for each order", f"{measured.bytes_an_order:.0f} bytes")
         line("longest turn under steady load", f"{measured.worst_turn_ms:.1f} ms")
         line("a full garbage collection, forced", f"{measured.collection_ms:.1f} ms")
-        line("encoding a snapshot", f"{measured.snapshot_ms:.0f} ms")
+        line("the pause for a snapshot", f"{measured.snapshot_ms:.0f} ms")
 
 
 def _name(book: tuple[int, int]) -> str:
@@ -82,9 +82,9 @@ def _measure(
             frames += new_order(resting[slot], slot)
         churns.append(bytes(frames))
 
-    ours = InProcess(len)
     gc.collect()
     gc.freeze()  # as the server does once it is up
+    ours = InProcess(len)
     before = _resident_bytes()
     ours.time_s(filling)
     bytes_an_order = (_resident_bytes() - before) / orders
@@ -102,13 +102,21 @@ def _measure(
         bytes_an_order=bytes_an_order,
         worst_turn_ms=max(map(max, turns_s + flow_turns_s)) * 1000,
         collection_ms=_time_ms(gc.collect),
-        snapshot_ms=_time_ms(lambda: dump_state(ours.venue.engine)),
+        snapshot_ms=_snapshot_pause_ms(ours),
     )
 
 
 def _turns_s(ours: InProcess, data: bytes) -> list[float]:
     times = [time.perf_counter(), *(time.perf_counter() for _ in ours.turns(data))]
     return [end - start for start, end in itertools.pairwise(times)]
+
+
+def _snapshot_pause_ms(ours: InProcess) -> float:
+    started = time.perf_counter()
+    collect = capture_state(ours.venue.engine)
+    pause_ms = (time.perf_counter() - started) * 1000
+    collect()
+    return pause_ms
 
 
 def _time_ms(work) -> float:

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import structlog
 
 from tradehall_server.engine.commands import Command, encode_command
-from tradehall_server.engine.snapshot import dump_state
+from tradehall_server.journal.capture import capture_state
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import Batch, JournalError, Snapshot, Store
 
@@ -35,8 +35,8 @@ class Committer:
         self._recorded = 0
         self._durable = 0
         self._waiting: deque[tuple[int, Callable[[], object]]] = deque()
-        self._least_snapshot_bytes = snapshot_bytes
-        self._bytes_until_snapshot = snapshot_bytes - recovered.bytes_since_snapshot
+        self._snapshot_after_bytes = self._least_snapshot_bytes = snapshot_bytes
+        self._bytes_since_snapshot = recovered.bytes_since_snapshot
         self._saving: asyncio.Task[None] | None = None
 
     def record(self, command: Command, time_ns: int) -> None:
@@ -62,7 +62,7 @@ class Committer:
             recorded = self._recorded
             batch = Batch(self.number + 1, b"".join(self._pending))
             self._pending, self._pending_bytes, self.congested = [], 0, False
-            snapshot = self._snapshot_if_due(batch)
+            collect = self._capture_if_due(batch)
             started = time.perf_counter()
             await self._store.append(batch)
             if self.on_commit:
@@ -70,29 +70,35 @@ class Committer:
             self.number, self._durable = batch.number, recorded
             while self._waiting and self._waiting[0][0] <= recorded:
                 self._waiting.popleft()[1]()
-            if snapshot:
-                self._saving = asyncio.create_task(self._save(snapshot))
+            if collect:
+                self._saving = asyncio.create_task(self._save(batch.number, collect))
 
     async def finish_snapshot(self) -> None:
         if self._saving:
             await self._saving
 
-    def _snapshot_if_due(self, batch: Batch) -> Snapshot | None:
-        self._bytes_until_snapshot -= len(batch.commands)
-        if self._bytes_until_snapshot > 0 or self._saving:
+    def _capture_if_due(self, batch: Batch) -> Callable[[], bytes] | None:
+        """The state must be taken now, while it is that after exactly this batch."""
+        self._bytes_since_snapshot += len(batch.commands)
+        if self._bytes_since_snapshot < self._snapshot_after_bytes or self._saving:
             return None
-        state = dump_state(self._engine)
-        # A large state is saved less often, so that snapshots never outweigh the journal.
-        self._bytes_until_snapshot = max(self._least_snapshot_bytes, 2 * len(state))
-        return Snapshot(batch.number, state)
-
-    async def _save(self, snapshot: Snapshot) -> None:
+        self._bytes_since_snapshot = 0
         try:
-            await self._store.save_snapshot(snapshot)
-        except JournalError as error:
+            return capture_state(self._engine)
+        except OSError as error:
+            log.warning("snapshot failed", cause=str(error))
+            return None
+
+    async def _save(self, number: int, collect: Callable[[], bytes]) -> None:
+        try:
+            state = await asyncio.to_thread(collect)
+            # A large state is saved less often, so that snapshots never outweigh the journal.
+            self._snapshot_after_bytes = max(self._least_snapshot_bytes, 2 * len(state))
+            await self._store.save_snapshot(Snapshot(number, state))
+        except (JournalError, OSError) as error:
             # The batches still hold everything.
             log.warning("snapshot failed", cause=str(error))
         else:
-            log.info("snapshot saved", batch=snapshot.number, bytes=len(snapshot.state))
+            log.info("snapshot saved", batch=number, bytes=len(state))
         finally:
             self._saving = None

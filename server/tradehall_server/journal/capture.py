@@ -1,0 +1,56 @@
+"""Encodes an engine's state without stopping it.
+
+A large book takes a good part of a second to encode. A forked child does that on its own copy of
+memory, and trading waits only for the fork.
+"""
+
+import os
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import NoReturn
+
+from tradehall_server.engine.engine import Engine
+from tradehall_server.engine.snapshot import dump_state
+
+
+def capture_state(engine: Engine) -> Callable[[], bytes]:
+    """The state as it is now. What is returned blocks until the bytes are ready: call it once.
+
+    Either step may raise OSError.
+    """
+    reading, writing = os.pipe()
+    try:
+        with warnings.catch_warnings():
+            # The child takes no lock that another thread could be holding.
+            warnings.simplefilter("ignore", DeprecationWarning)
+            child = os.fork()
+        if child == 0:
+            _encode_and_exit(engine, writing)
+    except OSError:
+        os.close(reading)
+        raise
+    finally:
+        os.close(writing)
+    return partial(_collect, child, reading)
+
+
+def _encode_and_exit(engine: Engine, pipe: int) -> NoReturn:
+    status = 1
+    try:
+        # Otherwise the ports and the journal's lock could outlive a server that is killed.
+        os.closerange(0, pipe)
+        os.closerange(pipe + 1, os.sysconf("SC_OPEN_MAX"))
+        with os.fdopen(pipe, "wb") as out:
+            out.write(dump_state(engine))
+        status = 0
+    finally:
+        os._exit(status)
+
+
+def _collect(child: int, pipe: int) -> bytes:
+    with os.fdopen(pipe, "rb") as source:
+        state = source.read()
+    if status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]):
+        raise OSError(f"the process that encodes the state ended with status {status}")
+    return state
