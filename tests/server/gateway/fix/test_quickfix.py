@@ -1,0 +1,131 @@
+"""A real QuickFIX initiator, configured from docs/fix.md, checks all that the venue sends."""
+
+import contextlib
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.accounts import token_of, write_venue
+from tests.server.gateway.fix.client import Received, cancel, dictionary_path, limit, now, show
+from tests.support import ROOT, ServerProcess, wait_until
+from tests.wire import Wire, brief, sell
+
+ANONYMOUS, ACCOUNT = re.findall(r"```ini\n(.*?)```", (ROOT / "docs/fix.md").read_text(), re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def program(tmp_path_factory):
+    probe = ["g++", "-E", "-x", "c++", "-include", "quickfix/FixValues.h", os.devnull]
+    if not shutil.which("g++") or subprocess.run(probe, capture_output=True).returncode:
+        pytest.skip("QuickFIX is absent: install g++ and libquickfix-dev")
+    program = tmp_path_factory.mktemp("quickfix") / "initiator"
+    source = Path(__file__).with_name("initiator.cpp")
+    # QuickFIX 1.15's headers have exception specifications, which C++17 forbids.
+    flags = ["-std=c++14", "-w", "-pthread", "-lquickfix"]
+    subprocess.run(["g++", source, "-o", program, *flags], check=True)
+    return program
+
+
+class Initiator:
+    def __init__(self, process):
+        self.process = process
+
+    def send(self, kind, fields):
+        print(f"35={kind}|{fields}", file=self.process.stdin, flush=True)
+
+    def next_event(self):
+        event, _, text = self.process.stdout.readline().strip().partition(" ")
+        assert event, "the initiator has ended"
+        message = Received(field.split("=", 1) for field in text.split("\x01")[:-1])
+        assert message.get(35) != "3", f"a session-level reject went {event}: {message}"
+        return event, message
+
+    def receive(self, count):
+        """Application messages."""
+        messages = []
+        while len(messages) < count:
+            event, message = self.next_event()
+            if event == "in" and message[35] not in "012345A":
+                messages.append(message)
+        return messages
+
+    def ask(self, kind, fields, count=1):
+        self.send(kind, fields)
+        return self.receive(count)
+
+    def wait_for(self, event, kind=None):
+        while (latest := self.next_event())[0] != event or latest[1].get(35) != kind:
+            pass
+
+
+@contextlib.contextmanager
+def initiator(program, folder, server, settings):
+    """Logged on. Unless it has ended by then, it is killed, with no Logout."""
+    shutil.copy(dictionary_path(), folder)
+    (folder / "initiator.cfg").write_text(settings.replace("9878", str(server.ports["fix"])))
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([program, "initiator.cfg"], cwd=folder, **pipes) as process:
+        try:
+            client = Initiator(process)
+            client.wait_for("logon")
+            yield client
+        finally:
+            process.kill()
+
+
+def test_an_account_trades_is_cut_off_and_gets_its_missed_fill(program, tmp_path):
+    settings = ANONYMOUS.replace("ResetOnLogon=Y\n", ACCOUNT.replace("TOKEN", token_of("alice")))
+    flags = ("--venue", write_venue(tmp_path, alice=""), "--data-dir", tmp_path / "data")
+    with ServerProcess("--fix-port", 0, *flags) as server, Wire(server.port) as wire:
+        wire.ask(sell(1, 4, 550_000))
+        with initiator(program, tmp_path, server, settings) as fix:
+            reports = fix.ask("D", limit("a", "buy", 10, 55), count=2)
+            assert brief(wire.ask()) == ["FILL #1 4@550000"]
+            reports += fix.ask("G", limit("b", "buy", 12, 54) + "|41=a")
+            reports += fix.ask("D", limit("c", "sell", 1, 99))
+            reports += fix.ask("F", cancel("d", "c", side=2))
+            # By the answer to this, QuickFIX has stored the last report's number.
+            fix.send("1", "112=barrier")
+            fix.wait_for("in", "0")
+        wait_until(lambda: server.events("disconnected"))
+        wire.ask(sell(2, 8, 540_000))
+        with initiator(program, tmp_path, server, settings) as fix:
+            reports += fix.receive(1)
+            fix.process.stdin.close()
+            fix.wait_for("in", "5")
+    assert show(reports, 150, 39, 11, 41, 14, 151, 6, 43) == [
+        "150=0 39=0 11=a 14=0 151=10 6=0",
+        "150=F 39=1 11=a 14=4 151=6 6=55.00",
+        "150=5 39=1 11=b 41=a 14=4 151=8 6=55.00",
+        "150=0 39=0 11=c 14=0 151=1 6=0",
+        "150=4 39=4 11=d 41=c 14=0 151=0 6=0",
+        "150=F 39=2 11=b 14=12 151=0 6=54.33333333 43=Y",
+    ]
+
+
+def test_every_kind_of_answer_passes_the_dictionary(program, tmp_path):
+    book = "263=1|264=0|265=1|267=3|269=0|269=1|269=2|146=1|55=Rose"
+    requests = [
+        ("V", f"262=m|{book}", "W"),
+        ("V", f"262=m|{book}", "Y"),
+        ("D", limit("a", "buy", 20, 55, "Rose") + "|18=6|1=desk", "8X"),
+        ("D", f"11=b|55=Rose|54=2|38=10|40=1|60={now()}", "888X"),
+        ("V", f"262=n|{book}".replace("263=1", "263=0"), "W"),
+        ("D", limit("c", "buy", 15, 55, "Rose"), "8"),
+        ("F", cancel("d", "unknown"), "9"),
+        ("H", "11=a|55=Rose|54=1|790=q", "8"),
+        ("H", "11=unknown|55=Rose|54=1", "8"),
+        ("q", f"11=e|530=3|60={now()}", "r"),
+        ("q", f"11=f|530=7|60={now()}", "r8X"),
+        ("BE", "923=u|924=4|553=me", "j"),
+    ]
+    with (
+        ServerProcess("--venue", "flowers", "--fix-port", 0) as server,
+        initiator(program, tmp_path, server, ANONYMOUS) as fix,
+    ):
+        for kind, fields, answers in requests:
+            assert "".join(m[35] for m in fix.ask(kind, fields, len(answers))) == answers

@@ -1,0 +1,59 @@
+"""Bounds that take too much traffic to reach through a socket."""
+
+from types import SimpleNamespace
+
+from tests.wire import Desk, buy, open_venue, sell
+from tradehall_server.engine.commands import Bust
+from tradehall_server.gateway.fix.blotter import Blotter
+from tradehall_server.gateway.fix.framing import cut
+from tradehall_server.gateway.fix.orders import Order
+from tradehall_server.gateway.fix.sender import Sender
+from tradehall_server.gateway.fix.session import Outgoing
+
+
+def heartbeat(number):
+    return Outgoing(number, "0", "20200101-00:00:00.000", "")
+
+
+def sender_with_limit(max_output_bytes):
+    venue, written, drops = open_venue(), bytearray(), []
+    limits = SimpleNamespace(max_output_bytes=max_output_bytes)
+    link = SimpleNamespace(venue=venue, limits=limits, write=written.extend, drop=drops.append)
+    return Sender(link, "US", "THEM"), venue, written, drops
+
+
+def test_new_messages_wait_for_a_resend_to_end():
+    sender, venue, written, _ = sender_with_limit(1000)
+    sender.begin_resend(map(heartbeat, range(1, 700)))
+    sender.resend_some()
+    assert sender.is_resending
+    sender.transmit(heartbeat(700))
+    sender.resend_some()
+    venue.flush()
+    data, offset, numbers = bytes(written), 0, []
+    while offset < len(data):
+        pairs, offset = cut(data, offset, 1000)
+        numbers.append(int(dict(pairs)["34"]))
+    assert numbers == list(range(1, 701))
+
+
+def test_what_waits_behind_a_resend_is_bounded():
+    sender, _, _, drops = sender_with_limit(100)
+    sender.begin_resend(iter([heartbeat(1)]))
+    for number in (2, 3, 4):
+        sender.transmit(heartbeat(number))
+    assert drops == ["over 100 bytes of output are waiting behind a resend"]
+
+
+def test_the_bust_of_a_forgotten_order_is_still_reported():
+    venue, sent = open_venue(retained_messages=1), []
+    blotter = Blotter(venue, venue.join(), {})
+    blotter.session.transmit = sent.append
+    Desk(venue).ask(sell(1, 2, 10_000))
+    for name in "ab":
+        order = Order(blotter.new_order_id(), [name], "1", "1", 1, quantity=1, leaves=1)
+        blotter.orders.add(order)
+        venue.submit(blotter.trader, buy(order.order_id, 1, 10_000))
+    assert list(blotter.orders.by_cl_ord_id) == ["b"]
+    venue.execute(Bust(1))
+    assert {"150=H", "19=B1", "32=1", "31=1.00"} <= set(sent[-1].body.split("\x01"))
