@@ -36,10 +36,10 @@ class _Passage(asyncio.Protocol):
             self._turn_away()
             return
         self._gate.open.add(self._transport)
-        # Any output that the kernel won't take starts the clock.
-        self._transport.set_write_buffer_limits(high=1, low=0)
         self._handler = self._gate.make_handler()
         self._handler.connection_made(transport)
+        # Any output that the kernel won't take starts the clock.
+        self._transport.set_write_buffer_limits(high=1, low=0)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._gate.open.discard(self._transport)

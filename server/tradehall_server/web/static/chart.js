@@ -6,7 +6,7 @@ const MAX_CANDLES = 240;
 const SLOT = { least: 7, most: 16 };
 const MARGIN = { top: 12, bottom: 24 };
 const VOLUME_SHARE = 0.18;
-const PRICE_LABEL_GAP = 52;
+const PRICE_LABEL_GAP = 36;
 const TIME_LABEL_GAP = 96;
 const TAG_HEIGHT = 18;
 

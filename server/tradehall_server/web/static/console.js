@@ -15,7 +15,7 @@ const CREDENTIALS = "tradehall.account.v1";
 const state = {};
 const wanted = { interval_s: 0, search: "" };
 let isRiskOnly = false;
-let isChoosing = false;
+let chosenId = null; // asked for, and perhaps not yet shown
 
 const link = new Link({ welcome, update, refused, delayed, lost });
 const ticket = new Ticket((order) => link.ask("order", order));
@@ -31,15 +31,20 @@ function welcome({ risk_only }, credentials) {
   sessionStorage.setItem(CREDENTIALS, JSON.stringify(credentials));
   byId("logon").close();
   link.ask("watch", wanted);
-  if (location.hash) choose(location.hash.slice(1));
+  chooseFromAddress();
 }
 
 async function choose(listing_id) {
-  isChoosing = true;
+  chosenId = listing_id;
+  render();
   const answer = await link.ask("watch", { listing_id });
-  isChoosing = false;
   if (!answer.error) history.replaceState(null, "", `#${listing_id}`);
-  update({});
+  else if (chosenId === listing_id) chosenId = null;
+  render();
+}
+
+function chooseFromAddress() {
+  if (/^#\d+$/.test(location.hash)) choose(String(BigInt(location.hash.slice(1))));
 }
 
 function update(changes) {
@@ -51,14 +56,17 @@ function update(changes) {
   }
   if (tape) showTape(tape);
   if (reports) addReports(reports);
-  if (changes.type) showLink("Live");
-  if (state.trader && !isChoosing) render();
+  showLink("Live");
+  render();
 }
 
 function render() {
-  const { book, trader } = state;
+  const { trader } = state;
+  if (!trader) return;
+  // Until the chosen instrument arrives, the ticket must not send an order for another.
+  const book = chosenId && chosenId !== state.book?.listing_id ? null : state.book;
   ticket.live = Boolean(book) && byId("link").textContent === "Live";
-  instruments.show(state.instruments, state.more_instruments, book?.listing_id);
+  instruments.show(state.instruments, state.more_instruments, chosenId ?? book?.listing_id);
   orders.show(state.orders, trader.open_orders);
   showTrader(trader);
   if (book) {
@@ -113,7 +121,8 @@ function logOff() {
 
 function chooseNeighbour(step) {
   const ids = state.instruments?.map((quote) => quote.listing_id) ?? [];
-  if (ids.length) choose(ids.at((ids.indexOf(state.book?.listing_id) + step) % ids.length));
+  const index = ids.indexOf(chosenId ?? state.book?.listing_id);
+  if (ids.length) choose(ids.at((index + step) % ids.length));
 }
 
 function watch(changes) {
@@ -140,11 +149,11 @@ document.addEventListener("keydown", (event) => {
 });
 
 byId("search").addEventListener("input", ({ target }) => watch({ search: target.value }));
-byId("search").addEventListener("keydown", ({ key }) => {
-  if (key === "Enter") setTimeout(() => byId("instruments").querySelector("button")?.focus());
+byId("search").addEventListener("keyup", ({ key }) => {
+  if (key === "Enter") byId("instruments").querySelector("button")?.focus();
 });
 byId("intervals").addEventListener("change", ({ target }) => watch({ interval_s: target.value }));
-addEventListener("hashchange", () => choose(location.hash.slice(1)));
+addEventListener("hashchange", chooseFromAddress);
 
 byId("cancel-all").addEventListener("click", async () => {
   ticket.tell(await link.ask("cancel_all"), "Cancelled every open order");
