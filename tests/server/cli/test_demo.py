@@ -1,0 +1,47 @@
+import re
+import signal
+import socket
+import subprocess
+
+import pytest
+
+from tests.server.web.web_support import open_console
+from tests.support import COMMAND, PATIENCE_S, tradehall
+from tradehall_client import connect
+
+FREE_PORTS = ["--port", "0", "--feed-port", "0", "--fix-port", "0", "--http-port", "0"]
+
+
+@pytest.fixture
+def demo():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*COMMAND, "demo", *FREE_PORTS, "--pace", "5"], **pipes) as process:
+        yield process
+        process.kill()
+
+
+async def test_the_demo_trades_can_be_joined_as_it_says_and_ends_cleanly(demo):
+    welcome = ""
+    while "FIX" not in welcome:
+        welcome += demo.stdout.readline() or pytest.fail(demo.stderr.read())
+    url = re.search(r"Console +(\S+)/", welcome)[1]
+    trading, fix = re.search(r"SDK connects to (\S+), and FIX 4.4 to \S+:(\d+)", welcome).groups()
+    async with open_console(url) as console, connect(trading) as client:
+        state = await console.until(lambda state: all(q["trades"] for q in state["instruments"]))
+        assert (len(state["instruments"]), state["trader"]["limits"]["max_buy"]) == (5, 5000)
+        assert (await client.buy("Rose", 10, "0.01")).open_quantity == 10
+        admin = re.search(r"tradehall (admin .*)", welcome)[1]
+        assert tradehall(*admin.split()).stdout.count("active") == 5
+        socket.create_connection(("127.0.0.1", int(fix))).close()
+        demo.send_signal(signal.SIGINT)
+        _, log = demo.communicate(timeout=PATIENCE_S)
+    assert demo.returncode == 0
+    assert all('"level": "info"' in line for line in log.splitlines()), log
+
+
+def test_a_port_that_is_taken_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        done = tradehall("demo", *FREE_PORTS, "--feed-port", port)
+    assert done.returncode == 1
+    assert f"cannot open the feed port on 127.0.0.1:{port}" in done.stderr

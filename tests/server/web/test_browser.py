@@ -1,0 +1,180 @@
+"""The pages, in headless Chromium."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.accounts import write_venue
+from tests.server.web.web_support import ALICE, OPERATOR_TOKEN, WebServer
+from tests.support import PATIENCE_S
+from tradehall_client import connect_blocking
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+QUIET_FLAGS = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
+
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on PATH")
+expect.set_options(timeout=PATIENCE_S * 1000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET_FLAGS.split())
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page. Any script error, blocked resource or request elsewhere fails the test."""
+    faults = []
+
+    def open_page(server, path="/", width=1440):
+        def note(fault, is_fault=True):
+            faults.extend([fault] * is_fault)
+
+        page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 900})
+        page.on("pageerror", note)
+        page.on("console", lambda line: note(line.text, "Content Security Policy" in line.text))
+        page.on("request", lambda sent: note(sent.url, not sent.url.startswith(server.url)))
+        page.goto(server.url + path)
+        return page
+
+    with browser.new_context() as context:
+        yield open_page
+    assert not faults
+
+
+def send_order(page, side, quantity, price):
+    expect(page.locator("#send")).to_be_enabled()
+    page.get_by_role("radio", name=side).check()
+    page.get_by_label("Quantity").fill(str(quantity))
+    page.get_by_role("textbox", name="Price").fill(price)
+    page.locator("#send").click()
+
+
+def log_on(page, account, token):
+    page.get_by_label("Account").fill(account)
+    page.get_by_label("Token").fill(token)
+    page.keyboard.press("Enter")
+
+
+def unlock(page, token=OPERATOR_TOKEN):
+    page.get_by_label("Operator token").fill(token)
+    page.keyboard.press("Enter")
+
+
+def cells(page, body_id, row=0):
+    return page.locator(f"#{body_id} tr").nth(row).locator("td")
+
+
+def test_an_order_rests_fills_and_meets_the_operator(flowers, visit):
+    page = visit(flowers)
+    send_order(page, "Buy", 50, "55.25")
+    expect(cells(page, "bids")).to_have_text(["50", "55.25", "50", "50"])
+    expect(cells(page, "orders")).to_have_text(["1", "Rose", "Buy", "50", "55.25", "Cancel"])
+
+    with connect_blocking(flowers.address) as seller:
+        seller.sell("Rose", 20, "55.00")
+    expect(cells(page, "reports")).to_contain_text(["Partial fill", "Rose", "Buy", "20", "55.25"])
+    expect(cells(page, "tape")).to_contain_text(["55.25", "20"])
+    expect(page.locator("#net")).to_have_text("+20")
+    expect(page.locator("#worst-buy")).to_contain_text("50 / 100")
+    expect(page.get_by_role("img", name="from 55.25 to 55.25")).to_be_visible()
+
+    operator = visit(flowers, "/operator")
+    unlock(operator, "a-guess")
+    expect(operator.locator("#unlock-error")).to_have_text("Wrong operator token")
+    unlock(operator)
+    operator.get_by_label("Halt Rose").click()
+    expect(page.locator("#halted")).to_be_visible()
+    send_order(page, "Buy", 10, "55")
+    expect(page.locator("#outcome")).to_have_text("Refused: instrument halted")
+    operator.get_by_label("Resume Rose").click()
+    expect(page.locator("#halted")).to_be_hidden()
+
+    operator.get_by_label("Limits of Guest 1").click()
+    operator.get_by_label("Worst buy position").fill("60")
+    operator.keyboard.press("Enter")
+    expect(page.locator("#worst-buy")).to_contain_text("50 / 60")
+
+    operator.get_by_label("Bust trade 1").click()
+    operator.get_by_role("button", name="Confirm").click()
+    expect(page.locator("#net")).to_have_text("0")
+    expect(page.locator("#tape .busted")).to_have_count(1)
+
+    operator.get_by_label("Block Guest 1").click()
+    operator.get_by_role("button", name="Confirm").click()
+    expect(page.locator("#notice")).to_contain_text("blocked")
+    expect(page.locator("#orders tr")).to_have_count(0)
+
+
+def test_an_account_carries_on_after_the_server_is_killed(tmp_path, visit):
+    venue = write_venue(tmp_path, "any_listing = true\nrequire_logon = true", alice="")
+    flags = ("--venue", venue, "--data-dir", tmp_path / "data")
+    with WebServer(*flags) as server:
+        page = visit(server, "/#7")
+        log_on(page, "alice", "a-guess")
+        expect(page.locator("#logon-error")).to_have_text("Wrong name or token")
+        log_on(page, **ALICE)
+        send_order(page, "Sell", 5, "9.50")
+        expect(page.locator("#orders tr")).to_have_count(1)
+    expect(page.locator("#link")).to_have_text("Reconnecting")
+    expect(page.locator("#send")).to_be_disabled()
+    with WebServer(*flags, "--http-port", server.ports["http"]):
+        send_order(page, "Buy", 2, "9.50")
+        expect(cells(page, "orders")).to_have_text(["1", "7", "Sell", "3", "9.50", "Cancel"])
+        page.reload()
+        expect(page.locator("#who")).to_have_text("alice")
+        expect(page.locator("#last")).to_have_text("9.50")
+        page.get_by_role("button", name="Log off").click()
+        expect(page.locator("#logon-note")).to_have_text("This venue admits only accounts.")
+
+
+def test_the_keyboard_alone_will_do(flowers, visit):
+    def press(keys):
+        for key in keys.split():
+            page.keyboard.press(key)
+
+    with connect_blocking(flowers.address) as seller:
+        seller.sell("Lavender", 10, "20.00")
+        seller.sell("Lavender", 10, "20.50")
+        page = visit(flowers)
+        expect(page.locator("#send")).to_be_enabled()
+        press("]")
+        expect(page.locator("#send")).to_have_text("Buy Lavender")
+        press("d ArrowUp Enter s ArrowUp Tab ArrowUp Enter")
+        expect(cells(page, "orders")).to_contain_text(["Lavender", "Sell", "20", "20.51"])
+        press("o Enter")
+        expect(page.locator("#orders tr")).to_have_count(0)
+        press("b 2 0 Tab Tab m Shift+Tab Enter")
+        expect(page.locator("#net")).to_have_text("+20")
+        press("/ o r c")
+        expect(page.locator("#instruments tr")).to_have_count(1)
+        press("Enter Enter")
+        expect(page.locator("#name")).to_have_text("Orchid")
+
+
+def test_a_phone_shows_hostile_names_as_text_and_vast_numbers_exactly(tmp_path, visit):
+    name, listing_id, price = "<img src=x onerror=alert(1)>", 2**64 - 1, "99999999999999.9999"
+    instrument = f'[[instruments]]\nlisting_id = {listing_id}\nname = "{name}"'
+    venue = write_venue(tmp_path, instrument)
+    with WebServer("--venue", venue, "--max-buy", 10**18 - 1) as server:
+        page = visit(server, width=360)
+        send_order(page, "Buy", 3, price)
+        expect(cells(page, "orders")).to_contain_text([name, "Buy", "3", price])
+        expect(page.locator("#worst-buy")).to_contain_text("3 / 999,999,999,999,999,999")
+        send_order(page, "Sell", 1, price)
+        expect(page.locator("#last")).to_have_text(price)
+        page.locator("#orders button").click()
+        expect(page.locator("#orders tr")).to_have_count(0)
+        operator = visit(server, "/operator", width=360)
+        unlock(operator)
+        operator.get_by_label(f"Halt {name}").click()
+        expect(page.locator("#halted")).to_be_visible()
+        for each in (page, operator):
+            assert each.locator("main img").count() == 0
+            assert each.evaluate("document.documentElement.scrollWidth") == 360
