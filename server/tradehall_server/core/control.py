@@ -100,7 +100,8 @@ def set_blocked(exchange: Exchange, trader: Trader, blocked: bool) -> None:
 
 def bust(exchange: Exchange, trade_id: int) -> None:
     """Reverse a trade: both positions and the listing's figures. Its orders are not reopened."""
-    onwards = exchange.matcher.trades.after(trade_id - 1)
+    trades = exchange.matcher.trades
+    onwards = trades.after(trade_id - 1) if 0 < trade_id <= int(trades.last_id) else []
     if not onwards or onwards[0].trade_id != trade_id:
         raise RefusedError(f"trade {trade_id} is unknown, or too old to bust")
     trade = onwards[0]
