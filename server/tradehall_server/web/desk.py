@@ -86,7 +86,7 @@ class Desk(Reports):
             positions[listing_id] = watched
         return {
             "trader": trader_view(trader),
-            "orders": [order_view(o) for o in islice(reversed(trader.orders.values()), MAX_ROWS)],
+            "orders": [order_view(o) for o in trader.orders.newest(MAX_ROWS)],
             "positions": [position_view(each, self._exchange.risk) for each in positions.values()],
         }
 
