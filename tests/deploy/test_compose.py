@@ -18,7 +18,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.cluster import reserve_port
+from tests.cluster import NATS_SERVER, reserve_port
 from tests.server.web.web_support import OPERATOR_TOKEN, fetch, read_metrics
 from tests.support import PATIENCE_S, ROOT, tradehall, wait_until
 
@@ -32,7 +32,8 @@ IMAGE = {
     "environment": dict(re.findall(r"^ENV (TRADEHALL_\w+)=(.*)", DOCKERFILE, re.M)),
     "check": json.loads(re.search(r"^HEALTHCHECK .*? CMD (.*)", DOCKERFILE, re.M)[1]),
 }
-SEARCH_PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+PROGRAMS = [Path(sys.executable).parent, Path(NATS_SERVER).parent]
+SEARCH_PATH = os.pathsep.join([*map(str, PROGRAMS), os.environ["PATH"]])
 
 
 @functools.cache

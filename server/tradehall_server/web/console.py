@@ -20,6 +20,7 @@ from tradehall_server.venue.tokens import LogonError
 from tradehall_server.venue.venue import Venue
 from tradehall_server.web.desk import ORDER_KEYS, Desk
 from tradehall_server.web.fields import MAX_MESSAGE_BYTES, Fields, parse_object
+from tradehall_server.web.pacer import Pacer
 from tradehall_server.web.screen import WATCH_KEYS, Screen
 from tradehall_server.web.views import Json
 
@@ -28,8 +29,8 @@ log = structlog.get_logger()
 UPDATE_INTERVAL_S = 0.1
 # An update goes this often even if it is empty, so that the page can tell silence from a calm.
 QUIET_S = 2.0
-# All consoles together update less often, rather than take more of the trading thread than this.
-CPU_SHARE = 0.1
+# And this tells a busy server from a lost one, since a page cannot see pings.
+HEARTBEAT_S = 10.0
 _PING_S = 30.0
 _CLOSE_S = 1.0
 
@@ -37,24 +38,25 @@ _CLOSE_S = 1.0
 class Consoles:
     def __init__(self, venue: Venue) -> None:
         self.venue = venue
-        self.sockets: set[web.WebSocketResponse] = set()
+        self.pacer = Pacer()
+        self._sockets: set[web.WebSocketResponse] = set()
 
     async def serve(self, request: web.Request) -> web.StreamResponse:
         socket = web.WebSocketResponse(
             timeout=_CLOSE_S, heartbeat=_PING_S, compress=False, max_msg_size=MAX_MESSAGE_BYTES
         )
         await socket.prepare(request)
-        self.sockets.add(socket)
+        self._sockets.add(socket)
         try:
             with contextlib.suppress(ConnectionError):
                 await self._converse(socket, request.remote or "")
         finally:
-            self.sockets.remove(socket)
+            self._sockets.remove(socket)
         return socket
 
     async def close(self) -> None:
         going_away = WSCloseCode.GOING_AWAY
-        await asyncio.gather(*(each.close(code=going_away, drain=False) for each in self.sockets))
+        await asyncio.gather(*(each.close(code=going_away, drain=False) for each in self._sockets))
 
     async def _converse(self, socket: web.WebSocketResponse, host: str) -> None:
         try:
@@ -89,7 +91,7 @@ class Consoles:
 
 class _Console:
     def __init__(self, consoles: Consoles, socket: web.WebSocketResponse, desk: Desk) -> None:
-        self._consoles = consoles
+        self._pacer = consoles.pacer
         self._venue = consoles.venue
         self._socket = socket
         self._desk = desk
@@ -104,7 +106,7 @@ class _Console:
 
     async def run(self) -> None:
         await self._tell({"type": "welcome", "risk_only": self._venue.exchange.rules.risk_only})
-        tasks = [asyncio.create_task(work) for work in (self._answer(), self._update())]
+        tasks = [asyncio.create_task(work()) for work in (self._answer, self._update, self._beat)]
         try:
             done, _ = await asyncio.wait(tasks, return_when="FIRST_COMPLETED")
             await asyncio.gather(*done)
@@ -133,14 +135,17 @@ class _Console:
     async def _update(self) -> None:
         sent_at = 0.0
         while True:
-            started = time.thread_time()
-            changes = self._capture()
-            spent_s = time.thread_time() - started
+            async with self._pacer.turn():
+                changes = self._capture()
             if changes or time.monotonic() - sent_at > QUIET_S:
                 await self._tell({"type": "update"} | changes)
                 sent_at = time.monotonic()
-            fair_rest_s = spent_s * len(self._consoles.sockets) / CPU_SHARE
-            await asyncio.sleep(max(UPDATE_INTERVAL_S, fair_rest_s))
+            await asyncio.sleep(UPDATE_INTERVAL_S)
+
+    async def _beat(self) -> None:
+        while True:
+            await asyncio.sleep(HEARTBEAT_S)
+            await self._socket.send_json({"type": "heartbeat"})
 
     def _capture(self) -> Json:
         before = self._shown

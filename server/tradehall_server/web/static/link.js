@@ -4,7 +4,7 @@ import { parseJson } from "./numbers.js";
 
 const FIRST_RETRY_MS = 250;
 const LAST_RETRY_MS = 2000;
-// The server speaks every two seconds, unless its journal has stalled.
+// An update comes every two seconds, unless the server is very busy or its journal has stalled.
 const DELAYED_MS = 6000;
 const DEAD_MS = 30000;
 
@@ -12,7 +12,8 @@ export class Link {
   #socket = null;
   #credentials = {};
   #waiting = [];
-  #timers = [];
+  #retryTimer;
+  #delayTimer;
   #retryMs = FIRST_RETRY_MS;
   #isWelcome = false;
 
@@ -29,8 +30,8 @@ export class Link {
     const socket = (this.#socket = new WebSocket(address));
     socket.onopen = () => socket.send(JSON.stringify({ type: "logon", ...credentials }));
     socket.onmessage = (event) => this.#receive(parseJson(event.data));
-    socket.onclose = () => this.#retry();
-    this.#expectNews();
+    socket.onclose = () => this.#lose();
+    this.#retryIn(DEAD_MS, () => this.#lose());
   }
 
   /** Resolves to the answer, which has an `error` if the request was refused. Never sent twice. */
@@ -41,38 +42,38 @@ export class Link {
   }
 
   #receive(message) {
-    this.#expectNews();
+    this.#retryIn(DEAD_MS, () => this.#lose());
     if (message.type === "answer") {
       this.#waiting.shift()(message);
     } else if (message.type === "update") {
+      clearTimeout(this.#delayTimer);
+      this.#delayTimer = setTimeout(this.on.delayed, DELAYED_MS);
       this.on.update(message);
     } else if (message.type === "welcome") {
       this.#isWelcome = true;
       this.#retryMs = FIRST_RETRY_MS;
       this.on.welcome(message, this.#credentials);
-    } else if (message.fault !== "timed_out") {
+    } else if (message.type === "refused" && message.fault !== "timed_out") {
       this.#close();
       this.on.refused(message);
     }
   }
 
-  #expectNews() {
-    this.#timers.forEach(clearTimeout);
-    this.#timers = [
-      setTimeout(() => this.#isWelcome && this.on.delayed(), DELAYED_MS),
-      setTimeout(() => this.#retry(), DEAD_MS),
-    ];
+  #retryIn(milliseconds, retry) {
+    clearTimeout(this.#retryTimer);
+    this.#retryTimer = setTimeout(retry, milliseconds);
   }
 
-  #retry() {
+  #lose() {
     this.#close();
     this.on.lost();
-    this.#timers = [setTimeout(() => this.open(), this.#retryMs)];
+    this.#retryIn(this.#retryMs, () => this.open());
     this.#retryMs = Math.min(LAST_RETRY_MS, 2 * this.#retryMs);
   }
 
   #close() {
-    this.#timers.forEach(clearTimeout);
+    clearTimeout(this.#retryTimer);
+    clearTimeout(this.#delayTimer);
     this.#isWelcome = false;
     if (this.#socket) {
       this.#socket.onopen = this.#socket.onmessage = this.#socket.onclose = null;

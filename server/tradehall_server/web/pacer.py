@@ -1,0 +1,26 @@
+"""Shares out the trading thread's time among the consoles."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+CPU_SHARE = 0.1
+# Time unused for this long can still be spent, so that one costly turn delays nobody.
+_CREDIT_S = 2.0
+
+
+class Pacer:
+    def __init__(self) -> None:
+        self._queue = asyncio.Lock()
+        self._paid_until = 0.0
+
+    @asynccontextmanager
+    async def turn(self) -> AsyncIterator[None]:
+        """First come, first served, once the turns before have been paid for by waiting."""
+        async with self._queue:
+            await asyncio.sleep(max(0, self._paid_until - time.monotonic()))
+            started = time.thread_time()
+            yield
+            cost_s = (time.thread_time() - started) / CPU_SHARE
+            self._paid_until = max(self._paid_until, time.monotonic() - _CREDIT_S) + cost_s
