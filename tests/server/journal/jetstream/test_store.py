@@ -188,14 +188,16 @@ async def test_a_deleted_stream_is_noticed_by_its_snapshots(leader, new_store, j
         await collect(new_store().recover())
 
 
-async def test_a_damaged_snapshot_is_refused(leader, new_store, jetstream, name):
-    await write_with_snapshots(leader, 1, 3)
+async def test_a_damaged_snapshot_is_refused_until_deleted(leader, new_store, jetstream, name):
+    await write_with_snapshots(leader, 1, 6)
     await leader.close()
     bucket = await jetstream.object_store(f"TRADEHALL_{name}")
-    stored = await bucket.get("0000000000000003-4")
+    stored = await bucket.get("0000000000000006-7")
     await bucket.put(stored.info.name, stored.data[:-1])
-    with pytest.raises(JournalError, match=r"snapshot 0000000000000003-4 in .* fails its checksum"):
+    with pytest.raises(JournalError, match=r"snapshot 0000000000000006-7 in .* fails its checksum"):
         await collect(new_store().recover())
+    await bucket.delete(stored.info.name)
+    assert await collect(new_store().recover()) == [Snapshot(3, b"state 3"), *batches(4, 6)]
 
 
 async def test_a_snapshot_spoilt_on_its_way_replaces_nothing(leader, new_store, monkeypatch):
