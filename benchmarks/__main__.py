@@ -5,11 +5,11 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import flower, large_book, matching, network, recovery
+from benchmarks import fix, flower, large_book, matching, network, recovery
 from benchmarks.flows import load_flows
 from tradehall_server.build import describe_build
 
-PARTS = ("matching", "tcp", "connections", "latency", "flower", "book", "recovery")
+PARTS = ("matching", "tcp", "connections", "latency", "flower", "book", "recovery", "fix")
 
 
 def main() -> None:
@@ -31,6 +31,7 @@ def main() -> None:
         "flower": lambda: flower.flower(runs),
         "book": lambda: large_book.large_books(flows[0], runs),
         "recovery": lambda: recovery.recovery(flows[0], runs),
+        "fix": lambda: fix.fix(runs),
     }
     for name in arguments.only or PARTS:
         parts[name]()

@@ -1,4 +1,4 @@
-"""FIX orders a second over loopback: python -m benchmarks.fix
+"""FIX orders a second over loopback.
 
 One client pipelines limit orders. Every second one fills the one before it, so each order gets two
 ExecutionReports.
@@ -10,9 +10,10 @@ import threading
 import time
 from pathlib import Path
 
+from benchmarks.report import heading, line, median_of_turns
+from tests.accounts import token_of, write_venue
 from tradehall_server.gateway.fix.encoding import format_time, seal
 from tradehall_server.testing import start_venue
-from tradehall_server.venue.tokens import hash_token, new_token
 
 ORDERS = 20_000
 
@@ -41,15 +42,13 @@ def orders_per_second(credentials: str, *flags: str | Path) -> float:
     return ORDERS / elapsed_s
 
 
-def main() -> None:
-    print(f"anonymous: {orders_per_second(''):,.0f} orders a second")
-    with tempfile.TemporaryDirectory() as folder:
-        token, venue = new_token(), Path(folder, "venue.toml")
-        venue.write_text(f'any_listing = true\naccounts.bench.token_hash = "{hash_token(token)}"')
-        flags = ("--venue", venue, "--data-dir", Path(folder, "data"))
-        rate = orders_per_second(f"553=bench|554={token}|", *flags)
-    print(f"an account, with a journal: {rate:,.0f} orders a second")
+def fix(runs: int) -> None:
+    def journalled() -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            flags = ("--venue", write_venue(Path(folder), bench=""), "--data-dir", f"{folder}/data")
+            return orders_per_second(f"553=bench|554={token_of('bench')}|", *flags)
 
-
-if __name__ == "__main__":
-    main()
+    rates = median_of_turns(runs, anonymous=lambda: orders_per_second(""), journalled=journalled)
+    heading(f"FIX, one client pipelining {ORDERS:,} orders")
+    line("anonymous", f"{rates['anonymous']:,.0f} /s")
+    line("an account, with --data-dir", f"{rates['journalled']:,.0f} /s")

@@ -155,6 +155,7 @@ class Server:
         self._begin_duty(self._connections.sweep())
         # What exists by now stays, so the collector need never look at it again.
         gc.freeze()
+        _keep_freed_buffers()
         addresses = [socket.getsockname()[0] for socket in self._sockets[0].sockets]
         warn_if_exposed(addresses, self._config.require_logon)
         log.info("serving", host=listeners.host, ports=self.ports, compiled=is_compiled())
@@ -224,6 +225,14 @@ class Server:
                 task.cancel()
         for task in done:
             task.result()
+
+
+def _keep_freed_buffers() -> None:
+    """Stop glibc from returning each read's buffers to the kernel, only to fault them in again.
+
+    Freeing one large block raises its thresholds for that; see mallopt(3).
+    """
+    bytes(8 * 2**20)
 
 
 def warn_if_exposed(addresses: list[str], require_logon: bool) -> None:

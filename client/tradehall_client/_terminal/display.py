@@ -82,8 +82,8 @@ def book_table(depth: Depth, names: Names) -> str:
         (*_cells(bid), *reversed(_cells(ask)))
         for bid, ask in itertools.zip_longest(depth.bids, depth.asks)
     ]
-    table = table(("orders", "size", "bid", "ask", "size", "orders"), rows, "the book is empty")
-    return f"{title}{', halted' if depth.halted else ''}\n{table}"
+    ladder = table(("orders", "size", "bid", "ask", "size", "orders"), rows, "the book is empty")
+    return f"{title}{', halted' if depth.halted else ''}\n{ladder}"
 
 
 def _band(instrument: Instrument) -> str:

@@ -19,6 +19,29 @@ from tradehall_server.core.codes import BUY
 from tradehall_server.core.order import Level
 
 NEAR_LEVELS: Final = 2048
+# A dict now and then stops to rebuild itself, so the far levels are dealt among many small ones.
+_FAR_PARTS: Final = 251
+
+
+@final
+class _FarLevels:
+    def __init__(self) -> None:
+        self.count: i64 = 0
+        self.ranks: SortedList[int] = SortedList()
+        self._parts: dict[int, dict[int, Level]] = {}
+
+    def part(self, rank: i64) -> dict[int, Level]:
+        return self._parts.setdefault(rank % _FAR_PARTS, {})
+
+    def add(self, level: Level) -> None:
+        self.part(level.rank)[level.rank] = level
+        self.ranks.add(level.rank)
+        self.count += 1
+
+    def remove(self, rank: i64) -> Level:
+        self.ranks.remove(rank)
+        self.count -= 1
+        return self.part(rank).pop(rank)
 
 
 @final
@@ -30,8 +53,7 @@ class Ladder:
         self._near_limit = near_limit
         self._near: list[Level] = []
         self._opened_at: i64 = 0
-        self._far: dict[int, Level] = {}
-        self._far_ranks: SortedList[int] = SortedList()
+        self._far = _FarLevels()
 
     def rank(self, price: i64) -> i64:
         return price * self._sign
@@ -55,7 +77,7 @@ class Ladder:
         index = self._near_index(rank)
         if index < len(near) and near[index].rank == rank:
             return near[index]
-        if index == 0 and len(self._far) > 0:
+        if index == 0 and self._far.count > 0:
             return self._far_level_at(price, rank)
         level = Level(price, rank)
         if index == len(near):
@@ -69,8 +91,7 @@ class Ladder:
     def close(self, level: Level) -> None:
         near = self._near
         if level.rank < near[0].rank:
-            del self._far[level.rank]
-            self._far_ranks.remove(level.rank)
+            self._far.remove(level.rank)
             return
         # Most often the level that closes is the one that opened last.
         index = self._opened_at
@@ -78,7 +99,7 @@ class Ladder:
             index = self._near_index(level.rank)
         near.pop(index)
         if level is self.best:
-            if len(near) == 0 and len(self._far) > 0:
+            if len(near) == 0 and self._far.count > 0:
                 self._refill()
             self.best = near[-1] if len(near) > 0 else None
 
@@ -86,8 +107,8 @@ class Ladder:
         """Best first. The side must not change meanwhile."""
         for index in range(len(self._near) - 1, -1, -1):
             yield self._near[index]
-        for rank in reversed(self._far_ranks):
-            yield self._far[rank]
+        for rank in reversed(self._far.ranks):
+            yield self._far.part(rank)[rank]
 
     def _near_index(self, rank: i64) -> i64:
         near = self._near
@@ -101,23 +122,19 @@ class Ladder:
         return low
 
     def _far_level_at(self, price: i64, rank: i64) -> Level:
-        level = self._far.get(rank)
+        level = self._far.part(rank).get(rank)
         if level is None:
             level = Level(price, rank)
-            self._keep_far(level)
+            self._far.add(level)
         return level
-
-    def _keep_far(self, level: Level) -> None:
-        self._far[level.rank] = level
-        self._far_ranks.add(level.rank)
 
     def _spill(self) -> None:
         count = self._near_limit // 8 + 1
         for level in self._near[:count]:
-            self._keep_far(level)
+            self._far.add(level)
         del self._near[:count]
 
     def _refill(self) -> None:
-        for _ in range(min(len(self._far), self._near_limit // 8 + 1)):
-            self._near.append(self._far.pop(self._far_ranks.pop()))
+        for _ in range(min(self._far.count, self._near_limit // 8 + 1)):
+            self._near.append(self._far.remove(self._far.ranks[-1]))
         self._near.reverse()

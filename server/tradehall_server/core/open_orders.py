@@ -43,7 +43,8 @@ class OpenOrders:
             order.older = newest
         self._newest = order
         self.count += 1
-        if self.count > self._mask + self._next_split:
+        # Half full, so that most chains have one order or none.
+        while 2 * self.count > self._mask + self._next_split:
             self._split()
 
     def remove(self, order: Order) -> None:

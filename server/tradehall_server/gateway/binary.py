@@ -175,7 +175,6 @@ class BinaryConnection(Connection):
         if not self._is_first_frame:
             raise LogonError(Fault.LOGON_NOT_FIRST, "a Logon must be a connection's first frame")
         self._answer_all = True
-        self._heartbeat_ms = logon.heartbeat_ms
         if logon.name:
             self.venue.doorkeeper.admit(logon.name, logon.token, self.host)
             self._attach_account(logon)
@@ -183,6 +182,12 @@ class BinaryConnection(Connection):
             raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts")
         else:
             self._outbox.send(LogonAccepted(1, 0, Resume.NOT_ASKED, self._risk_only()))
+        self.venue.when_durable(lambda: self._expect_heartbeats(logon.heartbeat_ms))
+
+    def _expect_heartbeats(self, interval_ms: int) -> None:
+        """Only from when the logon is answered, which a stalled journal can delay."""
+        self._heartbeat_ms = interval_ms
+        self.heard_at = time.monotonic()
 
     def _attach_account(self, logon: Logon) -> None:
         if earlier := self._port.logged_on.get(logon.name):
