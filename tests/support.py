@@ -38,6 +38,12 @@ def wait_until(condition, timeout=PATIENCE_S):
     return result
 
 
+def freeze(process):
+    """SIGSTOP, which takes a moment to reach every thread."""
+    process.send_signal(signal.SIGSTOP)
+    os.waitpid(process.pid, os.WUNTRACED)
+
+
 async def eventually(condition, timeout=PATIENCE_S):
     async with asyncio.timeout(timeout):
         while not (result := condition()):

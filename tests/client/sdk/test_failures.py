@@ -1,7 +1,6 @@
 """Whatever a server does or fails to do, every call ends."""
 
 import asyncio
-import signal
 import ssl
 import time
 
@@ -9,7 +8,7 @@ import pytest
 
 from tests.certificates import make_certificate
 from tests.client.sdk.venues import Relay, closed_port, scripted, serving
-from tests.support import ServerProcess
+from tests.support import ServerProcess, freeze
 from tradehall_client import DisconnectedError, Fault, LocalError, connect
 from tradehall_protocol import Heartbeat, OrderResponse, encode
 from tradehall_server.testing import start_venue
@@ -103,7 +102,7 @@ async def test_a_lost_connection_fails_every_pending_call(open_venue, listing):
 async def test_a_frozen_server():
     with ServerProcess() as server:
         async with connect(server.address, timeout_s=0.5, heartbeat_s=0.05) as client:
-            server.process.send_signal(signal.SIGSTOP)
+            freeze(server.process)
             with pytest.raises(DisconnectedError, match=r"no answer for 0\.5 s"):
                 while True:
                     await client.buy(1, 1, 5)

@@ -2,7 +2,6 @@ import asyncio
 import os
 import random
 import shutil
-import signal
 import time
 
 import pytest
@@ -15,7 +14,7 @@ from tests.client.sdk.venues import (
     waiting_reports,
     write_venue,
 )
-from tests.support import ServerProcess, eventually
+from tests.support import ServerProcess, eventually, freeze
 from tradehall_client import (
     DisconnectedError,
     Fault,
@@ -177,7 +176,7 @@ async def test_it_leaves_a_frozen_primary_for_its_successor(tmp_path):
             standby.admitting = False
             async with connect([primary.address, standby.address], **options) as client:
                 await client.buy(1, 1, 5)
-                primary.process.send_signal(signal.SIGSTOP)
+                freeze(primary.process)
                 os.waitpid(primary.process.pid, os.WUNTRACED)
                 order = asyncio.create_task(client.buy(1, 2, 5))
                 await eventually(lambda: not client.connected)

@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from tests.cluster import Cluster
-from tests.support import PATIENCE_S, eventually
+from tests.support import PATIENCE_S, eventually, freeze
 from tests.traffic import Traffic
 from tradehall_server.engine.snapshot import state_hash
 from tradehall_server.journal.audit import Audit
@@ -78,7 +78,7 @@ async def test_primary_killed(primary, standby, new_store):
 async def test_primary_paused_and_resumed_amid_its_requests(primary, standby, new_store):
     async with Traffic(primary, standby) as traffic:
         await traffic.flows(1000)
-        primary.process.send_signal(signal.SIGSTOP)
+        freeze(primary.process)
         # It wakes before the SDK has given it up, so anything that it said would be believed.
         await eventually(lambda: standby.events("leading"))
         primary.process.send_signal(signal.SIGCONT)
@@ -96,7 +96,7 @@ async def test_a_host_goes_silent_with_the_primary_and_a_replica(
     replica = next(node for node in reversed(cluster.nodes) if node is not leader)
     async with Traffic(primary, standby) as traffic:
         await traffic.flows(1000)
-        replica.process.send_signal(signal.SIGSTOP)
+        freeze(replica.process)
         try:
             primary.stop(signal.SIGKILL)
             await assert_nothing_lost_or_doubled(traffic)

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from tests.support import PATIENCE_S, eventually, tradehall
+from tests.support import PATIENCE_S, eventually, freeze, tradehall
 from tests.traffic import Traffic
 from tradehall_client import DisconnectedError, connect_blocking
 
@@ -43,7 +43,7 @@ async def test_a_second_primary_is_refused_but_a_restart_after_a_crash_is_not(cl
 def test_an_idle_primary_learns_that_it_is_fenced(serve):
     primary = serve()
     standby = serve(*SHORT_LEASE, standby=True)
-    primary.process.send_signal(signal.SIGSTOP)
+    freeze(primary.process)
     standby.wait_until_serving()
     assert primary.stop(signal.SIGCONT) == 1
     assert "fenced" in primary.log().splitlines()[-1]

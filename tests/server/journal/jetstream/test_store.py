@@ -8,6 +8,7 @@ import time
 import pytest
 from nats.js import JetStreamContext, api
 
+from tests.support import freeze
 from tradehall_server.journal.jetstream.messages import Kind, Message, decode, encode
 from tradehall_server.journal.store import Batch, JournalError, Snapshot
 
@@ -85,7 +86,7 @@ async def test_a_publish_that_times_out_yet_lands_is_stored_once(leader, new_sto
 
 async def test_a_publish_waits_out_a_frozen_server(cluster, leader, new_store):
     nats_server = cluster.nodes[0].process
-    nats_server.send_signal(signal.SIGSTOP)
+    freeze(nats_server)
     try:
         appending = asyncio.create_task(leader.append(Batch(1, b"once")))
         _, pending = await asyncio.wait([appending], timeout=2.3)
