@@ -11,8 +11,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from tests.accounts import as_account, token_of, write_venue
 from tests.certificates import make_certificate
-from tests.client.sdk.venues import TOKEN, as_account, scripted, write_venue
+from tests.client.sdk.venues import scripted
 from tests.support import COMMAND, ServerProcess, tradehall
 from tradehall_client import connect
 from tradehall_client._pipe import Target
@@ -133,7 +134,7 @@ async def test_an_account_is_left_with_only_its_own_orders(tmp_path):
         async with connect(venue.address, **way_in) as client:
             await client.buy(1, 1, "0.01")
             before = await client.open_orders()
-        credentials = ["--account", "ann", "--token", TOKEN, "--tls-ca", certificate]
+        credentials = ["--account", "ann", "--token", token_of("ann"), "--tls-ca", certificate]
         await asyncio.to_thread(load, "--connect", venue.address, *credentials)
         async with connect(venue.address, **way_in) as client:
             assert await client.open_orders() == before

@@ -3,8 +3,9 @@ import ssl
 
 import pytest
 
+from tests.accounts import as_account, token_of, write_venue
 from tests.certificates import make_certificate
-from tests.client.sdk.venues import TOKEN, as_account, closed_port, scripted, write_venue
+from tests.client.sdk.venues import closed_port, scripted
 from tests.support import ROOT, tradehall
 from tradehall_client import connect
 from tradehall_protocol import Fault, OrderResponse, ProtocolError
@@ -36,7 +37,7 @@ async def test_an_account_over_tls_on_a_named_listing(play, tmp_path):
     flags = ["--venue", write_venue(tmp_path, listed), "--tls-cert", certificate, "--tls-key", key]
     async with start_venue(*flags) as venue:
         way_in = ["--connect", venue.address, "--tls-ca", certificate]
-        way_in += ["--account", "ann", "--token", TOKEN, "--listing"]
+        way_in += ["--account", "ann", "--token", token_of("ann"), "--listing"]
         rows = "new,1,B,20,5\nnew,2,B,15,5\n"
         found = await asyncio.to_thread(play, rows, *way_in, "tin")
         assert found["first_lines_by_reason"] == {"quantity off lot": [2]}

@@ -2,7 +2,7 @@ import itertools
 
 import pytest
 
-from tests.client.sdk.venues import as_account, write_venue
+from tests.accounts import as_account, write_venue
 from tradehall_client import connect
 from tradehall_server.testing import start_venue
 
@@ -12,7 +12,7 @@ _numbers = itertools.count()
 
 @pytest.fixture(scope="session")
 def open_venue(tmp_path_factory):
-    path = write_venue(tmp_path_factory.mktemp("open"), accounts=_ACCOUNTS)
+    path = write_venue(tmp_path_factory.mktemp("open"), **dict.fromkeys(_ACCOUNTS, ""))
     with start_venue("--venue", path, "--retained-messages", 5000) as venue:
         venue.unused_accounts = iter(_ACCOUNTS)
         yield venue

@@ -6,7 +6,8 @@ from decimal import Decimal
 
 import pytest
 
-from tests.client.sdk.venues import Relay, as_account, write_venue
+from tests.accounts import as_account, write_venue
+from tests.client.sdk.venues import Relay
 from tests.support import COMMAND, eventually
 from tradehall_client import DisconnectedError, LocalError, Reason, Status, connect
 from tradehall_client.bots import run_bots

@@ -1,19 +1,12 @@
 import asyncio
-import os
 import random
 import shutil
 import time
 
 import pytest
 
-from tests.client.sdk.venues import (
-    Relay,
-    as_account,
-    closed_port,
-    serving,
-    waiting_reports,
-    write_venue,
-)
+from tests.accounts import as_account, write_venue
+from tests.client.sdk.venues import Relay, closed_port, serving, waiting_reports
 from tests.support import ServerProcess, eventually, freeze
 from tradehall_client import (
     DisconnectedError,
@@ -177,7 +170,6 @@ async def test_it_leaves_a_frozen_primary_for_its_successor(tmp_path):
             async with connect([primary.address, standby.address], **options) as client:
                 await client.buy(1, 1, 5)
                 freeze(primary.process)
-                os.waitpid(primary.process.pid, os.WUNTRACED)
                 order = asyncio.create_task(client.buy(1, 2, 5))
                 await eventually(lambda: not client.connected)
                 shutil.copytree(tmp_path / "first", tmp_path / "second")

@@ -1,6 +1,7 @@
 import pytest
 
-from tests.client.sdk.venues import Relay, as_account, closed_port, waiting_reports, write_venue
+from tests.accounts import as_account, write_venue
+from tests.client.sdk.venues import Relay, closed_port, waiting_reports
 from tradehall_client import DisconnectedError, Reason, RejectedError, connect
 from tradehall_server.testing import start_venue
 

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.client.sdk.venues import TOKEN, closed_port
+from tests.client.sdk.venues import closed_port
 from tests.support import COMMAND, ROOT, ServerProcess, tradehall, wait_until
 from tradehall_client import connect_blocking
 from tradehall_server.testing import start_venue
@@ -97,7 +97,10 @@ def test_a_risk_only_venue(risk_only):
 
 
 def test_an_account_with_its_token_in_the_environment(open_venue, account, listing):
-    flags, environment = ["--account", account["account"]], os.environ | {"TRADEHALL_TOKEN": TOKEN}
+    flags, environment = (
+        ["--account", account["account"]],
+        os.environ | {"TRADEHALL_TOKEN": account["token"]},
+    )
     assert piped(open_venue.address, f"buy {listing} 3 5", *flags, env=environment).returncode == 0
     with connect_blocking(open_venue.address, **account) as client:
         assert [order.open_quantity for order in client.open_orders()] == [3]

@@ -1,24 +1,10 @@
-"""Venue files, a relay that misbehaves on demand, and servers that follow a script."""
+"""A relay that misbehaves on demand, and servers that follow a script."""
 
 import asyncio
 import contextlib
 import socket
 
 from tradehall_protocol import Decoder, Done, Heartbeat, Logon, LogonAccepted, Query, encode
-from tradehall_server.venue.tokens import hash_token
-
-TOKEN = "open sesame"
-
-
-def write_venue(folder, text="any_listing = true", accounts=("ann",)):
-    tables = [f'[accounts.{name}]\ntoken_hash = "{hash_token(TOKEN)}"' for name in accounts]
-    path = folder / "venue.toml"
-    path.write_text("\n".join([text, *tables]))
-    return path
-
-
-def as_account(name="ann", **options):
-    return {"account": name, "token": TOKEN, **options}
 
 
 @contextlib.contextmanager

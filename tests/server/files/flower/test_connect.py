@@ -1,6 +1,6 @@
 import pytest
 
-from tests.client.sdk.venues import TOKEN, as_account, write_venue
+from tests.accounts import as_account, token_of, write_venue
 from tests.server.files.flower.runs import FLOWERS, HEADER, as_file, random_orders
 from tests.support import ROOT, ServerProcess, tradehall
 from tradehall_client import connect_blocking
@@ -77,5 +77,5 @@ def test_an_accounts_earlier_orders_stay_out_of_the_report(flower, tmp_path):
     with ServerProcess("--venue", flower_venue(tmp_path)) as server:
         with connect_blocking(server.address, **as_account()) as ann:
             ann.sell("Rose", 10, "4.00")
-        flags = ("--connect", server.address, "--account", "ann", "--token", TOKEN)
+        flags = ("--connect", server.address, "--account", "ann", "--token", token_of("ann"))
         assert flower("a,Rose,1,10,5", *flags) == ["ord1,a,Rose,1,Fill,10,4.00"]
