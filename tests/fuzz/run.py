@@ -17,6 +17,7 @@ with atheris.instrument_imports(include=["tradehall_protocol", "tradehall_server
 
 def main(name, *flags):
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
+    FOUND.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as corpus:
         for number, seed in enumerate(seeds(name)):
             Path(corpus, str(number)).write_bytes(seed)
