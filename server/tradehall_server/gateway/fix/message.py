@@ -107,11 +107,15 @@ class _Reader:
         if kind not in dictionary.DEFINED_TYPES:
             raise RejectError(Flaw.INVALID_TYPE)
         seen = self._read(_HEADER)
-        # The venue refuses any other type whatever its body holds.
         if body := _BODIES.get(kind):
             seen |= self._read(body) | self._read(_TRAILER)
-            if stray := self._pairs[self._at][0]:
-                raise RejectError(_why_stray(stray, body, seen), stray)
+        else:
+            # Any other type is refused whatever its body holds, but its header is acted on.
+            body = _Layout()
+            while (tag := self._pairs[self._at][0]) and tag not in _HEADER.members:
+                self._at += 1
+        if stray := self._pairs[self._at][0]:
+            raise RejectError(_why_stray(stray, body, seen), stray)
         if self._missing:
             raise RejectError(Flaw.MISSING_TAG, self._missing[0])
 
