@@ -26,7 +26,8 @@ _CONNECT_PATIENCE_S = 3.0
 # Long enough for two of JetStream's elections.
 _PATIENCE_S = 20.0
 _POLL_S = 0.02
-_BATCH_ENDS_KEPT = 64
+# Only a batch of several messages adds one, so these outlast the encoding of any snapshot.
+_OFFSETS_KEPT = 100_000
 
 
 class JetStreamStore:
@@ -39,7 +40,8 @@ class JetStreamStore:
         self._settings = settings
         self._lease: Lease | None = None
         self._known_end = 0
-        self._batch_ends: deque[tuple[int, int]] = deque(maxlen=_BATCH_ENDS_KEPT)
+        # From each of these batches on, how far the sequence of a batch's end is from its number.
+        self._offsets: deque[tuple[int, int]] = deque(maxlen=_OFFSETS_KEPT)
 
     async def recover(self) -> AsyncIterator[Snapshot | Batch]:
         watch = Watch(self._link, self._layout.lease_subject)
@@ -80,12 +82,13 @@ class JetStreamStore:
 
     async def append(self, batch: Batch) -> None:
         await self._writer.append(batch)
-        self._batch_ends.append((batch.number, self._writer.sequence))
+        offset = self._writer.sequence - batch.number
+        if not self._offsets or self._offsets[-1][1] != offset:
+            self._offsets.append((batch.number, offset))
 
     async def save_snapshot(self, snapshot: Snapshot) -> None:
-        sequence = dict(self._batch_ends)[snapshot.number]
         snapshots = Snapshots(self._link, self._layout, _PATIENCE_S)
-        await snapshots.save(snapshot, self._writer.id, sequence)
+        await snapshots.save(snapshot, self._writer.id, self._end_of(snapshot.number))
         await snapshots.drop_needless(self._settings.keep_history)
 
     async def guard(self) -> None:
@@ -96,6 +99,12 @@ class JetStreamStore:
             self._lease.end()
             await self._writer.release()
         await self._link.aclose()
+
+    def _end_of(self, number: int) -> int:
+        for first, offset in reversed(self._offsets):
+            if first <= number:
+                return number + offset
+        raise JournalError(f"batch {number} is too far back for a snapshot")
 
     async def _open(self, find: Callable[[Client], Awaitable[api.StreamInfo]]) -> api.StreamInfo:
         await self._link.persist(lambda client: client.rtt(TIMEOUT_S), _CONNECT_PATIENCE_S)

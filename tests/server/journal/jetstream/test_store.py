@@ -58,6 +58,15 @@ async def test_batches_and_snapshots_may_pass_max_payload(leader, new_store):
     assert await collect(new_store().recover()) == written[1:]
 
 
+async def test_a_snapshot_may_come_long_after_its_batch(leader, new_store):
+    written = [Batch(1, LARGE), *batches(2, 3), Batch(4, LARGE), *batches(5, 200)]
+    for batch in written:
+        await leader.append(batch)
+    await leader.save_snapshot(Snapshot(2, b"slow to encode"))
+    await leader.close()
+    assert await collect(new_store().recover()) == [Snapshot(2, b"slow to encode"), *written[2:]]
+
+
 async def test_an_unfinished_batch_is_dropped_by_the_successor_and_all_readers(publish, new_store):
     successor = new_store(standby=True)
     with pytest.raises(TimeoutError):
