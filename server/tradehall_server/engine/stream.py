@@ -69,9 +69,11 @@ class Stream(Reports):
     def judge_resume(self, session_id: u64, first_wanted: int) -> Resume:
         if first_wanted == 0:
             return Resume.NOT_ASKED
+        # Not native integers, since a client may ask for any u64.
+        start: int = self.session_start
         next_number: int = self.log.frame_count + 1
         # Wanting what came before the start, a client has missed the news that it started anew.
-        if session_id != self.session_id or not self.session_start <= first_wanted <= next_number:
+        if session_id != self.session_id or not start <= first_wanted <= next_number:
             return Resume.OTHER_SESSION
         oldest = max(self._first_number(), next_number - self.retained)
         return Resume.RESUMED if first_wanted >= oldest else Resume.TOO_OLD
