@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import errno
 import fcntl
 import os
 from collections.abc import AsyncIterator, Iterator
@@ -23,6 +24,9 @@ from tradehall_server.journal.store import SNAPSHOTS_KEPT, Batch, JournalError, 
 
 log = structlog.get_logger()
 
+# O_DSYNC makes each write its own fdatasync: one call, so one wait for the interpreter.
+_APPEND_DURABLY = os.O_WRONLY | os.O_APPEND | os.O_DSYNC
+
 
 class LocalStore:
     def __init__(
@@ -33,6 +37,7 @@ class LocalStore:
         self._keep_history = keep_history
         self._writer = ThreadPoolExecutor(1, "journal")
         self._lock: int | None = None
+        self._open_folder: int | None = None
         self._segment: int | None = None
         self._segment_size = 0
 
@@ -47,7 +52,7 @@ class LocalStore:
             for batch in self._read_batches(after, repair=True):
                 yield batch
             if segments := self._files("segment"):
-                self._open_segment(segments[max(segments)])
+                self._use_segment(os.open(segments[max(segments)], _APPEND_DURABLY))
                 # The last writer may have died before this much was synced.
                 _sync(segments[max(segments)])
 
@@ -79,14 +84,15 @@ class LocalStore:
 
     async def close(self) -> None:
         self._writer.shutdown()
-        for descriptor in (self._segment, self._lock):
+        for descriptor in (self._segment, self._open_folder, self._lock):
             if descriptor is not None:
                 os.close(descriptor)
-        self._segment = self._lock = None
+        self._segment = self._open_folder = self._lock = None
 
     def _take_lock(self) -> None:
         self._folder.mkdir(parents=True, exist_ok=True)
         _sync(self._folder.resolve().parent)
+        self._open_folder = os.open(self._folder, os.O_RDONLY)
         self._lock = os.open(self._folder / "lock", os.O_RDWR | os.O_CREAT, 0o600)
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -138,26 +144,30 @@ class LocalStore:
         with self._explained("write"):
             if self._segment is None or self._segment_size >= self._segment_bytes:
                 self._begin_segment(batch.number)
-            assert self._segment is not None
-            record = memoryview(record_header(*batch) + batch.commands)
-            self._segment_size += len(record)
-            while record:
-                record = record[os.write(self._segment, record) :]
+            self._write(record_header(*batch) + batch.commands)
 
     def _begin_segment(self, number: int) -> None:
-        path = self._path(number, "segment")
-        if self._segment is not None:
-            # First, so that a process with no file descriptor to spare still has this one.
-            os.close(self._segment)
-            self._segment = None
-        with self._atomically(path) as partial:
-            _write_durably(partial, SEGMENT_MARK)
-        self._open_segment(path)
+        """With no file descriptor to be had, the present segment grows on until there is one."""
+        try:
+            with self._atomically(self._path(number, "segment")) as partial:
+                self._use_segment(os.open(partial, _APPEND_DURABLY | os.O_CREAT, 0o666))
+                self._write(SEGMENT_MARK)
+        except OSError as error:
+            if self._segment is None or error.errno not in (errno.EMFILE, errno.ENFILE):
+                raise
 
-    def _open_segment(self, path: Path) -> None:
-        # O_DSYNC makes each write its own fdatasync: one call, so one wait for the interpreter.
-        self._segment = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_DSYNC)
-        self._segment_size = os.fstat(self._segment).st_size
+    def _use_segment(self, descriptor: int) -> None:
+        if self._segment is not None:
+            os.close(self._segment)
+        self._segment = descriptor
+        self._segment_size = os.fstat(descriptor).st_size
+
+    def _write(self, data: bytes) -> None:
+        assert self._segment is not None
+        self._segment_size += len(data)
+        rest = memoryview(data)
+        while rest:
+            rest = rest[os.write(self._segment, rest) :]
 
     def _save_snapshot(self, snapshot: Snapshot) -> None:
         with self._explained("write a snapshot to"):
@@ -185,7 +195,8 @@ class LocalStore:
             partial.rename(path)
         finally:
             partial.unlink(missing_ok=True)
-        _sync(self._folder)
+        assert self._open_folder is not None
+        os.fsync(self._open_folder)
 
     @contextlib.contextmanager
     def _explained(self, verb: str) -> Iterator[None]:

@@ -1,5 +1,7 @@
 """What the local journal makes of torn, damaged and missing files."""
 
+import resource
+
 import pytest
 
 from tradehall_server.journal.local import LocalStore
@@ -97,3 +99,19 @@ async def test_snapshots_bound_the_disk(tmp_path, keep_history, segments):
     await recover(tmp_path, *BATCHES, *snapshots, segment_bytes=1, keep_history=keep_history)
     assert len(list(tmp_path.glob("*.snapshot"))) == 2
     assert len(list(tmp_path.glob("*.segment"))) == segments
+
+
+async def test_with_no_file_descriptor_to_be_had_a_full_segment_grows_on(tmp_path):
+    store = LocalStore(tmp_path, segment_bytes=1)
+    assert [entry async for entry in store.recover()] == []
+    await store.append(BATCHES[0])
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (0, hard))
+    try:
+        await store.append(BATCHES[1])
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
+    await store.append(BATCHES[2])
+    await store.close()
+    assert sorted(int(path.stem) for path in tmp_path.glob("*.segment")) == [1, 3]
+    assert await recover(tmp_path) == BATCHES[:3]
