@@ -9,6 +9,9 @@ It is dropped only if it stands still, or if others' doings add too much to its 
 """
 
 import asyncio
+import fcntl
+import sys
+import termios
 import time
 from collections.abc import Callable
 from functools import partial
@@ -58,6 +61,7 @@ class Connection(asyncio.Protocol):
         self.has_more = False
         self.opened_at = self.heard_at = time.monotonic()
         self._connections = connections
+        self._gate = venue.committer
         self._unread = b""
         self._frame_began_at = 0.0
         self._reading = True
@@ -67,7 +71,7 @@ class Connection(asyncio.Protocol):
         self._held_bytes = 0
         self._written_bytes = 0
         self._written_when_behind = 0
-        self._sent_bytes = 0
+        self._progress = (0, 0)
         self._sent_at = self.opened_at
         self._shut = False
 
@@ -88,12 +92,11 @@ class Connection(asyncio.Protocol):
         """Called once, when nothing more will be consumed."""
 
     def write(self, data: bytes) -> None:
-        committer = self.venue.committer
-        if committer is None:
+        if self._gate is None:
             self._send(data)
         else:
             self._held_bytes += len(data)
-            committer.when_durable(partial(self._release, data))
+            self._gate.when_durable(partial(self._release, data))
 
     def fail(self, fault: Fault, text: str) -> None:
         if not self.closing:
@@ -124,6 +127,7 @@ class Connection(asyncio.Protocol):
         self.peer = f"{self.host}:{port}"
         self._transport.set_write_buffer_limits(high=self.limits.max_output_bytes // 16)
         if len(self._connections.open) >= self._connections.most:
+            self._gate = None  # the refusal depends on no command, and must leave before the close
             self.fail(Fault.TOO_MANY_CONNECTIONS, f"the limit is {self._connections.most}")
             self._transport.close()
             return
@@ -240,8 +244,9 @@ class Connection(asyncio.Protocol):
 
     def _check_output(self, now: float) -> None:
         unsent = self._transport.get_write_buffer_size()
-        if self._written_bytes - unsent != self._sent_bytes:
-            self._sent_bytes, self._sent_at = self._written_bytes - unsent, now
+        progress = (self._written_bytes - unsent, _bytes_in_kernel(self._transport))
+        if progress != self._progress:
+            self._progress, self._sent_at = progress, now
         elif unsent == 0 and self._shut and now - self._sent_at > LINGER_S:
             self._transport.abort()
         elif unsent and (now - self._sent_at) * 1000 > self.limits.write_timeout_ms:
@@ -267,3 +272,17 @@ class Connection(asyncio.Protocol):
         else:
             self._set_reading(True)
             self._transport.write_eof()
+
+
+def _bytes_in_kernel(transport: asyncio.Transport) -> int:
+    """The socket's send queue, or 0 where the system doesn't say.
+
+    This shows a slow reader's progress. The transport's own count moves by megabytes at a time,
+    and under TLS leaves out what is already encrypted.
+    """
+    socket = transport.get_extra_info("socket")
+    try:
+        queued = fcntl.ioctl(socket, termios.TIOCOUTQ, bytes(4)) if socket else b""
+    except (OSError, ValueError):
+        return 0
+    return int.from_bytes(queued, sys.byteorder)

@@ -4,15 +4,28 @@ import contextlib
 import re
 import resource
 import socket
+import ssl
+import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from random import Random
 
 import pytest
 
+from tests.certificates import make_certificate
 from tests.support import ServerProcess, wait_until
 from tests.wire import Wire, brief, buy, sell
-from tradehall_protocol import DeleteOrder, Detail, Fault, Heartbeat, Subscribe, encode
+from tradehall_protocol import (
+    DeleteOrder,
+    Detail,
+    Fault,
+    Heartbeat,
+    Query,
+    Subject,
+    Subscribe,
+    encode,
+)
 
 CHURN = encode(buy(1, 1, 100)) + encode(DeleteOrder(1))
 CHURN_ANSWER_BYTES = 2 * (28 + 78)
@@ -72,6 +85,27 @@ def test_a_pipelining_client_that_reads_is_never_dropped(tmp_path, journalled):
         assert_served(wire)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs to see a socket's send queue")
+def test_a_slow_reader_of_long_answers_is_not_dropped_under_tls(tmp_path):
+    certificate, key = make_certificate(tmp_path)
+    flags = ("--tls-cert", certificate, "--tls-key", key, "--write-timeout-ms", 1000)
+    tls, orders = ssl.create_default_context(cafile=certificate), 200_000
+    with (
+        ServerProcess(*flags) as server,
+        Wire(server.port, tls=tls) as wire,
+        wire.socket.makefile("rb") as answers,
+    ):
+        for first in range(0, orders, 1000):
+            wire.send(*(buy(first + n, 1, 100) for n in range(1000)))
+            answers.read(1000 * (28 + 78))
+        wire.send(*[Query(1, Subject.OPEN_ORDERS)] * 2)
+        for _ in range(100):
+            answers.read(50_000)
+            time.sleep(0.02)
+        rest = 2 * (orders * 59 + 28) - 100 * 50_000
+        assert len(answers.read(rest)) == rest
+
+
 def test_a_flood_cannot_starve_another_connection():
     with ServerProcess() as server, Wire(server.port) as flooder, Wire(server.port) as good:
         with ThreadPoolExecutor(1) as pool:
@@ -115,6 +149,20 @@ def test_a_connection_past_the_limit_is_told_why():
         wait_until(lambda: server.events("disconnected"))
         with Wire(server.port) as third:
             assert_served(third)
+
+
+def test_a_connection_past_the_limit_is_told_why_while_the_journal_is_busy(tmp_path):
+    with (
+        ServerProcess("--max-connections", 1, "--data-dir", tmp_path) as server,
+        Wire(server.port) as first,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        assert_served(first)
+        flooding = pool.submit(churn, first, 100_000)
+        for _ in range(20):
+            with Wire(server.port) as second:
+                assert [e.fault for e in second.until_closed()] == [Fault.TOO_MANY_CONNECTIONS]
+        flooding.result()
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
