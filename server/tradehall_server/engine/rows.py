@@ -12,6 +12,8 @@ from tradehall_server.engine.outbox import Outbox
 
 OPEN_ORDER_ROW: Final = 22
 OPEN_ORDER_ROW_SIZE: Final = 43
+SYMBOL_BYTES: Final = 6
+NAME_BYTES: Final = 32
 
 
 def send_rows(exchange: Exchange, trader: Trader, subject: int, outbox: Outbox) -> Reason:
@@ -55,19 +57,19 @@ def _send_positions(exchange: Exchange, trader: Trader, outbox: Outbox) -> None:
 
 
 def _send_instruments(exchange: Exchange, outbox: Outbox) -> None:
+    # In place too: there can be thousands, and the SDK asks whenever it connects.
+    little = outbox.little
     for book in exchange.books.values():
         if book.listed:
             instrument = book.instrument
-            row = InstrumentRow(
-                instrument.listing_id,
-                instrument.tick,
-                instrument.lot,
-                instrument.min_quantity,
-                instrument.max_quantity,
-                instrument.min_price,
-                instrument.max_price,
-                book.halted,
-                instrument.symbol,
-                instrument.name,
-            )
-            outbox.send(row)
+            out = outbox.begin(InstrumentRow.TYPE, InstrumentRow.SIZE)
+            write_u64(out, book.listing_id, little)
+            write_i64(out, instrument.tick, little)
+            write_i64(out, instrument.lot, little)
+            write_i64(out, instrument.min_quantity, little)
+            write_i64(out, instrument.max_quantity, little)
+            write_i64(out, instrument.min_price, little)
+            write_i64(out, instrument.max_price, little)
+            out.append(u8(book.halted))
+            out.write(instrument.symbol.encode().ljust(SYMBOL_BYTES, b"\0"))
+            out.write(instrument.name.encode().ljust(NAME_BYTES, b"\0"))
