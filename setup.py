@@ -18,6 +18,7 @@ HOT_MODULES = [
     "client/tradehall_client/replay/ledger.py",
     "server/tradehall_server/core/book.py",
     "server/tradehall_server/core/codes.py",
+    "server/tradehall_server/core/effort.py",
     "server/tradehall_server/core/events.py",
     "server/tradehall_server/core/exchange.py",
     "server/tradehall_server/core/ladder.py",

@@ -209,21 +209,22 @@ class Session:
             return
         self._resynchronising = True
         orders, positions = self.query(Subject.OPEN_ORDERS), self.query(Subject.POSITIONS)
-        number_at_orders = 0
+        number_at_positions = 0
 
         def mark(_: Call) -> None:
-            nonlocal number_at_orders
-            number_at_orders = self.next_number
+            nonlocal number_at_positions
+            number_at_positions = self.next_number
 
         def notify(_: Call) -> None:
             self._resynchronising = False
-            if self._error is None and number_at_orders != self.next_number:
+            if self._error is None and number_at_positions != self.next_number:
                 self._resynchronise()
             elif self._error is None:
                 self._close_gap(rows_of(orders, OpenOrderRow), rows_of(positions, PositionRow))
 
-        orders.on_done, positions.on_done = mark, notify
-        self.calls.unsent.extendleft([positions, orders])
+        # In this order a server answers both at once, however busy the market is.
+        positions.on_done, orders.on_done = mark, notify
+        self.calls.unsent.extendleft([orders, positions])
         self._flush_soon()
 
     def _close_gap(self, orders: list[OpenOrderRow], positions: list[PositionRow]) -> None:

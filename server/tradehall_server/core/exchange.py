@@ -23,6 +23,7 @@ from tradehall_server.core.codes import (
     SELL,
     UNKNOWN_ORDER_ID,
 )
+from tradehall_server.core.effort import Effort
 from tradehall_server.core.events import Reports
 from tradehall_server.core.matcher import Matcher
 from tradehall_server.core.order import Order
@@ -37,8 +38,9 @@ class Exchange:
 
     def __init__(self) -> None:
         self.rules = Rules(instruments=())
-        self.risk = Risk()
-        self.matcher = Matcher()
+        self.effort = Effort()
+        self.risk = Risk(self.effort)
+        self.matcher = Matcher(self.effort)
         self.books: dict[u64, Book] = {}
         self.traders: dict[int, Trader] = {}
         self.accounts: dict[str, Trader] = {}
@@ -144,6 +146,7 @@ class Exchange:
         if reason != OK:
             self._refuse(trader, listing_id, request_id, 0, side, 0, 0, REQUEST_REJECTED, reason)
             return
+        self.effort.steps += trader.orders.count
         for order in trader.orders.values():
             on_listing = all_listings or order.position.book.listing_id == listing_id
             if on_listing and side in (0, order.side):

@@ -21,6 +21,7 @@ from tradehall_server.core.codes import (
     REMAINDER_MAY_NOT_REST,
     REPLACED,
 )
+from tradehall_server.core.effort import Effort
 from tradehall_server.core.events import Watcher
 from tradehall_server.core.order import Order
 from tradehall_server.core.trades import Party, RecentTrades, Trade
@@ -28,7 +29,8 @@ from tradehall_server.core.trades import Party, RecentTrades, Trade
 
 @final
 class Matcher:
-    def __init__(self) -> None:
+    def __init__(self, effort: Effort) -> None:
+        self._effort = effort
         self.now_ns: i64 = 0
         self.open_orders: i64 = 0
         # In risk-only mode orders stay open outside any book, and nothing is reported.
@@ -121,11 +123,13 @@ class Matcher:
         for level in ladder.levels():
             if level.rank < ladder.rank(limit_price):
                 break
+            self._effort.steps += 1
             if self_trade == ALLOW:
                 wanted -= level.quantity
             else:
                 resting = level.first
                 while resting is not None and wanted > 0:
+                    self._effort.steps += 1
                     if resting.position is not incoming.position:
                         wanted -= resting.quantity
                     elif self_trade == CANCEL_INCOMING:

@@ -7,6 +7,7 @@ from mypy_extensions import i64
 from tradehall_protocol import Reason
 from tradehall_server.core.book import Book
 from tradehall_server.core.codes import BUY, MAX_POSITION, MAX_QUANTITY, OK
+from tradehall_server.core.effort import Effort
 from tradehall_server.core.trader import Position, Trader
 
 NS_PER_SECOND: Final = 1_000_000_000
@@ -14,7 +15,8 @@ NS_PER_SECOND: Final = 1_000_000_000
 
 @final
 class Risk:
-    def __init__(self) -> None:
+    def __init__(self, effort: Effort) -> None:
+        self._effort = effort
         self.sell_side_adds_net = False
 
     def worst_buy(self, position: Position) -> i64:
@@ -32,7 +34,7 @@ class Risk:
         if quantity > trader.max_order_quantity:
             return Reason.ORDER_SIZE_EXCEEDED
         if trader.max_order_notional != 0:
-            price = _highest_price(position.book, side, quantity, limit_price)
+            price = self._highest_price(position.book, side, quantity, limit_price)
             # Dividing, because the product could wrap.
             if price > trader.max_order_notional // quantity:
                 return Reason.ORDER_NOTIONAL_EXCEEDED
@@ -71,17 +73,17 @@ class Risk:
         trader.rate_count += 1
         return OK
 
-
-def _highest_price(book: Book, side: i64, quantity: i64, limit_price: i64) -> i64:
-    """The most that a unit of the order could change hands for. A market order's limit is 0."""
-    if side != BUY:
-        return max(limit_price, book.bids.best_price())
-    if limit_price != 0:
-        return limit_price
-    price: i64 = 0
-    for level in book.asks.levels():
-        price = level.price
-        quantity -= level.quantity
-        if quantity <= 0:
-            break
-    return price
+    def _highest_price(self, book: Book, side: i64, quantity: i64, limit_price: i64) -> i64:
+        """The most that a unit of the order could trade for. A market order's limit is 0."""
+        if side != BUY:
+            return max(limit_price, book.bids.best_price())
+        if limit_price != 0:
+            return limit_price
+        price: i64 = 0
+        for level in book.asks.levels():
+            self._effort.steps += 1
+            price = level.price
+            quantity -= level.quantity
+            if quantity <= 0:
+                break
+        return price

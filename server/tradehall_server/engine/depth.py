@@ -125,6 +125,7 @@ class Depth(Watcher):
     def _advance(self, book: Book) -> list[Subscription]:
         """The book's subscriptions, each moved on to its next sequence."""
         subscriptions = self._by_listing.get(book.listing_id, self._nobody)
+        self._exchange.effort.steps += len(subscriptions)
         for subscription in subscriptions:
             subscription.sequence += 1
         return subscriptions

@@ -27,11 +27,8 @@ class Engine:
         exchange = self.exchange
         exchange.matcher.now_ns = time_ns
         match command:
-            case commands.Requests(trader_id, little, version, in_session, frames):
-                trader = self._trader(trader_id)
-                requester = self.streams[trader_id] if in_session else _NOBODY
-                end = len(frames)
-                apply_requests(exchange, trader, requester, frames, 0, end, little, version, True)
+            case commands.Requests():
+                self._apply_requests(command)
             case commands.Note(key, None):
                 self.notes.pop(key, None)
             case commands.Note(key, bytes(value)):
@@ -60,6 +57,19 @@ class Engine:
         stream = Stream(self.mailroom, self.exchange.rules.retained_messages)
         account.reports = self.streams[account.trader_id] = stream
         return stream
+
+    def _apply_requests(self, command: commands.Requests) -> None:
+        """All of them, though they may take more effort here than they did when they came."""
+        trader = self._trader(command.trader_id)
+        requester = self.streams[command.trader_id] if command.in_session else _NOBODY
+        frames, little, version = command.frames, command.little, command.version
+        offset = 0
+        while True:
+            offset = apply_requests(
+                self.exchange, trader, requester, frames, offset, len(frames), little, version, True
+            )
+            if not self.exchange.effort.is_spent():
+                return
 
     def _start(self, rules: Rules) -> None:
         control.configure(self.exchange, rules)

@@ -55,11 +55,13 @@ def apply_requests(
     """Apply the requests that begin before `stop`, and return the offset after the last.
 
     It halts at any frame that is not a whole, well-formed request of this version, and leaves
-    that one for the caller to judge.
+    that one for the caller to judge. It also halts once `exchange.effort` is spent.
     """
     exchange.requester = requester
+    effort = exchange.effort
+    effort.steps = 0
     length: i64 = len(data)
-    while offset < stop and offset + PREFIX_SIZE <= length:
+    while offset < stop and offset + PREFIX_SIZE <= length and not effort.is_spent():
         kind = read_u16(data, offset + HEADER_SIZE, little)
         size = request_size(kind)
         declared = read_u16(data, offset + 2, little)

@@ -15,6 +15,7 @@ from tradehall_protocol import (
     ProtocolError,
     Query,
     Resume,
+    Subject,
     Subscribe,
 )
 from tradehall_protocol._framing import (
@@ -70,10 +71,12 @@ class BinaryConnection(Connection):
         self._answer_all = port.answer_all
         self._is_first_frame = True
         self._heartbeat_ms = 0
+        self._was_asked_this_turn = False
 
     def consume(self, data: bytes) -> int:
         offset = 0
         outbox = self._outbox
+        self._was_asked_this_turn = False
         for _ in range(_SESSION_FRAMES_PER_TURN):
             if self._trader is not None:
                 offset = self.venue.run_requests(
@@ -86,6 +89,8 @@ class BinaryConnection(Connection):
                     outbox.version,
                     self._answer_all,
                 )
+                if self.venue.exchange.effort.is_spent():
+                    break
             if len(data) - offset < PREFIX_SIZE:
                 return offset
             if offset >= TURN_BYTES or self.has_more:
@@ -165,7 +170,10 @@ class BinaryConnection(Connection):
                     self.venue.exchange, self._ensure_trader(), subject, self._outbox
                 )
                 self._outbox.send(Done(request_id, reason))
-                self.has_more = True  # the answer may have been long
+                # The answer may have been long. Positions are few, and share their turn with the
+                # next query, so that a client can see them and its orders as of one moment.
+                self.has_more = subject != Subject.POSITIONS or self._was_asked_this_turn
+                self._was_asked_this_turn = True
             case Subscribe(request_id, listing_id, detail):
                 reason = self.venue.depth.subscribe(self._outbox, listing_id, detail)
                 self._outbox.send(Done(request_id, reason))
