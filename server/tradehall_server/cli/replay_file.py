@@ -62,12 +62,12 @@ class ReplayFile:
         header = self._header
         width = len(header.row.cells if header else self._layout)
         is_in_order = not header or header.positions == tuple(range(width))
-        for line, _, cells in self._text.rows():
+        for line, _, written in self._text.rows():
             try:
-                if len(cells) != width:
-                    cells = _fit(cells, width)
+                cells = written if len(written) == width else _fit(written, width)
                 yield line, parse(*(cells if is_in_order or not header else header.pick(cells)))
             except _BadCellError as error:
+                self._text.refuse_other_header(line, written)
                 self.bad_rows += 1
                 if self.bad_rows <= MAX_COMPLAINTS:
                     self.complaints.append(str(self._text.error(line, str(error))))
@@ -92,8 +92,7 @@ class ReplayFile:
                 "message file (time, type, order id, size, price, direction)",
             )
         # A cancel may have just two cells, which is as bare as a title.
-        if text.head[0].cells[0].lower() not in _ACTIONS:
-            text.skip_titles()
+        text.skip_titles(unless=lambda cells: cells[0].lower() in _ACTIONS)
         return _FLOW if flow >= lobster else _LOBSTER
 
     def _looks_like_lobster(self, cells: list[str]) -> bool:

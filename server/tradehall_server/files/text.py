@@ -5,7 +5,7 @@
     with open_text(path) as text:                # "-" is stdin; gzip is recognised
         header = text.find_header(LAYOUT)        # None: no header, and nothing is consumed
         if header is None:
-            text.skip_titles()
+            text.skip_titles(unless=is_order)
         for row in text.rows():                  # streams; never yields an empty row
             side, quantity, price = header.pick(row.cells) if header else row.cells
             value = text.number(price, row.line) # a Decimal, or None
@@ -22,7 +22,7 @@ import functools
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -90,6 +90,8 @@ class TextFile:
         self.name = name
         self.notes = notes
         self._first_line = 1
+        # Where the rows are taken to have the columns of each layout that they may be in.
+        self._arrangements: list[tuple[Layout, tuple[int, ...]]] = []
         opening, blocks = _peek(blocks)
         if opening and opening[0].text.startswith("```"):  # copied from a page of Markdown
             opening, blocks = _peek(_without(r"(?m)^```\w* *$", blocks))
@@ -113,20 +115,39 @@ class TextFile:
         It is the row, above the first row of data, that names most columns of one of the layouts,
         and two at least. A column that it lacks or repeats is an error.
         """
-        above_data = itertools.takewhile(lambda row: not looks_like_data(row), self.head)
+        width = min(map(len, layouts))
+        above_data = itertools.takewhile(
+            lambda row: _count_filled(row) < width or not looks_like_data(row), self.head
+        )
         candidates = [(row, layout) for row in above_data for layout in layouts]
         best = max(candidates, key=lambda pair: _count_named(*pair), default=None)
         if best is None or _count_named(*best) < 2:
+            self._arrangements = [(layout, tuple(range(len(layout)))) for layout in layouts]
             return None
         row, layout = best
         header = Header(row, layout, tuple(self._position(row, column) for column in layout))
+        self._arrangements = [(layout, header.positions)]
         self._skip_titles(self.head.index(row))
         self._first_line = self.head.pop(0).line + 1
         return header
 
-    def skip_titles(self) -> None:
-        """For a file with no header: consume the leading rows that are too bare to be data."""
-        self._skip_titles(sum(1 for _ in itertools.takewhile(_is_title, self.head)))
+    def skip_titles(self, unless: Callable[[list[str]], bool]) -> None:
+        """For a file with no header: consume the leading rows that are too bare to be data.
+
+        `unless` tells, by its cells, a row of data that is cut short.
+        """
+        titles = itertools.takewhile(lambda r: _is_bare(r) and not unless(r.cells), self.head)
+        self._skip_titles(len(list(titles)))
+
+    def refuse_other_header(self, line: int, cells: list[str]) -> None:
+        """Give this each bad row. It may be a header under which the rows would be misread."""
+        if any(map(is_number, cells)):
+            return
+        for layout, positions in self._arrangements:
+            places = [_places(Row(line, "", cells), column) for column in layout]
+            if all(places) and tuple(found[0] for found in places) != positions:
+                cause = "this header has its columns in another order than the rows above"
+                raise self.error(line, f"{cause}; remove those, or give them a file of their own")
 
     def rows(self) -> Iterator[Row]:
         """The remaining rows, except those whose cells are all empty."""
@@ -183,7 +204,7 @@ class TextFile:
 
 
 def looks_like_data(row: Row) -> bool:
-    """No header or title has four cells with two numbers among them."""
+    """Four cells with two numbers among them, which no header has."""
     return len(row.cells) >= 4 and sum(map(is_number, row.cells)) >= 2
 
 
@@ -193,8 +214,12 @@ def column_key(name: str) -> str:
     return "".join(filter(str.isalnum, _UNITS.sub("", name[:100]).casefold()))
 
 
-def _is_title(row: Row) -> bool:
-    return len(row.cells) < 3 or sum(map(bool, row.cells)) < 2
+def _is_bare(row: Row) -> bool:
+    return len(row.cells) < 3 or _count_filled(row) < 2
+
+
+def _count_filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
 
 
 def _places(row: Row, column: Column) -> list[int]:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from tradehall_server.errors import UserError
+from tradehall_server.files.flower.terms import FLOWERS
 from tradehall_server.files.text import Column, TextFile, column_key, looks_like_data
 
 _LAYOUT = (
@@ -40,5 +41,9 @@ def find_columns(file: TextFile) -> Columns:
     if not any(looks_like_data(row) or len(row.cells) >= len(_LAYOUT) for row in file.head):
         names = ", ".join(column.name for column in _LAYOUT)
         raise file.error(file.head[0].line, f"neither a header nor an order; expected {names}")
-    file.skip_titles()
+    file.skip_titles(unless=_names_a_flower)
     return Columns(tuple(range(len(_LAYOUT))), len(_LAYOUT))
+
+
+def _names_a_flower(cells: list[str]) -> bool:
+    return len(cells) > 1 and cells[1].capitalize() in FLOWERS

@@ -110,8 +110,11 @@ class OrderReader:
         quantity = self._quantity.number(data, line)
         split_price = self._split_price() if self._row_end > self._last_cell.end else None
         price = self._price.number(data, line) if split_price is None else i64(0)
-        if listing_id == 0 and not any(self._row_texts()):
-            return
+        if listing_id == 0 and side == 0 and quantity == 0:
+            cells = self._row_texts()
+            if not any(cells):
+                return
+            self._file.refuse_other_header(line, cells)
         self.orders += 1
         label = self._label
         label.truncate(0)

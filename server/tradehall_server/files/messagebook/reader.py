@@ -38,14 +38,18 @@ class BadRow(NamedTuple):
 def read_messages(text: TextFile) -> Iterator[Message | BadRow]:
     """A fault of the header is raised at once, ahead of any row."""
     header = text.find_header(_LAYOUT)
-    if header is None and _may_have_titles(text):
-        text.skip_titles()
-    return (_parse(text, row.line, _in_order(row.cells, header)) for row in text.rows())
+    # Text with no messages below it is no title.
+    if header is None and any(map(looks_like_data, text.head)):
+        text.skip_titles(unless=lambda cells: cells[0].upper() in _ACTIONS)
+    return _parse_rows(text, header)
 
 
-def _may_have_titles(text: TextFile) -> bool:
-    """A message cut short is no title, and nor is text with no messages below it."""
-    return any(map(looks_like_data, text.head)) and text.head[0].cells[0].upper() not in _ACTIONS
+def _parse_rows(text: TextFile, header: Header | None) -> Iterator[Message | BadRow]:
+    for line, _, cells in text.rows():
+        message = _parse(text, line, _in_order(cells, header))
+        if isinstance(message, BadRow):
+            text.refuse_other_header(line, cells)
+        yield message
 
 
 def _in_order(cells: list[str], header: Header | None) -> list[str]:

@@ -41,6 +41,7 @@ SAVED = {
     "sep line": "sep=;\n" + EUROPEAN,
     "an unusual separator": "sep=¦\n" + CLEAN.replace(",", "¦"),
     "titles": "Orders,,,,\nExported on,2024-03-01\n\n" + CLEAN,
+    "a title with numbers": "Exported,2024,3,1\n" + each_row(reversed),
     "blank rows": CLEAN.replace("\n", '\n\n , ,,\n"",""\n'),
     "letter case": CLEAN.replace(HEADER, HEADER.upper()).replace("Rose", "rOSE"),
     "side words": CLEAN.replace(",1,", ",Buy,").replace(",2,", ",SELL,"),
@@ -139,3 +140,14 @@ def test_the_summary(flower, capsys):
         "note: skipped line 1 as a title",
     ]
     assert others[3].startswith("note: line 7 has more cells than there are columns")
+
+
+def test_an_order_cut_short_is_no_title(flower):
+    assert flower("Monday\na,rose\nb,Rose,1,10,9\n") == [
+        "ord1,a,Rose,,Rejected,,,Invalid side",
+        "ord2,b,Rose,1,New,10,9.00",
+    ]
+
+
+def test_a_repeated_header_is_only_a_bad_row(flower):
+    assert flower(f"{HEADER}a,Rose,1,10,9\n{HEADER}b,Rose,1,10,9\n")[2].startswith("ord3,b,Rose")

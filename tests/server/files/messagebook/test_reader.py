@@ -67,6 +67,7 @@ def test_a_bad_row_is_its_own_fault_even_on_the_first_line(run_book, row, faults
 def test_a_skipped_title_is_reported_and_mere_text_is_no_title(run_book):
     assert "skipped line 1 as a title" in str(run_book(["Monday", "A,2,B,1,1"]).totals)
     assert run_book(["Monday", "Tuesday"]).totals.faulty == 2
+    assert run_book(["Monday", "A,1", "A,2,B,1,1"]).totals.faulty == 1
 
 
 def test_a_cell_beyond_the_header_is_a_fault(run_book):
@@ -84,6 +85,7 @@ def test_echoed_text_stays_text(run_book):
     [
         (b"PK\x03\x04rest", "line 1: this is a workbook"),
         (b"action,id,side,price\nA,1,S,5\n", "line 1: the header has no quantity column"),
+        (b"A,1,S,5,7\naction,id,side,price,qty\n", "line 2: this header has its columns in"),
     ],
 )
 def test_a_fault_of_the_whole_file(run_book, content, cause):
