@@ -10,6 +10,7 @@ from aiohttp import web
 
 from tradehall_protocol import Fault, Side
 from tradehall_server.core.book import Book
+from tradehall_server.core.rules import unlisted_instrument
 from tradehall_server.core.trader import Position, Trader
 from tradehall_server.core.trades import Party, Trade
 from tradehall_server.engine.commands import Bust, Command, SetBlocked, SetHalted, SetLimits
@@ -176,7 +177,10 @@ class OperatorApi:
         if trade.incoming_side == Side.SELL:
             buyer, seller = seller, buyer
         parties = {"buyer": self._party_view(buyer), "seller": self._party_view(seller)}
-        return listing_view(self._exchange.books[trade.listing_id]) | trade_view(trade) | parties
+        # An open venue closes a book once its trades are busted and its traders gone.
+        book = self._exchange.books.get(trade.listing_id)
+        listing = listing_view(book or Book(unlisted_instrument(trade.listing_id)))
+        return listing | trade_view(trade) | parties
 
     def _party_view(self, party: Party) -> Json:
         trader = self._exchange.traders.get(party.trader_id)
