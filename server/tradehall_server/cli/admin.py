@@ -13,6 +13,9 @@ from tradehall_server.cli.admin_api import DEFAULT_URL, AdminApi, Json
 from tradehall_server.cli.arguments import operator_token, whole_number
 from tradehall_server.errors import UserError
 
+# Otherwise argparse would lose the last word of `halt --json Rose`.
+FLAGS_AMONG_WORDS = True
+
 _USAGE = {
     "instruments": ("", "each instrument's state and prices"),
     "halt": ("LISTING", "refuse new orders on it; cancels and reductions still pass"),
@@ -132,7 +135,7 @@ def _limits(api: AdminApi, trader: str, *settings: str) -> _Result:
         key, equals, value = setting.partition("=")
         if not equals:
             raise UserError(f"{setting!r} is not KEY=VALUE, such as max_buy=500")
-        changes[key.replace("-", "_")] = {"true": True, "false": False}.get(value, value)
+        changes[key.replace("-", "_")] = {"true": True, "false": False}.get(value.lower(), value)
     if changes:
         answer = api.patch("traders", trader, "limits", body=changes)
     else:

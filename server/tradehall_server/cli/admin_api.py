@@ -32,8 +32,8 @@ class AdminApi:
             raise UserError("--tls-ca needs an https:// address")
 
     def get(self, *path: str, **query: object) -> Json:
-        given = urlencode({key: value for key, value in query.items() if value is not None})
-        return self._call("GET", f"{self._target(path)}?{given}", None)
+        given = {key: value for key, value in query.items() if value is not None}
+        return self._call("GET", f"{self._target(path)}?{urlencode(given, errors='replace')}", None)
 
     def post(self, *path: str) -> Json:
         return self._call("POST", self._target(path), None)

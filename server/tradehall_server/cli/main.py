@@ -5,6 +5,7 @@ A subcommand's module has ``add_arguments(parser)`` and ``run(arguments) -> exit
 
 import argparse
 import importlib
+import io
 import os
 import sys
 
@@ -30,6 +31,7 @@ _INTERRUPTED = 130
 
 
 def main(argv: list[str] | None = None) -> int:
+    _prepare_streams()
     try:
         status = _dispatch(sys.argv[1:] if argv is None else argv)
         sys.stdout.flush()
@@ -51,6 +53,15 @@ def main(argv: list[str] | None = None) -> int:
     return status
 
 
+def _prepare_streams() -> None:
+    """A stream that the caller has closed becomes the null device, and no character is fatal."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), mode))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def _dispatch(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="tradehall",
@@ -65,7 +76,9 @@ def _dispatch(argv: list[str]) -> int:
             module = importlib.import_module(f"tradehall_server.cli.{name}")
             module.add_arguments(subparser)
             apply_environment(subparser)
-            return int(module.run(subparser.parse_args(argv[1:])))
+            intermixed = getattr(module, "FLAGS_AMONG_WORDS", False)
+            parse = subparser.parse_intermixed_args if intermixed else subparser.parse_args
+            return int(module.run(parse(argv[1:])))
     if parser.parse_args(argv).version:
         print(_version())
     else:

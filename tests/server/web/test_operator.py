@@ -7,7 +7,7 @@ import pytest
 from tests.accounts import write_venue
 from tests.certificates import make_certificate
 from tests.server.web.web_support import ALICE, OPERATOR_TOKEN, WebServer, fetch
-from tests.support import ServerProcess, tradehall
+from tests.support import ServerProcess, tradehall, wait_until
 from tradehall_client import Reason, RejectedError, connect_blocking
 from tradehall_server.cli.main import main
 from tradehall_server.web.operator import ROUTES
@@ -43,9 +43,9 @@ def test_admin_halts_limits_busts_and_blocks(flowers, admin):
         assert admin(url, "halt rose") == "Rose is halted"
         assert "1 Rose halted - 55.00 55.00 1 30" in admin(url, "instruments")
         assert refusal(buyer.buy, "Rose", 10, "1") == Reason.INSTRUMENT_HALTED
-        assert admin(url, "resume 1") == "Rose is trading"
+        assert admin(url, "resume --rows 1 1") == "Rose is trading"
 
-        assert "max_buy = 30 " in admin(url, "limits 2 max_buy=30 may_send_trade=false")
+        assert "max_buy = 30 " in admin(url, "limits 2 max_buy=30 may_send_trade=False")
         assert refusal(buyer.buy, "Rose", 10, "1") == Reason.BUY_LIMIT_EXCEEDED
 
         assert admin(url, "trades ROSE").endswith("Rose 30 55.00 id:2 id:1 stands")
@@ -67,6 +67,7 @@ def test_admin_halts_limits_busts_and_blocks(flowers, admin):
             ("bust 18446744073709551615", "unknown"),
             ("bust", "usage: tradehall admin bust TRADE_ID"),
             ("halt Daisy", "no listing 'Daisy'"),
+            ("trades \udcff", "no listing '?'"),
             ("block a/b", "no trader 'a/b'"),
             ("limits 1 max_buy=-1", "max_buy must be from 0"),
             ("limits 1 max_by=1", "did you mean max_buy?"),
@@ -126,3 +127,13 @@ def test_tls_covers_the_http_port(tmp_path, admin):
         context = ssl.create_default_context(cafile=certificate)
         assert "Order ticket" in fetch(url, headers={"Origin": url}, context=context)[2]
         assert fetch(url, headers={"Origin": server.url}, context=context)[0] == 403
+
+
+def test_a_busted_trade_is_listed_after_its_book_has_closed(admin):
+    with WebServer() as server:
+        with connect_blocking(server.address) as trader:
+            trader.buy(8, 10, "5")
+            trader.sell(8, 10, "5")
+            admin(server.url, "bust 1")
+        wait_until(lambda: server.api("GET", "instruments")[1]["total"] == 0)
+        assert admin(server.url, "trades").endswith("8 10 5.00 id:1 id:1 busted")
