@@ -3,9 +3,9 @@
 import argparse
 import contextlib
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import uvloop
 
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     tables = [path for path in (arguments.trades, arguments.rejects) if path]
-    if len({Path(path).resolve() for path in tables}) < len(tables):
+    if len(set(map(os.path.realpath, tables))) < len(tables):
         raise UserError("--trades and --rejects name the same file")
     if "-" in tables and arguments.json:
         raise UserError("--json needs standard output to itself")

@@ -83,8 +83,6 @@ class _Utf8(utf_8.IncrementalDecoder):
 
 def open_input(path: str) -> io.BufferedReader:
     """The path "-" is stdin, which closing leaves open."""
-    if path == "-" and sys.stdin is None:
-        raise UserError("standard input is closed")
     return open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-")
 
 
@@ -127,7 +125,10 @@ def _read_chunks(file: io.BufferedReader, name: str, progress: bool) -> Iterator
 
         stream = cast(io.BufferedReader, gzip.GzipFile(fileobj=file))
     with progress_bar(file, name, progress and sys.stderr.isatty()) as advance:
-        yield stream.read(_OPENING_BYTES)
+        opening = stream.read(_OPENING_BYTES)
+        yield opening
+        if len(opening) < _OPENING_BYTES:
+            return  # a terminal would wait for a second Ctrl-D
         while chunk := stream.read1(_CHUNK_BYTES):
             advance(len(chunk))
             yield chunk

@@ -82,10 +82,11 @@ def test_many_bad_rows_are_all_counted_but_not_all_printed(play):
         ("", "is empty"),
         ("aa1,Rose,1,100,55.00\n", "line 1: neither a flow CSV"),
         ("order_id,side,quantity,price\n1,B,5,10\n", "line 1: the header has no action column"),
+        ("new,1,B,5,10\naction,id,side,price,qty\n", "line 2: this header has its columns in"),
         (b"PK\x03\x04", "workbook"),
         (gzip.compress(FLOW.encode() * 2000)[:-30], "cut short"),
     ],
-    ids=["empty", "flowers", "no action", "workbook", "truncated"],
+    ids=["empty", "flowers", "no action", "joined", "workbook", "truncated"],
 )
 def test_a_file_that_cannot_be_replayed_leaves_no_output(play, tmp_path, content, cause):
     found = play(content)
@@ -97,6 +98,11 @@ def test_a_file_that_cannot_be_replayed_leaves_no_output(play, tmp_path, content
 def test_the_input_is_never_overwritten(play, tmp_path):
     assert "never overwritten" in play(FLOW, "--rejects", tmp_path / "in.csv")["stderr"]
     assert (tmp_path / "in.csv").read_text() == FLOW
+
+
+def test_an_output_that_links_to_itself_is_named(play, tmp_path):
+    (tmp_path / "loop").symlink_to("loop")
+    assert "loop: Too many levels" in play(FLOW, "--rejects", tmp_path / "loop")["stderr"]
 
 
 @pytest.mark.outside_data

@@ -104,3 +104,8 @@ def test_an_added_account_logs_on_under_tls_and_the_file_holds_only_a_hash(tmp_p
             first_line = reader.stdout.readline()
             reader.terminate()
             assert (first_line.split()[:4], reader.wait()) == (["quote", "1", "bid", "0.0001"], 0)
+
+
+def test_a_character_that_the_terminal_lacks_is_escaped():
+    done = tradehall("admin", "--help", env=os.environ | {"PYTHONIOENCODING": "latin-1"})
+    assert "KEY=VALUE\\u2026" in done.stdout

@@ -10,9 +10,10 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.server.files.flower.runs import HEADER
-from tests.support import COMMAND, ROOT, tradehall, wait_until
+from tests.support import COMMAND, PATIENCE_S, ROOT, tradehall, wait_until
 
 SAMPLE = ROOT / "examples" / "orders.csv"
+SWAPPED = "ID,Instrument,Side,Price,Quantity\nb,Rose,1,50,100\n"
 # Each pair trades, so nothing stays in the book.
 PAIRS = b"a,Rose,1,10,5\nb,Rose,2,10,5\n" * 500
 
@@ -85,8 +86,10 @@ def test_the_input_is_never_overwritten(tmp_path):
         ("Dear all,\nno orders today.\n", "line 1: neither a header nor an order"),
         (HEADER.replace("Side", "Side,Exec Status"), "line 1: this is an execution report"),
         ("a;Rose;1;10;5\n" * 9000 + "a;Rose;1;10;1.250\n", "line 9001: 1.250 may have"),
+        (HEADER + "a,Rose,1,10,5\n" * 9000 + SWAPPED, "line 9002: this header has its columns in"),
+        ("Rows:,1,Version:,2,draft\n" + SWAPPED, "line 2: this header has its columns in"),
     ],
-    ids=["empty", "prose", "report", "ambiguous"],
+    ids=["empty", "prose", "report", "ambiguous", "joined", "late header"],
 )
 def test_a_refused_file_leaves_no_output(tmp_path, orders, cause):
     done = tradehall("flower", "-", input=orders, cwd=tmp_path)
@@ -100,3 +103,19 @@ def test_file_mode_imports_no_networking():
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "tradehall_server.files.text" in imported
     assert not imported & {"asyncio", "ssl", "tqdm", "tradehall_client"}
+
+
+def test_one_ctrl_d_ends_typed_orders():
+    keyboard, terminal = pty.openpty()
+    os.write(keyboard, b"a,Rose,1,10,5\n\x04")
+    done = tradehall("flower", "-", "-o", "-", stdin=terminal, timeout=PATIENCE_S)
+    os.close(keyboard)
+    os.close(terminal)
+    assert "ord1,a,Rose,1,New" in done.stdout
+
+
+@pytest.mark.parametrize("descriptor", [0, 1, 2])
+def test_a_closed_standard_stream_does_no_harm(tmp_path, descriptor):
+    done = tradehall("flower", SAMPLE, cwd=tmp_path, preexec_fn=lambda: os.close(descriptor))
+    assert (done.returncode, done.stdout) == (0, "")
+    assert len((tmp_path / "execution_rep.csv").read_text().splitlines()) == 12
