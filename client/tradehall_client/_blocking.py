@@ -22,7 +22,7 @@ T = TypeVar("T")
 Inner = TypeVar("Inner")
 
 
-class _LoopThread:
+class LoopThread:
     def __init__(self) -> None:
         self.stopped = False
         self._loop = asyncio.new_event_loop()
@@ -62,7 +62,7 @@ class _LoopThread:
 
 
 class _Blocking(Generic[Inner]):
-    def __init__(self, thread: _LoopThread, inner: Inner) -> None:
+    def __init__(self, thread: LoopThread, inner: Inner) -> None:
         self._thread = thread
         self._inner = inner
 
@@ -161,7 +161,7 @@ def _with_arguments_of(start: Callable[P, Connecting]) -> Callable[P, BlockingCl
     def connect_blocking(*arguments: P.args, **keywords: P.kwargs) -> BlockingClient:
         """Connect to a venue, with the arguments of `connect`."""
         connecting = start(*arguments, **keywords)
-        thread = _LoopThread()
+        thread = LoopThread()
         try:
             return BlockingClient(thread, thread.run(lambda: connecting))
         except BaseException:

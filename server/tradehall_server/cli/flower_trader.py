@@ -5,13 +5,13 @@ comes back is written in the order of the rows, among the rejections.
 """
 
 import argparse
-import asyncio
 import contextlib
 from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
 from tradehall_client import Client, Report, Side, Status, connect
+from tradehall_client._blocking import LoopThread
 from tradehall_protocol import PRICE_SCALE as WIRE_SCALE
 from tradehall_server.cli.connection import connection_options, sdk_messages
 from tradehall_server.core.codes import MAX_PRICE
@@ -49,21 +49,18 @@ def open_remote_desk(
     arguments: argparse.Namespace, writer: ReportWriter, notes: list[str]
 ) -> Iterator[Desk]:
     """Adds to `notes` each way in which the report differs from that of file mode."""
-
-    async def open_client() -> Client:
-        options = connection_options(arguments)
-        return await connect(arguments.connect, max_reports=_MAX_REPORTS, **options)
-
-    with sdk_messages(), asyncio.Runner() as runner:
-        client = runner.run(open_client())
-        try:
-            listing_ids = runner.run(_find_flowers(client, arguments.connect))
-            first_id = runner.run(_first_free_id(client))
-            desk = _RemoteDesk(runner, client, writer, listing_ids, first_id)
-            yield desk
-            notes.extend(desk.differences())
-        finally:
-            runner.run(client.close())
+    address, options = arguments.connect, connection_options(arguments)
+    with sdk_messages(), contextlib.ExitStack() as cleanup:
+        # On a thread, so that heartbeats go on while a pipe holds up the input or the output.
+        thread = LoopThread()
+        cleanup.callback(thread.stop)
+        client = thread.run(lambda: connect(address, max_reports=_MAX_REPORTS, **options))
+        cleanup.callback(thread.run, client.close)
+        listing_ids = thread.run(lambda: _find_flowers(client, address))
+        first_id = thread.run(lambda: _first_free_id(client))
+        desk = _RemoteDesk(thread, client, writer, listing_ids, first_id)
+        yield desk
+        notes.extend(desk.differences())
 
 
 async def _find_flowers(client: Client, address: str) -> list[int]:
@@ -86,13 +83,13 @@ async def _first_free_id(client: Client) -> int:
 class _RemoteDesk(Desk):
     def __init__(
         self,
-        runner: asyncio.Runner,
+        thread: LoopThread,
         client: Client,
         writer: ReportWriter,
         listing_ids: list[int],
         first_id: int,
     ) -> None:
-        self._runner = runner
+        self._thread = thread
         self._client = client
         self._writer = writer
         self._listing_ids = listing_ids
@@ -116,7 +113,7 @@ class _RemoteDesk(Desk):
         batch, self._batch = self._batch, []
         orders = [row for row in batch if isinstance(row, _Order)]
         self._writer.set_time(now_ms())
-        earlier, caused = _by_cause(self._runner.run(self._trade(orders)), orders)
+        earlier, caused = _by_cause(self._thread.run(lambda: self._trade(orders)), orders)
         self._write(earlier)
         for row in batch:
             if isinstance(row, _Order):

@@ -1,8 +1,11 @@
+import subprocess
+import time
+
 import pytest
 
 from tests.accounts import as_account, token_of, write_venue
 from tests.server.files.flower.runs import FLOWERS, HEADER, as_file, random_orders
-from tests.support import ROOT, ServerProcess, tradehall
+from tests.support import COMMAND, ROOT, ServerProcess, tradehall, wait_until
 from tradehall_client import connect_blocking
 
 
@@ -79,3 +82,14 @@ def test_an_accounts_earlier_orders_stay_out_of_the_report(flower, tmp_path):
             ann.sell("Rose", 10, "4.00")
         flags = ("--connect", server.address, "--account", "ann", "--token", token_of("ann"))
         assert flower("a,Rose,1,10,5", *flags) == ["ord1,a,Rose,1,Fill,10,4.00"]
+
+
+def test_an_account_stays_connected_while_its_input_pauses(tmp_path):
+    with ServerProcess("--venue", flower_venue(tmp_path)) as server:
+        flags = ("--connect", server.address, "--account", "ann", "--token", token_of("ann"))
+        command = [*COMMAND, "flower", "-", *flags]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, cwd=tmp_path) as process:
+            process.stdin.write(as_file(random_orders(300)).encode())
+            wait_until(lambda: server.events("logged on"))
+            time.sleep(3.6)  # the pause itself: more than three heartbeats
+        assert (process.returncode, server.events("fault")) == (0, [])
