@@ -13,7 +13,7 @@ from tradehall_server.files.messagebook.books import ORDER_BOOK, print_order_boo
 from tradehall_server.files.messagebook.builtin import samples
 from tradehall_server.files.messagebook.generate import Recipe, write_message_book
 from tradehall_server.files.messagebook.projects import run_project
-from tradehall_server.files.output import open_output
+from tradehall_server.files.output import exit_on_termination, open_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,11 +52,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    arguments.action(arguments)
+    with exit_on_termination():  # a project lives in a temporary folder until it is saved
+        arguments.action(arguments)
     return 0
 
 
 def _run_file(arguments: argparse.Namespace) -> None:
+    if arguments.out == Path("-"):
+        raise UserError("--out names a folder; without it, the OrderBook goes to standard output")
     # Without --out, stdout holds the OrderBook and nothing else.
     report = sys.stdout if arguments.out else sys.stderr
     if arguments.save:

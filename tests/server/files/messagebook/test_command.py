@@ -107,3 +107,9 @@ def test_wrong_use(folder, arguments, cause):
     assert done.returncode != 0
     assert cause in done.stderr
     assert contents(folder) == {"in.txt": MESSAGES}
+
+
+def test_a_dash_is_no_folder(tmp_path):
+    done = tradehall("messagebook", "run", "-", "--out", "-", input="A,1,S,5,7", cwd=tmp_path)
+    assert (done.returncode, "--out names a folder" in done.stderr) == (1, True)
+    assert not (tmp_path / "-").exists()

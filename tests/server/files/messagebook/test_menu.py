@@ -2,6 +2,7 @@ import contextlib
 import os
 import pty
 import select
+import signal
 import subprocess
 
 import pytest
@@ -27,10 +28,15 @@ class Terminal:
 
 
 @pytest.fixture
-def menu(tmp_path):
+def scratch(tmp_path_factory):
+    return tmp_path_factory.mktemp("scratch")
+
+
+@pytest.fixture
+def menu(tmp_path, scratch):
     ours, theirs = pty.openpty()
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
-    options = {"cwd": tmp_path, "env": os.environ | {"LINES": "12"}}
+    options = {"cwd": tmp_path, "env": os.environ | {"LINES": "12", "TMPDIR": str(scratch)}}
     with contextlib.ExitStack() as stack:
         stack.callback(os.close, ours)
         stack.callback(os.close, theirs)
@@ -85,3 +91,12 @@ def test_end_of_input_quits(menu):
     menu.answer(1)
     os.write(menu.descriptor, b"\x04")
     assert menu.process.wait(PATIENCE_S) == 0
+
+
+def test_closing_the_terminal_leaves_no_temporary_project(menu, scratch):
+    menu.answer(1)
+    menu.answer(2)
+    assert list(scratch.iterdir())
+    menu.process.send_signal(signal.SIGHUP)
+    menu.process.wait(PATIENCE_S)
+    assert not list(scratch.iterdir())
