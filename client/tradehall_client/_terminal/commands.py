@@ -108,7 +108,9 @@ class Commands:
         return display.positions_table(await self._client.positions(), self._names)
 
     async def _book(self, listing: str, levels: str = "10") -> str:
-        depth = await self._client.depth(_listing(listing), _number("levels", levels))
+        if (count := _number("levels", levels)) == 0:
+            raise LocalError("levels must be 1 or more")
+        depth = await self._client.depth(_listing(listing), count)
         return display.book_table(depth, self._names)
 
     async def _instruments(self) -> str:

@@ -76,6 +76,7 @@ def test_mistakes_are_named_and_the_rest_still_runs(flowers):
         b"buy daisy 10 5": "no instrument named 'daisy'",
         b"cancel " + b"9" * 30: "too large",
         b"cancel 1 2": "usage: cancel",
+        b"book rose 0": "levels must be 1 or more",
         b"book 'rose": "no closing quotation",
         b"\xff\x1b[2J": "unknown command",
         b"x" * 1_000_000: "longer than 1,000 characters",
