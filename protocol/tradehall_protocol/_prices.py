@@ -19,7 +19,8 @@ def to_wire_price(price: Decimal | str | int) -> int:
         value = Decimal(price)
     except InvalidOperation:
         value = Decimal("NaN")
-    if not value.is_finite():
+    # Decimal ignores an underscore, which would make 5525 of a mistyped 55_25.
+    if not value.is_finite() or (isinstance(price, str) and "_" in price):
         raise ValueError(f"price {price!r} is not a number")
     if not 0 <= value <= _GREATEST:
         raise ValueError(f"price {price} is not between 0 and {_GREATEST}")

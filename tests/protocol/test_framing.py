@@ -108,7 +108,7 @@ def test_prices_survive_both_ways_whatever_the_decimal_context(price):
 
 
 @pytest.mark.parametrize(
-    "price", ["1.00001", "-1", "nan", "1e30", "1e-999999", "abc", "", 1.5, True]
+    "price", ["1.00001", "-1", "nan", "1e30", "1e-999999", "abc", "55_25", "", 1.5, True]
 )
 def test_a_price_is_never_rounded_or_guessed(price):
     with pytest.raises((TypeError, ValueError), match="price"):
