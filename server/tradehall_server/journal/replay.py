@@ -14,7 +14,7 @@ _UNREADABLE = (
     ValueError,
     LookupError,
     TypeError,
-    OverflowError,
+    ArithmeticError,
     StopIteration,
     struct.error,
     RefusedError,
