@@ -1,4 +1,4 @@
-FROM python:3.11-slim AS build
+FROM python:3.11-slim-bookworm AS build
 RUN apt-get update && apt-get install --yes --no-install-recommends gcc libc6-dev
 WORKDIR /source
 COPY pyproject.toml setup.py README.md LICENSE ./
@@ -10,7 +10,7 @@ RUN python -m venv /opt/tradehall \
     && /opt/tradehall/bin/pip install --no-cache-dir ".[all]" \
     && /opt/tradehall/bin/tradehall --version | grep "compiled with mypyc"
 
-FROM python:3.11-slim
+FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --no-create-home tradehall && install --directory --owner tradehall /data
 COPY --from=build /opt/tradehall /opt/tradehall
 ENV PATH=/opt/tradehall/bin:$PATH

@@ -47,6 +47,8 @@ HOT_MODULES = [
 # Hidden functions cannot be replaced by another library's, so the compiler may inline them. Each
 # carries code for errors that makes it look larger than it is, hence the higher limit.
 C_FLAGS = ["-fvisibility=hidden", "-finline-limit=200", "-fno-plt"]
+# mypyc passes -Werror, so a newer compiler's new warning would leave the install interpreted.
+C_FLAGS += ["-Wno-error"]
 
 # A fresh folder for each build, so that no module compiled from older source can be packaged.
 BUILD_FOLDER = tempfile.mkdtemp(prefix="tradehall-build-")
