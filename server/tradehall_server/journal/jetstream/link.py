@@ -53,6 +53,7 @@ class Link:
         self._discover = discover
         self._address = addresses[0]
         self._client = Client()
+        self._connected_at = -math.inf
         self._is_sound = False
         self._is_closed = False
         self._connecting = asyncio.Lock()
@@ -95,6 +96,7 @@ class Link:
                 if waited_s >= warn_after_s:
                     log.warning("journal unavailable", cause=str(error))
                     warn_after_s = waited_s + _WARNING_INTERVAL_S
+                    self._doubt_node()
             await asyncio.sleep(_RETRY_S)
         if warn_after_s > _FIRST_WARNING_S:
             log.info("journal available", after_s=round(time.monotonic() - began, 1))
@@ -118,6 +120,11 @@ class Link:
         self._is_closed = True
         self._discard(self._client)
         await asyncio.wait(self._closing)
+
+    def _doubt_node(self) -> None:
+        """One that is cut off from its cluster still answers pings, so the next is tried."""
+        if time.monotonic() - self._connected_at >= _FIRST_WARNING_S:
+            self._is_sound = False
 
     async def _ask(self, client: Client, request: Callable[[Client], Awaitable[T]]) -> T:
         address = self._address
@@ -150,9 +157,10 @@ class Link:
             return self._client
 
     async def _connect_to_any(self) -> None:
-        failed = self._address if self._client.servers else None
+        addresses = self.addresses()
+        start = addresses.index(self._address) + 1 if self._client.servers else 0
         causes = []
-        for address in sorted(self.addresses(), key=lambda address: address == failed):
+        for address in addresses[start:] + addresses[:start]:
             try:
                 client = await self._connect(address)
             except UnavailableError as error:
@@ -160,7 +168,7 @@ class Link:
             else:
                 self._discard(self._client)
                 self._client, self._address, self._is_sound = client, address, True
-                self.troubled_at = time.monotonic()
+                self.troubled_at = self._connected_at = time.monotonic()
                 return
         raise UnavailableError(f"cannot connect to NATS ({'; '.join(causes)})")
 

@@ -55,6 +55,15 @@ def test_credentials_are_used_and_never_shown():
     )
 
 
+def test_a_node_that_is_cut_off_from_its_cluster_is_left(cluster, serve):
+    own, peer = (f"nats://127.0.0.1:{cluster.reserve_port()}" for _ in range(2))
+    alone = ("--cluster_name", "tradehall", "--cluster", own, "--routes", peer)
+    with Cluster(size=1, flags=alone) as cut_off:
+        server = serve("--journal", f"{cut_off.url},{cluster.url}")
+    assert server.events("journal unavailable")[0]["cause"].startswith(cut_off.url)
+    assert server.events("leading")
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
