@@ -119,7 +119,9 @@ class Connection(asyncio.Protocol):
         self._transport.abort()
 
     def has_output(self) -> bool:
-        return self._held_bytes > 0 or self._transport.get_write_buffer_size() > 0
+        """Even what the kernel holds counts, since a peer that is still sending would reset it."""
+        buffered = self._held_bytes + self._transport.get_write_buffer_size()
+        return buffered > 0 or _bytes_in_kernel(self._transport) > 0
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -243,8 +245,9 @@ class Connection(asyncio.Protocol):
         self._transport.write(data)
 
     def _check_output(self, now: float) -> None:
-        unsent = self._transport.get_write_buffer_size()
-        progress = (self._written_bytes - unsent, _bytes_in_kernel(self._transport))
+        buffered = self._transport.get_write_buffer_size()
+        in_kernel = _bytes_in_kernel(self._transport)
+        unsent, progress = buffered + in_kernel, (self._written_bytes - buffered, in_kernel)
         if progress != self._progress:
             self._progress, self._sent_at = progress, now
         elif unsent == 0 and self._shut and now - self._sent_at > LINGER_S:

@@ -5,6 +5,7 @@ import re
 import resource
 import socket
 import ssl
+import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -184,3 +185,19 @@ def test_running_out_of_file_descriptors_is_survived(tmp_path):
         wait_until(lambda: len(server.events("disconnected")) >= answered)
         with Wire(server.port) as newcomer:
             assert_served(newcomer)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs to see a socket's send queue")
+def test_a_stop_waits_for_answers_that_only_the_kernel_still_holds():
+    with ServerProcess() as server, Wire(server.port) as wire, Wire(server.port) as other:
+        wire.socket.sendall(CHURN * 4000 + encode(buy(2, 1, 100, listing=2)))
+        wait_until(
+            lambda: other.ask(Subscribe(1, 2, Detail.LEVELS), Subscribe(2, 2, Detail.NONE))[0].rows
+        )
+        server.process.terminate()
+        other.until_closed()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            server.process.wait(0.5)
+        wire.send(Heartbeat())  # which a socket that is closed answers with a reset
+        assert len(wire.until_closed()) == 4 * 4000 + 2
+        assert server.process.wait() == 0
