@@ -1,4 +1,4 @@
-"""Answers to queries."""
+"""Answers to queries, written in place: there can be a million orders, and thousands of books."""
 
 from typing import Final
 
@@ -29,7 +29,6 @@ def send_rows(exchange: Exchange, trader: Trader, subject: int, outbox: Outbox) 
 
 
 def _send_open_orders(trader: Trader, outbox: Outbox) -> None:
-    # Written in place, since there can be a million.
     little = outbox.little
     for order in trader.orders.values():
         out = outbox.begin(OPEN_ORDER_ROW, OPEN_ORDER_ROW_SIZE)
@@ -42,22 +41,20 @@ def _send_open_orders(trader: Trader, outbox: Outbox) -> None:
 
 
 def _send_positions(exchange: Exchange, trader: Trader, outbox: Outbox) -> None:
+    little = outbox.little
     for position in trader.positions.values():
-        row = PositionRow(
-            position.book.listing_id,
-            position.net,
-            position.open_buy,
-            position.open_sell,
-            exchange.risk.worst_buy(position),
-            exchange.risk.worst_sell(position),
-            trader.max_buy,
-            trader.max_sell,
-        )
-        outbox.send(row)
+        out = outbox.begin(PositionRow.TYPE, PositionRow.SIZE)
+        write_u64(out, position.book.listing_id, little)
+        write_i64(out, position.net, little)
+        write_i64(out, position.open_buy, little)
+        write_i64(out, position.open_sell, little)
+        write_i64(out, exchange.risk.worst_buy(position), little)
+        write_i64(out, exchange.risk.worst_sell(position), little)
+        write_i64(out, trader.max_buy, little)
+        write_i64(out, trader.max_sell, little)
 
 
 def _send_instruments(exchange: Exchange, outbox: Outbox) -> None:
-    # In place too: there can be thousands, and the SDK asks whenever it connects.
     little = outbox.little
     for book in exchange.books.values():
         if book.listed:
