@@ -36,13 +36,14 @@ from tradehall_protocol import (
 class Call:
     """One frame to send. `on_done` is called once, with `error` set if the call failed."""
 
-    __slots__ = ("call_id", "error", "frame", "message", "on_done")
+    __slots__ = ("call_id", "error", "frame", "message", "on_done", "withdrawn")
 
     def __init__(self, message: Message, call_id: int) -> None:
         self.message = message
         self.call_id = call_id
         self.error: TradehallError | None = None
         self.on_done: Callable[[Call], None] = _ignore
+        self.withdrawn = False  # then it is not sent, nor sent again
         try:
             self.frame = encode(message)
         except ValueError as error:
@@ -137,8 +138,11 @@ class Calls:
 
     def take_batch(self) -> bytes:
         """The frames to write now, as many as there is room for in flight."""
-        room = min(self._max_in_flight - len(self._sent), len(self.unsent))
-        batch = [self.unsent.popleft() for _ in range(room)]
+        room = self._max_in_flight - len(self._sent)
+        batch: list[Call] = []
+        while self.unsent and len(batch) < room:
+            if not (call := self.unsent.popleft()).withdrawn:
+                batch.append(call)
         if batch and isinstance(batch[-1], Request):
             batch.append(self.barrier())
         self._sent.extend(batch)

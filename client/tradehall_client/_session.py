@@ -1,7 +1,6 @@
 """One trader's conversation with one shard, across as many connections as it takes."""
 
 import asyncio
-import contextlib
 import copy
 import logging
 import secrets
@@ -116,9 +115,7 @@ class Session:
         try:
             await done
         except asyncio.CancelledError:
-            if not isinstance(call.message, Subscribe):
-                with contextlib.suppress(ValueError):
-                    self.calls.unsent.remove(call)
+            call.withdrawn = not isinstance(call.message, Subscribe)
             raise
         if call.error:
             raise copy.copy(call.error)

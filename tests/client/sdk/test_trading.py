@@ -191,3 +191,13 @@ async def test_closing_ends_the_reports_but_hides_no_gap(open_venue, listing):
     assert [report async for report in reports] == []
     with pytest.raises(LocalError, match="closed"):
         await client.buy(listing, 1, 5)
+
+
+async def test_calls_cancelled_while_they_wait_for_room_never_leave(open_venue, listing):
+    async with connect(open_venue.address, max_in_flight=1) as client:
+        calls = [asyncio.create_task(client.buy(listing, 1, 5)) for _ in range(100)]
+        await calls[0]
+        for call in calls[10:99]:
+            call.cancel()
+        await calls[99]
+        assert [order.order_id for order in await client.open_orders()] == [*range(1, 11), 100]
