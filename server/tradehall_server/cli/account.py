@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     path: Path = arguments.venue
     if str(path) == "flowers":
         raise UserError("the built-in flower venue cannot be changed: name a file of your own")
-    text = read_text(path) if path.exists() else _NEW_FILE
+    text = read_text(path, _tell) if path.exists() else _NEW_FILE
     top = parse_top_table(text, str(path))
     if arguments.action == "operator":
         table, is_taken = "operator", "operator" in top
@@ -59,10 +59,15 @@ def run(arguments: argparse.Namespace) -> int:
     text = f'{text.rstrip()}\n\n[{table}]\ntoken_hash = "{hash_token(token)}"\n'
     parse_top_table(text, str(path))
     _replace(path.resolve(), text)
-    print(f"Added [{table}] to {path}, for the server's next start.", file=sys.stderr)
-    print("This is the token. It is stored nowhere, so keep it:", file=sys.stderr)
+    _tell(f"Added [{table}] to {path}, for the server's next start.")
+    _tell("This is the token. It is stored nowhere, so keep it:")
     print(token)
     return 0
+
+
+def _tell(text: str) -> None:
+    """Standard output is for the token alone."""
+    print(text, file=sys.stderr)
 
 
 def _replace(path: Path, text: str) -> None:

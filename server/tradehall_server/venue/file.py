@@ -3,11 +3,13 @@
 import codecs
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
+
+import structlog
 
 from tradehall_server.core.codes import MAX_QUANTITY
 from tradehall_server.core.rules import Instrument, Limits, Rules, unlisted_instrument
@@ -40,10 +42,11 @@ def load_venue(
     """
     if source is None:
         return parse_venue("any_listing = true", "the default venue", shard, flags)
-    return parse_venue(read_text(_BUILT_IN.get(source) or Path(source)), source, shard, flags)
+    text = read_text(_BUILT_IN.get(source) or Path(source), structlog.get_logger().warning)
+    return parse_venue(text, source, shard, flags)
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, warn: Callable[[str], object]) -> str:
     with path.open("rb") as file:
         data = file.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:
@@ -51,7 +54,9 @@ def read_text(path: Path) -> str:
     is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        warn(f"{path} is not UTF-8 at line {line}, so it is read as Windows-1252; save it as UTF-8")
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise UserError(f"{path} is not text: a venue file is TOML")

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from tests.support import ROOT
+from tests.support import ROOT, ServerProcess, tradehall
 from tradehall_server.core.rules import Instrument, Limits
 from tradehall_server.errors import UserError
 from tradehall_server.venue.config import ServerLimits
@@ -75,3 +75,13 @@ def test_a_file_as_windows_saves_it(tmp_path, encoding, line_end):
 def test_a_mistake_is_named_with_its_key(text, message):
     with pytest.raises(UserError, match=f"^v.toml.*{re.escape(message)}"):
         parse_venue(text, "v.toml")
+
+
+def test_a_guessed_code_page_is_not_kept_quiet(tmp_path):
+    path = tmp_path / "v.toml"
+    path.write_bytes("any_listing = true\n# Медь\n".encode("cp1251"))
+    with ServerProcess("--venue", path) as server:
+        assert "not UTF-8 at line 2" in server.log()
+    added = tradehall("account", "add", "ann", "--venue", path)
+    assert "not UTF-8 at line 2" in added.stderr
+    assert len(added.stdout.split()) == 1
