@@ -174,7 +174,8 @@ class FixConnection(Connection):
         self._understood_at, self._tested_at = time.monotonic(), None
         if self._client:
             self._client.conversation.receive(message)
-            self.has_more = message.kind == kinds.MARKET_DATA_REQUEST  # the answer may be long
+            may_be_long = message.kind == kinds.MARKET_DATA_REQUEST
+            self.has_more = may_be_long or self.venue.exchange.effort.is_spent()
         elif cause := self._port.why_stranger(message):
             self.fail(Fault.LOGON_REFUSED, cause)
         else:

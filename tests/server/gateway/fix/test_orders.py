@@ -1,8 +1,10 @@
 import pytest
 
 from tests.accounts import logon
-from tests.server.gateway.fix.client import cancel, limit, now, show
-from tests.wire import brief, buy, sell
+from tests.server.gateway.fix.client import Fix, cancel, frame, limit, now, show
+from tests.server.gateway.test_turns import DEEP_BOOK, MORE_THAN_ALL, arriving_together, ask_many
+from tests.support import ServerProcess
+from tests.wire import Wire, brief, buy, sell
 from tradehall_protocol import DeleteOrder, ReplaceOrder, Status
 from tradehall_server.gateway.fix.orders import FIRST_ORDER_ID, MAX_CHAIN
 
@@ -184,3 +186,15 @@ def test_a_bust_takes_the_fill_back(fix, wire, listing, bust):
         "150=F 39=2 11=a 38=4 14=4 151=0 6=2.00",
         "150=H 39=4 11=a 38=4 14=1 151=0 6=2.00",
     ]
+
+
+def test_orders_that_walk_a_deep_book_let_others_in_between():
+    costly = limit("a", "buy", MORE_THAN_ALL, 10) + "|59=4"
+    with ServerProcess("--fix-port", 0) as server, Fix(server) as fix, Wire(server.port) as wire:
+        ask_many(wire, DEEP_BOOK)
+        fix.log_on()
+        with arriving_together(server):
+            fix.socket.sendall(b"".join(frame(fix.content("D", costly)) for _ in range(20)))
+            wire.send(buy(2**40, 1, 1))
+        _, report = wire.receive(2)
+        assert report.exchange_order_id < int(fix.drain()[-1][37])
