@@ -216,7 +216,12 @@ class Connection(asyncio.Protocol):
         if not (self.closing or self._peer_is_behind or self._transport.is_closing()):
             # The peer is not to blame for the time that we did not read.
             self.heard_at = self._frame_began_at = time.monotonic()
-            self._take_turn()
+            try:
+                self._take_turn()
+            except Exception:
+                # As asyncio does for `data_received`. Nothing would ever read it or time it out.
+                self.abort()
+                raise
 
     def _set_reading(self, reading: bool) -> None:
         if reading == self._reading or self._transport.is_closing():

@@ -1,7 +1,9 @@
 """What ends a connection's turn, and what does not."""
 
+import asyncio
 import contextlib
 import dataclasses
+import functools
 import itertools
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -9,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.accounts import write_venue
-from tests.support import ServerProcess, freeze
+from tests.support import PATIENCE_S, ServerProcess, freeze
 from tests.wire import Desk, Wire, buy, open_venue, sell
 from tradehall_protocol import (
     Done,
@@ -27,6 +29,7 @@ from tradehall_protocol import (
 )
 from tradehall_server.core.effort import STEPS_PER_TURN
 from tradehall_server.engine.commands import Requests
+from tradehall_server.gateway.connection import Connection, Connections
 
 DEEP_BOOK = [sell(n, 1, 1000 + n) for n in range(STEPS_PER_TURN + 1)]
 MORE_THAN_ALL = len(DEEP_BOOK) + 1
@@ -86,3 +89,18 @@ def test_no_fill_falls_between_positions_and_the_open_orders_asked_with_them():
             taker.send(*[buy(1, 1, 100), Query(1, Subject.OPEN_ORDERS)] * 5)
         rows = {type(row): row for row in iter(lambda: maker.receive(1)[0], Done(2, 0))}
         assert rows[PositionRow].open_sell == rows[OpenOrderRow].leaves_quantity
+
+
+async def test_an_error_in_a_later_turn_ends_the_connection():
+    class Faulty(Connection):
+        def consume(self, data):
+            self.has_more = True
+            return data.index(b"x") + 1
+
+    loop = asyncio.get_running_loop()
+    accept = functools.partial(Faulty, open_venue(), Connections(1))
+    async with await loop.create_server(accept, "127.0.0.1", 0) as server:
+        reader, writer = await asyncio.open_connection(*server.sockets[0].getsockname())
+        with contextlib.closing(writer):
+            writer.write(b"x")
+            assert await asyncio.wait_for(reader.read(), PATIENCE_S) == b""
