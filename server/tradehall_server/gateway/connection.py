@@ -9,12 +9,14 @@ It is dropped only if it stands still, or if others' doings add too much to its 
 """
 
 import asyncio
+import contextlib
 import fcntl
 import sys
 import termios
 import time
 from collections.abc import Callable
 from functools import partial
+from socket import SO_KEEPALIVE, SOL_SOCKET
 from typing import cast
 
 import structlog
@@ -134,6 +136,9 @@ class Connection(asyncio.Protocol):
             self._transport.close()
             return
         self._connections.open.add(self)
+        # Without heartbeats, only TCP can notice that a silent peer is gone.
+        with contextlib.suppress(OSError):
+            transport.get_extra_info("socket").setsockopt(SOL_SOCKET, SO_KEEPALIVE, 1)
         log.info("connected", kind=self.kind, peer=self.peer)
         self.opened()
 
