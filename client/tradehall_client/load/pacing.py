@@ -41,7 +41,9 @@ class OpenLoop:
     wait is part of their latency.
     """
 
-    def __init__(self, senders: Sequence[Sender], rate: float, duration_s: float) -> None:
+    def __init__(
+        self, senders: Sequence[Sender], rate: float, duration_s: float, start_s: float
+    ) -> None:
         self.planned = math.ceil(round(rate * duration_s, 6)) or 1
         # How late the tester was by its own fault, which leaves out the waits for room.
         self.lateness = Latencies()
@@ -50,13 +52,12 @@ class OpenLoop:
         self._interval_ns = 1e9 / rate
         self._most_in_a_write = math.ceil(_WRITE_SPAN_NS / self._interval_ns)
         self._sent = 0
-        self._start_ns = 0
+        self._start_ns = int(start_s * 1e9)
         self._room_since_ns = 0
         self._loop = asyncio.get_running_loop()
         self._next_tick: asyncio.Handle | None = None
 
     def start(self) -> None:
-        self._start_ns = time.perf_counter_ns()
         self._tick()
 
     def stop(self) -> None:

@@ -95,8 +95,10 @@ async def _send(
     senders: Sequence[Sender], result: Result, on_progress: Callable[[Progress], None]
 ) -> None:
     plan = result.plan
-    pacer = OpenLoop(senders, plan.rate, plan.duration_s) if plan.rate else ClosedLoop(senders)
     started, cpu_started = time.perf_counter(), time.process_time()
+    pacer = (
+        OpenLoop(senders, plan.rate, plan.duration_s, started) if plan.rate else ClosedLoop(senders)
+    )
     pacer.start()
     try:
         await _watch(senders, result, started, on_progress)
