@@ -3,7 +3,7 @@
 PYTHON ?= python3
 FUZZ_SECONDS ?= 60
 SOURCE := pyproject.toml setup.py $(shell find protocol client server -type f -not -name '*.pyc')
-PYTEST = -m pytest --numprocesses 3 --dist loadfile $(ARGS)
+PYTEST = -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 .PHONY: run serve test test-interpreted lint bench crash-test fuzz clean
 

@@ -14,6 +14,12 @@ def pytest_asyncio_loop_factories():
     return {"uvloop": uvloop.new_event_loop}
 
 
+def pytest_collection_modifyitems(items):
+    """Tests that mostly wait on real timers go first, so that the others fill their idle time."""
+    waiting = ("fix/test_scripts", "jetstream/", "deploy/")
+    items.sort(key=lambda item: not any(part in item.nodeid for part in waiting))
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("outside_data") and not OUTSIDE_DATA.is_dir():
         pytest.skip("the public test data is not beside this checkout")
