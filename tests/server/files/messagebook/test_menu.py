@@ -11,20 +11,25 @@ from tests.support import COMMAND, PATIENCE_S
 
 
 class Terminal:
-    def __init__(self, process, descriptor):
+    def __init__(self, process, device):
         self.process = process
-        self.descriptor = descriptor
+        self.device = device
 
     def read_until(self, prompt):
         shown = b""
         while not shown.endswith(prompt.encode()):
-            assert select.select([self.descriptor], [], [], PATIENCE_S)[0], shown
-            shown += os.read(self.descriptor, 65536)
+            assert select.select([self.device], [], [], PATIENCE_S)[0], shown
+            shown += self.device.read(65536)
         return shown.decode()
 
     def answer(self, text, until="Choice: "):
-        os.write(self.descriptor, f"{text}\n".encode())
+        self.device.write(f"{text}\n".encode())
         return self.read_until(until)
+
+    def hang_up(self):
+        # The signal alone can't end a read that was just about to begin.
+        self.process.send_signal(signal.SIGHUP)
+        self.device.close()
 
 
 @pytest.fixture
@@ -38,12 +43,12 @@ def menu(tmp_path, scratch):
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
     options = {"cwd": tmp_path, "env": os.environ | {"LINES": "12", "TMPDIR": str(scratch)}}
     with contextlib.ExitStack() as stack:
-        stack.callback(os.close, ours)
+        device = stack.enter_context(os.fdopen(ours, "r+b", buffering=0))
         stack.callback(os.close, theirs)
         process = subprocess.Popen([*COMMAND, "messagebook"], **streams, **options)
         stack.enter_context(process)
         stack.callback(process.kill)
-        terminal = Terminal(process, ours)
+        terminal = Terminal(process, device)
         assert "Run a built-in sample" in terminal.read_until("Choice: ")
         yield terminal
 
@@ -89,7 +94,7 @@ def test_files_of_this_folder_and_their_errors(menu, tmp_path):
 
 def test_end_of_input_quits(menu):
     menu.answer(1)
-    os.write(menu.descriptor, b"\x04")
+    menu.device.write(b"\x04")
     assert menu.process.wait(PATIENCE_S) == 0
 
 
@@ -97,6 +102,6 @@ def test_closing_the_terminal_leaves_no_temporary_project(menu, scratch):
     menu.answer(1)
     menu.answer(2)
     assert list(scratch.iterdir())
-    menu.process.send_signal(signal.SIGHUP)
-    menu.process.wait(PATIENCE_S)
+    menu.hang_up()
+    assert menu.process.wait(PATIENCE_S) == 128 + signal.SIGHUP
     assert not list(scratch.iterdir())
