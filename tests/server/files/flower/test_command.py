@@ -55,6 +55,7 @@ def test_an_interrupted_run_leaves_nothing(tmp_path, signal_number):
     with fed_by_pipe("-o", tmp_path / "report.csv") as process:
         wait_until(lambda: any(path.stat().st_size for path in tmp_path.iterdir()))
         process.send_signal(signal_number)
+        process.stdin.close()  # the signal alone can't end a read that was just about to begin
         assert process.wait() == 128 + signal_number
     assert list(tmp_path.iterdir()) == []
 
