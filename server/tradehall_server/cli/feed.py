@@ -58,6 +58,8 @@ def _read_file(arguments: argparse.Namespace) -> None:
 
 
 def _read_live(arguments: argparse.Namespace) -> None:
+    if arguments.record == Path("-"):
+        raise UserError("--record needs a file's name, since standard output shows the messages")
     try:
         host, port = parse_address(arguments.connect)
     except ValueError as error:

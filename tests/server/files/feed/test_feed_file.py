@@ -128,6 +128,7 @@ def test_a_reader_that_leaves_ends_it_quietly(saved):
         ([], "needs a FILE"),
         (["missing.bin"], "missing.bin: No such file"),
         (["a.bin", "--record", "b.bin"], "needs --connect"),
+        (["--connect", "127.0.0.1:1", "--record", "-"], "needs a file's name"),
         (["a.bin", "--connect", "127.0.0.1:1"], "not allowed with"),
         (["--connect", "nonsense"], "is not HOST:PORT"),
     ],
