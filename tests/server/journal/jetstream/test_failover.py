@@ -122,7 +122,9 @@ async def test_no_acknowledgement_without_a_quorum(cluster, name, primary, stand
         for node in cluster.nodes:
             if node is not leader:
                 node.stop()
-        await eventually(lambda: primary.events("journal unavailable"))
+        # It may have warned at its start too, while the cluster was still electing.
+        warnings = len(primary.events("journal unavailable"))
+        await eventually(lambda: len(primary.events("journal unavailable")) > warnings)
         before = traffic.acknowledged
         await asyncio.sleep(1.5 * LEASE_MS / 1000)  # what is tested is that nothing happens
         assert traffic.acknowledged == before
