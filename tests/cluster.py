@@ -1,5 +1,6 @@
 """Real NATS servers on loopback, with the settings of deploy/nats.conf."""
 
+import asyncio
 import contextlib
 import signal
 import socket
@@ -9,6 +10,7 @@ from importlib.metadata import files
 from pathlib import Path
 
 import nats
+from nats.js.errors import ServiceUnavailableError
 
 from tests.support import PATIENCE_S, ROOT, ServerProcess, wait_until
 
@@ -89,9 +91,15 @@ class Cluster(contextlib.ExitStack):
             yield client.jetstream()
 
     async def leader_of(self, journal_name):
-        async with self.jetstream() as jetstream:
-            info = await jetstream.stream_info(f"TRADEHALL_{journal_name}")
-        return next(node for node in self.nodes if node.name == info.cluster.leader)
+        """Asks until there is one: a node that has just restarted may not answer."""
+        nodes = {node.name: node for node in self.nodes}
+        async with asyncio.timeout(PATIENCE_S), self.jetstream() as jetstream:
+            while True:
+                with contextlib.suppress(nats.errors.TimeoutError, ServiceUnavailableError):
+                    info = await jetstream.stream_info(f"TRADEHALL_{journal_name}")
+                    if info.cluster.leader in nodes:
+                        return nodes[info.cluster.leader]
+                await asyncio.sleep(0.05)
 
     def restart_stopped_nodes(self):
         stopped = [
