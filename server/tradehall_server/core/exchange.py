@@ -147,10 +147,8 @@ class Exchange:
             self._refuse(trader, listing_id, request_id, 0, side, 0, 0, REQUEST_REJECTED, reason)
             return
         self.effort.steps += trader.orders.count
-        for order in trader.orders.values():
-            on_listing = all_listings or order.position.book.listing_id == listing_id
-            if on_listing and side in (0, order.side):
-                self.matcher.cancel(order, OK)
+        for order in trader.orders_on(listing_id, all_listings, side):
+            self.matcher.cancel(order, OK)
 
     def find_book(self, listing_id: u64) -> Book | None:
         """The listing's book. If it may be opened, a blank one that is not yet in `books`."""

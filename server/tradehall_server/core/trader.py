@@ -8,6 +8,7 @@ from tradehall_server.core.book import Book
 from tradehall_server.core.codes import BUY
 from tradehall_server.core.events import Reports
 from tradehall_server.core.open_orders import OpenOrders
+from tradehall_server.core.order import Order
 from tradehall_server.core.rules import Limits
 
 
@@ -64,3 +65,12 @@ class Trader:
         self.max_order_notional = limits.max_order_notional
         self.max_open_orders = limits.max_open_orders
         self.max_messages_per_second = limits.max_messages_per_second
+
+    def orders_on(self, listing_id: u64, all_listings: bool, side: i64) -> list[Order]:
+        """Those that a mass cancel takes, oldest first. A side of 0 is both."""
+        return [
+            order
+            for order in self.orders.values()
+            if (all_listings or order.position.book.listing_id == listing_id)
+            and side in (0, order.side)
+        ]

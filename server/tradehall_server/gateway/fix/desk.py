@@ -129,13 +129,10 @@ class Desk:
             self._answer_mass_cancel(message, "0", why)
             return
         # The answer goes ahead of the reports. The core refuses nothing that has got this far.
-        affected = sum(
-            request.side in (0, order.side)
-            and (request.all_listings or order.position.book.listing_id == request.listing_id)
-            for order in self._blotter.trader.orders.values()
-        )
+        trader = self._blotter.trader
+        affected = trader.orders_on(request.listing_id, bool(request.all_listings), request.side)
         scope = message[tags.MASS_CANCEL_REQUEST_TYPE]
-        self._answer_mass_cancel(message, scope, [(tags.TOTAL_AFFECTED_ORDERS, affected)])
+        self._answer_mass_cancel(message, scope, [(tags.TOTAL_AFFECTED_ORDERS, len(affected))])
         self._submit(request)
 
     def _read_mass_cancel(self, message: Message) -> MassCancel:
