@@ -15,6 +15,7 @@ from tradehall_client._blocking import LoopThread
 from tradehall_protocol import PRICE_SCALE as WIRE_SCALE
 from tradehall_server.cli.connection import connection_options, sdk_messages
 from tradehall_server.core.codes import MAX_PRICE
+from tradehall_server.core.order_ids import FIX_ORDER_IDS
 from tradehall_server.errors import UserError
 from tradehall_server.files.flower.desk import Desk, now_ms
 from tradehall_server.files.flower.digits import price_text
@@ -26,7 +27,7 @@ _BATCH_ROWS = 4096
 # A batch's worst case, in which every order of 1,000 takes a hundred of 10, with room to spare.
 _MAX_REPORTS = _BATCH_ROWS * 400
 # An account's FIX and web orders have ids from here up.
-_OTHER_GATEWAYS_IDS = 2**62
+_OTHER_GATEWAYS_IDS = FIX_ORDER_IDS.start
 _SHOWN = (Status.NEW, Status.REJECTED, Status.FILL, Status.PARTIAL_FILL, Status.CANCELLED)
 
 

@@ -19,6 +19,7 @@ from tradehall_protocol import (
     format_price,
 )
 from tradehall_server.core.events import Reports
+from tradehall_server.core.order_ids import FIRST_WEB_ORDER_ID
 from tradehall_server.core.trader import Trader
 from tradehall_server.errors import UserError
 from tradehall_server.venue.venue import Venue
@@ -32,8 +33,6 @@ from tradehall_server.web.views import (
     trader_view,
 )
 
-# The SDK numbers its orders below 2**62, and FIX between that and this.
-FIRST_WEB_ORDER_ID = 2**62 + 2**61
 MAX_ROWS = 100
 ORDER_KEYS = ("listing_id", "side", "quantity", "price", "order_type", "time_in_force")
 

@@ -10,10 +10,11 @@ from mypy_extensions import i64, u64
 
 from tradehall_protocol import Reason, Side, Status, format_price
 from tradehall_server.core.events import Reports
+from tradehall_server.core.order_ids import FIX_ORDER_IDS
 from tradehall_server.core.trader import Trader
 from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.encoding import Fields, format_time
-from tradehall_server.gateway.fix.orders import FIRST_ORDER_ID, ORDER_IDS, Order, Orders
+from tradehall_server.gateway.fix.orders import Order, Orders
 from tradehall_server.gateway.fix.session import Session
 from tradehall_server.gateway.fix.store import Saved, Store, load
 from tradehall_server.venue.venue import Venue
@@ -54,7 +55,7 @@ class Blotter(Reports):
         self._clock = venue.exchange.matcher
 
     def new_order_id(self) -> int:
-        while (order_id := FIRST_ORDER_ID + self.session.new_serial()) in self.trader.orders:
+        while (order_id := FIX_ORDER_IDS.start + self.session.new_serial()) in self.trader.orders:
             pass  # the account's binary connection has chosen that one
         return order_id
 
@@ -75,7 +76,7 @@ class Blotter(Reports):
         reason: i64,
     ) -> None:
         # Refusals are answered by whoever asked.
-        if order_id not in ORDER_IDS or status in (Status.REJECTED, Status.REQUEST_REJECTED):
+        if order_id not in FIX_ORDER_IDS or status in (Status.REJECTED, Status.REQUEST_REJECTED):
             return
         order = self.orders.by_id.get(order_id)
         if order is None and status == Status.BUSTED:

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from tradehall_protocol import PRICE_SCALE, format_price
 from tradehall_server.gateway.fix.store import Saved, Store
 
-FIRST_ORDER_ID = 2**62
-ORDER_IDS = range(FIRST_ORDER_ID, FIRST_ORDER_ID + 2**61)
 MAX_CHAIN = 16
 _EXTRA_DECIMALS = 4  # of an average price, beyond those of a price
 

@@ -6,7 +6,8 @@ from tests.server.gateway.test_turns import DEEP_BOOK, MORE_THAN_ALL, arriving_t
 from tests.support import ServerProcess
 from tests.wire import Wire, brief, buy, sell
 from tradehall_protocol import DeleteOrder, ReplaceOrder, Status
-from tradehall_server.gateway.fix.orders import FIRST_ORDER_ID, MAX_CHAIN
+from tradehall_server.core.order_ids import FIX_ORDER_IDS
+from tradehall_server.gateway.fix.orders import MAX_CHAIN
 
 STATE = (150, 39, 11, 41, 38, 14, 151, 6)
 
@@ -158,7 +159,7 @@ def test_an_anonymous_traders_orders_end_with_its_session(fix, wire, listing):
 
 
 def test_an_account_shares_its_orders_with_its_binary_connection(stranger, wire, account, listing):
-    wire.ask(logon(account), buy(FIRST_ORDER_ID + 1, 1, 1, listing))
+    wire.ask(logon(account), buy(FIX_ORDER_IDS.start + 1, 1, 1, listing))
     stranger.log_on(account)
     assert show(stranger.ask("D", limit("a", "buy", 5, 1, listing)), 150) == ["150=0"]
     (new,) = wire.ask()
