@@ -24,7 +24,6 @@ from tradehall_protocol import (
     Message,
     ProtocolError,
     Query,
-    Reason,
     Subject,
     encode,
 )
@@ -166,10 +165,3 @@ def find_listing(target: Target, listings: Sequence[Listing], wanted: str) -> Li
     if not (key.isascii() and key.isdigit() and len(key) <= 20 and int(key) < 2**64):
         raise LocalError(f"the venue has no instrument named {wanted[:40]!r}")
     return Listing(split_shards(target.address)[0], int(key))
-
-
-def reason_text(code: int) -> str:
-    try:
-        return Reason(code).text
-    except ValueError:
-        return f"reason {code}"

@@ -93,6 +93,14 @@ class Reason(IntEnum):
         return self.name.lower().replace("_", " ")
 
 
+def reason_text(code: int) -> str:
+    """A newer venue may send a code that is not known here."""
+    try:
+        return Reason(code).text
+    except ValueError:
+        return f"reason {code}"
+
+
 class Fault(IntEnum):
     """Why the server is closing a connection."""
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from tradehall_client._errors import DisconnectedError, LocalError
-from tradehall_client._pipe import Listing, Pipe, Target, find_listing, reason_text, survey
+from tradehall_client._pipe import Listing, Pipe, Target, find_listing, survey
 from tradehall_client._router import all_of
 from tradehall_client._scanner import ReplyScanner
 from tradehall_client.load.cycle import FIRST_ID, ORDERS, Cycle
@@ -17,6 +17,7 @@ from tradehall_client.load.pacing import ClosedLoop, OpenLoop
 from tradehall_client.load.result import Plan, Progress, Result
 from tradehall_client.load.sender import Sender
 from tradehall_protocol import DeleteOrder, OpenOrderRow, Subject, encode
+from tradehall_protocol._codes import reason_text
 
 MAX_LISTINGS = 16
 

@@ -13,11 +13,12 @@ import time
 from collections.abc import Callable, Iterable
 
 from tradehall_client._errors import DisconnectedError, LocalError
-from tradehall_client._pipe import Pipe, Target, find_listing, reason_text, survey
+from tradehall_client._pipe import Pipe, Target, find_listing, survey
 from tradehall_client.load.flow import FlowRow, encode_row
 from tradehall_client.replay.ledger import Ledger, Match
 from tradehall_client.replay.rows import EXECUTION_IDS, Event, LobsterRow, Row, Summary
 from tradehall_protocol import ModifyOrderQuantity, Reason, encode
+from tradehall_protocol._codes import reason_text
 
 MAX_LOBSTER_ORDERS = 50_000_000
 

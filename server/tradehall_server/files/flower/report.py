@@ -7,7 +7,7 @@ from librt.strings import BytesWriter
 from librt.vecs import append, pop, vec
 from mypy_extensions import i64, u8, u64
 
-from tradehall_protocol import Reason
+from tradehall_protocol._codes import reason_text
 from tradehall_server.core.codes import FILL, NEW, PARTIAL_FILL, REJECTED
 from tradehall_server.core.events import Reports
 from tradehall_server.files.flower.digits import price_text, write_price
@@ -79,7 +79,9 @@ class ReportWriter(Reports):
         if leaves == 0:
             self._free_ids = append(self._free_ids, order_id)
         if status not in (NEW, FILL, PARTIAL_FILL):
-            self.reject_valid(label, quantity, price, _in_words(reason))
+            # It passed the validations, and a venue would not take or keep it.
+            terms = f"{quantity},{price_text(u64(price))},"
+            self.reject(label, terms.encode(), reason_text(reason).capitalize())
             return
         if status != NEW and trade_id != self._last_trade_id:
             self._last_trade_id = trade_id
@@ -100,16 +102,7 @@ class ReportWriter(Reports):
         rows.write(reason.encode())
         rows.write(self._row_end)
 
-    def reject_valid(self, label: bytes, quantity: i64, price: i64, reason: str) -> None:
-        """For an order that passed the validations, and that a venue would not take or keep."""
-        self.reject(label, f"{quantity},{price_text(u64(price))},".encode(), reason)
-
     def flush(self) -> None:
         self._out.write(self._rows.getvalue())
         self._out.flush()
         self._rows.truncate(0)
-
-
-def _in_words(reason: int) -> str:
-    names = {known.value: known.name for known in Reason}
-    return names.get(reason, f"reason {reason}").replace("_", " ").capitalize()
