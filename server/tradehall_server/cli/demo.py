@@ -9,6 +9,7 @@ import uvloop
 from tradehall_client import TradehallError
 from tradehall_client.bots import run_bots
 from tradehall_protocol import DEFAULT_PORT
+from tradehall_protocol._address import format_address
 from tradehall_server.cli import bots, serve
 from tradehall_server.cli.arguments import port_number
 from tradehall_server.errors import UserError, import_extra
@@ -88,8 +89,7 @@ async def _run_with_bots(server: Server, arguments: argparse.Namespace) -> None:
 async def _trade(server: Server, arguments: argparse.Namespace) -> None:
     await server.serving.wait()
     host = _LOOPBACK_FOR.get(arguments.host, arguments.host)
-    host = f"[{host}]" if ":" in host else host
-    addresses = {name: f"{host}:{port}" for name, port in server.ports.items()}
+    addresses = {name: format_address(host, port) for name, port in server.ports.items()}
     print(_WELCOME.format(token=arguments.operator_token, **addresses), flush=True)
     try:
         await run_bots(addresses["trading"], seed=arguments.seed, pace=arguments.pace)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tradehall_protocol._address import format_address
 from tradehall_protocol.feed import FeedDecoder, encode
 from tradehall_server.errors import UserError
 from tradehall_server.files.feed.reader import READ_BYTES, Batch, decode_batches
@@ -20,7 +21,7 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 class LiveFeed(contextlib.AbstractContextManager["LiveFeed"]):
     def __init__(self, host: str, port: int, tls: "ssl.SSLContext | None" = None) -> None:
-        self.name = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        self.name = format_address(host, port)
         self.stopped = False
         try:
             self._socket = socket.create_connection((host, port), CONNECT_TIMEOUT_S)

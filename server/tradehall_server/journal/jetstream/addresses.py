@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from urllib.parse import unquote, urlsplit
 
+from tradehall_protocol._address import format_address
 from tradehall_server.journal.store import JournalError
 
 _DEFAULT_PORT = 4222
@@ -19,8 +20,7 @@ class Address:
     password: str | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{self.scheme}://{host}:{self.port}"
+        return f"{self.scheme}://{format_address(self.host, self.port)}"
 
 
 def parse_addresses(url: str) -> list[Address]:
