@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from tradehall_client import TradehallError
-from tradehall_server.cli.connection_flags import add_connection_arguments, tls_context
+from tradehall_server.cli.connection_flags import add_connection_arguments, chosen_tls
 from tradehall_server.errors import UserError
 
 __all__ = ["add_connection_arguments", "connection_options", "sdk_messages"]
@@ -22,7 +22,7 @@ def connection_options(arguments: argparse.Namespace) -> dict[str, Any]:
         "account": arguments.account,
         # The variable may be set for good, and so is no mistake on an anonymous connection.
         "token": arguments.token if arguments.account else None,
-        "tls": tls_context(arguments.tls_ca) if arguments.tls or arguments.tls_ca else False,
+        "tls": chosen_tls(arguments) or False,
     }
 
 

@@ -34,6 +34,10 @@ def add_tls_arguments(group: "argparse._ActionsContainer") -> None:
     group.add_argument("--tls-ca", metavar="FILE", help="use TLS, trusting this certificate")
 
 
+def chosen_tls(arguments: argparse.Namespace) -> "ssl.SSLContext | None":
+    return tls_context(arguments.tls_ca) if arguments.tls or arguments.tls_ca else None
+
+
 def tls_context(ca_file: str | None) -> "ssl.SSLContext":
     import ssl
 

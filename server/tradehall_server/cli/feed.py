@@ -9,7 +9,7 @@ from pathlib import Path
 from tradehall_protocol import parse_address
 from tradehall_protocol.feed import FeedError
 from tradehall_server.cli.arguments import whole_number
-from tradehall_server.cli.connection_flags import add_tls_arguments, tls_context
+from tradehall_server.cli.connection_flags import add_tls_arguments, chosen_tls
 from tradehall_server.errors import UserError
 from tradehall_server.files.feed import display
 from tradehall_server.files.feed.live import LiveFeed, recording
@@ -64,7 +64,7 @@ def _read_live(arguments: argparse.Namespace) -> None:
         host, port = parse_address(arguments.connect)
     except ValueError as error:
         raise UserError(f"--connect: {error}") from None
-    tls = tls_context(arguments.tls_ca) if arguments.tls or arguments.tls_ca else None
+    tls = chosen_tls(arguments)
     with contextlib.ExitStack() as stack:
         feed = stack.enter_context(LiveFeed(host, port, tls))
         batches = feed.batches()
