@@ -112,8 +112,7 @@ class BinaryConnection(Connection):
 
     def tick(self, now: float) -> None:
         if self._trader is None and self.venue.config.require_logon:
-            if (now - self.opened_at) * 1000 > self.limits.logon_timeout_ms:
-                self.fail(Fault.TIMED_OUT, f"no logon within {self.limits.logon_timeout_ms} ms")
+            self.check_logon_deadline(now)
         elif 0 < MISSED_HEARTBEATS * self._heartbeat_ms < (now - self.heard_at) * 1000:
             self.fail(Fault.TIMED_OUT, f"{MISSED_HEARTBEATS} heartbeats were missed")
 

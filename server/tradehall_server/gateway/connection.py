@@ -106,6 +106,10 @@ class Connection(asyncio.Protocol):
             self.explain(fault, text)
             self.close()
 
+    def check_logon_deadline(self, now: float) -> None:
+        if (now - self.opened_at) * 1000 > self.limits.logon_timeout_ms:
+            self.fail(Fault.TIMED_OUT, f"no logon within {self.limits.logon_timeout_ms} ms")
+
     def close(self) -> None:
         """End the session now, and the socket once its output has gone."""
         if self._end_session():

@@ -156,8 +156,7 @@ class FixConnection(Connection):
 
     def tick(self, now: float) -> None:
         if self._client is None:
-            if (now - self.opened_at) * 1000 > self.limits.logon_timeout_ms:
-                self.fail(Fault.TIMED_OUT, f"no logon within {self.limits.logon_timeout_ms} ms")
+            self.check_logon_deadline(now)
         elif self._client.conversation.heartbeat_s:
             self._keep_alive(self._client, now)
             self.venue.flush()
