@@ -8,6 +8,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from tradehall_server.core.book import Book
+from tradehall_server.core.risk import NS_PER_SECOND
 from tradehall_server.core.trades import RecentTrades, Trade
 
 INTERVALS_S: Final = (1, 5, 15, 60, 300, 3600)
@@ -15,7 +16,6 @@ MAX_CANDLES: Final = 240
 TAPE_TRADES: Final = 40
 MAX_TRADES_READ: Final = 100_000
 _ENOUGH_CANDLES: Final = 40
-_NS_PER_SECOND: Final = 1_000_000_000
 
 
 @final
@@ -74,7 +74,7 @@ class History:
         return changed[-MAX_CANDLES:]
 
     def _candle_for(self, trade: Trade) -> Candle:
-        start_s = trade.time_ns // _NS_PER_SECOND // self.interval_s * self.interval_s
+        start_s = trade.time_ns // NS_PER_SECOND // self.interval_s * self.interval_s
         # If the clock has been set back, the trade joins the latest candle.
         if len(self.candles) == 0 or start_s > self.candles[-1].start_s:
             self.candles.append(Candle(start_s, trade.price))
@@ -82,7 +82,7 @@ class History:
 
 
 def _fitting_interval(trades: list[Trade]) -> int:
-    seconds = {trade.time_ns // _NS_PER_SECOND for trade in trades}
+    seconds = {trade.time_ns // NS_PER_SECOND for trade in trades}
     for interval_s in INTERVALS_S[::-1]:
         if len({second // interval_s for second in seconds}) >= _ENOUGH_CANDLES:
             return interval_s

@@ -27,9 +27,7 @@ def price_or_none(price: int) -> str | None:
 
 
 def quote_view(book: Book) -> Json:
-    return {
-        "listing_id": str(book.listing_id),
-        "name": book.instrument.name,
+    return listing_view(book) | {
         "symbol": book.instrument.symbol,
         "halted": book.halted,
         "best_bid": price_or_none(book.bids.best_price()),
