@@ -9,8 +9,8 @@ from pathlib import Path
 
 from benchmarks.report import heading, line, median_of_turns
 from tests.support import COMMAND
+from tradehall_server.files.flower.terms import FLOWERS
 
-FLOWERS = ("Rose", "Lavender", "Lotus", "Tulip", "Orchid")
 ORDERS = 1_000_000
 COPY_THROUGH_CSV = """
 import csv, sys

@@ -32,11 +32,11 @@ class Figures(NamedTuple):
 
 
 def large_books(flow: Flow, runs: int) -> None:
+    prices = [row.price for row in flow.rows if row.price]
+    span = (min(prices), max(prices))
     figures = {}
     for book in BOOKS:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            prices = [row.price for row in flow.rows if row.price]
-            span = (min(prices), max(prices))
             figures[book] = pool.submit(
                 _measure, *book, flow.data, len(flow.rows), span, runs
             ).result()
