@@ -125,7 +125,9 @@ async def test_a_wrong_token_is_not_retried(open_venue, account):
 async def test_tls(tmp_path, open_venue):
     certificate, key = make_certificate(tmp_path)
     trusting = ssl.create_default_context(cafile=certificate)
-    async with start_venue("--tls-cert", certificate, "--tls-key", key) as venue:
+    both = tmp_path / "both.pem"
+    both.write_bytes(certificate.read_bytes() + key.read_bytes())
+    async with start_venue("--tls-cert", both) as venue:
         async with connect(venue.address, tls=trusting) as client, client.pipeline() as pipeline:
             for _ in range(3000):
                 await pipeline.buy(1, 1, 5)
