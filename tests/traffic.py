@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from typing import NamedTuple
 
-from tests.accounts import token_of, write_venue
+from tests.accounts import as_account, write_venue
 from tests.support import eventually
 from tradehall_client import Side, connect
 
@@ -70,9 +70,7 @@ class Traffic(contextlib.AsyncExitStack):
 
     async def __aenter__(self):
         for name, side in SIDES.items():
-            connecting = connect(
-                self._addresses, account=name, token=token_of(name), reconnect_s=90
-            )
+            connecting = connect(self._addresses, **as_account(name, reconnect_s=90))
             self._accounts.append(Account(await self.enter_async_context(connecting), side))
         for account in self._accounts * _ORDERS_IN_FLIGHT:
             self._workers.append(asyncio.create_task(account.trade(self._stopping)))

@@ -12,7 +12,7 @@ from random import Random
 
 import pytest
 
-from tests.accounts import token_of, write_venue
+from tests.accounts import as_account, write_venue
 from tests.support import ServerProcess, eventually, tradehall
 from tradehall_client import Side, connect
 
@@ -30,8 +30,7 @@ class Account:
         self.reports = []
 
     async def trade(self, address, stop, finished):
-        login = {"account": self.name, "token": token_of(self.name)}
-        async with connect(address, **login) as client:
+        async with connect(address, **as_account(self.name)) as client:
             await asyncio.gather(*(self.send(client, stop) for _ in range(CALLS_IN_FLIGHT)))
             await finished.wait()  # the others' last orders may fill ours
             await client.barrier()

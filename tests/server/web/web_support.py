@@ -8,11 +8,11 @@ import urllib.request
 import aiohttp
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.accounts import token_of
+from tests.accounts import as_account
 from tests.support import PATIENCE_S, ServerProcess
 
 OPERATOR_TOKEN = "the-token-of-the-operator"
-ALICE = {"account": "alice", "token": token_of("alice")}
+ALICE = as_account("alice")
 
 
 def fetch(url, method="GET", body=None, headers=None, context=None):

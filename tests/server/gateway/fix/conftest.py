@@ -1,14 +1,12 @@
 import itertools
-import urllib.request
 
 import pytest
 
 from tests.accounts import write_venue
 from tests.server.gateway.fix.client import Fix
-from tests.support import ServerProcess
+from tests.server.web.web_support import WebServer
 from tests.wire import Wire
 
-OPERATOR_TOKEN = "the-operator-token-of-the-fix-tests"
 ACCOUNTS = [f"account{number}" for number in range(30)]
 _serials = itertools.count(1)
 _unused_accounts = iter(ACCOUNTS)
@@ -18,8 +16,7 @@ _unused_accounts = iter(ACCOUNTS)
 def fix_server(tmp_path_factory):
     """Shared, so each test takes a listing, a SenderCompID and an account of its own."""
     venue = write_venue(tmp_path_factory.mktemp("fix"), **dict.fromkeys(ACCOUNTS, ""))
-    web = ("--http-port", 0, "--operator-token", OPERATOR_TOKEN)
-    with ServerProcess("--venue", venue, "--fix-port", 0, *web) as server:
+    with WebServer("--venue", venue, "--fix-port", 0) as server:
         yield server
         assert "internal error" not in server.log()
 
@@ -56,9 +53,6 @@ def wire(fix_server):
 @pytest.fixture
 def bust(fix_server):
     def bust(trade_id):
-        url = f"http://127.0.0.1:{fix_server.ports['http']}/api/v1/trades/{trade_id}/bust"
-        headers = {"Authorization": f"Bearer {OPERATOR_TOKEN}"}
-        request = urllib.request.Request(url, headers=headers, method="POST")
-        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request).close()
+        assert fix_server.api("POST", f"trades/{trade_id}/bust")[0] == 200
 
     return bust

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from tests.accounts import token_of, write_venue
+from tests.accounts import as_account, write_venue
 from tests.support import ServerProcess, tradehall
 from tradehall_client import Reason, RejectedError, connect
 
@@ -23,7 +23,7 @@ def venue(tmp_path):
 
 
 def alice(address):
-    return connect(address, account="alice", token=token_of("alice"))
+    return connect(address, **as_account("alice"))
 
 
 async def test_one_shard_fails_over_while_the_other_trades(cluster, venue):
