@@ -1,4 +1,4 @@
-# docs/docker.md explains the services and the profiles.
+# docs/reference/docker.md explains the services and the profiles.
 
 x-logging: &logging
   driver: json-file

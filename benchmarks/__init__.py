@@ -1,1 +1,1 @@
-"""Benchmarks. `python -m benchmarks` runs them; docs/performance.md gives the method."""
+"""Benchmarks. `python -m benchmarks` runs them; docs/reference/performance.md gives the method."""

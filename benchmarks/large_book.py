@@ -113,7 +113,7 @@ def _turns_s(ours: InProcess, data: bytes) -> list[float]:
 
 def _snapshot_pause_ms(ours: InProcess) -> float:
     started = time.perf_counter()
-    collect = capture_state(ours.venue.engine)
+    collect = capture_state(ours.venue.machine)
     pause_ms = (time.perf_counter() - started) * 1000
     collect()
     return pause_ms

@@ -21,7 +21,7 @@ def recovery(flow: Flow, runs: int) -> None:
             replay.take(entry)
         elapsed_s = time.perf_counter() - started
         await store.close()
-        if replay.engine.exchange.request_count != len(flow.rows):
+        if replay.machine.exchange.request_count != len(flow.rows):
             raise SystemExit("the journal does not hold the flow")
         return elapsed_s
 

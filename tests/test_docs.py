@@ -12,7 +12,7 @@ from tests.support import ROOT
 from tradehall_server.testing import start_venue
 
 README = (ROOT / "README.md").read_text()
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -45,13 +45,13 @@ def test_the_readmes_make_targets_exist():
 
 
 def test_the_protocol_pages_example():
-    (example,) = blocks((ROOT / "docs" / "protocol.md").read_text(), "python")
+    (example,) = blocks((ROOT / "docs/reference/protocol.md").read_text(), "python")
     assert subprocess.run([sys.executable, "-c", example]).returncode == 0
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
-    assert page.name == "README.md" or f"docs/{page.name}" in README
+    assert page.name == "README.md" or str(page.relative_to(ROOT)) in README
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
         assert target.exists(), path

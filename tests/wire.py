@@ -18,10 +18,10 @@ from tradehall_protocol import (
 )
 from tradehall_server.core.rules import Rules
 from tradehall_server.engine.commands import Start
-from tradehall_server.engine.engine import Engine
 from tradehall_server.engine.outbox import Outbox
+from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.venue.config import VenueConfig
-from tradehall_server.venue.venue import Venue
+from tradehall_server.venue.sequencer import Sequencer
 
 
 def buy(order_id, quantity, price, listing=1, **codes):
@@ -87,7 +87,7 @@ class Wire(contextlib.AbstractContextManager):
 
 
 def open_venue(**rules):
-    venue = Venue(VenueConfig(Rules(**rules)), Engine(), None)
+    venue = Sequencer(VenueConfig(Rules(**rules)), StateMachine(), None)
     venue.execute(Start(venue.config.rules))
     return venue
 
@@ -99,7 +99,7 @@ class Desk:
         self.venue = venue
         self._byte_order = byte_order
         self._received = bytearray()
-        self.outbox = Outbox(venue.engine.mailroom, self._received.extend)
+        self.outbox = Outbox(venue.machine.pending_output, self._received.extend)
         self.outbox.little = byte_order == "little"
         self.outbox.knows_busts = True
         self.trader = venue.join()

@@ -1,4 +1,4 @@
-"""Trade on a Tradehall venue from Python. docs/sdk.md is the manual."""
+"""Trade on a Tradehall venue from Python. docs/reference/sdk.md is the manual."""
 
 from tradehall_client._blocking import BlockingClient, BlockingPipeline, connect_blocking
 from tradehall_client._book import Book, BookOrder, BookTrade, Depth, Level

@@ -144,7 +144,7 @@ def connect(
     max_in_flight: int = 4096,
     max_reports: int = 100_000,
 ) -> Connecting:
-    """Connect to a venue. docs/sdk.md describes each argument.
+    """Connect to a venue. docs/reference/sdk.md describes each argument.
 
     `address` is `host:port`. Give a primary and its standbys as a list or with commas between
     them, and put `+` between shards.

@@ -1,4 +1,4 @@
-"""Tradehall's wire formats, with no I/O. docs/protocol.md is the reference."""
+"""Tradehall's wire formats, with no I/O. docs/reference/protocol.md is the reference."""
 
 from tradehall_protocol._address import DEFAULT_PORT, parse_address
 from tradehall_protocol._codes import (

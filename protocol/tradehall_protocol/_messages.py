@@ -1,4 +1,4 @@
-"""Every message of the trading port, field by field. docs/protocol.md says what they mean."""
+"""Every message of the trading port, field by field. See docs/reference/protocol.md."""
 
 from tradehall_protocol._layout import (
     I64,

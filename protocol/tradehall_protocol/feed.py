@@ -1,4 +1,4 @@
-"""The market data feed's wire format, with no I/O. docs/feed.md is the reference.
+"""The market data feed's wire format, with no I/O. docs/reference/feed.md is the reference.
 
 A feed is a run of packed little-endian messages: a type byte, a six-byte symbol, then the rest.
 """

@@ -29,7 +29,7 @@ from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import Store
 from tradehall_server.logs import log_loop_error
 from tradehall_server.venue.config import VenueConfig
-from tradehall_server.venue.venue import Venue
+from tradehall_server.venue.sequencer import Sequencer
 
 if TYPE_CHECKING:
     from tradehall_server.web.site import Site
@@ -79,7 +79,7 @@ class Server:
                 raise UserError("--fix-port cannot go with --risk-only, which reports nothing")
             self._fix = import_extra("tradehall_server.gateway.fix.port", "fix", "--fix-port")
         # These run until the end, so one that finishes has failed.
-        self._duties: list[asyncio.Task[None]] = []
+        self._background_tasks: list[asyncio.Task[None]] = []
 
     async def run(self) -> None:
         """Serve until SIGINT, SIGTERM or `stopping`."""
@@ -96,10 +96,10 @@ class Server:
             await self._until_stopped(self._recover(recovered))
             if self.stopping.is_set():
                 return
-            venue = self._open_venue(recovered)
-            await self._listen(venue)
+            sequencer = self._open_sequencer(recovered)
+            await self._listen(sequencer)
             await self._until_stopped(self.stopping.wait())
-            await self._shut_down(venue)
+            await self._shut_down(sequencer)
 
     async def _open_site(self) -> None:
         """Ahead of recovery, so that /healthz can tell a starting server from a dead one."""
@@ -125,34 +125,36 @@ class Server:
                 if time.monotonic() > turn_ends_at:
                     await asyncio.sleep(0)  # for health checks and signals
                     turn_ends_at = time.monotonic() + _RECOVERY_TURN_S
-            log.info("recovered", batch=recovered.number, state_hash=state_hash(recovered.engine))
+            log.info("recovered", batch=recovered.number, state_hash=state_hash(recovered.machine))
 
-    def _open_venue(self, recovered: Replay) -> Venue:
+    def _open_sequencer(self, recovered: Replay) -> Sequencer:
         committer = None
         if self._store:
             committer = Committer(self._store, recovered, self._config.limits.snapshot_bytes)
-            self._begin_duty(committer.run())
-            self._begin_duty(self._store.guard())
-        venue = Venue(self._config, recovered.engine, committer)
-        self._fix_blotters = restore_blotters(venue)
-        venue.execute(Start(self._config.rules))
-        venue.exchange.request_count = 0
-        venue.exchange.refusals.clear()
-        return venue
+            self._run_in_background(committer.run())
+            self._run_in_background(self._store.guard())
+        sequencer = Sequencer(self._config, recovered.machine, committer)
+        self._fix_blotters = restore_blotters(sequencer)
+        sequencer.execute(Start(self._config.rules))
+        sequencer.exchange.request_count = 0
+        sequencer.exchange.refusals.clear()
+        return sequencer
 
-    async def _listen(self, venue: Venue) -> None:
+    async def _listen(self, sequencer: Sequencer) -> None:
         listeners = self._listeners
-        trading = TradingPort(venue, self._connections, listeners.answer_all)
+        trading = TradingPort(sequencer, self._connections, listeners.answer_all)
         await self._bind("trading", listeners.port, trading.accept)
         if listeners.feed_port is not None:
-            await self._bind("feed", listeners.feed_port, FeedPort(venue, self._connections).accept)
+            await self._bind(
+                "feed", listeners.feed_port, FeedPort(sequencer, self._connections).accept
+            )
         if listeners.fix_port is not None:
             comp_id = listeners.fix_comp_id
-            fix = self._fix.FixPort(venue, self._connections, comp_id, self._fix_blotters)
+            fix = self._fix.FixPort(sequencer, self._connections, comp_id, self._fix_blotters)
             await self._bind("fix", listeners.fix_port, fix.accept)
         if self._site:
-            self._site.attach(venue)
-        self._begin_duty(self._connections.sweep())
+            self._site.attach(sequencer)
+        self._run_in_background(self._connections.sweep())
         # What exists by now stays, so the collector need never look at it again.
         gc.freeze()
         _keep_freed_buffers()
@@ -175,7 +177,7 @@ class Server:
         self._sockets.append(socket)
         self.ports[name] = socket.sockets[0].getsockname()[1]
 
-    async def _shut_down(self, venue: Venue) -> None:
+    async def _shut_down(self, sequencer: Sequencer) -> None:
         for socket in self._sockets:
             socket.close()
         for connection in list(self._connections.open):
@@ -184,42 +186,46 @@ class Server:
             await self._site.close()
         try:
             async with asyncio.timeout(SHUTDOWN_GRACE_S):
-                await self._unless_a_duty_fails(self._drain(venue))
+                await self._unless_a_task_fails(self._drain(sequencer))
         except TimeoutError:
             log.warning("some output could not be delivered")
-        if venue.committer is None:
+        if sequencer.committer is None:
             log.info("stopped")
             return
-        await venue.committer.finish_snapshot()
-        log.info("stopped", batch=venue.committer.number, state_hash=state_hash(venue.engine))
+        await sequencer.committer.finish_snapshot()
+        log.info(
+            "stopped", batch=sequencer.committer.number, state_hash=state_hash(sequencer.machine)
+        )
 
-    async def _drain(self, venue: Venue) -> None:
-        await venue.durable()
+    async def _drain(self, sequencer: Sequencer) -> None:
+        await sequencer.durable()
         while any(connection.has_output() for connection in self._connections.open):
             await asyncio.sleep(0.01)
 
     async def _abandon(self) -> None:
         for socket in self._sockets:
             socket.close()
-        for duty in self._duties:
-            duty.cancel()
+        for task in self._background_tasks:
+            task.cancel()
         for connection in list(self._connections.open):
             connection.abort()
         if self._site:
             await self._site.close()
-        await asyncio.gather(*self._duties, return_exceptions=True)
+        await asyncio.gather(*self._background_tasks, return_exceptions=True)
 
-    def _begin_duty(self, work: Coroutine[Any, Any, None]) -> None:
-        self._duties.append(asyncio.create_task(work))
+    def _run_in_background(self, work: Coroutine[Any, Any, None]) -> None:
+        self._background_tasks.append(asyncio.create_task(work))
 
     async def _until_stopped(self, work: Awaitable[object]) -> None:
-        await self._unless_a_duty_fails(work, self.stopping.wait())
+        await self._unless_a_task_fails(work, self.stopping.wait())
 
-    async def _unless_a_duty_fails(self, *works: Awaitable[object]) -> None:
-        """Wait for the first of some works, or raise what ended a duty."""
+    async def _unless_a_task_fails(self, *works: Awaitable[object]) -> None:
+        """Wait for the first of some works, or raise what ended a background task."""
         tasks = [asyncio.ensure_future(work) for work in works]
         try:
-            done, _ = await asyncio.wait([*tasks, *self._duties], return_when="FIRST_COMPLETED")
+            done, _ = await asyncio.wait(
+                [*tasks, *self._background_tasks], return_when="FIRST_COMPLETED"
+            )
         finally:
             for task in tasks:
                 task.cancel()

@@ -50,7 +50,7 @@ def frames(data):
     venue.flush()
     numbers = [frame.sequence_number for frame in Decoder().feed(bytes(transport.written))]
     assert numbers == list(range(1, len(numbers) + 1))
-    state = dump_state(venue.engine)
+    state = dump_state(venue.machine)
     assert dump_state(load_state(state)) == state
 
 

@@ -14,7 +14,7 @@ from tradehall_protocol import Decoder, Fault, FrameError, Logon, NewOrder, Reas
 from tradehall_protocol._layout import LAYOUTS
 from tradehall_server.engine.requests import request_size
 
-PAGE = (ROOT / "docs" / "protocol.md").read_text()
+PAGE = (ROOT / "docs/reference/protocol.md").read_text()
 CODES = {"u8": "B", "char": "B", "u16": "H", "u32": "I", "u64": "Q", "i64": "q"}
 
 

@@ -1,1 +1,1 @@
-"""The terminal trader. docs/terminal.md is its manual."""
+"""The terminal trader. docs/reference/terminal.md is its manual."""

@@ -1,4 +1,4 @@
-"""Market makers and takers that keep a venue busy. docs/bots.md describes them."""
+"""Market makers and takers that keep a venue busy. docs/reference/bots.md describes them."""
 
 from tradehall_client.bots._run import run_bots
 

@@ -1,1 +1,1 @@
-"""What `tradehall load` runs. It is no part of the SDK's API; docs/load.md has the command."""
+"""What `tradehall load` runs; see docs/reference/load.md. It is no part of the SDK's API."""

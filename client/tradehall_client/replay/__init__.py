@@ -1,1 +1,1 @@
-"""What `tradehall replay` runs. It is no part of the SDK's API; docs/replay.md has the command."""
+"""What `tradehall replay` runs; see docs/reference/replay.md. It is no part of the SDK's API."""

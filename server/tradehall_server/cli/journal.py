@@ -38,13 +38,13 @@ def run(arguments: argparse.Namespace) -> int:
 def _verify(store: Store) -> None:
     audit = Audit()
     asyncio.run(audit.run(store))
-    matcher = audit.engine.exchange.matcher
+    matcher = audit.machine.exchange.matcher
     print(f"The journal is sound, from batch {audit.first_batch} to batch {audit.number}.")
     print(f"commands     {audit.commands}")
     print(f"snapshots    {audit.snapshots}")
     print(f"open orders  {matcher.open_orders}")
     print(f"last trade   {matcher.trades.last_id}")
-    print(f"state hash   {state_hash(audit.engine)}")
+    print(f"state hash   {state_hash(audit.machine)}")
 
 
 def _export(store: Store, folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""The risk stage: what a trader may ask for. docs/risk.md gives the formulas."""
+"""The risk stage: what a trader may ask for. docs/reference/risk.md gives the formulas."""
 
 from typing import Final, final
 

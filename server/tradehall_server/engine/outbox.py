@@ -28,7 +28,7 @@ SPARE_BUFFER_BYTES: Final = 512 * 1024
 
 
 @final
-class Mailroom:
+class PendingOutput:
     """The outboxes that hold something, so that a flush visits those alone."""
 
     def __init__(self, matcher: Matcher) -> None:
@@ -48,7 +48,7 @@ class Mailroom:
 
 @final
 class Outbox(Reports):
-    def __init__(self, mailroom: Mailroom, deliver: Callable[[bytes], None]) -> None:
+    def __init__(self, pending_output: PendingOutput, deliver: Callable[[bytes], None]) -> None:
         self.deliver = deliver
         self.little = False
         self.version: i64 = 1
@@ -56,13 +56,13 @@ class Outbox(Reports):
         self.frame_count: i64 = 0
         self.touched = False
         self.out = BytesWriter()
-        self._mailroom = mailroom
+        self._pending_output = pending_output
 
     def take(self) -> bytes:
         data = self.out.getvalue()
-        if self._mailroom.spare is None and len(data) <= SPARE_BUFFER_BYTES:
+        if self._pending_output.spare is None and len(data) <= SPARE_BUFFER_BYTES:
             self.out.truncate(0)
-            self._mailroom.spare = self.out
+            self._pending_output.spare = self.out
         self.out = BytesWriter()
         return data
 
@@ -73,7 +73,7 @@ class Outbox(Reports):
             message,
             byte_order="little" if self.little else "big",
             sequence_number=self.frame_count,
-            timestamp_ns=self._mailroom.clock.now_ns,
+            timestamp_ns=self._pending_output.clock.now_ns,
             version=self.version,
         )
         self.send_bytes(frame)
@@ -84,7 +84,7 @@ class Outbox(Reports):
 
     def begin(self, kind: i64, size: i64) -> BytesWriter:
         """Write a header and a type. The caller adds the fields."""
-        return self._begin_at(self._mailroom.clock.now_ns, kind, size)
+        return self._begin_at(self._pending_output.clock.now_ns, kind, size)
 
     def respond(self, request_id: u64, reason: i64) -> None:
         out = self.begin(ORDER_RESPONSE, ORDER_RESPONSE_SIZE)
@@ -148,8 +148,8 @@ class Outbox(Reports):
     def _touch(self) -> None:
         if not self.touched:
             self.touched = True
-            self._mailroom.touched.append(self)
-            spare = self._mailroom.spare
+            self._pending_output.touched.append(self)
+            spare = self._pending_output.spare
             if spare is not None:
                 self.out = spare
-                self._mailroom.spare = None
+                self._pending_output.spare = None

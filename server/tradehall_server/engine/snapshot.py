@@ -1,4 +1,4 @@
-"""An engine's state as bytes, and back. Equal states give equal bytes.
+"""A state machine's state as bytes, and back. Equal states give equal bytes.
 
 The bytes are sections, each led by its u64 size: a JSON outline of everything small, the orders,
 the trades, the chunks of each account's stream, and the value of each note.
@@ -17,7 +17,7 @@ from tradehall_server.core.book import Book
 from tradehall_server.core.rules import Instrument, Limits, Rules
 from tradehall_server.core.trader import Position, Trader
 from tradehall_server.engine import tables
-from tradehall_server.engine.engine import Engine
+from tradehall_server.engine.state_machine import StateMachine
 
 STATE_VERSION = 1
 _SIZE = struct.Struct("<Q")
@@ -25,8 +25,8 @@ _BOOK_FIELDS = ("listed", "halted", "last_price", "trade_count", "volume")
 _TRADER_FIELDS = ("blocked", "rate_window", "rate_count")
 
 
-def dump_state(engine: Engine) -> bytes:
-    exchange = engine.exchange
+def dump_state(machine: StateMachine) -> bytes:
+    exchange = machine.exchange
     outline = {
         "version": STATE_VERSION,
         "rules": asdict(exchange.rules),
@@ -34,26 +34,26 @@ def dump_state(engine: Engine) -> bytes:
         "last_exchange_id": exchange.last_exchange_id,
         "last_trade_id": exchange.matcher.trades.last_id,
         "books": [_outline_book(book) for book in exchange.books.values()],
-        "traders": [_outline_trader(engine, trader) for trader in exchange.traders.values()],
-        "notes": list(engine.notes),
+        "traders": [_outline_trader(machine, trader) for trader in exchange.traders.values()],
+        "notes": list(machine.notes),
     }
     orders = io.BytesIO()
     for piece in tables.pack_orders(exchange):
         orders.write(piece)  # a loop in Python, which gives the lease's thread its turns
     sections = [json.dumps(outline).encode(), orders.getvalue(), tables.pack_trades(exchange)]
-    for stream in engine.streams.values():
+    for stream in machine.streams.values():
         sections += [*stream.chunks, stream.log.out.getvalue()]
-    sections += engine.notes.values()
+    sections += machine.notes.values()
     return b"".join(part for section in sections for part in (_SIZE.pack(len(section)), section))
 
 
-def load_state(state: bytes) -> Engine:
+def load_state(state: bytes) -> StateMachine:
     sections = _sections(state)
     outline = json.loads(next(sections))
     if outline["version"] != STATE_VERSION:
         raise ValueError(f"it is of version {outline['version']}, and needs a newer Tradehall")
-    engine = Engine()
-    exchange = engine.exchange
+    machine = StateMachine()
+    exchange = machine.exchange
     exchange.last_trader_id = outline["last_trader_id"]
     exchange.last_exchange_id = outline["last_exchange_id"]
     exchange.matcher.trades.last_id = outline["last_trade_id"]
@@ -65,15 +65,15 @@ def load_state(state: bytes) -> Engine:
         exchange.books[book.listing_id] = book
     orders, trades = next(sections), next(sections)
     for plain in outline["traders"]:
-        _load_trader(engine, plain, sections)
+        _load_trader(machine, plain, sections)
     tables.unpack_orders(exchange, orders)
     tables.unpack_trades(exchange, trades)
-    engine.notes.update(zip(outline["notes"], sections, strict=True))
-    return engine
+    machine.notes.update(zip(outline["notes"], sections, strict=True))
+    return machine
 
 
-def state_hash(engine: Engine) -> str:
-    return hashlib.sha256(dump_state(engine)).hexdigest()[:32]
+def state_hash(machine: StateMachine) -> str:
+    return hashlib.sha256(dump_state(machine)).hexdigest()[:32]
 
 
 def _outline_book(book: Book) -> dict[str, Any]:
@@ -81,7 +81,7 @@ def _outline_book(book: Book) -> dict[str, Any]:
     return {"instrument": asdict(book.instrument), **fields}
 
 
-def _outline_trader(engine: Engine, trader: Trader) -> dict[str, Any]:
+def _outline_trader(machine: StateMachine, trader: Trader) -> dict[str, Any]:
     outline = {
         "id": trader.trader_id,
         "name": trader.name,
@@ -89,7 +89,7 @@ def _outline_trader(engine: Engine, trader: Trader) -> dict[str, Any]:
         "nets": [(listing_id, position.net) for listing_id, position in trader.positions.items()],
         **{name: getattr(trader, name) for name in _TRADER_FIELDS},
     }
-    if stream := engine.streams.get(trader.trader_id):
+    if stream := machine.streams.get(trader.trader_id):
         outline["stream"] = {
             "session_id": stream.session_id,
             "session_start": stream.session_start,
@@ -100,8 +100,8 @@ def _outline_trader(engine: Engine, trader: Trader) -> dict[str, Any]:
     return outline
 
 
-def _load_trader(engine: Engine, plain: dict[str, Any], sections: Iterator[bytes]) -> None:
-    exchange = engine.exchange
+def _load_trader(machine: StateMachine, plain: dict[str, Any], sections: Iterator[bytes]) -> None:
+    exchange = machine.exchange
     trader = Trader(plain["id"], plain["name"], Limits(**plain["limits"]))
     exchange.traders[trader.trader_id] = trader
     for name in _TRADER_FIELDS:
@@ -112,7 +112,7 @@ def _load_trader(engine: Engine, plain: dict[str, Any], sections: Iterator[bytes
         exchange.keep(position)
     if trader.name:
         exchange.accounts[trader.name] = trader
-        stream, kept = engine.open_stream(trader), plain["stream"]
+        stream, kept = machine.open_stream(trader), plain["stream"]
         stream.session_id = kept["session_id"]
         stream.session_start = kept["session_start"]
         stream.requests_done = kept["requests_done"]

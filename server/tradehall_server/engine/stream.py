@@ -7,7 +7,7 @@ from mypy_extensions import i64, u64
 from tradehall_protocol import LogonAccepted, Resume
 from tradehall_protocol._fields import read_u16
 from tradehall_server.core.events import Reports
-from tradehall_server.engine.outbox import Mailroom, Outbox
+from tradehall_server.engine.outbox import Outbox, PendingOutput
 
 # Part of the snapshot format.
 FRAMES_PER_CHUNK: Final = 1024
@@ -17,13 +17,13 @@ FRAMES_PER_CHUNK: Final = 1024
 class Stream(Reports):
     """Frames are kept little-endian, in full chunks and then one that is still being written."""
 
-    def __init__(self, mailroom: Mailroom, retained: i64) -> None:
+    def __init__(self, pending_output: PendingOutput, retained: i64) -> None:
         self.retained = retained
         self.session_id: u64 = 0
         self.session_start: i64 = 1  # the number of the session's first message
         self.requests_done: i64 = 0
         self.chunks: list[bytes] = []
-        self.log = Outbox(mailroom, self.chunks.append)
+        self.log = Outbox(pending_output, self.chunks.append)
         self.log.little = True
         self.log.knows_busts = True
         self.log.touched = True  # so that no flush ever takes it

@@ -1,4 +1,4 @@
-"""A journal's trades and order events as CSV. docs/journal.md lists the columns."""
+"""A journal's trades and order events as CSV. docs/reference/journal.md lists the columns."""
 
 import csv
 from datetime import UTC, datetime
@@ -64,11 +64,11 @@ class Export(Watcher):
         self._trades.writerow(row)
 
     def _name(self, trader_id: int) -> str:
-        trader = self.audit.engine.exchange.traders.get(trader_id)
+        trader = self.audit.machine.exchange.traders.get(trader_id)
         return trader.name if trader and trader.name else f"anonymous {trader_id}"
 
     def _time(self) -> str:
-        return _format_time(self.audit.engine.exchange.matcher.now_ns)
+        return _format_time(self.audit.machine.exchange.matcher.now_ns)
 
 
 class _OrderRows(Reports):

@@ -1,4 +1,4 @@
-"""The one reader of tables as people save them. docs/files.md says what it accepts.
+"""The one reader of tables as people save them. docs/reference/files.md says what it accepts.
 
     LAYOUT = (Column("side"), Column("quantity", ("qty", "size")), Column("price"))
 

@@ -34,8 +34,8 @@ from tradehall_server.engine.outbox import Outbox
 from tradehall_server.engine.requests import request_size
 from tradehall_server.engine.rows import send_rows
 from tradehall_server.gateway.connection import TURN_BYTES, Connection, Connections
+from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import LogonError
-from tradehall_server.venue.venue import Venue
 
 log = structlog.get_logger()
 
@@ -49,8 +49,8 @@ _SESSION_FRAMES_PER_TURN = 64
 class TradingPort:
     """What the port's connections share."""
 
-    def __init__(self, venue: Venue, connections: Connections, answer_all: bool) -> None:
-        self.venue = venue
+    def __init__(self, sequencer: Sequencer, connections: Connections, answer_all: bool) -> None:
+        self.sequencer = sequencer
         self.connections = connections
         self.answer_all = answer_all
         self.logged_on: dict[str, BinaryConnection] = {}
@@ -63,9 +63,9 @@ class BinaryConnection(Connection):
     kind = "trading"
 
     def __init__(self, port: TradingPort) -> None:
-        super().__init__(port.venue, port.connections)
+        super().__init__(port.sequencer, port.connections)
         self._port = port
-        self._outbox = Outbox(port.venue.engine.mailroom, self.write)
+        self._outbox = Outbox(port.sequencer.machine.pending_output, self.write)
         self._requester: Reports = self._outbox
         self._trader: Trader | None = None
         self._answer_all = port.answer_all
@@ -79,7 +79,7 @@ class BinaryConnection(Connection):
         self._was_asked_this_turn = False
         for _ in range(_SESSION_FRAMES_PER_TURN):
             if self._trader is not None:
-                offset = self.venue.run_requests(
+                offset = self.sequencer.run_requests(
                     self._trader,
                     self._requester,
                     data,
@@ -89,7 +89,7 @@ class BinaryConnection(Connection):
                     outbox.version,
                     self._answer_all,
                 )
-                if self.venue.exchange.effort.is_spent():
+                if self.sequencer.exchange.effort.is_spent():
                     break
             if len(data) - offset < PREFIX_SIZE:
                 return offset
@@ -111,19 +111,19 @@ class BinaryConnection(Connection):
         self._outbox.send(ProtocolError(fault, text))
 
     def tick(self, now: float) -> None:
-        if self._trader is None and self.venue.config.require_logon:
+        if self._trader is None and self.sequencer.config.require_logon:
             self.check_logon_deadline(now)
         elif 0 < MISSED_HEARTBEATS * self._heartbeat_ms < (now - self.heard_at) * 1000:
             self.fail(Fault.TIMED_OUT, f"{MISSED_HEARTBEATS} heartbeats were missed")
 
     def left(self) -> None:
-        self.venue.depth.forget(self._outbox)
+        self.sequencer.depth.forget(self._outbox)
         if self._trader is None:
             return
         if self._trader.name:
-            self.venue.stream_of(self._trader).disconnect()
+            self.sequencer.stream_of(self._trader).disconnect()
             del self._port.logged_on[self._trader.name]
-        self.venue.leave(self._trader)
+        self.sequencer.leave(self._trader)
 
     def _consume_other_frame(self, data: bytes, offset: int) -> int | None:
         """Deal with the frame at which the hot loop stopped. None if it is not all here yet."""
@@ -135,7 +135,11 @@ class BinaryConnection(Connection):
         end = offset + HEADER_SIZE + self._trusted_size(prefix)
         if end > len(data):
             return None
-        if self._trader is None and self.venue.config.require_logon and prefix.type != Logon.TYPE:
+        if (
+            self._trader is None
+            and self.sequencer.config.require_logon
+            and prefix.type != Logon.TYPE
+        ):
             raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts: log on first")
         self._outbox.knows_busts |= prefix.type >= _FIRST_EXTENDED_TYPE
         if prefix.type in _SESSION_TYPES:
@@ -166,7 +170,7 @@ class BinaryConnection(Connection):
                 self._outbox.send(message)
             case Query(request_id, subject):
                 reason = send_rows(
-                    self.venue.exchange, self._ensure_trader(), subject, self._outbox
+                    self.sequencer.exchange, self._ensure_trader(), subject, self._outbox
                 )
                 self._outbox.send(Done(request_id, reason))
                 # The answer may have been long. Positions are few, and share their turn with the
@@ -174,7 +178,7 @@ class BinaryConnection(Connection):
                 self.has_more = subject != Subject.POSITIONS or self._was_asked_this_turn
                 self._was_asked_this_turn = True
             case Subscribe(request_id, listing_id, detail):
-                reason = self.venue.depth.subscribe(self._outbox, listing_id, detail)
+                reason = self.sequencer.depth.subscribe(self._outbox, listing_id, detail)
                 self._outbox.send(Done(request_id, reason))
                 self.has_more = True
 
@@ -183,13 +187,13 @@ class BinaryConnection(Connection):
             raise LogonError(Fault.LOGON_NOT_FIRST, "a Logon must be a connection's first frame")
         self._answer_all = True
         if logon.name:
-            self.venue.doorkeeper.admit(logon.name, logon.token, self.host)
+            self.sequencer.authenticator.admit(logon.name, logon.token, self.host)
             self._attach_account(logon)
-        elif self.venue.config.require_logon:
+        elif self.sequencer.config.require_logon:
             raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts")
         else:
             self._outbox.send(LogonAccepted(1, 0, Resume.NOT_ASKED, self._risk_only()))
-        self.venue.when_durable(lambda: self._expect_heartbeats(logon.heartbeat_ms))
+        self.sequencer.when_durable(lambda: self._expect_heartbeats(logon.heartbeat_ms))
 
     def _expect_heartbeats(self, interval_ms: int) -> None:
         """Only from when the logon is answered, which a stalled journal can delay."""
@@ -200,22 +204,22 @@ class BinaryConnection(Connection):
         if earlier := self._port.logged_on.get(logon.name):
             earlier.fail(Fault.SUPERSEDED, "the account has logged on elsewhere")
         self._port.logged_on[logon.name] = self
-        self._trader = account = self.venue.exchange.accounts[logon.name]
-        self._requester = stream = self.venue.stream_of(account)
+        self._trader = account = self.sequencer.exchange.accounts[logon.name]
+        self._requester = stream = self.sequencer.stream_of(account)
         resume = stream.judge_resume(logon.session_id, logon.resume_from)
         if resume in (Resume.NOT_ASKED, Resume.OTHER_SESSION):
-            self.venue.execute(BeginSession(account.trader_id, logon.session_id))
+            self.sequencer.execute(BeginSession(account.trader_id, logon.session_id))
         stream.connect(self._outbox, resume, logon.resume_from, self._risk_only())
         log.info("logged on", peer=self.peer, account=account.name, resume=resume.name)
 
     def _ensure_trader(self) -> Trader:
         if self._trader is None:
-            self._trader = self.venue.join()
+            self._trader = self.sequencer.join()
             self._trader.reports = self._outbox
         return self._trader
 
     def _risk_only(self) -> bool:
-        return self.venue.exchange.rules.risk_only
+        return self.sequencer.exchange.rules.risk_only
 
     def _set_clock(self) -> None:
-        self.venue.exchange.matcher.now_ns = time.time_ns()
+        self.sequencer.exchange.matcher.now_ns = time.time_ns()

@@ -1,4 +1,4 @@
-"""What every connection shares: fair turns, the commit gate, back-pressure and deadlines.
+"""What every connection shares: fair turns, held output, back-pressure and deadlines.
 
 Input. A subclass's `consume` handles up to a turn's worth. If more is waiting, reading stops and
 the rest follows after every other connection has had its turn.
@@ -22,7 +22,7 @@ from typing import cast
 import structlog
 
 from tradehall_protocol import Fault
-from tradehall_server.venue.venue import Venue
+from tradehall_server.venue.sequencer import Sequencer
 
 log = structlog.get_logger()
 
@@ -53,9 +53,9 @@ class Connections:
 class Connection(asyncio.Protocol):
     kind = "connection"  # for the log and the metrics
 
-    def __init__(self, venue: Venue, connections: Connections) -> None:
-        self.venue = venue
-        self.limits = venue.config.limits
+    def __init__(self, sequencer: Sequencer, connections: Connections) -> None:
+        self.sequencer = sequencer
+        self.limits = sequencer.config.limits
         self.host = ""
         self.peer = ""
         self.closing = False
@@ -63,7 +63,7 @@ class Connection(asyncio.Protocol):
         self.has_more = False
         self.opened_at = self.heard_at = time.monotonic()
         self._connections = connections
-        self._gate = venue.committer
+        self._committer = sequencer.committer
         self._unread = b""
         self._frame_began_at = 0.0
         self._reading = True
@@ -94,11 +94,11 @@ class Connection(asyncio.Protocol):
         """Called once, when nothing more will be consumed."""
 
     def write(self, data: bytes) -> None:
-        if self._gate is None:
+        if self._committer is None:
             self._send(data)
         else:
             self._held_bytes += len(data)
-            self._gate.when_durable(partial(self._release, data))
+            self._committer.when_durable(partial(self._release, data))
 
     def fail(self, fault: Fault, text: str) -> None:
         if not self.closing:
@@ -113,7 +113,7 @@ class Connection(asyncio.Protocol):
     def close(self) -> None:
         """End the session now, and the socket once its output has gone."""
         if self._end_session():
-            self.venue.when_durable(self._shut_down)
+            self.sequencer.when_durable(self._shut_down)
 
     def drop(self, cause: str) -> None:
         """Cut the peer off. The session ends from the event loop, never inside a request."""
@@ -135,7 +135,9 @@ class Connection(asyncio.Protocol):
         self.peer = f"{self.host}:{port}"
         self._transport.set_write_buffer_limits(high=self.limits.max_output_bytes // 16)
         if len(self._connections.open) >= self._connections.most:
-            self._gate = None  # the refusal depends on no command, and must leave before the close
+            self._committer = (
+                None  # the refusal depends on no command, and must leave before the close
+            )
             self.fail(Fault.TOO_MANY_CONNECTIONS, f"the limit is {self._connections.most}")
             self._transport.close()
             return
@@ -198,10 +200,10 @@ class Connection(asyncio.Protocol):
         self.has_more = False
         used = self.consume(self._unread)
         self._unread = self._unread[used:]
-        self.venue.flush()
+        self.sequencer.flush()
         if used:
             self._frame_began_at = self.heard_at
-        committer = self.venue.committer
+        committer = self.sequencer.committer
         if committer and (committer.congested or self._held_bytes > MAX_HELD_BYTES):
             self._schedule_turn(self._after_commit)
         elif self.has_more:
@@ -212,7 +214,7 @@ class Connection(asyncio.Protocol):
             self._set_reading(True)
 
     def _after_commit(self, callback: Callable[[], None]) -> None:
-        self.venue.when_durable(partial(asyncio.get_running_loop().call_soon, callback))
+        self.sequencer.when_durable(partial(asyncio.get_running_loop().call_soon, callback))
 
     def _schedule_turn(self, schedule: Callable[[Callable[[], None]], object]) -> None:
         self._set_reading(False)
@@ -274,9 +276,9 @@ class Connection(asyncio.Protocol):
             return False
         self.closing = True
         self._unread = b""
-        self.venue.flush()
+        self.sequencer.flush()
         self.left()
-        self.venue.flush()
+        self.sequencer.flush()
         return True
 
     def _shut_down(self) -> None:

@@ -3,30 +3,30 @@
 from tradehall_server.engine.outbox import Outbox
 from tradehall_server.engine.ticker import Ticker
 from tradehall_server.gateway.connection import Connection, Connections
-from tradehall_server.venue.venue import Venue
+from tradehall_server.venue.sequencer import Sequencer
 
 
 class FeedPort:
-    def __init__(self, venue: Venue, connections: Connections) -> None:
-        self.venue = venue
+    def __init__(self, sequencer: Sequencer, connections: Connections) -> None:
+        self.sequencer = sequencer
         self.connections = connections
         self._subscribers: list[FeedConnection] = []
-        self._ticker = Ticker(Outbox(venue.engine.mailroom, self._broadcast))
+        self._ticker = Ticker(Outbox(sequencer.machine.pending_output, self._broadcast))
 
     def accept(self) -> "FeedConnection":
         return FeedConnection(self)
 
     def add(self, subscriber: "FeedConnection") -> None:
         if not self._subscribers:
-            self.venue.exchange.matcher.watchers.append(self._ticker)
+            self.sequencer.exchange.matcher.watchers.append(self._ticker)
         self._subscribers.append(subscriber)
-        subscriber.write(self._ticker.current_quotes(list(self.venue.exchange.books.values())))
+        subscriber.write(self._ticker.current_quotes(list(self.sequencer.exchange.books.values())))
 
     def remove(self, subscriber: "FeedConnection") -> None:
         if subscriber in self._subscribers:
             self._subscribers.remove(subscriber)
             if not self._subscribers:
-                self.venue.exchange.matcher.watchers.remove(self._ticker)
+                self.sequencer.exchange.matcher.watchers.remove(self._ticker)
 
     def _broadcast(self, data: bytes) -> None:
         for subscriber in self._subscribers:
@@ -37,7 +37,7 @@ class FeedConnection(Connection):
     kind = "feed"
 
     def __init__(self, port: FeedPort) -> None:
-        super().__init__(port.venue, port.connections)
+        super().__init__(port.sequencer, port.connections)
         self._port = port
 
     def opened(self) -> None:

@@ -43,7 +43,7 @@ class Audit(Replay):
             self._observe_newcomers()
             return
         stored = load_state(snapshot.state)
-        agree = snapshot.number == self.number and state_hash(stored) == state_hash(self.engine)
+        agree = snapshot.number == self.number and state_hash(stored) == state_hash(self.machine)
         stored.exchange.close()
         if not agree:
             raise JournalError(f"snapshot {snapshot.number} differs from what its commands give")
@@ -51,21 +51,21 @@ class Audit(Replay):
     def apply(self, commands: Iterable[tuple[Command, int]]) -> None:
         for command, time_ns in commands:
             self.commands += 1
-            self.engine.apply(command, time_ns)
+            self.machine.apply(command, time_ns)
             if isinstance(command, Start | Join):
                 self._observe_newcomers()
 
     def _observe_newcomers(self) -> None:
         if self._observers is None:
             return
-        exchange = self.engine.exchange
+        exchange = self.machine.exchange
         exchange.matcher.watchers[:] = [self._observers.market]
         for trader in reversed(exchange.traders.values()):
             if trader.trader_id <= self._last_observed_id:
                 break
             reports = self._observers.reports_of(trader)
             if trader.name:
-                self.engine.streams[trader.trader_id].listeners.append(reports)
+                self.machine.streams[trader.trader_id].listeners.append(reports)
             else:
                 trader.reports = reports
         self._last_observed_id = exchange.last_trader_id

@@ -10,11 +10,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import NoReturn
 
-from tradehall_server.engine.engine import Engine
 from tradehall_server.engine.snapshot import dump_state
+from tradehall_server.engine.state_machine import StateMachine
 
 
-def capture_state(engine: Engine) -> Callable[[], bytes]:
+def capture_state(machine: StateMachine) -> Callable[[], bytes]:
     """The state as it is now. What is returned blocks until the bytes are ready: call it once.
 
     Either step may raise OSError.
@@ -26,7 +26,7 @@ def capture_state(engine: Engine) -> Callable[[], bytes]:
             warnings.simplefilter("ignore", DeprecationWarning)
             child = os.fork()
         if child == 0:
-            _encode_and_exit(engine, writing)
+            _encode_and_exit(machine, writing)
     except OSError:
         os.close(reading)
         raise
@@ -35,14 +35,14 @@ def capture_state(engine: Engine) -> Callable[[], bytes]:
     return partial(_collect, child, reading)
 
 
-def _encode_and_exit(engine: Engine, pipe: int) -> NoReturn:
+def _encode_and_exit(machine: StateMachine, pipe: int) -> NoReturn:
     status = 1
     try:
         # Otherwise the ports and the journal's lock could outlive a server that is killed.
         os.closerange(0, pipe)
         os.closerange(pipe + 1, os.sysconf("SC_OPEN_MAX"))
         with os.fdopen(pipe, "wb") as out:
-            out.write(dump_state(engine))
+            out.write(dump_state(machine))
         status = 0
     finally:
         os._exit(status)

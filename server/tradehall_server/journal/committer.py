@@ -28,7 +28,7 @@ class Committer:
         self.congested = False
         self.on_commit: Callable[[float], None] | None = None  # given the seconds that it took
         self._store = store
-        self._engine = recovered.engine
+        self._machine = recovered.machine
         self._pending: list[bytes] = []
         self._pending_bytes = 0
         self._has_work = asyncio.Event()
@@ -84,7 +84,7 @@ class Committer:
             return None
         self._bytes_since_snapshot = 0
         try:
-            return capture_state(self._engine)
+            return capture_state(self._machine)
         except OSError as error:
             log.warning("snapshot failed", cause=str(error))
             return None

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 from tradehall_server.core.control import RefusedError
 from tradehall_server.engine.commands import Command, decode_batch
-from tradehall_server.engine.engine import Engine
 from tradehall_server.engine.snapshot import load_state
+from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.journal.store import Batch, JournalError, Snapshot
 
 # What bytes that pass their checksum but were not written by this program can cause.
@@ -23,7 +23,7 @@ _UNREADABLE = (
 
 class Replay:
     def __init__(self) -> None:
-        self.engine = Engine()
+        self.machine = StateMachine()
         self.number = 0  # of the last batch that the engine reflects
         self.bytes_since_snapshot = 0
 
@@ -42,10 +42,10 @@ class Replay:
         self.number = entry.number
 
     def load(self, snapshot: Snapshot) -> None:
-        self.engine.exchange.close()
-        self.engine = load_state(snapshot.state)
+        self.machine.exchange.close()
+        self.machine = load_state(snapshot.state)
         self.bytes_since_snapshot = 0
 
     def apply(self, commands: Iterable[tuple[Command, int]]) -> None:
         for command, time_ns in commands:
-            self.engine.apply(command, time_ns)
+            self.machine.apply(command, time_ns)

@@ -1,4 +1,4 @@
-"""Reads a venue file. docs/venue.md describes its keys."""
+"""Reads a venue file. docs/reference/venue.md describes its keys."""
 
 import codecs
 import re

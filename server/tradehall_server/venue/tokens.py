@@ -29,7 +29,7 @@ def hash_token(token: str) -> str:
     return "sha256:" + hashlib.sha256(token.encode(errors="replace")).hexdigest()
 
 
-class Doorkeeper:
+class Authenticator:
     """Failures count by name and address, so that a stranger cannot lock an account's owner out."""
 
     def __init__(self, token_hashes: Mapping[str, str]) -> None:

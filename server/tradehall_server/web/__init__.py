@@ -1,1 +1,1 @@
-"""The HTTP listener: the console, the operator's API, health and metrics. See docs/web.md."""
+"""The HTTP port: console, operator API, health and metrics. See docs/reference/web.md."""

@@ -16,8 +16,8 @@ from aiohttp import WSCloseCode, WSMessage, WSMsgType, web
 from tradehall_protocol import Fault
 from tradehall_server.core.trader import Trader
 from tradehall_server.errors import UserError
+from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import LogonError
-from tradehall_server.venue.venue import Venue
 from tradehall_server.web.desk import ORDER_KEYS, Desk
 from tradehall_server.web.fields import MAX_MESSAGE_BYTES, Fields, parse_object
 from tradehall_server.web.pacer import Pacer
@@ -36,8 +36,8 @@ _CLOSE_S = 1.0
 
 
 class Consoles:
-    def __init__(self, venue: Venue) -> None:
-        self.venue = venue
+    def __init__(self, sequencer: Sequencer) -> None:
+        self.sequencer = sequencer
         self.pacer = Pacer()
         self._sockets: set[web.WebSocketResponse] = set()
 
@@ -68,11 +68,11 @@ class Consoles:
             fault = error.fault.name.lower()
             await socket.send_json({"type": "refused", "fault": fault, "error": str(error)})
             return
-        with contextlib.closing(Desk(self.venue, account)) as desk:
+        with contextlib.closing(Desk(self.sequencer, account)) as desk:
             await _Console(self, socket, desk).run()
 
     async def _log_on(self, socket: web.WebSocketResponse, host: str) -> Trader | None:
-        timeout_ms = self.venue.config.limits.logon_timeout_ms
+        timeout_ms = self.sequencer.config.limits.logon_timeout_ms
         try:
             async with asyncio.timeout(timeout_ms / 1000):
                 name, token = _credentials(await socket.receive())
@@ -81,10 +81,10 @@ class Consoles:
         except UserError as error:
             raise LogonError(Fault.LOGON_REFUSED, str(error)) from None
         if name:
-            self.venue.doorkeeper.admit(name, token, host)
+            self.sequencer.authenticator.admit(name, token, host)
             log.info("logged on", kind="console", peer=host, account=name)
-            return self.venue.exchange.accounts[name]
-        if self.venue.config.require_logon:
+            return self.sequencer.exchange.accounts[name]
+        if self.sequencer.config.require_logon:
             raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts")
         return None
 
@@ -92,10 +92,10 @@ class Consoles:
 class _Console:
     def __init__(self, consoles: Consoles, socket: web.WebSocketResponse, desk: Desk) -> None:
         self._pacer = consoles.pacer
-        self._venue = consoles.venue
+        self._sequencer = consoles.sequencer
         self._socket = socket
         self._desk = desk
-        self._screen = Screen(self._venue.exchange)
+        self._screen = Screen(self._sequencer.exchange)
         self._shown: Json = {}
         self._actions: dict[str, tuple[Collection[str], Callable[[Fields], Json | None]]] = {
             "watch": (WATCH_KEYS, self._screen.watch),
@@ -105,7 +105,7 @@ class _Console:
         }
 
     async def run(self) -> None:
-        await self._tell({"type": "welcome", "risk_only": self._venue.exchange.rules.risk_only})
+        await self._tell({"type": "welcome", "risk_only": self._sequencer.exchange.rules.risk_only})
         tasks = [asyncio.create_task(work()) for work in (self._answer, self._update, self._beat)]
         try:
             done, _ = await asyncio.wait(tasks, return_when="FIRST_COMPLETED")
@@ -154,7 +154,7 @@ class _Console:
         return changed | self._screen.news() | self._desk.news()
 
     async def _tell(self, message: Json) -> None:
-        await self._venue.durable()
+        await self._sequencer.durable()
         await self._socket.send_str(json.dumps(message, separators=(",", ":")))
 
 

@@ -22,7 +22,7 @@ from tradehall_server.core.events import Reports
 from tradehall_server.core.order_ids import FIRST_WEB_ORDER_ID
 from tradehall_server.core.trader import Trader
 from tradehall_server.errors import UserError
-from tradehall_server.venue.venue import Venue
+from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.web.fields import Fields
 from tradehall_server.web.views import (
     NS_PER_MS,
@@ -40,20 +40,20 @@ ORDER_KEYS = ("listing_id", "side", "quantity", "price", "order_type", "time_in_
 class Desk(Reports):
     """With no account it is an anonymous trader, who joins the venue at the first request."""
 
-    def __init__(self, venue: Venue, account: Trader | None) -> None:
-        self._venue = venue
-        self._exchange = venue.exchange
+    def __init__(self, sequencer: Sequencer, account: Trader | None) -> None:
+        self._sequencer = sequencer
+        self._exchange = sequencer.exchange
         self._trader = account
         self._reports: deque[tuple[int, ...]] = deque(maxlen=MAX_ROWS)
         if account:
-            venue.stream_of(account).listeners.append(self)
+            sequencer.stream_of(account).listeners.append(self)
 
     def close(self) -> None:
         if self._trader and self._trader.name:
             # Not `leave`: a look at an account must not set off its cancel-on-disconnect.
-            self._venue.stream_of(self._trader).listeners.remove(self)
+            self._sequencer.stream_of(self._trader).listeners.remove(self)
         elif self._trader:
-            self._venue.leave(self._trader)
+            self._sequencer.leave(self._trader)
 
     def enter(self, fields: Fields) -> Json:
         order_type = fields.code("order_type", OrderType) or OrderType.LIMIT
@@ -129,9 +129,9 @@ class Desk(Reports):
 
     def _submit(self, request: Message) -> None:
         if self._trader is None:
-            self._trader = self._venue.join()
+            self._trader = self._sequencer.join()
             self._trader.reports = self
-        if reason := self._venue.submit(self._trader, request):
+        if reason := self._sequencer.submit(self._trader, request):
             raise UserError(reason.text)
 
     def _free_order_id(self) -> int:

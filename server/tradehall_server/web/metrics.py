@@ -16,7 +16,7 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from tradehall_protocol import Reason
-from tradehall_server.venue.venue import Venue
+from tradehall_server.venue.sequencer import Sequencer
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 ROLES = ("starting", "standby", "primary")
@@ -48,7 +48,7 @@ class Metrics(Collector):
     ) -> None:
         self._role = role
         self._connection_kinds = connection_kinds
-        self._venue: Venue | None = None
+        self._sequencer: Sequencer | None = None
         self._last_trade_id_at_start = 0
         self._batches, self._commits = _Timings(), _Timings()
         self._durable_figures: list[Metric] = []
@@ -57,19 +57,19 @@ class Metrics(Collector):
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
 
-    def attach(self, venue: Venue) -> None:
-        self._venue = venue
-        self._last_trade_id_at_start = venue.exchange.matcher.trades.last_id
-        venue.on_batch = self._batches.add
-        if venue.committer:
-            venue.committer.on_commit = self._commits.add
+    def attach(self, sequencer: Sequencer) -> None:
+        self._sequencer = sequencer
+        self._last_trade_id_at_start = sequencer.exchange.matcher.trades.last_id
+        sequencer.on_batch = self._batches.add
+        if sequencer.committer:
+            sequencer.committer.on_commit = self._commits.add
 
     async def scrape(self) -> bytes:
         """Metrics matter most when the journal stalls. Then the last durable figures stand."""
-        if self._venue:
-            figures = list(self._trading_figures(self._venue))
+        if self._sequencer:
+            figures = list(self._trading_figures(self._sequencer))
             try:
-                await asyncio.wait_for(self._venue.durable(), STALLED_AFTER_S)
+                await asyncio.wait_for(self._sequencer.durable(), STALLED_AFTER_S)
                 self._durable_figures, self._is_stalled = figures, False
             except TimeoutError:
                 self._is_stalled = True
@@ -92,8 +92,8 @@ class Metrics(Collector):
             "tradehall_journal_stalled", "1 while commits are overdue", self._is_stalled
         )
 
-    def _trading_figures(self, venue: Venue) -> Iterator[Metric]:
-        exchange, matcher = venue.exchange, venue.exchange.matcher
+    def _trading_figures(self, sequencer: Sequencer) -> Iterator[Metric]:
+        exchange, matcher = sequencer.exchange, sequencer.exchange.matcher
         messages, open_orders = int(exchange.request_count), int(matcher.open_orders)
         yield CounterMetricFamily("tradehall_messages", "Requests handled", messages)
         rejects = CounterMetricFamily("tradehall_rejects", "Requests refused", labels=["reason"])

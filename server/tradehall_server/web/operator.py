@@ -1,4 +1,4 @@
-"""The operator's JSON API. docs/web.md lists its routes."""
+"""The operator's JSON API. docs/reference/web.md lists its routes."""
 
 import heapq
 from collections.abc import Callable
@@ -16,8 +16,8 @@ from tradehall_server.core.trades import Party, Trade
 from tradehall_server.engine.commands import Bust, Command, SetBlocked, SetHalted, SetLimits
 from tradehall_server.errors import UserError
 from tradehall_server.venue.file import LIMIT_KEYS, read_limits
-from tradehall_server.venue.tokens import Doorkeeper, LogonError
-from tradehall_server.venue.venue import Venue
+from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.tokens import Authenticator, LogonError
 from tradehall_server.web.fields import Fields, as_id, parse_object
 from tradehall_server.web.history import MAX_TRADES_READ
 from tradehall_server.web.views import (
@@ -49,11 +49,11 @@ class Call:
 
 
 class OperatorApi:
-    def __init__(self, venue: Venue) -> None:
-        self._venue = venue
-        self._exchange = venue.exchange
-        token_hash = venue.config.operator_token_hash
-        self._doorkeeper = Doorkeeper({"operator": token_hash}) if token_hash else None
+    def __init__(self, sequencer: Sequencer) -> None:
+        self._sequencer = sequencer
+        self._exchange = sequencer.exchange
+        token_hash = sequencer.config.operator_token_hash
+        self._authenticator = Authenticator({"operator": token_hash}) if token_hash else None
 
     async def answer(self, request: web.Request, action: "Action") -> web.Response:
         self._admit(request)
@@ -62,7 +62,7 @@ class OperatorApi:
             answer = action(self, call)
         finally:
             # A refusal, such as "busted already", tells of the state too.
-            await self._venue.durable()
+            await self._sequencer.durable()
         return web.json_response(answer)
 
     def instruments(self, call: Call) -> Json:
@@ -120,7 +120,7 @@ class OperatorApi:
         return self._trade_view(self._exchange.matcher.trades.after(trade_id - 1)[0])
 
     def _admit(self, request: web.Request) -> None:
-        if self._doorkeeper is None:
+        if self._authenticator is None:
             raise web.HTTPForbidden(text=_NO_TOKEN_SET)
         challenge = {"WWW-Authenticate": "Bearer"}
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
@@ -128,7 +128,7 @@ class OperatorApi:
             text = "send the operator's token, as Authorization: Bearer TOKEN"
             raise web.HTTPUnauthorized(text=text, headers=challenge)
         try:
-            self._doorkeeper.admit("operator", token.strip(), request.remote or "")
+            self._authenticator.admit("operator", token.strip(), request.remote or "")
         except LogonError as error:
             if error.fault is Fault.LOGON_THROTTLED:
                 raise web.HTTPTooManyRequests(text=str(error)) from None
@@ -136,7 +136,7 @@ class OperatorApi:
             raise web.HTTPUnauthorized(text="wrong operator token", headers=challenge) from None
 
     def _execute(self, command: Command) -> None:
-        self._venue.execute(command)
+        self._sequencer.execute(command)
         log.info("operator", command=repr(command))
 
     def _book(self, listing: str) -> Book:

@@ -15,7 +15,7 @@ from aiohttp.typedefs import Handler
 from tradehall_server.core.control import RefusedError
 from tradehall_server.errors import UserError
 from tradehall_server.venue.config import ServerLimits
-from tradehall_server.venue.venue import Venue
+from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.web import guard, metrics, operator
 from tradehall_server.web.console import Consoles
 from tradehall_server.web.fields import MAX_MESSAGE_BYTES
@@ -76,10 +76,10 @@ class Site:
         self._gate = Gate(self._runner.server, self._limits)
         return self._gate.accept
 
-    def attach(self, venue: Venue) -> None:
+    def attach(self, sequencer: Sequencer) -> None:
         self._role = "primary"
-        self._trading = _Trading(Consoles(venue), operator.OperatorApi(venue))
-        self._metrics.attach(venue)
+        self._trading = _Trading(Consoles(sequencer), operator.OperatorApi(sequencer))
+        self._metrics.attach(sequencer)
 
     async def close(self) -> None:
         """Afterwards nothing here touches the venue. It may be called again."""

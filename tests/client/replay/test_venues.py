@@ -21,7 +21,7 @@ def test_its_own_venue_has_no_limits_in_the_way():
 
 def test_the_manual_shows_what_the_sample_prints():
     done = tradehall("replay", ROOT / "examples/lobster.csv")
-    assert done.stdout.partition("\n")[2] in (ROOT / "docs/replay.md").read_text()
+    assert done.stdout.partition("\n")[2] in (ROOT / "docs/reference/replay.md").read_text()
 
 
 async def test_the_id_of_another_traders_order_is_left_blank(play, venue):

@@ -13,12 +13,12 @@ from tradehall_client import DisconnectedError, LocalError, Reason, Status, conn
 from tradehall_client.bots import run_bots
 from tradehall_protocol import Decoder, ExecutionReport
 from tradehall_server.engine.commands import SetHalted, Start
-from tradehall_server.engine.engine import Engine
+from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.gateway.binary import TradingPort
 from tradehall_server.gateway.connection import Connections
 from tradehall_server.testing import start_venue
 from tradehall_server.venue.file import load_venue
-from tradehall_server.venue.venue import Venue
+from tradehall_server.venue.sequencer import Sequencer
 
 AWKWARD_VENUE = """
 limits = { max_buy = 200, max_sell = 150 }
@@ -83,7 +83,7 @@ async def test_they_keep_to_an_awkward_venues_rules_and_leave_no_order(tmp_path)
 
 async def test_they_sit_out_a_halt():
     config = load_venue(None)
-    venue = Venue(config, Engine(), None)
+    venue = Sequencer(config, StateMachine(), None)
     venue.execute(Start(config.rules))
     port = TradingPort(venue, Connections(10), answer_all=True)
     async with await asyncio.get_running_loop().create_server(

@@ -1,4 +1,4 @@
-"""docs/sdk.md: its examples run, and it names the whole public API."""
+"""docs/reference/sdk.md: its examples run, and it names the whole public API."""
 
 import asyncio
 import dataclasses
@@ -10,7 +10,7 @@ import pytest
 import tradehall_client
 from tests.support import ROOT
 
-MANUAL = (ROOT / "docs" / "sdk.md").read_text()
+MANUAL = (ROOT / "docs/reference/sdk.md").read_text()
 EXAMPLES = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
 FRAME = """
 from tradehall_client import *

@@ -17,7 +17,7 @@ def piped(address, script, *flags, **options):
 
 
 def test_the_manuals_session():
-    manual = (ROOT / "docs" / "terminal.md").read_text()
+    manual = (ROOT / "docs/reference/terminal.md").read_text()
     session = re.search(r"```console\n.*?\n(.*?)```", manual, re.DOTALL)[1].splitlines(True)
     typed = "".join(line[2:] for line in session if line.startswith("> "))
     with start_venue("--venue", "flowers") as venue:

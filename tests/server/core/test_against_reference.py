@@ -50,11 +50,11 @@ def test_invariants_hold_after_every_request(seeds):
     ledger, outside_trades = Counter(), 0
     for random in map(Random, seeds):
         desk, request = random.choice(desks), random_request(random)
-        before = dump_state(venue.engine)
+        before = dump_state(venue.machine)
         response, *reports = desk.ask(request)
         reports += [report for other in desks for report in other.ask()]
         if response.status:
-            assert dump_state(venue.engine) == before, "a refusal changed something"
+            assert dump_state(venue.machine) == before, "a refusal changed something"
         elif isinstance(request, EnterOrder):
             ledger[venue.exchange.last_exchange_id] = request.quantity
         elif isinstance(request, Trade):

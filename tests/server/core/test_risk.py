@@ -132,7 +132,7 @@ def test_the_message_rate_goes_by_the_time_in_the_command_and_spares_deletes():
 
     def send_at(time_ns, *requests):
         frames = b"".join(map(encode, requests))
-        desk.venue.engine.apply(Requests(desk.trader.trader_id, False, 1, False, frames), time_ns)
+        desk.venue.machine.apply(Requests(desk.trader.trader_id, False, 1, False, frames), time_ns)
         return desk.say()
 
     assert send_at(10**9, buy(1, 1, 9), buy(2, 1, 9), buy(3, 1, 9), DeleteOrder(1)) == [

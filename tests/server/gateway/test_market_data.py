@@ -49,7 +49,9 @@ def test_the_feed_gives_current_quotes_and_then_only_changes_and_trades():
 
 def test_a_bust_reaches_the_feed_and_subscribers_but_not_a_client_of_types_1_to_8():
     venue, heard = open_venue(), bytearray()
-    venue.exchange.matcher.watchers.append(Ticker(Outbox(venue.engine.mailroom, heard.extend)))
+    venue.exchange.matcher.watchers.append(
+        Ticker(Outbox(venue.machine.pending_output, heard.extend))
+    )
     trader, subscriber = Desk(venue), Desk(venue)
     trader.outbox.knows_busts = False
     trader.ask(buy(1, 5, 100), sell(2, 5, 100))

@@ -76,7 +76,7 @@ def test_a_replay_applies_every_request_however_costly():
     desk = Desk(open_venue())
     desk.ask(*DEEP_BOOK)
     frames = encode(FAILING_FILL_OR_KILL) * 3
-    desk.venue.engine.apply(Requests(desk.trader.trader_id, False, 1, False, frames), 0)
+    desk.venue.machine.apply(Requests(desk.trader.trader_id, False, 1, False, frames), 0)
     assert desk.venue.exchange.last_exchange_id == len(DEEP_BOOK) + 3
 
 

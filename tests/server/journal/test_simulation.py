@@ -22,7 +22,7 @@ from tradehall_server.journal.local import LocalStore
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import JournalError
 from tradehall_server.venue.config import VenueConfig
-from tradehall_server.venue.venue import Venue
+from tradehall_server.venue.sequencer import Sequencer
 
 
 class CrashingStore(LocalStore):
@@ -31,11 +31,11 @@ class CrashingStore(LocalStore):
     def __init__(self, folder, random, hashes):
         super().__init__(folder, segment_bytes=1500)
         self.folder, self.random, self.hashes = folder, random, hashes
-        self.engine = None
+        self.machine = None
         self.doomed = False
 
     async def append(self, batch):
-        self.hashes[batch.number] = state_hash(self.engine)
+        self.hashes[batch.number] = state_hash(self.machine)
         await super().append(batch)
         if self.doomed:
             self.tear(24 + len(batch.commands))
@@ -95,11 +95,11 @@ async def test_recovery_lands_on_a_state_that_was_and_loses_nothing_told(tmp_pat
         async for entry in store.recover():
             recovered.take(entry)
         assert recovered.number >= max(told)
-        assert recovered.number == 0 or state_hash(recovered.engine) == hashes[recovered.number]
+        assert recovered.number == 0 or state_hash(recovered.machine) == hashes[recovered.number]
 
-        store.engine = recovered.engine
+        store.machine = recovered.machine
         committer = Committer(store, recovered, snapshot_bytes=4000)
-        venue = Venue(VenueConfig(), recovered.engine, committer)
+        venue = Sequencer(VenueConfig(), recovered.machine, committer)
         committing = asyncio.create_task(committer.run())
         venue.execute(commands.Start(random_rules(random, risk_only=seed == 5)))
         batches = random.randint(0, 20)
@@ -116,10 +116,10 @@ async def test_recovery_lands_on_a_state_that_was_and_loses_nothing_told(tmp_pat
         assert max(told) == committer.number or not batches
         await committer.finish_snapshot()
         await store.close()
-        assert dump_state(load_state(dump_state(venue.engine))) == dump_state(venue.engine)
+        assert dump_state(load_state(dump_state(venue.machine))) == dump_state(venue.machine)
 
     audit = Audit()
     await audit.run(LocalStore(tmp_path))
-    assert state_hash(audit.engine) == hashes[audit.number]
+    assert state_hash(audit.machine) == hashes[audit.number]
     assert audit.snapshots == 2
     assert audit.first_batch > 1, "old segments are not deleted"

@@ -9,7 +9,7 @@ from tradehall_server.errors import UserError
 from tradehall_server.venue.config import ServerLimits
 from tradehall_server.venue.file import load_venue, parse_venue
 
-PAGE = (ROOT / "docs" / "venue.md").read_text()
+PAGE = (ROOT / "docs/reference/venue.md").read_text()
 EXAMPLE = re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1]
 ONE = "[[instruments]]\nlisting_id = 1\n"
 HASH = f'token_hash = "sha256:{"0" * 64}"\n'

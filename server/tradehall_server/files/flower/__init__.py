@@ -1,4 +1,4 @@
-"""The Flower Exchange: orders.csv in, execution_rep.csv out. docs/flower.md is the manual.
+"""The Flower Exchange: orders.csv in, execution_rep.csv out. See docs/reference/flower.md.
 
 `orders.OrderReader` judges each row and hands it to a `desk.Desk`, which has the good ones
 matched. A `report.ReportWriter` turns what comes back into rows.

@@ -17,7 +17,7 @@ from tradehall_server.gateway.fix.encoding import Fields, format_time
 from tradehall_server.gateway.fix.orders import Order, Orders
 from tradehall_server.gateway.fix.session import Session
 from tradehall_server.gateway.fix.store import Saved, Store, load
-from tradehall_server.venue.venue import Venue
+from tradehall_server.venue.sequencer import Sequencer
 
 SIDES = {"1": Side.BUY, "2": Side.SELL}
 POST_ONLY = "6"  # the ExecInst "participate, don't initiate"
@@ -39,11 +39,11 @@ class ExecType(StrEnum):
 
 
 class Blotter(Reports):
-    def __init__(self, venue: Venue, trader: Trader, saved: Saved) -> None:
-        store = Store(venue, trader.name)
-        window = venue.config.rules.retained_messages
+    def __init__(self, sequencer: Sequencer, trader: Trader, saved: Saved) -> None:
+        store = Store(sequencer, trader.name)
+        window = sequencer.config.rules.retained_messages
         if trader.name:
-            venue.stream_of(trader).listeners.append(self)
+            sequencer.stream_of(trader).listeners.append(self)
         else:
             trader.reports = self
             window = min(window, MAX_ANONYMOUS_WINDOW)
@@ -52,7 +52,7 @@ class Blotter(Reports):
         self.orders = Orders(store, saved, window)
         # The ClOrdID of the cancel or replace that is being carried out, until it is answered.
         self.amending_as: str | None = None
-        self._clock = venue.exchange.matcher
+        self._clock = sequencer.exchange.matcher
 
     def new_order_id(self) -> int:
         while (order_id := FIX_ORDER_IDS.start + self.session.new_serial()) in self.trader.orders:
@@ -180,11 +180,11 @@ class Blotter(Reports):
         return [(tags.ORIG_CL_ORD_ID, previous)]
 
 
-def restore_blotters(venue: Venue) -> dict[str, Blotter]:
+def restore_blotters(sequencer: Sequencer) -> dict[str, Blotter]:
     """Those of the accounts that have used FIX. Call it before `Start`, which cancels orders."""
-    accounts = venue.exchange.accounts
-    saved = load(venue.engine.notes)
-    return {name: Blotter(venue, accounts[name], rows) for name, rows in saved.items()}
+    accounts = sequencer.exchange.accounts
+    saved = load(sequencer.machine.notes)
+    return {name: Blotter(sequencer, accounts[name], rows) for name, rows in saved.items()}
 
 
 def _fill_id(order: Order, trade_id: int) -> str:

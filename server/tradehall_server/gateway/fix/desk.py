@@ -11,7 +11,7 @@ from tradehall_server.gateway.fix.encoding import Fields
 from tradehall_server.gateway.fix.message import Message
 from tradehall_server.gateway.fix.orders import Order
 from tradehall_server.gateway.fix.terms import RefusalError, Symbols
-from tradehall_server.venue.venue import Venue
+from tradehall_server.venue.sequencer import Sequencer
 
 # CxlRejReason
 _TOO_LATE = 0
@@ -27,7 +27,7 @@ _STATUS_EXEC_ID = "0"  # as the standard has it
 
 
 class Desk:
-    def __init__(self, venue: Venue, symbols: Symbols, blotter: Blotter) -> None:
+    def __init__(self, sequencer: Sequencer, symbols: Symbols, blotter: Blotter) -> None:
         self.handlers: dict[str, Callable[[Message], None]] = {
             kinds.NEW_ORDER: self._enter,
             kinds.CANCEL: self._amend,
@@ -35,7 +35,7 @@ class Desk:
             kinds.ORDER_STATUS: self._tell_status,
             kinds.MASS_CANCEL: self._mass_cancel,
         }
-        self._venue = venue
+        self._sequencer = sequencer
         self._symbols = symbols
         self._blotter = blotter
         self._orders = blotter.orders
@@ -167,7 +167,7 @@ class Desk:
 
     def _submit(self, request: Request) -> Reason:
         # The connection flushes after its turn, so many requests share one write.
-        return self._venue.submit(self._blotter.trader, request, flush=False)
+        return self._sequencer.submit(self._blotter.trader, request, flush=False)
 
 
 def _named_in(message: Message, order_id: int = 0) -> Order:

@@ -20,8 +20,8 @@ from tradehall_server.gateway.fix.sender import Sender
 from tradehall_server.gateway.fix.session import Outgoing
 from tradehall_server.gateway.fix.terms import Symbols
 from tradehall_server.gateway.fix.views import Views
+from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import LogonError
-from tradehall_server.venue.venue import Venue
 
 log = structlog.get_logger()
 
@@ -38,13 +38,17 @@ class FixPort:
     """What the port's connections share."""
 
     def __init__(
-        self, venue: Venue, connections: Connections, comp_id: str, blotters: dict[str, Blotter]
+        self,
+        sequencer: Sequencer,
+        connections: Connections,
+        comp_id: str,
+        blotters: dict[str, Blotter],
     ) -> None:
-        self.venue = venue
+        self.sequencer = sequencer
         self.connections = connections
         self.comp_id = comp_id
-        self.symbols = Symbols(venue.exchange)
-        self.views = Views(venue.exchange.matcher)
+        self.symbols = Symbols(sequencer.exchange)
+        self.views = Views(sequencer.exchange.matcher)
         self.logged_on: dict[Identity, FixConnection] = {}
         self._blotters = blotters
 
@@ -54,7 +58,7 @@ class FixPort:
     def why_stranger(self, logon: Message) -> str | None:
         """The standard has no answer for a first message that is not for a session of ours."""
         sender_id = logon.get(tags.SENDER_COMP_ID, "")
-        admitted = self.venue.config.fix_sender_comp_ids
+        admitted = self.sequencer.config.fix_sender_comp_ids
         if logon.kind != kinds.LOGON:
             return "the first message is not a Logon"
         if logon[tags.BEGIN_STRING] != VERSION:
@@ -72,18 +76,20 @@ class FixPort:
             raise LogonError(Fault.LOGON_REFUSED, mistake)
         if tags.USERNAME in logon or tags.PASSWORD in logon:
             name = logon.get(tags.USERNAME, logon[tags.SENDER_COMP_ID])
-            self.venue.doorkeeper.admit(name, logon.get(tags.PASSWORD, ""), host)
+            self.sequencer.authenticator.admit(name, logon.get(tags.PASSWORD, ""), host)
             return name, ""
-        if self.venue.config.require_logon:
+        if self.sequencer.config.require_logon:
             text = "this venue admits only accounts: send Username and Password"
             raise LogonError(Fault.LOGON_REQUIRED, text)
         return "", logon[tags.SENDER_COMP_ID]
 
     def blotter_for(self, account: str) -> Blotter:
         if not account:
-            return Blotter(self.venue, self.venue.join(), {})
+            return Blotter(self.sequencer, self.sequencer.join(), {})
         if account not in self._blotters:
-            self._blotters[account] = Blotter(self.venue, self.venue.exchange.accounts[account], {})
+            self._blotters[account] = Blotter(
+                self.sequencer, self.sequencer.exchange.accounts[account], {}
+            )
         return self._blotters[account]
 
 
@@ -102,7 +108,7 @@ class FixConnection(Connection):
     kind = "fix"
 
     def __init__(self, port: FixPort) -> None:
-        super().__init__(port.venue, port.connections)
+        super().__init__(port.sequencer, port.connections)
         self._port = port
         self._client: _Client | None = None
         self._owes_logout = True
@@ -159,14 +165,14 @@ class FixConnection(Connection):
             self.check_logon_deadline(now)
         elif self._client.conversation.heartbeat_s:
             self._keep_alive(self._client, now)
-            self.venue.flush()
+            self.sequencer.flush()
 
     def left(self) -> None:
         if client := self._client:
             client.blotter.session.transmit = None
             client.market_data.close()
             del self._port.logged_on[client.identity]
-            self.venue.leave(client.blotter.trader)
+            self.sequencer.leave(client.blotter.trader)
             self._client = None
 
     def _receive(self, message: Message) -> None:
@@ -174,7 +180,7 @@ class FixConnection(Connection):
         if self._client:
             self._client.conversation.receive(message)
             may_be_long = message.kind == kinds.MARKET_DATA_REQUEST
-            self.has_more = may_be_long or self.venue.exchange.effort.is_spent()
+            self.has_more = may_be_long or self.sequencer.exchange.effort.is_spent()
         elif cause := self._port.why_stranger(message):
             self.fail(Fault.LOGON_REFUSED, cause)
         else:
@@ -200,7 +206,7 @@ class FixConnection(Connection):
         port, (account, _) = self._port, identity
         blotter = port.blotter_for(account)
         market_data = MarketData(port.views, port.symbols, blotter.session)
-        handlers = Desk(self.venue, port.symbols, blotter).handlers
+        handlers = Desk(self.sequencer, port.symbols, blotter).handlers
         handlers[kinds.MARKET_DATA_REQUEST] = market_data.handle
         conversation = Conversation(self, blotter.session, logon, handlers)
         self._client = _Client(identity, blotter, sender, market_data, conversation)

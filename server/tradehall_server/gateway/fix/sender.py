@@ -16,7 +16,7 @@ class Sender:
     def __init__(self, connection: Connection, own_id: str, peer_id: str) -> None:
         self.sent_at = time.monotonic()
         self._connection = connection
-        self._outbox = Outbox(connection.venue.engine.mailroom, connection.write)
+        self._outbox = Outbox(connection.sequencer.machine.pending_output, connection.write)
         self._own_id = own_id
         self._peer_id = peer_id
         self._resending: Iterator[Outgoing] | None = None

@@ -13,7 +13,7 @@ from collections import defaultdict
 from typing import Any
 
 from tradehall_server.errors import UserError
-from tradehall_server.venue.venue import Venue
+from tradehall_server.venue.sequencer import Sequencer
 
 VERSION = 1
 _PREFIX = "fix/"
@@ -27,20 +27,20 @@ Saved = dict[str, dict[int, Any]]
 class Store:
     """Writes are committed together with the commands of the same event-loop callback."""
 
-    def __init__(self, venue: Venue, account: str) -> None:
-        self._venue = venue
+    def __init__(self, sequencer: Sequencer, account: str) -> None:
+        self._sequencer = sequencer
         self._prefix = f"{_PREFIX}{account}/"
-        self._is_durable = bool(account) and venue.committer is not None
-        if self._is_durable and _VERSION_KEY not in venue.engine.notes:
-            venue.put_note(_VERSION_KEY, _encode(VERSION).encode())
+        self._is_durable = bool(account) and sequencer.committer is not None
+        if self._is_durable and _VERSION_KEY not in sequencer.machine.notes:
+            sequencer.put_note(_VERSION_KEY, _encode(VERSION).encode())
 
     def put(self, table: str, number: int, row: object) -> None:
         if self._is_durable:
-            self._venue.put_note(f"{self._prefix}{table}/{number}", _encode(row).encode())
+            self._sequencer.put_note(f"{self._prefix}{table}/{number}", _encode(row).encode())
 
     def delete(self, table: str, number: int) -> None:
         if self._is_durable:
-            self._venue.put_note(f"{self._prefix}{table}/{number}", None)
+            self._sequencer.put_note(f"{self._prefix}{table}/{number}", None)
 
 
 def load(notes: dict[str, bytes]) -> dict[str, Saved]:

@@ -35,7 +35,7 @@ def strict_json(text):
 def test_the_manual_shows_what_the_example_prints():
     done = tradehall("feed", EXAMPLE)
     assert (done.returncode, done.stderr) == (0, "")
-    manual = (ROOT / "docs" / "feed.md").read_text()
+    manual = (ROOT / "docs/reference/feed.md").read_text()
     assert f"$ tradehall feed examples/feed.bin\n{done.stdout}```" in manual
 
 

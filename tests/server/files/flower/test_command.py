@@ -40,7 +40,7 @@ def test_the_sample_goes_to_the_default_file_with_times_in_utc(tmp_path):
     )
     times = [datetime.strptime(row[-19:] + "Z", "%Y%m%d-%H%M%S.%f%z") for row in rows]
     assert started <= times[0] <= times[-1] <= datetime.now(UTC)
-    manual = (ROOT / "docs" / "flower.md").read_text()
+    manual = (ROOT / "docs/reference/flower.md").read_text()
     assert [row for row in rows if row[:-19] not in manual] == []
 
 

@@ -34,7 +34,7 @@ def test_the_manual_shows_what_a_sample_gives(folder):
     done = tradehall("messagebook", "run", "-", "--out", "new/books", input=sample)
     books = contents(folder / "new" / "books")
     assert set(books) == BOOKS
-    manual = (ROOT / "docs" / "messagebook.md").read_text()
+    manual = (ROOT / "docs/reference/messagebook.md").read_text()
     assert done.stdout.startswith("Messages: 7")
     assert done.stdout in manual
     assert books["LogBook.csv"] in manual

@@ -1,4 +1,4 @@
-"""A real QuickFIX initiator, configured from docs/fix.md, checks all that the venue sends."""
+"""A real QuickFIX initiator, configured from the manual, checks all that the venue sends."""
 
 import contextlib
 import os
@@ -14,7 +14,9 @@ from tests.server.gateway.fix.client import Received, cancel, dictionary_path, l
 from tests.support import ROOT, ServerProcess, wait_until
 from tests.wire import Wire, brief, sell
 
-ANONYMOUS, ACCOUNT = re.findall(r"```ini\n(.*?)```", (ROOT / "docs/fix.md").read_text(), re.DOTALL)
+ANONYMOUS, ACCOUNT = re.findall(
+    r"```ini\n(.*?)```", (ROOT / "docs/reference/fix.md").read_text(), re.DOTALL
+)
 
 
 @pytest.fixture(scope="module")

@@ -46,11 +46,11 @@ async def assert_states_agree(store, *servers):
         for event in server.events("recovered") + server.events("stopped")
     ]
     audit = Audit()
-    replayed = {0: state_hash(audit.engine)}
+    replayed = {0: state_hash(audit.machine)}
     async for entry in store.history():
         audit.take(entry)
         if audit.number in dict(logged):
-            replayed[audit.number] = state_hash(audit.engine)
+            replayed[audit.number] = state_hash(audit.machine)
     assert audit.first_batch == 1
     assert len(logged) >= 3
     assert [(batch, replayed[batch]) for batch, _ in logged] == logged

@@ -1,4 +1,4 @@
-"""Joins the engine to the clock and the journal. Every front end changes the state through here.
+"""Timestamps each command, applies it and journals it. Front ends change the state only here.
 
 A front end keeps the journal's promise by two rules: record first, and pass whatever it tells the
 outside world through `when_durable`.
@@ -20,28 +20,30 @@ from tradehall_server.core.events import Reports
 from tradehall_server.core.trader import Trader
 from tradehall_server.engine.commands import Command, Disconnect, Join, Note, Requests
 from tradehall_server.engine.depth import Depth
-from tradehall_server.engine.engine import Engine
 from tradehall_server.engine.requests import apply_requests
+from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.engine.stream import Stream
 from tradehall_server.journal.committer import Committer
 from tradehall_server.venue.config import VenueConfig
-from tradehall_server.venue.tokens import Doorkeeper
+from tradehall_server.venue.tokens import Authenticator
 
 log = structlog.get_logger()
 
 _EXIT_SOFTWARE = 70
 
 
-class Venue:
-    def __init__(self, config: VenueConfig, engine: Engine, committer: Committer | None) -> None:
+class Sequencer:
+    def __init__(
+        self, config: VenueConfig, machine: StateMachine, committer: Committer | None
+    ) -> None:
         self.config = config
-        self.engine = engine
-        self.exchange = engine.exchange
+        self.machine = machine
+        self.exchange = machine.exchange
         self.committer = committer
         self.depth = Depth(self.exchange)
-        self.doorkeeper = Doorkeeper(config.token_hashes)
+        self.authenticator = Authenticator(config.token_hashes)
         # Hands each touched connection its frames. Call it before returning to the event loop.
-        self.flush = engine.mailroom.flush
+        self.flush = machine.pending_output.flush
         # Given the seconds that one read's requests took.
         self.on_batch: Callable[[float], None] | None = None
 
@@ -49,7 +51,7 @@ class Venue:
         """Apply and record a command. RefusedError leaves both state and journal as they were."""
         now_ns = time.time_ns()
         try:
-            self.engine.apply(command, now_ns)
+            self.machine.apply(command, now_ns)
         except RefusedError:
             raise
         except Exception as error:
@@ -71,7 +73,7 @@ class Venue:
 
     def stream_of(self, account: Trader) -> Stream:
         """Add to its `listeners` to hear the account's reports."""
-        return self.engine.streams[account.trader_id]
+        return self.machine.streams[account.trader_id]
 
     def run_requests(
         self,
@@ -112,9 +114,9 @@ class Venue:
         return Reason(verdict.reason)
 
     def put_note(self, key: str, value: bytes | None) -> None:
-        """Set or delete one of `engine.notes`. Unlike `execute`, it is safe within a request."""
+        """Set or delete one of `machine.notes`. Unlike `execute`, it is safe within a request."""
         command, now_ns = Note(key, value), self.exchange.matcher.now_ns
-        self.engine.apply(command, now_ns)
+        self.machine.apply(command, now_ns)
         if self.committer:
             self.committer.record(command, now_ns)
 

@@ -8,17 +8,17 @@ from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.rules import Rules
 from tradehall_server.core.trader import Trader
 from tradehall_server.engine import commands
-from tradehall_server.engine.outbox import Mailroom
+from tradehall_server.engine.outbox import PendingOutput
 from tradehall_server.engine.requests import apply_requests
 from tradehall_server.engine.stream import Stream
 
 _NOBODY = Reports()
 
 
-class Engine:
+class StateMachine:
     def __init__(self) -> None:
         self.exchange = Exchange()
-        self.mailroom = Mailroom(self.exchange.matcher)
+        self.pending_output = PendingOutput(self.exchange.matcher)
         self.streams: dict[int, Stream] = {}  # by the trader id of each account
         self.notes: dict[str, bytes] = {}
 
@@ -54,7 +54,7 @@ class Engine:
                 control.bust(exchange, trade_id)
 
     def open_stream(self, account: Trader) -> Stream:
-        stream = Stream(self.mailroom, self.exchange.rules.retained_messages)
+        stream = Stream(self.pending_output, self.exchange.rules.retained_messages)
         account.reports = self.streams[account.trader_id] = stream
         return stream
 
