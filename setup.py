@@ -36,7 +36,7 @@ HOT_MODULES = [
     "server/tradehall_server/engine/tables.py",
     "server/tradehall_server/engine/ticker.py",
     "server/tradehall_server/web/history.py",
-    "server/tradehall_server/files/flower/desk.py",
+    "server/tradehall_server/files/flower/order_entry.py",
     "server/tradehall_server/files/flower/digits.py",
     "server/tradehall_server/files/flower/field.py",
     "server/tradehall_server/files/flower/orders.py",

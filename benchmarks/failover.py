@@ -12,8 +12,8 @@ from pathlib import Path
 
 import uvloop
 
-from tests.cluster import Cluster
-from tests.traffic import Traffic, write_traffic_venue
+from benchmarks.harness.cluster import Cluster
+from benchmarks.harness.traffic import Traffic, write_traffic_venue
 
 # Who gets which signal. A stopped process is continued once trading has resumed.
 FAILURES = {

@@ -10,8 +10,8 @@ import threading
 import time
 from pathlib import Path
 
+from benchmarks.harness.accounts import token_of, write_venue
 from benchmarks.report import heading, line, median_of_turns
-from tests.accounts import token_of, write_venue
 from tradehall_server.gateway.fix.encoding import format_time, seal
 from tradehall_server.testing import start_venue
 

@@ -7,8 +7,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.harness.processes import COMMAND
 from benchmarks.report import heading, line, median_of_turns
-from tests.support import COMMAND
 from tradehall_server.files.flower.terms import FLOWERS
 
 ORDERS = 1_000_000

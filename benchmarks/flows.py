@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from tests.wire import open_venue
+from benchmarks.harness.venue import open_venue
 from tradehall_client._scanner import ReplyScanner
 from tradehall_client.load.flow import SHAPES, FlowRow, encode_row, generate_flow
 from tradehall_protocol import Decoder, ExecutionReport, Status, to_wire_price

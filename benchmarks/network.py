@@ -15,9 +15,9 @@ from pathlib import Path
 
 from benchmarks import peers
 from benchmarks.flows import Flow
+from benchmarks.harness.cluster import Cluster
+from benchmarks.harness.processes import ServerProcess, tradehall
 from benchmarks.report import heading, line, median_of_turns, rate
-from tests.cluster import Cluster
-from tests.support import ServerProcess, tradehall
 from tradehall_protocol import DeleteOrder, NewOrder, Side, encode
 
 OUT_OF_THE_WAY = ("--max-buy", 10**15, "--max-sell", 10**15)

@@ -6,9 +6,9 @@ import time
 from pathlib import Path
 
 from benchmarks.flows import Flow
+from benchmarks.harness.processes import ServerProcess
 from benchmarks.network import OUT_OF_THE_WAY, send_flow_s
 from benchmarks.report import heading, line, median_of_turns, rate
-from tests.support import ServerProcess
 from tradehall_server.journal.local import LocalStore
 from tradehall_server.journal.replay import Replay
 

@@ -1,28 +1,10 @@
-"""A venue file whose accounts' tokens are known."""
+"""Accounts whose tokens are known, and how to log on as one."""
 
+from benchmarks.harness.accounts import as_account, token_of, write_venue
 from tradehall_protocol import Logon
-from tradehall_server.venue.tokens import hash_token
 
-
-def token_of(name):
-    return f"token of {name}"
+__all__ = ["as_account", "logon", "token_of", "write_venue"]
 
 
 def logon(name, **fields):
     return Logon(name, token_of(name), **fields)
-
-
-def as_account(name="ann", **options):
-    """Arguments for the SDK's `connect`."""
-    return {"account": name, "token": token_of(name), **options}
-
-
-def write_venue(folder, top="any_listing = true", **accounts):
-    """Each keyword is an account, with any more lines for its table. The default is ann."""
-    tables = (
-        f'[accounts.{name}]\ntoken_hash = "{hash_token(token_of(name))}"\n{lines}\n'
-        for name, lines in (accounts or {"ann": ""}).items()
-    )
-    path = folder / "venue.toml"
-    path.write_text(f"{top}\n{''.join(tables)}")
-    return path

@@ -4,6 +4,7 @@ import contextlib
 import socket
 from collections import deque
 
+from benchmarks.harness.venue import open_venue as open_venue
 from tests.support import PATIENCE_S
 from tradehall_protocol import (
     Decoder,
@@ -16,12 +17,7 @@ from tradehall_protocol import (
     Status,
     encode,
 )
-from tradehall_server.core.rules import Rules
-from tradehall_server.engine.commands import Start
 from tradehall_server.engine.outbox import Outbox
-from tradehall_server.engine.state_machine import StateMachine
-from tradehall_server.venue.config import VenueConfig
-from tradehall_server.venue.sequencer import Sequencer
 
 
 def buy(order_id, quantity, price, listing=1, **codes):
@@ -84,12 +80,6 @@ class Wire(contextlib.AbstractContextManager):
         """All that has arrived by the time these are answered."""
         self.send(*messages, Heartbeat(1))
         return list(iter(lambda: self.next_frame().message, Heartbeat(1)))
-
-
-def open_venue(**rules):
-    venue = Sequencer(VenueConfig(Rules(**rules)), StateMachine(), None)
-    venue.execute(Start(venue.config.rules))
-    return venue
 
 
 class Desk:

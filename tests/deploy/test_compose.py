@@ -18,7 +18,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.cluster import NATS_SERVER, reserve_port
+from benchmarks.harness.cluster import NATS_SERVER, reserve_port
 from tests.server.web.web_support import OPERATOR_TOKEN, fetch, read_metrics
 from tests.support import PATIENCE_S, ROOT, tradehall, wait_until
 

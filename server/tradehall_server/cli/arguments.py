@@ -4,27 +4,14 @@ import argparse
 import math
 import os
 import re
-from collections.abc import Callable
 
 from tradehall_server.errors import UserError
+from tradehall_server.user_input import whole_number as whole_number
 
 _SWITCH_VALUES = {
     **dict.fromkeys(("1", "true", "yes", "on"), True),
     **dict.fromkeys(("0", "false", "no", "off"), False),
 }
-
-
-def whole_number(least: int, greatest: int = 10**18) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        try:
-            value = int(text)
-        except ValueError:
-            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
-        if not least <= value <= greatest:
-            raise argparse.ArgumentTypeError(f"{value} is not from {least:,} to {greatest:,}")
-        return value
-
-    return parse
 
 
 def positive_number(text: str) -> float:

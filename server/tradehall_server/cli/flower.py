@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 
 from tradehall_server.cli.connection_flags import add_connection_arguments
-from tradehall_server.files.flower.desk import Desk, LocalDesk
+from tradehall_server.files.flower.order_entry import LocalOrderEntry, OrderEntry
 from tradehall_server.files.flower.orders import OrderReader
 from tradehall_server.files.flower.report import ReportWriter
 from tradehall_server.files.output import open_output
@@ -44,8 +44,8 @@ def run(arguments: argparse.Namespace) -> int:
         reader = OrderReader(file, arguments.any_id)
         with open_output(arguments.output, inputs=[arguments.orders]) as out:
             writer = ReportWriter(out, arguments.status_codes)
-            with _open_desk(arguments, writer, file.notes) as desk:
-                reader.send_all(desk)
+            with _open_order_entry(arguments, writer, file.notes) as order_entry:
+                reader.send_all(order_entry)
             writer.flush()
     gc.freeze()  # or the exit would spend a tenth of the run on freeing the resting orders
     elapsed_s = time.perf_counter() - started
@@ -60,14 +60,20 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _open_desk(
+@contextlib.contextmanager
+def _open_order_entry(
     arguments: argparse.Namespace, writer: ReportWriter, notes: list[str]
-) -> contextlib.AbstractContextManager[Desk]:
+) -> Iterator[OrderEntry]:
     if arguments.connect is None:
-        return contextlib.nullcontext(LocalDesk(writer))
-    from tradehall_server.cli.flower_trader import open_remote_desk
+        yield LocalOrderEntry(writer)
+        return
+    # File mode does not pay for importing the SDK.
+    from tradehall_server.apps.trader_application import connect_order_entry
+    from tradehall_server.cli.connection import connection_options, sdk_messages
 
-    return open_remote_desk(arguments, writer, notes)
+    options = connection_options(arguments)
+    with sdk_messages(), connect_order_entry(arguments.connect, options, writer, notes) as remote:
+        yield remote
 
 
 def _totals(reader: OrderReader, writer: ReportWriter) -> str:

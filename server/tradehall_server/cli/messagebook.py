@@ -5,14 +5,14 @@ import shutil
 import sys
 from pathlib import Path
 
-from tradehall_server.cli import messagebook_menu
 from tradehall_server.cli.arguments import whole_number
-from tradehall_server.cli.messagebook_recipe import SETTINGS, new_seed
 from tradehall_server.errors import UserError
+from tradehall_server.files.messagebook import menu
 from tradehall_server.files.messagebook.books import ORDER_BOOK, print_order_book, write_books
 from tradehall_server.files.messagebook.builtin import samples
 from tradehall_server.files.messagebook.generate import Recipe, write_message_book
 from tradehall_server.files.messagebook.projects import run_project
+from tradehall_server.files.messagebook.settings import SETTINGS, new_seed
 from tradehall_server.files.output import exit_on_termination, open_output
 
 
@@ -101,4 +101,4 @@ def _show_samples(arguments: argparse.Namespace) -> None:
 def _show_menu(_: argparse.Namespace) -> None:
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise UserError("the menu needs a terminal; use messagebook run, generate or samples")
-    messagebook_menu.show()
+    menu.show()

@@ -13,7 +13,7 @@ from tradehall_client.replay.ledger import Match
 from tradehall_client.replay.player import replay
 from tradehall_client.replay.rows import Summary
 from tradehall_protocol._prices import PRICE_DECIMALS, from_wire_price
-from tradehall_server.cli.replay_file import MAX_COMPLAINTS, ReplayFile
+from tradehall_server.apps.replay_file import MAX_COMPLAINTS, ReplayFile
 from tradehall_server.cli.target import add_target_arguments, open_target
 from tradehall_server.errors import UserError
 from tradehall_server.files.output import open_text_output

@@ -1,4 +1,4 @@
-"""The row loop: finds each row's cells, judges them, and hands the row to a desk."""
+"""The row loop: finds each row's cells, judges them, and hands the row to order entry."""
 
 import re
 from typing import Final, final
@@ -10,9 +10,9 @@ from tradehall_server.core.codes import BUY
 from tradehall_server.files.cells import PADDING
 from tradehall_server.files.flower import terms
 from tradehall_server.files.flower.columns import find_columns
-from tradehall_server.files.flower.desk import Desk
 from tradehall_server.files.flower.digits import write_whole
 from tradehall_server.files.flower.field import Cell, Field
+from tradehall_server.files.flower.order_entry import OrderEntry
 from tradehall_server.files.flower.values import (
     Value,
     read_instrument,
@@ -57,17 +57,17 @@ class OrderReader:
         self._row_start: i64 = 0
         self._row_end: i64 = 0
 
-    def send_all(self, desk: Desk) -> None:
+    def send_all(self, order_entry: OrderEntry) -> None:
         for block in self._file.blocks():
             self._load(block.text)
             self._line = block.first_line
             self._row_start = 0
             while self._row_start < len(self._data):
                 self._find_cells()
-                self._send_row(desk)
+                self._send_row(order_entry)
                 self._row_start = self._row_end + 1
                 self._line += 1
-            desk.flush()
+            order_entry.flush()
 
     def _load(self, text: str) -> None:
         """Make the block bytes, in which one byte value parts the cells and does nothing else."""
@@ -103,7 +103,7 @@ class OrderReader:
             at += 1
         self._row_end = at
 
-    def _send_row(self, desk: Desk) -> None:
+    def _send_row(self, order_entry: OrderEntry) -> None:
         data, line = self._data, self._line
         listing_id = self._instrument.number(data, line)
         side = self._side.number(data, line)
@@ -128,11 +128,11 @@ class OrderReader:
         if reason is None:
             label.write(_FLOWER_CELLS[listing_id - 1])
             label.write(b"1," if side == BUY else b"2,")
-            desk.enter(label.getvalue(), listing_id, side, quantity, price)
+            order_entry.enter(label.getvalue(), listing_id, side, quantity, price)
         else:
             label.write(self._echo(self._instrument) + self._echo(self._side))
             terms_echo = self._echo(self._quantity) + (split_price or self._echo(self._price))
-            desk.reject(label.getvalue(), terms_echo, reason)
+            order_entry.reject(label.getvalue(), terms_echo, reason)
 
     def _echo(self, field: Field) -> bytes:
         return field.value(self._data, self._line).text

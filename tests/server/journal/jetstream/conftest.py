@@ -3,8 +3,8 @@ import itertools
 
 import pytest
 
-from tests.cluster import Cluster
-from tests.traffic import write_traffic_venue
+from benchmarks.harness.cluster import Cluster
+from benchmarks.harness.traffic import write_traffic_venue
 from tradehall_server.journal.jetstream.settings import LEAST_LEASE_MS, Settings
 from tradehall_server.journal.jetstream.store import JetStreamStore
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.cluster import Cluster
+from benchmarks.harness.cluster import Cluster
 from tests.support import ServerProcess, tradehall
 from tradehall_server.journal.jetstream.addresses import Address, parse_addresses
 from tradehall_server.journal.store import JournalError

@@ -5,9 +5,9 @@ import signal
 
 import pytest
 
-from tests.cluster import Cluster
+from benchmarks.harness.cluster import Cluster
+from benchmarks.harness.traffic import Traffic
 from tests.support import PATIENCE_S, eventually, freeze
-from tests.traffic import Traffic
 from tradehall_server.engine.snapshot import state_hash
 from tradehall_server.journal.audit import Audit
 from tradehall_server.journal.jetstream.settings import LEASE_MS

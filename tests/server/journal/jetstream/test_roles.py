@@ -4,8 +4,8 @@ import signal
 
 import pytest
 
+from benchmarks.harness.traffic import Traffic
 from tests.support import PATIENCE_S, eventually, freeze, tradehall
-from tests.traffic import Traffic
 from tradehall_client import DisconnectedError, connect_blocking
 
 SHORT_LEASE = ("--lease-ms", 500)

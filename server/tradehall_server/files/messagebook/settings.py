@@ -1,14 +1,12 @@
 """The settings of a random MessageBook: flags of `generate`, and questions of the menu."""
 
-import argparse
-import math
 import random
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from tradehall_server.cli.arguments import whole_number
 from tradehall_server.core.codes import MAX_PRICE, MAX_QUANTITY
 from tradehall_server.files.messagebook.generate import MAX_SIZE, Recipe
+from tradehall_server.user_input import share, whole_number
 
 
 class Setting(NamedTuple):
@@ -21,23 +19,13 @@ class Setting(NamedTuple):
         return getattr(Recipe(), self.name)
 
 
-def _share(text: str) -> float:
-    try:
-        value = float(text[:-1]) / 100 if text.endswith("%") else float(text)
-    except ValueError:
-        value = math.nan
-    if not 0 <= value <= 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not from 0 to 1, or a percentage such as 5%")
-    return value
-
-
 SETTINGS = (
     Setting("size", "number of messages", whole_number(0, MAX_SIZE)),
     Setting("min_price", "least price", whole_number(1, MAX_PRICE)),
     Setting("max_price", "greatest price", whole_number(1, MAX_PRICE)),
     Setting("min_quantity", "least quantity", whole_number(1, MAX_QUANTITY)),
     Setting("max_quantity", "greatest quantity", whole_number(1, MAX_QUANTITY)),
-    Setting("error_rate", "share of faulty messages, 0 to 1", _share),
+    Setting("error_rate", "share of faulty messages, 0 to 1", share),
 )
 
 

@@ -6,8 +6,8 @@ import time
 from collections import Counter
 from typing import NamedTuple
 
-from tests.accounts import as_account, write_venue
-from tests.support import eventually
+from benchmarks.harness.accounts import as_account, write_venue
+from benchmarks.harness.processes import eventually
 from tradehall_client import Side, connect
 
 SIDES = {"buyer": Side.BUY, "seller": Side.SELL}

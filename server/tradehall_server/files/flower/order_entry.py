@@ -16,7 +16,7 @@ _ROWS_PER_CLOCK_READING: Final = 64
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
-class Desk:
+class OrderEntry:
     """A label is the first four cells of an order's reports, as they are to be written."""
 
     def enter(self, label: bytes, listing_id: i64, side: i64, quantity: i64, price: i64) -> None:
@@ -31,7 +31,7 @@ class Desk:
 
 
 @final
-class LocalDesk(Desk):
+class LocalOrderEntry(OrderEntry):
     """Matches in this process, as one trader with no limits."""
 
     def __init__(self, writer: ReportWriter) -> None:

@@ -4,21 +4,19 @@ Rows are judged here, as in file mode. The valid ones of each block go out pipel
 comes back is written in the order of the rows, among the rejections.
 """
 
-import argparse
 import contextlib
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tradehall_client import Client, Report, Side, Status, connect
 from tradehall_client._blocking import LoopThread
 from tradehall_protocol import PRICE_SCALE as WIRE_SCALE
-from tradehall_server.cli.connection import connection_options, sdk_messages
 from tradehall_server.core.codes import MAX_PRICE
 from tradehall_server.core.order_ids import FIX_ORDER_IDS
 from tradehall_server.errors import UserError
-from tradehall_server.files.flower.desk import Desk, now_ms
 from tradehall_server.files.flower.digits import price_text
+from tradehall_server.files.flower.order_entry import OrderEntry, now_ms
 from tradehall_server.files.flower.report import ReportWriter
 from tradehall_server.files.flower.terms import FLOWERS, PRICE_SCALE
 
@@ -46,12 +44,11 @@ class _Rejection(NamedTuple):
 
 
 @contextlib.contextmanager
-def open_remote_desk(
-    arguments: argparse.Namespace, writer: ReportWriter, notes: list[str]
-) -> Iterator[Desk]:
-    """Adds to `notes` each way in which the report differs from that of file mode."""
-    address, options = arguments.connect, connection_options(arguments)
-    with sdk_messages(), contextlib.ExitStack() as cleanup:
+def connect_order_entry(
+    address: str, options: dict[str, Any], writer: ReportWriter, notes: list[str]
+) -> Iterator[OrderEntry]:
+    """`options` go to `connect`. `notes` gets each way in which the report is not file mode's."""
+    with contextlib.ExitStack() as cleanup:
         # On a thread, so that heartbeats go on while a pipe holds up the input or the output.
         thread = LoopThread()
         cleanup.callback(thread.stop)
@@ -59,9 +56,9 @@ def open_remote_desk(
         cleanup.callback(thread.run, client.close)
         listing_ids = thread.run(lambda: _find_flowers(client, address))
         first_id = thread.run(lambda: _first_free_id(client))
-        desk = _RemoteDesk(thread, client, writer, listing_ids, first_id)
-        yield desk
-        notes.extend(desk.differences())
+        order_entry = _RemoteOrderEntry(thread, client, writer, listing_ids, first_id)
+        yield order_entry
+        notes.extend(order_entry.differences())
 
 
 async def _find_flowers(client: Client, address: str) -> list[int]:
@@ -81,7 +78,7 @@ async def _first_free_id(client: Client) -> int:
     return 1 + max((taken for taken in ids if taken < _OTHER_GATEWAYS_IDS), default=0)
 
 
-class _RemoteDesk(Desk):
+class _RemoteOrderEntry(OrderEntry):
     def __init__(
         self,
         thread: LoopThread,

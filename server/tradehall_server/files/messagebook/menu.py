@@ -9,14 +9,14 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from tradehall_server.cli.arguments import whole_number
-from tradehall_server.cli.messagebook_recipe import SETTINGS, new_seed
 from tradehall_server.errors import UserError
 from tradehall_server.files.messagebook.books import BOOKS
 from tradehall_server.files.messagebook.builtin import samples
 from tradehall_server.files.messagebook.generate import Recipe, write_message_book
 from tradehall_server.files.messagebook.projects import Project, run_project
+from tradehall_server.files.messagebook.settings import SETTINGS, new_seed
 from tradehall_server.files.messagebook.view import pages
+from tradehall_server.user_input import whole_number
 
 _Value = TypeVar("_Value")
 

@@ -1,0 +1,28 @@
+"""Parsers for values that a user types, whether as a flag or as the answer to a question."""
+
+import argparse
+import math
+from collections.abc import Callable
+
+
+def whole_number(least: int, greatest: int = 10**18) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        try:
+            value = int(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
+        if not least <= value <= greatest:
+            raise argparse.ArgumentTypeError(f"{value} is not from {least:,} to {greatest:,}")
+        return value
+
+    return parse
+
+
+def share(text: str) -> float:
+    try:
+        value = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 <= value <= 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not from 0 to 1, or a percentage such as 5%")
+    return value
