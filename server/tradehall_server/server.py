@@ -132,7 +132,7 @@ class Server:
         if self._store:
             committer = Committer(self._store, recovered, self._config.limits.snapshot_bytes)
             self._run_in_background(committer.run())
-            self._run_in_background(self._store.guard())
+            self._run_in_background(self._store.watch_for_takeover())
         sequencer = Sequencer(self._config, recovered.machine, committer)
         self._fix_blotters = restore_blotters(sequencer)
         sequencer.execute(Start(self._config.rules))

@@ -1,4 +1,4 @@
-"""Group commit, and the gate that holds back whatever depends on an uncommitted command.
+"""Group commit. Output that depends on a command is held back until that command is stored.
 
 While one batch is on its way to the store, commands gather for the next. A batch is sealed only
 between the event loop's callbacks, so all that one callback records is stored whole or not at all.

@@ -78,7 +78,7 @@ class LocalStore:
     async def save_snapshot(self, snapshot: Snapshot) -> None:
         await asyncio.to_thread(self._save_snapshot, snapshot)
 
-    async def guard(self) -> None:
+    async def watch_for_takeover(self) -> None:
         # Nothing can take the lock from a living process.
         await asyncio.Future()
 

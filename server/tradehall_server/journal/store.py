@@ -42,7 +42,7 @@ class Store(Protocol):
     async def save_snapshot(self, snapshot: Snapshot) -> None:
         """Stores a snapshot and drops what it makes needless. Runs beside `append`."""
 
-    async def guard(self) -> None:
-        """Runs for as long as this is the one writer."""
+    async def watch_for_takeover(self) -> None:
+        """Never returns. Raises if another server becomes the writer."""
 
     async def close(self) -> None: ...

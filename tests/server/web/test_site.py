@@ -123,7 +123,7 @@ class SlowStore:
         self.is_waiting = not self.may_commit.is_set()
         await self.may_commit.wait()
 
-    async def guard(self):
+    async def watch_for_takeover(self):
         await asyncio.Event().wait()
 
     async def close(self):

@@ -6,7 +6,7 @@ from nats.aio.client import Client
 from nats.js import api
 from nats.js.errors import APIError, NotFoundError
 
-from tradehall_server.journal.jetstream.link import jetstream
+from tradehall_server.journal.jetstream.connection import jetstream
 from tradehall_server.journal.jetstream.stream import Stream
 from tradehall_server.journal.store import JournalError
 

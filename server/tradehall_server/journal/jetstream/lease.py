@@ -14,7 +14,11 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 
 from tradehall_server.journal.jetstream.addresses import Address
-from tradehall_server.journal.jetstream.link import TIMEOUT_S, Link, UnavailableError
+from tradehall_server.journal.jetstream.connection import (
+    TIMEOUT_S,
+    NatsConnection,
+    UnavailableError,
+)
 from tradehall_server.journal.jetstream.settings import RENEWAL_INTERVAL_S
 
 
@@ -45,11 +49,11 @@ class Lease:
         await asyncio.gather(*map(self._renew_at, addresses))
 
     async def _renew_at(self, address: Address) -> None:
-        async with contextlib.aclosing(Link([address], discover=False)) as link:
+        async with contextlib.aclosing(NatsConnection([address], discover=False)) as connection:
             while not self._has_ended:
                 if time.monotonic() - self._turned_at < self._stall_s:
                     with contextlib.suppress(UnavailableError):
-                        await link.attempt(self._renew)
+                        await connection.attempt(self._renew)
                 await asyncio.sleep(RENEWAL_INTERVAL_S)
 
     async def _renew(self, client: Client) -> None:
@@ -57,21 +61,21 @@ class Lease:
         await client.rtt(TIMEOUT_S)
 
 
-class Watch:
-    """Made before its link connects."""
+class LeaseWatcher:
+    """Made before its connection connects."""
 
-    def __init__(self, link: Link, subject: str) -> None:
+    def __init__(self, connection: NatsConnection, subject: str) -> None:
         self.has_heard_primary = False
-        self._link = link
+        self._connection = connection
         self._silent_since = time.monotonic()
-        link.listen(subject, self._hear)
+        connection.listen(subject, self._hear)
 
     def restart(self) -> None:
         self._silent_since = time.monotonic()
 
     def silence_s(self, until: float) -> float:
         """Time in which we could not have heard the primary is not held against it."""
-        return until - max(self._silent_since, self._link.troubled_at)
+        return until - max(self._silent_since, self._connection.interrupted_at)
 
     async def _hear(self, _: Msg) -> None:
         self.has_heard_primary = True

@@ -7,14 +7,14 @@ from itertools import takewhile
 import structlog
 from nats.aio.client import Client
 
-from tradehall_server.journal.jetstream.link import Link, UnavailableError
+from tradehall_server.journal.jetstream.connection import NatsConnection, UnavailableError
 from tradehall_server.journal.jetstream.messages import Kind, Message, decode
 from tradehall_server.journal.jetstream.stream import Page, Stored, Stream
 from tradehall_server.journal.store import Batch, JournalError
 
 log = structlog.get_logger()
 
-_SHUN_S = 10.0
+_AVOID_REPLICAS_S = 10.0
 
 
 class GapError(JournalError):
@@ -22,14 +22,16 @@ class GapError(JournalError):
 
 
 class Reader:
-    def __init__(self, link: Link, stream: Stream, sequence: int, patience_s: float) -> None:
+    def __init__(
+        self, connection: NatsConnection, stream: Stream, sequence: int, timeout_s: float
+    ) -> None:
         self.sequence = sequence  # of the last message read
         self.is_caught_up = False
         self.is_released = False
-        self._link = link
+        self._connection = connection
         self._stream = stream
-        self._patience_s = patience_s
-        self._replicas_shunned_until = 0.0
+        self._timeout_s = timeout_s
+        self._replicas_avoided_until = 0.0
         self._writer: int | None = None
         self._parts: list[bytes] = []
 
@@ -51,18 +53,18 @@ class Reader:
                 return unbroken
         # Only the leader can say that a message is gone.
         request = partial(self._ask_the_leader, first, known_end)
-        found = await self._link.persist(request, self._patience_s)
+        found = await self._connection.retry(request, self._timeout_s)
         self.is_caught_up = found is None
         return [found] if found else []
 
     async def _ask_a_replica(self, sequence: int) -> Page | None:
         """NATS goes on choosing a node that has gone silent, until its own pings give it up."""
-        if time.monotonic() < self._replicas_shunned_until:
+        if time.monotonic() < self._replicas_avoided_until:
             return None
         request = partial(self._stream.read_from, sequence=sequence)
-        page = await self._link.persist(request, self._patience_s)
+        page = await self._connection.retry(request, self._timeout_s)
         if page is None:
-            self._replicas_shunned_until = time.monotonic() + _SHUN_S
+            self._replicas_avoided_until = time.monotonic() + _AVOID_REPLICAS_S
         return page
 
     async def _ask_the_leader(self, sequence: int, known_end: int, client: Client) -> Stored | None:

@@ -13,8 +13,8 @@ from nats.aio.client import Client
 from nats.js import api
 from nats.js.object_store import OBJ_CHUNKS_PRE_TEMPLATE, ObjectStore
 
+from tradehall_server.journal.jetstream.connection import NatsConnection, jetstream
 from tradehall_server.journal.jetstream.layout import Layout
-from tradehall_server.journal.jetstream.link import Link, jetstream
 from tradehall_server.journal.jetstream.messages import Kind, Message, decode, encode
 from tradehall_server.journal.jetstream.stream import Stored, Stream
 from tradehall_server.journal.store import SNAPSHOTS_KEPT, JournalError, Snapshot
@@ -31,10 +31,10 @@ class Saved(NamedTuple):
 
 
 class Snapshots:
-    def __init__(self, link: Link, layout: Layout, patience_s: float) -> None:
-        self._link = link
+    def __init__(self, connection: NatsConnection, layout: Layout, timeout_s: float) -> None:
+        self._connection = connection
         self._layout = layout
-        self._patience_s = patience_s
+        self._timeout_s = timeout_s
 
     async def held(self) -> list[Saved]:
         """Oldest first."""
@@ -69,13 +69,13 @@ class Snapshots:
         """Returns once it has been read back whole."""
         name = f"{snapshot.number:016}-{sequence}"
         data = encode(Message(Kind.SNAPSHOT, writer, sequence, *snapshot))
-        await self._link.persist(partial(self._put, name, data), self._patience_s)
+        await self._connection.retry(partial(self._put, name, data), self._timeout_s)
         saved = next((each for each in await self.held() if each.name == name), None)
         try:
             if saved is None or await self.load(saved) != snapshot:
                 raise JournalError(f"the snapshot {name} does not read back as it was written")
         except JournalError:
-            await self._link.attempt(lambda client: self._bucket(client).delete(name))
+            await self._connection.attempt(lambda client: self._bucket(client).delete(name))
             raise
 
     async def drop_needless(self, keep_history: bool) -> None:
@@ -92,7 +92,9 @@ class Snapshots:
             await self._drop(self._layout.stream, kept[0].sequence + 1)
 
     async def _put(self, name: str, data: bytes, client: Client) -> None:
-        options = api.ObjectMetaOptions(max_chunk_size=min(_CHUNK_BYTES, self._link.part_bytes))
+        options = api.ObjectMetaOptions(
+            max_chunk_size=min(_CHUNK_BYTES, self._connection.part_bytes)
+        )
         await self._bucket(client).put(name, data, api.ObjectMeta(options=options))
 
     def _bucket(self, client: Client) -> ObjectStore:
@@ -100,7 +102,7 @@ class Snapshots:
 
     async def _first_from(self, stream: Stream, sequence: int) -> Stored | None:
         request = partial(stream.first_from, sequence=sequence)
-        return await self._link.persist(request, self._patience_s)
+        return await self._connection.retry(request, self._timeout_s)
 
     async def _drop(self, stream: Stream, before: int) -> None:
-        await self._link.persist(partial(stream.drop_before, sequence=before), self._patience_s)
+        await self._connection.retry(partial(stream.drop_before, sequence=before), self._timeout_s)

@@ -11,9 +11,13 @@ from nats.aio.client import Client
 from nats.js import api
 
 from tradehall_server.journal.jetstream.addresses import parse_addresses
+from tradehall_server.journal.jetstream.connection import (
+    TIMEOUT_S,
+    NatsConnection,
+    UnavailableError,
+)
 from tradehall_server.journal.jetstream.layout import Layout
-from tradehall_server.journal.jetstream.lease import Lease, Watch
-from tradehall_server.journal.jetstream.link import TIMEOUT_S, Link, UnavailableError
+from tradehall_server.journal.jetstream.lease import Lease, LeaseWatcher
 from tradehall_server.journal.jetstream.reader import GapError, Reader
 from tradehall_server.journal.jetstream.settings import RENEWAL_INTERVAL_S, Settings
 from tradehall_server.journal.jetstream.snapshots import Snapshots
@@ -22,9 +26,9 @@ from tradehall_server.journal.store import Batch, JournalError, Snapshot
 
 log = structlog.get_logger()
 
-_CONNECT_PATIENCE_S = 3.0
+_CONNECT_GIVE_UP_S = 3.0
 # Long enough for two of JetStream's elections.
-_PATIENCE_S = 20.0
+_GIVE_UP_S = 20.0
 _POLL_S = 0.02
 # Only a batch of several messages adds one, so these outlast the encoding of any snapshot.
 _OFFSETS_KEPT = 100_000
@@ -34,7 +38,7 @@ class JetStreamStore:
     _writer: Writer
 
     def __init__(self, settings: Settings) -> None:
-        self._link = Link(parse_addresses(settings.url))
+        self._connection = NatsConnection(parse_addresses(settings.url))
         self._layout = Layout(settings.name)
         self._stream = self._layout.stream
         self._settings = settings
@@ -44,7 +48,7 @@ class JetStreamStore:
         self._offsets: deque[tuple[int, int]] = deque(maxlen=_OFFSETS_KEPT)
 
     async def recover(self) -> AsyncIterator[Snapshot | Batch]:
-        watch = Watch(self._link, self._layout.lease_subject)
+        watch = LeaseWatcher(self._connection, self._layout.lease_subject)
         info = await self._open(self._layout.find_or_create)
         log.info("journal opened", stream=self._stream.name, replicas=info.config.num_replicas)
         snapshot, reader = await self._skip_ahead(0)
@@ -57,13 +61,13 @@ class JetStreamStore:
                 for batch in await self._read(reader, watch):
                     yield batch
             except GapError as gap:
-                snapshot, reader = await self._bridge(gap, reader)
+                snapshot, reader = await self._skip_gap(gap, reader)
             if not reader.is_caught_up:
                 continue
             if not is_announced:
                 log.info("standing by", journal_is_empty=reader.sequence == 0)
                 is_announced = True
-            if await self._is_vacant(reader, watch, info) and await self._claim(reader):
+            if await self._may_claim(reader, watch, info) and await self._claim(reader):
                 return
             await asyncio.sleep(_POLL_S)
 
@@ -73,7 +77,7 @@ class JetStreamStore:
             async for entry in self._read_history(info.state.first_seq):
                 yield entry
         except GapError:
-            state = await self._link.persist(self._stream.state, _PATIENCE_S)
+            state = await self._connection.retry(self._stream.state, _GIVE_UP_S)
             if state.first_seq == info.state.first_seq:
                 raise
             raise JournalError(
@@ -87,18 +91,18 @@ class JetStreamStore:
             self._offsets.append((batch.number, offset))
 
     async def save_snapshot(self, snapshot: Snapshot) -> None:
-        snapshots = Snapshots(self._link, self._layout, _PATIENCE_S)
+        snapshots = Snapshots(self._connection, self._layout, _GIVE_UP_S)
         await snapshots.save(snapshot, self._writer.id, self._end_of(snapshot.number))
         await snapshots.drop_needless(self._settings.keep_history)
 
-    async def guard(self) -> None:
-        await self._writer.guard()
+    async def watch_for_takeover(self) -> None:
+        await self._writer.watch_for_takeover()
 
     async def close(self) -> None:
         if self._lease:
             self._lease.end()
             await self._writer.release()
-        await self._link.aclose()
+        await self._connection.aclose()
 
     def _end_of(self, number: int) -> int:
         for first, offset in reversed(self._offsets):
@@ -107,9 +111,9 @@ class JetStreamStore:
         raise JournalError(f"batch {number} is too far back for a snapshot")
 
     async def _open(self, find: Callable[[Client], Awaitable[api.StreamInfo]]) -> api.StreamInfo:
-        await self._link.persist(lambda client: client.rtt(TIMEOUT_S), _CONNECT_PATIENCE_S)
+        await self._connection.retry(lambda client: client.rtt(TIMEOUT_S), _CONNECT_GIVE_UP_S)
         try:
-            info = await self._link.persist(find, _PATIENCE_S)
+            info = await self._connection.retry(find, _GIVE_UP_S)
         except UnavailableError as error:
             raise JournalError(
                 f"cannot open the journal {self._layout.name} ({error}); "
@@ -119,7 +123,7 @@ class JetStreamStore:
         return info
 
     async def _read_history(self, first_sequence: int) -> AsyncIterator[Snapshot | Batch]:
-        snapshots = Snapshots(self._link, self._layout, _PATIENCE_S)
+        snapshots = Snapshots(self._connection, self._layout, _GIVE_UP_S)
         usable = [saved for saved in await snapshots.held() if saved.sequence >= first_sequence - 1]
         end = max([self._known_end, *(saved.sequence for saved in usable)])
         start = 0
@@ -127,7 +131,7 @@ class JetStreamStore:
             start = usable[0].sequence
             yield snapshot
         by_batch = {saved.number: saved for saved in usable}
-        reader = Reader(self._link, self._stream, start, _PATIENCE_S)
+        reader = Reader(self._connection, self._stream, start, _GIVE_UP_S)
         while reader.sequence < end:
             for batch in await reader.read(end):
                 yield batch
@@ -136,7 +140,7 @@ class JetStreamStore:
                 ):
                     yield snapshot
 
-    async def _read(self, reader: Reader, watch: Watch) -> list[Batch]:
+    async def _read(self, reader: Reader, watch: LeaseWatcher) -> list[Batch]:
         before = reader.sequence
         batches = await reader.read(self._known_end)
         if reader.sequence != before:
@@ -150,7 +154,7 @@ class JetStreamStore:
 
     async def _skip_ahead(self, sequence: int) -> tuple[Snapshot | None, Reader]:
         """The newest snapshot, if it is past a sequence, and a reader of what follows."""
-        snapshots = Snapshots(self._link, self._layout, math.inf)
+        snapshots = Snapshots(self._connection, self._layout, math.inf)
         snapshot = None
         while not snapshot and (held := await snapshots.held()) and held[-1].sequence > sequence:
             if snapshot := await snapshots.load(held[-1]):
@@ -158,16 +162,18 @@ class JetStreamStore:
         await self._learn_end()
         if snapshot and self._known_end < sequence:
             raise JournalError(f"{self._stream.place(sequence)} is lost, though a snapshot has it")
-        return snapshot, Reader(self._link, self._stream, sequence, math.inf)
+        return snapshot, Reader(self._connection, self._stream, sequence, math.inf)
 
-    async def _bridge(self, gap: GapError, behind: Reader) -> tuple[Snapshot, Reader]:
+    async def _skip_gap(self, gap: GapError, behind: Reader) -> tuple[Snapshot, Reader]:
         snapshot, reader = await self._skip_ahead(behind.sequence)
         if snapshot is None:
             raise gap
         log.info("caught up from a snapshot", batch=snapshot.number)
         return snapshot, reader
 
-    async def _is_vacant(self, reader: Reader, watch: Watch, at_start: api.StreamInfo) -> bool:
+    async def _may_claim(
+        self, reader: Reader, watch: LeaseWatcher, at_start: api.StreamInfo
+    ) -> bool:
         if self._settings.standby and reader.sequence == 0:
             # Under a mistyped name, a standby would otherwise open an empty venue.
             return False
@@ -186,14 +192,14 @@ class JetStreamStore:
         )
 
     async def _learn_end(self) -> None:
-        self._known_end = (await self._link.persist(self._stream.state)).last_seq
+        self._known_end = (await self._connection.retry(self._stream.state)).last_seq
 
     async def _claim(self, reader: Reader) -> bool:
-        self._writer = Writer(self._link, self._stream, reader.sequence)
+        self._writer = Writer(self._connection, self._stream, reader.sequence)
         if not await self._writer.claim():
             return False
         self._lease = Lease(
-            self._link.addresses(), self._layout.lease_subject, self._settings.stall_ms / 1000
+            self._connection.addresses(), self._layout.lease_subject, self._settings.stall_ms / 1000
         )
         log.info("leading", stream=self._stream.name, sequence=self._writer.sequence)
         return True

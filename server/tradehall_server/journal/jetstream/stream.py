@@ -13,7 +13,7 @@ from nats.aio.msg import Msg
 from nats.js import api
 from nats.js.errors import NotFoundError
 
-from tradehall_server.journal.jetstream.link import TIMEOUT_S, UnavailableError, jetstream
+from tradehall_server.journal.jetstream.connection import TIMEOUT_S, UnavailableError, jetstream
 
 _NO_SUCH_MESSAGE = 10037
 _END_OF_BATCH = "204"

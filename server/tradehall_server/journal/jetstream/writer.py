@@ -18,7 +18,11 @@ from nats.aio.client import Client
 from nats.js import api
 from nats.js.errors import APIError
 
-from tradehall_server.journal.jetstream.link import Link, UnavailableError, jetstream
+from tradehall_server.journal.jetstream.connection import (
+    NatsConnection,
+    UnavailableError,
+    jetstream,
+)
 from tradehall_server.journal.jetstream.messages import Kind, Message, decode, encode
 from tradehall_server.journal.jetstream.stream import Stream
 from tradehall_server.journal.store import Batch, JournalError
@@ -36,10 +40,10 @@ class FencedError(JournalError):
 
 
 class Writer:
-    def __init__(self, link: Link, stream: Stream, sequence: int) -> None:
+    def __init__(self, connection: NatsConnection, stream: Stream, sequence: int) -> None:
         self.id = secrets.randbits(64)
         self.sequence = sequence  # of the last message known to be stored
-        self._link = link
+        self._connection = connection
         self._stream = stream
 
     async def claim(self) -> bool:
@@ -52,7 +56,7 @@ class Writer:
 
     async def append(self, batch: Batch) -> None:
         rest = batch.commands
-        while len(rest) > (size := self._link.part_bytes):
+        while len(rest) > (size := self._connection.part_bytes):
             await self._write(Kind.PART, batch.number, rest[:size])
             rest = rest[size:]
         await self._write(Kind.BATCH, batch.number, rest)
@@ -61,19 +65,19 @@ class Writer:
         """One try. If it fails, the lease lapses instead."""
         message = Message(Kind.RELEASE, self.id, self.sequence + 1)
         with contextlib.suppress(JournalError):
-            await self._link.attempt(partial(self._publish, message))
+            await self._connection.attempt(partial(self._publish, message))
 
-    async def guard(self) -> None:
+    async def watch_for_takeover(self) -> None:
         """Raises FencedError. A writer with nothing to write would not otherwise find out."""
         while True:
             sequence = self.sequence
             await asyncio.sleep(_IDLE_CHECK_S)
             if sequence == self.sequence:
-                await self._link.persist(partial(self._is_ours, sequence + 1))
+                await self._connection.retry(partial(self._is_ours, sequence + 1))
 
     async def _write(self, kind: Kind, number: int = 0, body: bytes = b"") -> None:
         message = Message(kind, self.id, self.sequence + 1, number, body)
-        await self._link.persist(partial(self._publish, message))
+        await self._connection.retry(partial(self._publish, message))
         self.sequence = message.sequence
 
     async def _publish(self, message: Message, client: Client) -> None:

@@ -45,16 +45,16 @@ class UnavailableError(JournalError):
     """It may work later."""
 
 
-class Link:
+class NatsConnection:
     def __init__(self, addresses: Sequence[Address], discover: bool = True) -> None:
-        self.troubled_at = time.monotonic()  # when it last failed or connected
+        self.interrupted_at = time.monotonic()  # when it last failed or connected
         self._known = list(addresses)
         self._most_known = len(addresses) + _MAX_DISCOVERED
         self._discover = discover
         self._address = addresses[0]
         self._client = Client()
         self._connected_at = -math.inf
-        self._is_sound = False
+        self._is_usable = False
         self._is_closed = False
         self._connecting = asyncio.Lock()
         self._listeners: dict[str, Callable[[Msg], Awaitable[None]]] = {}
@@ -79,8 +79,8 @@ class Link:
         """Subscribe on each connection that is made from now on."""
         self._listeners[subject] = callback
 
-    async def persist(
-        self, request: Callable[[Client], Awaitable[T]], patience_s: float = math.inf
+    async def retry(
+        self, request: Callable[[Client], Awaitable[T]], timeout_s: float = math.inf
     ) -> T:
         """Repeat a request until it succeeds. Any that failed may have had its effect."""
         began = time.monotonic()
@@ -91,12 +91,12 @@ class Link:
                 break
             except UnavailableError as error:
                 waited_s = time.monotonic() - began
-                if waited_s >= patience_s:
+                if waited_s >= timeout_s:
                     raise
                 if waited_s >= warn_after_s:
                     log.warning("journal unavailable", cause=str(error))
                     warn_after_s = waited_s + _WARNING_INTERVAL_S
-                    self._doubt_node()
+                    self._leave_node()
             await asyncio.sleep(_RETRY_S)
         if warn_after_s > _FIRST_WARNING_S:
             log.info("journal available", after_s=round(time.monotonic() - began, 1))
@@ -109,7 +109,7 @@ class Link:
         try:
             return await self._ask(await self._connected(), request)
         except UnavailableError:
-            self.troubled_at = time.monotonic()
+            self.interrupted_at = time.monotonic()
             raise
         finally:
             # nats-py swallows a cancellation in places, as does Python 3.11's wait_for.
@@ -121,10 +121,10 @@ class Link:
         self._discard(self._client)
         await asyncio.wait(self._closing)
 
-    def _doubt_node(self) -> None:
+    def _leave_node(self) -> None:
         """One that is cut off from its cluster still answers pings, so the next is tried."""
         if time.monotonic() - self._connected_at >= _FIRST_WARNING_S:
-            self._is_sound = False
+            self._is_usable = False
 
     async def _ask(self, client: Client, request: Callable[[Client], Awaitable[T]]) -> T:
         address = self._address
@@ -138,10 +138,10 @@ class Link:
         except _FAILURES as error:
             cause = _describe(error) if client.is_connected else "the connection was lost"
             if not await _answers_ping(client) and client is self._client:
-                self._is_sound = False
+                self._is_usable = False
             raise UnavailableError(f"{address}: {cause}") from None
 
-    async def _end_hopeless_requests(self) -> None:
+    async def _fail_requests_if_closed(self) -> None:
         """nats-py would let those on a closed connection wait out their time."""
         for deadline, client in list(self._asking.items()):
             if client.is_closed:
@@ -152,7 +152,7 @@ class Link:
         async with self._connecting:
             if self._is_closed:
                 raise JournalError("the journal is closed")
-            if not (self._is_sound and self._client.is_connected):
+            if not (self._is_usable and self._client.is_connected):
                 await self._connect_to_any()
             return self._client
 
@@ -167,15 +167,15 @@ class Link:
                 causes.append(f"{address}: {error}")
             else:
                 self._discard(self._client)
-                self._client, self._address, self._is_sound = client, address, True
-                self.troubled_at = self._connected_at = time.monotonic()
+                self._client, self._address, self._is_usable = client, address, True
+                self.interrupted_at = self._connected_at = time.monotonic()
                 return
         raise UnavailableError(f"cannot connect to NATS ({'; '.join(causes)})")
 
     async def _connect(self, address: Address) -> Client:
         client = Client()
         try:
-            await _open(client, address, self._end_hopeless_requests)
+            await _open(client, address, self._fail_requests_if_closed)
             for subject, callback in self._listeners.items():
                 await client.subscribe(subject, cb=callback)
         except BaseException as error:
