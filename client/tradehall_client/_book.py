@@ -64,7 +64,7 @@ class BookTrade:
 
 
 @dataclass(slots=True)
-class _Queue:
+class _PriceLevel:
     quantity: int = 0
     order_count: int = 0
     orders: dict[int, int] = field(default_factory=dict)
@@ -83,7 +83,7 @@ class Replica:
         self.changed = asyncio.Event()
         self.error: TradehallError | None = None
         self._sequence = 0
-        self._sides: dict[int, SortedDict[int, _Queue]] = {side: SortedDict() for side in Side}
+        self._sides: dict[int, SortedDict[int, _PriceLevel]] = {side: SortedDict() for side in Side}
 
     def load(self, rows: Sequence[Message]) -> None:
         snapshot = rows[0] if rows else None
@@ -129,7 +129,7 @@ class Replica:
         self.error = error
         self.set_live(False)
 
-    def best_first(self, side: Side) -> Iterator[tuple[Decimal, _Queue]]:
+    def best_first(self, side: Side) -> Iterator[tuple[Decimal, _PriceLevel]]:
         queues = self._sides[side]
         for price in reversed(queues) if side == Side.BUY else queues:
             yield decimal_price(price), queues[price]
@@ -137,7 +137,7 @@ class Replica:
     def _change(self, update: LevelUpdate | OrderUpdate) -> None:
         queues = self._sides[Side(update.side)]
         if (queue := queues.get(update.price)) is None:
-            queue = queues[update.price] = _Queue()
+            queue = queues[update.price] = _PriceLevel()
         if isinstance(update, LevelUpdate):
             queue.quantity, queue.order_count = update.quantity, update.orders
         else:

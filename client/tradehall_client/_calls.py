@@ -193,7 +193,7 @@ class Calls:
         self._send_again_all_but(requests[:carried_out])
         return True
 
-    def write_off(self, requests_done: int, cause: str) -> None:
+    def abandon_requests(self, requests_done: int, cause: str) -> None:
         """The responses to the requests in flight will never come."""
         self._send_again_all_but([call for call in self._sent if isinstance(call, Request)])
         self._responses = requests_done

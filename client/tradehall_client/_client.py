@@ -8,8 +8,8 @@ from typing import Any
 from tradehall_client._book import Book, Depth, Replica
 from tradehall_client._calls import Request
 from tradehall_client._errors import LocalError, RejectedError
-from tradehall_client._inbox import Reports
 from tradehall_client._records import Instrument, OpenOrder, Outcome, Position, Report
+from tradehall_client._report_queue import Reports
 from tradehall_client._router import Listing, Router, all_of
 from tradehall_client._session import Session
 from tradehall_client._settings import Settings, split_shards
@@ -23,7 +23,9 @@ class Client(Trading[Outcome]):
     @property
     def connected(self) -> bool:
         """False while reconnecting, and at the end."""
-        return all(session.link and not session.link.error for session in self._router.sessions)
+        return all(
+            session.connection and not session.connection.error for session in self._router.sessions
+        )
 
     @property
     def risk_only(self) -> bool:
@@ -42,7 +44,7 @@ class Client(Trading[Outcome]):
         """Each report once, in order. It ends on `close`, or when none has come for `wait_s`."""
         if self.risk_only:
             raise LocalError("a risk-only venue sends no reports")
-        return Reports(self._router.inbox, wait_s)
+        return Reports(self._router.reports, wait_s)
 
     async def barrier(self) -> None:
         """Wait until all that the venue has done so far has arrived: answers, reports and books."""

@@ -7,7 +7,6 @@ from collections.abc import Awaitable, Iterable, Sequence
 from typing import TypeVar
 
 from tradehall_client._errors import DisconnectedError, LocalError
-from tradehall_client._inbox import Inbox
 from tradehall_client._records import (
     Instrument,
     OpenOrder,
@@ -16,6 +15,7 @@ from tradehall_client._records import (
     to_open_order,
     to_position,
 )
+from tradehall_client._report_queue import ReportQueue
 from tradehall_client._session import M, Session, rows_of
 from tradehall_client._settings import Settings
 from tradehall_protocol import InstrumentRow, OpenOrderRow, PositionRow, Subject
@@ -41,8 +41,8 @@ async def all_of(work: Iterable[Awaitable[T]]) -> list[T]:
 class Router:
     def __init__(self, shards: Sequence[Sequence[str]], settings: Settings) -> None:
         self.settings = settings
-        self.inbox = Inbox(settings.max_reports)
-        self.sessions = [Session(shard, settings, self.inbox, self._fail) for shard in shards]
+        self.reports = ReportQueue(settings.max_reports)
+        self.sessions = [Session(shard, settings, self.reports, self._fail) for shard in shards]
         self.next_order_id = 1
         self._sharded = len(shards) > 1
         self._error: DisconnectedError | LocalError | None = None
@@ -59,7 +59,7 @@ class Router:
             await self.open_orders()
 
     async def close(self) -> None:
-        self.inbox.end(None)
+        self.reports.end(None)
         self._fail(DisconnectedError("the client was closed before the answer came"))
         self._error = LocalError("the client is closed")
         for session in self.sessions:
@@ -142,4 +142,4 @@ class Router:
         self._error = self._error or error
         for session in self.sessions:
             session.end(error)
-        self.inbox.end(error)
+        self.reports.end(error)

@@ -9,11 +9,11 @@ from typing import TypeVar
 
 from tradehall_client._book import Replica, Update
 from tradehall_client._calls import Call, Calls, Question
-from tradehall_client._dial import RETRY_S, Dialler
+from tradehall_client._connection import Connection
+from tradehall_client._connector import RETRY_S, Connector
 from tradehall_client._errors import DisconnectedError, LocalError, ReportsMissedError
-from tradehall_client._inbox import Inbox
-from tradehall_client._link import Link
 from tradehall_client._records import to_open_order, to_position, to_reason, to_report
+from tradehall_client._report_queue import ReportQueue
 from tradehall_client._settings import Settings
 from tradehall_protocol import (
     BookSnapshot,
@@ -49,19 +49,19 @@ class Session:
         self,
         addresses: Sequence[str],
         settings: Settings,
-        inbox: Inbox,
+        reports: ReportQueue,
         on_failure: Callable[[DisconnectedError], None],
     ) -> None:
         self.calls = Calls(settings.max_in_flight)
         self.replicas: dict[int, Replica] = {}
-        self.link: Link | None = None
+        self.connection: Connection | None = None
         self.risk_only = False
         # The number of the next message in the account's stream, or 0 before the first logon.
         self.next_number = 0
         self._settings = settings
-        self._inbox = inbox
+        self._reports = reports
         self._on_failure = on_failure
-        self._dialler = Dialler(addresses, settings)
+        self._connector = Connector(addresses, settings)
         self._session_id = 1 + secrets.randbelow(2**63)
         self._loop = asyncio.get_running_loop()
         self._error: DisconnectedError | None = None
@@ -69,34 +69,34 @@ class Session:
         # Why reports are being left out, until the user has been sent notice.
         self._gap = ""
         self._resynchronising = False
-        self._keeper: asyncio.Task[None] | None = None
+        self._reconnect_task: asyncio.Task[None] | None = None
         self._countdown: asyncio.TimerHandle | None = None
 
     async def open(self) -> None:
-        link = await self._dialler.dial(self._logon(), keep_trying=False)
-        self._adopt(link)
-        self._keeper = asyncio.create_task(self._stay_connected(link))
+        connection = await self._connector.connect(self._logon(), keep_trying=False)
+        self._use_connection(connection)
+        self._reconnect_task = asyncio.create_task(self._stay_connected(connection))
 
     def end(self, error: DisconnectedError) -> None:
         if self._error:
             return
         self._error = error
         self._stop_countdown()
-        if self._keeper:
-            self._keeper.cancel()
-        if self.link:
+        if self._reconnect_task:
+            self._reconnect_task.cancel()
+        if self.connection:
             self._flush()
-            self.link.drop("closed")
-            self.link = None
+            self.connection.drop("closed")
+            self.connection = None
         self.calls.fail(error)
         for replica in self.replicas.values():
             replica.end(error)
         if self._gap:
-            self._inbox.put(ReportsMissedError(f"reports were missed: {self._gap}"))
+            self._reports.put(ReportsMissedError(f"reports were missed: {self._gap}"))
 
     async def wait_ended(self) -> None:
-        if self._keeper:
-            await asyncio.wait([self._keeper])
+        if self._reconnect_task:
+            await asyncio.wait([self._reconnect_task])
 
     def send(self, call: Call, on_done: Callable[[Call], None] | None = None) -> None:
         """Queue a call. All that are queued in one turn of the event loop leave in one write."""
@@ -154,8 +154,8 @@ class Session:
 
     def _flush(self) -> None:
         self._flush_due = False
-        if self.link and not self.link.error and (batch := self.calls.take_batch()):
-            self.link.write(batch)
+        if self.connection and not self.connection.error and (batch := self.calls.take_batch()):
+            self.connection.write(batch)
 
     def _receive(self, frame: Frame) -> None:
         message = frame.message
@@ -189,15 +189,15 @@ class Session:
     def _deliver(self, report: ExecutionReport, timestamp_ns: int) -> None:
         if self._gap:
             return
-        if self._inbox.full:
+        if self._reports.full:
             self._open_gap(f"{self._settings.max_reports:,} were waiting to be read")
         else:
-            self._inbox.put(to_report(report, timestamp_ns))
+            self._reports.put(to_report(report, timestamp_ns))
 
     def _open_gap(self, cause: str) -> None:
         self._gap = self._gap or cause
-        self._inbox.on_empty.add(self._resynchronise)
-        if not self._inbox.full:
+        self._reports.on_empty.add(self._resynchronise)
+        if not self._reports.full:
             self._resynchronise()
 
     def _resynchronise(self) -> None:
@@ -231,8 +231,8 @@ class Session:
             positions=[to_position(row) for row in positions],
         )
         self._gap = ""
-        self._inbox.on_empty.discard(self._resynchronise)
-        self._inbox.put(notice)
+        self._reports.on_empty.discard(self._resynchronise)
+        self._reports.put(notice)
 
     def _logon(self) -> Logon:
         settings = self._settings
@@ -244,14 +244,14 @@ class Session:
             settings.account, settings.token, self._session_id, self.next_number, heartbeat_ms
         )
 
-    def _adopt(self, link: Link) -> None:
-        assert link.acceptance is not None
+    def _use_connection(self, connection: Connection) -> None:
+        assert connection.acceptance is not None
         if self.next_number:
-            self._settle_in_flight(link.acceptance)
-        self.next_number = link.acceptance.next_number
-        self.risk_only = bool(link.acceptance.risk_only)
-        self.link = link
-        link.start(self._receive)
+            self._settle_in_flight(connection.acceptance)
+        self.next_number = connection.acceptance.next_number
+        self.risk_only = bool(connection.acceptance.risk_only)
+        self.connection = connection
+        connection.start(self._receive)
         self._flush_soon()
 
     def _settle_in_flight(self, acceptance: LogonAccepted) -> None:
@@ -267,20 +267,20 @@ class Session:
             cause = "the venue no longer holds the answers and reports of the time away"
         else:
             cause = "the venue has lost this session, or the account has logged on elsewhere since"
-        self.calls.write_off(acceptance.requests_done, cause)
+        self.calls.abandon_requests(acceptance.requests_done, cause)
         self._open_gap(cause)
 
-    async def _stay_connected(self, link: Link) -> None:
+    async def _stay_connected(self, connection: Connection) -> None:
         try:
             while True:
-                await link.dropped.wait()
-                link = await self._reconnect(link)
+                await connection.dropped.wait()
+                connection = await self._reconnect(connection)
         except DisconnectedError as error:
             self._on_failure(error)
 
-    async def _reconnect(self, lost: Link) -> Link:
+    async def _reconnect(self, lost: Connection) -> Connection:
         assert lost.error is not None
-        self.link = None
+        self.connection = None
         if not (self._settings.account and self._settings.reconnect_s and lost.may_retry):
             raise lost.error
         log.info("%s; reconnecting", lost.error)
@@ -292,10 +292,10 @@ class Session:
             await asyncio.sleep(RETRY_S)
         else:
             self._count_down(self._settings.reconnect_s, lost.error)
-        link = await self._dialler.dial(self._logon(), keep_trying=True)
-        log.info("reconnected to %s", link.address)
-        self._adopt(link)
-        return link
+        connection = await self._connector.connect(self._logon(), keep_trying=True)
+        log.info("reconnected to %s", connection.address)
+        self._use_connection(connection)
+        return connection
 
     def _count_down(self, left_s: float, cause: DisconnectedError) -> None:
         """In steps, so that time in which the event loop was blocked does not count."""
@@ -305,7 +305,7 @@ class Session:
                 step_s, self._count_down, left_s - step_s, cause
             )
         else:
-            tried = f"gave up after {self._settings.reconnect_s:g} s ({self._dialler.summary()})"
+            tried = f"gave up after {self._settings.reconnect_s:g} s ({self._connector.summary()})"
             self._on_failure(DisconnectedError(f"{cause}; {tried}", fault=cause.fault))
 
     def _stop_countdown(self) -> None:

@@ -15,7 +15,7 @@ from tradehall_client import (
 from tradehall_client._records import printable
 from tradehall_client._terminal import display
 from tradehall_client._terminal.commands import OPTIONS, USAGE, Commands
-from tradehall_client._terminal.pipe import piped_lines
+from tradehall_client._terminal.stdin import piped_lines
 
 _RISK_ONLY_CHECK_S = 1
 
@@ -43,7 +43,9 @@ class _Trader:
         self._all_accepted = True
 
     async def run(self, lines: AsyncGenerator[str, None]) -> bool:
-        tasks = [asyncio.create_task(work) for work in (self._obey(lines), self._watch())]
+        tasks = [
+            asyncio.create_task(work) for work in (self._run_commands(lines), self._print_reports())
+        ]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         finally:
@@ -54,7 +56,7 @@ class _Trader:
             task.result()
         return self._all_accepted
 
-    async def _obey(self, lines: AsyncGenerator[str, None]) -> None:
+    async def _run_commands(self, lines: AsyncGenerator[str, None]) -> None:
         async with contextlib.aclosing(lines):
             number = 0
             async for line in lines:
@@ -77,7 +79,7 @@ class _Trader:
             print(where + printable(str(error)), file=sys.stderr, flush=True)
         self._all_accepted = False
 
-    async def _watch(self) -> None:
+    async def _print_reports(self) -> None:
         """Ends only by raising, as when the connection is lost for good."""
         while self._client.risk_only:
             await asyncio.sleep(_RISK_ONLY_CHECK_S)

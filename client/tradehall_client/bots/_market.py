@@ -15,10 +15,10 @@ _TYPICAL_LOTS = (4, 12)
 # A bot is keen to shed a position of this many typical orders, and sizes them to fit its limits.
 _ORDERS_IN_A_LARGE_POSITION = 120
 
-# Per beat.
+# Per turn.
 _NOISE_STEPS = 0.3
 _TREND_STEPS, _TREND_MEMORY = 0.05, 0.993
-_MOOD_SPREAD, _MOOD_MEMORY = 0.45, 0.997
+_VOLATILITY_SPREAD, _VOLATILITY_MEMORY = 0.45, 0.997
 _PULL_TO_OPENING = 0.0001
 _PULL_TO_LAST_TRADE = 0.03
 
@@ -45,7 +45,7 @@ class Market:
         )
         self.value = self._opening = self._opening_value()
         self.trend = 0.0
-        self._mood = 0.0
+        self._volatility = 0.0
 
     def describes(self, instrument: Instrument) -> bool:
         mine = self._instrument
@@ -55,11 +55,11 @@ class Market:
     @property
     def activity(self) -> float:
         """About 1. Busy spells and quiet ones each last a minute or so."""
-        return math.exp(self._mood)
+        return math.exp(self._volatility)
 
     def advance(self) -> None:
         """A random walk with trends, which leans towards where the market really trades."""
-        self._mood = self._wander(self._mood, _MOOD_SPREAD, _MOOD_MEMORY)
+        self._volatility = self._wander(self._volatility, _VOLATILITY_SPREAD, _VOLATILITY_MEMORY)
         self.trend = self._wander(self.trend, _TREND_STEPS, _TREND_MEMORY)
         move = self.trend + self._random.gauss(0, _NOISE_STEPS * self.activity)
         # A price of few steps moves by few, or it would soon be at zero.

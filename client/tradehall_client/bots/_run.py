@@ -24,14 +24,14 @@ from tradehall_client.bots._traders import Maker, Taker
 
 log = logging.getLogger("tradehall_client")
 
-_BEAT_S = 0.1
+_TURN_S = 0.1
 _RETRY_S = 0.5
-_FAREWELL_S = 2
+_CANCEL_TIMEOUT_S = 2
 _MAKERS = _TAKERS = 2
 _MAX_INSTRUMENTS = 50
 _OPEN_VENUE_LISTINGS = (1, 2, 3, 4)
 _FINEST_TICK = Decimal("0.0001")
-_HOPELESS = (Fault.LOGON_REQUIRED, Fault.LOGON_REFUSED, Fault.SUPERSEDED)
+_FATAL_FAULTS = (Fault.LOGON_REQUIRED, Fault.LOGON_REFUSED, Fault.SUPERSEDED)
 
 
 async def run_bots(
@@ -48,29 +48,29 @@ async def run_bots(
     connecting = connect(address, **options)
     # An account has one connection at a time, so its bots share that.
     connections = 1 if options.get("account") else _MAKERS + _TAKERS
-    floor = _Floor(seed, _BEAT_S / pace)
-    trouble = ""
+    simulation = _Simulation(seed, _TURN_S / pace)
+    last_error = ""
     while True:
         try:
             async with contextlib.AsyncExitStack() as stack:
                 clients = [await stack.enter_async_context(connecting) for _ in range(connections)]
-                trouble = ""
-                await floor.trade(clients)
+                last_error = ""
+                await simulation.trade(clients)
         except DisconnectedError as error:
-            if error.fault in _HOPELESS:
+            if error.fault in _FATAL_FAULTS:
                 raise
-            if trouble != str(error):
-                trouble = str(error)
-                log.info("waiting for the venue: %s", trouble)
+            if last_error != str(error):
+                last_error = str(error)
+                log.info("waiting for the venue: %s", last_error)
         await asyncio.sleep(_RETRY_S)
 
 
-class _Floor:
+class _Simulation:
     """What outlasts a connection: the random numbers, and each market's value."""
 
-    def __init__(self, seed: int, beat_s: float) -> None:
+    def __init__(self, seed: int, turn_s: float) -> None:
         self._seed = seed
-        self._beat_s = beat_s
+        self._turn_s = turn_s
         self._random = Random(seed)
         self._markets: dict[int, Market] = {}
 
@@ -89,14 +89,14 @@ class _Floor:
                     market.advance()
                 await maker.take_turn(markets)
                 await taker.take_turn(markets)
-                await asyncio.sleep(self._beat_s)
+                await asyncio.sleep(self._turn_s)
         finally:
             await self._withdraw(clients[0])
 
     async def _withdraw(self, client: Client) -> None:
         """An account's orders would otherwise outlive the bots."""
         with contextlib.suppress(TradehallError, TimeoutError):
-            async with asyncio.timeout(_FAREWELL_S):
+            async with asyncio.timeout(_CANCEL_TIMEOUT_S):
                 for listing_id in self._markets:
                     await client.cancel_all(listing_id)
 

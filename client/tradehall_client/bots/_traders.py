@@ -56,7 +56,7 @@ class Maker(Bot):
             for side in Side:
                 own = orders.get((market.listing_id, side), [])
                 actions += self._requote(market, side, own, position)
-        await _carry_out(actions)
+        await _send_all(actions)
 
     def _requote(
         self, market: Market, side: Side, own: list[OpenOrder], position: Position | None
@@ -103,7 +103,7 @@ class Taker(Bot):
         chosen = [m for m in markets if self._random.random() < _CHANCE_TO_TAKE * m.activity]
         positions = await self._positions() if chosen else {}
         actions = [self._take(market, positions.get(market.listing_id)) for market in chosen]
-        await _carry_out([action for action in actions if action])
+        await _send_all([action for action in actions if action])
 
     def _take(self, market: Market, position: Position | None) -> Action | None:
         eagerness = 0.5 + 3 * market.trend - 0.8 * market.inventory(position)
@@ -118,7 +118,7 @@ class Taker(Bot):
         )
 
 
-async def _carry_out(actions: list[Action]) -> None:
+async def _send_all(actions: list[Action]) -> None:
     await all_of(_attempt(*action) for action in actions)
 
 

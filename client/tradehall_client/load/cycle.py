@@ -5,7 +5,7 @@ import itertools
 import struct
 from collections.abc import Iterator
 
-from tradehall_client._pipe import Listing
+from tradehall_client._bulk import Listing
 from tradehall_client.load.flow import DEFAULT_GRID, FlowRow, Grid, encode_row, generate_cycle
 from tradehall_protocol import InstrumentRow
 

@@ -4,13 +4,13 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from tradehall_client._pipe import Pipe, Target
+from tradehall_client._bulk import BulkConnection, Target
 from tradehall_client._scanner import ReplyScanner
 from tradehall_client.load.cycle import Cycle
 from tradehall_client.load.latency import Latencies
 
 
-class Sender(Pipe):
+class Sender(BulkConnection):
     def __init__(
         self, target: Target, cycle: Cycle, start: int, window: int, latencies: Latencies
     ) -> None:

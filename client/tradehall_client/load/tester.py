@@ -7,8 +7,8 @@ import resource
 import time
 from collections.abc import Callable, Sequence
 
+from tradehall_client._bulk import BulkConnection, Listing, Target, fetch_listings, find_listing
 from tradehall_client._errors import DisconnectedError, LocalError
-from tradehall_client._pipe import Listing, Pipe, Target, find_listing, survey
 from tradehall_client._router import all_of
 from tradehall_client._scanner import ReplyScanner
 from tradehall_client.load.cycle import FIRST_ID, ORDERS, Cycle
@@ -22,7 +22,7 @@ from tradehall_protocol._codes import reason_text
 MAX_LISTINGS = 16
 
 _WATCH_S = 0.25
-_DIALLED_AT_ONCE = 50
+_CONNECTING_AT_ONCE = 50
 _SPARE_DESCRIPTORS = 64
 
 
@@ -62,7 +62,7 @@ def _reserve_descriptors(connections: int) -> None:
 
 
 async def _choose_listings(target: Target, plan: Plan) -> list[Listing]:
-    listed = await survey(target)
+    listed = await fetch_listings(target)
     if plan.listing or not listed:
         return [find_listing(target, listed, plan.listing or "1")]
     trading = [listing for listing in listed if listing.terms and not listing.terms.halted]
@@ -87,8 +87,8 @@ def _prepare(
 
 
 async def _connect(senders: Sequence[Sender], listings: Sequence[Listing]) -> None:
-    for first in range(0, len(senders), _DIALLED_AT_ONCE):
-        group = enumerate(senders[first : first + _DIALLED_AT_ONCE], first)
+    for first in range(0, len(senders), _CONNECTING_AT_ONCE):
+        group = enumerate(senders[first : first + _CONNECTING_AT_ONCE], first)
         await all_of(sender.open(listings[i % len(listings)].servers) for i, sender in group)
 
 
@@ -146,9 +146,9 @@ def _count(senders: Sequence[Sender], result: Result) -> None:
 
 async def _withdraw(target: Target, listing: Listing) -> None:
     """An account's orders outlive its connection, so delete the test's and leave the others."""
-    with contextlib.closing(Pipe(target, ReplyScanner())) as pipe:
-        await pipe.open(listing.servers)
-        for row in await pipe.query(Subject.OPEN_ORDERS):
+    with contextlib.closing(BulkConnection(target, ReplyScanner())) as connection:
+        await connection.open(listing.servers)
+        for row in await connection.query(Subject.OPEN_ORDERS):
             if isinstance(row, OpenOrderRow) and 0 <= row.order_id - FIRST_ID < ORDERS:
-                pipe.write(encode(DeleteOrder(row.order_id)))
-        await pipe.barrier()
+                connection.write(encode(DeleteOrder(row.order_id)))
+        await connection.barrier()

@@ -12,8 +12,8 @@ import itertools
 import time
 from collections.abc import Callable, Iterable
 
+from tradehall_client._bulk import BulkConnection, Target, fetch_listings, find_listing
 from tradehall_client._errors import DisconnectedError, LocalError
-from tradehall_client._pipe import Pipe, Target, find_listing, survey
 from tradehall_client.load.flow import FlowRow, encode_row
 from tradehall_client.replay.ledger import Ledger, Match
 from tradehall_client.replay.rows import EXECUTION_IDS, Event, LobsterRow, Row, Summary
@@ -37,9 +37,9 @@ async def replay(
     on_reject: Callable[[int, str], object],
 ) -> Summary:
     """Each row comes with its line. `on_reject` is given a line and a reason."""
-    servers, listing_id, _ = find_listing(target, await survey(target), listing)
+    servers, listing_id, _ = find_listing(target, await fetch_listings(target), listing)
     ledger = Ledger()
-    with contextlib.closing(Pipe(target, ledger)) as pipe:
+    with contextlib.closing(BulkConnection(target, ledger)) as pipe:
         await pipe.open(servers)
         if pipe.is_risk_only:
             raise LocalError(f"{pipe.address} is risk-only: it matches nothing, so cannot replay")
@@ -52,7 +52,7 @@ async def replay(
 class _Player:
     def __init__(
         self,
-        pipe: Pipe,
+        pipe: BulkConnection,
         ledger: Ledger,
         listing_id: int,
         on_trade: Callable[[Match], object],

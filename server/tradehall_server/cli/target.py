@@ -4,7 +4,7 @@ import argparse
 import contextlib
 from collections.abc import Iterator
 
-from tradehall_client._pipe import Target
+from tradehall_client._bulk import Target
 from tradehall_server.cli.arguments import positive_number
 from tradehall_server.cli.connection import (
     add_connection_arguments,

@@ -16,7 +16,7 @@ from tests.certificates import make_certificate
 from tests.client.sdk.venues import scripted
 from tests.support import COMMAND, ServerProcess, tradehall
 from tradehall_client import connect
-from tradehall_client._pipe import Target
+from tradehall_client._bulk import Target
 from tradehall_client.load.result import Plan
 from tradehall_client.load.tester import run_load
 from tradehall_protocol import OrderResponse

@@ -1,6 +1,6 @@
 """A connection for requests in bulk: frames go out as bytes, and a scanner counts the replies.
 
-It dials as the SDK does, but never reconnects: a run that lost its connection has failed.
+It logs on as the SDK does, but never reconnects: a run that lost its connection has failed.
 """
 
 import asyncio
@@ -10,7 +10,7 @@ import ssl
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
 
-from tradehall_client._dial import Dialler
+from tradehall_client._connector import Connector
 from tradehall_client._errors import DisconnectedError, LocalError
 from tradehall_client._records import printable
 from tradehall_client._scanner import ReplyScanner
@@ -47,7 +47,7 @@ class Listing(NamedTuple):
     terms: InstrumentRow | None = None  # None if the venue does not list it
 
 
-class Pipe(asyncio.Protocol):
+class BulkConnection(asyncio.Protocol):
     address: str
     is_risk_only: bool
     _transport: asyncio.Transport
@@ -67,12 +67,12 @@ class Pipe(asyncio.Protocol):
         tls = ssl.create_default_context() if target.tls is True else target.tls or None
         settings = Settings(account, token, tls, target.timeout_s, 1.0, 0, 1, 1)
         logon = Logon(account, token, session_id=secrets.randbits(64))
-        link = await Dialler(servers, settings).dial(logon, keep_trying=False)
-        assert link.acceptance is not None
-        self.address, self.is_risk_only = link.address, bool(link.acceptance.risk_only)
-        if link.error:
-            raise link.error
-        link.hand_over(self)
+        connection = await Connector(servers, settings).connect(logon, keep_trying=False)
+        assert connection.acceptance is not None
+        self.address, self.is_risk_only = connection.address, bool(connection.acceptance.risk_only)
+        if connection.error:
+            raise connection.error
+        connection.hand_over(self)
 
     def write(self, data: bytes | memoryview) -> None:
         if not self._transport.is_closing():
@@ -144,13 +144,13 @@ class Pipe(asyncio.Protocol):
             self._rows.append(message)
 
 
-async def survey(target: Target) -> list[Listing]:
+async def fetch_listings(target: Target) -> list[Listing]:
     """What each shard of the venue lists."""
     listings = []
     for servers in split_shards(target.address):
-        with contextlib.closing(Pipe(target, ReplyScanner())) as pipe:
-            await pipe.open(servers)
-            rows = await pipe.query(Subject.INSTRUMENTS)
+        with contextlib.closing(BulkConnection(target, ReplyScanner())) as connection:
+            await connection.open(servers)
+            rows = await connection.query(Subject.INSTRUMENTS)
         listings += [Listing(servers, r.listing_id, r) for r in rows if type(r) is InstrumentRow]
     return listings
 

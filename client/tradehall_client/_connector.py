@@ -8,8 +8,8 @@ because a server that thawed would let one supersede the other.
 import asyncio
 from collections.abc import Sequence
 
+from tradehall_client._connection import Connection
 from tradehall_client._errors import DisconnectedError
-from tradehall_client._link import Link
 from tradehall_client._settings import Settings
 from tradehall_protocol import Logon
 
@@ -17,20 +17,20 @@ RETRY_S = 0.1
 _HEAD_START_S = 0.25
 
 
-class Dialler:
+class Connector:
     def __init__(self, addresses: Sequence[str], settings: Settings) -> None:
         self._addresses = addresses
         self._settings = settings
-        self._attempts: dict[str, Link] = {}
+        self._attempts: dict[str, Connection] = {}
         self._failures: dict[str, DisconnectedError] = {}
 
-    async def dial(self, logon: Logon, *, keep_trying: bool) -> Link:
+    async def connect(self, logon: Logon, *, keep_trying: bool) -> Connection:
         """Fails at a refused logon or, unless it is to keep trying, once every address has."""
         self._failures.clear()
         try:
             while True:
-                if link := await self._try_each(logon):
-                    return link
+                if connection := await self._try_each(logon):
+                    return connection
                 if not keep_trying and len(self._failures) == len(self._addresses):
                     faults = [error.fault for error in self._failures.values() if error.fault]
                     raise DisconnectedError(self.summary(), fault=faults[0] if faults else None)
@@ -45,23 +45,23 @@ class Dialler:
             str(self._failures.get(address, f"{address}: no answer")) for address in self._addresses
         )
 
-    async def _try_each(self, logon: Logon) -> Link | None:
+    async def _try_each(self, logon: Logon) -> Connection | None:
         for address in self._addresses:
             if address not in self._attempts:
-                self._attempts[address] = Link(address, logon, self._settings)
-            answers = [link.answered for link in self._attempts.values()]
+                self._attempts[address] = Connection(address, logon, self._settings)
+            answers = [connection.answered for connection in self._attempts.values()]
             await asyncio.wait(answers, timeout=_HEAD_START_S, return_when=asyncio.FIRST_COMPLETED)
-            if link := self._review():
-                return link
+            if connection := self._review():
+                return connection
         return None
 
-    def _review(self) -> Link | None:
-        for address, link in list(self._attempts.items()):
-            if link.error:
-                if not link.may_retry:
-                    raise link.error
-                self._failures[address] = link.error
+    def _review(self) -> Connection | None:
+        for address, connection in list(self._attempts.items()):
+            if connection.error:
+                if not connection.may_retry:
+                    raise connection.error
+                self._failures[address] = connection.error
                 del self._attempts[address]
-            elif link.acceptance:
+            elif connection.acceptance:
                 return self._attempts.pop(address)
         return None

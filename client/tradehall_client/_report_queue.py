@@ -9,7 +9,7 @@ from tradehall_client._errors import ReportsMissedError, TradehallError
 from tradehall_client._records import Report
 
 
-class Inbox:
+class ReportQueue:
     def __init__(self, capacity: int) -> None:
         # Sessions that found no room, to be told when there is some.
         self.on_empty: set[Callable[[], None]] = set()
@@ -61,12 +61,12 @@ class Inbox:
 class Reports:
     """Unlike a generator, it can be read on from after a ReportsMissedError."""
 
-    def __init__(self, inbox: Inbox, wait_s: float | None) -> None:
-        self._inbox = inbox
+    def __init__(self, reports: ReportQueue, wait_s: float | None) -> None:
+        self._reports = reports
         self._wait_s = wait_s
 
     def __aiter__(self) -> "Reports":
         return self
 
     async def __anext__(self) -> Report:
-        return await self._inbox.get(self._wait_s)
+        return await self._reports.get(self._wait_s)

@@ -27,13 +27,13 @@ from tradehall_protocol import (
 from tradehall_protocol._framing import unread_bytes
 
 _TICKS_PER_BEAT = 4
-_BEAT = encode(Heartbeat(0))
+_HEARTBEAT = encode(Heartbeat(0))
 _LARGE_READ_BYTES = 65_536
 _FAULTS = {fault.value: fault for fault in Fault}
-_PASSING_FAULTS = (None, Fault.TIMED_OUT, Fault.TOO_MANY_CONNECTIONS, Fault.LOGON_THROTTLED)
+_TEMPORARY_FAULTS = (None, Fault.TIMED_OUT, Fault.TOO_MANY_CONNECTIONS, Fault.LOGON_THROTTLED)
 
 
-class Link(asyncio.Protocol):
+class Connection(asyncio.Protocol):
     """Starts to connect when made. Frames after LogonAccepted are held back until `start`."""
 
     def __init__(self, address: str, logon: Logon, settings: Settings) -> None:
@@ -60,7 +60,7 @@ class Link(asyncio.Protocol):
         """Hand each frame to `on_frame`, which raises ValueError at one that makes no sense."""
         self._on_frame = on_frame
         self._read(b"")
-        self._read_on()
+        self._resume_reading()
 
     def hand_over(self, successor: asyncio.Protocol) -> None:
         """In place of `start`: give the logged-on connection to one who reads its own frames."""
@@ -69,7 +69,7 @@ class Link(asyncio.Protocol):
         self._transport.set_protocol(successor)
         successor.connection_made(self._transport)
         successor.data_received(unread_bytes(self._decoder))
-        self._read_on()
+        self._resume_reading()
 
     def write(self, data: bytes) -> None:
         if self._transport and not self._transport.is_closing():
@@ -79,7 +79,7 @@ class Link(asyncio.Protocol):
         if self.error:
             return
         self.error = DisconnectedError(f"{self.address}: {cause}", fault=fault)
-        self.may_retry &= fault in _PASSING_FAULTS
+        self.may_retry &= fault in _TEMPORARY_FAULTS
         self._timer.cancel()
         self._opening.cancel()
         if self._transport:
@@ -98,8 +98,8 @@ class Link(asyncio.Protocol):
         self._read(data)
         if len(data) >= _LARGE_READ_BYTES and self._on_frame:
             # Give whoever reads the reports a turn before more arrive.
-            self._pause()
-            self._loop.call_soon(self._read_on)
+            self._pause_reading()
+            self._loop.call_soon(self._resume_reading)
 
     def connection_lost(self, error: Exception | None) -> None:
         if self.acceptance:
@@ -116,11 +116,11 @@ class Link(asyncio.Protocol):
         except ValueError:
             self.drop("not a valid host name")
 
-    def _pause(self) -> None:
+    def _pause_reading(self) -> None:
         if self._transport and not self._transport.is_closing():
             self._transport.pause_reading()
 
-    def _read_on(self) -> None:
+    def _resume_reading(self) -> None:
         if self._transport and not self._transport.is_closing():
             self._transport.resume_reading()
 
@@ -145,7 +145,7 @@ class Link(asyncio.Protocol):
         elif self._on_frame:
             self._on_frame(frame)
         elif isinstance(message, LogonAccepted):
-            self._pause()
+            self._pause_reading()
             self.acceptance = message
             self.answered.set_result(None)
         else:
@@ -153,12 +153,12 @@ class Link(asyncio.Protocol):
 
     def _tick(self) -> None:
         self._ticks += 1
-        patience_s = self._settings.silence_s if self.acceptance else self._settings.timeout_s
-        if (self._ticks - self._heard_at_tick) * self._tick_s >= patience_s:
-            self.drop(f"no answer for {patience_s:g} s")
+        timeout_s = self._settings.silence_s if self.acceptance else self._settings.timeout_s
+        if (self._ticks - self._heard_at_tick) * self._tick_s >= timeout_s:
+            self.drop(f"no answer for {timeout_s:g} s")
             return
         if self.acceptance and self._ticks % _TICKS_PER_BEAT == 0:
-            self.write(_BEAT)
+            self.write(_HEARTBEAT)
         self._timer = self._loop.call_later(self._tick_s, self._tick)
 
 
