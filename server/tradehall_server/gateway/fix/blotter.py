@@ -83,12 +83,12 @@ class Blotter(Reports):
             # The order is forgotten, but the client's position has still changed.
             code = "1" if side == Side.BUY else "2"
             order = Order(order_id, [], str(listing_id), code, listing_id, exchange_id)
-            self._tell_bust(order, trade_id, price, quantity)
+            self._report_bust(order, trade_id, price, quantity)
             return
         if order is not None and order.leaves and not order.exchange_id:
             # The core acknowledges only an order that rests untouched, and FIX every one.
             order.exchange_id = exchange_id
-            self.tell(order, ExecType.NEW)
+            self.send_report(order, ExecType.NEW)
         if order is None or order.exchange_id != exchange_id:
             return
         if status in (Status.FILL, Status.PARTIAL_FILL):
@@ -101,7 +101,7 @@ class Blotter(Reports):
             self._bust(order, trade_id, price, quantity)
         self.orders.save(order)
 
-    def tell(
+    def send_report(
         self,
         order: Order,
         exec_type: ExecType,
@@ -137,23 +137,23 @@ class Blotter(Reports):
         order.filled += quantity
         order.turnover += quantity * price
         fields = _trade_fields(trade_id, price, quantity)
-        self.tell(order, ExecType.TRADE, fields, _fill_id(order, trade_id))
+        self.send_report(order, ExecType.TRADE, fields, _fill_id(order, trade_id))
 
     def _cancel(self, order: Order, reason: Reason) -> None:
         order.leaves = 0
         text = reason.text if reason else None
-        self.tell(order, ExecType.CANCELLED, [*self._extend_chain(order), (tags.TEXT, text)])
+        self.send_report(order, ExecType.CANCELLED, [*self._extend_chain(order), (tags.TEXT, text)])
 
     def _replace(self, order: Order, price: int, leaves: int) -> None:
         order.price, order.leaves, order.quantity = price, leaves, order.filled + leaves
         if self.amending_as:
-            self.tell(order, ExecType.REPLACED, self._extend_chain(order))
+            self.send_report(order, ExecType.REPLACED, self._extend_chain(order))
         else:
             why: Fields = [
                 (tags.EXEC_RESTATEMENT_REASON, _CHANGED_OUTSIDE_FIX),
                 (tags.TEXT, "changed over another connection of the account"),
             ]
-            self.tell(order, ExecType.RESTATED, why)
+            self.send_report(order, ExecType.RESTATED, why)
 
     def _bust(self, order: Order, trade_id: int, price: int, quantity: int) -> None:
         order.filled -= quantity
@@ -161,15 +161,15 @@ class Blotter(Reports):
         if order.leaves:
             # The quantity is not reopened, and an open order's figures must add up.
             order.quantity = order.filled + order.leaves
-        self._tell_bust(order, trade_id, price, quantity)
+        self._report_bust(order, trade_id, price, quantity)
 
-    def _tell_bust(self, order: Order, trade_id: int, price: int, quantity: int) -> None:
+    def _report_bust(self, order: Order, trade_id: int, price: int, quantity: int) -> None:
         fields: Fields = [
             (tags.EXEC_REF_ID, _fill_id(order, trade_id)),
             *_trade_fields(trade_id, price, quantity),
             (tags.TEXT, "busted by the operator"),
         ]
-        self.tell(order, ExecType.TRADE_CANCEL, fields)
+        self.send_report(order, ExecType.TRADE_CANCEL, fields)
 
     def _extend_chain(self, order: Order) -> Fields:
         if self.amending_as is None:

@@ -23,10 +23,10 @@ class Gap:
             self._early[number] = message, size
             self._early_bytes += size
 
-    def should_ask(self, expected: int, number: int, patience_s: float) -> bool:
+    def should_ask(self, expected: int, number: int, timeout_s: float) -> bool:
         """Once for each gap, and again if the resend stands still."""
         now = time.monotonic()
-        if expected < self._end and now - self._progressed_at < patience_s:
+        if expected < self._end and now - self._progressed_at < timeout_s:
             return False
         self._end, self._progressed_at = number, now
         return True

@@ -103,11 +103,13 @@ class MarketData:
         if subscribes:
             self._check_subscription(message, len(books))
         for listing_id, (symbol, book) in books.items():
-            wish = _Subscription(self._session, request_id, symbol, listing_id, depth, entry_types)
-            wish.send_snapshot(book)
+            subscription = _Subscription(
+                self._session, request_id, symbol, listing_id, depth, entry_types
+            )
+            subscription.send_snapshot(book)
             if subscribes:
-                self._views.add(book, depth, wish.send_increment)
-                self._requests.setdefault(request_id, []).append(wish)
+                self._views.add(book, depth, subscription.send_increment)
+                self._requests.setdefault(request_id, []).append(subscription)
 
     def _books(self, message: Message) -> dict[int, tuple[str, Book]]:
         """By listing id, so that each is served once however often it is named."""
@@ -131,8 +133,10 @@ class MarketData:
     def _unsubscribe(self, request_id: str) -> None:
         if request_id not in self._requests:
             raise RefusalError("no subscription has this MDReqID", None)
-        for wish in self._requests.pop(request_id):
-            self._views.remove(wish.listing_id, wish.depth, wish.send_increment)
+        for subscription in self._requests.pop(request_id):
+            self._views.remove(
+                subscription.listing_id, subscription.depth, subscription.send_increment
+            )
 
 
 def _read_scope(message: Message) -> tuple[int, set[str]]:

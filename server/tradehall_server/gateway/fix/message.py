@@ -27,7 +27,7 @@ _PATTERNS = {
 _Check = Callable[[str], object]
 
 
-class Flaw(Enum):
+class RejectReason(Enum):
     """A SessionRejectReason, with its name in the standard."""
 
     INVALID_TAG = 0, "Invalid tag number"
@@ -48,8 +48,8 @@ class Flaw(Enum):
 class RejectError(Exception):
     """The message gets a session-level Reject."""
 
-    def __init__(self, flaw: Flaw, tag: str | None = None, detail: str = "") -> None:
-        self.code, name = flaw.value
+    def __init__(self, reason: RejectReason, tag: str | None = None, detail: str = "") -> None:
+        self.code, name = reason.value
         self.tag = tag
         self.text = f"{name}: {detail}" if detail else name
         super().__init__(f"{self.text} (tag {tag})" if tag else self.text)
@@ -96,7 +96,7 @@ class _Layout:
 
 
 class _Reader:
-    """Walks a message's fields in order, and raises RejectError at the first flaw."""
+    """Walks a message's fields in order, and raises RejectError at the first error."""
 
     def __init__(self, pairs: list[tuple[str, str]]) -> None:
         self._pairs = [*pairs, ("", "")]
@@ -105,7 +105,7 @@ class _Reader:
 
     def read_message(self, kind: str) -> None:
         if kind not in dictionary.DEFINED_TYPES:
-            raise RejectError(Flaw.INVALID_TYPE)
+            raise RejectError(RejectReason.INVALID_TYPE)
         seen = self._read(_HEADER)
         if body := _BODIES.get(kind):
             seen |= self._read(body) | self._read(_TRAILER)
@@ -117,7 +117,7 @@ class _Reader:
         if stray := self._pairs[self._at][0]:
             raise RejectError(_why_stray(stray, body, seen), stray)
         if self._missing:
-            raise RejectError(Flaw.MISSING_TAG, self._missing[0])
+            raise RejectError(RejectReason.MISSING_TAG, self._missing[0])
 
     def _read(self, layout: _Layout) -> set[str]:
         """Take fields until one is not of this layout, or comes again."""
@@ -142,30 +142,30 @@ class _Reader:
             self._read(entry)
             found += 1
         if tag in entry.members and found < declared:
-            raise RejectError(Flaw.MISPLACED_IN_GROUP, tag)
+            raise RejectError(RejectReason.MISPLACED_IN_GROUP, tag)
         if found != declared:
-            raise RejectError(Flaw.WRONG_COUNT, count_tag)
+            raise RejectError(RejectReason.WRONG_COUNT, count_tag)
 
 
 def _check_value(tag: str, value: str) -> None:
     if not value:
-        raise RejectError(Flaw.EMPTY_VALUE, tag)
+        raise RejectError(RejectReason.EMPTY_VALUE, tag)
     if tag in _FORMATS and not _FORMATS[tag](value):
-        raise RejectError(Flaw.WRONG_FORMAT, tag)
+        raise RejectError(RejectReason.WRONG_FORMAT, tag)
     if tag in _CHOICES and not _CHOICES[tag](value):
-        raise RejectError(Flaw.WRONG_VALUE, tag)
+        raise RejectError(RejectReason.WRONG_VALUE, tag)
     if len(value) > MAX_ID_LENGTH and tag in _ID_TAGS:
-        raise RejectError(Flaw.WRONG_VALUE, tag, f"it is over {MAX_ID_LENGTH} characters")
+        raise RejectError(RejectReason.WRONG_VALUE, tag, f"it is over {MAX_ID_LENGTH} characters")
 
 
-def _why_stray(tag: str, body: _Layout, seen: set[str]) -> Flaw:
+def _why_stray(tag: str, body: _Layout, seen: set[str]) -> RejectReason:
     if tag not in dictionary.DEFINED_TAGS:
-        return Flaw.INVALID_TAG
+        return RejectReason.INVALID_TAG
     if tag in seen:
-        return Flaw.REPEATED_TAG
+        return RejectReason.REPEATED_TAG
     if tag in _HEADER.members or tag in body.members:
-        return Flaw.MISPLACED_TAG
-    return Flaw.MISPLACED_IN_GROUP if body.holds_in_group(tag) else Flaw.FOREIGN_TAG
+        return RejectReason.MISPLACED_TAG
+    return RejectReason.MISPLACED_IN_GROUP if body.holds_in_group(tag) else RejectReason.FOREIGN_TAG
 
 
 def _compile(text: str) -> _Layout:

@@ -10,14 +10,14 @@ from tradehall_protocol import Fault, FrameError
 from tradehall_server.gateway.connection import Connection, Connections
 from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.blotter import Blotter
-from tradehall_server.gateway.fix.conversation import Conversation, is_timely, logon_mistake
-from tradehall_server.gateway.fix.desk import Desk
 from tradehall_server.gateway.fix.encoding import VERSION, format_time, join
 from tradehall_server.gateway.fix.framing import cut
 from tradehall_server.gateway.fix.market_data import MarketData
 from tradehall_server.gateway.fix.message import MAX_ID_LENGTH, Message
+from tradehall_server.gateway.fix.order_entry import OrderEntry
 from tradehall_server.gateway.fix.sender import Sender
 from tradehall_server.gateway.fix.session import Outgoing
+from tradehall_server.gateway.fix.session_layer import SessionLayer, is_timely, why_invalid
 from tradehall_server.gateway.fix.terms import Symbols
 from tradehall_server.gateway.fix.views import Views
 from tradehall_server.venue.sequencer import Sequencer
@@ -28,7 +28,7 @@ log = structlog.get_logger()
 # Each costs as much as a hundred binary requests.
 _MESSAGES_PER_TURN = 32
 # Heartbeat intervals of silence before a TestRequest, and again before the end.
-_PATIENCE = 1.2
+_SILENCE_INTERVALS = 1.2
 
 # An account's name, or else an anonymous client's SenderCompID.
 Identity = tuple[str, str]
@@ -55,7 +55,7 @@ class FixPort:
     def accept(self) -> "FixConnection":
         return FixConnection(self)
 
-    def why_stranger(self, logon: Message) -> str | None:
+    def why_unknown_session(self, logon: Message) -> str | None:
         """The standard has no answer for a first message that is not for a session of ours."""
         sender_id = logon.get(tags.SENDER_COMP_ID, "")
         admitted = self.sequencer.config.fix_sender_comp_ids
@@ -72,7 +72,7 @@ class FixPort:
         return None
 
     def identify(self, logon: Message, host: str) -> Identity:
-        if mistake := logon_mistake(logon):
+        if mistake := why_invalid(logon):
             raise LogonError(Fault.LOGON_REFUSED, mistake)
         if tags.USERNAME in logon or tags.PASSWORD in logon:
             name = logon.get(tags.USERNAME, logon[tags.SENDER_COMP_ID])
@@ -101,7 +101,7 @@ class _Client:
     blotter: Blotter
     sender: Sender
     market_data: MarketData
-    conversation: Conversation
+    session_layer: SessionLayer
 
 
 class FixConnection(Connection):
@@ -163,7 +163,7 @@ class FixConnection(Connection):
     def tick(self, now: float) -> None:
         if self._client is None:
             self.check_logon_deadline(now)
-        elif self._client.conversation.heartbeat_s:
+        elif self._client.session_layer.heartbeat_s:
             self._keep_alive(self._client, now)
             self.sequencer.flush()
 
@@ -178,10 +178,10 @@ class FixConnection(Connection):
     def _receive(self, message: Message) -> None:
         self._understood_at, self._tested_at = time.monotonic(), None
         if self._client:
-            self._client.conversation.receive(message)
+            self._client.session_layer.receive(message)
             may_be_long = message.kind == kinds.MARKET_DATA_REQUEST
             self.has_more = may_be_long or self.sequencer.exchange.effort.is_spent()
-        elif cause := self._port.why_stranger(message):
+        elif cause := self._port.why_unknown_session(message):
             self.fail(Fault.LOGON_REFUSED, cause)
         else:
             self._admit(message)
@@ -206,30 +206,30 @@ class FixConnection(Connection):
         port, (account, _) = self._port, identity
         blotter = port.blotter_for(account)
         market_data = MarketData(port.views, port.symbols, blotter.session)
-        handlers = Desk(self.sequencer, port.symbols, blotter).handlers
+        handlers = OrderEntry(self.sequencer, port.symbols, blotter).handlers
         handlers[kinds.MARKET_DATA_REQUEST] = market_data.handle
-        conversation = Conversation(self, blotter.session, logon, handlers)
-        self._client = _Client(identity, blotter, sender, market_data, conversation)
+        session_layer = SessionLayer(self, blotter.session, logon, handlers)
+        self._client = _Client(identity, blotter, sender, market_data, session_layer)
         port.logged_on[identity] = self
         blotter.session.transmit = sender.transmit
         log.info("logged on", peer=self.peer, account=account, comp_id=logon[tags.SENDER_COMP_ID])
-        conversation.log_on(logon)
+        session_layer.log_on(logon)
 
     def _keep_alive(self, client: _Client, now: float) -> None:
-        interval_s = client.conversation.heartbeat_s
+        interval_s = client.session_layer.heartbeat_s
         if self._tested_at is not None:
-            if now - self._tested_at > _PATIENCE * interval_s:
+            if now - self._tested_at > _SILENCE_INTERVALS * interval_s:
                 self._owes_logout = False
                 self.fail(Fault.TIMED_OUT, "a TestRequest went unanswered")
         elif now - client.sender.sent_at >= interval_s:
             client.blotter.session.send(kinds.HEARTBEAT)
-        elif now - self._understood_at > _PATIENCE * interval_s:
+        elif now - self._understood_at > _SILENCE_INTERVALS * interval_s:
             self._tested_at = now
             client.blotter.session.send(kinds.TEST_REQUEST, [(tags.TEST_REQ_ID, "TEST")])
 
     def _probe(self) -> None:
         """Without heartbeats, only a write can show that the peer is gone and free its session."""
-        if self._client and not self._client.conversation.heartbeat_s:
+        if self._client and not self._client.session_layer.heartbeat_s:
             self._client.blotter.session.send(kinds.HEARTBEAT)
 
     def _send_logout(self, text: str | None) -> None:

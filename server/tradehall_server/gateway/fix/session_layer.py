@@ -1,6 +1,6 @@
 """The session rules of one connection, from its Logon to its Logout.
 
-Each message passes three gates.
+Each message passes three checks.
 1. Is it this session's? A wrong BeginString, CompID or SendingTime ends the session.
 2. Is it its turn? An early one waits while the gap is resent. A late one is ignored if it says
    that it may be a duplicate, and otherwise ends the session. Logout, ResendRequest and the two
@@ -17,7 +17,7 @@ import structlog
 from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.encoding import VERSION, Fields, parse_time
 from tradehall_server.gateway.fix.gap import Gap
-from tradehall_server.gateway.fix.message import MAX_ID_LENGTH, Flaw, Message, RejectError
+from tradehall_server.gateway.fix.message import MAX_ID_LENGTH, Message, RejectError, RejectReason
 from tradehall_server.gateway.fix.session import Outgoing, Session
 
 log = structlog.get_logger()
@@ -31,7 +31,7 @@ _ROUTES = {"115": "128", "116": "129", "128": "115", "129": "116", "144": "145",
 Handlers = dict[str, Callable[[Message], None]]
 
 
-class Link(Protocol):
+class SessionConnection(Protocol):
     """What the rules need of their connection."""
 
     peer: str
@@ -46,7 +46,7 @@ def is_timely(message: Message) -> bool:
     return abs(parse_time(message[tags.SENDING_TIME]) - time.time()) <= MAX_CLOCK_SKEW_S
 
 
-def logon_mistake(logon: Message) -> str | None:
+def why_invalid(logon: Message) -> str | None:
     if logon.error:
         return str(logon.error)
     if int(logon[tags.ENCRYPT_METHOD]) != 0:
@@ -56,10 +56,12 @@ def logon_mistake(logon: Message) -> str | None:
     return None
 
 
-class Conversation:
-    def __init__(self, link: Link, session: Session, logon: Message, application: Handlers) -> None:
+class SessionLayer:
+    def __init__(
+        self, connection: SessionConnection, session: Session, logon: Message, application: Handlers
+    ) -> None:
         self.heartbeat_s = 0
-        self._link = link
+        self._connection = connection
         self._session = session
         self._comp_ids = _comp_ids(logon)
         self._gap = Gap()
@@ -98,33 +100,33 @@ class Conversation:
     def receive(self, message: Message) -> None:
         number = message.number
         if message[tags.BEGIN_STRING] != VERSION:
-            self._link.log_out("Incorrect BeginString")
+            self._connection.log_out("Incorrect BeginString")
         elif number is None:
-            self._link.log_out("MsgSeqNum is missing or not a number")
+            self._connection.log_out("MsgSeqNum is missing or not a number")
         elif message.kind == kinds.SEQUENCE_RESET and message.error and number != self._expected:
             self._reject(message, message.error)
         elif message.error:
             self._put_in_order(message, number)
-        elif flaw := self._find_fatal_flaw(message):
-            self._reject(message, flaw)
-            self._part(number, flaw.text)
+        elif error := self._find_fatal_error(message):
+            self._reject(message, error)
+            self._log_out_after(number, error.text)
         else:
             self._route(message, number)
 
-    def _find_fatal_flaw(self, message: Message) -> RejectError | None:
+    def _find_fatal_error(self, message: Message) -> RejectError | None:
         if _comp_ids(message) != self._comp_ids:
-            return RejectError(Flaw.WRONG_COMP_ID)
+            return RejectError(RejectReason.WRONG_COMP_ID)
         if not is_timely(message):
-            return RejectError(Flaw.WRONG_TIME)
+            return RejectError(RejectReason.WRONG_TIME)
         if message.flag(tags.POSS_DUP_FLAG) and tags.ORIG_SENDING_TIME in message:
             first_sent = parse_time(message[tags.ORIG_SENDING_TIME])
             if first_sent > parse_time(message[tags.SENDING_TIME]):
-                return RejectError(Flaw.WRONG_TIME)
+                return RejectError(RejectReason.WRONG_TIME)
         return None
 
     def _route(self, message: Message, number: int) -> None:
         if message.kind == kinds.LOGOUT:
-            self._part(number, None)
+            self._log_out_after(number, None)
         elif message.kind == kinds.LOGON and not message.flag(tags.POSS_DUP_FLAG):
             self._log_on_again(message)
         elif message.kind == kinds.SEQUENCE_RESET and not message.flag(tags.GAP_FILL_FLAG):
@@ -152,7 +154,7 @@ class Conversation:
             self._reject(message, error)
 
     def _take_early_messages(self) -> None:
-        while not self._link.closing and (message := self._gap.take(self._expected)):
+        while not self._connection.closing and (message := self._gap.take(self._expected)):
             self._handle(message)
 
     def _handle(self, message: Message) -> None:
@@ -164,9 +166,9 @@ class Conversation:
 
     def _log_on_again(self, logon: Message) -> None:
         if not logon.flag(tags.RESET_SEQ_NUM_FLAG):
-            self._link.log_out("the session is logged on already")
-        elif mistake := logon_mistake(logon):
-            self._link.log_out(mistake)
+            self._connection.log_out("the session is logged on already")
+        elif mistake := why_invalid(logon):
+            self._connection.log_out(mistake)
         else:
             self.log_on(logon)
 
@@ -176,7 +178,7 @@ class Conversation:
     def _skip_to(self, reset: Message) -> None:
         number = int(reset[tags.NEW_SEQ_NO])
         if number < self._expected:
-            self._reject(reset, RejectError(Flaw.WRONG_VALUE))
+            self._reject(reset, RejectError(RejectReason.WRONG_VALUE))
         else:
             self._session.expect(number)
             self._gap.discard_below(number)
@@ -188,9 +190,9 @@ class Conversation:
         last = min(newest, int(request[tags.END_SEQ_NO]) or newest)
         if first > last:
             detail = f"the range holds none of messages 1 to {newest}"
-            self._reject(request, RejectError(Flaw.WRONG_VALUE, tags.BEGIN_SEQ_NO, detail))
+            self._reject(request, RejectError(RejectReason.WRONG_VALUE, tags.BEGIN_SEQ_NO, detail))
             return
-        self._link.resend(self._session.replay(first, last))
+        self._connection.resend(self._session.replay(first, last))
         if first <= counters.last_forgotten:
             # A gap fill alone would say that nothing of weight was missed.
             news: Fields = [
@@ -202,7 +204,9 @@ class Conversation:
 
     def _note_reject(self, message: Message) -> None:
         number, text = message.get(tags.REF_SEQ_NUM, ""), message.get(tags.TEXT, "")
-        log.warning("rejected by peer", peer=self._link.peer, number=number[:20], cause=text[:200])
+        log.warning(
+            "rejected by peer", peer=self._connection.peer, number=number[:20], cause=text[:200]
+        )
 
     def _refuse_type(self, message: Message) -> None:
         fields: Fields = [
@@ -224,13 +228,15 @@ class Conversation:
         ]
         self._session.send(kinds.REJECT, fields)
 
-    def _part(self, number: int, cause: str | None) -> None:
+    def _log_out_after(self, number: int, cause: str | None) -> None:
         if number == self._expected:
             self._session.expect(number + 1)
-        self._link.log_out(cause)
+        self._connection.log_out(cause)
 
     def _log_out_too_low(self, number: int) -> None:
-        self._link.log_out(f"MsgSeqNum too low, expecting {self._expected} but received {number}")
+        self._connection.log_out(
+            f"MsgSeqNum too low, expecting {self._expected} but received {number}"
+        )
 
 
 def _comp_ids(message: Message) -> tuple[str, str]:
@@ -241,7 +247,7 @@ def _check_duplicate(message: Message) -> RejectError | None:
     """A possible duplicate must say when it was first sent, unless it is a gap fill."""
     is_resent = message.flag(tags.POSS_DUP_FLAG) and message.kind != kinds.SEQUENCE_RESET
     if is_resent and tags.ORIG_SENDING_TIME not in message:
-        return RejectError(Flaw.MISSING_TAG, tags.ORIG_SENDING_TIME)
+        return RejectError(RejectReason.MISSING_TAG, tags.ORIG_SENDING_TIME)
     return None
 
 

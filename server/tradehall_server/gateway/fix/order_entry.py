@@ -26,13 +26,13 @@ _SCOPE_UNSUPPORTED, _UNKNOWN_SECURITY = 0, 1
 _STATUS_EXEC_ID = "0"  # as the standard has it
 
 
-class Desk:
+class OrderEntry:
     def __init__(self, sequencer: Sequencer, symbols: Symbols, blotter: Blotter) -> None:
         self.handlers: dict[str, Callable[[Message], None]] = {
             kinds.NEW_ORDER: self._enter,
             kinds.CANCEL: self._amend,
             kinds.REPLACE: self._amend,
-            kinds.ORDER_STATUS: self._tell_status,
+            kinds.ORDER_STATUS: self._report_status,
             kinds.MASS_CANCEL: self._mass_cancel,
         }
         self._sequencer = sequencer
@@ -58,7 +58,7 @@ class Desk:
         except RefusalError as error:
             order.leaves = 0
             why: Fields = [(tags.ORD_REJ_REASON, error.code), (tags.TEXT, str(error))]
-            self._blotter.tell(order, ExecType.REJECTED, why, time_ns=time.time_ns())
+            self._blotter.send_report(order, ExecType.REJECTED, why, time_ns=time.time_ns())
             if not is_duplicate:
                 self._orders.save(order)
 
@@ -112,14 +112,16 @@ class Desk:
         ]
         self._blotter.session.send(kinds.CANCEL_REJECT, fields)
 
-    def _tell_status(self, message: Message) -> None:
+    def _report_status(self, message: Message) -> None:
         order = self._orders.by_cl_ord_id.get(message[tags.CL_ORD_ID])
         more: Fields = [(tags.ORD_STATUS_REQ_ID, message.get(tags.ORD_STATUS_REQ_ID))]
         if order is None:
             order = _named_in(message)
             text = "no order has this ClOrdID"
             more = [*more, (tags.ORD_REJ_REASON, _UNKNOWN_ORDER), (tags.TEXT, text)]
-        self._blotter.tell(order, ExecType.ORDER_STATUS, more, _STATUS_EXEC_ID, time.time_ns())
+        self._blotter.send_report(
+            order, ExecType.ORDER_STATUS, more, _STATUS_EXEC_ID, time.time_ns()
+        )
 
     def _mass_cancel(self, message: Message) -> None:
         try:
