@@ -18,10 +18,10 @@ from tradehall_server.core.trader import Trader
 from tradehall_server.errors import UserError
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import LogonError
-from tradehall_server.web.desk import ORDER_KEYS, Desk
+from tradehall_server.web.cpu_budget import CpuBudget
 from tradehall_server.web.fields import MAX_MESSAGE_BYTES, Fields, parse_object
-from tradehall_server.web.pacer import Pacer
-from tradehall_server.web.screen import WATCH_KEYS, Screen
+from tradehall_server.web.market_view import WATCH_KEYS, MarketView
+from tradehall_server.web.order_entry import ORDER_KEYS, OrderEntry
 from tradehall_server.web.views import Json
 
 log = structlog.get_logger()
@@ -38,7 +38,7 @@ _CLOSE_S = 1.0
 class Consoles:
     def __init__(self, sequencer: Sequencer) -> None:
         self.sequencer = sequencer
-        self.pacer = Pacer()
+        self.cpu_budget = CpuBudget()
         self._sockets: set[web.WebSocketResponse] = set()
 
     async def serve(self, request: web.Request) -> web.StreamResponse:
@@ -49,7 +49,7 @@ class Consoles:
         self._sockets.add(socket)
         try:
             with contextlib.suppress(ConnectionError):
-                await self._converse(socket, request.remote or "")
+                await self._run_session(socket, request.remote or "")
         finally:
             self._sockets.remove(socket)
         return socket
@@ -58,7 +58,7 @@ class Consoles:
         going_away = WSCloseCode.GOING_AWAY
         await asyncio.gather(*(each.close(code=going_away, drain=False) for each in self._sockets))
 
-    async def _converse(self, socket: web.WebSocketResponse, host: str) -> None:
+    async def _run_session(self, socket: web.WebSocketResponse, host: str) -> None:
         try:
             account = await self._log_on(socket, host)
         except LogonError as error:
@@ -68,8 +68,8 @@ class Consoles:
             fault = error.fault.name.lower()
             await socket.send_json({"type": "refused", "fault": fault, "error": str(error)})
             return
-        with contextlib.closing(Desk(self.sequencer, account)) as desk:
-            await _Console(self, socket, desk).run()
+        with contextlib.closing(OrderEntry(self.sequencer, account)) as order_entry:
+            await _Console(self, socket, order_entry).run()
 
     async def _log_on(self, socket: web.WebSocketResponse, host: str) -> Trader | None:
         timeout_ms = self.sequencer.config.limits.logon_timeout_ms
@@ -90,23 +90,27 @@ class Consoles:
 
 
 class _Console:
-    def __init__(self, consoles: Consoles, socket: web.WebSocketResponse, desk: Desk) -> None:
-        self._pacer = consoles.pacer
+    def __init__(
+        self, consoles: Consoles, socket: web.WebSocketResponse, order_entry: OrderEntry
+    ) -> None:
+        self._cpu_budget = consoles.cpu_budget
         self._sequencer = consoles.sequencer
         self._socket = socket
-        self._desk = desk
-        self._screen = Screen(self._sequencer.exchange)
+        self._order_entry = order_entry
+        self._market = MarketView(self._sequencer.exchange)
         self._shown: Json = {}
         self._actions: dict[str, tuple[Collection[str], Callable[[Fields], Json | None]]] = {
-            "watch": (WATCH_KEYS, self._screen.watch),
-            "order": (ORDER_KEYS, desk.enter),
-            "cancel": (["order_id"], desk.cancel),
-            "cancel_all": ([], desk.cancel_all),
+            "watch": (WATCH_KEYS, self._market.watch),
+            "order": (ORDER_KEYS, order_entry.enter),
+            "cancel": (["order_id"], order_entry.cancel),
+            "cancel_all": ([], order_entry.cancel_all),
         }
 
     async def run(self) -> None:
-        await self._tell({"type": "welcome", "risk_only": self._sequencer.exchange.rules.risk_only})
-        tasks = [asyncio.create_task(work()) for work in (self._answer, self._update, self._beat)]
+        await self._send({"type": "welcome", "risk_only": self._sequencer.exchange.rules.risk_only})
+        tasks = [
+            asyncio.create_task(work()) for work in (self._answer, self._update, self._heartbeat)
+        ]
         try:
             done, _ = await asyncio.wait(tasks, return_when="FIRST_COMPLETED")
             await asyncio.gather(*done)
@@ -122,7 +126,7 @@ class _Console:
                 answer = self._carry_out(parse_object(message.data)) or {}
             except UserError as error:
                 answer = {"error": str(error)}
-            await self._tell({"type": "answer"} | answer)
+            await self._send({"type": "answer"} | answer)
             await asyncio.sleep(0)  # a flood of requests takes turns with everyone else
 
     def _carry_out(self, request: Json) -> Json | None:
@@ -135,25 +139,25 @@ class _Console:
     async def _update(self) -> None:
         sent_at = 0.0
         while True:
-            async with self._pacer.turn():
+            async with self._cpu_budget.turn():
                 changes = self._capture()
             if changes or time.monotonic() - sent_at > QUIET_S:
-                await self._tell({"type": "update"} | changes)
+                await self._send({"type": "update"} | changes)
                 sent_at = time.monotonic()
             await asyncio.sleep(UPDATE_INTERVAL_S)
 
-    async def _beat(self) -> None:
+    async def _heartbeat(self) -> None:
         while True:
             await asyncio.sleep(HEARTBEAT_S)
             await self._socket.send_json({"type": "heartbeat"})
 
     def _capture(self) -> Json:
         before = self._shown
-        self._shown = self._screen.state() | self._desk.state(self._screen.listing_id)
+        self._shown = self._market.state() | self._order_entry.state(self._market.listing_id)
         changed = {k: now for k, now in self._shown.items() if k not in before or now != before[k]}
-        return changed | self._screen.news() | self._desk.news()
+        return changed | self._market.changes() | self._order_entry.changes()
 
-    async def _tell(self, message: Json) -> None:
+    async def _send(self, message: Json) -> None:
         await self._sequencer.durable()
         await self._socket.send_str(json.dumps(message, separators=(",", ":")))
 

@@ -16,10 +16,10 @@ from tradehall_server.core.control import RefusedError
 from tradehall_server.errors import UserError
 from tradehall_server.venue.config import ServerLimits
 from tradehall_server.venue.sequencer import Sequencer
-from tradehall_server.web import guard, metrics, operator
+from tradehall_server.web import metrics, operator, origins
+from tradehall_server.web.connections import HttpConnections
 from tradehall_server.web.console import Consoles
 from tradehall_server.web.fields import MAX_MESSAGE_BYTES
-from tradehall_server.web.gate import Gate
 
 log = structlog.get_logger()
 
@@ -55,7 +55,8 @@ class Site:
         self._role = "standby" if standby else "starting"
         self._trading: _Trading | None = None
         self._metrics = metrics.Metrics(
-            lambda: self._role, lambda: [*connection_kinds(), *["http"] * len(self._gate.open)]
+            lambda: self._role,
+            lambda: [*connection_kinds(), *["http"] * len(self._connections.open)],
         )
         self._runner = web.AppRunner(
             self._application(),
@@ -73,8 +74,8 @@ class Site:
         library_log.handlers, library_log.propagate = [_OneLine()], False
         await self._runner.setup()
         assert self._runner.server is not None
-        self._gate = Gate(self._runner.server, self._limits)
-        return self._gate.accept
+        self._connections = HttpConnections(self._runner.server, self._limits)
+        return self._connections.accept
 
     def attach(self, sequencer: Sequencer) -> None:
         self._role = "primary"
@@ -85,12 +86,12 @@ class Site:
         """Afterwards nothing here touches the venue. It may be called again."""
         if self._runner.server is not None:
             await self._runner.cleanup()
-        for transport in list(self._gate.open):
+        for transport in list(self._connections.open):
             transport.abort()
 
     def _application(self) -> web.Application:
         app = web.Application(middlewares=[self._supervise], client_max_size=MAX_MESSAGE_BYTES)
-        app.on_response_prepare.append(guard.add_security_headers)
+        app.on_response_prepare.append(origins.add_security_headers)
         app.on_shutdown.append(self._close_consoles)
         app.router.add_get("/healthz", self._health)
         app.router.add_get("/metrics", self._scrape)
@@ -107,7 +108,7 @@ class Site:
         """Checks where a request is from, limits its time, and turns each refusal into JSON."""
         timeout_ms = self._limits.frame_timeout_ms
         try:
-            guard.check_site(request, self._allowed_hosts)
+            origins.check_origin(request, self._allowed_hosts)
             async with asyncio.timeout(None if request.path == _SOCKET_PATH else timeout_ms / 1000):
                 return await handler(request)
         except web.HTTPError as error:

@@ -1,10 +1,10 @@
-// The trading screen: joins the link to the panels, the logon and the keyboard.
+// The trading screen: joins the connection to the panels, the logon and the keyboard.
 
 import { OpenOrders, addReports, showPositions } from "./blotter.js";
 import { Chart } from "./chart.js";
-import { byId, show, showLink, showNotice } from "./dom.js";
+import { byId, show, showConnection, showNotice } from "./dom.js";
 import { Ladder } from "./ladder.js";
-import { Link } from "./link.js";
+import { Connection } from "./connection.js";
 import { InstrumentList, showChartFigures, showHeadline, showTape } from "./market.js";
 import { sentence } from "./numbers.js";
 import { Ticket } from "./ticket.js";
@@ -17,27 +17,27 @@ const wanted = { interval_s: 0, search: "" };
 let isRiskOnly = false;
 let chosenId = null; // asked for, and perhaps not yet shown
 
-const link = new Link({ welcome, update, refused, delayed, lost });
-const ticket = new Ticket((order) => link.ask("order", order));
+const connection = new Connection({ welcome, update, refused, delayed, lost });
+const ticket = new Ticket((order) => connection.ask("order", order));
 const ladder = new Ladder((price) => ticket.takePrice(price));
 const chart = new Chart(byId("chart"), showChartFigures);
 const instruments = new InstrumentList(choose);
 const orders = new OpenOrders(async ({ order_id, exchange_order_id }) => {
-  ticket.tell(await link.ask("cancel", { order_id }), `Cancelled order ${exchange_order_id}`);
+  ticket.showAnswer(await connection.ask("cancel", { order_id }), `Cancelled order ${exchange_order_id}`);
 });
 
 function welcome({ risk_only }, credentials) {
   isRiskOnly = risk_only;
   sessionStorage.setItem(CREDENTIALS, JSON.stringify(credentials));
   byId("logon").close();
-  link.ask("watch", wanted);
+  connection.ask("watch", wanted);
   chooseFromAddress();
 }
 
 async function choose(listing_id) {
   chosenId = listing_id;
   render();
-  const answer = await link.ask("watch", { listing_id });
+  const answer = await connection.ask("watch", { listing_id });
   if (!answer.error) history.replaceState(null, "", `#${listing_id}`);
   else if (chosenId === listing_id) chosenId = null;
   render();
@@ -56,7 +56,7 @@ function update(changes) {
   }
   if (tape) showTape(tape);
   if (reports) addReports(reports);
-  showLink("Live");
+  showConnection("Live");
   render();
 }
 
@@ -86,12 +86,12 @@ function showTrader({ account, trader_id, blocked }) {
 }
 
 function delayed() {
-  showLink("Delayed");
+  showConnection("Delayed");
   ticket.live = false;
 }
 
 function lost() {
-  showLink("Reconnecting");
+  showConnection("Reconnecting");
   ticket.live = false;
   const hadOrders = state.trader && !state.trader.account && state.trader.open_orders;
   if (hadOrders) show(byId("outcome"), "A guest's orders end with the connection", "warn");
@@ -99,7 +99,7 @@ function lost() {
 
 function refused({ fault, error }) {
   sessionStorage.removeItem(CREDENTIALS);
-  showLink("Logged off");
+  showConnection("Logged off");
   ticket.live = false;
   state.trader = null;
   show(byId("who"), "");
@@ -126,7 +126,7 @@ function chooseNeighbour(step) {
 }
 
 function watch(changes) {
-  link.ask("watch", changes);
+  connection.ask("watch", changes);
   Object.assign(wanted, changes);
 }
 
@@ -156,7 +156,7 @@ byId("intervals").addEventListener("change", ({ target }) => watch({ interval_s:
 addEventListener("hashchange", chooseFromAddress);
 
 byId("cancel-all").addEventListener("click", async () => {
-  ticket.tell(await link.ask("cancel_all"), "Cancelled every open order");
+  ticket.showAnswer(await connection.ask("cancel_all"), "Cancelled every open order");
 });
 
 byId("session").addEventListener("click", () => {
@@ -168,13 +168,13 @@ byId("logon").addEventListener("submit", (event) => {
   event.preventDefault();
   const { account, token } = event.target.elements;
   byId("reports").replaceChildren();
-  link.open({ account: account.value.trim(), token: token.value.trim() });
+  connection.open({ account: account.value.trim(), token: token.value.trim() });
   token.value = "";
 });
 
 byId("logon-cancel").addEventListener("click", () => {
   byId("logon").close();
-  if (!state.trader) link.open({});
+  if (!state.trader) connection.open({});
 });
 
-link.open(JSON.parse(sessionStorage.getItem(CREDENTIALS)) ?? {});
+connection.open(JSON.parse(sessionStorage.getItem(CREDENTIALS)) ?? {});

@@ -81,7 +81,7 @@ export function showUsage(node, label, side, used, limit) {
   meter.style.setProperty("--share", `${100 * share}%`);
 }
 
-export function showLink(text) {
+export function showConnection(text) {
   show(byId("link"), text, text === "Live" ? "link live" : "link");
   document.body.classList.toggle("offline", text !== "Live");
 }

@@ -1,6 +1,6 @@
 // The operator's view. It polls the JSON API, and can do nothing that the API cannot.
 
-import { Rows, button, byId, element, fill, row, show, showLink, showNotice, showUsage } from "./dom.js";
+import { Rows, button, byId, element, fill, row, show, showConnection, showNotice, showUsage } from "./dom.js";
 import { ABSENT, clock, count, parseJson, sentence } from "./numbers.js";
 
 const TOKEN = "tradehall.operator.v1";
@@ -35,7 +35,7 @@ async function call(method, path, body) {
 function lock(cause) {
   sessionStorage.removeItem(TOKEN);
   for (const rows of [traders, instruments, trades]) rows.show([]);
-  showLink("Locked");
+  showConnection("Locked");
   show(byId("unlock-error"), cause);
   if (!byId("unlock").open) byId("unlock").showModal();
 }
@@ -47,10 +47,10 @@ async function refresh() {
     showInstruments(await call("GET", `instruments?limit=${MOST_ROWS}`));
     showTrades(await call("GET", "trades"));
     if (sessionStorage.getItem(TOKEN)) byId("unlock").close();
-    showLink("Live");
+    showConnection("Live");
   } catch {
     if (!sessionStorage.getItem(TOKEN)) return lock(byId("unlock-error").textContent);
-    showLink("Reconnecting");
+    showConnection("Reconnecting");
   }
   clearTimeout(pollTimer);
   pollTimer = setTimeout(refresh, POLL_MS);

@@ -51,7 +51,7 @@ export class Ticket {
   }
 
   /** Says what became of a request. */
-  tell(answer, done) {
+  showAnswer(answer, done) {
     const verdict = answer.unknown ? "Outcome unknown" : "Refused";
     const outcome = answer.error ? [`${verdict}: ${answer.error}`, "error"] : [done, "muted"];
     show(byId("outcome"), ...outcome);
@@ -66,7 +66,7 @@ export class Ticket {
     const answer = await send({ ...order, listing_id });
     this.#isSending = false;
     const price = order.price ?? "market";
-    this.tell(answer, `Accepted: ${order.side} ${order.quantity} ${name} at ${price}`);
+    this.showAnswer(answer, `Accepted: ${order.side} ${order.quantity} ${name} at ${price}`);
   }
 
   #focusQuantity() {

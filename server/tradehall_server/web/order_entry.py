@@ -37,7 +37,7 @@ MAX_ROWS = 100
 ORDER_KEYS = ("listing_id", "side", "quantity", "price", "order_type", "time_in_force")
 
 
-class Desk(Reports):
+class OrderEntry(Reports):
     """With no account it is an anonymous trader, who joins the venue at the first request."""
 
     def __init__(self, sequencer: Sequencer, account: Trader | None) -> None:
@@ -89,7 +89,7 @@ class Desk(Reports):
             "positions": [position_view(each, self._exchange.risk) for each in positions.values()],
         }
 
-    def news(self) -> Json:
+    def changes(self) -> Json:
         """The latest of the reports since the last call."""
         reports = [self._report_view(*report) for report in self._reports]
         self._reports.clear()

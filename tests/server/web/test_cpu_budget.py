@@ -1,14 +1,14 @@
 import asyncio
 import time
 
-from tradehall_server.web.pacer import Pacer
+from tradehall_server.web.cpu_budget import CpuBudget
 
 
 async def test_turns_come_in_order_and_wait_out_the_cost_of_those_before():
-    pacer, began_at = Pacer(), {}
+    cpu_budget, began_at = CpuBudget(), {}
 
     async def take_turn(name, cpu_s):
-        async with pacer.turn():
+        async with cpu_budget.turn():
             began_at[name] = time.monotonic()
             until = time.thread_time() + cpu_s
             while time.thread_time() < until:

@@ -14,35 +14,35 @@ log = structlog.get_logger()
 _LINGER_S = 0.5
 
 
-class Gate:
+class HttpConnections:
     def __init__(self, make_handler: Callable[[], asyncio.Protocol], limits: ServerLimits) -> None:
         self.make_handler = make_handler
         self.limits = limits
         self.open: set[asyncio.Transport] = set()
 
     def accept(self) -> asyncio.Protocol:
-        return _Passage(self)
+        return _HttpConnection(self)
 
 
-class _Passage(asyncio.Protocol):
-    def __init__(self, gate: Gate) -> None:
-        self._gate = gate
+class _HttpConnection(asyncio.Protocol):
+    def __init__(self, connections: HttpConnections) -> None:
+        self._connections = connections
         self._handler = asyncio.Protocol()  # ignores everything, until the connection is admitted
         self._deadline: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        if len(self._gate.open) >= self._gate.limits.max_web_connections:
+        if len(self._connections.open) >= self._connections.limits.max_web_connections:
             self._turn_away()
             return
-        self._gate.open.add(self._transport)
-        self._handler = self._gate.make_handler()
+        self._connections.open.add(self._transport)
+        self._handler = self._connections.make_handler()
         self._handler.connection_made(transport)
         # Any output that the kernel won't take starts the clock.
         self._transport.set_write_buffer_limits(high=1, low=0)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._gate.open.discard(self._transport)
+        self._connections.open.discard(self._transport)
         self._cancel_deadline()
         self._handler.connection_lost(exc)
 
@@ -53,7 +53,7 @@ class _Passage(asyncio.Protocol):
         return self._handler.eof_received()
 
     def pause_writing(self) -> None:
-        timeout_s = self._gate.limits.write_timeout_ms / 1000
+        timeout_s = self._connections.limits.write_timeout_ms / 1000
         self._deadline = asyncio.get_running_loop().call_later(timeout_s, self._drop)
         self._handler.pause_writing()
 
@@ -66,12 +66,12 @@ class _Passage(asyncio.Protocol):
             self._deadline.cancel()
 
     def _drop(self) -> None:
-        timeout_ms = self._gate.limits.write_timeout_ms
+        timeout_ms = self._connections.limits.write_timeout_ms
         log.warning("dropped", kind="http", cause=f"its output was unread for {timeout_ms} ms")
         self._transport.abort()
 
     def _turn_away(self) -> None:
-        most = self._gate.limits.max_web_connections
+        most = self._connections.limits.max_web_connections
         body = json.dumps({"error": f"too many web connections; the limit is {most}"})
         self._transport.write(
             "HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\n"

@@ -26,7 +26,7 @@ _HEADERS = {
 }
 
 
-def check_site(request: web.Request, allowed_names: Collection[str]) -> None:
+def check_origin(request: web.Request, allowed_names: Collection[str]) -> None:
     # Only a program, never a browser, leaves Host out.
     host = request.headers.get("Host", "localhost").lower()
     match = _HOST.fullmatch(host)

@@ -8,7 +8,7 @@ const LAST_RETRY_MS = 2000;
 const DELAYED_MS = 6000;
 const DEAD_MS = 30000;
 
-export class Link {
+export class Connection {
   #socket = null;
   #credentials = {};
   #waiting = [];

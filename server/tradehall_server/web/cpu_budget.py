@@ -10,7 +10,7 @@ CPU_SHARE = 0.1
 _CREDIT_S = 2.0
 
 
-class Pacer:
+class CpuBudget:
     def __init__(self) -> None:
         self._queue = asyncio.Lock()
         self._paid_until = 0.0

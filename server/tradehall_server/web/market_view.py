@@ -17,7 +17,7 @@ WATCH_KEYS = ("listing_id", "interval_s", "search")
 _FIRST_OPEN_LISTING = 1
 
 
-class Screen:
+class MarketView:
     def __init__(self, exchange: Exchange) -> None:
         self._exchange = exchange
         listed = (book.listing_id for book in exchange.books.values() if book.listed)
@@ -52,7 +52,7 @@ class Screen:
             "book": None if book is None else _book_view(book),
         }
 
-    def news(self) -> Json:
+    def changes(self) -> Json:
         """The chart and the tape, if they have changed since the last call."""
         book = self._exchange.find_book(self.listing_id)
         if book is None:
