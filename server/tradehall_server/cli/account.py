@@ -18,7 +18,7 @@ from tradehall_server.venue.tokens import hash_token, new_token
 
 _NEW_FILE = f"""\
 version = {FILE_VERSION}
-any_listing = true  # or list [[instruments]]
+any_listing = true  # until this file lists [[instruments]]
 require_logon = false
 """
 

@@ -3,6 +3,10 @@
 import argparse
 import asyncio
 import contextlib
+import shlex
+import sys
+import sysconfig
+from pathlib import Path
 
 import uvloop
 
@@ -39,9 +43,7 @@ The flower venue is open, and bots are trading on it. Ctrl-C closes it.
 
 Join in from another terminal:
 
-  tradehall trade --connect {trading}
-  tradehall feed --connect {feed}
-  tradehall admin traders --url http://{http} --operator-token {token}
+{commands}
 
 The Python SDK connects to {trading}, and FIX 4.4 to {fix}.
 """
@@ -90,8 +92,23 @@ async def _trade(server: Server, arguments: argparse.Namespace) -> None:
     await server.serving.wait()
     host = _LOOPBACK_FOR.get(arguments.host, arguments.host)
     addresses = {name: format_address(host, port) for name, port in server.ports.items()}
-    print(_WELCOME.format(token=arguments.operator_token, **addresses), flush=True)
+    token = arguments.operator_token
+    commands = [
+        ["trade", "--connect", addresses["trading"]],
+        ["feed", "--connect", addresses["feed"]],
+        ["admin", "traders", "--url", f"http://{addresses['http']}", f"--operator-token={token}"],
+    ]
+    lines = "\n".join(f"  {shlex.join([*_program(), *words])}" for words in commands)
+    print(_WELCOME.format(token=token, commands=lines, **addresses), flush=True)
     try:
         await run_bots(addresses["trading"], seed=arguments.seed, pace=arguments.pace)
     except TradehallError as error:
         raise UserError(f"the bots have stopped: {error}") from None
+
+
+def _program() -> list[str]:
+    """This installation's command in full, since another terminal's PATH may not lead to it."""
+    for script in (Path(sys.argv[0]), Path(sysconfig.get_path("scripts"), "tradehall")):
+        if script.name == "tradehall" and script.is_file():
+            return [str(script.absolute())]
+    return [sys.executable, "-m", "tradehall_server"]

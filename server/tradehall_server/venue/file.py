@@ -146,8 +146,8 @@ def _token_hash(table: Table) -> str | None:
 
 def _with_instruments(rules: Rules, top: Table, shard: str | None) -> Rules:
     tables = top.tables("instruments", _INSTRUMENT_KEYS)
-    if bool(tables) == bool(top.switch("any_listing")):
-        raise top.mistake("instruments", "must be listed, or else any_listing = true; not both")
+    if not top.switch("any_listing") and not tables:
+        raise top.mistake("instruments", "must be listed, or else any_listing = true")
     instruments = [_instrument(table) for table in tables]
     for key in ("listing_id", "name", "symbol"):
         seen = set()

@@ -11,6 +11,13 @@ from tradehall_server.core.codes import MAX_POSITION, MAX_PRICE
 from tradehall_server.errors import UserError
 
 
+def ungrouped(text: str) -> str:
+    """A number without its thousands separators. Any other comma stays, to be refused."""
+    text = text.strip()
+    is_grouped = re.fullmatch(r"-?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?", text)
+    return text.replace(",", "") if is_grouped else text
+
+
 class Table:
     """Each getter returns None for a key that is absent."""
 
@@ -61,7 +68,9 @@ class Table:
             return None
         value = self._values[key]
         try:
-            price = to_wire_price(str(value) if isinstance(value, float) else value)
+            price = to_wire_price(
+                ungrouped(str(value)) if isinstance(value, float | str) else value
+            )
         except (TypeError, ValueError) as error:
             raise self.mistake(key, f"is wrong: {error}") from None
         if not least <= price <= MAX_PRICE:

@@ -48,10 +48,11 @@ class Authenticator:
             wait_s = THROTTLE_S - (now - latest)
             raise LogonError(Fault.LOGON_THROTTLED, f"too many failed logons; wait {wait_s:.0f} s")
         expected = self._token_hashes.get(name, self._no_ones_hash)
-        self._failures.pop(suspect, None)
         if hmac.compare_digest(hash_token(token), expected):
+            # The count stands, or each good logon would give a guesser at this address more tries.
             return
         self._failures[suspect] = (count + 1, now)
+        self._failures.move_to_end(suspect)
         if len(self._failures) > _MAX_SUSPECTS:
             self._failures.popitem(last=False)
         raise LogonError(Fault.LOGON_REFUSED, "wrong name or token")

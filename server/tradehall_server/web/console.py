@@ -21,7 +21,7 @@ from tradehall_server.venue.tokens import LogonError
 from tradehall_server.web.cpu_budget import CpuBudget
 from tradehall_server.web.fields import MAX_MESSAGE_BYTES, Fields, parse_object
 from tradehall_server.web.market_view import WATCH_KEYS, MarketView
-from tradehall_server.web.order_entry import ORDER_KEYS, OrderEntry
+from tradehall_server.web.order_entry import AMEND_KEYS, ORDER_KEYS, OrderEntry
 from tradehall_server.web.views import Json
 
 log = structlog.get_logger()
@@ -102,6 +102,7 @@ class _Console:
         self._actions: dict[str, tuple[Collection[str], Callable[[Fields], Json | None]]] = {
             "watch": (WATCH_KEYS, self._market.watch),
             "order": (ORDER_KEYS, order_entry.enter),
+            "amend": (AMEND_KEYS, order_entry.amend),
             "cancel": (["order_id"], order_entry.cancel),
             "cancel_all": ([], order_entry.cancel_all),
         }

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from tradehall_server.core.codes import MAX_POSITION
 from tradehall_server.errors import UserError
-from tradehall_server.venue.table import Table
+from tradehall_server.venue.table import Table, ungrouped
 
 MAX_MESSAGE_BYTES = 4096
 MAX_ID = 2**64 - 1
@@ -39,8 +39,8 @@ class Fields(Table):
 
     def whole_number(self, key: str, least: int, greatest: int = MAX_POSITION) -> int | None:
         value = self._values.get(key)
-        if isinstance(value, str) and re.fullmatch("-?[0-9]{1,30}", value):
-            self._values[key] = int(value)
+        if isinstance(value, str) and re.fullmatch("-?[0-9]{1,30}", digits := ungrouped(value)):
+            self._values[key] = int(digits)
         return super().whole_number(key, least, greatest)
 
     def unsigned(self, key: str) -> int:

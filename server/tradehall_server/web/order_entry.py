@@ -8,15 +8,14 @@ from mypy_extensions import i64, u64
 from tradehall_protocol import (
     DeleteOrder,
     EnterOrder,
+    ExecutionReport,
     MassCancel,
     Message,
     OrderType,
-    Reason,
+    ReplaceOrder,
     SelfTrade,
     Side,
-    Status,
     TimeInForce,
-    format_price,
 )
 from tradehall_server.core.events import Reports
 from tradehall_server.core.order_ids import FIRST_WEB_ORDER_ID
@@ -24,9 +23,8 @@ from tradehall_server.core.trader import Trader
 from tradehall_server.errors import UserError
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.web.fields import Fields
+from tradehall_server.web.reports import Outcome, TimedReport, report_view, retained_reports
 from tradehall_server.web.views import (
-    NS_PER_MS,
-    SIDE_NAMES,
     Json,
     order_view,
     position_view,
@@ -35,6 +33,7 @@ from tradehall_server.web.views import (
 
 MAX_ROWS = 100
 ORDER_KEYS = ("listing_id", "side", "quantity", "price", "order_type", "time_in_force")
+AMEND_KEYS = ("order_id", "quantity", "price")
 
 
 class OrderEntry(Reports):
@@ -44,9 +43,12 @@ class OrderEntry(Reports):
         self._sequencer = sequencer
         self._exchange = sequencer.exchange
         self._trader = account
-        self._reports: deque[tuple[int, ...]] = deque(maxlen=MAX_ROWS)
+        self._reports: deque[TimedReport] = deque(maxlen=MAX_ROWS)
+        self._outcome: Outcome | None = None  # of the request being carried out
         if account:
-            sequencer.stream_of(account).listeners.append(self)
+            stream = sequencer.stream_of(account)
+            self._reports.extend(retained_reports(stream, MAX_ROWS))
+            stream.listeners.append(self)
 
     def close(self) -> None:
         if self._trader and self._trader.name:
@@ -68,8 +70,17 @@ class OrderEntry(Reports):
             time_in_force=fields.code("time_in_force", TimeInForce) or 0,
             self_trade=SelfTrade.ALLOW,
         )
-        self._submit(order)
-        return {"order_id": str(order.order_id)}
+        return self._submit_for_outcome(order)
+
+    def amend(self, fields: Fields) -> Json:
+        """What is not given stays as it is now, so a new price never undoes a fill just made."""
+        order_id = fields.unsigned("order_id")
+        order = self._trader.orders.get(order_id) if self._trader else None
+        if order is None:
+            raise UserError("the order is no longer open")
+        quantity = fields.unsigned("quantity") if "quantity" in fields else order.quantity
+        price = fields.price("price") or order.price
+        return self._submit_for_outcome(ReplaceOrder(order_id, quantity, price))
 
     def cancel(self, fields: Fields) -> None:
         self._submit(DeleteOrder(fields.unsigned("order_id")))
@@ -91,7 +102,7 @@ class OrderEntry(Reports):
 
     def changes(self) -> Json:
         """The latest of the reports since the last call."""
-        reports = [self._report_view(*report) for report in self._reports]
+        reports = [report_view(report, self._exchange) for report in self._reports]
         self._reports.clear()
         return {"reports": reports} if reports else {}
 
@@ -108,24 +119,21 @@ class OrderEntry(Reports):
         status: i64,
         reason: i64,
     ) -> None:
-        now_ns = self._exchange.matcher.now_ns
-        self._reports.append((now_ns, listing_id, order_id, price, quantity, side, status, reason))
+        # A refusal echoes what was sent, and a u64 of 2**63 or more arrives negative.
+        terms = (int(price) % 2**64, int(quantity) % 2**64, leaves, side, status, reason)
+        sent = ExecutionReport(listing_id, order_id, exchange_id, trade_id, *terms)
+        self._reports.append(TimedReport(self._exchange.matcher.now_ns, sent))
+        if self._outcome:
+            self._outcome.add(sent)
 
-    def _report_view(self, *report: int) -> Json:
-        time_ns, listing_id, order_id, price, quantity, side, status, reason = report
-        book = self._exchange.books.get(listing_id)
-        return {
-            "time_ms": time_ns // NS_PER_MS,
-            "listing_id": str(listing_id),
-            "name": book.instrument.name if book else None,
-            "order_id": str(order_id),
-            "status": Status(status).name.lower(),
-            "side": SIDE_NAMES.get(side),
-            # A refusal echoes what was sent, and a u64 of 2**63 or more arrives negative.
-            "price": format_price(price % 2**64) if price else None,
-            "quantity": quantity % 2**64,
-            "reason": Reason(reason).text if reason else None,
-        }
+    def _submit_for_outcome(self, request: EnterOrder | ReplaceOrder) -> Json:
+        self._outcome = outcome = Outcome(request.order_id)
+        try:
+            self._submit(request)
+        finally:
+            self._outcome = None
+        order = self._trader.orders.get(request.order_id) if self._trader else None
+        return outcome.view() | {"open": None if order is None else order_view(order)}
 
     def _submit(self, request: Message) -> None:
         if self._trader is None:

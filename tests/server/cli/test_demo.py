@@ -1,3 +1,5 @@
+import itertools
+import os
 import re
 import signal
 import socket
@@ -45,3 +47,21 @@ def test_a_port_that_is_taken_is_named():
         done = tradehall("demo", *FREE_PORTS, "--feed-port", port)
     assert done.returncode == 1
     assert f"cannot open the feed port on 127.0.0.1:{port}" in done.stderr
+
+
+def test_each_printed_command_runs_in_a_shell_with_no_path_to_it(demo, tmp_path):
+    lines = itertools.takewhile(lambda line: "FIX" not in line, demo.stdout)
+    commands = [line for line in lines if "--connect" in line or "--url" in line]
+    assert len(commands) == 3
+    for command in commands:
+        with subprocess.Popen(
+            ["/bin/sh", "-c", f"exec {command}"],
+            cwd=tmp_path,
+            env=os.environ | {"PATH": str(tmp_path)},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        ) as process:
+            process.stdin.write(b"instruments\n")
+            process.stdin.close()
+            assert process.stdout.readline(), command
+            process.kill()

@@ -85,3 +85,12 @@ def test_a_guessed_code_page_is_not_kept_quiet(tmp_path):
     added = tradehall("account", "add", "ann", "--venue", path)
     assert "not UTF-8 at line 2" in added.stderr
     assert len(added.stdout.split()) == 1
+
+
+def test_the_file_that_account_add_writes_takes_instruments(tmp_path):
+    path = tmp_path / "v.toml"
+    tradehall("account", "add", "ann", "--venue", path)
+    assert load_venue(str(path)).rules.instruments is None
+    path.write_text(path.read_text() + ONE)
+    rules = load_venue(str(path)).rules
+    assert ([each.listing_id for each in rules.instruments], list(rules.accounts)) == ([1], ["ann"])

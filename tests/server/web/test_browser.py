@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.accounts import write_venue
 from tests.server.web.web_support import ALICE, OPERATOR_TOKEN, WebServer
-from tests.support import PATIENCE_S
+from tests.support import PATIENCE_S, tradehall
 from tradehall_client import connect_blocking
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -15,6 +15,9 @@ QUIET_FLAGS = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
 )
+
+FIRST_ID = str(2**62 + 2**61 + 1)
+ACTIONS = "AmendCancel"
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on PATH")
 expect.set_options(timeout=PATIENCE_S * 1000)
@@ -75,7 +78,7 @@ def test_an_order_rests_fills_and_meets_the_operator(flowers, visit):
     page = visit(flowers)
     send_order(page, "Buy", 50, "55.25")
     expect(cells(page, "bids")).to_have_text(["50", "55.25", "50", "50"])
-    expect(cells(page, "orders")).to_have_text(["1", "Rose", "Buy", "50", "55.25", "Cancel"])
+    expect(cells(page, "orders")).to_have_text([FIRST_ID, "Rose", "Buy", "50", "55.25", ACTIONS])
 
     with connect_blocking(flowers.address) as seller:
         seller.sell("Rose", 20, "55.00")
@@ -126,9 +129,12 @@ def test_an_account_carries_on_after_the_server_is_killed(tmp_path, visit):
     expect(page.locator("#send")).to_be_disabled()
     with WebServer(*flags, "--http-port", server.ports["http"]):
         send_order(page, "Buy", 2, "9.50")
-        expect(cells(page, "orders")).to_have_text(["1", "7", "Sell", "3", "9.50", "Cancel"])
+        expect(cells(page, "orders")).to_have_text([FIRST_ID, "7", "Sell", "3", "9.50", ACTIONS])
+        events = page.locator("#reports td:nth-child(2)")
+        expect(events).to_have_text(["Partial fill", "Fill", "New"])
         page.reload()
         expect(page.locator("#who")).to_have_text("alice")
+        expect(events).to_have_text(["Partial fill", "Fill", "New"])
         expect(page.locator("#last")).to_have_text("9.50")
         page.get_by_role("button", name="Log off").click()
         expect(page.locator("#logon-note")).to_have_text("This venue admits only accounts.")
@@ -169,7 +175,7 @@ def test_a_phone_shows_hostile_names_as_text_and_vast_numbers_exactly(tmp_path, 
         expect(page.locator("#worst-buy")).to_contain_text("3 / 999,999,999,999,999,999")
         send_order(page, "Sell", 1, price)
         expect(page.locator("#last")).to_have_text(price)
-        page.locator("#orders button").click()
+        page.get_by_label("Cancel buy").click()
         expect(page.locator("#orders tr")).to_have_count(0)
         operator = visit(server, "/operator", width=360)
         unlock(operator)
@@ -178,3 +184,75 @@ def test_a_phone_shows_hostile_names_as_text_and_vast_numbers_exactly(tmp_path, 
         for each in (page, operator):
             assert each.locator("main img").count() == 0
             assert each.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_the_ticket_says_what_became_of_each_order(visit):
+    def outcome_of(quantity, price, in_force="Till cancelled"):
+        page.get_by_label("In force").select_option(label=in_force)
+        send_order(page, "Buy", quantity, price)
+        return expect(page.locator("#outcome"))
+
+    with WebServer("--venue", "flowers") as server, connect_blocking(server.address) as seller:
+        page = visit(server)
+        outcome_of("1,000", "1,000.50").to_have_text("Resting: buy 1,000 Rose at 1000.50")
+        expect(page.locator("#value")).to_have_text("Value 1,000,500.00")
+        outcome_of("1,00", "5").to_contain_text("Refused: quantity must be a whole number")
+        outcome_of("10", "0,500").to_contain_text("Refused: price is wrong")
+        for price in (2000, 2001, 2002, 2003, 2004):
+            seller.sell("Rose", 10, price)
+        outcome_of(10, "2000").to_have_text("Filled: buy 10 Rose at 2000.00")
+        outcome_of(90, "2004", "Fill or kill").to_have_text(
+            "Cancelled: buy 90 Rose (it could not be filled in full)"
+        )
+        outcome_of(30, "2002").to_have_text(
+            "Partly filled: buy 20 Rose at an average of 2001.50; 10 resting at 2002.00"
+        )
+        outcome_of(30, "2003", "Immediate").to_have_text(
+            "Partly filled: buy 10 Rose at 2003.00; "
+            "20 cancelled (nothing to trade with at that price)"
+        )
+        seller.cancel_all()
+        page.get_by_label("Type").select_option("market")
+        page.locator("#send").click()
+        expect(page.locator("#outcome")).to_have_text(
+            "Cancelled: buy 30 Rose (nothing on the other side to trade with)"
+        )
+
+
+def test_an_order_is_amended_and_has_the_id_that_the_terminal_shows(tmp_path, visit):
+    with WebServer("--venue", write_venue(tmp_path, alice="")) as server:
+        page = visit(server)
+        page.get_by_role("button", name="Log on").click()
+        log_on(page, **ALICE)
+        expect(page.locator("#who")).to_have_text("alice")
+        send_order(page, "Buy", 50, "9")
+        expect(cells(page, "reports")).to_contain_text(["New", FIRST_ID])
+        account = ("--account", "alice", "--token", ALICE["token"])
+        listed = tradehall("trade", "--connect", server.address, *account, input="orders\n")
+        assert FIRST_ID in listed.stdout
+
+        page.get_by_label("Amend buy").click()
+        with connect_blocking(server.address) as seller:
+            seller.sell(1, 20, "9")
+        page.get_by_label("New limit").fill("0")
+        page.keyboard.press("Enter")
+        expect(page.locator("#amend-error")).to_contain_text("Refused: price must be above 0")
+        page.get_by_label("New limit").fill("8")
+        page.keyboard.press("Enter")
+        # The 20 that traded meanwhile are not bought again.
+        expect(page.locator("#outcome")).to_have_text("Amended. Resting: buy 30 1 at 8.00")
+        page.get_by_label("Amend buy 30 1 at 8.00").click()
+        page.get_by_label("Open size").fill("2,000")
+        page.keyboard.press("Enter")
+        expect(cells(page, "orders")).to_have_text([FIRST_ID, "1", "Buy", "2,000", "8.00", ACTIONS])
+
+
+def test_the_operators_page_outlasts_a_throttle(flowers, visit):
+    page = visit(flowers, "/operator")
+    unlock(page)
+    expect(page.locator("#link")).to_have_text("Live")
+    page.route("**/api/**", lambda route: route.fulfill(status=429, json={"error": "wait 30 s"}))
+    expect(page.locator("#notice")).to_have_text("Wait 30 s")
+    page.unroute("**/api/**")
+    expect(page.locator("#notice")).to_be_hidden()
+    expect(page.locator("#link")).to_have_text("Live")

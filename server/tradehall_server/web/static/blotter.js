@@ -8,17 +8,22 @@ const FLAT = { net: 0, worst_buy: 0, worst_sell: 0 };
 const ALARMING = ["rejected", "request_rejected", "busted"];
 
 export class OpenOrders {
-  constructor(onCancel) {
+  constructor(onAmend, onCancel) {
     this.rows = new Rows(byId("orders"), {
       key: (order) => `${order.order_id} ${order.exchange_order_id} ${order.side}`,
       create: (order) => {
         const tableRow = row("text muted", "text", `text ${order.side}`, "", "", "");
-        tableRow.lastChild.append(button("Cancel", () => onCancel(tableRow.item)));
+        tableRow.lastChild.append(
+          button("Amend", () => onAmend(tableRow.item)),
+          button("Cancel", () => onCancel(tableRow.item)),
+        );
         return tableRow;
       },
-      update: (tableRow, { exchange_order_id, name, side, quantity, price }) => {
-        fill(tableRow, exchange_order_id, name, sentence(side), count(quantity), price);
-        tableRow.lastChild.firstChild.ariaLabel = `Cancel ${side} ${quantity} ${name} at ${price}`;
+      update: (tableRow, { order_id, name, side, quantity, price }) => {
+        fill(tableRow, order_id, name, sentence(side), count(quantity), price);
+        for (const action of tableRow.lastChild.children) {
+          action.ariaLabel = `${action.textContent} ${side} ${quantity} ${name} at ${price}`;
+        }
       },
     });
   }
@@ -31,7 +36,7 @@ export class OpenOrders {
   }
 
   focus() {
-    byId("orders").querySelector("button")?.focus();
+    byId("orders").querySelector("button:last-child")?.focus();
   }
 }
 
@@ -54,11 +59,11 @@ function positionRow({ name, net, worst_buy, worst_sell }) {
 
 export function addReports(reports) {
   const body = byId("reports");
-  for (const { time_ms, status, name, side, quantity, price, reason } of reports) {
+  for (const { time_ms, order_id, status, name, side, quantity, price, reason } of reports) {
     const event = ALARMING.includes(status) ? "text warn" : "text";
-    const tableRow = row("text muted", event, "text", `text ${side}`, "", "", "text muted");
+    const tableRow = row("text muted", event, "text", `text ${side}`, "", "", "text muted", "text muted");
     const order = [name ?? "", side ? sentence(side) : "", count(quantity), price ?? ""];
-    fill(tableRow, clock(time_ms), sentence(status), ...order, reason ?? "");
+    fill(tableRow, clock(time_ms), sentence(status), ...order, order_id, reason ?? "");
     body.prepend(tableRow);
   }
   while (body.rows.length > MAX_REPORTS) body.lastChild.remove();

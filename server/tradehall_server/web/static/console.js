@@ -1,5 +1,6 @@
 // The trading screen: joins the connection to the panels, the logon and the keyboard.
 
+import { AmendDialog } from "./amend.js";
 import { OpenOrders, addReports, showPositions } from "./blotter.js";
 import { Chart } from "./chart.js";
 import { byId, show, showConnection, showNotice } from "./dom.js";
@@ -14,7 +15,6 @@ const CREDENTIALS = "tradehall.account.v1";
 // Each part of the screen as the server last gave it. An update has only those that changed.
 const state = {};
 const wanted = { interval_s: 0, search: "" };
-let isRiskOnly = false;
 let chosenId = null; // asked for, and perhaps not yet shown
 
 const connection = new Connection({ welcome, update, refused, delayed, lost });
@@ -22,12 +22,21 @@ const ticket = new Ticket((order) => connection.ask("order", order));
 const ladder = new Ladder((price) => ticket.takePrice(price));
 const chart = new Chart(byId("chart"), showChartFigures);
 const instruments = new InstrumentList(choose);
-const orders = new OpenOrders(async ({ order_id, exchange_order_id }) => {
-  ticket.showAnswer(await connection.ask("cancel", { order_id }), `Cancelled order ${exchange_order_id}`);
-});
+const amendDialog = new AmendDialog(
+  (changes) => connection.ask("amend", changes),
+  (answer, order) => ticket.showOutcome(answer, order, "Amended. "),
+);
+const orders = new OpenOrders(
+  (order) => amendDialog.open(order),
+  async ({ order_id }) => {
+    ticket.showAnswer(await connection.ask("cancel", { order_id }), `Cancelled order ${order_id}`);
+  },
+);
 
 function welcome({ risk_only }, credentials) {
-  isRiskOnly = risk_only;
+  ticket.isRiskOnly = risk_only;
+  // The server is about to send an account's latest reports again.
+  if (credentials.account) byId("reports").replaceChildren();
   sessionStorage.setItem(CREDENTIALS, JSON.stringify(credentials));
   byId("logon").close();
   connection.ask("watch", wanted);
@@ -82,7 +91,7 @@ function showTrader({ account, trader_id, blocked }) {
   byId("who").title = account ? "" : "A guest's orders and positions end with this connection";
   show(byId("session"), account ? "Log off" : "Log on");
   if (blocked) showNotice("The operator has blocked you. Your orders are refused.");
-  else showNotice(isRiskOnly ? "This venue only checks risk: nothing is matched." : "");
+  else showNotice(ticket.isRiskOnly ? "This venue only checks risk: nothing is matched." : "");
 }
 
 function delayed() {

@@ -12,9 +12,18 @@ export const clock = (milliseconds) => CLOCK.format(milliseconds);
 export const tone = (number) => (number > 0 ? "buy" : number < 0 ? "sell" : "");
 export const sentence = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 
+/** Without thousands separators, as the server reads it. Any other comma stays. */
+function ungrouped(text) {
+  const trimmed = text?.trim() ?? "";
+  return /^[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(trimmed) ? trimmed.replaceAll(",", "") : trimmed;
+}
+
+/** Null unless the text is a whole number. */
+export const toWhole = (text) => (/^\d+$/.test(ungrouped(text)) ? BigInt(ungrouped(text)) : null);
+
 /** Null unless the text is a price. */
 export function toUnits(text) {
-  const match = /^(?=\.?\d)(\d*)(?:\.(\d{0,4}))?$/.exec(text?.trim() ?? "");
+  const match = /^(?=\.?\d)(\d*)(?:\.(\d{0,4}))?$/.exec(ungrouped(text));
   return match && BigInt(match[1] + (match[2] ?? "").padEnd(DECIMALS, "0"));
 }
 

@@ -7,9 +7,11 @@ const TOKEN = "tradehall.operator.v1";
 const POLL_MS = 1000;
 const PATIENCE_MS = 15000;
 const MOST_ROWS = 500;
-const LOCKED_OUT = [401, 403, 429];
+const LOCKED_OUT = [401, 403];
+const THROTTLED = 429;
 
 let pollTimer;
+let wasThrottled = false;
 let confirmed;
 let limitsOf;
 
@@ -27,6 +29,15 @@ async function call(method, path, body) {
   if (LOCKED_OUT.includes(response.status)) {
     // With no token sent, being asked for one is no error.
     lock(token || response.status !== 401 ? sentence(answer.error) : "");
+  }
+  if (response.status === THROTTLED) {
+    // The wrong tokens may be someone else's, so this one is kept and polling goes on.
+    showNotice(sentence(answer.error));
+    show(byId("unlock-error"), sentence(answer.error));
+    wasThrottled = true;
+  } else if (wasThrottled) {
+    showNotice("");
+    wasThrottled = false;
   }
   if (!response.ok) throw new Error(answer.error);
   return answer;

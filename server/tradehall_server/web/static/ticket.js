@@ -1,11 +1,13 @@
 // The order ticket. The venue is the judge of an order; this only helps to write one.
 
 import { byId, show } from "./dom.js";
-import { count, fromUnits, sentence, toUnits } from "./numbers.js";
+import { count, fromUnits, sentence, toUnits, toWhole } from "./numbers.js";
+import { describeOutcome, describeRefusal } from "./outcome.js";
 
 const CENT = 100n;
 
 export class Ticket {
+  isRiskOnly = false;
   #book = null;
   #isLive = false;
   #isSending = false;
@@ -52,21 +54,24 @@ export class Ticket {
 
   /** Says what became of a request. */
   showAnswer(answer, done) {
-    const verdict = answer.unknown ? "Outcome unknown" : "Refused";
-    const outcome = answer.error ? [`${verdict}: ${answer.error}`, "error"] : [done, "muted"];
-    show(byId("outcome"), ...outcome);
+    show(byId("outcome"), ...(answer.error ? [describeRefusal(answer), "error"] : [done, "muted"]));
+  }
+
+  /** Says what became of an order that was entered or amended. */
+  showOutcome(answer, order, lead = "") {
+    if (answer.error) return this.showAnswer(answer);
+    const [text, className] = describeOutcome(answer, order, this.isRiskOnly);
+    show(byId("outcome"), lead + text, className);
   }
 
   async #submit(send) {
     const order = Object.fromEntries(new FormData(this.form));
-    order.quantity = order.quantity.trim();
     const { name, listing_id } = this.#book;
     this.#isSending = true;
     show(byId("outcome"), "Sending…", "muted");
     const answer = await send({ ...order, listing_id });
     this.#isSending = false;
-    const price = order.price ?? "market";
-    this.showAnswer(answer, `Accepted: ${order.side} ${order.quantity} ${name} at ${price}`);
+    this.showOutcome(answer, { ...order, name });
   }
 
   #focusQuantity() {
@@ -87,7 +92,7 @@ export class Ticket {
       const step = event.shiftKey ? tick : ((CENT + tick - 1n) / tick) * tick;
       price.value = fromUnits(stepped(toUnits(price.value), step, direction));
     } else {
-      quantity.value = stepped(whole(quantity.value), BigInt(this.#book.lot), direction);
+      quantity.value = stepped(toWhole(quantity.value), BigInt(this.#book.lot), direction);
     }
     this.#refresh();
   }
@@ -95,15 +100,13 @@ export class Ticket {
   #refresh() {
     const { side, price, quantity, order_type } = this.fields;
     price.disabled = order_type.value === "market";
-    const value = (toUnits(price.value) ?? 0n) * (whole(quantity.value) ?? 0n);
+    const value = (toUnits(price.value) ?? 0n) * (toWhole(quantity.value) ?? 0n);
     const [units, decimals] = fromUnits(value).split(".");
     show(byId("value"), value && !price.disabled ? `Value ${count(BigInt(units))}.${decimals}` : "");
     show(byId("send"), `${sentence(side.value)} ${this.#book?.name ?? ""}`);
     byId("send").disabled = !(this.#isLive && this.#book);
   }
 }
-
-const whole = (text) => (/^\d+$/.test(text.trim()) ? BigInt(text) : null);
 
 function stepped(value, step, direction) {
   const next = (value ?? 0n) + direction * step;

@@ -1,0 +1,48 @@
+// The dialog that changes an open order's quantity or price.
+
+import { byId, show } from "./dom.js";
+import { count, sentence, toUnits, toWhole } from "./numbers.js";
+import { describeRefusal } from "./outcome.js";
+
+export class AmendDialog {
+  #order = null;
+  #isSending = false;
+
+  /** `send` takes the changes and resolves to the answer; `onDone` is given that and the order. */
+  constructor(send, onDone) {
+    this.dialog = byId("amend");
+    this.fields = this.dialog.querySelector("form").elements;
+    byId("amend-cancel").addEventListener("click", () => this.dialog.close());
+    this.dialog.addEventListener("submit", (event) => {
+      event.preventDefault();
+      if (!this.#isSending) this.#submit(send, onDone);
+    });
+  }
+
+  open(order) {
+    const { order_id, side, quantity, name, price } = (this.#order = order);
+    show(byId("amend-title"), `Amend order ${order_id}`);
+    show(byId("amend-terms"), `${sentence(side)} ${count(quantity)} ${name} at ${price}.`);
+    show(byId("amend-error"), "");
+    this.fields.quantity.value = quantity;
+    this.fields.price.value = price;
+    this.dialog.showModal();
+    this.fields.quantity.select();
+  }
+
+  async #submit(send, onDone) {
+    const order = this.#order;
+    const { quantity, price } = this.fields;
+    // Only what was edited is sent, since the order may have traded while the dialog was open.
+    const changes = {};
+    if (toWhole(quantity.value) !== BigInt(order.quantity)) changes.quantity = quantity.value;
+    if (toUnits(price.value) !== toUnits(order.price)) changes.price = price.value;
+    if (Object.keys(changes).length === 0) return this.dialog.close();
+    this.#isSending = true;
+    const answer = await send({ order_id: order.order_id, ...changes });
+    this.#isSending = false;
+    if (answer.error) return show(byId("amend-error"), describeRefusal(answer));
+    this.dialog.close();
+    onDone(answer, order);
+  }
+}
