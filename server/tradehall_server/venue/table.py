@@ -9,13 +9,7 @@ from typing import Any
 from tradehall_protocol import to_wire_price
 from tradehall_server.core.codes import MAX_POSITION, MAX_PRICE
 from tradehall_server.errors import UserError
-
-
-def ungrouped(text: str) -> str:
-    """A number without its thousands separators. Any other comma stays, to be refused."""
-    text = text.strip()
-    is_grouped = re.fullmatch(r"-?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?", text)
-    return text.replace(",", "") if is_grouped else text
+from tradehall_server.user_input import ungrouped
 
 
 class Table:

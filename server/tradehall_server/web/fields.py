@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 
 from tradehall_server.core.codes import MAX_POSITION
 from tradehall_server.errors import UserError
-from tradehall_server.venue.table import Table, ungrouped
+from tradehall_server.user_input import ungrouped
+from tradehall_server.venue.table import Table
 
 MAX_MESSAGE_BYTES = 4096
 MAX_ID = 2**64 - 1

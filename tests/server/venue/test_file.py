@@ -10,6 +10,7 @@ from tradehall_server.venue.config import ServerLimits
 from tradehall_server.venue.file import load_venue, parse_venue
 
 PAGE = (ROOT / "docs/reference/venue.md").read_text()
+LIMITS_PAGE = (ROOT / "docs/reference/limits.md").read_text()
 EXAMPLE = re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1]
 ONE = "[[instruments]]\nlisting_id = 1\n"
 HASH = f'token_hash = "sha256:{"0" * 64}"\n'
@@ -26,7 +27,7 @@ def test_the_documented_example():
 def test_every_limit_has_a_row_with_its_default():
     for field in (*dataclasses.fields(Limits), *dataclasses.fields(ServerLimits)):
         default = str(field.default).lower() if field.type is bool else f"{field.default:,}"
-        assert f"| `{field.name}` | {default} |" in PAGE
+        assert f"| `{field.name}` | {default} |" in PAGE + LIMITS_PAGE
 
 
 def test_a_flag_beats_the_defaults_of_the_file_but_not_an_accounts_own():
