@@ -12,8 +12,9 @@ from tradehall_client._errors import (
     ReportsMissedError,
     TradehallError,
 )
+from tradehall_client._orders import MARKET
 from tradehall_client._records import Instrument, OpenOrder, Outcome, Position, Report
-from tradehall_client._trading import MARKET, Pipeline
+from tradehall_client._trading import Pipeline
 from tradehall_protocol import Detail, Fault, Reason, SelfTrade, Side, Status, TimeInForce
 
 __all__ = [

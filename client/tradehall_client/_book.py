@@ -8,11 +8,12 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from weakref import WeakSet
 
 from sortedcontainers import SortedDict
 
 from tradehall_client._errors import LocalError, TradehallError
-from tradehall_client._records import decimal_price
+from tradehall_client._records import Listing, decimal_price
 from tradehall_protocol import (
     BookSnapshot,
     Detail,
@@ -80,7 +81,7 @@ class Replica:
         self.halted = False
         self.last_price = 0
         self.trades: deque[BookTrade] = deque(maxlen=_RECENT_TRADES)
-        self.changed = asyncio.Event()
+        self.readers: WeakSet[Reader] = WeakSet()
         self.error: TradehallError | None = None
         self._sequence = 0
         self._sides: dict[int, SortedDict[int, _PriceLevel]] = {side: SortedDict() for side in Side}
@@ -91,6 +92,8 @@ class Replica:
             raise ValueError("a snapshot does not have the rows that it announced")
         for queues in self._sides.values():
             queues.clear()
+        # Any of them may have been busted in the updates that were missed.
+        self.trades.clear()
         for row in rows:
             if isinstance(row, LevelUpdate | OrderUpdate):
                 self._change(row)
@@ -118,12 +121,12 @@ class Replica:
             self.trades = deque(standing, _RECENT_TRADES)
         else:
             self.halted = bool(update.halted)
-        self.changed.set()
+        self._wake_readers()
         return True
 
     def set_live(self, live: bool) -> None:
         self.live = live
-        self.changed.set()
+        self._wake_readers()
 
     def end(self, error: TradehallError) -> None:
         self.error = error
@@ -133,6 +136,10 @@ class Replica:
         queues = self._sides[side]
         for price in reversed(queues) if side == Side.BUY else queues:
             yield decimal_price(price), queues[price]
+
+    def _wake_readers(self) -> None:
+        for reader in self.readers:
+            reader.changed.set()
 
     def _change(self, update: LevelUpdate | OrderUpdate) -> None:
         queues = self._sides[Side(update.side)]
@@ -151,11 +158,36 @@ class Replica:
             del queues[update.price]
 
 
+class Reader:
+    """What one `Book` has to itself: the listing as it was asked for, and its change flag."""
+
+    def __init__(self, listing: Listing, replica: Replica) -> None:
+        self.listing = listing
+        self.changed = asyncio.Event()
+        self.replica = replica
+        self.follow(replica)
+
+    def follow(self, replica: Replica) -> None:
+        self.replica.readers.discard(self)
+        self.replica = replica
+        replica.readers.add(self)
+        self.changed.set()
+
+    def end(self, error: TradehallError) -> None:
+        """End this book, and leave the others of its listing running."""
+        self.follow(Replica(self.replica.listing_id, self.replica.detail))
+        self.replica.end(error)
+
+
 class Book:
     """A listing's book, kept up to date. `Client.subscribe` makes one."""
 
-    def __init__(self, replica: Replica) -> None:
-        self._replica = replica
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
+
+    @property
+    def _replica(self) -> Replica:
+        return self._reader.replica
 
     @property
     def live(self) -> bool:
@@ -200,12 +232,11 @@ class Book:
 
     async def changed(self) -> None:
         """Wait until the book differs from when this last returned. Raises once it never will."""
-        replica = self._replica
-        if replica.error is None:
-            await replica.changed.wait()
-        if replica.error:
-            raise copy.copy(replica.error)
-        replica.changed.clear()
+        if self._replica.error is None:
+            await self._reader.changed.wait()
+        if error := self._replica.error:
+            raise copy.copy(error)
+        self._reader.changed.clear()
 
     def _levels(self, side: Side) -> Iterator[Level]:
         for price, queue in self._replica.best_first(side):

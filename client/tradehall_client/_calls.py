@@ -8,120 +8,18 @@ a Heartbeat, so that there always is a next one.
 
 import itertools
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Iterable
 
-from tradehall_client._errors import (
-    LocalError,
-    OutcomeUnknownError,
-    RejectedError,
-    TradehallError,
-)
-from tradehall_client._records import FILLS, Outcome, decimal_price, to_reason
-from tradehall_protocol import (
-    Done,
-    EnterOrder,
-    ExecutionReport,
-    Heartbeat,
-    MassCancel,
-    Message,
-    OrderResponse,
-    Reason,
-    ResponseStatus,
-    Status,
-    Trade,
-    encode,
-)
-
-
-class Call:
-    """One frame to send. `on_done` is called once, with `error` set if the call failed."""
-
-    __slots__ = ("call_id", "error", "frame", "message", "on_done", "withdrawn")
-
-    def __init__(self, message: Message, call_id: int) -> None:
-        self.message = message
-        self.call_id = call_id
-        self.error: TradehallError | None = None
-        self.on_done: Callable[[Call], None] = _ignore
-        self.withdrawn = False  # then it is not sent, nor sent again
-        try:
-            self.frame = encode(message)
-        except ValueError as error:
-            raise LocalError(str(error)) from None
-
-    def finish(self, error: TradehallError | None = None) -> None:
-        self.error = error
-        self.on_done(self)
-
-
-class Question(Call):
-    """A query, a subscription or a barrier: asking it twice does no harm."""
-
-    __slots__ = ("rows",)
-
-    def __init__(self, message: Message, call_id: int) -> None:
-        super().__init__(message, call_id)
-        self.rows: list[Message] = []
-
-
-class Request(Call):
-    """Something that changes the venue, and so must be carried out at most once."""
-
-    __slots__ = ("accepted", "cancelled", "filled", "open", "reason", "value")
-
-    def __init__(self, message: Message, call_id: int, open_quantity: int = 0) -> None:
-        super().__init__(message, call_id)
-        self.accepted = False
-        self.open = open_quantity
-        self.filled = self.value = self.cancelled = self.reason = 0
-
-    def note(self, report: ExecutionReport) -> None:
-        """Take account of a report that came between the response and the next answer."""
-        if not self.accepted:
-            if report.order_id == self.call_id and not self.reason:
-                self.reason = report.reason
-        elif isinstance(self.message, MassCancel):
-            if report.status == Status.CANCELLED and not report.reason:
-                self.cancelled += report.quantity
-        elif report.order_id == self.call_id and not isinstance(self.message, Trade):
-            self._note_own(report)
-
-    def _note_own(self, report: ExecutionReport) -> None:
-        if report.status in FILLS:
-            self.filled += report.quantity
-            self.value += report.quantity * report.price
-            self.open = report.leaves_quantity
-        elif report.status == Status.CANCELLED:
-            self.cancelled, self.open, self.reason = report.quantity, 0, report.reason
-
-    def conclude(self) -> None:
-        if self.accepted:
-            self.finish()
-            return
-        reason = to_reason(self.reason)
-        why = reason.text if reason else "the venue gave no reason"
-        self.finish(RejectedError(f"{self} rejected: {why}", reason=reason, order_id=self.call_id))
-
-    def give_up(self, cause: str) -> None:
-        text = f"the outcome of {self} is unknown: {cause}"
-        self.finish(OutcomeUnknownError(text, order_id=self.call_id))
-
-    def outcome(self) -> Outcome:
-        value, reason = decimal_price(self.value), to_reason(self.reason)
-        return Outcome(self.call_id, self.open, self.filled, value, self.cancelled, reason)
-
-    def __str__(self) -> str:
-        if isinstance(self.message, MassCancel):
-            return "mass cancel"
-        if isinstance(self.message, Trade):
-            return f"trade {self.call_id}"
-        order = f"order {self.call_id}"
-        return order if isinstance(self.message, EnterOrder) else f"change to {order}"
+from tradehall_client._errors import RejectedError, TradehallError
+from tradehall_client._requests import Call, Question, Request
+from tradehall_protocol import Done, ExecutionReport, Heartbeat, Message, OrderResponse, Reason
 
 
 class Calls:
     def __init__(self, max_in_flight: int) -> None:
         self.unsent: deque[Call] = deque()
+        # While this is set, these calls are sent and `unsent` waits.
+        self._ahead: deque[Call] | None = None
         self._sent: deque[Call] = deque()
         self._max_in_flight = max_in_flight
         # The request that has its response, and whose reports may still be coming.
@@ -136,30 +34,49 @@ class Calls:
         echo = self.next_id()
         return Question(Heartbeat(echo), echo)
 
+    @property
+    def held(self) -> bool:
+        return self._ahead is not None
+
+    def hold(self, ahead: Iterable[Question]) -> None:
+        """Send these questions, and nothing else until `release`."""
+        self._ahead = deque(ahead)
+
+    def release(self) -> None:
+        self._ahead = None
+
+    def add(self, call: Call) -> None:
+        # A caller who times out again and again while the venue is away leaves no backlog.
+        while self.unsent and self.unsent[-1].withdrawn:
+            self.unsent.pop()
+        self.unsent.append(call)
+
     def take_batch(self) -> bytes:
         """The frames to write now, as many as there is room for in flight."""
         room = self._max_in_flight - len(self._sent)
         batch: list[Call] = []
-        while self.unsent and len(batch) < room:
-            if not (call := self.unsent.popleft()).withdrawn:
+        ready = self.unsent if self._ahead is None else self._ahead
+        while ready and len(batch) < room:
+            if not (call := ready.popleft()).withdrawn:
                 batch.append(call)
         if batch and isinstance(batch[-1], Request):
             batch.append(self.barrier())
         self._sent.extend(batch)
         return b"".join([call.frame for call in batch])
 
-    def respond(self, response: OrderResponse) -> None:
+    def respond(self, response: OrderResponse, time_ns: int) -> Request:
         request = self._head(response, response.order_id)
         if not isinstance(request, Request):
             raise ValueError("an OrderResponse answered no request")
         self._pop()
-        request.accepted = response.status == ResponseStatus.ACCEPTED
+        request.respond(response, time_ns)
         self._reporting = request
         self._responses += 1
+        return request
 
-    def report(self, report: ExecutionReport) -> None:
+    def report(self, report: ExecutionReport, time_ns: int) -> None:
         if self._reporting:
-            self._reporting.note(report)
+            self._reporting.note(report, time_ns)
 
     def echo(self, heartbeat: Heartbeat) -> None:
         if heartbeat.echo:
@@ -232,7 +149,3 @@ class Calls:
         self._reporting = None
         self._sent.clear()
         return calls
-
-
-def _ignore(call: Call) -> None:
-    """Nobody waits for the barrier that ends a batch."""

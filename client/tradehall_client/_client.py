@@ -1,19 +1,21 @@
 """The asyncio client, and `connect`, which makes one."""
 
+import asyncio
 import copy
 import ssl
-from collections.abc import AsyncIterator, Callable, Generator, Sequence
+from collections.abc import AsyncIterator, Callable, Generator, Mapping, Sequence
 from typing import Any
 
-from tradehall_client._book import Book, Depth, Replica
-from tradehall_client._calls import Request
+from tradehall_client._book import Book, Depth, Reader
 from tradehall_client._errors import LocalError, RejectedError
-from tradehall_client._records import Instrument, OpenOrder, Outcome, Position, Report
+from tradehall_client._orders import checked_code
+from tradehall_client._records import Instrument, Listing, OpenOrder, Outcome, Position, Report
 from tradehall_client._report_queue import Reports
-from tradehall_client._router import Listing, Router, all_of
+from tradehall_client._requests import Request
+from tradehall_client._router import Router, all_of
 from tradehall_client._session import Session
 from tradehall_client._settings import Settings, split_shards
-from tradehall_client._trading import Pipeline, Trading, checked_code, mass_cancel
+from tradehall_client._trading import Pipeline, Trading, mass_cancel
 from tradehall_protocol import Detail, Side
 
 
@@ -23,9 +25,7 @@ class Client(Trading[Outcome]):
     @property
     def connected(self) -> bool:
         """False while reconnecting, and at the end."""
-        return all(
-            session.connection and not session.connection.error for session in self._router.sessions
-        )
+        return all(session.connected for session in self._router.sessions)
 
     @property
     def risk_only(self) -> bool:
@@ -44,12 +44,14 @@ class Client(Trading[Outcome]):
         """Each report once, in order. It ends on `close`, or when none has come for `wait_s`."""
         if self.risk_only:
             raise LocalError("a risk-only venue sends no reports")
+        if wait_s is not None and not isinstance(wait_s, int | float):
+            raise LocalError(f"wait_s is {wait_s!r}, and must be seconds or None")
         return Reports(self._router.reports, wait_s)
 
     async def barrier(self) -> None:
         """Wait until all that the venue has done so far has arrived: answers, reports and books."""
         self._router.check_open()
-        await all_of(session.ask(session.calls.barrier()) for session in self._router.sessions)
+        await all_of(session.barrier() for session in self._router.sessions)
 
     async def open_orders(self) -> list[OpenOrder]:
         return await self._router.open_orders()
@@ -62,31 +64,22 @@ class Client(Trading[Outcome]):
 
     async def depth(self, listing: Listing, levels: int | None = None) -> Depth:
         """The book as it is now, without staying subscribed."""
-        listing_id, session = await self._router.find_listing(listing)
-        if replica := session.replicas.get(listing_id):
-            return (await _loaded(session, replica)).depth(levels)
-        replica = Replica(listing_id, Detail.LEVELS)
-        session.refresh(replica)
-        session.send(session.subscription(listing_id, Detail.NONE))
-        return (await _loaded(session, replica)).depth(levels)
+        listing_id, session = await self._router.find_listing_connected(listing)
+        reader = Reader(listing, session.subscriptions.snapshot(listing_id))
+        return (await self._loaded(session, reader)).depth(levels)
 
     async def subscribe(self, listing: Listing, detail: Detail = Detail.LEVELS) -> Book:
         """A book that is kept up to date, by price level or order by order."""
         if checked_code(Detail, detail) == Detail.NONE:
             raise LocalError("subscribe to Detail.LEVELS or Detail.ORDERS")
-        listing_id, session = await self._router.find_listing(listing)
-        replica = session.replicas.get(listing_id)
-        if replica is None or replica.detail != detail:
-            replica = Replica(listing_id, detail)
-            session.refresh(replica)
-            session.forget(listing_id, "another subscription has replaced this one")
-            session.replicas[listing_id] = replica
-        return await _loaded(session, replica)
+        listing_id, session = await self._router.find_listing_connected(listing)
+        reader = Reader(listing, session.subscriptions.subscribe(listing_id, detail))
+        return await self._loaded(session, reader)
 
     async def unsubscribe(self, listing: Listing) -> None:
-        listing_id, session = await self._router.find_listing(listing)
-        session.forget(listing_id, "the subscription was ended")
-        await session.ask(session.subscription(listing_id, Detail.NONE))
+        listing_id, session = await self._router.find_listing_connected(listing)
+        session.subscriptions.unsubscribe(listing_id)
+        await session.barrier()
 
     async def close(self) -> None:
         """Disconnect. Calls that are still waiting fail."""
@@ -96,14 +89,19 @@ class Client(Trading[Outcome]):
         await session.ask(request)
         return request.outcome()
 
+    async def _loaded(self, session: Session, reader: Reader) -> Book:
+        await session.barrier()
+        while not (reader.replica.live or reader.replica.error):
+            # A reconnect has moved it to another shard.
+            await self.barrier()
+        if error := reader.replica.error:
+            raise copy.copy(error)
+        return Book(reader)
 
-async def _loaded(session: Session, replica: Replica) -> Book:
-    while True:
-        await session.ask(session.calls.barrier())
-        if replica.error:
-            raise copy.copy(replica.error)
-        if replica.live:
-            return Book(replica)
+
+def listing_names(client: Client) -> Mapping[int, str]:
+    """Each listed id's name, kept up to date across reconnects."""
+    return client._router.directory.names
 
 
 class Connecting:
@@ -112,17 +110,22 @@ class Connecting:
     def __init__(self, shards: list[list[str]], settings: Settings) -> None:
         self._shards = shards
         self._settings = settings
-        self._entered: list[Client] = []
+        # By task, since several may be inside `async with` on this one object.
+        self._entered: list[tuple[object, Client]] = []
 
     def __await__(self) -> Generator[Any, None, Client]:
         return self._open().__await__()
 
     async def __aenter__(self) -> Client:
-        self._entered.append(await self)
-        return self._entered[-1]
+        client = await self
+        self._entered.append((asyncio.current_task(), client))
+        return client
 
     async def __aexit__(self, *_: object) -> None:
-        await self._entered.pop().close()
+        own = [entry for entry in self._entered if entry[0] is asyncio.current_task()]
+        entry = (own or self._entered)[-1]
+        self._entered.remove(entry)
+        await entry[1].close()
 
     async def _open(self) -> Client:
         router = Router(self._shards, self._settings)

@@ -15,6 +15,8 @@ from tradehall_protocol import (
     from_wire_price,
 )
 
+Listing = int | str
+
 FILLS = (Status.FILL, Status.PARTIAL_FILL)
 _SIDES = {side.value: side for side in Side}
 _REASONS = {reason.value: reason for reason in Reason}

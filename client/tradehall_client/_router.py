@@ -6,9 +6,11 @@ from collections import OrderedDict
 from collections.abc import Awaitable, Iterable, Sequence
 from typing import TypeVar
 
+from tradehall_client._directory import Directory, Route
 from tradehall_client._errors import DisconnectedError, LocalError
 from tradehall_client._records import (
     Instrument,
+    Listing,
     OpenOrder,
     Position,
     to_instrument,
@@ -16,12 +18,19 @@ from tradehall_client._records import (
     to_position,
 )
 from tradehall_client._report_queue import ReportQueue
+from tradehall_client._requests import Call, Question, Request
 from tradehall_client._session import M, Session, rows_of
 from tradehall_client._settings import Settings
-from tradehall_protocol import InstrumentRow, OpenOrderRow, PositionRow, Subject
+from tradehall_protocol import (
+    EnterOrder,
+    InstrumentRow,
+    MassCancel,
+    OpenOrderRow,
+    PositionRow,
+    Subject,
+)
 
 T = TypeVar("T")
-Listing = int | str
 
 # Automatic ids stay above every id in use below this, and so far short of 2**62.
 _IDS_AVOIDED_BELOW = 2**61
@@ -42,25 +51,23 @@ class Router:
     def __init__(self, shards: Sequence[Sequence[str]], settings: Settings) -> None:
         self.settings = settings
         self.reports = ReportQueue(settings.max_reports)
-        self.sessions = [Session(shard, settings, self.reports, self._fail) for shard in shards]
+        self.sessions = [Session(shard, settings, self.reports, self) for shard in shards]
+        self.directory = Directory(self.sessions)
         self.next_order_id = 1
         self._sharded = len(shards) > 1
         self._error: DisconnectedError | LocalError | None = None
-        self._names: dict[str, int] = {}
-        self._listings: dict[int, Session] = {}
         self._orders: OrderedDict[int, Session] = OrderedDict()
 
     async def open(self) -> None:
         await all_of(session.open() for session in self.sessions)
         await self.instruments()
         if self.settings.account:
-            # Each earlier request took a number in the stream, so even ids now done are passed.
-            self.avoid_id(sum(session.next_number - 1 for session in self.sessions))
+            self._avoid_earlier_ids()
             await self.open_orders()
 
     async def close(self) -> None:
         self.reports.end(None)
-        self._fail(DisconnectedError("the client was closed before the answer came"))
+        self.on_failure(DisconnectedError("the client was closed before the answer came"))
         self._error = LocalError("the client is closed")
         for session in self.sessions:
             await session.wait_ended()
@@ -81,16 +88,21 @@ class Router:
             if len(self._orders) > _REMEMBERED_ORDERS:
                 self._orders.popitem(last=False)
 
-    async def find_listing(self, listing: Listing) -> tuple[int, Session]:
-        """An id that no shard lists goes to the first, which says why not."""
+    async def find_listing(self, listing: Listing) -> Route:
         self.check_open()
-        if isinstance(listing, str):
-            listing = await self._find_name(listing)
-        elif isinstance(listing, bool) or not isinstance(listing, int):
-            raise LocalError(f"a listing is an id or a name, not {listing!r}")
-        if self._sharded and listing not in self._listings:
+        if self.directory.needs_refresh(listing):
             await self.instruments()
-        return listing, self._listings.get(listing, self.sessions[0])
+        return self.directory.route(listing)
+
+    async def find_listing_connected(self, listing: Listing) -> Route:
+        """Wait out any reconnect first. A caller cancelled meanwhile has changed nothing."""
+        route = await self.find_listing(listing)
+        while True:
+            session = route[1]
+            await session.ask(session.calls.barrier())
+            self.check_open()
+            if (route := self.directory.route(listing))[1] is session:
+                return route
 
     async def find_order(self, order_id: int) -> Session:
         self.check_open()
@@ -102,15 +114,10 @@ class Router:
 
     async def instruments(self) -> list[Instrument]:
         found = await self._query(Subject.INSTRUMENTS, InstrumentRow)
-        self._listings = {row.listing_id: session for row, session in found}
-        symbols = {row.symbol.casefold(): row.listing_id for row, _ in found}
-        self._names = symbols | {row.name.casefold(): row.listing_id for row, _ in found}
         return sorted((to_instrument(row) for row, _ in found), key=lambda each: each.listing_id)
 
     async def open_orders(self) -> list[OpenOrder]:
         found = await self._query(Subject.OPEN_ORDERS, OpenOrderRow)
-        for row, session in found:
-            self.remember(row.order_id, session)
         return [to_open_order(row) for row, _ in found]
 
     async def positions(self) -> list[Position]:
@@ -119,7 +126,7 @@ class Router:
 
     async def _query(self, subject: Subject, kind: type[M]) -> list[tuple[M, Session]]:
         self.check_open()
-        questions = {session: session.query(subject) for session in self.sessions}
+        questions = {session: self.query(session, subject) for session in self.sessions}
         await all_of(session.ask(question) for session, question in questions.items())
         return [
             (row, session)
@@ -127,17 +134,94 @@ class Router:
             for row in rows_of(question, kind)
         ]
 
-    async def _find_name(self, name: str) -> int:
-        key = name.casefold()
-        if key not in self._names and key.isascii() and key.isdigit() and len(key) <= 20:
-            return int(key)
-        if key not in self._names:
-            await self.instruments()
-        if key not in self._names:
-            raise LocalError(f"the venue has no instrument named {name[:40]!r}")
-        return self._names[key]
+    def query(self, session: Session, subject: Subject) -> Question:
+        """A query whose answer also updates what the client remembers, in the stream's order."""
 
-    def _fail(self, error: DisconnectedError) -> None:
+        def learn(_: Call) -> None:
+            if question.error:
+                return
+            if subject == Subject.INSTRUMENTS:
+                session.listings_changed = False
+                self.directory.load(session, rows_of(question, InstrumentRow))
+            elif subject == Subject.OPEN_ORDERS:
+                rows = rows_of(question, OpenOrderRow)
+                for row in rows:
+                    self.remember(row.order_id, session)
+                session.risk_only_orders.load(rows if session.risk_only else [])
+
+        question = session.query(subject)
+        question.on_done = learn
+        return question
+
+    def on_reconnected(self, session: Session, *, is_new: bool) -> None:
+        """The venue may have changed, so hold what waits to be sent until that is known."""
+        if is_new:
+            self._avoid_earlier_ids()
+        questions = [self.query(session, Subject.INSTRUMENTS)]
+        if is_new or session.risk_only:
+            questions.append(self.query(session, Subject.OPEN_ORDERS))
+        answered = session.calls.barrier()
+
+        def release(_: Call) -> None:
+            if answered.error is None:
+                session.calls.release()
+                taken = {row.order_id for row in rows_of(questions[-1], OpenOrderRow)}
+                self._reroute_requests(session, taken)
+                self._reroute_books(session)
+
+        answered.on_done = release
+        session.calls.hold([*questions, answered])
+
+    def _avoid_earlier_ids(self) -> None:
+        """Each earlier request took a number in the stream, so even ids now done are passed."""
+        self.avoid_id(sum(session.next_number - 1 for session in self.sessions))
+
+    def _route_again(self, listing: Listing) -> Route:
+        """What no shard lists may be on one that is away, which looks again when it is back."""
+        away = [each for each in self.sessions if each.calls.held or not each.connected]
+        if away and not self.directory.knows(listing):
+            return (listing if isinstance(listing, int) else 0), away[0]
+        return self.directory.route(listing)
+
+    def _reroute_requests(self, session: Session, taken_ids: set[int]) -> None:
+        waiting = list(session.calls.unsent)
+        session.calls.unsent.clear()
+        for call in waiting:
+            try:
+                shard = self._reroute(call, session, taken_ids)
+            except LocalError as error:
+                call.finish(error)
+            else:
+                shard.send(call)
+
+    def _reroute(self, call: Call, session: Session, taken_ids: set[int]) -> Session:
+        if not isinstance(call, Request) or call.withdrawn:
+            return session
+        if call.listing is None:
+            is_amendment = not isinstance(call.message, MassCancel)
+            return self._orders.get(call.call_id, session) if is_amendment else session
+        listing_id, shard = self._route_again(call.listing)
+        call.rewrite(listing_id=listing_id)
+        if isinstance(call.message, EnterOrder):
+            if call.may_renumber and call.call_id in taken_ids:
+                call.rewrite(order_id=self.next_order_id)
+            self.remember(call.call_id, shard)
+        return shard
+
+    def _reroute_books(self, session: Session) -> None:
+        replicas = {reader: reader.replica for reader in session.subscriptions.readers()}
+        for reader in replicas:
+            try:
+                listing_id, shard = self._route_again(reader.listing)
+            except LocalError as error:
+                reader.end(error)
+            else:
+                reader.follow(shard.subscriptions.subscribe(listing_id, reader.replica.detail))
+        for replica in set(replicas.values()):
+            if not (replica.readers or replica.error):
+                session.subscriptions.unsubscribe(replica.listing_id)
+
+    def on_failure(self, error: DisconnectedError) -> None:
         """The loss of one shard ends them all, so that a client is never half alive."""
         self._error = self._error or error
         for session in self.sessions:

@@ -4,20 +4,22 @@ import asyncio
 import copy
 import logging
 import secrets
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Sequence
+from typing import Protocol, TypeVar
 
-from tradehall_client._book import Replica, Update
-from tradehall_client._calls import Call, Calls, Question
+from tradehall_client._book import Update
+from tradehall_client._calls import Calls
 from tradehall_client._connection import Connection
 from tradehall_client._connector import RETRY_S, Connector
-from tradehall_client._errors import DisconnectedError, LocalError, ReportsMissedError
+from tradehall_client._errors import DisconnectedError, ReportsMissedError
 from tradehall_client._records import to_open_order, to_position, to_reason, to_report
 from tradehall_client._report_queue import ReportQueue
+from tradehall_client._requests import Call, Question
+from tradehall_client._risk_only import RiskOnlyOrders
 from tradehall_client._settings import Settings
+from tradehall_client._subscriptions import Subscriptions
 from tradehall_protocol import (
     BookSnapshot,
-    Detail,
     Done,
     ExecutionReport,
     Frame,
@@ -30,18 +32,26 @@ from tradehall_protocol import (
     OrderResponse,
     PositionRow,
     Query,
+    Reason,
     Resume,
     Subject,
-    Subscribe,
 )
 
 M = TypeVar("M", bound=Message)
 log = logging.getLogger("tradehall_client")
 _COUNTDOWN_STEP_S = 0.1
+_LISTING_IS_GONE = (Reason.UNKNOWN_LISTING, Reason.WRONG_SHARD, Reason.DELISTED)
 
 
 def rows_of(question: Question, kind: type[M]) -> list[M]:
     return [row for row in question.rows if isinstance(row, kind)]
+
+
+class SessionOwner(Protocol):
+    def on_reconnected(self, session: "Session", *, is_new: bool) -> None:
+        """`is_new` means that the venue did not know the session."""
+
+    def on_failure(self, error: DisconnectedError) -> None: ...
 
 
 class Session:
@@ -50,17 +60,20 @@ class Session:
         addresses: Sequence[str],
         settings: Settings,
         reports: ReportQueue,
-        on_failure: Callable[[DisconnectedError], None],
+        owner: SessionOwner,
     ) -> None:
         self.calls = Calls(settings.max_in_flight)
-        self.replicas: dict[int, Replica] = {}
+        self.subscriptions = Subscriptions(self.calls.next_id, self.send)
         self.connection: Connection | None = None
         self.risk_only = False
+        self.risk_only_orders = RiskOnlyOrders()
+        # Whether a report has shown the instruments, as last fetched, to be out of date.
+        self.listings_changed = False
         # The number of the next message in the account's stream, or 0 before the first logon.
         self.next_number = 0
         self._settings = settings
         self._reports = reports
-        self._on_failure = on_failure
+        self._owner = owner
         self._connector = Connector(addresses, settings)
         self._session_id = 1 + secrets.randbelow(2**63)
         self._loop = asyncio.get_running_loop()
@@ -71,6 +84,10 @@ class Session:
         self._resynchronising = False
         self._reconnect_task: asyncio.Task[None] | None = None
         self._countdown: asyncio.TimerHandle | None = None
+
+    @property
+    def connected(self) -> bool:
+        return self.connection is not None and self.connection.error is None
 
     async def open(self) -> None:
         connection = await self._connector.connect(self._logon(), keep_trying=False)
@@ -89,8 +106,7 @@ class Session:
             self.connection.drop("closed")
             self.connection = None
         self.calls.fail(error)
-        for replica in self.replicas.values():
-            replica.end(error)
+        self.subscriptions.fail(error)
         if self._gap:
             self._reports.put(ReportsMissedError(f"reports were missed: {self._gap}"))
 
@@ -98,54 +114,31 @@ class Session:
         if self._reconnect_task:
             await asyncio.wait([self._reconnect_task])
 
-    def send(self, call: Call, on_done: Callable[[Call], None] | None = None) -> None:
+    def send(self, call: Call) -> None:
         """Queue a call. All that are queued in one turn of the event loop leave in one write."""
-        if on_done:
-            call.on_done = on_done
         if self._error:
             call.finish(self._error)
         else:
-            self.calls.unsent.append(call)
+            self.calls.add(call)
             self._flush_soon()
 
     async def ask(self, call: Call) -> None:
-        """Send a call and wait for its end. A request cancelled before it has left never does."""
-        done: asyncio.Future[None] = self._loop.create_future()
-        self.send(call, lambda _: None if done.done() else done.set_result(None))
-        try:
-            await done
-        except asyncio.CancelledError:
-            call.withdrawn = not isinstance(call.message, Subscribe)
-            raise
+        """Send a call and wait for its end. A call cancelled before it has left never does."""
+        call.waiter = self._loop.create_future()
+        self.send(call)
+        await call.waiter
         if call.error:
             raise copy.copy(call.error)
+
+    async def barrier(self) -> None:
+        """Wait for all that the venue has done so far, and for any snapshot that a book needs."""
+        await self.ask(self.calls.barrier())
+        while not self.subscriptions.all_live:
+            await self.ask(self.calls.barrier())
 
     def query(self, subject: Subject) -> Question:
         call_id = self.calls.next_id()
         return Question(Query(call_id, subject), call_id)
-
-    def subscription(self, listing_id: int, detail: Detail) -> Question:
-        call_id = self.calls.next_id()
-        return Question(Subscribe(call_id, listing_id, detail), call_id)
-
-    def refresh(self, replica: Replica) -> None:
-        """Subscribe, and fill the replica from the snapshot."""
-        question = self.subscription(replica.listing_id, replica.detail)
-
-        def load(_: Call) -> None:
-            if question.error:
-                replica.end(question.error)
-                if not self._error and self.replicas.get(replica.listing_id) is replica:
-                    del self.replicas[replica.listing_id]
-            elif replica.error is None:
-                replica.load(question.rows)
-
-        replica.set_live(False)
-        self.send(question, load)
-
-    def forget(self, listing_id: int, cause: str) -> None:
-        if replica := self.replicas.pop(listing_id, None):
-            replica.end(LocalError(cause))
 
     def _flush_soon(self) -> None:
         if not self._flush_due and self.calls.unsent:
@@ -161,17 +154,20 @@ class Session:
         message = frame.message
         if isinstance(message, ExecutionReport):
             self.next_number += 1
-            self.calls.report(message)
+            self.listings_changed |= message.reason in _LISTING_IS_GONE
+            self.calls.report(message, frame.timestamp_ns)
             self._deliver(message, frame.timestamp_ns)
         elif isinstance(message, OrderResponse):
             self.next_number += 1
-            self.calls.respond(message)
+            request = self.calls.respond(message, frame.timestamp_ns)
+            if self.risk_only and request.accepted:
+                self.risk_only_orders.apply(request)
         elif isinstance(message, Heartbeat):
             self.calls.echo(message)
         elif isinstance(message, Done):
             self.calls.answer(message, message.request_id, to_reason(message.reason))
         elif isinstance(message, Update) and not self.calls.in_answer():
-            self._update_book(message, frame.timestamp_ns)
+            self.subscriptions.apply(message, frame.timestamp_ns)
         elif isinstance(
             message, Update | BookSnapshot | OpenOrderRow | PositionRow | InstrumentRow
         ):
@@ -179,12 +175,6 @@ class Session:
         else:
             raise ValueError(f"a server does not send {type(message).__name__} here")
         self._flush_soon()
-
-    def _update_book(self, update: Update, timestamp_ns: int) -> None:
-        replica = self.replicas.get(update.listing_id)
-        if replica and replica.live and not replica.apply(update, timestamp_ns):
-            log.info("market data of listing %d has a gap; subscribing again", update.listing_id)
-            self.refresh(replica)
 
     def _deliver(self, report: ExecutionReport, timestamp_ns: int) -> None:
         if self._gap:
@@ -246,15 +236,18 @@ class Session:
 
     def _use_connection(self, connection: Connection) -> None:
         assert connection.acceptance is not None
-        if self.next_number:
-            self._settle_in_flight(connection.acceptance)
+        is_reconnect = self.next_number > 0
+        is_known = is_reconnect and self._settle_in_flight(connection.acceptance)
         self.next_number = connection.acceptance.next_number
         self.risk_only = bool(connection.acceptance.risk_only)
         self.connection = connection
+        if is_reconnect:
+            self._owner.on_reconnected(self, is_new=not is_known)
         connection.start(self._receive)
         self._flush_soon()
 
-    def _settle_in_flight(self, acceptance: LogonAccepted) -> None:
+    def _settle_in_flight(self, acceptance: LogonAccepted) -> bool:
+        """False if the venue does not know the session."""
         # A reconnection has worked only once all that is sent again has been answered.
         settled = self.calls.barrier()
         settled.on_done = lambda _: self._stop_countdown()
@@ -262,13 +255,14 @@ class Session:
         known = acceptance.resume in (Resume.RESUMED, Resume.TOO_OLD)
         counted = known and self.calls.resume(acceptance.requests_done)
         if counted and acceptance.next_number == self.next_number:
-            return
+            return True
         if counted:
             cause = "the venue no longer holds the answers and reports of the time away"
         else:
             cause = "the venue has lost this session, or the account has logged on elsewhere since"
         self.calls.abandon_requests(acceptance.requests_done, cause)
         self._open_gap(cause)
+        return counted
 
     async def _stay_connected(self, connection: Connection) -> None:
         try:
@@ -276,7 +270,7 @@ class Session:
                 await connection.dropped.wait()
                 connection = await self._reconnect(connection)
         except DisconnectedError as error:
-            self._on_failure(error)
+            self._owner.on_failure(error)
 
     async def _reconnect(self, lost: Connection) -> Connection:
         assert lost.error is not None
@@ -284,9 +278,7 @@ class Session:
         if not (self._settings.account and self._settings.reconnect_s and lost.may_retry):
             raise lost.error
         log.info("%s; reconnecting", lost.error)
-        for replica in self.replicas.values():
-            if replica.live:
-                self.refresh(replica)
+        self.subscriptions.renew()
         if self._countdown:
             # The last reconnection did not hold.
             await asyncio.sleep(RETRY_S)
@@ -306,7 +298,7 @@ class Session:
             )
         else:
             tried = f"gave up after {self._settings.reconnect_s:g} s ({self._connector.summary()})"
-            self._on_failure(DisconnectedError(f"{cause}; {tried}", fault=cause.fault))
+            self._owner.on_failure(DisconnectedError(f"{cause}; {tried}", fault=cause.fault))
 
     def _stop_countdown(self) -> None:
         if self._countdown:

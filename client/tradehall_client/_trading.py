@@ -4,39 +4,26 @@ import asyncio
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from decimal import Decimal
-from enum import IntEnum
 from types import TracebackType
-from typing import Final, Generic, Self, TypedDict, TypeVar, Unpack
+from typing import Generic, Self, TypeVar, Unpack
 
-from tradehall_client._calls import Call, Request
 from tradehall_client._errors import LocalError, RejectedError
-from tradehall_client._router import Listing, Router, all_of
+from tradehall_client._orders import Price, Terms, checked_code, checked_price, order_message
+from tradehall_client._records import Listing
+from tradehall_client._requests import Call, Request
+from tradehall_client._router import Router, all_of
 from tradehall_client._session import Session
 from tradehall_protocol import (
     DeleteOrder,
-    EnterOrder,
     MassCancel,
     ModifyOrderQuantity,
-    OrderType,
     ReplaceOrder,
-    SelfTrade,
     Side,
-    TimeInForce,
+    Subject,
     Trade,
-    to_wire_price,
 )
 
-MARKET: Final = "market"
-Price = Decimal | str | int
 R = TypeVar("R")
-E = TypeVar("E", bound=IntEnum)
-
-
-class Terms(TypedDict, total=False):
-    time_in_force: TimeInForce
-    self_trade: SelfTrade
-    order_id: int | None
 
 
 class Trading(ABC, Generic[R]):
@@ -54,32 +41,16 @@ class Trading(ABC, Generic[R]):
         return await self.enter(Side.SELL, listing, quantity, price, **terms)
 
     async def enter(
-        self,
-        side: Side,
-        listing: Listing,
-        quantity: int,
-        price: Price,
-        *,
-        time_in_force: TimeInForce = TimeInForce.GOOD_TILL_CANCELLED,
-        self_trade: SelfTrade = SelfTrade.ALLOW,
-        order_id: int | None = None,
+        self, side: Side, listing: Listing, quantity: int, price: Price, **terms: Unpack[Terms]
     ) -> R:
         """Enter an order at a limit price, or at MARKET. Without an `order_id` it is given one."""
+        await self._wait_for_room()
         listing_id, session = await self._router.find_listing(listing)
-        at_market = isinstance(price, str) and price == MARKET
-        if order_id is None:
-            order_id = self._router.next_order_id
-        message = EnterOrder(
-            listing_id,
-            order_id,
-            quantity,
-            0 if at_market else _wire_price(price),
-            checked_code(Side, side),
-            OrderType.MARKET if at_market else OrderType.LIMIT,
-            checked_code(TimeInForce, time_in_force),
-            checked_code(SelfTrade, self_trade),
-        )
-        request = Request(message, order_id, quantity)
+        chosen_id = terms.get("order_id")
+        order_id = self._router.next_order_id if chosen_id is None else chosen_id
+        message = order_message(side, listing_id, order_id, quantity, price, terms)
+        request = Request(message, order_id, quantity, listing)
+        request.may_renumber = chosen_id is None
         self._router.remember(order_id, session)
         return await self._submit(session, request)
 
@@ -93,19 +64,24 @@ class Trading(ABC, Generic[R]):
 
     async def replace(self, order_id: int, quantity: int, price: Price) -> R:
         """Set the open quantity and the price."""
-        message = ReplaceOrder(order_id, quantity, _wire_price(price))
+        message = ReplaceOrder(order_id, quantity, checked_price(price))
         return await self._amend(Request(message, order_id, quantity))
 
     async def report_trade(
         self, listing: Listing, quantity: int, price: Price, *, trade_id: int = 0
     ) -> R:
         """Tell the risk stage of a trade done elsewhere: positive is long, negative short."""
+        await self._wait_for_room()
         listing_id, session = await self._router.find_listing(listing)
-        message = Trade(listing_id, trade_id, quantity, _wire_price(price))
-        return await self._submit(session, Request(message, trade_id))
+        message = Trade(listing_id, trade_id, quantity, checked_price(price))
+        return await self._submit(session, Request(message, trade_id, listing=listing))
 
     async def _amend(self, request: Request) -> R:
+        await self._wait_for_room()
         return await self._submit(await self._router.find_order(request.call_id), request)
+
+    async def _wait_for_room(self) -> None:
+        """Comes before a request is queued, so that a call cancelled here has sent nothing."""
 
     @abstractmethod
     async def _submit(self, session: Session, request: Request) -> R: ...
@@ -118,7 +94,11 @@ async def mass_cancel(router: Router, listing: Listing | None, side: Side | None
         listing_id, *sessions = await router.find_listing(listing)
     side_code = 0 if side is None else checked_code(Side, side)
     message = MassCancel(0, listing_id, listing is None, side_code)
-    requests = {session: Request(message, 0) for session in sessions}
+    requests = {session: Request(message, 0, listing=listing) for session in sessions}
+    for session in sessions:
+        if session.risk_only:
+            # The operator, or the account's FIX or web orders, may have changed them unreported.
+            session.send(router.query(session, Subject.OPEN_ORDERS))
     await all_of(session.ask(request) for session, request in requests.items())
     return sum(request.cancelled for request in requests.values())
 
@@ -155,11 +135,14 @@ class Pipeline(Trading[int]):
             raise LocalError("a pipeline takes requests only inside its `with` block")
         self._raise_failure()
         self._unanswered += 1
-        session.send(request, self._on_done)
+        request.on_done, request.may_renumber = self._on_done, False
+        session.send(request)
+        return request.call_id
+
+    async def _wait_for_room(self) -> None:
         if self._unanswered >= self._router.settings.max_in_flight:
             # Refilling by halves keeps the writes large and the server busy.
             await self._wait_until_at_most(self._router.settings.max_in_flight // 2)
-        return request.call_id
 
     async def _wait_until_at_most(self, unanswered: int) -> None:
         while self._unanswered > unanswered:
@@ -181,16 +164,3 @@ class Pipeline(Trading[int]):
                 self._failure = self._failure or error
         elif request.error and not self._failure:
             self._failure = copy.copy(request.error)
-
-
-def checked_code(codes: type[E], value: E) -> E:
-    if not isinstance(value, codes):
-        raise LocalError(f"{value!r} is not a {codes.__name__}")
-    return value
-
-
-def _wire_price(price: Price) -> int:
-    try:
-        return to_wire_price(price)
-    except (TypeError, ValueError) as error:
-        raise LocalError(str(error)) from None

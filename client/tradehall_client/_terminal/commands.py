@@ -6,8 +6,8 @@ import shlex
 from collections.abc import Awaitable, Callable
 
 from tradehall_client import MARKET, Client, LocalError, Outcome, SelfTrade, Side, TimeInForce
+from tradehall_client._orders import Terms
 from tradehall_client._terminal import display
-from tradehall_client._trading import Terms
 
 MAX_LINE_LENGTH = 1000
 

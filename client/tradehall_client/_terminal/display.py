@@ -25,7 +25,7 @@ def report_line(report: Report, names: Names) -> str | None:
         return None
     terms = f"{_side(report.side)} {report.quantity} {_listing(report.listing_id, names)}"
     parts = [f"order {report.order_id}: {terms} at {report.price or 'market'}"]
-    if report.status == Status.PARTIAL_FILL:
+    if report.open_quantity and report.status in (Status.PARTIAL_FILL, Status.BUSTED):
         parts.append(f"{report.open_quantity} open")
     if report.trade_id:
         parts.append(f"trade {report.trade_id}")

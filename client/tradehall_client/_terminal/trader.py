@@ -12,6 +12,7 @@ from tradehall_client import (
     RejectedError,
     ReportsMissedError,
 )
+from tradehall_client._client import listing_names
 from tradehall_client._records import printable
 from tradehall_client._terminal import display
 from tradehall_client._terminal.commands import OPTIONS, USAGE, Commands
@@ -22,7 +23,7 @@ _RISK_ONLY_CHECK_S = 1
 
 async def trade(client: Client) -> bool:
     """Trade until the input ends. False if a piped line was wrong or refused."""
-    names = {each.listing_id: each.name for each in await client.instruments()}
+    names = listing_names(client)
     if not sys.stdin.isatty():
         return await _Trader(client, names, piped=True).run(piped_lines(sys.stdin.fileno()))
     # Imported late, since it takes longer than a short piped script does.
@@ -81,10 +82,10 @@ class _Trader:
 
     async def _print_reports(self) -> None:
         """Ends only by raising, as when the connection is lost for good."""
-        while self._client.risk_only:
-            await asyncio.sleep(_RISK_ONLY_CHECK_S)
-            await self._client.barrier()
         while True:
+            while self._client.risk_only:
+                await asyncio.sleep(_RISK_ONLY_CHECK_S)
+                await self._client.barrier()
             try:
                 async for report in self._client.reports():
                     if line := display.report_line(report, self._names):

@@ -1,3 +1,4 @@
+import asyncio
 import contextlib
 import random
 
@@ -137,3 +138,15 @@ async def test_a_subscription_that_is_refused_replaced_or_ended(flowers):
         await client.unsubscribe("Lotus")
         with pytest.raises(LocalError, match="ended"):
             await orders.changed()
+
+
+async def test_each_book_of_a_listing_wakes_for_itself(client, listing):
+    books = [await client.subscribe(listing) for _ in range(2)]
+    for quantity in (1, 2):
+        await client.buy(listing, 1, 5)
+        for book in books:
+            await asyncio.wait_for(book.changed(), 10)
+            assert book.best_bid.quantity == quantity
+    await client.subscribe(listing)
+    with pytest.raises(TimeoutError):
+        await asyncio.wait_for(books[0].changed(), 0.01)

@@ -15,6 +15,7 @@ from tradehall_client import (
     Reason,
     ReportsMissedError,
     Status,
+    TimeInForce,
     connect,
 )
 from tradehall_server.testing import start_venue
@@ -178,3 +179,39 @@ async def test_it_leaves_a_frozen_primary_for_its_successor(tmp_path):
                     await order
                     assert [report.quantity for report in await waiting_reports(client)] == [1, 2]
                     assert len(await client.open_orders()) == 2
+
+
+@pytest.mark.parametrize("time_in_force", [TimeInForce.POST_ONLY, TimeInForce.GOOD_TILL_CANCELLED])
+async def test_a_lost_answer_claims_no_later_fill(relay, trader, other, listing, time_in_force):
+    call = trader.buy(listing, 10, 5, time_in_force=time_in_force)
+    order = await carried_out_unheard(relay, call)
+    await other.sell(listing, 4, 5)
+    relay.admitting = True
+    assert ((await order).filled_quantity, (await order).open_quantity) == (0, 10)
+
+
+@pytest.mark.parametrize("by_replace", [False, True])
+async def test_a_lost_answer_has_only_its_own_fills(relay, trader, other, listing, by_replace):
+    await other.sell(listing, 3, 5)
+    if by_replace:
+        call = trader.replace((await trader.buy(listing, 1, 4)).order_id, 10, 5)
+    else:
+        call = trader.buy(listing, 10, 5)
+    order = await carried_out_unheard(relay, call)
+    await other.sell(listing, 4, 5)
+    relay.admitting = True
+    outcome = await order
+    assert (outcome.filled_quantity, outcome.filled_value, outcome.open_quantity) == (3, 15, 7)
+
+
+async def test_a_lost_answer_does_not_claim_the_cancel_on_disconnect(tmp_path):
+    path = write_venue(tmp_path, ann="cancel_on_disconnect = true")
+    async with (
+        start_venue("--venue", path) as venue,
+        Relay(venue.address) as relay,
+        connect(relay.address, **as_account()) as client,
+    ):
+        order = await carried_out_unheard(relay, client.buy(1, 10, 5))
+        relay.admitting = True
+        assert ((await order).open_quantity, (await order).cancelled_quantity) == (10, 0)
+        assert [r.reason for r in await waiting_reports(client)] == [0, Reason.DISCONNECTED]

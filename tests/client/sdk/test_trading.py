@@ -201,3 +201,20 @@ async def test_calls_cancelled_while_they_wait_for_room_never_leave(open_venue, 
             call.cancel()
         await calls[99]
         assert [order.order_id for order in await client.open_orders()] == [*range(1, 11), 100]
+
+
+async def test_cancels_on_a_risk_only_venue_tell_their_quantity(risk_only):
+    async with connect(risk_only.address) as client:
+        order = await client.buy(1, 5, 5)
+        await client.modify(order.order_id, 4)
+        assert (await client.cancel(order.order_id)).cancelled_quantity == 4
+        await asyncio.gather(client.buy(1, 1, 5), client.sell(1, 2, 5), client.buy(2, 4, MARKET))
+        assert (await client.depth(1)).bids == []
+        assert await client.cancel_all(1, Side.SELL) == 2
+        assert [await client.cancel_all(), await client.cancel_all()] == [5, 0]
+
+
+async def test_a_misspelt_order_term_is_refused(client, listing):
+    with pytest.raises(TypeError, match="'time_in_froce'; an order takes time_in_force"):
+        await client.buy(listing, 1, 5, time_in_froce=TimeInForce.POST_ONLY)
+    assert await client.open_orders() == []

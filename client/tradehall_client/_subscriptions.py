@@ -1,0 +1,85 @@
+"""One session's market data subscriptions."""
+
+import logging
+from collections.abc import Callable
+
+from tradehall_client._book import Reader, Replica, Update
+from tradehall_client._errors import LocalError, TradehallError
+from tradehall_client._requests import Call, Question
+from tradehall_protocol import Detail, Subscribe
+
+log = logging.getLogger("tradehall_client")
+
+
+class Subscriptions:
+    def __init__(self, next_id: Callable[[], int], send: Callable[[Call], None]) -> None:
+        self.replicas: dict[int, Replica] = {}
+        self._next_id = next_id
+        self._send = send
+
+    @property
+    def all_live(self) -> bool:
+        return all(replica.live for replica in self.replicas.values())
+
+    def readers(self) -> list[Reader]:
+        return [reader for replica in self.replicas.values() for reader in replica.readers]
+
+    def subscribe(self, listing_id: int, detail: Detail) -> Replica:
+        """A server keeps one subscription to a listing, so one at another detail is ended."""
+        replica = self.replicas.get(listing_id)
+        if replica is None or replica.detail != detail:
+            replica = Replica(listing_id, detail)
+            self._end(listing_id, "another subscription has replaced this one")
+            self.replicas[listing_id] = replica
+            self._request_snapshot(replica)
+        return replica
+
+    def unsubscribe(self, listing_id: int) -> None:
+        self._end(listing_id, "the subscription was ended")
+        self._send(self._question(listing_id, Detail.NONE))
+
+    def snapshot(self, listing_id: int) -> Replica:
+        """The subscription's replica, or else one that is loaded once."""
+        if (replica := self.replicas.get(listing_id)) is None:
+            replica = Replica(listing_id, Detail.LEVELS)
+            self._request_snapshot(replica)
+            self.unsubscribe(listing_id)
+        return replica
+
+    def apply(self, update: Update, timestamp_ns: int) -> None:
+        replica = self.replicas.get(update.listing_id)
+        if replica and replica.live and not replica.apply(update, timestamp_ns):
+            log.info("market data of listing %d has a gap; subscribing again", update.listing_id)
+            self._request_snapshot(replica)
+
+    def renew(self) -> None:
+        """After a lost connection. A replica that is not live has its snapshot on order."""
+        for replica in self.replicas.values():
+            if replica.live:
+                self._request_snapshot(replica)
+
+    def fail(self, error: TradehallError) -> None:
+        while self.replicas:
+            self.replicas.popitem()[1].end(error)
+
+    def _question(self, listing_id: int, detail: Detail) -> Question:
+        call_id = self._next_id()
+        return Question(Subscribe(call_id, listing_id, detail), call_id)
+
+    def _request_snapshot(self, replica: Replica) -> None:
+        def load(_: Call) -> None:
+            if question.error:
+                replica.end(question.error)
+                if self.replicas.get(replica.listing_id) is replica:
+                    del self.replicas[replica.listing_id]
+            elif replica.error is None:
+                replica.load(question.rows)
+
+        question = self._question(replica.listing_id, replica.detail)
+        question.on_done = load
+        replica.set_live(False)
+        self._send(question)
+
+    def _end(self, listing_id: int, cause: str) -> None:
+        if replica := self.replicas.pop(listing_id, None):
+            replica.end(LocalError(cause))
