@@ -45,10 +45,19 @@ def _brief(message):
 
 
 class Wire(contextlib.AbstractContextManager):
-    """A plain blocking socket to a port on loopback."""
+    """A plain blocking socket to a port on loopback. The kernel buffers little for a narrow one."""
 
-    def __init__(self, port, byte_order="big", tls=None):
-        self.socket = socket.create_connection(("127.0.0.1", port), PATIENCE_S)
+    def __init__(self, port, byte_order="big", tls=None, narrow=False):
+        self.socket = socket.socket()
+        self.socket.settimeout(PATIENCE_S)
+        if narrow:
+            self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, 536)
+            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+        try:
+            self.socket.connect(("127.0.0.1", port))
+        except OSError:
+            self.socket.close()
+            raise
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_hostname="localhost")

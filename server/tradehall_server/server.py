@@ -5,7 +5,6 @@ import contextlib
 import gc
 import ipaddress
 import os
-import resource
 import signal
 import ssl
 import time
@@ -21,13 +20,15 @@ from tradehall_server.engine.commands import Start
 from tradehall_server.engine.snapshot import state_hash
 from tradehall_server.errors import UserError, import_extra
 from tradehall_server.gateway.binary import TradingPort
-from tradehall_server.gateway.connection import Connections
+from tradehall_server.gateway.connection import Connection
 from tradehall_server.gateway.feed import FeedPort
 from tradehall_server.gateway.fix.blotter import Blotter, restore_blotters
 from tradehall_server.journal.committer import Committer
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import Store
 from tradehall_server.logs import log_loop_error
+from tradehall_server.network.listener import Listener
+from tradehall_server.network.peer import Connections, Peer
 from tradehall_server.venue.config import VenueConfig
 from tradehall_server.venue.sequencer import Sequencer
 
@@ -38,8 +39,6 @@ log = structlog.get_logger()
 
 DEFAULT_FIX_COMP_ID = "TRADEHALL"
 SHUTDOWN_GRACE_S = 3.0
-_SPARE_DESCRIPTORS = 64  # for the journal, the log and the listeners
-_BACKLOG = 4096
 _RECOVERY_TURN_S = 0.01
 
 
@@ -70,9 +69,8 @@ class Server:
         self._store = store
         self._standby = standby
         self._site: Site | None = None
-        web = 0 if listeners.http_port is None else config.limits.max_web_connections
-        self._connections = Connections(_connections_allowed(config.limits.max_connections, web))
-        self._sockets: list[asyncio.Server] = []
+        self._connections = Connections(config.limits, has_web=listeners.http_port is not None)
+        self._listening: list[Listener] = []
         self._fix_blotters: dict[str, Blotter] = {}
         if listeners.fix_port is not None:
             if config.rules.risk_only:
@@ -91,6 +89,7 @@ class Server:
             if self._store:
                 cleanup.push_async_callback(self._store.close)
             cleanup.push_async_callback(self._abandon)
+            self._run_in_background(self._connections.sweep())
             await self._open_site()
             recovered = Replay()
             await self._until_stopped(self._recover(recovered))
@@ -107,10 +106,9 @@ class Server:
         if listeners.http_port is None:
             return
         site: Site = import_extra("tradehall_server.web.site", "web", "--http-port").Site(
-            self._config.limits,
+            self._connections,
             (listeners.host, *listeners.allowed_hosts),
             self._standby,
-            lambda: [connection.kind for connection in self._connections.open],
         )
         accept = await site.open()
         self._site = site
@@ -154,34 +152,35 @@ class Server:
             await self._bind("fix", listeners.fix_port, fix.accept)
         if self._site:
             self._site.attach(sequencer)
-        self._run_in_background(self._connections.sweep())
         # What exists by now stays, so the collector need never look at it again.
         gc.freeze()
         _keep_freed_buffers()
-        addresses = [socket.getsockname()[0] for socket in self._sockets[0].sockets]
+        addresses = [socket.getsockname()[0] for socket in self._listening[0].sockets]
         warn_if_exposed(addresses, self._config.require_logon)
         log.info("serving", host=listeners.host, ports=self.ports, compiled=is_compiled())
         self.serving.set()
 
-    async def _bind(self, name: str, port: int, accept: Callable[[], asyncio.Protocol]) -> None:
-        host, tls = self._listeners.host, self._listeners.tls
-        handshake_s = self._config.limits.logon_timeout_ms / 1000 if tls else None
+    async def _bind(self, name: str, port: int, accept: Callable[[], Peer]) -> None:
+        host, connections = self._listeners.host, self._connections
+        admission = connections.web_admission if name == "http" else connections.gateway_admission
+        listener = Listener(accept, admission, self._listeners.tls)
+        self._listening.append(listener)
         try:
-            socket = await asyncio.get_running_loop().create_server(
-                accept, host, port, backlog=_BACKLOG, ssl=tls, ssl_handshake_timeout=handshake_s
-            )
+            await listener.open(host, port)
         except (OSError, UnicodeError) as error:
             number = getattr(error, "errno", None) or 0
             cause = os.strerror(number) if number > 0 else error
             raise UserError(f"cannot open the {name} port on {host}:{port}: {cause}") from None
-        self._sockets.append(socket)
-        self.ports[name] = socket.sockets[0].getsockname()[1]
+        self.ports[name] = listener.sockets[0].getsockname()[1]
 
     async def _shut_down(self, sequencer: Sequencer) -> None:
-        for socket in self._sockets:
-            socket.close()
+        for listener in self._listening:
+            listener.close()
         for connection in list(self._connections.open):
-            connection.close()
+            if connection.is_arriving:
+                connection.abort()
+            elif isinstance(connection, Connection):  # the site closes its own
+                connection.close()
         if self._site:
             await self._site.close()
         try:
@@ -199,12 +198,12 @@ class Server:
 
     async def _drain(self, sequencer: Sequencer) -> None:
         await sequencer.durable()
-        while any(connection.has_output() for connection in self._connections.open):
+        while any(output.is_pending() for output in self._connections.budget.outputs):
             await asyncio.sleep(0.01)
 
     async def _abandon(self) -> None:
-        for socket in self._sockets:
-            socket.close()
+        for listener in self._listening:
+            listener.close()
         for task in self._background_tasks:
             task.cancel()
         for connection in list(self._connections.open):
@@ -245,20 +244,3 @@ def warn_if_exposed(addresses: list[str], require_logon: bool) -> None:
     exposed = [address for address in addresses if not ipaddress.ip_address(address).is_loopback]
     if exposed and not require_logon:
         log.warning("anyone who can reach this address can trade, with no logon", host=exposed[0])
-
-
-def _connections_allowed(wanted: int, web_connections: int) -> int:
-    """As many as the process has file descriptors for, after asking for enough."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    spare = _SPARE_DESCRIPTORS + web_connections
-    needed = wanted + spare
-    if soft == resource.RLIM_INFINITY or soft >= needed:
-        return wanted
-    with contextlib.suppress(ValueError, OSError):
-        raised = needed if hard == resource.RLIM_INFINITY else min(needed, hard)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (raised, hard))
-        soft = raised
-    allowed = max(soft - spare, soft // 4)
-    if allowed < wanted:
-        log.warning("file descriptors limit the connections", max_connections=allowed)
-    return min(allowed, wanted)

@@ -14,10 +14,10 @@ from tradehall_server.engine.snapshot import dump_state, load_state
 from tradehall_server.files.feed import display
 from tradehall_server.files.feed.tally import Tally
 from tradehall_server.gateway.binary import TradingPort
-from tradehall_server.gateway.connection import Connections
 from tradehall_server.journal.records import SEGMENT_MARK, read_records
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import Batch, JournalError, Snapshot
+from tradehall_server.network.peer import Connections
 
 
 class _Transport(asyncio.Transport):
@@ -38,8 +38,8 @@ def frames(data):
     with contextlib.suppress(FrameError):
         list(Decoder().feed(data))
     venue, transport = open_venue(max_books=4), _Transport()
-    connection = TradingPort(venue, Connections(1), answer_all=True).accept()
-    connection._transport = transport
+    connection = TradingPort(venue, Connections(venue.config.limits), answer_all=True).accept()
+    connection.output.attach(transport)
     connection._shut_down = lambda: None
     # Piece by piece, as a turn that yields needs an event loop.
     unread = b""

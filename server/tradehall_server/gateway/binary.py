@@ -33,7 +33,8 @@ from tradehall_server.engine.commands import BeginSession
 from tradehall_server.engine.outbox import Outbox
 from tradehall_server.engine.requests import request_size
 from tradehall_server.engine.rows import send_rows
-from tradehall_server.gateway.connection import TURN_BYTES, Connection, Connections
+from tradehall_server.gateway.connection import TURN_BYTES, Connection
+from tradehall_server.network.peer import Connections
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import LogonError
 
@@ -141,6 +142,8 @@ class BinaryConnection(Connection):
             and prefix.type != Logon.TYPE
         ):
             raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts: log on first")
+        if self._is_first_frame and prefix.type != Logon.TYPE:
+            self.admit(is_trusted=False)
         self._outbox.knows_busts |= prefix.type >= _FIRST_EXTENDED_TYPE
         if prefix.type in _SESSION_TYPES:
             layout = LAYOUTS[prefix.type]
@@ -188,17 +191,19 @@ class BinaryConnection(Connection):
         self._answer_all = True
         if logon.name:
             self.sequencer.authenticator.admit(logon.name, logon.token, self.host)
+            self.admit(is_trusted=True)
             self._attach_account(logon)
         elif self.sequencer.config.require_logon:
             raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts")
         else:
+            self.admit(is_trusted=False)
             self._outbox.send(LogonAccepted(1, 0, Resume.NOT_ASKED, self._risk_only()))
         self.sequencer.when_durable(lambda: self._expect_heartbeats(logon.heartbeat_ms))
 
     def _expect_heartbeats(self, interval_ms: int) -> None:
         """Only from when the logon is answered, which a stalled journal can delay."""
         self._heartbeat_ms = interval_ms
-        self.heard_at = time.monotonic()
+        self.heard_at = self.clock.now()
 
     def _attach_account(self, logon: Logon) -> None:
         if earlier := self._port.logged_on.get(logon.name):

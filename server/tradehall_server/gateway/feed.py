@@ -2,7 +2,8 @@
 
 from tradehall_server.engine.outbox import Outbox
 from tradehall_server.engine.ticker import Ticker
-from tradehall_server.gateway.connection import Connection, Connections
+from tradehall_server.gateway.connection import Connection
+from tradehall_server.network.peer import Connections
 from tradehall_server.venue.sequencer import Sequencer
 
 
@@ -35,6 +36,7 @@ class FeedPort:
 
 class FeedConnection(Connection):
     kind = "feed"
+    takes_logons = False
 
     def __init__(self, port: FeedPort) -> None:
         super().__init__(port.sequencer, port.connections)

@@ -22,6 +22,7 @@ class ServerLimits:
     frame_timeout_ms: int = _limit(10_000, 1, "time to finish a frame")
     logon_timeout_ms: int = _limit(10_000, 1, "time to log on, where a logon is required")
     max_output_bytes: int = _limit(64 * 2**20, 2**16, "output buffered for one connection")
+    max_total_output_bytes: int = _limit(256 * 2**20, 2**20, "output buffered for all connections")
     write_timeout_ms: int = _limit(15_000, 1, "time that a backlog of output may stand still")
     max_books: int = _limit(_RULES.max_books, 1, "books of a venue that lists no instruments")
     max_total_open_orders: int = _limit(

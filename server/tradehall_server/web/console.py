@@ -18,6 +18,7 @@ from tradehall_server.core.trader import Trader
 from tradehall_server.errors import UserError
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import LogonError
+from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.cpu_budget import CpuBudget
 from tradehall_server.web.fields import MAX_MESSAGE_BYTES, Fields, parse_object
 from tradehall_server.web.market_view import WATCH_KEYS, MarketView
@@ -31,7 +32,6 @@ UPDATE_INTERVAL_S = 0.1
 QUIET_S = 2.0
 # And this tells a busy server from a lost one, since a page cannot see pings.
 HEARTBEAT_S = 10.0
-_PING_S = 30.0
 _CLOSE_S = 1.0
 
 
@@ -42,14 +42,17 @@ class Consoles:
         self._sockets: set[web.WebSocketResponse] = set()
 
     async def serve(self, request: web.Request) -> web.StreamResponse:
+        connection = HttpConnection.of(request)
+        if not self.sequencer.exchange.accounts:
+            connection.admit(is_trusted=False)
         socket = web.WebSocketResponse(
-            timeout=_CLOSE_S, heartbeat=_PING_S, compress=False, max_msg_size=MAX_MESSAGE_BYTES
+            timeout=_CLOSE_S, compress=False, max_msg_size=MAX_MESSAGE_BYTES
         )
         await socket.prepare(request)
         self._sockets.add(socket)
         try:
             with contextlib.suppress(ConnectionError):
-                await self._run_session(socket, request.remote or "")
+                await self._run_session(socket, connection)
         finally:
             self._sockets.remove(socket)
         return socket
@@ -58,23 +61,32 @@ class Consoles:
         going_away = WSCloseCode.GOING_AWAY
         await asyncio.gather(*(each.close(code=going_away, drain=False) for each in self._sockets))
 
-    async def _run_session(self, socket: web.WebSocketResponse, host: str) -> None:
+    async def _run_session(self, socket: web.WebSocketResponse, connection: HttpConnection) -> None:
         try:
-            account = await self._log_on(socket, host)
+            account = await self._log_on(socket, connection)
         except LogonError as error:
             log.warning(
-                "fault", kind="console", peer=host, fault=error.fault.name, cause=str(error)
+                "fault",
+                kind="console",
+                peer=connection.host,
+                fault=error.fault.name,
+                cause=str(error),
             )
             fault = error.fault.name.lower()
+            connection.connections.dropped[fault] += 1
             await socket.send_json({"type": "refused", "fault": fault, "error": str(error)})
             return
+        connection.is_pinged = True
         with contextlib.closing(OrderEntry(self.sequencer, account)) as order_entry:
             await _Console(self, socket, order_entry).run()
 
-    async def _log_on(self, socket: web.WebSocketResponse, host: str) -> Trader | None:
+    async def _log_on(
+        self, socket: web.WebSocketResponse, connection: HttpConnection
+    ) -> Trader | None:
+        host = connection.host
         timeout_ms = self.sequencer.config.limits.logon_timeout_ms
         try:
-            async with asyncio.timeout(timeout_ms / 1000):
+            async with connection.clock.timeout(timeout_ms / 1000):
                 name, token = _credentials(await socket.receive())
         except TimeoutError:
             raise LogonError(Fault.TIMED_OUT, f"no logon within {timeout_ms} ms") from None
@@ -82,10 +94,12 @@ class Consoles:
             raise LogonError(Fault.LOGON_REFUSED, str(error)) from None
         if name:
             self.sequencer.authenticator.admit(name, token, host)
+            connection.admit(is_trusted=True)
             log.info("logged on", kind="console", peer=host, account=name)
             return self.sequencer.exchange.accounts[name]
         if self.sequencer.config.require_logon:
             raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts")
+        connection.admit(is_trusted=False)
         return None
 
 
@@ -151,6 +165,7 @@ class _Console:
         while True:
             await asyncio.sleep(HEARTBEAT_S)
             await self._socket.send_json({"type": "heartbeat"})
+            await self._socket.ping()
 
     def _capture(self) -> Json:
         before = self._shown

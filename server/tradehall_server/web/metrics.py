@@ -3,7 +3,7 @@
 import asyncio
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from itertools import accumulate
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
@@ -16,6 +16,7 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from tradehall_protocol import Reason
+from tradehall_server.network.peer import Connections
 from tradehall_server.venue.sequencer import Sequencer
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -43,11 +44,9 @@ class _Timings:
 
 
 class Metrics(Collector):
-    def __init__(
-        self, role: Callable[[], str], connection_kinds: Callable[[], Iterable[str]]
-    ) -> None:
+    def __init__(self, role: Callable[[], str], connections: Connections) -> None:
         self._role = role
-        self._connection_kinds = connection_kinds
+        self._connections = connections
         self._sequencer: Sequencer | None = None
         self._last_trade_id_at_start = 0
         self._batches, self._commits = _Timings(), _Timings()
@@ -80,11 +79,20 @@ class Metrics(Collector):
         for name in ROLES:
             role.add_metric([name], name == self._role())
         yield role
-        counts = dict.fromkeys(_CONNECTION_KINDS, 0) | Counter(self._connection_kinds())
+        kinds = Counter(peer.kind for peer in self._connections.open)
+        counts = dict.fromkeys(_CONNECTION_KINDS, 0) | kinds
         connections = GaugeMetricFamily("tradehall_connections", "Open sockets", labels=["kind"])
         for kind, count in counts.items():
             connections.add_metric([kind], count)
         yield connections
+        dropped = CounterMetricFamily(
+            "tradehall_dropped_clients", "Peers cut off", labels=["cause"]
+        )
+        for cause, count in self._connections.dropped.items():
+            dropped.add_metric([cause], count)
+        yield dropped
+        unsent = self._connections.budget.used_bytes
+        yield GaugeMetricFamily("tradehall_output_bytes", "Output that is yet to be sent", unsent)
         yield from self._durable_figures
         yield self._batches.histogram("tradehall_batch_seconds", "Time on the requests of one read")
         yield self._commits.histogram("tradehall_commit_seconds", "Time to store one journal batch")

@@ -18,6 +18,7 @@ from tradehall_server.errors import UserError
 from tradehall_server.venue.file import LIMIT_KEYS, read_limits
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import Authenticator, LogonError
+from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.fields import Fields, as_id, parse_object
 from tradehall_server.web.history import MAX_TRADES_READ
 from tradehall_server.web.views import (
@@ -57,6 +58,7 @@ class OperatorApi:
 
     async def answer(self, request: web.Request, action: "Action") -> web.Response:
         self._admit(request)
+        HttpConnection.of(request).protect()
         call = Call(dict(request.match_info), dict(request.query), await request.read())
         try:
             answer = action(self, call)

@@ -1,8 +1,7 @@
 """The HTTP listener's routes. It opens before recovery, and is given the venue afterwards."""
 
-import asyncio
 import logging
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,10 +13,11 @@ from aiohttp.typedefs import Handler
 
 from tradehall_server.core.control import RefusedError
 from tradehall_server.errors import UserError
-from tradehall_server.venue.config import ServerLimits
+from tradehall_server.network.peer import Connections
 from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.tokens import LogonError
 from tradehall_server.web import metrics, operator, origins
-from tradehall_server.web.connections import HttpConnections
+from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.console import Consoles
 from tradehall_server.web.fields import MAX_MESSAGE_BYTES
 
@@ -34,6 +34,7 @@ _CONTENT_TYPES = {
     ".svg": "image/svg+xml",
 }
 _SHUTDOWN_S = 0.5
+_NO_TIMEOUT_S = 1e8
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,37 +46,32 @@ class _Trading:
 class Site:
     def __init__(
         self,
-        limits: ServerLimits,
+        connections: Connections,
         allowed_hosts: Collection[str],
         standby: bool,
-        connection_kinds: Callable[[], Iterable[str]],
     ) -> None:
-        self._limits = limits
+        self._connections = connections
         self._allowed_hosts = {name.lower() for name in ("localhost", *allowed_hosts)}
         self._role = "standby" if standby else "starting"
         self._trading: _Trading | None = None
-        self._metrics = metrics.Metrics(
-            lambda: self._role,
-            lambda: [*connection_kinds(), *["http"] * len(self._connections.open)],
-        )
+        self._metrics = metrics.Metrics(lambda: self._role, connections)
         self._runner = web.AppRunner(
             self._application(),
             access_log=None,
             auto_decompress=False,
             handler_cancellation=True,
-            keepalive_timeout=limits.frame_timeout_ms / 1000,  # bounds unfinished headers too
+            keepalive_timeout=_NO_TIMEOUT_S,  # each HttpConnection keeps this deadline itself
             lingering_time=_SHUTDOWN_S,
             shutdown_timeout=_SHUTDOWN_S,
         )
 
-    async def open(self) -> Callable[[], asyncio.Protocol]:
+    async def open(self) -> Callable[[], HttpConnection]:
         """Returns what accepts a connection."""
         library_log = logging.getLogger("aiohttp")
         library_log.handlers, library_log.propagate = [_OneLine()], False
         await self._runner.setup()
         assert self._runner.server is not None
-        self._connections = HttpConnections(self._runner.server, self._limits)
-        return self._connections.accept
+        return partial(HttpConnection, self._connections, self._runner.server)
 
     def attach(self, sequencer: Sequencer) -> None:
         self._role = "primary"
@@ -86,11 +82,14 @@ class Site:
         """Afterwards nothing here touches the venue. It may be called again."""
         if self._runner.server is not None:
             await self._runner.cleanup()
-        for transport in list(self._connections.open):
-            transport.abort()
+        for connection in list(self._connections.open):
+            if isinstance(connection, HttpConnection):
+                connection.abort()
 
     def _application(self) -> web.Application:
-        app = web.Application(middlewares=[self._supervise], client_max_size=MAX_MESSAGE_BYTES)
+        app = web.Application(
+            middlewares=[_occupy_connection, self._supervise], client_max_size=MAX_MESSAGE_BYTES
+        )
         app.on_response_prepare.append(origins.add_security_headers)
         app.on_shutdown.append(self._close_consoles)
         app.router.add_get("/healthz", self._health)
@@ -106,16 +105,20 @@ class Site:
     @web.middleware
     async def _supervise(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         """Checks where a request is from, limits its time, and turns each refusal into JSON."""
-        timeout_ms = self._limits.frame_timeout_ms
+        timeout_ms = self._connections.limits.frame_timeout_ms
         try:
             origins.check_origin(request, self._allowed_hosts)
-            async with asyncio.timeout(None if request.path == _SOCKET_PATH else timeout_ms / 1000):
+            if request.path == _SOCKET_PATH:
+                return await handler(request)
+            async with self._connections.clock.timeout(timeout_ms / 1000):
                 return await handler(request)
         except web.HTTPError as error:
             kept = {k: v for k, v in error.headers.items() if k in ("Allow", "WWW-Authenticate")}
             return _refusal(error.status, error.text or error.reason, kept)
         except (UserError, web.RequestPayloadError, HttpProcessingError) as error:
             return _refusal(409 if isinstance(error, RefusedError) else 400, str(error))
+        except LogonError as error:
+            return _refusal(503, f"too many web connections; {error}")
         except TimeoutError:
             if not request.content.is_eof():
                 return _refusal(408, f"the request was unfinished after {timeout_ms} ms")
@@ -144,6 +147,17 @@ class Site:
     async def _close_consoles(self, _: web.Application) -> None:
         if self._trading:
             await self._trading.consoles.close()
+
+
+@web.middleware
+async def _occupy_connection(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """A connection past the limit is answered once, so that pages and /healthz always load."""
+    connection = HttpConnection.of(request)
+    with connection.serving():
+        response = await handler(request)
+    if connection.admission.is_waiting(connection):
+        response.force_close()
+    return response
 
 
 class _OneLine(logging.Handler):

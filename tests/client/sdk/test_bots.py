@@ -15,7 +15,7 @@ from tradehall_protocol import Decoder, ExecutionReport
 from tradehall_server.engine.commands import SetHalted, Start
 from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.gateway.binary import TradingPort
-from tradehall_server.gateway.connection import Connections
+from tradehall_server.network.peer import Connections
 from tradehall_server.testing import start_venue
 from tradehall_server.venue.file import load_venue
 from tradehall_server.venue.sequencer import Sequencer
@@ -85,7 +85,7 @@ async def test_they_sit_out_a_halt():
     config = load_venue(None)
     venue = Sequencer(config, StateMachine(), None)
     venue.execute(Start(config.rules))
-    port = TradingPort(venue, Connections(10), answer_all=True)
+    port = TradingPort(venue, Connections(config.limits), answer_all=True)
     async with await asyncio.get_running_loop().create_server(
         port.accept, "127.0.0.1", 0
     ) as server:

@@ -3,7 +3,6 @@
 import contextlib
 import re
 import resource
-import socket
 import ssl
 import subprocess
 import sys
@@ -122,11 +121,10 @@ def test_a_flood_cannot_starve_another_connection():
 @pytest.mark.parametrize("port", ["trading", "feed"])
 def test_a_subscriber_that_stops_reading_is_dropped_while_trading_goes_on(port):
     with ServerProcess("--feed-port", 0, "--max-output-bytes", 65536) as server:
-        with Wire(server.ports[port]) as idle, Wire(server.port) as trader:
-            idle.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+        with Wire(server.ports[port], narrow=True) as idle, Wire(server.port) as trader:
             idle.send(Subscribe(1, 1, Detail.ORDERS))
             for _ in range(100):
-                churn(trader, 10_000)
+                churn(trader, 2000)
                 if server.events("dropped"):
                     break
             assert_served(trader)

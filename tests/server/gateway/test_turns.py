@@ -29,7 +29,8 @@ from tradehall_protocol import (
 )
 from tradehall_server.core.effort import STEPS_PER_TURN
 from tradehall_server.engine.commands import Requests
-from tradehall_server.gateway.connection import Connection, Connections
+from tradehall_server.gateway.connection import Connection
+from tradehall_server.network.peer import Connections
 
 DEEP_BOOK = [sell(n, 1, 1000 + n) for n in range(STEPS_PER_TURN + 1)]
 MORE_THAN_ALL = len(DEEP_BOOK) + 1
@@ -98,7 +99,8 @@ async def test_an_error_in_a_later_turn_ends_the_connection():
             return data.index(b"x") + 1
 
     loop = asyncio.get_running_loop()
-    accept = functools.partial(Faulty, open_venue(), Connections(1))
+    venue = open_venue()
+    accept = functools.partial(Faulty, venue, Connections(venue.config.limits))
     async with await loop.create_server(accept, "127.0.0.1", 0) as server:
         reader, writer = await asyncio.open_connection(*server.sockets[0].getsockname())
         with contextlib.closing(writer):

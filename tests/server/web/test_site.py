@@ -76,7 +76,7 @@ def test_requests_are_bounded_in_size_and_time():
 def test_connections_are_bounded_and_one_that_never_reads_is_dropped():
     limits = ("--max-web-connections", 2, "--write-timeout-ms", 300)
     with WebServer(*limits) as server, dial(server), dial(server) as deaf:
-        status, _, answer = fetch(f"{server.url}/healthz")
+        status, _, answer = fetch(f"{server.url}/ws")
         assert (status, answer) == (503, {"error": "too many web connections; the limit is 2"})
         deaf.sendall(b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n" * 1500)
         wait_until(lambda: server.events("dropped"))

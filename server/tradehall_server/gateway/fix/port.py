@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import structlog
 
 from tradehall_protocol import Fault, FrameError
-from tradehall_server.gateway.connection import Connection, Connections
+from tradehall_server.gateway.connection import Connection
 from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.blotter import Blotter
 from tradehall_server.gateway.fix.encoding import VERSION, format_time, join
@@ -20,6 +20,7 @@ from tradehall_server.gateway.fix.session import Outgoing
 from tradehall_server.gateway.fix.session_layer import SessionLayer, is_timely, why_invalid
 from tradehall_server.gateway.fix.terms import Symbols
 from tradehall_server.gateway.fix.views import Views
+from tradehall_server.network.peer import Connections
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import LogonError
 
@@ -119,7 +120,7 @@ class FixConnection(Connection):
         offset = 0
         for _ in range(_MESSAGES_PER_TURN):
             if self._client and self._client.sender.is_resending:
-                self._understood_at = time.monotonic()  # the silence is ours
+                self._understood_at = self.clock.now()  # the silence is ours
                 self._client.sender.resend_some()
                 break
             try:
@@ -176,7 +177,7 @@ class FixConnection(Connection):
             self._client = None
 
     def _receive(self, message: Message) -> None:
-        self._understood_at, self._tested_at = time.monotonic(), None
+        self._understood_at, self._tested_at = self.clock.now(), None
         if self._client:
             self._client.session_layer.receive(message)
             may_be_long = message.kind == kinds.MARKET_DATA_REQUEST
@@ -190,6 +191,7 @@ class FixConnection(Connection):
         sender = Sender(self, self._port.comp_id, logon[tags.SENDER_COMP_ID])
         try:
             identity = self._port.identify(logon, self.host)
+            self.admit(is_trusted=bool(identity[0]))
         except LogonError as error:
             # Outside any session, so that a stranger cannot move an account's numbers.
             body = join([(tags.TEXT, str(error))])
@@ -221,7 +223,7 @@ class FixConnection(Connection):
             if now - self._tested_at > _SILENCE_INTERVALS * interval_s:
                 self._owes_logout = False
                 self.fail(Fault.TIMED_OUT, "a TestRequest went unanswered")
-        elif now - client.sender.sent_at >= interval_s:
+        elif time.monotonic() - client.sender.sent_at >= interval_s:  # the peer's clock never stops
             client.blotter.session.send(kinds.HEARTBEAT)
         elif now - self._understood_at > _SILENCE_INTERVALS * interval_s:
             self._tested_at = now

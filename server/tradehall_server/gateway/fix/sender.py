@@ -8,6 +8,7 @@ from tradehall_server.engine.outbox import Outbox
 from tradehall_server.gateway.connection import Connection
 from tradehall_server.gateway.fix.encoding import format_time, seal
 from tradehall_server.gateway.fix.session import Outgoing
+from tradehall_server.network.drops import Drop
 
 _RESENT_PER_TURN = 500
 
@@ -33,8 +34,10 @@ class Sender:
             self._write(data)
         elif len(self._held) <= limit:
             self._held += data
+            self._connection.output.charge(len(data))
         else:
-            self._connection.drop(f"over {limit} bytes of output are waiting behind a resend")
+            cause = f"over {limit} bytes of output are waiting behind a resend"
+            self._connection.drop(Drop.OUTPUT_LIMIT, cause)
 
     def begin_resend(self, messages: Iterator[Outgoing]) -> None:
         self._resending = messages
@@ -53,6 +56,7 @@ class Sender:
     def end_resend(self) -> None:
         self._resending = None
         if self._held:
+            self._connection.output.charge(-len(self._held))
             self._write(bytes(self._held))
             self._held.clear()
 

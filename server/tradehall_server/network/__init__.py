@@ -1,0 +1,1 @@
+"""What the sockets of every port share: admission, deadlines and the output budget."""

@@ -1,0 +1,235 @@
+"""One connection's output on its way to the socket, and the budget that all connections share.
+
+    write → (held until the journal has its commands) → send → (queued while the socket is full)
+
+The transport is given nothing while it still holds something. Its own buffer cannot be measured
+under TLS, and takes several times the size of the small writes in it.
+"""
+
+import asyncio
+import fcntl
+import sys
+import termios
+from collections import deque
+from collections.abc import Callable
+from typing import Protocol
+
+from tradehall_server.journal.committer import Committer
+from tradehall_server.network.drops import Drop
+from tradehall_server.venue.config import ServerLimits
+
+_PIECE_BYTES = 64 * 1024
+_PIECES_PER_TURN = 16
+# Without TLS, a whole turn's answers go in one system call.
+_MAX_PLAIN_WRITE_BYTES = 512 * 1024
+# What the socket's transport may hold, already encrypted, when the TLS transport says it is full.
+_ENCRYPTED_BYTES = 2 * _PIECE_BYTES
+# The objects that keep one write waiting for the journal.
+_HELD_OVERHEAD_BYTES = 192
+_MAX_HELD_BYTES = 16 * 2**20
+
+
+class Recipient(Protocol):
+    def fell_behind(self) -> None: ...
+
+    def caught_up(self) -> None: ...
+
+    def drop(self, kind: Drop, cause: str) -> None: ...
+
+
+class OutputBudget:
+    def __init__(self, most_bytes: int) -> None:
+        self.most_bytes = most_bytes
+        self.used_bytes = 0
+        self.outputs: set[Output] = set()
+
+    def drop_worst(self) -> None:
+        """Frees a little more than it must, so that the next write need not sort them again."""
+        cause = f"its backlog was the worst when all unsent output passed {self.most_bytes} bytes"
+        for output in sorted(self.outputs, key=lambda each: each.charged_bytes, reverse=True):
+            if self.used_bytes <= self.most_bytes - self.most_bytes // 32:
+                return
+            output.recipient.drop(Drop.OUTPUT_BUDGET, cause)
+
+
+class Output:
+    def __init__(
+        self,
+        recipient: Recipient,
+        budget: OutputBudget,
+        limits: ServerLimits,
+        committer: Committer | None,
+    ) -> None:
+        self.recipient = recipient
+        self.committer = committer
+        self.charged_bytes = 0
+        self.is_behind = False
+        self.is_discarded = False
+        # The recipient is behind once this much is queued.
+        self.behind_bytes = min(limits.max_output_bytes, budget.most_bytes) // 16
+        self._budget = budget
+        self._limits = limits
+        self._held: deque[bytes] = deque()
+        self._held_bytes = 0
+        self._queue: deque[bytearray] = deque()
+        self._queued_bytes = 0
+        self._bytes_in_transport = 0
+        self._added_while_behind = 0
+        self._is_blocked = False
+        self._is_finished = False
+        self._when_sent: Callable[[], None] | None = None
+        self._pieces_sent = 0
+        self._progress: tuple[int, int, int] | None = None
+        self._moved_at = 0.0
+
+    def attach(self, transport: asyncio.Transport) -> None:
+        self._transport = transport
+        self._is_tls = transport.get_extra_info("sslcontext") is not None
+        self._max_write_bytes = _PIECE_BYTES if self._is_tls else _MAX_PLAIN_WRITE_BYTES
+        transport.set_write_buffer_limits(high=1, low=0)
+        self._budget.outputs.add(self)
+
+    def write(self, data: bytes) -> None:
+        if self.committer is None:
+            self.send(data)
+        elif not self.is_discarded:
+            size = len(data) + _HELD_OVERHEAD_BYTES
+            self._held.append(data)
+            self._held_bytes += size
+            self.charge(size)
+            self.committer.when_durable(self._release)
+
+    def send(self, data: bytes) -> None:
+        """Every byte for the peer passes here, in order, once it may be told."""
+        if self._is_finished or self._transport.is_closing():
+            return
+        if self._is_blocked or self._queue or len(data) > self._max_write_bytes:
+            self._enqueue(data)
+        else:
+            self._transport.write(data)
+            if self._is_blocked:
+                self._charge_for_transport(len(data))
+
+    def charge(self, size: int) -> None:
+        """Count memory against the budget, which may drop anyone. A negative size gives it back."""
+        if not self.is_discarded:
+            budget = self._budget
+            self.charged_bytes += size
+            budget.used_bytes += size
+            if budget.used_bytes > budget.most_bytes:
+                budget.drop_worst()
+
+    def should_wait_for_journal(self) -> bool:
+        """Whether to take no more requests until what is held has gone."""
+        budget = self._budget
+        is_short = self._held_bytes > _MAX_HELD_BYTES or 2 * budget.used_bytes > budget.most_bytes
+        return is_short and len(self._held) > 0
+
+    def is_pending(self) -> bool:
+        """Even what the kernel holds counts, since a peer that is still sending would reset it."""
+        return self.charged_bytes > 0 or self._bytes_in_kernel() > 0
+
+    def finish(self, when_sent: Callable[[], None]) -> None:
+        """Take nothing more, and call back once the transport has been given everything."""
+        self._is_finished, self._when_sent, self._progress = True, when_sent, None
+        self._drain()
+
+    def discard(self) -> None:
+        self._budget.used_bytes -= self.charged_bytes
+        self._budget.outputs.discard(self)
+        self.is_discarded = self._is_finished = True
+        self.charged_bytes = self._queued_bytes = self._held_bytes = 0
+        self._held.clear()
+        self._queue.clear()
+
+    def block(self) -> None:
+        self._is_blocked = True
+
+    def unblock(self) -> None:
+        self._is_blocked = False
+        self.charge(-self._bytes_in_transport)
+        self._bytes_in_transport = 0
+        self._drain()
+
+    def check_progress(self, now: float) -> float:
+        """Drop a recipient that has stopped reading. Returns the seconds since anything moved."""
+        buffered = self._transport.get_write_buffer_size()
+        progress = (self._pieces_sent, buffered, self._bytes_in_kernel())
+        if progress != self._progress:
+            self._progress, self._moved_at = progress, now
+        still_s, timeout_ms = now - self._moved_at, self._limits.write_timeout_ms
+        if still_s * 1000 > timeout_ms and self.is_pending():
+            self.recipient.drop(Drop.WRITE_TIMEOUT, f"it read nothing for {timeout_ms} ms")
+        return still_s
+
+    def _release(self) -> None:
+        if self._held:
+            data = self._held.popleft()
+            size = len(data) + _HELD_OVERHEAD_BYTES
+            self._held_bytes -= size
+            self.charged_bytes -= size
+            self._budget.used_bytes -= size
+            self.send(data)
+
+    def _enqueue(self, data: bytes) -> None:
+        if self.is_behind:
+            limit = self._limits.max_output_bytes
+            if min(self._added_while_behind, self._queued_bytes) > limit:
+                self.recipient.drop(Drop.OUTPUT_LIMIT, f"over {limit} bytes of output are unread")
+            self._added_while_behind += len(data)
+        self.charge(len(data))
+        if self.is_discarded:
+            return
+        self._queued_bytes += len(data)
+        queue = self._queue
+        was_idle = not queue
+        if queue and len(queue[-1]) + len(data) <= _PIECE_BYTES:
+            queue[-1] += data
+        else:
+            view, starts = memoryview(data), range(0, len(data), _PIECE_BYTES)
+            queue.extend(bytearray(view[start : start + _PIECE_BYTES]) for start in starts)
+        if was_idle:
+            self._drain()
+        if self._queued_bytes > self.behind_bytes and not self.is_behind:
+            self.is_behind, self._progress = True, None
+            # What is held was produced while the peer kept up, and doesn't count against it.
+            self._added_while_behind = -self._held_bytes
+            self.recipient.fell_behind()
+
+    def _drain(self) -> None:
+        for _ in range(_PIECES_PER_TURN):
+            if self._is_blocked or not self._queue or self._transport.is_closing():
+                break
+            piece = self._queue.popleft()
+            self._queued_bytes -= len(piece)
+            self._pieces_sent += 1
+            self.charge(-len(piece))
+            self._transport.write(piece)
+            if self._is_blocked:
+                self._charge_for_transport(len(piece))
+        else:
+            asyncio.get_running_loop().call_soon(self._drain)
+        if self._transport.is_closing():
+            return
+        if self.is_behind and self._queued_bytes <= self.behind_bytes // 4:
+            self.is_behind = False
+            self.recipient.caught_up()
+        if self._when_sent and not self._queue:
+            when_sent, self._when_sent = self._when_sent, None
+            when_sent()
+
+    def _charge_for_transport(self, size: int) -> None:
+        self._bytes_in_transport = size + (_ENCRYPTED_BYTES if self._is_tls else 0)
+        self.charge(self._bytes_in_transport)
+
+    def _bytes_in_kernel(self) -> int:
+        """The socket's send queue, or 0 where the system doesn't say.
+
+        This shows a slow reader's progress, as the kernel takes more only by the megabyte.
+        """
+        socket = self._transport.get_extra_info("socket")
+        try:
+            queued = fcntl.ioctl(socket, termios.TIOCOUTQ, bytes(4)) if socket else b""
+        except (OSError, ValueError):
+            return 0
+        return int.from_bytes(queued, sys.byteorder)
