@@ -33,6 +33,8 @@ class RunningVenue:
         self._command += flags
 
     def __enter__(self) -> Self:
+        if not hasattr(os, "pread"):
+            raise RuntimeError("the venue did not start: a server needs Linux or macOS")
         self._log = tempfile.TemporaryFile()
         environment = {k: v for k, v in os.environ.items() if not k.startswith("TRADEHALL_")}
         self._process = subprocess.Popen(

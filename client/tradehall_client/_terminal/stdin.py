@@ -2,20 +2,20 @@
 
 import asyncio
 import os
-import select
+import threading
 from collections.abc import AsyncGenerator
+from concurrent.futures import Future
 
 from tradehall_client._terminal.commands import MAX_LINE_LENGTH
 
 # Enough that a line which was cut short is still too long, whatever its characters.
 _KEPT_BYTES = 4 * (MAX_LINE_LENGTH + 2)
-_POLL_S = 0.1
 
 
 async def piped_lines(descriptor: int) -> AsyncGenerator[str, None]:
     unfinished = b""
-    while (data := await asyncio.to_thread(_read, descriptor)) != b"":
-        *lines, unfinished = (unfinished + (data or b"")).split(b"\n")
+    while data := await _read(descriptor):
+        *lines, unfinished = (unfinished + data).split(b"\n")
         unfinished = unfinished[:_KEPT_BYTES]
         for line in lines:
             yield _text(line)
@@ -23,10 +23,19 @@ async def piped_lines(descriptor: int) -> AsyncGenerator[str, None]:
         yield _text(unfinished)
 
 
-def _read(descriptor: int) -> bytes | None:
-    """None if nothing comes soon: a thread that waited for good would keep the process alive."""
-    readable, _, _ = select.select([descriptor], [], [], _POLL_S)
-    return os.read(descriptor, 65_536) if readable else None
+async def _read(descriptor: int) -> bytes:
+    """On a daemon thread, which cannot keep the process alive. Windows cannot poll a pipe."""
+    result: Future[bytes] = Future()
+    result.set_running_or_notify_cancel()
+
+    def read() -> None:
+        try:
+            result.set_result(os.read(descriptor, 65_536))
+        except OSError as error:
+            result.set_exception(error)
+
+    threading.Thread(target=read, daemon=True).start()
+    return await asyncio.wrap_future(result)
 
 
 def _text(line: bytes) -> str:

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import gc
-import resource
 import time
 from collections.abc import Callable, Sequence
 
@@ -51,6 +50,10 @@ async def run_load(target: Target, plan: Plan, on_progress: Callable[[Progress],
 
 
 def _reserve_descriptors(connections: int) -> None:
+    try:
+        import resource
+    except ImportError:  # Windows has no such limit
+        return
     needed = connections + _SPARE_DESCRIPTORS
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if soft != resource.RLIM_INFINITY and soft < needed:

@@ -39,7 +39,10 @@ async def _run_until_signalled(arguments: argparse.Namespace) -> None:
     bots = asyncio.create_task(
         run_bots(arguments.connect, seed=arguments.seed, pace=arguments.pace, **options)
     )
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, bots.cancel)
-    with contextlib.suppress(asyncio.CancelledError):
+    loop = asyncio.get_running_loop()
+    with contextlib.ExitStack() as restore, contextlib.suppress(asyncio.CancelledError):
+        for number in (signal.SIGINT, signal.SIGTERM):
+            # Not the loop's add_signal_handler, which Windows lacks.
+            previous = signal.signal(number, lambda *_: loop.call_soon_threadsafe(bots.cancel))
+            restore.callback(signal.signal, number, previous)
         await bots

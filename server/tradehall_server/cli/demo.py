@@ -8,12 +8,11 @@ import sys
 import sysconfig
 from pathlib import Path
 
-import uvloop
-
 from tradehall_client import TradehallError
 from tradehall_client.bots import run_bots
 from tradehall_protocol import DEFAULT_PORT
 from tradehall_protocol._address import format_address
+from tradehall_server import event_loop
 from tradehall_server.cli import bots, serve
 from tradehall_server.cli.arguments import port_number
 from tradehall_server.errors import UserError, import_extra
@@ -72,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
     serve.add_arguments(parser)
     server = serve.make_server(parser.parse_args(_VENUE_FLAGS, namespace=arguments))
     configure_logging()
-    uvloop.run(_run_with_bots(server, arguments))
+    event_loop.run(_run_with_bots(server, arguments))
     return 0
 
 

@@ -6,9 +6,9 @@ import json
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-import uvloop
 from tqdm import tqdm
 
+from tradehall_server import event_loop
 from tradehall_server.cli.arguments import positive_number, whole_number
 from tradehall_server.cli.target import add_target_arguments, open_target
 from tradehall_server.errors import UserError, import_extra
@@ -80,7 +80,7 @@ def _test(arguments: argparse.Namespace) -> "Result":
         raise UserError(f"--window times --connections is at most {_MAX_IN_FLIGHT:,}")
     plan = Plan(connections, window, duration_s, rate, arguments.seed, arguments.listing)
     with open_target(arguments) as target, _live_display(duration_s) as show:
-        return uvloop.run(run_load(target, plan, show))
+        return event_loop.run(run_load(target, plan, show))
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ import importlib
 import io
 import os
 import sys
+from types import ModuleType
 
 from tradehall_server.cli.arguments import apply_environment
 from tradehall_server.errors import UserError
@@ -28,6 +29,7 @@ COMMANDS = {
 }
 
 _INTERRUPTED = 130
+_POSIX_MODULES = ("fcntl", "resource", "termios")
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -73,7 +75,7 @@ def _dispatch(argv: list[str]) -> int:
     for name, summary in COMMANDS.items():
         subparser = subparsers.add_parser(name, help=summary, description=summary)
         if argv[:1] == [name]:
-            module = importlib.import_module(f"tradehall_server.cli.{name}")
+            module = _import_command(name)
             module.add_arguments(subparser)
             apply_environment(subparser)
             intermixed = getattr(module, "FLAGS_AMONG_WORDS", False)
@@ -84,6 +86,18 @@ def _dispatch(argv: list[str]) -> int:
     else:
         parser.print_help()
     return 0
+
+
+def _import_command(name: str) -> ModuleType:
+    try:
+        return importlib.import_module(f"tradehall_server.cli.{name}")
+    except ImportError as error:
+        if error.name not in _POSIX_MODULES:
+            raise
+        raise UserError(
+            f"{name} needs Linux or macOS, and this Python has no {error.name} module. Run the "
+            "venue under WSL or Docker; the SDK and the client commands can connect to it from here"
+        ) from None
 
 
 def _version() -> str:

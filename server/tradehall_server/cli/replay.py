@@ -7,12 +7,11 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 
-import uvloop
-
 from tradehall_client.replay.ledger import Match
 from tradehall_client.replay.player import replay
 from tradehall_client.replay.rows import Summary
 from tradehall_protocol._prices import PRICE_DECIMALS, from_wire_price
+from tradehall_server import event_loop
 from tradehall_server.apps.replay_file import MAX_COMPLAINTS, ReplayFile
 from tradehall_server.cli.target import add_target_arguments, open_target
 from tradehall_server.errors import UserError
@@ -60,7 +59,7 @@ def _play(file: ReplayFile, arguments: argparse.Namespace) -> Summary:
             price = f"{from_wire_price(match.price):.{PRICE_DECIMALS}f}"
             write_trade(match.resting_id, match.incoming_id, match.quantity, price)
 
-        return uvloop.run(
+        return event_loop.run(
             replay(
                 file.rows(), target, arguments.listing, on_trade=on_trade, on_reject=write_reject
             )

@@ -6,9 +6,8 @@ import re
 import ssl
 from pathlib import Path
 
-import uvloop
-
 from tradehall_protocol import DEFAULT_PORT
+from tradehall_server import event_loop
 from tradehall_server.cli.arguments import host_names, operator_token, port_number, whole_number
 from tradehall_server.cli.stores import add_store_arguments, open_store
 from tradehall_server.core.rules import Limits
@@ -87,7 +86,7 @@ def add_web_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     configure_logging()
-    uvloop.run(make_server(arguments).run())
+    event_loop.run(make_server(arguments).run())
     return 0
 
 

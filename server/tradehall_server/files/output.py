@@ -116,7 +116,7 @@ def _replacement(path: str | Path, existing: os.stat_result | None) -> Iterator[
 def exit_on_termination() -> Iterator[None]:
     """Unwind on SIGTERM and SIGHUP as on Ctrl-C, so that no draft or child is left behind."""
     with contextlib.ExitStack() as restore:
-        for number in (signal.SIGTERM, signal.SIGHUP):
+        for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
             if signal.getsignal(number) == signal.SIG_DFL:
                 with contextlib.suppress(ValueError):  # only the main thread may
                     signal.signal(number, lambda received, _: sys.exit(128 + received))
