@@ -94,9 +94,7 @@ def test_bots_trade_and_the_feed_shows_it(venue):
     with (
         connect_blocking(venue.address) as client,
         subprocess.Popen([*COMMAND, "bots", "--connect", venue.address, "--pace", "5"]) as bots,
-        subprocess.Popen(
-            [*COMMAND, "feed", "--connect", feed_address], stdout=subprocess.PIPE
-        ) as feed,
+        subprocess.Popen(watch, stdout=subprocess.PIPE) as feed,
     ):
         try:
             wait_until(lambda: client.depth("Orchid").bids and client.depth("Orchid").last_price)

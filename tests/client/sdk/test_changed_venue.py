@@ -9,6 +9,7 @@ from tests.accounts import as_account, write_venue
 from tests.client.sdk.venues import Relay
 from tests.support import eventually
 from tradehall_client import LocalError, connect
+from tradehall_client._client import listing_names
 from tradehall_server.testing import start_venue
 
 BEFORE = """
@@ -123,6 +124,14 @@ async def test_a_listing_is_found_on_its_new_shard(venues, east, moved):
         await client.barrier()
         assert (book.depth().listing_id, book.best_bid.quantity) == (4, 6)
         assert await client.cancel_all() == 7
+
+
+async def test_the_names_that_the_terminal_shows_are_renewed(venues, east, client):
+    names = listing_names(client)
+    await go_away(east, client)
+    come_back(east, venues[2])
+    await client.barrier()
+    assert names == {1: "Spot", 2: "Front"}
 
 
 async def test_automatic_ids_avoid_orders_entered_while_away(venues, east, client):

@@ -218,3 +218,20 @@ async def test_a_misspelt_order_term_is_refused(client, listing):
     with pytest.raises(TypeError, match="'time_in_froce'; an order takes time_in_force"):
         await client.buy(listing, 1, 5, time_in_froce=TimeInForce.POST_ONLY)
     assert await client.open_orders() == []
+
+
+async def test_tasks_that_share_connect_each_close_their_own_client(open_venue):
+    connecting = connect(open_venue.address)
+    entered, leave = asyncio.Event(), asyncio.Event()
+
+    async def first():
+        async with connecting as client:
+            entered.set()
+            await leave.wait()
+        return client
+
+    task = asyncio.create_task(first())
+    await entered.wait()
+    async with connecting as second:
+        leave.set()
+        assert ((await task).connected, second.connected) == (False, True)

@@ -1,0 +1,36 @@
+"""Reports that follow a response, from causes that are hard to time on a real venue."""
+
+from tests.client.sdk.venues import scripted, waiting_reports
+from tradehall_client import Side, Status, connect
+from tradehall_client._terminal.display import report_line
+from tradehall_protocol import ExecutionReport, OrderResponse
+
+
+def report(status, order_id, quantity, leaves=0, listing_id=1, trade_id=0):
+    return ExecutionReport(
+        listing_id, order_id, order_id, trade_id, 50_000, quantity, leaves, Side.BUY, status, 0
+    )
+
+
+async def test_a_mass_cancel_counts_no_cancel_from_another_front_end():
+    replies = [
+        OrderResponse(0, 0),
+        report(Status.CANCELLED, 1, 3),
+        report(Status.CANCELLED, 2, 40, listing_id=2),
+        report(Status.NEW, 3, 500, leaves=500),
+        report(Status.CANCELLED, 3, 500),
+    ]
+    async with scripted(lambda _: replies) as address, connect(address) as client:
+        assert await client.cancel_all(1) == 3
+
+
+async def test_a_busted_order_stays_open():
+    replies = [
+        OrderResponse(1, 0),
+        report(Status.PARTIAL_FILL, 1, 30, leaves=70, trade_id=9),
+        report(Status.BUSTED, 1, 30, leaves=70, trade_id=9),
+    ]
+    async with scripted(lambda _: replies) as address, connect(address) as client:
+        assert (await client.buy(1, 100, 5)).open_quantity == 70
+        _, bust = await waiting_reports(client)
+    assert report_line(bust, {}) == "busted      order 1: buy 30 #1 at 5.00, 70 open, trade 9"
