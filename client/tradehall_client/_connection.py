@@ -24,7 +24,7 @@ from tradehall_protocol import (
     encode,
     parse_address,
 )
-from tradehall_protocol._framing import unread_bytes
+from tradehall_protocol.wire.framing import unread_bytes
 
 _TICKS_PER_BEAT = 4
 _HEARTBEAT = encode(Heartbeat(0))

@@ -5,34 +5,21 @@ scanner.feed(data)      # in pieces of any size
 scanner.responses, scanner.rejects, scanner.trades, scanner.volume
 """
 
-from typing import Final
-
 from mypy_extensions import i64, u64
 
-from tradehall_protocol._fields import read_i64, read_u16, read_u64
-
-HEADER_SIZE: Final = 16
-PREFIX_SIZE: Final = 18
-ORDER_RESPONSE: Final = 5
-ORDER_RESPONSE_SIZE: Final = 12
-EXECUTION_REPORT: Final = 6
-EXECUTION_REPORT_SIZE: Final = 62
-
-# Where an execution report's fields are, from the start of its frame.
-TIMESTAMP_AT: Final = 8
-ORDER_ID_AT: Final = 26
-TRADE_ID_AT: Final = 42
-PRICE_AT: Final = 50
-QUANTITY_AT: Final = 58
-LEAVES_AT: Final = 66
-STATUS_AT: Final = 75
-REASON_AT: Final = 76
-
-REJECTED: Final = 1
-FILL: Final = 2
-PARTIAL_FILL: Final = 3
-REQUEST_REJECTED: Final = 6
-BUSTED: Final = 7
+from tradehall_protocol.wire.codes import FILL, PARTIAL_FILL, REJECTED, REQUEST_REJECTED
+from tradehall_protocol.wire.fields import read_u64
+from tradehall_protocol.wire.header import HEADER_SIZE, PREFIX_SIZE, read_payload_size, read_type
+from tradehall_protocol.wire.replies import (
+    EXECUTION_REPORT,
+    EXECUTION_REPORT_SIZE,
+    ORDER_RESPONSE,
+    ORDER_RESPONSE_SIZE,
+    Report,
+    read_report,
+    read_report_status,
+    read_response,
+)
 
 
 class ReplyScanner:
@@ -51,6 +38,7 @@ class ReplyScanner:
         # A trade between two of this connection's orders is two fills, and counts once here.
         self.trades: i64 = 0
         self.volume: i64 = 0
+        self.report = Report()
         self._last_trade_id: u64 = 0
         self._expected_ids = expected_ids
         self._expected_at: i64 = 8 * first
@@ -65,11 +53,11 @@ class ReplyScanner:
         length: i64 = len(data)
         at: i64 = 0
         while at + PREFIX_SIZE <= length:
-            size = read_u16(data, at + 2, little)
+            size = read_payload_size(data, at, little)
             end = at + HEADER_SIZE + size
             if end > length:
                 break
-            kind = read_u16(data, at + HEADER_SIZE, little)
+            kind = read_type(data, at, little)
             if kind == ORDER_RESPONSE and size == ORDER_RESPONSE_SIZE:
                 self.on_response(data, at)
             elif kind == EXECUTION_REPORT and size == EXECUTION_REPORT_SIZE:
@@ -81,23 +69,27 @@ class ReplyScanner:
         return b"".join(others)
 
     def on_response(self, data: bytes, at: i64) -> None:
+        request_id, refused = read_response(data, at, self.little)
         if self._expected_ids:
-            self._check_id(read_u64(data, at + PREFIX_SIZE, self.little))
+            self._check_id(request_id)
         self.responses += 1
-        if read_u16(data, at + PREFIX_SIZE + 8, self.little) != 0:
+        if refused:
             self.rejects += 1
 
     def on_report(self, data: bytes, at: i64) -> None:
-        status: i64 = data[at + STATUS_AT]
-        if status in (FILL, PARTIAL_FILL):
+        if read_report_status(data, at) in (FILL, PARTIAL_FILL, REJECTED, REQUEST_REJECTED):
+            read_report(data, at, self.little, self.report)
+            self.count(self.report)
+
+    def count(self, report: Report) -> None:
+        if report.status in (FILL, PARTIAL_FILL):
             self.fills += 1
-            trade_id = read_u64(data, at + TRADE_ID_AT, self.little)
-            if trade_id != self._last_trade_id:
-                self._last_trade_id = trade_id
+            if report.trade_id != self._last_trade_id:
+                self._last_trade_id = report.trade_id
                 self.trades += 1
-                self.volume += read_i64(data, at + QUANTITY_AT, self.little)
-        elif status in (REJECTED, REQUEST_REJECTED):
-            reason: int = read_u16(data, at + REASON_AT, self.little)
+                self.volume += report.quantity
+        elif report.status in (REJECTED, REQUEST_REJECTED):
+            reason: int = report.reason
             self.rejects_by_reason[reason] = self.rejects_by_reason.get(reason, 0) + 1
 
     def _check_id(self, order_id: u64) -> None:

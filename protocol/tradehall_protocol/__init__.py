@@ -1,7 +1,7 @@
 """Tradehall's wire formats, with no I/O. docs/reference/protocol.md is the reference."""
 
-from tradehall_protocol._address import DEFAULT_PORT, parse_address
-from tradehall_protocol._codes import (
+from tradehall_protocol.wire.addresses import DEFAULT_PORT, parse_address
+from tradehall_protocol.wire.enums import (
     Detail,
     Fault,
     OrderType,
@@ -14,36 +14,30 @@ from tradehall_protocol._codes import (
     Subject,
     TimeInForce,
 )
-from tradehall_protocol._framing import ByteOrder, Decoder, Frame, FrameError, encode
-from tradehall_protocol._layout import Message
-from tradehall_protocol._messages import (
+from tradehall_protocol.wire.framing import ByteOrder, Decoder, Frame, FrameError, encode
+from tradehall_protocol.wire.layout import Message
+from tradehall_protocol.wire.market_data import (
     BookSnapshot,
-    DeleteOrder,
-    Done,
-    EnterOrder,
-    ExecutionReport,
-    Heartbeat,
-    InstrumentRow,
     LevelUpdate,
-    Logon,
-    LogonAccepted,
+    OrderUpdate,
+    PublicBust,
+    PublicTrade,
+    Subscribe,
+    TradingStatus,
+)
+from tradehall_protocol.wire.prices import PRICE_SCALE, format_price, from_wire_price, to_wire_price
+from tradehall_protocol.wire.queries import Done, InstrumentRow, OpenOrderRow, PositionRow, Query
+from tradehall_protocol.wire.replies import ExecutionReport, OrderResponse
+from tradehall_protocol.wire.requests import (
+    DeleteOrder,
+    EnterOrder,
     MassCancel,
     ModifyOrderQuantity,
     NewOrder,
-    OpenOrderRow,
-    OrderResponse,
-    OrderUpdate,
-    PositionRow,
-    ProtocolError,
-    PublicBust,
-    PublicTrade,
-    Query,
     ReplaceOrder,
-    Subscribe,
     Trade,
-    TradingStatus,
 )
-from tradehall_protocol._prices import PRICE_SCALE, format_price, from_wire_price, to_wire_price
+from tradehall_protocol.wire.session import Heartbeat, Logon, LogonAccepted, ProtocolError
 
 __all__ = [
     "DEFAULT_PORT",

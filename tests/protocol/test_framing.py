@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import tradehall_protocol as protocol
 from tests.support import ROOT
 from tradehall_protocol import Decoder, Fault, FrameError, Logon, NewOrder, Reason, Status, encode
-from tradehall_protocol._layout import LAYOUTS
-from tradehall_server.engine.requests import request_size
+from tradehall_protocol.wire.layout import LAYOUTS
+from tradehall_protocol.wire.requests import request_size
 
 PAGE = (ROOT / "docs/reference/protocol.md").read_text()
 CODES = {"u8": "B", "char": "B", "u16": "H", "u32": "I", "u64": "Q", "i64": "q"}

@@ -16,7 +16,7 @@ from tradehall_client.load.pacing import ClosedLoop, OpenLoop
 from tradehall_client.load.result import Plan, Progress, Result
 from tradehall_client.load.sender import Sender
 from tradehall_protocol import DeleteOrder, OpenOrderRow, Subject, encode
-from tradehall_protocol._codes import reason_text
+from tradehall_protocol.wire.enums import reason_text
 
 MAX_LISTINGS = 16
 

@@ -5,23 +5,10 @@ from typing import final
 
 from mypy_extensions import i64, u64
 
-from tradehall_client._scanner import (
-    BUSTED,
-    FILL,
-    LEAVES_AT,
-    ORDER_ID_AT,
-    PARTIAL_FILL,
-    PREFIX_SIZE,
-    PRICE_AT,
-    QUANTITY_AT,
-    REASON_AT,
-    REJECTED,
-    REQUEST_REJECTED,
-    STATUS_AT,
-    TIMESTAMP_AT,
-    ReplyScanner,
-)
-from tradehall_protocol._fields import read_i64, read_u16, read_u64
+from tradehall_client._scanner import ReplyScanner
+from tradehall_protocol.wire.codes import BUSTED, FILL, PARTIAL_FILL, REJECTED, REQUEST_REJECTED
+from tradehall_protocol.wire.header import read_timestamp
+from tradehall_protocol.wire.replies import Report, read_report, read_response
 
 
 @final
@@ -49,8 +36,8 @@ class Ledger(ReplyScanner):
         self._answered_at_ns: i64 = 0
 
     def on_response(self, data: bytes, at: i64) -> None:
-        self._answered_id = read_u64(data, at + PREFIX_SIZE, self.little)
-        self._answered_at_ns = read_i64(data, at + TIMESTAMP_AT, self.little)
+        self._answered_id = read_response(data, at, self.little)[0]
+        self._answered_at_ns = read_timestamp(data, at, self.little)
         order_id = int(self._answered_id)
         if not self.awaited or self.awaited[0][1] != order_id:
             raise ValueError(f"a response for order {order_id} came out of turn")
@@ -58,27 +45,25 @@ class Ledger(ReplyScanner):
         super().on_response(data, at)
 
     def on_report(self, data: bytes, at: i64) -> None:
+        report = self.report
+        read_report(data, at, self.little, report)
         trades_before = self.trades
-        super().on_report(data, at)
-        status: i64 = data[at + STATUS_AT]
-        if status in (REJECTED, REQUEST_REJECTED):
-            self.refusals.append((self.line, int(read_u16(data, at + REASON_AT, self.little))))
-        elif status != BUSTED:
-            order_id = int(read_u64(data, at + ORDER_ID_AT, self.little))
-            if leaves := int(read_i64(data, at + LEAVES_AT, self.little)):
-                self.open_quantities[order_id] = leaves
+        self.count(report)
+        if report.status in (REJECTED, REQUEST_REJECTED):
+            self.refusals.append((self.line, int(report.reason)))
+        elif report.status != BUSTED:
+            if report.leaves != 0:
+                self.open_quantities[int(report.order_id)] = report.leaves
             else:
-                self.open_quantities.pop(order_id, None)
-            if status in (FILL, PARTIAL_FILL):
-                self._note_fill(data, at, order_id, self.trades != trades_before)
+                self.open_quantities.pop(int(report.order_id), None)
+            if report.status in (FILL, PARTIAL_FILL):
+                self._note_fill(report, self.trades != trades_before)
 
-    def _note_fill(self, data: bytes, at: i64, order_id: int, is_new_trade: bool) -> None:
+    def _note_fill(self, fill: Report, is_new_trade: bool) -> None:
         if is_new_trade:
-            quantity = read_i64(data, at + QUANTITY_AT, self.little)
-            self.matches.append(Match(quantity, read_i64(data, at + PRICE_AT, self.little)))
+            self.matches.append(Match(fill.quantity, fill.price))
         # An incoming order's fills bear the time of the response to it.
-        time_ns = read_i64(data, at + TIMESTAMP_AT, self.little)
-        if order_id == int(self._answered_id) and time_ns == self._answered_at_ns:
-            self.matches[-1].incoming_id = order_id
+        if fill.order_id == self._answered_id and fill.time_ns == self._answered_at_ns:
+            self.matches[-1].incoming_id = int(fill.order_id)
         else:
-            self.matches[-1].resting_id = order_id
+            self.matches[-1].resting_id = int(fill.order_id)

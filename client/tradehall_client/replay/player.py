@@ -18,7 +18,7 @@ from tradehall_client.load.flow import FlowRow, encode_row
 from tradehall_client.replay.ledger import Ledger, Match
 from tradehall_client.replay.rows import EXECUTION_IDS, Event, LobsterRow, Row, Summary
 from tradehall_protocol import ModifyOrderQuantity, Reason, encode
-from tradehall_protocol._codes import reason_text
+from tradehall_protocol.wire.enums import reason_text
 
 MAX_LOBSTER_ORDERS = 50_000_000
 

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 from tradehall_client import Client, Report, Side, Status, connect
 from tradehall_client._blocking import LoopThread
 from tradehall_protocol import PRICE_SCALE as WIRE_SCALE
-from tradehall_server.core.codes import MAX_PRICE
+from tradehall_protocol.wire import replies
+from tradehall_server.core.bounds import MAX_PRICE
 from tradehall_server.core.order_ids import FIX_ORDER_IDS
 from tradehall_server.errors import UserError
 from tradehall_server.files.flower.digits import price_text
@@ -150,18 +151,15 @@ class _RemoteOrderEntry(OrderEntry):
             self._fills += report.is_fill
             self._refusals += report.status in (Status.REJECTED, Status.CANCELLED)
             self._writer.set_time(report.timestamp_ns // 1_000_000)
-            self._writer.report(
-                report.listing_id,
-                report.order_id - self._first_id,
-                report.exchange_order_id,
-                report.trade_id,
-                _file_price(report.price),
-                report.quantity,
-                report.open_quantity,
-                report.side or 0,
-                report.status,
-                report.reason,
-            )
+            row = replies.Report()
+            row.order_id = report.order_id - self._first_id
+            row.trade_id = report.trade_id
+            row.price = _file_price(report.price)
+            row.quantity = report.quantity
+            row.leaves = report.open_quantity
+            row.status = report.status
+            row.reason = report.reason
+            self._writer.report(row)
 
 
 def _by_cause(

@@ -11,7 +11,7 @@ from pathlib import Path
 from tradehall_client import TradehallError
 from tradehall_client.bots import run_bots
 from tradehall_protocol import DEFAULT_PORT
-from tradehall_protocol._address import format_address
+from tradehall_protocol.wire.addresses import format_address
 from tradehall_server import event_loop
 from tradehall_server.cli import bots, serve
 from tradehall_server.cli.arguments import port_number

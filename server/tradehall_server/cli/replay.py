@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from tradehall_client.replay.ledger import Match
 from tradehall_client.replay.player import replay
 from tradehall_client.replay.rows import Summary
-from tradehall_protocol._prices import PRICE_DECIMALS, from_wire_price
+from tradehall_protocol.wire.prices import PRICE_DECIMALS, from_wire_price
 from tradehall_server import event_loop
 from tradehall_server.apps.replay_file import MAX_COMPLAINTS, ReplayFile
 from tradehall_server.cli.target import add_target_arguments, open_target

@@ -5,7 +5,8 @@ from typing import final
 from mypy_extensions import i64, u64
 
 from tradehall_protocol import Reason
-from tradehall_server.core.codes import BUY, MAX_PRICE, OK, SELL
+from tradehall_protocol.wire.codes import BUY, OK, SELL
+from tradehall_server.core.bounds import MAX_PRICE
 from tradehall_server.core.ladder import Ladder
 from tradehall_server.core.rules import Instrument
 
@@ -29,7 +30,7 @@ class Book:
         self._min_quantity: i64 = 0
         self._max_quantity: i64 = 0
         self._min_price: i64 = 0
-        self._max_price: i64 = 0
+        self.max_price: i64 = 0
         self.describe(instrument)
 
     def describe(self, instrument: Instrument) -> None:
@@ -39,7 +40,7 @@ class Book:
         self._min_quantity = instrument.min_quantity
         self._max_quantity = instrument.max_quantity
         self._min_price = instrument.min_price
-        self._max_price = instrument.max_price
+        self.max_price = instrument.max_price
 
     def ladder(self, side: i64) -> Ladder:
         return self.bids if side == BUY else self.asks
@@ -55,7 +56,7 @@ class Book:
             return Reason.PRICE_TOO_LARGE
         if self._tick != 1 and price % self._tick != 0:
             return Reason.PRICE_OFF_TICK
-        if price < self._min_price or price > self._max_price:
+        if price < self._min_price or price > self.max_price:
             return Reason.PRICE_OUTSIDE_BAND
         return OK
 
@@ -69,3 +70,16 @@ class Book:
         if self._lot != 1 and quantity % self._lot != 0:
             return Reason.QUANTITY_OFF_LOT
         return OK
+
+    def check_remainder(self, quantity: i64, open_quantity: i64) -> i64:
+        """Judge an open order's new quantity, which is no greater than what it has open.
+
+        Fills or new rules may have left it with a size that no new order could have.
+        """
+        if quantity == open_quantity:
+            return OK
+        if quantity == 0:
+            return Reason.ZERO_QUANTITY
+        if quantity < self._min_quantity <= open_quantity:
+            return Reason.QUANTITY_TOO_SMALL
+        return OK if quantity % self._lot == 0 else Reason.QUANTITY_OFF_LOT

@@ -3,9 +3,11 @@
 import dataclasses
 
 from tradehall_protocol import Reason
+from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_server.core.book import Book
-from tradehall_server.core.codes import BUSTED, BUY, OK, SELL
+from tradehall_server.core.checks import Checks
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.risk import Risk
 from tradehall_server.core.rules import IDS_PER_SHARD, Limits, Rules, unlisted_instrument
 from tradehall_server.core.trader import Trader
 from tradehall_server.core.trades import RecentTrades, Trade
@@ -43,10 +45,11 @@ def configure(exchange: Exchange, rules: Rules) -> None:
 def adopt_rules(exchange: Exchange, rules: Rules) -> None:
     """The part of `configure` that touches no book or trader."""
     exchange.rules = rules
-    exchange.max_open_orders = rules.max_total_open_orders
-    exchange.risk.sell_side_adds_net = rules.sell_side_adds_net
     matcher = exchange.matcher
-    matcher.risk_only = rules.risk_only
+    matcher.rules_version = rules.version
+    matcher.risk_only = exchange.reporter.silent = rules.risk_only
+    exchange.risk = Risk(exchange.clock, matcher.reach, rules)
+    exchange.checks = Checks(matcher, exchange.risk, rules)
     earlier = matcher.trades
     matcher.trades = RecentTrades(rules.retained_trades, earlier.last_id)
     for trade in earlier.after(0):
@@ -126,13 +129,10 @@ def _reverse_positions(exchange: Exchange, trade: Trade) -> None:
     for party, side in ((trade.incoming, trade.incoming_side), (trade.resting, resting_side)):
         if trader := exchange.traders.get(party.trader_id):
             trader.positions[trade.listing_id].add_net(side, -trade.quantity)
-            ids: tuple[int, int, int, int] = (
-                trade.listing_id,
-                party.order_id,
-                party.exchange_id,
-                int(trade.trade_id),
-            )
-            trader.reports.report(*ids, trade.price, trade.quantity, 0, side, BUSTED, OK)
+            order = trader.orders.get(party.order_id)
+            is_open = order is not None and order.exchange_id == party.exchange_id
+            leaves = order.quantity if order and is_open and exchange.rules.version >= 2 else 0
+            exchange.reporter.busted(trader, trade, party, side, leaves)
 
 
 def _cancel_all(exchange: Exchange, trader: Trader, reason: Reason) -> None:

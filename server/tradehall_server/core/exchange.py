@@ -6,27 +6,20 @@ hand it to the matcher. What operators and the venue itself do is in `control`.
 
 from typing import final
 
-from mypy_extensions import i64, u8, u64
+from mypy_extensions import i64, u64
 
 from tradehall_protocol import Reason
+from tradehall_protocol.wire.codes import BUY, OK, REQUEST_REJECTED, SELL, UNKNOWN_ORDER_ID
+from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book import Book
-from tradehall_server.core.codes import (
-    BUY,
-    CANCEL_INCOMING,
-    LIMIT,
-    MARKET,
-    MAX_POSITION,
-    OK,
-    POST_ONLY,
-    REJECTED,
-    REQUEST_REJECTED,
-    SELL,
-    UNKNOWN_ORDER_ID,
-)
+from tradehall_server.core.bounds import MAX_POSITION
+from tradehall_server.core.checks import Checks, check_codes
+from tradehall_server.core.clock import Clock
 from tradehall_server.core.effort import Effort
-from tradehall_server.core.events import Reports
 from tradehall_server.core.matcher import Matcher
 from tradehall_server.core.order import Order
+from tradehall_server.core.reporter import Reporter
+from tradehall_server.core.reports import Reports
 from tradehall_server.core.risk import Risk
 from tradehall_server.core.rules import Rules, unlisted_instrument
 from tradehall_server.core.trader import Position, Trader
@@ -39,76 +32,55 @@ class Exchange:
     def __init__(self) -> None:
         self.rules = Rules(instruments=())
         self.effort = Effort()
-        self.risk = Risk(self.effort)
-        self.matcher = Matcher(self.effort)
+        self.clock = Clock()
+        self.reporter = Reporter(self.clock)
+        self.matcher = Matcher(self.clock, self.reporter, self.effort)
+        self.risk = Risk(self.clock, self.matcher.reach, self.rules)
+        self.checks = Checks(self.matcher, self.risk, self.rules)
         self.books: dict[u64, Book] = {}
         self.traders: dict[int, Trader] = {}
         self.accounts: dict[str, Trader] = {}
         self.last_trader_id: i64 = 0
         self.last_exchange_id: i64 = 0
-        self.max_open_orders: i64 = 0
         # Whoever is asking. Responses go here; reports go to the trader that owns the order.
         self.requester = Reports()
         # For monitoring only, and no part of the state.
         self.request_count: i64 = 0
         self.refusals: dict[int, int] = {}
 
-    def enter(
-        self,
-        trader: Trader,
-        listing_id: u64,
-        order_id: u64,
-        side: i64,
-        quantity: i64,
-        price: i64,
-        order_type: i64,
-        time_in_force: i64,
-        self_trade: i64,
-    ) -> None:
-        position = self._position(trader, listing_id)
-        reason = self.risk.count_message(trader, self.matcher.now_ns)
+    def enter(self, trader: Trader, terms: OrderTerms) -> None:
+        position = self._position(trader, terms.listing_id)
+        reason = self.risk.count_message(trader)
         if reason == OK:
-            reason = _check_codes(side, order_type, time_in_force, self_trade)
+            reason = check_codes(terms)
         if reason == OK and position is None:
-            reason = self.why_no_book(listing_id)
+            reason = self.why_no_book(terms.listing_id)
         if reason == OK and position is not None:
-            reason = self._check_entry(
-                position, order_id, side, quantity, price, order_type, time_in_force
-            )
-        self._respond(order_id, reason)
+            reason = self.checks.check_entry(position, terms)
+        self._respond(terms.order_id, reason)
         if reason != OK or position is None:
-            self._refuse(trader, listing_id, order_id, 0, side, quantity, price, REJECTED, reason)
+            self.reporter.order_rejected(trader, terms, reason)
             return
         self.keep(position)
         self.last_exchange_id += 1
-        order = Order(
-            position,
-            order_id,
-            self.last_exchange_id,
-            side,
-            price,
-            quantity,
-            u8(time_in_force),
-            u8(self_trade),
-        )
-        self.matcher.enter(order, order_type == MARKET)
+        self.matcher.enter(Order(position, self.last_exchange_id, terms))
 
     def delete(self, trader: Trader, order_id: u64) -> None:
         # It uses up the rate, yet is never refused for it: a trader can always get out.
-        self.risk.count_message(trader, self.matcher.now_ns)
+        self.risk.count_message(trader)
         order = self._find(trader, order_id)
         if order is not None:
             self._respond(order_id, OK)
             self.matcher.cancel(order, OK)
 
     def modify(self, trader: Trader, order_id: u64, quantity: i64) -> None:
-        rate = self.risk.count_message(trader, self.matcher.now_ns)
+        rate = self.risk.count_message(trader)
         order = self._find(trader, order_id)
         if order is not None:
             self._amend(order, quantity, order.price, rate)
 
     def replace(self, trader: Trader, order_id: u64, quantity: i64, price: i64) -> None:
-        rate = self.risk.count_message(trader, self.matcher.now_ns)
+        rate = self.risk.count_message(trader)
         order = self._find(trader, order_id)
         if order is not None:
             self._amend(order, quantity, price, rate)
@@ -117,7 +89,7 @@ class Exchange:
         self, trader: Trader, listing_id: u64, trade_id: u64, quantity: i64, price: i64
     ) -> None:
         position = self._position(trader, listing_id)
-        reason = self.risk.count_message(trader, self.matcher.now_ns)
+        reason = self.risk.count_message(trader)
         if position is None:
             reason = self.why_no_book(listing_id)
         elif reason == OK:
@@ -129,22 +101,22 @@ class Exchange:
             return
         side = SELL if quantity < 0 else BUY
         size = -quantity if -MAX_POSITION <= quantity < 0 else quantity
-        self._refuse(
-            trader, listing_id, trade_id, trade_id, side, size, price, REQUEST_REJECTED, reason
+        self.reporter.outside_trade_rejected(
+            trader, listing_id, trade_id, side, size, price, reason
         )
 
     def mass_cancel(
         self, trader: Trader, request_id: u64, listing_id: u64, all_listings: bool, side: i64
     ) -> None:
         reason: i64 = OK
-        self.risk.count_message(trader, self.matcher.now_ns)
+        self.risk.count_message(trader)
         if side not in (0, BUY, SELL):
             reason = Reason.INVALID_SIDE
         elif not all_listings and self.find_book(listing_id) is None:
             reason = self.why_no_book(listing_id)
         self._respond(request_id, reason)
         if reason != OK:
-            self._refuse(trader, listing_id, request_id, 0, side, 0, 0, REQUEST_REJECTED, reason)
+            self.reporter.request_rejected(trader, listing_id, request_id, side, reason)
             return
         self.effort.steps += trader.orders.count
         for order in trader.orders_on(listing_id, all_listings, side):
@@ -197,64 +169,20 @@ class Exchange:
         order = trader.orders.get(order_id)
         if order is None:
             self._respond(order_id, UNKNOWN_ORDER_ID)
-            self._refuse(trader, 0, order_id, 0, 0, 0, 0, REQUEST_REJECTED, UNKNOWN_ORDER_ID)
+            self.reporter.request_rejected(trader, 0, order_id, 0, UNKNOWN_ORDER_ID)
         return order
 
-    def _check_entry(
-        self,
-        position: Position,
-        order_id: u64,
-        side: i64,
-        quantity: i64,
-        price: i64,
-        order_type: i64,
-        time_in_force: i64,
-    ) -> i64:
-        trader = position.trader
-        if trader.blocked:
-            return Reason.TRADER_BLOCKED
-        if trader.orders.get(order_id) is not None:
-            return Reason.DUPLICATE_ORDER_ID
-        if trader.orders.count >= trader.max_open_orders:
-            return Reason.TOO_MANY_OPEN_ORDERS
-        if self.matcher.open_orders >= self.max_open_orders:
-            return Reason.VENUE_FULL
-        if order_type == MARKET:
-            return self._check_terms(position, side, quantity, quantity, 0, False)
-        reason = position.book.check_price(price)
-        if reason != OK:
-            return reason
-        post_only = time_in_force == POST_ONLY
-        return self._check_terms(position, side, quantity, quantity, price, post_only)
-
-    def _check_terms(
-        self, position: Position, side: i64, quantity: i64, added: i64, price: i64, post_only: bool
-    ) -> i64:
-        """What a new order and a changed one must both satisfy. The price is valid, or 0."""
-        book = position.book
-        reason = book.check_quantity(quantity)
-        if reason != OK:
-            return reason
-        if book.halted:
-            return Reason.INSTRUMENT_HALTED
-        if post_only and book.opposite(side).best_within(price) is not None:
-            return Reason.POST_ONLY_WOULD_TRADE
-        return self.risk.check_order(position, side, quantity, added, price)
-
     def _amend(self, order: Order, quantity: i64, price: i64, rate_verdict: i64) -> None:
-        position = order.position
         reduces = price == order.price and 0 <= quantity <= order.quantity
         if reduces:
-            reason = position.book.check_quantity(quantity)
+            reason = self.checks.check_reduction(order, quantity)
+        elif rate_verdict != OK:
+            reason = rate_verdict
         else:
-            reason = rate_verdict if rate_verdict != OK else position.book.check_price(price)
-            if reason == OK:
-                added = quantity - order.quantity if quantity > 0 else 0
-                post_only = i64(order.time_in_force) == POST_ONLY
-                reason = self._check_terms(position, order.side, quantity, added, price, post_only)
+            reason = self.checks.check_change(order, quantity, price)
         self._respond(order.order_id, reason)
         if reason != OK:
-            self.matcher.report(order, REQUEST_REJECTED, reason)
+            self.reporter.status(order, REQUEST_REJECTED, reason)
         elif reduces or (price == order.price and self.rules.increase_keeps_place):
             self.matcher.resize(order, quantity)
         else:
@@ -265,33 +193,3 @@ class Exchange:
         if reason != OK:
             self.refusals[reason] = self.refusals.get(reason, 0) + 1
         self.requester.respond(request_id, reason)
-
-    def _refuse(
-        self,
-        trader: Trader,
-        listing_id: u64,
-        order_id: u64,
-        trade_id: u64,
-        side: i64,
-        quantity: i64,
-        price: i64,
-        status: i64,
-        reason: i64,
-    ) -> None:
-        """Report the refusal of a request that concerns no open order."""
-        if not self.matcher.risk_only:
-            trader.reports.report(
-                listing_id, order_id, 0, trade_id, price, quantity, 0, side, status, reason
-            )
-
-
-def _check_codes(side: i64, order_type: i64, time_in_force: i64, self_trade: i64) -> i64:
-    if side not in (BUY, SELL):
-        return Reason.INVALID_SIDE
-    if order_type not in (LIMIT, MARKET):
-        return Reason.INVALID_ORDER_TYPE
-    if time_in_force > POST_ONLY or (time_in_force == POST_ONLY and order_type == MARKET):
-        return Reason.INVALID_TIME_IN_FORCE
-    if self_trade > CANCEL_INCOMING:
-        return Reason.INVALID_SELF_TRADE
-    return OK

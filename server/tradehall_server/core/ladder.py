@@ -15,7 +15,7 @@ from typing import Final, final
 from mypy_extensions import i64
 from sortedcontainers import SortedList
 
-from tradehall_server.core.codes import BUY
+from tradehall_protocol.wire.codes import BUY
 from tradehall_server.core.order import Level
 
 NEAR_LEVELS: Final = 2048

@@ -2,78 +2,84 @@
 
 from typing import final
 
-from mypy_extensions import i64, u64
+from mypy_extensions import i64
 
 from tradehall_protocol import Reason
-from tradehall_server.core.codes import (
+from tradehall_protocol.wire.codes import (
     ALLOW,
-    BUY,
     CANCEL_INCOMING,
-    CANCELLED,
-    FILL,
     FILL_OR_KILL,
     GOOD_TILL_CANCELLED,
-    MAX_PRICE,
+    LIMIT,
+    MARKET,
     NEW,
     OK,
-    PARTIAL_FILL,
     POST_ONLY,
     REMAINDER_MAY_NOT_REST,
     REPLACED,
 )
+from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_server.core.clock import Clock
 from tradehall_server.core.effort import Effort
-from tradehall_server.core.events import Watcher
 from tradehall_server.core.order import Order
+from tradehall_server.core.reach import Reach, worst_price
+from tradehall_server.core.reporter import Reporter
 from tradehall_server.core.trades import Party, RecentTrades, Trade
+from tradehall_server.core.watcher import Watcher
 
 
 @final
 class Matcher:
-    def __init__(self, effort: Effort) -> None:
-        self._effort = effort
-        self.now_ns: i64 = 0
+    def __init__(self, clock: Clock, reporter: Reporter, effort: Effort) -> None:
+        self._clock = clock
+        self._reporter = reporter
+        self._terms = OrderTerms()
+        self.reach = Reach(effort)
+        self.rules_version: i64 = 1
         self.open_orders: i64 = 0
         # In risk-only mode orders stay open outside any book, and nothing is reported.
         self.risk_only = False
         self.trades = RecentTrades(1, 0)
         self.watchers: list[Watcher] = []
 
-    def enter(self, order: Order, is_market: bool) -> None:
+    def enter(self, order: Order) -> None:
         self.admit(order)
         if self.risk_only:
+            if self.rules_version < 2:
+                order.order_type = LIMIT
             return
-        limit_price = order.price
-        if is_market:
-            limit_price = MAX_PRICE if order.side == BUY else 0
         time_in_force = i64(order.time_in_force)
-        if time_in_force == FILL_OR_KILL and not self._can_fill(order, limit_price):
+        if time_in_force == FILL_OR_KILL and not self._can_fill(order):
             self.cancel(order, Reason.COULD_NOT_FILL_WHOLE)
             return
         asked = order.quantity
-        self._match(order, limit_price)
+        self._match(order)
+        is_market = i64(order.order_type) == MARKET
         may_rest = time_in_force in (GOOD_TILL_CANCELLED, POST_ONLY)
         if order.quantity > 0 and (is_market or not may_rest):
             self._cancel(order, REMAINDER_MAY_NOT_REST)
         elif order.quantity > 0:
             self.rest(order)
             if order.quantity == asked:
-                self.report(order, NEW, OK)
+                self._reporter.status(order, NEW, OK)
         self._settle(order)
 
     def resize(self, order: Order, quantity: i64) -> None:
         """Change the open quantity, keeping the order's place."""
         self._set_open(order, quantity)
-        self.report(order, REPLACED, OK)
+        self._reporter.status(order, REPLACED, OK)
         self._settle(order)
 
     def requeue(self, order: Order, quantity: i64, price: i64) -> None:
         self._lift(order)
         self._set_open(order, quantity)
-        order.price = price
+        if price != order.price:
+            order.price = price
+            order.order_type = LIMIT
         if self.risk_only:
             return
-        self.report(order, REPLACED, OK)
-        self._match(order, price)
+        self._reporter.status(order, REPLACED, OK)
+        self._match(order)
         if order.quantity > 0:
             self.rest(order)
         self._settle(order)
@@ -96,11 +102,8 @@ class Matcher:
         for watcher in self.watchers:
             watcher.order_changed(book, order.side, level, order.exchange_id, order.quantity)
 
-    def report(self, order: Order, status: i64, reason: i64) -> None:
-        """Tell an order's owner how it stands."""
-        self._tell(order, 0, order.price, order.quantity, status, reason)
-
-    def _match(self, incoming: Order, limit_price: i64) -> None:
+    def _match(self, incoming: Order) -> None:
+        limit_price = worst_price(incoming.side, i64(incoming.order_type), incoming.price)
         ladder = incoming.position.book.opposite(incoming.side)
         self_trade = i64(incoming.self_trade)
         while incoming.quantity > 0:
@@ -115,36 +118,16 @@ class Matcher:
                 loser = incoming if self_trade == CANCEL_INCOMING else resting
                 self._cancel(loser, Reason.SELF_TRADE_PREVENTED)
 
-    def _can_fill(self, incoming: Order, limit_price: i64) -> bool:
-        """Walk the path that `_match` would take, self-trade prevention included."""
-        ladder = incoming.position.book.opposite(incoming.side)
-        self_trade = i64(incoming.self_trade)
-        wanted = incoming.quantity
-        for level in ladder.levels():
-            if level.rank < ladder.rank(limit_price):
-                break
-            self._effort.steps += 1
-            if self_trade == ALLOW:
-                wanted -= level.quantity
-            else:
-                resting = level.first
-                while resting is not None and wanted > 0:
-                    self._effort.steps += 1
-                    if resting.position is not incoming.position:
-                        wanted -= resting.quantity
-                    elif self_trade == CANCEL_INCOMING:
-                        return False
-                    resting = resting.behind
-            if wanted <= 0:
-                return True
-        return False
+    def _can_fill(self, incoming: Order) -> bool:
+        incoming.copy_terms_to(self._terms)
+        return self.reach.fills_whole(incoming.position, self._terms)
 
     def _trade(self, incoming: Order, resting: Order) -> None:
         book = incoming.position.book
         trade = Trade(
             self.trades.last_id + 1,
             book.listing_id,
-            self.now_ns,
+            self._clock.now_ns,
             resting.price,
             min(incoming.quantity, resting.quantity),
             incoming.side,
@@ -167,13 +150,12 @@ class Matcher:
             self._retire(order)
         else:
             self._set_open(order, order.quantity - trade.quantity)
-        status = FILL if order.quantity == 0 else PARTIAL_FILL
-        self._tell(order, u64(trade.trade_id), trade.price, trade.quantity, status, OK)
+        self._reporter.filled(order, trade)
 
     def _cancel(self, order: Order, reason: i64) -> None:
         quantity = order.quantity
         self._retire(order)
-        self._tell(order, 0, order.price, quantity, CANCELLED, reason)
+        self._reporter.cancelled(order, quantity, reason)
 
     def _retire(self, order: Order) -> None:
         self._lift(order)
@@ -207,24 +189,6 @@ class Matcher:
     def _settle(self, order: Order) -> None:
         for watcher in self.watchers:
             watcher.settled(order.position.book)
-
-    def _tell(
-        self, order: Order, trade_id: u64, price: i64, quantity: i64, status: i64, reason: i64
-    ) -> None:
-        if self.risk_only:
-            return
-        order.position.trader.reports.report(
-            order.position.book.listing_id,
-            order.order_id,
-            order.exchange_id,
-            trade_id,
-            price,
-            quantity,
-            order.quantity,
-            order.side,
-            status,
-            reason,
-        )
 
 
 def _party(order: Order) -> Party:

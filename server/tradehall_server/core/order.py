@@ -7,34 +7,28 @@ removes whatever is left.
 
 from typing import TYPE_CHECKING, final
 
-from mypy_extensions import i64, mypyc_attr, u8, u64
+from mypy_extensions import i64, mypyc_attr, u8
+
+from tradehall_protocol.wire.terms import OrderTerms
 
 if TYPE_CHECKING:
+    # A book holds its orders, and an order knows its book: a lookup would cost every request.
     from tradehall_server.core.trader import Position
 
 
 @final
 @mypyc_attr(acyclic=True, free_list_len=1)
 class Order:
-    def __init__(
-        self,
-        position: "Position",
-        order_id: u64,
-        exchange_id: i64,
-        side: i64,
-        price: i64,
-        quantity: i64,
-        time_in_force: u8,
-        self_trade: u8,
-    ) -> None:
+    def __init__(self, position: "Position", exchange_id: i64, terms: OrderTerms) -> None:
         self.position = position
-        self.order_id = order_id
         self.exchange_id = exchange_id
-        self.side = side
-        self.price = price
-        self.quantity = quantity  # still open
-        self.time_in_force = time_in_force
-        self.self_trade = self_trade
+        self.order_id = terms.order_id
+        self.side = terms.side
+        self.price = terms.price
+        self.quantity = terms.quantity  # still open
+        self.order_type = u8(terms.order_type)
+        self.time_in_force = u8(terms.time_in_force)
+        self.self_trade = u8(terms.self_trade)
         # Its place in the book.
         self.level: Level | None = None
         self.ahead: Order | None = None
@@ -43,6 +37,17 @@ class Order:
         self.next_in_bucket: Order | None = None
         self.older: Order | None = None
         self.newer: Order | None = None
+
+    def copy_terms_to(self, terms: OrderTerms) -> None:
+        """What it asks for as it now stands."""
+        terms.listing_id = self.position.book.listing_id
+        terms.order_id = self.order_id
+        terms.side = self.side
+        terms.price = self.price
+        terms.quantity = self.quantity
+        terms.order_type = i64(self.order_type)
+        terms.time_in_force = i64(self.time_in_force)
+        terms.self_trade = i64(self.self_trade)
 
 
 @final

@@ -1,46 +1,49 @@
 """The risk stage: what a trader may ask for. docs/reference/risk.md gives the formulas."""
 
-from typing import Final, final
+from typing import final
 
 from mypy_extensions import i64
 
 from tradehall_protocol import Reason
+from tradehall_protocol.wire.codes import BUY, MARKET, OK
+from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book import Book
-from tradehall_server.core.codes import BUY, MAX_POSITION, MAX_QUANTITY, OK
-from tradehall_server.core.effort import Effort
+from tradehall_server.core.bounds import MAX_POSITION, MAX_QUANTITY
+from tradehall_server.core.clock import NS_PER_SECOND, Clock
+from tradehall_server.core.reach import Reach
+from tradehall_server.core.rules import Rules
 from tradehall_server.core.trader import Position, Trader
-
-NS_PER_SECOND: Final = 1_000_000_000
 
 
 @final
 class Risk:
-    def __init__(self, effort: Effort) -> None:
-        self._effort = effort
-        self.sell_side_adds_net = False
+    def __init__(self, clock: Clock, reach: Reach, rules: Rules) -> None:
+        self._clock = clock
+        self._reach = reach
+        self._version: i64 = rules.version
+        self._risk_only = rules.risk_only
+        self._sell_side_adds_net = rules.sell_side_adds_net
 
     def worst_buy(self, position: Position) -> i64:
         return position.open_buy + (position.net if position.net > 0 else 0)
 
     def worst_sell(self, position: Position) -> i64:
-        exposure = position.net if self.sell_side_adds_net else -position.net
+        exposure = position.net if self._sell_side_adds_net else -position.net
         return position.open_sell + (exposure if exposure > 0 else 0)
 
-    def check_order(
-        self, position: Position, side: i64, quantity: i64, added: i64, limit_price: i64
-    ) -> i64:
-        """Judge an order of `quantity`, of which `added` is not yet counted as open."""
+    def check_order(self, position: Position, terms: OrderTerms, added: i64) -> i64:
+        """Judge an order, of whose quantity `added` is not yet counted as open."""
         trader = position.trader
-        if quantity > trader.max_order_quantity:
+        if terms.quantity > trader.max_order_quantity:
             return Reason.ORDER_SIZE_EXCEEDED
         if trader.max_order_notional != 0:
-            price = self._highest_price(position.book, side, quantity, limit_price)
+            price = self._highest_price(position, terms)
             # Dividing, because the product could wrap.
-            if price > trader.max_order_notional // quantity:
+            if price > trader.max_order_notional // terms.quantity:
                 return Reason.ORDER_NOTIONAL_EXCEEDED
         if added <= 0:
             return OK
-        if side == BUY:
+        if terms.side == BUY:
             if self.worst_buy(position) + added > trader.max_buy:
                 return Reason.BUY_LIMIT_EXCEEDED
         elif self.worst_sell(position) + added > trader.max_sell:
@@ -60,11 +63,11 @@ class Risk:
             return Reason.POSITION_TOO_LARGE
         return OK
 
-    def count_message(self, trader: Trader, now_ns: i64) -> i64:
+    def count_message(self, trader: Trader) -> i64:
         """Count a message against the rate of the current second, unless that is used up."""
         if trader.max_messages_per_second == 0:
             return OK
-        second = now_ns // NS_PER_SECOND
+        second = self._clock.now_ns // NS_PER_SECOND
         if second != trader.rate_window:
             trader.rate_window = second
             trader.rate_count = 0
@@ -73,17 +76,31 @@ class Risk:
         trader.rate_count += 1
         return OK
 
-    def _highest_price(self, book: Book, side: i64, quantity: i64, limit_price: i64) -> i64:
-        """The most that a unit of the order could trade for. A market order's limit is 0."""
-        if side != BUY:
-            return max(limit_price, book.bids.best_price())
-        if limit_price != 0:
-            return limit_price
-        price: i64 = 0
-        for level in book.asks.levels():
-            self._effort.steps += 1
-            price = level.price
-            quantity -= level.quantity
-            if quantity <= 0:
-                break
-        return price
+    def _highest_price(self, position: Position, terms: OrderTerms) -> i64:
+        """The most that a unit of the order could trade for."""
+        is_market = terms.order_type == MARKET
+        if terms.side == BUY and not is_market:
+            return terms.price
+        if self._version < 2:
+            return _highest_price_by_version_1(position.book, terms)
+        if self._risk_only:
+            # The order trades elsewhere, so only the price band bounds a market order.
+            return position.book.max_price if is_market else terms.price
+        self._reach.walk(position, terms)
+        if terms.side == BUY:
+            return self._reach.last_price
+        return self._reach.first_price if is_market else max(terms.price, self._reach.first_price)
+
+
+def _highest_price_by_version_1(book: Book, terms: OrderTerms) -> i64:
+    """It counts the trader's own orders, even where self-trade prevention passes them by."""
+    if terms.side != BUY:
+        return max(0 if terms.order_type == MARKET else terms.price, book.bids.best_price())
+    price: i64 = 0
+    wanted = terms.quantity
+    for level in book.asks.levels():
+        price = level.price
+        wanted -= level.quantity
+        if wanted <= 0:
+            break
+    return price

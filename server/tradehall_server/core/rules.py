@@ -6,8 +6,11 @@ The journal records these, so a field's name and meaning are part of a stored fo
 from dataclasses import dataclass, field
 from typing import Any
 
-from tradehall_server.core.codes import MAX_POSITION, MAX_PRICE, MAX_QUANTITY
+from tradehall_server.core.bounds import MAX_POSITION, MAX_PRICE, MAX_QUANTITY
 
+# A journal replays under the rules of its time, so a change to any verdict or report needs a new
+# version, and the old behaviour stays for the old one. docs/reference/journal.md lists them.
+RULES_VERSION = 2
 # Each shard numbers its orders and trades from shard_id * this.
 IDS_PER_SHARD = 10**14
 _BASE_36 = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
@@ -71,12 +74,17 @@ class Rules:
     risk_only: bool = False
     sell_side_adds_net: bool = False
     increase_keeps_place: bool = False
+    version: int = RULES_VERSION
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Rules":
         """The inverse of `dataclasses.asdict`, by way of JSON."""
+        version = plain.get("version", 1)
+        if version > RULES_VERSION:
+            raise ValueError(f"its rules are of version {version}, and need a newer Tradehall")
         listed = plain["instruments"]
         nested: dict[str, Any] = {
+            "version": version,
             "instruments": None if listed is None else tuple(Instrument(**i) for i in listed),
             "other_shards_listings": tuple(plain["other_shards_listings"]),
             "anonymous_limits": Limits(**plain["anonymous_limits"]),

@@ -4,11 +4,11 @@ from typing import final
 
 from mypy_extensions import i64, u64
 
+from tradehall_protocol.wire.codes import BUY
 from tradehall_server.core.book import Book
-from tradehall_server.core.codes import BUY
-from tradehall_server.core.events import Reports
 from tradehall_server.core.open_orders import OpenOrders
 from tradehall_server.core.order import Order
+from tradehall_server.core.reports import Reports
 from tradehall_server.core.rules import Limits
 
 

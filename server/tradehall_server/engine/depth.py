@@ -6,24 +6,24 @@ update can fall between them. With no subscriber this is not among the matcher's
 
 from typing import Final, final
 
-from mypy_extensions import i64, u8, u64
+from mypy_extensions import i64, u64
 
 from tradehall_protocol import BookSnapshot, Detail, PublicBust, Reason, TradingStatus
-from tradehall_protocol._fields import write_i64, write_u64
+from tradehall_protocol.wire.market_data import (
+    LEVEL_UPDATE,
+    ORDER_UPDATE,
+    PUBLIC_TRADE,
+    UPDATE_SIZE,
+    write_update,
+)
 from tradehall_server.core.book import Book
-from tradehall_server.core.events import Watcher
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.order import Level
 from tradehall_server.core.trades import Trade
+from tradehall_server.core.watcher import Watcher
 from tradehall_server.engine.outbox import Outbox
 
 MAX_SUBSCRIPTIONS: Final = 1000
-
-# These three share one layout, and differ in their fifth field.
-LEVEL_UPDATE: Final = 28
-ORDER_UPDATE: Final = 29
-PUBLIC_TRADE: Final = 30
-UPDATE_SIZE: Final = 43
 
 
 @final
@@ -37,12 +37,7 @@ class Subscription:
     def write(self, kind: i64, price: i64, quantity: i64, fifth: i64, side: i64) -> None:
         little = self.outbox.little
         out = self.outbox.begin(kind, UPDATE_SIZE)
-        write_u64(out, self.listing_id, little)
-        write_i64(out, self.sequence, little)
-        write_i64(out, price, little)
-        write_i64(out, quantity, little)
-        write_i64(out, fifth, little)
-        out.append(u8(side))
+        write_update(out, little, self.listing_id, self.sequence, price, quantity, fifth, side)
 
     def write_snapshot(self, book: Book) -> None:
         sides = [(ladder.side, list(ladder.levels())) for ladder in (book.bids, book.asks)]

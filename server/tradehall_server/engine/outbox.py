@@ -4,26 +4,25 @@ from collections.abc import Callable
 from typing import Final, final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64, u8, u64
+from mypy_extensions import i64, u64
 
 from tradehall_protocol import Message, encode
-from tradehall_protocol._fields import (
-    read_i64,
-    read_u16,
-    read_u64,
-    write_i64,
-    write_u16,
-    write_u32,
-    write_u64,
+from tradehall_protocol.wire.codes import BUSTED, OK
+from tradehall_protocol.wire.header import read_timestamp, read_type, write_prefix
+from tradehall_protocol.wire.replies import (
+    EXECUTION_REPORT,
+    EXECUTION_REPORT_SIZE,
+    ORDER_RESPONSE,
+    ORDER_RESPONSE_SIZE,
+    Report,
+    read_report,
+    read_response,
+    write_report,
+    write_response,
 )
-from tradehall_server.core.codes import BUSTED, OK
-from tradehall_server.core.events import Reports
-from tradehall_server.core.matcher import Matcher
+from tradehall_server.core.clock import Clock
+from tradehall_server.core.reports import Reports
 
-ORDER_RESPONSE: Final = 5
-ORDER_RESPONSE_SIZE: Final = 12
-EXECUTION_REPORT: Final = 6
-EXECUTION_REPORT_SIZE: Final = 62
 SPARE_BUFFER_BYTES: Final = 512 * 1024
 
 
@@ -31,8 +30,8 @@ SPARE_BUFFER_BYTES: Final = 512 * 1024
 class PendingOutput:
     """The outboxes that hold something, so that a flush visits those alone."""
 
-    def __init__(self, matcher: Matcher) -> None:
-        self.clock = matcher
+    def __init__(self, clock: Clock) -> None:
+        self.clock = clock
         self.touched: list[Outbox] = []
         # One grown buffer goes round, so that a turn's answers need no fresh memory.
         self.spare: BytesWriter | None = None
@@ -88,61 +87,29 @@ class Outbox(Reports):
 
     def respond(self, request_id: u64, reason: i64) -> None:
         out = self.begin(ORDER_RESPONSE, ORDER_RESPONSE_SIZE)
-        write_u64(out, request_id, self.little)
-        write_u16(out, 0 if reason == OK else 1, self.little)
+        write_response(out, self.little, request_id, reason != OK)
 
-    def report(
-        self,
-        listing_id: u64,
-        order_id: u64,
-        exchange_id: i64,
-        trade_id: u64,
-        price: i64,
-        quantity: i64,
-        leaves: i64,
-        side: i64,
-        status: i64,
-        reason: i64,
-    ) -> None:
-        if status == BUSTED and not self.knows_busts:
-            return
-        little = self.little
-        out = self.begin(EXECUTION_REPORT, EXECUTION_REPORT_SIZE)
-        write_u64(out, listing_id, little)
-        write_u64(out, order_id, little)
-        write_i64(out, exchange_id, little)
-        write_u64(out, trade_id, little)
-        write_i64(out, price, little)
-        write_i64(out, quantity, little)
-        write_i64(out, leaves, little)
-        out.append(u8(side))
-        out.append(u8(status))
-        write_u16(out, reason, little)
+    def report(self, report: Report) -> None:
+        if report.status != BUSTED or self.knows_busts:
+            out = self._begin_at(report.time_ns, EXECUTION_REPORT, EXECUTION_REPORT_SIZE)
+            write_report(out, self.little, report)
 
-    def forward(self, data: bytes, offset: i64) -> None:
+    def forward(self, data: bytes, frame: i64, report: Report) -> None:
         """Send again a little-endian response or report, with its original time."""
-        size = read_u16(data, offset + 2, True)
-        kind = read_u16(data, offset + 16, True)
-        out = self._begin_at(read_i64(data, offset + 8, True), kind, size)
-        # Both are some u64s, then any single bytes, then one u16.
-        at = offset + 18
-        last = offset + 16 + size - 2
-        while at + 8 <= last:
-            write_u64(out, read_u64(data, at, True), self.little)
-            at += 8
-        out.write(data[at:last])
-        write_u16(out, read_u16(data, last, True), self.little)
+        if read_type(data, frame, True) == ORDER_RESPONSE:
+            request_id, refused = read_response(data, frame, True)
+            time_ns = read_timestamp(data, frame, True)
+            out = self._begin_at(time_ns, ORDER_RESPONSE, ORDER_RESPONSE_SIZE)
+            write_response(out, self.little, request_id, refused)
+        else:
+            read_report(data, frame, True, report)
+            self.report(report)
 
     def _begin_at(self, time_ns: i64, kind: i64, size: i64) -> BytesWriter:
         self._touch()
         self.frame_count += 1
         out = self.out
-        little = self.little
-        write_u16(out, self.version, little)
-        write_u16(out, size, little)
-        write_u32(out, self.frame_count & 0xFFFF_FFFF, little)
-        write_i64(out, time_ns, little)
-        write_u16(out, kind, little)
+        write_prefix(out, self.little, self.version, self.frame_count, time_ns, kind, size)
         return out
 
     def _touch(self) -> None:

@@ -2,6 +2,9 @@
 
 The bytes are sections, each led by its u64 size: a JSON outline of everything small, the orders,
 the trades, the chunks of each account's stream, and the value of each note.
+
+Each version only adds to the one before. What an older snapshot lacks must be loaded as the value
+that replaying its commands gives, so that `journal verify` finds the two equal.
 """
 
 import hashlib
@@ -19,7 +22,7 @@ from tradehall_server.core.trader import Position, Trader
 from tradehall_server.engine import tables
 from tradehall_server.engine.state_machine import StateMachine
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 _SIZE = struct.Struct("<Q")
 _BOOK_FIELDS = ("listed", "halted", "last_price", "trade_count", "volume")
 _TRADER_FIELDS = ("blocked", "rate_window", "rate_count")
@@ -50,7 +53,7 @@ def dump_state(machine: StateMachine) -> bytes:
 def load_state(state: bytes) -> StateMachine:
     sections = _sections(state)
     outline = json.loads(next(sections))
-    if outline["version"] != STATE_VERSION:
+    if outline["version"] > STATE_VERSION:
         raise ValueError(f"it is of version {outline['version']}, and needs a newer Tradehall")
     machine = StateMachine()
     exchange = machine.exchange

@@ -3,8 +3,8 @@
 import dataclasses
 
 from tradehall_server.core import control
-from tradehall_server.core.events import Reports
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.reports import Reports
 from tradehall_server.core.rules import Rules
 from tradehall_server.core.trader import Trader
 from tradehall_server.engine import commands
@@ -18,14 +18,17 @@ _NOBODY = Reports()
 class StateMachine:
     def __init__(self) -> None:
         self.exchange = Exchange()
-        self.pending_output = PendingOutput(self.exchange.matcher)
+        self.pending_output = PendingOutput(self.exchange.clock)
         self.streams: dict[int, Stream] = {}  # by the trader id of each account
         self.notes: dict[str, bytes] = {}
+
+    def set_time(self, time_ns: int) -> None:
+        self.exchange.clock.now_ns = time_ns
 
     def apply(self, command: commands.Command, time_ns: int) -> None:
         """Raises RefusedError, having changed nothing, for a command that cannot be carried out."""
         exchange = self.exchange
-        exchange.matcher.now_ns = time_ns
+        self.set_time(time_ns)
         match command:
             case commands.Requests():
                 self._apply_requests(command)

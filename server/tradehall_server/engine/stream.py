@@ -5,8 +5,9 @@ from typing import Final, final
 from mypy_extensions import i64, u64
 
 from tradehall_protocol import LogonAccepted, Resume
-from tradehall_protocol._fields import read_u16
-from tradehall_server.core.events import Reports
+from tradehall_protocol.wire.header import HEADER_SIZE, read_payload_size
+from tradehall_protocol.wire.replies import Report
+from tradehall_server.core.reports import Reports
 from tradehall_server.engine.outbox import Outbox, PendingOutput
 
 # Part of the snapshot format.
@@ -38,32 +39,9 @@ class Stream(Reports):
         if self.connection is not None:
             self.connection.respond(request_id, reason)
 
-    def report(
-        self,
-        listing_id: u64,
-        order_id: u64,
-        exchange_id: i64,
-        trade_id: u64,
-        price: i64,
-        quantity: i64,
-        leaves: i64,
-        side: i64,
-        status: i64,
-        reason: i64,
-    ) -> None:
+    def report(self, report: Report) -> None:
         for listener in self.listeners:
-            listener.report(
-                listing_id,
-                order_id,
-                exchange_id,
-                trade_id,
-                price,
-                quantity,
-                leaves,
-                side,
-                status,
-                reason,
-            )
+            listener.report(report)
         self._seal_full_chunk()
 
     def judge_resume(self, session_id: u64, first_wanted: int) -> Resume:
@@ -82,6 +60,7 @@ class Stream(Reports):
         """Accept a logon, send what it missed, and from then on everything."""
         first: i64 = first_wanted if resume is Resume.RESUMED else self.log.frame_count + 1
         outbox.send(LogonAccepted(first, self.requests_done, resume, risk_only))
+        report = Report()
         chunks = [*self.chunks, self.log.out.getvalue()]
         skipped = first - self._first_number()
         for chunk in chunks[skipped // FRAMES_PER_CHUNK :]:
@@ -91,8 +70,8 @@ class Stream(Reports):
                 if skipped > 0:
                     skipped -= 1
                 else:
-                    outbox.forward(chunk, offset)
-                offset += 16 + read_u16(chunk, offset + 2, True)
+                    outbox.forward(chunk, offset, report)
+                offset += HEADER_SIZE + read_payload_size(chunk, offset, True)
         self.connection = outbox
         self.listeners.append(outbox)
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import Final, final
 
 from librt.strings import BytesWriter, read_i64_le, read_u64_le, write_i64_le, write_u64_le
-from mypy_extensions import i64, u8, u64
+from mypy_extensions import i64, u64
 
+from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.order import Order
 from tradehall_server.core.trades import Party, Trade
@@ -62,18 +63,21 @@ def _in_queue_order(exchange: Exchange) -> Iterator[Order]:
 
 def unpack_orders(exchange: Exchange, data: bytes) -> None:
     fields = _Fields(data)
+    terms = OrderTerms()
     orders: list[Order] = []
     while fields.remain():
-        position = exchange.traders[fields.signed()].positions[fields.unsigned()]
-        order_id = fields.unsigned()
+        trader = exchange.traders[fields.signed()]
+        position = trader.positions[fields.unsigned()]
+        terms.order_id = fields.unsigned()
         exchange_id = fields.signed()
-        price = fields.signed()
-        quantity = fields.signed()
+        terms.price = fields.signed()
+        terms.quantity = fields.signed()
         codes = fields.signed()
-        side, time_in_force, self_trade = codes & 0xFF, u8(codes >> 8 & 0xFF), u8(codes >> 16)
-        order = Order(
-            position, order_id, exchange_id, side, price, quantity, time_in_force, self_trade
-        )
+        terms.side = codes & 0xFF
+        terms.time_in_force = codes >> 8 & 0xFF
+        terms.self_trade = codes >> 16 & 0xFF
+        terms.order_type = codes >> 24 & 0xFF
+        order = Order(position, exchange_id, terms)
         orders.append(order)
         if not exchange.matcher.risk_only:
             exchange.matcher.rest(order)
@@ -123,7 +127,8 @@ def _pack_order(out: BytesWriter, order: Order) -> None:
     write_i64_le(out, order.exchange_id)
     write_i64_le(out, order.price)
     write_i64_le(out, order.quantity)
-    write_i64_le(out, order.side | i64(order.time_in_force) << 8 | i64(order.self_trade) << 16)
+    codes = order.side | i64(order.time_in_force) << 8 | i64(order.self_trade) << 16
+    write_i64_le(out, codes | i64(order.order_type) << 24)
 
 
 def _pack_party(out: BytesWriter, party: Party) -> None:

@@ -7,8 +7,8 @@ from mypy_extensions import i64, u64
 
 from tradehall_protocol import PRICE_SCALE, feed
 from tradehall_server.core.book import Book
-from tradehall_server.core.events import Watcher
 from tradehall_server.core.trades import Trade
+from tradehall_server.core.watcher import Watcher
 from tradehall_server.engine.outbox import Outbox
 
 # The feed's trade id is a signed 32-bit field.

@@ -5,14 +5,14 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import TextIO
 
-from mypy_extensions import i64, u64
-
 from tradehall_protocol import Reason, Status, format_price
+from tradehall_protocol.wire.codes import BUY, SELL
+from tradehall_protocol.wire.replies import Report
 from tradehall_server.core.book import Book
-from tradehall_server.core.codes import BUY, SELL
-from tradehall_server.core.events import Reports, Watcher
+from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
 from tradehall_server.core.trades import Trade
+from tradehall_server.core.watcher import Watcher
 from tradehall_server.files.output import guard_formula
 from tradehall_server.journal.audit import Audit, Observers
 
@@ -68,7 +68,7 @@ class Export(Watcher):
         return trader.name if trader and trader.name else f"anonymous {trader_id}"
 
     def _time(self) -> str:
-        return _format_time(self.audit.machine.exchange.matcher.now_ns)
+        return _format_time(self.audit.machine.exchange.clock.now_ns)
 
 
 class _OrderRows(Reports):
@@ -76,24 +76,19 @@ class _OrderRows(Reports):
         self._export = export
         self._trader_id = trader.trader_id
 
-    def report(
-        self,
-        listing_id: u64,
-        order_id: u64,
-        exchange_id: i64,
-        trade_id: u64,
-        price: i64,
-        quantity: i64,
-        leaves: i64,
-        side: i64,
-        status: i64,
-        reason: i64,
-    ) -> None:
+    def report(self, report: Report) -> None:
         self._export.write_order_event(
             self._trader_id,
-            *(listing_id, order_id, exchange_id or "", Status(status).name, _SIDES.get(side, "")),
-            *(format_price(int(price) % _U64), int(quantity) % _U64, leaves, trade_id or ""),
-            Reason(reason).name if reason else "",
+            report.listing_id,
+            report.order_id,
+            report.exchange_id or "",
+            Status(report.status).name,
+            _SIDES.get(report.side, ""),
+            format_price(int(report.price) % _U64),
+            int(report.quantity) % _U64,
+            report.leaves,
+            report.trade_id or "",
+            Reason(report.reason).name if report.reason else "",
         )
 
 

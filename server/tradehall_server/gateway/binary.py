@@ -1,7 +1,5 @@
 """A connection to the trading port. Requests go to the hot loop, and the rare frames stay here."""
 
-import time
-
 import structlog
 
 from tradehall_protocol import (
@@ -18,20 +16,19 @@ from tradehall_protocol import (
     Subject,
     Subscribe,
 )
-from tradehall_protocol._framing import (
-    PREFIX_SIZE,
-    VERSION,
+from tradehall_protocol.wire.framing import (
     Prefix,
     is_little_endian,
     payload_size,
     read_prefix,
 )
-from tradehall_protocol._layout import HEADER_SIZE, LAYOUTS
-from tradehall_server.core.events import Reports
+from tradehall_protocol.wire.header import HEADER_SIZE, PREFIX_SIZE, VERSION
+from tradehall_protocol.wire.layout import LAYOUTS
+from tradehall_protocol.wire.requests import request_size
+from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
 from tradehall_server.engine.commands import BeginSession
 from tradehall_server.engine.outbox import Outbox
-from tradehall_server.engine.requests import request_size
 from tradehall_server.engine.rows import send_rows
 from tradehall_server.gateway.connection import TURN_BYTES, Connection
 from tradehall_server.network.peer import Connections
@@ -108,7 +105,7 @@ class BinaryConnection(Connection):
         return offset
 
     def explain(self, fault: Fault, text: str) -> None:
-        self._set_clock()
+        self.sequencer.read_clock()
         self._outbox.send(ProtocolError(fault, text))
 
     def tick(self, now: float) -> None:
@@ -165,7 +162,7 @@ class BinaryConnection(Connection):
         return payload_size(prefix.version, prefix.payload_size, prefix.type)
 
     def _handle(self, message: Message) -> None:
-        self._set_clock()
+        self.sequencer.read_clock()
         match message:
             case Logon():
                 self._log_on(message)
@@ -225,6 +222,3 @@ class BinaryConnection(Connection):
 
     def _risk_only(self) -> bool:
         return self.sequencer.exchange.rules.risk_only
-
-    def _set_clock(self) -> None:
-        self.sequencer.exchange.matcher.now_ns = time.time_ns()

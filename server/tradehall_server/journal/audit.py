@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from tradehall_server.core.events import Reports, Watcher
+from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
+from tradehall_server.core.watcher import Watcher
 from tradehall_server.engine.commands import Command, Join, Start
 from tradehall_server.engine.snapshot import load_state, state_hash
 from tradehall_server.journal.replay import Replay

@@ -11,7 +11,7 @@ from typing import Any
 
 import structlog
 
-from tradehall_server.core.codes import MAX_QUANTITY
+from tradehall_server.core.bounds import MAX_QUANTITY
 from tradehall_server.core.rules import Instrument, Limits, Rules, unlisted_instrument
 from tradehall_server.errors import UserError
 from tradehall_server.venue.config import ServerLimits, VenueConfig

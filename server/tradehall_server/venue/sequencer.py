@@ -16,7 +16,7 @@ from mypy_extensions import i64, u64
 
 from tradehall_protocol import Message, Reason, encode
 from tradehall_server.core.control import RefusedError
-from tradehall_server.core.events import Reports
+from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
 from tradehall_server.engine.commands import Command, Disconnect, Join, Note, Requests
 from tradehall_server.engine.depth import Depth
@@ -47,9 +47,15 @@ class Sequencer:
         # Given the seconds that one read's requests took.
         self.on_batch: Callable[[float], None] | None = None
 
+    def read_clock(self) -> int:
+        """Bring the venue's clock up to date, for the next command or answer. Returns the time."""
+        now_ns = time.time_ns()
+        self.machine.set_time(now_ns)
+        return now_ns
+
     def execute(self, command: Command) -> None:
         """Apply and record a command. RefusedError leaves both state and journal as they were."""
-        now_ns = time.time_ns()
+        now_ns = self.read_clock()
         try:
             self.machine.apply(command, now_ns)
         except RefusedError:
@@ -87,7 +93,8 @@ class Sequencer:
         answer_all: bool,
     ) -> int:
         """Apply and record frames as `apply_requests` does. The caller flushes."""
-        self.exchange.matcher.now_ns = now_ns = time.time_ns()
+        now_ns = self.read_clock()
+        started = time.perf_counter() if self.on_batch else 0.0
         try:
             end: int = apply_requests(
                 self.exchange, trader, requester, data, start, stop, little, version, answer_all
@@ -99,7 +106,7 @@ class Sequencer:
             command = Requests(trader.trader_id, little, version, in_session, data[start:end])
             self.committer.record(command, now_ns)
         if self.on_batch and end > start:
-            self.on_batch((time.time_ns() - now_ns) / 1e9)
+            self.on_batch(time.perf_counter() - started)
         return end
 
     def submit(self, trader: Trader, request: Message, flush: bool = True) -> Reason:
@@ -115,7 +122,7 @@ class Sequencer:
 
     def put_note(self, key: str, value: bytes | None) -> None:
         """Set or delete one of `machine.notes`. Unlike `execute`, it is safe within a request."""
-        command, now_ns = Note(key, value), self.exchange.matcher.now_ns
+        command, now_ns = Note(key, value), self.exchange.clock.now_ns
         self.machine.apply(command, now_ns)
         if self.committer:
             self.committer.record(command, now_ns)

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from tradehall_protocol import to_wire_price
-from tradehall_server.core.codes import MAX_POSITION, MAX_PRICE
+from tradehall_server.core.bounds import MAX_POSITION, MAX_PRICE
 from tradehall_server.errors import UserError
 from tradehall_server.user_input import ungrouped
 

@@ -7,7 +7,7 @@ from decimal import Decimal
 from enum import IntEnum
 from typing import Any, TypeVar
 
-from tradehall_server.core.codes import MAX_POSITION
+from tradehall_server.core.bounds import MAX_POSITION
 from tradehall_server.errors import UserError
 from tradehall_server.user_input import ungrouped
 from tradehall_server.venue.table import Table

@@ -8,7 +8,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from tradehall_server.core.book import Book
-from tradehall_server.core.risk import NS_PER_SECOND
+from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.core.trades import RecentTrades, Trade
 
 INTERVALS_S: Final = (1, 5, 15, 60, 300, 3600)

@@ -3,12 +3,9 @@
 from collections import deque
 from itertools import islice
 
-from mypy_extensions import i64, u64
-
 from tradehall_protocol import (
     DeleteOrder,
     EnterOrder,
-    ExecutionReport,
     MassCancel,
     Message,
     OrderType,
@@ -17,8 +14,9 @@ from tradehall_protocol import (
     Side,
     TimeInForce,
 )
-from tradehall_server.core.events import Reports
+from tradehall_protocol.wire.replies import Report
 from tradehall_server.core.order_ids import FIRST_WEB_ORDER_ID
+from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
 from tradehall_server.errors import UserError
 from tradehall_server.venue.sequencer import Sequencer
@@ -106,23 +104,9 @@ class OrderEntry(Reports):
         self._reports.clear()
         return {"reports": reports} if reports else {}
 
-    def report(
-        self,
-        listing_id: u64,
-        order_id: u64,
-        exchange_id: i64,
-        trade_id: u64,
-        price: i64,
-        quantity: i64,
-        leaves: i64,
-        side: i64,
-        status: i64,
-        reason: i64,
-    ) -> None:
-        # A refusal echoes what was sent, and a u64 of 2**63 or more arrives negative.
-        terms = (int(price) % 2**64, int(quantity) % 2**64, leaves, side, status, reason)
-        sent = ExecutionReport(listing_id, order_id, exchange_id, trade_id, *terms)
-        self._reports.append(TimedReport(self._exchange.matcher.now_ns, sent))
+    def report(self, report: Report) -> None:
+        sent = report.as_message()
+        self._reports.append(TimedReport(report.time_ns, sent))
         if self._outcome:
             self._outcome.add(sent)
 

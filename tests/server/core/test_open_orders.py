@@ -4,7 +4,7 @@ import pytest
 
 import tradehall_protocol as protocol
 from tests.wire import Desk, buy, open_venue
-from tradehall_server.core import codes
+from tradehall_protocol.wire import codes
 
 
 @pytest.mark.parametrize("stride", [1, 64, 2**32, 2**52])

@@ -11,7 +11,7 @@ from tradehall_protocol import (
     Trade,
     encode,
 )
-from tradehall_server.core.codes import MAX_POSITION
+from tradehall_server.core.bounds import MAX_POSITION
 from tradehall_server.core.rules import Instrument, Limits
 from tradehall_server.engine.commands import Requests
 

@@ -2,6 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tradehall_protocol import Side
+from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core import control
 from tradehall_server.core.rules import NO_LIMITS, Rules
 from tradehall_server.web.history import MAX_CANDLES, History
@@ -15,9 +16,12 @@ class Market:
         self.book = self.exchange.books[1]
 
     def trade(self, wait_ms, listing_id, price, quantity):
-        self.exchange.matcher.now_ns += wait_ms * 10**6
+        self.exchange.clock.now_ns += wait_ms * 10**6
         for side in Side:
-            self.exchange.enter(self._trader, listing_id, side, side, quantity, price, 0, 0, 0)
+            terms = OrderTerms()
+            terms.listing_id, terms.order_id, terms.side = listing_id, side, side
+            terms.quantity, terms.price = quantity, price
+            self.exchange.enter(self._trader, terms)
 
     def history(self, interval_s):
         return History(self.exchange.matcher.trades, self.book, interval_s)

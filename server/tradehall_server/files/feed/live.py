@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tradehall_protocol._address import format_address
 from tradehall_protocol.feed import FeedDecoder, encode
+from tradehall_protocol.wire.addresses import format_address
 from tradehall_server.errors import UserError
 from tradehall_server.files.feed.reader import READ_BYTES, Batch, decode_batches
 

@@ -5,8 +5,8 @@ from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr, u64
 
+from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core import control
-from tradehall_server.core.codes import ALLOW, GOOD_TILL_CANCELLED, LIMIT
 from tradehall_server.core.rules import NO_LIMITS, Instrument, Rules
 from tradehall_server.files.flower.report import ReportWriter
 from tradehall_server.files.flower.terms import FLOWERS
@@ -44,21 +44,18 @@ class LocalOrderEntry(OrderEntry):
         self._exchange = control.open_exchange(rules)
         self._trader = control.join(self._exchange, limits=NO_LIMITS)
         self._trader.reports = writer
+        self._terms = OrderTerms()
         self._rows_unflushed: i64 = 0
 
     def enter(self, label: bytes, listing_id: i64, side: i64, quantity: i64, price: i64) -> None:
         self._keep_time()
-        self._exchange.enter(
-            self._trader,
-            u64(listing_id),
-            self._writer.open_order(label),
-            side,
-            quantity,
-            price,
-            LIMIT,
-            GOOD_TILL_CANCELLED,
-            ALLOW,
-        )
+        terms = self._terms
+        terms.listing_id = u64(listing_id)
+        terms.order_id = self._writer.open_order(label)
+        terms.side = side
+        terms.quantity = quantity
+        terms.price = price
+        self._exchange.enter(self._trader, terms)
 
     def reject(self, label: bytes, quantity_and_price: bytes, reason: str) -> None:
         self._keep_time()

@@ -6,7 +6,7 @@ from typing import Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64, u8, u64
 
-from tradehall_server.core.codes import BUY
+from tradehall_protocol.wire.codes import BUY
 from tradehall_server.files.cells import PADDING
 from tradehall_server.files.flower import terms
 from tradehall_server.files.flower.columns import find_columns

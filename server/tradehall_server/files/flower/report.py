@@ -7,9 +7,10 @@ from librt.strings import BytesWriter
 from librt.vecs import append, pop, vec
 from mypy_extensions import i64, u8, u64
 
-from tradehall_protocol._codes import reason_text
-from tradehall_server.core.codes import FILL, NEW, PARTIAL_FILL, REJECTED
-from tradehall_server.core.events import Reports
+from tradehall_protocol.wire.codes import FILL, NEW, PARTIAL_FILL, REJECTED
+from tradehall_protocol.wire.enums import reason_text
+from tradehall_protocol.wire.replies import Report
+from tradehall_server.core.reports import Reports
 from tradehall_server.files.flower.digits import price_text, write_price
 from tradehall_server.files.flower.terms import MAX_QUANTITY
 
@@ -62,34 +63,22 @@ class ReportWriter(Reports):
         self._labels[i64(order_id)] = label
         return order_id
 
-    def report(
-        self,
-        listing_id: u64,
-        order_id: u64,
-        exchange_id: i64,
-        trade_id: u64,
-        price: i64,
-        quantity: i64,
-        leaves: i64,
-        side: i64,
-        status: i64,
-        reason: i64,
-    ) -> None:
-        label = self._labels[i64(order_id)]
-        if leaves == 0:
-            self._free_ids = append(self._free_ids, order_id)
-        if status not in (NEW, FILL, PARTIAL_FILL):
+    def report(self, report: Report) -> None:
+        label = self._labels[i64(report.order_id)]
+        if report.leaves == 0:
+            self._free_ids = append(self._free_ids, report.order_id)
+        if report.status not in (NEW, FILL, PARTIAL_FILL):
             # It passed the validations, and a venue would not take or keep it.
-            terms = f"{quantity},{price_text(u64(price))},"
-            self.reject(label, terms.encode(), reason_text(reason).capitalize())
+            terms = f"{report.quantity},{price_text(u64(report.price))},"
+            self.reject(label, terms.encode(), reason_text(report.reason).capitalize())
             return
-        if status != NEW and trade_id != self._last_trade_id:
-            self._last_trade_id = trade_id
+        if report.status != NEW and report.trade_id != self._last_trade_id:
+            self._last_trade_id = report.trade_id
             self.trades += 1
         rows = self._rows
         rows.write(label)
-        rows.write(self._status_and_quantity[status][quantity])
-        write_price(rows, u64(price))
+        rows.write(self._status_and_quantity[report.status][report.quantity])
+        write_price(rows, u64(report.price))
         rows.append(_COMMA)
         rows.write(self._row_end)
 

@@ -6,7 +6,8 @@ from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
-from tradehall_server.core.codes import BUY, MAX_PRICE, SELL
+from tradehall_protocol.wire.codes import BUY, SELL
+from tradehall_server.core.bounds import MAX_PRICE
 from tradehall_server.files.flower.digits import price_text
 from tradehall_server.files.flower.terms import (
     FLOWERS,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TextIO
 
-from tradehall_server.core.codes import BUY, SELL
+from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_server.errors import UserError
 from tradehall_server.files.messagebook.market import Market, Outcome
 from tradehall_server.files.messagebook.message import Fault, Message, is_ignored, remark

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from tradehall_server.core.codes import BUY, SELL
+from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_server.errors import UserError
 from tradehall_server.files.messagebook.market import Market
 from tradehall_server.files.messagebook.message import Action, Message

@@ -6,19 +6,18 @@ from typing import NamedTuple
 from mypy_extensions import i64, u64
 
 from tradehall_protocol import Reason
-from tradehall_server.core import control
-from tradehall_server.core.codes import (
-    ALLOW,
+from tradehall_protocol.wire.codes import (
     BUY,
     FILL,
-    GOOD_TILL_CANCELLED,
-    LIMIT,
     OK,
     PARTIAL_FILL,
     SELL,
 )
-from tradehall_server.core.events import Reports
+from tradehall_protocol.wire.replies import Report
+from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_server.core import control
 from tradehall_server.core.order import Order
+from tradehall_server.core.reports import Reports
 from tradehall_server.core.rules import NO_LIMITS, Rules, unlisted_instrument
 from tradehall_server.errors import UserError
 from tradehall_server.files.messagebook.message import Action, Fault, Faults, Message
@@ -49,21 +48,9 @@ class _Results(Reports):
         self.verdict = reason
         self.fills.clear()
 
-    def report(
-        self,
-        listing_id: u64,
-        order_id: u64,
-        exchange_id: i64,
-        trade_id: u64,
-        price: i64,
-        quantity: i64,
-        leaves: i64,
-        side: i64,
-        status: i64,
-        reason: i64,
-    ) -> None:
-        if order_id == self.order_id and status in (FILL, PARTIAL_FILL):
-            self.fills.append((quantity, price))
+    def report(self, report: Report) -> None:
+        if report.order_id == self.order_id and report.status in (FILL, PARTIAL_FILL):
+            self.fills.append((report.quantity, report.price))
 
 
 class Market:
@@ -119,8 +106,10 @@ class Market:
     def _submit(self, message: Message) -> None:
         action, order_id, side, quantity, price = message
         if action is Action.ADD:
-            terms = (side, quantity, price, LIMIT, GOOD_TILL_CANCELLED, ALLOW)
-            self._exchange.enter(self._trader, _LISTING_ID, order_id, *terms)
+            terms = OrderTerms()
+            terms.listing_id, terms.order_id = _LISTING_ID, order_id
+            terms.side, terms.quantity, terms.price = side, quantity, price
+            self._exchange.enter(self._trader, terms)
         elif action is Action.MODIFY:
             self._exchange.replace(self._trader, order_id, quantity, price)
         else:

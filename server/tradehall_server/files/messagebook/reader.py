@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from tradehall_server.core.codes import BUY, MAX_PRICE, MAX_QUANTITY, SELL
+from tradehall_protocol.wire.codes import BUY, SELL
+from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY
 from tradehall_server.files.messagebook.message import Action, Fault, Faults, Message
 from tradehall_server.files.text import Column, Header, TextFile, looks_like_data
 

@@ -4,7 +4,7 @@ import random
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from tradehall_server.core.codes import MAX_PRICE, MAX_QUANTITY
+from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY
 from tradehall_server.files.messagebook.generate import MAX_SIZE, Recipe
 from tradehall_server.user_input import share, whole_number
 

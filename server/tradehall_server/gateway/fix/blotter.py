@@ -6,11 +6,10 @@ every report is numbered and stored in the same batch of the journal as its caus
 
 from enum import StrEnum
 
-from mypy_extensions import i64, u64
-
 from tradehall_protocol import Reason, Side, Status, format_price
-from tradehall_server.core.events import Reports
+from tradehall_protocol.wire.replies import Report
 from tradehall_server.core.order_ids import FIX_ORDER_IDS
+from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
 from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.encoding import Fields, format_time
@@ -52,7 +51,7 @@ class Blotter(Reports):
         self.orders = Orders(store, saved, window)
         # The ClOrdID of the cancel or replace that is being carried out, until it is answered.
         self.amending_as: str | None = None
-        self._clock = sequencer.exchange.matcher
+        self._clock = sequencer.exchange.clock
 
     def new_order_id(self) -> int:
         while (order_id := FIX_ORDER_IDS.start + self.session.new_serial()) in self.trader.orders:
@@ -62,43 +61,41 @@ class Blotter(Reports):
     def new_id(self) -> str:
         return f"{self.trader.trader_id}-{self.session.new_serial()}"
 
-    def report(
-        self,
-        listing_id: u64,
-        order_id: u64,
-        exchange_id: i64,
-        trade_id: u64,
-        price: i64,
-        quantity: i64,
-        leaves: i64,
-        side: i64,
-        status: i64,
-        reason: i64,
-    ) -> None:
+    def report(self, report: Report) -> None:
         # Refusals are answered by whoever asked.
-        if order_id not in FIX_ORDER_IDS or status in (Status.REJECTED, Status.REQUEST_REJECTED):
+        if report.order_id not in FIX_ORDER_IDS or report.status in (
+            Status.REJECTED,
+            Status.REQUEST_REJECTED,
+        ):
             return
-        order = self.orders.by_id.get(order_id)
-        if order is None and status == Status.BUSTED:
+        order = self.orders.by_id.get(report.order_id)
+        if order is None and report.status == Status.BUSTED:
             # The order is forgotten, but the client's position has still changed.
-            code = "1" if side == Side.BUY else "2"
-            order = Order(order_id, [], str(listing_id), code, listing_id, exchange_id)
-            self._report_bust(order, trade_id, price, quantity)
+            code = "1" if report.side == Side.BUY else "2"
+            order = Order(
+                report.order_id,
+                [],
+                str(report.listing_id),
+                code,
+                report.listing_id,
+                report.exchange_id,
+            )
+            self._report_bust(order, report.trade_id, report.price, report.quantity)
             return
         if order is not None and order.leaves and not order.exchange_id:
             # The core acknowledges only an order that rests untouched, and FIX every one.
-            order.exchange_id = exchange_id
+            order.exchange_id = report.exchange_id
             self.send_report(order, ExecType.NEW)
-        if order is None or order.exchange_id != exchange_id:
+        if order is None or order.exchange_id != report.exchange_id:
             return
-        if status in (Status.FILL, Status.PARTIAL_FILL):
-            self._fill(order, trade_id, price, quantity)
-        elif status == Status.CANCELLED:
-            self._cancel(order, Reason(reason))
-        elif status == Status.REPLACED:
-            self._replace(order, price, leaves)
-        elif status == Status.BUSTED:
-            self._bust(order, trade_id, price, quantity)
+        if report.status in (Status.FILL, Status.PARTIAL_FILL):
+            self._fill(order, report.trade_id, report.price, report.quantity)
+        elif report.status == Status.CANCELLED:
+            self._cancel(order, Reason(report.reason))
+        elif report.status == Status.REPLACED:
+            self._replace(order, report.price, report.leaves)
+        elif report.status == Status.BUSTED:
+            self._bust(order, report.trade_id, report.price, report.quantity)
         self.orders.save(order)
 
     def send_report(

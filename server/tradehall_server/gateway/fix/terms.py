@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from tradehall_protocol import EnterOrder, OrderType, Reason, TimeInForce, to_wire_price
 from tradehall_server.core.book import Book
-from tradehall_server.core.codes import MAX_QUANTITY
+from tradehall_server.core.bounds import MAX_QUANTITY
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.gateway.fix import tags
 from tradehall_server.gateway.fix.blotter import POST_ONLY, SIDES

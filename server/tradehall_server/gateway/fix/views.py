@@ -12,10 +12,10 @@ from mypy_extensions import i64
 
 from tradehall_protocol import Side
 from tradehall_server.core.book import Book
-from tradehall_server.core.events import Watcher
 from tradehall_server.core.matcher import Matcher
 from tradehall_server.core.order import Level
 from tradehall_server.core.trades import Trade
+from tradehall_server.core.watcher import Watcher
 
 BID, OFFER, TRADE = "0", "1", "2"  # MDEntryType
 NEW, CHANGE, DELETE = "0", "1", "2"  # MDUpdateAction

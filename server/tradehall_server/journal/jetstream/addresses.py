@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from urllib.parse import unquote, urlsplit
 
-from tradehall_protocol._address import format_address
+from tradehall_protocol.wire.addresses import format_address
 from tradehall_server.journal.store import JournalError
 
 _DEFAULT_PORT = 4222

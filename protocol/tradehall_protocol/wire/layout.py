@@ -1,23 +1,26 @@
-"""Derives a message's packed layout from the annotations of its fields."""
+"""Derives a message's packed layout, and its general codec, from the fields of its class."""
 
 import dataclasses
 import struct
 from operator import attrgetter
-from typing import Annotated, Any, ClassVar, TypeVar, dataclass_transform, get_args
+from typing import Any, ClassVar, TypeVar, dataclass_transform
 
-U8 = Annotated[int, "B"]
-U16 = Annotated[int, "H"]
-U32 = Annotated[int, "I"]
-U64 = Annotated[int, "Q"]
-I64 = Annotated[int, "q"]
-Char = Annotated[int, "B"]
-Text6 = Annotated[str, "6s"]
-Text32 = Annotated[str, "32s"]
-Text64 = Annotated[str, "64s"]
-Text128 = Annotated[str, "128s"]
+from tradehall_protocol.wire.header import HEADER_FORMAT
 
-HEADER_FORMAT = "HHIQ"
-HEADER_SIZE = 16
+
+def _packed_as(code: str) -> Any:
+    # A field's width is in its value, because the compiler does not keep annotations whole.
+    def field(default: Any = dataclasses.MISSING) -> Any:
+        return dataclasses.field(default=default, metadata={"format": code})
+
+    return field
+
+
+U8, U16, U32, U64, I64 = map(_packed_as, "BHIQq")
+
+
+def text(size: int, default: Any = dataclasses.MISSING) -> Any:
+    return _packed_as(f"{size}s")(default)
 
 
 class Message:
@@ -31,7 +34,7 @@ class Message:
 class Layout:
     def __init__(self, kind: type[Any]) -> None:
         self.kind = kind
-        self.formats = {field.name: get_args(field.type)[1] for field in dataclasses.fields(kind)}
+        self.formats = {field.name: field.metadata["format"] for field in dataclasses.fields(kind)}
         body = "".join(self.formats.values())
         self.size = struct.calcsize(f">H{body}")
         self._frame = [struct.Struct(f"{order}{HEADER_FORMAT}H{body}") for order in "><"]
@@ -79,9 +82,12 @@ LAYOUTS: dict[int, Layout] = {}
 M = TypeVar("M", bound=Message)
 
 
-@dataclass_transform()
+@dataclass_transform(field_specifiers=(U8, U16, U32, U64, I64, text))
 def message(kind: type[M]) -> type[M]:
-    """Make a class of annotated fields a message that the codec knows."""
+    """Make a class of fields a message that the codec knows."""
+    # The compiler would make TYPE a field, and put a filler in place of the usual docstring.
+    kind.__annotations__.pop("TYPE", None)
+    kind.__doc__ = None
     kind = dataclasses.dataclass(slots=True)(kind)
     LAYOUTS[kind.TYPE] = layout = Layout(kind)
     kind.SIZE = layout.size

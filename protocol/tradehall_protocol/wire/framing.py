@@ -4,16 +4,19 @@ import struct
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from tradehall_protocol._codes import Fault
-from tradehall_protocol._layout import HEADER_FORMAT, HEADER_SIZE, LAYOUTS, Message
+from tradehall_protocol.wire.enums import Fault
+from tradehall_protocol.wire.header import (
+    HEADER_FORMAT,
+    HEADER_SIZE,
+    LAST_TYPE_WITH_OPTIONAL_SIZE,
+    PREFIX_SIZE,
+    VERSION,
+)
+from tradehall_protocol.wire.layout import LAYOUTS, Message
 
 ByteOrder = Literal["big", "little"]
 
-VERSION = 1
-# The header and the type: what it takes to judge a frame.
-PREFIX_SIZE = HEADER_SIZE + 2
 _PREFIX = [struct.Struct(f"{order}{HEADER_FORMAT}H") for order in "><"]
-_LAST_TYPE_WITH_OPTIONAL_SIZE = 4
 
 
 class FrameError(ValueError):
@@ -71,7 +74,7 @@ def payload_size(version: int, declared: int, message_type: int) -> int:
         if declared < 2:
             raise FrameError(Fault.WRONG_SIZE, f"unknown type {message_type} has no size")
         return declared
-    if declared != layout.size and (declared or message_type > _LAST_TYPE_WITH_OPTIONAL_SIZE):
+    if declared != layout.size and (declared or message_type > LAST_TYPE_WITH_OPTIONAL_SIZE):
         name = layout.kind.__name__
         raise FrameError(Fault.WRONG_SIZE, f"{name} is {layout.size} bytes, not {declared}")
     return layout.size

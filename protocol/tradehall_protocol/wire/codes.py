@@ -1,21 +1,23 @@
-"""The wire's codes as literals, which the compiler folds; an enum's member costs a lookup.
+"""The codes that the hot paths compare, as literals, which the compiler folds.
 
-A test holds them equal to the protocol's enums.
+An enum's member would cost a lookup. The enums take their values from here.
 """
 
 from typing import Final
 
-BUY: Final = 66
-SELL: Final = 83
+BUY: Final = 66  # B
+SELL: Final = 83  # S
 
 LIMIT: Final = 0
 MARKET: Final = 1
 
 GOOD_TILL_CANCELLED: Final = 0
+IMMEDIATE_OR_CANCEL: Final = 1
 FILL_OR_KILL: Final = 2
 POST_ONLY: Final = 3
 
 ALLOW: Final = 0
+CANCEL_RESTING: Final = 1
 CANCEL_INCOMING: Final = 2
 
 NEW: Final = 0
@@ -31,9 +33,3 @@ BUSTED: Final = 7
 OK: Final = 0
 UNKNOWN_ORDER_ID: Final = 14
 REMAINDER_MAY_NOT_REST: Final = 100
-
-# Native integers wrap silently. These bounds keep every sum below 2**63, and a quantity within
-# the 32 bits that the market data feed gives it.
-MAX_QUANTITY: Final = 1_000_000_000
-MAX_PRICE: Final = 1_000_000_000_000_000_000
-MAX_POSITION: Final = 1_000_000_000_000_000_000

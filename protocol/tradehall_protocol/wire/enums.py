@@ -2,28 +2,30 @@
 
 from enum import IntEnum
 
+from tradehall_protocol.wire import codes
+
 
 class Side(IntEnum):
-    BUY = ord("B")
-    SELL = ord("S")
+    BUY = codes.BUY
+    SELL = codes.SELL
 
 
 class OrderType(IntEnum):
-    LIMIT = 0
-    MARKET = 1
+    LIMIT = codes.LIMIT
+    MARKET = codes.MARKET
 
 
 class TimeInForce(IntEnum):
-    GOOD_TILL_CANCELLED = 0
-    IMMEDIATE_OR_CANCEL = 1
-    FILL_OR_KILL = 2
-    POST_ONLY = 3
+    GOOD_TILL_CANCELLED = codes.GOOD_TILL_CANCELLED
+    IMMEDIATE_OR_CANCEL = codes.IMMEDIATE_OR_CANCEL
+    FILL_OR_KILL = codes.FILL_OR_KILL
+    POST_ONLY = codes.POST_ONLY
 
 
 class SelfTrade(IntEnum):
-    ALLOW = 0
-    CANCEL_RESTING = 1
-    CANCEL_INCOMING = 2
+    ALLOW = codes.ALLOW
+    CANCEL_RESTING = codes.CANCEL_RESTING
+    CANCEL_INCOMING = codes.CANCEL_INCOMING
 
 
 class ResponseStatus(IntEnum):
@@ -34,20 +36,20 @@ class ResponseStatus(IntEnum):
 class Status(IntEnum):
     """What an execution report tells."""
 
-    NEW = 0
-    REJECTED = 1
-    FILL = 2
-    PARTIAL_FILL = 3
-    CANCELLED = 4
-    REPLACED = 5
-    REQUEST_REJECTED = 6
-    BUSTED = 7
+    NEW = codes.NEW
+    REJECTED = codes.REJECTED
+    FILL = codes.FILL
+    PARTIAL_FILL = codes.PARTIAL_FILL
+    CANCELLED = codes.CANCELLED
+    REPLACED = codes.REPLACED
+    REQUEST_REJECTED = codes.REQUEST_REJECTED
+    BUSTED = codes.BUSTED
 
 
 class Reason(IntEnum):
     """Why a request was refused (below 100) or an order was cancelled (from 100)."""
 
-    NONE = 0
+    NONE = codes.OK
     INVALID_SIDE = 1
     ZERO_QUANTITY = 2
     QUANTITY_TOO_LARGE = 3
@@ -61,7 +63,7 @@ class Reason(IntEnum):
     INVALID_TIME_IN_FORCE = 11
     INVALID_SELF_TRADE = 12
     DUPLICATE_ORDER_ID = 13
-    UNKNOWN_ORDER_ID = 14
+    UNKNOWN_ORDER_ID = codes.UNKNOWN_ORDER_ID
     UNKNOWN_LISTING = 15
     WRONG_SHARD = 16
     TOO_MANY_BOOKS = 17
@@ -80,7 +82,7 @@ class Reason(IntEnum):
     INVALID_SUBJECT = 30
     TOO_MANY_SUBSCRIPTIONS = 31
 
-    REMAINDER_MAY_NOT_REST = 100
+    REMAINDER_MAY_NOT_REST = codes.REMAINDER_MAY_NOT_REST
     COULD_NOT_FILL_WHOLE = 101
     SELF_TRADE_PREVENTED = 102
     CANCELLED_BY_OPERATOR = 103

@@ -1,0 +1,118 @@
+"""A trader's questions, and the rows that answer them."""
+
+from typing import Final
+
+from librt.strings import BytesWriter
+from mypy_extensions import i64, u8, u64
+
+from tradehall_protocol.wire.fields import (
+    write_i64,
+    write_u64,
+)
+from tradehall_protocol.wire.layout import I64, U8, U16, U64, Message, message, text
+
+OPEN_ORDER_ROW: Final = 22
+SYMBOL_BYTES: Final = 6
+NAME_BYTES: Final = 32
+
+
+@message
+class Query(Message):
+    TYPE = 21
+    request_id: int = U64()
+    subject: int = U8()
+
+
+@message
+class Done(Message):
+    TYPE = 25
+    request_id: int = U64()
+    reason: int = U16()
+
+
+@message
+class OpenOrderRow(Message):
+    TYPE = OPEN_ORDER_ROW
+    listing_id: int = U64()
+    order_id: int = U64()
+    exchange_order_id: int = U64()
+    price: int = U64()
+    leaves_quantity: int = U64()
+    side: int = U8()
+
+
+OPEN_ORDER_ROW_SIZE: Final[i64] = OpenOrderRow.SIZE
+
+
+def write_open_order_row(
+    out: BytesWriter,
+    little: bool,
+    listing_id: u64,
+    order_id: u64,
+    exchange_id: i64,
+    price: i64,
+    leaves: i64,
+    side: i64,
+) -> None:
+    write_u64(out, listing_id, little)
+    write_u64(out, order_id, little)
+    write_i64(out, exchange_id, little)
+    write_i64(out, price, little)
+    write_i64(out, leaves, little)
+    out.append(u8(side))
+
+
+@message
+class PositionRow(Message):
+    TYPE = 23
+    listing_id: int = U64()
+    net: int = I64()
+    open_buy: int = U64()
+    open_sell: int = U64()
+    worst_buy: int = U64()
+    worst_sell: int = U64()
+    max_buy: int = U64()
+    max_sell: int = U64()
+
+
+def write_position_row(
+    out: BytesWriter,
+    little: bool,
+    listing_id: u64,
+    figures: tuple[i64, i64, i64, i64, i64, i64, i64],
+) -> None:
+    write_u64(out, listing_id, little)
+    for figure in figures:
+        write_i64(out, figure, little)
+
+
+@message
+class InstrumentRow(Message):
+    TYPE = 24
+    listing_id: int = U64()
+    tick: int = U64()
+    lot: int = U64()
+    min_quantity: int = U64()
+    max_quantity: int = U64()
+    min_price: int = U64()
+    max_price: int = U64()
+    halted: int = U8()
+    symbol: str = text(SYMBOL_BYTES)
+    name: str = text(NAME_BYTES)
+
+
+def write_instrument_row(
+    out: BytesWriter,
+    little: bool,
+    listing_id: u64,
+    bounds: tuple[i64, i64, i64, i64, i64, i64],
+    halted: bool,
+    symbol: str,
+    name: str,
+) -> None:
+    write_u64(out, listing_id, little)
+    for bound in bounds:
+        write_i64(out, bound, little)
+    out.append(u8(halted))
+    out.write(symbol.encode().ljust(SYMBOL_BYTES, b"\0"))
+    out.write(name.encode().ljust(NAME_BYTES, b"\0"))

@@ -1,0 +1,136 @@
+"""What a trader asks of the exchange. `at` is the offset of a message's first field."""
+
+from typing import Final
+
+from mypy_extensions import i64, u64
+
+from tradehall_protocol.wire.codes import ALLOW, GOOD_TILL_CANCELLED, LIMIT
+from tradehall_protocol.wire.fields import read_i64, read_u64
+from tradehall_protocol.wire.layout import I64, U8, U64, Message, message
+from tradehall_protocol.wire.terms import OrderTerms
+
+NEW_ORDER: Final = 1
+DELETE_ORDER: Final = 2
+MODIFY_ORDER_QUANTITY: Final = 3
+TRADE: Final = 4
+ENTER_ORDER: Final = 7
+REPLACE_ORDER: Final = 8
+MASS_CANCEL: Final = 20
+
+
+@message
+class NewOrder(Message):
+    TYPE = NEW_ORDER
+    listing_id: int = U64()
+    order_id: int = U64()
+    quantity: int = U64()
+    price: int = U64()
+    side: int = U8()
+
+
+def read_new_order(data: bytes, at: i64, little: bool, terms: OrderTerms) -> None:
+    terms.listing_id = read_u64(data, at, little)
+    terms.order_id = read_u64(data, at + 8, little)
+    terms.quantity = read_i64(data, at + 16, little)
+    terms.price = read_i64(data, at + 24, little)
+    terms.side = data[at + 32]
+    terms.order_type = LIMIT
+    terms.time_in_force = GOOD_TILL_CANCELLED
+    terms.self_trade = ALLOW
+
+
+@message
+class EnterOrder(Message):
+    TYPE = ENTER_ORDER
+    listing_id: int = U64()
+    order_id: int = U64()
+    quantity: int = U64()
+    price: int = U64()
+    side: int = U8()
+    order_type: int = U8(default=0)
+    time_in_force: int = U8(default=0)
+    self_trade: int = U8(default=0)
+
+
+def read_enter_order(data: bytes, at: i64, little: bool, terms: OrderTerms) -> None:
+    read_new_order(data, at, little, terms)
+    terms.order_type = data[at + 33]
+    terms.time_in_force = data[at + 34]
+    terms.self_trade = data[at + 35]
+
+
+@message
+class DeleteOrder(Message):
+    TYPE = DELETE_ORDER
+    order_id: int = U64()
+
+
+def read_delete_order(data: bytes, at: i64, little: bool) -> u64:
+    return read_u64(data, at, little)
+
+
+@message
+class ModifyOrderQuantity(Message):
+    TYPE = MODIFY_ORDER_QUANTITY
+    order_id: int = U64()
+    new_quantity: int = U64()
+
+
+def read_modify_order_quantity(data: bytes, at: i64, little: bool) -> tuple[u64, i64]:
+    return read_u64(data, at, little), read_i64(data, at + 8, little)
+
+
+@message
+class ReplaceOrder(Message):
+    TYPE = REPLACE_ORDER
+    order_id: int = U64()
+    new_quantity: int = U64()
+    new_price: int = U64()
+
+
+def read_replace_order(data: bytes, at: i64, little: bool) -> tuple[u64, i64, i64]:
+    order_id, quantity = read_modify_order_quantity(data, at, little)
+    return order_id, quantity, read_i64(data, at + 16, little)
+
+
+@message
+class Trade(Message):
+    TYPE = TRADE
+    listing_id: int = U64()
+    trade_id: int = U64()
+    quantity: int = I64()
+    price: int = U64()
+
+
+def read_trade(data: bytes, at: i64, little: bool) -> tuple[u64, u64, i64, i64]:
+    listing_id, trade_id = read_u64(data, at, little), read_u64(data, at + 8, little)
+    return listing_id, trade_id, read_i64(data, at + 16, little), read_i64(data, at + 24, little)
+
+
+@message
+class MassCancel(Message):
+    TYPE = MASS_CANCEL
+    request_id: int = U64()
+    listing_id: int = U64(default=0)
+    all_listings: int = U8(default=0)
+    side: int = U8(default=0)
+
+
+def read_mass_cancel(data: bytes, at: i64, little: bool) -> tuple[u64, u64, bool, i64]:
+    request_id, listing_id = read_u64(data, at, little), read_u64(data, at + 8, little)
+    return request_id, listing_id, data[at + 16] != 0, data[at + 17]
+
+
+def _sizes_by_type(*kinds: type[Message]) -> bytes:
+    sizes = {kind.TYPE: kind.SIZE for kind in kinds}
+    return bytes([sizes.get(number, 0) for number in range(max(sizes) + 1)])
+
+
+_SIZES: Final = _sizes_by_type(
+    NewOrder, DeleteOrder, ModifyOrderQuantity, Trade, EnterOrder, ReplaceOrder, MassCancel
+)
+
+
+def request_size(kind: i64) -> i64:
+    """The payload of a request, or 0 for any other type."""
+    return _SIZES[kind] if kind < len(_SIZES) else 0

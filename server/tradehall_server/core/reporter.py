@@ -1,0 +1,116 @@
+"""Fills the one report record, and hands it to the trader that it concerns."""
+
+from typing import final
+
+from mypy_extensions import i64, u64
+
+from tradehall_protocol.wire.codes import (
+    BUSTED,
+    CANCELLED,
+    FILL,
+    OK,
+    PARTIAL_FILL,
+    REJECTED,
+    REQUEST_REJECTED,
+)
+from tradehall_protocol.wire.replies import Report
+from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_server.core.clock import Clock
+from tradehall_server.core.order import Order
+from tradehall_server.core.trader import Trader
+from tradehall_server.core.trades import Party, Trade
+
+
+@final
+class Reporter:
+    def __init__(self, clock: Clock) -> None:
+        self.silent = False  # in risk-only mode
+        self._clock = clock
+        self._report = Report()
+
+    def status(self, order: Order, status: i64, reason: i64) -> None:
+        """Tell an order's owner how it stands."""
+        self._send(order.position.trader, self._about(order), status, reason)
+
+    def cancelled(self, order: Order, quantity: i64, reason: i64) -> None:
+        report = self._about(order)
+        report.quantity = quantity
+        self._send(order.position.trader, report, CANCELLED, reason)
+
+    def filled(self, order: Order, trade: Trade) -> None:
+        report = self._about(order)
+        _describe_trade(report, trade)
+        self._send(order.position.trader, report, FILL if order.quantity == 0 else PARTIAL_FILL, OK)
+
+    def busted(self, trader: Trader, trade: Trade, party: Party, side: i64, leaves: i64) -> None:
+        report = self._about_no_order(trade.listing_id, party.order_id, side)
+        _describe_trade(report, trade)
+        report.exchange_id = party.exchange_id
+        report.leaves = leaves
+        self._send(trader, report, BUSTED, OK)
+
+    def order_rejected(self, trader: Trader, terms: OrderTerms, reason: i64) -> None:
+        report = self._about_no_order(terms.listing_id, terms.order_id, terms.side)
+        report.price = terms.price
+        report.quantity = terms.quantity
+        self._send(trader, report, REJECTED, reason)
+
+    def request_rejected(
+        self, trader: Trader, listing_id: u64, request_id: u64, side: i64, reason: i64
+    ) -> None:
+        """The request concerns no open order."""
+        report = self._about_no_order(listing_id, request_id, side)
+        self._send(trader, report, REQUEST_REJECTED, reason)
+
+    def outside_trade_rejected(
+        self,
+        trader: Trader,
+        listing_id: u64,
+        trade_id: u64,
+        side: i64,
+        quantity: i64,
+        price: i64,
+        reason: i64,
+    ) -> None:
+        report = self._about_no_order(listing_id, trade_id, side)
+        report.trade_id = trade_id
+        report.price = price
+        report.quantity = quantity
+        self._send(trader, report, REQUEST_REJECTED, reason)
+
+    def _about(self, order: Order) -> Report:
+        report = self._report
+        report.listing_id = order.position.book.listing_id
+        report.order_id = order.order_id
+        report.exchange_id = order.exchange_id
+        report.trade_id = 0
+        report.price = order.price
+        report.quantity = order.quantity
+        report.leaves = order.quantity
+        report.side = order.side
+        return report
+
+    def _about_no_order(self, listing_id: u64, order_id: u64, side: i64) -> Report:
+        report = self._report
+        report.listing_id = listing_id
+        report.order_id = order_id
+        report.exchange_id = 0
+        report.trade_id = 0
+        report.price = 0
+        report.quantity = 0
+        report.leaves = 0
+        report.side = side
+        return report
+
+    def _send(self, trader: Trader, report: Report, status: i64, reason: i64) -> None:
+        if not self.silent:
+            report.time_ns = self._clock.now_ns
+            report.status = status
+            report.reason = reason
+            trader.reports.report(report)
+
+
+def _describe_trade(report: Report, trade: Trade) -> None:
+    report.trade_id = u64(trade.trade_id)
+    report.price = trade.price
+    report.quantity = trade.quantity
