@@ -127,7 +127,7 @@ class Output:
 
     def is_pending(self) -> bool:
         """Even what the kernel holds counts, since a peer that is still sending would reset it."""
-        return self.charged_bytes > 0 or self._bytes_in_kernel() > 0
+        return bool(self._held or self._queue or self._is_blocked or self._bytes_in_kernel())
 
     def finish(self, when_sent: Callable[[], None]) -> None:
         """Take nothing more, and call back once the transport has been given everything."""

@@ -79,6 +79,14 @@ def test_a_stalled_reader_of_one_long_answer_is_dropped(security):
         assert "read nothing" in dropped["cause"]
 
 
+def test_a_backlog_arrives_whole_and_in_order_after_a_half_close():
+    with ServerProcess() as server, Wire(server.port, narrow=True) as wire:
+        wire.send(*(buy(number, 1, 100) for number in range(8000)))
+        wire.socket.shutdown(socket.SHUT_WR)
+        numbers = [frame.sequence_number for frame in iter(wire.next_frame, None)]
+        assert numbers == list(range(1, 16_001))
+
+
 def test_the_http_port_shares_the_budget_and_the_metric():
     with (
         WebServer("--write-timeout-ms", 1000) as server,

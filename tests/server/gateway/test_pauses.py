@@ -1,5 +1,6 @@
 """A peer is never blamed for time in which the server did not run."""
 
+import asyncio
 import contextlib
 import signal
 import socket
@@ -9,10 +10,12 @@ import time
 from tests.accounts import logon, write_venue
 from tests.certificates import make_certificate
 from tests.server.gateway.fix.client import Fix
-from tests.server.web.web_support import OPERATOR_TOKEN, WebServer, read_metrics
-from tests.support import PATIENCE_S, ServerProcess, freeze, wait_until
+from tests.server.web.web_support import OPERATOR_TOKEN, WebServer, open_console, read_metrics
+from tests.support import PATIENCE_S, ServerProcess, eventually, freeze, wait_until
 from tests.wire import Wire, brief, buy
 from tradehall_protocol import Fault, Heartbeat, Logon, LogonAccepted, encode
+from tradehall_server.server import Listeners, Server
+from tradehall_server.venue.file import load_venue
 
 
 @contextlib.contextmanager
@@ -86,3 +89,22 @@ def test_a_tls_handshake_outlasts_a_pause_but_not_its_deadline(tmp_path):
         assert silent.recv(1) == b""
         wait_until(lambda: server.events("dropped"))
         assert ["handshake" in event["cause"] for event in server.events("dropped")] == [True]
+
+
+async def test_a_console_must_answer_pings_but_not_during_one_long_call(monkeypatch):
+    monkeypatch.setattr("tradehall_server.web.console.HEARTBEAT_S", 0.05)
+    monkeypatch.setattr("tradehall_server.web.connections.MAX_SILENCE_S", 0.5)
+    server = Server(load_venue(None), Listeners(port=0, http_port=0), None)
+    running = asyncio.create_task(server.run())
+    await server.serving.wait()
+    url = f"http://127.0.0.1:{server.ports['http']}"
+    # This client answers pings only while it is receiving.
+    async with open_console(url) as attentive, open_console(url):
+        listening = asyncio.create_task(attentive.until(lambda state: False))
+        time.sleep(0.7)  # the server shares this thread
+        assert await eventually(lambda: server._connections.dropped["timed_out"]) == 1
+        listening.cancel()
+        await asyncio.wait([listening])
+        assert "error" not in await attentive.ask("cancel_all")
+    server.stopping.set()
+    await running
