@@ -26,8 +26,9 @@ def reserve_port(stack):
 
 
 class Node:
-    def __init__(self, name, folder, port, flags):
+    def __init__(self, name, folder, port, flags, host="127.0.0.1"):
         self.name = name
+        self.host = host
         self.port = port
         self.store = folder / name
         self.process = None
@@ -87,7 +88,7 @@ class Cluster(contextlib.ExitStack):
     @contextlib.asynccontextmanager
     async def jetstream(self):
         running = next(node for node in self.nodes if node.process.poll() is None)
-        async with await nats.connect(f"nats://127.0.0.1:{running.port}") as client:
+        async with await nats.connect(f"nats://{running.host}:{running.port}") as client:
             yield client.jetstream()
 
     async def leader_of(self, journal_name):
