@@ -1,26 +1,42 @@
 """The server's log, on stderr: readable on a terminal, and JSON lines anywhere else."""
 
 import asyncio
-import contextlib
+import atexit
+import io
 import sys
+from functools import partial
 from typing import Any
 
 import structlog
 from structlog.typing import EventDict
 
+from tradehall_server.log_output import LogOutput
+
+LEVELS = ("debug", "info", "warning", "error", "critical")
+# Programs learn a server's ports from the first two, and the third says that the log has a gap.
+_ALWAYS_LOGGED = ("serving", "http listening", "log lines dropped")
+
+_output: LogOutput | None = None
+
 
 class _Stderr:
-    """A full disk or a closed pipe under the log must not stop the venue."""
-
     def msg(self, line: str) -> None:
-        with contextlib.suppress(OSError):
-            sys.stderr.write(line + "\n")
-            sys.stderr.flush()
+        if _output:
+            _output.write(f"{line}\n".encode(errors="backslashreplace"))
+        else:
+            print(line, file=sys.stderr)
 
-    debug = info = warning = error = critical = msg
+    debug = info = warning = error = msg
+
+    def critical(self, line: str) -> None:
+        """The process is about to end, perhaps by os._exit, which waits for nothing."""
+        self.msg(line)
+        if _output:
+            _output.drain()
 
 
-def configure_logging() -> None:
+def configure_logging(level: str = "info") -> None:
+    _stop_stderr_from_blocking()
     readable: list[Any] = [
         structlog.processors.TimeStamper(fmt="%H:%M:%S", utc=False),
         _escape_control_characters,
@@ -30,10 +46,15 @@ def configure_logging() -> None:
     structlog.configure(
         processors=[
             structlog.processors.add_log_level,
+            partial(_drop_levels, LEVELS[: LEVELS.index(level)]),
             *(readable if sys.stderr.isatty() else as_json),
         ],
         logger_factory=lambda *_: _Stderr(),
     )
+
+
+def dropped_lines() -> int:
+    return _output.dropped_lines if _output else 0
 
 
 def log_loop_error(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
@@ -41,6 +62,26 @@ def log_loop_error(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> Non
     error = context.get("exception")
     event = "connection error" if isinstance(error, OSError) else "internal error"
     structlog.get_logger().error(event, cause=context["message"], error=repr(error))
+
+
+def _stop_stderr_from_blocking() -> None:
+    """For everything that prints to it: a library's warning could freeze the venue just as well."""
+    global _output
+    stderr = sys.stderr
+    if stderr is not sys.__stderr__ or stderr is None:
+        return  # done already, or a program that embeds us has its own
+    _output = LogOutput(
+        stderr.fileno(),
+        lambda count: structlog.get_logger().warning("log lines dropped", count=count),
+    )
+    atexit.register(_output.drain)
+    sys.stderr = io.TextIOWrapper(_output, "utf-8", "backslashreplace", line_buffering=True)
+
+
+def _drop_levels(unwanted: tuple[str, ...], _: object, __: str, event: EventDict) -> EventDict:
+    if event["level"] in unwanted and event["event"] not in _ALWAYS_LOGGED:
+        raise structlog.DropEvent
+    return event
 
 
 def _escape_control_characters(_: object, __: str, event: EventDict) -> EventDict:

@@ -60,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             help=f"{meaning} (default: {port})",
         )
     serve.add_web_arguments(parser)
+    serve.add_log_argument(parser)
     bots.add_bot_arguments(parser)
 
 
@@ -70,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
     parser = argparse.ArgumentParser()
     serve.add_arguments(parser)
     server = serve.make_server(parser.parse_args(_VENUE_FLAGS, namespace=arguments))
-    configure_logging()
+    configure_logging(arguments.log_level)
     event_loop.run(_run_with_bots(server, arguments))
     return 0
 

@@ -12,7 +12,7 @@ from tradehall_server.cli.arguments import host_names, operator_token, port_numb
 from tradehall_server.cli.stores import add_store_arguments, open_store
 from tradehall_server.core.rules import Limits
 from tradehall_server.errors import UserError
-from tradehall_server.logs import configure_logging
+from tradehall_server.logs import LEVELS, configure_logging
 from tradehall_server.server import DEFAULT_FIX_COMP_ID, Listeners, Server
 from tradehall_server.venue.config import ServerLimits, VenueConfig
 from tradehall_server.venue.file import load_venue
@@ -57,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_web_arguments(parser)
 
     add_store_arguments(parser)
+    add_log_argument(parser)
 
     add = parser.add_argument_group("limits (these override the venue file's)").add_argument
     for name, meaning in _TRADER_LIMITS.items():
@@ -84,8 +85,18 @@ def add_web_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_log_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument_group("log").add_argument(
+        "--log-level",
+        type=str.lower,
+        choices=LEVELS,
+        default="info",
+        help="leave out the lines below this level (default: %(default)s)",
+    )
+
+
 def run(arguments: argparse.Namespace) -> int:
-    configure_logging()
+    configure_logging(arguments.log_level)
     event_loop.run(make_server(arguments).run())
     return 0
 
