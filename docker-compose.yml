@@ -81,7 +81,7 @@ services:
   primary:
     <<: *tradehall
     profiles: [cluster]
-    command: serve --journal nats://nats1:4222,nats://nats2:4222,nats://nats3:4222
+    command: serve --journal nats://nats1:4222,nats://nats2:4222,nats://nats3:4222 --rejoin
     environment: *venue
     ports: ["127.0.0.1:7101:7001", "127.0.0.1:8081:8080"]
     depends_on:

@@ -64,30 +64,30 @@ class Traffic(contextlib.AsyncExitStack):
     def __init__(self, *servers):
         super().__init__()
         self._addresses = [server.address for server in servers]
-        self._accounts = []
+        self.accounts = []
         self._workers = []
         self._stopping = asyncio.Event()
 
     async def __aenter__(self):
         for name, side in SIDES.items():
             connecting = connect(self._addresses, **as_account(name, reconnect_s=90))
-            self._accounts.append(Account(await self.enter_async_context(connecting), side))
-        for account in self._accounts * _ORDERS_IN_FLIGHT:
+            self.accounts.append(Account(await self.enter_async_context(connecting), side))
+        for account in self.accounts * _ORDERS_IN_FLIGHT:
             self._workers.append(asyncio.create_task(account.trade(self._stopping)))
             self.callback(self._workers[-1].cancel)
         return self
 
     @property
     def acknowledged(self):
-        return sum(len(account.acknowledged) for account in self._accounts)
+        return sum(len(account.acknowledged) for account in self.accounts)
 
     @property
     def longest_pause_s(self):
-        return max(account.longest_pause_s for account in self._accounts)
+        return max(account.longest_pause_s for account in self.accounts)
 
     async def flows(self, orders=300, timeout=60):
         """Wait until each account has had more answers than can have been on their way."""
-        goals = {account: len(account.acknowledged) + orders for account in self._accounts}
+        goals = {account: len(account.acknowledged) + orders for account in self.accounts}
 
         def is_reached():
             for worker in self._workers:
@@ -100,5 +100,5 @@ class Traffic(contextlib.AsyncExitStack):
     async def finish(self):
         self._stopping.set()
         await asyncio.gather(*self._workers)
-        verdicts = [await account.judge() for account in self._accounts]
+        verdicts = [await account.judge() for account in self.accounts]
         return Verdict(*map(sum, zip(*verdicts, strict=True)))

@@ -109,6 +109,7 @@ class Server:
             self._connections,
             (listeners.host, *listeners.allowed_hosts),
             self._standby,
+            self._store,
         )
         accept = await site.open()
         self._site = site
@@ -124,6 +125,8 @@ class Server:
                     await asyncio.sleep(0)  # for health checks and signals
                     turn_ends_at = time.monotonic() + _RECOVERY_TURN_S
             log.info("recovered", batch=recovered.number, state_hash=state_hash(recovered.machine))
+            if not self._store.keeps_history:
+                log.warning("old history will be discarded; --keep-history keeps it for export")
 
     def _open_sequencer(self, recovered: Replay) -> Sequencer:
         committer = None

@@ -164,3 +164,9 @@ def test_the_cluster_trades_on_when_its_primary_is_killed(compose):
     compose.processes["primary"].kill()
     assert trades_flow(standby)
     assert fetch(f"{standby}/healthz")[2] == {"role": "primary"}
+    compose.processes.pop("primary").wait()
+    compose.up("primary")
+    wait_until(lambda: compose.is_healthy("primary"))
+    assert fetch(f"{primary}/healthz")[2] == {"role": "standby"}
+    compose.processes["standby"].terminate()
+    assert trades_flow(primary)

@@ -1,15 +1,18 @@
-"""`tradehall journal`. It only reads, so it is safe beside a running server."""
+"""`tradehall journal`. It never changes a journal, so it is safe beside a running server."""
 
 import argparse
 import asyncio
 from pathlib import Path
 
-from tradehall_server.cli.stores import add_location_arguments, open_history
-from tradehall_server.engine.snapshot import state_hash
+from tradehall_server.cli.stores import add_location_arguments, open_history, open_nats
+from tradehall_server.engine.snapshot import dump_state, state_hash
+from tradehall_server.errors import UserError
 from tradehall_server.files.export import Export
-from tradehall_server.files.output import open_text_output
+from tradehall_server.files.output import exit_on_termination, open_text_output
 from tradehall_server.journal.audit import Audit
-from tradehall_server.journal.store import Store
+from tradehall_server.journal.backup import Backup
+from tradehall_server.journal.local import LocalStore
+from tradehall_server.journal.store import Snapshot, Store
 from tradehall_server.logs import configure_logging
 
 
@@ -17,22 +20,62 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action", required=True)
     verify = actions.add_parser("verify", help="check every checksum, and replay everything")
     export = actions.add_parser("export", help="write trades.csv and orders.csv")
-    for action in (verify, export):
+    backup = actions.add_parser("backup", help="copy a journal, even a running one, to a folder")
+    for action in (verify, export, backup):
         action.add_argument("source", nargs="?", help="the journal's folder, or its nats:// URL")
         add_location_arguments(action)
     export.add_argument(
         "--out", type=Path, metavar="DIR", default=Path(), help="where to write (default: here)"
     )
+    backup.add_argument(
+        "--out", type=Path, metavar="DIR", required=True, help="a new or empty folder"
+    )
+    restore = actions.add_parser("restore", help="make a new journal from a backup")
+    restore.add_argument("backup", type=Path, help="the backup's folder")
+    add_location_arguments(restore)
 
 
 def run(arguments: argparse.Namespace) -> int:
     configure_logging()
-    store = open_history(arguments, arguments.source)
-    if arguments.action == "verify":
-        _verify(store)
-    else:
-        _export(store, arguments.out)
+    match arguments.action:
+        case "verify":
+            _verify(open_history(arguments, arguments.source))
+        case "export":
+            _export(open_history(arguments, arguments.source), arguments.out)
+        case "backup":
+            _copy(open_history(arguments, arguments.source), arguments.out)
+        case "restore":
+            _restore(LocalStore(arguments.backup), arguments)
     return 0
+
+
+def _copy(store: Store, folder: Path) -> None:
+    backup = Backup(folder)
+    with exit_on_termination():
+        asyncio.run(backup.run(store))
+    print(f"{folder} holds the journal up to batch {backup.last_batch}.")
+    if backup.first_batch > 1:
+        print(f"It begins with a snapshot of the state after batch {backup.first_batch - 1}.")
+
+
+def _restore(backup: Store, arguments: argparse.Namespace) -> None:
+    if (arguments.journal is None) == (arguments.data_dir is None):
+        raise UserError("say where the new journal goes: give either --journal or --data-dir")
+    if arguments.data_dir is not None:
+        _copy(backup, arguments.data_dir)
+        return
+    target = open_nats(arguments.journal, arguments.journal_name)
+    audit = Audit()
+
+    async def restore() -> None:
+        try:
+            await audit.run(backup)
+            await target.restore(Snapshot(audit.number, dump_state(audit.machine)))
+        finally:
+            await target.close()
+
+    asyncio.run(restore())
+    print(f"The new journal begins with a snapshot of the state after batch {audit.number}.")
 
 
 def _verify(store: Store) -> None:

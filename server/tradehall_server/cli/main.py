@@ -25,7 +25,7 @@ COMMANDS = {
     "feed": "read a market data feed, from a file or live",
     "account": "add an account or an operator token to a venue file",
     "admin": "halt, block, change limits and bust trades on a running exchange",
-    "journal": "verify or export a journal",
+    "journal": "verify, export, back up or restore a journal",
 }
 
 _INTERRUPTED = 130

@@ -3,6 +3,7 @@
 import argparse
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tradehall_server.cli.arguments import whole_number
 from tradehall_server.errors import UserError, import_extra
@@ -11,6 +12,9 @@ from tradehall_server.journal.local import LocalStore
 from tradehall_server.journal.store import Store
 from tradehall_server.venue.config import VenueConfig
 from tradehall_server.venue.file import NAME_PATTERN, NAME_RULE
+
+if TYPE_CHECKING:
+    from tradehall_server.journal.jetstream.store import JetStreamStore
 
 _SEGMENTS_PER_SNAPSHOT = 4
 _lease_timing = whole_number(settings.LEAST_LEASE_MS, 3_600_000)
@@ -34,6 +38,7 @@ def add_store_arguments(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add("--keep-history", action="store_true", help="never delete old parts of the journal")
     add("--standby", action="store_true", help="follow the primary, and take over if it fails")
+    add("--rejoin", action="store_true", help="lead, or stand by if another server is leading")
     add(
         "--lease-ms",
         type=_lease_timing,
@@ -64,10 +69,11 @@ def open_store(arguments: argparse.Namespace, config: VenueConfig) -> Store | No
                 arguments.lease_ms,
                 arguments.stall_ms,
                 arguments.keep_history,
+                arguments.rejoin,
             )
         )
-    if arguments.standby:
-        raise UserError("--standby needs --journal")
+    if arguments.standby or arguments.rejoin:
+        raise UserError(f"{'--standby' if arguments.standby else '--rejoin'} needs --journal")
     if arguments.data_dir is None:
         return None
     segment_bytes = config.limits.snapshot_bytes // _SEGMENTS_PER_SNAPSHOT
@@ -81,10 +87,14 @@ def open_history(arguments: argparse.Namespace, source: str | None) -> Store:
     if not source:
         _check_location(arguments)
     if url := source or arguments.journal:
-        return _in_nats(settings.Settings(url, arguments.journal_name or settings.DEFAULT_NAME))
+        return open_nats(url, arguments.journal_name)
     if arguments.data_dir is None:
         raise UserError("name the journal's folder, or its nats:// URL")
     return LocalStore(arguments.data_dir)
+
+
+def open_nats(url: str, name: str | None) -> "JetStreamStore":
+    return _in_nats(settings.Settings(url, name or settings.DEFAULT_NAME))
 
 
 def _check_location(arguments: argparse.Namespace) -> None:
@@ -94,9 +104,9 @@ def _check_location(arguments: argparse.Namespace) -> None:
         raise UserError("--journal-name needs --journal")
 
 
-def _in_nats(chosen: settings.Settings) -> Store:
+def _in_nats(chosen: settings.Settings) -> "JetStreamStore":
     module = import_extra("tradehall_server.journal.jetstream.store", "nats", "a journal in NATS")
-    store: Store = module.JetStreamStore(chosen)
+    store: JetStreamStore = module.JetStreamStore(chosen)
     return store
 
 

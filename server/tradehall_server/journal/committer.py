@@ -8,6 +8,7 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import structlog
 
@@ -22,12 +23,21 @@ log = structlog.get_logger()
 MAX_PENDING_BYTES = 4 * 2**20
 
 
+@dataclass(slots=True)
+class SnapshotCounts:
+    saved: int = 0
+    failed: int = 0
+    newest_bytes: int = 0
+
+
 class Committer:
     def __init__(self, store: Store, recovered: Replay, snapshot_bytes: int) -> None:
         self.number = recovered.number  # of the last durable batch
         self.congested = False
         self.on_commit: Callable[[float], None] | None = None  # given the seconds that it took
+        self.snapshots = SnapshotCounts()
         self._store = store
+        self._appending_since: float | None = None
         self._machine = recovered.machine
         self._pending: list[bytes] = []
         self._pending_bytes = 0
@@ -54,6 +64,12 @@ class Committer:
         else:
             self._waiting.append((self._recorded, callback))
 
+    def waiting_s(self) -> float:
+        """How long the store has left a batch, or an idle server's check, unanswered."""
+        if self._appending_since is None:
+            return self._store.waiting_s()
+        return max(time.perf_counter() - self._appending_since, self._store.waiting_s())
+
     async def run(self) -> None:
         """Raises JournalError if a batch cannot be stored. What waits on it then never happens."""
         while True:
@@ -63,8 +79,9 @@ class Committer:
             batch = Batch(self.number + 1, b"".join(self._pending))
             self._pending, self._pending_bytes, self.congested = [], 0, False
             collect = self._capture_if_due(batch)
-            started = time.perf_counter()
+            self._appending_since = started = time.perf_counter()
             await self._store.append(batch)
+            self._appending_since = None
             if self.on_commit:
                 self.on_commit(time.perf_counter() - started)
             self.number, self._durable = batch.number, recorded
@@ -86,7 +103,7 @@ class Committer:
         try:
             return capture_state(self._machine)
         except OSError as error:
-            log.warning("snapshot failed", cause=str(error))
+            self._note_failed_snapshot(error)
             return None
 
     async def _save(self, number: int, collect: Callable[[], bytes]) -> None:
@@ -96,9 +113,15 @@ class Committer:
             self._snapshot_after_bytes = max(self._least_snapshot_bytes, 2 * len(state))
             await self._store.save_snapshot(Snapshot(number, state))
         except (JournalError, OSError) as error:
-            # The batches still hold everything.
-            log.warning("snapshot failed", cause=str(error))
+            self._note_failed_snapshot(error)
         else:
+            self.snapshots.saved += 1
+            self.snapshots.newest_bytes = len(state)
             log.info("snapshot saved", batch=number, bytes=len(state))
         finally:
             self._saving = None
+
+    def _note_failed_snapshot(self, error: Exception) -> None:
+        """Trading goes on, since the batches still hold everything."""
+        self.snapshots.failed += 1
+        log.warning("snapshot failed", cause=str(error))

@@ -24,6 +24,7 @@ _SECTOR_SIZE = 512
 class DamageError(JournalError):
     def __init__(self, path: Path, offset: int, what: str) -> None:
         super().__init__(f"{path} is damaged at offset {offset}: {what}")
+        self.path = path
         self.offset = offset
 
 

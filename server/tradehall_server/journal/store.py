@@ -13,6 +13,11 @@ class JournalError(UserError):
     """The journal cannot be read or written. The venue must not acknowledge anything more."""
 
 
+class PrunedError(JournalError):
+    def __init__(self) -> None:
+        super().__init__("the journal's start was dropped as it was read; try again")
+
+
 class Batch(NamedTuple):
     """Commands that are stored whole or not at all. Batches are numbered from 1, with no gap."""
 
@@ -30,10 +35,13 @@ class Snapshot(NamedTuple):
 class Store(Protocol):
     """Each method raises JournalError if it fails."""
 
+    keeps_history: bool
+    is_following: bool  # whether `recover` is waiting for another server to fail
+
     def recover(self) -> AsyncIterator[Snapshot | Batch]:
         """The newest snapshot and each batch after it, ending once this is the one writer."""
 
-    def history(self) -> AsyncIterator[Snapshot | Batch]:
+    def history(self, from_newest_snapshot: bool = False) -> AsyncIterator[Snapshot | Batch]:
         """All that is held and can be replayed, oldest first. Changes nothing and takes no lock."""
 
     async def append(self, batch: Batch) -> None:
@@ -44,5 +52,11 @@ class Store(Protocol):
 
     async def watch_for_takeover(self) -> None:
         """Never returns. Raises if another server becomes the writer."""
+
+    def waiting_s(self) -> float:
+        """How long `watch_for_takeover` has been waiting for the storage to answer."""
+
+    async def size_bytes(self) -> int:
+        """Of the batches and snapshots that are held."""
 
     async def close(self) -> None: ...

@@ -1,6 +1,7 @@
 """Prometheus metrics. A scrape reads the venue's own plain counters; trading calls no library."""
 
 import asyncio
+import contextlib
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -16,12 +17,14 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from tradehall_protocol import Reason
+from tradehall_server import logs
+from tradehall_server.journal.committer import SnapshotCounts
+from tradehall_server.journal.store import JournalError, Store
 from tradehall_server.network.peer import Connections
 from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.web.health import ROLES, STALLED_AFTER_S
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-ROLES = ("starting", "standby", "primary")
-STALLED_AFTER_S = 1.0
 _CONNECTION_KINDS = ("trading", "feed", "fix", "http")
 _FIRST_CANCEL_REASON = Reason.REMAINDER_MAY_NOT_REST
 # From 10 µs to 5 s.
@@ -44,9 +47,13 @@ class _Timings:
 
 
 class Metrics(Collector):
-    def __init__(self, role: Callable[[], str], connections: Connections) -> None:
+    def __init__(
+        self, role: Callable[[], str], connections: Connections, store: Store | None
+    ) -> None:
         self._role = role
         self._connections = connections
+        self._store = store
+        self._journal_bytes = 0
         self._sequencer: Sequencer | None = None
         self._last_trade_id_at_start = 0
         self._batches, self._commits = _Timings(), _Timings()
@@ -66,12 +73,7 @@ class Metrics(Collector):
     async def scrape(self) -> bytes:
         """Metrics matter most when the journal stalls. Then the last durable figures stand."""
         if self._sequencer:
-            figures = list(self._trading_figures(self._sequencer))
-            try:
-                await asyncio.wait_for(self._sequencer.durable(), STALLED_AFTER_S)
-                self._durable_figures, self._is_stalled = figures, False
-            except TimeoutError:
-                self._is_stalled = True
+            await asyncio.gather(self._read_trading(self._sequencer), self._measure_journal())
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
@@ -96,9 +98,36 @@ class Metrics(Collector):
         yield from self._durable_figures
         yield self._batches.histogram("tradehall_batch_seconds", "Time on the requests of one read")
         yield self._commits.histogram("tradehall_commit_seconds", "Time to store one journal batch")
+        is_stalled = self._is_stalled or self._role() == "stalled"
         yield GaugeMetricFamily(
-            "tradehall_journal_stalled", "1 while commits are overdue", self._is_stalled
+            "tradehall_journal_stalled", "1 while commits are overdue", is_stalled
         )
+        if self._sequencer and self._sequencer.committer:
+            yield from self._journal_figures(self._sequencer.committer.snapshots)
+        yield CounterMetricFamily(
+            "tradehall_log_lines_dropped", "Log lines that were not written", logs.dropped_lines()
+        )
+
+    async def _read_trading(self, sequencer: Sequencer) -> None:
+        figures = list(self._trading_figures(sequencer))
+        try:
+            await asyncio.wait_for(sequencer.durable(), STALLED_AFTER_S)
+            self._durable_figures, self._is_stalled = figures, False
+        except TimeoutError:
+            self._is_stalled = True
+
+    async def _measure_journal(self) -> None:
+        if self._store:
+            with contextlib.suppress(TimeoutError, JournalError):
+                async with asyncio.timeout(STALLED_AFTER_S):
+                    self._journal_bytes = await self._store.size_bytes()
+
+    def _journal_figures(self, snapshots: SnapshotCounts) -> Iterator[Metric]:
+        gauge, counter = GaugeMetricFamily, CounterMetricFamily
+        yield gauge("tradehall_journal_bytes", "Batches and snapshots held", self._journal_bytes)
+        yield counter("tradehall_snapshots", "Snapshots saved", snapshots.saved)
+        yield counter("tradehall_snapshot_failures", "Snapshots not saved", snapshots.failed)
+        yield gauge("tradehall_snapshot_bytes", "The last snapshot saved", snapshots.newest_bytes)
 
     def _trading_figures(self, sequencer: Sequencer) -> Iterator[Metric]:
         exchange, matcher = sequencer.exchange, sequencer.exchange.matcher

@@ -13,6 +13,7 @@ from aiohttp.typedefs import Handler
 
 from tradehall_server.core.control import RefusedError
 from tradehall_server.errors import UserError
+from tradehall_server.journal.store import Store
 from tradehall_server.network.peer import Connections
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import LogonError
@@ -20,6 +21,7 @@ from tradehall_server.web import metrics, operator, origins
 from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.console import Consoles
 from tradehall_server.web.fields import MAX_MESSAGE_BYTES
+from tradehall_server.web.health import HEALTHY_ROLES, role_of
 
 log = structlog.get_logger()
 
@@ -49,12 +51,14 @@ class Site:
         connections: Connections,
         allowed_hosts: Collection[str],
         standby: bool,
+        store: Store | None,
     ) -> None:
         self._connections = connections
         self._allowed_hosts = {name.lower() for name in ("localhost", *allowed_hosts)}
-        self._role = "standby" if standby else "starting"
+        self._sequencer: Sequencer | None = None
+        self._role: Callable[[], str] = lambda: role_of(standby, store, self._sequencer)
         self._trading: _Trading | None = None
-        self._metrics = metrics.Metrics(lambda: self._role, connections)
+        self._metrics = metrics.Metrics(self._role, connections, store)
         self._runner = web.AppRunner(
             self._application(),
             access_log=None,
@@ -74,7 +78,7 @@ class Site:
         return partial(HttpConnection, self._connections, self._runner.server)
 
     def attach(self, sequencer: Sequencer) -> None:
-        self._role = "primary"
+        self._sequencer = sequencer
         self._trading = _Trading(Consoles(sequencer), operator.OperatorApi(sequencer))
         self._metrics.attach(sequencer)
 
@@ -126,8 +130,9 @@ class Site:
 
     async def _health(self, request: web.Request) -> web.Response:
         """With ?role=primary, a load balancer can find the one server that trades."""
-        is_well = self._role != "starting" and request.query.get("role", self._role) == self._role
-        return web.json_response({"role": self._role}, status=200 if is_well else 503)
+        role = self._role()
+        is_well = role in HEALTHY_ROLES and request.query.get("role", role) == role
+        return web.json_response({"role": role}, status=200 if is_well else 503)
 
     async def _scrape(self, _: web.Request) -> web.Response:
         body = await self._metrics.scrape()
@@ -141,7 +146,9 @@ class Site:
 
     def _when_trading(self) -> _Trading:
         if self._trading is None:
-            raise web.HTTPServiceUnavailable(text=f"this server is not trading: it is {self._role}")
+            raise web.HTTPServiceUnavailable(
+                text=f"this server is not trading: it is {self._role()}"
+            )
         return self._trading
 
     async def _close_consoles(self, _: web.Application) -> None:

@@ -1,6 +1,10 @@
 """What the local journal makes of torn, damaged and missing files."""
 
+import errno
+import fcntl
+import os
 import resource
+from pathlib import Path
 
 import pytest
 
@@ -99,6 +103,60 @@ async def test_snapshots_bound_the_disk(tmp_path, keep_history, segments):
     await recover(tmp_path, *BATCHES, *snapshots, segment_bytes=1, keep_history=keep_history)
     assert len(list(tmp_path.glob("*.snapshot"))) == 2
     assert len(list(tmp_path.glob("*.segment"))) == segments
+
+
+async def test_a_reader_outlasts_the_deletion_of_all_that_it_began_with(tmp_path):
+    await recover(tmp_path, *BATCHES[:3], segment_bytes=1)
+    history = LocalStore(tmp_path).history()
+    assert await anext(history) == BATCHES[0]
+    await recover(tmp_path, *BATCHES[3:], Snapshot(4, b"4"), Snapshot(5, b"5"), segment_bytes=1)
+    assert min(int(path.stem) for path in tmp_path.glob("*.segment")) == 5
+    assert [entry async for entry in history] == BATCHES[1:3]
+
+
+@pytest.fixture
+def macos(monkeypatch):
+    """Stands in for F_FULLFSYNC. Set `error` to have it fail."""
+
+    class Calls:
+        def __init__(self):
+            self.full, self.plain, self.error = [], [], None
+
+        def fcntl(self, descriptor, command):
+            assert command == fcntl.F_FULLFSYNC
+            if self.error:
+                raise OSError(self.error, os.strerror(self.error))
+            path = Path(f"/proc/self/fd/{descriptor}").readlink()
+            self.full.append((path.name, path.stat().st_size if path.is_file() else None))
+
+    calls = Calls()
+    monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr(fcntl, "fcntl", calls.fcntl)
+    monkeypatch.setattr(os, "fsync", calls.plain.append)
+    return calls
+
+
+async def test_macos_flushes_the_drives_cache_after_every_write(tmp_path, macos):
+    await recover(tmp_path / "data", *BATCHES[:2], Snapshot(2, b"state"))
+    assert macos.full == [
+        (tmp_path.name, None),
+        ("0000000000000001.segment.partial", 8),
+        ("data", None),
+        ("0000000000000001.segment", 8 + RECORD_SIZE),
+        ("0000000000000001.segment", 8 + 2 * RECORD_SIZE),
+        ("0000000000000002.snapshot.partial", 8 + 24 + 5),
+        ("data", None),
+    ]
+    assert macos.plain == []
+
+
+async def test_macos_falls_back_only_where_the_file_system_lacks_a_full_sync(tmp_path, macos):
+    macos.error = errno.ENOTSUP
+    await recover(tmp_path, *BATCHES)
+    assert macos.plain
+    macos.error = errno.EIO
+    with pytest.raises(JournalError, match="Input/output error"):
+        await recover(tmp_path)
 
 
 async def test_with_no_file_descriptor_to_be_had_a_full_segment_grows_on(tmp_path):

@@ -109,6 +109,9 @@ def test_metrics_count_what_was_done(tmp_path):
 class SlowStore:
     """Recovers and commits only when it is let."""
 
+    keeps_history = True
+    is_following = False
+
     def __init__(self):
         self.may_recover, self.may_commit = asyncio.Event(), asyncio.Event()
         self.may_commit.set()
@@ -125,6 +128,12 @@ class SlowStore:
 
     async def watch_for_takeover(self):
         await asyncio.Event().wait()
+
+    def waiting_s(self):
+        return 0
+
+    async def size_bytes(self):
+        return 0
 
     async def close(self):
         pass
@@ -178,6 +187,8 @@ async def test_nothing_is_told_before_it_is_durable():
                 0,
             )
             assert not any(task.done() for task in told)
+            health = await asyncio.to_thread(fetch, f"{url}/healthz")
+            assert health[::2] == (503, {"role": "stalled"})
             store.may_commit.set()
             await asyncio.gather(*told)
 

@@ -32,6 +32,8 @@ T = TypeVar("T")
 
 TIMEOUT_S = 1
 _RETRY_S = 0.1
+_LEAVE_NODE_AFTER_S = 1.0
+_AVOID_NODE_S = 10.0
 _FIRST_WARNING_S = 1.0
 _WARNING_INTERVAL_S = 10.0
 _MAX_DISCOVERED = 16
@@ -55,6 +57,7 @@ class NatsConnection:
         self._client = Client()
         self._connected_at = -math.inf
         self._is_usable = False
+        self._avoided_until: dict[Address, float] = {}
         self._is_closed = False
         self._connecting = asyncio.Lock()
         self._listeners: dict[str, Callable[[Msg], Awaitable[None]]] = {}
@@ -96,6 +99,7 @@ class NatsConnection:
                 if waited_s >= warn_after_s:
                     log.warning("journal unavailable", cause=str(error))
                     warn_after_s = waited_s + _WARNING_INTERVAL_S
+                if waited_s >= _LEAVE_NODE_AFTER_S:
                     self._leave_node()
             await asyncio.sleep(_RETRY_S)
         if warn_after_s > _FIRST_WARNING_S:
@@ -123,8 +127,15 @@ class NatsConnection:
 
     def _leave_node(self) -> None:
         """One that is cut off from its cluster still answers pings, so the next is tried."""
-        if time.monotonic() - self._connected_at >= _FIRST_WARNING_S:
+        if time.monotonic() - self._connected_at >= _LEAVE_NODE_AFTER_S:
             self._is_usable = False
+
+    def _avoid(self, address: Address) -> None:
+        """Each try of a silent node costs seconds, so for a while it is tried last."""
+        self._avoided_until[address] = time.monotonic() + _AVOID_NODE_S
+
+    def _is_avoided(self, address: Address) -> bool:
+        return time.monotonic() < self._avoided_until.get(address, -math.inf)
 
     async def _ask(self, client: Client, request: Callable[[Client], Awaitable[T]]) -> T:
         address = self._address
@@ -139,6 +150,7 @@ class NatsConnection:
             cause = _describe(error) if client.is_connected else "the connection was lost"
             if not await _answers_ping(client) and client is self._client:
                 self._is_usable = False
+                self._avoid(address)
             raise UnavailableError(f"{address}: {cause}") from None
 
     async def _fail_requests_if_closed(self) -> None:
@@ -159,18 +171,19 @@ class NatsConnection:
     async def _connect_to_any(self) -> None:
         addresses = self.addresses()
         start = addresses.index(self._address) + 1 if self._client.servers else 0
-        causes = []
-        for address in addresses[start:] + addresses[:start]:
+        causes = dict.fromkeys(addresses, "")
+        for address in sorted(addresses[start:] + addresses[:start], key=self._is_avoided):
             try:
                 client = await self._connect(address)
             except UnavailableError as error:
-                causes.append(f"{address}: {error}")
+                causes[address] = f"{address}: {error}"
+                self._avoid(address)
             else:
                 self._discard(self._client)
                 self._client, self._address, self._is_usable = client, address, True
                 self.interrupted_at = self._connected_at = time.monotonic()
                 return
-        raise UnavailableError(f"cannot connect to NATS ({'; '.join(causes)})")
+        raise UnavailableError(f"cannot connect to NATS ({'; '.join(causes.values())})")
 
     async def _connect(self, address: Address) -> Client:
         client = Client()

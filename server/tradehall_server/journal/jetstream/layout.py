@@ -25,19 +25,25 @@ class Layout:
         self.objects = Stream(f"OBJ_{self.bucket}", f"$O.{self.bucket}.M.>")
         self.lease_subject = f"tradehall.{name}.lease"
 
-    async def find(self, client: Client) -> api.StreamInfo:
-        if info := await _look_up(client, self.stream):
-            return info
+    async def find(self, client: Client) -> api.StreamState:
+        if await _look_up(client, self.stream):
+            return await self.stream.state(client)
         raise JournalError(f"NATS has no journal named {self.name}")
 
-    async def find_or_create(self, client: Client) -> api.StreamInfo:
+    async def exists(self, client: Client) -> bool:
+        return bool(await _look_up(client, self.stream) or await _look_up(client, self.objects))
+
+    async def find_or_create(
+        self, client: Client, first_sequence: int | None = None
+    ) -> api.StreamInfo:
         js = jetstream(client)
         if not await _look_up(client, self.objects):
             await _replicated(
                 lambda replicas: js.create_object_store(self.bucket, replicas=replicas)
             )
         if not await _look_up(client, self.stream):
-            await _replicated(lambda replicas: js.add_stream(self._config(), num_replicas=replicas))
+            config = self._config().evolve(first_seq=first_sequence)
+            await _replicated(lambda replicas: js.add_stream(config, num_replicas=replicas))
         info = await js.stream_info(self.stream.name)
         self._check(info.config)
         return info

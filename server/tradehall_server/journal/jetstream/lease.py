@@ -1,4 +1,4 @@
-"""The primary's signs of life, and the silence after which another server may claim the journal.
+"""The primary's lease, and the silence after which another server may claim the journal.
 
 Renewals are plain NATS messages, sent to every node. They are not stored, so they go on while
 JetStream has no leader or no quorum, and an idle venue's journal does not grow.
@@ -6,63 +6,86 @@ JetStream has no leader or no quorum, and an idle venue's journal does not grow.
 
 import asyncio
 import contextlib
-import threading
+import os
+import subprocess
+import sys
 import time
-from collections.abc import Sequence
+from typing import IO, cast
 
-from nats.aio.client import Client
+import structlog
 from nats.aio.msg import Msg
 
-from tradehall_server.journal.jetstream.addresses import Address
-from tradehall_server.journal.jetstream.connection import (
-    TIMEOUT_S,
-    NatsConnection,
-    UnavailableError,
-)
+from tradehall_server.journal.jetstream import renewer
+from tradehall_server.journal.jetstream.connection import NatsConnection
 from tradehall_server.journal.jetstream.settings import RENEWAL_INTERVAL_S
+from tradehall_server.journal.store import JournalError
+
+log = structlog.get_logger()
 
 
 class Lease:
-    """Renewed from a thread, so that load or a snapshot on the event loop does not lose it.
+    """The server's side of the process in `renewer`.
 
-    A loop that has not turned for `stall_s` is taken to be hung, and the renewals stop.
+    That process takes a while to start, so a lease is made before the journal is claimed.
     """
 
-    def __init__(self, addresses: Sequence[Address], subject: str, stall_s: float) -> None:
-        self._subject = subject
-        self._stall_s = stall_s
-        self._has_ended = False
-        self._note_turn()
-        threading.Thread(
-            target=lambda: asyncio.run(self._renew_at_each(addresses)), name="lease", daemon=True
-        ).start()
+    _is_ready: bool
+    _output: IO[bytes]
+
+    def __init__(self) -> None:
+        self._start_renewer()
+        self._timer: asyncio.TimerHandle | None = None
+
+    async def wait_until_ready(self) -> None:
+        if not self._is_ready and not await asyncio.to_thread(self._output.read, 1):
+            raise JournalError("cannot start the process that renews the lease")
+        self._is_ready = True
+
+    def begin(self, terms: renewer.Terms) -> None:
+        self._send(terms.encode())
+        self._send_heartbeat(terms)
 
     def end(self) -> None:
-        self._has_ended = True
-        self._timer.cancel()
+        if self._timer:
+            self._timer.cancel()
+        self._stop_renewer()
 
-    def _note_turn(self) -> None:
-        self._turned_at = time.monotonic()
-        self._timer = asyncio.get_running_loop().call_later(RENEWAL_INTERVAL_S, self._note_turn)
+    def _send_heartbeat(self, terms: renewer.Terms) -> None:
+        loop = asyncio.get_running_loop()
+        self._timer = loop.call_later(RENEWAL_INTERVAL_S, self._send_heartbeat, terms)
+        if (status := self._process.poll()) is not None:
+            log.warning("restarting the process that renews the lease", status=status)
+            self._stop_renewer()
+            self._start_renewer()
+            self._send(terms.encode())
+        self._send(renewer.HEARTBEAT)
 
-    async def _renew_at_each(self, addresses: Sequence[Address]) -> None:
-        await asyncio.gather(*map(self._renew_at, addresses))
+    def _send(self, data: bytes) -> None:
+        with contextlib.suppress(BrokenPipeError):
+            self._input.write(data)
 
-    async def _renew_at(self, address: Address) -> None:
-        async with contextlib.aclosing(NatsConnection([address], discover=False)) as connection:
-            while not self._has_ended:
-                if time.monotonic() - self._turned_at < self._stall_s:
-                    with contextlib.suppress(UnavailableError):
-                        await connection.attempt(self._renew)
-                await asyncio.sleep(RENEWAL_INTERVAL_S)
+    def _start_renewer(self) -> None:
+        self._is_ready = False
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", renewer.__name__],
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            start_new_session=True,  # Ctrl-C is for the server, which then ends it
+        )
+        self._input = cast(IO[bytes], self._process.stdin)
+        self._output = cast(IO[bytes], self._process.stdout)
+        os.set_blocking(self._input.fileno(), False)
 
-    async def _renew(self, client: Client) -> None:
-        await client.publish(self._subject)
-        await client.rtt(TIMEOUT_S)
+    def _stop_renewer(self) -> None:
+        with self._process:
+            self._process.kill()
 
 
 class LeaseWatcher:
-    """Made before its connection connects."""
+    """Make it before the connection is opened."""
 
     def __init__(self, connection: NatsConnection, subject: str) -> None:
         self.has_heard_primary = False

@@ -17,3 +17,4 @@ class Settings:
     lease_ms: int = LEASE_MS
     stall_ms: int = STALL_MS
     keep_history: bool = False
+    rejoin: bool = False

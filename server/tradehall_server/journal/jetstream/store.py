@@ -5,6 +5,8 @@ import math
 import time
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
+from functools import partial
+from typing import TypeVar
 
 import structlog
 from nats.aio.client import Client
@@ -19,17 +21,21 @@ from tradehall_server.journal.jetstream.connection import (
 from tradehall_server.journal.jetstream.layout import Layout
 from tradehall_server.journal.jetstream.lease import Lease, LeaseWatcher
 from tradehall_server.journal.jetstream.reader import GapError, Reader
+from tradehall_server.journal.jetstream.renewer import Terms
 from tradehall_server.journal.jetstream.settings import RENEWAL_INTERVAL_S, Settings
 from tradehall_server.journal.jetstream.snapshots import Snapshots
 from tradehall_server.journal.jetstream.writer import Writer
-from tradehall_server.journal.store import Batch, JournalError, Snapshot
+from tradehall_server.journal.store import Batch, JournalError, PrunedError, Snapshot
 
 log = structlog.get_logger()
+
+T = TypeVar("T")
 
 _CONNECT_GIVE_UP_S = 3.0
 # Long enough for two of JetStream's elections.
 _GIVE_UP_S = 20.0
 _POLL_S = 0.02
+_LEADER_CHECK_S = 0.5
 # Only a batch of several messages adds one, so these outlast the encoding of any snapshot.
 _OFFSETS_KEPT = 100_000
 
@@ -38,21 +44,27 @@ class JetStreamStore:
     _writer: Writer
 
     def __init__(self, settings: Settings) -> None:
+        self.keeps_history = settings.keep_history
+        self.is_following = settings.standby
         self._connection = NatsConnection(parse_addresses(settings.url))
         self._layout = Layout(settings.name)
         self._stream = self._layout.stream
         self._settings = settings
         self._lease: Lease | None = None
+        self._is_leading = False
         self._known_end = 0
+        self._end_learnt_at = -math.inf
         # From each of these batches on, how far the sequence of a batch's end is from its number.
         self._offsets: deque[tuple[int, int]] = deque(maxlen=_OFFSETS_KEPT)
 
     async def recover(self) -> AsyncIterator[Snapshot | Batch]:
         watch = LeaseWatcher(self._connection, self._layout.lease_subject)
+        self._lease = lease = self._lease or Lease()
         info = await self._open(self._layout.find_or_create)
+        await lease.wait_until_ready()
         log.info("journal opened", stream=self._stream.name, replicas=info.config.num_replicas)
         snapshot, reader = await self._skip_ahead(0)
-        is_announced = not self._settings.standby
+        is_announced = False
         while True:
             if snapshot:
                 yield snapshot
@@ -64,25 +76,35 @@ class JetStreamStore:
                 snapshot, reader = await self._skip_gap(gap, reader)
             if not reader.is_caught_up:
                 continue
-            if not is_announced:
+            if self.is_following and not is_announced:
                 log.info("standing by", journal_is_empty=reader.sequence == 0)
                 is_announced = True
-            if await self._may_claim(reader, watch, info) and await self._claim(reader):
+            if await self._may_claim(reader, watch, info) and await self._claim(reader, lease):
                 return
             await asyncio.sleep(_POLL_S)
 
-    async def history(self) -> AsyncIterator[Snapshot | Batch]:
-        info = await self._open(self._layout.find)
+    async def history(self, from_newest_snapshot: bool = False) -> AsyncIterator[Snapshot | Batch]:
+        held = await self._open(self._layout.find)
         try:
-            async for entry in self._read_history(info.state.first_seq):
+            async for entry in self._read_history(held, from_newest_snapshot):
                 yield entry
         except GapError:
             state = await self._connection.retry(self._stream.state, _GIVE_UP_S)
-            if state.first_seq == info.state.first_seq:
+            if state.first_seq == held.first_seq:
                 raise
+            raise PrunedError from None
+
+    async def restore(self, snapshot: Snapshot) -> None:
+        """Make a new journal that begins with this state."""
+        if await self._open(self._layout.exists):
             raise JournalError(
-                "the journal's start was dropped as it was read; try again"
-            ) from None
+                f"NATS already has a journal named {self._layout.name}, and a restore overwrites "
+                "nothing; choose another --journal-name"
+            )
+        # As if message 1 had been purged, so that no server can start without the snapshot.
+        await self._open(partial(self._layout.find_or_create, first_sequence=2))
+        snapshots = Snapshots(self._connection, self._layout, _GIVE_UP_S)
+        await snapshots.save(snapshot, writer=0, sequence=1)
 
     async def append(self, batch: Batch) -> None:
         await self._writer.append(batch)
@@ -93,14 +115,22 @@ class JetStreamStore:
     async def save_snapshot(self, snapshot: Snapshot) -> None:
         snapshots = Snapshots(self._connection, self._layout, _GIVE_UP_S)
         await snapshots.save(snapshot, self._writer.id, self._end_of(snapshot.number))
-        await snapshots.drop_needless(self._settings.keep_history)
+        await snapshots.drop_needless(self.keeps_history)
 
     async def watch_for_takeover(self) -> None:
         await self._writer.watch_for_takeover()
 
+    def waiting_s(self) -> float:
+        return self._writer.waiting_s()
+
+    async def size_bytes(self) -> int:
+        streams = (self._stream, self._layout.objects)
+        return sum([(await self._connection.attempt(each.state)).bytes for each in streams])
+
     async def close(self) -> None:
         if self._lease:
             self._lease.end()
+        if self._is_leading:
             await self._writer.release()
         await self._connection.aclose()
 
@@ -110,26 +140,28 @@ class JetStreamStore:
                 return number + offset
         raise JournalError(f"batch {number} is too far back for a snapshot")
 
-    async def _open(self, find: Callable[[Client], Awaitable[api.StreamInfo]]) -> api.StreamInfo:
+    async def _open(self, find: Callable[[Client], Awaitable[T]]) -> T:
         await self._connection.retry(lambda client: client.rtt(TIMEOUT_S), _CONNECT_GIVE_UP_S)
         try:
-            info = await self._connection.retry(find, _GIVE_UP_S)
+            return await self._connection.retry(find, _GIVE_UP_S)
         except UnavailableError as error:
             raise JournalError(
                 f"cannot open the journal {self._layout.name} ({error}); "
                 "is JetStream on, with a majority of its nodes up, or three for a new journal?"
             ) from None
-        self._known_end = info.state.last_seq
-        return info
 
-    async def _read_history(self, first_sequence: int) -> AsyncIterator[Snapshot | Batch]:
+    async def _read_history(
+        self, held: api.StreamState, from_newest_snapshot: bool
+    ) -> AsyncIterator[Snapshot | Batch]:
         snapshots = Snapshots(self._connection, self._layout, _GIVE_UP_S)
-        usable = [saved for saved in await snapshots.held() if saved.sequence >= first_sequence - 1]
-        end = max([self._known_end, *(saved.sequence for saved in usable)])
+        usable = [saved for saved in await snapshots.held() if saved.sequence >= held.first_seq - 1]
+        end = max([held.last_seq, *(saved.sequence for saved in usable)])
         start = 0
-        if first_sequence > 1 and usable and (snapshot := await snapshots.load(usable[0])):
-            start = usable[0].sequence
-            yield snapshot
+        if usable and (from_newest_snapshot or held.first_seq > 1):
+            first = usable[-1 if from_newest_snapshot else 0]
+            if snapshot := await snapshots.load(first):
+                start = first.sequence
+                yield snapshot
         by_batch = {saved.number: saved for saved in usable}
         reader = Reader(self._connection, self._stream, start, _GIVE_UP_S)
         while reader.sequence < end:
@@ -145,11 +177,13 @@ class JetStreamStore:
         batches = await reader.read(self._known_end)
         if reader.sequence != before:
             watch.restart()
-        if watch.has_heard_primary and not self._settings.standby:
-            raise JournalError(
-                f"another server is the primary of the journal {self._layout.name}; "
-                "add --standby to follow it"
-            )
+        if watch.has_heard_primary and not self.is_following:
+            if not self._settings.rejoin:
+                raise JournalError(
+                    f"another server is the primary of the journal {self._layout.name}; "
+                    "add --standby to follow it"
+                )
+            self.is_following = True
         return batches
 
     async def _skip_ahead(self, sequence: int) -> tuple[Snapshot | None, Reader]:
@@ -182,7 +216,10 @@ class JetStreamStore:
         if reader.sequence == 0 or (reader.is_released and may_go_first):
             return True
         now = time.monotonic()
-        if watch.silence_s(now) < 2 * RENEWAL_INTERVAL_S:
+        # A node that is cut off still passes on the renewals of a primary that is cut off with
+        # it. Only a request to the leader shows that, and makes the connection move on.
+        is_check_due = now - self._end_learnt_at >= _LEADER_CHECK_S
+        if watch.silence_s(now) < 2 * RENEWAL_INTERVAL_S and not is_check_due:
             return False
         # The leader's answer shows that the silence is the primary's, and not our own isolation.
         await self._learn_end()
@@ -193,13 +230,14 @@ class JetStreamStore:
 
     async def _learn_end(self) -> None:
         self._known_end = (await self._connection.retry(self._stream.state)).last_seq
+        self._end_learnt_at = time.monotonic()
 
-    async def _claim(self, reader: Reader) -> bool:
+    async def _claim(self, reader: Reader, lease: Lease) -> bool:
         self._writer = Writer(self._connection, self._stream, reader.sequence)
         if not await self._writer.claim():
             return False
-        self._lease = Lease(
-            self._connection.addresses(), self._layout.lease_subject, self._settings.stall_ms / 1000
-        )
+        self._is_leading = True
+        stall_s = self._settings.stall_ms / 1000
+        lease.begin(Terms(self._connection.addresses(), self._layout.lease_subject, stall_s))
         log.info("leading", stream=self._stream.name, sequence=self._writer.sequence)
         return True

@@ -18,6 +18,8 @@ from tradehall_server.journal.jetstream.connection import TIMEOUT_S, Unavailable
 _NO_SUCH_MESSAGE = 10037
 _END_OF_BATCH = "204"
 _NONE_FOUND = "404"
+# A leader hears from each of its followers every second.
+_FOLLOWER_LOST_NS = 3 * 10**9
 _READ_MESSAGES = 2000
 _READ_BYTES = 4 * 2**20
 
@@ -42,8 +44,12 @@ class Stream(NamedTuple):
     async def state(self, client: Client) -> api.StreamState:
         """As the stream's leader has it."""
         info = await jetstream(client).stream_info(self.name)
-        if info.cluster and info.cluster.replicas and not info.cluster.leader:
-            raise UnavailableError(f"the stream {self.name} has no leader")
+        if info.cluster and info.cluster.replicas:
+            if not info.cluster.leader:
+                raise UnavailableError(f"the stream {self.name} has no leader")
+            # One that is cut off goes on answering as the leader for many seconds.
+            if not _has_majority(info.cluster.replicas):
+                raise UnavailableError(f"the leader of the stream {self.name} has no majority")
         return info.state
 
     async def first_from(self, client: Client, sequence: int) -> Stored | None:
@@ -76,6 +82,11 @@ class Stream(NamedTuple):
         # A purge up to 0 would take everything.
         if sequence > 1:
             await jetstream(client).purge_stream(self.name, seq=sequence)
+
+
+def _has_majority(followers: list[api.PeerInfo]) -> bool:
+    heard = sum(0 < (follower.active or 0) < _FOLLOWER_LOST_NS for follower in followers)
+    return 2 * (heard + 1) > len(followers) + 1
 
 
 async def _collect(replies: asyncio.Queue[Msg]) -> Page | None:

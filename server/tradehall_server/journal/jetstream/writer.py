@@ -12,6 +12,7 @@ message ids, and JetStream's duplicate window plays no part.
 import asyncio
 import contextlib
 import secrets
+import time
 from functools import partial
 
 from nats.aio.client import Client
@@ -45,6 +46,7 @@ class Writer:
         self.sequence = sequence  # of the last message known to be stored
         self._connection = connection
         self._stream = stream
+        self._checking_since: float | None = None
 
     async def claim(self) -> bool:
         """False if another message came first."""
@@ -73,7 +75,16 @@ class Writer:
             sequence = self.sequence
             await asyncio.sleep(_IDLE_CHECK_S)
             if sequence == self.sequence:
-                await self._connection.retry(partial(self._is_ours, sequence + 1))
+                self._checking_since = time.monotonic()
+                await self._connection.retry(partial(self._check_what_follows, sequence))
+                self._checking_since = None
+
+    def waiting_s(self) -> float:
+        return 0.0 if self._checking_since is None else time.monotonic() - self._checking_since
+
+    async def _check_what_follows(self, sequence: int, client: Client) -> None:
+        if (await self._stream.state(client)).last_seq > sequence:
+            await self._is_ours(sequence + 1, client)
 
     async def _write(self, kind: Kind, number: int = 0, body: bytes = b"") -> None:
         message = Message(kind, self.id, self.sequence + 1, number, body)

@@ -113,4 +113,4 @@ async def test_one_server_trades_on_and_nothing_is_lost_or_doubled(
         (stopped,) = survivor.events("stopped")
     audit = Audit()
     await audit.run(new_store())
-    assert state_hash(audit.machine) == stopped["state_hash"]
+    assert (audit.number, state_hash(audit.machine)) == (stopped["batch"], stopped["state_hash"])

@@ -1,9 +1,9 @@
 """The store's own promises, against a real server."""
 
 import asyncio
+import ctypes
 import random
 import signal
-import time
 
 import pytest
 from nats.js import JetStreamContext, api
@@ -130,9 +130,7 @@ async def test_a_busy_loop_keeps_the_lease(serve, new_store):
     leader = new_store()
     await collect(leader.recover())
     standby = serve("--lease-ms", 1000, standby=True)
-    busy_until = time.monotonic() + 2
-    while time.monotonic() < busy_until:
-        pass
+    ctypes.PyDLL(None).sleep(2)  # like compiled code, this keeps the interpreter's lock
     await leader.append(Batch(1, b""))
     assert not standby.events("leading")
 
