@@ -18,7 +18,13 @@ def heartbeat(number):
 def sender_with_limit(max_output_bytes):
     venue, written, drops = open_venue(), bytearray(), []
     limits = SimpleNamespace(max_output_bytes=max_output_bytes)
-    link = SimpleNamespace(venue=venue, limits=limits, write=written.extend, drop=drops.append)
+    link = SimpleNamespace(
+        sequencer=venue,
+        limits=limits,
+        write=written.extend,
+        drop=lambda _, cause: drops.append(cause),
+    )
+    link.output = SimpleNamespace(charge=lambda size: None)
     return Sender(link, "US", "THEM"), venue, written, drops
 
 
