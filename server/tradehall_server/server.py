@@ -14,9 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 import structlog
 
-from tradehall_protocol import DEFAULT_PORT
+from tradehall_protocol import DEFAULT_PORT, Fault
 from tradehall_server.build import is_compiled
-from tradehall_server.engine.commands import Start
 from tradehall_server.engine.snapshot import state_hash
 from tradehall_server.errors import UserError, import_extra
 from tradehall_server.gateway.binary import TradingPort
@@ -29,7 +28,9 @@ from tradehall_server.journal.store import Store
 from tradehall_server.logs import log_loop_error
 from tradehall_server.network.listener import Listener
 from tradehall_server.network.peer import Connections, Peer
+from tradehall_server.venue.administration import Administration, with_running_limits
 from tradehall_server.venue.config import VenueConfig
+from tradehall_server.venue.reload import Reloader
 from tradehall_server.venue.sequencer import Sequencer
 
 if TYPE_CHECKING:
@@ -59,7 +60,12 @@ class Listeners:
 
 class Server:
     def __init__(
-        self, config: VenueConfig, listeners: Listeners, store: Store | None, standby: bool = False
+        self,
+        config: VenueConfig,
+        listeners: Listeners,
+        store: Store | None,
+        standby: bool = False,
+        read_file: Callable[[], VenueConfig] | None = None,
     ) -> None:
         self.ports: dict[str, int] = {}
         self.serving = asyncio.Event()
@@ -68,6 +74,8 @@ class Server:
         self._listeners = listeners
         self._store = store
         self._standby = standby
+        self._read_file = read_file
+        self._administration: Administration | None = None
         self._site: Site | None = None
         self._connections = Connections(config.limits, has_web=listeners.http_port is not None)
         self._listening: list[Listener] = []
@@ -90,6 +98,7 @@ class Server:
                 cleanup.push_async_callback(self._store.close)
             cleanup.push_async_callback(self._abandon)
             self._run_in_background(self._connections.sweep())
+            self._run_in_background(Reloader(self._read_file, self._adopt_file).run())
             await self._open_site()
             recovered = Replay()
             await self._until_stopped(self._recover(recovered))
@@ -136,10 +145,28 @@ class Server:
             self._run_in_background(self._store.watch_for_takeover())
         sequencer = Sequencer(self._config, recovered.machine, committer)
         self._fix_blotters = restore_blotters(sequencer)
-        sequencer.execute(Start(self._config.rules))
+        sequencer.on_revoked.append(self._end_sessions)
+        self._administration = Administration(sequencer)
+        self._administration.start()
         sequencer.exchange.request_count = 0
         sequencer.exchange.refusals.clear()
         return sequencer
+
+    def _adopt_file(self, config: VenueConfig) -> None:
+        """A server that does not trade yet keeps the file for when it does."""
+        if self.stopping.is_set():
+            raise UserError("the server is stopping")
+        config = with_running_limits(config, self._config)
+        if self._administration:
+            self._administration.reload(config)
+        self._config = config
+
+    def _end_sessions(self, causes: dict[str, str]) -> None:
+        for connection in list(self._connections.open):
+            is_trader = connection.kind in ("trading", "fix") and not connection.is_arriving
+            cause = causes.get(connection.account) if is_trader else None
+            if cause and isinstance(connection, Connection):
+                connection.fail(Fault.LOGON_REFUSED, cause)
 
     async def _listen(self, sequencer: Sequencer) -> None:
         listeners = self._listeners

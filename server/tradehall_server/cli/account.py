@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
     text = f'{text.rstrip()}\n\n[{table}]\ntoken_hash = "{hash_token(token)}"\n'
     parse_top_table(text, str(path))
     _replace(path.resolve(), text)
-    _tell(f"Added [{table}] to {path}, for the server's next start.")
+    _tell(f"Added [{table}] to {path}. A running server reads it at SIGHUP.")
     _tell("This is the token. It is stored nowhere, so keep it:")
     print(token)
     return 0

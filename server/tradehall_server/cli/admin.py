@@ -3,7 +3,8 @@
 import argparse
 import json
 import math
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from functools import partial
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from tradehall_client._terminal.display import table
 from tradehall_server.cli.admin_api import DEFAULT_URL, AdminApi, Json
 from tradehall_server.cli.arguments import operator_token, whole_number
 from tradehall_server.errors import UserError
+from tradehall_server.venue.file import INSTRUMENT_KEYS
 
 # Otherwise argparse would lose the last word of `halt --json Rose`.
 FLAGS_AMONG_WORDS = True
@@ -20,6 +22,12 @@ _USAGE = {
     "instruments": ("", "each instrument's state and prices"),
     "halt": ("LISTING", "refuse new orders on it; cancels and reductions still pass"),
     "resume": ("LISTING", "end a halt"),
+    "add-instrument": ("ID [KEY=VALUE…]", "list one, with the venue file's keys: name=Tin lot=10"),
+    "change-instrument": ("LISTING KEY=VALUE…", "change its name or terms; its orders stay"),
+    "delist": ("LISTING", "cancel its orders, and refuse new ones"),
+    "add-account": ("NAME [KEY=VALUE…]", "add one, with any limits of its own; prints its token"),
+    "rotate-token": ("NAME", "end its sessions, and print its new token"),
+    "remove-account": ("NAME", "cancel its orders, and end its sessions"),
     "traders": ("[TRADER]", "worst positions, nearest a limit first; or all those of one trader"),
     "block": ("TRADER", "the kill switch: cancel its orders, and refuse new ones"),
     "unblock": ("TRADER", "let it trade again"),
@@ -36,7 +44,7 @@ class _Result(NamedTuple):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    lines = [f"  {f'{name} {words}':28}{meaning}" for name, (words, meaning) in _USAGE.items()]
+    lines = [f"  {f'{name} {words}':38}{meaning}" for name, (words, meaning) in _USAGE.items()]
     terms = "A LISTING is an id, a name or a symbol. A TRADER is an account's name or an id."
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.epilog = "\n".join(["actions:", *lines, "", terms])
@@ -62,6 +70,12 @@ def run(arguments: argparse.Namespace) -> int:
         "instruments": partial(_instruments, api, arguments.rows),
         "halt": partial(_set_halted, api, "halt"),
         "resume": partial(_set_halted, api, "resume"),
+        "add-instrument": partial(_add_instrument, api),
+        "change-instrument": partial(_change_instrument, api),
+        "delist": partial(_delist, api),
+        "add-account": partial(_add_account, api),
+        "rotate-token": partial(_rotate_token, api),
+        "remove-account": partial(_remove_account, api),
         "traders": partial(_traders, api, arguments.rows),
         "block": partial(_set_blocked, api, "block"),
         "unblock": partial(_set_blocked, api, "unblock"),
@@ -107,14 +121,46 @@ def _set_halted(api: AdminApi, verb: str, listing: str) -> _Result:
     return _Result(answer, f"{answer['name']} is {'halted' if answer['halted'] else 'trading'}")
 
 
+def _add_instrument(api: AdminApi, listing_id: str, *settings: str) -> _Result:
+    answer = api.post("instruments", body=_settings(settings) | {"listing_id": listing_id})
+    return _Result(answer, f"{answer['name']} is listed\n{_key_lines(answer, INSTRUMENT_KEYS)}")
+
+
+def _change_instrument(api: AdminApi, listing: str, *settings: str) -> _Result:
+    answer = api.patch("instruments", listing, body=_settings(settings))
+    return _Result(answer, _key_lines(answer, INSTRUMENT_KEYS))
+
+
+def _delist(api: AdminApi, listing: str) -> _Result:
+    answer = api.delete("instruments", listing)
+    return _Result(answer, f"{answer['name']} is delisted, and its orders are cancelled")
+
+
+def _add_account(api: AdminApi, name: str, *settings: str) -> _Result:
+    return _token(api.post("accounts", body=_settings(settings) | {"name": name}))
+
+
+def _rotate_token(api: AdminApi, name: str) -> _Result:
+    return _token(api.post("accounts", name, "token"))
+
+
+def _token(answer: Json) -> _Result:
+    """Standard output is for the token alone."""
+    notice = f"This is the token of {answer['account']}. It is stored nowhere, so keep it:"
+    print(notice, file=sys.stderr)
+    return _Result(answer, answer["token"])
+
+
+def _remove_account(api: AdminApi, name: str) -> _Result:
+    answer = api.delete("accounts", name)
+    return _Result(answer, f"{answer['account']} is removed, and its orders are cancelled")
+
+
 def _traders(api: AdminApi, rows: int | None, name: str | None = None) -> _Result:
     answer = api.get("traders", name) if name else api.get("traders", limit=rows)
     traders = [answer] if name else answer["traders"]
     lines = [
-        trader
-        | trader["limits"]
-        | position
-        | {"state": "blocked" if trader["blocked"] else "active"}
+        trader | trader["limits"] | position | {"state": _state(trader)}
         for trader in traders
         for position in trader["positions"][: None if name else 1] or [{}]
     ]
@@ -130,18 +176,11 @@ def _set_blocked(api: AdminApi, verb: str, trader: str) -> _Result:
 
 
 def _limits(api: AdminApi, trader: str, *settings: str) -> _Result:
-    changes: Json = {}
-    for setting in settings:
-        key, equals, value = setting.partition("=")
-        if not equals:
-            raise UserError(f"{setting!r} is not KEY=VALUE, such as max_buy=500")
-        changes[key.replace("-", "_")] = {"true": True, "false": False}.get(value.lower(), value)
-    if changes:
+    if changes := _settings(settings):
         answer = api.patch("traders", trader, "limits", body=changes)
     else:
         answer = api.get("traders", trader)
-    lines = (f"{key} = {json.dumps(value)}" for key, value in answer["limits"].items())
-    return _Result(answer, "\n".join(lines))
+    return _Result(answer, _key_lines(answer["limits"], answer["limits"]))
 
 
 def _trades(api: AdminApi, rows: int | None, listing: str | None = None) -> _Result:
@@ -161,6 +200,26 @@ def _bust(api: AdminApi, trade_id: str) -> _Result:
     trade = api.post("trades", trade_id, "bust")
     terms = f"{trade['quantity']} {trade['name']} at {trade['price']}"
     return _Result(trade, f"trade {trade['trade_id']} is busted: {terms}")
+
+
+def _settings(settings: Iterable[str]) -> Json:
+    values: Json = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise UserError(f"{setting!r} is not KEY=VALUE, such as max_buy=500")
+        switches = {} if key in ("name", "symbol") else {"true": True, "false": False}
+        values[key.replace("-", "_")] = switches.get(value.lower(), value)
+    return values
+
+
+def _key_lines(values: Json, keys: Iterable[str]) -> str:
+    shown = (key for key in keys if key in values)
+    return "\n".join(f"{key} = {json.dumps(values[key], ensure_ascii=False)}" for key in shown)
+
+
+def _state(trader: Json) -> str:
+    return "removed" if trader.get("removed") else "blocked" if trader["blocked"] else "active"
 
 
 def _name(trader: Json) -> str:

@@ -35,8 +35,11 @@ class AdminApi:
         given = {key: value for key, value in query.items() if value is not None}
         return self._call("GET", f"{self._target(path)}?{urlencode(given, errors='replace')}", None)
 
-    def post(self, *path: str) -> Json:
-        return self._call("POST", self._target(path), None)
+    def post(self, *path: str, body: Json | None = None) -> Json:
+        return self._call("POST", self._target(path), None if body is None else json.dumps(body))
+
+    def delete(self, *path: str) -> Json:
+        return self._call("DELETE", self._target(path), None)
 
     def patch(self, *path: str, body: Json) -> Json:
         return self._call("PATCH", self._target(path), json.dumps(body))

@@ -4,6 +4,7 @@ import argparse
 import asyncio
 import contextlib
 import shlex
+import signal
 import sys
 import sysconfig
 from pathlib import Path
@@ -90,6 +91,9 @@ async def _run_with_bots(server: Server, arguments: argparse.Namespace) -> None:
 
 async def _trade(server: Server, arguments: argparse.Namespace) -> None:
     await server.serving.wait()
+    if sys.stdout.isatty():
+        # A demo ends with its terminal. It has no file to read again.
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, server.stopping.set)
     host = _LOOPBACK_FOR.get(arguments.host, arguments.host)
     addresses = {name: format_address(host, port) for name, port in server.ports.items()}
     token = arguments.operator_token

@@ -24,7 +24,7 @@ COMMANDS = {
     "messagebook": "run or generate a MessageBook",
     "feed": "read a market data feed, from a file or live",
     "account": "add an account or an operator token to a venue file",
-    "admin": "halt, block, change limits and bust trades on a running exchange",
+    "admin": "change accounts, instruments and limits, halt, block and bust while running",
     "journal": "verify, export, back up or restore a journal",
 }
 

@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import re
 import ssl
+from functools import partial
 from pathlib import Path
 
 from tradehall_protocol import DEFAULT_PORT
@@ -28,6 +29,7 @@ _TRADER_LIMITS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("venue").add_argument
     add("--venue", metavar="FILE", help="a venue file, or 'flowers' (default: any listing trades)")
+    add("--drop-venue", action="store_true", help="open a venue file's journal without that file")
     add("--shard", metavar="NAME", help="trade only the instruments of this shard")
     add("--risk-only", action="store_true", help="check risk, but match and report nothing")
     add(
@@ -114,7 +116,8 @@ def make_server(arguments: argparse.Namespace) -> Server:
         tls=_tls(arguments.tls_cert, arguments.tls_key),
         answer_all=arguments.replies == "all",
     )
-    return Server(config, listeners, open_store(arguments, config), arguments.standby)
+    read_file = partial(_config, arguments) if arguments.venue else None
+    return Server(config, listeners, open_store(arguments, config), arguments.standby, read_file)
 
 
 def _comp_id(text: str) -> str:
@@ -135,7 +138,7 @@ def _config(arguments: argparse.Namespace) -> VenueConfig:
     )
     if token := arguments.operator_token:
         config = dataclasses.replace(config, operator_token_hash=hash_token(token))
-    return dataclasses.replace(config, rules=rules)
+    return dataclasses.replace(config, rules=rules, may_drop_file=arguments.drop_venue)
 
 
 def _tls(certificate: Path | None, key: Path | None) -> ssl.SSLContext | None:

@@ -1,6 +1,7 @@
 """What the venue and its operator do: rules, arrivals and departures, halts, blocks and busts."""
 
 import dataclasses
+from typing import Any
 
 from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import BUY, SELL
@@ -10,7 +11,7 @@ from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.risk import Risk
 from tradehall_server.core.rules import IDS_PER_SHARD, Limits, Rules, unlisted_instrument
 from tradehall_server.core.trader import Trader
-from tradehall_server.core.trades import RecentTrades, Trade
+from tradehall_server.core.trades import Trade
 from tradehall_server.errors import UserError
 
 
@@ -38,7 +39,8 @@ def configure(exchange: Exchange, rules: Rules) -> None:
         written = "with" if previous.risk_only else "without"
         raise RefusedError(f"the journal was written {written} --risk-only, and must stay so")
     adopt_rules(exchange, rules)
-    _list_instruments(exchange, rules)
+    if _listings(rules) != _listings(previous):
+        _list_instruments(exchange, rules)
     _list_accounts(exchange, previous.accounts, rules.accounts)
 
 
@@ -50,10 +52,13 @@ def adopt_rules(exchange: Exchange, rules: Rules) -> None:
     matcher.risk_only = exchange.reporter.silent = rules.risk_only
     exchange.risk = Risk(exchange.clock, matcher.reach, rules)
     exchange.checks = Checks(matcher, exchange.risk, rules)
-    earlier = matcher.trades
-    matcher.trades = RecentTrades(rules.retained_trades, earlier.last_id)
-    for trade in earlier.after(0):
-        matcher.trades.add(trade)
+    matcher.trades.resize(rules.retained_trades)
+
+
+def changed_fields(old: Any, new: Any) -> dict[str, Any]:
+    """The fields in which one dataclass differs from another, with their new values."""
+    values = ((field.name, getattr(new, field.name)) for field in dataclasses.fields(new))
+    return {name: value for name, value in values if value != getattr(old, name)}
 
 
 def join(exchange: Exchange, name: str = "", limits: Limits | None = None) -> Trader:
@@ -78,7 +83,7 @@ def disconnect(exchange: Exchange, trader: Trader) -> None:
         book.holders -= 1
         # Otherwise one visitor could use up an open venue's books for good.
         unused = not (book.holders or book.trade_count or book.halted)
-        if unused and exchange.rules.instruments is None:
+        if unused and exchange.rules.instruments is None and not _is_operators(exchange, book):
             del exchange.books[book.listing_id]
     trader.positions.clear()
     trader.latest_position = None
@@ -140,10 +145,19 @@ def _cancel_all(exchange: Exchange, trader: Trader, reason: Reason) -> None:
         exchange.matcher.cancel(order, reason)
 
 
+def _listings(rules: Rules) -> object:
+    return rules.instruments, rules.named, rules.delisted
+
+
+def _is_operators(exchange: Exchange, book: Book) -> bool:
+    return not book.listed or book.instrument in exchange.rules.named
+
+
 def _list_instruments(exchange: Exchange, rules: Rules) -> None:
     listed = rules.instruments
     if listed is None:
-        listed = tuple(map(unlisted_instrument, exchange.books))
+        trading = (each for each in exchange.books if each not in rules.delisted)
+        listed = (*map(unlisted_instrument, trading), *rules.named)
     was_listed = [book for book in exchange.books.values() if book.listed]
     for book in was_listed:
         book.listed = False
@@ -161,12 +175,12 @@ def _list_instruments(exchange: Exchange, rules: Rules) -> None:
 
 def _list_accounts(exchange: Exchange, before: dict[str, Limits], now: dict[str, Limits]) -> None:
     for name, limits in now.items():
+        if before.get(name) is limits:
+            continue
         trader = exchange.accounts.get(name) or join(exchange, name, limits)
         if name in before:
             # What an operator has set stands until the venue file changes that very limit.
-            old, new = dataclasses.asdict(before[name]), dataclasses.asdict(limits)
-            changed = {key: value for key, value in new.items() if value != old[key]}
-            limits = dataclasses.replace(trader.limits, **changed)
+            limits = dataclasses.replace(trader.limits, **changed_fields(before[name], limits))
         trader.set_limits(limits)
     for name in before:
         if name not in now:

@@ -132,7 +132,7 @@ class Exchange:
         return None
 
     def why_no_book(self, listing_id: u64) -> i64:
-        if self.rules.instruments is None:
+        if self.rules.instruments is None and listing_id not in self.books:
             return Reason.TOO_MANY_BOOKS
         if listing_id in self.rules.other_shards_listings:
             return Reason.WRONG_SHARD

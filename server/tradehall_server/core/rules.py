@@ -63,6 +63,9 @@ NO_LIMITS = Limits(max_buy=MAX_POSITION, max_sell=MAX_POSITION, max_open_orders=
 class Rules:
     # None lets any listing id open a book.
     instruments: tuple[Instrument, ...] | None = None
+    # Where any id may open a book: those that the operator has described, or delisted.
+    named: tuple[Instrument, ...] = ()
+    delisted: tuple[int, ...] = ()
     other_shards_listings: tuple[int, ...] = ()
     shard_id: int = 0
     anonymous_limits: Limits = Limits()
@@ -76,6 +79,11 @@ class Rules:
     increase_keeps_place: bool = False
     version: int = RULES_VERSION
 
+    @property
+    def described_instruments(self) -> tuple[Instrument, ...]:
+        """Those that the file or the operator has listed."""
+        return self.instruments or self.named
+
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Rules":
         """The inverse of `dataclasses.asdict`, by way of JSON."""
@@ -86,6 +94,8 @@ class Rules:
         nested: dict[str, Any] = {
             "version": version,
             "instruments": None if listed is None else tuple(Instrument(**i) for i in listed),
+            "named": tuple(Instrument(**each) for each in plain.get("named", ())),
+            "delisted": tuple(plain.get("delisted", ())),
             "other_shards_listings": tuple(plain["other_shards_listings"]),
             "anonymous_limits": Limits(**plain["anonymous_limits"]),
             "accounts": {name: Limits(**limits) for name, limits in plain["accounts"].items()},

@@ -60,6 +60,11 @@ class RecentTrades:
             self._ring[self._oldest] = trade
             self._oldest = 0 if self._oldest + 1 == self._capacity else self._oldest + 1
 
+    def resize(self, capacity: i64) -> None:
+        if capacity != self._capacity:
+            self._ring = self.after(0, capacity)
+            self._capacity, self._oldest = capacity, 0
+
     def after(self, trade_id: int, most: int | None = None) -> list[Trade]:
         """The trades with greater ids that are still held, oldest first; at most the newest few."""
         held = len(self._ring)

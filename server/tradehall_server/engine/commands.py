@@ -9,11 +9,11 @@ This is a stored format: a kind's number, fields and effect never change. Add a 
 
 import json
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from tradehall_server.core.rules import Rules
+from tradehall_server.core.rules import Instrument, Limits, Rules
 
 _RECORD = struct.Struct("<BqI")
 _REQUESTS = struct.Struct("<Q?B?")
@@ -84,6 +84,45 @@ class Note:
     value: bytes | None
 
 
+@dataclass(frozen=True, slots=True)
+class LoadFile:
+    """The venue file has been read, at a start or while running. See `core.directory`."""
+
+    rules: Rules
+    token_hashes: dict[str, str]
+    has_file: bool  # or else these are the rules of the default venue
+
+
+@dataclass(frozen=True, slots=True)
+class AddAccount:
+    name: str
+    limits: Limits
+    token_hash: str
+
+
+@dataclass(frozen=True, slots=True)
+class RemoveAccount:
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class SetToken:
+    name: str
+    token_hash: str
+
+
+@dataclass(frozen=True, slots=True)
+class SetInstrument:
+    instrument: Instrument
+
+
+@dataclass(frozen=True, slots=True)
+class Delist:
+    listing_id: int
+
+
+DirectoryChange = LoadFile | AddAccount | RemoveAccount | SetToken | SetInstrument | Delist
+
 Command = (
     Requests
     | Start
@@ -95,6 +134,7 @@ Command = (
     | SetLimits
     | Bust
     | Note
+    | DirectoryChange
 )
 
 _KINDS: dict[int, Any] = {
@@ -108,6 +148,18 @@ _KINDS: dict[int, Any] = {
     8: SetLimits,
     9: Bust,
     10: Note,
+    20: LoadFile,
+    21: AddAccount,
+    22: RemoveAccount,
+    23: SetToken,
+    24: SetInstrument,
+    25: Delist,
+}
+# The fields that are records themselves, by name.
+_RECORD_READERS: dict[str, Callable[[Any], object]] = {
+    "rules": Rules.from_plain,
+    "limits": lambda plain: Limits(**plain),
+    "instrument": lambda plain: Instrument(**plain),
 }
 _NUMBERS = {kind: number for number, kind in _KINDS.items()}
 
@@ -147,7 +199,8 @@ def _decode(kind: Any, batch: bytes, start: int, end: int) -> Command:
         key = batch[start + _NOTE.size : middle].decode()
         return Note(key, batch[middle:end] if present else None)
     fields = json.loads(batch[start:end])
-    if kind is Start:
-        return Start(Rules.from_plain(fields["rules"]))
+    for name, read in _RECORD_READERS.items():
+        if name in fields:
+            fields[name] = read(fields[name])
     command: Command = kind(**fields)
     return command

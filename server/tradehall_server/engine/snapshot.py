@@ -33,6 +33,7 @@ def dump_state(machine: StateMachine) -> bytes:
     outline = {
         "version": STATE_VERSION,
         "rules": asdict(exchange.rules),
+        "directory": machine.directory.to_plain(),
         "last_trader_id": exchange.last_trader_id,
         "last_exchange_id": exchange.last_exchange_id,
         "last_trade_id": exchange.matcher.trades.last_id,
@@ -61,6 +62,7 @@ def load_state(state: bytes) -> StateMachine:
     exchange.last_exchange_id = outline["last_exchange_id"]
     exchange.matcher.trades.last_id = outline["last_trade_id"]
     control.adopt_rules(exchange, Rules.from_plain(outline["rules"]))
+    machine.directory.restore(outline.get("directory"))
     for plain in outline["books"]:
         book = Book(Instrument(**plain["instrument"]))
         for name in _BOOK_FIELDS:

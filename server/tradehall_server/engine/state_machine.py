@@ -3,6 +3,7 @@
 import dataclasses
 
 from tradehall_server.core import control
+from tradehall_server.core.directory import Directory
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.rules import Rules
@@ -18,6 +19,7 @@ _NOBODY = Reports()
 class StateMachine:
     def __init__(self) -> None:
         self.exchange = Exchange()
+        self.directory = Directory(self.exchange)
         self.pending_output = PendingOutput(self.exchange.clock)
         self.streams: dict[int, Stream] = {}  # by the trader id of each account
         self.notes: dict[str, bytes] = {}
@@ -55,6 +57,8 @@ class StateMachine:
                 trader.set_limits(dataclasses.replace(trader.limits, **changes))  # type: ignore[arg-type]
             case commands.Bust(trade_id):
                 control.bust(exchange, trade_id)
+            case _ if isinstance(command, commands.DirectoryChange):
+                self._change_directory(command)
 
     def open_stream(self, account: Trader) -> Stream:
         stream = Stream(self.pending_output, self.exchange.rules.retained_messages)
@@ -75,12 +79,33 @@ class StateMachine:
                 return
 
     def _start(self, rules: Rules) -> None:
-        control.configure(self.exchange, rules)
-        for account in self.exchange.accounts.values():
-            stream = self.streams.get(account.trader_id) or self.open_stream(account)
-            stream.retained = rules.retained_messages
+        self.directory.load_file(rules, self.directory.file_token_hashes)
+        self._open_streams()
         for trader in list(self.exchange.traders.values()):
             control.disconnect(self.exchange, trader)
+
+    def _change_directory(self, command: commands.DirectoryChange) -> None:
+        directory = self.directory
+        match command:
+            case commands.LoadFile(rules, token_hashes, has_file):
+                directory.load_file(rules, token_hashes)
+                directory.has_file = has_file
+            case commands.AddAccount(name, limits, token_hash):
+                directory.add_account(name, limits, token_hash)
+            case commands.RemoveAccount(name):
+                directory.remove_account(name)
+            case commands.SetToken(name, token_hash):
+                directory.set_token(name, token_hash)
+            case commands.SetInstrument(instrument):
+                directory.set_instrument(instrument)
+            case commands.Delist(listing_id):
+                directory.delist(listing_id)
+        self._open_streams()
+
+    def _open_streams(self) -> None:
+        for account in self.exchange.accounts.values():
+            stream = self.streams.get(account.trader_id) or self.open_stream(account)
+            stream.retained = self.exchange.rules.retained_messages
 
     def _trader(self, trader_id: int) -> Trader:
         if trader := self.exchange.traders.get(trader_id):

@@ -186,6 +186,7 @@ class BinaryConnection(Connection):
         if not self._is_first_frame:
             raise LogonError(Fault.LOGON_NOT_FIRST, "a Logon must be a connection's first frame")
         self._answer_all = True
+        self.account = logon.name
         if logon.name:
             self.sequencer.authenticator.admit(logon.name, logon.token, self.host)
             self.admit(is_trusted=True)

@@ -63,7 +63,7 @@ class Connection(Peer):
 
     def fail(self, fault: Fault, text: str) -> None:
         if not self.closing:
-            log.warning("fault", kind=self.kind, peer=self.peer, fault=fault.name, cause=text)
+            self.log_fault(self.kind, fault, text)
             self.connections.dropped[fault.name.lower()] += 1
             self.explain(fault, text)
             self.close()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
 from tradehall_server.core.watcher import Watcher
-from tradehall_server.engine.commands import Command, Join, Start
+from tradehall_server.engine.commands import AddAccount, Command, Join, LoadFile, Start
 from tradehall_server.engine.snapshot import load_state, state_hash
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import JournalError, Snapshot, Store
@@ -53,7 +53,7 @@ class Audit(Replay):
         for command, time_ns in commands:
             self.commands += 1
             self.machine.apply(command, time_ns)
-            if isinstance(command, Start | Join):
+            if isinstance(command, Start | Join | LoadFile | AddAccount):
                 self._observe_newcomers()
 
     def _observe_newcomers(self) -> None:

@@ -8,6 +8,7 @@ from typing import cast
 
 import structlog
 
+from tradehall_protocol import Fault
 from tradehall_server.journal.committer import Committer
 from tradehall_server.network.admission import Admission, share_descriptors
 from tradehall_server.network.clock import DeadlineClock
@@ -18,6 +19,7 @@ from tradehall_server.venue.config import ServerLimits
 log = structlog.get_logger()
 
 SWEEP_INTERVAL_S = 0.1
+MAX_NAME_LOGGED = 64
 
 
 class Connections:
@@ -56,6 +58,7 @@ class Peer(asyncio.Protocol):
         self.output = Output(self, connections.budget, self.limits, committer)
         self.host = ""
         self.peer = ""
+        self.account = ""  # as its logon names it
         self.opened_at = self.heard_at = self.clock.now()
         # Until there is a transport, which under TLS is after the handshake.
         self._bare_socket: socket.socket | None = None
@@ -98,6 +101,12 @@ class Peer(asyncio.Protocol):
             self.check_deadlines(now)
         elif (now - self.opened_at) * 1000 > self.limits.logon_timeout_ms:
             self.drop(Drop.TIMED_OUT, f"no TLS handshake within {self.limits.logon_timeout_ms} ms")
+
+    def log_fault(self, kind: str, fault: Fault, cause: str) -> None:
+        account = self.account[:MAX_NAME_LOGGED] or None
+        log.warning(
+            "fault", kind=kind, peer=self.peer, account=account, fault=fault.name, cause=cause
+        )
 
     def drop(self, kind: Drop, cause: str) -> None:
         """Cut the peer off. Its session ends from the event loop, never inside a request."""

@@ -40,7 +40,10 @@ class VenueConfig:
     rules: Rules = field(default_factory=Rules)
     limits: ServerLimits = field(default_factory=ServerLimits)
     require_logon: bool = False
-    token_hashes: dict[str, str] = field(default_factory=dict)  # by account
+    token_hashes: dict[str, str] = field(default_factory=dict)  # by account, as in the file
     operator_token_hash: str | None = None
     # None admits any.
     fix_sender_comp_ids: tuple[str, ...] | None = None
+    # No venue file was named. The journal of one that was opens so only with `may_drop_file`.
+    is_default: bool = False
+    may_drop_file: bool = False

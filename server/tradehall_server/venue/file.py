@@ -12,6 +12,7 @@ from typing import Any
 import structlog
 
 from tradehall_server.core.bounds import MAX_QUANTITY
+from tradehall_server.core.directory import find_impossible_term, find_repeat
 from tradehall_server.core.rules import Instrument, Limits, Rules, unlisted_instrument
 from tradehall_server.errors import UserError
 from tradehall_server.venue.config import ServerLimits, VenueConfig
@@ -22,13 +23,13 @@ MAX_FILE_BYTES = 16 * 2**20
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_-]{0,31}"
 NAME_RULE = "up to 32 letters, digits, _ and -"
 LIMIT_KEYS = tuple(field.name for field in fields(Limits))
+INSTRUMENT_KEYS = tuple(field.name for field in fields(Instrument))
 
 _BUILT_IN = {"flowers": Path(__file__).with_name("flowers.toml")}
 _TOP_KEYS = (
     *("version", "any_listing", "require_logon", "limits", "server"),
     *("instruments", "accounts", "operator", "shards", "fix"),
 )
-_INSTRUMENT_KEYS = (*(field.name for field in fields(Instrument)), "shard")
 _SERVER_KEYS = tuple(field.name for field in fields(ServerLimits))
 _MAX_SHARD_ID = 80  # ids stay below 2**53, which JSON readers hold exactly
 
@@ -41,7 +42,8 @@ def load_venue(
     `flags` are keys of [limits] and [server] that override the file's.
     """
     if source is None:
-        return parse_venue("any_listing = true", "the default venue", shard, flags)
+        config = parse_venue("any_listing = true", "the default venue", shard, flags)
+        return replace(config, is_default=True)
     text = read_text(_BUILT_IN.get(source) or Path(source), structlog.get_logger().warning)
     return parse_venue(text, source, shard, flags)
 
@@ -118,6 +120,11 @@ def read_limits(table: Table) -> dict[str, Any]:
     )
 
 
+def read_account_limits(table: Table, defaults: Limits) -> Limits:
+    # A Trade moves a position past any limit, so an account must be given that right itself.
+    return replace(defaults, **{"may_send_trade": False} | read_limits(table))
+
+
 def _present(**values: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
@@ -135,8 +142,7 @@ def _accounts(table: Table, defaults: Limits) -> tuple[dict[str, Limits], dict[s
         account = table.table(name, ("token_hash", *LIMIT_KEYS))
         account.require("token_hash")
         token_hashes[name] = str(_token_hash(account))
-        # A Trade moves a position past any limit, so an account must be given that right itself.
-        limits[name] = replace(defaults, **{"may_send_trade": False} | read_limits(account))
+        limits[name] = read_account_limits(account, defaults)
     return limits, token_hashes
 
 
@@ -145,16 +151,14 @@ def _token_hash(table: Table) -> str | None:
 
 
 def _with_instruments(rules: Rules, top: Table, shard: str | None) -> Rules:
-    tables = top.tables("instruments", _INSTRUMENT_KEYS)
+    tables = top.tables("instruments", (*INSTRUMENT_KEYS, "shard"))
     if not top.switch("any_listing") and not tables:
         raise top.mistake("instruments", "must be listed, or else any_listing = true")
-    instruments = [_instrument(table) for table in tables]
-    for key in ("listing_id", "name", "symbol"):
-        seen = set()
-        for table, instrument in zip(tables, instruments, strict=True):
-            if (value := str(getattr(instrument, key)).casefold()) in seen:
-                raise table.mistake(key, f"repeats {getattr(instrument, key)}")
-            seen.add(value)
+    instruments = [read_instrument(table) for table in tables]
+    if repeat := find_repeat(instruments):
+        instrument, key = repeat
+        table = next(t for t, each in zip(tables, instruments, strict=True) if each is instrument)
+        raise table.mistake(key, f"repeats {getattr(instrument, key)}")
     shard_ids = _shard_ids(top.table("shards", None))
     homes = [_shard_of(table, shard_ids) for table in tables]
     if shard is None:
@@ -170,31 +174,34 @@ def _with_instruments(rules: Rules, top: Table, shard: str | None) -> Rules:
     )
 
 
-def _instrument(table: Table) -> Instrument:
-    table.require("listing_id")
-    defaults = unlisted_instrument(table.whole_number("listing_id", 0, 2**64 - 1) or 0)
+def read_instrument(table: Table, current: Instrument | None = None) -> Instrument:
+    """A new instrument, or else the current one with the table's changes."""
+    terms = _read_terms(table)
+    if current is None:
+        table.require("listing_id")
+        current = unlisted_instrument(table.whole_number("listing_id", 0, 2**64 - 1) or 0)
+        symbol = re.sub("[^A-Z0-9]", "", terms.get("name", "").upper())[:6] or None
+        terms = _present(symbol=symbol, min_quantity=terms.get("lot")) | terms
+    instrument = replace(current, **terms)
+    if impossible := find_impossible_term(instrument):
+        raise table.mistake(*impossible)
+    return instrument
+
+
+def _read_terms(table: Table) -> dict[str, Any]:
     name = table.text("name", r"\S(.*\S)?", "text with no space at either end")
-    if name is not None and not (len(name.encode()) <= 32 and name.isprintable()):
+    if name is not None and not (name.isprintable() and len(name.encode()) <= 32):
         raise table.mistake("name", "must be up to 32 bytes of printable text")
-    lot = table.whole_number("lot", 1, MAX_QUANTITY)
-    given = _present(
+    return _present(
         name=name,
-        symbol=table.text("symbol", "[A-Z0-9]{1,6}", "1 to 6 capital letters and digits")
-        or re.sub("[^A-Z0-9]", "", (name or "").upper())[:6]
-        or None,
+        symbol=table.text("symbol", "[A-Z0-9]{1,6}", "1 to 6 capital letters and digits"),
         tick=table.price("tick"),
-        lot=lot,
-        min_quantity=table.whole_number("min_quantity", 1, MAX_QUANTITY) or lot,
+        lot=table.whole_number("lot", 1, MAX_QUANTITY),
+        min_quantity=table.whole_number("min_quantity", 1, MAX_QUANTITY),
         max_quantity=table.whole_number("max_quantity", 1, MAX_QUANTITY),
         min_price=table.price("min_price"),
         max_price=table.price("max_price"),
     )
-    instrument = replace(defaults, **given)
-    if instrument.max_quantity // instrument.lot * instrument.lot < instrument.min_quantity:
-        raise table.mistake("max_quantity", "leaves no quantity between it and min_quantity")
-    if instrument.max_price // instrument.tick * instrument.tick < instrument.min_price:
-        raise table.mistake("max_price", "leaves no price between it and min_price")
-    return instrument
 
 
 def _shard_ids(table: Table) -> dict[str, int]:

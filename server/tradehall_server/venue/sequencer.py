@@ -41,7 +41,9 @@ class Sequencer:
         self.exchange = machine.exchange
         self.committer = committer
         self.depth = Depth(self.exchange)
-        self.authenticator = Authenticator(config.token_hashes)
+        self.authenticator = Authenticator(lambda name: machine.directory.token_hashes.get(name))
+        # Each is given a cause by account, or for guests by "", and ends those sessions.
+        self.on_revoked: list[Callable[[dict[str, str]], None]] = []
         # Hands each touched connection its frames. Call it before returning to the event loop.
         self.flush = machine.pending_output.flush
         # Given the seconds that one read's requests took.

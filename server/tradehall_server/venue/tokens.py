@@ -5,7 +5,7 @@ import hmac
 import secrets
 import time
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Callable
 
 from tradehall_protocol import Fault
 
@@ -32,8 +32,8 @@ def hash_token(token: str) -> str:
 class Authenticator:
     """Failures count by name and address, so that a stranger cannot lock an account's owner out."""
 
-    def __init__(self, token_hashes: Mapping[str, str]) -> None:
-        self._token_hashes = token_hashes
+    def __init__(self, token_hash_of: Callable[[str], str | None]) -> None:
+        self._token_hash_of = token_hash_of
         self._no_ones_hash = hash_token(new_token())
         self._failures: OrderedDict[tuple[str, str], tuple[int, float]] = OrderedDict()
 
@@ -47,7 +47,7 @@ class Authenticator:
         if count >= FAILURES_ALLOWED:
             wait_s = THROTTLE_S - (now - latest)
             raise LogonError(Fault.LOGON_THROTTLED, f"too many failed logons; wait {wait_s:.0f} s")
-        expected = self._token_hashes.get(name, self._no_ones_hash)
+        expected = self._token_hash_of(name) or self._no_ones_hash
         if hmac.compare_digest(hash_token(token), expected):
             # The count stands, or each good logon would give a guesser at this address more tries.
             return

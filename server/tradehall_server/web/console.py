@@ -9,6 +9,7 @@ import contextlib
 import json
 import time
 from collections.abc import Callable, Collection
+from typing import Any
 
 import structlog
 from aiohttp import WSCloseCode, WSMessage, WSMsgType, web
@@ -64,26 +65,19 @@ class Consoles:
     async def _run_session(self, socket: web.WebSocketResponse, connection: HttpConnection) -> None:
         try:
             account = await self._log_on(socket, connection)
+            connection.is_pinged = True
+            with contextlib.closing(OrderEntry(self.sequencer, account)) as order_entry:
+                await _Console(self, socket, order_entry, connection.account).run()
         except LogonError as error:
-            log.warning(
-                "fault",
-                kind="console",
-                peer=connection.host,
-                fault=error.fault.name,
-                cause=str(error),
-            )
+            connection.log_fault("console", error.fault, str(error))
             fault = error.fault.name.lower()
             connection.connections.dropped[fault] += 1
+            await self.sequencer.durable()
             await socket.send_json({"type": "refused", "fault": fault, "error": str(error)})
-            return
-        connection.is_pinged = True
-        with contextlib.closing(OrderEntry(self.sequencer, account)) as order_entry:
-            await _Console(self, socket, order_entry).run()
 
     async def _log_on(
         self, socket: web.WebSocketResponse, connection: HttpConnection
     ) -> Trader | None:
-        host = connection.host
         timeout_ms = self.sequencer.config.limits.logon_timeout_ms
         try:
             async with connection.clock.timeout(timeout_ms / 1000):
@@ -92,10 +86,11 @@ class Consoles:
             raise LogonError(Fault.TIMED_OUT, f"no logon within {timeout_ms} ms") from None
         except UserError as error:
             raise LogonError(Fault.LOGON_REFUSED, str(error)) from None
+        connection.account = name
         if name:
-            self.sequencer.authenticator.admit(name, token, host)
+            self.sequencer.authenticator.admit(name, token, connection.host)
             connection.admit(is_trusted=True)
-            log.info("logged on", kind="console", peer=host, account=name)
+            log.info("logged on", kind="console", peer=connection.peer, account=name)
             return self.sequencer.exchange.accounts[name]
         if self.sequencer.config.require_logon:
             raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts")
@@ -105,8 +100,14 @@ class Consoles:
 
 class _Console:
     def __init__(
-        self, consoles: Consoles, socket: web.WebSocketResponse, order_entry: OrderEntry
+        self,
+        consoles: Consoles,
+        socket: web.WebSocketResponse,
+        order_entry: OrderEntry,
+        account: str,
     ) -> None:
+        self._account = account
+        self._why_revoked: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         self._cpu_budget = consoles.cpu_budget
         self._sequencer = consoles.sequencer
         self._socket = socket
@@ -122,20 +123,32 @@ class _Console:
         }
 
     async def run(self) -> None:
-        await self._send({"type": "welcome", "risk_only": self._sequencer.exchange.rules.risk_only})
-        tasks = [
-            asyncio.create_task(work()) for work in (self._answer, self._update, self._heartbeat)
-        ]
+        """Raises LogonError if the right to be here is revoked."""
+        self._sequencer.on_revoked.append(self._revoke)
+        tasks: list[asyncio.Future[Any]] = []
         try:
-            done, _ = await asyncio.wait(tasks, return_when="FIRST_COMPLETED")
+            risk_only = self._sequencer.exchange.rules.risk_only
+            await self._send({"type": "welcome", "risk_only": risk_only})
+            works = (self._answer, self._update, self._heartbeat)
+            tasks = [asyncio.create_task(work()) for work in works]
+            done, _ = await asyncio.wait([*tasks, self._why_revoked], return_when="FIRST_COMPLETED")
             await asyncio.gather(*done)
         finally:
+            self._sequencer.on_revoked.remove(self._revoke)
             for task in tasks:
                 task.cancel()
+        if self._why_revoked.done():
+            raise LogonError(Fault.LOGON_REFUSED, self._why_revoked.result())
+
+    def _revoke(self, causes: dict[str, str]) -> None:
+        if self._account in causes and not self._why_revoked.done():
+            self._why_revoked.set_result(causes[self._account])
 
     async def _answer(self) -> None:
         async for message in self._socket:
             if message.type is WSMsgType.ERROR:
+                return
+            if self._why_revoked.done():
                 return
             try:
                 answer = self._carry_out(parse_object(message.data)) or {}

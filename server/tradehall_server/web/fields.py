@@ -44,6 +44,10 @@ class Fields(Table):
             self._values[key] = int(digits)
         return super().whole_number(key, least, greatest)
 
+    def as_given(self) -> dict[str, str]:
+        """For the log."""
+        return {key: str(value) for key, value in self._values.items()}
+
     def unsigned(self, key: str) -> int:
         """A u64 that must be there."""
         self.require(key)

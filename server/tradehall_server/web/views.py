@@ -45,6 +45,8 @@ def terms_view(book: Book) -> Json:
         "lot": instrument.lot,
         "min_quantity": instrument.min_quantity,
         "max_quantity": instrument.max_quantity,
+        "min_price": format_price(instrument.min_price),
+        "max_price": format_price(instrument.max_price),
     }
 
 

@@ -6,6 +6,7 @@ must land on one of them, and on none earlier than the last that anybody was tol
 
 import asyncio
 import contextlib
+from dataclasses import replace
 from random import Random
 
 import pytest
@@ -13,7 +14,7 @@ import pytest
 from tests.server.core.traffic import LISTINGS, random_request
 from tradehall_protocol import encode
 from tradehall_server.core.control import RefusedError
-from tradehall_server.core.rules import Limits, Rules
+from tradehall_server.core.rules import Instrument, Limits, Rules, unlisted_instrument
 from tradehall_server.engine import commands
 from tradehall_server.engine.snapshot import dump_state, load_state, state_hash
 from tradehall_server.journal.audit import Audit
@@ -68,9 +69,28 @@ def act(venue, random):
         commands.SetLimits(trader.trader_id, {"max_buy": random.randint(20, 200)}),
         commands.Bust(venue.exchange.matcher.trades.last_id - random.randint(0, 5)),
         commands.Note(random.choice("abc"), random.choice([None, b"", random.randbytes(9)])),
+        *(random_directory_change(venue, random) for _ in range(4)),
     ]
     with contextlib.suppress(RefusedError):
         venue.execute(random.choice(choices))
+
+
+def random_directory_change(venue, random):
+    name, listing_id = random.choice(["cod", "eve", "joe"]), random.choice(LISTINGS)
+    rules = random_rules(random, venue.exchange.rules.risk_only)
+    token_hashes = {account: random.choice("xy") for account in rules.accounts}
+    instrument = Instrument(listing_id, random.choice("AB"), f"S{listing_id % 9}")
+    return random.choice(
+        [
+            commands.LoadFile(rules, token_hashes, random.random() < 0.5),
+            commands.AddAccount(name, Limits(max_buy=random.randint(20, 200)), "z"),
+            commands.RemoveAccount(name),
+            commands.SetToken(name, random.choice("xyz")),
+            commands.SetInstrument(instrument),
+            commands.SetInstrument(replace(instrument, lot=2)),
+            commands.Delist(listing_id),
+        ]
+    )
 
 
 def random_rules(random, risk_only):
@@ -78,7 +98,9 @@ def random_rules(random, risk_only):
     limits = Limits(
         max_sell=random.randint(20, 200), max_messages_per_second=random.choice([0, 90])
     )
+    listed = tuple(map(unlisted_instrument, LISTINGS[: random.randint(1, 2)]))
     return Rules(
+        instruments=random.choice([None, None, listed]),
         accounts={"ann": limits, "cod": Limits(cancel_on_disconnect=True)},
         retained_trades=random.randint(3, 50),
         retained_messages=random.randint(3, 50),

@@ -10,7 +10,7 @@ def test_a_right_token_neither_resets_the_count_nor_prolongs_the_wait(monkeypatc
         except tokens.LogonError as error:
             return error.fault
 
-    authenticator = tokens.Authenticator({"ann": tokens.hash_token("right")})
+    authenticator = tokens.Authenticator({"ann": tokens.hash_token("right")}.get)
     for second in range(5):
         assert fault_at(second, "right") is None
         assert fault_at(second, "wrong") is Fault.LOGON_REFUSED

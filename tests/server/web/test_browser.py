@@ -256,3 +256,50 @@ def test_the_operators_page_outlasts_a_throttle(flowers, visit):
     page.unroute("**/api/**")
     expect(page.locator("#notice")).to_be_hidden()
     expect(page.locator("#link")).to_have_text("Live")
+
+
+def test_the_operators_page_manages_accounts_and_instruments(flowers, visit):
+    def confirm(label):
+        operator.get_by_label(label).click()
+        operator.get_by_role("button", name="Confirm").click()
+
+    def issued_token():
+        expect(operator.locator("#issued-token")).not_to_be_empty()
+        token = operator.locator("#issued-token").text_content()
+        operator.get_by_role("button", name="Done").click()
+        return token
+
+    operator = visit(flowers, "/operator")
+    unlock(operator)
+    operator.get_by_role("button", name="Add an account").click()
+    operator.get_by_label("Account name").fill("eve")
+    operator.keyboard.press("Enter")
+    token = issued_token()
+
+    operator.get_by_role("button", name="List an instrument").click()
+    operator.get_by_label("Listing id").fill("6")
+    operator.get_by_label("Name", exact=True).fill("Rose")
+    operator.keyboard.press("Enter")
+    expect(operator.locator("#instrument-error")).to_contain_text("would have the name Rose")
+    operator.get_by_label("Name", exact=True).fill("Daisy")
+    operator.keyboard.press("Enter")
+    operator.get_by_label("Change Daisy").click()
+    operator.get_by_label("Greatest quantity").fill("2,000")
+    operator.keyboard.press("Enter")
+
+    page = visit(flowers, "/#6")
+    expect(page.locator("#terms")).to_have_text("Lot 1 · at most 2,000")
+    page.get_by_role("button", name="Log on").click()
+    log_on(page, "eve", token)
+    expect(page.locator("#who")).to_have_text("eve")
+    confirm("New token for eve")
+    expect(page.locator("#logon-error")).to_have_text("The account's token has changed")
+    log_on(page, "eve", issued_token())
+    send_order(page, "Buy", 5, "1")
+    expect(page.locator("#orders tr")).to_have_count(1)
+    confirm("Delist Daisy")
+    expect(page.locator("#notice")).to_contain_text("not listed any more")
+    expect(cells(page, "reports")).to_contain_text(["Cancelled", "Daisy", "delisted"])
+    confirm("Remove eve")
+    expect(page.locator("#logon-error")).to_have_text("The account is removed")
+    expect(cells(operator, "traders")).to_contain_text(["eve", "Removed"])

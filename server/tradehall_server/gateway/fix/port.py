@@ -75,8 +75,7 @@ class FixPort:
     def identify(self, logon: Message, host: str) -> Identity:
         if mistake := why_invalid(logon):
             raise LogonError(Fault.LOGON_REFUSED, mistake)
-        if tags.USERNAME in logon or tags.PASSWORD in logon:
-            name = logon.get(tags.USERNAME, logon[tags.SENDER_COMP_ID])
+        if (name := _account_named(logon)) is not None:
             self.sequencer.authenticator.admit(name, logon.get(tags.PASSWORD, ""), host)
             return name, ""
         if self.sequencer.config.require_logon:
@@ -182,7 +181,9 @@ class FixConnection(Connection):
             self._client.session_layer.receive(message)
             may_be_long = message.kind == kinds.MARKET_DATA_REQUEST
             self.has_more = may_be_long or self.sequencer.exchange.effort.is_spent()
-        elif cause := self._port.why_unknown_session(message):
+            return
+        self.account = _account_named(message) or ""
+        if cause := self._port.why_unknown_session(message):
             self.fail(Fault.LOGON_REFUSED, cause)
         else:
             self._admit(message)
@@ -239,3 +240,9 @@ class FixConnection(Connection):
             self._owes_logout = False
             self._client.sender.end_resend()
             self._client.blotter.session.send(kinds.LOGOUT, [(tags.TEXT, text)])
+
+
+def _account_named(logon: Message) -> str | None:
+    if tags.USERNAME in logon or tags.PASSWORD in logon:
+        return logon.get(tags.USERNAME, logon.get(tags.SENDER_COMP_ID, ""))
+    return None

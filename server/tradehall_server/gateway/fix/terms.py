@@ -7,6 +7,7 @@ from tradehall_protocol import EnterOrder, OrderType, Reason, TimeInForce, to_wi
 from tradehall_server.core.book import Book
 from tradehall_server.core.bounds import MAX_QUANTITY
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.rules import Instrument
 from tradehall_server.gateway.fix import tags
 from tradehall_server.gateway.fix.blotter import POST_ONLY, SIDES
 from tradehall_server.gateway.fix.message import Message
@@ -71,11 +72,15 @@ def refusal(reason: Reason) -> RefusalError:
 class Symbols:
     def __init__(self, exchange: Exchange) -> None:
         self._exchange = exchange
-        listed = exchange.rules.instruments or ()
-        self._by_name = {instrument.name: instrument.listing_id for instrument in listed}
+        self._listed: tuple[Instrument, ...] = ()
+        self._by_name: dict[str, int] = {}
 
     def book(self, symbol: str) -> Book:
         """By an instrument's name, or else its listing id."""
+        listed = self._exchange.rules.described_instruments
+        if listed is not self._listed:  # they can change while the venue runs
+            self._listed = listed
+            self._by_name = {instrument.name: instrument.listing_id for instrument in listed}
         listing_id = self._by_name.get(symbol)
         if listing_id is None and re.fullmatch("[0-9]+", symbol):
             listing_id = int(symbol)

@@ -78,6 +78,7 @@ function render() {
   instruments.show(state.instruments, state.more_instruments, chosenId ?? book?.listing_id);
   orders.show(state.orders, trader.open_orders);
   showTrader(trader);
+  document.body.classList.toggle("unlisted", state.book === null);
   if (book) {
     showHeadline(book);
     showPositions(state.positions, trader.limits, book);
@@ -91,6 +92,7 @@ function showTrader({ account, trader_id, blocked }) {
   byId("who").title = account ? "" : "A guest's orders and positions end with this connection";
   show(byId("session"), account ? "Log off" : "Log on");
   if (blocked) showNotice("The operator has blocked you. Your orders are refused.");
+  else if (state.book === null) showNotice("This instrument is not listed any more. Choose another.");
   else showNotice(ticket.isRiskOnly ? "This venue only checks risk: nothing is matched." : "");
 }
 

@@ -1,0 +1,139 @@
+"""Changes a running venue's accounts and instruments, and sees to what follows from that.
+
+What a changed file drops is logged, and sessions that have lost their right to be there are ended.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import structlog
+
+from tradehall_protocol import Side, format_price
+from tradehall_server.core.control import changed_fields
+from tradehall_server.core.directory import Directory
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.order import Order
+from tradehall_server.core.rules import Rules
+from tradehall_server.engine.commands import Command, LoadFile, Start
+from tradehall_server.errors import UserError
+from tradehall_server.venue.config import VenueConfig
+from tradehall_server.venue.sequencer import Sequencer
+
+log = structlog.get_logger()
+
+# While traders wait. At a start every order is logged.
+MAX_ORDERS_LOGGED = 1000
+GUESTS = ""
+
+
+class Administration:
+    def __init__(self, sequencer: Sequencer) -> None:
+        self._sequencer = sequencer
+        self._directory = sequencer.machine.directory
+
+    def start(self) -> None:
+        """Raises UserError, having changed nothing, if the journal does not go with the flags."""
+        config = self._sequencer.config
+        _check_file_is_not_forgotten(self._directory, config)
+        self._load(config, Start(config.rules), most_orders_logged=None)
+
+    def reload(self, config: VenueConfig) -> None:
+        """Raises UserError, having changed nothing, if the file contradicts the venue."""
+        running = self._sequencer.config
+        self._load(config, most_orders_logged=MAX_ORDERS_LOGGED)
+        self._sequencer.config = config
+        if config.require_logon and not running.require_logon:
+            self._revoke({GUESTS: "this venue now admits only accounts"})
+
+    def execute(self, command: Command) -> None:
+        before = dict(self._directory.token_hashes)
+        self._sequencer.execute(command)
+        now = self._directory.token_hashes
+        causes = {
+            name: "the account's token has changed" if name in now else "the account is removed"
+            for name, token_hash in before.items()
+            if now.get(name) != token_hash
+        }
+        self._revoke(causes)
+
+    def _load(self, config: VenueConfig, *first: Command, most_orders_logged: int | None) -> None:
+        rules = self._directory.rules_after(config.rules, config.token_hashes)
+        drops = list(_drops(self._sequencer.exchange, rules, most_orders_logged))
+        for command in (*first, LoadFile(config.rules, config.token_hashes, not config.is_default)):
+            self.execute(command)
+        for event, fields in drops:
+            log.warning(event, **fields)
+
+    def _revoke(self, causes: dict[str, str]) -> None:
+        if causes:
+            for end_sessions in self._sequencer.on_revoked:
+                end_sessions(causes)
+
+
+def with_running_limits(config: VenueConfig, running: VenueConfig) -> VenueConfig:
+    """The listeners and the journal took their limits when they opened. The rest are rules."""
+    changed = changed_fields(running.limits, config.limits)
+    fixed = {key: getattr(running.limits, key) for key in changed if not hasattr(config.rules, key)}
+    if fixed:
+        log.warning("these limits change only at a restart", keys=list(fixed))
+    return replace(config, limits=replace(config.limits, **fixed))
+
+
+def _check_file_is_not_forgotten(directory: Directory, config: VenueConfig) -> None:
+    # A journal of format 1 does not say whether there was a file, but only a file lists these.
+    rules = directory.file_rules
+    had_file = directory.has_file or rules.accounts or rules.instruments
+    if had_file and config.is_default and not config.may_drop_file:
+        raise UserError(
+            "the journal was written with a venue file, but --venue is not given; nothing has "
+            "changed. Add --venue FILE. Or add --drop-venue, to remove that file's accounts and "
+            "instruments, cancel those accounts' orders and let anyone trade any listing"
+        )
+
+
+def _drops(
+    exchange: Exchange, rules: Rules, most_orders: int | None
+) -> Iterator[tuple[str, dict[str, object]]]:
+    """A log event for each account, instrument and order that these rules would end."""
+    accounts = [name for name in exchange.rules.accounts if name not in rules.accounts]
+    for name in accounts:
+        yield (
+            "account dropped",
+            {"account": name, "open_orders": len(exchange.accounts[name].orders)},
+        )
+    kept = {each.listing_id for each in rules.described_instruments}
+    if rules.instruments is None:
+        # Their books go on trading, with no name or terms.
+        was_listed, closed = exchange.rules.instruments or (), set()
+    else:
+        was_listed = tuple(book.instrument for book in exchange.books.values() if book.listed)
+        closed = {each.listing_id for each in was_listed} - kept
+    for each in was_listed:
+        if each.listing_id not in kept:
+            yield "instrument dropped", {"listing_id": each.listing_id, "instrument": each.name}
+    orders = _orders_of(exchange, set(accounts), closed)
+    for order in islice(orders, most_orders):
+        yield "order dropped", _order_fields(order)
+    if next(orders, None) is not None:
+        yield "more orders dropped", {"hint": "`tradehall journal export` lists them all"}
+
+
+def _orders_of(exchange: Exchange, accounts: set[str], listing_ids: set[int]) -> Iterator[Order]:
+    for trader in exchange.traders.values():
+        if trader.name in accounts:
+            yield from trader.orders.values()
+        elif not listing_ids.isdisjoint(trader.positions):
+            orders = trader.orders.values()
+            yield from (each for each in orders if each.position.book.listing_id in listing_ids)
+
+
+def _order_fields(order: Order) -> dict[str, object]:
+    return {
+        "account": order.position.trader.name or None,
+        "order_id": str(order.order_id),  # a reader of JSON may round a 64-bit number
+        "instrument": order.position.book.instrument.name,
+        "side": Side(order.side).name.lower(),
+        "quantity": order.quantity,
+        "price": format_price(order.price),
+    }

@@ -1,0 +1,67 @@
+"""One call of the operator's API: what it says, and the venue that it acts on."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import structlog
+from aiohttp import web
+
+from tradehall_server.core.book import Book
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.trader import Trader
+from tradehall_server.engine.commands import Command
+from tradehall_server.errors import UserError
+from tradehall_server.venue.administration import Administration
+from tradehall_server.web.fields import Fields, as_id, parse_object
+
+log = structlog.get_logger()
+
+DEFAULT_ROWS = 100
+MAX_ROWS = 10_000
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    exchange: Exchange
+    administration: Administration
+    peer: str
+    path: dict[str, str]
+    query: dict[str, str]
+    body: bytes
+
+    def execute(self, command: Command, action: str, **logged: object) -> None:
+        self.administration.execute(command)
+        self.log(action, **logged)
+
+    def log(self, action: str, **logged: object) -> None:
+        log.info("operator", action=action, peer=self.peer, **logged)
+
+    def fields(self, known: Collection[str]) -> Fields:
+        return Fields(parse_object(self.body), known)
+
+    def row_limit(self, *other_keys: str) -> int:
+        query = Fields(self.query, ["limit", *other_keys])
+        return query.whole_number("limit", 1, MAX_ROWS) or DEFAULT_ROWS
+
+    def book(self) -> Book:
+        listing = self.path.get("listing") or self.query["listing"]
+        listing_id = as_id(listing)
+        if listing_id is not None and (book := self.exchange.find_book(listing_id)):
+            return book
+        for book in self.exchange.books.values():
+            names = (book.instrument.name.casefold(), book.instrument.symbol.casefold())
+            if book.listed and listing.casefold() in names:
+                return book
+        raise web.HTTPNotFound(text=f"there is no listing {listing!r} here")
+
+    def trader(self) -> Trader:
+        text = self.path["trader"]
+        by_name = self.exchange.accounts.get(text.removeprefix("account:"))
+        by_id = self.exchange.traders.get(as_id(text.removeprefix("id:")) or 0)
+        if by_name and by_id and by_name is not by_id:
+            raise UserError(
+                f"{text} could be either of two traders: say account:{text} or id:{text}"
+            )
+        if trader := by_name or by_id:
+            return trader
+        raise web.HTTPNotFound(text=f"there is no trader {text!r}")

@@ -1,0 +1,57 @@
+"""Listing, changing, halting and delisting instruments."""
+
+from tradehall_server.core.book import Book
+from tradehall_server.core.control import RefusedError
+from tradehall_server.engine.commands import Delist, SetHalted, SetInstrument
+from tradehall_server.errors import UserError
+from tradehall_server.venue.file import INSTRUMENT_KEYS, read_instrument
+from tradehall_server.web.api.call import Call
+from tradehall_server.web.views import Json, quote_view, terms_view
+
+_CHANGEABLE_KEYS = tuple(key for key in INSTRUMENT_KEYS if key != "listing_id")
+
+
+def show_all(call: Call) -> Json:
+    books = [book for book in call.exchange.books.values() if book.listed]
+    return {"instruments": [_view(book) for book in books[: call.row_limit()]], "total": len(books)}
+
+
+def add(call: Call) -> Json:
+    fields, rules = call.fields(INSTRUMENT_KEYS), call.exchange.rules
+    instrument = read_instrument(fields)
+    for other in rules.described_instruments:
+        if other.listing_id == instrument.listing_id:
+            raise RefusedError(f"listing {other.listing_id} is {other.name} already")
+    named = {"listing_id": instrument.listing_id, "instrument": instrument.name}
+    call.execute(SetInstrument(instrument), "add_instrument", **named, terms=fields.as_given())
+    return _view(call.exchange.books[instrument.listing_id])
+
+
+def change(call: Call) -> Json:
+    book, fields = call.book(), call.fields(_CHANGEABLE_KEYS)
+    if not (changes := fields.as_given()):
+        raise UserError(f"name something to change: {', '.join(_CHANGEABLE_KEYS)}")
+    command = SetInstrument(read_instrument(fields, book.instrument))
+    call.execute(command, "change_instrument", **_named(book), changes=changes)
+    return _view(call.exchange.books[book.listing_id])
+
+
+def delist(call: Call) -> Json:
+    book = call.book()
+    answer = _view(book) | {"best_bid": None, "best_ask": None}
+    call.execute(Delist(book.listing_id), "delist", **_named(book))
+    return answer
+
+
+def set_halted(call: Call) -> Json:
+    book, verb = call.book(), call.path["verb"]
+    call.execute(SetHalted(book.listing_id, verb == "halt"), verb, **_named(book))
+    return _view(call.book())
+
+
+def _named(book: Book) -> Json:
+    return {"listing_id": book.listing_id, "instrument": book.instrument.name}
+
+
+def _view(book: Book) -> Json:
+    return quote_view(book) | terms_view(book)

@@ -1,0 +1,29 @@
+// The operator's page calls the JSON API through here, and can do nothing that the API cannot.
+
+import { parseJson } from "./numbers.js";
+
+const TOKEN = "tradehall.operator.v1";
+const PATIENCE_MS = 15000;
+
+/** Sends "changed" after each command that was carried out. */
+export const venue = new EventTarget();
+
+export const hasToken = () => Boolean(sessionStorage.getItem(TOKEN));
+export const keepToken = (token) => sessionStorage.setItem(TOKEN, token);
+export const forgetToken = () => sessionStorage.removeItem(TOKEN);
+
+/** Resolves to the answer. A refusal is an Error with the `status`. */
+export async function call(method, path, body) {
+  const response = await fetch(`api/v1/${path}`, {
+    method,
+    headers: hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` } : {},
+    body: body && JSON.stringify(body),
+    signal: AbortSignal.timeout(PATIENCE_MS),
+  }).catch(() => {
+    throw new Error("the server did not answer");
+  });
+  const answer = parseJson(await response.text());
+  if (!response.ok) throw Object.assign(new Error(answer.error), { status: response.status });
+  if (method !== "GET") venue.dispatchEvent(new Event("changed"));
+  return answer;
+}
