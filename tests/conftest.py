@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 import uvloop
 from hypothesis import HealthCheck, settings
@@ -8,6 +10,12 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    """A shell ignores SIGINT in a background job, and every process of a test would inherit it."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda *_: None)  # unlike SIG_IGN, a handler ends at exec
 
 
 def pytest_asyncio_loop_factories():

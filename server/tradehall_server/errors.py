@@ -3,6 +3,8 @@
 import importlib
 from types import ModuleType
 
+OUT_OF_MEMORY = "out of memory; give it a smaller input, or more memory"
+
 
 class UserError(Exception):
     """Something that the user can put right. Its message names the cause."""

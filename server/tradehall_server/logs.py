@@ -61,6 +61,8 @@ def log_loop_error(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> Non
     """One line, where asyncio would print a traceback."""
     error = context.get("exception")
     event = "connection error" if isinstance(error, OSError) else "internal error"
+    if isinstance(error, MemoryError):
+        event = "out of memory"
     structlog.get_logger().error(event, cause=context["message"], error=repr(error))
 
 

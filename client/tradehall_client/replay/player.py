@@ -29,14 +29,17 @@ _NEVER_ADDED = "execution of an order that the file never added"
 
 
 async def replay(
-    rows: Iterable[tuple[int, Row]],
+    batches: Iterable[Iterable[tuple[int, Row]]],
     target: Target,
     listing: str,
     *,
     on_trade: Callable[[Match], object],
     on_reject: Callable[[int, str], object],
 ) -> Summary:
-    """Each row comes with its line. `on_reject` is given a line and a reason."""
+    """Each row comes with its line, and an empty batch means that the input is idle.
+
+    `on_reject` is given a line and a reason.
+    """
     servers, listing_id, _ = find_listing(target, await fetch_listings(target), listing)
     ledger = Ledger()
     with contextlib.closing(BulkConnection(target, ledger)) as pipe:
@@ -44,7 +47,7 @@ async def replay(
         if pipe.is_risk_only:
             raise LocalError(f"{pipe.address} is risk-only: it matches nothing, so cannot replay")
         try:
-            return await _Player(pipe, ledger, listing_id, on_trade, on_reject).play(rows)
+            return await _Player(pipe, ledger, listing_id, on_trade, on_reject).play(batches)
         except DisconnectedError as error:
             raise DisconnectedError(f"{error}; it had answered up to line {ledger.line}") from None
 
@@ -69,9 +72,22 @@ class _Player:
         self._execution_ids = itertools.count(EXECUTION_IDS + 1)
         self._late_rows = 0  # deletions that were sent, and found their order gone
 
-    async def play(self, rows: Iterable[tuple[int, Row]]) -> Summary:
+    async def play(self, batches: Iterable[Iterable[tuple[int, Row]]]) -> Summary:
         summary, ledger = self._summary, self._ledger
         started = time.perf_counter()
+        for batch in batches:
+            rows_before = summary.rows
+            await self._play_batch(batch)
+            await (self._keep_pace() if summary.rows > rows_before else self._catch_up())
+        await self._catch_up()
+        summary.seconds = time.perf_counter() - started
+        summary.messages = ledger.responses - self._late_rows
+        summary.accepted = ledger.responses - ledger.rejects
+        summary.trades, summary.volume = ledger.trades, ledger.volume
+        return summary
+
+    async def _play_batch(self, rows: Iterable[tuple[int, Row]]) -> None:
+        summary = self._summary
         for line, row in rows:
             summary.rows += 1
             if isinstance(row, FlowRow):
@@ -84,13 +100,6 @@ class _Player:
                 self._translate(line, row)
             if summary.rows % _BATCH_ROWS == 0:
                 await self._keep_pace()
-        await self._catch_up()
-        self._hand_on_trades(len(ledger.matches))
-        summary.seconds = time.perf_counter() - started
-        summary.messages = ledger.responses - self._late_rows
-        summary.accepted = ledger.responses - ledger.rejects
-        summary.trades, summary.volume = ledger.trades, ledger.volume
-        return summary
 
     def _translate(self, line: int, row: LobsterRow) -> None:
         event, order_id, size, price, side = row
@@ -142,6 +151,7 @@ class _Player:
         if self._ledger.awaited:
             raise DisconnectedError(f"{self._pipe.address}: a request got no response")
         self._collect()
+        self._hand_on_trades(len(self._ledger.matches))
 
     def _collect(self) -> None:
         for line, code in self._ledger.refusals:
@@ -156,6 +166,8 @@ class _Player:
 
     def _hand_on_trades(self, count: int) -> None:
         for match in self._ledger.matches[:count]:
+            if self._added and match.incoming_id is not None and match.incoming_id < EXECUTION_IDS:
+                self._summary.trades_by_submissions += 1
             self._on_trade(match)
         del self._ledger.matches[:count]
 

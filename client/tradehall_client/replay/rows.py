@@ -47,6 +47,7 @@ class Summary:
     messages: int = 0
     accepted: int = 0
     trades: int = 0
+    trades_by_submissions: int = 0  # made by a LOBSTER file's type 1 rows, so never recorded
     volume: int = 0
     seconds: float = 0.0
     rejects: Counter[str] = field(default_factory=Counter)

@@ -1,16 +1,20 @@
 """Tells a flow CSV from a LOBSTER message file, and turns the cells of either into rows."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import TypeVar
 
 from tradehall_client.load.flow import Action, FlowRow
 from tradehall_client.replay.rows import EXECUTION_IDS, BadRow, Event, LobsterRow, Row
 from tradehall_protocol import to_wire_price
+from tradehall_server.apps.lobster_prices import LEAST_LIKELY_PRICE, find_price_scale
 from tradehall_server.errors import UserError
+from tradehall_server.files.header import Column, Header, Layout
+from tradehall_server.files.header import Row as TextRow
+from tradehall_server.files.misreads import OneInstrument, SplitNumbers, note_swapped_columns
 from tradehall_server.files.numbers import is_number
-from tradehall_server.files.text import Column, Header, Layout, TextFile
+from tradehall_server.files.text import TextFile, looks_like_data
 
 K = TypeVar("K")
 T = TypeVar("T")
@@ -38,6 +42,7 @@ _SIDES = {"b": "B", "buy": "B", "s": "S", "sell": "S"}
 _DIRECTIONS = {1: "B", -1: "S"}
 _EVENTS = {event.value: event for event in Event}
 _PAST_U64 = 2**64
+_UNNAMED_COLUMN = "ignored a column that has no header; if it names instruments, they shared a book"
 
 
 class _BadCellError(Exception):
@@ -46,8 +51,24 @@ class _BadCellError(Exception):
         self.reason = reason
 
 
+def is_event(cells: list[str]) -> bool:
+    """Whether the cells are a row of either format, beyond what a title could be by chance."""
+    action, second, third, *_, last = [cell.lower() for cell in cells[: len(_LOBSTER)]] + [""] * (
+        4 - len(cells)
+    )
+    if action in _ACTIONS:
+        return is_number(second) and (third in _SIDES or action in ("cancel", "replace"))
+    return (
+        len(cells) >= len(_LOBSTER)
+        and action[:1].isdigit()
+        and len(second) == 1
+        and last in ("1", "-1")
+    )
+
+
 class ReplayFile:
-    def __init__(self, text: TextFile) -> None:
+    def __init__(self, text: TextFile, price_scale: int | None = None) -> None:
+        """`price_scale` is what a LOBSTER file's prices are multiplied by. None finds it out."""
         self._text = text
         self._header = self._find_header()
         self._layout = self._header.layout if self._header else self._guess_layout()
@@ -56,27 +77,70 @@ class ReplayFile:
         self.complaints: list[str] = []
         self.bad_rows = 0
         self._price: Callable[[str], int] = functools.lru_cache(2**16)(self._read_price)
+        self._parse = self._flow_row if self._layout is _FLOW else self._lobster_row
+        self._instrument = OneInstrument(text, self._header)
+        self._split_numbers = SplitNumbers(text, self._header, self._layout)
+        if self._layout is _FLOW and price_scale:
+            raise UserError(f"--price-scale is for LOBSTER files, and {text.name} is a flow CSV")
+        self._is_scale_given = price_scale is not None
+        self._is_in_dollars = (price_scale or find_price_scale(text, self._head_prices())) == 1
 
-    def rows(self) -> Iterator[tuple[int, Row]]:
-        parse = self._flow_row if self._layout is _FLOW else self._lobster_row
-        header = self._header
-        width = len(header.row.cells if header else self._layout)
+    def batches(self) -> Iterator[Iterator[tuple[int, Row]]]:
+        """The rows of each read, with their lines. A batch is empty while a pipe is idle."""
+        yield from map(self._rows, self._text.batches())
+        note_swapped_columns(self._text, self._header, self._layout, self._is_valid)
+
+    def _rows(self, batch: Iterable[TextRow]) -> Iterator[tuple[int, Row]]:
+        header, parse, width = self._header, self._parse, len(self._layout)
         is_in_order = not header or header.positions == tuple(range(width))
-        for line, _, written in self._text.rows():
+        for line, _, cells in batch:
             try:
-                cells = written if len(written) == width else _fit(written, width)
-                yield line, parse(*(cells if is_in_order or not header else header.pick(cells)))
+                is_plain = is_in_order and len(cells) == width
+                yield line, parse(*(cells if is_plain else self._pick(line, cells)))
             except _BadCellError as error:
-                self._text.refuse_other_header(line, written)
+                self._text.refuse_other_header(line, cells)
                 self.bad_rows += 1
                 if self.bad_rows <= MAX_COMPLAINTS:
                     self.complaints.append(str(self._text.error(line, str(error))))
                 yield line, BadRow(error.reason)
 
+    def _pick(self, line: int, cells: list[str]) -> list[str]:
+        """A number just past the last column means that a comma has pushed the others along."""
+        self._instrument.check(line, cells)
+        width = self._header.width if self._header else len(self._layout)
+        surplus = cells[width] if len(cells) > width else ""
+        split = self._split_numbers.price(cells) or self._split_numbers.quantity(cells)
+        if is_number(surplus) or (split and self._layout is _FLOW):
+            raise _BadCellError("too many cells", split or surplus, ": has a comma split a number?")
+        if surplus and not self._header and _UNNAMED_COLUMN not in self._text.notes:
+            self._text.notes.append(_UNNAMED_COLUMN)
+        return self._in_order(cells)
+
+    def _in_order(self, cells: list[str]) -> list[str]:
+        width = len(self._layout)
+        return self._header.pick(cells) if self._header else (cells + [""] * width)[:width]
+
+    def _is_valid(self, _line: int, cells: list[str]) -> bool:
+        try:
+            self._parse(*cells)
+        except _BadCellError:
+            return False
+        return True
+
+    def _head_prices(self) -> list[tuple[int, str]]:
+        """The line and the price of each of a LOBSTER file's first orders and executions."""
+        if self._layout is _FLOW:
+            return []
+        rows = ((row.line, self._in_order(row.cells)) for row in self._text.head)
+        priced = range(Event.SUBMISSION, Event.CROSS_TRADE)
+        return [(line, cells[4]) for line, cells in rows if self._count(cells[1]) in priced]
+
     def _find_header(self) -> Header | None:
         """The layouts share names, so a file with actions in it is flow whatever else it has."""
-        cells = {cell.lower() for row in self._text.head for cell in row.cells}
-        is_flow = not cells.isdisjoint((*_ACTIONS, "action"))
+        rows = [{cell.lower() for cell in row.cells} for row in self._text.head]
+        actions = sum(not row.isdisjoint(_ACTIONS) for row in rows)
+        records = sum(looks_like_data(row.cells) for row in self._text.head)
+        is_flow = 2 * actions > records or any("action" in row for row in rows)
         return self._text.find_header(*((_FLOW,) if is_flow else (_FLOW, _LOBSTER)))
 
     def _guess_layout(self) -> Layout:
@@ -125,7 +189,13 @@ class ReplayFile:
         if event == Event.REDUCTION:
             return LobsterRow(event, number, shares)
         side = _choose(_DIRECTIONS, self._count(direction), "invalid direction", direction)
-        return LobsterRow(event, number, shares, self._whole(price, "invalid price"), side)
+        scaled = self._price(price) if self._is_in_dollars else self._whole(price, "invalid price")
+        if (
+            not (price.isdecimal() or self._is_in_dollars or self._is_scale_given)
+            and scaled < LEAST_LIKELY_PRICE
+        ):
+            raise _BadCellError("invalid price", price, ": dollars, among prices times 10,000?")
+        return LobsterRow(event, number, shares, scaled, side)
 
     def _order_id(self, cell: str, past: int) -> int:
         if "E" in cell or "e" in cell:
@@ -137,7 +207,8 @@ class ReplayFile:
     def _whole(self, cell: str, reason: str, past: int = _PAST_U64) -> int:
         value = self._count(cell)
         if value is None or not 0 <= value < past:
-            raise _BadCellError(reason, cell)
+            is_fraction = value is None and is_number(cell)
+            raise _BadCellError(reason, cell, ": it must be a whole number" if is_fraction else "")
         return value
 
     def _count(self, cell: str) -> int | None:
@@ -154,17 +225,15 @@ class ReplayFile:
             advice = ": write it with four decimals and no thousands mark"
             raise _BadCellError("ambiguous price", cell, advice) from None
         except ValueError:
-            raise _BadCellError("invalid price", cell) from None
+            advice = (
+                ": it has too many digits; a price may have four decimals"
+                if is_number(cell)
+                else ""
+            )
+            raise _BadCellError("invalid price", cell, advice) from None
 
 
 def _choose(choices: Mapping[K, T], key: K | None, reason: str, cell: str) -> T:
     if key is None or key not in choices:
         raise _BadCellError(reason, cell)
     return choices[key]
-
-
-def _fit(cells: list[str], width: int) -> list[str]:
-    """A number just past the last column means that a comma has pushed the others along."""
-    if len(cells) > width and is_number(cells[width]):
-        raise _BadCellError("too many cells", cells[width], ": has a comma split a number?")
-    return cells[:width] + [""] * (width - len(cells))

@@ -68,5 +68,5 @@ def _convert(action: argparse.Action, variable: str, text: str) -> object:
     except (argparse.ArgumentTypeError, ValueError) as error:
         raise UserError(f"{variable}: {error}") from None
     if action.choices is not None and value not in action.choices:
-        raise UserError(f"{variable}: {text!r} is not one of {', '.join(action.choices)}")
+        raise UserError(f"{variable}: {text!r} is not one of {', '.join(map(str, action.choices))}")
     return value

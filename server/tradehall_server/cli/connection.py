@@ -9,7 +9,7 @@ from typing import Any
 
 from tradehall_client import TradehallError
 from tradehall_server.cli.connection_flags import add_connection_arguments, chosen_tls
-from tradehall_server.errors import UserError
+from tradehall_server.errors import OUT_OF_MEMORY, UserError
 
 __all__ = ["add_connection_arguments", "connection_options", "sdk_messages"]
 
@@ -32,12 +32,20 @@ def sdk_messages() -> Iterator[None]:
     log, handler = logging.getLogger("tradehall_client"), _ToStandardError()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
+    logging.getLogger("asyncio").addFilter(_shorten_memory_error)
     try:
         yield
     except TradehallError as error:
         raise UserError(str(error)) from None
     finally:
         log.removeHandler(handler)
+
+
+def _shorten_memory_error(record: logging.LogRecord) -> bool:
+    """The event loop logs a callback's failure with a traceback, and closes its connection."""
+    if record.exc_info and isinstance(record.exc_info[1], MemoryError):
+        record.msg, record.args, record.exc_info = f"tradehall: {OUT_OF_MEMORY}", (), None
+    return True
 
 
 class _ToStandardError(logging.Handler):

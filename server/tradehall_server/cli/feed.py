@@ -11,11 +11,11 @@ from tradehall_protocol.feed import FeedError
 from tradehall_server.cli.arguments import whole_number
 from tradehall_server.cli.connection_flags import add_tls_arguments, chosen_tls
 from tradehall_server.errors import UserError
+from tradehall_server.files.chunks import input_name
 from tradehall_server.files.feed import display
 from tradehall_server.files.feed.live import LiveFeed, recording
 from tradehall_server.files.feed.reader import Batch, file_batches
 from tradehall_server.files.feed.tally import Tally
-from tradehall_server.files.source import input_name
 
 # As many trades as an exchange keeps for busting, unless its venue file says otherwise.
 LIVE_CANCEL_WINDOW = 100_000
@@ -23,7 +23,9 @@ LIVE_CANCEL_WINDOW = 100_000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group()
-    source.add_argument("file", nargs="?", metavar="FILE", help="a feed file, or - for stdin")
+    source.add_argument(
+        "file", nargs="?", metavar="FILE", help="a feed file, gzipped or not; - is stdin"
+    )
     source.add_argument("--connect", metavar="HOST:PORT", help="read an exchange's --feed-port")
     parser.add_argument("--record", type=Path, metavar="FILE", help="save the live feed")
     add_tls_arguments(parser)

@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 
 from tradehall_server.cli.connection_flags import add_connection_arguments
+from tradehall_server.files.flower.columns import is_order
 from tradehall_server.files.flower.order_entry import LocalOrderEntry, OrderEntry
 from tradehall_server.files.flower.orders import OrderReader
 from tradehall_server.files.flower.report import ReportWriter
@@ -40,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     started = time.perf_counter()
     rows_on_screen = arguments.output == "-" and sys.stdout.isatty()
-    with open_text(arguments.orders, progress=not rows_on_screen) as file:
+    with open_text(arguments.orders, is_record=is_order, progress=not rows_on_screen) as file:
         reader = OrderReader(file, arguments.any_id)
         with open_output(arguments.output, inputs=[arguments.orders]) as out:
             writer = ReportWriter(out, arguments.status_codes)
@@ -84,10 +85,11 @@ def _totals(reader: OrderReader, writer: ReportWriter) -> str:
 def _advice(reader: OrderReader) -> Iterator[str]:
     if reader.wanting_any_id:
         yield f"--any-id would have accepted {_count(reader.wanting_any_id, 'more order')}"
-    if reader.first_split_price_line:
+    if reader.first_split_line:
         yield (
-            f"line {reader.first_split_price_line} has more cells than there are columns, as if a "
-            "comma had split its price; write 55.25 for 55,25, or name every column in a header"
+            f"line {reader.first_split_line} has more cells than there are columns, as if a "
+            "comma had split its price or quantity; write 55.25 for 55,25, "
+            "or name every column in a header"
         )
 
 

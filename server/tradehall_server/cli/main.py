@@ -11,7 +11,7 @@ import sys
 from types import ModuleType
 
 from tradehall_server.cli.arguments import apply_environment
-from tradehall_server.errors import UserError
+from tradehall_server.errors import OUT_OF_MEMORY, UserError
 
 COMMANDS = {
     "serve": "run an exchange",
@@ -49,10 +49,19 @@ def main(argv: list[str] | None = None) -> int:
         cause = error.strerror or str(error)
         return _fail(f"{error.filename}: {cause}" if error.filename else cause)
     except Exception as error:
+        if _is_out_of_memory(error):
+            error.__traceback__ = error.__context__ = None  # their frames hold what filled it
+            return _fail(OUT_OF_MEMORY)
         if os.environ.get("TRADEHALL_DEBUG"):
             raise
         return _fail(f"internal error: {error!r}; TRADEHALL_DEBUG=1 shows where")
     return status
+
+
+def _is_out_of_memory(error: BaseException) -> bool:
+    if isinstance(error, BaseExceptionGroup):
+        return error.subgroup(MemoryError) is not None
+    return isinstance(error, MemoryError) or isinstance(error.__context__, MemoryError)
 
 
 def _prepare_streams() -> None:

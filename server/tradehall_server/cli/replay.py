@@ -6,13 +6,14 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 from tradehall_client.replay.ledger import Match
 from tradehall_client.replay.player import replay
 from tradehall_client.replay.rows import Summary
 from tradehall_protocol.wire.prices import PRICE_DECIMALS, from_wire_price
 from tradehall_server import event_loop
-from tradehall_server.apps.replay_file import MAX_COMPLAINTS, ReplayFile
+from tradehall_server.apps.replay_file import MAX_COMPLAINTS, ReplayFile, is_event
 from tradehall_server.cli.target import add_target_arguments, open_target
 from tradehall_server.errors import UserError
 from tradehall_server.files.output import open_text_output
@@ -27,6 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--listing", default="1", help="the id, name or symbol to trade on (default: 1)")
     add("--trades", metavar="FILE", help="write every trade to this CSV file")
     add("--rejects", metavar="FILE", help="write every rejected row's line and reason to this one")
+    add(
+        "--price-scale",
+        type=int,
+        choices=(1, 10_000),
+        help="1 if a LOBSTER file's prices are dollars (default: told from the first rows)",
+    )
     add_target_arguments(parser)
 
 
@@ -36,10 +43,14 @@ def run(arguments: argparse.Namespace) -> int:
         raise UserError("--trades and --rejects name the same file")
     if "-" in tables and arguments.json:
         raise UserError("--json needs standard output to itself")
-    with open_text(arguments.file) as text:
-        file = ReplayFile(text)
+    with open_text(arguments.file, is_record=is_event) as text:
+        file = ReplayFile(text, arguments.price_scale)
         summary = _play(file, arguments)
-    for note in (*(f"note: {note}" for note in text.notes), *_complaints(file)):
+    for note in (
+        *(f"note: {note}" for note in text.notes),
+        *_complaints(file),
+        *_warnings(summary),
+    ):
         print(note, file=sys.stderr)
     if arguments.json:
         print(json.dumps({"format": file.format, **_as_json(summary)}))
@@ -61,7 +72,7 @@ def _play(file: ReplayFile, arguments: argparse.Namespace) -> Summary:
 
         return event_loop.run(
             replay(
-                file.rows(), target, arguments.listing, on_trade=on_trade, on_reject=write_reject
+                file.batches(), target, arguments.listing, on_trade=on_trade, on_reject=write_reject
             )
         )
 
@@ -74,7 +85,10 @@ def _open_table(path: str | None, columns: str, source: str) -> Iterator[Callabl
         return
     with open_text_output(path, inputs=[source]) as out:
         print(columns, file=out)
-        yield lambda *cells: print(*("" if c is None else c for c in cells), sep=",", file=out)
+        flush = source == "-" or not Path(source).is_file()  # a pipe's results come as they happen
+        yield lambda *cells: print(
+            *("" if c is None else c for c in cells), sep=",", file=out, flush=flush
+        )
 
 
 def _complaints(file: ReplayFile) -> Iterator[str]:
@@ -83,11 +97,20 @@ def _complaints(file: ReplayFile) -> Iterator[str]:
         yield f"and {file.bad_rows - MAX_COMPLAINTS:,} more bad rows; --rejects FILE lists them all"
 
 
+def _warnings(summary: Summary) -> Iterator[str]:
+    if count := summary.trades_by_submissions:
+        yield (
+            f"warning: type 1 rows made {count:,} of the {summary.trades:,} trades. NASDAQ never "
+            "had those: a recorded order rests, and here it met one whose end the file lacks"
+        )
+
+
 def _as_json(summary: Summary) -> dict[str, object]:
     return {
         "rows": summary.rows,
         "messages": summary.messages,
         "trades": summary.trades,
+        "trades_by_submissions": summary.trades_by_submissions,
         "volume": summary.volume,
         "accepted": summary.accepted,
         "rejected": summary.rejects.total(),

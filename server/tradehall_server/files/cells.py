@@ -7,10 +7,12 @@ from collections.abc import Iterable, Iterator
 from tradehall_server.files.source import Block
 
 MAX_LINES_IN_A_CELL = 20
+MAX_COLUMNS = 1024
 
 # Blanks of every width, a byte-order mark left by joining files, NUL filler and DOS's end mark.
 PADDING = " \t\v\f\xa0\u2007\u2009\u200b\u202f\u3000\ufeff\0\x1a"
 _DELIMITERS = "\t;|,"  # a tie goes to the earlier, since commas are in numbers too
+_SNIFFED_CHARACTERS = 2000
 _NOT_DELIMITING = re.compile(r'"[^"]*"|(?<=[,;])[ \t]+|(?<![ \t])[ \t]++(?=[,;])')
 
 
@@ -18,7 +20,7 @@ def sniff_delimiter(lines: Iterable[str]) -> str:
     """The delimiter that is the commonest on most lines."""
     votes: Counter[str] = Counter()
     for line in lines:
-        bare = _NOT_DELIMITING.sub("", line.strip())
+        bare = _NOT_DELIMITING.sub("", line.strip()[:_SNIFFED_CHARACTERS])
         winner = max(_DELIMITERS, key=bare.count)
         if bare.count(winner) > 1:
             votes[winner] += 1
@@ -34,6 +36,8 @@ class Splitter:
 
     def split(self, line: str) -> list[str]:
         """The cells, unquoted and trimmed. A quote that is out of place is ordinary text."""
+        if len(line) > MAX_COLUMNS:  # a spreadsheet may pad each row to its full width
+            line = line.rstrip(self.delimiter)
         if '"' not in line:
             return [cell.strip(PADDING) for cell in line.split(self.delimiter)]
         found = self._cell.findall(line + self.delimiter)
@@ -51,7 +55,7 @@ class Splitter:
         held: list[str] = []
         next_line = 1
         for block in blocks:
-            if not held and '"' not in block.text:
+            if not block.text or (not held and '"' not in block.text):
                 yield block
                 continue
             first_line = block.first_line - len(held)

@@ -1,8 +1,9 @@
 """Numbers as people write them: either decimal mark, grouped thousands, exponents."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from decimal import Decimal
+from itertools import zip_longest
 
 _MAX_CHARACTERS = 100
 _PLAIN = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,3})?")
@@ -25,12 +26,16 @@ def is_number(cell: str) -> bool:
 
 
 class NumberStyle:
-    """How one file writes numbers, learnt from a sample of its cells."""
+    """How one file writes numbers, learnt from a sample of its rows."""
 
-    def __init__(self, sample: Iterable[str], delimiter: str) -> None:
-        marks = [mark for cell in sample if (mark := _decimal_mark(cell))]
+    def __init__(self, sample: Sequence[list[str]], delimiter: str, notes: list[str]) -> None:
+        marks = [mark for row in sample for cell in row if cell and (mark := _decimal_mark(cell))]
         self._decimal_mark = max(",." if delimiter == ";" else ".,", key=marks.count)
         self._consistent = len(set(marks)) == 1
+        self._zeros = self._decimal_mark + "000"
+        self._pads_counts = any(map(self._is_padded, zip_longest(*sample, fillvalue="")))
+        self._groups_with_decimal_mark = False
+        self._notes = notes
 
     def read(self, cell: str, whole: bool) -> Decimal | None:
         if not cell.isascii():
@@ -38,18 +43,35 @@ class NumberStyle:
         if not is_number(cell):
             return None
         grouped = _GROUPED.fullmatch(cell)
-        if grouped and _TWO_WAYS.fullmatch(cell):
-            if grouped["mark"] == self._decimal_mark:
-                grouped = None
-            elif not (whole or self._consistent):
-                thousands, decimals = cell.replace(grouped["mark"], ""), cell + "0"
-                raise AmbiguousNumberError(
-                    f"{cell} may have a decimal mark or a thousands mark; "
-                    f"write {decimals} or {thousands}"
-                )
+        if grouped and _TWO_WAYS.fullmatch(cell) and not self._groups(cell, grouped["mark"], whole):
+            grouped = None
         if grouped:
             cell = grouped["whole"].replace(grouped["mark"], "") + (grouped["fraction"] or "")
         return Decimal(cell.replace(",", "."))
+
+    def _groups(self, cell: str, mark: str, whole: bool) -> bool:
+        """Whether the mark of a cell such as 1,250 groups thousands."""
+        is_decimal_mark = mark == self._decimal_mark
+        thousands = cell.replace(mark, "")
+        if whole:
+            if self._pads_counts and cell.endswith(self._zeros):
+                return False
+            if is_decimal_mark and not self._groups_with_decimal_mark:
+                self._groups_with_decimal_mark = True
+                self._notes.append(f"read {cell} as {thousands}, since its column is whole numbers")
+            return True
+        if self._consistent or (is_decimal_mark and not self._groups_with_decimal_mark):
+            return not is_decimal_mark
+        raise AmbiguousNumberError(
+            f"{cell} may have a decimal mark or a thousands mark; write {cell}0 or {thousands}"
+        )
+
+    def _is_padded(self, column: Sequence[str]) -> bool:
+        """Whether a program wrote it with three decimals, as 100.000 for 100."""
+        numbers = [cell for cell in column if cell and is_number(cell)]
+        if not numbers or not all(cell.endswith(self._zeros) for cell in numbers):
+            return False
+        return self._decimal_mark == "." or not all(map(_TWO_WAYS.fullmatch, numbers))
 
 
 def _decimal_mark(cell: str) -> str:

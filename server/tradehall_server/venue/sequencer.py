@@ -150,6 +150,11 @@ class _Verdict(Reports):
 
 def _stop_dead(error: Exception) -> NoReturn:
     """A half-applied command leaves a state that no journal describes. Nothing more may be said."""
+    if isinstance(error, MemoryError):
+        try:
+            log.critical("out of memory")
+        finally:
+            os._exit(_EXIT_SOFTWARE)
     place = traceback.extract_tb(error.__traceback__)[-1]
     log.critical("internal error", error=repr(error), at=f"{place.filename}:{place.lineno}")
     os._exit(_EXIT_SOFTWARE)

@@ -3,6 +3,7 @@ import gzip
 import pytest
 
 from tests.support import OUTSIDE_DATA, ROOT, tradehall
+from tests.workbooks import workbook_of
 from tradehall_server.build import is_compiled
 
 FLOW = (ROOT / "examples/flow.csv").read_text()
@@ -23,6 +24,8 @@ SAVINGS = {
     "semicolons": lambda text: "sep=;\n" + text.replace(",", ";").replace(".", ","),
     "tabs and capitals": lambda text: text.replace(",", "\t").upper(),
     "title and blanks": lambda text: "Tuesday\n\n" + text.replace("\n", "\n\n").rstrip(),
+    "comments": lambda text: "# Tuesday\n" + text.replace("\n", " # one, two\n"),
+    "workbook": workbook_of,
     "minus signs": lambda text: text.replace("-", "\N{MINUS SIGN}"),
 }
 
@@ -83,10 +86,26 @@ def test_many_bad_rows_are_all_counted_but_not_all_printed(play):
         ("aa1,Rose,1,100,55.00\n", "line 1: neither a flow CSV"),
         ("order_id,side,quantity,price\n1,B,5,10\n", "line 1: the header has no action column"),
         ("new,1,B,5,10\naction,id,side,price,qty\n", "line 2: this header has its columns in"),
+        ("action,id,Ticker,side,qty,price\nnew,1,X,B,5,10\nnew,2,Y,S,5,10\n", "3: the 'Ticker'"),
+        (
+            "time,type,id,size,price,side,sym\n"
+            + "1,5,0,5,90000,1,X\n" * 300
+            + "1,5,0,5,90000,1,Y",
+            "line 302: the 'sym' column",
+        ),
         (b"PK\x03\x04", "workbook"),
         (gzip.compress(FLOW.encode() * 2000)[:-30], "cut short"),
     ],
-    ids=["empty", "flowers", "no action", "joined", "workbook", "truncated"],
+    ids=[
+        "empty",
+        "flowers",
+        "no action",
+        "joined",
+        "two symbols",
+        "late symbol",
+        "workbook",
+        "truncated",
+    ],
 )
 def test_a_file_that_cannot_be_replayed_leaves_no_output(play, tmp_path, content, cause):
     found = play(content)
@@ -113,3 +132,35 @@ def test_a_flow_gives_exactly_its_listed_trades(name):
     listed = gzip.decompress((OUTSIDE_DATA / f"flow/{name}.trades.csv.gz").read_bytes())
     assert done.stdout.splitlines() == listed.decode().splitlines()
     assert "messages  498,968" in done.stderr
+
+
+@pytest.mark.parametrize(("kind", "text"), [("flow", FLOW), ("lobster", HEADED)], ids=TRADES)
+def test_a_header_under_a_title_with_numbers(play, kind, text):
+    found = play("New,2024,3,1,9,30\n" + text)
+    assert (found["trade_rows"], "line 1 as a title" in found["stderr"]) == (TRADES[kind], True)
+
+
+@pytest.mark.parametrize(
+    ("text", "trade"),
+    [
+        ("new;1;S;2,000;9\nnew;2;B;450;9", "1,2,450,9.0000"),
+        ("new,1,S,2.000,9.5\nnew,2,B,450,9.5", "1,2,450,9.5000"),
+        ("new,1,S,20.000,9.500\nnew,2,B,450.000,9.500", "1,2,20,9.5000"),
+    ],
+)
+def test_a_mark_in_a_quantity(play, text, trade):
+    assert play(text)["trade_rows"] == [trade]
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("action,id,side,qty,price,\nnew,1,S,5,17,45,", "has a comma split"),
+        ("action,id,side,qty,price,note\nnew,1,S,5,17,45,x", "has a comma split"),
+        ("new;1;S;2,000;1,250", "ambiguous price"),
+        ("new,1,S,17.45,30", "price and quantity look swapped"),
+    ],
+)
+def test_a_doubtful_row_is_not_sent(play, text, said):
+    found = play(text)
+    assert (found["messages"], said in found["stderr"]) == (0, True)

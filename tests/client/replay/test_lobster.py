@@ -88,3 +88,36 @@ def test_an_hour_of_aapl():
     assert (found["trades"], found["volume"]) == (4_104, 349_714)
     assert (found["rows"], found["rejected"]) == (91_997, 0)
     assert found["messages"] + found["skipped"] == found["rows"]
+
+
+@pytest.mark.parametrize(
+    ("price", "flags", "traded"),
+    [
+        ("17.00", [], "17.0000"),
+        ("17.5", [], "17.5000"),
+        ("170000.0", [], "17.0000"),
+        ("17", ["--price-scale", 1], "17.0000"),
+        ("17", ["--price-scale", 10_000], "0.0017"),
+    ],
+)
+def test_the_scale_of_prices(play, price, flags, traded):
+    found = play(messages((1, 1, 9, price, -1), (4, 1, 5, price, -1)), *flags)
+    assert found["trade_rows"] == [f"1,{IOC + 1},5,{traded}"]
+
+
+@pytest.mark.parametrize("price", ["17", "17.0", "170.125"])
+def test_a_doubtful_scale_is_refused(play, price):
+    found = play(messages((1, 1, 9, price, -1)))
+    assert (found["status"], "--price-scale 1 for dollars" in found["stderr"]) == (1, True)
+
+
+def test_a_price_in_dollars_among_scaled_ones_is_a_bad_row(play):
+    found = play(messages(sell(1, 1, 5), sell(1, 2, 5), (1, 3, 5, "10.00", -1)))
+    assert found["first_lines_by_reason"] == {"invalid price": [3]}
+
+
+def test_trades_that_submissions_make_are_counted_in_a_warning(play):
+    assert "warning" not in play(messages(sell(1, 1, 9), sell(4, 1, 9)))["stderr"]
+    found = play(messages(sell(1, 1, 9), sell(4, 1, 2), (1, 2, 3, 100_100, 1)))
+    assert found["trades_by_submissions"] == 1
+    assert "warning: type 1 rows made 1 of the 2 trades" in found["stderr"]

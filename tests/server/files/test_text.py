@@ -9,9 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.workbooks import workbook as xlsx
 from tradehall_server.errors import UserError
+from tradehall_server.files.header import Column
 from tradehall_server.files.source import MAX_LINE_CHARACTERS
-from tradehall_server.files.text import Column, open_text
+from tradehall_server.files.text import open_text
 
 LAYOUT = (Column("name", fallbacks=("id",)), Column("quantity", ("qty",)), Column("price"))
 
@@ -171,6 +173,10 @@ WRONG_KINDS = {
     "line 1: this is XML": '<?xml version="1.0"?>'.encode("utf-16"),
     "line 2: this is binary data": b"text\n" + bytes(range(256)).replace(b"\r", b"") * 9,
     "line 1: longer than 65,536 characters": b"x" * 200_000,
+    "line 2: longer than 16,777,216 characters": gzip.compress(b"a,b,c\n")
+    + gzip.compress(b"x" * 2**20) * 20,
+    "line 1: 5,000 columns, and a table may have 1,024": b"x," * 4999 + b"x\n",
+    "needs more memory than there is": xlsx({1: [1] * 2000, 1_000_000: [1]}),
     "the gzip data is cut short": gzip.compress(b"a,b,c\n" * 50_000)[:-20],
 }
 
@@ -179,3 +185,12 @@ WRONG_KINDS = {
 def test_a_file_of_the_wrong_kind(saved, cause):
     with pytest.raises(UserError, match=re.escape(cause)), saved(WRONG_KINDS[cause]) as text:
         numbered(text)
+
+
+def test_the_first_sheet_of_a_workbook_keeps_its_row_numbers_and_values(saved):
+    with saved(xlsx({3: ['a,"b"\nc', 7.0, 1.125], 5: ["d", 0.1 + 0.2, 2**60]}, {1: ["x"]})) as text:
+        assert numbered(text) == [
+            (3, 'a,"b" c', "7", "1.1250"),
+            (5, "d", "0.3", "1.15292150460685e+18"),
+        ]
+        assert text.notes == ["read only the first of 2 sheets, 'S1'"]

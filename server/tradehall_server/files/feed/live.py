@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 from tradehall_protocol.feed import FeedDecoder, encode
 from tradehall_protocol.wire.addresses import format_address
 from tradehall_server.errors import UserError
-from tradehall_server.files.feed.reader import READ_BYTES, Batch, decode_batches
+from tradehall_server.files.chunks import CHUNK_BYTES
+from tradehall_server.files.feed.reader import Batch, decode_batches
 
 if TYPE_CHECKING:
     import ssl
@@ -50,7 +51,7 @@ class LiveFeed(contextlib.AbstractContextManager["LiveFeed"]):
 
     def _receive(self) -> bytes:
         try:
-            return b"" if self.stopped else self._socket.recv(READ_BYTES)
+            return b"" if self.stopped else self._socket.recv(CHUNK_BYTES)
         except OSError as error:
             raise UserError(f"the connection is lost: {error.strerror}") from None
 

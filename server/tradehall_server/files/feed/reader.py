@@ -1,12 +1,17 @@
 """From bytes to batches of messages, one batch for each read."""
 
-import sys
 from collections.abc import Iterable, Iterator
 
 from tradehall_protocol.feed import FeedDecoder, FeedError, FeedMessage
-from tradehall_server.files.source import input_name, open_input, progress_bar
-
-READ_BYTES = 64 * 1024
+from tradehall_server.errors import UserError
+from tradehall_server.files.chunks import (
+    UnreadableError,
+    binary_kind,
+    input_name,
+    open_input,
+    peek_bytes,
+    read_chunks,
+)
 
 Batch = list[FeedMessage]
 
@@ -14,14 +19,18 @@ Batch = list[FeedMessage]
 def file_batches(path: str, progress: bool) -> Iterator[Batch]:
     """A long read shows `progress` if stderr is a terminal."""
     decoder = FeedDecoder()
-    with (
-        open_input(path) as file,
-        progress_bar(file, input_name(path), progress and sys.stderr.isatty()) as advance,
-    ):
-        while chunk := file.read1(READ_BYTES):
-            advance(len(chunk))
-            yield from decode_batches(decoder, [chunk])
-    decoder.close()
+    opening = b""
+    try:
+        with open_input(path) as file:
+            opening, chunks = peek_bytes(read_chunks(file, input_name(path), progress), bool)
+            yield from decode_batches(decoder, chunks)
+        decoder.close()
+    except UnreadableError as error:
+        raise UserError(f"byte {decoder.offset}: {error}") from None
+    except FeedError as error:
+        if error.offset == 0 and (kind := binary_kind(opening)):
+            raise UserError(f"{error}: this is {kind}") from None
+        raise
 
 
 def decode_batches(decoder: FeedDecoder, chunks: Iterable[bytes]) -> Iterator[Batch]:

@@ -1,6 +1,5 @@
 """The row loop: finds each row's cells, judges them, and hands the row to order entry."""
 
-import re
 from typing import Final, final
 
 from librt.strings import BytesWriter
@@ -9,7 +8,7 @@ from mypy_extensions import i64, u8, u64
 from tradehall_protocol.wire.codes import BUY
 from tradehall_server.files.cells import PADDING
 from tradehall_server.files.flower import terms
-from tradehall_server.files.flower.columns import find_columns
+from tradehall_server.files.flower.columns import find_columns, note_swaps
 from tradehall_server.files.flower.digits import write_whole
 from tradehall_server.files.flower.field import Cell, Field
 from tradehall_server.files.flower.order_entry import OrderEntry
@@ -28,7 +27,6 @@ _COMMA: Final[u8] = 0x2C
 _NOT_IN_UTF_8: Final = 0xFF
 _SEVEN_BYTES: Final = 0xFF_FFFF_FFFF_FFFF
 _FLOWER_CELLS: Final = [f"{name},".encode() for name in terms.FLOWERS]
-_SPLIT_NUMBER: Final = re.compile(r"[0-9]+,[0-9]+(\.[0-9]+)?")
 
 
 @final
@@ -36,7 +34,7 @@ class OrderReader:
     def __init__(self, file: TextFile, any_id: bool) -> None:
         self.orders: i64 = 0
         self.wanting_any_id: i64 = 0  # rows with no other fault
-        self.first_split_price_line: i64 = 0
+        self.first_split_line: i64 = 0
         self._file = file
         self._any_id = any_id
         columns = find_columns(file)
@@ -48,7 +46,9 @@ class OrderReader:
         self._side = Field(file, self._cells[side], read_side)
         self._quantity = Field(file, self._cells[quantity], read_quantity)
         self._price = Field(file, self._cells[price], read_price)
-        self._price_position = price
+        self._columns = columns
+        self._split_can_hide = columns.split_numbers.can_hide
+        self._quantity_can_split = columns.split_numbers.quantity_can_split
         self._label = BytesWriter()
         # The block in hand, and the row in hand.
         self._data = b""
@@ -68,6 +68,7 @@ class OrderReader:
                 self._row_start = self._row_end + 1
                 self._line += 1
             order_entry.flush()
+        note_swaps(self._file, self._columns)
 
     def _load(self, text: str) -> None:
         """Make the block bytes, in which one byte value parts the cells and does nothing else."""
@@ -108,7 +109,14 @@ class OrderReader:
         listing_id = self._instrument.number(data, line)
         side = self._side.number(data, line)
         quantity = self._quantity.number(data, line)
-        split_price = self._split_price() if self._row_end > self._last_cell.end else None
+        split_price: bytes | None = None
+        split_quantity: bytes | None = None
+        if (self._row_end > self._last_cell.end or self._split_can_hide) and self._may_be_split():
+            texts = self._row_texts()
+            split_price = self._split_echo(self._columns.split_numbers.price(texts))
+            split_quantity = self._split_echo(self._columns.split_numbers.quantity(texts))
+            if split_quantity is not None:
+                quantity = 0
         price = self._price.number(data, line) if split_price is None else i64(0)
         if listing_id == 0 and side == 0 and quantity == 0:
             cells = self._row_texts()
@@ -131,7 +139,8 @@ class OrderReader:
             order_entry.enter(label.getvalue(), listing_id, side, quantity, price)
         else:
             label.write(self._echo(self._instrument) + self._echo(self._side))
-            terms_echo = self._echo(self._quantity) + (split_price or self._echo(self._price))
+            quantity_echo = split_quantity or self._echo(self._quantity)
+            terms_echo = quantity_echo + (split_price or self._echo(self._price))
             order_entry.reject(label.getvalue(), terms_echo, reason)
 
     def _echo(self, field: Field) -> bytes:
@@ -161,17 +170,24 @@ class OrderReader:
             self.wanting_any_id += 1
         return self._any_id
 
-    def _split_price(self) -> bytes | None:
-        """In a row with too many cells, a price of 55,25 must not pass for 55. Echoes it."""
-        if self._file.delimiter != "," or not self._price.cell.text(self._data).isdigit():
+    def _may_be_split(self) -> bool:
+        """A quick test, which spares most rows that merely end in a delimiter."""
+        if self._quantity_can_split and self._digit_follows(self._quantity.cell):
+            return True
+        return self._digit_follows(self._price.cell)
+
+    def _digit_follows(self, cell: Cell) -> bool:
+        at = cell.end + 1
+        while at < self._row_end and self._data[at] == ord(" "):
+            at += 1
+        return at < self._row_end and ord("0") <= self._data[at] <= ord("9")
+
+    def _split_echo(self, written: str) -> bytes | None:
+        if not written:
             return None
-        cells = self._row_texts()
-        whole = ",".join(cells[self._price_position : self._price_position + 2])
-        if not (_SPLIT_NUMBER.fullmatch(whole) and any(cells[len(self._cells) :])):
-            return None
-        if self.first_split_price_line == 0:
-            self.first_split_price_line = self._line
-        return Value(0, csv_cell(whole)).text
+        if self.first_split_line == 0:
+            self.first_split_line = self._line
+        return Value(0, csv_cell(written)).text
 
     def _row_texts(self) -> list[str]:
         cells = self._data[self._row_start : self._row_end].split(bytes([self._separator]))

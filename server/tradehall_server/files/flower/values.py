@@ -67,6 +67,20 @@ def read_price(file: TextFile, cell: str, line: int) -> Value:
     return _invalid(cell, number) if number else Value(0, price_text(0))
 
 
+def is_side(cell: str) -> bool:
+    return cell in ("1", "2") or _word(cell) in _SIDE_WORDS
+
+
+def is_valid_order(file: TextFile, line: int, cells: list[str]) -> bool:
+    """Whatever its client order id."""
+    return (
+        read_instrument(file, cells[1], line).number != 0
+        and read_side(file, cells[2], line).number != 0
+        and read_quantity(file, cells[3], line).number != 0
+        and read_price(file, cells[4], line).number != 0
+    )
+
+
 def _word(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).lower()
 

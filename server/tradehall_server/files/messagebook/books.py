@@ -11,7 +11,7 @@ from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_server.errors import UserError
 from tradehall_server.files.messagebook.market import Market, Outcome
 from tradehall_server.files.messagebook.message import Fault, Message, is_ignored, remark
-from tradehall_server.files.messagebook.reader import COMMENT, BadRow, read_messages
+from tradehall_server.files.messagebook.reader import COMMENT, BadRow, MessageReader, is_message
 from tradehall_server.files.output import csv_cell, open_text_output
 from tradehall_server.files.text import open_text
 
@@ -48,18 +48,18 @@ class Totals:
 
 def print_order_book(source: str, progress: bool) -> Totals:
     with (
-        open_text(source, comment=COMMENT, progress=progress) as text,
+        open_text(source, is_record=is_message, comment=COMMENT, progress=progress) as text,
         open_text_output("-", inputs=[source]) as order_book,
     ):
-        return _run(read_messages(text), Totals(text.notes), order_book)
+        return _run(MessageReader(text).messages(order_book.flush), Totals(text.notes), order_book)
 
 
 def write_books(source: str, folder: Path, name: str = "") -> Totals:
     """Errors call the source by `name`, if it is only a copy of the user's file."""
-    with open_text(source, comment=COMMENT, name=name) as text:
-        messages = read_messages(text)
+    with open_text(source, is_record=is_message, comment=COMMENT, name=name) as text:
+        reader = MessageReader(text)
         with open_books(folder, source) as books:
-            return _run(messages, Totals(text.notes), *books)
+            return _run(reader.messages(books[0].flush), Totals(text.notes), *books)
 
 
 @contextlib.contextmanager

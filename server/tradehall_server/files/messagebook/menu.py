@@ -13,7 +13,7 @@ from tradehall_server.errors import UserError
 from tradehall_server.files.messagebook.books import BOOKS
 from tradehall_server.files.messagebook.builtin import samples
 from tradehall_server.files.messagebook.generate import Recipe, write_message_book
-from tradehall_server.files.messagebook.projects import Project, run_project
+from tradehall_server.files.messagebook.projects import SUFFIXES, Project, run_project
 from tradehall_server.files.messagebook.settings import SETTINGS, new_seed
 from tradehall_server.files.messagebook.view import pages
 from tradehall_server.user_input import whole_number
@@ -27,7 +27,7 @@ def show() -> None:
     choices = [
         ("Run a built-in sample", _run_sample),
         ("Generate a random MessageBook and run it", _run_generated),
-        ("Run a .txt or .csv file from this folder", _run_own_file),
+        ("Run a .txt or .csv file, or a workbook, from this folder", _run_own_file),
     ]
     try:
         while action := _choose("MessageBook", choices, leave="Quit"):
@@ -55,7 +55,7 @@ def _run_generated() -> None:
 
 
 def _run_own_file() -> None:
-    paths = [p for p in Path().iterdir() if p.suffix.lower() in (".txt", ".csv") and p.is_file()]
+    paths = [p for p in Path().iterdir() if p.suffix.lower() in SUFFIXES and p.is_file()]
     if not paths:
         raise UserError("this folder has no .txt or .csv file")
     if path := _choose("Files", [(_printable(path.name), path) for path in sorted(paths)]):

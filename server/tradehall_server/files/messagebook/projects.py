@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tradehall_server.errors import UserError
+from tradehall_server.files.chunks import input_name, open_input
 from tradehall_server.files.messagebook.books import BOOKS, Totals, open_books, write_books
 from tradehall_server.files.output import open_output
-from tradehall_server.files.source import input_name, open_input
 
 RESULTS = Path("results")
+SUFFIXES = (".txt", ".csv", ".gz", ".xlsx", ".xls", ".ods")
 _PROJECT_NAME = re.compile("project([0-9]+)")
 
 
@@ -53,7 +54,7 @@ def run_project(source: str) -> Iterator[Project]:
     """Run a copy of the source, since a pipe can be read only once. Unless saved, it all goes."""
     with tempfile.TemporaryDirectory(prefix="tradehall-") as folder:
         suffix = Path(source).suffix.lower()
-        copy = Path(folder, "MessageBook" + (suffix if suffix in (".csv", ".gz") else ".txt"))
+        copy = Path(folder, "MessageBook" + (suffix if suffix in SUFFIXES else ".txt"))
         with open_input(source) as original, open_output(copy) as file:
             shutil.copyfileobj(original, file)
         yield Project(copy, write_books(str(copy), Path(folder), input_name(source)))

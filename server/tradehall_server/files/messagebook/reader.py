@@ -1,12 +1,16 @@
 """From the rows of a file to messages. A bad row gets its faults, and never ends the run."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY
+from tradehall_server.errors import UserError
+from tradehall_server.files.header import Column, Header
 from tradehall_server.files.messagebook.message import Action, Fault, Faults, Message
-from tradehall_server.files.text import Column, Header, TextFile, looks_like_data
+from tradehall_server.files.misreads import OneInstrument, SplitNumbers, note_swapped_columns
+from tradehall_server.files.numbers import is_number
+from tradehall_server.files.text import TextFile, looks_like_data
 
 COMMENT = "//"
 MAX_ORDER_ID = 2**64 - 1
@@ -27,6 +31,7 @@ _FIELD_FAULTS = (
 )
 _FIELDS = len(_LAYOUT)
 _ACTIONS = {action.value: action for action in Action}
+_TRADE_PRINT = "T"
 _SIDES = {"B": BUY, "S": SELL}
 _MAX_DIGITS = len(str(MAX_ORDER_ID))
 
@@ -36,27 +41,81 @@ class BadRow(NamedTuple):
     faults: Faults
 
 
-def read_messages(text: TextFile) -> Iterator[Message | BadRow]:
+def is_message(cells: list[str]) -> bool:
+    return len(cells) > 2 and cells[0].upper() in _ACTIONS and cells[2].upper() in _SIDES
+
+
+class MessageReader:
     """A fault of the header is raised at once, ahead of any row."""
-    header = text.find_header(_LAYOUT)
-    # Text with no messages below it is no title.
-    if header is None and any(map(looks_like_data, text.head)):
-        text.skip_titles(unless=lambda cells: cells[0].upper() in _ACTIONS)
-    return _parse_rows(text, header)
 
+    def __init__(self, text: TextFile) -> None:
+        self._text = text
+        self._header = text.find_header(_LAYOUT)
+        # Text with no messages below it is no title.
+        if self._header is None and any(looks_like_data(row.cells) for row in text.head):
+            text.skip_titles(unless=lambda cells: cells[0].upper() in _ACTIONS)
+        self._instrument = OneInstrument(text, self._header)
+        self._split_numbers = SplitNumbers(text, self._header, _LAYOUT)
+        self._hints: dict[str, str] = {}  # the first on each subject
 
-def _parse_rows(text: TextFile, header: Header | None) -> Iterator[Message | BadRow]:
-    for line, _, cells in text.rows():
-        message = _parse(text, line, _in_order(cells, header))
+    def messages(self, after_each_read: Callable[[], object]) -> Iterator[Message | BadRow]:
+        text = self._text
+        is_empty = True
+        trade_prints = 0
+        for batch in text.batches():
+            for line, _, cells in batch:
+                message = self._read(line, cells)
+                if message is None:
+                    trade_prints += 1
+                else:
+                    is_empty = False
+                    yield message
+            after_each_read()
+        if is_empty:
+            raise UserError(f"{text.name} is empty: it has no add, modify or delete messages")
+        if trade_prints:
+            text.notes.append(f"trade prints (T lines) skipped: {trade_prints}")
+        text.notes.extend(self._hints.values())
+        note_swapped_columns(
+            text, self._header, _LAYOUT, lambda *row: isinstance(_parse(text, *row), Message)
+        )
+
+    def _read(self, line: int, written: list[str]) -> Message | BadRow | None:
+        """None for a trade print."""
+        cells = _in_order(written, self._header)
+        message = _parse(self._text, line, cells)
         if isinstance(message, BadRow):
-            text.refuse_other_header(line, cells)
-        yield message
+            if _is_trade_print(written) or _is_trade_print(cells):
+                return None
+            self._text.refuse_other_header(line, written)
+            self._note_fractions(line, cells)
+        self._instrument.check(line, written)
+        splits = self._split_numbers
+        if len(written) > _FIELDS and (split := splits.price(written) or splits.quantity(written)):
+            self._hints.setdefault("split", f"line {line}: has a comma split {split} in two?")
+            if isinstance(message, Message):
+                return BadRow(written, (Fault.INVALID_LENGTH,))
+        return message
+
+    def _note_fractions(self, line: int, cells: list[str]) -> None:
+        for subject, cell in zip(("quantities", "prices"), cells[3:], strict=False):
+            value = self._text.number(cell, line, whole=True)
+            if value is not None and value != value.to_integral_value():
+                hint = f"{subject} must be whole numbers, and line {line} has {cell}"
+                self._hints.setdefault(subject, f"{hint}; write them in a smaller unit")
+
+
+def _is_trade_print(cells: list[str]) -> bool:
+    """T,quantity,price: the feed's own word of a trade, which the book makes for itself."""
+    filled = [cell for cell in cells if cell]
+    return (
+        len(filled) == 3 and filled[0].upper() == _TRADE_PRINT and all(map(is_number, filled[1:]))
+    )
 
 
 def _in_order(cells: list[str], header: Header | None) -> list[str]:
     """The fields, then any cells that no column accounts for, less a spreadsheet's padding."""
-    if header is not None:
-        cells = header.pick(cells) + cells[len(header.row.cells) :]
+    cells = header.pick(cells) + cells[header.width :] if header else cells.copy()
     while cells and not cells[-1]:
         cells.pop()
     return cells

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tradehall_server.files.messagebook.books import INVENTORY_BOOK, LOG_BOOK
-from tradehall_server.files.text import open_text
+from tradehall_server.files.source import read_blocks
 
 # One long cell pushes the rest of its own row aside, and not every row's.
 _MAX_COLUMN_WIDTH = 40
@@ -29,6 +29,6 @@ def _table_rows(path: Path) -> Iterator[list[str]]:
 
 def _lines(path: Path) -> Iterator[list[str]]:
     """In whatever encoding the user saved them."""
-    with open_text(str(path), progress=False) as text:
-        for block in text.blocks():
+    with path.open("rb") as file:
+        for block in read_blocks(file, str(path), progress=False, notes=[]):
             yield from ([line.expandtabs()] for line in block.text.split("\n")[:-1])

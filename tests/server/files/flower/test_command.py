@@ -88,7 +88,7 @@ def test_the_input_is_never_overwritten(tmp_path):
         (HEADER.replace("Side", "Side,Exec Status"), "line 1: this is an execution report"),
         ("a;Rose;1;10;5\n" * 9000 + "a;Rose;1;10;1.250\n", "line 9001: 1.250 may have"),
         (HEADER + "a,Rose,1,10,5\n" * 9000 + SWAPPED, "line 9002: this header has its columns in"),
-        ("Rows:,1,Version:,2,draft\n" + SWAPPED, "line 2: this header has its columns in"),
+        ("a,Rose,1,10,5\n" + SWAPPED, "line 2: this header has its columns in"),
     ],
     ids=["empty", "prose", "report", "ambiguous", "joined", "late header"],
 )

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.server.files.flower.runs import HEADER, run_flower
+from tests.workbooks import workbook_of
 from tradehall_server.files.flower.digits import price_text
 
 CLEAN = (
@@ -42,6 +43,13 @@ SAVED = {
     "an unusual separator": "sep=¦\n" + CLEAN.replace(",", "¦"),
     "titles": "Orders,,,,\nExported on,2024-03-01\n\n" + CLEAN,
     "a title with numbers": "Exported,2024,3,1\n" + each_row(reversed),
+    "a title as wide as an order": "Rose,2024,3,1,9\n" + CLEAN,
+    "comments": "# Monday, 9:00\n" + CLEAN.replace("\n", "  # one, two\n// a9,Rose,1,10,5\n"),
+    "a header as numpy writes it": "# " + CLEAN,
+    "number signs that are no comments": each_row(lambda cells: ["lot # 5", "#N/A", *cells]),
+    "trailing commas": CLEAN.replace("\n", ",\n"),
+    "padded to a sheet's width": CLEAN.replace("\n", "," * 16_000 + "\n"),
+    "workbook": workbook_of(CLEAN),
     "blank rows": CLEAN.replace("\n", '\n\n , ,,\n"",""\n'),
     "letter case": CLEAN.replace(HEADER, HEADER.upper()).replace("Rose", "rOSE"),
     "side words": CLEAN.replace(",1,", ",Buy,").replace(",2,", ",SELL,"),
@@ -151,3 +159,34 @@ def test_an_order_cut_short_is_no_title(flower):
 
 def test_a_repeated_header_is_only_a_bad_row(flower):
     assert flower(f"{HEADER}a,Rose,1,10,9\n{HEADER}b,Rose,1,10,9\n")[2].startswith("ord3,b,Rose")
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "report"),
+    [
+        ("Qty,Price,", "30,17,45,", 'Rejected,30,"17,45",Invalid price'),
+        ("Qty,Price,,Note", "30,17,45,", 'Rejected,30,"17,45",Invalid price'),
+        ("Qty,Price,Note", "30,17,45,", 'Rejected,30,"17,45",Invalid price'),
+        ("Qty,Price", "30,1.017,45", 'Rejected,30,"1.017,45",Invalid price'),
+        ("Price,Qty,", "17.5,10,000,", 'Rejected,"10,000",17.50,Invalid size'),
+        ("Qty,Price,Account", "30,17,45", "New,30,17.00"),
+        ("Price,Qty", "17,30,", "New,30,17.00"),
+    ],
+)
+def test_a_number_that_a_comma_has_split(flower, capsys, names, cells, report):
+    assert flower(f"ID,Flower,Side,{names}\na,Rose,1,{cells}\n") == [f"ord1,a,Rose,1,{report}"]
+    assert ("comma had split" in capsys.readouterr().err) == ("Rejected" in report)
+
+
+@pytest.mark.parametrize(
+    ("row", "note"),
+    [
+        ("a,Rose,1,17.45,30", "price and quantity look swapped"),
+        ("a,1,Rose,30,17.45", "side and instrument look swapped"),
+        ("a,Rose,1,35,17.45", None),
+    ],
+)
+def test_swapped_columns_get_a_note(flower, capsys, row, note):
+    assert "Rejected" in flower(row)[0]
+    said = capsys.readouterr().err
+    assert note in said if note else "swapped" not in said

@@ -113,3 +113,11 @@ def test_a_dash_is_no_folder(tmp_path):
     done = tradehall("messagebook", "run", "-", "--out", "-", input="A,1,S,5,7", cwd=tmp_path)
     assert (done.returncode, "--out names a folder" in done.stderr) == (1, True)
     assert not (tmp_path / "-").exists()
+
+
+@pytest.mark.parametrize("content", ["", "\n// nothing yet\n", "action,id,side,qty,price\n"])
+def test_an_empty_file_leaves_the_earlier_books(folder, content):
+    (folder / "OrderBook.txt").write_text(ORDER_BOOK)
+    done = tradehall("messagebook", "run", "-", "--out", ".", input=content)
+    assert (done.returncode, "is empty" in done.stderr) == (1, True)
+    assert contents(folder) == {"in.txt": MESSAGES, "OrderBook.txt": ORDER_BOOK}

@@ -2,6 +2,7 @@ import gzip
 
 import pytest
 
+from tests.workbooks import workbook_of
 from tradehall_server.errors import UserError
 
 CLEAN = "A,1,S,1500,1200\nA,2,B,40,1210\nM,1,S,900,1205\nA,3,T,5,7\nX,1,S,900,1205\n"
@@ -25,6 +26,11 @@ SAVED_FORMS = {
     "title": "Monday's messages\n\n" + CLEAN,
     "blank rows and comments": CLEAN.replace("\n", "\n\n,,,,\n// A,9,B,1,1\n"),
     "spreadsheet padding": CLEAN.replace("\n", ",,,\n"),
+    "a title with numbers": "Run,1,2,3,4\naction,id,side,qty,price\n" + CLEAN,
+    "comments with a number sign": CLEAN.replace("\n", " # seen\n"),
+    "thousands among semicolons": CLEAN.replace(",", ";").replace("1500", "1,500"),
+    "trade prints": "T,4,1190\n" + CLEAN.replace("\nM", "\nT,40,1200,,\nM"),
+    "workbook": workbook_of(CLEAN),
     "lower case": CLEAN.lower().replace("a,3,t", "A,3,T"),
     "header": "Action,OrderID,Side,Qty,Price\n" + CLEAN,
     "reordered and extra columns": "note,price,quantity,side,order_id,action\n"
@@ -83,6 +89,7 @@ def test_echoed_text_stays_text(run_book):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
+        (b"action,id,side,qty,price,Ticker\nA,1,S,5,7,X\nA,2,B,5,7,Y\n", "line 3: the 'Ticker'"),
         (b"PK\x03\x04rest", "line 1: this is a workbook"),
         (b"action,id,side,price\nA,1,S,5\n", "line 1: the header has no quantity column"),
         (b"A,1,S,5,7\naction,id,side,price,qty\n", "line 2: this header has its columns in"),
@@ -91,3 +98,19 @@ def test_echoed_text_stays_text(run_book):
 def test_a_fault_of_the_whole_file(run_book, content, cause):
     with pytest.raises(UserError, match=cause):
         run_book(content)
+
+
+@pytest.mark.parametrize(
+    ("rows", "faulty", "note"),
+    [
+        (["A,1,S,5,7", "T,2,7", "T,1,7"], 0, "trade prints (T lines) skipped: 2"),
+        (["A,1,S,5,7.5"], 1, "prices must be whole numbers, and line 1 has 7.5"),
+        (["A,1,S,0.5,7"], 1, "quantities must be whole numbers"),
+        (["A,S,1,5,7"], 1, "side and order id look swapped"),
+        (["action,id,side,qty,price,", "A,1,S,5,7,50,"], 1, "has a comma split 7,50"),
+        (["action,id,side,qty,price,note", "A,1,S,5,7,50,"], 1, "has a comma split 7,50"),
+    ],
+)
+def test_notes(run_book, rows, faulty, note):
+    totals = run_book(rows).totals
+    assert (totals.faulty, note in str(totals)) == (faulty, True)
