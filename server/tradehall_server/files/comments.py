@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from tradehall_server.files.source import Block
 
 _WHOLE_LINE = re.compile(r"\s*(//|#(?![^\s#]))")
-_SPACED = re.compile(r"(?<=\s)(#|//)(?=\s)")
+_SPACED = re.compile(r"(?<=[0-9\s])\s(#|//)")
 _TRAILING = re.compile(r"(?<=[0-9])\s*+(#|//)|(?<!\S)//|(#+|//)(?=\s)")
 
 

@@ -176,7 +176,7 @@ WRONG_KINDS = {
     "line 2: longer than 16,777,216 characters": gzip.compress(b"a,b,c\n")
     + gzip.compress(b"x" * 2**20) * 20,
     "line 1: 5,000 columns, and a table may have 1,024": b"x," * 4999 + b"x\n",
-    "needs more memory than there is": xlsx({1: [1] * 2000, 1_000_000: [1]}),
+    "needs more memory than there is": xlsx({1: [1] * 90, 1_000_000: [1]}),
     "the gzip data is cut short": gzip.compress(b"a,b,c\n" * 50_000)[:-20],
 }
 

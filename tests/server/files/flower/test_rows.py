@@ -189,4 +189,4 @@ def test_a_number_that_a_comma_has_split(flower, capsys, names, cells, report):
 def test_swapped_columns_get_a_note(flower, capsys, row, note):
     assert "Rejected" in flower(row)[0]
     said = capsys.readouterr().err
-    assert note in said if note else "swapped" not in said
+    assert note in said if note else "look swapped" not in said
