@@ -4,7 +4,12 @@ import argparse
 import asyncio
 from pathlib import Path
 
-from tradehall_server.cli.stores import add_location_arguments, open_history, open_nats
+from tradehall_server.cli.stores import (
+    add_location_arguments,
+    check_location,
+    open_history,
+    open_nats,
+)
 from tradehall_server.engine.snapshot import dump_state, state_hash
 from tradehall_server.errors import UserError
 from tradehall_server.files.export import Export
@@ -59,8 +64,9 @@ def _copy(store: Store, folder: Path) -> None:
 
 
 def _restore(backup: Store, arguments: argparse.Namespace) -> None:
-    if (arguments.journal is None) == (arguments.data_dir is None):
-        raise UserError("say where the new journal goes: give either --journal or --data-dir")
+    check_location(arguments)
+    if arguments.journal is None and arguments.data_dir is None:
+        raise UserError("say where the new journal goes: give --journal or --data-dir")
     if arguments.data_dir is not None:
         _copy(backup, arguments.data_dir)
         return

@@ -57,7 +57,7 @@ def add_store_arguments(parser: argparse.ArgumentParser) -> None:
 
 def open_store(arguments: argparse.Namespace, config: VenueConfig) -> Store | None:
     """The store that a server writes to. Nothing is touched until it recovers."""
-    _check_location(arguments)
+    check_location(arguments)
     if arguments.journal is not None:
         shard_id = config.rules.shard_id
         default_name = f"shard-{shard_id}" if shard_id else settings.DEFAULT_NAME
@@ -85,7 +85,7 @@ def open_history(arguments: argparse.Namespace, source: str | None) -> Store:
     if source and "://" not in source:
         return LocalStore(Path(source))
     if not source:
-        _check_location(arguments)
+        check_location(arguments)
     if url := source or arguments.journal:
         return open_nats(url, arguments.journal_name)
     if arguments.data_dir is None:
@@ -97,7 +97,7 @@ def open_nats(url: str, name: str | None) -> "JetStreamStore":
     return _in_nats(settings.Settings(url, name or settings.DEFAULT_NAME))
 
 
-def _check_location(arguments: argparse.Namespace) -> None:
+def check_location(arguments: argparse.Namespace) -> None:
     if arguments.journal is not None and arguments.data_dir is not None:
         raise UserError("a journal is in one place: give --journal or --data-dir, not both")
     if arguments.journal is None and arguments.journal_name:

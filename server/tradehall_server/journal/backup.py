@@ -41,7 +41,8 @@ class Backup:
             await store.close()
 
     def _begin(self) -> None:
-        self._folder.mkdir(parents=True, exist_ok=True)
+        with contextlib.suppress(FileExistsError):
+            self._folder.mkdir(parents=True)
         # A disk of its own has lost+found at its root.
         if any(path.name != "lost+found" for path in self._folder.iterdir()):
             raise JournalError(f"{self._folder} is not empty, and a backup overwrites nothing")

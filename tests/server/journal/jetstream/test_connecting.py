@@ -55,13 +55,15 @@ def test_credentials_are_used_and_never_shown():
     )
 
 
-def test_a_node_that_is_cut_off_from_its_cluster_is_left(cluster, serve):
+def test_each_node_that_is_cut_off_from_its_cluster_is_left(cluster, serve):
     own, peer = (f"nats://127.0.0.1:{cluster.reserve_port()}" for _ in range(2))
     alone = ("--cluster_name", "tradehall", "--cluster", own, "--routes", peer)
     with Cluster(size=1, flags=alone) as cut_off:
-        server = serve("--journal", f"{cut_off.url},{cluster.url}")
+        second = cut_off.url.replace("127.0.0.1", "localhost")
+        server = serve("--journal", f"{cut_off.url},{second},{cluster.url}")
     assert server.events("journal unavailable")[0]["cause"].startswith(cut_off.url)
     assert server.events("leading")
+    assert len(server.events("journal unavailable")) == 1, "the second was kept for 10 s"
 
 
 @pytest.mark.parametrize(
@@ -69,6 +71,7 @@ def test_a_node_that_is_cut_off_from_its_cluster_is_left(cluster, serve):
     [
         (["--data-dir", "here", "--journal", "nats://"], "--journal or --data-dir, not both"),
         (["--standby"], "--standby needs --journal"),
+        (["--rejoin"], "--rejoin needs --journal"),
         (["--journal-name", "a"], "--journal-name needs --journal"),
         (["--journal-name", "a.b"], "a journal's name is up to 32 letters"),
         (["--lease-ms", "1"], "1 is not from 500"),
