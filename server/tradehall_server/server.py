@@ -28,7 +28,11 @@ from tradehall_server.journal.store import Store
 from tradehall_server.logs import log_loop_error
 from tradehall_server.network.listener import Listener
 from tradehall_server.network.peer import Connections, Peer
-from tradehall_server.venue.administration import Administration, with_running_limits
+from tradehall_server.venue.administration import (
+    Administration,
+    is_file_forgotten,
+    with_running_limits,
+)
 from tradehall_server.venue.config import VenueConfig
 from tradehall_server.venue.reload import Reloader
 from tradehall_server.venue.sequencer import Sequencer
@@ -127,9 +131,12 @@ class Server:
 
     async def _recover(self, recovered: Replay) -> None:
         if self._store:
-            turn_ends_at = 0.0
+            turn_ends_at, may_warn = 0.0, self._standby
             async for entry in self._store.recover():
                 recovered.take(entry)
+                if may_warn and is_file_forgotten(recovered.machine.directory, self._config):
+                    may_warn = False
+                    log.warning("without the journal's --venue, this standby cannot take over")
                 if time.monotonic() > turn_ends_at:
                     await asyncio.sleep(0)  # for health checks and signals
                     turn_ends_at = time.monotonic() + _RECOVERY_TURN_S

@@ -2,8 +2,9 @@
 
 import argparse
 import math
-import re
 from collections.abc import Callable
+
+from tradehall_protocol.wire.prices import ungrouped
 
 
 def whole_number(least: int, greatest: int = 10**18) -> Callable[[str], int]:
@@ -27,10 +28,3 @@ def share(text: str) -> float:
     if not 0 <= value <= 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not from 0 to 1, or a percentage such as 5%")
     return value
-
-
-def ungrouped(text: str) -> str:
-    """A number without its thousands separators. Any other comma stays, to be refused."""
-    text = text.strip()
-    is_grouped = re.fullmatch(r"-?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?", text)
-    return text.replace(",", "") if is_grouped else text

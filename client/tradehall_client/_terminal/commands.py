@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable
 from tradehall_client import MARKET, Client, LocalError, Outcome, SelfTrade, Side, TimeInForce
 from tradehall_client._orders import Terms
 from tradehall_client._terminal import display
+from tradehall_protocol.wire.prices import ungrouped
 
 MAX_LINE_LENGTH = 1000
 
@@ -69,7 +70,10 @@ class Commands:
     async def _enter(
         self, side: Side, listing: str, quantity: str, price: str, options: tuple[str, ...]
     ) -> str | None:
-        size, limit = _number("quantity", quantity), MARKET if price.lower() == MARKET else price
+        size, limit = (
+            _number("quantity", quantity),
+            MARKET if price.lower() == MARKET else ungrouped(price),
+        )
         outcome = await self._client.enter(side, _listing(listing), size, limit, **_terms(options))
         return self._accepted(outcome)
 
@@ -93,12 +97,12 @@ class Commands:
 
     async def _replace(self, order: str, quantity: str, price: str) -> str | None:
         order_id, size = _number("order", order), _number("quantity", quantity)
-        return self._accepted(await self._client.replace(order_id, size, price))
+        return self._accepted(await self._client.replace(order_id, size, ungrouped(price)))
 
     async def _trade(self, listing: str, quantity: str, price: str) -> str:
         size = _number("quantity", quantity.removeprefix("-"))
         signed = -size if quantity.startswith("-") else size
-        await self._client.report_trade(_listing(listing), signed, price)
+        await self._client.report_trade(_listing(listing), signed, ungrouped(price))
         return "accepted    trade"
 
     async def _orders(self) -> str:
@@ -145,6 +149,7 @@ def _usage(name: str) -> LocalError:
 
 
 def _number(what: str, word: str) -> int:
+    word = ungrouped(word)
     if not (word.isascii() and word.isdigit()):
         raise LocalError(f"{what} {word!r} is not a whole number")
     if int(word) >= 2**64:

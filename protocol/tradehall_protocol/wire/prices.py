@@ -1,5 +1,6 @@
 """Prices as people write them, and as the integers with four implied decimals that travel."""
 
+import re
 from decimal import Context, Decimal, InvalidOperation
 
 PRICE_DECIMALS = 4
@@ -39,3 +40,10 @@ def format_price(price: int) -> str:
     """A wire price with two decimals, or more where it needs them."""
     whole, fraction = divmod(price, PRICE_SCALE)
     return f"{whole}.{f'{fraction:04}'.rstrip('0'):0<2}"
+
+
+def ungrouped(text: str) -> str:
+    """A typed number without its thousands separators. Any other comma stays, to be refused."""
+    text = text.strip()
+    is_grouped = re.fullmatch(r"-?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?", text)
+    return text.replace(",", "") if is_grouped else text

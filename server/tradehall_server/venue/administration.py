@@ -25,6 +25,11 @@ log = structlog.get_logger()
 # While traders wait. At a start every order is logged.
 MAX_ORDERS_LOGGED = 1000
 GUESTS = ""
+_FORGOTTEN_FILE = (
+    "the journal was written with a venue file, but --venue is not given; nothing has changed. "
+    "Add --venue FILE. Or add --drop-venue, to remove that file's accounts and instruments, "
+    "cancel those accounts' orders and let anyone trade any listing"
+)
 
 
 class Administration:
@@ -35,7 +40,8 @@ class Administration:
     def start(self) -> None:
         """Raises UserError, having changed nothing, if the journal does not go with the flags."""
         config = self._sequencer.config
-        _check_file_is_not_forgotten(self._directory, config)
+        if is_file_forgotten(self._directory, config):
+            raise UserError(_FORGOTTEN_FILE)
         self._load(config, Start(config.rules), most_orders_logged=None)
 
     def reload(self, config: VenueConfig) -> None:
@@ -80,16 +86,11 @@ def with_running_limits(config: VenueConfig, running: VenueConfig) -> VenueConfi
     return replace(config, limits=replace(config.limits, **fixed))
 
 
-def _check_file_is_not_forgotten(directory: Directory, config: VenueConfig) -> None:
+def is_file_forgotten(directory: Directory, config: VenueConfig) -> bool:
     # A journal of format 1 does not say whether there was a file, but only a file lists these.
     rules = directory.file_rules
     had_file = directory.has_file or rules.accounts or rules.instruments
-    if had_file and config.is_default and not config.may_drop_file:
-        raise UserError(
-            "the journal was written with a venue file, but --venue is not given; nothing has "
-            "changed. Add --venue FILE. Or add --drop-venue, to remove that file's accounts and "
-            "instruments, cancel those accounts' orders and let anyone trade any listing"
-        )
+    return bool(had_file) and config.is_default and not config.may_drop_file
 
 
 def _drops(

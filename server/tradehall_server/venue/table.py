@@ -9,7 +9,6 @@ from typing import Any
 from tradehall_protocol import to_wire_price
 from tradehall_server.core.bounds import MAX_POSITION, MAX_PRICE
 from tradehall_server.errors import UserError
-from tradehall_server.user_input import ungrouped
 
 
 class Table:
@@ -62,9 +61,7 @@ class Table:
             return None
         value = self._values[key]
         try:
-            price = to_wire_price(
-                ungrouped(str(value)) if isinstance(value, float | str) else value
-            )
+            price = to_wire_price(str(value) if isinstance(value, float) else value)
         except (TypeError, ValueError) as error:
             raise self.mistake(key, f"is wrong: {error}") from None
         if not least <= price <= MAX_PRICE:

@@ -7,9 +7,9 @@ from decimal import Decimal
 from enum import IntEnum
 from typing import Any, TypeVar
 
+from tradehall_protocol.wire.prices import ungrouped
 from tradehall_server.core.bounds import MAX_POSITION
 from tradehall_server.errors import UserError
-from tradehall_server.user_input import ungrouped
 from tradehall_server.venue.table import Table
 
 MAX_MESSAGE_BYTES = 4096
@@ -43,6 +43,11 @@ class Fields(Table):
         if isinstance(value, str) and re.fullmatch("-?[0-9]{1,30}", digits := ungrouped(value)):
             self._values[key] = int(digits)
         return super().whole_number(key, least, greatest)
+
+    def price(self, key: str, least: int = 1) -> int | None:
+        if isinstance(value := self._values.get(key), str):
+            self._values[key] = ungrouped(value)
+        return super().price(key, least)
 
     def as_given(self) -> dict[str, str]:
         """For the log."""

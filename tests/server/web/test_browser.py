@@ -228,8 +228,10 @@ def test_an_order_is_amended_and_has_the_id_that_the_terminal_shows(tmp_path, vi
         send_order(page, "Buy", 50, "9")
         expect(cells(page, "reports")).to_contain_text(["New", FIRST_ID])
         account = ("--account", "alice", "--token", ALICE["token"])
-        listed = tradehall("trade", "--connect", server.address, *account, input="orders\n")
+        typed = "orders\nsell 1 1,000 2,500.50 ioc\n"
+        listed = tradehall("trade", "--connect", server.address, *account, input=typed)
         assert FIRST_ID in listed.stdout
+        assert "sell 1000 #1 at 2500.50" in listed.stdout
 
         page.get_by_label("Amend buy").click()
         with connect_blocking(server.address) as seller:

@@ -63,7 +63,7 @@ export function addReports(reports) {
     const event = ALARMING.includes(status) ? "text warn" : "text";
     const tableRow = row("text muted", event, "text", `text ${side}`, "", "", "text muted", "text muted");
     const order = [name ?? "", side ? sentence(side) : "", count(quantity), price ?? ""];
-    fill(tableRow, clock(time_ms), sentence(status), ...order, order_id, reason ?? "");
+    fill(tableRow, clock(time_ms), sentence(status), ...order, reason ?? "", order_id);
     body.prepend(tableRow);
   }
   while (body.rows.length > MAX_REPORTS) body.lastChild.remove();

@@ -5,6 +5,9 @@ import { ABSENT, count } from "./numbers.js";
 import { call } from "./operator-api.js";
 import { command, confirmThen, describeTotal, edit, showAction } from "./operator-controls.js";
 
+// These are how the API says that there is no price band. The form leaves them blank.
+const NO_BAND = { min_price: "0.0001", max_price: "100000000000000.00" };
+
 const pathOf = (instrument) => `instruments/${instrument.listing_id}`;
 
 const rows = new Rows(byId("instruments"), {
@@ -37,9 +40,14 @@ function toggleHalt(instrument) {
 }
 
 function change(instrument) {
-  const save = (changes) => call("PATCH", pathOf(instrument), changes);
+  const terms = { ...instrument };
+  for (const key in NO_BAND) if (terms[key] === NO_BAND[key]) terms[key] = "";
+  const save = (changes) => {
+    for (const key in NO_BAND) if (changes[key] === "") changes[key] = NO_BAND[key];
+    return call("PATCH", pathOf(instrument), changes);
+  };
   byId("listing-id").disabled = true;
-  edit("instrument", `Change ${instrument.name}`, instrument, save);
+  edit("instrument", `Change ${instrument.name}`, terms, save);
 }
 
 function delist(instrument) {
