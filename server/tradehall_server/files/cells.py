@@ -17,13 +17,13 @@ _NOT_DELIMITING = re.compile(r'"[^"]*"|(?<=[,;])[ \t]+|(?<![ \t])[ \t]++(?=[,;])
 
 
 def sniff_delimiter(lines: Iterable[str]) -> str:
-    """The delimiter that is the commonest on most lines."""
+    """The delimiter that is the commonest on most lines. Titles come first, so count least."""
     votes: Counter[str] = Counter()
-    for line in lines:
+    for weight, line in enumerate(lines, 1):
         bare = _NOT_DELIMITING.sub("", line.strip()[:_SNIFFED_CHARACTERS])
         winner = max(_DELIMITERS, key=bare.count)
         if bare.count(winner) > 1:
-            votes[winner] += 1
+            votes[winner] += weight
     return max(votes, key=votes.__getitem__, default=",")
 
 

@@ -7,7 +7,7 @@ from tradehall_server.files.source import Block
 
 _WHOLE_LINE = re.compile(r"\s*(//|#(?![^\s#]))")
 _SPACED = re.compile(r"(?<=[0-9\s])\s(#|//)")
-_TRAILING = re.compile(r"(?<=[0-9])\s*+(#|//)|(?<!\S)//|(#+|//)(?=\s)")
+_TRAILING = re.compile(r"(?<=[0-9])\s*+(#|//)|(?<=\w)\s++#(?=[^\W\d])|(?<!\S)//|(#+|//)(?=\s)")
 
 
 def without_plain_comment(line: str) -> str:

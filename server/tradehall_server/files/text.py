@@ -238,7 +238,8 @@ def _without_early_pauses(blocks: Iterator[Block], is_record: IsRecord) -> Itera
             if not block.text or block.first_line > HEAD_LINES:
                 break
         lines = block.text.split("\n", HEAD_LINES)[:-1] if due == math.inf else []
-        rows = (Splitter(sniff_delimiter([line])).split(line)[:MAX_COLUMNS] for line in lines)
+        starts = (line[:MAX_COLUMNS] for line in lines)
+        rows = (Splitter(sniff_delimiter([start])).split(start) for start in starts)
         if any(looks_like_data(cells) or is_record(cells) for cells in rows):
             due = time.monotonic() + _HEAD_WAIT_S
     yield from blocks

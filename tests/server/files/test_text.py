@@ -79,6 +79,12 @@ def test_reads_what_the_csv_module_writes(tmp_path_factory, rows):
         assert [row.cells for row in text.rows()] == rows
 
 
+def test_titles_do_not_decide_the_delimiter(saved):
+    with saved("x,1,2\n" * 3 + "qty;price;name\n1;2;a #late\n", is_record=lambda _: False) as text:
+        text.find_header(LAYOUT)
+        assert numbered(text) == [(5, "1", "2", "a")]
+
+
 def test_a_stray_quote_spoils_only_its_own_row(saved):
     with saved('a,"b,c\nd,e,f\ng,h",i\nj,k,"l\nm,n,o') as text:
         assert numbered(text) == [
