@@ -145,9 +145,11 @@ class Connection(Peer):
 
     def _take_turn(self) -> None:
         self.has_more = False
-        used = self.consume(self._unread)
+        try:
+            used = self.consume(self._unread)
+        finally:
+            self.sequencer.flush()  # even a failed turn's commands need their notes
         self._unread = self._unread[used:]
-        self.sequencer.flush()
         if used:
             self._frame_began_at = self.heard_at
         committer = self.sequencer.committer

@@ -44,10 +44,9 @@ class Sequencer:
         self.authenticator = Authenticator(lambda name: machine.directory.token_hashes.get(name))
         # Each is given a cause by account, or for guests by "", and ends those sessions.
         self.on_revoked: list[Callable[[dict[str, str]], None]] = []
-        # Hands each touched connection its frames. Call it before returning to the event loop.
-        self.flush = machine.pending_output.flush
         # Given the seconds that one read's requests took.
         self.on_batch: Callable[[float], None] | None = None
+        self._before_flush: list[Callable[[], None]] = []
 
     def read_clock(self) -> int:
         """Bring the venue's clock up to date, for the next command or answer. Returns the time."""
@@ -122,8 +121,22 @@ class Sequencer:
             self.flush()
         return Reason(verdict.reason)
 
+    def flush(self) -> None:
+        """Hand each touched connection its output. Call it before returning to the event loop."""
+        while self._before_flush:
+            self._before_flush.pop()()
+        self.machine.pending_output.flush()
+
+    def before_flush(self, callback: Callable[[], None]) -> None:
+        """Call back once, at the start of the next flush.
+
+        What the callback records is in the same batch as the commands since the last flush, and
+        their output waits for it too.
+        """
+        self._before_flush.append(callback)
+
     def put_note(self, key: str, value: bytes | None) -> None:
-        """Set or delete one of `machine.notes`. Unlike `execute`, it is safe within a request."""
+        """Set or delete one of `machine.notes`. Call it from a `before_flush` callback."""
         command, now_ns = Note(key, value), self.exchange.clock.now_ns
         self.machine.apply(command, now_ns)
         if self.committer:

@@ -4,7 +4,9 @@ An account's blotter listens from start-up on, with or without a client or even 
 every report is numbered and stored in the same batch of the journal as its cause.
 """
 
+import time
 from enum import StrEnum
+from typing import NamedTuple
 
 from tradehall_protocol import Reason, Side, Status, format_price
 from tradehall_protocol.wire.replies import Report
@@ -13,6 +15,7 @@ from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
 from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.encoding import Fields, format_time
+from tradehall_server.gateway.fix.handled import HandledRequests
 from tradehall_server.gateway.fix.orders import Order, Orders
 from tradehall_server.gateway.fix.session import Session
 from tradehall_server.gateway.fix.store import Saved, Store, load
@@ -21,7 +24,7 @@ from tradehall_server.venue.sequencer import Sequencer
 SIDES = {"1": Side.BUY, "2": Side.SELL}
 POST_ONLY = "6"  # the ExecInst "participate, don't initiate"
 NO_ORDER_ID = "NONE"
-# Anyone may open an anonymous session, and it is never resumed.
+# Anyone may open an anonymous session, so it keeps less than an account's.
 MAX_ANONYMOUS_WINDOW = 10_000
 _CHANGED_OUTSIDE_FIX = 2  # the ExecRestatementReason "verbal change"
 
@@ -37,6 +40,13 @@ class ExecType(StrEnum):
     ORDER_STATUS = "I"
 
 
+class Amendment(NamedTuple):
+    """A cancel or replace that is being carried out."""
+
+    cl_ord_id: str
+    is_replace: bool
+
+
 class Blotter(Reports):
     def __init__(self, sequencer: Sequencer, trader: Trader, saved: Saved) -> None:
         store = Store(sequencer, trader.name)
@@ -49,9 +59,32 @@ class Blotter(Reports):
         self.trader = trader
         self.session = Session(store, saved, window)
         self.orders = Orders(store, saved, window)
-        # The ClOrdID of the cancel or replace that is being carried out, until it is answered.
-        self.amending_as: str | None = None
+        self.handled = HandledRequests(store, saved, window)
+        self.amendment: Amendment | None = None  # until it is answered
         self._clock = sequencer.exchange.clock
+
+    @property
+    def record_count(self) -> int:
+        return self.session.kept_count + len(self.orders.by_id) + len(self.handled)
+
+    def forget_records(self) -> None:
+        """Keep nothing but the session's numbers."""
+        self.session.forget_beyond(0)
+        self.orders.forget_all()
+        self.handled.forget_beyond(0)
+
+    def attach(self, trader: Trader) -> None:
+        """An anonymous session is a new trader on each of its connections."""
+        self.trader = trader
+        trader.reports = self
+
+    def report_cancelled_on_disconnect(self) -> None:
+        """Tell a returning anonymous client that its orders ended with its last connection."""
+        why: Fields = [(tags.TEXT, Reason.DISCONNECTED.text)]
+        for order in [order for order in self.orders.by_id.values() if order.leaves]:
+            order.leaves = 0
+            self.send_report(order, ExecType.CANCELLED, why, time_ns=time.time_ns())
+            self.orders.save(order)
 
     def new_order_id(self) -> int:
         while (order_id := FIX_ORDER_IDS.start + self.session.new_serial()) in self.trader.orders:
@@ -138,12 +171,17 @@ class Blotter(Reports):
 
     def _cancel(self, order: Order, reason: Reason) -> None:
         order.leaves = 0
+        if self.amendment and self.amendment.is_replace:
+            # A replace down to CumQty cancels the rest, and leaves the order filled.
+            order.quantity = order.filled
+            self.send_report(order, ExecType.REPLACED, self._extend_chain(order))
+            return
         text = reason.text if reason else None
         self.send_report(order, ExecType.CANCELLED, [*self._extend_chain(order), (tags.TEXT, text)])
 
     def _replace(self, order: Order, price: int, leaves: int) -> None:
         order.price, order.leaves, order.quantity = price, leaves, order.filled + leaves
-        if self.amending_as:
+        if self.amendment:
             self.send_report(order, ExecType.REPLACED, self._extend_chain(order))
         else:
             why: Fields = [
@@ -169,11 +207,11 @@ class Blotter(Reports):
         self.send_report(order, ExecType.TRADE_CANCEL, fields)
 
     def _extend_chain(self, order: Order) -> Fields:
-        if self.amending_as is None:
+        if self.amendment is None:
             return ()
         previous = order.cl_ord_id
-        self.orders.rename(order, self.amending_as)
-        self.amending_as = None
+        self.orders.rename(order, self.amendment.cl_ord_id)
+        self.amendment = None
         return [(tags.ORIG_CL_ORD_ID, previous)]
 
 

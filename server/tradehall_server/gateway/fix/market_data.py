@@ -9,6 +9,7 @@ from tradehall_server.gateway.fix.encoding import Fields
 from tradehall_server.gateway.fix.message import Message
 from tradehall_server.gateway.fix.session import Session
 from tradehall_server.gateway.fix.terms import RefusalError, Symbols
+from tradehall_server.gateway.fix.unsupported import why_unsupported
 from tradehall_server.gateway.fix.views import BID, OFFER, TRADE, Entry, Views, snapshot
 
 MAX_SUBSCRIPTIONS = 1000
@@ -95,6 +96,8 @@ class MarketData:
             self._unsubscribe(request_id)
 
     def _serve(self, request_id: str, message: Message) -> None:
+        if text := why_unsupported(message):
+            raise RefusalError(text, None)
         books = self._books(message)
         depth, entry_types = _read_scope(message)
         if request_id in self._requests:

@@ -93,6 +93,11 @@ class Orders:
             while len(self._done) > self._window:
                 self._forget(self._done.popitem(last=False)[1])
 
+    def forget_all(self) -> None:
+        self._done.clear()
+        for order in list(self.by_id.values()):
+            self._forget(order)
+
     def _forget(self, order: Order) -> None:
         del self.by_id[order.order_id]
         for cl_ord_id in order.chain:

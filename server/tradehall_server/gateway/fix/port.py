@@ -1,5 +1,6 @@
 """The FIX port, and a connection's life on it: admission, turns, heartbeats and the end."""
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,14 +11,23 @@ from tradehall_protocol import Fault, FrameError
 from tradehall_server.gateway.connection import Connection
 from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.blotter import Blotter
-from tradehall_server.gateway.fix.encoding import VERSION, format_time, join
+from tradehall_server.gateway.fix.encoding import format_time, join
 from tradehall_server.gateway.fix.framing import cut
+from tradehall_server.gateway.fix.logon import (
+    Identity,
+    account_named,
+    identify,
+    starts_afresh,
+    why_out_of_sequence,
+    why_unknown_session,
+)
 from tradehall_server.gateway.fix.market_data import MarketData
-from tradehall_server.gateway.fix.message import MAX_ID_LENGTH, Message
+from tradehall_server.gateway.fix.message import Message
 from tradehall_server.gateway.fix.order_entry import OrderEntry
 from tradehall_server.gateway.fix.sender import Sender
-from tradehall_server.gateway.fix.session import Outgoing
-from tradehall_server.gateway.fix.session_layer import SessionLayer, is_timely, why_invalid
+from tradehall_server.gateway.fix.session import Outgoing, Session
+from tradehall_server.gateway.fix.session_layer import SessionLayer
+from tradehall_server.gateway.fix.sessions import Sessions
 from tradehall_server.gateway.fix.terms import Symbols
 from tradehall_server.gateway.fix.views import Views
 from tradehall_server.network.peer import Connections
@@ -30,9 +40,8 @@ log = structlog.get_logger()
 _MESSAGES_PER_TURN = 32
 # Heartbeat intervals of silence before a TestRequest, and again before the end.
 _SILENCE_INTERVALS = 1.2
-
-# An account's name, or else an anonymous client's SenderCompID.
-Identity = tuple[str, str]
+# How long a client has, after its Logon, to ask for the reports that it missed.
+_RESEND_WAIT_S = 5
 
 
 class FixPort:
@@ -51,46 +60,10 @@ class FixPort:
         self.symbols = Symbols(sequencer.exchange)
         self.views = Views(sequencer.exchange.matcher)
         self.logged_on: dict[Identity, FixConnection] = {}
-        self._blotters = blotters
+        self.sessions = Sessions(sequencer, blotters)
 
     def accept(self) -> "FixConnection":
         return FixConnection(self)
-
-    def why_unknown_session(self, logon: Message) -> str | None:
-        """The standard has no answer for a first message that is not for a session of ours."""
-        sender_id = logon.get(tags.SENDER_COMP_ID, "")
-        admitted = self.sequencer.config.fix_sender_comp_ids
-        if logon.kind != kinds.LOGON:
-            return "the first message is not a Logon"
-        if logon[tags.BEGIN_STRING] != VERSION:
-            return f"BeginString is not {VERSION}"
-        if logon.get(tags.TARGET_COMP_ID) != self.comp_id:
-            return f"TargetCompID is not {self.comp_id}"
-        if not sender_id or (admitted is not None and sender_id not in admitted):
-            return f"SenderCompID {sender_id[:MAX_ID_LENGTH]!r} is not admitted"
-        if not logon.error and not is_timely(logon):
-            return "SendingTime is too far from the venue's clock"
-        return None
-
-    def identify(self, logon: Message, host: str) -> Identity:
-        if mistake := why_invalid(logon):
-            raise LogonError(Fault.LOGON_REFUSED, mistake)
-        if (name := _account_named(logon)) is not None:
-            self.sequencer.authenticator.admit(name, logon.get(tags.PASSWORD, ""), host)
-            return name, ""
-        if self.sequencer.config.require_logon:
-            text = "this venue admits only accounts: send Username and Password"
-            raise LogonError(Fault.LOGON_REQUIRED, text)
-        return "", logon[tags.SENDER_COMP_ID]
-
-    def blotter_for(self, account: str) -> Blotter:
-        if not account:
-            return Blotter(self.sequencer, self.sequencer.join(), {})
-        if account not in self._blotters:
-            self._blotters[account] = Blotter(
-                self.sequencer, self.sequencer.exchange.accounts[account], {}
-            )
-        return self._blotters[account]
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,6 +87,7 @@ class FixConnection(Connection):
         self._owes_logout = True
         self._understood_at = self.opened_at  # garbled bytes are no sign of life
         self._tested_at: float | None = None
+        self._resend_due_at = math.inf
 
     def consume(self, data: bytes) -> int:
         offset = 0
@@ -163,16 +137,21 @@ class FixConnection(Connection):
     def tick(self, now: float) -> None:
         if self._client is None:
             self.check_logon_deadline(now)
-        elif self._client.session_layer.heartbeat_s:
+            return
+        if now > self._resend_due_at:
+            self._resend_due_at = math.inf
+            session = self._client.blotter.session
+            session.send_anew(session.take_undelivered())
+        if self._client.session_layer.heartbeat_s:
             self._keep_alive(self._client, now)
-            self.sequencer.flush()
+        self.sequencer.flush()
 
     def left(self) -> None:
         if client := self._client:
             client.blotter.session.transmit = None
             client.market_data.close()
             del self._port.logged_on[client.identity]
-            self.sequencer.leave(client.blotter.trader)
+            self._port.sessions.close(client.identity, client.blotter)
             self._client = None
 
     def _receive(self, message: Message) -> None:
@@ -182,32 +161,51 @@ class FixConnection(Connection):
             may_be_long = message.kind == kinds.MARKET_DATA_REQUEST
             self.has_more = may_be_long or self.sequencer.exchange.effort.is_spent()
             return
-        self.account = _account_named(message) or ""
-        if cause := self._port.why_unknown_session(message):
+        self.account = account_named(message) or ""
+        if cause := why_unknown_session(message, self._port.comp_id, self.sequencer.config):
             self.fail(Fault.LOGON_REFUSED, cause)
         else:
             self._admit(message)
 
     def _admit(self, logon: Message) -> None:
-        sender = Sender(self, self._port.comp_id, logon[tags.SENDER_COMP_ID])
+        port = self._port
+        sender = Sender(self, port.comp_id, logon[tags.SENDER_COMP_ID])
         try:
-            identity = self._port.identify(logon, self.host)
-            self.admit(is_trusted=bool(identity[0]))
+            identity = identify(logon, self.host, self.sequencer)
+            self.admit(is_trusted=bool(identity.account))
         except LogonError as error:
-            # Outside any session, so that a stranger cannot move an account's numbers.
-            body = join([(tags.TEXT, str(error))])
-            sender.transmit(Outgoing(1, kinds.LOGOUT, format_time(time.time_ns()), body))
-            self.fail(error.fault, str(error))
+            self._refuse_outside_session(sender, logon, error)
             return
-        if earlier := self._port.logged_on.get(identity):
+        known = port.sessions.find(identity, logon)
+        if earlier := port.logged_on.get(identity):
             earlier._probe()
             self.fail(Fault.LOGON_REFUSED, "the session is logged on already")
+        elif known and (cause := why_out_of_sequence(logon, known.session)):
+            self._refuse_in_session(sender, known.session, cause)
         else:
             self._begin_session(identity, sender, logon)
 
+    def _refuse_outside_session(self, sender: Sender, logon: Message, error: LogonError) -> None:
+        """Someone who has not proved who they are must not move a session's numbers.
+
+        An engine may count a Logout as the message that it expected next, which could be a fill.
+        So only a client that expects message 1, which is always a Logon, is told the cause.
+        """
+        if starts_afresh(logon):
+            body = join([(tags.TEXT, str(error))])
+            sender.transmit(Outgoing(1, kinds.LOGOUT, format_time(time.time_ns()), body))
+            self._port.sessions.note_refusal(logon)
+        self.fail(error.fault, str(error))
+
+    def _refuse_in_session(self, sender: Sender, session: Session, cause: str) -> None:
+        session.transmit = sender.transmit
+        session.send(kinds.LOGOUT, [(tags.TEXT, cause)])
+        session.transmit = None
+        self.fail(Fault.LOGON_REFUSED, cause)
+
     def _begin_session(self, identity: Identity, sender: Sender, logon: Message) -> None:
-        port, (account, _) = self._port, identity
-        blotter = port.blotter_for(account)
+        port, account = self._port, identity.account
+        blotter = port.sessions.open(identity, logon)
         market_data = MarketData(port.views, port.symbols, blotter.session)
         handlers = OrderEntry(self.sequencer, port.symbols, blotter).handlers
         handlers[kinds.MARKET_DATA_REQUEST] = market_data.handle
@@ -217,6 +215,10 @@ class FixConnection(Connection):
         blotter.session.transmit = sender.transmit
         log.info("logged on", peer=self.peer, account=account, comp_id=logon[tags.SENDER_COMP_ID])
         session_layer.log_on(logon)
+        if not account:
+            blotter.report_cancelled_on_disconnect()
+        wait_s = min(session_layer.heartbeat_s or _RESEND_WAIT_S, _RESEND_WAIT_S)
+        self._resend_due_at = self.clock.now() + wait_s
 
     def _keep_alive(self, client: _Client, now: float) -> None:
         interval_s = client.session_layer.heartbeat_s
@@ -240,9 +242,3 @@ class FixConnection(Connection):
             self._owes_logout = False
             self._client.sender.end_resend()
             self._client.blotter.session.send(kinds.LOGOUT, [(tags.TEXT, text)])
-
-
-def _account_named(logon: Message) -> str | None:
-    if tags.USERNAME in logon or tags.PASSWORD in logon:
-        return logon.get(tags.USERNAME, logon.get(tags.SENDER_COMP_ID, ""))
-    return None

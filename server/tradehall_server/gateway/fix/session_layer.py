@@ -8,7 +8,6 @@ Each message passes three checks.
 3. Is it valid? If not it is rejected, and still uses up its number.
 """
 
-import time
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
@@ -17,16 +16,18 @@ import structlog
 from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.encoding import VERSION, Fields, parse_time
 from tradehall_server.gateway.fix.gap import Gap
-from tradehall_server.gateway.fix.message import MAX_ID_LENGTH, Message, RejectError, RejectReason
+from tradehall_server.gateway.fix.logon import NUMBERS_ARE_GONE, is_timely, too_low, why_invalid
+from tradehall_server.gateway.fix.message import Message, RejectError, RejectReason
+from tradehall_server.gateway.fix.rejects import refuse_request, refuse_type, reject
 from tradehall_server.gateway.fix.session import Outgoing, Session
 
 log = structlog.get_logger()
 
-MAX_CLOCK_SKEW_S = 120
 _USUAL_HEARTBEAT_S = 30
-_UNSUPPORTED_MESSAGE_TYPE = 3  # a BusinessRejectReason
-# A Reject's OnBehalfOf fields are the message's DeliverTo fields, and the other way round.
-_ROUTES = {"115": "128", "116": "129", "128": "115", "129": "116", "144": "145", "145": "144"}
+_PREDATES_SESSION = (
+    "the request is older than the venue's record of this session and may have been carried out "
+    "then, so it is not carried out now"
+)
 
 Handlers = dict[str, Callable[[Message], None]]
 
@@ -42,20 +43,6 @@ class SessionConnection(Protocol):
     def log_out(self, cause: str | None) -> None: ...
 
 
-def is_timely(message: Message) -> bool:
-    return abs(parse_time(message[tags.SENDING_TIME]) - time.time()) <= MAX_CLOCK_SKEW_S
-
-
-def why_invalid(logon: Message) -> str | None:
-    if logon.error:
-        return str(logon.error)
-    if int(logon[tags.ENCRYPT_METHOD]) != 0:
-        return "EncryptMethod must be 0"
-    if int(logon[tags.HEART_BT_INT]) < 0:
-        return "HeartBtInt must not be negative"
-    return None
-
-
 class SessionLayer:
     def __init__(
         self, connection: SessionConnection, session: Session, logon: Message, application: Handlers
@@ -65,7 +52,8 @@ class SessionLayer:
         self._session = session
         self._comp_ids = _comp_ids(logon)
         self._gap = Gap()
-        self._handlers: Handlers = application | {
+        self._application = application
+        self._handlers: Handlers = {
             kinds.HEARTBEAT: _ignore,
             kinds.TEST_REQUEST: self._answer_test,
             kinds.SEQUENCE_RESET: self._skip_to,
@@ -81,13 +69,14 @@ class SessionLayer:
         return self._session.counters.next_in
 
     def log_on(self, logon: Message) -> None:
+        """Accept a Logon that has passed the checks in `logon`."""
         number, resets = logon.number or 0, logon.flag(tags.RESET_SEQ_NUM_FLAG)
-        if number < (1 if resets else self._expected):
-            self._log_out_too_low(number)
-            return
+        undelivered = self._session.take_undelivered() if resets else []
         if resets:
-            self._session.reset()
+            self._session.reset(number)
             self._gap = Gap()
+        elif self._expected == 1:
+            self._session.begin_at(number)
         self.heartbeat_s = int(logon[tags.HEART_BT_INT])
         fields: Fields = [
             (tags.ENCRYPT_METHOD, 0),
@@ -95,6 +84,7 @@ class SessionLayer:
             (tags.RESET_SEQ_NUM_FLAG, "Y" if resets else None),
         ]
         self._session.send(kinds.LOGON, fields)
+        self._session.send_anew(undelivered)
         self._put_in_order(logon, number)
 
     def receive(self, message: Message) -> None:
@@ -104,11 +94,11 @@ class SessionLayer:
         elif number is None:
             self._connection.log_out("MsgSeqNum is missing or not a number")
         elif message.kind == kinds.SEQUENCE_RESET and message.error and number != self._expected:
-            self._reject(message, message.error)
+            reject(self._session, message, message.error)
         elif message.error:
             self._put_in_order(message, number)
         elif error := self._find_fatal_error(message):
-            self._reject(message, error)
+            reject(self._session, message, error)
             self._log_out_after(number, error.text)
         else:
             self._route(message, number)
@@ -126,7 +116,9 @@ class SessionLayer:
 
     def _route(self, message: Message, number: int) -> None:
         if message.kind == kinds.LOGOUT:
-            self._log_out_after(number, None)
+            # A Logout with a Text at this point is the client's objection to our numbers.
+            objects = self._session.is_unsynchronised and tags.TEXT in message
+            self._log_out_after(number, NUMBERS_ARE_GONE if objects else None)
         elif message.kind == kinds.LOGON and not message.flag(tags.POSS_DUP_FLAG):
             self._log_on_again(message)
         elif message.kind == kinds.SEQUENCE_RESET and not message.flag(tags.GAP_FILL_FLAG):
@@ -149,9 +141,9 @@ class SessionLayer:
                 span: Fields = [(tags.BEGIN_SEQ_NO, self._expected), (tags.END_SEQ_NO, 0)]
                 self._session.send(kinds.RESEND_REQUEST, span)
         elif not message.flag(tags.POSS_DUP_FLAG):
-            self._log_out_too_low(number)
+            self._connection.log_out(too_low(self._expected, number))
         elif error := _check_duplicate(message):
-            self._reject(message, error)
+            reject(self._session, message, error)
 
     def _take_early_messages(self) -> None:
         while not self._connection.closing and (message := self._gap.take(self._expected)):
@@ -160,15 +152,21 @@ class SessionLayer:
     def _handle(self, message: Message) -> None:
         self._session.expect(self._expected + 1)
         if error := message.error or _check_duplicate(message):
-            self._reject(message, error)
+            reject(self._session, message, error)
+        elif message.kind in self._handlers:
+            self._handlers[message.kind](message)
+        elif message.kind not in self._application:
+            refuse_type(self._session, message)
+        elif (message.number or 0) < self._session.counters.first_in:
+            refuse_request(self._session, message, _PREDATES_SESSION)
         else:
-            self._handlers.get(message.kind, self._refuse_type)(message)
+            self._application[message.kind](message)
 
     def _log_on_again(self, logon: Message) -> None:
         if not logon.flag(tags.RESET_SEQ_NUM_FLAG):
             self._connection.log_out("the session is logged on already")
-        elif mistake := why_invalid(logon):
-            self._connection.log_out(mistake)
+        elif cause := why_invalid(logon):
+            self._connection.log_out(cause)
         else:
             self.log_on(logon)
 
@@ -178,7 +176,7 @@ class SessionLayer:
     def _skip_to(self, reset: Message) -> None:
         number = int(reset[tags.NEW_SEQ_NO])
         if number < self._expected:
-            self._reject(reset, RejectError(RejectReason.WRONG_VALUE))
+            reject(self._session, reset, RejectError(RejectReason.WRONG_VALUE))
         else:
             self._session.expect(number)
             self._gap.discard_below(number)
@@ -190,9 +188,16 @@ class SessionLayer:
         last = min(newest, int(request[tags.END_SEQ_NO]) or newest)
         if first > last:
             detail = f"the range holds none of messages 1 to {newest}"
-            self._reject(request, RejectError(RejectReason.WRONG_VALUE, tags.BEGIN_SEQ_NO, detail))
+            reject(
+                self._session,
+                request,
+                RejectError(RejectReason.WRONG_VALUE, tags.BEGIN_SEQ_NO, detail),
+            )
             return
+        # QuickFIX counts any Logout as the message that it expected, and never asks for that one.
+        skipped = self._session.take_undelivered(if_before=first)
         self._connection.resend(self._session.replay(first, last))
+        self._session.send_anew(skipped)
         if first <= counters.last_forgotten:
             # A gap fill alone would say that nothing of weight was missed.
             news: Fields = [
@@ -208,35 +213,10 @@ class SessionLayer:
             "rejected by peer", peer=self._connection.peer, number=number[:20], cause=text[:200]
         )
 
-    def _refuse_type(self, message: Message) -> None:
-        fields: Fields = [
-            (tags.REF_SEQ_NUM, message.number),
-            (tags.TEXT, "Unsupported Message Type"),
-            (tags.REF_MSG_TYPE, message.kind),
-            (tags.BUSINESS_REJECT_REASON, _UNSUPPORTED_MESSAGE_TYPE),
-        ]
-        self._session.send(kinds.BUSINESS_REJECT, fields)
-
-    def _reject(self, message: Message, error: RejectError) -> None:
-        fields: Fields = [
-            *((ours, message.get(theirs) or None) for ours, theirs in _ROUTES.items()),
-            (tags.REF_SEQ_NUM, message.number),
-            (tags.TEXT, error.text),
-            (tags.REF_TAG_ID, error.tag),
-            (tags.REF_MSG_TYPE, message.kind[:MAX_ID_LENGTH] or None),
-            (tags.SESSION_REJECT_REASON, error.code),
-        ]
-        self._session.send(kinds.REJECT, fields)
-
     def _log_out_after(self, number: int, cause: str | None) -> None:
         if number == self._expected:
             self._session.expect(number + 1)
         self._connection.log_out(cause)
-
-    def _log_out_too_low(self, number: int) -> None:
-        self._connection.log_out(
-            f"MsgSeqNum too low, expecting {self._expected} but received {number}"
-        )
 
 
 def _comp_ids(message: Message) -> tuple[str, str]:

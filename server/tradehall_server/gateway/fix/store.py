@@ -2,10 +2,14 @@
 
 This is a stored format. Each value is JSON:
 
-    fix/version               1
-    fix/ACCOUNT/counters/0    the fields of session.Counters
-    fix/ACCOUNT/sent/NUMBER   [MsgType, SendingTime, body] of an application message
-    fix/ACCOUNT/order/ID      the fields of orders.Order
+    fix/version                     2
+    fix/ACCOUNT/counters/0          the fields of session.Counters
+    fix/ACCOUNT/sent/NUMBER         [MsgType, SendingTime, body] of an application message
+    fix/ACCOUNT/undelivered/NUMBER  true, while that message has been written to no connection
+    fix/ACCOUNT/order/ID            the fields of orders.Order
+    fix/ACCOUNT/request/SERIAL      [ClOrdID, the order's id if it was a refused cancel or replace]
+
+Version 1 has no `undelivered` or `request` rows, and no `first_in` among the counters.
 """
 
 import json
@@ -15,7 +19,7 @@ from typing import Any
 from tradehall_server.errors import UserError
 from tradehall_server.venue.sequencer import Sequencer
 
-VERSION = 1
+VERSION = 2
 _PREFIX = "fix/"
 _VERSION_KEY = "fix/version"
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
@@ -25,29 +29,41 @@ Saved = dict[str, dict[int, Any]]
 
 
 class Store:
-    """Writes are committed together with the commands of the same event-loop callback."""
+    """Gathers the rows that a turn changes, and records each of them once when the turn ends."""
 
     def __init__(self, sequencer: Sequencer, account: str) -> None:
         self._sequencer = sequencer
         self._prefix = f"{_PREFIX}{account}/"
         self._is_durable = bool(account) and sequencer.committer is not None
-        if self._is_durable and _VERSION_KEY not in sequencer.machine.notes:
-            sequencer.put_note(_VERSION_KEY, _encode(VERSION).encode())
+        self._changed: dict[tuple[str, int], object] = {}
 
     def put(self, table: str, number: int, row: object) -> None:
+        """The row is encoded as it is at the end of the turn."""
         if self._is_durable:
-            self._sequencer.put_note(f"{self._prefix}{table}/{number}", _encode(row).encode())
+            if not self._changed:
+                self._sequencer.before_flush(self._record)
+            self._changed[table, number] = row
 
     def delete(self, table: str, number: int) -> None:
-        if self._is_durable:
-            self._sequencer.put_note(f"{self._prefix}{table}/{number}", None)
+        self.put(table, number, None)
+
+    def _record(self) -> None:
+        changed, self._changed = self._changed, {}
+        self._record_row(_VERSION_KEY, VERSION)
+        for (table, number), row in changed.items():
+            self._record_row(f"{self._prefix}{table}/{number}", row)
+
+    def _record_row(self, key: str, row: object) -> None:
+        value = None if row is None else _encode(row).encode()
+        if value != self._sequencer.machine.notes.get(key):
+            self._sequencer.put_note(key, value)
 
 
 def load(notes: dict[str, bytes]) -> dict[str, Saved]:
     """What is saved, by account."""
     if _VERSION_KEY not in notes:
         return {}
-    if (version := json.loads(notes[_VERSION_KEY])) != VERSION:
+    if (version := json.loads(notes[_VERSION_KEY])) > VERSION:
         raise UserError(f"the journal's FIX state is of version {version}: use a newer Tradehall")
     accounts: dict[str, Saved] = defaultdict(lambda: defaultdict(dict))
     for key, value in notes.items():

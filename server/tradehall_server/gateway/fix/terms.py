@@ -12,6 +12,7 @@ from tradehall_server.gateway.fix import tags
 from tradehall_server.gateway.fix.blotter import POST_ONLY, SIDES
 from tradehall_server.gateway.fix.message import Message
 from tradehall_server.gateway.fix.orders import Order
+from tradehall_server.gateway.fix.unsupported import why_unsupported
 
 # Values of OrdRejReason. OTHER is the same in every kind of refusal.
 UNSUPPORTED = 11
@@ -37,20 +38,6 @@ _TIMES_IN_FORCE = {
     "1": TimeInForce.GOOD_TILL_CANCELLED,
     "3": TimeInForce.IMMEDIATE_OR_CANCEL,
     "4": TimeInForce.FILL_OR_KILL,
-}
-# To ignore one of these would be to trade in a way that the client did not ask for.
-_UNSUPPORTED_TAGS = {
-    "99": "StopPx",
-    "110": "MinQty",
-    "111": "MaxFloor",
-    "126": "ExpireTime",
-    "152": "CashOrderQty",
-    "168": "EffectiveTime",
-    "210": "MaxShow",
-    "211": "PegOffsetValue",
-    "389": "DiscretionOffsetValue",
-    "432": "ExpireDate",
-    "516": "OrderPercent",
 }
 _MAX_NUMBER_LENGTH = 64
 SIDE_RULE = "Side must be 1 (buy) or 2 (sell)"
@@ -104,7 +91,7 @@ def read_terms(message: Message, order: Order) -> None:
         raise RefusalError(text, UNSUPPORTED)
 
 
-def rests(order: Order) -> bool:
+def _rests(order: Order) -> bool:
     may_rest = _TIMES_IN_FORCE[order.time_in_force or _DAY] is TimeInForce.GOOD_TILL_CANCELLED
     return may_rest and order.price is not None
 
@@ -131,13 +118,12 @@ def _find_unsupported(message: Message, order: Order) -> str | None:
         return "TimeInForce must be 0 (day), 1 (GTC), 3 (IOC) or 4 (FOK)"
     if tags.EXEC_INST in message and not order.post_only:
         return "ExecInst must be 6 (post only)"
-    if order.post_only and not rests(order):
+    if order.post_only and not _rests(order):
         return "a post-only order must be a day or GTC limit order"
-    for tag in _UNSUPPORTED_TAGS.keys() & message.keys():
-        # Some engines fill in a zero for a field that they do not use.
-        if message[tag].strip("0."):
-            return f"{_UNSUPPORTED_TAGS[tag]} is not supported"
-    return None
+    # Some engines fill in a zero for a field that they do not use.
+    if order.price is None and message.get(tags.PRICE, "").strip("0."):
+        return "a market order cannot have a Price"
+    return why_unsupported(message)
 
 
 def _quantity(message: Message) -> int:

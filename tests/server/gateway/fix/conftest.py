@@ -7,7 +7,7 @@ from tests.server.gateway.fix.client import Fix
 from tests.server.web.web_support import WebServer
 from tests.wire import Wire
 
-ACCOUNTS = [f"account{number}" for number in range(30)]
+ACCOUNTS = [f"account{number}" for number in range(60)]
 _serials = itertools.count(1)
 _unused_accounts = iter(ACCOUNTS)
 
@@ -15,7 +15,11 @@ _unused_accounts = iter(ACCOUNTS)
 @pytest.fixture(scope="session")
 def fix_server(tmp_path_factory):
     """Shared, so each test takes a listing, a SenderCompID and an account of its own."""
-    venue = write_venue(tmp_path_factory.mktemp("fix"), **dict.fromkeys(ACCOUNTS, ""))
+    venue = write_venue(
+        tmp_path_factory.mktemp("fix"),
+        jumpy="cancel_on_disconnect = true",
+        **dict.fromkeys(ACCOUNTS, ""),
+    )
     with WebServer("--venue", venue, "--fix-port", 0) as server:
         yield server
         assert "internal error" not in server.log()

@@ -66,12 +66,47 @@ def test_each_kind_of_order(fix, wire, listing, terms, expected):
         ("40=2", "40=2|18=6 G", 11, "ExecInst must be"),
         ("40=2", "40=2|18=6|59=3", 11, "post-only"),
         ("40=2", "40=2|111=1", 11, "MaxFloor is not supported"),
+        ("40=2", "40=1", 11, "a market order cannot have a Price"),
+        ("40=2", "40=2|167=OPT", 11, "SecurityType is not supported"),
+        ("40=2", "40=2|201=0", 11, "PutOrCall is not supported"),
+        ("40=2", "40=2|202=50", 11, "StrikePrice is not supported"),
+        ("40=2", "40=2|200=202701", 11, "MaturityMonthYear is not supported"),
+        ("40=2", "40=2|423=9", 11, "PriceType is not supported"),
+        ("40=2", "40=2|236=4.5", 11, "Yield is not supported"),
+        ("40=2", "40=2|854=1", 11, "QtyType is not supported"),
+        ("40=2", "40=2|388=0", 11, "tag 388 is not supported"),
+        ("40=2", "40=2|78=1|79=other|80=5", 11, "tag 78 is not supported"),
     ],
 )
 def test_a_refused_order_is_told_why(fix, old, new, code, text):
     (report,) = fix.ask("D", limit("a", "buy", 5, 7).replace(old, new, 1))
     assert report.show(37, 150, 39, 14, 151, 103) == f"37=NONE 150=8 39=8 14=0 151=0 103={code}"
     assert text in report[58]
+
+
+def test_fields_that_change_nothing_are_accepted(fix, listing):
+    harmless = "21=1|15=USD|167=CS|423=2|854=0|231=1.0|202=0|63=0|528=A|453=1|448=me|58=hello"
+    assert show(fix.ask("D", f"{limit('a', 'buy', 1, 1, listing)}|{harmless}"), 150) == ["150=0"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "fields", "expected"),
+    [
+        ("F", "11=b|41=a|54=1|37=0|{time}", "35=9 58=OrderID is not the order's"),
+        ("F", "11=b|41=a|54=1|1=other|{time}", "35=9 58=Account is not the order's"),
+        ("F", "11=b|41=a|54=1|202=50|{time}", "35=9 58=StrikePrice is not supported"),
+        ("H", "11=a|54=1|37=0", "35=8 103=5 58=OrderID is not the order's"),
+        ("H", "11=a|54=2", "35=8 103=5 58=Side is not the order's"),
+        ("q", "11=b|530=7|167=OPT|{time}", "35=r 531=0 58=SecurityType is not supported"),
+        ("q", "11=b|530=7|55=1|{time}", "35=r 531=0 58=MassCancelRequestType 7 (all) cannot"),
+        ("V", "262=m|263=0|264=0|267=1|269=0|146=1|55=1|201=1", "35=Y 58=PutOrCall is not"),
+    ],
+)
+def test_a_request_that_describes_something_else_is_refused(fix, listing, kind, fields, expected):
+    (new,) = fix.ask("D", limit("a", "buy", 1, 1, listing) + "|1=mine")
+    (answer,) = fix.ask(kind, fields.format(time=f"60={now()}"))
+    assert answer.show(35, 103, 531, 58).startswith(expected)
+    assert show(fix.ask("F", f"{cancel('c', 'a', 1, listing)}|37={new[37]}"), 150) == ["150=4"]
 
 
 def test_a_cl_ord_id_is_taken_while_its_order_is_open(fix, listing):
@@ -105,13 +140,17 @@ def test_a_replace_counts_fills_and_extends_the_chain(fix, wire, listing):
     [
         ("41=a", "41=z", "39=8 102=1 58=no order has this OrigClOrdID"),
         ("11=b", "11=a", "39=1 102=6 58=an open order has this ClOrdID"),
-        ("38=20", "38=4", "39=1 102=99 58=OrderQty must be above the 4 that is filled"),
+        ("38=20", "38=0", "39=1 102=99 58=zero quantity"),
         ("38=20", "38=2000000", "39=1 102=99 58=buy limit exceeded"),
         ("38=20", "38=5.5", "39=1 102=99 58=quantity off lot"),
         ("54=1", "54=2", "39=1 102=99 58=Side is not the order's"),
         ("55=", "55=9", "39=1 102=99 58=Symbol is not the order's"),
         ("40=2", "40=1", "39=1 102=99 58=only OrderQty and Price can be changed"),
         ("40=2", "40=2|18=6", "39=1 102=99 58=only OrderQty and Price can be changed"),
+        ("40=2", "40=2|59=1", "39=1 102=99 58=only OrderQty and Price can be changed"),
+        ("40=2", "40=2|1=other", "39=1 102=99 58=only OrderQty and Price can be changed"),
+        ("40=2", "40=2|37=0", "39=1 102=99 58=OrderID is not the order's"),
+        ("40=2", "40=2|423=9", "39=1 102=99 58=PriceType is not supported"),
     ],
 )
 def test_a_refused_replace_leaves_the_order_as_it_was(fix, wire, listing, old, new, expected):

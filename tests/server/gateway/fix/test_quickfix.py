@@ -15,8 +15,13 @@ from tests.support import ROOT, ServerProcess, wait_until
 from tests.wire import Wire, brief, sell
 
 ANONYMOUS, ACCOUNT = re.findall(
-    r"```ini\n(.*?)```", (ROOT / "docs/reference/fix.md").read_text(), re.DOTALL
+    r"```ini\n(.*?)```", (ROOT / "docs/how-to/connect-with-fix.md").read_text(), re.DOTALL
 )
+KEEPS_NUMBERS = ANONYMOUS.replace("ResetOnLogon=Y\n", "")
+
+
+def as_alice(token=None):
+    return KEEPS_NUMBERS + ACCOUNT.replace("TOKEN", token or token_of("alice"))
 
 
 @pytest.fixture(scope="module")
@@ -62,25 +67,33 @@ class Initiator:
     def wait_for(self, event, kind=None):
         while (latest := self.next_event())[0] != event or latest[1].get(35) != kind:
             pass
+        return latest[1]
+
+    def settle(self):
+        """By the answer to this, QuickFIX has stored the number of each earlier message."""
+        self.send("1", "112=barrier")
+        while self.wait_for("in", "0").get(112) != "barrier":
+            pass
 
 
 @contextlib.contextmanager
-def initiator(program, folder, server, settings):
-    """Logged on. Unless it has ended by then, it is killed, with no Logout."""
+def initiator(program, folder, server, settings, logs_on=True):
+    """Unless it has ended by then, it is killed, with no Logout."""
     shutil.copy(dictionary_path(), folder)
     (folder / "initiator.cfg").write_text(settings.replace("9878", str(server.ports["fix"])))
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([program, "initiator.cfg"], cwd=folder, **pipes) as process:
         try:
             client = Initiator(process)
-            client.wait_for("logon")
+            if logs_on:
+                client.wait_for("logon")
             yield client
         finally:
             process.kill()
 
 
 def test_an_account_trades_is_cut_off_and_gets_its_missed_fill(program, tmp_path):
-    settings = ANONYMOUS.replace("ResetOnLogon=Y\n", ACCOUNT.replace("TOKEN", token_of("alice")))
+    settings = as_alice()
     flags = ("--venue", write_venue(tmp_path, alice=""), "--data-dir", tmp_path / "data")
     with ServerProcess("--fix-port", 0, *flags) as server, Wire(server.port) as wire:
         wire.ask(sell(1, 4, 550_000))
@@ -90,9 +103,7 @@ def test_an_account_trades_is_cut_off_and_gets_its_missed_fill(program, tmp_path
             reports += fix.ask("G", limit("b", "buy", 12, 54) + "|41=a")
             reports += fix.ask("D", limit("c", "sell", 1, 99))
             reports += fix.ask("F", cancel("d", "c", side=2))
-            # By the answer to this, QuickFIX has stored the last report's number.
-            fix.send("1", "112=barrier")
-            fix.wait_for("in", "0")
+            fix.settle()
         wait_until(lambda: server.events("disconnected"))
         wire.ask(sell(2, 8, 540_000))
         with initiator(program, tmp_path, server, settings) as fix:
@@ -109,6 +120,65 @@ def test_an_account_trades_is_cut_off_and_gets_its_missed_fill(program, tmp_path
     ]
 
 
+def wait_for_everyone_to_leave(server, but=0):
+    wait_until(lambda: len(server.events("connected")) - len(server.events("disconnected")) == but)
+
+
+@pytest.mark.parametrize(
+    "next_attempts",
+    [
+        [as_alice("wrong"), as_alice()],
+        [as_alice().replace("Username=alice", "Username=alcie"), as_alice()],
+        [as_alice().replace("ResetOnLogon=N", "ResetOnLogon=Y")],
+    ],
+    ids=["wrong password", "wrong name", "reset"],
+)
+def test_a_missed_fill_arrives_however_the_client_logs_on(program, tmp_path, next_attempts):
+    *refused, accepted = next_attempts
+    venue = write_venue(tmp_path, alice="")
+    with ServerProcess("--fix-port", 0, "--venue", venue) as server, Wire(server.port) as wire:
+        with initiator(program, tmp_path, server, as_alice()) as fix:
+            fix.ask("D", limit("a", "buy", 10, 1))
+            fix.settle()
+        wait_for_everyone_to_leave(server, but=1)
+        wire.ask(sell(1, 4, 1))
+        for settings in refused:
+            with initiator(program, tmp_path, server, settings, logs_on=False) as fix:
+                wait_until(lambda: server.events("fault"))
+                wait_for_everyone_to_leave(server, but=1)
+        with initiator(program, tmp_path, server, accepted, logs_on=False) as fix:
+            reports = fix.receive(1) + fix.ask("H", "11=a|55=1|54=1")
+    assert show(reports, 150, 14) == ["150=F 14=4", "150=I 14=4"]
+
+
+def test_a_wrong_password_at_the_very_first_logon_does_no_lasting_harm(program, tmp_path):
+    with ServerProcess("--fix-port", 0, "--venue", write_venue(tmp_path, alice="")) as server:
+        with initiator(program, tmp_path, server, as_alice("wrong"), logs_on=False) as fix:
+            assert fix.wait_for("in", "5")[58] == "wrong name or token"
+            wait_for_everyone_to_leave(server)
+        with initiator(program, tmp_path, server, as_alice()) as fix:
+            fix.wait_for("out", "4")
+            assert show(fix.ask("D", limit("a", "buy", 1, 1)), 150) == ["150=0"]
+
+
+def test_an_anonymous_client_keeps_its_numbers_and_is_told_when_they_are_gone(program, tmp_path):
+    with ServerProcess("--fix-port", 0) as server:
+        with initiator(program, tmp_path, server, KEEPS_NUMBERS) as fix:
+            reports = fix.ask("D", limit("a", "buy", 1, 1))
+            fix.settle()
+        wait_for_everyone_to_leave(server)
+        with initiator(program, tmp_path, server, KEEPS_NUMBERS) as fix:
+            reports += fix.ask("D", limit("b", "buy", 1, 1), count=2)
+            fix.settle()
+    assert show(reports, 11, 150, 58) == ["11=a 150=0", "11=a 150=4 58=disconnected", "11=b 150=0"]
+    with ServerProcess("--fix-port", 0) as restarted:
+        with initiator(program, tmp_path, restarted, KEEPS_NUMBERS, logs_on=False) as fix:
+            assert "ResetOnLogon=Y" in fix.wait_for("in", "5")[58]
+        wait_for_everyone_to_leave(restarted)
+        with initiator(program, tmp_path, restarted, ANONYMOUS) as fix:
+            assert show(fix.ask("H", "11=b|55=1|54=1"), 39) == ["39=8"]
+
+
 def test_every_kind_of_answer_passes_the_dictionary(program, tmp_path):
     book = "263=1|264=0|265=1|267=3|269=0|269=1|269=2|146=1|55=Rose"
     requests = [
@@ -123,6 +193,7 @@ def test_every_kind_of_answer_passes_the_dictionary(program, tmp_path):
         ("H", "11=unknown|55=Rose|54=1", "8"),
         ("q", f"11=e|530=3|60={now()}", "r"),
         ("q", f"11=f|530=7|60={now()}", "r8X"),
+        ("q", f"97=Y|11=f|530=7|60={now()}", "j"),
         ("BE", "923=u|924=4|553=me", "j"),
     ]
     with (

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from tests.accounts import write_venue
-from tests.server.gateway.fix.client import Fix, cancel, frame, limit, show
+from tests.server.gateway.fix.client import Fix, cancel, frame, limit, now, show
 from tests.support import ServerProcess
 from tests.wire import Wire, sell
 from tradehall_server.errors import UserError
@@ -98,6 +98,19 @@ def test_what_format_1_stored_still_opens(tmp_path):
         ]
 
 
+def test_what_format_2_stored_still_opens(tmp_path):
+    """Never regenerate the folder. It holds a mass cancel, a refused replace and a missed fill."""
+    folder = shutil.copytree(STORED / "format-2", tmp_path / "copy")
+    with serve(folder, "--fix-port", 0) as server, Fix(server) as fix:
+        fix.log_on("ann", "|141=Y")
+        answers = fix.ask("q", f"97=Y|11=m|530=7|60={now()}") + fix.ask("F", cancel("c", "b"))
+    assert show(answers, 34, 35, 150, 11, 41, 14, 379) == [
+        "34=2 35=8 150=F 11=a 14=3",
+        "34=3 35=j 379=m",
+        "34=5 35=8 150=4 11=c 41=a 14=3",
+    ]
+
+
 def test_a_later_format_is_refused():
-    with pytest.raises(UserError, match="FIX state is of version 2"):
-        load({"fix/version": b"2"})
+    with pytest.raises(UserError, match="FIX state is of version 3"):
+        load({"fix/version": b"3"})

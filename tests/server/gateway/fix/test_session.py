@@ -164,7 +164,7 @@ def test_both_sides_may_ask_for_a_resend_at_once(fix):
 
 def test_a_possible_resend_is_carried_out_only_if_it_is_new(fix, listing):
     order = f"97=Y|{limit('a', 'buy', 1, 1, listing)}"
-    assert show(fix.ask("D", order) + fix.ask("D", order), 150) == ["150=0"]
+    assert show(fix.ask("D", order) + fix.ask("D", order), 150) == ["150=0", "150=I"]
 
 
 def test_a_disconnect_during_a_long_resend_loses_nothing(fix_server, account, listing):

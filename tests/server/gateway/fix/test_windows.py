@@ -4,8 +4,11 @@ from types import SimpleNamespace
 
 from tests.wire import Desk, buy, open_venue, sell
 from tradehall_server.engine.commands import Bust
+from tradehall_server.gateway.fix import sessions
 from tradehall_server.gateway.fix.blotter import Blotter
 from tradehall_server.gateway.fix.framing import cut
+from tradehall_server.gateway.fix.logon import Identity
+from tradehall_server.gateway.fix.message import Message
 from tradehall_server.gateway.fix.orders import Order
 from tradehall_server.gateway.fix.sender import Sender
 from tradehall_server.gateway.fix.session import Outgoing
@@ -63,3 +66,19 @@ def test_the_bust_of_a_forgotten_order_is_still_reported():
     assert list(blotter.orders.by_cl_ord_id) == ["b"]
     venue.execute(Bust(1))
     assert {"150=H", "19=B1", "32=1", "31=1.00"} <= set(sent[-1].body.split("\x01"))
+
+
+def test_anonymous_sessions_lose_their_records_first_and_then_their_numbers(monkeypatch):
+    monkeypatch.setattr(sessions, "MAX_REMEMBERED_SESSIONS", 2)
+    monkeypatch.setattr(sessions, "MAX_REMEMBERED_RECORDS", 1)
+    remembered = sessions.Sessions(open_venue(), {})
+    logon = Message([("8", "FIX.4.4"), ("9", "0"), ("35", "A"), ("34", "2"), ("49", "ME")])
+    identities = [Identity(anonymous_comp_id=name) for name in "abc"]
+    for identity in identities:
+        blotter = remembered.open(identity, logon)
+        blotter.session.send("8")
+        remembered.close(identity, blotter)
+    oldest, older, newest = (remembered.find(identity, logon) for identity in identities)
+    assert oldest is None
+    assert (older.record_count, older.session.counters.next_out) == (0, 2)
+    assert newest.record_count == 1
