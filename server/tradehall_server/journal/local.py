@@ -84,6 +84,9 @@ class LocalStore:
 
     async def close(self) -> None:
         self._writer.shutdown()
+        if self._lock is not None:
+            # A snapshot's child that has only just been forked shares the lock, and would keep it.
+            fcntl.flock(self._lock, fcntl.LOCK_UN)
         for descriptor in (self._segment, self._open_folder, self._lock):
             if descriptor is not None:
                 os.close(descriptor)
