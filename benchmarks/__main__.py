@@ -5,11 +5,11 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import fix, flower, large_book, matching, network, recovery
+from benchmarks import fix, flower, large_book, matching, network, recovery, sdk
 from benchmarks.flows import load_flows
 from tradehall_server.build import describe_build
 
-PARTS = ("matching", "tcp", "connections", "latency", "flower", "book", "recovery", "fix")
+PARTS = ("matching", "tcp", "connections", "latency", "sdk", "flower", "book", "recovery", "fix")
 
 
 def main() -> None:
@@ -28,6 +28,7 @@ def main() -> None:
         "tcp": lambda: network.pipelined(flows[0], runs, disk),
         "connections": lambda: network.many_connections(runs),
         "latency": lambda: network.round_trips(runs, disk),
+        "sdk": lambda: sdk.sdk(flows[0], runs),
         "flower": lambda: flower.flower(runs),
         "book": lambda: large_book.large_books(flows[0], runs),
         "recovery": lambda: recovery.recovery(flows[0], runs),

@@ -74,10 +74,10 @@ def round_trips(runs: int, folder: Path | None) -> None:
     with _echo_server() as (echo, echo_port), _venues(folder) as venues:
         ports = {"bare uvloop echo": echo_port} | {name: v.port for name, v in venues.items()}
         times_ns: dict[str, list[int]] = {name: [] for name in ports}
-        with _pinned(echo.pid, *(venue.process.pid for venue in venues.values())) as pinned:
+        with pinned_apart(echo.pid, *(venue.process.pid for venue in venues.values())) as pinned:
             for _ in range(4 * runs):
                 for name, port in ports.items():
-                    times_ns[name] += _round_trips_ns(port, is_echo=port == echo_port)
+                    times_ns[name] += round_trips_ns(port, is_echo=port == echo_port)
     heading(f"Round trip, one order at a time, {pinned}: p50 and p99")
     cuts = {name: statistics.quantiles(times, n=100) for name, times in times_ns.items()}
     for name, cut in cuts.items():
@@ -121,7 +121,7 @@ def send_flow_s(port: int, flow: Flow) -> float:
     return elapsed_s
 
 
-def _round_trips_ns(port: int, is_echo: bool, duration_ns: int = 150_000_000) -> list[int]:
+def round_trips_ns(port: int, is_echo: bool, duration_ns: int = 150_000_000) -> list[int]:
     times_ns: list[int] = []
     with socket.create_connection(("127.0.0.1", port)) as connection:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -148,7 +148,7 @@ def _echo_server() -> Iterator[tuple[subprocess.Popen, int]]:
 
 
 @contextlib.contextmanager
-def _pinned(*server_pids: int) -> Iterator[str]:
+def pinned_apart(*server_pids: int) -> Iterator[str]:
     cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
     if len(cores) < 2:
         yield "not pinned"

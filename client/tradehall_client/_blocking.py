@@ -5,7 +5,6 @@ already, as in a notebook, and heartbeats go on while the caller sleeps.
 """
 
 import asyncio
-import concurrent.futures
 import functools
 import threading
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
@@ -22,32 +21,65 @@ T = TypeVar("T")
 Inner = TypeVar("Inner")
 
 
+def _new_event_loop() -> asyncio.AbstractEventLoop:
+    try:
+        import uvloop
+    except ImportError:
+        return asyncio.new_event_loop()
+    return uvloop.new_event_loop()
+
+
+class _Job(Generic[T]):
+    """A call that one thread waits for and the loop's thread runs.
+
+    A bare lock hands the result back sooner than a `concurrent.futures.Future` does.
+    """
+
+    task: asyncio.Task[T]
+
+    def __init__(self, start: Callable[[], Awaitable[T]]) -> None:
+        self._start = start
+        self.running = threading.Lock()
+        self.running.acquire()
+
+    def begin(self, loop: asyncio.AbstractEventLoop) -> None:
+        self.task = loop.create_task(self._work())
+        self.task.add_done_callback(self._end)
+
+    def cancel(self) -> None:
+        self.task.cancel()
+
+    async def _work(self) -> T:
+        return await self._start()
+
+    def _end(self, _: object) -> None:
+        self.running.release()
+
+
 class LoopThread:
     def __init__(self) -> None:
         self.stopped = False
-        self._loop = asyncio.new_event_loop()
+        self._loop = _new_event_loop()
         self._stop = asyncio.Event()
         self._lock = threading.Lock()
         self._thread = threading.Thread(target=self._serve, name="tradehall-client", daemon=True)
         self._thread.start()
 
     def run(self, start: Callable[[], Awaitable[T]]) -> T:
-        async def work() -> T:
-            return await start()
-
-        if threading.current_thread() is self._thread:
+        if threading.get_ident() == self._thread.ident:
             raise LocalError("a blocking call cannot be made from on_rejected")
-        with self._lock:
-            if self.stopped:
-                raise LocalError("the client is closed")
-            future = asyncio.run_coroutine_threadsafe(work(), self._loop)
+        job = _Job(start)
+        if not self._schedule(job.begin, self._loop):
+            raise LocalError("the client is closed")
         try:
-            return future.result()
-        except concurrent.futures.CancelledError:
-            raise LocalError("the client is closed") from None
-        finally:
+            job.running.acquire()
+        except BaseException:
             # After Ctrl-C, the call must not go on to take a report that nobody will see.
-            future.cancel()
+            self._schedule(job.cancel)
+            raise
+        if job.task.cancelled():
+            raise LocalError("the client is closed")
+        return job.task.result()
 
     def stop(self) -> None:
         with self._lock:
@@ -55,6 +87,12 @@ class LoopThread:
                 self.stopped = True
                 self._loop.call_soon_threadsafe(self._stop.set)
         self._thread.join()
+
+    def _schedule(self, callback: Callable[..., None], *arguments: object) -> bool:
+        with self._lock:
+            if not self.stopped:
+                self._loop.call_soon_threadsafe(callback, *arguments)
+            return not self.stopped
 
     def _serve(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:

@@ -6,15 +6,20 @@ reports. The request ends at the next answer of any kind, and every batch that i
 a Heartbeat, so that there always is a next one.
 """
 
-import itertools
 from collections import deque
 from collections.abc import Iterable
+from typing import final
+
+from librt.strings import BytesWriter
+from mypy_extensions import i64, u64
 
 from tradehall_client._errors import RejectedError, TradehallError
 from tradehall_client._requests import Call, Question, Request
-from tradehall_protocol import Done, ExecutionReport, Heartbeat, Message, OrderResponse, Reason
+from tradehall_protocol import Message, Reason
+from tradehall_protocol.wire.replies import Report
 
 
+@final
 class Calls:
     def __init__(self, max_in_flight: int) -> None:
         self.unsent: deque[Call] = deque()
@@ -25,14 +30,14 @@ class Calls:
         # The request that has its response, and whose reports may still be coming.
         self._reporting: Request | None = None
         self._responses = 0
-        self._ids = itertools.count(1)
+        self._last_id = 0
 
     def next_id(self) -> int:
-        return next(self._ids)
+        self._last_id += 1
+        return self._last_id
 
     def barrier(self) -> Question:
-        echo = self.next_id()
-        return Question(Heartbeat(echo), echo)
+        return Question(None, self.next_id())
 
     @property
     def held(self) -> bool:
@@ -62,25 +67,28 @@ class Calls:
         if batch and isinstance(batch[-1], Request):
             batch.append(self.barrier())
         self._sent.extend(batch)
-        return b"".join([call.frame for call in batch])
+        out = BytesWriter()
+        for call in batch:
+            call.write(out)
+        return out.getvalue()
 
-    def respond(self, response: OrderResponse, time_ns: int) -> Request:
-        request = self._head(response, response.order_id)
+    def respond(self, request_id: u64, accepted: bool, time_ns: i64) -> Request:
+        request = self._head("OrderResponse", request_id)
         if not isinstance(request, Request):
             raise ValueError("an OrderResponse answered no request")
         self._pop()
-        request.respond(response, time_ns)
+        request.respond(accepted, time_ns)
         self._reporting = request
         self._responses += 1
         return request
 
-    def report(self, report: ExecutionReport, time_ns: int) -> None:
-        if self._reporting:
-            self._reporting.note(report, time_ns)
+    def report(self, report: Report) -> None:
+        if self._reporting is not None:
+            self._reporting.note(report)
 
-    def echo(self, heartbeat: Heartbeat) -> None:
-        if heartbeat.echo:
-            self.answer(heartbeat, heartbeat.echo, Reason.NONE)
+    def echo(self, call_id: u64) -> None:
+        if call_id:
+            self.answer("Heartbeat", call_id, Reason.NONE)
 
     def add_row(self, row: Message) -> None:
         if not (self._sent and isinstance(question := self._sent[0], Question)):
@@ -91,10 +99,10 @@ class Calls:
         """Has an answer of several frames begun?"""
         return bool(self._sent and isinstance(head := self._sent[0], Question) and head.rows)
 
-    def answer(self, message: Done | Heartbeat, call_id: int, reason: Reason) -> None:
-        question = self._head(message, call_id)
+    def answer(self, name: str, call_id: u64, reason: Reason) -> None:
+        question = self._head(name, call_id)
         if not isinstance(question, Question):
-            raise ValueError(f"{type(message).__name__} came in place of a response")
+            raise ValueError(f"{name} came in place of a response")
         self._pop()
         question.finish(RejectedError(reason.text, reason=reason) if reason else None)
 
@@ -124,10 +132,10 @@ class Calls:
         for call in calls:
             call.finish(error)
 
-    def _head(self, message: Message, call_id: int) -> Call:
-        if not self._sent or self._sent[0].call_id != call_id:
-            raise ValueError(f"{type(message).__name__} {call_id} came out of turn")
-        return self._sent[0]
+    def _head(self, name: str, call_id: u64) -> Call:
+        if self._sent and (head := self._sent[0]).call_id == call_id:
+            return head
+        raise ValueError(f"{name} {call_id} came out of turn")
 
     def _pop(self) -> None:
         self._sent.popleft()
@@ -145,7 +153,9 @@ class Calls:
         self._sent = deque(requests)
 
     def _take_in_flight(self) -> list[Call]:
-        calls = [self._reporting, *self._sent] if self._reporting else [*self._sent]
+        calls = list(self._sent)
+        if self._reporting is not None:
+            calls.insert(0, self._reporting)
         self._reporting = None
         self._sent.clear()
         return calls

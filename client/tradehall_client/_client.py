@@ -6,13 +6,13 @@ import ssl
 from collections.abc import AsyncIterator, Callable, Generator, Mapping, Sequence
 from typing import Any
 
+from tradehall_client._arguments import checked_code
 from tradehall_client._book import Book, Depth, Reader
 from tradehall_client._errors import LocalError, RejectedError
-from tradehall_client._orders import checked_code
 from tradehall_client._records import Instrument, Listing, OpenOrder, Outcome, Position, Report
-from tradehall_client._report_queue import Reports
-from tradehall_client._requests import Request
+from tradehall_client._reports import Reports
 from tradehall_client._router import Router, all_of
+from tradehall_client._senders import ClientSender
 from tradehall_client._session import Session
 from tradehall_client._settings import Settings, split_shards
 from tradehall_client._trading import Pipeline, Trading, mass_cancel
@@ -21,6 +21,10 @@ from tradehall_protocol import Detail, Side
 
 class Client(Trading[Outcome]):
     """One trader at one venue. A request returns its Outcome, or raises RejectedError."""
+
+    def __init__(self, router: Router) -> None:
+        self._router = router
+        self._sender = ClientSender(router)
 
     @property
     def connected(self) -> bool:
@@ -84,10 +88,6 @@ class Client(Trading[Outcome]):
     async def close(self) -> None:
         """Disconnect. Calls that are still waiting fail."""
         await self._router.close()
-
-    async def _submit(self, session: Session, request: Request) -> Outcome:
-        await session.ask(request)
-        return request.outcome()
 
     async def _loaded(self, session: Session, reader: Reader) -> Book:
         await session.barrier()

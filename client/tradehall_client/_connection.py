@@ -16,7 +16,6 @@ from tradehall_client._settings import Settings
 from tradehall_protocol import (
     Decoder,
     Fault,
-    Frame,
     Heartbeat,
     Logon,
     LogonAccepted,
@@ -49,17 +48,17 @@ class Connection(asyncio.Protocol):
         self._settings = settings
         self._transport: asyncio.Transport | None = None
         self._decoder = Decoder("big")
-        self._on_frame: Callable[[Frame], None] | None = None
+        self._feed: Callable[[bytes], ProtocolError | None] | None = None
         self._ticks = 0
         self._heard_at_tick = 0
         self._tick_s = min(settings.heartbeat_s, settings.timeout_s) / _TICKS_PER_BEAT
         self._timer = self._loop.call_later(self._tick_s, self._tick)
         self._opening = self._loop.create_task(self._open())
 
-    def start(self, on_frame: Callable[[Frame], None]) -> None:
-        """Hand each frame to `on_frame`, which raises ValueError at one that makes no sense."""
-        self._on_frame = on_frame
-        self._read(b"")
+    def start(self, feed: Callable[[bytes], ProtocolError | None]) -> None:
+        """Hand all that arrives to `feed`, which raises ValueError if it makes no sense."""
+        self._feed = feed
+        self._read(unread_bytes(self._decoder))
         self._resume_reading()
 
     def hand_over(self, successor: asyncio.Protocol) -> None:
@@ -96,7 +95,7 @@ class Connection(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         self._read(data)
-        if len(data) >= _LARGE_READ_BYTES and self._on_frame:
+        if len(data) >= _LARGE_READ_BYTES and self._feed:
             # Give whoever reads the reports a turn before more arrive.
             self._pause_reading()
             self._loop.call_soon(self._resume_reading)
@@ -125,31 +124,38 @@ class Connection(asyncio.Protocol):
             self._transport.resume_reading()
 
     def _read(self, data: bytes) -> None:
-        frames = self._decoder.feed(data)
+        if self.error:
+            return
         try:
-            while self.error is None and (self._on_frame or not self.acceptance):
-                if (frame := next(frames, None)) is None:
-                    return
-                self._receive(frame)
+            if self._feed is None:
+                self._read_logon_answer(data)
+                return
+            self._heard_at_tick = self._ticks
+            if farewell := self._feed(data):
+                self._drop_at(farewell)
         except ValueError as error:
             self.may_retry = self.acceptance is None
             self.drop(f"does not speak Tradehall's protocol ({error})")
 
-    def _receive(self, frame: Frame) -> None:
+    def _read_logon_answer(self, data: bytes) -> None:
+        frames = self._decoder.feed(data)
+        if self.acceptance or (frame := next(frames, None)) is None:
+            return
         self._heard_at_tick = self._ticks
         message = frame.message
         if isinstance(message, ProtocolError):
-            fault = _FAULTS.get(message.fault)
-            name = fault.name.lower().replace("_", " ") if fault else f"fault {message.fault}"
-            self.drop(f"{name}: {printable(message.text)}", fault)
-        elif self._on_frame:
-            self._on_frame(frame)
+            self._drop_at(message)
         elif isinstance(message, LogonAccepted):
             self._pause_reading()
             self.acceptance = message
             self.answered.set_result(None)
         else:
             raise ValueError(f"it answered a logon with {type(message).__name__}")
+
+    def _drop_at(self, error: ProtocolError) -> None:
+        fault = _FAULTS.get(error.fault)
+        name = fault.name.lower().replace("_", " ") if fault else f"fault {error.fault}"
+        self.drop(f"{name}: {printable(error.text)}", fault)
 
     def _tick(self) -> None:
         self._ticks += 1

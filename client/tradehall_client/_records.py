@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from tradehall_protocol import (
-    ExecutionReport,
     InstrumentRow,
     OpenOrderRow,
     PositionRow,
@@ -17,8 +16,7 @@ from tradehall_protocol import (
 
 Listing = int | str
 
-FILLS = (Status.FILL, Status.PARTIAL_FILL)
-_SIDES = {side.value: side for side in Side}
+_FILLS = (Status.FILL, Status.PARTIAL_FILL)
 _REASONS = {reason.value: reason for reason in Reason}
 
 # Trading keeps to a few prices, so most conversions are a look-up.
@@ -53,7 +51,7 @@ class Report:
 
     @property
     def is_fill(self) -> bool:
-        return self.status in FILLS
+        return self.status in _FILLS
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,22 +98,6 @@ def printable(text: str) -> str:
 def to_reason(code: int) -> Reason:
     """A later server may know more reasons than this SDK does."""
     return _REASONS.get(code, Reason.NONE)
-
-
-def to_report(report: ExecutionReport, timestamp_ns: int) -> Report:
-    return Report(
-        Status(report.status),
-        report.listing_id,
-        report.order_id,
-        _SIDES.get(report.side),
-        report.quantity,
-        decimal_price(report.price),
-        report.leaves_quantity,
-        to_reason(report.reason),
-        report.exchange_order_id,
-        report.trade_id,
-        timestamp_ns,
-    )
 
 
 def to_open_order(row: OpenOrderRow) -> OpenOrder:

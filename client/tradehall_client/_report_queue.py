@@ -1,72 +1,72 @@
-"""The reports that the user has yet to read."""
+"""The reports that the user has yet to read. Each waits as its frame, since many are never read."""
 
 import asyncio
-import copy
 from collections import deque
 from collections.abc import Callable
+from typing import Final, final
 
 from tradehall_client._errors import ReportsMissedError, TradehallError
-from tradehall_client._records import Report
+from tradehall_client._records import Report, decimal_price, to_reason
+from tradehall_protocol import Side, Status
+from tradehall_protocol.wire import replies
+
+STATUSES: Final[dict[int, Status]] = {status.value: status for status in Status}
+_SIDES: Final[dict[int, Side]] = {side.value: side for side in Side}
 
 
+@final
 class ReportQueue:
     def __init__(self, capacity: int) -> None:
         # Sessions that found no room, to be told when there is some.
         self.on_empty: set[Callable[[], None]] = set()
+        # Set when the queue stops being empty, and at the end.
+        self.changed = asyncio.Event()
+        self.ended = False
+        self.error: TradehallError | None = None
         self._capacity = capacity
-        self._items: deque[Report | ReportsMissedError] = deque()
-        self._changed = asyncio.Event()
-        self._ended = False
-        self._error: TradehallError | None = None
+        self._items: deque[bytes | ReportsMissedError] = deque()
+        self._report = replies.Report()
 
     @property
     def full(self) -> bool:
         return len(self._items) >= self._capacity
 
-    def put(self, item: Report | ReportsMissedError) -> None:
+    def put(self, item: bytes | ReportsMissedError) -> None:
+        if not self._items:
+            self.changed.set()
         self._items.append(item)
-        self._changed.set()
 
     def end(self, error: TradehallError | None) -> None:
-        if not self._ended:
-            self._ended, self._error = True, error
-            self._changed.set()
+        if not self.ended:
+            self.ended, self.error = True, error
+            self.changed.set()
 
-    async def get(self, wait_s: float | None) -> Report:
-        while not self._items:
-            if self._error:
-                raise copy.copy(self._error)
-            if self._ended:
-                raise StopAsyncIteration
-            # A notice of missed reports is on its way, and is waited for however long it takes.
-            notice_due = bool(self.on_empty)
-            for resynchronise in list(self.on_empty):
-                resynchronise()
-            await self._wait(None if notice_due else wait_s)
+    def take(self) -> Report | None:
+        if not self._items:
+            return None
         item = self._items.popleft()
-        if isinstance(item, ReportsMissedError):
+        if not isinstance(item, bytes):
             raise item
-        return item
-
-    async def _wait(self, wait_s: float | None) -> None:
-        self._changed.clear()
-        try:
-            async with asyncio.timeout(wait_s):
-                await self._changed.wait()
-        except TimeoutError:
-            if not self._changed.is_set():
-                raise StopAsyncIteration from None
+        replies.read_report(item, 0, False, self._report)
+        return _to_report(self._report)
 
 
-class Reports:
-    """Unlike a generator, it can be read on from after a ReportsMissedError."""
+def _to_report(report: replies.Report) -> Report:
+    return Report(
+        STATUSES[report.status],
+        report.listing_id,
+        report.order_id,
+        _SIDES.get(report.side),
+        _unsigned(report.quantity),
+        decimal_price(_unsigned(report.price)),
+        report.leaves,
+        to_reason(report.reason),
+        report.exchange_id,
+        report.trade_id,
+        report.time_ns,
+    )
 
-    def __init__(self, reports: ReportQueue, wait_s: float | None) -> None:
-        self._reports = reports
-        self._wait_s = wait_s
 
-    def __aiter__(self) -> "Reports":
-        return self
-
-    async def __anext__(self) -> Report:
-        return await self._reports.get(self._wait_s)
+def _unsigned(value: int) -> int:
+    """A refusal repeats what was asked for, however large."""
+    return value if value >= 0 else value + 2**64

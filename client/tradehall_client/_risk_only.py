@@ -3,15 +3,15 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from tradehall_client._requests import Request, selects
-from tradehall_protocol import (
-    DeleteOrder,
-    EnterOrder,
-    MassCancel,
-    ModifyOrderQuantity,
-    OpenOrderRow,
-    ReplaceOrder,
+from tradehall_client._order_requests import (
+    CancelRequest,
+    MassCancelRequest,
+    ModifyRequest,
+    NewOrderRequest,
+    ReplaceRequest,
 )
+from tradehall_client._requests import Request
+from tradehall_protocol import OpenOrderRow
 
 
 class _Order(NamedTuple):
@@ -32,13 +32,13 @@ class RiskOnlyOrders:
     def apply(self, accepted: Request) -> None:
         """Follow a request, and set the quantity that it cancelled."""
         orders, order_id = self._orders, accepted.call_id
-        match message := accepted.message:
-            case EnterOrder():
-                orders[order_id] = _Order(message.listing_id, message.side, accepted.open)
-            case ModifyOrderQuantity() | ReplaceOrder() if order_id in orders:
+        match accepted:
+            case NewOrderRequest():
+                orders[order_id] = _Order(accepted.listing_id, accepted.side, accepted.open)
+            case ModifyRequest() | ReplaceRequest() if order_id in orders:
                 orders[order_id] = orders[order_id]._replace(quantity=accepted.open)
-            case DeleteOrder() if order_id in orders:
+            case CancelRequest() if order_id in orders:
                 accepted.cancelled = orders.pop(order_id).quantity
-            case MassCancel():
-                taken = [key for key, o in orders.items() if selects(message, o.listing_id, o.side)]
+            case MassCancelRequest():
+                taken = [key for key, o in orders.items() if accepted.selects(o.listing_id, o.side)]
                 accepted.cancelled = sum(orders.pop(key).quantity for key in taken)

@@ -2,12 +2,13 @@
 
 import asyncio
 import copy
-from collections import OrderedDict
 from collections.abc import Awaitable, Iterable, Sequence
 from typing import TypeVar
 
 from tradehall_client._directory import Directory, Route
 from tradehall_client._errors import DisconnectedError, LocalError
+from tradehall_client._order_ids import OrderIds
+from tradehall_client._order_requests import MassCancelRequest, NewOrderRequest
 from tradehall_client._records import (
     Instrument,
     Listing,
@@ -22,19 +23,13 @@ from tradehall_client._requests import Call, Question, Request
 from tradehall_client._session import M, Session, rows_of
 from tradehall_client._settings import Settings
 from tradehall_protocol import (
-    EnterOrder,
     InstrumentRow,
-    MassCancel,
     OpenOrderRow,
     PositionRow,
     Subject,
 )
 
 T = TypeVar("T")
-
-# Automatic ids stay above every id in use below this, and so far short of 2**62.
-_IDS_AVOIDED_BELOW = 2**61
-_REMEMBERED_ORDERS = 100_000
 
 
 async def all_of(work: Iterable[Awaitable[T]]) -> list[T]:
@@ -53,10 +48,8 @@ class Router:
         self.reports = ReportQueue(settings.max_reports)
         self.sessions = [Session(shard, settings, self.reports, self) for shard in shards]
         self.directory = Directory(self.sessions)
-        self.next_order_id = 1
-        self._sharded = len(shards) > 1
+        self.order_ids = OrderIds(self.sessions)
         self._error: DisconnectedError | LocalError | None = None
-        self._orders: OrderedDict[int, Session] = OrderedDict()
 
     async def open(self) -> None:
         await all_of(session.open() for session in self.sessions)
@@ -76,21 +69,9 @@ class Router:
         if self._error:
             raise copy.copy(self._error)
 
-    def avoid_id(self, order_id: int) -> None:
-        if self.next_order_id <= order_id < _IDS_AVOIDED_BELOW or order_id == self.next_order_id:
-            self.next_order_id = order_id + 1
-
-    def remember(self, order_id: int, session: Session) -> None:
-        self.avoid_id(order_id)
-        if self._sharded:
-            self._orders[order_id] = session
-            self._orders.move_to_end(order_id)
-            if len(self._orders) > _REMEMBERED_ORDERS:
-                self._orders.popitem(last=False)
-
     async def find_listing(self, listing: Listing) -> Route:
         self.check_open()
-        if self.directory.needs_refresh(listing):
+        if self.directory.current_route(listing) is None:
             await self.instruments()
         return self.directory.route(listing)
 
@@ -106,11 +87,11 @@ class Router:
 
     async def find_order(self, order_id: int) -> Session:
         self.check_open()
-        if self._sharded and order_id not in self._orders:
+        if self.order_ids.shard_of(order_id) is None:
             for order in await self.open_orders():
                 if order.order_id == order_id:
                     return (await self.find_listing(order.listing_id))[1]
-        return self._orders.get(order_id, self.sessions[0])
+        return self.order_ids.shard_of(order_id) or self.sessions[0]
 
     async def instruments(self) -> list[Instrument]:
         found = await self._query(Subject.INSTRUMENTS, InstrumentRow)
@@ -146,7 +127,7 @@ class Router:
             elif subject == Subject.OPEN_ORDERS:
                 rows = rows_of(question, OpenOrderRow)
                 for row in rows:
-                    self.remember(row.order_id, session)
+                    self.order_ids.remember(row.order_id, session)
                 session.risk_only_orders.load(rows if session.risk_only else [])
 
         question = session.query(subject)
@@ -174,7 +155,7 @@ class Router:
 
     def _avoid_earlier_ids(self) -> None:
         """Each earlier request took a number in the stream, so even ids now done are passed."""
-        self.avoid_id(sum(session.next_number - 1 for session in self.sessions))
+        self.order_ids.avoid(sum(session.next_number - 1 for session in self.sessions))
 
     def _route_again(self, listing: Listing) -> Route:
         """What no shard lists may be on one that is away, which looks again when it is back."""
@@ -198,14 +179,14 @@ class Router:
         if not isinstance(call, Request) or call.withdrawn:
             return session
         if call.listing is None:
-            is_amendment = not isinstance(call.message, MassCancel)
-            return self._orders.get(call.call_id, session) if is_amendment else session
-        listing_id, shard = self._route_again(call.listing)
-        call.rewrite(listing_id=listing_id)
-        if isinstance(call.message, EnterOrder):
+            if isinstance(call, MassCancelRequest):
+                return session
+            return self.order_ids.shard_of(call.call_id) or session
+        call.listing_id, shard = self._route_again(call.listing)
+        if isinstance(call, NewOrderRequest):
             if call.may_renumber and call.call_id in taken_ids:
-                call.rewrite(order_id=self.next_order_id)
-            self.remember(call.call_id, shard)
+                call.call_id = self.order_ids.next_id
+            self.order_ids.remember(call.call_id, shard)
         return shard
 
     def _reroute_books(self, session: Session) -> None:

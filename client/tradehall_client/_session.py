@@ -5,37 +5,33 @@ import copy
 import logging
 import secrets
 from collections.abc import Sequence
-from typing import Protocol, TypeVar
+from typing import Protocol, TypeVar, final
 
-from tradehall_client._book import Update
+from mypy_extensions import i64, u64
+
 from tradehall_client._calls import Calls
 from tradehall_client._connection import Connection
 from tradehall_client._connector import RETRY_S, Connector
 from tradehall_client._errors import DisconnectedError, ReportsMissedError
-from tradehall_client._records import to_open_order, to_position, to_reason, to_report
-from tradehall_client._report_queue import ReportQueue
+from tradehall_client._frame_reader import FrameReader, StreamListener
+from tradehall_client._records import to_open_order, to_position
+from tradehall_client._report_queue import STATUSES, ReportQueue
 from tradehall_client._requests import Call, Question
 from tradehall_client._risk_only import RiskOnlyOrders
 from tradehall_client._settings import Settings
 from tradehall_client._subscriptions import Subscriptions
 from tradehall_protocol import (
-    BookSnapshot,
-    Done,
-    ExecutionReport,
-    Frame,
-    Heartbeat,
-    InstrumentRow,
     Logon,
     LogonAccepted,
     Message,
     OpenOrderRow,
-    OrderResponse,
     PositionRow,
     Query,
     Reason,
     Resume,
     Subject,
 )
+from tradehall_protocol.wire.replies import Report
 
 M = TypeVar("M", bound=Message)
 log = logging.getLogger("tradehall_client")
@@ -54,7 +50,8 @@ class SessionOwner(Protocol):
     def on_failure(self, error: DisconnectedError) -> None: ...
 
 
-class Session:
+@final
+class Session(StreamListener):
     def __init__(
         self,
         addresses: Sequence[str],
@@ -89,6 +86,10 @@ class Session:
     def connected(self) -> bool:
         return self.connection is not None and self.connection.error is None
 
+    @property
+    def ended(self) -> bool:
+        return self._error is not None
+
     async def open(self) -> None:
         connection = await self._connector.connect(self._logon(), keep_trying=False)
         self._use_connection(connection)
@@ -102,7 +103,7 @@ class Session:
         if self._reconnect_task:
             self._reconnect_task.cancel()
         if self.connection:
-            self._flush()
+            self.flush()
             self.connection.drop("closed")
             self.connection = None
         self.calls.fail(error)
@@ -116,7 +117,7 @@ class Session:
 
     def send(self, call: Call) -> None:
         """Queue a call. All that are queued in one turn of the event loop leave in one write."""
-        if self._error:
+        if self._error is not None:
             call.finish(self._error)
         else:
             self.calls.add(call)
@@ -143,46 +144,35 @@ class Session:
     def _flush_soon(self) -> None:
         if not self._flush_due and self.calls.unsent:
             self._flush_due = True
-            self._loop.call_soon(self._flush)
+            self._loop.call_soon(self.flush)
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
         self._flush_due = False
         if self.connection and not self.connection.error and (batch := self.calls.take_batch()):
             self.connection.write(batch)
 
-    def _receive(self, frame: Frame) -> None:
-        message = frame.message
-        if isinstance(message, ExecutionReport):
-            self.next_number += 1
-            self.listings_changed |= message.reason in _LISTING_IS_GONE
-            self.calls.report(message, frame.timestamp_ns)
-            self._deliver(message, frame.timestamp_ns)
-        elif isinstance(message, OrderResponse):
-            self.next_number += 1
-            request = self.calls.respond(message, frame.timestamp_ns)
-            if self.risk_only and request.accepted:
-                self.risk_only_orders.apply(request)
-        elif isinstance(message, Heartbeat):
-            self.calls.echo(message)
-        elif isinstance(message, Done):
-            self.calls.answer(message, message.request_id, to_reason(message.reason))
-        elif isinstance(message, Update) and not self.calls.in_answer():
-            self.subscriptions.apply(message, frame.timestamp_ns)
-        elif isinstance(
-            message, Update | BookSnapshot | OpenOrderRow | PositionRow | InstrumentRow
-        ):
-            self.calls.add_row(message)
-        else:
-            raise ValueError(f"a server does not send {type(message).__name__} here")
-        self._flush_soon()
+    def on_response(self, request_id: u64, accepted: bool, time_ns: i64) -> None:
+        self.next_number += 1
+        request = self.calls.respond(request_id, accepted, time_ns)
+        if self.risk_only and accepted:
+            self.risk_only_orders.apply(request)
 
-    def _deliver(self, report: ExecutionReport, timestamp_ns: int) -> None:
+    def on_report(self, report: Report, frame: bytes) -> None:
+        if report.status not in STATUSES:
+            raise ValueError(f"{report.status} is not a valid Status")
+        self.next_number += 1
+        if report.reason and report.reason in _LISTING_IS_GONE:
+            self.listings_changed = True
+        self.calls.report(report)
         if self._gap:
             return
         if self._reports.full:
             self._open_gap(f"{self._settings.max_reports:,} were waiting to be read")
         else:
-            self._reports.put(to_report(report, timestamp_ns))
+            self._reports.put(frame)
+
+    def on_read(self) -> None:
+        self._flush_soon()
 
     def _open_gap(self, cause: str) -> None:
         self._gap = self._gap or cause
@@ -243,7 +233,7 @@ class Session:
         self.connection = connection
         if is_reconnect:
             self._owner.on_reconnected(self, is_new=not is_known)
-        connection.start(self._receive)
+        connection.start(FrameReader(self.calls, self.subscriptions, self).feed)
         self._flush_soon()
 
     def _settle_in_flight(self, acceptance: LogonAccepted) -> bool:

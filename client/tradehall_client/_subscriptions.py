@@ -2,15 +2,20 @@
 
 import logging
 from collections.abc import Callable
+from typing import final
 
-from tradehall_client._book import Reader, Replica, Update
+from mypy_extensions import u64
+
+from tradehall_client._book import Reader
 from tradehall_client._errors import LocalError, TradehallError
+from tradehall_client._replica import Replica
 from tradehall_client._requests import Call, Question
 from tradehall_protocol import Detail, Subscribe
 
 log = logging.getLogger("tradehall_client")
 
 
+@final
 class Subscriptions:
     def __init__(self, next_id: Callable[[], int], send: Callable[[Call], None]) -> None:
         self.replicas: dict[int, Replica] = {}
@@ -46,11 +51,16 @@ class Subscriptions:
             self.unsubscribe(listing_id)
         return replica
 
-    def apply(self, update: Update, timestamp_ns: int) -> None:
-        replica = self.replicas.get(update.listing_id)
-        if replica and replica.live and not replica.apply(update, timestamp_ns):
-            log.info("market data of listing %d has a gap; subscribing again", update.listing_id)
-            self._request_snapshot(replica)
+    def advance(self, listing_id: u64, sequence: u64) -> Replica | None:
+        """The replica that is to take this update, if any is."""
+        replica = self.replicas.get(listing_id)
+        if replica is None or not replica.live:
+            return None
+        if replica.advance(sequence):
+            return replica
+        log.info("market data of listing %d has a gap; subscribing again", listing_id)
+        self._request_snapshot(replica)
+        return None
 
     def renew(self) -> None:
         """After a lost connection. A replica that is not live has its snapshot on order."""

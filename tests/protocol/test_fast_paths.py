@@ -10,7 +10,7 @@ from librt.strings import BytesWriter
 import tradehall_protocol as protocol
 from tests.protocol.test_framing import values
 from tradehall_protocol import encode
-from tradehall_protocol.wire import header, market_data, queries, replies, requests
+from tradehall_protocol.wire import header, market_data, queries, replies, requests, session
 from tradehall_protocol.wire.layout import LAYOUTS
 from tradehall_protocol.wire.terms import OrderTerms
 
@@ -107,3 +107,38 @@ def test_rows_and_updates_are_written(little, kind, write, data):
     out = begun(message, little)
     write(out, little, *dataclasses.astuple(message))
     assert out.getvalue() == frame_of(message, little)
+
+
+@pytest.mark.parametrize(
+    ("kind", "write"),
+    [
+        (protocol.EnterOrder, requests.write_enter_order),
+        (protocol.DeleteOrder, requests.write_delete_order),
+        (protocol.ModifyOrderQuantity, requests.write_modify_order_quantity),
+        (protocol.ReplaceOrder, requests.write_replace_order),
+        (protocol.Heartbeat, session.write_heartbeat),
+    ],
+)
+@few
+@given(data=st.data())
+def test_what_a_client_writes(little, kind, write, data):
+    message = data.draw(any_message(kind))
+    out = begun(message, little)
+    write(out, little, *dataclasses.astuple(message))
+    assert out.getvalue() == frame_of(message, little)
+
+
+@pytest.mark.parametrize(
+    ("kind", "read"),
+    [
+        (protocol.LevelUpdate, market_data.read_update),
+        (protocol.OrderUpdate, market_data.read_update),
+        (protocol.PublicTrade, market_data.read_update),
+        (protocol.Heartbeat, lambda *place: (session.read_heartbeat(*place),)),
+    ],
+)
+@few
+@given(data=st.data())
+def test_what_a_client_reads(little, kind, read, data):
+    message = data.draw(any_message(kind))
+    assert read(frame_of(message, little), 0, little) == dataclasses.astuple(message)

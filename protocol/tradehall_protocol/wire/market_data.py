@@ -6,9 +6,11 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64, u8, u64
 
 from tradehall_protocol.wire.fields import (
+    read_u64,
     write_i64,
     write_u64,
 )
+from tradehall_protocol.wire.header import PREFIX_SIZE
 from tradehall_protocol.wire.layout import U8, U64, Message, message
 
 LEVEL_UPDATE: Final = 28
@@ -70,6 +72,18 @@ class PublicTrade(Message):
 
 # The three above share one layout, and differ in what their fifth field means.
 UPDATE_SIZE: Final[i64] = LevelUpdate.SIZE
+
+
+def read_update(data: bytes, frame: i64, little: bool) -> tuple[u64, u64, u64, u64, u64, i64]:
+    at = frame + PREFIX_SIZE
+    return (
+        read_u64(data, at, little),
+        read_u64(data, at + 8, little),
+        read_u64(data, at + 16, little),
+        read_u64(data, at + 24, little),
+        read_u64(data, at + 32, little),
+        data[at + 40],
+    )
 
 
 def write_update(

@@ -2,10 +2,11 @@
 
 from typing import Final
 
-from mypy_extensions import i64, u64
+from librt.strings import BytesWriter
+from mypy_extensions import i64, u8, u64
 
 from tradehall_protocol.wire.codes import ALLOW, GOOD_TILL_CANCELLED, LIMIT
-from tradehall_protocol.wire.fields import read_i64, read_u64
+from tradehall_protocol.wire.fields import read_i64, read_u64, write_u64
 from tradehall_protocol.wire.layout import I64, U8, U64, Message, message
 from tradehall_protocol.wire.terms import OrderTerms
 
@@ -59,6 +60,28 @@ def read_enter_order(data: bytes, at: i64, little: bool, terms: OrderTerms) -> N
     terms.self_trade = data[at + 35]
 
 
+def write_enter_order(
+    out: BytesWriter,
+    little: bool,
+    listing_id: u64,
+    order_id: u64,
+    quantity: u64,
+    price: u64,
+    side: i64,
+    order_type: i64,
+    time_in_force: i64,
+    self_trade: i64,
+) -> None:
+    write_u64(out, listing_id, little)
+    write_u64(out, order_id, little)
+    write_u64(out, quantity, little)
+    write_u64(out, price, little)
+    out.append(u8(side))
+    out.append(u8(order_type))
+    out.append(u8(time_in_force))
+    out.append(u8(self_trade))
+
+
 @message
 class DeleteOrder(Message):
     TYPE = DELETE_ORDER
@@ -67,6 +90,10 @@ class DeleteOrder(Message):
 
 def read_delete_order(data: bytes, at: i64, little: bool) -> u64:
     return read_u64(data, at, little)
+
+
+def write_delete_order(out: BytesWriter, little: bool, order_id: u64) -> None:
+    write_u64(out, order_id, little)
 
 
 @message
@@ -80,6 +107,13 @@ def read_modify_order_quantity(data: bytes, at: i64, little: bool) -> tuple[u64,
     return read_u64(data, at, little), read_i64(data, at + 8, little)
 
 
+def write_modify_order_quantity(
+    out: BytesWriter, little: bool, order_id: u64, quantity: u64
+) -> None:
+    write_u64(out, order_id, little)
+    write_u64(out, quantity, little)
+
+
 @message
 class ReplaceOrder(Message):
     TYPE = REPLACE_ORDER
@@ -91,6 +125,13 @@ class ReplaceOrder(Message):
 def read_replace_order(data: bytes, at: i64, little: bool) -> tuple[u64, i64, i64]:
     order_id, quantity = read_modify_order_quantity(data, at, little)
     return order_id, quantity, read_i64(data, at + 16, little)
+
+
+def write_replace_order(
+    out: BytesWriter, little: bool, order_id: u64, quantity: u64, price: u64
+) -> None:
+    write_modify_order_quantity(out, little, order_id, quantity)
+    write_u64(out, price, little)
 
 
 @message

@@ -1,6 +1,15 @@
 """Logging on, keeping a connection alive, and closing it."""
 
+from typing import Final
+
+from librt.strings import BytesWriter
+from mypy_extensions import i64, u64
+
+from tradehall_protocol.wire.fields import read_u64, write_u64
+from tradehall_protocol.wire.header import PREFIX_SIZE
 from tradehall_protocol.wire.layout import U8, U16, U32, U64, Message, message, text
+
+HEARTBEAT: Final = 19
 
 
 @message
@@ -31,5 +40,16 @@ class ProtocolError(Message):
 
 @message
 class Heartbeat(Message):
-    TYPE = 19
+    TYPE = HEARTBEAT
     echo: int = U64(default=0)
+
+
+HEARTBEAT_SIZE: Final[i64] = Heartbeat.SIZE
+
+
+def read_heartbeat(data: bytes, frame: i64, little: bool) -> u64:
+    return read_u64(data, frame + PREFIX_SIZE, little)
+
+
+def write_heartbeat(out: BytesWriter, little: bool, echo: u64) -> None:
+    write_u64(out, echo, little)

@@ -1,6 +1,8 @@
-"""Reports that follow a response, from causes that are hard to time on a real venue."""
+"""Reports that a request did not cause. A script plays those that are hard to time."""
 
 from tests.client.sdk.venues import scripted, waiting_reports
+from tests.server.web.web_support import OPERATOR_TOKEN, WebServer
+from tests.support import tradehall
 from tradehall_client import Side, Status, connect
 from tradehall_client._terminal.display import report_line
 from tradehall_protocol import ExecutionReport, OrderResponse
@@ -34,3 +36,19 @@ async def test_a_busted_order_stays_open():
         assert (await client.buy(1, 100, 5)).open_quantity == 70
         _, bust = await waiting_reports(client)
     assert report_line(bust, {}) == "busted      order 1: buy 30 #1 at 5.00, 70 open, trade 9"
+
+
+async def test_a_bust_of_a_partly_filled_order_tells_what_is_still_open():
+    with WebServer() as server:
+        async with connect(server.address) as buyer, connect(server.address) as seller:
+            order = await buyer.buy(1, 100, 5)
+            await seller.sell(1, 30, 5)
+            operator = ("--url", server.url, "--operator-token", OPERATOR_TOKEN)
+            tradehall("admin", "bust", 1, *operator, check=True)
+            for client, still_open in [(buyer, 70), (seller, 0)]:
+                *_, fill, bust = await waiting_reports(client)
+                assert (bust.status, bust.trade_id) == (Status.BUSTED, fill.trade_id)
+                assert (bust.quantity, bust.open_quantity) == (30, still_open)
+            [position] = await buyer.positions()
+            assert (position.net, position.open_buy) == (0, 70)
+            assert (await buyer.cancel(order.order_id)).cancelled_quantity == 70
