@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Final, final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64, u64
+from mypy_extensions import i64, mypyc_attr, u64
 
 from tradehall_client._arguments import (
     Unchecked,
@@ -34,6 +34,7 @@ _OF_A_LATER_ORDER: Final = (codes.NEW, codes.REPLACED, codes.FILL, codes.PARTIAL
 
 
 @final
+@mypyc_attr(acyclic=True)
 class NewOrderRequest(Request):
     def __init__(
         self,
@@ -88,6 +89,7 @@ class NewOrderRequest(Request):
 
 
 @final
+@mypyc_attr(acyclic=True)
 class CancelRequest(Request):
     def __init__(self, order_id: Unchecked) -> None:
         super().__init__(checked_u64(order_id, "DeleteOrder.order_id"))
@@ -98,6 +100,7 @@ class CancelRequest(Request):
 
 
 @final
+@mypyc_attr(acyclic=True)
 class ModifyRequest(Request):
     def __init__(self, order_id: Unchecked, quantity: Unchecked) -> None:
         super().__init__(checked_u64(order_id, "ModifyOrderQuantity.order_id"))
@@ -109,6 +112,7 @@ class ModifyRequest(Request):
 
 
 @final
+@mypyc_attr(acyclic=True)
 class ReplaceRequest(Request):
     def __init__(self, order_id: Unchecked, quantity: Unchecked, price: Unchecked) -> None:
         super().__init__(checked_u64(order_id, "ReplaceOrder.order_id"))
@@ -121,6 +125,7 @@ class ReplaceRequest(Request):
 
 
 @final
+@mypyc_attr(acyclic=True)
 class TradeRequest(Request):
     def __init__(self, trade_id: Unchecked, quantity: Unchecked, price: Unchecked) -> None:
         super().__init__(checked_u64(trade_id, "Trade.trade_id"))
@@ -138,6 +143,7 @@ class TradeRequest(Request):
 
 
 @final
+@mypyc_attr(acyclic=True)
 class MassCancelRequest(Request):
     """Of all listings, unless it is given one. A side of 0 is both."""
 

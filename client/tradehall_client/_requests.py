@@ -1,11 +1,15 @@
-"""A call to the server, and how a request's outcome is read from the reports that follow it."""
+"""A call to the server, and how a request's outcome is read from the reports that follow it.
+
+Requests are hidden from the garbage collector ("acyclic"), which would otherwise take a third of a
+pipeline's time. So a finished request must be part of no cycle of references.
+"""
 
 import asyncio
 from collections.abc import Callable
 from typing import final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64, u64
+from mypy_extensions import i64, mypyc_attr, u64
 
 from tradehall_client._errors import OutcomeUnknownError, RejectedError, TradehallError
 from tradehall_client._records import Listing, Outcome, decimal_price, to_reason
@@ -21,6 +25,7 @@ def begin_frame(out: BytesWriter, kind: i64, size: i64) -> None:
     write_prefix(out, False, VERSION, 0, 0, kind, size)
 
 
+@mypyc_attr(acyclic=True)
 class Call:
     """One frame to send. `on_done` is called once, with `error` set if the call failed."""
 
@@ -63,6 +68,7 @@ class Question(Call):
             out.write(encode(self.message))
 
 
+@mypyc_attr(acyclic=True)
 class Request(Call):
     """Something that changes the venue, and so must be carried out at most once."""
 

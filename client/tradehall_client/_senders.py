@@ -97,6 +97,8 @@ class PipelineSender(Sender[int]):
         self._unanswered = 0
         self._drained = asyncio.Event()
         self._failure: Exception | None = None
+        # Bound once, and not for each request.
+        self._on_done: Callable[[Call], None] = self._count_answer
 
     def is_full(self) -> bool:
         return self._unanswered >= self._most_unanswered
@@ -130,7 +132,7 @@ class PipelineSender(Sender[int]):
             self._drained.clear()
             await self._drained.wait()
 
-    def _on_done(self, request: Call) -> None:
+    def _count_answer(self, request: Call) -> None:
         self._unanswered -= 1
         if self._unanswered in (0, self._refill_at):
             self._drained.set()

@@ -8,7 +8,14 @@ from mypy_extensions import i64, u64
 
 from tradehall_protocol import Message, encode
 from tradehall_protocol.wire.codes import BUSTED, OK
-from tradehall_protocol.wire.header import read_timestamp, read_type, write_prefix
+from tradehall_protocol.wire.header import (
+    HEADER_SIZE,
+    read_payload_size,
+    read_timestamp,
+    read_type,
+    read_version,
+    write_prefix,
+)
 from tradehall_protocol.wire.replies import (
     EXECUTION_REPORT,
     EXECUTION_REPORT_SIZE,
@@ -19,6 +26,12 @@ from tradehall_protocol.wire.replies import (
     read_response,
     write_report,
     write_response,
+)
+from tradehall_protocol.wire.session import (
+    HEARTBEAT,
+    HEARTBEAT_SIZE,
+    read_heartbeat,
+    write_heartbeat,
 )
 from tradehall_server.core.clock import Clock
 from tradehall_server.core.reports import Reports
@@ -93,6 +106,21 @@ class Outbox(Reports):
         if report.status != BUSTED or self.knows_busts:
             out = self._begin_at(report.time_ns, EXECUTION_REPORT, EXECUTION_REPORT_SIZE)
             write_report(out, self.little, report)
+
+    def echo_heartbeat(self, data: bytes, frame: i64) -> i64:
+        """Answer the frame if it is a whole Heartbeat, and return the offset of what is left."""
+        end, little = frame + HEADER_SIZE + HEARTBEAT_SIZE, self.little
+        if (
+            end > len(data)
+            or read_type(data, frame, little) != HEARTBEAT
+            or read_payload_size(data, frame, little) != HEARTBEAT_SIZE
+            or read_version(data, frame, little) != self.version
+        ):
+            return frame
+        self.knows_busts = True
+        out = self.begin(HEARTBEAT, HEARTBEAT_SIZE)
+        write_heartbeat(out, little, read_heartbeat(data, frame, little))
+        return end
 
     def forward(self, data: bytes, frame: i64, report: Report) -> None:
         """Send again a little-endian response or report, with its original time."""

@@ -89,6 +89,9 @@ class BinaryConnection(Connection):
                 )
                 if self.sequencer.exchange.effort.is_spent():
                     break
+                if not self.has_more:
+                    # The SDK ends each batch with one, so it is part of every round trip.
+                    offset = outbox.echo_heartbeat(data, offset)
             if len(data) - offset < PREFIX_SIZE:
                 return offset
             if offset >= TURN_BYTES or self.has_more:
