@@ -52,7 +52,7 @@ class Calls:
 
     def add(self, call: Call) -> None:
         # A caller who times out again and again while the venue is away leaves no backlog.
-        while self.unsent and self.unsent[-1].withdrawn:
+        while call.waiter is not None and self.unsent and self.unsent[-1].withdrawn:
             self.unsent.pop()
         self.unsent.append(call)
 

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import cast
 
 from tradehall_client._errors import DisconnectedError
+from tradehall_client._polling import Polling
 from tradehall_client._records import printable
 from tradehall_client._settings import Settings
 from tradehall_protocol import (
@@ -49,6 +50,7 @@ class Connection(asyncio.Protocol):
         self._transport: asyncio.Transport | None = None
         self._decoder = Decoder("big")
         self._feed: Callable[[bytes], ProtocolError | None] | None = None
+        self._polling = Polling(self._loop)
         self._ticks = 0
         self._heard_at_tick = 0
         self._tick_s = min(settings.heartbeat_s, settings.timeout_s) / _TICKS_PER_BEAT
@@ -73,6 +75,7 @@ class Connection(asyncio.Protocol):
     def write(self, data: bytes) -> None:
         if self._transport and not self._transport.is_closing():
             self._transport.write(data)
+            self._polling.on_write()
 
     def drop(self, cause: str, fault: Fault | None = None) -> None:
         if self.error:
@@ -94,6 +97,7 @@ class Connection(asyncio.Protocol):
             self.write(encode(self._logon))
 
     def data_received(self, data: bytes) -> None:
+        self._polling.on_read()
         self._read(data)
         if len(data) >= _LARGE_READ_BYTES and self._feed:
             # Give whoever reads the reports a turn before more arrive.
