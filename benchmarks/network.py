@@ -97,7 +97,7 @@ def _venues(folder: Path | None) -> Iterator[dict[str, ServerProcess]]:
         yield {"no journal": plain, "--data-dir": local, "--journal, three NATS nodes": replicated}
 
 
-def send_flow_s(port: int, flow: Flow) -> float:
+def send_flow_s(port: int, flow: Flow, check: bool = True) -> float:
     """From the first byte sent to the last byte of the answers, which are checked afterwards."""
     answers = bytearray(b"\1") * flow.answer_bytes
     unsent, unfilled = memoryview(flow.data), memoryview(answers)
@@ -117,7 +117,8 @@ def send_flow_s(port: int, flow: Flow) -> float:
         connection.settimeout(60)
         connection.shutdown(socket.SHUT_WR)
         connection.recv(1)
-    flow.check_answers([bytes(answers)])
+    if check:
+        flow.check_answers([bytes(answers)])
     return elapsed_s
 
 

@@ -88,7 +88,8 @@ async def _book_rate(server: ServerProcess, flow: Flow, detail: Detail) -> float
         book = await client.subscribe(1, detail)
         await book.changed()
         watching = asyncio.create_task(watch())
-        await asyncio.to_thread(send_flow_s, server.port, flow)
+        # Checking the answers there would hold the interpreter while the book is still timed.
+        await asyncio.to_thread(send_flow_s, server.port, flow, check=False)
         await client.barrier()
         watching.cancel()
         seen = [(trade.quantity, to_wire_price(trade.price)) for trade in book.trades()]
