@@ -7,6 +7,7 @@ from collections import deque
 from benchmarks.harness.venue import open_venue as open_venue
 from tests.support import PATIENCE_S
 from tradehall_protocol import (
+    ConditionalOrder,
     Decoder,
     EnterOrder,
     ExecutionReport,
@@ -15,17 +16,30 @@ from tradehall_protocol import (
     Reason,
     Side,
     Status,
+    TimeInForce,
     encode,
 )
+from tradehall_server.engine.answers import Answers
 from tradehall_server.engine.outbox import Outbox
 
 
-def buy(order_id, quantity, price, listing=1, **codes):
-    return EnterOrder(listing, order_id, quantity, price, Side.BUY, **codes)
+def order(side, order_id, quantity, price, listing=1, **terms):
+    """An EnterOrder, unless its terms need a ConditionalOrder."""
+    is_plain = terms.keys() <= {"order_type", "time_in_force", "self_trade"}
+    is_plain &= (
+        not isinstance(terms.get("time_in_force"), TimeInForce)
+        or terms["time_in_force"] < TimeInForce.DAY
+    )
+    kind = EnterOrder if is_plain else ConditionalOrder
+    return kind(listing, order_id, quantity, price, side, **terms)
 
 
-def sell(order_id, quantity, price, listing=1, **codes):
-    return EnterOrder(listing, order_id, quantity, price, Side.SELL, **codes)
+def buy(order_id, quantity, price, listing=1, **terms):
+    return order(Side.BUY, order_id, quantity, price, listing, **terms)
+
+
+def sell(order_id, quantity, price, listing=1, **terms):
+    return order(Side.SELL, order_id, quantity, price, listing, **terms)
 
 
 def brief(messages):
@@ -101,6 +115,7 @@ class Desk:
         self.outbox = Outbox(venue.machine.pending_output, self._received.extend)
         self.outbox.little = byte_order == "little"
         self.outbox.knows_busts = True
+        self.answers = Answers(venue.exchange.matcher, self.outbox)
         self.trader = venue.join()
         self.trader.reports = self.outbox
 

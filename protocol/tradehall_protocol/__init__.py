@@ -5,6 +5,7 @@ from tradehall_protocol.wire.enums import (
     Detail,
     Fault,
     OrderType,
+    Phase,
     Reason,
     ResponseStatus,
     Resume,
@@ -20,30 +21,42 @@ from tradehall_protocol.wire.market_data import (
     BookSnapshot,
     LevelUpdate,
     OrderUpdate,
+    PhaseUpdate,
     PublicBust,
     PublicTrade,
     Subscribe,
     TradingStatus,
 )
 from tradehall_protocol.wire.prices import PRICE_SCALE, format_price, from_wire_price, to_wire_price
-from tradehall_protocol.wire.queries import Done, InstrumentRow, OpenOrderRow, PositionRow, Query
+from tradehall_protocol.wire.queries import (
+    Done,
+    InstrumentRow,
+    OpenOrderRow,
+    OrderTermsRow,
+    PositionRow,
+    Query,
+)
 from tradehall_protocol.wire.replies import ExecutionReport, OrderResponse
 from tradehall_protocol.wire.requests import (
+    ConditionalOrder,
     DeleteOrder,
     EnterOrder,
     MassCancel,
     ModifyOrderQuantity,
     NewOrder,
+    OneCancelsOther,
     ReplaceOrder,
+    ReplaceStopOrder,
     Trade,
 )
-from tradehall_protocol.wire.session import Heartbeat, Logon, LogonAccepted, ProtocolError
+from tradehall_protocol.wire.session import Heartbeat, Hello, Logon, LogonAccepted, ProtocolError
 
 __all__ = [
     "DEFAULT_PORT",
     "PRICE_SCALE",
     "BookSnapshot",
     "ByteOrder",
+    "ConditionalOrder",
     "Decoder",
     "DeleteOrder",
     "Detail",
@@ -54,6 +67,7 @@ __all__ = [
     "Frame",
     "FrameError",
     "Heartbeat",
+    "Hello",
     "InstrumentRow",
     "LevelUpdate",
     "Logon",
@@ -62,10 +76,14 @@ __all__ = [
     "Message",
     "ModifyOrderQuantity",
     "NewOrder",
+    "OneCancelsOther",
     "OpenOrderRow",
     "OrderResponse",
+    "OrderTermsRow",
     "OrderType",
     "OrderUpdate",
+    "Phase",
+    "PhaseUpdate",
     "PositionRow",
     "ProtocolError",
     "PublicBust",
@@ -73,6 +91,7 @@ __all__ = [
     "Query",
     "Reason",
     "ReplaceOrder",
+    "ReplaceStopOrder",
     "ResponseStatus",
     "Resume",
     "SelfTrade",

@@ -211,6 +211,7 @@ class Server:
         self.ports[name] = listener.sockets[0].getsockname()[1]
 
     async def _shut_down(self, sequencer: Sequencer) -> None:
+        sequencer.ticks.stop()
         for listener in self._listening:
             listener.close()
         for connection in list(self._connections.open):

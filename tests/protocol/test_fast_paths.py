@@ -12,7 +12,7 @@ from tests.protocol.test_framing import values
 from tradehall_protocol import encode
 from tradehall_protocol.wire import header, market_data, queries, replies, requests, session
 from tradehall_protocol.wire.layout import LAYOUTS
-from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_protocol.wire.terms import Conditions, OrderTerms
 
 pytestmark = pytest.mark.parametrize("little", [False, True], ids=["big", "little"])
 few = settings(max_examples=15)
@@ -27,6 +27,20 @@ def any_message(kind):
 def frame_of(message, little):
     order = "little" if little else "big"
     return encode(message, byte_order=order, sequence_number=5, timestamp_ns=6)
+
+
+def terms_of(listing_id, order_id, exchange_id, *values):
+    """The exchange id and the terms of a row's fields."""
+    terms = OrderTerms()
+    terms.listing_id, terms.order_id, terms.conditions = listing_id, order_id, Conditions()
+    names = ["price", "quantity", "side", "order_type", "time_in_force", "self_trade"]
+    names += ["stop_price", "trail_amount", "trail_percent", "expires_ns", "peak", "reserve"]
+    for name, value in zip(
+        [*names, "other_leg_id", "has_other_leg", "hidden"], values, strict=False
+    ):
+        record = terms if hasattr(terms, name) else terms.conditions
+        setattr(record, name, type(getattr(record, name))(value))
+    return exchange_id, terms
 
 
 def begun(message, little):
@@ -90,7 +104,11 @@ def test_a_report_is_read_and_written(little, message):
         (protocol.LevelUpdate, market_data.write_update),
         (protocol.OrderUpdate, market_data.write_update),
         (protocol.PublicTrade, market_data.write_update),
-        (protocol.OpenOrderRow, queries.write_open_order_row),
+        (protocol.OpenOrderRow, lambda *a: queries.write_open_order_row(*a[:2], *terms_of(*a[2:]))),
+        (
+            protocol.OrderTermsRow,
+            lambda *a: queries.write_order_terms_row(*a[:2], *terms_of(*a[2:])),
+        ),
         (protocol.PositionRow, lambda *a: queries.write_position_row(*a[:3], a[3:])),
         (
             protocol.InstrumentRow,
@@ -102,8 +120,8 @@ def test_a_report_is_read_and_written(little, message):
 @given(data=st.data())
 def test_rows_and_updates_are_written(little, kind, write, data):
     message = data.draw(any_message(kind))
-    if kind is protocol.InstrumentRow:
-        message.halted %= 2
+    for switch in {"halted", "hidden", "has_other_leg"} & set(message.__slots__):
+        setattr(message, switch, getattr(message, switch) % 2)
     out = begun(message, little)
     write(out, little, *dataclasses.astuple(message))
     assert out.getvalue() == frame_of(message, little)

@@ -15,6 +15,12 @@ GOOD_TILL_CANCELLED: Final = 0
 IMMEDIATE_OR_CANCEL: Final = 1
 FILL_OR_KILL: Final = 2
 POST_ONLY: Final = 3
+DAY: Final = 4
+AT_AUCTION: Final = 5
+
+CONTINUOUS: Final = 0
+CALL: Final = 1
+CLOSED: Final = 2
 
 ALLOW: Final = 0
 CANCEL_RESTING: Final = 1

@@ -20,6 +20,16 @@ class TimeInForce(IntEnum):
     IMMEDIATE_OR_CANCEL = codes.IMMEDIATE_OR_CANCEL
     FILL_OR_KILL = codes.FILL_OR_KILL
     POST_ONLY = codes.POST_ONLY
+    DAY = codes.DAY
+    AT_AUCTION = codes.AT_AUCTION
+
+
+class Phase(IntEnum):
+    """How an instrument trades just now."""
+
+    CONTINUOUS = codes.CONTINUOUS
+    CALL = codes.CALL
+    CLOSED = codes.CLOSED
 
 
 class SelfTrade(IntEnum):
@@ -47,7 +57,7 @@ class Status(IntEnum):
 
 
 class Reason(IntEnum):
-    """Why a request was refused (below 100) or an order was cancelled (from 100)."""
+    """Why a request was refused (below 100), or the venue ended or changed an order."""
 
     NONE = codes.OK
     INVALID_SIDE = 1
@@ -81,6 +91,22 @@ class Reason(IntEnum):
     POSITION_TOO_LARGE = 29
     INVALID_SUBJECT = 30
     TOO_MANY_SUBSCRIPTIONS = 31
+    MARKET_CLOSED = 32
+    NOT_ALLOWED_IN_CALL = 33
+    STOP_ALREADY_REACHED = 34
+    CONFLICTING_STOP_TERMS = 35
+    INVALID_STOP_PRICE = 36
+    INVALID_TRAIL = 37
+    NO_PRICE_TO_TRAIL = 38
+    TOO_MANY_TRAILING_STOPS = 39
+    TIME_IN_FORCE_NOT_FOR_STOP = 40
+    NOT_A_WAITING_STOP = 41
+    INVALID_PEAK = 42
+    TOO_MANY_PEAKS = 43
+    HIDDEN_SIZE_CANNOT_REST = 44
+    EXPIRY_PASSED = 45
+    EXPIRY_NOT_ALLOWED = 46
+    LIMIT_NOT_BEYOND_STOP = 47
 
     REMAINDER_MAY_NOT_REST = codes.REMAINDER_MAY_NOT_REST
     COULD_NOT_FILL_WHOLE = 101
@@ -88,6 +114,11 @@ class Reason(IntEnum):
     CANCELLED_BY_OPERATOR = 103
     DISCONNECTED = 104
     DELISTED = 105
+    EXPIRED = 106
+    AUCTION_ENDED = 107
+    CANCELLED_BY_OTHER_LEG = 108
+    WOULD_LEAVE_CORRIDOR = 109
+    STOP_TRIGGERED = 110
 
     @property
     def text(self) -> str:
@@ -134,6 +165,8 @@ class Subject(IntEnum):
     OPEN_ORDERS = 0
     POSITIONS = 1
     INSTRUMENTS = 2
+    ORDERS_WITH_TERMS = 3
+    PHASES = 4
 
 
 class Detail(IntEnum):

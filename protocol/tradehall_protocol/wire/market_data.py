@@ -11,7 +11,7 @@ from tradehall_protocol.wire.fields import (
     write_u64,
 )
 from tradehall_protocol.wire.header import PREFIX_SIZE
-from tradehall_protocol.wire.layout import U8, U64, Message, message
+from tradehall_protocol.wire.layout import I64, U8, U64, Message, message
 
 LEVEL_UPDATE: Final = 28
 ORDER_UPDATE: Final = 29
@@ -119,3 +119,32 @@ class TradingStatus(Message):
     listing_id: int = U64()
     sequence: int = U64()
     halted: int = U8()
+
+
+@message
+class PhaseUpdate(Message):
+    TYPE = 38
+    listing_id: int = U64()
+    sequence: int = U64()
+    phase: int = U8()
+    call_ends_at: int = U64(default=0)
+    indicative_price: int = U64(default=0)
+    paired_quantity: int = U64(default=0)
+    imbalance: int = I64(default=0)
+
+
+def write_phase_update(
+    out: BytesWriter,
+    little: bool,
+    listing_id: u64,
+    sequence: i64,
+    phase: i64,
+    call_ends_ns: i64,
+    indication: tuple[i64, i64, i64],
+) -> None:
+    write_u64(out, listing_id, little)
+    write_i64(out, sequence, little)
+    out.append(u8(phase))
+    write_i64(out, call_ends_ns, little)
+    for figure in indication:
+        write_i64(out, figure, little)

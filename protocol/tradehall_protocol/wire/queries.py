@@ -10,8 +10,10 @@ from tradehall_protocol.wire.fields import (
     write_u64,
 )
 from tradehall_protocol.wire.layout import I64, U8, U16, U64, Message, message, text
+from tradehall_protocol.wire.terms import Conditions, OrderTerms
 
 OPEN_ORDER_ROW: Final = 22
+ORDER_TERMS_ROW: Final = 37
 SYMBOL_BYTES: Final = 6
 NAME_BYTES: Final = 32
 
@@ -45,21 +47,60 @@ OPEN_ORDER_ROW_SIZE: Final[i64] = OpenOrderRow.SIZE
 
 
 def write_open_order_row(
-    out: BytesWriter,
-    little: bool,
-    listing_id: u64,
-    order_id: u64,
-    exchange_id: i64,
-    price: i64,
-    leaves: i64,
-    side: i64,
+    out: BytesWriter, little: bool, exchange_id: i64, terms: OrderTerms
 ) -> None:
-    write_u64(out, listing_id, little)
-    write_u64(out, order_id, little)
+    write_u64(out, terms.listing_id, little)
+    write_u64(out, terms.order_id, little)
     write_i64(out, exchange_id, little)
-    write_i64(out, price, little)
-    write_i64(out, leaves, little)
-    out.append(u8(side))
+    write_i64(out, terms.price, little)
+    write_i64(out, terms.quantity, little)
+    out.append(u8(terms.side))
+
+
+@message
+class OrderTermsRow(Message):
+    TYPE = ORDER_TERMS_ROW
+    listing_id: int = U64()
+    order_id: int = U64()
+    exchange_order_id: int = U64()
+    price: int = U64()
+    leaves_quantity: int = U64()
+    side: int = U8()
+    order_type: int = U8()
+    time_in_force: int = U8()
+    self_trade: int = U8()
+    stop_price: int = U64()
+    trail_amount: int = U64()
+    trail_percent: int = U64()
+    expires_at: int = U64()
+    peak: int = U64()
+    reserve: int = U64()
+    other_leg_id: int = U64()
+    has_other_leg: int = U8()
+    hidden: int = U8()
+
+
+ORDER_TERMS_ROW_SIZE: Final[i64] = OrderTermsRow.SIZE
+_NO_CONDITIONS: Final = Conditions()
+
+
+def write_order_terms_row(
+    out: BytesWriter, little: bool, exchange_id: i64, terms: OrderTerms
+) -> None:
+    write_open_order_row(out, little, exchange_id, terms)
+    out.append(u8(terms.order_type))
+    out.append(u8(terms.time_in_force))
+    out.append(u8(terms.self_trade))
+    conditions = _NO_CONDITIONS if terms.conditions is None else terms.conditions
+    write_i64(out, conditions.stop_price, little)
+    write_i64(out, conditions.trail_amount, little)
+    write_i64(out, conditions.trail_percent, little)
+    write_i64(out, conditions.expires_ns, little)
+    write_i64(out, conditions.peak, little)
+    write_i64(out, conditions.reserve, little)
+    write_u64(out, conditions.other_leg_id, little)
+    out.append(u8(conditions.has_other_leg))
+    out.append(u8(conditions.hidden))
 
 
 @message

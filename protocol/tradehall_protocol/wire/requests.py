@@ -5,10 +5,10 @@ from typing import Final
 from librt.strings import BytesWriter
 from mypy_extensions import i64, u8, u64
 
-from tradehall_protocol.wire.codes import ALLOW, GOOD_TILL_CANCELLED, LIMIT
+from tradehall_protocol.wire.codes import ALLOW, GOOD_TILL_CANCELLED, LIMIT, MARKET
 from tradehall_protocol.wire.fields import read_i64, read_u64, write_u64
 from tradehall_protocol.wire.layout import I64, U8, U64, Message, message
-from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_protocol.wire.terms import Conditions, OrderTerms
 
 NEW_ORDER: Final = 1
 DELETE_ORDER: Final = 2
@@ -17,6 +17,9 @@ TRADE: Final = 4
 ENTER_ORDER: Final = 7
 REPLACE_ORDER: Final = 8
 MASS_CANCEL: Final = 20
+CONDITIONAL_ORDER: Final = 34
+ONE_CANCELS_OTHER: Final = 35
+REPLACE_STOP_ORDER: Final = 36
 
 
 @message
@@ -38,6 +41,7 @@ def read_new_order(data: bytes, at: i64, little: bool, terms: OrderTerms) -> Non
     terms.order_type = LIMIT
     terms.time_in_force = GOOD_TILL_CANCELLED
     terms.self_trade = ALLOW
+    terms.conditions = None
 
 
 @message
@@ -80,6 +84,76 @@ def write_enter_order(
     out.append(u8(order_type))
     out.append(u8(time_in_force))
     out.append(u8(self_trade))
+
+
+@message
+class ConditionalOrder(Message):
+    TYPE = CONDITIONAL_ORDER
+    listing_id: int = U64()
+    order_id: int = U64()
+    quantity: int = U64()
+    price: int = U64()
+    side: int = U8()
+    order_type: int = U8(default=0)
+    time_in_force: int = U8(default=0)
+    self_trade: int = U8(default=0)
+    stop_price: int = U64(default=0)
+    trail_amount: int = U64(default=0)
+    trail_percent: int = U64(default=0)
+    expires_at: int = U64(default=0)
+    peak: int = U64(default=0)
+    hidden: int = U8(default=0)
+
+
+def read_conditional_order(data: bytes, at: i64, little: bool, terms: OrderTerms) -> None:
+    read_enter_order(data, at, little, terms)
+    terms.conditions = conditions = Conditions()
+    conditions.stop_price = read_i64(data, at + 36, little)
+    conditions.trail_amount = read_i64(data, at + 44, little)
+    conditions.trail_percent = read_i64(data, at + 52, little)
+    conditions.expires_ns = read_i64(data, at + 60, little)
+    conditions.peak = read_i64(data, at + 68, little)
+    conditions.hidden = data[at + 76] != 0
+
+
+@message
+class OneCancelsOther(Message):
+    TYPE = ONE_CANCELS_OTHER
+    listing_id: int = U64()
+    order_id: int = U64()
+    quantity: int = U64()
+    price: int = U64()
+    side: int = U8()
+    stop_order_id: int = U64()
+    stop_price: int = U64()
+    stop_limit_price: int = U64(default=0)
+    expires_at: int = U64(default=0)
+    time_in_force: int = U8(default=0)
+    self_trade: int = U8(default=0)
+
+
+def read_one_cancels_other(
+    data: bytes, at: i64, little: bool, limit: OrderTerms, stop: OrderTerms
+) -> None:
+    """Fills the terms of both legs."""
+    stop_order_id = read_u64(data, at + 33, little)
+    _read_leg(data, at, little, limit).other_leg_id = stop_order_id
+    conditions = _read_leg(data, at, little, stop)
+    conditions.other_leg_id = limit.order_id
+    conditions.stop_price = read_i64(data, at + 41, little)
+    stop.order_id = stop_order_id
+    stop.price = read_i64(data, at + 49, little)
+    stop.order_type = MARKET if stop.price == 0 else LIMIT
+
+
+def _read_leg(data: bytes, at: i64, little: bool, terms: OrderTerms) -> Conditions:
+    read_new_order(data, at, little, terms)
+    terms.conditions = conditions = Conditions()
+    conditions.has_other_leg = True
+    conditions.expires_ns = read_i64(data, at + 57, little)
+    terms.time_in_force = data[at + 65]
+    terms.self_trade = data[at + 66]
+    return conditions
 
 
 @message
@@ -135,6 +209,20 @@ def write_replace_order(
 
 
 @message
+class ReplaceStopOrder(Message):
+    TYPE = REPLACE_STOP_ORDER
+    order_id: int = U64()
+    new_quantity: int = U64()
+    new_price: int = U64()
+    new_stop_price: int = U64()
+
+
+def read_replace_stop_order(data: bytes, at: i64, little: bool) -> tuple[u64, i64, i64, i64]:
+    order_id, quantity, price = read_replace_order(data, at, little)
+    return order_id, quantity, price, read_i64(data, at + 24, little)
+
+
+@message
 class Trade(Message):
     TYPE = TRADE
     listing_id: int = U64()
@@ -168,7 +256,16 @@ def _sizes_by_type(*kinds: type[Message]) -> bytes:
 
 
 _SIZES: Final = _sizes_by_type(
-    NewOrder, DeleteOrder, ModifyOrderQuantity, Trade, EnterOrder, ReplaceOrder, MassCancel
+    NewOrder,
+    DeleteOrder,
+    ModifyOrderQuantity,
+    Trade,
+    EnterOrder,
+    ReplaceOrder,
+    MassCancel,
+    ConditionalOrder,
+    OneCancelsOther,
+    ReplaceStopOrder,
 )
 
 

@@ -10,6 +10,14 @@ from tradehall_protocol.wire.header import PREFIX_SIZE
 from tradehall_protocol.wire.layout import U8, U16, U32, U64, Message, message, text
 
 HEARTBEAT: Final = 19
+# Of the messages that a client can read. The first release's are revision 1.
+REVISION = 2
+
+
+@message
+class Hello(Message):
+    TYPE = 33
+    revision: int = U16(default=REVISION)
 
 
 @message

@@ -8,6 +8,49 @@ from tradehall_protocol.wire.codes import ALLOW, BUY, GOOD_TILL_CANCELLED, LIMIT
 
 
 @final
+class Conditions:
+    """The terms that few orders have, where 0 is none. An accepted order keeps this record."""
+
+    def __init__(self) -> None:
+        self.stop_price: i64 = 0
+        self.trail_amount: i64 = 0
+        self.trail_percent: i64 = 0  # with four implied decimals
+        self.peak: i64 = 0
+        self.hidden = False
+        self.expires_ns: i64 = 0
+        # Of a one-cancels-other pair, for as long as both legs are open.
+        self.has_other_leg = False
+        self.other_leg_id: u64 = 0
+        # The venue keeps these up to date, as it does a trailing stop's `stop_price`.
+        self.trailed_price: i64 = 0  # the best trade that a trailing stop has seen
+        self.reserve: i64 = 0  # what an iceberg has beyond its present peak
+
+    def trails(self) -> bool:
+        return self.trail_amount != 0 or self.trail_percent != 0
+
+    def is_stop(self) -> bool:
+        """No longer, once it has been triggered."""
+        return self.stop_price != 0 or self.trails()
+
+    def is_stop_leg(self) -> bool:
+        return self.has_other_leg and self.stop_price != 0
+
+    def copy(self) -> "Conditions":
+        other = Conditions()
+        other.stop_price = self.stop_price
+        other.trail_amount = self.trail_amount
+        other.trail_percent = self.trail_percent
+        other.peak = self.peak
+        other.hidden = self.hidden
+        other.expires_ns = self.expires_ns
+        other.has_other_leg = self.has_other_leg
+        other.other_leg_id = self.other_leg_id
+        other.trailed_price = self.trailed_price
+        other.reserve = self.reserve
+        return other
+
+
+@final
 class OrderTerms:
     """As sent, and not yet checked. A u64 of 2**63 or more is negative here.
 
@@ -23,3 +66,4 @@ class OrderTerms:
         self.order_type: i64 = LIMIT
         self.time_in_force: i64 = GOOD_TILL_CANCELLED
         self.self_trade: i64 = ALLOW
+        self.conditions: Conditions | None = None

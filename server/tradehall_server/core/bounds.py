@@ -9,3 +9,7 @@ from typing import Final
 MAX_QUANTITY: Final = 1_000_000_000
 MAX_PRICE: Final = 1_000_000_000_000_000_000
 MAX_POSITION: Final = 1_000_000_000_000_000_000
+# A time that never comes, in the year 2262.
+NEVER: Final = 0x7FFF_FFFF_FFFF_FFFF
+# Percentages have four implied decimals, as prices do.
+HUNDRED_PERCENT: Final = 1_000_000

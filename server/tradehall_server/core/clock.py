@@ -4,6 +4,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
+NS_PER_MS: Final = 1_000_000
 NS_PER_SECOND: Final = 1_000_000_000
 
 

@@ -1,14 +1,12 @@
-"""What the venue and its operator do: rules, arrivals and departures, halts, blocks and busts."""
+"""What the venue and its operator do: rules, arrivals and departures, blocks and busts."""
 
 import dataclasses
 from typing import Any
 
 from tradehall_protocol import Reason
-from tradehall_protocol.wire.codes import BUY, SELL
-from tradehall_server.core.book import Book
-from tradehall_server.core.checks import Checks
+from tradehall_server.core.book import Book, other_side
+from tradehall_server.core.cancels import BulkCancel
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.risk import Risk
 from tradehall_server.core.rules import IDS_PER_SHARD, Limits, Rules, unlisted_instrument
 from tradehall_server.core.trader import Trader
 from tradehall_server.core.trades import Trade
@@ -50,8 +48,9 @@ def adopt_rules(exchange: Exchange, rules: Rules) -> None:
     matcher = exchange.matcher
     matcher.rules_version = rules.version
     matcher.risk_only = exchange.reporter.silent = rules.risk_only
-    exchange.risk = Risk(exchange.clock, matcher.reach, rules)
-    exchange.checks = Checks(matcher, exchange.risk, rules)
+    exchange.risk.adopt(rules)
+    exchange.checks.adopt(rules)
+    exchange.listings.adopt(rules)
     matcher.trades.resize(rules.retained_trades)
 
 
@@ -76,28 +75,29 @@ def disconnect(exchange: Exchange, trader: Trader) -> None:
         if trader.limits.cancel_on_disconnect:
             _cancel_all(exchange, trader, Reason.DISCONNECTED)
         return
-    _cancel_all(exchange, trader, Reason.DISCONNECTED)
-    del exchange.traders[trader.trader_id]
-    for position in trader.positions.values():
-        book = position.book
-        book.holders -= 1
-        # Otherwise one visitor could use up an open venue's books for good.
-        unused = not (book.holders or book.trade_count or book.halted)
-        if unused and exchange.rules.instruments is None and not _is_operators(exchange, book):
-            del exchange.books[book.listing_id]
-    trader.positions.clear()
-    trader.latest_position = None
+    if not trader.has_left:
+        trader.has_left = True
+        _cancel_all(exchange, trader, Reason.DISCONNECTED)
 
 
-def set_halted(exchange: Exchange, listing_id: int, halted: bool) -> None:
-    book = exchange.find_book(listing_id) if 0 <= listing_id < 2**64 else None
-    if book is None:
-        raise RefusedError(f"there is no listing {listing_id} here")
-    if book.halted != halted:
-        book.halted = halted
-        exchange.books[listing_id] = book
-        for watcher in exchange.matcher.watchers:
-            watcher.status_changed(book)
+def remove_departed(exchange: Exchange) -> None:
+    """Forget the guests who have left, and whose last order has now been cancelled."""
+    for trader in exchange.cancels.departed:
+        if exchange.traders.pop(trader.trader_id, None):
+            for position in trader.positions.values():
+                exchange.listings.release(position)
+            trader.positions.clear()
+            trader.latest_position = None
+    exchange.cancels.departed.clear()
+
+
+def cancel_on(exchange: Exchange, books: list[Book], reason: Reason, day_orders_only: bool) -> None:
+    """Cancel every trader's orders on these books."""
+    listings = frozenset(book.listing_id for book in books)
+    bulk, steps = BulkCancel(reason, listings, 0, day_orders_only), exchange.steps_at_once()
+    for trader in exchange.traders.values() if books else ():
+        if trader.orders.count and not trader.positions.keys().isdisjoint(listings):
+            steps = exchange.cancels.add(trader, bulk, steps)
 
 
 def set_blocked(exchange: Exchange, trader: Trader, blocked: bool) -> None:
@@ -110,13 +110,13 @@ def bust(exchange: Exchange, trade_id: int) -> None:
     """Reverse a trade: both positions and the listing's figures. Its orders are not reopened."""
     trades = exchange.matcher.trades
     onwards = trades.after(trade_id - 1) if 0 < trade_id <= int(trades.last_id) else []
-    if not onwards or onwards[0].trade_id != trade_id:
+    book = exchange.books.get(onwards[0].listing_id) if onwards else None
+    if book is None or onwards[0].trade_id != trade_id or trade_id < book.first_trade_id:
         raise RefusedError(f"trade {trade_id} is unknown, or too old to bust")
     trade = onwards[0]
     if trade.busted:
         raise RefusedError(f"trade {trade_id} is busted already")
     trade.busted = True
-    book = exchange.books[trade.listing_id]
     book.trade_count -= 1
     book.volume -= trade.quantity
     later = (t for t in onwards if t.listing_id == trade.listing_id and not t.busted)
@@ -130,7 +130,7 @@ def bust(exchange: Exchange, trade_id: int) -> None:
 
 
 def _reverse_positions(exchange: Exchange, trade: Trade) -> None:
-    resting_side = SELL if trade.incoming_side == BUY else BUY
+    resting_side = other_side(trade.incoming_side)
     for party, side in ((trade.incoming, trade.incoming_side), (trade.resting, resting_side)):
         if trader := exchange.traders.get(party.trader_id):
             trader.positions[trade.listing_id].add_net(side, -trade.quantity)
@@ -141,16 +141,11 @@ def _reverse_positions(exchange: Exchange, trade: Trade) -> None:
 
 
 def _cancel_all(exchange: Exchange, trader: Trader, reason: Reason) -> None:
-    for order in trader.orders.values():
-        exchange.matcher.cancel(order, reason)
+    exchange.cancels.add(trader, BulkCancel(reason, None, 0, False), exchange.steps_at_once())
 
 
 def _listings(rules: Rules) -> object:
-    return rules.instruments, rules.named, rules.delisted
-
-
-def _is_operators(exchange: Exchange, book: Book) -> bool:
-    return not book.listed or book.instrument in exchange.rules.named
+    return rules.instruments, rules.named, rules.delisted, rules.version
 
 
 def _list_instruments(exchange: Exchange, rules: Rules) -> None:
@@ -162,15 +157,15 @@ def _list_instruments(exchange: Exchange, rules: Rules) -> None:
     for book in was_listed:
         book.listed = False
     for instrument in listed:
-        book = exchange.books.setdefault(instrument.listing_id, Book(instrument))
+        if instrument.listing_id not in exchange.books:
+            exchange.books[instrument.listing_id] = exchange.listings.new_book(instrument)
+        book = exchange.books[instrument.listing_id]
         book.describe(instrument)
         book.listed = True
-    if all(book.listed for book in was_listed):
-        return
-    for trader in exchange.traders.values():
-        for order in trader.orders.values():
-            if not order.position.book.listed:
-                exchange.matcher.cancel(order, Reason.DELISTED)
+    for book in exchange.books.values():
+        exchange.listings.review(book)
+    delisted = [book for book in was_listed if not book.listed]
+    cancel_on(exchange, delisted, Reason.DELISTED, day_orders_only=False)
 
 
 def _list_accounts(exchange: Exchange, before: dict[str, Limits], now: dict[str, Limits]) -> None:

@@ -141,6 +141,10 @@ def find_impossible_term(instrument: Instrument) -> tuple[str, str] | None:
         return "max_quantity", "leaves no quantity between it and min_quantity"
     if instrument.max_price // instrument.tick * instrument.tick < instrument.min_price:
         return "max_price", "leaves no price between it and min_price"
+    reference = instrument.reference_price
+    is_in_band = instrument.min_price <= reference <= instrument.max_price
+    if reference and not (is_in_band and reference % instrument.tick == 0):
+        return "reference_price", "is not a price on the tick and within the band"
     return None
 
 

@@ -16,5 +16,8 @@ class Effort:
     def __init__(self) -> None:
         self.steps: i64 = 0  # orders, levels and subscriptions visited
 
+    def spend(self) -> None:
+        self.steps = STEPS_PER_TURN + 1
+
     def is_spent(self) -> bool:
         return self.steps > STEPS_PER_TURN

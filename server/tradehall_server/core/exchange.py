@@ -13,15 +13,19 @@ from tradehall_protocol.wire.codes import BUY, OK, REQUEST_REJECTED, SELL, UNKNO
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book import Book
 from tradehall_server.core.bounds import MAX_POSITION
+from tradehall_server.core.cancels import ALL_STEPS, STEPS_AT_ONCE, BulkCancel
 from tradehall_server.core.checks import Checks, check_codes
 from tradehall_server.core.clock import Clock
+from tradehall_server.core.conditions import check_stop_price
 from tradehall_server.core.effort import Effort
+from tradehall_server.core.listings import Listings
 from tradehall_server.core.matcher import Matcher
 from tradehall_server.core.order import Order
+from tradehall_server.core.reach import Reach
 from tradehall_server.core.reporter import Reporter
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.risk import Risk
-from tradehall_server.core.rules import Rules, unlisted_instrument
+from tradehall_server.core.rules import Rules
 from tradehall_server.core.trader import Position, Trader
 
 
@@ -34,10 +38,13 @@ class Exchange:
         self.effort = Effort()
         self.clock = Clock()
         self.reporter = Reporter(self.clock)
-        self.matcher = Matcher(self.clock, self.reporter, self.effort)
-        self.risk = Risk(self.clock, self.matcher.reach, self.rules)
-        self.checks = Checks(self.matcher, self.risk, self.rules)
-        self.books: dict[u64, Book] = {}
+        reach = Reach(self.effort)
+        self.risk = Risk(self.clock, reach)
+        self.matcher = Matcher(self.clock, self.reporter, self.effort, reach, self.risk)
+        self.checks = Checks(self.matcher, reach, self.risk)
+        self.cancels = self.matcher.cancels
+        self.listings = Listings(self.rules, self.matcher.trades)
+        self.books = self.listings.books
         self.traders: dict[int, Trader] = {}
         self.accounts: dict[str, Trader] = {}
         self.last_trader_id: i64 = 0
@@ -47,23 +54,21 @@ class Exchange:
         # For monitoring only, and no part of the state.
         self.request_count: i64 = 0
         self.refusals: dict[int, int] = {}
+        self._changed = OrderTerms()
 
     def enter(self, trader: Trader, terms: OrderTerms) -> None:
-        position = self._position(trader, terms.listing_id)
-        reason = self.risk.count_message(trader)
-        if reason == OK:
-            reason = check_codes(terms)
-        if reason == OK and position is None:
-            reason = self.why_no_book(terms.listing_id)
-        if reason == OK and position is not None:
-            reason = self.checks.check_entry(position, terms)
-        self._respond(terms.order_id, reason)
-        if reason != OK or position is None:
-            self.reporter.order_rejected(trader, terms, reason)
-            return
-        self.keep(position)
-        self.last_exchange_id += 1
-        self.matcher.enter(Order(position, self.last_exchange_id, terms))
+        position = self._admissible(trader, terms, None)
+        if position is not None:
+            self.matcher.enter(self._new_order(position, terms))
+
+    def enter_pair(self, trader: Trader, limit: OrderTerms, stop: OrderTerms) -> None:
+        """One cancels other. The response, and any rejection, bears the limit leg's id."""
+        if self.cancels.are_due():
+            self.cancels.settle_own(trader, stop.order_id)
+        position = self._admissible(trader, limit, stop)
+        if position is not None:
+            limit_leg = self._new_order(position, limit)
+            self.matcher.enter_pair(limit_leg, self._new_order(position, stop))
 
     def delete(self, trader: Trader, order_id: u64) -> None:
         # It uses up the rate, yet is never refused for it: a trader can always get out.
@@ -85,6 +90,26 @@ class Exchange:
         if order is not None:
             self._amend(order, quantity, price, rate)
 
+    def replace_stop(
+        self, trader: Trader, order_id: u64, quantity: i64, price: i64, stop_price: i64
+    ) -> None:
+        reason = self.risk.count_message(trader)
+        order = self._find(trader, order_id)
+        if order is None:
+            return
+        conditions = order.conditions
+        if conditions is None or conditions.stop_price == 0 or conditions.trails():
+            self._change(order, self._changed, Reason.NOT_A_WAITING_STOP)
+        elif stop_price == conditions.stop_price:
+            self._amend(order, quantity, price, reason)
+        else:
+            terms = order.changed_terms(self._changed, quantity, price)
+            terms.conditions = moved = conditions.copy()
+            moved.stop_price = stop_price
+            if reason == OK:
+                reason = check_stop_price(order.position.book, order.side, stop_price)
+            self._change(order, terms, reason)
+
     def record_outside_trade(
         self, trader: Trader, listing_id: u64, trade_id: u64, quantity: i64, price: i64
     ) -> None:
@@ -96,7 +121,8 @@ class Exchange:
             reason = self.risk.check_outside_trade(position, quantity)
         self._respond(trade_id, reason)
         if reason == OK and position is not None:
-            self.keep(position)
+            if not position.kept:
+                self.listings.hold(position)
             position.net += quantity
             return
         side = SELL if quantity < 0 else BUY
@@ -118,54 +144,79 @@ class Exchange:
         if reason != OK:
             self.reporter.request_rejected(trader, listing_id, request_id, side, reason)
             return
+        listings = None if all_listings else frozenset([int(listing_id)])
         self.effort.steps += trader.orders.count
-        for order in trader.orders_on(listing_id, all_listings, side):
-            self.matcher.cancel(order, OK)
+        self.cancels.add(trader, BulkCancel(OK, listings, side, False), self.steps_at_once())
+
+    def steps_at_once(self) -> i64:
+        """How much of a bulk cancel its own command carries out."""
+        return ALL_STEPS if self.matcher.rules_version < 2 else STEPS_AT_ONCE
+
+    def next_tick_ns(self) -> i64:
+        """When there is next something for a Tick to do, which may be now, or never."""
+        if self.cancels.are_due():
+            return 0
+        return min(self.matcher.expiries.next_ns, self.matcher.volatility_calls.next_end_ns)
 
     def find_book(self, listing_id: u64) -> Book | None:
-        """The listing's book. If it may be opened, a blank one that is not yet in `books`."""
-        book = self.books.get(listing_id)
-        if book is not None:
-            return book if book.listed else None
-        if self.rules.instruments is None and len(self.books) < self.rules.max_books:
-            return Book(unlisted_instrument(listing_id))
-        return None
+        return self.listings.find(listing_id)
 
     def why_no_book(self, listing_id: u64) -> i64:
-        if self.rules.instruments is None and listing_id not in self.books:
-            return Reason.TOO_MANY_BOOKS
-        if listing_id in self.rules.other_shards_listings:
-            return Reason.WRONG_SHARD
-        return Reason.UNKNOWN_LISTING
+        return self.listings.why_none(listing_id)
 
     def close(self) -> None:
         """Free the orders, which the garbage collector cannot see. Nobody is told."""
         self.matcher.watchers.clear()
+        self.matcher.order_watchers.clear()
         for trader in self.traders.values():
             trader.reports = Reports()
-            for order in trader.orders.values():
-                self.matcher.cancel(order, OK)
+            self.cancels.add(trader, BulkCancel(OK, None, 0, False), ALL_STEPS)
+
+    def _admissible(
+        self, trader: Trader, terms: OrderTerms, stop_leg: OrderTerms | None
+    ) -> Position | None:
+        """Respond to a new order. Returns its position, or None once it has been refused."""
+        position = self._position(trader, terms.listing_id)
+        if self.cancels.are_due():
+            self.cancels.settle_own(trader, terms.order_id)
+            if position is not None:
+                self.cancels.clear_the_way(trader, position.book, terms)
+        reason = self.risk.count_message(trader)
+        if reason == OK:
+            reason = check_codes(terms)
+        if reason == OK:
+            if position is None:
+                reason = self.why_no_book(terms.listing_id)
+            elif stop_leg is None:
+                reason = self.checks.check_entry(position, terms)
+            else:
+                reason = self.checks.check_pair(position, terms, stop_leg)
+        self._respond(terms.order_id, reason)
+        if reason != OK:
+            self.reporter.order_rejected(trader, terms, reason)
+            return None
+        return position
+
+    def _new_order(self, position: Position, terms: OrderTerms) -> Order:
+        if not position.kept:
+            self.listings.hold(position)
+        self.last_exchange_id += 1
+        return Order(position, self.last_exchange_id, terms)
 
     def _position(self, trader: Trader, listing_id: u64) -> Position | None:
         position = trader.latest_position
         if position is None or position.book.listing_id != listing_id:
             position = trader.positions.get(listing_id)
             if position is None:
-                book = self.find_book(listing_id)
+                book = self.listings.find_for(trader, listing_id)
                 return None if book is None else Position(trader, book)
             trader.latest_position = position
         return position if position.book.listed else None
 
-    def keep(self, position: Position) -> None:
-        if not position.kept:
-            book = position.book
-            position.kept = True
-            position.trader.positions[book.listing_id] = position
-            book.holders += 1
-            self.books[book.listing_id] = book
-
     def _find(self, trader: Trader, order_id: u64) -> Order | None:
         """The open order, or None once the request has been refused."""
+        if self.cancels.are_due():
+            self.cancels.settle_own(trader, order_id)
         order = trader.orders.get(order_id)
         if order is None:
             self._respond(order_id, UNKNOWN_ORDER_ID)
@@ -173,20 +224,29 @@ class Exchange:
         return order
 
     def _amend(self, order: Order, quantity: i64, price: i64, rate_verdict: i64) -> None:
-        reduces = price == order.price and 0 <= quantity <= order.quantity
-        if reduces:
-            reason = self.checks.check_reduction(order, quantity)
-        elif rate_verdict != OK:
-            reason = rate_verdict
+        if price != order.price or not 0 <= quantity <= order.quantity:
+            self._change(order, order.changed_terms(self._changed, quantity, price), rate_verdict)
+        elif self._answer(order, self.checks.check_reduction(order, quantity)):
+            self.matcher.change_in_place(order, quantity)
+
+    def _change(self, order: Order, terms: OrderTerms, reason: i64) -> None:
+        """Give an order new terms, unless there is a reason not to."""
+        if reason == OK:
+            if self.cancels.are_due():
+                self.cancels.clear_the_way(order.position.trader, order.position.book, terms)
+            reason = self.checks.check_change(order, terms)
+        if not self._answer(order, reason):
+            return
+        if terms.price == order.price and self.rules.increase_keeps_place:
+            self.matcher.change_in_place(order, terms.quantity)
         else:
-            reason = self.checks.check_change(order, quantity, price)
+            self.matcher.requeue(order, terms)
+
+    def _answer(self, order: Order, reason: i64) -> bool:
         self._respond(order.order_id, reason)
         if reason != OK:
             self.reporter.status(order, REQUEST_REJECTED, reason)
-        elif reduces or (price == order.price and self.rules.increase_keeps_place):
-            self.matcher.resize(order, quantity)
-        else:
-            self.matcher.requeue(order, quantity, price)
+        return reason == OK
 
     def _respond(self, request_id: u64, reason: i64) -> None:
         self.request_count += 1

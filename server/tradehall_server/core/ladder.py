@@ -16,7 +16,7 @@ from mypy_extensions import i64
 from sortedcontainers import SortedList
 
 from tradehall_protocol.wire.codes import BUY
-from tradehall_server.core.order import Level
+from tradehall_server.core.order import SHOWN, Level
 
 NEAR_LEVELS: Final = 2048
 # A dict now and then stops to rebuild itself, so the far levels are dealt among many small ones.
@@ -46,9 +46,12 @@ class _FarLevels:
 
 @final
 class Ladder:
-    def __init__(self, side: i64, near_limit: i64 = NEAR_LEVELS) -> None:
+    def __init__(self, side: i64, near_limit: i64 = NEAR_LEVELS, place: i64 = SHOWN) -> None:
+        self._place = place
         self.side = side
         self.best: Level | None = None
+        # Of the order that last bettered the best price, where allocation is pro rata.
+        self.top_stamp: i64 = 0
         self._sign: i64 = 1 if side == BUY else -1
         self._near_limit = near_limit
         self._near: list[Level] = []
@@ -79,7 +82,7 @@ class Ladder:
             return near[index]
         if index == 0 and self._far.count > 0:
             return self._far_level_at(price, rank)
-        level = Level(price, rank)
+        level = Level(price, rank, self._place)
         if index == len(near):
             self.best = level
         near.insert(index, level)
@@ -110,6 +113,21 @@ class Ladder:
         for rank in reversed(self._far.ranks):
             yield self._far.part(rank)[rank]
 
+    def level_count(self) -> i64:
+        return len(self._near) + self._far.count
+
+    def levels_below(self, rank: i64, most: i64) -> list[Level]:
+        """The next few levels that are worse than this rank, best first."""
+        end = self._near_index(rank)
+        levels = self._near[max(0, end - most) : end]
+        levels.reverse()
+        if len(levels) < most and self._far.count > 0:
+            for far_rank in self._far.ranks.irange(None, rank - 1, reverse=True):
+                levels.append(self._far.part(far_rank)[far_rank])
+                if len(levels) == most:
+                    break
+        return levels
+
     def _near_index(self, rank: i64) -> i64:
         near = self._near
         low: i64 = 0
@@ -124,7 +142,7 @@ class Ladder:
     def _far_level_at(self, price: i64, rank: i64) -> Level:
         level = self._far.part(rank).get(rank)
         if level is None:
-            level = Level(price, rank)
+            level = Level(price, rank, self._place)
             self._far.add(level)
         return level
 

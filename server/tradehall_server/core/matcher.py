@@ -1,195 +1,249 @@
-"""Price-time matching. Everything here has been validated already, and cannot be refused."""
+"""Continuous matching. Everything here has been checked already, and cannot be refused."""
 
 from typing import final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, u8
 
 from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import (
     ALLOW,
+    AT_AUCTION,
+    CALL,
     CANCEL_INCOMING,
+    CLOSED,
     FILL_OR_KILL,
-    GOOD_TILL_CANCELLED,
+    IMMEDIATE_OR_CANCEL,
     LIMIT,
     MARKET,
     NEW,
     OK,
-    POST_ONLY,
     REMAINDER_MAY_NOT_REST,
     REPLACED,
 )
 from tradehall_protocol.wire.terms import OrderTerms
-from tradehall_server.core.clock import Clock
+from tradehall_server.core.book import Book, other_side
+from tradehall_server.core.bookkeeper import Bookkeeper
+from tradehall_server.core.cancels import PendingCancels
+from tradehall_server.core.clock import NS_PER_MS, Clock
 from tradehall_server.core.effort import Effort
-from tradehall_server.core.order import Order
+from tradehall_server.core.order import Level, Order
+from tradehall_server.core.pro_rata import allocate
 from tradehall_server.core.reach import Reach, worst_price
 from tradehall_server.core.reporter import Reporter
-from tradehall_server.core.trades import Party, RecentTrades, Trade
-from tradehall_server.core.watcher import Watcher
+from tradehall_server.core.risk import Risk
+from tradehall_server.core.stops import trail
+from tradehall_server.core.triggers import trigger_stops
+from tradehall_server.core.volatility import VolatilityCalls
 
 
 @final
-class Matcher:
-    def __init__(self, clock: Clock, reporter: Reporter, effort: Effort) -> None:
-        self._clock = clock
-        self._reporter = reporter
+class Matcher(Bookkeeper):
+    def __init__(
+        self, clock: Clock, reporter: Reporter, effort: Effort, reach: Reach, risk: Risk
+    ) -> None:
+        super().__init__(clock, reporter)
+        self._effort = effort
+        self._reach = reach
+        self._risk = risk
         self._terms = OrderTerms()
-        self.reach = Reach(effort)
+        self.cancels = PendingCancels(self)
         self.rules_version: i64 = 1
-        self.open_orders: i64 = 0
         # In risk-only mode orders stay open outside any book, and nothing is reported.
         self.risk_only = False
-        self.trades = RecentTrades(1, 0)
-        self.watchers: list[Watcher] = []
+        self.volatility_calls = VolatilityCalls()
 
     def enter(self, order: Order) -> None:
+        conditions = order.conditions
+        if conditions is not None and conditions.trails():
+            trail(conditions, order.side, order.position.book.reference_price())
         self.admit(order)
+        self._open(order)
+
+    def enter_pair(self, limit: Order, stop: Order) -> None:
+        """The stop waits first, so that a fill of the limit finds it there to cancel."""
+        self.admit(limit)
+        self.admit(stop)
+        self._open(stop)
+        self._open(limit)
+
+    def change_in_place(self, order: Order, quantity: i64) -> None:
+        """Change the open quantity, keeping the order's place."""
+        self.resize(order, quantity)
+        self.reporter.status(order, REPLACED, OK)
+        if order.conditions is not None:
+            self._resize_other_leg(order)
+        self.settle(order.position.book)
+
+    def requeue(self, order: Order, terms: OrderTerms) -> None:
+        self.lift(order)
+        self.set_open(order, terms.quantity)
+        order.price = terms.price
+        order.order_type = u8(terms.order_type)
+        order.conditions = terms.conditions
+        self.reporter.status(order, REPLACED, OK)
+        if order.conditions is not None:
+            self._resize_other_leg(order)
+        if order.quantity > 0 and not self.risk_only:
+            self._place(order)
+        self.finish(order.position.book)
+
+    def finish(self, book: Book) -> None:
+        """Let the stops see the latest trades, and enter those that fire, until none is left."""
+        triggered = book.stops.triggered
+        while True:
+            if book.first_unseen_price != 0:
+                trigger_stops(self, self.cancels, book)
+            order = triggered.first
+            if order is None or book.phase == CLOSED or book.halted:
+                break
+            self._enter_triggered(order)
+        self.settle(book)
+
+    def begin_call(self, book: Book, ends_ns: i64) -> None:
+        book.needs_uncross = True
+        self.set_phase(book, CALL, ends_ns)
+        parked = book.parked.first
+        while parked is not None:
+            self.lift(parked)
+            self._join_call(parked, 0)
+            parked = book.parked.first
+
+    def set_phase(self, book: Book, phase: i64, call_ends_ns: i64) -> None:
+        self.volatility_calls.set_end(book, call_ends_ns)
+        book.phase = phase
+        for watcher in self.watchers:
+            watcher.phase_changed(book)
+
+    def _open(self, order: Order) -> None:
         if self.risk_only:
             if self.rules_version < 2:
                 order.order_type = LIMIT
             return
-        time_in_force = i64(order.time_in_force)
-        if time_in_force == FILL_OR_KILL and not self._can_fill(order):
-            self.cancel(order, Reason.COULD_NOT_FILL_WHOLE)
-            return
         asked = order.quantity
-        self._match(order)
-        is_market = i64(order.order_type) == MARKET
-        may_rest = time_in_force in (GOOD_TILL_CANCELLED, POST_ONLY)
-        if order.quantity > 0 and (is_market or not may_rest):
-            self._cancel(order, REMAINDER_MAY_NOT_REST)
-        elif order.quantity > 0:
-            self.rest(order)
-            if order.quantity == asked:
-                self._reporter.status(order, NEW, OK)
-        self._settle(order)
+        self._place(order)
+        if order.quantity == asked:
+            self.reporter.status(order, NEW, OK)
+        self.finish(order.position.book)
 
-    def resize(self, order: Order, quantity: i64) -> None:
-        """Change the open quantity, keeping the order's place."""
-        self._set_open(order, quantity)
-        self._reporter.status(order, REPLACED, OK)
-        self._settle(order)
-
-    def requeue(self, order: Order, quantity: i64, price: i64) -> None:
-        self._lift(order)
-        self._set_open(order, quantity)
-        if price != order.price:
-            order.price = price
-            order.order_type = LIMIT
-        if self.risk_only:
-            return
-        self._reporter.status(order, REPLACED, OK)
-        self._match(order)
-        if order.quantity > 0:
-            self.rest(order)
-        self._settle(order)
-
-    def cancel(self, order: Order, reason: i64) -> None:
-        self._cancel(order, reason)
-        self._settle(order)
-
-    def admit(self, order: Order) -> None:
-        """Count an order as open."""
-        order.position.trader.orders.add(order)
-        order.position.add_open(order.side, order.quantity)
-        self.open_orders += 1
-
-    def rest(self, order: Order) -> None:
-        """Put an order at the back of the queue at its price."""
-        book = order.position.book
-        level = book.ladder(order.side).level_at(order.price)
-        level.append(order)
-        for watcher in self.watchers:
-            watcher.order_changed(book, order.side, level, order.exchange_id, order.quantity)
-
-    def _match(self, incoming: Order) -> None:
-        limit_price = worst_price(incoming.side, i64(incoming.order_type), incoming.price)
-        ladder = incoming.position.book.opposite(incoming.side)
-        self_trade = i64(incoming.self_trade)
-        while incoming.quantity > 0:
-            level = ladder.best_within(limit_price)
-            if level is None:
-                return
-            resting = level.first
-            assert resting is not None
-            if self_trade == ALLOW or resting.position is not incoming.position:
-                self._trade(incoming, resting)
-            else:
-                loser = incoming if self_trade == CANCEL_INCOMING else resting
-                self._cancel(loser, Reason.SELF_TRADE_PREVENTED)
-
-    def _can_fill(self, incoming: Order) -> bool:
-        incoming.copy_terms_to(self._terms)
-        return self.reach.fills_whole(incoming.position, self._terms)
-
-    def _trade(self, incoming: Order, resting: Order) -> None:
-        book = incoming.position.book
-        trade = Trade(
-            self.trades.last_id + 1,
-            book.listing_id,
-            self._clock.now_ns,
-            resting.price,
-            min(incoming.quantity, resting.quantity),
-            incoming.side,
-            _party(incoming),
-            _party(resting),
-        )
-        trade.previous_price = book.last_price
-        self.trades.add(trade)
-        book.last_price = trade.price
-        book.trade_count += 1
-        book.volume += trade.quantity
-        for watcher in self.watchers:
-            watcher.traded(book, trade)
-        self._fill(incoming, trade)
-        self._fill(resting, trade)
-
-    def _fill(self, order: Order, trade: Trade) -> None:
-        order.position.add_net(order.side, trade.quantity)
-        if trade.quantity == order.quantity:
-            self._retire(order)
+    def _place(self, order: Order) -> None:
+        """Trade an order that is in no queue, and find the rest of it a place, or cancel that."""
+        book, conditions = order.position.book, order.conditions
+        time_in_force = i64(order.time_in_force)
+        if conditions is not None and conditions.is_stop():
+            self.rest_as_stop(order, conditions)
+        elif book.phase == CALL:
+            self._join_call(order, 0)
+        elif time_in_force == AT_AUCTION:
+            self.join(order, book.parked, 0)
+        elif time_in_force == FILL_OR_KILL and not self._fills_whole(order):
+            left_corridor = self._reach.leaves_corridor
+            self.end(
+                order, Reason.WOULD_LEAVE_CORRIDOR if left_corridor else Reason.COULD_NOT_FILL_WHOLE
+            )
         else:
-            self._set_open(order, order.quantity - trade.quantity)
-        self._reporter.filled(order, trade)
+            asked = order.quantity
+            self._match(order, book)
+            if order.quantity > 0:
+                self._keep_rest(order, book, asked - order.quantity)
 
-    def _cancel(self, order: Order, reason: i64) -> None:
-        quantity = order.quantity
-        self._retire(order)
-        self._reporter.cancelled(order, quantity, reason)
+    def _keep_rest(self, order: Order, book: Book, traded: i64) -> None:
+        if book.phase == CALL:
+            self._join_call(order, traded)
+        elif i64(order.order_type) == MARKET or i64(order.time_in_force) == IMMEDIATE_OR_CANCEL:
+            self.end(order, REMAINDER_MAY_NOT_REST)
+        else:
+            self._rest_new(order, book, traded)
 
-    def _retire(self, order: Order) -> None:
-        self._lift(order)
-        self._set_open(order, 0)
-        order.position.trader.orders.remove(order)
-        self.open_orders -= 1
+    def _rest_new(self, order: Order, book: Book, traded: i64) -> None:
+        self.rest(order, traded)
+        if book.pro_rata:
+            ladder, level = book.ladder(order.side), order.level
+            if level is not None and level is ladder.best and level.count == 1:
+                ladder.top_stamp = order.stamp
 
-    def _set_open(self, order: Order, quantity: i64) -> None:
-        change = quantity - order.quantity
-        order.quantity = quantity
-        order.position.add_open(order.side, change)
-        level = order.level
-        if level is not None:
-            level.quantity += change
-            book = order.position.book
-            for watcher in self.watchers:
-                watcher.order_changed(book, order.side, level, order.exchange_id, quantity)
-
-    def _lift(self, order: Order) -> None:
-        """Take an order out of its book, if it rests there."""
-        level = order.level
+    def _match(self, incoming: Order, book: Book) -> None:
+        side = other_side(incoming.side)
+        limit_price = worst_price(incoming.side, i64(incoming.order_type), incoming.price)
+        level = book.next_to_trade(side, limit_price)
         if level is None:
             return
-        book = order.position.book
-        level.remove(order)
-        if level.count == 0:
-            book.ladder(order.side).close(level)
-        for watcher in self.watchers:
-            watcher.order_changed(book, order.side, level, order.exchange_id, 0)
+        lowest, highest = book.corridor()
+        while level is not None:
+            if not lowest <= level.price <= highest:
+                length_ns: i64 = book.instrument.volatility_call_ms * NS_PER_MS
+                self.begin_call(book, self.clock.now_ns + length_ns)
+                return
+            if book.pro_rata:
+                self._match_pro_rata(incoming, level, book)
+            else:
+                resting = level.first
+                assert resting is not None
+                if not self._prevent_self_trade(incoming, resting):
+                    quantity = min(incoming.quantity, resting.quantity - resting.reserve())
+                    self.trade(incoming, resting, level.price, quantity)
+            level = book.next_to_trade(side, limit_price) if incoming.quantity > 0 else None
 
-    def _settle(self, order: Order) -> None:
-        for watcher in self.watchers:
-            watcher.settled(order.position.book)
+    def _match_pro_rata(self, incoming: Order, level: Level, book: Book) -> None:
+        self._effort.steps += level.count
+        if i64(incoming.self_trade) != ALLOW:
+            for resting in level.orders():
+                if incoming.quantity > 0:
+                    self._prevent_self_trade(incoming, resting)
+        if incoming.quantity > 0 and level.count > 0:
+            top_stamp = book.ladder(other_side(incoming.side)).top_stamp
+            for resting, quantity in allocate(level, incoming.quantity, book.lot, top_stamp):
+                self.trade(incoming, resting, level.price, quantity)
 
+    def _prevent_self_trade(self, incoming: Order, resting: Order) -> bool:
+        self_trade = i64(incoming.self_trade)
+        if self_trade == ALLOW or resting.position is not incoming.position:
+            return False
+        self.end(
+            incoming if self_trade == CANCEL_INCOMING else resting, Reason.SELF_TRADE_PREVENTED
+        )
+        return True
 
-def _party(order: Order) -> Party:
-    return Party(order.position.trader.trader_id, order.order_id, order.exchange_id)
+    def _join_call(self, order: Order, traded: i64) -> None:
+        """An uncross has no incoming order, so self-trade prevention acts now, on what crosses."""
+        if i64(order.time_in_force) in (IMMEDIATE_OR_CANCEL, FILL_OR_KILL):
+            self.end(order, REMAINDER_MAY_NOT_REST)
+            return
+        if i64(order.self_trade) != ALLOW:
+            for own in self._reach.own_orders_crossed_by(order):
+                if order.quantity > 0:
+                    self._prevent_self_trade(order, own)
+        if order.quantity > 0:
+            self._rest_new(order, order.position.book, traded)
+
+    def _enter_triggered(self, order: Order) -> None:
+        self._effort.steps += 1
+        position, terms = order.position, self._terms
+        order.copy_terms_to(terms)
+        if self.cancels.are_due():
+            if self.cancels.cancel_if_doomed(order):
+                return
+            self.cancels.clear_the_way(position.trader, position.book, terms)
+        # Only now is it known what it would trade at.
+        reason = self._risk.check_notional(position, terms)
+        if reason != OK:
+            self.end(order, reason)
+        else:
+            self.lift(order)
+            self._place(order)
+
+    def _resize_other_leg(self, order: Order) -> None:
+        """A pair has one size. A limit leg that grows loses its place, as any order does."""
+        other_leg = order.other_leg()
+        if other_leg is None or other_leg.quantity == order.quantity:
+            return
+        loses_place = order.quantity > other_leg.quantity and not self.risk_only
+        if loses_place:
+            self.lift(other_leg)
+        self.resize(other_leg, order.quantity)
+        self.reporter.status(other_leg, REPLACED, OK)
+        if loses_place:
+            self._place(other_leg)
+
+    def _fills_whole(self, order: Order) -> bool:
+        order.copy_terms_to(self._terms)
+        return self._reach.fills_whole(order.position, self._terms)

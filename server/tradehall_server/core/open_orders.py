@@ -28,6 +28,9 @@ class OpenOrders:
         self._mask: i64 = _FIRST_BUCKETS - 1
         self._next_split: i64 = 0
         self._newest: Order | None = None
+        self.oldest: Order | None = None
+        # The next order that a bulk cancel will look at. It moves on if that order leaves.
+        self.cursor: Order | None = None
 
     def get(self, order_id: u64) -> Order | None:
         order = self._buckets[self._bucket(order_id)]
@@ -38,7 +41,9 @@ class OpenOrders:
     def add(self, order: Order) -> None:
         self._chain(order)
         newest = self._newest
-        if newest is not None:
+        if newest is None:
+            self.oldest = order
+        else:
             newest.newer = order
             order.older = newest
         self._newest = order
@@ -51,7 +56,11 @@ class OpenOrders:
         self._unchain(order)
         older = order.older
         newer = order.newer
-        if older is not None:
+        if order is self.cursor:
+            self.cursor = newer
+        if older is None:
+            self.oldest = newer
+        else:
             older.newer = newer
         if newer is None:
             self._newest = older

@@ -5,15 +5,24 @@ collection. Their links do form cycles: removing an order breaks them, and `Exch
 removes whatever is left.
 """
 
-from typing import TYPE_CHECKING, final
+from typing import TYPE_CHECKING, Final, final
 
 from mypy_extensions import i64, mypyc_attr, u8
 
+from tradehall_protocol.wire.codes import LIMIT
 from tradehall_protocol.wire.terms import OrderTerms
 
 if TYPE_CHECKING:
     # A book holds its orders, and an order knows its book: a lookup would cost every request.
     from tradehall_server.core.trader import Position
+
+
+# Where in its book an order can wait. Snapshots store these numbers.
+SHOWN: Final = 0  # the only place that the market sees
+HIDDEN: Final = 1  # hidden orders, and in a call, market orders
+STOPPED: Final = 2  # stops that have not been triggered
+TRIGGERED: Final = 3  # stops that have, until it is their turn to enter
+PARKED: Final = 4  # at-auction orders, until the next call
 
 
 @final
@@ -29,7 +38,9 @@ class Order:
         self.order_type = u8(terms.order_type)
         self.time_in_force = u8(terms.time_in_force)
         self.self_trade = u8(terms.self_trade)
-        # Its place in the book.
+        self.conditions = terms.conditions
+        # Its place in the book. Along a queue the stamps rise.
+        self.stamp: i64 = 0
         self.level: Level | None = None
         self.ahead: Order | None = None
         self.behind: Order | None = None
@@ -48,6 +59,27 @@ class Order:
         terms.order_type = i64(self.order_type)
         terms.time_in_force = i64(self.time_in_force)
         terms.self_trade = i64(self.self_trade)
+        terms.conditions = self.conditions
+
+    def changed_terms(self, terms: OrderTerms, quantity: i64, price: i64) -> OrderTerms:
+        """Fill in what it would ask for. A new price makes a limit order of a market order."""
+        self.copy_terms_to(terms)
+        terms.quantity = quantity
+        if price != self.price:
+            terms.price = price
+            terms.order_type = LIMIT
+        return terms
+
+    def reserve(self) -> i64:
+        """What a resting iceberg holds behind its peak."""
+        conditions = self.conditions
+        return 0 if conditions is None else conditions.reserve
+
+    def other_leg(self) -> "Order | None":
+        conditions = self.conditions
+        if conditions is None or not conditions.has_other_leg:
+            return None
+        return self.position.trader.orders.get(conditions.other_leg_id)
 
 
 @final
@@ -55,10 +87,12 @@ class Order:
 class Level:
     """A doubly linked list through the orders themselves, so that any one leaves in O(1)."""
 
-    def __init__(self, price: i64, rank: i64) -> None:
+    def __init__(self, price: i64, rank: i64, place: i64) -> None:
         self.price = price
         self.rank = rank
-        self.quantity: i64 = 0
+        self.place = place
+        self.quantity: i64 = 0  # without the icebergs' reserves
+        self.reserve: i64 = 0
         self.count: i64 = 0
         self.first: Order | None = None
         self.last: Order | None = None
@@ -99,3 +133,8 @@ class Level:
             orders.append(order)
             order = order.behind
         return orders
+
+
+def exchange_id_of(order: Order) -> int:
+    """Sorts orders by their time of entry."""
+    return order.exchange_id

@@ -5,7 +5,7 @@ from typing import final
 from mypy_extensions import i64
 
 from tradehall_protocol import Reason
-from tradehall_protocol.wire.codes import BUY, MARKET, OK
+from tradehall_protocol.wire.codes import AT_AUCTION, BUY, CALL, MARKET, OK
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book import Book
 from tradehall_server.core.bounds import MAX_POSITION, MAX_QUANTITY
@@ -17,10 +17,15 @@ from tradehall_server.core.trader import Position, Trader
 
 @final
 class Risk:
-    def __init__(self, clock: Clock, reach: Reach, rules: Rules) -> None:
+    def __init__(self, clock: Clock, reach: Reach) -> None:
         self._clock = clock
         self._reach = reach
-        self._version: i64 = rules.version
+        self._version: i64 = 1
+        self._risk_only = False
+        self._sell_side_adds_net = False
+
+    def adopt(self, rules: Rules) -> None:
+        self._version = rules.version
         self._risk_only = rules.risk_only
         self._sell_side_adds_net = rules.sell_side_adds_net
 
@@ -36,11 +41,8 @@ class Risk:
         trader = position.trader
         if terms.quantity > trader.max_order_quantity:
             return Reason.ORDER_SIZE_EXCEEDED
-        if trader.max_order_notional != 0:
-            price = self._highest_price(position, terms)
-            # Dividing, because the product could wrap.
-            if price > trader.max_order_notional // terms.quantity:
-                return Reason.ORDER_NOTIONAL_EXCEEDED
+        if trader.max_order_notional != 0 and self.check_notional(position, terms) != OK:
+            return Reason.ORDER_NOTIONAL_EXCEEDED
         if added <= 0:
             return OK
         if terms.side == BUY:
@@ -49,6 +51,13 @@ class Risk:
         elif self.worst_sell(position) + added > trader.max_sell:
             return Reason.SELL_LIMIT_EXCEEDED
         return OK
+
+    def check_notional(self, position: Position, terms: OrderTerms) -> i64:
+        trader = position.trader
+        if trader.max_order_notional == 0:
+            return OK
+        is_over = trader.exceeds_notional(terms.quantity, self._highest_price(position, terms))
+        return Reason.ORDER_NOTIONAL_EXCEEDED if is_over else OK
 
     def check_outside_trade(self, position: Position, quantity: i64) -> i64:
         if position.trader.blocked:
@@ -86,10 +95,26 @@ class Risk:
         if self._risk_only:
             # The order trades elsewhere, so only the price band bounds a market order.
             return position.book.max_price if is_market else terms.price
+        if waits_to_trade(position.book, terms):
+            # It is judged again when its price is known.
+            return _likely_price(position.book, terms) if is_market else terms.price
         self._reach.walk(position, terms)
         if terms.side == BUY:
             return self._reach.last_price
         return self._reach.first_price if is_market else max(terms.price, self._reach.first_price)
+
+
+def waits_to_trade(book: Book, terms: OrderTerms) -> bool:
+    """Whether it cannot trade on entry, but only when it is triggered or in an auction."""
+    if terms.conditions is not None and terms.conditions.is_stop():
+        return True
+    return book.phase == CALL or terms.time_in_force == AT_AUCTION
+
+
+def _likely_price(book: Book, terms: OrderTerms) -> i64:
+    stop_price = 0 if terms.conditions is None else terms.conditions.stop_price
+    price = stop_price if stop_price != 0 else book.reference_price()
+    return price if price != 0 else book.max_price
 
 
 def _highest_price_by_version_1(book: Book, terms: OrderTerms) -> i64:

@@ -27,6 +27,10 @@ class Instrument:
     max_quantity: int = MAX_QUANTITY
     min_price: int = 1
     max_price: int = MAX_PRICE
+    reference_price: int = 0  # until the first trade. 0 is none
+    corridor_percent: int = 0  # with four implied decimals. 0 is none
+    volatility_call_ms: int = 120_000
+    allocation: str = "fifo"  # or "pro-rata"
 
 
 def unlisted_instrument(listing_id: int) -> Instrument:
@@ -83,6 +87,12 @@ class Rules:
     def described_instruments(self) -> tuple[Instrument, ...]:
         """Those that the file or the operator has listed."""
         return self.instruments or self.named
+
+    def guests_share(self, limit: int) -> int:
+        """How far guests may fill a limit of the whole venue. The last quarter is for accounts."""
+        if self.version < 2 or not self.accounts:
+            return limit
+        return max(1, limit * 3 // 4)
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Rules":

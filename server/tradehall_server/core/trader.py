@@ -45,6 +45,7 @@ class Trader:
         self.positions: dict[u64, Position] = {}
         self.latest_position: Position | None = None  # spares most orders the lookup
         self.blocked = False
+        self.has_left = False  # a guest, who stays only until its orders are cancelled
         self.rate_window: i64 = 0
         self.rate_count: i64 = 0
         self.limits = limits
@@ -65,6 +66,10 @@ class Trader:
         self.max_order_notional = limits.max_order_notional
         self.max_open_orders = limits.max_open_orders
         self.max_messages_per_second = limits.max_messages_per_second
+
+    def exceeds_notional(self, quantity: i64, price: i64) -> bool:
+        # Dividing, because the product could wrap.
+        return self.max_order_notional != 0 and price > self.max_order_notional // quantity
 
     def orders_on(self, listing_id: u64, all_listings: bool, side: i64) -> list[Order]:
         """Those that a mass cancel takes, oldest first. A side of 0 is both."""

@@ -1,9 +1,9 @@
-"""Where the market's public events go."""
+"""Where the market's events go."""
 
 from mypy_extensions import i64, mypyc_attr
 
 from tradehall_server.core.book import Book
-from tradehall_server.core.order import Level
+from tradehall_server.core.order import Level, Order
 from tradehall_server.core.trades import Trade
 
 
@@ -25,5 +25,19 @@ class Watcher:
     def status_changed(self, book: Book) -> None:
         pass
 
+    def phase_changed(self, book: Book) -> None:
+        pass
+
     def settled(self, book: Book) -> None:
         """The changes that one order caused are complete."""
+
+
+@mypyc_attr(allow_interpreted_subclasses=True)
+class OrderWatcher:
+    """Sees every order, hidden ones too, so it must show the market nothing that is not SHOWN."""
+
+    def admitted(self, order: Order) -> None:
+        """A new order is open, and has not yet traded."""
+
+    def changing(self, order: Order, level: Level | None) -> None:
+        """The order is about to change, or to join or leave this level."""

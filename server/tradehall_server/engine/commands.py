@@ -9,7 +9,7 @@ This is a stored format: a kind's number, fields and effect never change. Add a 
 
 import json
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -85,6 +85,25 @@ class Note:
 
 
 @dataclass(frozen=True, slots=True)
+class Tick:
+    """Time has passed, or cancels are pending. See `core.phases.tick`."""
+
+    steps: int
+
+
+@dataclass(frozen=True, slots=True)
+class SetPhase:
+    listing_ids: Sequence[int]
+    phase: int
+
+
+@dataclass(frozen=True, slots=True)
+class SetVenuePhase:
+    phase: int
+    but_for: Sequence[int] = ()  # listing ids
+
+
+@dataclass(frozen=True, slots=True)
 class LoadFile:
     """The venue file has been read, at a start or while running. See `core.directory`."""
 
@@ -134,6 +153,9 @@ Command = (
     | SetLimits
     | Bust
     | Note
+    | Tick
+    | SetPhase
+    | SetVenuePhase
     | DirectoryChange
 )
 
@@ -148,6 +170,9 @@ _KINDS: dict[int, Any] = {
     8: SetLimits,
     9: Bust,
     10: Note,
+    11: Tick,
+    12: SetPhase,
+    13: SetVenuePhase,
     20: LoadFile,
     21: AddAccount,
     22: RemoveAccount,

@@ -65,6 +65,7 @@ class Outbox(Reports):
         self.little = False
         self.version: i64 = 1
         self.knows_busts = False
+        self.revision: i64 = 1  # of the messages that the client can read
         self.frame_count: i64 = 0
         self.touched = False
         self.out = BytesWriter()
@@ -77,6 +78,15 @@ class Outbox(Reports):
             self._pending_output.spare = self.out
         self.out = BytesWriter()
         return data
+
+    def branch(self) -> "Outbox":
+        """Another that carries on where this one is, and takes what it holds."""
+        other = Outbox(self._pending_output, self.deliver)
+        other.little = self.little
+        other.version = self.version
+        other.frame_count = self.frame_count
+        other.send_bytes(self.take())
+        return other
 
     def send(self, message: Message) -> None:
         """Any message, by way of the general codec."""

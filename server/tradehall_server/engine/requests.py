@@ -14,11 +14,14 @@ from tradehall_protocol.wire.header import (
     read_version,
 )
 from tradehall_protocol.wire.requests import (
+    CONDITIONAL_ORDER,
     DELETE_ORDER,
     ENTER_ORDER,
     MODIFY_ORDER_QUANTITY,
     NEW_ORDER,
+    ONE_CANCELS_OTHER,
     REPLACE_ORDER,
+    REPLACE_STOP_ORDER,
     TRADE,
     request_size,
 )
@@ -40,15 +43,18 @@ def apply_requests(
     little: bool,
     version: i64,
     answer_all: bool,
+    may_wait: bool,
 ) -> i64:
     """Apply the requests that begin before `stop`, and return the offset after the last.
 
     It halts at any frame that is not a whole, well-formed request of this version, and leaves
-    that one for the caller to judge. It also halts once `exchange.effort` is spent.
+    that one for the caller to judge. It also halts once `exchange.effort` is spent, which a
+    request that `may_wait` for pending cancels does at once.
     """
     exchange.requester = requester
     effort = exchange.effort
     effort.steps = 0
+    cancels = exchange.cancels
     terms = OrderTerms()
     length: i64 = len(data)
     while offset < stop and offset + PREFIX_SIZE <= length and not effort.is_spent():
@@ -61,11 +67,35 @@ def apply_requests(
             break
         if offset + HEADER_SIZE + size > length or read_version(data, offset, little) != version:
             break
+        if may_wait and cancels.are_due() and must_wait(exchange, trader, data, offset, little):
+            effort.spend()
+            break
         if not answer_all:
             exchange.requester = _NOBODY if kind in (DELETE_ORDER, TRADE) else requester
         _apply(exchange, trader, kind, data, offset + PREFIX_SIZE, little, terms)
         offset += HEADER_SIZE + size
     return offset
+
+
+def must_wait(exchange: Exchange, trader: Trader, data: bytes, frame: i64, little: bool) -> bool:
+    """Whether this request would first have to carry out many pending cancels."""
+    if exchange.cancels.concern(trader):
+        return True
+    kind, at, terms = read_type(data, frame, little), frame + PREFIX_SIZE, OrderTerms()
+    if kind in (NEW_ORDER, ONE_CANCELS_OTHER):
+        requests.read_new_order(data, at, little, terms)
+    elif kind in (ENTER_ORDER, CONDITIONAL_ORDER):
+        requests.read_enter_order(data, at, little, terms)
+    elif kind == REPLACE_ORDER:
+        order_id, quantity, price = requests.read_replace_order(data, at, little)
+        order = trader.orders.get(order_id)
+        if order is None:
+            return False
+        order.changed_terms(terms, quantity, price)
+    else:
+        return False
+    book = exchange.books.get(terms.listing_id)
+    return book is not None and exchange.cancels.must_wait(trader, book, terms)
 
 
 def _apply(
@@ -91,6 +121,16 @@ def _apply(
     elif kind == MODIFY_ORDER_QUANTITY:
         order_id, quantity = requests.read_modify_order_quantity(data, at, little)
         exchange.modify(trader, order_id, quantity)
+    elif kind == CONDITIONAL_ORDER:
+        requests.read_conditional_order(data, at, little, terms)
+        exchange.enter(trader, terms)
+    elif kind == ONE_CANCELS_OTHER:
+        stop_leg = OrderTerms()
+        requests.read_one_cancels_other(data, at, little, terms, stop_leg)
+        exchange.enter_pair(trader, terms, stop_leg)
+    elif kind == REPLACE_STOP_ORDER:
+        order_id, quantity, price, stop_price = requests.read_replace_stop_order(data, at, little)
+        exchange.replace_stop(trader, order_id, quantity, price, stop_price)
     elif kind == TRADE:
         listing_id, trade_id, quantity, price = requests.read_trade(data, at, little)
         exchange.record_outside_trade(trader, listing_id, trade_id, quantity, price)

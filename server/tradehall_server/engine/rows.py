@@ -1,44 +1,41 @@
 """Answers to queries."""
 
-from tradehall_protocol import InstrumentRow, PositionRow, Reason, Subject
+from tradehall_protocol import InstrumentRow, PhaseUpdate, PositionRow, Reason, Subject
+from tradehall_protocol.wire.market_data import write_phase_update
 from tradehall_protocol.wire.queries import (
-    OPEN_ORDER_ROW,
-    OPEN_ORDER_ROW_SIZE,
     write_instrument_row,
-    write_open_order_row,
     write_position_row,
 )
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.trader import Trader
+from tradehall_server.engine.answers import Answers
+from tradehall_server.engine.long_rows import OpenOrderRows
 from tradehall_server.engine.outbox import Outbox
 
 
-def send_rows(exchange: Exchange, trader: Trader, subject: int, outbox: Outbox) -> Reason:
-    if subject == Subject.OPEN_ORDERS:
-        _send_open_orders(trader, outbox)
+def send_rows(exchange: Exchange, trader: Trader, subject: int, answers: Answers) -> Reason:
+    """There can be a million orders. The other answers have a row for each book at most."""
+    if subject in (Subject.OPEN_ORDERS, Subject.ORDERS_WITH_TERMS):
+        with_terms = subject == Subject.ORDERS_WITH_TERMS
+        answers.send(OpenOrderRows(trader, exchange.last_exchange_id, with_terms))
     elif subject == Subject.POSITIONS:
-        _send_positions(exchange, trader, outbox)
+        _send_positions(exchange, trader, answers.outbox)
     elif subject == Subject.INSTRUMENTS:
-        _send_instruments(exchange, outbox)
+        _send_instruments(exchange, answers.outbox)
+    elif subject == Subject.PHASES:
+        _send_phases(exchange, answers.outbox)
     else:
         return Reason.INVALID_SUBJECT
     return Reason.NONE
 
 
-def _send_open_orders(trader: Trader, outbox: Outbox) -> None:
-    for order in trader.orders.values():
-        out = outbox.begin(OPEN_ORDER_ROW, OPEN_ORDER_ROW_SIZE)
-        listing_id = order.position.book.listing_id
-        write_open_order_row(
-            out,
-            outbox.little,
-            listing_id,
-            order.order_id,
-            order.exchange_id,
-            order.price,
-            order.quantity,
-            order.side,
-        )
+def _send_phases(exchange: Exchange, outbox: Outbox) -> None:
+    for book in exchange.books.values():
+        if book.listed:
+            out = outbox.begin(PhaseUpdate.TYPE, PhaseUpdate.SIZE)
+            write_phase_update(
+                out, outbox.little, book.listing_id, 0, book.phase, book.call_ends_ns, (0, 0, 0)
+            )
 
 
 def _send_positions(exchange: Exchange, trader: Trader, outbox: Outbox) -> None:

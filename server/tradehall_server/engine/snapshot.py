@@ -15,8 +15,11 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
+from tradehall_protocol import Phase
 from tradehall_server.core import control
 from tradehall_server.core.book import Book
+from tradehall_server.core.cancels import BulkCancel
+from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.rules import Instrument, Limits, Rules
 from tradehall_server.core.trader import Position, Trader
 from tradehall_server.engine import tables
@@ -24,8 +27,11 @@ from tradehall_server.engine.state_machine import StateMachine
 
 STATE_VERSION = 2
 _SIZE = struct.Struct("<Q")
-_BOOK_FIELDS = ("listed", "halted", "last_price", "trade_count", "volume")
-_TRADER_FIELDS = ("blocked", "rate_window", "rate_count")
+_BOOK_FIELDS = (
+    *("listed", "halted", "last_price", "trade_count", "volume"),
+    *("phase", "needs_uncross", "first_trade_id"),
+)
+_TRADER_FIELDS = ("blocked", "rate_window", "rate_count", "has_left")
 
 
 def dump_state(machine: StateMachine) -> bytes:
@@ -38,6 +44,9 @@ def dump_state(machine: StateMachine) -> bytes:
         "last_exchange_id": exchange.last_exchange_id,
         "last_trade_id": exchange.matcher.trades.last_id,
         "books": [_outline_book(book) for book in exchange.books.values()],
+        "phase": exchange.listings.phase,
+        "spare_books": list(exchange.listings.spare),
+        "pending_cancels": [_outline_cancels(*each) for each in exchange.cancels.by_trader.items()],
         "traders": [_outline_trader(machine, trader) for trader in exchange.traders.values()],
         "notes": list(machine.notes),
     }
@@ -65,14 +74,19 @@ def load_state(state: bytes) -> StateMachine:
     machine.directory.restore(outline.get("directory"))
     for plain in outline["books"]:
         book = Book(Instrument(**plain["instrument"]))
-        for name in _BOOK_FIELDS:
-            setattr(book, name, plain[name])
+        _set_fields(book, _BOOK_FIELDS, plain)
+        exchange.matcher.volatility_calls.set_end(book, plain.get("call_ends_ns", 0))
         exchange.books[book.listing_id] = book
     orders, trades = next(sections), next(sections)
     for plain in outline["traders"]:
         _load_trader(machine, plain, sections)
     tables.unpack_orders(exchange, orders)
     tables.unpack_trades(exchange, trades)
+    exchange.listings.phase = outline.get("phase", Phase.CONTINUOUS.value)
+    for listing_id in outline.get("spare_books", ()):
+        exchange.listings.spare[listing_id] = exchange.books[listing_id]
+    for plain in outline.get("pending_cancels", ()):
+        _load_cancels(exchange, plain)
     machine.notes.update(zip(outline["notes"], sections, strict=True))
     return machine
 
@@ -83,7 +97,7 @@ def state_hash(machine: StateMachine) -> str:
 
 def _outline_book(book: Book) -> dict[str, Any]:
     fields = {name: getattr(book, name) for name in _BOOK_FIELDS}
-    return {"instrument": asdict(book.instrument), **fields}
+    return {"instrument": asdict(book.instrument), "call_ends_ns": book.call_ends_ns, **fields}
 
 
 def _outline_trader(machine: StateMachine, trader: Trader) -> dict[str, Any]:
@@ -109,12 +123,11 @@ def _load_trader(machine: StateMachine, plain: dict[str, Any], sections: Iterato
     exchange = machine.exchange
     trader = Trader(plain["id"], plain["name"], Limits(**plain["limits"]))
     exchange.traders[trader.trader_id] = trader
-    for name in _TRADER_FIELDS:
-        setattr(trader, name, plain[name])
+    _set_fields(trader, _TRADER_FIELDS, plain)
     for listing_id, net in plain["nets"]:
         position = Position(trader, exchange.books[listing_id])
         position.net = net
-        exchange.keep(position)
+        exchange.listings.hold(position)
     if trader.name:
         exchange.accounts[trader.name] = trader
         stream, kept = machine.open_stream(trader), plain["stream"]
@@ -124,6 +137,35 @@ def _load_trader(machine: StateMachine, plain: dict[str, Any], sections: Iterato
         stream.log.frame_count = kept["frames"]
         stream.chunks.extend([next(sections) for _ in range(kept["chunks"])])
         stream.log.send_bytes(next(sections))
+
+
+def _outline_cancels(trader: Trader, bulks: list[BulkCancel]) -> dict[str, Any]:
+    cursor = trader.orders.cursor
+    return {
+        "trader_id": trader.trader_id,
+        "cursor": cursor and cursor.order_id,
+        "bulks": [
+            (each.reason, each.listings and sorted(each.listings), each.side, each.day_orders_only)
+            for each in bulks
+        ],
+    }
+
+
+def _load_cancels(exchange: Exchange, plain: dict[str, Any]) -> None:
+    trader = exchange.traders[plain["trader_id"]]
+    bulks = [
+        BulkCancel(reason, listings and frozenset(listings), side, day_orders_only)
+        for reason, listings, side, day_orders_only in plain["bulks"]
+    ]
+    exchange.cancels.enqueue(trader, bulks)
+    trader.orders.cursor = None if plain["cursor"] is None else trader.orders.get(plain["cursor"])
+
+
+def _set_fields(record: object, names: tuple[str, ...], plain: dict[str, Any]) -> None:
+    """One that an older snapshot lacks keeps the value that a new record has."""
+    for name in names:
+        if name in plain:
+            setattr(record, name, plain[name])
 
 
 def _sections(state: bytes) -> Iterator[bytes]:

@@ -2,7 +2,8 @@
 
 import dataclasses
 
-from tradehall_server.core import control
+from tradehall_server.core import control, phases
+from tradehall_server.core.cancels import ALL_STEPS
 from tradehall_server.core.directory import Directory
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.reports import Reports
@@ -49,7 +50,7 @@ class StateMachine:
                 stream.session_id, stream.requests_done = session_id, 0
                 stream.session_start = stream.log.frame_count + 1
             case commands.SetHalted(listing_id, halted):
-                control.set_halted(exchange, listing_id, halted)
+                phases.set_halted(exchange, listing_id, halted)
             case commands.SetBlocked(trader_id, blocked):
                 control.set_blocked(exchange, self._trader(trader_id), blocked)
             case commands.SetLimits(trader_id, changes):
@@ -57,8 +58,16 @@ class StateMachine:
                 trader.set_limits(dataclasses.replace(trader.limits, **changes))  # type: ignore[arg-type]
             case commands.Bust(trade_id):
                 control.bust(exchange, trade_id)
+            case commands.Tick(steps):
+                phases.tick(exchange, steps)
+            case commands.SetPhase(listing_ids, phase):
+                phases.set_phase(exchange, listing_ids, phase)
+            case commands.SetVenuePhase(phase, but_for):
+                phases.set_venue_phase(exchange, phase, but_for)
             case _ if isinstance(command, commands.DirectoryChange):
                 self._change_directory(command)
+        if exchange.cancels.departed:
+            control.remove_departed(exchange)
 
     def open_stream(self, account: Trader) -> Stream:
         stream = Stream(self.pending_output, self.exchange.rules.retained_messages)
@@ -73,7 +82,16 @@ class StateMachine:
         offset = 0
         while True:
             offset = apply_requests(
-                self.exchange, trader, requester, frames, offset, len(frames), little, version, True
+                self.exchange,
+                trader,
+                requester,
+                frames,
+                offset,
+                len(frames),
+                little,
+                version,
+                True,
+                False,
             )
             if not self.exchange.effort.is_spent():
                 return
@@ -83,6 +101,7 @@ class StateMachine:
         self._open_streams()
         for trader in list(self.exchange.traders.values()):
             control.disconnect(self.exchange, trader)
+        self.exchange.cancels.proceed(ALL_STEPS)  # nobody is connected yet, to be kept waiting
 
     def _change_directory(self, command: commands.DirectoryChange) -> None:
         directory = self.directory

@@ -6,13 +6,28 @@ from typing import Final, final
 from librt.strings import BytesWriter, read_i64_le, read_u64_le, write_i64_le, write_u64_le
 from mypy_extensions import i64, u64
 
-from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_protocol.wire.codes import BUY, SELL
+from tradehall_protocol.wire.terms import Conditions, OrderTerms
+from tradehall_server.core.book import Book
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.order import Order
+from tradehall_server.core.matcher import Matcher
+from tradehall_server.core.order import (
+    HIDDEN,
+    PARKED,
+    SHOWN,
+    STOPPED,
+    TRIGGERED,
+    Level,
+    Order,
+    exchange_id_of,
+)
 from tradehall_server.core.trades import Party, Trade
 
 FIELD_SIZE: Final = 8
 PIECE_BYTES: Final = 2**20
+# An order's codes are a byte each: side, time in force, self-trade, type, place. Then these flags.
+HAS_CONDITIONS: Final = 1 << 40
+IS_TOP: Final = 1 << 41
 
 
 @final
@@ -35,6 +50,20 @@ class _Fields:
     def party(self) -> Party:
         return Party(self.signed(), self.unsigned(), self.signed())
 
+    def conditions(self) -> Conditions:
+        conditions = Conditions()
+        conditions.stop_price = self.signed()
+        conditions.trail_amount = self.signed()
+        conditions.trail_percent = self.signed()
+        conditions.trailed_price = self.signed()
+        conditions.peak = self.signed()
+        conditions.reserve = self.signed()
+        conditions.expires_ns = self.signed()
+        conditions.other_leg_id = self.unsigned()
+        conditions.has_other_leg = self.signed() != 0
+        conditions.hidden = self.signed() != 0
+        return conditions
+
 
 def pack_orders(exchange: Exchange) -> Iterator[bytes]:
     """In pieces, since no other thread runs until compiled code returns."""
@@ -53,12 +82,19 @@ def _in_queue_order(exchange: Exchange) -> Iterator[Order]:
         for trader in exchange.traders.values():
             yield from trader.orders.values()
     for book in exchange.books.values():
-        for ladder in (book.bids, book.asks):
-            for level in ladder.levels():
-                resting = level.first
-                while resting is not None:
-                    yield resting
-                    resting = resting.behind
+        for level in _all_levels(book):
+            resting = level.first
+            while resting is not None:
+                yield resting
+                resting = resting.behind
+
+
+def _all_levels(book: Book) -> Iterator[Level]:
+    for place in (SHOWN, HIDDEN, STOPPED):
+        yield from book.ladder_at(place, BUY).levels()
+        yield from book.ladder_at(place, SELL).levels()
+    yield book.stops.triggered
+    yield book.parked
 
 
 def unpack_orders(exchange: Exchange, data: bytes) -> None:
@@ -77,13 +113,32 @@ def unpack_orders(exchange: Exchange, data: bytes) -> None:
         terms.time_in_force = codes >> 8 & 0xFF
         terms.self_trade = codes >> 16 & 0xFF
         terms.order_type = codes >> 24 & 0xFF
+        terms.conditions = fields.conditions() if codes & HAS_CONDITIONS else None
         order = Order(position, exchange_id, terms)
         orders.append(order)
         if not exchange.matcher.risk_only:
-            exchange.matcher.rest(order)
+            _put_back(exchange.matcher, order, codes >> 32 & 0xFF)
+        if codes & IS_TOP:
+            position.book.ladder(order.side).top_stamp = order.stamp
     # A trader's orders are in the order of entry, which decides that of a mass cancel.
-    for order in sorted(orders, key=_exchange_id):
+    for order in sorted(orders, key=exchange_id_of):
         exchange.matcher.admit(order)
+
+
+def _put_back(matcher: Matcher, order: Order, place: i64) -> None:
+    book, conditions = order.position.book, order.conditions
+    if place == TRIGGERED:
+        matcher.join(order, book.stops.triggered, 0)
+    elif place == PARKED:
+        matcher.join(order, book.parked, 0)
+    elif conditions is not None and place == STOPPED:
+        matcher.rest_as_stop(order, conditions)
+    elif conditions is not None and conditions.peak != 0:
+        reserve = conditions.reserve
+        conditions.reserve = 0
+        matcher.join(order, book.ladder(order.side).level_at(order.price), reserve)
+    else:
+        matcher.rest(order, 0)
 
 
 def pack_trades(exchange: Exchange) -> bytes:
@@ -128,14 +183,31 @@ def _pack_order(out: BytesWriter, order: Order) -> None:
     write_i64_le(out, order.price)
     write_i64_le(out, order.quantity)
     codes = order.side | i64(order.time_in_force) << 8 | i64(order.self_trade) << 16
-    write_i64_le(out, codes | i64(order.order_type) << 24)
+    codes |= i64(order.order_type) << 24
+    level, conditions = order.level, order.conditions
+    if level is not None:
+        codes |= level.place << 32
+        if order.stamp == order.position.book.ladder(order.side).top_stamp:
+            codes |= IS_TOP
+    write_i64_le(out, codes if conditions is None else codes | HAS_CONDITIONS)
+    if conditions is not None:
+        _pack_conditions(out, conditions)
+
+
+def _pack_conditions(out: BytesWriter, conditions: Conditions) -> None:
+    write_i64_le(out, conditions.stop_price)
+    write_i64_le(out, conditions.trail_amount)
+    write_i64_le(out, conditions.trail_percent)
+    write_i64_le(out, conditions.trailed_price)
+    write_i64_le(out, conditions.peak)
+    write_i64_le(out, conditions.reserve)
+    write_i64_le(out, conditions.expires_ns)
+    write_u64_le(out, conditions.other_leg_id)
+    write_i64_le(out, 1 if conditions.has_other_leg else 0)
+    write_i64_le(out, 1 if conditions.hidden else 0)
 
 
 def _pack_party(out: BytesWriter, party: Party) -> None:
     write_i64_le(out, party.trader_id)
     write_u64_le(out, party.order_id)
     write_i64_le(out, party.exchange_id)
-
-
-def _exchange_id(order: Order) -> int:
-    return order.exchange_id

@@ -4,14 +4,17 @@ import structlog
 
 from tradehall_protocol import (
     Done,
+    ExecutionReport,
     Fault,
     FrameError,
     Heartbeat,
+    Hello,
     Logon,
     LogonAccepted,
     Message,
     ProtocolError,
     Query,
+    Reason,
     Resume,
     Subject,
     Subscribe,
@@ -25,12 +28,15 @@ from tradehall_protocol.wire.framing import (
 from tradehall_protocol.wire.header import HEADER_SIZE, PREFIX_SIZE, VERSION
 from tradehall_protocol.wire.layout import LAYOUTS
 from tradehall_protocol.wire.requests import request_size
+from tradehall_protocol.wire.session import REVISION
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
+from tradehall_server.engine.answers import Answers
 from tradehall_server.engine.commands import BeginSession
 from tradehall_server.engine.outbox import Outbox
 from tradehall_server.engine.rows import send_rows
 from tradehall_server.gateway.connection import TURN_BYTES, Connection
+from tradehall_server.network.drops import Drop
 from tradehall_server.network.peer import Connections
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import LogonError
@@ -38,7 +44,7 @@ from tradehall_server.venue.tokens import LogonError
 log = structlog.get_logger()
 
 MISSED_HEARTBEATS = 3
-_SESSION_TYPES = (Logon.TYPE, Heartbeat.TYPE, Query.TYPE, Subscribe.TYPE)
+_SESSION_TYPES = (Hello.TYPE, Logon.TYPE, Heartbeat.TYPE, Query.TYPE, Subscribe.TYPE)
 _FIRST_EXTENDED_TYPE = 16
 # Each costs as much as tens of requests.
 _SESSION_FRAMES_PER_TURN = 64
@@ -64,6 +70,8 @@ class BinaryConnection(Connection):
         super().__init__(port.sequencer, port.connections)
         self._port = port
         self._outbox = Outbox(port.sequencer.machine.pending_output, self.write)
+        self._answers = Answers(port.sequencer.exchange.matcher, self._outbox, self._charge_backlog)
+        self._backlog_bytes = 0
         self._requester: Reports = self._outbox
         self._trader: Trader | None = None
         self._answer_all = port.answer_all
@@ -75,6 +83,10 @@ class BinaryConnection(Connection):
         offset = 0
         outbox = self._outbox
         self._was_asked_this_turn = False
+        if self._answers.unfinished:
+            self._answers.proceed()
+            self.has_more = True
+            return 0
         for _ in range(_SESSION_FRAMES_PER_TURN):
             if self._trader is not None:
                 offset = self.sequencer.run_requests(
@@ -86,8 +98,10 @@ class BinaryConnection(Connection):
                     outbox.little,
                     outbox.version,
                     self._answer_all,
+                    may_wait=True,
                 )
-                if self.sequencer.exchange.effort.is_spent():
+                exchange = self.sequencer.exchange
+                if exchange.effort.is_spent() or self._awaits_cancels(self._trader):
                     break
                 if not self.has_more:
                     # The SDK ends each batch with one, so it is part of every round trip.
@@ -104,11 +118,14 @@ class BinaryConnection(Connection):
             if end is None:
                 return offset
             offset = end
+            if self._answers.unfinished:
+                break
         self.has_more = True
         return offset
 
     def explain(self, fault: Fault, text: str) -> None:
         self.sequencer.read_clock()
+        self._answers.abandon()
         self._outbox.send(ProtocolError(fault, text))
 
     def tick(self, now: float) -> None:
@@ -118,6 +135,7 @@ class BinaryConnection(Connection):
             self.fail(Fault.TIMED_OUT, f"{MISSED_HEARTBEATS} heartbeats were missed")
 
     def left(self) -> None:
+        self._answers.abandon()
         self.sequencer.depth.forget(self._outbox)
         if self._trader is None:
             return
@@ -136,6 +154,9 @@ class BinaryConnection(Connection):
         end = offset + HEADER_SIZE + self._trusted_size(prefix)
         if end > len(data):
             return None
+        if prefix.type == Hello.TYPE and self._outbox.revision == 1:
+            # It may come ahead of the Logon, whose resumed reports it bears on.
+            return self._greet(data, offset, end)
         if (
             self._trader is None
             and self.sequencer.config.require_logon
@@ -155,6 +176,29 @@ class BinaryConnection(Connection):
         self._is_first_frame = False
         return end
 
+    def _greet(self, data: bytes, offset: int, end: int) -> int:
+        hello = LAYOUTS[Hello.TYPE].unpack(data, offset + PREFIX_SIZE, self._outbox.little)
+        assert isinstance(hello, Hello)
+        if hello.revision < 2:
+            raise FrameError(Fault.UNSUPPORTED_VERSION, "a Hello's revision is 2 or more")
+        self._outbox.revision = min(hello.revision, REVISION)
+        self._outbox.knows_busts = True
+        self._handle(hello)
+        return end
+
+    def _awaits_cancels(self, trader: Trader) -> bool:
+        """Whatever follows a bulk cancel is answered after its reports, however many they are."""
+        if not self.sequencer.exchange.cancels.concern(trader):
+            return False
+        self.output.allow(trader.orders.count * (HEADER_SIZE + ExecutionReport.SIZE))
+        return True
+
+    def _charge_backlog(self, size: int) -> None:
+        self.output.charge(size - self._backlog_bytes)
+        self._backlog_bytes = size
+        if size > (limit := self.limits.max_output_bytes):
+            self.drop(Drop.OUTPUT_LIMIT, f"over {limit} bytes wait behind an unread answer")
+
     def _trusted_size(self, prefix: Prefix) -> int:
         is_known = prefix.type in _SESSION_TYPES or request_size(prefix.type) > 0
         if prefix.version <= VERSION and not is_known:
@@ -169,11 +213,13 @@ class BinaryConnection(Connection):
         match message:
             case Logon():
                 self._log_on(message)
+            case Hello():
+                self._outbox.send(Hello(self._outbox.revision))
             case Heartbeat():
                 self._outbox.send(message)
             case Query(request_id, subject):
                 reason = send_rows(
-                    self.sequencer.exchange, self._ensure_trader(), subject, self._outbox
+                    self.sequencer.exchange, self._ensure_trader(), subject, self._answers
                 )
                 self._outbox.send(Done(request_id, reason))
                 # The answer may have been long. Positions are few, and share their turn with the
@@ -181,8 +227,11 @@ class BinaryConnection(Connection):
                 self.has_more = subject != Subject.POSITIONS or self._was_asked_this_turn
                 self._was_asked_this_turn = True
             case Subscribe(request_id, listing_id, detail):
-                reason = self.sequencer.depth.subscribe(self._outbox, listing_id, detail)
+                depth = self.sequencer.depth
+                reason = depth.subscribe(self._answers, listing_id, detail)
                 self._outbox.send(Done(request_id, reason))
+                if reason == Reason.NONE:
+                    depth.tell_phase(self._outbox, listing_id)
                 self.has_more = True
 
     def _log_on(self, logon: Logon) -> None:

@@ -75,6 +75,7 @@ class Output:
         self._queued_bytes = 0
         self._bytes_in_transport = 0
         self._added_while_behind = 0
+        self._allowed_bytes = 0
         self._is_blocked = False
         self._is_finished = False
         self._when_sent: Callable[[], None] | None = None
@@ -118,6 +119,10 @@ class Output:
             budget.used_bytes += size
             if budget.used_bytes > budget.most_bytes:
                 budget.drop_worst()
+
+    def allow(self, size: int) -> None:
+        """The recipient has asked for this much, which will not count against its backlog."""
+        self._allowed_bytes = size
 
     def should_wait_for_journal(self) -> bool:
         """Whether to take no more requests until what is held has gone."""
@@ -193,7 +198,8 @@ class Output:
         if self._queued_bytes > self.behind_bytes and not self.is_behind:
             self.is_behind, self._progress = True, None
             # What is held was produced while the peer kept up, and doesn't count against it.
-            self._added_while_behind = -self._held_bytes
+            self._added_while_behind = -self._held_bytes - self._allowed_bytes
+            self._allowed_bytes = 0
             self.recipient.fell_behind()
 
     def _drain(self) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import structlog
 
-from tradehall_server.core.bounds import MAX_QUANTITY
+from tradehall_server.core.bounds import HUNDRED_PERCENT, MAX_QUANTITY
 from tradehall_server.core.directory import find_impossible_term, find_repeat
 from tradehall_server.core.rules import Instrument, Limits, Rules, unlisted_instrument
 from tradehall_server.errors import UserError
@@ -31,6 +31,7 @@ _TOP_KEYS = (
     *("instruments", "accounts", "operator", "shards", "fix"),
 )
 _SERVER_KEYS = tuple(field.name for field in fields(ServerLimits))
+_DAY_MS = 86_400_000
 _MAX_SHARD_ID = 80  # ids stay below 2**53, which JSON readers hold exactly
 
 
@@ -201,7 +202,18 @@ def _read_terms(table: Table) -> dict[str, Any]:
         max_quantity=table.whole_number("max_quantity", 1, MAX_QUANTITY),
         min_price=table.price("min_price"),
         max_price=table.price("max_price"),
+        reference_price=table.price("reference_price", least=0),
+        corridor_percent=_percent(table, "corridor_percent"),
+        volatility_call_ms=table.whole_number("volatility_call_ms", 1, _DAY_MS),
+        allocation=table.text("allocation", "fifo|pro-rata", '"fifo" or "pro-rata"'),
     )
+
+
+def _percent(table: Table, key: str) -> int | None:
+    percent = table.price(key, least=0)
+    if percent is not None and percent > HUNDRED_PERCENT:
+        raise table.mistake(key, "must be from 0 to 100")
+    return percent
 
 
 def _shard_ids(table: Table) -> dict[str, int]:

@@ -18,13 +18,15 @@ from tradehall_protocol import Message, Reason, encode
 from tradehall_server.core.control import RefusedError
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
-from tradehall_server.engine.commands import Command, Disconnect, Join, Note, Requests
+from tradehall_server.engine.commands import Command, Disconnect, Join, Note, Requests, Tick
 from tradehall_server.engine.depth import Depth
-from tradehall_server.engine.requests import apply_requests
+from tradehall_server.engine.requests import apply_requests, must_wait
 from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.engine.stream import Stream
 from tradehall_server.journal.committer import Committer
 from tradehall_server.venue.config import VenueConfig
+from tradehall_server.venue.throttle import Throttle
+from tradehall_server.venue.ticks import TURN_S, Ticks
 from tradehall_server.venue.tokens import Authenticator
 
 log = structlog.get_logger()
@@ -47,6 +49,8 @@ class Sequencer:
         # Given the seconds that one read's requests took.
         self.on_batch: Callable[[float], None] | None = None
         self._before_flush: list[Callable[[], None]] = []
+        self.ticks = Ticks(self.exchange, self.read_clock, self._apply_tick, self.flush)
+        self._indications = Throttle(self._publish_indications)
 
     def read_clock(self) -> int:
         """Bring the venue's clock up to date, for the next command or answer. Returns the time."""
@@ -56,16 +60,10 @@ class Sequencer:
 
     def execute(self, command: Command) -> None:
         """Apply and record a command. RefusedError leaves both state and journal as they were."""
-        now_ns = self.read_clock()
         try:
-            self.machine.apply(command, now_ns)
-        except RefusedError:
-            raise
-        except Exception as error:
-            _stop_dead(error)
-        if self.committer:
-            self.committer.record(command, now_ns)
-        self.flush()
+            self._apply(command, self._catch_up())
+        finally:
+            self.flush()
 
     def join(self) -> Trader:
         """A new anonymous trader. Set its `reports`, and have it `leave` in the end."""
@@ -92,13 +90,23 @@ class Sequencer:
         little: bool,
         version: int,
         answer_all: bool,
+        may_wait: bool = False,
     ) -> int:
         """Apply and record frames as `apply_requests` does. The caller flushes."""
-        now_ns = self.read_clock()
+        now_ns = self._catch_up()
         started = time.perf_counter() if self.on_batch else 0.0
         try:
             end: int = apply_requests(
-                self.exchange, trader, requester, data, start, stop, little, version, answer_all
+                self.exchange,
+                trader,
+                requester,
+                data,
+                start,
+                stop,
+                little,
+                version,
+                answer_all,
+                may_wait,
             )
         except Exception as error:
             _stop_dead(error)
@@ -121,11 +129,27 @@ class Sequencer:
             self.flush()
         return Reason(verdict.reason)
 
+    def must_wait(self, trader: Trader, request: Message) -> bool:
+        """Whether `submit` would first carry out many pending cancels. If so, try a later turn."""
+        self.read_clock()
+        is_due = self.exchange.cancels.are_due()
+        return is_due and must_wait(self.exchange, trader, encode(request), 0, False)
+
+    async def cancels_done(self, trader: Trader | None = None) -> None:
+        """Wait until this trader, or everyone, has no pending cancel."""
+        cancels = self.exchange.cancels
+        while cancels.concern(trader) if trader else cancels.are_due():
+            await asyncio.sleep(TURN_S)
+
     def flush(self) -> None:
         """Hand each touched connection its output. Call it before returning to the event loop."""
         while self._before_flush:
             self._before_flush.pop()()
         self.machine.pending_output.flush()
+        if self.exchange.next_tick_ns() != self.ticks.planned_ns:
+            self.ticks.plan()
+        if self.depth.changed_calls:
+            self._indications.request()
 
     def before_flush(self, callback: Callable[[], None]) -> None:
         """Call back once, at the start of the next flush.
@@ -137,10 +161,7 @@ class Sequencer:
 
     def put_note(self, key: str, value: bytes | None) -> None:
         """Set or delete one of `machine.notes`. Call it from a `before_flush` callback."""
-        command, now_ns = Note(key, value), self.exchange.clock.now_ns
-        self.machine.apply(command, now_ns)
-        if self.committer:
-            self.committer.record(command, now_ns)
+        self._apply(Note(key, value), self.exchange.clock.now_ns)
 
     def when_durable(self, callback: Callable[[], object]) -> None:
         if self.committer:
@@ -152,6 +173,31 @@ class Sequencer:
         done = asyncio.Event()
         self.when_durable(done.set)
         await done.wait()
+
+    def _catch_up(self) -> int:
+        """Read the clock, and first end any call whose time is up. Returns the time."""
+        now_ns = self.read_clock()
+        while self.exchange.matcher.volatility_calls.next_end_ns <= now_ns:
+            self._apply(Tick(0), now_ns)
+        return now_ns
+
+    def _apply_tick(self, steps: int) -> None:
+        self._apply(Tick(steps), self.exchange.clock.now_ns)
+
+    def _apply(self, command: Command, now_ns: int) -> None:
+        try:
+            self.machine.apply(command, now_ns)
+        except RefusedError:
+            raise
+        except Exception as error:
+            _stop_dead(error)
+        if self.committer:
+            self.committer.record(command, now_ns)
+
+    def _publish_indications(self) -> None:
+        self.read_clock()
+        self.depth.publish_indications()
+        self.flush()
 
 
 class _Verdict(Reports):

@@ -47,6 +47,10 @@ def terms_view(book: Book) -> Json:
         "max_quantity": instrument.max_quantity,
         "min_price": format_price(instrument.min_price),
         "max_price": format_price(instrument.max_price),
+        "reference_price": format_price(instrument.reference_price),
+        "corridor_percent": format_price(instrument.corridor_percent),
+        "volatility_call_ms": instrument.volatility_call_ms,
+        "allocation": instrument.allocation,
     }
 
 

@@ -25,7 +25,7 @@ def test_the_table_behaves_as_a_dict_while_it_grows_and_shrinks(stride):
 
 
 def test_the_cores_literal_codes_are_the_protocols():
-    enums = ("Side", "OrderType", "TimeInForce", "SelfTrade", "Status", "Reason")
+    enums = ("Side", "OrderType", "TimeInForce", "SelfTrade", "Status", "Reason", "Phase")
     wire = {member.name: member for name in enums for member in getattr(protocol, name)}
     wire["OK"] = protocol.Reason.NONE
     literals = {name: value for name, value in vars(codes).items() if name.isupper()}

@@ -55,7 +55,7 @@ def test_a_bust_reaches_the_feed_and_subscribers_but_not_a_client_of_types_1_to_
     trader, subscriber = Desk(venue), Desk(venue)
     trader.outbox.knows_busts = False
     trader.ask(buy(1, 5, 100), sell(2, 5, 100))
-    venue.depth.subscribe(subscriber.outbox, 1, Detail.LEVELS)
+    venue.depth.subscribe(subscriber.answers, 1, Detail.LEVELS)
     venue.execute(Bust(1))
     venue.execute(SetHalted(1, True))
     assert subscriber.ask()[1:] == [PublicBust(1, 1, 1, 0), TradingStatus(1, 2, 1)]
@@ -88,7 +88,7 @@ def test_a_subscriber_that_joins_at_any_moment_ends_with_the_true_book():
     for step in range(600):
         if step % 50 == 0:
             subscribers.append(Desk(venue))
-            venue.depth.subscribe(subscribers[-1].outbox, 1, Detail.ORDERS)
+            venue.depth.subscribe(subscribers[-1].answers, 1, Detail.ORDERS)
         random.choice(traders).ask(random_request(random))
     true = {
         order.exchange_id: (order.price, order.quantity)

@@ -1,0 +1,73 @@
+"""Has the sequencer apply a Tick whenever one is due: at a deadline, or for pending cancels."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+from tradehall_server.core.bounds import NEVER
+from tradehall_server.core.cancels import ALL_STEPS
+from tradehall_server.core.exchange import Exchange
+
+# How long a turn of ticks may keep the connections waiting.
+TURN_S = 0.004
+_FIRST_STEPS = 16
+_LONGEST_SLEEP_S = 1.0  # so that a clock that has been set is noticed
+
+
+class Ticks:
+    """`apply_tick` is given the steps to take, and `flush` ends the turn."""
+
+    def __init__(
+        self,
+        exchange: Exchange,
+        read_clock: Callable[[], int],
+        apply_tick: Callable[[int], None],
+        flush: Callable[[], None],
+    ) -> None:
+        self.planned_ns = NEVER
+        self._exchange = exchange
+        self._read_clock = read_clock
+        self._apply_tick = apply_tick
+        self._flush = flush
+        self._timer: asyncio.Handle | None = None
+        self._is_stopped = False
+
+    def plan(self) -> None:
+        """Call it when `exchange.next_tick_ns()` is no longer `planned_ns`."""
+        self._forget_plan()
+        if self._is_stopped:
+            return
+        try:
+            loop = asyncio.get_running_loop()
+        except RuntimeError:
+            # With no event loop, nobody is kept waiting.
+            if self._is_due():
+                self._apply_tick(ALL_STEPS)
+                self._flush()
+            return
+        self.planned_ns = self._exchange.next_tick_ns()
+        if self.planned_ns != NEVER:
+            delay_s = min((self.planned_ns - self._read_clock()) / 1e9, _LONGEST_SLEEP_S)
+            self._timer = loop.call_later(max(0, delay_s), self._take_turn)
+
+    def stop(self) -> None:
+        """For good. The next start of a server finishes what is pending."""
+        self._is_stopped = True
+        self._forget_plan()
+
+    def _forget_plan(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer, self.planned_ns = None, NEVER
+
+    def _is_due(self) -> bool:
+        return self._read_clock() >= self._exchange.next_tick_ns()
+
+    def _take_turn(self) -> None:
+        """A cancel's cost depends on who listens, so the steps grow until the time is up."""
+        ends_at, steps = time.perf_counter() + TURN_S / 2, _FIRST_STEPS
+        while self._is_due() and time.perf_counter() < ends_at:
+            self._apply_tick(steps)
+            steps *= 2
+        self._forget_plan()
+        self._flush()
