@@ -205,7 +205,7 @@ class BookOrderRows(Rows):
         is_shown = level is not None and level is order.level and level.place == SHOWN
         if level is None or not is_shown or order.position.book is not self._book:
             return
-        key = _level_key(order.side, level) + order.stamp
+        key = _level_key(order.side, level) + int(order.stamp)
         if order.stamp <= self._last_stamp and self.wants_copy(key):
             self.keep_copy(key, _copy_of(order))
         if order is self._next:
@@ -216,7 +216,7 @@ class BookOrderRows(Rows):
         if level is None:
             return None
         stamp: i64 = NEVER if self._next is None else self._next.stamp
-        return _level_key(self._walk.side, level) + stamp
+        return _level_key(self._walk.side, level) + int(stamp)
 
     def take_next(self) -> object:
         order = self._next
