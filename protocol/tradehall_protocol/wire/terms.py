@@ -2,12 +2,13 @@
 
 from typing import final
 
-from mypy_extensions import i64, u64
+from mypy_extensions import i64, mypyc_attr, u64
 
 from tradehall_protocol.wire.codes import ALLOW, BUY, GOOD_TILL_CANCELLED, LIMIT
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Conditions:
     """The terms that few orders have, where 0 is none. An accepted order keeps this record."""
 

@@ -95,16 +95,18 @@ class Bookkeeper:
             self._publish(order, level, quantity - order.reserve())
 
     def resize(self, order: Order, quantity: i64) -> None:
-        """As `set_open`, but an iceberg gives up its reserve first, which the market cannot see."""
-        level = order.level
-        cut = min(order.quantity - quantity, order.reserve())
-        if cut > 0 and level is not None:
+        """As `set_open`, but an iceberg's reserve changes first, which the market cannot see."""
+        level, conditions = order.level, order.conditions
+        cut: i64 = 0
+        if conditions is not None and conditions.peak != 0 and level and level.place == SHOWN:
+            cut = min(order.quantity - quantity, conditions.reserve)
+        if cut != 0 and level is not None:
             self._before_change(order, level)
             _add_reserve(order, level, -cut)
             level.quantity -= cut
             order.quantity -= cut
             _add_exposure(order, -cut)
-        if cut <= 0 or quantity != order.quantity:
+        if cut == 0 or quantity != order.quantity:
             self.set_open(order, quantity)
 
     def trade(self, incoming: Order, resting: Order, price: i64, quantity: i64) -> None:

@@ -12,7 +12,7 @@ from typing import Final, final
 from mypy_extensions import i64, u64
 
 from tradehall_protocol import Reason
-from tradehall_protocol.wire.codes import CONTINUOUS, DAY, MARKET
+from tradehall_protocol.wire.codes import ALLOW, CONTINUOUS, DAY, MARKET
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book import Book, other_side
 from tradehall_server.core.bookkeeper import Bookkeeper
@@ -136,7 +136,7 @@ class PendingCancels:
                     doomed.append(order)
                     if len(doomed) >= most:
                         return doomed
-                elif order.position.trader is not trader:
+                elif order.position.trader is not trader or terms.self_trade == ALLOW:
                     wanted -= order.quantity - order.reserve()
                 order = order.behind
         return doomed

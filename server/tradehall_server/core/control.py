@@ -162,6 +162,7 @@ def _list_instruments(exchange: Exchange, rules: Rules) -> None:
         book = exchange.books[instrument.listing_id]
         book.describe(instrument)
         book.listed = True
+        exchange.matcher.settle(book)  # an indicative price depends on the instrument's terms
     for book in exchange.books.values():
         exchange.listings.review(book)
     delisted = [book for book in was_listed if not book.listed]

@@ -237,7 +237,8 @@ class Exchange:
             reason = self.checks.check_change(order, terms)
         if not self._answer(order, reason):
             return
-        if terms.price == order.price and self.rules.increase_keeps_place:
+        only_grows = terms.price == order.price and terms.conditions is order.conditions
+        if only_grows and self.rules.increase_keeps_place:
             self.matcher.change_in_place(order, terms.quantity)
         else:
             self.matcher.requeue(order, terms)

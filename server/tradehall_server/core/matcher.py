@@ -71,7 +71,7 @@ class Matcher(Bookkeeper):
         self.resize(order, quantity)
         self.reporter.status(order, REPLACED, OK)
         if order.conditions is not None:
-            self._resize_other_leg(order)
+            self._resize_other_leg(order, True)
         self.settle(order.position.book)
 
     def requeue(self, order: Order, terms: OrderTerms) -> None:
@@ -82,7 +82,7 @@ class Matcher(Bookkeeper):
         order.conditions = terms.conditions
         self.reporter.status(order, REPLACED, OK)
         if order.conditions is not None:
-            self._resize_other_leg(order)
+            self._resize_other_leg(order, self.risk_only)
         if order.quantity > 0 and not self.risk_only:
             self._place(order)
         self.finish(order.position.book)
@@ -104,8 +104,9 @@ class Matcher(Bookkeeper):
         self.set_phase(book, CALL, ends_ns)
         parked = book.parked.first
         while parked is not None:
-            self.lift(parked)
-            self._join_call(parked, 0)
+            if not self.cancels.cancel_if_doomed(parked):
+                self.lift(parked)
+                self._join_call(parked, 0)
             parked = book.parked.first
 
     def set_phase(self, book: Book, phase: i64, call_ends_ns: i64) -> None:
@@ -210,7 +211,7 @@ class Matcher(Bookkeeper):
             return
         if i64(order.self_trade) != ALLOW:
             for own in self._reach.own_orders_crossed_by(order):
-                if order.quantity > 0:
+                if order.quantity > 0 and not self.cancels.cancel_if_doomed(own):
                     self._prevent_self_trade(order, own)
         if order.quantity > 0:
             self._rest_new(order, order.position.book, traded)
@@ -231,12 +232,12 @@ class Matcher(Bookkeeper):
             self.lift(order)
             self._place(order)
 
-    def _resize_other_leg(self, order: Order) -> None:
+    def _resize_other_leg(self, order: Order, keeps_place: bool) -> None:
         """A pair has one size. A limit leg that grows loses its place, as any order does."""
         other_leg = order.other_leg()
         if other_leg is None or other_leg.quantity == order.quantity:
             return
-        loses_place = order.quantity > other_leg.quantity and not self.risk_only
+        loses_place = order.quantity > other_leg.quantity and not keeps_place
         if loses_place:
             self.lift(other_leg)
         self.resize(other_leg, order.quantity)

@@ -19,17 +19,24 @@ _EXACT_ROUNDS: Final = 8
 def uncross(matcher: Matcher, book: Book) -> None:
     """The caller has the matcher `finish` the book, once it is in its next phase."""
     book.needs_uncross = False
-    matcher.cancels.proceed(ALL_STEPS)
+    if matcher.cancels.are_due():
+        _cancel_doomed(matcher, Auction(book))
     auction = _auction_within_limits(matcher, book)
     buyers = _trading(auction.bids, auction.volume)
     sellers = _trading(auction.asks, auction.volume)
     if auction.volume > 0:
         _execute(matcher, auction, buyers, sellers)
     for order in list(book.auction_orders.values()):
-        if order.level is not book.parked:
+        if order.level is not book.parked and not matcher.cancels.cancel_if_doomed(order):
             matcher.end(order, Reason.AUCTION_ENDED)
     _cancel_market_orders(matcher, book.ladder_at(HIDDEN, BUY).best)
     _cancel_market_orders(matcher, book.ladder_at(HIDDEN, SELL).best)
+
+
+def _cancel_doomed(matcher: Matcher, auction: Auction) -> None:
+    """Only those that cross. There may be millions of others, which can wait for their turn."""
+    for order in _trading(auction.bids + auction.asks, ALL_STEPS):
+        matcher.cancels.cancel_if_doomed(order)
 
 
 def _trading(levels: list[Level], volume: i64) -> list[Order]:
@@ -100,4 +107,5 @@ def _is_over_notional(order: Order, price: i64) -> bool:
 def _cancel_market_orders(matcher: Matcher, level: Level | None) -> None:
     if level is not None and level.price in (MARKET_BUY_PRICE, MARKET_SELL_PRICE):
         for order in level.orders():
-            matcher.end(order, REMAINDER_MAY_NOT_REST)
+            if not matcher.cancels.cancel_if_doomed(order):
+                matcher.end(order, REMAINDER_MAY_NOT_REST)

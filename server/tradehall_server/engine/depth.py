@@ -150,6 +150,7 @@ class Depth(Watcher):
             subscription.outbox.send(
                 PublicBust(book.listing_id, subscription.sequence, trade.trade_id, book.last_price)
             )
+        self.settled(book)  # the reference price may have changed, and the indicative one with it
 
     def status_changed(self, book: Book) -> None:
         for subscription in self._advance(book):
