@@ -13,9 +13,9 @@ from tradehall_client._errors import (
     TradehallError,
 )
 from tradehall_client._orders import MARKET
-from tradehall_client._records import Instrument, OpenOrder, Outcome, Position, Report
+from tradehall_client._records import Indication, Instrument, OpenOrder, Outcome, Position, Report
 from tradehall_client._trading import Pipeline
-from tradehall_protocol import Detail, Fault, Reason, SelfTrade, Side, Status, TimeInForce
+from tradehall_protocol import Detail, Fault, Phase, Reason, SelfTrade, Side, Status, TimeInForce
 
 __all__ = [
     "MARKET",
@@ -29,12 +29,14 @@ __all__ = [
     "Detail",
     "DisconnectedError",
     "Fault",
+    "Indication",
     "Instrument",
     "Level",
     "LocalError",
     "OpenOrder",
     "Outcome",
     "OutcomeUnknownError",
+    "Phase",
     "Pipeline",
     "Position",
     "Reason",

@@ -1,6 +1,7 @@
 """From a caller's arguments to the wire's integers, or to a LocalError."""
 
 import operator
+from datetime import datetime, timedelta
 from decimal import Decimal
 from enum import IntEnum
 from typing import Any, Final
@@ -8,6 +9,7 @@ from typing import Any, Final
 from mypy_extensions import i64, u64
 
 from tradehall_client._errors import LocalError
+from tradehall_client._records import EPOCH
 from tradehall_protocol import to_wire_price
 from tradehall_protocol.wire.prices import PRICE_DECIMALS, PRICE_SCALE
 
@@ -52,6 +54,25 @@ def checked_price(price: Unchecked) -> u64:
         return to_wire_price(price)
     except (TypeError, ValueError) as error:
         raise LocalError(str(error)) from None
+
+
+def checked_above_zero(value: Unchecked, field: str) -> int:
+    """A price or percentage of a term. On the wire, 0 would leave the term out."""
+    try:
+        units = to_wire_price(value)
+    except (TypeError, ValueError) as error:
+        raise LocalError(f"{field}: {error}") from None
+    if units == 0:
+        raise LocalError(f"{field} must be above 0")
+    return units
+
+
+def checked_time_ns(value: Unchecked, field: str) -> int:
+    """A time that the wire cannot hold becomes the nearest that it can, which the venue refuses."""
+    if not isinstance(value, datetime) or value.utcoffset() is None:
+        raise LocalError(f"{field} must be a datetime with a time zone, not {value!r}")
+    time_ns: int = (value - EPOCH) // timedelta(microseconds=1) * 1000
+    return max(1, min(time_ns, 2**63 - 1))
 
 
 def _plain_price(text: str) -> i64:

@@ -121,6 +121,7 @@ class BlockingPipeline(_Blocking[Pipeline]):
     buy = _blocking(Pipeline.buy)
     sell = _blocking(Pipeline.sell)
     enter = _blocking(Pipeline.enter)
+    oco = _blocking(Pipeline.oco)
     cancel = _blocking(Pipeline.cancel)
     modify = _blocking(Pipeline.modify)
     replace = _blocking(Pipeline.replace)
@@ -156,6 +157,7 @@ class BlockingClient(_Blocking[Client]):
     buy = _blocking(Client.buy)
     sell = _blocking(Client.sell)
     enter = _blocking(Client.enter)
+    oco = _blocking(Client.oco)
     cancel = _blocking(Client.cancel)
     modify = _blocking(Client.modify)
     replace = _blocking(Client.replace)
@@ -165,6 +167,7 @@ class BlockingClient(_Blocking[Client]):
     open_orders = _blocking(Client.open_orders)
     positions = _blocking(Client.positions)
     instruments = _blocking(Client.instruments)
+    venue_time = _blocking(Client.venue_time)
     depth = _blocking(Client.depth)
 
     @property

@@ -6,12 +6,19 @@ import itertools
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from decimal import Decimal
 
 from tradehall_client._errors import LocalError, TradehallError
-from tradehall_client._records import Listing, decimal_price
+from tradehall_client._records import (
+    Indication,
+    Listing,
+    decimal_price,
+    price_or_none,
+    time_or_none,
+)
 from tradehall_client._replica import Replica
-from tradehall_protocol import Detail, Side
+from tradehall_protocol import Detail, Phase, Side
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +37,9 @@ class Depth:
     asks: list[Level]
     last_price: Decimal | None
     halted: bool
+    phase: Phase = Phase.CONTINUOUS
+    call_ends_at: datetime | None = None
+    indication: Indication | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,7 +100,21 @@ class Book:
 
     @property
     def last_price(self) -> Decimal | None:
-        return decimal_price(self._replica.last_price) if self._replica.last_price else None
+        return price_or_none(self._replica.last_price)
+
+    @property
+    def phase(self) -> Phase:
+        return self._replica.phase
+
+    @property
+    def call_ends_at(self) -> datetime | None:
+        """On the venue's clock. Only a volatility call has an end that is known."""
+        return time_or_none(self._replica.call_ends_ns)
+
+    @property
+    def indication(self) -> Indication | None:
+        """None outside a call, and while nothing would trade."""
+        return self._replica.indication
 
     @property
     def best_bid(self) -> Level | None:
@@ -104,7 +128,8 @@ class Book:
         if levels is not None and not (isinstance(levels, int) and 0 <= levels <= sys.maxsize):
             raise LocalError(f"levels is {levels!r}, and must be a count or None")
         bids, asks = (list(itertools.islice(self._levels(side), levels)) for side in Side)
-        return Depth(self._replica.listing_id, bids, asks, self.last_price, self.halted)
+        state = (self.halted, self.phase, self.call_ends_at, self.indication)
+        return Depth(self._replica.listing_id, bids, asks, self.last_price, *state)
 
     def orders(self, side: Side) -> list[BookOrder]:
         """One side's orders, in the order that they would trade."""

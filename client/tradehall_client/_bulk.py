@@ -67,7 +67,9 @@ class BulkConnection(asyncio.Protocol):
         tls = ssl.create_default_context() if target.tls is True else target.tls or None
         settings = Settings(account, token, tls, target.timeout_s, 1.0, 0, 1, 1)
         logon = Logon(account, token, session_id=secrets.randbits(64))
-        connection = await Connector(servers, settings).connect(logon, keep_trying=False)
+        connection = await Connector(servers, settings, greets=False).connect(
+            logon, keep_trying=False
+        )
         assert connection.acceptance is not None
         self.address, self.is_risk_only = connection.address, bool(connection.acceptance.risk_only)
         if connection.error:

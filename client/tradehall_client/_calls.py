@@ -86,8 +86,9 @@ class Calls:
         if self._reporting is not None:
             self._reporting.note(report)
 
-    def echo(self, call_id: u64) -> None:
+    def echo(self, call_id: u64, time_ns: i64) -> None:
         if call_id:
+            self._head("Heartbeat", call_id).time_ns = time_ns
             self.answer("Heartbeat", call_id, Reason.NONE)
 
     def add_row(self, row: Message) -> None:

@@ -4,12 +4,21 @@ import asyncio
 import copy
 import ssl
 from collections.abc import AsyncIterator, Callable, Generator, Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 from tradehall_client._arguments import checked_code
 from tradehall_client._book import Book, Depth, Reader
 from tradehall_client._errors import LocalError, RejectedError
-from tradehall_client._records import Instrument, Listing, OpenOrder, Outcome, Position, Report
+from tradehall_client._records import (
+    Instrument,
+    Listing,
+    OpenOrder,
+    Outcome,
+    Position,
+    Report,
+    to_time,
+)
 from tradehall_client._reports import Reports
 from tradehall_client._router import Router, all_of
 from tradehall_client._senders import ClientSender
@@ -65,6 +74,13 @@ class Client(Trading[Outcome]):
 
     async def instruments(self) -> list[Instrument]:
         return await self._router.instruments()
+
+    async def venue_time(self) -> datetime:
+        """What the venue's clock reads, in UTC. It may be manual, or run fast or slow."""
+        self._router.check_open()
+        session = self._router.sessions[0]
+        await session.ask(echo := session.calls.barrier())
+        return to_time(echo.time_ns)
 
     async def depth(self, listing: Listing, levels: int | None = None) -> Depth:
         """The book as it is now, without staying subscribed."""

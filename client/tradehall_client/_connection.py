@@ -18,8 +18,10 @@ from tradehall_protocol import (
     Decoder,
     Fault,
     Heartbeat,
+    Hello,
     Logon,
     LogonAccepted,
+    Message,
     ProtocolError,
     encode,
     parse_address,
@@ -36,8 +38,10 @@ _TEMPORARY_FAULTS = (None, Fault.TIMED_OUT, Fault.TOO_MANY_CONNECTIONS, Fault.LO
 class Connection(asyncio.Protocol):
     """Starts to connect when made. Frames after LogonAccepted are held back until `start`."""
 
-    def __init__(self, address: str, logon: Logon, settings: Settings) -> None:
+    def __init__(self, address: str, logon: Logon, settings: Settings, greets: bool) -> None:
         self.address = address
+        self.greets = greets
+        self.revision = 1
         self.acceptance: LogonAccepted | None = None
         self.error: DisconnectedError | None = None
         # Whether connecting again might end differently.
@@ -94,7 +98,7 @@ class Connection(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         if self.error is None:
-            self.write(encode(self._logon))
+            self.write((encode(Hello()) if self.greets else b"") + encode(self._logon))
 
     def data_received(self, data: bytes) -> None:
         self._polling.on_read()
@@ -143,13 +147,16 @@ class Connection(asyncio.Protocol):
 
     def _read_logon_answer(self, data: bytes) -> None:
         frames = self._decoder.feed(data)
-        if self.acceptance or (frame := next(frames, None)) is None:
-            return
-        self._heard_at_tick = self._ticks
-        message = frame.message
-        if isinstance(message, ProtocolError):
+        while not (self.acceptance or self.error) and (frame := next(frames, None)):
+            self._receive_before_logon(frame.message)
+
+    def _receive_before_logon(self, message: Message) -> None:
+        if isinstance(message, Hello):
+            self.revision = message.revision
+        elif isinstance(message, ProtocolError):
             self._drop_at(message)
         elif isinstance(message, LogonAccepted):
+            self._heard_at_tick = self._ticks
             self._pause_reading()
             self.acceptance = message
             self.answered.set_result(None)

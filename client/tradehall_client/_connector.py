@@ -11,14 +11,15 @@ from collections.abc import Sequence
 from tradehall_client._connection import Connection
 from tradehall_client._errors import DisconnectedError
 from tradehall_client._settings import Settings
-from tradehall_protocol import Logon
+from tradehall_protocol import Fault, Logon
 
 RETRY_S = 0.1
 _HEAD_START_S = 0.25
 
 
 class Connector:
-    def __init__(self, addresses: Sequence[str], settings: Settings) -> None:
+    def __init__(self, addresses: Sequence[str], settings: Settings, greets: bool = True) -> None:
+        self._greets = greets
         self._addresses = addresses
         self._settings = settings
         self._attempts: dict[str, Connection] = {}
@@ -48,16 +49,23 @@ class Connector:
     async def _try_each(self, logon: Logon) -> Connection | None:
         for address in self._addresses:
             if address not in self._attempts:
-                self._attempts[address] = Connection(address, logon, self._settings)
+                self._attempts[address] = Connection(address, logon, self._settings, self._greets)
             answers = [connection.answered for connection in self._attempts.values()]
             await asyncio.wait(answers, timeout=_HEAD_START_S, return_when=asyncio.FIRST_COMPLETED)
-            if connection := self._review():
+            if connection := self._review(logon):
                 return connection
         return None
 
-    def _review(self) -> Connection | None:
+    def _review(self, logon: Logon) -> Connection | None:
         for address, connection in list(self._attempts.items()):
-            if connection.error:
+            if (
+                connection.greets
+                and connection.error
+                and connection.error.fault == Fault.UNKNOWN_TYPE
+            ):
+                # A server of revision 1 does not know Hello.
+                self._attempts[address] = Connection(address, logon, self._settings, greets=False)
+            elif connection.error:
                 if not connection.may_retry:
                     raise connection.error
                 self._failures[address] = connection.error

@@ -13,11 +13,14 @@ from tradehall_client._subscriptions import Subscriptions
 from tradehall_protocol import (
     BookSnapshot,
     Done,
+    Hello,
     InstrumentRow,
     LevelUpdate,
     Message,
     OpenOrderRow,
+    OrderTermsRow,
     OrderUpdate,
+    PhaseUpdate,
     PositionRow,
     ProtocolError,
     PublicBust,
@@ -52,7 +55,16 @@ from tradehall_protocol.wire.replies import (
 )
 from tradehall_protocol.wire.session import HEARTBEAT, HEARTBEAT_SIZE, read_heartbeat
 
-_ROWS = (BookSnapshot, LevelUpdate, OrderUpdate, OpenOrderRow, PositionRow, InstrumentRow)
+_ROWS = (
+    BookSnapshot,
+    LevelUpdate,
+    OrderUpdate,
+    OpenOrderRow,
+    OrderTermsRow,
+    PositionRow,
+    InstrumentRow,
+    PhaseUpdate,
+)
 
 
 class StreamListener:
@@ -114,7 +126,7 @@ class FrameReader:
             read_report(data, at, False, self._report)
             self._listener.on_report(self._report, data[at:end])
         elif kind == HEARTBEAT:
-            self._calls.echo(read_heartbeat(data, at, False))
+            self._calls.echo(read_heartbeat(data, at, False), read_timestamp(data, at, False))
         elif self._calls.in_answer():
             return False
         else:
@@ -136,12 +148,12 @@ class FrameReader:
     def _receive(self, message: Message) -> None:
         if isinstance(message, Done):
             self._calls.answer("Done", message.request_id, to_reason(message.reason))
-        elif isinstance(message, (PublicBust, TradingStatus)):
+        elif isinstance(message, (PublicBust, TradingStatus, PhaseUpdate)) and message.sequence:
             if replica := self._subscriptions.advance(message.listing_id, message.sequence):
                 replica.apply(message)
         elif isinstance(message, _ROWS):
             self._calls.add_row(message)
-        else:
+        elif not isinstance(message, Hello):  # which only shows that the server is alive
             raise ValueError(f"a server does not send {type(message).__name__} here")
 
 

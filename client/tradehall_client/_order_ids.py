@@ -4,6 +4,7 @@ from collections import OrderedDict
 from collections.abc import Sequence
 from typing import Final, final
 
+from tradehall_client._order_requests import PairRequest
 from tradehall_client._session import Session
 
 # Automatic ids stay above every id in use below this, and so far short of 2**62.
@@ -29,6 +30,15 @@ class OrderIds:
             self._shards.move_to_end(order_id)
             if len(self._shards) > _REMEMBERED_ORDERS:
                 self._shards.popitem(last=False)
+
+    def remember_pair(self, pair: PairRequest, session: Session) -> None:
+        """A stop leg with no id gets the next."""
+        if pair.stop_order_id == pair.call_id and not pair.has_chosen_id:
+            pair.call_id += 1
+        self.remember(pair.call_id, session)
+        if pair.stop_order_id is None:
+            pair.stop_order_id = self.next_id
+        self.remember(pair.stop_order_id, session)
 
     def shard_of(self, order_id: int) -> Session | None:
         return self._shards.get(order_id) if self._only_shard is None else self._only_shard

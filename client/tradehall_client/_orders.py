@@ -1,5 +1,6 @@
 """The types of an order's arguments. A new term is named here, and read in `NewOrderRequest`."""
 
+from datetime import datetime
 from decimal import Decimal
 from typing import Final, TypedDict
 
@@ -9,9 +10,24 @@ MARKET: Final = "market"
 Price = Decimal | str | int
 
 
-class Terms(TypedDict, total=False):
-    """The keywords of `buy`, `sell` and `enter`, on every client and pipeline."""
-
+class _CommonTerms(TypedDict, total=False):
     time_in_force: TimeInForce
     self_trade: SelfTrade
     order_id: int | None
+    expires_at: datetime | None
+
+
+class Terms(_CommonTerms, total=False):
+    """The keywords of `buy`, `sell` and `enter`, on every client and pipeline."""
+
+    stop_price: Price | None
+    trail_amount: Price | None
+    trail_percent: Price | float | None
+    peak: int | None
+
+
+class PairTerms(_CommonTerms, total=False):
+    """The keywords of `oco`."""
+
+    stop_limit_price: Price | None
+    stop_order_id: int | None

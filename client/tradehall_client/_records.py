@@ -2,19 +2,29 @@
 
 import functools
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 from tradehall_protocol import (
     InstrumentRow,
     OpenOrderRow,
+    OrderTermsRow,
+    OrderType,
+    Phase,
+    PhaseUpdate,
     PositionRow,
     Reason,
+    SelfTrade,
     Side,
     Status,
+    TimeInForce,
     from_wire_price,
 )
 
 Listing = int | str
+OrderRow = OpenOrderRow | OrderTermsRow
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 _FILLS = (Status.FILL, Status.PARTIAL_FILL)
 _REASONS = {reason.value: reason for reason in Reason}
@@ -33,6 +43,7 @@ class Outcome:
     filled_value: Decimal
     cancelled_quantity: int
     reason: Reason
+    stop_order_id: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +73,25 @@ class OpenOrder:
     open_quantity: int
     price: Decimal
     exchange_order_id: int
+    at_market: bool = False
+    time_in_force: TimeInForce = TimeInForce.GOOD_TILL_CANCELLED
+    self_trade: SelfTrade = SelfTrade.ALLOW
+    stop_price: Decimal | None = None
+    trail_amount: Decimal | None = None
+    trail_percent: Decimal | None = None
+    peak: int | None = None
+    reserve: int = 0
+    expires_at: datetime | None = None
+    other_leg_id: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Indication:
+    """What an auction would do now. The imbalance is buys less sells."""
+
+    price: Decimal
+    paired_quantity: int
+    imbalance: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,6 +118,8 @@ class Instrument:
     min_price: Decimal
     max_price: Decimal
     halted: bool
+    phase: Phase = Phase.CONTINUOUS
+    call_ends_at: datetime | None = None
 
 
 def printable(text: str) -> str:
@@ -100,14 +132,35 @@ def to_reason(code: int) -> Reason:
     return _REASONS.get(code, Reason.NONE)
 
 
-def to_open_order(row: OpenOrderRow) -> OpenOrder:
+def price_or_none(price: int) -> Decimal | None:
+    return decimal_price(price) if price else None
+
+
+def to_time(time_ns: int) -> datetime:
+    return EPOCH + timedelta(microseconds=time_ns // 1000)
+
+
+def time_or_none(time_ns: int) -> datetime | None:
+    return to_time(time_ns) if time_ns else None
+
+
+def to_open_order(row: OrderRow) -> OpenOrder:
+    side, price = Side(row.side), decimal_price(row.price)
+    plain = (row.listing_id, row.order_id, side, row.leaves_quantity, price, row.exchange_order_id)
+    if isinstance(row, OpenOrderRow):
+        return OpenOrder(*plain)
     return OpenOrder(
-        row.listing_id,
-        row.order_id,
-        Side(row.side),
-        row.leaves_quantity,
-        decimal_price(row.price),
-        row.exchange_order_id,
+        *plain,
+        at_market=row.order_type == OrderType.MARKET,
+        time_in_force=TimeInForce(row.time_in_force),
+        self_trade=SelfTrade(row.self_trade),
+        stop_price=price_or_none(row.stop_price),
+        trail_amount=price_or_none(row.trail_amount),
+        trail_percent=price_or_none(row.trail_percent),
+        peak=0 if row.hidden else row.peak or None,
+        reserve=row.reserve,
+        expires_at=time_or_none(row.expires_at),
+        other_leg_id=row.other_leg_id if row.has_other_leg else None,
     )
 
 
@@ -124,7 +177,7 @@ def to_position(row: PositionRow) -> Position:
     )
 
 
-def to_instrument(row: InstrumentRow) -> Instrument:
+def to_instrument(row: InstrumentRow, state: PhaseUpdate | None) -> Instrument:
     return Instrument(
         row.listing_id,
         row.name,
@@ -136,4 +189,6 @@ def to_instrument(row: InstrumentRow) -> Instrument:
         decimal_price(row.min_price),
         decimal_price(row.max_price),
         bool(row.halted),
+        Phase(state.phase) if state else Phase.CONTINUOUS,
+        time_or_none(state.call_ends_at) if state else None,
     )

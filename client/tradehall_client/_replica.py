@@ -9,12 +9,15 @@ from mypy_extensions import i64, u64
 from sortedcontainers import SortedList
 
 from tradehall_client._errors import TradehallError
+from tradehall_client._records import Indication, decimal_price
 from tradehall_protocol import (
     BookSnapshot,
     Detail,
     LevelUpdate,
     Message,
     OrderUpdate,
+    Phase,
+    PhaseUpdate,
     PublicBust,
     TradingStatus,
 )
@@ -97,6 +100,9 @@ class Replica:
         self.detail = detail
         self.live = False
         self.halted = False
+        self.phase = Phase.CONTINUOUS
+        self.call_ends_ns = 0
+        self.indication: Indication | None = None
         self.last_price = 0
         # Each is its id, side, quantity, price and time.
         self.trades: deque[tuple[int, int, int, int, int]] = deque(maxlen=_RECENT_TRADES)
@@ -126,6 +132,8 @@ class Replica:
         self._sequence = snapshot.sequence
         self.last_price = snapshot.last_price
         self.halted = bool(snapshot.halted)
+        # Any other phase is told by the first update.
+        self.phase, self.call_ends_ns, self.indication = Phase.CONTINUOUS, 0, None
         self.set_live(True)
 
     def advance(self, sequence: u64) -> bool:
@@ -140,11 +148,16 @@ class Replica:
         self.last_price = price
         self.trades.append((trade_id, _checked_side(side), quantity, price, time_ns))
 
-    def apply(self, update: PublicBust | TradingStatus) -> None:
+    def apply(self, update: PublicBust | TradingStatus | PhaseUpdate) -> None:
         if isinstance(update, PublicBust):
             self.last_price = update.last_price
             standing = [trade for trade in self.trades if trade[0] != update.trade_id]
             self.trades = deque(standing, _RECENT_TRADES)
+        elif isinstance(update, PhaseUpdate):
+            self.phase, self.call_ends_ns = Phase(update.phase), update.call_ends_at
+            price = decimal_price(update.indicative_price)
+            indication = Indication(price, update.paired_quantity, update.imbalance)
+            self.indication = indication if price else None
         else:
             self.halted = bool(update.halted)
 

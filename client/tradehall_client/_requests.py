@@ -11,13 +11,17 @@ from typing import final
 from librt.strings import BytesWriter
 from mypy_extensions import i64, mypyc_attr, u64
 
-from tradehall_client._errors import OutcomeUnknownError, RejectedError, TradehallError
+from tradehall_client._errors import LocalError, OutcomeUnknownError, RejectedError, TradehallError
 from tradehall_client._records import Listing, Outcome, decimal_price, to_reason
-from tradehall_protocol import Message, encode
-from tradehall_protocol.wire.codes import CANCELLED, FILL, PARTIAL_FILL
+from tradehall_protocol import Message, Query, Reason, Subject, encode
+from tradehall_protocol.wire.codes import CANCELLED, FILL, NEW, PARTIAL_FILL
 from tradehall_protocol.wire.header import VERSION, write_prefix
 from tradehall_protocol.wire.replies import Report
 from tradehall_protocol.wire.session import HEARTBEAT, HEARTBEAT_SIZE, write_heartbeat
+
+
+def too_old_for(feature: str) -> LocalError:
+    return LocalError(f"the venue's server is too old for {feature}")
 
 
 def begin_frame(out: BytesWriter, kind: i64, size: i64) -> None:
@@ -31,6 +35,7 @@ class Call:
 
     def __init__(self, call_id: u64) -> None:
         self.call_id = call_id
+        self.time_ns: i64 = 0  # of its response or echo, on the venue's clock
         self.error: TradehallError | None = None
         self.on_done: Callable[[Call], None] | None = None
         self.waiter: asyncio.Future[None] | None = None
@@ -42,6 +47,9 @@ class Call:
 
     def write(self, out: BytesWriter) -> None:
         raise NotImplementedError
+
+    def fit_first_revision(self) -> None:
+        """Become what a server of revision 1 can read, or raise LocalError."""
 
     def finish(self, error: TradehallError | None = None) -> None:
         self.error = error
@@ -67,6 +75,13 @@ class Question(Call):
         else:
             out.write(encode(self.message))
 
+    def fit_first_revision(self) -> None:
+        query = self.message
+        if isinstance(query, Query) and query.subject == Subject.ORDERS_WITH_TERMS:
+            query.subject = Subject.OPEN_ORDERS
+        elif isinstance(query, Query) and query.subject == Subject.PHASES:
+            self.message = None
+
 
 @mypyc_attr(acyclic=True)
 class Request(Call):
@@ -84,11 +99,10 @@ class Request(Call):
         self.value = 0
         self.cancelled = 0
         self.reason: i64 = 0
-        self._time_ns: i64 = 0
 
     def respond(self, accepted: bool, time_ns: i64) -> None:
         self.accepted = accepted
-        self._time_ns = time_ns
+        self.time_ns = time_ns
 
     def note(self, report: Report) -> None:
         """Count a report that came between the response and the next answer, if this caused it.
@@ -102,11 +116,11 @@ class Request(Call):
             self.note_accepted(report)
             return
         self.complete = True
-        if report.time_ns == self._time_ns:
+        if report.time_ns == self.time_ns:
             self.reason = report.reason
 
     def note_accepted(self, report: Report) -> None:
-        if report.time_ns != self._time_ns:
+        if report.time_ns != self.time_ns:
             self.complete = True
         elif report.order_id != self.call_id:
             return
@@ -116,6 +130,9 @@ class Request(Call):
             self.open = u64(report.leaves)
         elif report.status == CANCELLED:
             self.cancelled, self.open, self.reason = report.quantity, 0, report.reason
+        elif report.status == NEW or report.reason == Reason.STOP_TRIGGERED:
+            # What follows is another's doing, though a manual clock gives it the same time.
+            self.complete = True
 
     def conclude(self) -> None:
         if self.accepted:
@@ -132,7 +149,12 @@ class Request(Call):
 
     def outcome(self) -> Outcome:
         value, reason = decimal_price(self.value), to_reason(self.reason)
-        return Outcome(self.call_id, self.open, self.filled, value, self.cancelled, reason)
+        return Outcome(
+            self.call_id, self.open, self.filled, value, self.cancelled, reason, self.stop_leg_id()
+        )
+
+    def stop_leg_id(self) -> int | None:
+        return None
 
     def describe(self) -> str:
         return f"change to order {self.call_id}"

@@ -8,7 +8,7 @@ from typing import TypeVar
 from tradehall_client._directory import Directory, Route
 from tradehall_client._errors import DisconnectedError, LocalError
 from tradehall_client._order_ids import OrderIds
-from tradehall_client._order_requests import MassCancelRequest, NewOrderRequest
+from tradehall_client._order_requests import MassCancelRequest, NewOrderRequest, PairRequest
 from tradehall_client._records import (
     Instrument,
     Listing,
@@ -20,11 +20,11 @@ from tradehall_client._records import (
 )
 from tradehall_client._report_queue import ReportQueue
 from tradehall_client._requests import Call, Question, Request
-from tradehall_client._session import M, Session, rows_of
+from tradehall_client._session import Session, order_rows_of, rows_of
 from tradehall_client._settings import Settings
 from tradehall_protocol import (
     InstrumentRow,
-    OpenOrderRow,
+    PhaseUpdate,
     PositionRow,
     Subject,
 )
@@ -53,7 +53,7 @@ class Router:
 
     async def open(self) -> None:
         await all_of(session.open() for session in self.sessions)
-        await self.instruments()
+        await self._ask_all(Subject.INSTRUMENTS)
         if self.settings.account:
             self._avoid_earlier_ids()
             await self.open_orders()
@@ -72,7 +72,7 @@ class Router:
     async def find_listing(self, listing: Listing) -> Route:
         self.check_open()
         if self.directory.current_route(listing) is None:
-            await self.instruments()
+            await self._ask_all(Subject.INSTRUMENTS)
         return self.directory.route(listing)
 
     async def find_listing_connected(self, listing: Listing) -> Route:
@@ -94,26 +94,26 @@ class Router:
         return self.order_ids.shard_of(order_id) or self.sessions[0]
 
     async def instruments(self) -> list[Instrument]:
-        found = await self._query(Subject.INSTRUMENTS, InstrumentRow)
-        return sorted((to_instrument(row) for row, _ in found), key=lambda each: each.listing_id)
+        listed, phased = await all_of(map(self._ask_all, (Subject.INSTRUMENTS, Subject.PHASES)))
+        phases = {row.listing_id: row for each in phased for row in rows_of(each, PhaseUpdate)}
+        rows = [row for each in listed for row in rows_of(each, InstrumentRow)]
+        rows.sort(key=lambda row: row.listing_id)
+        return [to_instrument(row, phases.get(row.listing_id)) for row in rows]
 
     async def open_orders(self) -> list[OpenOrder]:
-        found = await self._query(Subject.OPEN_ORDERS, OpenOrderRow)
-        return [to_open_order(row) for row, _ in found]
+        answered = await self._ask_all(Subject.ORDERS_WITH_TERMS)
+        return [to_open_order(row) for each in answered for row in order_rows_of(each)]
 
     async def positions(self) -> list[Position]:
-        found = await self._query(Subject.POSITIONS, PositionRow)
-        return sorted((to_position(row) for row, _ in found), key=lambda each: each.listing_id)
+        answered = await self._ask_all(Subject.POSITIONS)
+        rows = [row for each in answered for row in rows_of(each, PositionRow)]
+        return sorted(map(to_position, rows), key=lambda each: each.listing_id)
 
-    async def _query(self, subject: Subject, kind: type[M]) -> list[tuple[M, Session]]:
+    async def _ask_all(self, subject: Subject) -> list[Question]:
         self.check_open()
         questions = {session: self.query(session, subject) for session in self.sessions}
         await all_of(session.ask(question) for session, question in questions.items())
-        return [
-            (row, session)
-            for session, question in questions.items()
-            for row in rows_of(question, kind)
-        ]
+        return list(questions.values())
 
     def query(self, session: Session, subject: Subject) -> Question:
         """A query whose answer also updates what the client remembers, in the stream's order."""
@@ -124,8 +124,8 @@ class Router:
             if subject == Subject.INSTRUMENTS:
                 session.listings_changed = False
                 self.directory.load(session, rows_of(question, InstrumentRow))
-            elif subject == Subject.OPEN_ORDERS:
-                rows = rows_of(question, OpenOrderRow)
+            elif subject == Subject.ORDERS_WITH_TERMS:
+                rows = order_rows_of(question)
                 for row in rows:
                     self.order_ids.remember(row.order_id, session)
                 session.risk_only_orders.load(rows if session.risk_only else [])
@@ -140,13 +140,13 @@ class Router:
             self._avoid_earlier_ids()
         questions = [self.query(session, Subject.INSTRUMENTS)]
         if is_new or session.risk_only:
-            questions.append(self.query(session, Subject.OPEN_ORDERS))
+            questions.append(self.query(session, Subject.ORDERS_WITH_TERMS))
         answered = session.calls.barrier()
 
         def release(_: Call) -> None:
             if answered.error is None:
                 session.calls.release()
-                taken = {row.order_id for row in rows_of(questions[-1], OpenOrderRow)}
+                taken = {row.order_id for row in order_rows_of(questions[-1])}
                 self._reroute_requests(session, taken)
                 self._reroute_books(session)
 
@@ -183,7 +183,11 @@ class Router:
                 return session
             return self.order_ids.shard_of(call.call_id) or session
         call.listing_id, shard = self._route_again(call.listing)
-        if isinstance(call, NewOrderRequest):
+        if isinstance(call, PairRequest):
+            if call.may_renumber and taken_ids & {call.call_id, call.stop_order_id}:
+                call.call_id, call.stop_order_id = self.order_ids.next_id, None
+            self.order_ids.remember_pair(call, shard)
+        elif isinstance(call, NewOrderRequest):
             if call.may_renumber and call.call_id in taken_ids:
                 call.call_id = self.order_ids.next_id
             self.order_ids.remember(call.call_id, shard)

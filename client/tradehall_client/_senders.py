@@ -11,7 +11,7 @@ from typing import Final, Generic, TypeVar, final
 from tradehall_client._arguments import Unchecked
 from tradehall_client._directory import Route
 from tradehall_client._errors import LocalError, RejectedError
-from tradehall_client._order_requests import NewOrderRequest
+from tradehall_client._order_requests import NewOrderRequest, PairRequest
 from tradehall_client._records import Outcome
 from tradehall_client._requests import Call, Request
 from tradehall_client._router import Router
@@ -45,6 +45,23 @@ class Sender(Generic[R]):
         request = NewOrderRequest(self._order_ids.next_id, side, quantity, price, terms)
         session = _address(request, listing, route)
         self._order_ids.remember(request.call_id, session)
+        return await self.submit(session, request)
+
+    async def enter_pair(
+        self,
+        side: Unchecked,
+        listing: Unchecked,
+        quantity: Unchecked,
+        price: Unchecked,
+        stop_price: Unchecked,
+        terms: Mapping[str, object],
+    ) -> R:
+        if self.is_full():
+            await self.wait_for_room()
+        route = await self._router.find_listing(listing)
+        request = PairRequest(self._order_ids.next_id, side, quantity, price, stop_price, terms)
+        session = _address(request, listing, route)
+        self._order_ids.remember_pair(request, session)
         return await self.submit(session, request)
 
     async def amend(self, request: Request) -> R:

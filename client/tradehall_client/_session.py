@@ -12,9 +12,9 @@ from mypy_extensions import i64, u64
 from tradehall_client._calls import Calls
 from tradehall_client._connection import Connection
 from tradehall_client._connector import RETRY_S, Connector
-from tradehall_client._errors import DisconnectedError, ReportsMissedError
+from tradehall_client._errors import DisconnectedError, LocalError, ReportsMissedError
 from tradehall_client._frame_reader import FrameReader, StreamListener
-from tradehall_client._records import to_open_order, to_position
+from tradehall_client._records import OrderRow, to_open_order, to_position
 from tradehall_client._report_queue import STATUSES, ReportQueue
 from tradehall_client._requests import Call, Question
 from tradehall_client._risk_only import RiskOnlyOrders
@@ -25,6 +25,7 @@ from tradehall_protocol import (
     LogonAccepted,
     Message,
     OpenOrderRow,
+    OrderTermsRow,
     PositionRow,
     Query,
     Reason,
@@ -41,6 +42,10 @@ _LISTING_IS_GONE = (Reason.UNKNOWN_LISTING, Reason.WRONG_SHARD, Reason.DELISTED)
 
 def rows_of(question: Question, kind: type[M]) -> list[M]:
     return [row for row in question.rows if isinstance(row, kind)]
+
+
+def order_rows_of(question: Question) -> list[OrderRow]:
+    return [row for row in question.rows if isinstance(row, (OpenOrderRow, OrderTermsRow))]
 
 
 class SessionOwner(Protocol):
@@ -68,6 +73,7 @@ class Session(StreamListener):
         self.listings_changed = False
         # The number of the next message in the account's stream, or 0 before the first logon.
         self.next_number = 0
+        self._is_first_revision = False
         self._settings = settings
         self._reports = reports
         self._owner = owner
@@ -119,9 +125,16 @@ class Session(StreamListener):
         """Queue a call. All that are queued in one turn of the event loop leave in one write."""
         if self._error is not None:
             call.finish(self._error)
-        else:
-            self.calls.add(call)
-            self._flush_soon()
+            return
+        # While the venue is away its revision is not known. The router sends the call again.
+        if self._is_first_revision and self.connected:
+            try:
+                call.fit_first_revision()
+            except LocalError as error:
+                call.finish(error)
+                return
+        self.calls.add(call)
+        self._flush_soon()
 
     async def ask(self, call: Call) -> None:
         """Send a call and wait for its end. A call cancelled before it has left never does."""
@@ -139,7 +152,10 @@ class Session(StreamListener):
 
     def query(self, subject: Subject) -> Question:
         call_id = self.calls.next_id()
-        return Question(Query(call_id, subject), call_id)
+        question = Question(Query(call_id, subject), call_id)
+        if self._is_first_revision and self.connected:
+            question.fit_first_revision()
+        return question
 
     def _flush_soon(self) -> None:
         if not self._flush_due and self.calls.unsent:
@@ -185,7 +201,7 @@ class Session(StreamListener):
         if self._resynchronising:
             return
         self._resynchronising = True
-        orders, positions = self.query(Subject.OPEN_ORDERS), self.query(Subject.POSITIONS)
+        orders, positions = self.query(Subject.ORDERS_WITH_TERMS), self.query(Subject.POSITIONS)
         number_at_positions = 0
 
         def mark(_: Call) -> None:
@@ -197,14 +213,14 @@ class Session(StreamListener):
             if self._error is None and number_at_positions != self.next_number:
                 self._resynchronise()
             elif self._error is None:
-                self._close_gap(rows_of(orders, OpenOrderRow), rows_of(positions, PositionRow))
+                self._close_gap(order_rows_of(orders), rows_of(positions, PositionRow))
 
         # In this order a server answers both at once, however busy the market is.
         positions.on_done, orders.on_done = mark, notify
         self.calls.unsent.extendleft([orders, positions])
         self._flush_soon()
 
-    def _close_gap(self, orders: list[OpenOrderRow], positions: list[PositionRow]) -> None:
+    def _close_gap(self, orders: list[OrderRow], positions: list[PositionRow]) -> None:
         notice = ReportsMissedError(
             f"reports were missed: {self._gap}",
             open_orders=[to_open_order(row) for row in orders],
@@ -230,6 +246,7 @@ class Session(StreamListener):
         is_known = is_reconnect and self._settle_in_flight(connection.acceptance)
         self.next_number = connection.acceptance.next_number
         self.risk_only = bool(connection.acceptance.risk_only)
+        self._is_first_revision = connection.revision == 1
         self.connection = connection
         if is_reconnect:
             self._owner.on_reconnected(self, is_new=not is_known)

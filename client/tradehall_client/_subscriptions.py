@@ -19,6 +19,8 @@ log = logging.getLogger("tradehall_client")
 class Subscriptions:
     def __init__(self, next_id: Callable[[], int], send: Callable[[Call], None]) -> None:
         self.replicas: dict[int, Replica] = {}
+        # Those that are read once, from their snapshot until the server has unsubscribed them.
+        self._leaving: dict[int, Replica] = {}
         self._next_id = next_id
         self._send = send
 
@@ -48,14 +50,17 @@ class Subscriptions:
         if (replica := self.replicas.get(listing_id)) is None:
             replica = Replica(listing_id, Detail.LEVELS)
             self._request_snapshot(replica)
-            self.unsubscribe(listing_id)
+            farewell = self._question(listing_id, Detail.NONE)
+            farewell.on_done = lambda _: self._forget_leaving(listing_id)
+            self._send(farewell)
         return replica
 
     def advance(self, listing_id: u64, sequence: u64) -> Replica | None:
         """The replica that is to take this update, if any is."""
         replica = self.replicas.get(listing_id)
         if replica is None or not replica.live:
-            return None
+            replica = self._leaving.get(listing_id)
+            return replica if replica is not None and replica.advance(sequence) else None
         if replica.advance(sequence):
             return replica
         log.info("market data of listing %d has a gap; subscribing again", listing_id)
@@ -84,11 +89,16 @@ class Subscriptions:
                     del self.replicas[replica.listing_id]
             elif replica.error is None:
                 replica.load(question.rows)
+                if self.replicas.get(replica.listing_id) is not replica:
+                    self._leaving[replica.listing_id] = replica
 
         question = self._question(replica.listing_id, replica.detail)
         question.on_done = load
         replica.set_live(False)
         self._send(question)
+
+    def _forget_leaving(self, listing_id: int) -> None:
+        self._leaving.pop(listing_id, None)
 
     def _end(self, listing_id: int, cause: str) -> None:
         if replica := self.replicas.pop(listing_id, None):

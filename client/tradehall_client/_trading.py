@@ -14,9 +14,10 @@ from tradehall_client._order_requests import (
     MassCancelRequest,
     ModifyRequest,
     ReplaceRequest,
+    ReplaceStopRequest,
     TradeRequest,
 )
-from tradehall_client._orders import Price, Terms
+from tradehall_client._orders import PairTerms, Price, Terms
 from tradehall_client._records import Listing
 from tradehall_client._router import Router, all_of
 from tradehall_client._senders import PipelineSender, Sender
@@ -45,6 +46,18 @@ class Trading(Generic[R]):
         """Enter an order at a limit price, or at MARKET. Without an `order_id` it is given one."""
         return await self._sender.enter(side, listing, quantity, price, terms)
 
+    async def oco(
+        self,
+        side: Side,
+        listing: Listing,
+        quantity: int,
+        price: Price,
+        stop_price: Price,
+        **terms: Unpack[PairTerms],
+    ) -> R:
+        """Enter a limit order and a stop, of which the first to trade or fire cancels the other."""
+        return await self._sender.enter_pair(side, listing, quantity, price, stop_price, terms)
+
     async def cancel(self, order_id: int) -> R:
         return await self._sender.amend(CancelRequest(order_id))
 
@@ -52,9 +65,13 @@ class Trading(Generic[R]):
         """Set the open quantity. A reduction keeps the order's place."""
         return await self._sender.amend(ModifyRequest(order_id, quantity))
 
-    async def replace(self, order_id: int, quantity: int, price: Price) -> R:
-        """Set the open quantity and the price."""
-        return await self._sender.amend(ReplaceRequest(order_id, quantity, price))
+    async def replace(
+        self, order_id: int, quantity: int, price: Price, *, stop_price: Price | None = None
+    ) -> R:
+        """Set the open quantity and the price. With a `stop_price`, the price may be MARKET."""
+        if stop_price is None:
+            return await self._sender.amend(ReplaceRequest(order_id, quantity, price))
+        return await self._sender.amend(ReplaceStopRequest(order_id, quantity, price, stop_price))
 
     async def report_trade(
         self, listing: Listing, quantity: int, price: Price, *, trade_id: int = 0
@@ -74,7 +91,7 @@ async def mass_cancel(router: Router, listing: Listing | None, side: Side | None
         request.listing, request.listing_id = listing, listing_id
         if session.risk_only:
             # The operator, or the account's FIX or web orders, may have changed them unreported.
-            session.send(router.query(session, Subject.OPEN_ORDERS))
+            session.send(router.query(session, Subject.ORDERS_WITH_TERMS))
     await all_of(session.ask(request) for session, request in requests.items())
     return sum(request.cancelled for request in requests.values())
 

@@ -46,6 +46,7 @@ log = structlog.get_logger()
 MISSED_HEARTBEATS = 3
 _SESSION_TYPES = (Hello.TYPE, Logon.TYPE, Heartbeat.TYPE, Query.TYPE, Subscribe.TYPE)
 _FIRST_EXTENDED_TYPE = 16
+_SIGN_OF_LIFE_MS = 1000  # for a connection that names no heartbeat interval
 # Each costs as much as tens of requests.
 _SESSION_FRAMES_PER_TURN = 64
 
@@ -78,6 +79,7 @@ class BinaryConnection(Connection):
         self._is_first_frame = True
         self._heartbeat_ms = 0
         self._was_asked_this_turn = False
+        self._held_since: float | None = None
 
     def consume(self, data: bytes) -> int:
         offset = 0
@@ -102,7 +104,9 @@ class BinaryConnection(Connection):
                 )
                 exchange = self.sequencer.exchange
                 if exchange.effort.is_spent() or self._awaits_cancels(self._trader):
+                    self._show_life(has_advanced=offset > 0)
                     break
+                self._held_since = None
                 if not self.has_more:
                     # The SDK ends each batch with one, so it is part of every round trip.
                     offset = outbox.echo_heartbeat(data, offset)
@@ -192,6 +196,16 @@ class BinaryConnection(Connection):
             return False
         self.output.allow(trader.orders.count * (HEADER_SIZE + ExecutionReport.SIZE))
         return True
+
+    def _show_life(self, has_advanced: bool) -> None:
+        """A Heartbeat that waits behind a held request cannot be returned, so say Hello again."""
+        now = self.clock.now()
+        if has_advanced or self._held_since is None:
+            self._held_since = now
+        elif (now - self._held_since) * 1000 >= (self._heartbeat_ms or _SIGN_OF_LIFE_MS):
+            self._held_since = now
+            if self._outbox.revision >= 2:
+                self._outbox.send(Hello(self._outbox.revision))
 
     def _charge_backlog(self, size: int) -> None:
         self.output.charge(size - self._backlog_bytes)

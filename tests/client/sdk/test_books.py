@@ -37,7 +37,8 @@ async def random_request(chance, pipeline, listing, ids):
                 listing,
                 quantity,
                 MARKET if chance.random() < 0.03 else price,
-                time_in_force=chance.choices(list(TimeInForce), [9, 1, 1, 4])[0],
+                time_in_force=chance.choices(list(TimeInForce), [9, 1, 1, 4, 1, 1])[0],
+                peak=chance.choices([None, 0, 3], [8, 1, 1])[0],
                 self_trade=chance.choice(list(SelfTrade)),
             )
             ids[:] = [*ids[-15:], order_id]

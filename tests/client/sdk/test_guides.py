@@ -1,4 +1,4 @@
-"""The code in the tutorial and the reconnect guide runs, or is quoted from examples/."""
+"""The code in the tutorial and the SDK's guides runs, or is quoted from examples/."""
 
 import os
 import re
@@ -65,3 +65,9 @@ def test_the_reconnect_guides_program_survives_a_restart(tmp_path):
                 assert trader.stdout.readline() == "FILL 10\n"
         finally:
             trader.kill()
+
+
+def test_the_guide_to_stops_and_icebergs_runs():
+    code = "\n".join(python_blocks("how-to/use-stops-and-icebergs.md"))
+    with start_venue("--venue", "flowers") as venue:
+        subprocess.run(program(code, venue.address), check=True)

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import socket
 
-from tradehall_protocol import Decoder, Done, Heartbeat, Logon, LogonAccepted, Query, encode
+from tradehall_protocol import Decoder, Done, Heartbeat, Hello, Logon, LogonAccepted, Query, encode
 
 
 @contextlib.contextmanager
@@ -46,7 +46,7 @@ def scripted(answer):
         match message:
             case Logon(resume_from=wanted):
                 return [LogonAccepted(wanted or 1, 0, bool(wanted), 0)]
-            case Heartbeat():
+            case Heartbeat() | Hello():
                 return [message]
             case Query(request_id):
                 return [Done(request_id, 0)]
