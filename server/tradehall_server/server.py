@@ -45,6 +45,7 @@ log = structlog.get_logger()
 DEFAULT_FIX_COMP_ID = "TRADEHALL"
 SHUTDOWN_GRACE_S = 3.0
 _RECOVERY_TURN_S = 0.01
+_RECORD_TIME_S = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -155,9 +156,18 @@ class Server:
         sequencer.on_revoked.append(self._end_sessions)
         self._administration = Administration(sequencer)
         self._administration.start()
+        if committer and not sequencer.clock.is_real:
+            self._run_in_background(self._keep_time(sequencer))
         sequencer.exchange.request_count = 0
         sequencer.exchange.refusals.clear()
         return sequencer
+
+    async def _keep_time(self, sequencer: Sequencer) -> None:
+        """So that a crash costs a running clock no more than a moment."""
+        while True:
+            await asyncio.sleep(_RECORD_TIME_S)
+            if not self.stopping.is_set():
+                sequencer.record_time()
 
     def _adopt_file(self, config: VenueConfig) -> None:
         """A server that does not trade yet keeps the file for when it does."""
@@ -211,6 +221,7 @@ class Server:
         self.ports[name] = listener.sockets[0].getsockname()[1]
 
     async def _shut_down(self, sequencer: Sequencer) -> None:
+        sequencer.record_time()
         sequencer.ticks.stop()
         for listener in self._listening:
             listener.close()

@@ -16,6 +16,7 @@ from tradehall_protocol.wire.addresses import format_address
 from tradehall_server import event_loop
 from tradehall_server.cli import bots, serve
 from tradehall_server.cli.arguments import port_number
+from tradehall_server.cli.clock_flags import add_clock_arguments
 from tradehall_server.errors import UserError, import_extra
 from tradehall_server.logs import configure_logging
 from tradehall_server.server import Server
@@ -61,6 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             help=f"{meaning} (default: {port})",
         )
     serve.add_web_arguments(parser)
+    add_clock_arguments(parser)
     serve.add_log_argument(parser)
     bots.add_bot_arguments(parser)
 

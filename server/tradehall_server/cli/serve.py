@@ -10,6 +10,7 @@ from pathlib import Path
 from tradehall_protocol import DEFAULT_PORT
 from tradehall_server import event_loop
 from tradehall_server.cli.arguments import host_names, operator_token, port_number, whole_number
+from tradehall_server.cli.clock_flags import add_clock_arguments, clock_settings
 from tradehall_server.cli.stores import add_store_arguments, open_store
 from tradehall_server.core.rules import Limits
 from tradehall_server.errors import UserError
@@ -57,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tls-key", type=Path, metavar="FILE", help="its key, unless that is in the same file")
 
     add_web_arguments(parser)
-
+    add_clock_arguments(parser)
     add_store_arguments(parser)
     add_log_argument(parser)
 
@@ -138,7 +139,9 @@ def _config(arguments: argparse.Namespace) -> VenueConfig:
     )
     if token := arguments.operator_token:
         config = dataclasses.replace(config, operator_token_hash=hash_token(token))
-    return dataclasses.replace(config, rules=rules, may_drop_file=arguments.drop_venue)
+    return dataclasses.replace(
+        config, rules=rules, clock=clock_settings(arguments), may_drop_file=arguments.drop_venue
+    )
 
 
 def _tls(certificate: Path | None, key: Path | None) -> ssl.SSLContext | None:

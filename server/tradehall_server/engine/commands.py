@@ -104,6 +104,13 @@ class SetVenuePhase:
 
 
 @dataclass(frozen=True, slots=True)
+class SetClock:
+    """Whether the times from here on are real, or else the next server must go on from them."""
+
+    is_real: bool
+
+
+@dataclass(frozen=True, slots=True)
 class LoadFile:
     """The venue file has been read, at a start or while running. See `core.directory`."""
 
@@ -156,6 +163,7 @@ Command = (
     | Tick
     | SetPhase
     | SetVenuePhase
+    | SetClock
     | DirectoryChange
 )
 
@@ -173,6 +181,7 @@ _KINDS: dict[int, Any] = {
     11: Tick,
     12: SetPhase,
     13: SetVenuePhase,
+    14: SetClock,
     20: LoadFile,
     21: AddAccount,
     22: RemoveAccount,

@@ -48,6 +48,8 @@ def dump_state(machine: StateMachine) -> bytes:
         "spare_books": list(exchange.listings.spare),
         "pending_cancels": [_outline_cancels(*each) for each in exchange.cancels.by_trader.items()],
         "traders": [_outline_trader(machine, trader) for trader in exchange.traders.values()],
+        "last_command_ns": machine.last_command_ns,
+        "has_real_clock": machine.has_real_clock,
         "notes": list(machine.notes),
     }
     orders = io.BytesIO()
@@ -87,6 +89,7 @@ def load_state(state: bytes) -> StateMachine:
         exchange.listings.spare[listing_id] = exchange.books[listing_id]
     for plain in outline.get("pending_cancels", ()):
         _load_cancels(exchange, plain)
+    _set_fields(machine, ("last_command_ns", "has_real_clock"), outline)
     machine.notes.update(zip(outline["notes"], sections, strict=True))
     return machine
 

@@ -24,6 +24,8 @@ class StateMachine:
         self.pending_output = PendingOutput(self.exchange.clock)
         self.streams: dict[int, Stream] = {}  # by the trader id of each account
         self.notes: dict[str, bytes] = {}
+        self.last_command_ns = 0  # not kept under the rules of version 1
+        self.has_real_clock = True
 
     def set_time(self, time_ns: int) -> None:
         self.exchange.clock.now_ns = time_ns
@@ -64,10 +66,14 @@ class StateMachine:
                 phases.set_phase(exchange, listing_ids, phase)
             case commands.SetVenuePhase(phase, but_for):
                 phases.set_venue_phase(exchange, phase, but_for)
+            case commands.SetClock(is_real):
+                self.has_real_clock = is_real
             case _ if isinstance(command, commands.DirectoryChange):
                 self._change_directory(command)
         if exchange.cancels.departed:
             control.remove_departed(exchange)
+        if exchange.rules.version >= 2:
+            self.last_command_ns = time_ns
 
     def open_stream(self, account: Trader) -> Stream:
         stream = Stream(self.pending_output, self.exchange.rules.retained_messages)

@@ -17,6 +17,7 @@ from tradehall_server.core.order import Order
 from tradehall_server.core.rules import Rules
 from tradehall_server.engine.commands import Command, LoadFile, Start
 from tradehall_server.errors import UserError
+from tradehall_server.venue.clock import ClockSettings, format_time
 from tradehall_server.venue.config import VenueConfig
 from tradehall_server.venue.sequencer import Sequencer
 
@@ -43,6 +44,11 @@ class Administration:
         if is_file_forgotten(self._directory, config):
             raise UserError(_FORGOTTEN_FILE)
         self._load(config, Start(config.rules), most_orders_logged=None)
+        now_ns = self._sequencer.record_time()
+        if config.clock == ClockSettings() and not self._sequencer.clock.is_real:
+            log.warning("the journal is ahead of real time, so the clock goes on from there")
+        if not self._sequencer.clock.is_real:
+            log.info("clock", mode=self._sequencer.clock.mode, venue_time=format_time(now_ns))
 
     def reload(self, config: VenueConfig) -> None:
         """Raises UserError, having changed nothing, if the file contradicts the venue."""

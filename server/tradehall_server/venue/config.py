@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tradehall_server.core.rules import Rules
+from tradehall_server.venue.clock import ClockSettings
 
 _RULES = Rules()
 
@@ -39,6 +40,7 @@ class ServerLimits:
 class VenueConfig:
     rules: Rules = field(default_factory=Rules)
     limits: ServerLimits = field(default_factory=ServerLimits)
+    clock: ClockSettings = field(default_factory=ClockSettings)
     require_logon: bool = False
     token_hashes: dict[str, str] = field(default_factory=dict)  # by account, as in the file
     operator_token_hash: str | None = None

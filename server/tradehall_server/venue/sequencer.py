@@ -8,7 +8,7 @@ import asyncio
 import os
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import NoReturn
 
 import structlog
@@ -18,12 +18,22 @@ from tradehall_protocol import Message, Reason, encode
 from tradehall_server.core.control import RefusedError
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
-from tradehall_server.engine.commands import Command, Disconnect, Join, Note, Requests, Tick
+from tradehall_server.engine.commands import (
+    Command,
+    Disconnect,
+    Join,
+    Note,
+    Requests,
+    SetClock,
+    Tick,
+)
 from tradehall_server.engine.depth import Depth
 from tradehall_server.engine.requests import apply_requests, must_wait
 from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.engine.stream import Stream
+from tradehall_server.errors import UserError
 from tradehall_server.journal.committer import Committer
+from tradehall_server.venue.clock import LAST_TIME_NS, format_time, open_clock
 from tradehall_server.venue.config import VenueConfig
 from tradehall_server.venue.throttle import Throttle
 from tradehall_server.venue.ticks import TURN_S, Ticks
@@ -49,19 +59,52 @@ class Sequencer:
         # Given the seconds that one read's requests took.
         self.on_batch: Callable[[float], None] | None = None
         self._before_flush: list[Callable[[], None]] = []
-        self.ticks = Ticks(self.exchange, self.read_clock, self._apply_tick, self.flush)
+        self.clock = open_clock(config.clock, machine.last_command_ns, machine.has_real_clock)
+        machine.set_time(self.clock.read())
+        self.ticks = Ticks(
+            self.clock, self.exchange.next_tick_ns, self.read_clock, self._apply_tick, self.flush
+        )
+        self._advance_goal_ns = 0
         self._indications = Throttle(self._publish_indications)
 
     def read_clock(self) -> int:
-        """Bring the venue's clock up to date, for the next command or answer. Returns the time."""
-        now_ns = time.time_ns()
+        """Bring the time and the phases up to date, for a command or answer. Returns the time."""
+        now_ns = self.clock.read()
+        if self.exchange.matcher.volatility_calls.next_end_ns <= now_ns:
+            self._catch_up(now_ns)
         self.machine.set_time(now_ns)
         return now_ns
+
+    def record_time(self) -> int:
+        """Journal the time of a clock that is not real, for the next server. Returns the time."""
+        now_ns, machine = self.read_clock(), self.machine
+        has_moved = not self.clock.is_real and now_ns != machine.last_command_ns
+        if has_moved or self.clock.is_real != machine.has_real_clock:
+            self._apply(SetClock(self.clock.is_real), now_ns)
+        self.flush()
+        return now_ns
+
+    async def advance_to(self, time_ns: int) -> None:
+        """Move a clock that is not real forward, and do all that falls due, each at its own time.
+
+        It returns when that is durable. Other connections are served meanwhile.
+        """
+        await self.ticks.run_until(time_ns)
+        self.record_time()
+        await self.durable()
+
+    def advance_by(self, duration_ns: int) -> Awaitable[None]:
+        """As `advance_to`, on top of any advance under way. It goes on if nobody waits for it."""
+        goal_ns = max(self.clock.read(), self._advance_goal_ns) + duration_ns
+        if goal_ns > LAST_TIME_NS:
+            raise UserError(f"the clock cannot go past {format_time(LAST_TIME_NS)}")
+        self._advance_goal_ns = goal_ns
+        return asyncio.shield(self.advance_to(goal_ns))
 
     def execute(self, command: Command) -> None:
         """Apply and record a command. RefusedError leaves both state and journal as they were."""
         try:
-            self._apply(command, self._catch_up())
+            self._apply(command, self.read_clock())
         finally:
             self.flush()
 
@@ -93,7 +136,7 @@ class Sequencer:
         may_wait: bool = False,
     ) -> int:
         """Apply and record frames as `apply_requests` does. The caller flushes."""
-        now_ns = self._catch_up()
+        now_ns = self.read_clock()
         started = time.perf_counter() if self.on_batch else 0.0
         try:
             end: int = apply_requests(
@@ -111,6 +154,7 @@ class Sequencer:
         except Exception as error:
             _stop_dead(error)
         if self.committer and end > start:
+            self.machine.last_command_ns = now_ns
             in_session = isinstance(requester, Stream)
             command = Requests(trader.trader_id, little, version, in_session, data[start:end])
             self.committer.record(command, now_ns)
@@ -174,12 +218,11 @@ class Sequencer:
         self.when_durable(done.set)
         await done.wait()
 
-    def _catch_up(self) -> int:
-        """Read the clock, and first end any call whose time is up. Returns the time."""
-        now_ns = self.read_clock()
-        while self.exchange.matcher.volatility_calls.next_end_ns <= now_ns:
-            self._apply(Tick(0), now_ns)
-        return now_ns
+    def _catch_up(self, now_ns: int) -> None:
+        """End each call whose time has come, stamped with that time if nothing later is."""
+        calls = self.exchange.matcher.volatility_calls
+        while calls.next_end_ns <= now_ns:
+            self._apply(Tick(0), max(calls.next_end_ns, self.exchange.clock.now_ns))
 
     def _apply_tick(self, steps: int) -> None:
         self._apply(Tick(steps), self.exchange.clock.now_ns)

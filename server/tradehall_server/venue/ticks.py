@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.cancels import ALL_STEPS
-from tradehall_server.core.exchange import Exchange
+from tradehall_server.errors import UserError
+from tradehall_server.venue.clock import VenueClock
 
 # How long a turn of ticks may keep the connections waiting.
 TURN_S = 0.004
@@ -19,21 +20,24 @@ class Ticks:
 
     def __init__(
         self,
-        exchange: Exchange,
+        clock: VenueClock,
+        next_due_ns: Callable[[], int],
         read_clock: Callable[[], int],
         apply_tick: Callable[[int], None],
         flush: Callable[[], None],
     ) -> None:
         self.planned_ns = NEVER
-        self._exchange = exchange
+        self._clock = clock
+        self._next_due_ns = next_due_ns
         self._read_clock = read_clock
         self._apply_tick = apply_tick
         self._flush = flush
         self._timer: asyncio.Handle | None = None
         self._is_stopped = False
+        clock.on_changed = self.plan
 
     def plan(self) -> None:
-        """Call it when `exchange.next_tick_ns()` is no longer `planned_ns`."""
+        """Call it when `next_due_ns()` is no longer `planned_ns`."""
         self._forget_plan()
         if self._is_stopped:
             return
@@ -45,10 +49,24 @@ class Ticks:
                 self._apply_tick(ALL_STEPS)
                 self._flush()
             return
-        self.planned_ns = self._exchange.next_tick_ns()
+        self.planned_ns = self._next_due_ns()
         if self.planned_ns != NEVER:
-            delay_s = min((self.planned_ns - self._read_clock()) / 1e9, _LONGEST_SLEEP_S)
-            self._timer = loop.call_later(max(0, delay_s), self._take_turn)
+            delay_s = min(self._clock.seconds_until(self.planned_ns), _LONGEST_SLEEP_S)
+            self._timer = loop.call_later(delay_s, self._take_turn)
+
+    async def run_until(self, time_ns: int) -> None:
+        """Set the clock to each deadline up to this time, and finish its work before the next."""
+        ends_at = time.perf_counter() + TURN_S / 2
+        while not self._is_stopped:
+            due_ns = self._next_due_ns()
+            self._clock.set_forward(min(due_ns, time_ns))
+            if due_ns > time_ns:
+                return
+            self._take_turn()
+            if time.perf_counter() > ends_at:
+                await asyncio.sleep(0)
+                ends_at = time.perf_counter() + TURN_S / 2
+        raise UserError("the server is stopping")
 
     def stop(self) -> None:
         """For good. The next start of a server finishes what is pending."""
@@ -61,7 +79,7 @@ class Ticks:
         self._timer, self.planned_ns = None, NEVER
 
     def _is_due(self) -> bool:
-        return self._read_clock() >= self._exchange.next_tick_ns()
+        return self._read_clock() >= self._next_due_ns()
 
     def _take_turn(self) -> None:
         """A cancel's cost depends on who listens, so the steps grow until the time is up."""

@@ -1,6 +1,6 @@
 """The operator's JSON API: its token and its routes. docs/reference/operator.md describes them."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
 from aiohttp import web
 
@@ -8,12 +8,12 @@ from tradehall_protocol import Fault
 from tradehall_server.venue.administration import Administration
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import Authenticator, LogonError
-from tradehall_server.web.api import accounts, instruments, traders, trades
+from tradehall_server.web.api import accounts, instruments, market, traders, trades
 from tradehall_server.web.api.call import Call
 from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.views import Json
 
-Action = Callable[[Call], Json]
+Action = Callable[[Call], Json | Awaitable[Json]]
 
 ROUTES: list[tuple[str, str, Action]] = [
     ("GET", "/instruments", instruments.show_all),
@@ -21,6 +21,11 @@ ROUTES: list[tuple[str, str, Action]] = [
     ("PATCH", "/instruments/{listing}", instruments.change),
     ("DELETE", "/instruments/{listing}", instruments.delist),
     ("POST", "/instruments/{listing}/{verb:halt|resume}", instruments.set_halted),
+    ("POST", "/instruments/{listing}/phase", instruments.set_phase),
+    ("GET", "/phase", market.show_phase),
+    ("POST", "/phase", market.set_phase),
+    ("GET", "/clock", market.show_clock),
+    ("POST", "/clock", market.advance_clock),
     ("POST", "/accounts", accounts.add),
     ("DELETE", "/accounts/{account}", accounts.remove),
     ("POST", "/accounts/{account}/token", accounts.rotate_token),
@@ -48,9 +53,12 @@ class OperatorApi:
         self._admit(request, connection)
         connection.protect()
         said = (dict(request.match_info), dict(request.query), await request.read())
-        call = Call(self._sequencer.exchange, self._administration, connection.peer, *said)
+        call = Call(self._sequencer, self._administration, connection.peer, *said)
         try:
+            self._sequencer.read_clock()
             answer = action(call)
+            if isinstance(answer, Awaitable):
+                answer = await answer
         finally:
             # A refusal, such as "busted already", tells of the state too.
             await self._sequencer.durable()

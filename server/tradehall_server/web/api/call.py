@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import structlog
 from aiohttp import web
 
+from tradehall_protocol import Phase
 from tradehall_server.core.book import Book
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.trader import Trader
 from tradehall_server.engine.commands import Command
 from tradehall_server.errors import UserError
 from tradehall_server.venue.administration import Administration
+from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.web.fields import Fields, as_id, parse_object
 
 log = structlog.get_logger()
@@ -22,12 +24,16 @@ MAX_ROWS = 10_000
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    exchange: Exchange
+    sequencer: Sequencer
     administration: Administration
     peer: str
     path: dict[str, str]
     query: dict[str, str]
     body: bytes
+
+    @property
+    def exchange(self) -> Exchange:
+        return self.sequencer.exchange
 
     def execute(self, command: Command, action: str, **logged: object) -> None:
         self.administration.execute(command)
@@ -38,6 +44,11 @@ class Call:
 
     def fields(self, known: Collection[str]) -> Fields:
         return Fields(parse_object(self.body), known)
+
+    def phase(self) -> Phase:
+        fields = self.fields(["phase"])
+        fields.require("phase")
+        return fields.code("phase", Phase) or Phase.CONTINUOUS
 
     def row_limit(self, *other_keys: str) -> int:
         query = Fields(self.query, ["limit", *other_keys])

@@ -2,7 +2,7 @@
 
 from tradehall_server.core.book import Book
 from tradehall_server.core.control import RefusedError
-from tradehall_server.engine.commands import Delist, SetHalted, SetInstrument
+from tradehall_server.engine.commands import Delist, SetHalted, SetInstrument, SetPhase
 from tradehall_server.errors import UserError
 from tradehall_server.venue.file import INSTRUMENT_KEYS, read_instrument
 from tradehall_server.web.api.call import Call
@@ -47,6 +47,15 @@ def set_halted(call: Call) -> Json:
     book, verb = call.book(), call.path["verb"]
     call.execute(SetHalted(book.listing_id, verb == "halt"), verb, **_named(book))
     return _view(call.book())
+
+
+async def set_phase(call: Call) -> Json:
+    book, phase = call.book(), call.phase()
+    command = SetPhase([book.listing_id], phase.value)
+    call.execute(command, "set_phase", **_named(book), phase=phase.name.lower())
+    book = call.book()
+    await call.sequencer.cancels_done()
+    return _view(book)
 
 
 def _named(book: Book) -> Json:

@@ -1,0 +1,93 @@
+"""The venue's time: the machine's own, or one that stands, or runs at any speed, from a start.
+
+Network timeouts never use it.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from tradehall_server.core.clock import NS_PER_SECOND
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+MAX_SPEED = 1_000_000
+
+
+def to_ns(moment: datetime) -> int:
+    return (moment - _EPOCH) // _MICROSECOND * 1000
+
+
+def to_datetime(time_ns: int) -> datetime:
+    return _EPOCH + time_ns // 1000 * _MICROSECOND
+
+
+def format_time(time_ns: int) -> str:
+    return to_datetime(time_ns).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+# The clock stops here, well short of where 64 bits of nanoseconds run out.
+LAST_TIME_NS = to_ns(datetime(2200, 1, 1, tzinfo=UTC))
+
+
+@dataclass(frozen=True, slots=True)
+class ClockSettings:
+    """With neither, the clock is real. A speed of 0 makes it manual."""
+
+    start_ns: int | None = None
+    speed: float | None = None
+
+
+class VenueClock:
+    """It is real until it is first set or given a speed. From then on it never goes back."""
+
+    def __init__(self) -> None:
+        self.read: Callable[[], int] = time.time_ns
+        self.is_real = True
+        self.speed = 1.0
+        self.on_changed: Callable[[], None] = lambda: None
+        self._set_to_ns = 0
+        self._set_at_ns = 0  # on the monotonic clock
+
+    @property
+    def mode(self) -> str:
+        return "real" if self.is_real else "scaled" if self.speed else "manual"
+
+    def start(self, time_ns: int, speed: float) -> None:
+        """Leave real time, for any other. Only before the venue's first command."""
+        self._set_to_ns, self._set_at_ns = min(time_ns, LAST_TIME_NS), time.monotonic_ns()
+        self.read, self.is_real, self.speed = self._read_own, False, speed
+        self.on_changed()
+
+    def set_forward(self, time_ns: int) -> None:
+        """Jump, unless the clock is there already. `Sequencer.advance_to` stops on the way."""
+        self.start(max(time_ns, self.read()), self.speed)
+
+    def set_speed(self, speed: float) -> None:
+        """0 pauses the clock."""
+        self.start(self.read(), speed)
+
+    def seconds_until(self, time_ns: int) -> float:
+        """In real time."""
+        ahead_s = (time_ns - self.read()) / NS_PER_SECOND
+        if ahead_s <= 0:
+            return 0
+        return ahead_s / self.speed if self.speed else math.inf
+
+    def _read_own(self) -> int:
+        elapsed_ns = int((time.monotonic_ns() - self._set_at_ns) * self.speed)
+        return min(self._set_to_ns + elapsed_ns, LAST_TIME_NS)
+
+
+def open_clock(settings: ClockSettings, journal_ns: int, was_real: bool) -> VenueClock:
+    """A clock for a journal whose last command has this time."""
+    clock = VenueClock()
+    now_ns = clock.read()
+    if settings == ClockSettings() and (was_real or journal_ns <= now_ns):
+        return clock
+    default_ns = now_ns // NS_PER_SECOND * NS_PER_SECOND if was_real else journal_ns
+    start_ns = default_ns if settings.start_ns is None else settings.start_ns
+    clock.start(max(start_ns, journal_ns), 1.0 if settings.speed is None else settings.speed)
+    return clock
