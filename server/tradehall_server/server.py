@@ -21,7 +21,8 @@ from tradehall_server.errors import UserError, import_extra
 from tradehall_server.gateway.binary import TradingPort
 from tradehall_server.gateway.connection import Connection
 from tradehall_server.gateway.feed import FeedPort
-from tradehall_server.gateway.fix.blotter import Blotter, restore_blotters
+from tradehall_server.gateway.fix.blotter import Blotter
+from tradehall_server.gateway.fix.drop_copy import restore_blotters
 from tradehall_server.journal.committer import Committer
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import Store
@@ -57,6 +58,7 @@ class Listeners:
     feed_port: int | None = None
     fix_port: int | None = None
     fix_comp_id: str = DEFAULT_FIX_COMP_ID
+    fix_lenient: bool = False
     http_port: int | None = None
     allowed_hosts: tuple[str, ...] = ()  # names that the HTTP port answers to, besides `host`
     tls: ssl.SSLContext | None = None
@@ -195,7 +197,9 @@ class Server:
             )
         if listeners.fix_port is not None:
             comp_id = listeners.fix_comp_id
-            fix = self._fix.FixPort(sequencer, self._connections, comp_id, self._fix_blotters)
+            fix = self._fix.FixPort(
+                sequencer, self._connections, comp_id, listeners.fix_lenient, self._fix_blotters
+            )
             await self._bind("fix", listeners.fix_port, fix.accept)
         if self._site:
             self._site.attach(sequencer)

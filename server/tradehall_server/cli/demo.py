@@ -31,7 +31,7 @@ _PORTS = {
 # Limits that five large orders reach, and so few trades kept that memory soon stops growing.
 _VENUE_FLAGS = (
     *("--venue", "flowers", "--max-buy", "5000", "--max-sell", "5000"),
-    *("--retained-trades", "20000"),
+    *("--retained-trades", "20000", "--fix-lenient"),
 )
 _LOOPBACK_FOR = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
 _WELCOME = """
@@ -46,7 +46,7 @@ Join in from another terminal:
 
 {commands}
 
-The Python SDK connects to {trading}, and FIX 4.4 to {fix}.
+The Python SDK connects to {trading}, and FIX to {fix}.
 """
 
 

@@ -45,13 +45,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--host", default="127.0.0.1", help="address to bind (default: %(default)s)")
     add("--port", type=port_number, default=DEFAULT_PORT, help="trading (default: %(default)s)")
     add("--feed-port", type=port_number, metavar="PORT", help="the market data feed")
-    add("--fix-port", type=port_number, metavar="PORT", help="FIX 4.4 orders and market data")
+    add("--fix-port", type=port_number, metavar="PORT", help="FIX orders and market data")
     add(
         "--fix-comp-id",
         type=_comp_id,
         default=DEFAULT_FIX_COMP_ID,
         metavar="ID",
         help="the TargetCompID that FIX clients address (default: %(default)s)",
+    )
+    add(
+        "--fix-lenient",
+        action="store_true",
+        help="let sample FIX clients in: ignore unknown tags and placeholder credentials",
     )
     add("--http-port", type=port_number, metavar="PORT", help="console, operator API and metrics")
     add("--tls-cert", type=Path, metavar="FILE", help="PEM certificate: TLS on every listener")
@@ -112,6 +117,7 @@ def make_server(arguments: argparse.Namespace) -> Server:
         feed_port=arguments.feed_port,
         fix_port=arguments.fix_port,
         fix_comp_id=arguments.fix_comp_id,
+        fix_lenient=arguments.fix_lenient,
         http_port=arguments.http_port,
         allowed_hosts=arguments.allowed_hosts,
         tls=_tls(arguments.tls_cert, arguments.tls_key),

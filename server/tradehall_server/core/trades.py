@@ -65,6 +65,15 @@ class RecentTrades:
             self._ring = self.after(0, capacity)
             self._capacity, self._oldest = capacity, 0
 
+    def first_id(self) -> i64:
+        """Of the oldest trade that is still held."""
+        return self.last_id - len(self._ring) + 1
+
+    def find(self, trade_id: i64) -> Trade | None:
+        if not self.first_id() <= trade_id <= self.last_id:
+            return None
+        return self._ring[(self._oldest + trade_id - self.first_id()) % len(self._ring)]
+
     def after(self, trade_id: int, most: int | None = None) -> list[Trade]:
         """The trades with greater ids that are still held, oldest first; at most the newest few."""
         held = len(self._ring)

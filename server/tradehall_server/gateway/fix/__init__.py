@@ -1,1 +1,1 @@
-"""FIX 4.4, as an adapter onto the venue. Only `port` and what it imports need the extra."""
+"""FIX 4.2 to 4.4, as an adapter onto the venue. Only `port` and its imports need the extra."""

@@ -1,30 +1,20 @@
 """An incoming message, checked against the dictionary."""
 
-import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from enum import Enum
 
-from tradehall_server.gateway.fix import dictionary, tags
+from tradehall_server.gateway.fix import dictionary, kinds, tags
+from tradehall_server.gateway.fix.layouts import FORMATS, GRAMMARS, Grammar, Layout
+from tradehall_server.gateway.fix.versions import FIX_44
 
 # These are stored or sent back, so each has a bound.
 MAX_ID_LENGTH = 64
-_ID_TAGS = (
-    *(tags.SENDER_COMP_ID, tags.ACCOUNT, tags.SYMBOL, tags.MD_REQ_ID),
-    *(tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID, tags.ORD_STATUS_REQ_ID),
+_ID_TAGS = frozenset(
+    [
+        *(tags.SENDER_COMP_ID, tags.ACCOUNT, tags.SYMBOL, tags.SECURITY_ID, tags.MD_REQ_ID),
+        *(tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID, tags.ORD_STATUS_REQ_ID, tags.MASS_STATUS_REQ_ID),
+        *(tags.SECURITY_REQ_ID, tags.TRAD_SES_REQ_ID, tags.POS_REQ_ID, tags.TRADE_REQUEST_ID),
+    ]
 )
-
-_DATE = "(?!0000)[0-9]{4}(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])"
-_PATTERNS = {
-    "int": "-?[0-9]{1,18}",
-    "count": "[0-9]{1,18}",
-    "decimal": r"-?([0-9]+(\.[0-9]*)?|\.[0-9]+)",
-    "char": "[!-~]",
-    "flag": "[YN]",
-    "date": _DATE,
-    "timestamp": _DATE + r"-([01][0-9]|2[0-3]):[0-5][0-9]:([0-5][0-9]|60)(\.[0-9]{1,12})?",
-}
-_Check = Callable[[str], object]
 
 
 class RejectReason(Enum):
@@ -58,68 +48,91 @@ class RejectError(Exception):
 class Message(dict[str, str]):
     """Values by tag. Unless it has an `error`, each is well formed and the required are there."""
 
-    def __init__(self, pairs: list[tuple[str, str]]) -> None:
-        super().__init__(pairs)
+    def __init__(self, pairs: list[tuple[str, str]], is_lenient: bool = False) -> None:
         self.kind = pairs[2][1]
-        self._pairs = pairs
+        # The session layer refuses any other version.
+        grammar = GRAMMARS.get(pairs[0][1]) or GRAMMARS[FIX_44]
+        self.pairs = _tidied(pairs, self.kind, grammar) if is_lenient else pairs
+        super().__init__(self.pairs)
         self.error: RejectError | None = None
         try:
-            _Reader(pairs).read_message(self.kind)
+            _Reader(self.pairs, grammar).read_message(self.kind)
+            if self.kind == kinds.NEW_ORDER and not (
+                tags.SYMBOL in self or tags.SECURITY_ID in self
+            ):
+                raise RejectError(RejectReason.MISSING_TAG, tags.SYMBOL)
         except RejectError as error:
             self.error = error.with_traceback(None)
 
     @property
     def number(self) -> int | None:
         text = self.get(tags.MSG_SEQ_NUM, "")
-        return int(text) if _FORMATS[tags.MSG_SEQ_NUM](text) else None
+        return int(text) if FORMATS[tags.MSG_SEQ_NUM](text) else None
 
     def flag(self, tag: str) -> bool:
         return self.get(tag) == "Y"
 
     def every(self, tag: str) -> list[str]:
         """A tag's value in each entry of its repeating group."""
-        return [value for other, value in self._pairs if other == tag]
+        return [value for other, value in self.pairs if other == tag]
+
+    def entries(self, count_tag: str, *wanted: str) -> list[dict[str, str]]:
+        """Some fields of each entry of a group. The first, if present, begins an entry."""
+        entries: list[dict[str, str]] = []
+        is_in_group = False
+        for tag, value in self.pairs:
+            is_in_group = is_in_group or tag == count_tag
+            if is_in_group and tag in wanted:
+                if not entries or tag in entries[-1] or tag == wanted[0]:
+                    entries.append({})
+                entries[-1][tag] = value
+        return entries
 
     def size(self) -> int:
-        return sum(len(tag) + len(value) + 2 for tag, value in self._pairs)
+        return sum(len(tag) + len(value) + 2 for tag, value in self.pairs)
 
 
-@dataclass(slots=True)
-class _Layout:
-    # Each tag, with the layout of an entry if it counts a repeating group.
-    members: dict[str, "_Layout | None"] = field(default_factory=dict)
-    required: list[str] = field(default_factory=list)
-
-    def holds_in_group(self, tag: str) -> bool:
-        entries = filter(None, self.members.values())
-        return any(tag in entry.members or entry.holds_in_group(tag) for entry in entries)
+def _tidied(pairs: list[tuple[str, str]], kind: str, grammar: Grammar) -> list[tuple[str, str]]:
+    """With the header first, and without unknown tags or faults in fields that nothing reads."""
+    body = grammar.bodies.get(kind) or Layout()
+    header, others = [], []
+    for tag, value in pairs:
+        if grammar.header.holds(tag):
+            header.append((tag, value))
+        elif body.holds(tag) or grammar.trailer.holds(tag):
+            is_optional = tag in dictionary.DESCRIPTIVE and tag not in body.required
+            if not (is_optional and _find_fault(tag, value, grammar)):
+                others.append((tag, value))
+    return header + others
 
 
 class _Reader:
     """Walks a message's fields in order, and raises RejectError at the first error."""
 
-    def __init__(self, pairs: list[tuple[str, str]]) -> None:
+    def __init__(self, pairs: list[tuple[str, str]], grammar: Grammar) -> None:
+        self._grammar = grammar
         self._pairs = [*pairs, ("", "")]
         self._at = 0
         self._missing: list[str] = []
 
     def read_message(self, kind: str) -> None:
-        if kind not in dictionary.DEFINED_TYPES:
+        grammar = self._grammar
+        if kind not in grammar.types:
             raise RejectError(RejectReason.INVALID_TYPE)
-        seen = self._read(_HEADER)
-        if body := _BODIES.get(kind):
-            seen |= self._read(body) | self._read(_TRAILER)
+        seen = self._read(grammar.header)
+        if body := grammar.bodies.get(kind):
+            seen |= self._read(body) | self._read(grammar.trailer)
         else:
             # Any other type is refused whatever its body holds, but its header is acted on.
-            body = _Layout()
-            while (tag := self._pairs[self._at][0]) and tag not in _HEADER.members:
+            body = Layout()
+            while (tag := self._pairs[self._at][0]) and tag not in grammar.header.members:
                 self._at += 1
         if stray := self._pairs[self._at][0]:
-            raise RejectError(_why_stray(stray, body, seen), stray)
+            raise RejectError(_why_stray(stray, body, seen, grammar), stray)
         if self._missing:
             raise RejectError(RejectReason.MISSING_TAG, self._missing[0])
 
-    def _read(self, layout: _Layout) -> set[str]:
+    def _read(self, layout: Layout) -> set[str]:
         """Take fields until one is not of this layout, or comes again."""
         seen: set[str] = set()
         members = layout.members
@@ -127,7 +140,8 @@ class _Reader:
             tag, value = self._pairs[self._at]
             if tag not in members or tag in seen:
                 break
-            _check_value(tag, value)
+            if fault := _find_fault(tag, value, self._grammar):
+                raise fault
             seen.add(tag)
             self._at += 1
             if entry := members[tag]:
@@ -135,10 +149,12 @@ class _Reader:
         self._missing += [tag for tag in layout.required if tag not in seen]
         return seen
 
-    def _read_group(self, count_tag: str, declared: int, entry: _Layout) -> None:
+    def _read_group(self, count_tag: str, declared: int, entry: Layout) -> None:
         first = next(iter(entry.members))
         found = 0
-        while (tag := self._pairs[self._at][0]) == first:
+        while (tag := self._pairs[self._at][0]) == first or (
+            entry.may_begin_anywhere and found < declared and tag in entry.members
+        ):
             self._read(entry)
             found += 1
         if tag in entry.members and found < declared:
@@ -147,61 +163,23 @@ class _Reader:
             raise RejectError(RejectReason.WRONG_COUNT, count_tag)
 
 
-def _check_value(tag: str, value: str) -> None:
+def _find_fault(tag: str, value: str, grammar: Grammar) -> RejectError | None:
     if not value:
-        raise RejectError(RejectReason.EMPTY_VALUE, tag)
-    if tag in _FORMATS and not _FORMATS[tag](value):
-        raise RejectError(RejectReason.WRONG_FORMAT, tag)
-    if tag in _CHOICES and not _CHOICES[tag](value):
-        raise RejectError(RejectReason.WRONG_VALUE, tag)
+        return RejectError(RejectReason.EMPTY_VALUE, tag)
+    if tag in FORMATS and not FORMATS[tag](value):
+        return RejectError(RejectReason.WRONG_FORMAT, tag)
+    if tag in grammar.choices and not grammar.choices[tag](value):
+        return RejectError(RejectReason.WRONG_VALUE, tag)
     if len(value) > MAX_ID_LENGTH and tag in _ID_TAGS:
-        raise RejectError(RejectReason.WRONG_VALUE, tag, f"it is over {MAX_ID_LENGTH} characters")
+        return RejectError(RejectReason.WRONG_VALUE, tag, f"it is over {MAX_ID_LENGTH} characters")
+    return None
 
 
-def _why_stray(tag: str, body: _Layout, seen: set[str]) -> RejectReason:
-    if tag not in dictionary.DEFINED_TAGS:
+def _why_stray(tag: str, body: Layout, seen: set[str], grammar: Grammar) -> RejectReason:
+    if tag not in grammar.tags:
         return RejectReason.INVALID_TAG
     if tag in seen:
         return RejectReason.REPEATED_TAG
-    if tag in _HEADER.members or tag in body.members:
+    if tag in grammar.header.members or tag in body.members:
         return RejectReason.MISPLACED_TAG
-    return RejectReason.MISPLACED_IN_GROUP if body.holds_in_group(tag) else RejectReason.FOREIGN_TAG
-
-
-def _compile(text: str) -> _Layout:
-    return _compile_tokens(re.finditer(r"([0-9]+)(!?)(\[?)|]", text))
-
-
-def _compile_tokens(tokens: Iterator[re.Match[str]]) -> _Layout:
-    layout = _Layout()
-    for token in tokens:
-        tag, is_required, opens_group = token.groups()
-        if tag is None:
-            break
-        layout.members[tag] = _compile_tokens(tokens) if opens_group else None
-        if is_required:
-            layout.required.append(tag)
-    return layout
-
-
-def _one_of(tag: str, choices: str) -> _Check:
-    choice = f"({'|'.join(map(re.escape, choices.split()))})"
-    if tag in dictionary.LISTS:
-        return re.compile(f"{choice}( {choice})*").fullmatch
-    # An int may have leading zeros.
-    return re.compile(f"0*{choice}" if tag in _FORMATS else choice).fullmatch
-
-
-_HEADER = _compile(dictionary.HEADER)
-_TRAILER = _compile(dictionary.TRAILER)
-_BODIES = {kind: _compile(text) for kind, text in dictionary.BODIES.items()}
-_FORMATS: dict[str, _Check] = {
-    tag: re.compile(_PATTERNS[name]).fullmatch
-    for name, listed in dictionary.FORMATS.items()
-    for tag in listed.split()
-}
-_CHOICES = {
-    tag: _one_of(tag, choices)
-    for listed, choices in dictionary.CHOICES.items()
-    for tag in listed.split()
-}
+    return RejectReason.MISPLACED_IN_GROUP if tag in body.grouped else RejectReason.FOREIGN_TAG

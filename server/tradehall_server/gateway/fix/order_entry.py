@@ -1,28 +1,26 @@
 """A client's order requests. What the venue accepts is reported by the blotter; refusals, here."""
 
 import dataclasses
-import time
 from collections.abc import Callable
 from functools import partial
 
-from tradehall_protocol import DeleteOrder, MassCancel, Reason, ReplaceOrder
+from tradehall_protocol import DeleteOrder, Reason
 from tradehall_protocol import Message as Request
 from tradehall_server.gateway.fix import kinds, tags, terms
-from tradehall_server.gateway.fix.blotter import (
-    NO_ORDER_ID,
-    POST_ONLY,
-    SIDES,
-    Amendment,
-    Blotter,
-    ExecType,
-)
-from tradehall_server.gateway.fix.encoding import Fields
+from tradehall_server.gateway.fix.answers import Context
+from tradehall_server.gateway.fix.blotter import NO_ORDER_ID, Amendment, ExecType
+from tradehall_server.gateway.fix.echo import parties, return_address
+from tradehall_server.gateway.fix.encoding import Fields, join
+from tradehall_server.gateway.fix.mass_cancel import MassCancels
 from tradehall_server.gateway.fix.message import Message
-from tradehall_server.gateway.fix.orders import Order
+from tradehall_server.gateway.fix.orders import SIDES, Order
+from tradehall_server.gateway.fix.refusals import RefusalError, refusal
 from tradehall_server.gateway.fix.rejects import refuse_request
-from tradehall_server.gateway.fix.terms import RefusalError, Symbols
+from tradehall_server.gateway.fix.symbols import NO_SYMBOL, names_instrument, symbol_of
 from tradehall_server.gateway.fix.unsupported import why_unsupported
-from tradehall_server.venue.sequencer import Sequencer
+
+# An order keeps its SubIDs, routing fields and Parties, so together they have a bound.
+MAX_ECHOED_LENGTH = 1024
 
 # CxlRejReason
 _TOO_LATE = 0
@@ -30,34 +28,45 @@ _NO_SUCH_ORDER = 1
 _DUPLICATE = 6  # an OrdRejReason too
 # OrdRejReason
 _UNKNOWN_ORDER = 5
-# MassCancelRequestType, and MassCancelRejectReason
-_ONE_SECURITY, _ALL_ORDERS = "1", "7"
-_SCOPE_UNSUPPORTED, _UNKNOWN_SECURITY = 0, 1
-
-_STATUS_EXEC_ID = "0"  # as the standard has it
-_NO_SYMBOL = "[N/A]"
 
 
 class OrderEntry:
-    def __init__(self, sequencer: Sequencer, symbols: Symbols, blotter: Blotter) -> None:
+    def __init__(self, context: Context) -> None:
+        sequencer, symbols, blotter = context.sequencer, context.symbols, context.blotter
+        mass_cancels = MassCancels(sequencer, symbols, blotter, context.backlog)
         self.handlers: dict[str, Callable[[Message], None]] = {
             kinds.NEW_ORDER: partial(self._handle_once, self._enter),
             kinds.CANCEL: partial(self._handle_once, self._amend),
             kinds.REPLACE: partial(self._handle_once, self._amend),
-            kinds.MASS_CANCEL: partial(self._handle_once, self._mass_cancel),
+            kinds.MASS_CANCEL: partial(self._handle_once, mass_cancels.handle),
             kinds.ORDER_STATUS: self._report_status,
         }
         self._sequencer = sequencer
         self._symbols = symbols
         self._blotter = blotter
         self._orders = blotter.orders
+        self._is_lenient = context.is_lenient
+
+    def must_wait(self, message: Message) -> bool:
+        """Whether the core would first have to carry out many pending cancels."""
+        trader = self._blotter.trader
+        try:
+            if message.kind == kinds.NEW_ORDER:
+                return self._sequencer.must_wait(trader, self._read(message, _named_in(message)))
+            if message.kind == kinds.REPLACE and (
+                order := self._find(message[tags.ORIG_CL_ORD_ID])
+            ):
+                return self._sequencer.must_wait(trader, terms.replacement(message, order))
+        except RefusalError:
+            pass  # it will be refused without the core
+        return self._sequencer.exchange.cancels.concern(trader)
 
     def _handle_once(self, handle: Callable[[Message], None], message: Message) -> None:
         """A request that may have been sent before is carried out only if its ClOrdID is new."""
         cl_ord_id, handled = message[tags.CL_ORD_ID], self._blotter.handled
         if message.flag(tags.POSS_RESEND) or message.flag(tags.POSS_DUP_FLAG):
             if order := self._find(cl_ord_id):
-                self._send_status(order, ())
+                self._send_status(message, order, ())
                 return
             if cl_ord_id in handled:
                 text = "a request with this ClOrdID has been handled already"
@@ -77,24 +86,38 @@ class OrderEntry:
         if self._orders.is_taken(cl_ord_id):
             # The report must not suggest that the open order is the one rejected.
             open_order = self._orders.by_cl_ord_id[cl_ord_id]
-            self._refuse_order(dataclasses.replace(open_order, chain=[cl_ord_id]), _duplicate())
+            self._refuse_order(
+                dataclasses.replace(open_order, chain=[cl_ord_id], address=return_address(message)),
+                _duplicate(),
+            )
             return
         order = _named_in(message, self._blotter.new_order_id())
         self._orders.add(order)
         try:
-            terms.read_terms(message, order)
-            order.listing_id = self._symbols.book(order.symbol).listing_id
+            request = self._read(message, order)
             order.leaves = order.quantity or 0
-            if reason := self._submit(terms.entry(order)):
-                raise terms.refusal(reason)
+            if reason := self._submit(request):
+                raise refusal(reason)
         except RefusalError as error:
             order.leaves = 0
             self._refuse_order(order, error)
             self._orders.save(order)
 
+    def _read(self, message: Message, order: Order) -> Request:
+        order.address, order.parties = _echoed(message)
+        if tags.SECURITY_ID in message:
+            ids = (tags.SECURITY_ID, tags.SECURITY_ID_SOURCE)
+            order.security_id = join((tag, message.get(tag)) for tag in ids)
+        terms.read_terms(message, order, self._is_lenient)
+        book = self._symbols.book(message)
+        order.listing_id = book.listing_id
+        if order.symbol == NO_SYMBOL:
+            order.symbol = symbol_of(self._sequencer.exchange, book.listing_id)
+        return terms.entry(order, book)
+
     def _refuse_order(self, order: Order, error: RefusalError) -> None:
         why: Fields = [(tags.ORD_REJ_REASON, error.code), (tags.TEXT, str(error))]
-        self._blotter.send_report(order, ExecType.REJECTED, why, time_ns=time.time_ns())
+        self._blotter.send_report(order, ExecType.REJECTED, why)
 
     def _amend(self, message: Message) -> None:
         cl_ord_id, order = message[tags.CL_ORD_ID], self._find(message[tags.ORIG_CL_ORD_ID])
@@ -104,9 +127,11 @@ class OrderEntry:
             self._check_amendable(message, order)
             is_replace = message.kind == kinds.REPLACE
             request = _replacement(message, order) if is_replace else DeleteOrder(order.order_id)
-            self._blotter.amendment = Amendment(cl_ord_id, is_replace)
+            amendment = Amendment(order.order_id, cl_ord_id, is_replace, *_echoed(message))
+            self._blotter.amendment = amendment
             if reason := self._submit(request):
-                raise RefusalError(reason.text)
+                # It may have expired just now.
+                raise RefusalError(reason.text) if order.leaves else _too_late()
         except RefusalError as error:
             self._blotter.amendment = None
             if order and not self._orders.is_taken(cl_ord_id):
@@ -115,7 +140,7 @@ class OrderEntry:
 
     def _check_amendable(self, message: Message, order: Order) -> None:
         if not order.leaves:
-            raise RefusalError("the order is no longer open", _TOO_LATE)
+            raise _too_late()
         if self._orders.is_taken(message[tags.CL_ORD_ID]):
             raise _duplicate()
         if message[tags.ORIG_CL_ORD_ID] in set(order.chain) - {order.cl_ord_id}:
@@ -127,19 +152,21 @@ class OrderEntry:
         """Every field by which a request describes its order must agree with that order."""
         if message.get(tags.ORDER_ID, NO_ORDER_ID) not in (NO_ORDER_ID, str(order.exchange_id)):
             return "OrderID is not the order's"
-        if message[tags.SIDE] != order.side:
+        if message[tags.SIDE] != order.side and SIDES.get(message[tags.SIDE], 0) != SIDES.get(
+            order.side
+        ):
             return "Side is not the order's"
-        if not self._is_on(order, message.get(tags.SYMBOL, order.symbol)):
+        if names_instrument(message) and not self._is_on(order, message):
             return "Symbol is not the order's"
         if order.account and message.get(tags.ACCOUNT, order.account) != order.account:
             return "Account is not the order's"
         return why_unsupported(message)
 
-    def _is_on(self, order: Order, symbol: str) -> bool:
+    def _is_on(self, order: Order, message: Message) -> bool:
+        if message.get(tags.SYMBOL) == order.symbol:
+            return True
         try:
-            return (
-                symbol == order.symbol or self._symbols.book(symbol).listing_id == order.listing_id
-            )
+            return self._symbols.book(message).listing_id == order.listing_id
         except RefusalError:
             return False
 
@@ -155,7 +182,7 @@ class OrderEntry:
             (tags.CXL_REJ_REASON, error.code),
             (tags.TEXT, str(error)),
         ]
-        self._blotter.session.send(kinds.CANCEL_REJECT, fields)
+        self._blotter.session.send(kinds.CANCEL_REJECT, fields, return_address(message))
 
     def _report_status(self, message: Message) -> None:
         order = self._find(message[tags.CL_ORD_ID])
@@ -164,55 +191,11 @@ class OrderEntry:
         if order is None or text:
             order = _named_in(message)
             more = [*more, (tags.ORD_REJ_REASON, _UNKNOWN_ORDER), (tags.TEXT, text)]
-        self._send_status(order, more)
+        self._send_status(message, order, more)
 
-    def _send_status(self, order: Order, more: Fields) -> None:
-        now_ns = time.time_ns()
-        self._blotter.send_report(order, ExecType.ORDER_STATUS, more, _STATUS_EXEC_ID, now_ns)
-
-    def _mass_cancel(self, message: Message) -> None:
-        try:
-            request = self._read_mass_cancel(message)
-        except RefusalError as error:
-            why: Fields = [(tags.MASS_CANCEL_REJECT_REASON, error.code), (tags.TEXT, str(error))]
-            self._answer_mass_cancel(message, "0", why)
-            return
-        # The answer goes ahead of the reports. The core refuses nothing that has got this far.
-        trader = self._blotter.trader
-        affected = trader.orders_on(request.listing_id, bool(request.all_listings), request.side)
-        scope = message[tags.MASS_CANCEL_REQUEST_TYPE]
-        self._answer_mass_cancel(message, scope, [(tags.TOTAL_AFFECTED_ORDERS, len(affected))])
-        self._submit(request)
-
-    def _read_mass_cancel(self, message: Message) -> MassCancel:
-        scope = message[tags.MASS_CANCEL_REQUEST_TYPE]
-        if scope not in (_ONE_SECURITY, _ALL_ORDERS):
-            text = "MassCancelRequestType must be 1 (one symbol) or 7 (all)"
-            raise RefusalError(text, _SCOPE_UNSUPPORTED)
-        if tags.SIDE in message and message[tags.SIDE] not in SIDES:
-            raise RefusalError(terms.SIDE_RULE)
-        side = SIDES[message[tags.SIDE]] if tags.SIDE in message else 0
-        if unsupported := why_unsupported(message):
-            raise RefusalError(unsupported)
-        if scope == _ALL_ORDERS:
-            if message.get(tags.SYMBOL, _NO_SYMBOL) != _NO_SYMBOL or tags.SECURITY_ID in message:
-                raise RefusalError("MassCancelRequestType 7 (all) cannot name an instrument")
-            return MassCancel(0, all_listings=1, side=side)
-        try:
-            book = self._symbols.book(message.get(tags.SYMBOL, ""))
-        except RefusalError as error:
-            raise RefusalError(str(error), _UNKNOWN_SECURITY) from None
-        return MassCancel(0, book.listing_id, all_listings=0, side=side)
-
-    def _answer_mass_cancel(self, message: Message, response: str, more: Fields) -> None:
-        echoed = (tags.CL_ORD_ID, tags.MASS_CANCEL_REQUEST_TYPE, tags.SYMBOL, tags.SIDE)
-        fields: Fields = [
-            (tags.ORDER_ID, self._blotter.new_id()),
-            *((tag, message.get(tag)) for tag in echoed),
-            (tags.MASS_CANCEL_RESPONSE, response),
-            *more,
-        ]
-        self._blotter.session.send(kinds.MASS_CANCEL_REPORT, fields)
+    def _send_status(self, request: Message, order: Order, more: Fields) -> None:
+        body = (return_address(request) or order.address) + self._blotter.status_of(order, more)
+        self._blotter.session.send_body(kinds.EXECUTION_REPORT, body)
 
     def _submit(self, request: Request) -> Reason:
         # The connection flushes after its turn, so many requests share one write.
@@ -220,7 +203,7 @@ class OrderEntry:
 
 
 def _named_in(message: Message, order_id: int = 0) -> Order:
-    symbol = message.get(tags.SYMBOL, _NO_SYMBOL)
+    symbol = message.get(tags.SYMBOL, NO_SYMBOL)
     return Order(order_id, [message[tags.CL_ORD_ID]], symbol, message[tags.SIDE])
 
 
@@ -228,22 +211,19 @@ def _duplicate() -> RefusalError:
     return RefusalError("an open order has this ClOrdID", _DUPLICATE)
 
 
-def _replacement(message: Message, order: Order) -> ReplaceOrder | DeleteOrder:
-    fixed = {
-        tags.ORD_TYPE: order.order_type,
-        tags.TIME_IN_FORCE: order.time_in_force,
-        tags.EXEC_INST: POST_ONLY if order.post_only else None,
-        tags.ACCOUNT: order.account,
-    }
-    if any(message.get(tag, value) != value for tag, value in fixed.items()):
-        raise RefusalError("only OrderQty and Price can be changed")
-    wanted = _named_in(message)
+def _too_late() -> RefusalError:
+    return RefusalError("the order is no longer open", _TOO_LATE)
+
+
+def _echoed(message: Message) -> tuple[str, str]:
+    address, group = return_address(message), parties(message)
+    if len(address) + len(group) > MAX_ECHOED_LENGTH:
+        raise RefusalError(f"the SubIDs and Parties are over {MAX_ECHOED_LENGTH} characters")
+    return address, group
+
+
+def _replacement(message: Message, order: Order) -> Request:
     try:
-        terms.read_terms(message, wanted)
+        return terms.replacement(message, order)
     except RefusalError as error:
-        raise RefusalError(str(error)) from None
-    if not wanted.quantity:
-        raise RefusalError(Reason.ZERO_QUANTITY.text)
-    if wanted.quantity <= order.filled:
-        return DeleteOrder(order.order_id)
-    return ReplaceOrder(order.order_id, wanted.quantity - order.filled, wanted.price or 0)
+        raise RefusalError(str(error)) from None  # its code is not a CxlRejReason

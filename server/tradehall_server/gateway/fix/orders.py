@@ -3,10 +3,15 @@
 from collections import OrderedDict
 from dataclasses import dataclass
 
-from tradehall_protocol import PRICE_SCALE, format_price
+from tradehall_protocol import PRICE_SCALE, Side, format_price
+from tradehall_server.gateway.fix.backlog import discard
 from tradehall_server.gateway.fix.store import Saved, Store
 
 MAX_CHAIN = 16
+# Buy, sell, sell short, and sell short exempt.
+SIDES = {"1": Side.BUY, "2": Side.SELL, "5": Side.SELL, "6": Side.SELL}
+SIDE_CODES: dict[int, str] = {Side.BUY: "1", Side.SELL: "2"}
+POST_ONLY, TRAILING_STOP = "6", "a"  # ExecInst
 _EXTRA_DECIMALS = 4  # of an average price, beyond those of a price
 
 
@@ -29,6 +34,15 @@ class Order:
     leaves: int = 0
     filled: int = 0
     turnover: int = 0
+    stop_price: int | None = None
+    is_waiting: bool = False  # a stop, until it is triggered
+    has_expired: bool = False
+    # By tag: those of its terms that few orders have and that no replace can change.
+    conditions: dict[str, str] | None = None
+    # Whole fields, which its reports echo.
+    address: str = ""
+    parties: str = ""
+    security_id: str = ""
 
     @property
     def cl_ord_id(self) -> str | None:
@@ -36,11 +50,13 @@ class Order:
 
     @property
     def status(self) -> str:
-        """Its OrdStatus: rejected, new, partly filled, filled or cancelled."""
+        """Its OrdStatus: rejected, new, partly filled, filled, cancelled or expired."""
         if not self.exchange_id:
             return "8"
         if self.leaves:
             return "1" if self.filled else "0"
+        if self.has_expired:
+            return "C"
         return "2" if self.filled == self.quantity else "4"
 
     @property
@@ -94,9 +110,10 @@ class Orders:
                 self._forget(self._done.popitem(last=False)[1])
 
     def forget_all(self) -> None:
-        self._done.clear()
-        for order in list(self.by_id.values()):
-            self._forget(order)
+        """Only for a session that is not stored."""
+        for table in (self._done, self.by_cl_ord_id, self.by_id):
+            discard(table)
+        self.by_id, self.by_cl_ord_id, self._done = {}, {}, OrderedDict()
 
     def _forget(self, order: Order) -> None:
         del self.by_id[order.order_id]

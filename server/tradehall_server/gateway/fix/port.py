@@ -1,8 +1,8 @@
 """The FIX port, and a connection's life on it: admission, turns, heartbeats and the end."""
 
+import asyncio
 import math
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import structlog
@@ -10,25 +10,30 @@ import structlog
 from tradehall_protocol import Fault, FrameError
 from tradehall_server.gateway.connection import Connection
 from tradehall_server.gateway.fix import kinds, tags
+from tradehall_server.gateway.fix.answers import Context
+from tradehall_server.gateway.fix.application import Requests
+from tradehall_server.gateway.fix.backlog import Backlog
 from tradehall_server.gateway.fix.blotter import Blotter
+from tradehall_server.gateway.fix.drop_copy import DropCopy
+from tradehall_server.gateway.fix.echo import SUB_IDS, reverse
 from tradehall_server.gateway.fix.encoding import format_time, join
 from tradehall_server.gateway.fix.framing import cut
 from tradehall_server.gateway.fix.logon import (
+    OTHER_VERSION,
     Identity,
     account_named,
     identify,
+    is_of_other_version,
     starts_afresh,
     why_out_of_sequence,
     why_unknown_session,
 )
-from tradehall_server.gateway.fix.market_data import MarketData
 from tradehall_server.gateway.fix.message import Message
-from tradehall_server.gateway.fix.order_entry import OrderEntry
 from tradehall_server.gateway.fix.sender import Sender
 from tradehall_server.gateway.fix.session import Outgoing, Session
 from tradehall_server.gateway.fix.session_layer import SessionLayer
 from tradehall_server.gateway.fix.sessions import Sessions
-from tradehall_server.gateway.fix.terms import Symbols
+from tradehall_server.gateway.fix.symbols import Symbols
 from tradehall_server.gateway.fix.views import Views
 from tradehall_server.network.peer import Connections
 from tradehall_server.venue.sequencer import Sequencer
@@ -52,13 +57,15 @@ class FixPort:
         sequencer: Sequencer,
         connections: Connections,
         comp_id: str,
+        is_lenient: bool,
         blotters: dict[str, Blotter],
     ) -> None:
         self.sequencer = sequencer
         self.connections = connections
         self.comp_id = comp_id
-        self.symbols = Symbols(sequencer.exchange)
-        self.views = Views(sequencer.exchange.matcher)
+        self.is_lenient = is_lenient
+        self.symbols = Symbols(sequencer.exchange, opens_tickers=is_lenient)
+        self.views = Views(sequencer)
         self.logged_on: dict[Identity, FixConnection] = {}
         self.sessions = Sessions(sequencer, blotters)
 
@@ -73,7 +80,7 @@ class _Client:
     identity: Identity
     blotter: Blotter
     sender: Sender
-    market_data: MarketData
+    requests: Requests
     session_layer: SessionLayer
 
 
@@ -82,6 +89,7 @@ class FixConnection(Connection):
 
     def __init__(self, port: FixPort) -> None:
         super().__init__(port.sequencer, port.connections)
+        self.backlog = Backlog(self._request_turn)
         self._port = port
         self._client: _Client | None = None
         self._owes_logout = True
@@ -92,10 +100,10 @@ class FixConnection(Connection):
     def consume(self, data: bytes) -> int:
         offset = 0
         for _ in range(_MESSAGES_PER_TURN):
-            if self._client and self._client.sender.is_resending:
+            if self.backlog.tasks:
                 self._understood_at = self.clock.now()  # the silence is ours
-                self._client.sender.resend_some()
-                break
+                if not self.backlog.work():
+                    break
             try:
                 pairs, end = cut(data, offset, self.limits.max_frame_bytes)
             except FrameError as error:
@@ -105,17 +113,13 @@ class FixConnection(Connection):
                 return offset
             offset = end
             if pairs:
-                self._receive(Message(pairs))
+                self._receive(Message(pairs, self._port.is_lenient))
             elif self._client is None:
                 self.fail(Fault.LOGON_REFUSED, "the first message is garbled")
             if self.closing or self.has_more:
                 return offset
         self.has_more = True
         return offset
-
-    def resend(self, messages: Iterator[Outgoing]) -> None:
-        if self._client:
-            self._client.sender.begin_resend(messages)
 
     def log_out(self, cause: str | None) -> None:
         log.info("logged out", peer=self.peer, cause=cause or "the client asked")
@@ -141,7 +145,9 @@ class FixConnection(Connection):
         if now > self._resend_due_at:
             self._resend_due_at = math.inf
             session = self._client.blotter.session
-            session.send_anew(session.take_undelivered())
+            if session.has_undelivered(before=session.counters.next_out):
+                self.backlog.add_and_wake(session.renumber())
+        self._client.requests.session_status.check_venue()
         if self._client.session_layer.heartbeat_s:
             self._keep_alive(self._client, now)
         self.sequencer.flush()
@@ -149,29 +155,40 @@ class FixConnection(Connection):
     def left(self) -> None:
         if client := self._client:
             client.blotter.session.transmit = None
-            client.market_data.close()
+            self.backlog.close()
+            client.sender.release()
+            client.requests.close()
             del self._port.logged_on[client.identity]
             self._port.sessions.close(client.identity, client.blotter)
             self._client = None
+
+    def _request_turn(self) -> None:
+        self._schedule_turn(asyncio.get_running_loop().call_soon)
 
     def _receive(self, message: Message) -> None:
         self._understood_at, self._tested_at = self.clock.now(), None
         if self._client:
             self._client.session_layer.receive(message)
-            may_be_long = message.kind == kinds.MARKET_DATA_REQUEST
-            self.has_more = may_be_long or self.sequencer.exchange.effort.is_spent()
+            self.has_more = self.sequencer.exchange.effort.is_spent()
             return
         self.account = account_named(message) or ""
+        if is_of_other_version(message):
+            _send_first_logout(self._sender_for(message, self._port.comp_id), OTHER_VERSION)
         if cause := why_unknown_session(message, self._port.comp_id, self.sequencer.config):
             self.fail(Fault.LOGON_REFUSED, cause)
         else:
             self._admit(message)
 
+    def _sender_for(self, logon: Message, own_id: str) -> Sender:
+        version, peer_id = logon[tags.BEGIN_STRING], logon[tags.SENDER_COMP_ID]
+        return Sender(self, version, own_id, peer_id, reverse(logon, SUB_IDS))
+
     def _admit(self, logon: Message) -> None:
         port = self._port
-        sender = Sender(self, port.comp_id, logon[tags.SENDER_COMP_ID])
+        sender = self._sender_for(logon, logon[tags.TARGET_COMP_ID])
         try:
-            identity = identify(logon, self.host, self.sequencer)
+            identity = identify(logon, self.host, self.sequencer, port.comp_id, port.is_lenient)
+            self.account = identity.account
             self.admit(is_trusted=bool(identity.account))
         except LogonError as error:
             self._refuse_outside_session(sender, logon, error)
@@ -192,8 +209,7 @@ class FixConnection(Connection):
         So only a client that expects message 1, which is always a Logon, is told the cause.
         """
         if starts_afresh(logon):
-            body = join([(tags.TEXT, str(error))])
-            sender.transmit(Outgoing(1, kinds.LOGOUT, format_time(time.time_ns()), body))
+            _send_first_logout(sender, str(error))
             self._port.sessions.note_refusal(logon)
         self.fail(error.fault, str(error))
 
@@ -206,17 +222,20 @@ class FixConnection(Connection):
     def _begin_session(self, identity: Identity, sender: Sender, logon: Message) -> None:
         port, account = self._port, identity.account
         blotter = port.sessions.open(identity, logon)
-        market_data = MarketData(port.views, port.symbols, blotter.session)
-        handlers = OrderEntry(self.sequencer, port.symbols, blotter).handlers
-        handlers[kinds.MARKET_DATA_REQUEST] = market_data.handle
-        session_layer = SessionLayer(self, blotter.session, logon, handlers)
-        self._client = _Client(identity, blotter, sender, market_data, session_layer)
+        trading = blotter.original if isinstance(blotter, DropCopy) else blotter
+        version = logon[tags.BEGIN_STRING]
+        context = Context(
+            self.sequencer, port.symbols, self.backlog, blotter, trading, version, port.is_lenient
+        )
+        requests = Requests(context, port.views, sender)
+        session_layer = SessionLayer(self, blotter.session, sender, logon, requests)
+        self._client = _Client(identity, blotter, sender, requests, session_layer)
         port.logged_on[identity] = self
         blotter.session.transmit = sender.transmit
         log.info("logged on", peer=self.peer, account=account, comp_id=logon[tags.SENDER_COMP_ID])
         session_layer.log_on(logon)
-        if not account:
-            blotter.report_cancelled_on_disconnect()
+        if not account and blotter.orders.by_id:
+            self.backlog.add(blotter.report_cancelled_on_disconnect())
         wait_s = min(session_layer.heartbeat_s or _RESEND_WAIT_S, _RESEND_WAIT_S)
         self._resend_due_at = self.clock.now() + wait_s
 
@@ -240,5 +259,10 @@ class FixConnection(Connection):
     def _send_logout(self, text: str | None) -> None:
         if self._client and self._owes_logout:
             self._owes_logout = False
-            self._client.sender.end_resend()
+            self._client.sender.release()
             self._client.blotter.session.send(kinds.LOGOUT, [(tags.TEXT, text)])
+
+
+def _send_first_logout(sender: Sender, text: str) -> None:
+    body = join([(tags.TEXT, text)])
+    sender.transmit(Outgoing(1, kinds.LOGOUT, format_time(time.time_ns()), body))

@@ -1,25 +1,27 @@
 """The Reject and the BusinessMessageReject, which refuse a message as a whole."""
 
 from tradehall_server.gateway.fix import kinds, tags
+from tradehall_server.gateway.fix.echo import ROUTES, return_address, reverse
 from tradehall_server.gateway.fix.encoding import Fields
 from tradehall_server.gateway.fix.message import MAX_ID_LENGTH, Message, RejectError
 from tradehall_server.gateway.fix.session import Session
 
 _OTHER, _UNSUPPORTED_MESSAGE_TYPE = 0, 3  # BusinessRejectReason
-# A Reject's OnBehalfOf fields are the message's DeliverTo fields, and the other way round.
-_ROUTES = {"115": "128", "116": "129", "128": "115", "129": "116", "144": "145", "145": "144"}
+_REQUEST_ID_TAGS = (
+    *(tags.TRADE_REQUEST_ID, tags.CL_ORD_ID, tags.MD_REQ_ID, tags.MASS_STATUS_REQ_ID),
+    *(tags.SECURITY_REQ_ID, tags.TRAD_SES_REQ_ID, tags.POS_REQ_ID),
+)
 
 
 def reject(session: Session, message: Message, error: RejectError) -> None:
     fields: Fields = [
-        *((ours, message.get(theirs) or None) for ours, theirs in _ROUTES.items()),
         (tags.REF_SEQ_NUM, message.number),
         (tags.TEXT, error.text),
         (tags.REF_TAG_ID, error.tag),
         (tags.REF_MSG_TYPE, message.kind[:MAX_ID_LENGTH] or None),
         (tags.SESSION_REJECT_REASON, error.code),
     ]
-    session.send(kinds.REJECT, fields)
+    session.send(kinds.REJECT, fields, reverse(message, ROUTES))
 
 
 def refuse_type(session: Session, message: Message) -> None:
@@ -28,7 +30,7 @@ def refuse_type(session: Session, message: Message) -> None:
 
 def refuse_request(session: Session, request: Message, text: str) -> None:
     """Unlike a rejecting ExecutionReport, this says nothing about the state of any order."""
-    request_id = request.get(tags.CL_ORD_ID) or request.get(tags.MD_REQ_ID)
+    request_id = next((request[tag] for tag in _REQUEST_ID_TAGS if tag in request), None)
     _business_reject(session, request, text, _OTHER, request_id)
 
 
@@ -42,4 +44,4 @@ def _business_reject(
         (tags.BUSINESS_REJECT_REF_ID, request_id),
         (tags.BUSINESS_REJECT_REASON, reason),
     ]
-    session.send(kinds.BUSINESS_REJECT, fields)
+    session.send(kinds.BUSINESS_REJECT, fields, return_address(message))

@@ -6,20 +6,32 @@ Each message passes three checks.
    that it may be a duplicate, and otherwise ends the session. Logout, ResendRequest and the two
    kinds of reset do not wait, since they must work when the numbers are wrong.
 3. Is it valid? If not it is rejected, and still uses up its number.
+
+A request that must wait for pending cancels uses up its number only when it is carried out, so the
+client sends it again if the connection ends first.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Protocol
 
 import structlog
 
 from tradehall_server.gateway.fix import kinds, tags
-from tradehall_server.gateway.fix.encoding import VERSION, Fields, parse_time
+from tradehall_server.gateway.fix.backlog import WAIT, Backlog, Steps
+from tradehall_server.gateway.fix.encoding import Fields, parse_time_ns
 from tradehall_server.gateway.fix.gap import Gap
-from tradehall_server.gateway.fix.logon import NUMBERS_ARE_GONE, is_timely, too_low, why_invalid
+from tradehall_server.gateway.fix.logon import (
+    NUMBERS_ARE_GONE,
+    first_wanted,
+    is_timely,
+    too_low,
+    why_expects_too_much,
+    why_invalid,
+)
 from tradehall_server.gateway.fix.message import Message, RejectError, RejectReason
 from tradehall_server.gateway.fix.rejects import refuse_request, refuse_type, reject
-from tradehall_server.gateway.fix.session import Outgoing, Session
+from tradehall_server.gateway.fix.sender import Sender
+from tradehall_server.gateway.fix.session import Session
 
 log = structlog.get_logger()
 
@@ -32,24 +44,37 @@ _PREDATES_SESSION = (
 Handlers = dict[str, Callable[[Message], None]]
 
 
+class Application(Protocol):
+    handlers: Handlers
+
+    def must_wait(self, request: Message) -> bool: ...
+
+
 class SessionConnection(Protocol):
     """What the rules need of their connection."""
 
     peer: str
     closing: bool
-
-    def resend(self, messages: Iterator[Outgoing]) -> None: ...
+    backlog: Backlog
 
     def log_out(self, cause: str | None) -> None: ...
 
 
 class SessionLayer:
     def __init__(
-        self, connection: SessionConnection, session: Session, logon: Message, application: Handlers
+        self,
+        connection: SessionConnection,
+        session: Session,
+        sender: Sender,
+        logon: Message,
+        application: Application,
     ) -> None:
         self.heartbeat_s = 0
         self._connection = connection
         self._session = session
+        self._sender = sender
+        self._backlog = connection.backlog
+        self._version = logon[tags.BEGIN_STRING]
         self._comp_ids = _comp_ids(logon)
         self._gap = Gap()
         self._application = application
@@ -71,25 +96,36 @@ class SessionLayer:
     def log_on(self, logon: Message) -> None:
         """Accept a Logon that has passed the checks in `logon`."""
         number, resets = logon.number or 0, logon.flag(tags.RESET_SEQ_NUM_FLAG)
-        undelivered = self._session.take_undelivered() if resets else []
+        if cause := why_expects_too_much(logon, self._session):
+            self._connection.log_out(cause)
+            return
         if resets:
             self._session.reset(number)
             self._gap = Gap()
         elif self._expected == 1:
             self._session.begin_at(number)
         self.heartbeat_s = int(logon[tags.HEART_BT_INT])
+        wanted, own_number = first_wanted(logon), self._session.counters.next_out
+        expected = self._expected + (number == self._expected)
         fields: Fields = [
             (tags.ENCRYPT_METHOD, 0),
             (tags.HEART_BT_INT, self.heartbeat_s),
             (tags.RESET_SEQ_NUM_FLAG, "Y" if resets else None),
+            (tags.NEXT_EXPECTED_MSG_SEQ_NUM, expected if wanted else None),
         ]
         self._session.send(kinds.LOGON, fields)
-        self._session.send_anew(undelivered)
+        if wanted and wanted < own_number:
+            self._resend_range(wanted, own_number)
+        elif wanted or self._session.is_renumbering:
+            self._backlog.add(self._session.renumber())
+        if wanted and number > self._expected:
+            # Our Logon has asked for the gap.
+            self._gap.should_ask(self._expected, number, 0)
         self._put_in_order(logon, number)
 
     def receive(self, message: Message) -> None:
         number = message.number
-        if message[tags.BEGIN_STRING] != VERSION:
+        if message[tags.BEGIN_STRING] != self._version:
             self._connection.log_out("Incorrect BeginString")
         elif number is None:
             self._connection.log_out("MsgSeqNum is missing or not a number")
@@ -109,8 +145,8 @@ class SessionLayer:
         if not is_timely(message):
             return RejectError(RejectReason.WRONG_TIME)
         if message.flag(tags.POSS_DUP_FLAG) and tags.ORIG_SENDING_TIME in message:
-            first_sent = parse_time(message[tags.ORIG_SENDING_TIME])
-            if first_sent > parse_time(message[tags.SENDING_TIME]):
+            first_sent = parse_time_ns(message[tags.ORIG_SENDING_TIME])
+            if first_sent > parse_time_ns(message[tags.SENDING_TIME]):
                 return RejectError(RejectReason.WRONG_TIME)
         return None
 
@@ -133,8 +169,11 @@ class SessionLayer:
 
     def _put_in_order(self, message: Message, number: int) -> None:
         if number == self._expected:
-            self._handle(message)
-            self._take_early_messages()
+            if self._must_wait(message):
+                self._backlog.add(self._handle_later(message))
+            else:
+                self._handle(message)
+                self._take_early_messages()
         elif number > self._expected:
             self._gap.hold(number, message)
             if self._gap.should_ask(self._expected, number, self.heartbeat_s or _USUAL_HEARTBEAT_S):
@@ -146,8 +185,18 @@ class SessionLayer:
             reject(self._session, message, error)
 
     def _take_early_messages(self) -> None:
-        while not self._connection.closing and (message := self._gap.take(self._expected)):
-            self._handle(message)
+        if not self._connection.closing and (message := self._gap.take(self._expected)):
+            self._backlog.add(self._handle_later(message))
+
+    def _must_wait(self, message: Message) -> bool:
+        is_request = message.kind in self._application.handlers and not message.error
+        return is_request and self._application.must_wait(message)
+
+    def _handle_later(self, message: Message) -> Steps:
+        while self._must_wait(message):
+            yield WAIT
+        self._handle(message)
+        self._take_early_messages()
 
     def _handle(self, message: Message) -> None:
         self._session.expect(self._expected + 1)
@@ -155,12 +204,12 @@ class SessionLayer:
             reject(self._session, message, error)
         elif message.kind in self._handlers:
             self._handlers[message.kind](message)
-        elif message.kind not in self._application:
+        elif message.kind not in self._application.handlers:
             refuse_type(self._session, message)
         elif (message.number or 0) < self._session.counters.first_in:
             refuse_request(self._session, message, _PREDATES_SESSION)
         else:
-            self._application[message.kind](message)
+            self._application.handlers[message.kind](message)
 
     def _log_on_again(self, logon: Message) -> None:
         if not logon.flag(tags.RESET_SEQ_NUM_FLAG):
@@ -182,8 +231,7 @@ class SessionLayer:
             self._gap.discard_below(number)
 
     def _resend(self, request: Message) -> None:
-        counters = self._session.counters
-        newest = counters.next_out - 1
+        newest = self._session.counters.next_out - 1
         first = max(1, int(request[tags.BEGIN_SEQ_NO]))
         last = min(newest, int(request[tags.END_SEQ_NO]) or newest)
         if first > last:
@@ -193,11 +241,15 @@ class SessionLayer:
                 request,
                 RejectError(RejectReason.WRONG_VALUE, tags.BEGIN_SEQ_NO, detail),
             )
-            return
+        else:
+            self._resend_range(first, last)
+
+    def _resend_range(self, first: int, last: int) -> None:
+        session, counters = self._session, self._session.counters
+        self._backlog.add(self._sender.resend(session.replay(first, last)))
         # QuickFIX counts any Logout as the message that it expected, and never asks for that one.
-        skipped = self._session.take_undelivered(if_before=first)
-        self._connection.resend(self._session.replay(first, last))
-        self._session.send_anew(skipped)
+        if session.is_renumbering or session.has_undelivered(before=first):
+            self._backlog.add(session.renumber())
         if first <= counters.last_forgotten:
             # A gap fill alone would say that nothing of weight was missed.
             news: Fields = [

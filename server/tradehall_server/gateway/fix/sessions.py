@@ -4,6 +4,7 @@ from collections import OrderedDict
 
 from tradehall_server.gateway.fix import tags
 from tradehall_server.gateway.fix.blotter import Blotter
+from tradehall_server.gateway.fix.drop_copy import DropCopy
 from tradehall_server.gateway.fix.logon import Identity, starts_afresh
 from tradehall_server.gateway.fix.message import MAX_ID_LENGTH, Message
 from tradehall_server.venue.sequencer import Sequencer
@@ -26,7 +27,8 @@ class Sessions:
     def find(self, identity: Identity, logon: Message) -> Blotter | None:
         """The blotter whose session the Logon continues, if there is one."""
         if identity.account:
-            return self._accounts.get(identity.account)
+            blotter = self._accounts.get(identity.account)
+            return blotter.drop_copy if blotter and identity.is_drop_copy else blotter
         return None if starts_afresh(logon) else self._anonymous.get(identity.anonymous_comp_id)
 
     def open(self, identity: Identity, logon: Message) -> Blotter:
@@ -41,10 +43,13 @@ class Sessions:
         if earlier := self._forget(identity.anonymous_comp_id):
             # Even with new numbers, a client may resend what it sent under the old ones.
             blotter.handled = earlier.handled
+            if earlier is not blotter:
+                earlier.orders.forget_all()
         return blotter
 
     def close(self, identity: Identity, blotter: Blotter) -> None:
-        self._sequencer.leave(blotter.trader)
+        if not identity.is_drop_copy:
+            self._sequencer.leave(blotter.trader)
         if not identity.account:
             self._remember(identity.anonymous_comp_id, blotter)
 
@@ -58,8 +63,10 @@ class Sessions:
         sequencer, name = self._sequencer, identity.account
         if not name:
             return Blotter(sequencer, sequencer.join(), {})
-        self._accounts[name] = Blotter(sequencer, sequencer.exchange.accounts[name], {})
-        return self._accounts[name]
+        if name not in self._accounts:
+            self._accounts[name] = Blotter(sequencer, sequencer.exchange.accounts[name], {})
+        blotter = self._accounts[name]
+        return DropCopy(sequencer, blotter, {}) if identity.is_drop_copy else blotter
 
     def _remember(self, comp_id: str, blotter: Blotter) -> None:
         self._anonymous[comp_id] = blotter

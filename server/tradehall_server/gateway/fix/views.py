@@ -1,86 +1,93 @@
-"""Books as their subscribers have last seen them, and what has changed since.
+"""What each order changes in the books that have subscribers.
 
-A snapshot is taken and its subscriber added between two requests, so no update falls between
-them. With no subscriber this is not among the matcher's watchers at all.
+A subscriber is added at its snapshot's moment, so no update falls between them. With no subscriber
+this is not among the matcher's watchers at all.
 """
 
 from collections.abc import Callable
 from itertools import islice
-from typing import NamedTuple
 
 from mypy_extensions import i64
 
-from tradehall_protocol import Side
+from tradehall_protocol import Phase
 from tradehall_server.core.book import Book
-from tradehall_server.core.matcher import Matcher
-from tradehall_server.core.order import Level
+from tradehall_server.core.order import SHOWN, Level, Order
 from tradehall_server.core.trades import Trade
-from tradehall_server.core.watcher import Watcher
-
-BID, OFFER, TRADE = "0", "1", "2"  # MDEntryType
-NEW, CHANGE, DELETE = "0", "1", "2"  # MDUpdateAction
+from tradehall_server.core.watcher import OrderWatcher, Watcher
+from tradehall_server.gateway.fix.snapshots import (
+    BID,
+    CHANGE,
+    DELETE,
+    NEW,
+    OFFER,
+    TRADE,
+    Entry,
+    indication,
+    kind_of,
+)
+from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.throttle import Throttle
 
 # Quantity and count of orders, by entry type and price.
 _Levels = dict[tuple[str, int], tuple[int, int]]
 _GONE = (0, 0)
 
-
-class Entry(NamedTuple):
-    action: str
-    kind: str
-    price: int
-    quantity: int | None = None
-    orders: int | None = None
-    trade_id: int | None = None
-
-
 Subscriber = Callable[[list[Entry]], None]
 
 
-def snapshot(book: Book, depth: int) -> list[Entry]:
-    """Bids and then offers, best first, and the last price. A depth of 0 is the whole book."""
-    entries = [Entry(NEW, *place, *size) for place, size in _best_levels(book, depth).items()]
-    return [*entries, Entry(NEW, TRADE, book.last_price)] if book.last_price else entries
-
-
 class _View:
-    """One book to one depth."""
+    """One book to one depth. That of a whole book keeps no copy of it."""
 
     def __init__(self, book: Book, depth: int) -> None:
         self.subscribers: list[Subscriber] = []
         self._depth = depth
         self._shown = _best_levels(book, depth)
 
-    def update(self, book: Book, touched: _Levels) -> list[Entry]:
-        if self._depth and touched:
+    def update(self, book: Book, before: _Levels, after: _Levels) -> list[Entry]:
+        if self._depth and after:
+            before, self._shown = self._shown, _best_levels(book, self._depth)
             # Departures first, so that the subscriber never holds more levels than it asked for.
-            best = _best_levels(book, self._depth)
-            touched = {place: _GONE for place in self._shown if place not in best} | best
+            after = {place: _GONE for place in before if place not in self._shown} | self._shown
         entries = []
-        for place, size in touched.items():
-            before = self._shown.get(place, _GONE)
-            if size == before:
-                continue
-            if size == _GONE:
-                del self._shown[place]
+        for place, size in after.items():
+            earlier = before.get(place, _GONE)
+            if size == _GONE != earlier:
                 entries.append(Entry(DELETE, *place))
-            else:
-                self._shown[place] = size
-                entries.append(Entry(NEW if before == _GONE else CHANGE, *place, *size))
+            elif size != earlier:
+                entries.append(Entry(NEW if earlier == _GONE else CHANGE, *place, *size))
         return entries
 
 
+class _LevelsBefore(OrderWatcher):
+    """The sizes that levels had before the order being matched."""
+
+    def __init__(self, views: dict[int, dict[int, _View]]) -> None:
+        self.sizes: _Levels = {}
+        self._views = views
+
+    def changing(self, order: Order, level: Level | None) -> None:
+        if level and level.place == SHOWN and order.position.book.listing_id in self._views:
+            self.sizes.setdefault((kind_of(order.side), level.price), (level.quantity, level.count))
+
+
 class Views(Watcher):
-    def __init__(self, matcher: Matcher) -> None:
-        self._matcher = matcher
+    def __init__(self, sequencer: Sequencer) -> None:
+        self._sequencer = sequencer
+        self._matcher = sequencer.exchange.matcher
         self._views: dict[int, dict[int, _View]] = {}  # by listing id, then depth
         # What the order being matched has done so far.
         self._trades: list[Entry] = []
-        self._touched: _Levels = {}
+        self._before = _LevelsBefore(self._views)
+        self._after: _Levels = {}
+        # An indicative price takes a walk through the book, so it is not found for each order.
+        self._indication_subscribers: dict[int, list[Subscriber]] = {}
+        self._changed_calls: dict[int, Book] = {}
+        self._throttle = Throttle(self._publish_indications)
 
     def add(self, book: Book, depth: int, subscriber: Subscriber) -> None:
         if not self._views:
             self._matcher.watchers.append(self)
+            self._matcher.order_watchers.append(self._before)
         views = self._views.setdefault(book.listing_id, {})
         if depth not in views:
             views[depth] = _View(book, depth)
@@ -95,13 +102,22 @@ class Views(Watcher):
             del self._views[listing_id]
         if not self._views:
             self._matcher.watchers.remove(self)
+            self._matcher.order_watchers.remove(self._before)
+
+    def add_for_indications(self, listing_id: int, subscriber: Subscriber) -> None:
+        """For a book that has a view. It is given the whole indication, changed or not."""
+        self._indication_subscribers.setdefault(listing_id, []).append(subscriber)
+
+    def remove_for_indications(self, listing_id: int, subscriber: Subscriber) -> None:
+        self._indication_subscribers[listing_id].remove(subscriber)
+        if not self._indication_subscribers[listing_id]:
+            del self._indication_subscribers[listing_id]
 
     def order_changed(
         self, book: Book, side: i64, level: Level, exchange_id: i64, quantity: i64
     ) -> None:
         if book.listing_id in self._views:
-            kind = BID if side == Side.BUY else OFFER
-            self._touched[kind, level.price] = level.quantity, level.count
+            self._after[kind_of(side), level.price] = level.quantity, level.count
 
     def traded(self, book: Book, trade: Trade) -> None:
         if book.listing_id in self._views:
@@ -111,13 +127,29 @@ class Views(Watcher):
         self._trades.append(_trade_entry(DELETE, trade))
         self.settled(book)
 
+    def phase_changed(self, book: Book) -> None:
+        if book.listing_id in self._indication_subscribers:
+            if not self._changed_calls:
+                self._sequencer.before_flush(self._throttle.request)
+            self._changed_calls[book.listing_id] = book
+
     def settled(self, book: Book) -> None:
-        trades, touched = self._trades, self._touched
-        self._trades, self._touched = [], {}
+        trades, before, after = self._trades, self._before.sizes, self._after
+        self._trades, self._before.sizes, self._after = [], {}, {}
         for view in self._views.get(book.listing_id, {}).values():
-            entries = trades + view.update(book, touched)
+            entries = trades + view.update(book, before, after)
             for subscriber in view.subscribers:
                 subscriber(entries)
+        if book.phase == Phase.CALL:
+            self.phase_changed(book)
+
+    def _publish_indications(self) -> None:
+        books, self._changed_calls = self._changed_calls, {}
+        for listing_id, book in books.items():
+            entries = indication(book)
+            for subscriber in self._indication_subscribers.get(listing_id, ()):
+                subscriber(entries)
+        self._sequencer.flush()
 
 
 def _trade_entry(action: str, trade: Trade) -> Entry:
@@ -128,5 +160,5 @@ def _best_levels(book: Book, depth: int) -> _Levels:
     return {
         (kind, level.price): (level.quantity, level.count)
         for kind, ladder in ((BID, book.bids), (OFFER, book.asks))
-        for level in islice(ladder.levels(), depth or None)
+        for level in islice(ladder.levels(), depth)
     }

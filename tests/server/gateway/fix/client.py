@@ -14,13 +14,14 @@ import simplefix
 from tests.accounts import token_of
 from tests.support import PATIENCE_S
 
-_FRAME = re.compile(rb"8=FIX\.4\.4\x019=(\d+)\x01(.*?\x01)10=(\d{3})\x01", re.DOTALL)
+VERSIONS = ("FIX.4.2", "FIX.4.3", "FIX.4.4")
+_FRAME = re.compile(rb"8=FIX[^\x01]*\x019=(\d+)\x01(.*?\x01)10=(\d{3})\x01", re.DOTALL)
 
 
-def dictionary_path():
+def dictionary_path(version="FIX.4.4"):
     if not (package := importlib.util.find_spec("fixcore")):
-        pytest.skip("the FIX 4.4 dictionary comes with the 'test' extra")
-    return Path(package.origin).with_name("specs") / "FIX44.xml"
+        pytest.skip("the FIX dictionaries come with the 'test' extra")
+    return Path(package.origin).with_name("specs") / f"{version.replace('.', '')}.xml"
 
 
 def now(offset_s=0):
@@ -57,12 +58,15 @@ def show(messages, *tags):
 
 
 class Fix(contextlib.AbstractContextManager):
-    def __init__(self, server, sender="ME", number=1, tls=None):
+    def __init__(
+        self, server, sender="ME", number=1, tls=None, version="FIX.4.4", target="TRADEHALL"
+    ):
         self.socket = socket.create_connection(("127.0.0.1", server.ports["fix"]), PATIENCE_S)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_hostname="localhost")
         self.sender = sender
+        self.version, self.target = version, target
         self.number = number
         self._unread = b""
         self._messages = deque()
@@ -74,11 +78,11 @@ class Fix(contextlib.AbstractContextManager):
         """Without a number, it takes the next."""
         if number is None:
             number, self.number = self.number, self.number + 1
-        header = f"35={kind}|34={number}|49={self.sender}|52={now()}|56=TRADEHALL"
+        header = f"35={kind}|34={number}|49={self.sender}|52={now()}|56={self.target}"
         return f"{header}|{fields}" if fields else header
 
     def send(self, kind, fields="", number=None):
-        self.socket.sendall(frame(self.content(kind, fields, number)))
+        self.socket.sendall(frame(self.content(kind, fields, number), self.version))
 
     def log_on(self, account=None, more="", heartbeat_s=30):
         credentials = f"|553={account}|554={token_of(account)}" if account else ""

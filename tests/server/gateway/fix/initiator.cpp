@@ -68,7 +68,7 @@ int main(int, char** arguments) {
   initiator.start();
   for (std::string line; std::getline(std::cin, line);) {
     // QuickFIX fills in the header and the checksum when it sends.
-    std::string text = "8=FIX.4.4|9=0|" + line + "|10=000|";
+    std::string text = "8=" + id.getBeginString().getValue() + "|9=0|" + line + "|10=000|";
     std::replace(text.begin(), text.end(), '|', '\x01');
     FIX::Message message(text, dictionary, false);
     FIX::Session::sendToTarget(message, id);

@@ -1,17 +1,23 @@
 from xml.etree import ElementTree
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.server.gateway.fix.client import dictionary_path, frame, limit, now
+from tests.server.gateway.fix.client import VERSIONS, dictionary_path, frame, limit, now
 from tradehall_protocol import FrameError
-from tradehall_server.gateway.fix import dictionary
 from tradehall_server.gateway.fix.framing import cut
+from tradehall_server.gateway.fix.layouts import GRAMMARS
 from tradehall_server.gateway.fix.message import Message
 
 HEADER = f"34=2|49=ME|52={now()}|56=YOU"
 ORDER = f"35=D|{HEADER}|{limit('a', 'buy', 1, 1)}|453=1|448=me|354=3|355=a|b"
-SAMPLES = {"UTCTIMESTAMP": now(), "LOCALMKTDATE": "20260101", "MONTHYEAR": "202601"}
+SAMPLES = {
+    "UTCTIMESTAMP": now(),
+    "LOCALMKTDATE": "20260101",
+    "UTCDATE": "20260101",
+    "MONTHYEAR": "202601",
+}
 
 
 def messages_in(pieces):
@@ -44,10 +50,12 @@ def test_noise_is_no_message(pieces):
         assert "is over 8192" in str(error)
 
 
-def test_every_field_and_value_that_quickfix_allows_is_allowed():
-    root = ElementTree.parse(dictionary_path()).getroot()
+@pytest.mark.parametrize("version", VERSIONS)
+def test_every_field_and_value_that_quickfix_allows_is_allowed(version):
+    grammar = GRAMMARS[version]
+    root = ElementTree.parse(dictionary_path(version)).getroot()
     fields = {field.get("name"): field for field in root.find("fields")}
-    components = {part.get("name"): part for part in root.find("components")}
+    components = {part.get("name"): part for part in root.findall("components/*")}
 
     def fill(layout, choice):
         for member in layout:
@@ -60,12 +68,12 @@ def test_every_field_and_value_that_quickfix_allows_is_allowed():
             yield field.get("number"), values[choice % len(values)]
             yield from fill(member, choice)
 
-    assert {field.get("number") for field in fields.values()} == dictionary.DEFINED_TAGS
+    assert {field.get("number") for field in fields.values()} == grammar.tags
     bodies = {message.get("msgtype"): message for message in root.find("messages")}
-    assert set(bodies) == dictionary.DEFINED_TYPES
-    for kind in dictionary.BODIES:
+    assert set(bodies) == grammar.types
+    for kind in grammar.bodies:
         for choice in range(len(fields["SecurityType"])):
             layouts = (root.find("header"), bodies[kind], root.find("trailer"))
             pairs = [pair for layout in layouts for pair in fill(layout, choice)]
-            pairs[2] = ("35", kind)
+            pairs[0], pairs[2] = ("8", version), ("35", kind)
             assert Message(pairs).error is None

@@ -17,7 +17,7 @@ from tests.support import ServerProcess, tradehall
         lambda content: frame(content.replace("35=A", "35=0")),
         lambda content: frame(content.replace("TRADEHALL", "OTHER")),
         lambda content: frame(content.replace("52=20", "52=19")),
-        lambda content: frame(content, version="FIX.4.2"),
+        lambda content: frame(content, version="FIX.3.9"),
         lambda content: frame(content, extra_length=-9),
         lambda content: b"GET / HTTP/1.1\r\n\r\n",
     ],

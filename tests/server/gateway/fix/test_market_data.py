@@ -82,12 +82,11 @@ def test_the_increments_add_up_to_a_later_snapshot(fix, wire, listing, depth):
         (request(1, name="taken"), " 281=1"),
         (request(*range(MAX_SUBSCRIPTIONS)), " 281=2"),
         (request(1, depth=101), " 281=5"),
-        (request(1) + "|265=0", " 281=6"),
         (request(1) + "|266=N", " 281=7"),
-        (request(1, types="04"), " 281=8"),
+        (request(1, types="05"), " 281=8"),
         (request(1, mode=2), ""),
     ],
-    ids=range(9),
+    ids=range(8),
 )
 def test_a_request_that_cannot_be_served_is_refused_whole(fix, listing, fields, reason):
     assert show(fix.ask("V", request(listing, name="taken")), 35, 268) == ["35=W 268=0"]
@@ -97,7 +96,7 @@ def test_a_request_that_cannot_be_served_is_refused_whole(fix, listing, fields, 
 def test_the_matcher_is_watched_only_while_someone_subscribes():
     venue, heard = open_venue(), []
     matcher = venue.exchange.matcher
-    views = Views(matcher)
+    views = Views(venue)
     views.add(venue.exchange.find_book(1), 0, heard.extend)
     desk = Desk(venue)
     desk.ask(buy(1, 1, 1, listing=1), buy(2, 1, 2, listing=2))

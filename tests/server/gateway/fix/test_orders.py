@@ -60,12 +60,12 @@ def test_each_kind_of_order(fix, wire, listing, terms, expected):
         ("44=7", "44=-7", 99, "not between"),
         ("44=7", f"44={10**15}", 99, "price too large"),
         ("44=7", "44=" + "7" * 99, 99, "over 64 characters"),
-        ("54=1", "54=5", 11, "Side must be"),
-        ("40=2", "40=3", 11, "OrdType must be"),
-        ("40=2", "40=2|59=6", 11, "TimeInForce must be"),
+        ("54=1", "54=3", 11, "Side must be"),
+        ("40=2", "40=6", 11, "OrdType must be"),
+        ("40=2", "40=2|59=5", 11, "TimeInForce 5"),
         ("40=2", "40=2|18=6 G", 11, "ExecInst must be"),
         ("40=2", "40=2|18=6|59=3", 11, "post-only"),
-        ("40=2", "40=2|111=1", 11, "MaxFloor is not supported"),
+        ("40=2", "40=2|210=1", 11, "MaxShow is not supported"),
         ("40=2", "40=1", 11, "a market order cannot have a Price"),
         ("40=2", "40=2|167=OPT", 11, "SecurityType is not supported"),
         ("40=2", "40=2|201=0", 11, "PutOrCall is not supported"),
@@ -145,10 +145,10 @@ def test_a_replace_counts_fills_and_extends_the_chain(fix, wire, listing):
         ("38=20", "38=5.5", "39=1 102=99 58=quantity off lot"),
         ("54=1", "54=2", "39=1 102=99 58=Side is not the order's"),
         ("55=", "55=9", "39=1 102=99 58=Symbol is not the order's"),
-        ("40=2", "40=1", "39=1 102=99 58=only OrderQty and Price can be changed"),
-        ("40=2", "40=2|18=6", "39=1 102=99 58=only OrderQty and Price can be changed"),
-        ("40=2", "40=2|59=1", "39=1 102=99 58=only OrderQty and Price can be changed"),
-        ("40=2", "40=2|1=other", "39=1 102=99 58=only OrderQty and Price can be changed"),
+        ("40=2", "40=1", "39=1 102=99 58=only OrderQty, Price and StopPx can be changed"),
+        ("40=2", "40=2|18=6", "39=1 102=99 58=only OrderQty, Price and StopPx can be changed"),
+        ("40=2", "40=2|59=1", "39=1 102=99 58=only OrderQty, Price and StopPx can be changed"),
+        ("40=2", "40=2|1=other", "39=1 102=99 58=only OrderQty, Price and StopPx can be changed"),
         ("40=2", "40=2|37=0", "39=1 102=99 58=OrderID is not the order's"),
         ("40=2", "40=2|423=9", "39=1 102=99 58=PriceType is not supported"),
     ],
@@ -186,7 +186,7 @@ def test_mass_cancel(fix, listing):
 
     assert mass_cancel("530=3") == ["35=r 11=m 531=0 532=0"]
     assert mass_cancel("530=1") == ["35=r 11=m 531=0 532=1"]
-    assert mass_cancel("530=7|54=5") == ["35=r 11=m 531=0 532=99"]
+    assert mass_cancel("530=7|54=3") == ["35=r 11=m 531=0 532=99"]
     assert mass_cancel(f"530=1|55={listing}|54=1") == ["35=r 11=m 531=1 533=1", "35=8 11=a 150=4"]
     assert mass_cancel("530=7") == ["35=r 11=m 531=7 533=2", "35=8 11=b 150=4", "35=8 11=c 150=4"]
 

@@ -10,7 +10,15 @@ from pathlib import Path
 import pytest
 
 from tests.accounts import token_of, write_venue
-from tests.server.gateway.fix.client import Received, cancel, dictionary_path, limit, now, show
+from tests.server.gateway.fix.client import (
+    VERSIONS,
+    Received,
+    cancel,
+    dictionary_path,
+    limit,
+    now,
+    show,
+)
 from tests.support import ROOT, ServerProcess, wait_until
 from tests.wire import Wire, brief, sell
 
@@ -56,7 +64,7 @@ class Initiator:
         messages = []
         while len(messages) < count:
             event, message = self.next_event()
-            if event == "in" and message[35] not in "012345A":
+            if event == "in" and message[35] not in list("012345A"):
                 messages.append(message)
         return messages
 
@@ -79,7 +87,8 @@ class Initiator:
 @contextlib.contextmanager
 def initiator(program, folder, server, settings, logs_on=True):
     """Unless it has ended by then, it is killed, with no Logout."""
-    shutil.copy(dictionary_path(), folder)
+    for version in VERSIONS:
+        shutil.copy(dictionary_path(version), folder)
     (folder / "initiator.cfg").write_text(settings.replace("9878", str(server.ports["fix"])))
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([program, "initiator.cfg"], cwd=folder, **pipes) as process:
@@ -202,3 +211,50 @@ def test_every_kind_of_answer_passes_the_dictionary(program, tmp_path):
     ):
         for kind, fields, answers in requests:
             assert "".join(m[35] for m in fix.ask(kind, fields, len(answers))) == answers
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_each_version_trades_restarts_and_trades_again(program, tmp_path, version):
+    settings = as_alice().replace("FIX.4.4", version).replace("FIX44", version.replace(".", ""))
+    flags = (
+        "--fix-port",
+        0,
+        "--venue",
+        write_venue(tmp_path, alice=""),
+        "--data-dir",
+        tmp_path / "d",
+    )
+    party = "109=me" if version == "FIX.4.2" else "453=1|448=me|447=D|452=3"
+    types = "267=3|269=0|269=2|269=4"
+    requests = [
+        ("D", limit("a", "buy", 10, 5) + f"|21=1|{party}", "8"),
+        ("D", f"11=stop|21=1|55=1|54=1|38=1|40=4|99=5|44=1|60={now()}", "8"),
+        ("D", limit("b", "sell", 4, 5) + "|21=1", "8 8 8 8"),
+        ("G", f"11=c|41=a|21=1|55=1|54=1|40=2|44=4|60={now()}", "8"),
+        ("F", cancel("d", "stop"), "8"),
+        ("F", cancel("c", "c"), "9"),
+        ("D", limit("e", "buy", 0, 5) + "|21=1", "8"),
+        ("H", "11=c|55=1|54=1", "8"),
+        ("V", f"262=m|263=0|264=0|{types}|146=1|55=1", "W"),
+        ("g", "335=s|263=0", "h"),
+    ]
+    if version == "FIX.4.2":
+        requests += [("c", "320=l|321=3", "d"), ("g", "335=s|336=no|263=0", "j")]
+    else:
+        requests += [("x", "320=l|559=4", "y"), ("AF", "584=s|585=7", "8")]
+        requests += [("q", f"11=q|530=1|55=no|60={now()}", "r"), ("g", "335=s|336=no|263=0", "h")]
+        requests += [("AD", "568=t|569=0", "AQ AE AE" if version == "FIX.4.4" else "AE AE")]
+    with ServerProcess(*flags) as server, initiator(program, tmp_path, server, settings) as fix:
+        for kind, fields, answers in requests:
+            assert [m[35] for m in fix.ask(kind, fields, len(answers.split()))] == answers.split()
+        fix.settle()
+    with ServerProcess(*flags) as server, Wire(server.port) as wire:
+        wire.ask(sell(1, 2, 40_000))
+        with initiator(program, tmp_path, server, settings) as fix:
+            reports = fix.receive(1) + fix.ask("F", cancel("f", "c"))
+            if version == "FIX.4.4":
+                ask = f"710=p|724=0|1=a|581=1|715=20260101|60={now()}"
+                assert show(fix.ask("AN", ask, 2), 35, 704) == ["35=AO", "35=AP 704=2"]
+    fill = "150=1 20=0 109=me" if version == "FIX.4.2" else "150=F 448=me"
+    assert reports[0].show(150, 20, 109, 448) == fill
+    assert show(reports, 11, 39, 14) == ["11=c 39=1 14=6", "11=f 39=4 14=6"]

@@ -112,5 +112,5 @@ def test_what_format_2_stored_still_opens(tmp_path):
 
 
 def test_a_later_format_is_refused():
-    with pytest.raises(UserError, match="FIX state is of version 3"):
-        load({"fix/version": b"3"})
+    with pytest.raises(UserError, match="FIX state is of version 4"):
+        load({"fix/version": b"4"})

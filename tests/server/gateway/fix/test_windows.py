@@ -28,16 +28,15 @@ def sender_with_limit(max_output_bytes):
         drop=lambda _, cause: drops.append(cause),
     )
     link.output = SimpleNamespace(charge=lambda size: None)
-    return Sender(link, "US", "THEM"), venue, written, drops
+    return Sender(link, "FIX.4.4", "US", "THEM"), venue, written, drops
 
 
 def test_new_messages_wait_for_a_resend_to_end():
     sender, venue, written, _ = sender_with_limit(1000)
-    sender.begin_resend(map(heartbeat, range(1, 700)))
-    sender.resend_some()
-    assert sender.is_resending
+    steps = sender.resend(map(heartbeat, range(1, 700)))
+    next(steps)
     sender.transmit(heartbeat(700))
-    sender.resend_some()
+    list(steps)
     venue.flush()
     data, offset, numbers = bytes(written), 0, []
     while offset < len(data):
@@ -48,10 +47,10 @@ def test_new_messages_wait_for_a_resend_to_end():
 
 def test_what_waits_behind_a_resend_is_bounded():
     sender, _, _, drops = sender_with_limit(100)
-    sender.begin_resend(iter([heartbeat(1)]))
+    sender.resend(iter([heartbeat(1)]))
     for number in (2, 3, 4):
         sender.transmit(heartbeat(number))
-    assert drops == ["over 100 bytes of output are waiting behind a resend"]
+    assert drops == ["over 100 bytes of output are waiting behind a resend or a snapshot"]
 
 
 def test_the_bust_of_a_forgotten_order_is_still_reported():

@@ -1,0 +1,64 @@
+"""Stops, hidden size and expiry."""
+
+import pytest
+
+from tests.server.gateway.fix.client import cancel, limit, now, show
+from tests.wire import buy, sell
+
+
+def order(listing, terms):
+    return f"11=a|55={listing}|54=1|38=10|60={now()}|{terms}"
+
+
+def test_a_stop_waits_moves_and_is_triggered(fix, wire, listing):
+    reports = fix.ask("D", order(listing, "40=3|99=9"))
+    reports += fix.ask("G", cancel("b", "a", symbol=listing) + "|40=3|99=5")
+    wire.ask(sell(1, 11, 50_000, listing), buy(2, 1, 50_000, listing))
+    assert show(reports + fix.drain(), 150, 99, 636) == [
+        *("150=0 99=9.00 636=N", "150=5 99=5.00 636=N", "150=D 99=5.00 636=Y", "150=F 99=5.00")
+    ]
+
+
+@pytest.mark.parametrize("offset", ["211=1", "211=1000|836=1", "211=10000|836=2"])
+def test_a_trailing_stop_fires_at_its_distance(fix, wire, listing, offset):
+    def trade_at(price):
+        wire.ask(sell(1, 1, price, listing), buy(2, 1, price, listing))
+        return show(fix.drain(), 150)
+
+    trade_at(100_000)
+    assert show(fix.ask("D", order(listing, f"40=P|18=a|{offset}")), 150, 18) == ["150=0 18=a"]
+    assert trade_at(109_999) == []
+    assert trade_at(110_000) == ["150=D", "150=4"]
+
+
+def test_market_data_shows_only_the_peak(fix, listing):
+    fix.ask("V", f"262=m|263=1|264=0|267=1|269=0|146=1|55={listing}")
+    hidden = fix.ask("D", limit("h", "buy", 50, 1, listing) + "|111=0")
+    iceberg = fix.ask("D", limit("i", "buy", 50, 1, listing) + "|111=5")
+    assert show(hidden + iceberg, 111, 271, 346) == ["111=0", "111=5", "271=5 346=1"]
+
+
+def test_an_order_expires(fix, listing):
+    expiry = now(1)
+    fix.send("D", order(listing, f"40=2|44=1|59=6|126={expiry}"))
+    assert show([fix.receive(), fix.receive()], 150, 39, 126) == [
+        *(f"150=0 39=0 126={expiry}", f"150=C 39=C 126={expiry}")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("terms", "text"),
+    [
+        ("40=3", "StopPx is missing"),
+        ("40=2|44=1|99=2", "StopPx needs OrdType 3"),
+        ("40=2|44=1|59=6", "needs ExpireTime or ExpireDate"),
+        ("40=2|44=1|59=6|432=20200101", "expiry passed"),
+        ("40=1|111=5", "hidden size cannot rest"),
+        ("40=3|18=a|211=1", "no price to trail"),
+        ("40=3|18=a|211=0.00001", "invalid trail"),
+    ],
+)
+def test_a_refusal_names_its_reason(fix, listing, terms, text):
+    (report,) = fix.ask("D", order(listing, terms))
+    assert report[150] == "8"
+    assert text in report[58]

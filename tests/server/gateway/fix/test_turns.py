@@ -1,0 +1,116 @@
+"""Work that spans turns, and phases. The test takes the turns, so it can act between them."""
+
+import asyncio
+from types import SimpleNamespace
+
+from tests.server.gateway.fix.client import Received, frame, limit, now, show
+from tests.wire import Desk, buy, open_venue, sell
+from tradehall_protocol import DeleteOrder, Phase
+from tradehall_server.engine.commands import SetVenuePhase
+from tradehall_server.gateway.fix import mass_cancel
+from tradehall_server.gateway.fix.answers import Context
+from tradehall_server.gateway.fix.application import Requests
+from tradehall_server.gateway.fix.backlog import Backlog
+from tradehall_server.gateway.fix.blotter import Blotter
+from tradehall_server.gateway.fix.framing import cut
+from tradehall_server.gateway.fix.message import Message
+from tradehall_server.gateway.fix.sender import Sender
+from tradehall_server.gateway.fix.symbols import Symbols
+from tradehall_server.gateway.fix.views import Views
+
+
+class Client:
+    def __init__(self, venue):
+        self.venue, self.written, self.backlog = venue, bytearray(), Backlog(lambda: None)
+        output = SimpleNamespace(charge=lambda size: None)
+        link = SimpleNamespace(
+            sequencer=venue, limits=venue.config.limits, write=self.written.extend, output=output
+        )
+        sender, blotter = Sender(link, "FIX.4.4", "US", "ME"), Blotter(venue, venue.join(), {})
+        blotter.session.transmit = sender.transmit
+        symbols = Symbols(venue.exchange, False)
+        context = Context(venue, symbols, self.backlog, blotter, blotter, "FIX.4.4", False)
+        self.requests = Requests(context, Views(venue), sender)
+
+    def send(self, kind, fields):
+        self.requests.handlers[kind](message(kind, fields))
+
+    async def receive(self):
+        while not self.backlog.work():
+            self.venue.flush()
+            await asyncio.sleep(0)
+        self.venue.flush()
+        data, offset, messages = bytes(self.written), 0, []
+        self.written.clear()
+        while offset < len(data):
+            pairs, offset = cut(data, offset, 10**6)
+            messages.append(Received(pairs))
+        return messages
+
+
+def message(kind, fields):
+    return Message(cut(frame(f"35={kind}|34=1|49=ME|52={now()}|56=US|{fields}"), 0, 999)[0])
+
+
+async def test_a_deep_snapshot_is_of_one_moment_and_its_updates_follow():
+    venue = open_venue()
+    desk, client = Desk(venue), Client(venue)
+    desk.ask(*(buy(price, 1, price * 10_000) for price in range(2, 352)))
+    client.send("V", "262=m|263=1|264=0|267=1|269=0|146=1|55=1")
+    next(client.backlog.tasks[0])
+    desk.ask(DeleteOrder(5), buy(900, 1, 10_000), buy(901, 4, 70_000), DeleteOrder(351))
+    snapshot, *updates = await client.receive()
+    assert [value for tag, value in snapshot.pairs if tag == 270] == [
+        f"{price}.00" for price in range(351, 1, -1)
+    ]
+    assert {value for tag, value in snapshot.pairs if tag == 271} == {"1"}
+    assert show(updates, 279, 270) == [
+        *("279=2 270=5.00", "279=0 270=1.00", "279=1 270=7.00", "279=2 270=351.00")
+    ]
+
+
+async def test_a_large_mass_cancel_is_counted_and_holds_back_the_next_request(monkeypatch):
+    monkeypatch.setattr(mass_cancel, "MAX_COUNTED_AT_ONCE", 10)
+    client = Client(open_venue())
+    for number in range(300):
+        client.send("D", limit(number, "buy", 1, 1, 1 + number % 2))
+    await client.receive()
+    client.send("q", f"11=m|530=1|55=2|60={now()}")
+    following = message("D", limit("next", "buy", 1, 1))
+    assert client.requests.must_wait(following)
+    *reports, answer = await client.receive()
+    assert (len(reports), answer.show(35, 533)) == (150, "35=r 533=150")
+    assert not client.requests.must_wait(following)
+
+
+def test_a_report_made_during_a_renumbering_follows_the_older_ones():
+    venue, sent = open_venue(), []
+    session = Blotter(venue, venue.join(), {}).session
+    for text in "ab":
+        session.send_body("8", text)
+    session.transmit = sent.append
+    session.reset(1)
+    steps = session.renumber()
+    next(steps)
+    session.send_body("8", "c")
+    list(steps)
+    assert [(each.number, each.body) for each in sent] == [(1, "a"), (2, "b"), (3, "c")]
+
+
+async def test_a_trading_day():
+    venue = open_venue()
+    desk, client = Desk(venue), Client(venue)
+    client.send("D", limit("day", "buy", 1, 1))
+    client.send("D", limit("gtc", "buy", 1, 1) + "|59=1")
+    client.send("g", "335=s|263=1")
+    assert (await client.receive())[-1].show(336, 340) == "336=VENUE 340=2"
+    venue.execute(SetVenuePhase(Phase.CALL))
+    desk.ask(sell(1, 4, 50_000))
+    client.send("D", limit("hidden", "buy", 50, 5) + "|111=0|59=1")
+    client.send("V", "262=m|263=1|264=0|267=2|269=4|269=A|146=1|55=1")
+    status, _, snapshot = await client.receive()
+    assert (status[340], snapshot.show(269, 270, 271, 277)) == ("4", "269=A 270=5.00 271=4 277=Q")
+    venue.execute(SetVenuePhase(Phase.CLOSED))
+    assert set(show(await client.receive(), 11, 150, 340, 279)) == {
+        *("11=hidden 150=F", "340=3", "11=day 150=C", "279=2")
+    }
