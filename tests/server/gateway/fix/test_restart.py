@@ -111,6 +111,20 @@ def test_what_format_2_stored_still_opens(tmp_path):
     ]
 
 
+def test_what_format_3_stored_still_opens(tmp_path):
+    """Never regenerate the folder. It holds a reset, an iceberg's missed fill and a drop copy."""
+    folder = shutil.copytree(STORED / "format-3", tmp_path / "copy")
+    with (
+        serve(folder, "--fix-port", 0) as server,
+        Fix(server, number=5) as fix,
+        Fix(server, target="TRADEHALL-DROPCOPY") as copy,
+    ):
+        fix.log_on("ann", "|789=5")
+        copy.log_on("ann", "|141=Y")
+        assert fix.receive().show(34, 57, 14, 111, 448) == "34=5 57=desk 14=3 111=4 448=me"
+        assert show(copy.drain(), 150) == ["150=0", "150=F"]
+
+
 def test_a_later_format_is_refused():
     with pytest.raises(UserError, match="FIX state is of version 4"):
         load({"fix/version": b"4"})
