@@ -31,14 +31,14 @@ class Requests:
         self._positions = Positions(context)
         self._trade_capture = TradeCapture(context)
         self._is_read_only = context.blotter is not context.trading
+        # The dictionary refuses any of these types that the version lacks.
         self.handlers: Handlers = {
+            kinds.MASS_STATUS: partial(report_mass_status, context),
             kinds.MARKET_DATA_REQUEST: partial(self._queue, self._market_data.handle),
             kinds.SESSION_STATUS_REQUEST: self.session_status.handle,
         }
         for kind, handler in self._order_entry.handlers.items():
             self.handlers[kind] = self._refuse_on_drop_copy if self._is_read_only else handler
-        # The dictionary has refused any type that the version lacks.
-        self.handlers[kinds.MASS_STATUS] = partial(report_mass_status, context)
         queries: dict[str, Callable[[Message], Steps]] = {
             kinds.SECURITY_LIST_REQUEST: partial(list_securities, context),
             kinds.TRADE_CAPTURE_REQUEST: partial(self._follow_trades, self._trade_capture.handle),
