@@ -126,7 +126,7 @@ def test_when_the_ticks_come_changes_no_verdict_and_no_trade(seed):
             messages += desk.ask()
         return [
             [each for each in messages if not is_plain_cancel(each)] for messages in heard
-        ], dump_state(venue.machine).split(b'"notes"')[0]
+        ], dump_state(venue.machine).split(b'"last_command_ns"')[0]
 
     assert run(lazily=True) == run(lazily=False)
 
