@@ -3,9 +3,15 @@
 from typing import Final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64
+from mypy_extensions import i64, u64
 
-from tradehall_protocol.wire.fields import read_i64, read_u16, write_i64, write_u16, write_u32
+from tradehall_protocol.wire.fields import (
+    read_i64,
+    read_u16,
+    write_i64,
+    write_u16,
+    write_u64,
+)
 
 VERSION: Final = 1
 HEADER_FORMAT: Final = "HHIQ"  # version, payload size, sequence number, timestamp
@@ -34,8 +40,11 @@ def read_type(data: bytes, frame: i64, little: bool) -> i64:
 def write_prefix(
     out: BytesWriter, little: bool, version: i64, number: i64, time_ns: i64, kind: i64, size: i64
 ) -> None:
-    write_u16(out, version, little)
-    write_u16(out, size, little)
-    write_u32(out, number & 0xFFFF_FFFF, little)
+    # Each write checks for room, so three small fields go as one.
+    wrapped = u64(number & 0xFFFF_FFFF)
+    if little:
+        write_u64(out, u64(version | size << 16) | wrapped << 32, True)
+    else:
+        write_u64(out, u64(version << 48 | size << 32) | wrapped, False)
     write_i64(out, time_ns, little)
     write_u16(out, kind, little)

@@ -23,14 +23,14 @@ class Book:
     def __init__(self, instrument: Instrument) -> None:
         self.listing_id: u64 = instrument.listing_id
         # Every public view reads these two, which hold nothing that is hidden.
-        self.bids = Ladder(BUY)
-        self.asks = Ladder(SELL)
+        self.bids: Final = Ladder(BUY)
+        self.asks: Final = Ladder(SELL)
         self.shown_orders: i64 = 0
-        self._hidden_bids = Ladder(BUY, NEAR_LEVELS, HIDDEN)
-        self._hidden_asks = Ladder(SELL, NEAR_LEVELS, HIDDEN)
+        self._hidden_bids: Final = Ladder(BUY, NEAR_LEVELS, HIDDEN)
+        self._hidden_asks: Final = Ladder(SELL, NEAR_LEVELS, HIDDEN)
         self.hidden_orders: i64 = 0
-        self.stops = Stops()
-        self.parked = Level(0, 0, PARKED)
+        self.stops: Final = Stops()
+        self.parked: Final = Level(0, 0, PARKED)
         self.auction_orders: dict[int, Order] = {}  # by exchange id, parked or not
         self.day_orders: i64 = 0
         self.listed = True

@@ -3,6 +3,8 @@
 Nothing here decides anything: the matcher, which extends this class, says what happens and when.
 """
 
+from typing import Final
+
 from mypy_extensions import i64
 
 from tradehall_protocol import Reason
@@ -19,14 +21,14 @@ from tradehall_server.core.watcher import OrderWatcher, Watcher
 
 class Bookkeeper:
     def __init__(self, clock: Clock, reporter: Reporter) -> None:
-        self.clock = clock
-        self.reporter = reporter
+        self.clock: Final = clock
+        self.reporter: Final = reporter
         self.open_orders: i64 = 0
         self.last_stamp: i64 = 0
-        self.trades = RecentTrades(1, 0)
-        self.expiries = Expiries()
-        self.watchers: list[Watcher] = []
-        self.order_watchers: list[OrderWatcher] = []
+        self.trades: Final = RecentTrades(1, 0)
+        self.expiries: Final = Expiries()
+        self.watchers: Final[list[Watcher]] = []
+        self.order_watchers: Final[list[OrderWatcher]] = []
 
     def admit(self, order: Order) -> None:
         """Count an order as open."""

@@ -35,7 +35,7 @@ class BulkCancel:
         self, reason: i64, listings: frozenset[int] | None, side: i64, day_orders_only: bool
     ) -> None:
         self.reason = reason
-        self.listings = listings
+        self.listings: Final = listings
         self.side = side
         self.day_orders_only = day_orders_only
 
@@ -50,9 +50,9 @@ class BulkCancel:
 @final
 class PendingCancels:
     def __init__(self, bookkeeper: Bookkeeper) -> None:
-        self._bookkeeper = bookkeeper
-        self._clock = bookkeeper.clock
-        self._expiries = bookkeeper.expiries
+        self._bookkeeper: Final = bookkeeper
+        self._clock: Final = bookkeeper.clock
+        self._expiries: Final = bookkeeper.expiries
         # Traders take turns. The first of each one's bulk cancels has the cursor of its orders.
         self.by_trader: OrderedDict[Trader, list[BulkCancel]] = OrderedDict()
         self._traders: i64 = 0

@@ -3,7 +3,7 @@
 Nothing here changes the state. A verdict is OK, or the reason for refusing.
 """
 
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64
 
@@ -51,9 +51,9 @@ def check_codes(terms: OrderTerms) -> i64:
 @final
 class Checks:
     def __init__(self, matcher: Matcher, reach: Reach, risk: Risk) -> None:
-        self._matcher = matcher
-        self._reach = reach
-        self._risk = risk
+        self._matcher: Final = matcher
+        self._reach: Final = reach
+        self._risk: Final = risk
         self._version: i64 = 1
         self._max_open_orders: i64 = 0
         self._max_open_orders_for_guests: i64 = 0

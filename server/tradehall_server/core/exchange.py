@@ -4,7 +4,7 @@ Every request takes the same three steps: check without changing anything, respo
 hand it to the matcher. What operators and the venue itself do is in `control`.
 """
 
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64, u64
 
@@ -35,16 +35,16 @@ class Exchange:
 
     def __init__(self) -> None:
         self.rules = Rules(instruments=())
-        self.effort = Effort()
-        self.clock = Clock()
-        self.reporter = Reporter(self.clock)
+        self.effort: Final = Effort()
+        self.clock: Final = Clock()
+        self.reporter: Final = Reporter(self.clock)
         reach = Reach(self.effort)
-        self.risk = Risk(self.clock, reach)
-        self.matcher = Matcher(self.clock, self.reporter, self.effort, reach, self.risk)
-        self.checks = Checks(self.matcher, reach, self.risk)
-        self.cancels = self.matcher.cancels
-        self.listings = Listings(self.rules, self.matcher.trades)
-        self.books = self.listings.books
+        self.risk: Final = Risk(self.clock, reach)
+        self.matcher: Final = Matcher(self.clock, self.reporter, self.effort, reach, self.risk)
+        self.checks: Final = Checks(self.matcher, reach, self.risk)
+        self.cancels: Final = self.matcher.cancels
+        self.listings: Final = Listings(self.rules, self.matcher.trades)
+        self.books: Final = self.listings.books
         self.traders: dict[int, Trader] = {}
         self.accounts: dict[str, Trader] = {}
         self.last_trader_id: i64 = 0
@@ -53,8 +53,8 @@ class Exchange:
         self.requester = Reports()
         # For monitoring only, and no part of the state.
         self.request_count: i64 = 0
-        self.refusals: dict[int, int] = {}
-        self._changed = OrderTerms()
+        self.refusals: Final[dict[int, int]] = {}
+        self._changed: Final = OrderTerms()
 
     def enter(self, trader: Trader, terms: OrderTerms) -> None:
         position = self._admissible(trader, terms, None)

@@ -54,9 +54,9 @@ class Ladder:
         self.top_stamp: i64 = 0
         self._sign: i64 = 1 if side == BUY else -1
         self._near_limit = near_limit
-        self._near: list[Level] = []
+        self._near: Final[list[Level]] = []
         self._opened_at: i64 = 0
-        self._far = _FarLevels()
+        self._far: Final = _FarLevels()
 
     def rank(self, price: i64) -> i64:
         return price * self._sign

@@ -1,7 +1,7 @@
 """The venue's books. Where any listing id may open one, this opens and closes them."""
 
 from collections import OrderedDict
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64, u64
 
@@ -19,7 +19,7 @@ class Listings:
         self._rules = rules
         self._named: set[int] = set()
         self._trades = trades
-        self.books: dict[u64, Book] = {}
+        self.books: Final[dict[u64, Book]] = {}
         # Books that have traded but that nobody holds now. They give way, oldest first.
         self.spare: OrderedDict[u64, Book] = OrderedDict()
         self.phase: i64 = CONTINUOUS  # of the whole venue, in which a new book starts

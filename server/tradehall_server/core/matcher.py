@@ -1,6 +1,6 @@
 """Continuous matching. Everything here has been checked already, and cannot be refused."""
 
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64, u8
 
@@ -42,11 +42,11 @@ class Matcher(Bookkeeper):
         self, clock: Clock, reporter: Reporter, effort: Effort, reach: Reach, risk: Risk
     ) -> None:
         super().__init__(clock, reporter)
-        self._effort = effort
-        self._reach = reach
-        self._risk = risk
-        self._terms = OrderTerms()
-        self.cancels = PendingCancels(self)
+        self._effort: Final = effort
+        self._reach: Final = reach
+        self._risk: Final = risk
+        self._terms: Final = OrderTerms()
+        self.cancels: Final = PendingCancels(self)
         self.rules_version: i64 = 1
         # In risk-only mode orders stay open outside any book, and nothing is reported.
         self.risk_only = False

@@ -23,7 +23,7 @@ _SECRET: Final[u64] = hash("open orders") % 2**64 | 1
 class OpenOrders:
     def __init__(self) -> None:
         self.count: i64 = 0
-        self._buckets: list[Order | None] = [None] * _FIRST_BUCKETS
+        self._buckets: Final[list[Order | None]] = [None] * _FIRST_BUCKETS
         # Buckets below `_next_split` have been split, and so use one more bit of the hash.
         self._mask: i64 = _FIRST_BUCKETS - 1
         self._next_split: i64 = 0

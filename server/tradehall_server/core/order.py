@@ -29,7 +29,7 @@ PARKED: Final = 4  # at-auction orders, until the next call
 @mypyc_attr(acyclic=True, free_list_len=1)
 class Order:
     def __init__(self, position: "Position", exchange_id: i64, terms: OrderTerms) -> None:
-        self.position = position
+        self.position: Final = position
         self.exchange_id = exchange_id
         self.order_id = terms.order_id
         self.side = terms.side

@@ -1,6 +1,6 @@
 """How far into a book an order would trade, found without trading."""
 
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64
 
@@ -25,7 +25,7 @@ class Reach:
     """Walks the path that the matcher would take, self-trade prevention included."""
 
     def __init__(self, effort: Effort) -> None:
-        self._effort = effort
+        self._effort: Final = effort
         self._blocked = False
         # What the latest walk found. The prices are 0 if nothing would trade.
         self.unfilled: i64 = 0

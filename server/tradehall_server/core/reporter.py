@@ -1,6 +1,6 @@
 """Fills the one report record, and hands it to the trader that it concerns."""
 
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64, u64
 
@@ -25,8 +25,8 @@ from tradehall_server.core.trades import Party, Trade
 class Reporter:
     def __init__(self, clock: Clock) -> None:
         self.silent = False  # in risk-only mode
-        self._clock = clock
-        self._report = Report()
+        self._clock: Final = clock
+        self._report: Final = Report()
 
     def status(self, order: Order, status: i64, reason: i64) -> None:
         """Tell an order's owner how it stands."""

@@ -1,6 +1,6 @@
 """The risk stage: what a trader may ask for. docs/reference/risk.md gives the formulas."""
 
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64
 
@@ -18,8 +18,8 @@ from tradehall_server.core.trader import Position, Trader
 @final
 class Risk:
     def __init__(self, clock: Clock, reach: Reach) -> None:
-        self._clock = clock
-        self._reach = reach
+        self._clock: Final = clock
+        self._reach: Final = reach
         self._version: i64 = 1
         self._risk_only = False
         self._sell_side_adds_net = False

@@ -21,7 +21,7 @@ class Stops:
         # The best level of each is the next that a trade would reach.
         self._buys = Ladder(SELL, NEAR_LEVELS, STOPPED)
         self._sells = Ladder(BUY, NEAR_LEVELS, STOPPED)
-        self.triggered = Level(0, 0, TRIGGERED)
+        self.triggered: Final = Level(0, 0, TRIGGERED)
         self.trailing: dict[int, Order] = {}  # by exchange id
         # A trade between these two moves no trailing stop.
         self._lowest_high: i64 = NEVER

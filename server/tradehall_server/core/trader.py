@@ -1,6 +1,6 @@
 """A trader: its open orders, its position on each listing, and its limits."""
 
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64, u64
 
@@ -15,8 +15,8 @@ from tradehall_server.core.rules import Limits
 @final
 class Position:
     def __init__(self, trader: "Trader", book: Book) -> None:
-        self.trader = trader
-        self.book = book
+        self.trader: Final = trader
+        self.book: Final = book
         self.open_buy: i64 = 0
         self.open_sell: i64 = 0
         self.net: i64 = 0
@@ -41,8 +41,8 @@ class Trader:
         self.trader_id = trader_id
         self.name = name
         self.reports = Reports()
-        self.orders = OpenOrders()
-        self.positions: dict[u64, Position] = {}
+        self.orders: Final = OpenOrders()
+        self.positions: Final[dict[u64, Position]] = {}
         self.latest_position: Position | None = None  # spares most orders the lookup
         self.blocked = False
         self.has_left = False  # a guest, who stays only until its orders are cancelled

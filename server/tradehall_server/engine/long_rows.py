@@ -92,7 +92,7 @@ class OpenOrderRows(Rows):
         self._trader = trader
         self._last_exchange_id = last_exchange_id
         self._with_terms = with_terms
-        self._terms = OrderTerms()
+        self._terms: Final = OrderTerms()
         self._next = trader.orders.oldest
 
     def changing(self, order: Order, level: Level | None) -> None:

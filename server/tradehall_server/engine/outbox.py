@@ -44,7 +44,7 @@ class PendingOutput:
     """The outboxes that hold something, so that a flush visits those alone."""
 
     def __init__(self, clock: Clock) -> None:
-        self.clock = clock
+        self.clock: Final = clock
         self.touched: list[Outbox] = []
         # One grown buffer goes round, so that a turn's answers need no fresh memory.
         self.spare: BytesWriter | None = None
@@ -69,7 +69,7 @@ class Outbox(Reports):
         self.frame_count: i64 = 0
         self.touched = False
         self.out = BytesWriter()
-        self._pending_output = pending_output
+        self._pending_output: Final = pending_output
 
     def take(self) -> bytes:
         data = self.out.getvalue()

@@ -24,7 +24,7 @@ class Stream(Reports):
         self.session_start: i64 = 1  # the number of the session's first message
         self.requests_done: i64 = 0
         self.chunks: list[bytes] = []
-        self.log = Outbox(pending_output, self.chunks.append)
+        self.log: Final = Outbox(pending_output, self.chunks.append)
         self.log.little = True
         self.log.knows_busts = True
         self.log.touched = True  # so that no flush ever takes it
