@@ -1,88 +1,98 @@
 """The real exchange, from bytes to bytes, beside the naive one, event by event."""
 
-from collections import Counter
+import os
 from random import Random
 
-from hypothesis import given, settings
-from hypothesis import strategies as st
+import pytest
 
-from tests.server.core.reference import Reference
+from tests.server.core.invariants import orders_in
+from tests.server.core.reference.requests import Reference
+from tests.server.core.stepped_venue import SteppedVenue
+from tests.server.core.trading_day import MS, TradingDay
 from tests.server.core.traffic import LISTINGS, random_request
-from tests.wire import Desk, open_venue
-from tradehall_protocol import EnterOrder, ExecutionReport, Side, Status, Trade
-from tradehall_server.core.rules import Limits
-from tradehall_server.engine.snapshot import dump_state
+from tradehall_protocol import Side
+from tradehall_server.core.auction import Auction
+from tradehall_server.core.rules import Limits, Rules
+from tradehall_server.engine.commands import Disconnect, SetHalted, SetPhase, SetVenuePhase
 
-# Each step is a seed, so that Hypothesis can shrink a failure by dropping steps.
-steps = st.lists(st.integers(0, 2**32), min_size=60, max_size=150, unique=True)
-
-
-@settings(max_examples=120)
-@given(steps, st.sampled_from([15, 30, 1000]), st.booleans())
-def test_every_event_and_every_queue_agrees(seeds, limit, adds_net):
-    limits = Limits(max_buy=limit, max_sell=limit - 5)
-    venue = open_venue(anonymous_limits=limits, sell_side_adds_net=adds_net)
-    reference = Reference(limit, limit - 5, adds_net)
-    desks = [Desk(venue), Desk(venue, "little"), Desk(venue)]
-    for random in map(Random, seeds):
-        desk = random.choice(desks)
-        if random.random() < 0.01:
-            venue.leave(desk.trader)
-            reference.disconnect(desk.trader.trader_id)
-            desks[desks.index(desk)] = Desk(venue)
-            continue
-        request = random_request(random)
-        expected = reference.handle(desk.trader.trader_id, request)
-        assert desk.ask(request) == expected[desk.trader.trader_id]
-        for other in desks:
-            assert other is desk or other.ask() == expected[other.trader.trader_id]
-        for listing in LISTINGS:
-            for side in Side:
-                naive = [(o.exchange_id, o.quantity) for o in reference.queue(listing, side)]
-                assert queue(venue, listing, side) == naive
+DAYS = int(os.environ.get("TRADEHALL_TEST_DAYS", "25"))
 
 
-@settings(max_examples=40)
-@given(steps)
-def test_invariants_hold_after_every_request(seeds):
-    venue = open_venue(anonymous_limits=Limits(max_buy=40, max_sell=40))
-    desks = [Desk(venue) for _ in range(3)]
-    ledger, outside_trades = Counter(), 0
-    for random in map(Random, seeds):
-        desk, request = random.choice(desks), random_request(random)
-        before = dump_state(venue.machine)
-        response, *reports = desk.ask(request)
-        reports += [report for other in desks for report in other.ask()]
-        if response.status:
-            assert dump_state(venue.machine) == before, "a refusal changed something"
-        elif isinstance(request, EnterOrder):
-            ledger[venue.exchange.last_exchange_id] = request.quantity
-        elif isinstance(request, Trade):
-            outside_trades += request.quantity
-        account_for(ledger, reports)
-
-        traders = venue.exchange.traders.values()
-        open_orders = [order for trader in traders for order in trader.orders.values()]
-        assert {order.exchange_id: order.quantity for order in open_orders} == +ledger
-        assert min(ledger.values(), default=0) >= 0
-        assert sum(p.net for trader in traders for p in trader.positions.values()) == outside_trades
-        for book in venue.exchange.books.values():
-            assert book.bids.best_price() < (book.asks.best_price() or 2**63), "crossed"
+@pytest.mark.parametrize("kind", ["plain", "every term", "extreme"])
+def test_every_event_and_every_queue_agrees(kind):
+    for seed in range(DAYS):
+        random = Random(f"{kind} {seed}")
+        day = TradingDay(random, *random.choice([(1, 1), (5, 10)] if kind != "plain" else [(1, 1)]))
+        day = TradingDay.extreme(random) if kind == "extreme" else day
+        rules = random_rules(day, with_notional=kind != "extreme")
+        venue, reference = SteppedVenue.open(rules), Reference(rules)
+        reference.now = venue.now_ns
+        for step in range(200):
+            action = act(day, venue, reference, is_plain=kind == "plain")
+            assert venue.told() == reference.told, (seed, step, action)
+            reference.told.clear()
+            for listing_id, book in venue.exchange.books.items():
+                assert view(book) == naive_view(reference, listing_id), (seed, step, action)
 
 
-def account_for(ledger, reports: list[ExecutionReport]):
-    """What was entered is open, traded or cancelled, by the reports alone."""
-    for report in reports:
-        if report.status in (Status.FILL, Status.PARTIAL_FILL, Status.CANCELLED):
-            ledger[report.exchange_order_id] -= report.quantity
-        elif report.status == Status.REPLACED:
-            ledger[report.exchange_order_id] = report.quantity
+def random_rules(day, with_notional):
+    random = day.random
+    most = random.choice([30, 1000, 1000]) * day.lot
+    notional = random.choice([0, 0, 800, 1000]) * day.lot * day.tick if with_notional else 0
+    return Rules(
+        instruments=tuple(map(day.instrument, LISTINGS)),
+        anonymous_limits=Limits(most, most - 5 * day.lot, max_order_notional=notional),
+        sell_side_adds_net=random.random() < 0.3,
+        increase_keeps_place=random.random() < 0.3,
+    )
 
 
-def queue(venue, listing, side):
-    book = venue.exchange.books.get(listing)
-    levels = list(book.ladder(side).levels()) if book else []
-    for level in levels:
-        quantities = [order.quantity for order in level.orders()]
-        assert (level.count, level.quantity) == (len(quantities), sum(quantities))
-    return [(order.exchange_id, order.quantity) for level in levels for order in level.orders()]
+def act(day, venue, reference, is_plain):
+    """Do one thing to both. Returns what it was."""
+    chance, trader_id = day.random.random(), day.random.choice(list(venue.exchange.traders))
+    if chance < 0.005:
+        venue.apply(action := Disconnect(trader_id))
+        venue.join()
+        reference.disconnect(trader_id)
+    elif chance < 0.1:
+        action = venue.now_ns = venue.now_ns + MS
+        venue.finish_ticks()
+        reference.pass_time(venue.now_ns)
+    elif chance < 0.18 and not is_plain:
+        venue.apply(action := day.command())
+        match action:
+            case SetPhase(listing_ids, phase):
+                reference.set_phase(listing_ids, phase)
+            case SetVenuePhase(phase):
+                reference.set_phase(LISTINGS, phase)
+            case SetHalted(listing_id, halted):
+                reference.set_halted(listing_id, halted)
+    else:
+        action = random_request(day.random) if is_plain else day.request(venue.now_ns)
+        venue.send(trader_id, action)
+        reference.handle(trader_id, action)
+    return action
+
+
+def view(book):
+    queues = [book.levels_by_priority(side) for side in Side] + [
+        [book.stops.triggered],
+        [book.parked],
+    ]
+    stops = orders_in(level for side in Side for level in book.stops.ladder(side).levels())
+    return (
+        (book.phase, book.call_ends_ns, book.last_price, Auction(book).price),
+        [[(o.exchange_id, o.quantity, o.reserve()) for o in orders_in(each)] for each in queues],
+        {o.exchange_id: (o.quantity, o.conditions.stop_price) for o in stops},
+    )
+
+
+def naive_view(reference, listing_id):
+    listing, price = reference.listings[listing_id], reference.auction_price(listing_id)
+    queues = [reference.queue(listing_id, side) for side in Side]
+    queues += [reference.at(listing_id, place) for place in ("triggered", "parked")]
+    return (
+        (listing.phase, listing.call_ends_at, listing.last_price, price),
+        [[(o.exchange_id, o.quantity, o.reserve) for o in each] for each in queues],
+        {o.exchange_id: (o.quantity, o.stop_price) for o in reference.at(listing_id, "stop")},
+    )

@@ -1,0 +1,77 @@
+"""What holds of an exchange between any two commands."""
+
+from collections import Counter
+
+from tradehall_protocol import Phase, Side, TimeInForce
+from tradehall_server.core.bounds import NEVER
+from tradehall_server.core.order import HIDDEN, SHOWN, STOPPED
+
+
+def open_orders(exchange):
+    return [order for trader in exchange.traders.values() for order in trader.orders.values()]
+
+
+def orders_in(levels):
+    return [order for level in levels for order in level.orders()]
+
+
+def check_invariants(exchange):
+    orders = open_orders(exchange)
+    assert exchange.matcher.open_orders == len(orders)
+    assert all(order.quantity > 0 for order in orders)
+    times = (order.conditions.expires_ns for order in orders if order.conditions)
+    assert exchange.matcher.expiries.next_ns == min(filter(None, times), default=NEVER)
+    for trader in exchange.traders.values():
+        _check_exposure(trader)
+    for book in exchange.books.values():
+        here = [order for order in orders if order.position.book is book]
+        _check_indexes(book, here)
+        assert set(_check_levels(book)) == (set() if exchange.rules.risk_only else set(here))
+        if book.phase != Phase.CALL and not book.needs_uncross:
+            bid, ask = (next(book.levels_by_priority(side), None) for side in Side)
+            assert not (bid and ask) or bid.price < ask.price, "the book is crossed"
+        if book.phase != Phase.CLOSED and not book.halted:
+            assert book.stops.triggered.count == 0
+
+
+def _check_exposure(trader):
+    exposure = Counter()
+    for order in trader.orders.values():
+        other_leg = order.other_leg()
+        assert bool(other_leg) == bool(order.conditions and order.conditions.has_other_leg)
+        if other_leg:
+            assert (other_leg.other_leg(), other_leg.quantity) == (order, order.quantity)
+        if not other_leg or order.exchange_id < other_leg.exchange_id:
+            exposure[order.position, order.side] += order.quantity
+    for position in trader.positions.values():
+        assert position.open_buy == exposure[position, Side.BUY]
+        assert position.open_sell == exposure[position, Side.SELL]
+
+
+def _check_indexes(book, orders):
+    lifetimes = Counter(order.time_in_force for order in orders)
+    assert book.day_orders == lifetimes[TimeInForce.DAY]
+    assert len(book.auction_orders) == lifetimes[TimeInForce.AT_AUCTION]
+    trailing = {order for order in orders if order.conditions and order.conditions.trails()}
+    assert set(book.stops.trailing.values()) == trailing
+
+
+def _check_levels(book):
+    """Returns the orders in them."""
+    levels = [book.stops.triggered, book.parked]
+    counts = {SHOWN: book.shown_orders, HIDDEN: book.hidden_orders, STOPPED: book.stops.count}
+    for place, count in counts.items():
+        here = [level for side in Side for level in book.ladder_at(place, side).levels()]
+        assert all(level.count for level in here)
+        assert sum(level.count for level in here) == count
+        levels += here
+    for level in levels:
+        orders = level.orders()
+        assert level.count == len(orders)
+        assert level.reserve == sum(order.reserve() for order in orders)
+        assert level.quantity + level.reserve == sum(order.quantity for order in orders)
+        for order in orders:
+            if level.place == SHOWN and (terms := order.conditions):
+                assert not terms.hidden
+                assert 0 < order.quantity - order.reserve() <= (terms.peak or order.quantity)
+    return orders_in(levels)

@@ -1,0 +1,97 @@
+"""Random instruments, requests and operator's commands that use every term of a trading day."""
+
+from dataclasses import fields, replace
+
+from tests.server.core.traffic import LISTINGS, random_request
+from tradehall_protocol import (
+    ConditionalOrder,
+    EnterOrder,
+    OneCancelsOther,
+    Phase,
+    ReplaceOrder,
+    ReplaceStopOrder,
+    Trade,
+)
+from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY
+from tradehall_server.core.rules import Instrument
+from tradehall_server.engine.commands import SetHalted, SetPhase, SetVenuePhase
+
+MS = 10**6
+PERCENT = 10_000
+_PRICES = ("price", "new_price", "stop_price", "new_stop_price", "stop_limit_price", "trail_amount")
+_QUANTITIES = ("quantity", "new_quantity", "peak")
+_WILD = (1, MAX_PRICE, MAX_PRICE + 1, 2**63 - 1, 2**63, 2**64 - 1)
+
+
+class TradingDay:
+    """Prices are 97 to 103 ticks, and sizes up to 12 lots."""
+
+    def __init__(self, random, tick=1, lot=1):
+        self.random, self.tick, self.lot = random, tick, lot
+
+    @classmethod
+    def extreme(cls, random):
+        """Prices and quantities come close to the greatest that there are."""
+        return cls(random, MAX_PRICE // 103, MAX_QUANTITY // 12)
+
+    def instrument(self, listing_id):
+        choice = self.random.choice
+        return Instrument(
+            listing_id,
+            *[f"S{listing_id % 9}"] * 2,
+            self.tick,
+            self.lot,
+            reference_price=choice([0, 100 * self.tick]),
+            corridor_percent=choice([0, 0, 2 * PERCENT, 35 * PERCENT // 10]),
+            volatility_call_ms=3,
+            allocation=choice(["fifo", "pro-rata"]),
+        )
+
+    def request(self, now_ns):
+        random, request = self.random, random_request(self.random)
+        if isinstance(request, EnterOrder) and random.random() < 0.65:
+            request = self._conditional(request, now_ns)
+        elif isinstance(request, ReplaceOrder) and random.random() < 0.4:
+            price = random.choice([request.new_price, 0])
+            request = ReplaceStopOrder(request.order_id, request.new_quantity, price, self._price())
+        if isinstance(request, Trade):
+            return request
+        units = dict.fromkeys(_PRICES, self.tick) | dict.fromkeys(_QUANTITIES, self.lot)
+        names = [each.name for each in fields(request)]
+        changes = {name: getattr(request, name) * units[name] for name in names if name in units}
+        if changes and random.random() < 0.04:
+            others = [name for name in names if name in ("trail_percent", "expires_at")]
+            changes[random.choice([*changes, *others])] = random.choice(_WILD)
+        return replace(request, **changes)
+
+    def command(self):
+        random = self.random
+        phase = random.choices(list(Phase), [5, 4, 1])[0].value
+        listing_id = LISTINGS[random.random() < 0.15]
+        halt = SetHalted(listing_id, random.random() < 0.25)
+        return random.choice([SetPhase([listing_id], phase), SetVenuePhase(phase), halt])
+
+    def _conditional(self, plain, now_ns):
+        random = self.random
+        head = (plain.listing_id, plain.order_id, plain.quantity, plain.price, plain.side)
+        terms = {
+            "self_trade": plain.self_trade,
+            "time_in_force": random.choice([plain.time_in_force, 0, 0, 0, 0, 4, 5]),
+            "expires_at": now_ns + random.randint(0, 9) * MS if random.random() < 0.2 else 0,
+        }
+        if random.random() < 0.2:
+            stop = (random.randrange(12), self._price(), random.choice([0, self._price()]))
+            return OneCancelsOther(*head, *stop, **terms)
+        chances = {
+            "order_type": (0.15, 1),
+            "stop_price": (0.25, self._price()),
+            "trail_amount": (0.07, random.choice([1, 2, 3, 103])),
+            "trail_percent": (0.07, random.randint(1, 3 * PERCENT)),
+            "peak": (0.3, random.randint(1, 4)),
+            "hidden": (0.15, 1),
+        }
+        terms |= {name: value for name, (p, value) in chances.items() if random.random() < p}
+        return ConditionalOrder(*head, **terms)
+
+    def _price(self):
+        return self.random.randint(97, 103)
