@@ -2,10 +2,11 @@
 # .venv-dev holds an editable, interpreted one.
 PYTHON ?= python3
 FUZZ_SECONDS ?= 60
+CRASHES ?= 10000
 SOURCE := pyproject.toml setup.py $(shell find protocol client server -type f -not -name '*.pyc')
 PYTEST = -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-.PHONY: run serve test test-interpreted lint bench crash-test fuzz clean
+.PHONY: run serve test test-interpreted lint bench crash-test crash-simulation fuzz clean
 
 run: .venv/installed
 	.venv/bin/tradehall demo $(ARGS)
@@ -30,6 +31,10 @@ bench: .venv/installed .venv/with-bench
 
 crash-test: .venv/installed .venv/with-test
 	TRADEHALL_TEST_KILLS=100 .venv/bin/python -m pytest -s tests/server/journal/test_kill.py
+
+crash-simulation: .venv/installed .venv/with-test
+	TRADEHALL_TEST_CRASHES=$(CRASHES) .venv/bin/python -m pytest --numprocesses auto \
+	    tests/server/journal/test_simulation.py
 
 fuzz: .venv-dev/installed
 	.venv-dev/bin/pip install --quiet --editable ".[fuzz]"

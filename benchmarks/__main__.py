@@ -5,11 +5,14 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import fix, flower, large_book, matching, network, recovery, sdk
+from benchmarks import bystander, fix, flower, large_book, matching, mixed, network, recovery, sdk
 from benchmarks.flows import load_flows
 from tradehall_server.build import describe_build
 
-PARTS = ("matching", "tcp", "connections", "latency", "sdk", "flower", "book", "recovery", "fix")
+PARTS = (
+    *("matching", "mixed", "tcp", "connections", "latency", "sdk"),
+    *("flower", "book", "bystander", "recovery", "fix"),
+)
 
 
 def main() -> None:
@@ -25,12 +28,14 @@ def main() -> None:
     flows = load_flows(arguments.flows)
     parts = {
         "matching": lambda: [matching.in_process(flow, runs) for flow in flows],
+        "mixed": lambda: mixed.mixed_flow(flows[0], runs),
         "tcp": lambda: network.pipelined(flows[0], runs, disk),
         "connections": lambda: network.many_connections(runs),
         "latency": lambda: network.round_trips(runs, disk),
         "sdk": lambda: sdk.sdk(flows[0], runs),
         "flower": lambda: flower.flower(runs),
         "book": lambda: large_book.large_books(flows[0], runs),
+        "bystander": lambda: bystander.bystander(disk),
         "recovery": lambda: recovery.recovery(flows[0], runs),
         "fix": lambda: fix.fix(runs),
     }

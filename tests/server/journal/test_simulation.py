@@ -1,29 +1,49 @@
-"""Seeded crashes, torn writes and disconnects.
+"""Seeded crashes, torn writes, disconnects and restored backups.
 
 The model is the list of state hashes, one for each batch, as the live venue had them. A recovery
 must land on one of them, and on none earlier than the last that anybody was told of.
 """
 
 import asyncio
-import contextlib
-from dataclasses import replace
+import os
+import shutil
 from random import Random
 
 import pytest
 
-from tests.server.core.traffic import LISTINGS, random_request
-from tradehall_protocol import encode
-from tradehall_server.core.control import RefusedError
-from tradehall_server.core.rules import Instrument, Limits, Rules, unlisted_instrument
+from tests.server.core.invariants import check_invariants
+from tests.server.core.trading_day import TradingDay
+from tests.server.journal.random_commands import act, random_rules
 from tradehall_server.engine import commands
 from tradehall_server.engine.snapshot import dump_state, load_state, state_hash
+from tradehall_server.journal import committer as committer_module
+from tradehall_server.journal import disk
 from tradehall_server.journal.audit import Audit
+from tradehall_server.journal.backup import Backup
 from tradehall_server.journal.committer import Committer
 from tradehall_server.journal.local import LocalStore
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import JournalError
+from tradehall_server.venue.clock import ClockSettings
 from tradehall_server.venue.config import VenueConfig
 from tradehall_server.venue.sequencer import Sequencer
+
+CRASHES = int(os.environ.get("TRADEHALL_TEST_CRASHES", "150"))
+CRASHES_PER_SEED = 25
+MANUAL_CLOCK = VenueConfig(clock=ClockSettings(start_ns=1_800_000_000 * 10**9, speed=0))
+
+
+@pytest.fixture(autouse=True)
+def without_syncs_and_forks(monkeypatch):
+    """They would take most of the time, and it is the simulation that decides what is lost."""
+
+    def capture_state(machine):
+        state = dump_state(machine)
+        return lambda: state
+
+    monkeypatch.setattr(disk, "APPEND_DURABLY", disk.APPEND_DURABLY & ~os.O_DSYNC)
+    monkeypatch.setattr(disk, "sync", lambda _: None)
+    monkeypatch.setattr(committer_module, "capture_state", capture_state)
 
 
 class CrashingStore(LocalStore):
@@ -51,97 +71,71 @@ class CrashingStore(LocalStore):
         path.write_bytes(self.random.choice([data, data[:start], kept, kept, unwritten]))
 
 
-def act(venue, random):
-    trader = random.choice(list(venue.exchange.traders.values()))
-    if random.random() < 0.8:
-        little = random.random() < 0.5
-        requests = [random_request(random) for _ in range(random.randint(1, 6))]
-        data = b"".join(encode(r, byte_order="little" if little else "big") for r in requests)
-        venue.run_requests(trader, trader.reports, data, 0, len(data), little, 1, True)
-        return
-    account_id = venue.exchange.accounts["ann"].trader_id
-    choices = [
-        commands.Join(),
-        commands.Disconnect(trader.trader_id),
-        commands.BeginSession(account_id, random.getrandbits(64)),
-        commands.SetHalted(random.choice(LISTINGS), random.random() < 0.2),
-        commands.SetBlocked(trader.trader_id, random.random() < 0.2),
-        commands.SetLimits(trader.trader_id, {"max_buy": random.randint(20, 200)}),
-        commands.Bust(venue.exchange.matcher.trades.last_id - random.randint(0, 5)),
-        commands.Note(random.choice("abc"), random.choice([None, b"", random.randbytes(9)])),
-        *(random_directory_change(venue, random) for _ in range(4)),
-    ]
-    with contextlib.suppress(RefusedError):
-        venue.execute(random.choice(choices))
+class Simulation:
+    def __init__(self, folder, seed):
+        self.folder, self.risk_only = folder, seed % 6 == 5
+        self.day = TradingDay(Random(seed))
+        self.hashes = {}
+        self.told = 0  # the last batch that anybody has heard of
 
-
-def random_directory_change(venue, random):
-    name, listing_id = random.choice(["cod", "eve", "joe"]), random.choice(LISTINGS)
-    rules = random_rules(random, venue.exchange.rules.risk_only)
-    token_hashes = {account: random.choice("xy") for account in rules.accounts}
-    instrument = Instrument(listing_id, random.choice("AB"), f"S{listing_id % 9}")
-    return random.choice(
-        [
-            commands.LoadFile(rules, token_hashes, random.random() < 0.5),
-            commands.AddAccount(name, Limits(max_buy=random.randint(20, 200)), "z"),
-            commands.RemoveAccount(name),
-            commands.SetToken(name, random.choice("xyz")),
-            commands.SetInstrument(instrument),
-            commands.SetInstrument(replace(instrument, lot=2)),
-            commands.Delist(listing_id),
-        ]
-    )
-
-
-def random_rules(random, risk_only):
-    """Each life has other rules, none of which may change the past."""
-    limits = Limits(
-        max_sell=random.randint(20, 200), max_messages_per_second=random.choice([0, 90])
-    )
-    listed = tuple(map(unlisted_instrument, LISTINGS[: random.randint(1, 2)]))
-    return Rules(
-        instruments=random.choice([None, None, listed]),
-        accounts={"ann": limits, "cod": Limits(cancel_on_disconnect=True)},
-        retained_trades=random.randint(3, 50),
-        retained_messages=random.randint(3, 50),
-        sell_side_adds_net=random.random() < 0.5,
-        risk_only=risk_only,
-    )
-
-
-@pytest.mark.parametrize("seed", range(6))
-async def test_recovery_lands_on_a_state_that_was_and_loses_nothing_told(tmp_path, seed):
-    random, hashes, told = Random(seed), {}, [0]
-    for _ in range(12):
-        store, recovered = CrashingStore(tmp_path, random, hashes), Replay()
-        async for entry in store.recover():
-            recovered.take(entry)
-        assert recovered.number >= max(told)
-        assert recovered.number == 0 or state_hash(recovered.machine) == hashes[recovered.number]
-
+    async def live_until_a_crash(self):
+        random = self.day.random
+        store = CrashingStore(self.folder, random, self.hashes)
+        recovered = await self._recover(store)
         store.machine = recovered.machine
         committer = Committer(store, recovered, snapshot_bytes=4000)
-        venue = Sequencer(VenueConfig(), recovered.machine, committer)
+        venue = Sequencer(MANUAL_CLOCK, recovered.machine, committer)
+        venue.ticks.stop()
         committing = asyncio.create_task(committer.run())
-        venue.execute(commands.Start(random_rules(random, risk_only=seed == 5)))
-        batches = random.randint(0, 20)
+        venue.execute(commands.Start(random_rules(self.day, self.risk_only)))
+        venue.join()
+        batches, backed_up = random.randint(0, 10), None
         for remaining in range(batches, -1, -1):
             venue.execute(commands.Note("progress", b"%d" % remaining))
             for _ in range(random.randint(1, 8)):
-                act(venue, random)
-            venue.when_durable(lambda committer=committer: told.append(committer.number))
+                act(venue, self.day)
+            venue.when_durable(lambda: setattr(self, "told", committer.number))
             if remaining:
                 await venue.durable()
+                if random.random() < 0.02 and not backed_up:
+                    backed_up = self.told
+                    await Backup(self._backup_folder).run(LocalStore(self.folder))
         store.doomed = True
         with pytest.raises(JournalError, match="crash"):
             await committing
-        assert max(told) == committer.number or not batches
+        assert self.told == committer.number or not batches
         await committer.finish_snapshot()
         await store.close()
-        assert dump_state(load_state(dump_state(venue.machine))) == dump_state(venue.machine)
+        check_invariants(venue.exchange)
+        state = dump_state(venue.machine)
+        assert dump_state(load_state(state)) == state
+        if backed_up:
+            shutil.rmtree(self.folder)
+            self._backup_folder.rename(self.folder)
+            self.told = backed_up
 
+    @property
+    def _backup_folder(self):
+        return self.folder.with_name("backup")
+
+    async def _recover(self, store):
+        recovered = Replay()
+        async for entry in store.recover():
+            recovered.take(entry)
+        assert recovered.number >= self.told
+        if recovered.number:
+            assert state_hash(recovered.machine) == self.hashes[recovered.number]
+        check_invariants(recovered.machine.exchange)
+        return recovered
+
+
+@pytest.mark.parametrize("seed", range(CRASHES // CRASHES_PER_SEED))
+async def test_recovery_lands_on_a_state_that_was_and_loses_nothing_told(tmp_path, seed):
+    simulation = Simulation(tmp_path / "data", seed)
+    for _ in range(CRASHES_PER_SEED):
+        await simulation.live_until_a_crash()
     audit = Audit()
-    await audit.run(LocalStore(tmp_path))
-    assert state_hash(audit.machine) == hashes[audit.number]
-    assert audit.snapshots == 2
+    await audit.run(LocalStore(simulation.folder))
+    assert state_hash(audit.machine) == simulation.hashes[audit.number]
+    assert audit.snapshots > 0
     assert audit.first_batch > 1, "old segments are not deleted"

@@ -1,0 +1,116 @@
+"""What the crash simulation does to a venue: requests with every term, and every command."""
+
+import contextlib
+from dataclasses import replace
+
+from tests.server.core.trading_day import MS
+from tests.server.core.traffic import LISTINGS
+from tradehall_protocol import ConditionalOrder, MassCancel, Side, TimeInForce, encode
+from tradehall_server.core.cancels import STEPS_AT_ONCE
+from tradehall_server.core.control import RefusedError
+from tradehall_server.core.rules import Limits, Rules
+from tradehall_server.engine import commands
+
+
+def act(venue, day):
+    random, now_ns = day.random, venue.read_clock()
+    trader = random.choice([each for each in venue.exchange.traders.values() if not each.has_left])
+    chance = random.random()
+    if chance < 0.03:
+        _leave_cancels_pending(venue, day)
+    elif chance < 0.65:
+        _send(venue, random, trader, [day.request(now_ns) for _ in range(random.randint(1, 8))])
+    elif chance < 0.72:
+        venue.clock.set_forward(now_ns + random.randint(1, 3) * MS)
+    elif chance < 0.85:
+        _execute(venue, random.choice([day.command(), commands.Tick(random.randrange(9))]))
+    elif chance < 0.95:
+        _execute(venue, _random_command(venue, random, trader))
+    else:
+        _execute(venue, _random_directory_change(venue, day))
+
+
+def random_rules(day, risk_only):
+    """Each life has other rules, none of which may change the past."""
+    random = day.random
+    limits = Limits(
+        max_sell=random.randint(20, 200),
+        max_order_notional=random.choice([0, 900]),
+        max_messages_per_second=random.choice([0, 90]),
+    )
+    listed = tuple(map(day.instrument, LISTINGS[: random.randint(1, 2)]))
+    return Rules(
+        instruments=random.choice([None, listed]),
+        accounts={"ann": limits, "cod": Limits(cancel_on_disconnect=True)},
+        max_books=random.choice([1, 2, 100]),
+        max_total_open_orders=random.choice([12, 1000, 1000]),
+        retained_trades=random.randint(3, 50),
+        retained_messages=random.randint(3, 50),
+        sell_side_adds_net=random.random() < 0.5,
+        increase_keeps_place=random.random() < 0.3,
+        risk_only=risk_only,
+    )
+
+
+def _send(venue, random, trader, requests):
+    little, may_wait = random.random() < 0.5, random.random() < 0.5
+    data = b"".join(encode(each, byte_order="little" if little else "big") for each in requests)
+    venue.run_requests(trader, trader.reports, data, 0, len(data), little, 1, True, may_wait)
+
+
+def _execute(venue, command):
+    with contextlib.suppress(RefusedError):
+        venue.execute(command)
+
+
+def _leave_cancels_pending(venue, day):
+    random, guest = day.random, venue.join()
+    terms = random.choice(
+        [{"time_in_force": TimeInForce.DAY}, {"expires_at": venue.read_clock() + 2 * MS}]
+    )
+    bids = [
+        ConditionalOrder(LISTINGS[0], 100 + n, 1, 97 + n % 3, Side.BUY, **terms)
+        for n in range(STEPS_AT_ONCE + 20)
+    ]
+    _send(venue, random, guest, bids)
+    endings = [commands.Disconnect(guest.trader_id), commands.SetBlocked(guest.trader_id, True)]
+    ending = random.choice([*endings, day.command(), None])
+    if ending:
+        _execute(venue, ending)
+    else:
+        _send(venue, random, guest, [MassCancel(1, LISTINGS[0])])
+
+
+def _random_command(venue, random, trader):
+    account_id = venue.exchange.accounts["ann"].trader_id
+    return random.choice(
+        [
+            commands.Join(),
+            commands.Join(),
+            commands.Disconnect(trader.trader_id),
+            commands.BeginSession(account_id, random.getrandbits(64)),
+            commands.SetBlocked(trader.trader_id, random.random() < 0.2),
+            commands.SetLimits(trader.trader_id, {"max_buy": random.randint(20, 200)}),
+            commands.Bust(venue.exchange.matcher.trades.last_id - random.randint(0, 5)),
+            commands.Note(random.choice("abc"), random.choice([None, b"", random.randbytes(9)])),
+        ]
+    )
+
+
+def _random_directory_change(venue, day):
+    random = day.random
+    name, listing_id = random.choice(["cod", "eve", "joe"]), random.choice(LISTINGS)
+    rules = random_rules(day, venue.exchange.rules.risk_only)
+    token_hashes = {account: random.choice("xy") for account in rules.accounts}
+    instrument = replace(day.instrument(listing_id), name=random.choice("AB"))
+    return random.choice(
+        [
+            commands.LoadFile(rules, token_hashes, random.random() < 0.5),
+            commands.AddAccount(name, Limits(max_buy=random.randint(20, 200)), "z"),
+            commands.RemoveAccount(name),
+            commands.SetToken(name, random.choice("xyz")),
+            commands.SetInstrument(instrument),
+            commands.SetInstrument(replace(instrument, lot=2)),
+            commands.Delist(listing_id),
+        ]
+    )
