@@ -2,9 +2,22 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 
-from tradehall_client import Depth, Instrument, Level, OpenOrder, Position, Report, Side, Status
+from tradehall_client import (
+    Depth,
+    Instrument,
+    Level,
+    OpenOrder,
+    Phase,
+    Position,
+    Reason,
+    Report,
+    Side,
+    Status,
+)
 from tradehall_client._records import printable
+from tradehall_client._terminal.words import FLAGS
 
 Names = Mapping[int, str]
 
@@ -16,6 +29,7 @@ _HEADLINES = {
     Status.REPLACED: "replaced",
     Status.BUSTED: "busted",
 }
+_PHASES = {Phase.CONTINUOUS: "trading", Phase.CALL: "auction call", Phase.CLOSED: "closed"}
 _UNBOUNDED_PRICE = 10**14
 
 
@@ -29,6 +43,8 @@ def report_line(report: Report, names: Names) -> str | None:
         parts.append(f"{report.open_quantity} open")
     if report.trade_id:
         parts.append(f"trade {report.trade_id}")
+    if report.reason == Reason.STOP_TRIGGERED:
+        return f"triggered   {parts[0]}"
     if report.reason:
         parts.append(report.reason.text)
     return f"{_HEADLINES[report.status]:<11} {', '.join(parts)}"
@@ -36,10 +52,44 @@ def report_line(report: Report, names: Names) -> str | None:
 
 def orders_table(orders: Sequence[OpenOrder], names: Names) -> str:
     rows = [
-        (o.order_id, _listing(o.listing_id, names), _side(o.side), o.open_quantity, o.price)
+        (
+            o.order_id,
+            _listing(o.listing_id, names),
+            _side(o.side),
+            o.open_quantity,
+            "market" if o.at_market else o.price,
+        )
         for o in orders
     ]
-    return table(("order", "listing", "side", "open", "price"), rows, "no open orders")
+    lines = table(("order", "listing", "side", "open", "price"), rows, "no open orders")
+    terms = [" ".join(_terms(order)) for order in orders]
+    if not any(terms):
+        return lines
+    beside = zip(lines.split("\n"), ["terms", *terms], strict=True)
+    return "\n".join(f"{line}  {words}".rstrip() for line, words in beside)
+
+
+def _terms(order: OpenOrder) -> list[str]:
+    """As they are typed."""
+    values = {
+        "stop": order.stop_price,
+        "trail": f"{order.trail_percent.normalize():f}%"
+        if order.trail_percent
+        else order.trail_amount,
+        "peak": order.peak or None,
+        "expires": order.expires_at and moment(order.expires_at),
+        "oco": order.other_leg_id,
+    }
+    flags = [
+        flag
+        for flag, term in FLAGS.items()
+        if flag != "gtc" and all(getattr(order, name) == term[name] for name in term)
+    ]
+    return [*(f"{name}={value}" for name, value in values.items() if value is not None), *flags]
+
+
+def moment(time: datetime) -> str:
+    return time.astimezone().isoformat(timespec="seconds")
 
 
 def positions_table(positions: Sequence[Position], names: Names) -> str:
@@ -69,7 +119,7 @@ def instruments_table(instruments: Sequence[Instrument]) -> str:
             each.lot,
             f"{each.min_quantity} to {each.max_quantity}",
             _band(each),
-            "halted" if each.halted else "trading",
+            ", ".join(_state(each)) or _PHASES[each.phase],
         )
         for each in instruments
     ]
@@ -83,7 +133,25 @@ def book_table(depth: Depth, names: Names) -> str:
         for bid, ask in itertools.zip_longest(depth.bids, depth.asks)
     ]
     ladder = table(("orders", "size", "bid", "ask", "size", "orders"), rows, "the book is empty")
-    return f"{title}{', halted' if depth.halted else ''}\n{ladder}"
+    lines = [", ".join([title, *_state(depth)])]
+    if indication := depth.indication:
+        paired = f"{indication.paired_quantity} paired, {_imbalance(indication.imbalance)}"
+        lines.append(f"indicative price {indication.price}: {paired}")
+    elif depth.phase == Phase.CALL:
+        lines.append("no indicative price")
+    return "\n".join([*lines, ladder])
+
+
+def _imbalance(quantity: int) -> str:
+    side = "buy" if quantity > 0 else "sell"
+    return f"{abs(quantity)} more to {side}" if quantity else "no imbalance"
+
+
+def _state(listing: Depth | Instrument) -> list[str]:
+    """Whatever sets it apart from continuous trading."""
+    until = f" until {moment(listing.call_ends_at)}" if listing.call_ends_at else ""
+    phase = [] if listing.phase == Phase.CONTINUOUS else [_PHASES[listing.phase] + until]
+    return [*phase, "halted"] if listing.halted else phase
 
 
 def _band(instrument: Instrument) -> str:

@@ -15,8 +15,9 @@ from tradehall_client import (
 from tradehall_client._client import listing_names
 from tradehall_client._records import printable
 from tradehall_client._terminal import display
-from tradehall_client._terminal.commands import OPTIONS, USAGE, Commands
+from tradehall_client._terminal.commands import USAGE, Commands
 from tradehall_client._terminal.stdin import piped_lines
+from tradehall_client._terminal.words import FLAGS, VALUES
 
 _RISK_ONLY_CHECK_S = 1
 
@@ -30,7 +31,14 @@ async def trade(client: Client) -> bool:
     from tradehall_client._terminal.prompt import typed_lines
 
     print("Connected. Type help for the commands.")
-    words = [*USAGE, *OPTIONS, "market", "all", *filter(str.isalpha, names.values())]
+    words = [
+        *USAGE,
+        *FLAGS,
+        *(f"{name}=" for name in VALUES),
+        "market",
+        "all",
+        *filter(str.isalpha, names.values()),
+    ]
     await _Trader(client, names, piped=False).run(typed_lines(words))
     return True
 
