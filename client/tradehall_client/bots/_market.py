@@ -113,6 +113,8 @@ class Market:
         value = self._random.uniform(*_OPENING_STEPS)
         if self.book.last_price:
             return self.steps(self.book.last_price)
+        if self.book.indication:
+            return self.steps(self.book.indication.price)
         if self.lowest * 1.2 < value < self.highest / 1.2:
             return value
         return (self.lowest + min(self.highest, max(3 * self.lowest, _OPENING_STEPS[0]))) / 2

@@ -15,6 +15,7 @@ from tradehall_client import (
     Fault,
     Instrument,
     LocalError,
+    Phase,
     RejectedError,
     TradehallError,
     connect,
@@ -86,7 +87,8 @@ class _Simulation:
                 await clients[0].barrier()
                 markets = [market for market in self._markets.values() if not market.book.halted]
                 for market in markets:
-                    market.advance()
+                    if market.book.phase != Phase.CLOSED:
+                        market.advance()
                 await maker.take_turn(markets)
                 await taker.take_turn(markets)
                 await asyncio.sleep(self._turn_s)

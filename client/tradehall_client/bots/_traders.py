@@ -5,6 +5,7 @@ positions. So a fill, a refusal, a halt or a bust needs no handling, and nothing
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from random import Random
@@ -13,6 +14,7 @@ from tradehall_client import (
     Client,
     OpenOrder,
     Outcome,
+    Phase,
     Position,
     Reason,
     RejectedError,
@@ -28,6 +30,7 @@ _INVENTORY_SKEW_STEPS = 4
 _CHANCE_TO_QUOTE = 0.6
 _CHANCE_TO_WITHDRAW = 0.015
 _CHANCE_TO_TAKE = 0.15
+_MOST_AUCTION_ORDERS = 20  # of one taker on one side, however long a call lasts
 _TOO_BIG = (Reason.ORDER_SIZE_EXCEEDED, Reason.ORDER_NOTIONAL_EXCEEDED)
 
 Action = tuple[Market, Callable[[], Awaitable[Outcome]]]
@@ -41,27 +44,36 @@ class Bot:
     async def _positions(self) -> dict[int, Position]:
         return {each.listing_id: each for each in await self._client.positions()}
 
+    async def _orders(self, *, at_auction: bool) -> dict[tuple[int, Side], list[OpenOrder]]:
+        """Oldest first. Takers' orders are at auction, which tells them apart in one account."""
+        orders: dict[tuple[int, Side], list[OpenOrder]] = defaultdict(list)
+        for order in await self._client.open_orders():
+            if (order.time_in_force == TimeInForce.AT_AUCTION) == at_auction:
+                orders[order.listing_id, order.side].append(order)
+        return orders
+
 
 class Maker(Bot):
     """Keeps a ladder of orders on each side of the value, and shades it to shed inventory."""
 
     async def take_turn(self, markets: Sequence[Market]) -> None:
         positions = await self._positions()
-        orders: dict[tuple[int, Side], list[OpenOrder]] = {}
-        for order in await self._client.open_orders():
-            orders.setdefault((order.listing_id, order.side), []).append(order)
+        orders = await self._orders(at_auction=False)
         actions: list[Action] = []
         for market in markets:
             position = positions.get(market.listing_id)
             for side in Side:
-                own = orders.get((market.listing_id, side), [])
+                own = orders[market.listing_id, side]
                 actions += self._requote(market, side, own, position)
         await _send_all(actions)
 
     def _requote(
         self, market: Market, side: Side, own: list[OpenOrder], position: Position | None
     ) -> list[Action]:
-        wanted = self._ladder(market, side, position)
+        phase = market.book.phase
+        wanted = {} if phase == Phase.CLOSED else self._ladder(market, side, position)
+        # In a call, prevention would cancel the orders of takers that share the account.
+        self_trade = SelfTrade.ALLOW if phase == Phase.CALL else SelfTrade.CANCEL_RESTING
         actions: list[Action] = []
         for order in own:
             steps = round(market.steps(order.price))
@@ -82,7 +94,7 @@ class Maker(Bot):
                     market.listing_id,
                     size,
                     market.price(steps),
-                    self_trade=SelfTrade.CANCEL_RESTING,
+                    self_trade=self_trade,
                 )
                 actions.append((market, quote))
         return actions
@@ -100,10 +112,22 @@ class Taker(Bot):
     """Crosses the spread now and then, mostly with the trend and against its own inventory."""
 
     async def take_turn(self, markets: Sequence[Market]) -> None:
+        markets = [market for market in markets if market.book.phase != Phase.CLOSED]
         chosen = [m for m in markets if self._random.random() < _CHANCE_TO_TAKE * m.activity]
         positions = await self._positions() if chosen else {}
         actions = [self._take(market, positions.get(market.listing_id)) for market in chosen]
-        await _send_all([action for action in actions if action])
+        await _send_all([*await self._trim(chosen), *filter(None, actions)])
+
+    async def _trim(self, markets: Sequence[Market]) -> list[Action]:
+        """Make room for one more order in each call, by withdrawing the oldest."""
+        calls = [market for market in markets if market.book.phase == Phase.CALL]
+        orders = await self._orders(at_auction=True) if calls else {}
+        return [
+            (market, partial(self._client.cancel, order.order_id))
+            for market in calls
+            for side in Side
+            for order in orders[market.listing_id, side][: 1 - _MOST_AUCTION_ORDERS]
+        ]
 
     def _take(self, market: Market, position: Position | None) -> Action | None:
         eagerness = 0.5 + 3 * market.trend - 0.8 * market.inventory(position)
@@ -112,9 +136,10 @@ class Taker(Bot):
         if not (size := market.size(scale, position, market.room(side, position))):
             return None
         limit = market.price(round(market.value) + direction(side) * self._random.randint(2, 7))
-        immediate = TimeInForce.IMMEDIATE_OR_CANCEL
+        in_call = market.book.phase == Phase.CALL
+        lasting = TimeInForce.AT_AUCTION if in_call else TimeInForce.IMMEDIATE_OR_CANCEL
         return market, partial(
-            self._client.enter, side, market.listing_id, size, limit, time_in_force=immediate
+            self._client.enter, side, market.listing_id, size, limit, time_in_force=lasting
         )
 
 

@@ -23,6 +23,7 @@ from tradehall_client import (
 )
 from tradehall_protocol import (
     Decoder,
+    ExecutionReport,
     Fault,
     Heartbeat,
     Hello,
@@ -162,6 +163,15 @@ async def test_a_repeated_hello_is_passed_over():
     replies = [Hello(), OrderResponse(1, 0), Hello()]
     async with scripted(lambda request: replies) as address, connect(address) as client:
         assert (await client.buy(1, 1, 5)).open_quantity == 1
+
+
+async def test_an_outcome_ends_at_its_new_report_though_the_clock_stands():
+    new = ExecutionReport(1, 1, 1, 0, 50_000, 10, 10, Side.BUY, Status.NEW, 0)
+    later_fill = ExecutionReport(1, 1, 1, 1, 50_000, 10, 0, Side.BUY, Status.FILL, 0)
+    replies = [OrderResponse(1, 0), new, later_fill]
+    async with scripted(lambda request: replies) as address, connect(address) as client:
+        outcome = await client.buy(1, 10, 5)
+    assert (outcome.open_quantity, outcome.filled_quantity) == (10, 0)
 
 
 def first_release(venue):
