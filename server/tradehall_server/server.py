@@ -75,6 +75,7 @@ class Server:
         read_file: Callable[[], VenueConfig] | None = None,
     ) -> None:
         self.ports: dict[str, int] = {}
+        self.sequencer: Sequencer | None = None  # once it has recovered
         self.serving = asyncio.Event()
         self.stopping = asyncio.Event()
         self._config = config
@@ -111,7 +112,7 @@ class Server:
             await self._until_stopped(self._recover(recovered))
             if self.stopping.is_set():
                 return
-            sequencer = self._open_sequencer(recovered)
+            sequencer = self.sequencer = self._open_sequencer(recovered)
             await self._listen(sequencer)
             await self._until_stopped(self.stopping.wait())
             await self._shut_down(sequencer)

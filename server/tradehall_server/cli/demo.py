@@ -11,15 +11,17 @@ from pathlib import Path
 
 from tradehall_client import TradehallError
 from tradehall_client.bots import run_bots
-from tradehall_protocol import DEFAULT_PORT
+from tradehall_protocol import DEFAULT_PORT, Phase
 from tradehall_protocol.wire.addresses import format_address
 from tradehall_server import event_loop
 from tradehall_server.cli import bots, serve
 from tradehall_server.cli.arguments import port_number
 from tradehall_server.cli.clock_flags import add_clock_arguments
+from tradehall_server.engine.commands import SetVenuePhase
 from tradehall_server.errors import UserError, import_extra
 from tradehall_server.logs import configure_logging
 from tradehall_server.server import Server
+from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import new_token
 
 _PORTS = {
@@ -34,9 +36,13 @@ _VENUE_FLAGS = (
     *("--retained-trades", "20000", "--fix-lenient"),
 )
 _LOOPBACK_FOR = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
+_AUCTION_S = 15
+_AUCTION = (
+    "It starts with an auction: orders gather for {:g} seconds, and then trade at one price.\n"
+)
 _WELCOME = """
 The flower venue is open, and bots are trading on it. Ctrl-C closes it.
-
+{auction}
   Console          http://{http}/
   Operator's view  http://{http}/operator
   Operator token   {token}
@@ -65,6 +71,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_clock_arguments(parser)
     serve.add_log_argument(parser)
     bots.add_bot_arguments(parser)
+    parser.add_argument(
+        "--no-auction", action="store_true", help="trade continuously from the start"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -105,11 +114,28 @@ async def _trade(server: Server, arguments: argparse.Namespace) -> None:
         ["admin", "traders", "--url", f"http://{addresses['http']}", f"--operator-token={token}"],
     ]
     lines = "\n".join(f"  {shlex.join([*_program(), *words])}" for words in commands)
-    print(_WELCOME.format(token=token, commands=lines, **addresses), flush=True)
+    auction = ""
+    if server.sequencer and not arguments.no_auction:
+        length_s = _AUCTION_S / max(1, arguments.pace)
+        _open_with_auction(server, server.sequencer, length_s)
+        auction = _AUCTION.format(round(length_s, 1))
+    print(_WELCOME.format(token=token, auction=auction, commands=lines, **addresses), flush=True)
     try:
         await run_bots(addresses["trading"], seed=arguments.seed, pace=arguments.pace)
     except TradehallError as error:
         raise UserError(f"the bots have stopped: {error}") from None
+
+
+def _open_with_auction(server: Server, sequencer: Sequencer, length_s: float) -> None:
+    """Its length is in real time, whatever the venue's clock, since a person is to watch it."""
+
+    def end_call() -> None:
+        # The operator may have set another phase meanwhile.
+        if sequencer.exchange.listings.phase == Phase.CALL and not server.stopping.is_set():
+            sequencer.execute(SetVenuePhase(Phase.CONTINUOUS.value))
+
+    sequencer.execute(SetVenuePhase(Phase.CALL.value))
+    asyncio.get_running_loop().call_later(length_s, end_call)
 
 
 def _program() -> list[str]:

@@ -15,15 +15,19 @@ import structlog
 from aiohttp import WSCloseCode, WSMessage, WSMsgType, web
 
 from tradehall_protocol import Fault
+from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.core.trader import Trader
 from tradehall_server.errors import UserError
 from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.ticks import TURN_S
 from tradehall_server.venue.tokens import LogonError
 from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.cpu_budget import CpuBudget
 from tradehall_server.web.fields import MAX_MESSAGE_BYTES, Fields, parse_object
+from tradehall_server.web.indications import Indications
 from tradehall_server.web.market_view import WATCH_KEYS, MarketView
-from tradehall_server.web.order_entry import AMEND_KEYS, ORDER_KEYS, OrderEntry
+from tradehall_server.web.order_entry import AMEND_KEYS, MustWaitError, OrderEntry
+from tradehall_server.web.ticket import ORDER_KEYS
 from tradehall_server.web.views import Json
 
 log = structlog.get_logger()
@@ -40,6 +44,7 @@ class Consoles:
     def __init__(self, sequencer: Sequencer) -> None:
         self.sequencer = sequencer
         self.cpu_budget = CpuBudget()
+        self.indications = Indications(UPDATE_INTERVAL_S)
         self._sockets: set[web.WebSocketResponse] = set()
 
     async def serve(self, request: web.Request) -> web.StreamResponse:
@@ -112,7 +117,7 @@ class _Console:
         self._sequencer = consoles.sequencer
         self._socket = socket
         self._order_entry = order_entry
-        self._market = MarketView(self._sequencer.exchange)
+        self._market = MarketView(self._sequencer.exchange, consoles.indications)
         self._shown: Json = {}
         self._actions: dict[str, tuple[Collection[str], Callable[[Fields], Json | None]]] = {
             "watch": (WATCH_KEYS, self._market.watch),
@@ -148,14 +153,21 @@ class _Console:
         async for message in self._socket:
             if message.type is WSMsgType.ERROR:
                 return
-            if self._why_revoked.done():
+            if (answer := await self._answer_to(message)) is None:
                 return
-            try:
-                answer = self._carry_out(parse_object(message.data)) or {}
-            except UserError as error:
-                answer = {"error": str(error)}
             await self._send({"type": "answer"} | answer)
             await asyncio.sleep(0)  # a flood of requests takes turns with everyone else
+
+    async def _answer_to(self, message: WSMessage) -> Json | None:
+        """None if the right to be here is revoked first."""
+        while not self._why_revoked.done():
+            try:
+                return self._carry_out(parse_object(message.data)) or {}
+            except MustWaitError:
+                await asyncio.sleep(TURN_S)
+            except UserError as error:
+                return {"error": str(error)}
+        return None
 
     def _carry_out(self, request: Json) -> Json | None:
         kind = request.pop("type", None)
@@ -183,6 +195,8 @@ class _Console:
     def _capture(self) -> Json:
         before = self._shown
         self._shown = self._market.state() | self._order_entry.state(self._market.listing_id)
+        clock = self._sequencer.clock
+        self._shown["clock"] = {"time_s": clock.read() // NS_PER_SECOND, "speed": clock.speed}
         changed = {k: now for k, now in self._shown.items() if k not in before or now != before[k]}
         return changed | self._market.changes() | self._order_entry.changes()
 

@@ -9,7 +9,14 @@ from tradehall_server.core.exchange import Exchange
 from tradehall_server.errors import UserError
 from tradehall_server.web.fields import Fields, as_id
 from tradehall_server.web.history import INTERVALS_S, Candle, History
-from tradehall_server.web.views import Json, levels_view, quote_view, terms_view, trade_view
+from tradehall_server.web.indications import Indications
+from tradehall_server.web.views import (
+    Json,
+    levels_view,
+    quote_view,
+    terms_view,
+    trade_view,
+)
 
 MAX_INSTRUMENTS = 100
 DEPTH_LEVELS = 12
@@ -18,7 +25,8 @@ _FIRST_OPEN_LISTING = 1
 
 
 class MarketView:
-    def __init__(self, exchange: Exchange) -> None:
+    def __init__(self, exchange: Exchange, indications: Indications) -> None:
+        self._indications = indications
         self._exchange = exchange
         listed = (book.listing_id for book in exchange.books.values() if book.listed)
         self.listing_id: int = next(listed, _FIRST_OPEN_LISTING)
@@ -50,6 +58,7 @@ class MarketView:
             "instruments": [quote_view(each) for each in found[:MAX_INSTRUMENTS]],
             "more_instruments": len(found) > MAX_INSTRUMENTS,
             "book": None if book is None else _book_view(book),
+            "indication": None if book is None else self._indications.of(book),
         }
 
     def changes(self) -> Json:

@@ -5,14 +5,10 @@ from itertools import islice
 
 from tradehall_protocol import (
     DeleteOrder,
-    EnterOrder,
     MassCancel,
     Message,
-    OrderType,
     ReplaceOrder,
-    SelfTrade,
-    Side,
-    TimeInForce,
+    ReplaceStopOrder,
 )
 from tradehall_protocol.wire.replies import Report
 from tradehall_server.core.order_ids import FIRST_WEB_ORDER_ID
@@ -22,6 +18,7 @@ from tradehall_server.errors import UserError
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.web.fields import Fields
 from tradehall_server.web.reports import Outcome, TimedReport, report_view, retained_reports
+from tradehall_server.web.ticket import NewOrder, read_ticket
 from tradehall_server.web.views import (
     Json,
     order_view,
@@ -30,8 +27,11 @@ from tradehall_server.web.views import (
 )
 
 MAX_ROWS = 100
-ORDER_KEYS = ("listing_id", "side", "quantity", "price", "order_type", "time_in_force")
-AMEND_KEYS = ("order_id", "quantity", "price")
+AMEND_KEYS = ("order_id", "quantity", "price", "stop_price")
+
+
+class MustWaitError(Exception):
+    """Many cancels are pending in the request's way. Nothing has changed: make it again later."""
 
 
 class OrderEntry(Reports):
@@ -56,18 +56,10 @@ class OrderEntry(Reports):
             self._sequencer.leave(self._trader)
 
     def enter(self, fields: Fields) -> Json:
-        order_type = fields.code("order_type", OrderType) or OrderType.LIMIT
-        fields.require("side", *(["price"] if order_type is OrderType.LIMIT else []))
-        order = EnterOrder(
-            listing_id=fields.unsigned("listing_id"),
-            order_id=self._free_order_id(),
-            quantity=fields.unsigned("quantity"),
-            price=fields.price("price") or 0,
-            side=fields.code("side", Side) or 0,
-            order_type=order_type,
-            time_in_force=fields.code("time_in_force", TimeInForce) or 0,
-            self_trade=SelfTrade.ALLOW,
-        )
+        # Following the exchange's own numbering, no id returns after a restart.
+        order_id = self._free_order_id(FIRST_WEB_ORDER_ID + self._exchange.last_exchange_id + 1)
+        stop_order_id = self._free_order_id(order_id + 1)
+        order = read_ticket(fields, order_id, stop_order_id, self._sequencer.clock.read())
         return self._submit_for_outcome(order)
 
     def amend(self, fields: Fields) -> Json:
@@ -78,6 +70,8 @@ class OrderEntry(Reports):
             raise UserError("the order is no longer open")
         quantity = fields.unsigned("quantity") if "quantity" in fields else order.quantity
         price = fields.price("price") or order.price
+        if stop_price := fields.price("stop_price"):
+            return self._submit_for_outcome(ReplaceStopOrder(order_id, quantity, price, stop_price))
         return self._submit_for_outcome(ReplaceOrder(order_id, quantity, price))
 
     def cancel(self, fields: Fields) -> None:
@@ -110,7 +104,7 @@ class OrderEntry(Reports):
         if self._outcome:
             self._outcome.add(sent)
 
-    def _submit_for_outcome(self, request: EnterOrder | ReplaceOrder) -> Json:
+    def _submit_for_outcome(self, request: NewOrder | ReplaceOrder | ReplaceStopOrder) -> Json:
         self._outcome = outcome = Outcome(request.order_id)
         try:
             self._submit(request)
@@ -123,12 +117,13 @@ class OrderEntry(Reports):
         if self._trader is None:
             self._trader = self._sequencer.join()
             self._trader.reports = self
+        if self._sequencer.must_wait(self._trader, request):
+            raise MustWaitError
         if reason := self._sequencer.submit(self._trader, request):
             raise UserError(reason.text)
 
-    def _free_order_id(self) -> int:
-        # Following the exchange's own numbering, no id returns after a restart.
-        order_id: int = FIRST_WEB_ORDER_ID + self._exchange.last_exchange_id + 1
+    def _free_order_id(self, order_id: int) -> int:
+        """The first from this one on."""
         while self._trader and order_id in self._trader.orders:
             order_id += 1
         return order_id

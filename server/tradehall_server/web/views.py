@@ -7,10 +7,10 @@ from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
-from tradehall_protocol import Side, format_price
+from tradehall_protocol import OrderType, Phase, Side, TimeInForce, format_price
 from tradehall_server.core.book import Book
 from tradehall_server.core.ladder import Ladder
-from tradehall_server.core.order import Order
+from tradehall_server.core.order import PARKED, STOPPED, TRIGGERED, Order
 from tradehall_server.core.risk import Risk
 from tradehall_server.core.rules import Limits
 from tradehall_server.core.trader import Position, Trader
@@ -20,6 +20,7 @@ Json = dict[str, Any]
 
 NS_PER_MS = 1_000_000
 SIDE_NAMES = {side.value: side.name.lower() for side in Side}
+_WAITS_FOR = {STOPPED: "stop", TRIGGERED: "open", PARKED: "next_auction"}
 
 
 def price_or_none(price: int) -> str | None:
@@ -30,6 +31,8 @@ def quote_view(book: Book) -> Json:
     return listing_view(book) | {
         "symbol": book.instrument.symbol,
         "halted": book.halted,
+        "phase": Phase(book.phase).name.lower(),
+        "call_ends_at_ms": book.call_ends_ns // NS_PER_MS or None,
         "best_bid": price_or_none(book.bids.best_price()),
         "best_ask": price_or_none(book.asks.best_price()),
         "last_price": price_or_none(book.last_price),
@@ -83,7 +86,36 @@ def order_view(order: Order) -> Json:
         "side": SIDE_NAMES[order.side],
         "price": format_price(order.price),
         "quantity": order.quantity,
+        **{name: term for name, term in _order_terms(order).items() if term is not None},
     }
+
+
+def _order_terms(order: Order) -> Json:
+    """Each is None where a plain resting order has nothing to say."""
+    terms: Json = {
+        "order_type": OrderType(order.order_type).name.lower() if order.order_type else None,
+        "time_in_force": TimeInForce(order.time_in_force).name.lower()
+        if order.time_in_force
+        else None,
+        "waits_for": _waits_for(order),
+    }
+    if (conditions := order.conditions) is None:
+        return terms
+    return terms | {
+        "stop_price": price_or_none(conditions.stop_price),
+        "trail_amount": price_or_none(conditions.trail_amount),
+        "trail_percent": price_or_none(conditions.trail_percent),
+        "peak": 0 if conditions.hidden else conditions.peak or None,
+        "expires_at_ms": conditions.expires_ns // NS_PER_MS or None,
+        "other_leg_id": str(conditions.other_leg_id) if conditions.has_other_leg else None,
+    }
+
+
+def _waits_for(order: Order) -> str | None:
+    if order.level is None:
+        return None
+    in_call = order.position.book.phase == Phase.CALL
+    return _WAITS_FOR.get(order.level.place, "auction" if in_call else None)
 
 
 def position_view(position: Position, risk: Risk) -> Json:

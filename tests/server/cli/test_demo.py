@@ -29,6 +29,8 @@ async def test_the_demo_trades_can_be_joined_as_it_says_and_ends_cleanly(demo):
     url = re.search(r"Console +(\S+)/", welcome)[1]
     trading, fix = re.search(r"SDK connects to (\S+), and FIX to \S+:(\d+)", welcome).groups()
     async with open_console(url) as console, connect(trading) as client:
+        state = await console.until(lambda state: state["indication"])
+        assert (state["book"]["phase"], state["book"]["trades"]) == ("call", 0)
         state = await console.until(lambda state: all(q["trades"] for q in state["instruments"]))
         assert (len(state["instruments"]), state["trader"]["limits"]["max_buy"]) == (5, 5000)
         assert (await client.buy("Rose", 10, "0.01")).open_quantity == 10

@@ -305,3 +305,59 @@ def test_the_operators_page_manages_accounts_and_instruments(flowers, visit):
     confirm("Remove eve")
     expect(page.locator("#logon-error")).to_have_text("The account is removed")
     expect(cells(operator, "traders")).to_contain_text(["eve", "Removed"])
+
+
+def send_terms(page, side, price, kind, in_force="Till cancelled", **fields):
+    expect(page.locator("#send")).to_be_enabled()
+    page.get_by_role("radio", name=side).check()
+    page.locator("[name=order_type]").select_option(label=kind)
+    page.locator("[name=time_in_force]").select_option(label=in_force)
+    for name, text in ({"price": price} if price else {}).items() | fields.items():
+        page.locator(f"#ticket [name={name}]").fill(text)
+    page.locator("#send").click()
+
+
+@pytest.mark.parametrize("width", [1440, 360])
+def test_every_term_and_an_auction_on_the_venues_clock(visit, width):
+    clock = ("--clock", "manual", "--clock-start", "2030-01-07T12:00:00Z")
+    with WebServer("--venue", "flowers", *clock) as venue, connect_blocking(venue.address) as other:
+        other.sell("Rose", 10, 55)
+        other.buy("Rose", 10, 55)
+        page = visit(venue, width=width)
+        outcome = page.locator("#outcome")
+        expect(page.locator("#clock")).to_contain_text("Jan 2030")
+        expect(page.locator("#ticket input:not([type=radio]):visible")).to_have_count(2)
+
+        send_terms(page, "Sell", None, "Stop", stop_price="50")
+        expect(outcome).to_have_text("Waiting for its stop: sell 10 Rose at market (stop 50.00)")
+        page.get_by_label("Amend sell 10 Rose at market").click()
+        page.get_by_label("New stop").fill("51")
+        page.keyboard.press("Enter")
+        expect(cells(page, "orders").nth(4)).to_contain_text("stop 51.00")
+        send_terms(page, "Sell", None, "Trailing stop", trail="10%")
+        expect(outcome).to_contain_text("(stop 49.50 · trails by 10%)")
+        send_terms(page, "Sell", "70", "One cancels other", "Day", stop_price="40")
+        expect(outcome).to_contain_text("Resting: sell 10 Rose at 70.00 (OCO with")
+        send_terms(page, "Buy", "53", "Hidden", "Till a time")
+        expect(outcome).to_contain_text("(hidden · till ")
+        send_terms(page, "Buy", "54", "Iceberg", "For a while", quantity="50", peak="20")
+        expect(cells(page, "bids")).to_have_text(["50", "54.00", "20", "20"])
+        expect(cells(page, "bids", 1)).to_have_text([""] * 4)
+        expect(page.locator("#orders tr")).to_have_count(6)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        for advance_ms, left in [(5 * 60_000, 5), (55 * 60_000, 4)]:
+            venue.api("POST", "clock", {"advance_ms": advance_ms})
+            expect(page.locator("#orders tr")).to_have_count(left)
+
+        send_terms(page, "Buy", "57", "Limit", "At auction")
+        expect(outcome).to_contain_text("Queued for the next auction: buy 50 Rose")
+        venue.api("POST", "phase", {"phase": "call"})
+        other.sell("Rose", 20, 56)
+        expect(page.locator("#auction")).to_contain_text(
+            "Indicative 57.00 20 paired · 30 more to buy"
+        )
+        expect(page.locator("#spread")).to_have_text("Auction at 57.00")
+        expect(page.locator("#ladder .crossed")).to_have_count(2)
+        venue.api("POST", "phase", {"phase": "closed"})
+        expect(page.locator("#phase")).to_have_text("Closed")
+        expect(page.locator("#last")).to_have_text("57.00")

@@ -2,11 +2,16 @@ import asyncio
 import signal
 
 import aiohttp
+import pytest
 
 from tests.accounts import write_venue
 from tests.server.web.web_support import ALICE, WebServer, open_console
 from tests.support import eventually
+from tests.wire import Desk, open_venue, sell
 from tradehall_client import Status, connect
+from tradehall_server.web.fields import Fields
+from tradehall_server.web.order_entry import MustWaitError, OrderEntry
+from tradehall_server.web.ticket import ORDER_KEYS
 
 
 async def test_a_guest_trades_through_the_risk_stage_and_leaves_nothing(flowers):
@@ -147,3 +152,55 @@ async def test_a_shutdown_ends_the_guests_before_the_last_state_is_told(tmp_path
         (stopped,) = server.events("stopped")
     with WebServer("--data-dir", tmp_path) as server:
         assert server.events("recovered")[0]["state_hash"] == stopped["state_hash"]
+
+
+async def test_hidden_size_is_in_nothing_that_another_console_gets(flowers):
+    flowers.api("POST", "phase", {"phase": "call"})
+    async with open_console(flowers.url) as owner, open_console(flowers.url) as other:
+        await owner.order("buy", 60, "50", peak=10)
+        await owner.order("buy", 30, "51", peak=0)
+        await owner.order("sell", 100, "50")
+        state = await other.until(lambda state: state["indication"] and state["book"]["asks"])
+    assert state["book"]["bids"] == [{"price": "50.00", "quantity": 10, "orders": 1}]
+    assert state["instruments"][0]["best_bid"] == "50.00"
+    assert state["indication"] == {"price": "50.00", "paired": 10, "imbalance": -90}
+
+
+async def test_terms_that_make_no_sense_are_named(flowers):
+    mistakes = [
+        ({"stop_price": "0"}, "stop_price must be above 0"),
+        ({"oco": True}, "stop_price is missing"),
+        ({"oco": True, "stop_price": 6, "peak": 10}, "peak does not go with oco"),
+        ({"stop_limit_price": 6}, "goes only with oco"),
+        ({"expires_in_ms": 10**18}, "expiry not allowed"),
+        ({"expires_at_ms": 1}, "expiry passed"),
+        ({"peak": 10, "time_in_force": "fill_or_kill"}, "hidden size cannot rest"),
+    ]
+    async with open_console(flowers.url) as console:
+        for terms, words in mistakes:
+            assert words in (await console.order("buy", 10, "5", **terms))["error"]
+
+
+async def test_an_order_leaves_a_bulk_cancel_in_its_way_to_later_turns():
+    venue = open_venue()
+    leaver = Desk(venue)
+    leaver.ask(*(sell(order_id, 1, 50_000) for order_id in range(1000)))
+    venue.leave(leaver.trader)
+    order_entry = OrderEntry(venue, None)
+    ticket = Fields({"listing_id": 1, "side": "buy", "quantity": 1000, "price": "5"}, ORDER_KEYS)
+    doomed = venue.exchange.matcher.open_orders
+    with pytest.raises(MustWaitError):
+        order_entry.enter(ticket)
+    assert venue.exchange.matcher.open_orders == doomed
+    await venue.cancels_done()
+    assert order_entry.enter(ticket)["open"]["quantity"] == 1000
+
+
+async def test_an_order_that_had_to_wait_is_answered():
+    with WebServer() as venue:
+        async with open_console(venue.url) as console:
+            async with connect(venue.address) as leaver, leaver.pipeline() as pipeline:
+                for _ in range(10_000):
+                    await pipeline.sell(1, 1, 5)
+            await eventually(lambda: venue.events("disconnected"))
+            assert (await console.order("buy", 10_000, "5"))["filled"] == 0

@@ -1,7 +1,8 @@
 // What is the trader's own: open orders, positions and reports.
 
-import { Rows, button, byId, fill, row, show, showUsage } from "./dom.js";
+import { Rows, button, byId, element, fill, row, show, showUsage } from "./dom.js";
 import { clock, count, sentence, signed, tone } from "./numbers.js";
+import { describeTerms, priceOf } from "./terms.js";
 
 const MAX_REPORTS = 100;
 const FLAT = { net: 0, worst_buy: 0, worst_sell: 0 };
@@ -13,14 +14,19 @@ export class OpenOrders {
       key: (order) => `${order.order_id} ${order.exchange_order_id} ${order.side}`,
       create: (order) => {
         const tableRow = row("text muted", "text", `text ${order.side}`, "", "", "");
+        tableRow.cells[4].append(element("span"), element("small", "muted"));
         tableRow.lastChild.append(
           button("Amend", () => onAmend(tableRow.item)),
           button("Cancel", () => onCancel(tableRow.item)),
         );
         return tableRow;
       },
-      update: (tableRow, { order_id, name, side, quantity, price }) => {
-        fill(tableRow, order_id, name, sentence(side), count(quantity), price);
+      update: (tableRow, order) => {
+        const { order_id, name, side, quantity } = order;
+        const price = priceOf(order);
+        fill(tableRow, order_id, name, sentence(side), count(quantity));
+        show(tableRow.cells[4].firstChild, price);
+        show(tableRow.cells[4].lastChild, describeTerms(order));
         for (const action of tableRow.lastChild.children) {
           action.ariaLabel = `${action.textContent} ${side} ${quantity} ${name} at ${price}`;
         }
@@ -63,7 +69,7 @@ export function addReports(reports) {
     const event = ALARMING.includes(status) ? "text warn" : "text";
     const tableRow = row("text muted", event, "text", `text ${side}`, "", "", "text muted", "text muted");
     const order = [name ?? "", side ? sentence(side) : "", count(quantity), price ?? ""];
-    fill(tableRow, clock(time_ms), sentence(status), ...order, reason ?? "", order_id);
+    fill(tableRow, clock(time_ms), reason === "stop triggered" ? "Triggered" : sentence(status), ...order, reason ?? "", order_id);
     body.prepend(tableRow);
   }
   while (body.rows.length > MAX_REPORTS) body.lastChild.remove();

@@ -6,7 +6,7 @@ import { Chart } from "./chart.js";
 import { byId, show, showConnection, showNotice } from "./dom.js";
 import { Ladder } from "./ladder.js";
 import { Connection } from "./connection.js";
-import { InstrumentList, showChartFigures, showHeadline, showTape } from "./market.js";
+import { InstrumentList, showChartFigures, showClock, showHeadline, showPhase, showTape } from "./market.js";
 import { sentence } from "./numbers.js";
 import { Ticket } from "./ticket.js";
 
@@ -78,11 +78,14 @@ function render() {
   instruments.show(state.instruments, state.more_instruments, chosenId ?? book?.listing_id);
   orders.show(state.orders, trader.open_orders);
   showTrader(trader);
+  showClock(state.clock);
+  ticket.venueTimeMs = state.clock.time_s * 1000;
   document.body.classList.toggle("unlisted", state.book === null);
   if (book) {
     showHeadline(book);
+    showPhase(book, state.indication);
     showPositions(state.positions, trader.limits, book);
-    ladder.show(book, state.orders);
+    ladder.show(book, state.orders, state.indication);
     ticket.show(book);
   }
 }
@@ -152,7 +155,7 @@ const SHORTCUTS = {
 };
 
 document.addEventListener("keydown", (event) => {
-  const isTyping = event.target.matches("#search, select, dialog *");
+  const isTyping = event.target.matches("#search, [type=datetime-local], select, dialog *");
   const shortcut = SHORTCUTS[event.key?.toLowerCase()];
   if (!shortcut || isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
   event.preventDefault();

@@ -20,16 +20,19 @@ export class Ladder {
     }).observe(view);
   }
 
-  show({ listing_id, bids, asks }, orders) {
+  show({ listing_id, bids, asks }, orders, indication) {
     const total = (levels) => levels.reduce((sum, level) => sum + Number(level.quantity), 0);
     const scale = {
       deepest: Math.max(total(bids), total(asks)),
       align: aligner([...bids, ...asks].map((level) => level.price)),
     };
-    const mine = (side) => orders.filter((o) => o.listing_id === listing_id && o.side === side);
+    const mine = (side) => orders.filter((o) => o.listing_id === listing_id && o.side === side && isInBook(o));
     showSide(this.bids, bids, mine("buy"), scale);
     showSide(this.asks, asks, mine("sell"), scale);
-    show(byId("spread"), describeSpread(bids[0], asks[0]));
+    if (indication) show(byId("spread"), `Auction at ${indication.price}`, "auction");
+    else show(byId("spread"), describeSpread(bids[0], asks[0]), "");
+    for (const each of this.bids) markCrossed(each, indication, 1n);
+    for (const each of this.asks) markCrossed(each, indication, -1n);
     // One tab stop for the whole ladder; the arrow keys do the rest.
     const touch = this.#touch();
     for (const each of [...this.bids, ...this.asks]) each.pick.tabIndex = each === touch ? 0 : -1;
@@ -50,6 +53,15 @@ export class Ladder {
     const prices = [...byId("ladder").querySelectorAll("button:not([hidden])")];
     prices[prices.indexOf(document.activeElement) + step]?.focus();
   }
+}
+
+const isInBook = ({ waits_for }) => !waits_for || waits_for === "auction";
+
+/** Marks a level whose limit allows the auction's price. `sign` is 1 for a bid and -1 for an ask. */
+function markCrossed(tableRow, indication, sign) {
+  const { level } = tableRow;
+  const isCrossed = level && indication && sign * (toUnits(level.price) - toUnits(indication.price)) >= 0n;
+  tableRow.classList.toggle("crossed", Boolean(isCrossed));
 }
 
 function slot(side, onPick) {
@@ -78,5 +90,6 @@ function showSide(slots, levels, orders, { deepest, align }) {
 
 function describeSpread(bid, ask) {
   if (!bid || !ask) return bid ? "No asks" : ask ? "No bids" : "The book is empty";
-  return `Spread ${fromUnits(toUnits(ask.price) - toUnits(bid.price))}`;
+  const spread = toUnits(ask.price) - toUnits(bid.price);
+  return spread > 0n ? `Spread ${fromUnits(spread)}` : "Crossed until the auction";
 }

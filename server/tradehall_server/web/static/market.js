@@ -2,7 +2,9 @@
 
 import { describeCandle } from "./chart.js";
 import { Rows, button, byId, fill, row, show } from "./dom.js";
-import { ABSENT, aligner, clock, count, fromUnits, toUnits, tone } from "./numbers.js";
+import { ABSENT, aligner, clock, count, dateAndClock, fromUnits, toUnits, tone } from "./numbers.js";
+
+const PHASES = { call: ["Auction", "auction"], closed: ["Closed", "muted"] };
 
 export class InstrumentList {
   #chosen = null;
@@ -36,7 +38,7 @@ export class InstrumentList {
     name.firstChild.ariaCurrent = isChosen;
     show(name.firstChild, quote.name);
     show(last, price, tone(price - last.textContent) || last.className);
-    show(volume, ...(quote.halted ? ["Halted", "warn"] : [count(quote.volume), "muted"]));
+    show(volume, ...(quote.halted ? ["Halted", "warn"] : (PHASES[quote.phase] ?? [count(quote.volume), "muted"])));
   }
 }
 
@@ -51,6 +53,26 @@ export function showHeadline(book) {
   show(byId("trade-count"), count(book.trades));
   byId("halted").hidden = !book.halted;
   document.title = `${book.name} ${book.last_price ?? ""} · Tradehall`;
+}
+
+export function showPhase({ phase, call_ends_at_ms }, indication) {
+  const [name, className] = PHASES[phase] ?? ["Continuous", "buy"];
+  show(byId("phase"), name, `badge ${className}`);
+  byId("auction").hidden = phase !== "call";
+  show(byId("indicative"), indication ? `Indicative ${indication.price}` : "No indicative price");
+  show(byId("imbalance"), indication ? describeImbalance(indication) : "Orders gather, and none would trade yet");
+  show(byId("call-end"), call_ends_at_ms ? `Volatility call until ${clock(call_ends_at_ms)}` : "");
+}
+
+function describeImbalance({ paired, imbalance }) {
+  const more = `${count(Math.abs(imbalance))} more to ${imbalance > 0 ? "buy" : "sell"}`;
+  return `${count(paired)} paired · ${imbalance ? more : "no imbalance"}`;
+}
+
+/** The venue's clock may stand or run fast, so the page never counts time itself. */
+export function showClock({ time_s, speed }) {
+  const pace = speed === 1 ? "" : speed ? ` ×${speed}` : " (stopped)";
+  show(byId("clock"), dateAndClock(time_s * 1000) + pace);
 }
 
 export function showChartFigures(candles, candle) {

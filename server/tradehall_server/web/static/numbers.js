@@ -3,12 +3,14 @@
 const DECIMALS = 4;
 const COUNT = new Intl.NumberFormat("en-US");
 const CLOCK = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
+const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium" });
 
 export const ABSENT = "–";
 
 export const count = (number) => COUNT.format(number);
 export const signed = (number) => (number > 0 ? "+" : "") + count(number);
 export const clock = (milliseconds) => CLOCK.format(milliseconds);
+export const dateAndClock = (milliseconds) => `${DATE.format(milliseconds)} ${clock(milliseconds)}`;
 export const tone = (number) => (number > 0 ? "buy" : number < 0 ? "sell" : "");
 export const sentence = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 

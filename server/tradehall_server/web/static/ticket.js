@@ -3,11 +3,14 @@
 import { byId, show } from "./dom.js";
 import { count, fromUnits, sentence, toUnits, toWhole } from "./numbers.js";
 import { describeOutcome, describeRefusal } from "./outcome.js";
+import { offerFields, readOrder } from "./terms.js";
 
 const CENT = 100n;
+const HOUR_MS = 3_600_000;
 
 export class Ticket {
   isRiskOnly = false;
+  venueTimeMs = 0;
   #book = null;
   #isLive = false;
   #isSending = false;
@@ -17,6 +20,9 @@ export class Ticket {
     this.form = byId("ticket");
     this.fields = this.form.elements;
     this.form.addEventListener("input", () => this.#refresh());
+    this.fields.time_in_force.addEventListener("change", () => {
+      this.fields.until.value = asLocalInput(this.venueTimeMs + HOUR_MS);
+    });
     this.form.addEventListener("keydown", (event) => this.#onKey(event));
     this.form.addEventListener("submit", (event) => {
       event.preventDefault();
@@ -28,6 +34,7 @@ export class Ticket {
     if (book.listing_id !== this.#book?.listing_id) {
       // One instrument's price must never be sent for another.
       this.fields.price.value = book.last_price ?? book.best_bid ?? book.best_ask ?? "";
+      for (const name of ["stop_price", "stop_limit_price", "trail"]) this.fields[name].value = "";
       this.fields.quantity.value = Math.ceil(book.min_quantity / book.lot) * book.lot;
       show(byId("outcome"), "");
     }
@@ -47,8 +54,9 @@ export class Ticket {
   }
 
   takePrice(price) {
-    this.fields.order_type.value = "limit";
-    this.fields.price.value = price;
+    const { order_type, stop_price } = this.fields;
+    if (order_type.value === "market") order_type.value = "limit";
+    (order_type.value === "stop" ? stop_price : this.fields.price).value = price;
     this.#focusQuantity();
   }
 
@@ -65,7 +73,7 @@ export class Ticket {
   }
 
   async #submit(send) {
-    const order = Object.fromEntries(new FormData(this.form));
+    const order = readOrder(this.form);
     const { name, listing_id } = this.#book;
     this.#isSending = true;
     show(byId("outcome"), "Sending…", "muted");
@@ -84,28 +92,34 @@ export class Ticket {
     // A held key must not become a stream of orders.
     if (event.key === "Enter" && event.repeat) event.preventDefault();
     const direction = { ArrowUp: 1n, ArrowDown: -1n }[event.key];
-    const { price, quantity } = this.fields;
-    if (!direction || !this.#book || ![price, quantity].includes(event.target)) return;
+    const input = event.target;
+    const isPrice = input.name?.endsWith("price");
+    if (!direction || !this.#book || !(isPrice || ["quantity", "peak"].includes(input.name))) return;
     event.preventDefault();
-    if (event.target === price) {
+    if (isPrice) {
       const tick = toUnits(this.#book.tick);
       const step = event.shiftKey ? tick : ((CENT + tick - 1n) / tick) * tick;
-      price.value = fromUnits(stepped(toUnits(price.value), step, direction));
+      input.value = fromUnits(stepped(toUnits(input.value), step, direction));
     } else {
-      quantity.value = stepped(toWhole(quantity.value), BigInt(this.#book.lot), direction);
+      input.value = stepped(toWhole(input.value), BigInt(this.#book.lot), direction);
     }
     this.#refresh();
   }
 
   #refresh() {
-    const { side, price, quantity, order_type } = this.fields;
-    price.disabled = order_type.value === "market";
+    const { side, price, quantity } = this.fields;
+    offerFields(this.fields);
     const value = (toUnits(price.value) ?? 0n) * (toWhole(quantity.value) ?? 0n);
     const [units, decimals] = fromUnits(value).split(".");
     show(byId("value"), value && !price.disabled ? `Value ${count(BigInt(units))}.${decimals}` : "");
     show(byId("send"), `${sentence(side.value)} ${this.#book?.name ?? ""}`);
     byId("send").disabled = !(this.#isLive && this.#book);
   }
+}
+
+function asLocalInput(milliseconds) {
+  const offsetMs = new Date(milliseconds).getTimezoneOffset() * 60_000;
+  return new Date(milliseconds - offsetMs).toISOString().slice(0, 19);
 }
 
 function stepped(value, step, direction) {

@@ -1,0 +1,57 @@
+"""The request that the console's order ticket stands for. The core judges its terms."""
+
+from tradehall_protocol import (
+    ConditionalOrder,
+    EnterOrder,
+    OneCancelsOther,
+    OrderType,
+    Side,
+    TimeInForce,
+)
+from tradehall_server.core.bounds import NEVER
+from tradehall_server.web.fields import Fields
+from tradehall_server.web.views import NS_PER_MS
+
+_PRICE_TERMS = ("stop_price", "trail_amount", "trail_percent")
+_NOT_FOR_A_PAIR = ("order_type", "trail_amount", "trail_percent", "peak")
+ORDER_KEYS = (
+    *("listing_id", "side", "quantity", "price", "order_type", "time_in_force", *_PRICE_TERMS),
+    *("peak", "expires_at_ms", "expires_in_ms", "oco", "stop_limit_price"),
+)
+
+NewOrder = EnterOrder | ConditionalOrder | OneCancelsOther
+
+
+def read_ticket(fields: Fields, order_id: int, stop_order_id: int, now_ns: int) -> NewOrder:
+    """`stop_order_id` is for the stop leg, if the ticket is for a pair."""
+    order_type = fields.code("order_type", OrderType) or OrderType.LIMIT
+    fields.require("side", *(["price"] if order_type is OrderType.LIMIT else []))
+    listing_id, quantity = fields.unsigned("listing_id"), fields.unsigned("quantity")
+    price, side = fields.price("price") or 0, fields.code("side", Side) or 0
+    common = (listing_id, order_id, quantity, price, side)
+    terms = {key: fields.price(key) or 0 for key in _PRICE_TERMS if key in fields}
+    if expires_at := _expiry_ns(fields, now_ns):
+        terms["expires_at"] = expires_at
+    time_in_force = fields.code("time_in_force", TimeInForce) or 0
+    if fields.switch("oco"):
+        fields.require("stop_price")
+        for key in _NOT_FOR_A_PAIR:
+            if key in fields:
+                raise fields.mistake(key, "does not go with oco")
+        terms["stop_limit_price"] = fields.price("stop_limit_price") or 0
+        return OneCancelsOther(*common, stop_order_id, time_in_force=time_in_force, **terms)
+    if "stop_limit_price" in fields:
+        raise fields.mistake("stop_limit_price", "goes only with oco")
+    if "peak" in fields:
+        terms["peak"] = fields.unsigned("peak")
+        terms["hidden"] = terms["peak"] == 0
+    if terms or time_in_force > TimeInForce.POST_ONLY:
+        return ConditionalOrder(*common, order_type, time_in_force, **terms)
+    return EnterOrder(*common, order_type, time_in_force)
+
+
+def _expiry_ns(fields: Fields, now_ns: int) -> int:
+    at_ms, in_ms = (fields.whole_number(key, 1) for key in ("expires_at_ms", "expires_in_ms"))
+    if at_ms and in_ms:
+        raise fields.mistake("expires_in_ms", "does not go with expires_at_ms")
+    return min(NEVER, now_ns + in_ms * NS_PER_MS if in_ms else (at_ms or 0) * NS_PER_MS)
