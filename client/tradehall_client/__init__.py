@@ -13,12 +13,31 @@ from tradehall_client._errors import (
     TradehallError,
 )
 from tradehall_client._orders import MARKET
-from tradehall_client._records import Indication, Instrument, OpenOrder, Outcome, Position, Report
+from tradehall_client._records import (
+    Balance,
+    Indication,
+    Instrument,
+    OpenOrder,
+    Outcome,
+    Position,
+    Report,
+)
 from tradehall_client._trading import Pipeline
-from tradehall_protocol import Detail, Fault, Phase, Reason, SelfTrade, Side, Status, TimeInForce
+from tradehall_protocol import (
+    Detail,
+    Fault,
+    Liquidity,
+    Phase,
+    Reason,
+    SelfTrade,
+    Side,
+    Status,
+    TimeInForce,
+)
 
 __all__ = [
     "MARKET",
+    "Balance",
     "BlockingClient",
     "BlockingPipeline",
     "Book",
@@ -32,6 +51,7 @@ __all__ = [
     "Indication",
     "Instrument",
     "Level",
+    "Liquidity",
     "LocalError",
     "OpenOrder",
     "Outcome",

@@ -166,6 +166,7 @@ class BlockingClient(_Blocking[Client]):
     barrier = _blocking(Client.barrier)
     open_orders = _blocking(Client.open_orders)
     positions = _blocking(Client.positions)
+    balance = _blocking(Client.balance)
     instruments = _blocking(Client.instruments)
     venue_time = _blocking(Client.venue_time)
     depth = _blocking(Client.depth)

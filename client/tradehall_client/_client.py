@@ -11,6 +11,7 @@ from tradehall_client._arguments import checked_code
 from tradehall_client._book import Book, Depth, Reader
 from tradehall_client._errors import LocalError, RejectedError
 from tradehall_client._records import (
+    Balance,
     Instrument,
     Listing,
     OpenOrder,
@@ -71,6 +72,10 @@ class Client(Trading[Outcome]):
 
     async def positions(self) -> list[Position]:
         return await self._router.positions()
+
+    async def balance(self) -> Balance:
+        """Cash, equity, profit and fees, summed over the shards."""
+        return await self._router.balance()
 
     async def instruments(self) -> list[Instrument]:
         return await self._router.instruments()

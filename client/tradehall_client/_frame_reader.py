@@ -11,6 +11,7 @@ from tradehall_client._calls import Calls
 from tradehall_client._records import to_reason
 from tradehall_client._subscriptions import Subscriptions
 from tradehall_protocol import (
+    BalanceRow,
     BookSnapshot,
     Done,
     Hello,
@@ -47,6 +48,8 @@ from tradehall_protocol.wire.market_data import (
 from tradehall_protocol.wire.replies import (
     EXECUTION_REPORT,
     EXECUTION_REPORT_SIZE,
+    FILL_REPORT,
+    FILL_REPORT_SIZE,
     ORDER_RESPONSE,
     ORDER_RESPONSE_SIZE,
     Report,
@@ -56,6 +59,7 @@ from tradehall_protocol.wire.replies import (
 from tradehall_protocol.wire.session import HEARTBEAT, HEARTBEAT_SIZE, read_heartbeat
 
 _ROWS = (
+    BalanceRow,
     BookSnapshot,
     LevelUpdate,
     OrderUpdate,
@@ -122,7 +126,7 @@ class FrameReader:
         if kind == ORDER_RESPONSE:
             request_id, refused = read_response(data, at, False)
             self._listener.on_response(request_id, not refused, read_timestamp(data, at, False))
-        elif kind == EXECUTION_REPORT:
+        elif kind in (EXECUTION_REPORT, FILL_REPORT):
             read_report(data, at, False, self._report)
             self._listener.on_report(self._report, data[at:end])
         elif kind == HEARTBEAT:
@@ -163,6 +167,8 @@ def _common_size(kind: i64) -> i64:
         return ORDER_RESPONSE_SIZE
     if kind == EXECUTION_REPORT:
         return EXECUTION_REPORT_SIZE
+    if kind == FILL_REPORT:
+        return FILL_REPORT_SIZE
     if kind in (LEVEL_UPDATE, ORDER_UPDATE, PUBLIC_TRADE):
         return UPDATE_SIZE
     return HEARTBEAT_SIZE if kind == HEARTBEAT else -1

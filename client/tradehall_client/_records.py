@@ -1,18 +1,21 @@
 """What the SDK hands to its user, and how each is made from the wire's integers."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 from tradehall_protocol import (
+    BalanceRow,
     InstrumentRow,
+    Liquidity,
     OpenOrderRow,
     OrderTermsRow,
     OrderType,
     Phase,
     PhaseUpdate,
     PositionRow,
+    ProfitRow,
     Reason,
     SelfTrade,
     Side,
@@ -25,6 +28,7 @@ Listing = int | str
 OrderRow = OpenOrderRow | OrderTermsRow
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+NOTHING = from_wire_price(0)
 
 _FILLS = (Status.FILL, Status.PARTIAL_FILL)
 _REASONS = {reason.value: reason for reason in Reason}
@@ -59,6 +63,9 @@ class Report:
     exchange_order_id: int
     trade_id: int
     timestamp_ns: int
+    # Not compared, so that a record made from the fields above still equals the venue's.
+    fee: Decimal = field(default=NOTHING, compare=False)
+    liquidity: Liquidity | None = field(default=None, compare=False)
 
     @property
     def is_fill(self) -> bool:
@@ -104,6 +111,23 @@ class Position:
     worst_sell: int
     max_buy: int
     max_sell: int
+    # Not compared, as in a Report.
+    average_cost: Decimal | None = field(default=None, compare=False)
+    realized: Decimal = field(default=NOTHING, compare=False)
+    unrealized: Decimal = field(default=NOTHING, compare=False)
+    fees: Decimal = field(default=NOTHING, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Balance:
+    """Both profits are before fees. `available` is None for a trader with no cash limit."""
+
+    cash: Decimal
+    available: Decimal | None
+    equity: Decimal
+    realized: Decimal
+    unrealized: Decimal
+    fees: Decimal
 
 
 @dataclass(frozen=True, slots=True)
@@ -165,7 +189,7 @@ def to_open_order(row: OrderRow) -> OpenOrder:
 
 
 def to_position(row: PositionRow) -> Position:
-    return Position(
+    plain = (
         row.listing_id,
         row.net,
         row.open_buy,
@@ -175,6 +199,19 @@ def to_position(row: PositionRow) -> Position:
         row.max_buy,
         row.max_sell,
     )
+    if not isinstance(row, ProfitRow):
+        return Position(*plain)
+    amounts = map(from_wire_price, (row.realized, row.unrealized, row.fees))
+    return Position(*plain, price_or_none(row.average_cost), *amounts)
+
+
+def to_balance(shards: list[BalanceRow]) -> Balance:
+    def total(name: str) -> Decimal:
+        return from_wire_price(sum(getattr(row, name) for row in shards))
+
+    available = total("available") if all(row.has_cash_limit for row in shards) else None
+    rest = map(total, ("equity", "realized", "unrealized", "fees"))
+    return Balance(total("cash"), available, *rest)
 
 
 def to_instrument(row: InstrumentRow, state: PhaseUpdate | None) -> Instrument:

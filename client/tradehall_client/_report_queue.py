@@ -6,12 +6,13 @@ from collections.abc import Callable
 from typing import Final, final
 
 from tradehall_client._errors import ReportsMissedError, TradehallError
-from tradehall_client._records import Report, decimal_price, to_reason
-from tradehall_protocol import Side, Status
+from tradehall_client._records import NOTHING, Report, decimal_price, to_reason
+from tradehall_protocol import Liquidity, Side, Status, from_wire_price
 from tradehall_protocol.wire import replies
 
 STATUSES: Final[dict[int, Status]] = {status.value: status for status in Status}
 _SIDES: Final[dict[int, Side]] = {side.value: side for side in Side}
+_LIQUIDITIES: Final[dict[int, Liquidity]] = {each.value: each for each in Liquidity}
 
 
 @final
@@ -64,6 +65,8 @@ def _to_report(report: replies.Report) -> Report:
         report.exchange_id,
         report.trade_id,
         report.time_ns,
+        from_wire_price(report.fee) if report.liquidity != 0 and report.fee != 0 else NOTHING,
+        _LIQUIDITIES.get(report.liquidity),
     )
 
 

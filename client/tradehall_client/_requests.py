@@ -79,7 +79,9 @@ class Question(Call):
         query = self.message
         if isinstance(query, Query) and query.subject == Subject.ORDERS_WITH_TERMS:
             query.subject = Subject.OPEN_ORDERS
-        elif isinstance(query, Query) and query.subject == Subject.PHASES:
+        elif isinstance(query, Query) and query.subject == Subject.POSITIONS_WITH_PROFIT:
+            query.subject = Subject.POSITIONS
+        elif isinstance(query, Query) and query.subject in (Subject.PHASES, Subject.BALANCE):
             self.message = None
 
 

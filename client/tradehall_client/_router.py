@@ -10,10 +10,12 @@ from tradehall_client._errors import DisconnectedError, LocalError
 from tradehall_client._order_ids import OrderIds
 from tradehall_client._order_requests import MassCancelRequest, NewOrderRequest, PairRequest
 from tradehall_client._records import (
+    Balance,
     Instrument,
     Listing,
     OpenOrder,
     Position,
+    to_balance,
     to_instrument,
     to_open_order,
     to_position,
@@ -23,6 +25,7 @@ from tradehall_client._requests import Call, Question, Request
 from tradehall_client._session import Session, order_rows_of, rows_of
 from tradehall_client._settings import Settings
 from tradehall_protocol import (
+    BalanceRow,
     InstrumentRow,
     PhaseUpdate,
     PositionRow,
@@ -105,9 +108,16 @@ class Router:
         return [to_open_order(row) for each in answered for row in order_rows_of(each)]
 
     async def positions(self) -> list[Position]:
-        answered = await self._ask_all(Subject.POSITIONS)
+        answered = await self._ask_all(Subject.POSITIONS_WITH_PROFIT)
         rows = [row for each in answered for row in rows_of(each, PositionRow)]
         return sorted(map(to_position, rows), key=lambda each: each.listing_id)
+
+    async def balance(self) -> Balance:
+        answered = await self._ask_all(Subject.BALANCE)
+        rows = [row for each in answered for row in rows_of(each, BalanceRow)]
+        if len(rows) < len(answered):
+            raise LocalError("this venue is of the first release, which keeps no cash")
+        return to_balance(rows)
 
     async def _ask_all(self, subject: Subject) -> list[Question]:
         self.check_open()

@@ -201,7 +201,8 @@ class Session(StreamListener):
         if self._resynchronising:
             return
         self._resynchronising = True
-        orders, positions = self.query(Subject.ORDERS_WITH_TERMS), self.query(Subject.POSITIONS)
+        orders = self.query(Subject.ORDERS_WITH_TERMS)
+        positions = self.query(Subject.POSITIONS_WITH_PROFIT)
         number_at_positions = 0
 
         def mark(_: Call) -> None:

@@ -4,6 +4,7 @@ from tradehall_protocol.wire.addresses import DEFAULT_PORT, parse_address
 from tradehall_protocol.wire.enums import (
     Detail,
     Fault,
+    Liquidity,
     OrderType,
     Phase,
     Reason,
@@ -29,14 +30,16 @@ from tradehall_protocol.wire.market_data import (
 )
 from tradehall_protocol.wire.prices import PRICE_SCALE, format_price, from_wire_price, to_wire_price
 from tradehall_protocol.wire.queries import (
+    BalanceRow,
     Done,
     InstrumentRow,
     OpenOrderRow,
     OrderTermsRow,
     PositionRow,
+    ProfitRow,
     Query,
 )
-from tradehall_protocol.wire.replies import ExecutionReport, OrderResponse
+from tradehall_protocol.wire.replies import ExecutionReport, FillReport, OrderResponse
 from tradehall_protocol.wire.requests import (
     ConditionalOrder,
     DeleteOrder,
@@ -54,6 +57,7 @@ from tradehall_protocol.wire.session import Heartbeat, Hello, Logon, LogonAccept
 __all__ = [
     "DEFAULT_PORT",
     "PRICE_SCALE",
+    "BalanceRow",
     "BookSnapshot",
     "ByteOrder",
     "ConditionalOrder",
@@ -64,12 +68,14 @@ __all__ = [
     "EnterOrder",
     "ExecutionReport",
     "Fault",
+    "FillReport",
     "Frame",
     "FrameError",
     "Heartbeat",
     "Hello",
     "InstrumentRow",
     "LevelUpdate",
+    "Liquidity",
     "Logon",
     "LogonAccepted",
     "MassCancel",
@@ -85,6 +91,7 @@ __all__ = [
     "Phase",
     "PhaseUpdate",
     "PositionRow",
+    "ProfitRow",
     "ProtocolError",
     "PublicBust",
     "PublicTrade",

@@ -1,6 +1,7 @@
 import contextlib
 import re
 import struct
+from dataclasses import fields
 from decimal import Decimal, localcontext
 from itertools import pairwise
 
@@ -16,9 +17,13 @@ from tradehall_protocol.wire.requests import request_size
 
 PAGE = (ROOT / "docs/reference/protocol.md").read_text()
 CODES = {"u8": "B", "char": "B", "u16": "H", "u32": "I", "u64": "Q", "i64": "q"}
+CODES["i128"] = "16s"
 
 
-def values(code):
+def values(field):
+    code = field.metadata["format"]
+    if "is_amount" in field.metadata:
+        return st.integers(-(2**127), 2**127 - 1)
     if code.endswith("s"):
         return st.text("ab é", max_size=int(code[:-1]) // 2)
     bits = 8 * struct.calcsize(f">{code}")
@@ -26,7 +31,7 @@ def values(code):
 
 
 messages = st.one_of(
-    [st.builds(each.kind, *map(values, each.formats.values())) for each in LAYOUTS.values()]
+    [st.builds(each.kind, *map(values, fields(each.kind))) for each in LAYOUTS.values()]
 )
 
 
@@ -79,8 +84,8 @@ def test_a_value_that_does_not_fit_is_named(message, field):
 def test_the_documented_layouts_are_the_codecs():
     documented = {}
     row = r"^\| (\d+) \| (\w+) \| (?:client|server|both) \| (.+) \| (\d+) \|$"
-    for kind, name, fields, size in re.findall(row, PAGE, re.MULTILINE):
-        pairs = (field.split() for field in fields.split(", "))
+    for kind, name, listed, size in re.findall(row, PAGE, re.MULTILINE):
+        pairs = (field.split() for field in listed.split(", "))
         formats = [(field, CODES.get(code) or f"{code[5:-1]}s") for code, field in pairs]
         documented[int(kind)] = (name, formats, int(size))
     assert documented == {

@@ -35,6 +35,9 @@ REPLACED: Final = 5
 REQUEST_REJECTED: Final = 6
 BUSTED: Final = 7
 
+MAKER: Final = 1
+TAKER: Final = 2
+
 # Reason.NONE as a check's verdict, and the two reasons that are common in ordinary flow.
 OK: Final = 0
 UNKNOWN_ORDER_ID: Final = 14

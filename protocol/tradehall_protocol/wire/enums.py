@@ -38,6 +38,13 @@ class SelfTrade(IntEnum):
     CANCEL_INCOMING = codes.CANCEL_INCOMING
 
 
+class Liquidity(IntEnum):
+    """Whether a fill's order was resting, or came in and took."""
+
+    MAKER = codes.MAKER
+    TAKER = codes.TAKER
+
+
 class ResponseStatus(IntEnum):
     ACCEPTED = 0
     REJECTED = 1
@@ -107,6 +114,7 @@ class Reason(IntEnum):
     EXPIRY_PASSED = 45
     EXPIRY_NOT_ALLOWED = 46
     LIMIT_NOT_BEYOND_STOP = 47
+    INSUFFICIENT_CASH = 50
 
     REMAINDER_MAY_NOT_REST = codes.REMAINDER_MAY_NOT_REST
     COULD_NOT_FILL_WHOLE = 101
@@ -167,6 +175,8 @@ class Subject(IntEnum):
     INSTRUMENTS = 2
     ORDERS_WITH_TERMS = 3
     PHASES = 4
+    BALANCE = 5
+    POSITIONS_WITH_PROFIT = 6
 
 
 class Detail(IntEnum):

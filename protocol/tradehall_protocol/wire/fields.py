@@ -58,3 +58,20 @@ def write_u64(out: BytesWriter, value: u64, little: bool) -> None:
         write_u64_le(out, value)
     else:
         write_u64_be(out, value)
+
+
+def read_i128(data: bytes, offset: i64, little: bool) -> int:
+    high = read_i64(data, offset + 8 if little else offset, little)
+    low = read_i64(data, offset if little else offset + 8, little)
+    if high == low >> 63:
+        return int(low)
+    return int.from_bytes(data[offset : offset + 16], "little" if little else "big", signed=True)
+
+
+def write_i128(out: BytesWriter, value: int, little: bool) -> None:
+    if -(1 << 61) < value < 1 << 61:
+        low = i64(value)
+        write_i64(out, low if little else low >> 63, little)
+        write_i64(out, low >> 63 if little else low, little)
+    else:
+        out.write(value.to_bytes(16, "little" if little else "big", signed=True))

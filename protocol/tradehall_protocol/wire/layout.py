@@ -19,6 +19,11 @@ def _packed_as(code: str) -> Any:
 U8, U16, U32, U64, I64 = map(_packed_as, "BHIQq")
 
 
+def I128(default: Any = dataclasses.MISSING) -> Any:
+    """An amount of money. `struct` has no such integer, so it is packed as bytes."""
+    return dataclasses.field(default=default, metadata={"format": "16s", "is_amount": True})
+
+
 def text(size: int, default: Any = dataclasses.MISSING) -> Any:
     return _packed_as(f"{size}s")(default)
 
@@ -40,29 +45,43 @@ class Layout:
         self._frame = [struct.Struct(f"{order}{HEADER_FORMAT}H{body}") for order in "><"]
         self._body = [struct.Struct(f"{order}{body}") for order in "><"]
         self._values = attrgetter("TYPE", *self.formats)
-        self._has_text = "s" in body
+        self._has_bytes = "s" in body
+        self._amounts = {f.name for f in dataclasses.fields(kind) if "is_amount" in f.metadata}
 
     def pack(self, message: Message, little: bool, version: int, number: int, time: int) -> bytes:
         values: Any = self._values(message)
-        if self._has_text:
-            values = [message.TYPE, *(self._packable(message, name) for name in self.formats)]
+        if self._has_bytes:
+            fields = [self._packable(message, name, little) for name in self.formats]
+            values = [message.TYPE, *fields]
         try:
             return self._frame[little].pack(version, self.size, number, time, *values)
         except struct.error as error:
             for name in self.formats:
-                self._packable(message, name)
+                self._packable(message, name, little)
             raise ValueError(f"the header does not fit: {error}") from None
 
     def unpack(self, data: bytes, offset: int, little: bool) -> Message:
         values: Any = self._body[little].unpack_from(data, offset)
-        if self._has_text:
-            values = [_text(value) if isinstance(value, bytes) else value for value in values]
+        if self._has_bytes:
+            named = zip(self.formats, values, strict=True)
+            values = [self._unpacked(name, value, little) for name, value in named]
         message: Message = self.kind(*values)
         return message
 
-    def _packable(self, message: Message, name: str) -> int | bytes:
+    def _unpacked(self, name: str, value: int | bytes, little: bool) -> int | str:
+        if not isinstance(value, bytes):
+            return value
+        if name in self._amounts:
+            return int.from_bytes(value, "little" if little else "big", signed=True)
+        return value.rstrip(b"\0").decode(errors="replace")
+
+    def _packable(self, message: Message, name: str, little: bool) -> int | bytes:
         value, code = getattr(message, name), self.formats[name]
         where = f"{self.kind.__name__}.{name}"
+        if name in self._amounts:
+            if not isinstance(value, int) or not -(2**127) <= value < 2**127:
+                raise ValueError(f"{where} cannot hold {value!r}")
+            return value.to_bytes(16, "little" if little else "big", signed=True)
         if code.endswith("s"):
             if len(encoded := value.encode()) > struct.calcsize(code):
                 raise ValueError(f"{where} is longer than {struct.calcsize(code)} bytes")
@@ -74,15 +93,11 @@ class Layout:
         return int(value)
 
 
-def _text(padded: bytes) -> str:
-    return padded.rstrip(b"\0").decode(errors="replace")
-
-
 LAYOUTS: dict[int, Layout] = {}
 M = TypeVar("M", bound=Message)
 
 
-@dataclass_transform(field_specifiers=(U8, U16, U32, U64, I64, text))
+@dataclass_transform(field_specifiers=(U8, U16, U32, U64, I64, I128, text))
 def message(kind: type[M]) -> type[M]:
     """Make a class of fields a message that the codec knows."""
     # The compiler would make TYPE a field, and put a filler in place of the usual docstring.

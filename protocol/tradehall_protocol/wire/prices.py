@@ -37,7 +37,9 @@ def from_wire_price(price: int) -> Decimal:
 
 
 def format_price(price: int) -> str:
-    """A wire price with two decimals, or more where it needs them."""
+    """A wire price or amount with two decimals, or more where it needs them."""
+    if price < 0:
+        return f"-{format_price(-price)}"
     whole, fraction = divmod(price, PRICE_SCALE)
     return f"{whole}.{f'{fraction:04}'.rstrip('0'):0<2}"
 

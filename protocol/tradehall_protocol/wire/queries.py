@@ -7,9 +7,10 @@ from mypy_extensions import i64, u8, u64
 
 from tradehall_protocol.wire.fields import (
     write_i64,
+    write_i128,
     write_u64,
 )
-from tradehall_protocol.wire.layout import I64, U8, U16, U64, Message, message, text
+from tradehall_protocol.wire.layout import I64, I128, U8, U16, U64, Message, message, text
 from tradehall_protocol.wire.terms import Conditions, OrderTerms
 
 OPEN_ORDER_ROW: Final = 22
@@ -125,6 +126,36 @@ def write_position_row(
     write_u64(out, listing_id, little)
     for figure in figures:
         write_i64(out, figure, little)
+
+
+@message
+class ProfitRow(PositionRow):
+    TYPE = 42
+    average_cost: int = U64()
+    realized: int = I128()
+    unrealized: int = I128()
+    fees: int = I128()
+
+
+def write_profit(
+    out: BytesWriter, little: bool, average_cost: i64, amounts: tuple[int, int, int]
+) -> None:
+    """The fields that follow a PositionRow's."""
+    write_i64(out, average_cost, little)
+    for amount in amounts:
+        write_i128(out, amount, little)
+
+
+@message
+class BalanceRow(Message):
+    TYPE = 41
+    cash: int = I128()
+    available: int = I128()
+    equity: int = I128()
+    realized: int = I128()
+    unrealized: int = I128()
+    fees: int = I128()
+    has_cash_limit: int = U8()
 
 
 @message

@@ -7,17 +7,20 @@ from mypy_extensions import i64, u8, u64
 
 from tradehall_protocol.wire.fields import (
     read_i64,
+    read_i128,
     read_u16,
     read_u64,
     write_i64,
+    write_i128,
     write_u16,
     write_u64,
 )
-from tradehall_protocol.wire.header import PREFIX_SIZE, read_timestamp
-from tradehall_protocol.wire.layout import U8, U16, U64, Message, message
+from tradehall_protocol.wire.header import PREFIX_SIZE, read_timestamp, read_type
+from tradehall_protocol.wire.layout import I128, U8, U16, U64, Message, message
 
 ORDER_RESPONSE: Final = 5
 EXECUTION_REPORT: Final = 6
+FILL_REPORT: Final = 40
 
 
 @message
@@ -59,6 +62,16 @@ class ExecutionReport(Message):
 EXECUTION_REPORT_SIZE: Final[i64] = ExecutionReport.SIZE
 
 
+@message
+class FillReport(ExecutionReport):
+    TYPE = FILL_REPORT
+    liquidity: int = U8()
+    fee: int = I128()
+
+
+FILL_REPORT_SIZE: Final[i64] = FillReport.SIZE
+
+
 @final
 class Report:
     """The one record of what happened to an order. A u64 of 2**63 or more is negative here.
@@ -78,6 +91,9 @@ class Report:
         self.side: i64 = 0
         self.status: i64 = 0
         self.reason: i64 = 0
+        # Of a fill or a bust. The liquidity is 0 in other reports, and their fee means nothing.
+        self.liquidity: i64 = 0
+        self.fee: int = 0
 
     def as_message(self) -> ExecutionReport:
         """A copy that may be kept."""
@@ -112,6 +128,10 @@ def read_report(data: bytes, frame: i64, little: bool, report: Report) -> None:
     report.side = data[at + 56]
     report.status = read_report_status(data, frame)
     report.reason = read_u16(data, at + 58, little)
+    report.liquidity = 0
+    if read_type(data, frame, little) == FILL_REPORT:
+        report.liquidity = data[at + 60]
+        report.fee = read_i128(data, at + 61, little)
 
 
 def write_report(out: BytesWriter, little: bool, report: Report) -> None:
@@ -125,3 +145,9 @@ def write_report(out: BytesWriter, little: bool, report: Report) -> None:
     out.append(u8(report.side))
     out.append(u8(report.status))
     write_u16(out, report.reason, little)
+
+
+def write_fill_report(out: BytesWriter, little: bool, report: Report) -> None:
+    write_report(out, little, report)
+    out.append(u8(report.liquidity))
+    write_i128(out, report.fee, little)

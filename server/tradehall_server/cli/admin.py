@@ -34,6 +34,10 @@ _USAGE = {
     "limits": ("TRADER [KEY=VALUE…]", "show its limits, or change some: max_buy=500"),
     "trades": ("[LISTING]", "recent trades, newest first"),
     "bust": ("TRADE_ID", "reverse a trade"),
+    "deposit": ("TRADER AMOUNT", "add to its cash"),
+    "withdraw": ("TRADER AMOUNT", "take out cash that its open buys do not need"),
+    "reset": ("TRADER", "cancel its orders, clear its positions, and restore its starting cash"),
+    "leaderboard": ("", "each trader's equity, cash, profit and fees, the richest first"),
 }
 _POSITION_COLUMNS = ("name", "net", "worst_buy", "max_buy", "worst_sell", "max_sell")
 
@@ -82,6 +86,10 @@ def run(arguments: argparse.Namespace) -> int:
         "limits": partial(_limits, api),
         "trades": partial(_trades, api, arguments.rows),
         "bust": partial(_bust, api),
+        "deposit": partial(_transfer, api, "deposit"),
+        "withdraw": partial(_transfer, api, "withdraw"),
+        "reset": partial(_reset, api),
+        "leaderboard": partial(_leaderboard, api, arguments.rows),
     }
     result = actions[arguments.action](*arguments.words)
     print(json.dumps(result.answer) if arguments.json else result.text)
@@ -200,6 +208,24 @@ def _bust(api: AdminApi, trade_id: str) -> _Result:
     trade = api.post("trades", trade_id, "bust")
     terms = f"{trade['quantity']} {trade['name']} at {trade['price']}"
     return _Result(trade, f"trade {trade['trade_id']} is busted: {terms}")
+
+
+def _transfer(api: AdminApi, verb: str, trader: str, amount: str) -> _Result:
+    answer = api.post("traders", trader, verb, body={"amount": amount})
+    return _Result(answer, f"{_name(answer)} has {answer['cash']} in cash")
+
+
+def _reset(api: AdminApi, trader: str) -> _Result:
+    answer = api.post("traders", trader, "reset")
+    return _Result(answer, f"{_name(answer)} has no positions, and {answer['cash']} in cash")
+
+
+def _leaderboard(api: AdminApi, rows: int | None) -> _Result:
+    answer = api.get("leaderboard", limit=rows)
+    lines = [trader | {"trader": _name(trader)} for trader in answer["traders"]]
+    columns = ("rank", "trader", "equity", "cash", "realized", "unrealized", "fees")
+    text = _tabulate(columns, lines, "no traders")
+    return _Result(answer, text + _left_out(len(lines), answer["total"]))
 
 
 def _settings(settings: Iterable[str]) -> Json:

@@ -13,6 +13,7 @@ from tradehall_protocol.wire.terms import Conditions
 from tradehall_server.core.book import MARKET_BUY_PRICE, MARKET_SELL_PRICE, Book
 from tradehall_server.core.clock import Clock
 from tradehall_server.core.expiries import Expiries
+from tradehall_server.core.ledger import Ledger
 from tradehall_server.core.order import HIDDEN, SHOWN, STOPPED, Level, Order
 from tradehall_server.core.reporter import Reporter
 from tradehall_server.core.trades import Party, RecentTrades, Trade
@@ -27,6 +28,7 @@ class Bookkeeper:
         self.last_stamp: i64 = 0
         self.trades: Final = RecentTrades(1, 0)
         self.expiries: Final = Expiries()
+        self.ledger: Final = Ledger()
         self.watchers: Final[list[Watcher]] = []
         self.order_watchers: Final[list[OrderWatcher]] = []
 
@@ -132,8 +134,8 @@ class Bookkeeper:
             book.first_unseen_price = price
         for watcher in self.watchers:
             watcher.traded(book, trade)
-        self._fill(incoming, trade)
-        self._fill(resting, trade)
+        self._fill(incoming, trade, trade.incoming)
+        self._fill(resting, trade, trade.resting)
 
     def cancel(self, order: Order, reason: i64) -> None:
         """A cancel that is no part of another order's matching."""
@@ -168,8 +170,8 @@ class Bookkeeper:
         for watcher in self.watchers:
             watcher.settled(book)
 
-    def _fill(self, order: Order, trade: Trade) -> None:
-        order.position.add_net(order.side, trade.quantity)
+    def _fill(self, order: Order, trade: Trade, party: Party) -> None:
+        self.ledger.fill(order.position, order.side, trade, party)
         other_leg = None if order.conditions is None else self.part_legs(order)
         left = order.quantity - trade.quantity
         if left == 0:
@@ -181,7 +183,7 @@ class Bookkeeper:
             self.lift(order)
             self.set_open(order, left)
             self.rest(order, 0)
-        self.reporter.filled(order, trade)
+        self.reporter.filled(order, trade, party)
         if other_leg is not None:
             self.end(other_leg, Reason.CANCELLED_BY_OTHER_LEG)
 

@@ -78,7 +78,12 @@ class Checks:
             reason = book.check_quantity(terms.quantity)
         if reason == OK and conditions is not None:
             reason = check_conditions(book, terms, conditions, self._matcher.clock.now_ns)
-        return reason if reason != OK else self._check_terms(position, terms, terms.quantity)
+        if reason == OK:
+            reason = self._check_terms(position, terms, terms.quantity)
+        wallet = trader.wallet
+        if reason != OK or wallet is None:
+            return reason
+        return self._matcher.cash.check_entry(wallet, position, terms)
 
     def check_pair(self, position: Position, limit: OrderTerms, stop: OrderTerms) -> i64:
         conditions = stop.conditions
@@ -107,9 +112,12 @@ class Checks:
             reason = self._check_new_quantity(order, terms.quantity)
         if reason == OK and terms.conditions is not None:
             reason = self._check_changed_conditions(order, terms, terms.conditions)
-        if reason != OK:
+        if reason == OK:
+            reason = self._check_terms(order.position, terms, terms.quantity - order.quantity)
+        wallet = order.position.trader.wallet
+        if reason != OK or wallet is None:
             return reason
-        return self._check_terms(order.position, terms, terms.quantity - order.quantity)
+        return self._matcher.cash.check_change(wallet, order, terms)
 
     def _check_changed_conditions(
         self, order: Order, terms: OrderTerms, conditions: Conditions

@@ -7,8 +7,10 @@ from tradehall_protocol import Reason
 from tradehall_server.core.book import Book, other_side
 from tradehall_server.core.cancels import BulkCancel
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.restatement import reverse_trade, seed_costs
 from tradehall_server.core.rules import IDS_PER_SHARD, Limits, Rules, unlisted_instrument
 from tradehall_server.core.trader import Trader
+from tradehall_server.core.trader_limits import cancel_uncovered_buys, set_limits, start_cash
 from tradehall_server.core.trades import Trade
 from tradehall_server.errors import UserError
 
@@ -37,9 +39,14 @@ def configure(exchange: Exchange, rules: Rules) -> None:
         written = "with" if previous.risk_only else "without"
         raise RefusedError(f"the journal was written {written} --risk-only, and must stay so")
     adopt_rules(exchange, rules)
+    if previous.version < 2 <= rules.version:
+        seed_costs(exchange)
     if _listings(rules) != _listings(previous):
         _list_instruments(exchange, rules)
     _list_accounts(exchange, previous.accounts, rules.accounts)
+    if (rules.maker_bps, rules.taker_bps) != (previous.maker_bps, previous.taker_bps):
+        for trader in exchange.traders.values():
+            cancel_uncovered_buys(exchange, trader)
 
 
 def adopt_rules(exchange: Exchange, rules: Rules) -> None:
@@ -48,6 +55,9 @@ def adopt_rules(exchange: Exchange, rules: Rules) -> None:
     matcher = exchange.matcher
     matcher.rules_version = rules.version
     matcher.risk_only = exchange.reporter.silent = rules.risk_only
+    exchange.reporter.tells_fees = rules.version >= 2
+    matcher.ledger.adopt(rules)
+    matcher.cash.adopt(rules)
     exchange.risk.adopt(rules)
     exchange.checks.adopt(rules)
     exchange.listings.adopt(rules)
@@ -65,6 +75,7 @@ def join(exchange: Exchange, name: str = "", limits: Limits | None = None) -> Tr
     exchange.last_trader_id += 1
     trader = Trader(exchange.last_trader_id, name, limits or exchange.rules.anonymous_limits)
     exchange.traders[trader.trader_id] = trader
+    start_cash(exchange, trader)
     if name:
         exchange.accounts[name] = trader
     return trader
@@ -107,7 +118,7 @@ def set_blocked(exchange: Exchange, trader: Trader, blocked: bool) -> None:
 
 
 def bust(exchange: Exchange, trade_id: int) -> None:
-    """Reverse a trade: both positions and the listing's figures. Its orders are not reopened."""
+    """Reverse a trade: positions, money and the listing's figures. Its orders are not reopened."""
     trades = exchange.matcher.trades
     onwards = trades.after(trade_id - 1) if 0 < trade_id <= int(trades.last_id) else []
     book = exchange.books.get(onwards[0].listing_id) if onwards else None
@@ -116,24 +127,30 @@ def bust(exchange: Exchange, trade_id: int) -> None:
     trade = onwards[0]
     if trade.busted:
         raise RefusedError(f"trade {trade_id} is busted already")
+    ids = dict.fromkeys((trade.incoming.trader_id, trade.resting.trader_id))
+    traders = [exchange.traders[each] for each in ids if each in exchange.traders]
+    if any(trade_id <= trader.reset_after_trade_id for trader in traders):
+        raise RefusedError(f"trade {trade_id} is final, since one of its traders has been reset")
     trade.busted = True
     book.trade_count -= 1
     book.volume -= trade.quantity
-    later = (t for t in onwards if t.listing_id == trade.listing_id and not t.busted)
-    if successor := next(later, None):
-        successor.previous_price = trade.previous_price
+    later = [t for t in onwards if t.listing_id == trade.listing_id and not t.busted]
+    if later:
+        later[0].previous_price = trade.previous_price
     else:
         book.last_price = trade.previous_price
-    _reverse_positions(exchange, trade)
+    reverse_trade(exchange, trade, later)
+    _report_bust(exchange, trade)
     for watcher in exchange.matcher.watchers:
         watcher.busted(book, trade)
+    for trader in traders:
+        cancel_uncovered_buys(exchange, trader)
 
 
-def _reverse_positions(exchange: Exchange, trade: Trade) -> None:
+def _report_bust(exchange: Exchange, trade: Trade) -> None:
     resting_side = other_side(trade.incoming_side)
     for party, side in ((trade.incoming, trade.incoming_side), (trade.resting, resting_side)):
         if trader := exchange.traders.get(party.trader_id):
-            trader.positions[trade.listing_id].add_net(side, -trade.quantity)
             order = trader.orders.get(party.order_id)
             is_open = order is not None and order.exchange_id == party.exchange_id
             leaves = order.quantity if order and is_open and exchange.rules.version >= 2 else 0
@@ -177,7 +194,7 @@ def _list_accounts(exchange: Exchange, before: dict[str, Limits], now: dict[str,
         if name in before:
             # What an operator has set stands until the venue file changes that very limit.
             limits = dataclasses.replace(trader.limits, **changed_fields(before[name], limits))
-        trader.set_limits(limits)
+        set_limits(exchange, trader, limits)
     for name in before:
         if name not in now:
             _cancel_all(exchange, exchange.accounts[name], Reason.CANCELLED_BY_OPERATOR)

@@ -12,6 +12,7 @@ from tradehall_server.core import control
 from tradehall_server.core.control import RefusedError, changed_fields
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.rules import Instrument, Limits, Rules
+from tradehall_server.core.trader_limits import set_limits
 
 # These bound what the operator can add. A removed account counts, since its positions are kept.
 MAX_ACCOUNTS = 10_000
@@ -49,7 +50,7 @@ class Directory:
         control.configure(exchange, self.rules_after(file_rules, file_token_hashes))
         for trader in exchange.traders.values():
             if not trader.name:
-                trader.set_limits(replace(trader.limits, **for_guests))
+                set_limits(exchange, trader, replace(trader.limits, **for_guests))
         hashes = self.token_hashes | dict(self._new_tokens(file_token_hashes))
         self.token_hashes = {k: v for k, v in hashes.items() if k in exchange.rules.accounts}
         self.file_rules, self.file_token_hashes = file_rules, file_token_hashes

@@ -9,7 +9,15 @@ from typing import Final, final
 from mypy_extensions import i64, u64
 
 from tradehall_protocol import Reason
-from tradehall_protocol.wire.codes import BUY, OK, REQUEST_REJECTED, SELL, UNKNOWN_ORDER_ID
+from tradehall_protocol.wire.codes import (
+    ALLOW,
+    BUY,
+    CANCEL_RESTING,
+    OK,
+    REQUEST_REJECTED,
+    SELL,
+    UNKNOWN_ORDER_ID,
+)
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book import Book
 from tradehall_server.core.bounds import MAX_POSITION
@@ -119,11 +127,16 @@ class Exchange:
             reason = self.why_no_book(listing_id)
         elif reason == OK:
             reason = self.risk.check_outside_trade(position, quantity)
+            wallet = trader.wallet
+            if reason == OK and wallet is not None:
+                reason = self.matcher.cash.check_outside_trade(wallet, position, quantity, price)
         self._respond(trade_id, reason)
         if reason == OK and position is not None:
             if not position.kept:
                 self.listings.hold(position)
-            position.net += quantity
+            self.matcher.ledger.outside_trade(
+                position, quantity, price, self.matcher.trades.last_id
+            )
             return
         side = SELL if quantity < 0 else BUY
         size = -quantity if -MAX_POSITION <= quantity < 0 else quantity
@@ -177,6 +190,10 @@ class Exchange:
     ) -> Position | None:
         """Respond to a new order. Returns its position, or None once it has been refused."""
         position = self._position(trader, terms.listing_id)
+        if not trader.may_self_trade and terms.self_trade == ALLOW:
+            terms.self_trade = CANCEL_RESTING
+            if stop_leg is not None:
+                stop_leg.self_trade = CANCEL_RESTING
         if self.cancels.are_due():
             self.cancels.settle_own(trader, terms.order_id)
             if position is not None:

@@ -24,6 +24,7 @@ from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book import Book, other_side
 from tradehall_server.core.bookkeeper import Bookkeeper
 from tradehall_server.core.cancels import PendingCancels
+from tradehall_server.core.cash import CashCheck
 from tradehall_server.core.clock import NS_PER_MS, Clock
 from tradehall_server.core.effort import Effort
 from tradehall_server.core.order import Level, Order
@@ -47,6 +48,7 @@ class Matcher(Bookkeeper):
         self._risk: Final = risk
         self._terms: Final = OrderTerms()
         self.cancels: Final = PendingCancels(self)
+        self.cash: Final = CashCheck(reach, self.ledger, self.order_watchers)
         self.rules_version: i64 = 1
         # In risk-only mode orders stay open outside any book, and nothing is reported.
         self.risk_only = False
@@ -226,6 +228,9 @@ class Matcher(Bookkeeper):
             self.cancels.clear_the_way(position.trader, position.book, terms)
         # Only now is it known what it would trade at.
         reason = self._risk.check_notional(position, terms)
+        wallet = position.trader.wallet
+        if reason == OK and wallet is not None:
+            reason = self.cash.check_triggered(wallet, position, terms)
         if reason != OK:
             self.end(order, reason)
         else:

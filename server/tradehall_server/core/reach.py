@@ -6,6 +6,7 @@ from mypy_extensions import i64
 
 from tradehall_protocol.wire.codes import ALLOW, BUY, CANCEL_INCOMING, MARKET
 from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_server.core.amounts import value_of
 from tradehall_server.core.book import other_side
 from tradehall_server.core.bounds import MAX_PRICE
 from tradehall_server.core.effort import Effort
@@ -31,6 +32,7 @@ class Reach:
         self.unfilled: i64 = 0
         self.first_price: i64 = 0
         self.last_price: i64 = 0
+        self.value: int = 0
         self.leaves_corridor = False
 
     def fills_whole(self, position: Position, terms: OrderTerms) -> bool:
@@ -41,6 +43,7 @@ class Reach:
         self.unfilled = terms.quantity
         self.first_price = 0
         self.last_price = 0
+        self.value = 0
         self._blocked = False
         self.leaves_corridor = False
         book, side = position.book, other_side(terms.side)
@@ -95,5 +98,6 @@ class Reach:
                 self.unfilled = wanted
         if self.unfilled < wanted:
             self.last_price = level.price
+            self.value += value_of(wanted - max(0, self.unfilled), level.price)
             if self.first_price == 0:
                 self.first_price = level.price

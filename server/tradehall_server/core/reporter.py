@@ -8,10 +8,12 @@ from tradehall_protocol.wire.codes import (
     BUSTED,
     CANCELLED,
     FILL,
+    MAKER,
     OK,
     PARTIAL_FILL,
     REJECTED,
     REQUEST_REJECTED,
+    TAKER,
 )
 from tradehall_protocol.wire.replies import Report
 from tradehall_protocol.wire.terms import OrderTerms
@@ -25,6 +27,7 @@ from tradehall_server.core.trades import Party, Trade
 class Reporter:
     def __init__(self, clock: Clock) -> None:
         self.silent = False  # in risk-only mode
+        self.tells_fees = False  # rules of version 1 had none
         self._clock: Final = clock
         self._report: Final = Report()
 
@@ -37,17 +40,15 @@ class Reporter:
         report.quantity = quantity
         self._send(order.position.trader, report, CANCELLED, reason)
 
-    def filled(self, order: Order, trade: Trade) -> None:
-        report = self._about(order)
-        _describe_trade(report, trade)
-        self._send(order.position.trader, report, FILL if order.quantity == 0 else PARTIAL_FILL, OK)
+    def filled(self, order: Order, trade: Trade, party: Party) -> None:
+        status: i64 = FILL if order.quantity == 0 else PARTIAL_FILL
+        self._send_trade(order.position.trader, self._about(order), status, trade, party)
 
     def busted(self, trader: Trader, trade: Trade, party: Party, side: i64, leaves: i64) -> None:
         report = self._about_no_order(trade.listing_id, party.order_id, side)
-        _describe_trade(report, trade)
         report.exchange_id = party.exchange_id
         report.leaves = leaves
-        self._send(trader, report, BUSTED, OK)
+        self._send_trade(trader, report, BUSTED, trade, party)
 
     def order_rejected(self, trader: Trader, terms: OrderTerms, reason: i64) -> None:
         report = self._about_no_order(terms.listing_id, terms.order_id, terms.side)
@@ -109,8 +110,14 @@ class Reporter:
             report.reason = reason
             trader.reports.report(report)
 
-
-def _describe_trade(report: Report, trade: Trade) -> None:
-    report.trade_id = u64(trade.trade_id)
-    report.price = trade.price
-    report.quantity = trade.quantity
+    def _send_trade(
+        self, trader: Trader, report: Report, status: i64, trade: Trade, party: Party
+    ) -> None:
+        report.trade_id = u64(trade.trade_id)
+        report.price = trade.price
+        report.quantity = trade.quantity
+        report.fee = party.fee
+        if self.tells_fees:
+            report.liquidity = TAKER if party is trade.incoming else MAKER
+        self._send(trader, report, status, OK)
+        report.liquidity = 0

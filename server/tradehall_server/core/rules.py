@@ -58,6 +58,8 @@ class Limits:
     max_messages_per_second: int = 0
     may_send_trade: bool = True
     cancel_on_disconnect: bool = False
+    may_self_trade: bool = True
+    cash: int | None = None  # to start with. With None, no buy is refused for want of it
 
 
 NO_LIMITS = Limits(max_buy=MAX_POSITION, max_sell=MAX_POSITION, max_open_orders=MAX_POSITION)
@@ -81,6 +83,9 @@ class Rules:
     risk_only: bool = False
     sell_side_adds_net: bool = False
     increase_keeps_place: bool = False
+    # Basis points with four implied decimals. A rebate is negative.
+    maker_bps: int = 0
+    taker_bps: int = 0
     version: int = RULES_VERSION
 
     @property

@@ -10,6 +10,7 @@ from tradehall_server.core.open_orders import OpenOrders
 from tradehall_server.core.order import Order
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.rules import Limits
+from tradehall_server.core.wallet import Wallet
 
 
 @final
@@ -20,6 +21,9 @@ class Position:
         self.open_buy: i64 = 0
         self.open_sell: i64 = 0
         self.net: i64 = 0
+        self.cost: int = 0  # of `net`, and so negative when that is
+        self.paid: int = 0  # for all buys, less the proceeds of all sells
+        self.fees: int = 0
         # False until a request on it is accepted: a refusal must leave no trace.
         self.kept = False
 
@@ -28,9 +32,6 @@ class Position:
             self.open_buy += quantity
         else:
             self.open_sell += quantity
-
-    def add_net(self, side: i64, quantity: i64) -> None:
-        self.net += quantity if side == BUY else -quantity
 
 
 @final
@@ -48,6 +49,8 @@ class Trader:
         self.has_left = False  # a guest, who stays only until its orders are cancelled
         self.rate_window: i64 = 0
         self.rate_count: i64 = 0
+        self.wallet: Wallet | None = None  # with a cash limit: see `core.trader_limits`
+        self.reset_after_trade_id: i64 = 0
         self.limits = limits
         # Native copies of the limits, since every order is checked against them.
         self.max_buy: i64 = 0
@@ -56,6 +59,7 @@ class Trader:
         self.max_order_notional: i64 = 0
         self.max_open_orders: i64 = 0
         self.max_messages_per_second: i64 = 0
+        self.may_self_trade = True
         self.set_limits(limits)
 
     def set_limits(self, limits: Limits) -> None:
@@ -66,6 +70,7 @@ class Trader:
         self.max_order_notional = limits.max_order_notional
         self.max_open_orders = limits.max_open_orders
         self.max_messages_per_second = limits.max_messages_per_second
+        self.may_self_trade = limits.may_self_trade
 
     def exceeds_notional(self, quantity: i64, price: i64) -> bool:
         # Dividing, because the product could wrap.

@@ -14,6 +14,10 @@ class Party:
         self.trader_id = trader_id
         self.order_id = order_id
         self.exchange_id = exchange_id
+        # What a bust needs: the fee, and the position as this trade found it.
+        self.fee: int = 0
+        self.net_before: i64 = 0
+        self.cost_before: int = 0
 
 
 @final

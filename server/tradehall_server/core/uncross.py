@@ -12,7 +12,7 @@ from tradehall_server.core.cancels import ALL_STEPS
 from tradehall_server.core.matcher import Matcher
 from tradehall_server.core.order import HIDDEN, Level, Order
 
-# Each cancel for a notional limit can move the price, and so put another order over its own.
+# Each cancel for a trader's limit can move the price, and so put another order over its own.
 _EXACT_ROUNDS: Final = 8
 
 
@@ -75,26 +75,29 @@ def _execute(matcher: Matcher, auction: Auction, buyers: list[Order], sellers: l
 
 
 def _auction_within_limits(matcher: Matcher, book: Book) -> Auction:
-    """First cancel each order that would trade past its trader's notional limit."""
+    """First cancel each order that would trade past its trader's notional limit or cash."""
     for _ in range(_EXACT_ROUNDS):
         auction = Auction(book)
         trading = _trading(auction.bids, auction.volume) + _trading(auction.asks, auction.volume)
-        if not _cancel_over_notional(matcher, trading, auction.price):
+        if not _cancel_over_limits(matcher, trading, auction.price):
             return auction
     # No later price can be above this one.
     auction = Auction(book)
     levels = auction.bids + auction.asks
     limits = [level.price for level in levels if level.price != MARKET_BUY_PRICE]
     highest = max([book.reference_price(), *limits])
-    _cancel_over_notional(matcher, _trading(levels, ALL_STEPS), highest)
+    _cancel_over_limits(matcher, _trading(levels, ALL_STEPS), highest)
     return Auction(book)
 
 
-def _cancel_over_notional(matcher: Matcher, orders: list[Order], price: i64) -> bool:
+def _cancel_over_limits(matcher: Matcher, orders: list[Order], price: i64) -> bool:
     over = [order for order in orders if _is_over_notional(order, price)]
     for order in over:
         matcher.end(order, Reason.ORDER_NOTIONAL_EXCEEDED)
-    return len(over) > 0
+    uncovered = matcher.cash.uncovered_at(price, [order for order in orders if order.quantity > 0])
+    for order in uncovered:
+        matcher.end(order, Reason.INSUFFICIENT_CASH)
+    return len(over) + len(uncovered) > 0
 
 
 def _is_over_notional(order: Order, price: i64) -> bool:

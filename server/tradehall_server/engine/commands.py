@@ -68,12 +68,27 @@ class SetBlocked:
 @dataclass(frozen=True, slots=True)
 class SetLimits:
     trader_id: int
-    changes: dict[str, int | bool]
+    changes: dict[str, Any]
 
 
 @dataclass(frozen=True, slots=True)
 class Bust:
     trade_id: int
+
+
+@dataclass(frozen=True, slots=True)
+class Transfer:
+    """A deposit, or if the amount is negative, a withdrawal."""
+
+    trader_id: int
+    amount: int
+
+
+@dataclass(frozen=True, slots=True)
+class ResetTrader:
+    """See `core.funds.reset`."""
+
+    trader_id: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -159,6 +174,8 @@ Command = (
     | SetBlocked
     | SetLimits
     | Bust
+    | Transfer
+    | ResetTrader
     | Note
     | Tick
     | SetPhase
@@ -188,6 +205,8 @@ _KINDS: dict[int, Any] = {
     23: SetToken,
     24: SetInstrument,
     25: Delist,
+    30: Transfer,
+    31: ResetTrader,
 }
 # The fields that are records themselves, by name.
 _RECORD_READERS: dict[str, Callable[[Any], object]] = {

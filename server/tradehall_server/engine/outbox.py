@@ -19,11 +19,14 @@ from tradehall_protocol.wire.header import (
 from tradehall_protocol.wire.replies import (
     EXECUTION_REPORT,
     EXECUTION_REPORT_SIZE,
+    FILL_REPORT,
+    FILL_REPORT_SIZE,
     ORDER_RESPONSE,
     ORDER_RESPONSE_SIZE,
     Report,
     read_report,
     read_response,
+    write_fill_report,
     write_report,
     write_response,
 )
@@ -113,7 +116,10 @@ class Outbox(Reports):
         write_response(out, self.little, request_id, reason != OK)
 
     def report(self, report: Report) -> None:
-        if report.status != BUSTED or self.knows_busts:
+        if report.liquidity != 0 and self.revision >= 2:
+            out = self._begin_at(report.time_ns, FILL_REPORT, FILL_REPORT_SIZE)
+            write_fill_report(out, self.little, report)
+        elif report.status != BUSTED or self.knows_busts:
             out = self._begin_at(report.time_ns, EXECUTION_REPORT, EXECUTION_REPORT_SIZE)
             write_report(out, self.little, report)
 

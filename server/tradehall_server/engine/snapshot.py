@@ -20,8 +20,10 @@ from tradehall_server.core import control
 from tradehall_server.core.book import Book
 from tradehall_server.core.cancels import BulkCancel
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.ledger import OutsideTrade
 from tradehall_server.core.rules import Instrument, Limits, Rules
 from tradehall_server.core.trader import Position, Trader
+from tradehall_server.core.wallet import Wallet
 from tradehall_server.engine import tables
 from tradehall_server.engine.state_machine import StateMachine
 
@@ -31,7 +33,7 @@ _BOOK_FIELDS = (
     *("listed", "halted", "last_price", "trade_count", "volume"),
     *("phase", "needs_uncross", "first_trade_id"),
 )
-_TRADER_FIELDS = ("blocked", "rate_window", "rate_count", "has_left")
+_TRADER_FIELDS = ("blocked", "rate_window", "rate_count", "has_left", "reset_after_trade_id")
 
 
 def dump_state(machine: StateMachine) -> bytes:
@@ -50,6 +52,8 @@ def dump_state(machine: StateMachine) -> bytes:
         "traders": [_outline_trader(machine, trader) for trader in exchange.traders.values()],
         "last_command_ns": machine.last_command_ns,
         "has_real_clock": machine.has_real_clock,
+        "fees_collected": exchange.matcher.ledger.fees_collected,
+        "outside_trades": list(exchange.matcher.ledger.outside_trades),
         "notes": list(machine.notes),
     }
     orders = io.BytesIO()
@@ -83,7 +87,8 @@ def load_state(state: bytes) -> StateMachine:
     for plain in outline["traders"]:
         _load_trader(machine, plain, sections)
     tables.unpack_orders(exchange, orders)
-    tables.unpack_trades(exchange, trades)
+    tables.unpack_trades(exchange, trades, with_money=outline["version"] >= 2)
+    _load_money(exchange, outline)
     exchange.listings.phase = outline.get("phase", Phase.CONTINUOUS.value)
     for listing_id in outline.get("spare_books", ()):
         exchange.listings.spare[listing_id] = exchange.books[listing_id]
@@ -109,6 +114,8 @@ def _outline_trader(machine: StateMachine, trader: Trader) -> dict[str, Any]:
         "name": trader.name,
         "limits": asdict(trader.limits),
         "nets": [(listing_id, position.net) for listing_id, position in trader.positions.items()],
+        "amounts": [(each.cost, each.paid, each.fees) for each in trader.positions.values()],
+        "wallet": trader.wallet and (trader.wallet.cash, trader.wallet.first_trade_id),
         **{name: getattr(trader, name) for name in _TRADER_FIELDS},
     }
     if stream := machine.streams.get(trader.trader_id):
@@ -140,6 +147,21 @@ def _load_trader(machine: StateMachine, plain: dict[str, Any], sections: Iterato
         stream.log.frame_count = kept["frames"]
         stream.chunks.extend([next(sections) for _ in range(kept["chunks"])])
         stream.log.send_bytes(next(sections))
+
+
+def _load_money(exchange: Exchange, outline: dict[str, Any]) -> None:
+    """After the orders, whose claims a new wallet counts."""
+    ledger = exchange.matcher.ledger
+    ledger.fees_collected = outline.get("fees_collected", 0)
+    ledger.outside_trades.extend(OutsideTrade(*each) for each in outline.get("outside_trades", ()))
+    for plain in outline["traders"]:
+        trader = exchange.traders[plain["id"]]
+        for position, amounts in zip(
+            trader.positions.values(), plain.get("amounts", ()), strict=False
+        ):
+            position.cost, position.paid, position.fees = amounts
+        if wallet := plain.get("wallet"):
+            exchange.matcher.cash.set_wallet(trader, Wallet(*wallet))
 
 
 def _outline_cancels(trader: Trader, bulks: list[BulkCancel]) -> dict[str, Any]:

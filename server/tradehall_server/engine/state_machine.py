@@ -2,13 +2,14 @@
 
 import dataclasses
 
-from tradehall_server.core import control, phases
+from tradehall_server.core import control, funds, phases
 from tradehall_server.core.cancels import ALL_STEPS
 from tradehall_server.core.directory import Directory
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.rules import Rules
 from tradehall_server.core.trader import Trader
+from tradehall_server.core.trader_limits import set_limits
 from tradehall_server.engine import commands
 from tradehall_server.engine.outbox import PendingOutput
 from tradehall_server.engine.requests import apply_requests
@@ -57,9 +58,13 @@ class StateMachine:
                 control.set_blocked(exchange, self._trader(trader_id), blocked)
             case commands.SetLimits(trader_id, changes):
                 trader = self._trader(trader_id)
-                trader.set_limits(dataclasses.replace(trader.limits, **changes))  # type: ignore[arg-type]
+                set_limits(exchange, trader, dataclasses.replace(trader.limits, **changes))
             case commands.Bust(trade_id):
                 control.bust(exchange, trade_id)
+            case commands.Transfer(trader_id, amount):
+                funds.transfer(exchange, self._trader(trader_id), amount)
+            case commands.ResetTrader(trader_id):
+                funds.reset(exchange, self._trader(trader_id))
             case commands.Tick(steps):
                 phases.tick(exchange, steps)
             case commands.SetPhase(listing_ids, phase):

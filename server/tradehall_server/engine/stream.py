@@ -27,6 +27,7 @@ class Stream(Reports):
         self.log: Final = Outbox(pending_output, self.chunks.append)
         self.log.little = True
         self.log.knows_busts = True
+        self.log.revision = 2
         self.log.touched = True  # so that no flush ever takes it
         # Who is listening now, which is no part of the state.
         self.connection: Outbox | None = None

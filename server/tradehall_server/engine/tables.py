@@ -7,6 +7,7 @@ from librt.strings import BytesWriter, read_i64_le, read_u64_le, write_i64_le, w
 from mypy_extensions import i64, u64
 
 from tradehall_protocol.wire.codes import BUY, SELL
+from tradehall_protocol.wire.fields import read_i128, write_i128
 from tradehall_protocol.wire.terms import Conditions, OrderTerms
 from tradehall_server.core.book import Book
 from tradehall_server.core.exchange import Exchange
@@ -47,8 +48,17 @@ class _Fields:
         self._offset += FIELD_SIZE
         return read_u64_le(self._data, self._offset - FIELD_SIZE)
 
-    def party(self) -> Party:
-        return Party(self.signed(), self.unsigned(), self.signed())
+    def amount(self) -> int:
+        self._offset += 2 * FIELD_SIZE
+        return read_i128(self._data, self._offset - 2 * FIELD_SIZE, True)
+
+    def party(self, with_money: bool) -> Party:
+        party = Party(self.signed(), self.unsigned(), self.signed())
+        if with_money:
+            party.fee = self.amount()
+            party.net_before = self.signed()
+            party.cost_before = self.amount()
+        return party
 
     def conditions(self) -> Conditions:
         conditions = Conditions()
@@ -157,7 +167,8 @@ def pack_trades(exchange: Exchange) -> bytes:
     return out.getvalue()
 
 
-def unpack_trades(exchange: Exchange, data: bytes) -> None:
+def unpack_trades(exchange: Exchange, data: bytes, with_money: bool) -> None:
+    """Those of a version 1 snapshot are without money."""
     fields = _Fields(data)
     while fields.remain():
         trade = Trade(
@@ -167,8 +178,8 @@ def unpack_trades(exchange: Exchange, data: bytes) -> None:
             price=fields.signed(),
             quantity=fields.signed(),
             incoming_side=fields.signed(),
-            incoming=fields.party(),
-            resting=fields.party(),
+            incoming=fields.party(with_money),
+            resting=fields.party(with_money),
         )
         trade.previous_price = fields.signed()
         trade.busted = fields.signed() != 0
@@ -211,3 +222,6 @@ def _pack_party(out: BytesWriter, party: Party) -> None:
     write_i64_le(out, party.trader_id)
     write_u64_le(out, party.order_id)
     write_i64_le(out, party.exchange_id)
+    write_i128(out, party.fee, True)
+    write_i64_le(out, party.net_before)
+    write_i128(out, party.cost_before, True)

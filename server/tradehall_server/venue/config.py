@@ -42,6 +42,7 @@ class VenueConfig:
     limits: ServerLimits = field(default_factory=ServerLimits)
     clock: ClockSettings = field(default_factory=ClockSettings)
     require_logon: bool = False
+    public_leaderboard: bool = False
     token_hashes: dict[str, str] = field(default_factory=dict)  # by account, as in the file
     operator_token_hash: str | None = None
     # None admits any.

@@ -27,7 +27,7 @@ INSTRUMENT_KEYS = tuple(field.name for field in fields(Instrument))
 
 _BUILT_IN = {"flowers": Path(__file__).with_name("flowers.toml")}
 _TOP_KEYS = (
-    *("version", "any_listing", "require_logon", "limits", "server"),
+    *("version", "any_listing", "require_logon", "public_leaderboard", "limits", "fees", "server"),
     *("instruments", "accounts", "operator", "shards", "fix"),
 )
 _SERVER_KEYS = tuple(field.name for field in fields(ServerLimits))
@@ -73,6 +73,10 @@ def parse_venue(
     flags = flags or {}
     server = _server_limits(top.table("server", _SERVER_KEYS), flags)
     limits = read_limits(top.table("limits", LIMIT_KEYS))
+    if limits.get("cash") is not None:
+        # A Trade message names its own price, so with it a guest could make money from nothing.
+        limits.setdefault("may_send_trade", False)
+    fees = top.table("fees", ["maker_bps", "taker_bps"])
     anonymous = Limits(**limits | {key: flags[key] for key in LIMIT_KEYS if key in flags})
     accounts, token_hashes = _accounts(top.table("accounts", None), anonymous)
     require_logon = bool(top.switch("require_logon"))
@@ -85,11 +89,14 @@ def parse_venue(
         max_total_open_orders=server.max_total_open_orders,
         retained_trades=server.retained_trades,
         retained_messages=server.retained_messages,
+        maker_bps=fees.basis_points("maker_bps") or 0,
+        taker_bps=fees.basis_points("taker_bps") or 0,
     )
     return VenueConfig(
         rules=_with_instruments(rules, top, shard),
         limits=server,
         require_logon=require_logon,
+        public_leaderboard=bool(top.switch("public_leaderboard")),
         token_hashes=token_hashes,
         operator_token_hash=_token_hash(top.table("operator", ["token_hash"])),
         fix_sender_comp_ids=top.table("fix", ["sender_comp_ids"]).texts("sender_comp_ids"),
@@ -109,7 +116,9 @@ def parse_top_table(text: str, name: str) -> Table:
 
 def read_limits(table: Table) -> dict[str, Any]:
     """The fields of Limits that the table sets."""
-    return _present(
+    is_unlimited = table.is_word("cash", "unlimited")
+    cash = {"cash": None} if is_unlimited else _present(cash=table.price("cash", least=0))
+    return cash | _present(
         max_buy=table.whole_number("max_buy", 0),
         max_sell=table.whole_number("max_sell", 0),
         max_order_quantity=table.whole_number("max_order_quantity", 0),
@@ -118,6 +127,7 @@ def read_limits(table: Table) -> dict[str, Any]:
         max_messages_per_second=table.whole_number("max_messages_per_second", 0),
         may_send_trade=table.switch("may_send_trade"),
         cancel_on_disconnect=table.switch("cancel_on_disconnect"),
+        may_self_trade=table.switch("may_self_trade"),
     )
 
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from tradehall_protocol import to_wire_price
+from tradehall_server.core.amounts import WHOLE_RATE
 from tradehall_server.core.bounds import MAX_POSITION, MAX_PRICE
 from tradehall_server.errors import UserError
 
@@ -67,6 +68,24 @@ class Table:
         if not least <= price <= MAX_PRICE:
             raise self.mistake(key, f"must be above 0 and at most 10^14, not {value}")
         return price
+
+    def is_word(self, key: str, word: str) -> bool:
+        value = self._values.get(key)
+        return isinstance(value, str) and value.lower() == word
+
+    def basis_points(self, key: str) -> int | None:
+        """With four implied decimals, and either sign."""
+        if key not in self._values:
+            return None
+        text = str(self._values[key]).strip()
+        try:
+            size = to_wire_price(text.removeprefix("-"))
+        except ValueError:
+            size = None
+        if size is None or size > WHOLE_RATE:
+            rule = "a number from -10,000 to 10,000 with up to 4 decimals"
+            raise self.mistake(key, f"must be {rule}, not {text[:40]!r}")
+        return -size if text.startswith("-") else size
 
     def table(self, key: str, known: Collection[str] | None) -> "Table":
         return Table(

@@ -1,6 +1,7 @@
 """The operator's JSON API: its token and its routes. docs/reference/operator.md describes them."""
 
 from collections.abc import Awaitable, Callable
+from contextlib import nullcontext
 
 from aiohttp import web
 
@@ -8,9 +9,10 @@ from tradehall_protocol import Fault
 from tradehall_server.venue.administration import Administration
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import Authenticator, LogonError
-from tradehall_server.web.api import accounts, instruments, market, traders, trades
+from tradehall_server.web.api import accounts, instruments, market, money, traders, trades
 from tradehall_server.web.api.call import Call
 from tradehall_server.web.connections import HttpConnection
+from tradehall_server.web.cpu_budget import CpuBudget
 from tradehall_server.web.views import Json
 
 Action = Callable[[Call], Json | Awaitable[Json]]
@@ -33,6 +35,9 @@ ROUTES: list[tuple[str, str, Action]] = [
     ("GET", "/traders/{trader}", traders.show),
     ("POST", "/traders/{trader}/{verb:block|unblock}", traders.set_blocked),
     ("PATCH", "/traders/{trader}/limits", traders.set_limits),
+    ("POST", "/traders/{trader}/{verb:deposit|withdraw}", money.transfer),
+    ("POST", "/traders/{trader}/reset", money.reset),
+    ("GET", "/leaderboard", money.leaderboard),
     ("GET", "/trades", trades.show_all),
     ("POST", "/trades/{trade}/bust", trades.bust),
 ]
@@ -47,11 +52,14 @@ class OperatorApi:
         self._sequencer = sequencer
         self._administration = Administration(sequencer)
         self._authenticator = Authenticator(lambda _: sequencer.config.operator_token_hash)
+        self._public_budget = CpuBudget()
 
     async def answer(self, request: web.Request, action: Action) -> web.Response:
         connection = HttpConnection.of(request)
-        self._admit(request, connection)
-        connection.protect()
+        is_public = action is money.leaderboard and self._sequencer.config.public_leaderboard
+        if not is_public:
+            self._admit(request, connection)
+            connection.protect()
         said = (dict(request.match_info), dict(request.query), await request.read())
         call = Call(self._sequencer, self._administration, connection.peer, *said)
         try:
@@ -59,6 +67,8 @@ class OperatorApi:
             answer = action(call)
             if isinstance(answer, Awaitable):
                 answer = await answer
+            async with self._public_budget.turn() if is_public else nullcontext():
+                answer = action(call)
         finally:
             # A refusal, such as "busted already", tells of the state too.
             await self._sequencer.durable()

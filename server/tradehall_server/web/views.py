@@ -11,8 +11,11 @@ from tradehall_protocol import OrderType, Phase, Side, TimeInForce, format_price
 from tradehall_server.core.book import Book
 from tradehall_server.core.ladder import Ladder
 from tradehall_server.core.order import PARKED, STOPPED, TRIGGERED, Order
+from tradehall_server.core.ledger import average_cost
+from tradehall_server.core.order import Order
 from tradehall_server.core.risk import Risk
 from tradehall_server.core.rules import Limits
+from tradehall_server.core.statement import Statement, realized, unrealized
 from tradehall_server.core.trader import Position, Trader
 from tradehall_server.core.trades import Trade
 
@@ -125,7 +128,16 @@ def position_view(position: Position, risk: Risk) -> Json:
         "open_sell": position.open_sell,
         "worst_buy": risk.worst_buy(position),
         "worst_sell": risk.worst_sell(position),
+        "average_cost": price_or_none(average_cost(position)),
+        "realized": format_price(realized(position)),
+        "unrealized": format_price(unrealized(position)),
+        "fees": format_price(position.fees),
     }
+
+
+def statement_view(statement: Statement) -> Json:
+    amounts = statement._asdict().items()
+    return {key: None if amount is None else format_price(amount) for key, amount in amounts}
 
 
 def trader_view(trader: Trader) -> Json:
@@ -139,4 +151,7 @@ def trader_view(trader: Trader) -> Json:
 
 
 def _limits_view(limits: Limits) -> Json:
-    return asdict(limits) | {"max_order_notional": format_price(limits.max_order_notional)}
+    return asdict(limits) | {
+        "max_order_notional": format_price(limits.max_order_notional),
+        "cash": "unlimited" if limits.cash is None else format_price(limits.cash),
+    }

@@ -26,7 +26,8 @@ def test_the_documented_example():
 
 def test_every_limit_has_a_row_with_its_default():
     for field in (*dataclasses.fields(Limits), *dataclasses.fields(ServerLimits)):
-        default = str(field.default).lower() if field.type is bool else f"{field.default:,}"
+        words = {True: "true", False: "false", None: "unlimited"}
+        default = f"{field.default:,}" if field.type is int else words[field.default]
         assert f"| `{field.name}` | {default} |" in PAGE + LIMITS_PAGE
 
 

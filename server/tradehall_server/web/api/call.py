@@ -51,8 +51,9 @@ class Call:
         return fields.code("phase", Phase) or Phase.CONTINUOUS
 
     def row_limit(self, *other_keys: str) -> int:
+    def row_limit(self, *other_keys: str, default: int = DEFAULT_ROWS) -> int:
         query = Fields(self.query, ["limit", *other_keys])
-        return query.whole_number("limit", 1, MAX_ROWS) or DEFAULT_ROWS
+        return query.whole_number("limit", 1, MAX_ROWS) or default
 
     def book(self) -> Book:
         listing = self.path.get("listing") or self.query["listing"]

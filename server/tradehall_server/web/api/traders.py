@@ -4,12 +4,13 @@ import heapq
 from functools import partial
 
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.statement import statement_of
 from tradehall_server.core.trader import Position, Trader
 from tradehall_server.engine.commands import SetBlocked, SetLimits
 from tradehall_server.errors import UserError
 from tradehall_server.venue.file import LIMIT_KEYS, read_limits
 from tradehall_server.web.api.call import MAX_ROWS, Call
-from tradehall_server.web.views import Json, position_view, trader_view
+from tradehall_server.web.views import Json, position_view, statement_view, trader_view
 
 POSITIONS_IN_A_LIST = 10
 
@@ -32,7 +33,7 @@ def show(call: Call) -> Json:
 
 def set_blocked(call: Call) -> Json:
     trader, verb = call.trader(), call.path["verb"]
-    call.execute(SetBlocked(trader.trader_id, verb == "block"), verb, **_named(trader))
+    call.execute(SetBlocked(trader.trader_id, verb == "block"), verb, **named(trader))
     return show(call)
 
 
@@ -41,7 +42,7 @@ def set_limits(call: Call) -> Json:
     if not (changes := read_limits(fields)):
         raise UserError(f"name a limit to change: {', '.join(LIMIT_KEYS)}")
     command = SetLimits(trader.trader_id, changes)
-    call.execute(command, "set_limits", **_named(trader), changes=fields.as_given())
+    call.execute(command, "set_limits", **named(trader), changes=fields.as_given())
     return show(call)
 
 
@@ -49,12 +50,13 @@ def view(exchange: Exchange, trader: Trader, most_positions: int = MAX_ROWS) -> 
     limit_used = partial(_limit_used, exchange)
     worst = heapq.nlargest(most_positions, trader.positions.values(), key=limit_used)
     return trader_view(trader) | {
+        **statement_view(statement_of(exchange, trader)),
         "removed": bool(trader.name) and trader.name not in exchange.rules.accounts,
         "positions": [position_view(position, exchange.risk) for position in worst],
     }
 
 
-def _named(trader: Trader) -> Json:
+def named(trader: Trader) -> Json:
     return {"account": trader.name or None, "trader_id": trader.trader_id}
 
 

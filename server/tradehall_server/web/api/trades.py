@@ -4,7 +4,7 @@ from itertools import islice
 
 from aiohttp import web
 
-from tradehall_protocol import Side
+from tradehall_protocol import Side, format_price
 from tradehall_server.core.book import Book
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.rules import unlisted_instrument
@@ -55,4 +55,5 @@ def _party_view(exchange: Exchange, party: Party) -> Json:
         "trader_id": str(party.trader_id),
         "account": (trader and trader.name) or None,
         "order_id": str(party.order_id),
+        "fee": format_price(party.fee),
     }
