@@ -64,11 +64,10 @@ class OperatorApi:
         call = Call(self._sequencer, self._administration, connection.peer, *said)
         try:
             self._sequencer.read_clock()
-            answer = action(call)
-            if isinstance(answer, Awaitable):
-                answer = await answer
             async with self._public_budget.turn() if is_public else nullcontext():
                 answer = action(call)
+            if isinstance(answer, Awaitable):
+                answer = await answer
         finally:
             # A refusal, such as "busted already", tells of the state too.
             await self._sequencer.durable()

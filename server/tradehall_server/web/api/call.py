@@ -50,7 +50,6 @@ class Call:
         fields.require("phase")
         return fields.code("phase", Phase) or Phase.CONTINUOUS
 
-    def row_limit(self, *other_keys: str) -> int:
     def row_limit(self, *other_keys: str, default: int = DEFAULT_ROWS) -> int:
         query = Fields(self.query, ["limit", *other_keys])
         return query.whole_number("limit", 1, MAX_ROWS) or default
