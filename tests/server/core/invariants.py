@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from tradehall_protocol import Phase, Side, TimeInForce
+from tradehall_protocol import OrderType, Phase, Side, TimeInForce
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.order import HIDDEN, SHOWN, STOPPED
 
@@ -23,6 +23,7 @@ def check_invariants(exchange):
     assert exchange.matcher.expiries.next_ns == min(filter(None, times), default=NEVER)
     for trader in exchange.traders.values():
         _check_exposure(trader)
+        _check_money(exchange, trader)
     for book in exchange.books.values():
         here = [order for order in orders if order.position.book is book]
         _check_indexes(book, here)
@@ -46,6 +47,32 @@ def _check_exposure(trader):
     for position in trader.positions.values():
         assert position.open_buy == exposure[position, Side.BUY]
         assert position.open_sell == exposure[position, Side.SELL]
+
+
+def _check_money(exchange, trader):
+    for position in trader.positions.values():
+        assert position.cost * position.net > 0 or position.cost == 0
+    assert (trader.wallet is None) == (trader.limits.cash is None)
+    if not trader.limits.may_self_trade:
+        assert all(order.self_trade for order in trader.orders.values())
+    if trader.wallet:
+        rate = max(0, exchange.rules.maker_bps, exchange.rules.taker_bps)
+        needed = _value_of_priced_buys(trader) * (10**8 + rate) // 10**8
+        assert exchange.matcher.cash.shortfall(trader.wallet) == needed - trader.wallet.cash
+        # On a risk server, a Trade message can spend what an open order has a claim on.
+        assert needed <= max(0, trader.wallet.cash) or exchange.rules.risk_only
+
+
+def _value_of_priced_buys(trader):
+    """A pair needs what its dearer leg does."""
+    values = Counter()
+    for order in trader.orders.values():
+        if order.side == Side.BUY:
+            stop_price = order.conditions.stop_price if order.conditions else 0
+            price = order.price if order.order_type == OrderType.LIMIT else stop_price
+            pair = min(order.exchange_id, (order.other_leg() or order).exchange_id)
+            values[pair] = max(values[pair], price * order.quantity)
+    return values.total()
 
 
 def _check_indexes(book, orders):

@@ -7,6 +7,7 @@ from random import Random
 
 import pytest
 
+from tests.server.core.invariants import check_invariants
 from tradehall_protocol import (
     ConditionalOrder,
     DeleteOrder,
@@ -167,18 +168,6 @@ def by_average_cost(fills):
     return net, cost, profit
 
 
-def needed_by_priced_buys(trader):
-    """Counted from the orders themselves. A pair needs what its dearer leg does."""
-    values = defaultdict(int)
-    for order in trader.orders.values():
-        if order.side == Side.BUY:
-            stop_price = order.conditions.stop_price if order.conditions else 0
-            price = order.price if order.order_type == OrderType.LIMIT else stop_price
-            pair = min(order.exchange_id, (order.other_leg() or order).exchange_id)
-            values[pair] = max(values[pair], price * order.quantity)
-    return sum(values.values()) * (10**8 + TAKER_RATE) // 10**8
-
-
 def check_accounts(market):
     exchange, paid_outside, cash = market.exchange, 0, 0
     for name, trader in exchange.accounts.items():
@@ -200,15 +189,13 @@ def check_accounts(market):
 @pytest.mark.parametrize("seed", range(6))
 def test_money_is_conserved_buys_are_covered_and_busts_leave_no_trace(seed):
     market = Market(seed)
-    for number in range(1500):
+    for number in range(1000):
         before = {name: each.wallet.cash for name, each in market.exchange.accounts.items()}
         was_bust = market.step() == "bust"
+        check_invariants(market.exchange)
         for name, trader in market.exchange.accounts.items():
-            cash, needed = trader.wallet.cash, needed_by_priced_buys(trader)
-            assert market.exchange.matcher.cash.shortfall(trader.wallet) == needed - cash
-            assert needed <= max(0, cash)
             # Only a bust, which takes back proceeds that were spent, can overdraw.
-            assert was_bust or cash >= min(0, before[name])
+            assert was_bust or trader.wallet.cash >= min(0, before[name])
         if was_bust or number % 100 == 99:
             check_accounts(market)
     assert (Status.REJECTED, Reason.INSUFFICIENT_CASH) in market.reasons

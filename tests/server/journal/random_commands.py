@@ -11,6 +11,8 @@ from tradehall_server.core.control import RefusedError
 from tradehall_server.core.rules import Limits, Rules
 from tradehall_server.engine import commands
 
+CASH = (None, None, 1000, 3000, 9000)
+
 
 def act(venue, day):
     random, now_ns = day.random, venue.read_clock()
@@ -37,6 +39,7 @@ def random_rules(day, risk_only):
         max_sell=random.randint(20, 200),
         max_order_notional=random.choice([0, 900]),
         max_messages_per_second=random.choice([0, 90]),
+        cash=random.choice(CASH),
     )
     listed = tuple(map(day.instrument, LISTINGS[: random.randint(1, 2)]))
     return Rules(
@@ -49,6 +52,8 @@ def random_rules(day, risk_only):
         sell_side_adds_net=random.random() < 0.5,
         increase_keeps_place=random.random() < 0.3,
         risk_only=risk_only,
+        maker_bps=random.choice([0, -250_000]),
+        taker_bps=random.choice([0, 770_000]),
     )
 
 
@@ -91,6 +96,10 @@ def _random_command(venue, random, trader):
             commands.BeginSession(account_id, random.getrandbits(64)),
             commands.SetBlocked(trader.trader_id, random.random() < 0.2),
             commands.SetLimits(trader.trader_id, {"max_buy": random.randint(20, 200)}),
+            commands.SetLimits(trader.trader_id, {"cash": random.choice(CASH)}),
+            commands.SetLimits(trader.trader_id, {"may_self_trade": random.random() < 0.5}),
+            commands.Transfer(trader.trader_id, random.randint(-2000, 2000)),
+            commands.ResetTrader(trader.trader_id),
             commands.Bust(venue.exchange.matcher.trades.last_id - random.randint(0, 5)),
             commands.Note(random.choice("abc"), random.choice([None, b"", random.randbytes(9)])),
         ]

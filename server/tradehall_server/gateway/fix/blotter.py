@@ -27,6 +27,7 @@ NO_ORDER_ID = "NONE"
 # Anyone may open an anonymous session, so it keeps less than an account's.
 MAX_ANONYMOUS_WINDOW = 10_000
 _STATUS_EXEC_ID = "0"  # as the standard has it
+_ABSOLUTE = 3  # CommType
 # ExecRestatementReason: "verbal change" and "market option"
 _CHANGED_OUTSIDE_FIX, _CHANGED_BY_VENUE = 2, 8
 
@@ -191,7 +192,12 @@ class Blotter(Reports):
         order.filled += report.quantity
         order.turnover += report.quantity * report.price
         exec_id = fill_id(report.side, report.trade_id)
-        self.send_report(order, ExecType.TRADE, _trade_fields(report), exec_id)
+        fields: Fields = [
+            *_trade_fields(report),
+            *fee_fields(report.fee),
+            (tags.LAST_LIQUIDITY_IND, report.liquidity),  # FIX numbers the two as the core does
+        ]
+        self.send_report(order, ExecType.TRADE, fields, exec_id)
 
     def _cancel(self, order: Order, reason: Reason) -> None:
         order.leaves = 0
@@ -272,6 +278,10 @@ class Blotter(Reports):
 
 def fill_id(side: int, trade_id: int) -> str:
     return f"{'B' if side == Side.BUY else 'S'}{trade_id}"
+
+
+def fee_fields(fee: int) -> Fields:
+    return [(tags.COMMISSION, format_price(fee)), (tags.COMM_TYPE, _ABSOLUTE)]
 
 
 def _trade_fields(report: Report) -> Fields:

@@ -10,7 +10,7 @@ from tradehall_server.core.trades import Party, Trade
 from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.answers import SUBSCRIBE, Context, Subscriptions
 from tradehall_server.gateway.fix.backlog import Steps
-from tradehall_server.gateway.fix.blotter import ExecType, fill_id
+from tradehall_server.gateway.fix.blotter import ExecType, fee_fields, fill_id
 from tradehall_server.gateway.fix.encoding import Fields, format_time, parse_time_ns, span_of_date
 from tradehall_server.gateway.fix.message import Message
 from tradehall_server.gateway.fix.orders import SIDE_CODES, SIDES, Order
@@ -166,6 +166,7 @@ class TradeCapture:
             (tags.ORDER_ID, fill.party.exchange_id),
             (tags.CL_ORD_ID, order.cl_ord_id if order else None),
             (tags.ACCOUNT, order.account if order else None),
+            *fee_fields(fill.party.fee),
         ]
         self._context.answer(request, kinds.TRADE_CAPTURE_REPORT, fields)
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from fractions import Fraction
 
 from tests.server.core.reference.state import State
-from tradehall_protocol import Phase, Reason, SelfTrade, Side, Status, TimeInForce
+from tradehall_protocol import Liquidity, Phase, Reason, SelfTrade, Side, Status, TimeInForce
 
 HUNDRED_PERCENT = 1_000_000
 
@@ -87,11 +87,10 @@ class Matching(State):
         listing.last_price = price
         listing.unseen_prices.append(price)
         self.last_trade_id += 1
-        for order in (incoming, resting):
+        for order, liquidity in ((incoming, Liquidity.TAKER), (resting, Liquidity.MAKER)):
             order.quantity -= quantity
             self.net[order.trader, order.listing_id] += order.sign * quantity
-            status = Status.PARTIAL_FILL if order.quantity else Status.FILL
-            self.report(order, status, quantity, price, self.last_trade_id)
+            self.report_fill(order, quantity, price, liquidity)
             self.cancel_other_leg(order)
             if order.quantity == 0:
                 self.remove(order)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from tradehall_protocol import (
     ExecutionReport,
+    FillReport,
     OrderResponse,
     OrderType,
     Phase,
@@ -133,8 +134,14 @@ class State:
     def respond(self, trader, request_id, reason=Reason.NONE):
         self.told[trader].append(OrderResponse(request_id, 1 if reason else 0))
 
-    def report(self, order, status, quantity, price=None, trade_id=0, leaves=None, reason=0):
-        ids = (order.listing_id, order.order_id, order.exchange_id, trade_id)
+    def report_fill(self, order, quantity, price, liquidity):
+        ids = (order.listing_id, order.order_id, order.exchange_id, self.last_trade_id)
+        status = Status.PARTIAL_FILL if order.quantity else Status.FILL
+        terms = (price, quantity, order.quantity, order.side, status, 0)
+        self.told[order.trader].append(FillReport(*ids, *terms, liquidity, fee=0))
+
+    def report(self, order, status, quantity, price=None, leaves=None, reason=0):
+        ids = (order.listing_id, order.order_id, order.exchange_id, 0)
         price = order.price if price is None else price
         leaves = order.quantity if leaves is None else leaves
         report = ExecutionReport(*ids, price, quantity, leaves, order.side, status, reason)
