@@ -10,9 +10,8 @@ from typing import Any
 from tradehall_protocol import OrderType, Phase, Side, TimeInForce, format_price
 from tradehall_server.core.book import Book
 from tradehall_server.core.ladder import Ladder
-from tradehall_server.core.order import PARKED, STOPPED, TRIGGERED, Order
 from tradehall_server.core.ledger import average_cost
-from tradehall_server.core.order import Order
+from tradehall_server.core.order import PARKED, STOPPED, TRIGGERED, Order
 from tradehall_server.core.risk import Risk
 from tradehall_server.core.rules import Limits
 from tradehall_server.core.statement import Statement, realized, unrealized
