@@ -25,6 +25,7 @@ class Conditions:
         # The venue keeps these up to date, as it does a trailing stop's `stop_price`.
         self.trailed_price: i64 = 0  # the best trade that a trailing stop has seen
         self.reserve: i64 = 0  # what an iceberg has beyond its present peak
+        self.expiry_index: i64 = 0  # its place among the orders that expire
 
     def trails(self) -> bool:
         return self.trail_amount != 0 or self.trail_percent != 0

@@ -200,7 +200,7 @@ class Bookkeeper:
     def _index(self, order: Order, conditions: Conditions) -> None:
         book = order.position.book
         if conditions.expires_ns != 0:
-            self.expiries.add(order, conditions.expires_ns)
+            self.expiries.add(order)
         if conditions.trails():
             book.stops.add_trailing(order, conditions)
         if i64(order.time_in_force) == DAY:
@@ -211,7 +211,7 @@ class Bookkeeper:
     def _unindex(self, order: Order, conditions: Conditions) -> None:
         book = order.position.book
         if conditions.expires_ns != 0:
-            self.expiries.remove(order, conditions.expires_ns)
+            self.expiries.remove(order)
         if conditions.trails():
             del book.stops.trailing[order.exchange_id]
         if i64(order.time_in_force) == DAY:

@@ -81,7 +81,8 @@ class Matcher(Bookkeeper):
         self.set_open(order, terms.quantity)
         order.price = terms.price
         order.order_type = u8(terms.order_type)
-        order.conditions = terms.conditions
+        if order.conditions is not None and terms.conditions is not None:
+            order.conditions.stop_price = terms.conditions.stop_price
         self.reporter.status(order, REPLACED, OK)
         if order.conditions is not None:
             self._resize_other_leg(order, self.risk_only)

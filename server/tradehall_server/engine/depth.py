@@ -36,7 +36,8 @@ from tradehall_server.engine.long_rows import BookLevelRows, BookOrderRows, Rows
 from tradehall_server.engine.outbox import Outbox
 
 MAX_SUBSCRIPTIONS: Final = 1000
-_NO_INDICATION: Final[tuple[i64, i64, i64]] = (0, 0, 0)
+# Not a tuple of native integers: compiled, such a constant is never set.
+_NO_INDICATION: Final = (0, 0, 0)
 
 
 @final
