@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+import re
 import sys
 from collections.abc import Callable, Iterable
 from datetime import datetime
@@ -22,6 +23,9 @@ _USAGE = {
     "instruments": ("", "each instrument's state and prices"),
     "halt": ("LISTING", "refuse new orders on it; cancels and reductions still pass"),
     "resume": ("LISTING", "end a halt"),
+    "phase": ("[LISTING] [PHASE]", "show or set the venue's, or one's: call, continuous or closed"),
+    "clock": ("", "the venue's time"),
+    "advance": ("DURATION", "move a manual clock forward: 500ms, 90s, 5m, 1h30m or 2d"),
     "add-instrument": ("ID [KEY=VALUE…]", "list one, with the venue file's keys: name=Tin lot=10"),
     "change-instrument": ("LISTING KEY=VALUE…", "change its name or terms; its orders stay"),
     "delist": ("LISTING", "cancel its orders, and refuse new ones"),
@@ -39,6 +43,8 @@ _USAGE = {
     "reset": ("TRADER", "cancel its orders, clear its positions, and restore its starting cash"),
     "leaderboard": ("", "each trader's equity, cash, profit and fees, the richest first"),
 }
+_STATES = {"continuous": "trading", "call": "in a call", "closed": "closed"}  # by phase
+_UNITS_MS = {"ms": 1, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
 _POSITION_COLUMNS = ("name", "net", "worst_buy", "max_buy", "worst_sell", "max_sell")
 
 
@@ -74,6 +80,9 @@ def run(arguments: argparse.Namespace) -> int:
         "instruments": partial(_instruments, api, arguments.rows),
         "halt": partial(_set_halted, api, "halt"),
         "resume": partial(_set_halted, api, "resume"),
+        "phase": partial(_phase, api),
+        "clock": lambda: _clock(api.get("clock")),
+        "advance": partial(_advance, api),
         "add-instrument": partial(_add_instrument, api),
         "change-instrument": partial(_change_instrument, api),
         "delist": partial(_delist, api),
@@ -106,10 +115,7 @@ def _check_words(action: str, words: list[str]) -> None:
 
 def _instruments(api: AdminApi, rows: int | None) -> _Result:
     answer = api.get("instruments", limit=rows)
-    states = [
-        each | {"state": "halted" if each["halted"] else "trading"}
-        for each in answer["instruments"]
-    ]
+    states = [each | {"state": _instrument_state(each)} for each in answer["instruments"]]
     columns = (
         "listing_id",
         "name",
@@ -126,7 +132,31 @@ def _instruments(api: AdminApi, rows: int | None) -> _Result:
 
 def _set_halted(api: AdminApi, verb: str, listing: str) -> _Result:
     answer = api.post("instruments", listing, verb)
-    return _Result(answer, f"{answer['name']} is {'halted' if answer['halted'] else 'trading'}")
+    return _Result(answer, f"{answer['name']} is {_instrument_state(answer)}")
+
+
+def _phase(api: AdminApi, *words: str) -> _Result:
+    sets_phase = len(words) == 2 or (len(words) == 1 and words[0] in _STATES)
+    listing = words[:-1] if sets_phase else words
+    path = ("instruments", *listing, "phase") if listing else ("phase",)
+    answer = api.post(*path, body={"phase": words[-1]}) if sets_phase else api.get(*path)
+    text = f"{answer.get('name', 'the venue')} is {_instrument_state(answer)}"
+    if price := answer.get("indicative_price"):
+        text += f"; indicative price {price}"
+    return _Result(answer, text)
+
+
+def _clock(answer: Json) -> _Result:
+    mode = f"{answer['speed']:g} times real speed" if answer["mode"] == "scaled" else answer["mode"]
+    return _Result(answer, f"{answer['time']} ({mode})")
+
+
+def _advance(api: AdminApi, duration: str) -> _Result:
+    part = r"([0-9]{1,15}(?:\.[0-9]{1,9})?)(ms|[smhd])"
+    if not re.fullmatch(f"(?:{part})+", duration):
+        raise UserError(f"{duration!r} is not a duration such as 500ms, 90s, 5m, 1h30m or 2d")
+    total_ms = sum(float(number) * _UNITS_MS[unit] for number, unit in re.findall(part, duration))
+    return _clock(api.post("clock", body={"advance_ms": round(total_ms)}))
 
 
 def _add_instrument(api: AdminApi, listing_id: str, *settings: str) -> _Result:
@@ -242,6 +272,10 @@ def _settings(settings: Iterable[str]) -> Json:
 def _key_lines(values: Json, keys: Iterable[str]) -> str:
     shown = (key for key in keys if key in values)
     return "\n".join(f"{key} = {json.dumps(values[key], ensure_ascii=False)}" for key in shown)
+
+
+def _instrument_state(answer: Json) -> str:
+    return "halted" if answer.get("halted") else _STATES[answer.get("phase", "continuous")]
 
 
 def _state(trader: Json) -> str:

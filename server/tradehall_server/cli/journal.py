@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import contextlib
 from pathlib import Path
 
 from tradehall_server.cli.stores import (
@@ -24,7 +25,7 @@ from tradehall_server.logs import configure_logging
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action", required=True)
     verify = actions.add_parser("verify", help="check every checksum, and replay everything")
-    export = actions.add_parser("export", help="write trades.csv and orders.csv")
+    export = actions.add_parser("export", help="write trades, orders and phases as CSV")
     backup = actions.add_parser("backup", help="copy a journal, even a running one, to a folder")
     for action in (verify, export, backup):
         action.add_argument("source", nargs="?", help="the journal's folder, or its nats:// URL")
@@ -99,11 +100,14 @@ def _verify(store: Store) -> None:
 def _export(store: Store, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     trades_path, orders_path = folder / "trades.csv", folder / "orders.csv"
-    with open_text_output(trades_path) as trades, open_text_output(orders_path) as orders:
-        export = Export(trades, orders)
+    terms_path, phases_path = folder / "order_terms.csv", folder / "phases.csv"
+    with contextlib.ExitStack() as files:
+        paths = (trades_path, orders_path, terms_path, phases_path)
+        export = Export(*(files.enter_context(open_text_output(path)) for path in paths))
         asyncio.run(export.audit.run(store))
     print(f"{export.trade_count:,} trades in {trades_path}")
     print(f"{export.order_event_count:,} order events in {orders_path}")
+    print(f"The orders' terms are in {terms_path}, and the changes of phase in {phases_path}")
     if export.audit.first_batch > 1:
         print(
             f"This begins at batch {export.audit.first_batch}: a snapshot has replaced what came "

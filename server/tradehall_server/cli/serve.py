@@ -7,7 +7,7 @@ import ssl
 from functools import partial
 from pathlib import Path
 
-from tradehall_protocol import DEFAULT_PORT
+from tradehall_protocol import DEFAULT_PORT, Phase
 from tradehall_server import event_loop
 from tradehall_server.cli.arguments import host_names, operator_token, port_number, whole_number
 from tradehall_server.cli.clock_flags import add_clock_arguments, clock_settings
@@ -32,6 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--venue", metavar="FILE", help="a venue file, or 'flowers' (default: any listing trades)")
     add("--drop-venue", action="store_true", help="open a venue file's journal without that file")
     add("--shard", metavar="NAME", help="trade only the instruments of this shard")
+    add(
+        "--start-phase",
+        choices=[phase.name.lower() for phase in Phase],
+        help="the phase that a new venue starts in (default: the schedule's, or continuous)",
+    )
     add("--risk-only", action="store_true", help="check risk, but match and report nothing")
     add(
         "--replies",
@@ -143,6 +148,8 @@ def _config(arguments: argparse.Namespace) -> VenueConfig:
     rules = dataclasses.replace(
         config.rules, risk_only=arguments.risk_only, sell_side_adds_net=arguments.sell_side_adds_net
     )
+    if arguments.start_phase:
+        config = dataclasses.replace(config, start_phase=Phase[arguments.start_phase.upper()])
     if token := arguments.operator_token:
         config = dataclasses.replace(config, operator_token_hash=hash_token(token))
     return dataclasses.replace(

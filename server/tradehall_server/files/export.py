@@ -1,18 +1,28 @@
-"""A journal's trades and order events as CSV. docs/reference/journal.md lists the columns."""
+"""A journal's trades, orders and phases as CSV. docs/reference/journal.md lists the columns."""
 
 import csv
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import TextIO
 
-from tradehall_protocol import Reason, Status, format_price
+from tradehall_protocol import (
+    OrderType,
+    Phase,
+    Reason,
+    SelfTrade,
+    Status,
+    TimeInForce,
+    format_price,
+)
 from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_protocol.wire.replies import Report
+from tradehall_protocol.wire.terms import Conditions
 from tradehall_server.core.book import Book
+from tradehall_server.core.order import Order
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
 from tradehall_server.core.trades import Trade
-from tradehall_server.core.watcher import Watcher
+from tradehall_server.core.watcher import OrderWatcher, Watcher
 from tradehall_server.files.output import guard_formula
 from tradehall_server.journal.audit import Audit, Observers
 
@@ -24,19 +34,32 @@ ORDER_COLUMNS = (
     "time,trader,listing_id,order_id,exchange_order_id,status,side,price,quantity,"
     "leaves_quantity,trade_id,reason"
 )
+TERM_COLUMNS = (
+    "time,trader,event,listing_id,order_id,exchange_order_id,side,price,quantity,order_type,"
+    "time_in_force,self_trade,stop_price,trail_amount,trail_percent,peak,hidden,expires_at,"
+    "other_leg_order_id"
+)
+PHASE_COLUMNS = "time,listing_id,instrument,phase,halted,call_ends_at"
 _SIDES = {BUY: "B", SELL: "S"}
+_NO_CONDITIONS = Conditions()
 _U64 = 2**64  # a rejected value is shown as it was sent
 
 
 class Export(Watcher):
     """Running its `audit` writes the rows."""
 
-    def __init__(self, trades: TextIO, orders: TextIO) -> None:
-        self.audit = Audit(Observers(self, lambda trader: _OrderRows(self, trader)))
+    def __init__(self, trades: TextIO, orders: TextIO, terms: TextIO, phases: TextIO) -> None:
+        self.audit = Audit(
+            Observers(self, _NewOrders(self), lambda trader: _OrderRows(self, trader))
+        )
         self.trade_count = 0
         self.order_event_count = 0
         self._trades = csv.writer(trades, lineterminator="\n")
         self._orders = csv.writer(orders, lineterminator="\n")
+        self._terms = csv.writer(terms, lineterminator="\n")
+        self._phases = csv.writer(phases, lineterminator="\n")
+        self._terms.writerow(TERM_COLUMNS.split(","))
+        self._phases.writerow(PHASE_COLUMNS.split(","))
         self._trades.writerow(TRADE_COLUMNS.split(","))
         self._orders.writerow(ORDER_COLUMNS.split(","))
 
@@ -46,6 +69,25 @@ class Export(Watcher):
 
     def busted(self, book: Book, trade: Trade) -> None:
         self._write_trade("bust", book, trade)
+
+    def phase_changed(self, book: Book) -> None:
+        listing = (book.listing_id, guard_formula(book.instrument.name))
+        state = (Phase(book.phase).name, int(book.halted), _time_or_blank(book.call_ends_ns))
+        self._phases.writerow((self._time(), *listing, *state))
+
+    def status_changed(self, book: Book) -> None:
+        self.phase_changed(book)
+
+    def write_terms(self, status: Status, order: Order) -> None:
+        position = order.position
+        row = (
+            *(self._time(), self._name(position.trader.trader_id), status.name),
+            *(position.book.listing_id, order.order_id, order.exchange_id, _SIDES[order.side]),
+            *(format_price(order.price), order.quantity, OrderType(order.order_type).name),
+            *(TimeInForce(order.time_in_force).name, SelfTrade(order.self_trade).name),
+            *_condition_cells(order.conditions or _NO_CONDITIONS),
+        )
+        self._terms.writerow(row)
 
     def write_order_event(self, trader_id: int, *cells: object) -> None:
         self.order_event_count += 1
@@ -71,10 +113,19 @@ class Export(Watcher):
         return _format_time(self.audit.machine.exchange.clock.now_ns)
 
 
+class _NewOrders(OrderWatcher):
+    def __init__(self, export: Export) -> None:
+        self._export = export
+
+    def admitted(self, order: Order) -> None:
+        self._export.write_terms(Status.NEW, order)
+
+
 class _OrderRows(Reports):
     def __init__(self, export: Export, trader: Trader) -> None:
         self._export = export
         self._trader_id = trader.trader_id
+        self._orders = trader.orders
 
     def report(self, report: Report) -> None:
         self._export.write_order_event(
@@ -90,6 +141,23 @@ class _OrderRows(Reports):
             report.trade_id or "",
             Reason(report.reason).name if report.reason else "",
         )
+        if report.status == Status.REPLACED and (order := self._orders.get(report.order_id)):
+            self._export.write_terms(Status.REPLACED, order)
+
+
+def _condition_cells(conditions: Conditions) -> tuple[object, ...]:
+    prices = (conditions.stop_price, conditions.trail_amount, conditions.trail_percent)
+    return (
+        *(format_price(price) if price else "" for price in prices),
+        conditions.peak or "",
+        int(conditions.hidden),
+        _time_or_blank(conditions.expires_ns),
+        conditions.other_leg_id if conditions.has_other_leg else "",
+    )
+
+
+def _time_or_blank(time_ns: int) -> str:
+    return _format_time(time_ns) if time_ns else ""
 
 
 @lru_cache(maxsize=1)

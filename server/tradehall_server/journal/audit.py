@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
-from tradehall_server.core.watcher import Watcher
+from tradehall_server.core.watcher import OrderWatcher, Watcher
 from tradehall_server.engine.commands import AddAccount, Command, Join, LoadFile, Start
 from tradehall_server.engine.snapshot import load_state, state_hash
 from tradehall_server.journal.replay import Replay
@@ -15,6 +15,7 @@ from tradehall_server.journal.store import JournalError, Snapshot, Store
 @dataclass(frozen=True, slots=True)
 class Observers:
     market: Watcher
+    orders: OrderWatcher
     reports_of: Callable[[Trader], Reports]
 
 
@@ -61,6 +62,7 @@ class Audit(Replay):
             return
         exchange = self.machine.exchange
         exchange.matcher.watchers[:] = [self._observers.market]
+        exchange.matcher.order_watchers[:] = [self._observers.orders]
         for trader in reversed(exchange.traders.values()):
             if trader.trader_id <= self._last_observed_id:
                 break

@@ -15,7 +15,7 @@ from tradehall_server.core.directory import Directory
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.order import Order
 from tradehall_server.core.rules import Rules
-from tradehall_server.engine.commands import Command, LoadFile, Start
+from tradehall_server.engine.commands import Command, LoadFile, SetInstrument, SetVenuePhase, Start
 from tradehall_server.errors import UserError
 from tradehall_server.venue.clock import ClockSettings, format_time
 from tradehall_server.venue.config import VenueConfig
@@ -43,7 +43,12 @@ class Administration:
         config = self._sequencer.config
         if is_file_forgotten(self._directory, config):
             raise UserError(_FORGOTTEN_FILE)
+        stopped_ns, committer = self._sequencer.machine.last_command_ns, self._sequencer.committer
+        is_new = committer is None or committer.number == 0
         self._load(config, Start(config.rules), most_orders_logged=None)
+        self._sequencer.follow_schedules(stopped_ns)
+        if is_new and config.start_phase is not None:
+            self.execute(SetVenuePhase(config.start_phase.value))
         now_ns = self._sequencer.record_time()
         if config.clock == ClockSettings() and not self._sequencer.clock.is_real:
             log.warning("the journal is ahead of real time, so the clock goes on from there")
@@ -55,12 +60,16 @@ class Administration:
         running = self._sequencer.config
         self._load(config, most_orders_logged=MAX_ORDERS_LOGGED)
         self._sequencer.config = config
+        self._sequencer.follow_schedules()
         if config.require_logon and not running.require_logon:
             self._revoke({GUESTS: "this venue now admits only accounts"})
 
     def execute(self, command: Command) -> None:
         before = dict(self._directory.token_hashes)
         self._sequencer.execute(command)
+        schedules = self._sequencer.config.schedules
+        if isinstance(command, SetInstrument) and command.instrument.listing_id in schedules:
+            self._sequencer.follow_schedules()  # it may have been delisted through a change
         now = self._directory.token_hashes
         causes = {
             name: "the account's token has changed" if name in now else "the account is removed"

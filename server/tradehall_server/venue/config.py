@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from tradehall_protocol import Phase
 from tradehall_server.core.rules import Rules
 from tradehall_server.venue.clock import ClockSettings
+from tradehall_server.venue.schedule import Schedule
 
 _RULES = Rules()
 
@@ -41,6 +43,9 @@ class VenueConfig:
     rules: Rules = field(default_factory=Rules)
     limits: ServerLimits = field(default_factory=ServerLimits)
     clock: ClockSettings = field(default_factory=ClockSettings)
+    # By listing id. The venue's own is under None.
+    schedules: dict[int | None, Schedule] = field(default_factory=dict)
+    start_phase: Phase | None = None  # of a venue with no history
     require_logon: bool = False
     public_leaderboard: bool = False
     token_hashes: dict[str, str] = field(default_factory=dict)  # by account, as in the file

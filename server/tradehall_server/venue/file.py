@@ -11,11 +11,13 @@ from typing import Any
 
 import structlog
 
+from tradehall_protocol import Phase
 from tradehall_server.core.bounds import HUNDRED_PERCENT, MAX_QUANTITY
 from tradehall_server.core.directory import find_impossible_term, find_repeat
 from tradehall_server.core.rules import Instrument, Limits, Rules, unlisted_instrument
 from tradehall_server.errors import UserError
 from tradehall_server.venue.config import ServerLimits, VenueConfig
+from tradehall_server.venue.schedule import Schedule, read_schedule
 from tradehall_server.venue.table import Table
 
 FILE_VERSION = 1
@@ -28,9 +30,10 @@ INSTRUMENT_KEYS = tuple(field.name for field in fields(Instrument))
 _BUILT_IN = {"flowers": Path(__file__).with_name("flowers.toml")}
 _TOP_KEYS = (
     *("version", "any_listing", "require_logon", "public_leaderboard", "limits", "fees", "server"),
-    *("instruments", "accounts", "operator", "shards", "fix"),
+    *("instruments", "accounts", "operator", "shards", "fix", "schedule", "start_phase"),
 )
 _SERVER_KEYS = tuple(field.name for field in fields(ServerLimits))
+_INSTRUMENT_TABLE_KEYS = (*INSTRUMENT_KEYS, "shard", "schedule")
 _DAY_MS = 86_400_000
 _MAX_SHARD_ID = 80  # ids stay below 2**53, which JSON readers hold exactly
 
@@ -95,6 +98,8 @@ def parse_venue(
     return VenueConfig(
         rules=_with_instruments(rules, top, shard),
         limits=server,
+        schedules=_schedules(top),
+        start_phase=top.code("start_phase", Phase),
         require_logon=require_logon,
         public_leaderboard=bool(top.switch("public_leaderboard")),
         token_hashes=token_hashes,
@@ -162,7 +167,7 @@ def _token_hash(table: Table) -> str | None:
 
 
 def _with_instruments(rules: Rules, top: Table, shard: str | None) -> Rules:
-    tables = top.tables("instruments", (*INSTRUMENT_KEYS, "shard"))
+    tables = top.tables("instruments", _INSTRUMENT_TABLE_KEYS)
     if not top.switch("any_listing") and not tables:
         raise top.mistake("instruments", "must be listed, or else any_listing = true")
     instruments = [read_instrument(table) for table in tables]
@@ -183,6 +188,15 @@ def _with_instruments(rules: Rules, top: Table, shard: str | None) -> Rules:
         instruments=tuple(instrument for instrument, home in placed if home == shard),
         other_shards_listings=tuple(other.listing_id for other, home in placed if home != shard),
     )
+
+
+def _schedules(top: Table) -> dict[int | None, Schedule]:
+    of_venue = read_schedule(top)
+    schedules: dict[int | None, Schedule] = {None: of_venue} if of_venue else {}
+    for table in top.tables("instruments", _INSTRUMENT_TABLE_KEYS):
+        if schedule := read_schedule(table, of_venue):
+            schedules[read_instrument(table).listing_id] = schedule
+    return schedules
 
 
 def read_instrument(table: Table, current: Instrument | None = None) -> Instrument:

@@ -37,6 +37,7 @@ from tradehall_server.venue.clock import LAST_TIME_NS, format_time, open_clock
 from tradehall_server.venue.config import VenueConfig
 from tradehall_server.venue.throttle import Throttle
 from tradehall_server.venue.ticks import TURN_S, Ticks
+from tradehall_server.venue.timetable import Timetable
 from tradehall_server.venue.tokens import Authenticator
 
 log = structlog.get_logger()
@@ -61,8 +62,10 @@ class Sequencer:
         self._before_flush: list[Callable[[], None]] = []
         self.clock = open_clock(config.clock, machine.last_command_ns, machine.has_real_clock)
         machine.set_time(self.clock.read())
+        self._calls = self.exchange.matcher.volatility_calls
+        self._timetable = Timetable(machine, self._apply)
         self.ticks = Ticks(
-            self.clock, self.exchange.next_tick_ns, self.read_clock, self._apply_tick, self.flush
+            self.clock, self._next_due_ns, self.read_clock, self._apply_tick, self.flush
         )
         self._advance_goal_ns = 0
         self._indications = Throttle(self._publish_indications)
@@ -70,10 +73,16 @@ class Sequencer:
     def read_clock(self) -> int:
         """Bring the time and the phases up to date, for a command or answer. Returns the time."""
         now_ns = self.clock.read()
-        if self.exchange.matcher.volatility_calls.next_end_ns <= now_ns:
+        if self._calls.next_end_ns <= now_ns or self._timetable.next_ns <= now_ns:
             self._catch_up(now_ns)
         self.machine.set_time(now_ns)
         return now_ns
+
+    def follow_schedules(self, since_ns: int | None = None) -> None:
+        """Those of `config`. With a time, first make the changes that were missed since then."""
+        now_ns = self.read_clock()
+        self._timetable.follow(self.config.schedules, since_ns or now_ns, now_ns)
+        self.flush()
 
     def record_time(self) -> int:
         """Journal the time of a clock that is not real, for the next server. Returns the time."""
@@ -190,7 +199,7 @@ class Sequencer:
         while self._before_flush:
             self._before_flush.pop()()
         self.machine.pending_output.flush()
-        if self.exchange.next_tick_ns() != self.ticks.planned_ns:
+        if self._next_due_ns() != self.ticks.planned_ns:
             self.ticks.plan()
         if self.depth.changed_calls:
             self._indications.request()
@@ -219,10 +228,18 @@ class Sequencer:
         await done.wait()
 
     def _catch_up(self, now_ns: int) -> None:
-        """End each call whose time has come, stamped with that time if nothing later is."""
-        calls = self.exchange.matcher.volatility_calls
-        while calls.next_end_ns <= now_ns:
-            self._apply(Tick(0), max(calls.next_end_ns, self.exchange.clock.now_ns))
+        """Make each change of phase that is due, stamped with its own time if nothing later is."""
+        while (due_ns := min(self._calls.next_end_ns, self._timetable.next_ns)) <= now_ns:
+            time_ns = max(due_ns, self.exchange.clock.now_ns)
+            # The schedule goes first, so that a call that ends at the close does not reopen.
+            if due_ns == self._timetable.next_ns:
+                self._timetable.make_next_change(time_ns)
+            else:
+                self._apply(Tick(0), time_ns)
+
+    def _next_due_ns(self) -> int:
+        tick_ns, change_ns = self.exchange.next_tick_ns(), self._timetable.next_ns
+        return tick_ns if tick_ns < change_ns else change_ns
 
     def _apply_tick(self, steps: int) -> None:
         self._apply(Tick(steps), self.exchange.clock.now_ns)

@@ -3,13 +3,17 @@
 import difflib
 import re
 from collections.abc import Collection, Iterator
+from datetime import time
 from decimal import Decimal
-from typing import Any
+from enum import IntEnum
+from typing import Any, TypeVar
 
 from tradehall_protocol import to_wire_price
 from tradehall_server.core.amounts import WHOLE_RATE
 from tradehall_server.core.bounds import MAX_POSITION, MAX_PRICE
 from tradehall_server.errors import UserError
+
+Code = TypeVar("Code", bound=IntEnum)
 
 
 class Table:
@@ -56,6 +60,22 @@ class Table:
         if values is not None and not all(isinstance(value, str) for value in values):
             raise self.mistake(key, "must be a list of text in quotes")
         return None if values is None else tuple(values)
+
+    def code(self, key: str, codes: type[Code]) -> Code | None:
+        """A member of the enum, by its name in lower case."""
+        names = [code.name.lower() for code in codes]
+        name = self.text(key, "|".join(names), f"one of {', '.join(names)}")
+        return None if name is None else codes[name.upper()]
+
+    def time_of_day(self, key: str) -> time | None:
+        """In quotes, or as TOML's own local time."""
+        value = self._values.get(key)
+        if value is None or isinstance(value, time):
+            return value
+        pattern = "([01]?[0-9]|2[0-3])(:[0-5][0-9]){1,2}"
+        text = self.text(key, pattern, 'a time from "00:00" to "23:59:59"') or ""
+        hour, minute, second = map(int, f"{text}:0".split(":")[:3])
+        return time(hour, minute, second)
 
     def price(self, key: str, least: int = 1) -> int | None:
         if key not in self._values:

@@ -4,8 +4,7 @@ import json
 import re
 from collections.abc import Collection
 from decimal import Decimal
-from enum import IntEnum
-from typing import Any, TypeVar
+from typing import Any
 
 from tradehall_protocol.wire.prices import ungrouped
 from tradehall_server.core.bounds import MAX_POSITION
@@ -14,8 +13,6 @@ from tradehall_server.venue.table import Table
 
 MAX_MESSAGE_BYTES = 4096
 MAX_ID = 2**64 - 1
-
-Code = TypeVar("Code", bound=IntEnum)
 
 
 def parse_object(data: str | bytes) -> dict[str, Any]:
@@ -57,9 +54,3 @@ class Fields(Table):
         """A u64 that must be there."""
         self.require(key)
         return self.whole_number(key, 0, MAX_ID) or 0
-
-    def code(self, key: str, codes: type[Code]) -> Code | None:
-        """A member of the enum, by its name in lower case."""
-        names = [code.name.lower() for code in codes]
-        name = self.text(key, "|".join(names), f"one of {', '.join(names)}")
-        return None if name is None else codes[name.upper()]

@@ -23,6 +23,7 @@ ROUTES: list[tuple[str, str, Action]] = [
     ("PATCH", "/instruments/{listing}", instruments.change),
     ("DELETE", "/instruments/{listing}", instruments.delist),
     ("POST", "/instruments/{listing}/{verb:halt|resume}", instruments.set_halted),
+    ("GET", "/instruments/{listing}/phase", instruments.show),
     ("POST", "/instruments/{listing}/phase", instruments.set_phase),
     ("GET", "/phase", market.show_phase),
     ("POST", "/phase", market.set_phase),

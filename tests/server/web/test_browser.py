@@ -361,3 +361,28 @@ def test_every_term_and_an_auction_on_the_venues_clock(visit, width):
         venue.api("POST", "phase", {"phase": "closed"})
         expect(page.locator("#phase")).to_have_text("Closed")
         expect(page.locator("#last")).to_have_text("57.00")
+
+
+def test_the_operator_sets_phases_and_advances_the_clock(visit):
+    flags = ("--venue", "flowers", "--clock", "manual", "--clock-start", "2030-01-07T12:00")
+    with WebServer(*flags) as server, connect_blocking(server.address) as trader:
+        page = visit(server, "/operator")
+        unlock(page)
+        page.get_by_label("Phase of Rose").click()
+        page.get_by_role("button", name="Call", exact=True).click()
+        expect(page.locator("#instruments")).to_contain_text("Call")
+        trader.buy("Rose", 10, "55.00")
+        trader.sell("Rose", 10, "55.00")
+        expect(page.locator("#instruments")).to_contain_text("Call at 55.00")
+
+        page.get_by_label("Change Rose").click()
+        page.get_by_label("Corridor, in percent").fill("2")
+        page.get_by_label("Allocation").select_option("pro-rata")
+        page.get_by_role("button", name="Save").click()
+        page.get_by_role("button", name="Advance").click()
+        page.get_by_role("button", name="Set for all").click()
+        page.get_by_role("button", name="Closed", exact=True).click()
+        expect(page.locator("#venue-phase")).to_have_text("Closed")
+        rose = server.api("GET", "instruments")[1]["instruments"][0]
+        assert (rose["corridor_percent"], rose["allocation"]) == ("2.00", "pro-rata")
+        assert server.api("GET", "clock")[1]["time"] == "2030-01-07T12:01:00.000Z"

@@ -1,12 +1,14 @@
 """Listing, changing, halting and delisting instruments."""
 
+from tradehall_protocol import Phase
+from tradehall_server.core.auction import Auction
 from tradehall_server.core.book import Book
 from tradehall_server.core.control import RefusedError
 from tradehall_server.engine.commands import Delist, SetHalted, SetInstrument, SetPhase
 from tradehall_server.errors import UserError
 from tradehall_server.venue.file import INSTRUMENT_KEYS, read_instrument
 from tradehall_server.web.api.call import Call
-from tradehall_server.web.views import Json, quote_view, terms_view
+from tradehall_server.web.views import Json, price_or_none, quote_view, terms_view
 
 _CHANGEABLE_KEYS = tuple(key for key in INSTRUMENT_KEYS if key != "listing_id")
 
@@ -14,6 +16,10 @@ _CHANGEABLE_KEYS = tuple(key for key in INSTRUMENT_KEYS if key != "listing_id")
 def show_all(call: Call) -> Json:
     books = [book for book in call.exchange.books.values() if book.listed]
     return {"instruments": [_view(book) for book in books[: call.row_limit()]], "total": len(books)}
+
+
+def show(call: Call) -> Json:
+    return _view(call.book())
 
 
 def add(call: Call) -> Json:
@@ -63,4 +69,13 @@ def _named(book: Book) -> Json:
 
 
 def _view(book: Book) -> Json:
-    return quote_view(book) | terms_view(book)
+    return quote_view(book) | terms_view(book) | _indication_view(book)
+
+
+def _indication_view(book: Book) -> Json:
+    price, paired, imbalance = Auction(book).indication() if book.phase == Phase.CALL else (0, 0, 0)
+    return {
+        "indicative_price": price_or_none(price),
+        "paired_quantity": paired,
+        "imbalance": imbalance,
+    }

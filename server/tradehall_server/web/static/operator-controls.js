@@ -12,9 +12,9 @@ export function showAction(action, verb, object, className = "") {
 }
 
 /** Resolves to the answer, or shows the refusal and resolves to nothing. */
-export async function command(method, path) {
+export async function command(method, path, body) {
   try {
-    const answer = await call(method, path);
+    const answer = await call(method, path, body);
     showNotice("");
     return answer;
   } catch (error) {
@@ -39,13 +39,24 @@ export function confirmThen(title, note, act) {
   byId("confirm").showModal();
 }
 
+export function choosePhase(subject, path) {
+  show(byId("phase-title"), `Set the phase of ${subject}`);
+  for (const choice of byId("phase").querySelectorAll("[value]")) {
+    choice.onclick = () => {
+      byId("phase").close();
+      command("POST", path, { phase: choice.value });
+    };
+  }
+  byId("phase").showModal();
+}
+
 /**
  * Opens a dialog with its inputs set from `values`, by name. `save` is given those that were
  * edited, and a refusal keeps the dialog open.
  */
 export function edit(id, title, values, save) {
   const dialog = byId(id);
-  const inputs = [...dialog.querySelectorAll("input")];
+  const inputs = [...dialog.querySelectorAll("input, select")];
   const property = (input) => (input.type === "checkbox" ? "checked" : "value");
   const read = (input) => (input.type === "checkbox" ? input.checked : input.value.trim());
   for (const input of inputs) input[property(input)] = values[input.name] ?? "";

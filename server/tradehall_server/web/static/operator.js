@@ -1,10 +1,11 @@
-// The operator's page: asks for the token, and polls the API for its three tables.
+// The operator's page: asks for the token, and polls the API for what it shows.
 
 import { byId, show, showConnection, showNotice } from "./dom.js";
 import { sentence } from "./numbers.js";
 import { call, forgetToken, hasToken, keepToken, venue } from "./operator-api.js";
 import { onSubmit } from "./operator-controls.js";
 import { showInstruments } from "./operator-instruments.js";
+import { showClock, showVenuePhase } from "./operator-market.js";
 import { showTraders } from "./operator-traders.js";
 import { showTrades } from "./operator-trades.js";
 
@@ -34,6 +35,8 @@ async function refresh() {
     showTraders(await call("GET", `traders?limit=${MOST_ROWS}`));
     showInstruments(await call("GET", `instruments?limit=${MOST_ROWS}`));
     showTrades(await call("GET", "trades"));
+    showVenuePhase(await call("GET", "phase"));
+    showClock(await call("GET", "clock"));
     if (!hasToken()) return lock("");
     byId("unlock").close();
     showConnection("Live");
