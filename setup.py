@@ -49,6 +49,7 @@ HOT_MODULES = [
     "server/tradehall_server/core/effort.py",
     "server/tradehall_server/core/exchange.py",
     "server/tradehall_server/core/expiries.py",
+    "server/tradehall_server/core/far_levels.py",
     "server/tradehall_server/core/ladder.py",
     "server/tradehall_server/core/ledger.py",
     "server/tradehall_server/core/listings.py",

@@ -5,6 +5,8 @@ An enum's member would cost a lookup. The enums take their values from here.
 
 from typing import Final
 
+from mypy_extensions import i64
+
 BUY: Final = 66  # B
 SELL: Final = 83  # S
 
@@ -39,6 +41,6 @@ MAKER: Final = 1
 TAKER: Final = 2
 
 # Reason.NONE as a check's verdict, and the two reasons that are common in ordinary flow.
-OK: Final = 0
+OK: Final[i64] = 0
 UNKNOWN_ORDER_ID: Final = 14
 REMAINDER_MAY_NOT_REST: Final = 100

@@ -3,7 +3,7 @@
 from typing import Final, final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64, u8, u64
+from mypy_extensions import i64, u64
 
 from tradehall_protocol.wire.fields import (
     read_i64,
@@ -13,6 +13,7 @@ from tradehall_protocol.wire.fields import (
     write_i64,
     write_i128,
     write_u16,
+    write_u32,
     write_u64,
 )
 from tradehall_protocol.wire.header import PREFIX_SIZE, read_timestamp, read_type
@@ -142,9 +143,12 @@ def write_report(out: BytesWriter, little: bool, report: Report) -> None:
     write_i64(out, report.price, little)
     write_i64(out, report.quantity, little)
     write_i64(out, report.leaves, little)
-    out.append(u8(report.side))
-    out.append(u8(report.status))
-    write_u16(out, report.reason, little)
+    # Each write checks for room, so three small fields go as one.
+    side, status, reason = report.side, report.status, report.reason
+    if little:
+        write_u32(out, side | status << 8 | reason << 16, True)
+    else:
+        write_u32(out, side << 24 | status << 16 | reason, False)
 
 
 def write_fill_report(out: BytesWriter, little: bool, report: Report) -> None:

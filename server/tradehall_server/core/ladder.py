@@ -4,44 +4,23 @@ A level's rank is its price for bids and minus its price for asks, so a higher r
 either side and one piece of code serves both.
 
 Nearly all activity is close to the touch. The best levels therefore sit in a short list, best
-last, searched by compiled bisection. The others are indexed by a SortedList, which keeps a
-million levels logarithmic but is interpreted. Every near level outranks every far one, and the
-near list is empty only when the whole side is.
+last, searched by compiled bisection. The others are in `FarLevels`, which keeps a
+million levels logarithmic. Every near level outranks every far one, and the near list is empty
+only when the whole side is.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Final, final
 
 from mypy_extensions import i64
-from sortedcontainers import SortedList
 
 from tradehall_protocol.wire.codes import BUY
+from tradehall_server.core.bounds import NEVER
+from tradehall_server.core.far_levels import PAGE_LEVELS, FarLevels
 from tradehall_server.core.order import SHOWN, Level
 
 NEAR_LEVELS: Final = 2048
-# A dict now and then stops to rebuild itself, so the far levels are dealt among many small ones.
-_FAR_PARTS: Final = 251
-
-
-@final
-class _FarLevels:
-    def __init__(self) -> None:
-        self.count: i64 = 0
-        self.ranks: SortedList[int] = SortedList()
-        self._parts: dict[int, dict[int, Level]] = {}
-
-    def part(self, rank: i64) -> dict[int, Level]:
-        return self._parts.setdefault(rank % _FAR_PARTS, {})
-
-    def add(self, level: Level) -> None:
-        self.part(level.rank)[level.rank] = level
-        self.ranks.add(level.rank)
-        self.count += 1
-
-    def remove(self, rank: i64) -> Level:
-        self.ranks.remove(rank)
-        self.count -= 1
-        return self.part(rank).pop(rank)
 
 
 @final
@@ -56,7 +35,7 @@ class Ladder:
         self._near_limit = near_limit
         self._near: Final[list[Level]] = []
         self._opened_at: i64 = 0
-        self._far: Final = _FarLevels()
+        self._far: Final = FarLevels(min(near_limit, PAGE_LEVELS))
 
     def rank(self, price: i64) -> i64:
         return price * self._sign
@@ -64,7 +43,7 @@ class Ladder:
     def best_price(self) -> i64:
         """0 if the side is empty."""
         best = self.best
-        return 0 if best is None else best.price
+        return i64(0) if best is None else best.price
 
     def best_within(self, limit_price: i64) -> Level | None:
         """The best level, if an order of the other side with this limit would trade there."""
@@ -93,12 +72,14 @@ class Ladder:
 
     def close(self, level: Level) -> None:
         near = self._near
-        if level.rank < near[0].rank:
-            self._far.remove(level.rank)
+        if self._far.count > 0 and level.rank < near[0].rank:
+            self._far.remove(level)
             return
         # Most often the level that closes is the one that opened last.
         index = self._opened_at
-        if index >= len(near) or near[index] is not level:
+        if level is self.best:
+            index = len(near) - 1
+        elif index >= len(near) or near[index].rank != level.rank:
             index = self._near_index(level.rank)
         near.pop(index)
         if level is self.best:
@@ -110,8 +91,8 @@ class Ladder:
         """Best first. The side must not change meanwhile."""
         for index in range(len(self._near) - 1, -1, -1):
             yield self._near[index]
-        for rank in reversed(self._far.ranks):
-            yield self._far.part(rank)[rank]
+        if self._far.count > 0:
+            yield from self._far.below(NEVER)
 
     def level_count(self) -> i64:
         return len(self._near) + self._far.count
@@ -122,10 +103,7 @@ class Ladder:
         levels = self._near[max(0, end - most) : end]
         levels.reverse()
         if len(levels) < most and self._far.count > 0:
-            for far_rank in self._far.ranks.irange(None, rank - 1, reverse=True):
-                levels.append(self._far.part(far_rank)[far_rank])
-                if len(levels) == most:
-                    break
+            levels.extend(islice(self._far.below(rank), most - len(levels)))
         return levels
 
     def _near_index(self, rank: i64) -> i64:
@@ -140,7 +118,7 @@ class Ladder:
         return low
 
     def _far_level_at(self, price: i64, rank: i64) -> Level:
-        level = self._far.part(rank).get(rank)
+        level = self._far.get(rank)
         if level is None:
             level = Level(price, rank, self._place)
             self._far.add(level)
@@ -153,6 +131,7 @@ class Ladder:
         del self._near[:count]
 
     def _refill(self) -> None:
-        for _ in range(min(self._far.count, self._near_limit // 8 + 1)):
-            self._near.append(self._far.remove(self._far.ranks[-1]))
+        for level in list(islice(self._far.below(NEVER), self._near_limit // 8 + 1)):
+            self._far.remove(level)
+            self._near.append(level)
         self._near.reverse()

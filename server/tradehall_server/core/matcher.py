@@ -92,14 +92,8 @@ class Matcher(Bookkeeper):
 
     def finish(self, book: Book) -> None:
         """Let the stops see the latest trades, and enter those that fire, until none is left."""
-        triggered = book.stops.triggered
-        while True:
-            if book.first_unseen_price != 0:
-                trigger_stops(self, self.cancels, book)
-            order = triggered.first
-            if order is None or book.phase == CLOSED or book.halted:
-                break
-            self._enter_triggered(order)
+        if book.first_unseen_price != 0 or book.stops.triggered.count > 0:
+            self._run_stops(book)
         self.settle(book)
 
     def begin_call(self, book: Book, ends_ns: i64) -> None:
@@ -146,7 +140,8 @@ class Matcher(Bookkeeper):
             )
         else:
             asked = order.quantity
-            self._match(order, book)
+            if _next_level(order, book) is not None:
+                self._match(order, book)
             if order.quantity > 0:
                 self._keep_rest(order, book, asked - order.quantity)
 
@@ -166,12 +161,8 @@ class Matcher(Bookkeeper):
                 ladder.top_stamp = order.stamp
 
     def _match(self, incoming: Order, book: Book) -> None:
-        side = other_side(incoming.side)
-        limit_price = worst_price(incoming.side, i64(incoming.order_type), incoming.price)
-        level = book.next_to_trade(side, limit_price)
-        if level is None:
-            return
         lowest, highest = book.corridor()
+        level = _next_level(incoming, book)
         while level is not None:
             if not lowest <= level.price <= highest:
                 length_ns: i64 = book.instrument.volatility_call_ms * NS_PER_MS
@@ -185,7 +176,7 @@ class Matcher(Bookkeeper):
                 if not self._prevent_self_trade(incoming, resting):
                     quantity = min(incoming.quantity, resting.quantity - resting.reserve())
                     self.trade(incoming, resting, level.price, quantity)
-            level = book.next_to_trade(side, limit_price) if incoming.quantity > 0 else None
+            level = _next_level(incoming, book) if incoming.quantity > 0 else None
 
     def _match_pro_rata(self, incoming: Order, level: Level, book: Book) -> None:
         self._effort.steps += level.count
@@ -218,6 +209,15 @@ class Matcher(Bookkeeper):
                     self._prevent_self_trade(order, own)
         if order.quantity > 0:
             self._rest_new(order, order.position.book, traded)
+
+    def _run_stops(self, book: Book) -> None:
+        while True:
+            if book.first_unseen_price != 0:
+                trigger_stops(self, self.cancels, book)
+            order = book.stops.triggered.first
+            if order is None or book.phase == CLOSED or book.halted:
+                return
+            self._enter_triggered(order)
 
     def _enter_triggered(self, order: Order) -> None:
         self._effort.steps += 1
@@ -254,3 +254,8 @@ class Matcher(Bookkeeper):
     def _fills_whole(self, order: Order) -> bool:
         order.copy_terms_to(self._terms)
         return self._reach.fills_whole(order.position, self._terms)
+
+
+def _next_level(incoming: Order, book: Book) -> Level | None:
+    limit_price = worst_price(incoming.side, i64(incoming.order_type), incoming.price)
+    return book.next_to_trade(other_side(incoming.side), limit_price)

@@ -73,7 +73,7 @@ class Order:
     def reserve(self) -> i64:
         """What a resting iceberg holds behind its peak."""
         conditions = self.conditions
-        return 0 if conditions is None else conditions.reserve
+        return i64(0) if conditions is None else conditions.reserve
 
     def other_leg(self) -> "Order | None":
         conditions = self.conditions

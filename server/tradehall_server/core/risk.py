@@ -30,11 +30,11 @@ class Risk:
         self._sell_side_adds_net = rules.sell_side_adds_net
 
     def worst_buy(self, position: Position) -> i64:
-        return position.open_buy + (position.net if position.net > 0 else 0)
+        return position.open_buy + max(position.net, i64(0))
 
     def worst_sell(self, position: Position) -> i64:
         exposure = position.net if self._sell_side_adds_net else -position.net
-        return position.open_sell + (exposure if exposure > 0 else 0)
+        return position.open_sell + max(exposure, i64(0))
 
     def check_order(self, position: Position, terms: OrderTerms, added: i64) -> i64:
         """Judge an order, of whose quantity `added` is not yet counted as open."""

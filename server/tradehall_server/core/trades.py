@@ -62,7 +62,7 @@ class RecentTrades:
             self._ring.append(trade)
         else:
             self._ring[self._oldest] = trade
-            self._oldest = 0 if self._oldest + 1 == self._capacity else self._oldest + 1
+            self._oldest = i64(0) if self._oldest + 1 == self._capacity else self._oldest + 1
 
     def resize(self, capacity: i64) -> None:
         if capacity != self._capacity:
