@@ -4,11 +4,10 @@ from random import Random
 
 from benchmarks.flows import Flow, InProcess
 from benchmarks.report import heading, line, median_of_turns, rate
-from tradehall_client.load.flow import FlowRow, Grid, encode_row
+from tradehall_client.load.flow import FlowRow, encode_row
 from tradehall_protocol import ConditionalOrder, Reason, Side, encode
 
 SHARE = 0.1
-_STOP_DISTANCE = 10 * Grid().tick
 
 
 def mixed_flow(flow: Flow, runs: int) -> None:
@@ -43,6 +42,7 @@ def _encode(row: FlowRow, chance: Random) -> bytes:
     if chance.random() < 0.5:
         order.peak = max(1, row.quantity // 4)
     else:
-        order.price += _STOP_DISTANCE if order.side == Side.BUY else -_STOP_DISTANCE
+        # A bid lies below the market, which is where a stop to sell belongs.
+        order.side = Side.SELL if order.side == Side.BUY else Side.BUY
         order.stop_price = order.price
     return encode(order)
