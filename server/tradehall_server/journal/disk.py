@@ -3,10 +3,12 @@
 import errno
 import fcntl
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 # O_DSYNC makes each write its own fdatasync: one call, so one wait for the interpreter.
 APPEND_DURABLY = os.O_WRONLY | os.O_APPEND | os.O_DSYNC
+_PIECE_BYTES = 2 * 2**20
 _UNSUPPORTED = (errno.ENOTSUP, errno.ENOTTY, errno.EINVAL)
 
 
@@ -19,10 +21,27 @@ def append(descriptor: int, data: bytes) -> None:
 
 
 def write_file(path: Path, *parts: bytes) -> None:
+    """Synced piece by piece, since the journal's own writes wait behind each sync."""
     with path.open("wb") as file:
-        file.writelines(parts)
+        for piece in _pieces(parts):
+            file.write(piece)
+            if len(piece) == _PIECE_BYTES:
+                file.flush()
+                sync(file.fileno())
         file.flush()
         sync(file.fileno())
+
+
+def file_holds(path: Path, *parts: bytes) -> bool:
+    with path.open("rb") as file:
+        return all(file.read(len(piece)) == piece for piece in _pieces(parts)) and not file.read(1)
+
+
+def _pieces(parts: tuple[bytes, ...]) -> Iterator[bytes]:
+    """No other thread runs while bytes are copied, so a large part is never copied whole."""
+    for part in parts:
+        for start in range(0, len(part), _PIECE_BYTES):
+            yield part[start : start + _PIECE_BYTES]
 
 
 def sync(descriptor: int) -> None:

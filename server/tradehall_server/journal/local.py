@@ -13,7 +13,7 @@ from pathlib import Path
 import structlog
 
 from tradehall_server.journal import disk
-from tradehall_server.journal.folder import FolderReader, list_files, parse_snapshot, path_of
+from tradehall_server.journal.folder import FolderReader, list_files, path_of
 from tradehall_server.journal.records import SEGMENT_MARK, SNAPSHOT_MARK, record_header
 from tradehall_server.journal.store import SNAPSHOTS_KEPT, Batch, JournalError, Snapshot
 
@@ -141,8 +141,10 @@ class LocalStore:
     def _save_snapshot(self, snapshot: Snapshot) -> None:
         with self._explained("write a snapshot to"):
             with self._atomically(path_of(self._folder, snapshot.number, "snapshot")) as partial:
-                disk.write_file(partial, SNAPSHOT_MARK, record_header(*snapshot), snapshot.state)
-                parse_snapshot(partial, partial.read_bytes(), snapshot.number)
+                parts = (SNAPSHOT_MARK, record_header(*snapshot), snapshot.state)
+                disk.write_file(partial, *parts)
+                if not disk.file_holds(partial, *parts):
+                    raise JournalError(f"{partial} does not read back as it was written")
             self._drop_needless_files()
 
     def _drop_needless_files(self) -> None:

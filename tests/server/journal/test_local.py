@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from tradehall_server.journal import disk
 from tradehall_server.journal.local import LocalStore
 from tradehall_server.journal.store import Batch, JournalError, Snapshot
 
@@ -173,3 +174,13 @@ async def test_with_no_file_descriptor_to_be_had_a_full_segment_grows_on(tmp_pat
     await store.close()
     assert sorted(int(path.stem) for path in tmp_path.glob("*.segment")) == [1, 3]
     assert await recover(tmp_path) == BATCHES[:3]
+
+
+def test_a_file_of_many_pieces_is_written_whole_and_any_difference_is_found(tmp_path):
+    path, parts = tmp_path / "state", (b"mark", b"", bytes(range(251)) * 20_000)
+    disk.write_file(path, *parts)
+    whole = path.read_bytes()
+    assert (whole == b"".join(parts), disk.file_holds(path, *parts)) == (True, True)
+    for other in (whole[:-1], whole + b"\0", whole[:-1] + b"\0"):
+        path.write_bytes(other)
+        assert not disk.file_holds(path, *parts)
