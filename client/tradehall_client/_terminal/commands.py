@@ -26,7 +26,8 @@ USAGE = {
     "replace": ("ORDER QUANTITY PRICE [stop=PRICE]", "set the open quantity, price and stop"),
     "trade": ("LISTING QUANTITY PRICE", "report a trade done elsewhere"),
     "orders": ("", "show your open orders"),
-    "positions": ("", "show your positions and limits"),
+    "positions": ("", "show your positions, limits and profit"),
+    "balance": ("", "show your cash, equity, profit and fees"),
     "book": ("LISTING [LEVELS]", "show the best bids and asks"),
     "instruments": ("", "show what is traded"),
     "time": ("", "show the venue's clock"),
@@ -126,6 +127,9 @@ class Commands:
 
     async def _orders(self) -> str:
         return display.orders_table(await self._client.open_orders(), self._names)
+
+    async def _balance(self) -> str:
+        return display.balance_table(await self._client.balance())
 
     async def _positions(self) -> str:
         return display.positions_table(await self._client.positions(), self._names)

@@ -2,10 +2,13 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
 from datetime import datetime
 
 from tradehall_client import (
+    Balance,
     Depth,
+    Liquidity,
     Instrument,
     Level,
     OpenOrder,
@@ -30,6 +33,7 @@ _HEADLINES = {
     Status.BUSTED: "busted",
 }
 _PHASES = {Phase.CONTINUOUS: "trading", Phase.CALL: "auction call", Phase.CLOSED: "closed"}
+_LIQUIDITIES = {Liquidity.MAKER: "made", Liquidity.TAKER: "took"}
 _UNBOUNDED_PRICE = 10**14
 
 
@@ -43,6 +47,11 @@ def report_line(report: Report, names: Names) -> str | None:
         parts.append(f"{report.open_quantity} open")
     if report.trade_id:
         parts.append(f"trade {report.trade_id}")
+    if report.liquidity and report.is_fill:
+        parts.append(_LIQUIDITIES[report.liquidity])
+    if report.fee:
+        charge = f"fee {report.fee}" if report.fee > 0 else f"rebate {report.fee.copy_abs()}"
+        parts.append(charge if report.is_fill else f"{charge} returned")
     if report.reason == Reason.STOP_TRIGGERED:
         return f"triggered   {parts[0]}"
     if report.reason:
@@ -93,7 +102,10 @@ def moment(time: datetime) -> str:
 
 
 def positions_table(positions: Sequence[Position], names: Names) -> str:
-    header = ("listing", "net", "open buy", "open sell", "worst buy/limit", "worst sell/limit")
+    header = (
+        *("listing", "net", "open buy", "open sell", "worst buy/limit", "worst sell/limit"),
+        *("average cost", "realized", "unrealized"),
+    )
     rows = [
         (
             _listing(each.listing_id, names),
@@ -102,10 +114,18 @@ def positions_table(positions: Sequence[Position], names: Names) -> str:
             each.open_sell,
             f"{each.worst_buy}/{each.max_buy}",
             f"{each.worst_sell}/{each.max_sell}",
+            each.average_cost or "-",
+            each.realized,
+            each.unrealized,
         )
         for each in positions
     ]
     return table(header, rows, "no positions")
+
+
+def balance_table(balance: Balance) -> str:
+    figures = asdict(balance)
+    return table(list(figures), [["-" if each is None else each for each in figures.values()]], "")
 
 
 def instruments_table(instruments: Sequence[Instrument]) -> str:

@@ -98,7 +98,7 @@ class Report:
 
     def as_message(self) -> ExecutionReport:
         """A copy that may be kept."""
-        return ExecutionReport(
+        fields = (
             self.listing_id,
             self.order_id,
             self.exchange_id,
@@ -110,6 +110,9 @@ class Report:
             self.status,
             self.reason,
         )
+        if self.liquidity == 0:
+            return ExecutionReport(*fields)
+        return FillReport(*fields, self.liquidity, self.fee)
 
 
 def read_report_status(data: bytes, frame: i64) -> i64:

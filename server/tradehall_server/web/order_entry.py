@@ -13,7 +13,9 @@ from tradehall_protocol import (
 from tradehall_protocol.wire.replies import Report
 from tradehall_server.core.order_ids import FIRST_WEB_ORDER_ID
 from tradehall_server.core.reports import Reports
+from tradehall_server.core.statement import statement_of
 from tradehall_server.core.trader import Trader
+from tradehall_server.core.trader_limits import start_cash
 from tradehall_server.errors import UserError
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.web.fields import Fields
@@ -23,6 +25,7 @@ from tradehall_server.web.views import (
     Json,
     order_view,
     position_view,
+    statement_view,
     trader_view,
 )
 
@@ -82,12 +85,13 @@ class OrderEntry(Reports):
 
     def state(self, listing_id: int) -> Json:
         """The newest orders, and the first positions after that on the listing being watched."""
-        trader = self._trader or Trader(0, "", self._exchange.rules.anonymous_limits)
+        trader = self._trader or self._newcomer()
         positions = dict(islice(trader.positions.items(), MAX_ROWS))
         if watched := trader.positions.get(listing_id):
             positions[listing_id] = watched
         return {
             "trader": trader_view(trader),
+            "balance": statement_view(statement_of(self._exchange, trader)),
             "orders": [order_view(o) for o in trader.orders.newest(MAX_ROWS)],
             "positions": [position_view(each, self._exchange.risk) for each in positions.values()],
         }
@@ -121,6 +125,12 @@ class OrderEntry(Reports):
             raise MustWaitError
         if reason := self._sequencer.submit(self._trader, request):
             raise UserError(reason.text)
+
+    def _newcomer(self) -> Trader:
+        """What a guest will be once it joins."""
+        trader = Trader(0, "", self._exchange.rules.anonymous_limits)
+        start_cash(self._exchange, trader)
+        return trader
 
     def _free_order_id(self, order_id: int) -> int:
         """The first from this one on."""

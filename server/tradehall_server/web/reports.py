@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tradehall_protocol import Decoder, ExecutionReport, Reason, Status, format_price
+from tradehall_protocol import Decoder, ExecutionReport, FillReport, Liquidity, Reason, Status, format_price
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.engine.stream import Stream
 from tradehall_server.web.views import NS_PER_MS, SIDE_NAMES, Json
@@ -27,6 +27,7 @@ def retained_reports(stream: Stream, most: int) -> list[TimedReport]:
 def report_view(timed: TimedReport, exchange: Exchange) -> Json:
     report = timed.report
     book = exchange.books.get(report.listing_id)
+    fill = report if isinstance(report, FillReport) else None
     return {
         "time_ms": timed.time_ns // NS_PER_MS,
         "listing_id": str(report.listing_id),
@@ -37,6 +38,8 @@ def report_view(timed: TimedReport, exchange: Exchange) -> Json:
         "price": format_price(report.price) if report.price else None,
         "quantity": report.quantity,
         "reason": Reason(report.reason).text if report.reason else None,
+        "liquidity": fill and Liquidity(fill.liquidity).name.lower(),
+        "fee": fill and format_price(fill.fee),
     }
 
 

@@ -1,11 +1,14 @@
 // What is the trader's own: open orders, positions and reports.
 
 import { Rows, button, byId, element, fill, row, show, showUsage } from "./dom.js";
+import { amount, profitRow, showFigures } from "./money.js";
 import { clock, count, sentence, signed, tone } from "./numbers.js";
 import { describeTerms, priceOf } from "./terms.js";
 
 const MAX_REPORTS = 100;
-const FLAT = { net: 0, worst_buy: 0, worst_sell: 0 };
+const FLAT = { net: 0, worst_buy: 0, worst_sell: 0, average_cost: null, realized: "0.00", unrealized: "0.00" };
+const POSITION_FIGURES = { average_cost: "Average cost", realized: "Realized", unrealized: "Unrealized" };
+const LIQUIDITIES = { maker: "made", taker: "took" };
 const ALARMING = ["rejected", "request_rejected", "busted"];
 
 export class OpenOrders {
@@ -50,11 +53,15 @@ export function showPositions(positions, limits, book) {
   const here = positions.find((position) => position.listing_id === book.listing_id) ?? FLAT;
   show(byId("net-name"), `Net in ${book.name}`);
   show(byId("net"), signed(here.net), tone(here.net));
+  showFigures(byId("profit"), here, POSITION_FIGURES);
   showUsage(byId("worst-buy"), "Worst buy", "buy", here.worst_buy, limits.max_buy);
   showUsage(byId("worst-sell"), "Worst sell", "sell", here.worst_sell, limits.max_sell);
   const others = positions.filter((p) => p !== here && (p.net || p.worst_buy || p.worst_sell));
   byId("positions-table").hidden = others.length === 0;
   byId("positions").replaceChildren(...others.map(positionRow));
+  const traded = positions.filter((p) => p !== here && (p.net || Number(p.realized)));
+  byId("profits-table").hidden = traded.length === 0;
+  byId("profits").replaceChildren(...traded.map(profitRow));
 }
 
 function positionRow({ name, net, worst_buy, worst_sell }) {
@@ -65,11 +72,12 @@ function positionRow({ name, net, worst_buy, worst_sell }) {
 
 export function addReports(reports) {
   const body = byId("reports");
-  for (const { time_ms, order_id, status, name, side, quantity, price, reason } of reports) {
+  for (const { time_ms, order_id, status, name, side, quantity, price, reason, fee, liquidity } of reports) {
     const event = ALARMING.includes(status) ? "text warn" : "text";
-    const tableRow = row("text muted", event, "text", `text ${side}`, "", "", "text muted", "text muted");
-    const order = [name ?? "", side ? sentence(side) : "", count(quantity), price ?? ""];
-    fill(tableRow, clock(time_ms), reason === "stop triggered" ? "Triggered" : sentence(status), ...order, reason ?? "", order_id);
+    const tableRow = row("text muted", event, "text", `text ${side}`, "", "", "", "text muted", "text muted");
+    const order = [name ?? "", side ? sentence(side) : "", count(quantity), price ?? "", fee ? amount(fee) : ""];
+    const note = reason ?? (status === "busted" ? "fee returned" : LIQUIDITIES[liquidity]) ?? "";
+    fill(tableRow, clock(time_ms), reason === "stop triggered" ? "Triggered" : sentence(status), ...order, note, order_id);
     body.prepend(tableRow);
   }
   while (body.rows.length > MAX_REPORTS) body.lastChild.remove();

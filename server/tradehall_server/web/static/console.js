@@ -7,6 +7,7 @@ import { byId, show, showConnection, showNotice } from "./dom.js";
 import { Ladder } from "./ladder.js";
 import { Connection } from "./connection.js";
 import { InstrumentList, showChartFigures, showClock, showHeadline, showPhase, showTape } from "./market.js";
+import { showFigures } from "./money.js";
 import { sentence } from "./numbers.js";
 import { Ticket } from "./ticket.js";
 
@@ -78,6 +79,7 @@ function render() {
   instruments.show(state.instruments, state.more_instruments, chosenId ?? book?.listing_id);
   orders.show(state.orders, trader.open_orders);
   showTrader(trader);
+  showFigures(byId("balance"), state.balance);
   showClock(state.clock);
   ticket.venueTimeMs = state.clock.time_s * 1000;
   document.body.classList.toggle("unlisted", state.book === null);

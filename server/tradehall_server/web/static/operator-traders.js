@@ -1,9 +1,11 @@
 // The operator's table of traders: limits, the kill switch, and accounts with their tokens.
 
 import { Rows, button, byId, element, fill, row, show, showUsage } from "./dom.js";
+import { amount } from "./money.js";
 import { ABSENT, count } from "./numbers.js";
 import { call } from "./operator-api.js";
 import { command, confirmThen, describeTotal, edit, showAction } from "./operator-controls.js";
+import { openMoney } from "./operator-money.js";
 
 export const nameOf = (trader) => trader.account ?? `Guest ${trader.trader_id}`;
 const pathOf = (trader) => `traders/id:${trader.trader_id}`;
@@ -11,24 +13,27 @@ const pathOf = (trader) => `traders/id:${trader.trader_id}`;
 const rows = new Rows(byId("traders"), {
   key: (trader) => trader.trader_id,
   create() {
-    const tableRow = row("text", "text", "", "", "", "");
+    const tableRow = row("text", "text", "", "", "", "", "", "");
     for (const index of [3, 4]) tableRow.cells[index].append(element("div", "usage"));
-    for (const act of [rotateToken, removeAccount, editLimits, toggleBlock]) {
+    for (const act of [rotateToken, removeAccount, showMoney, editLimits, toggleBlock]) {
       tableRow.lastChild.append(button("", () => act(tableRow.item)));
     }
     return tableRow;
   },
   update(tableRow, trader) {
-    const [, status, , buy, sell, actions] = tableRow.cells;
-    const [rotate, remove, limits, block] = actions.children;
+    const [, status, , buy, sell, cash, equity, actions] = tableRow.cells;
+    const [rotate, remove, money, limits, block] = actions.children;
     const name = nameOf(trader);
     const state = trader.removed ? "Removed" : trader.blocked ? "Blocked" : "Active";
     fill(tableRow, name, undefined, count(trader.open_orders));
     show(status, state, state === "Active" ? "text muted" : "text warn");
     showWorst(buy.firstChild, trader, "buy");
     showWorst(sell.firstChild, trader, "sell");
+    show(cash, amount(trader.cash), "cash");
+    show(equity, amount(trader.equity), "equity");
     showAction(rotate, "New token", `for ${name}`);
     showAction(remove, "Remove", name, "danger");
+    showAction(money, "Money", `of ${name}`);
     showAction(limits, "Limits", `of ${name}`);
     if (trader.blocked) showAction(block, "Unblock", name);
     else showAction(block, "Block", name, "danger");
@@ -53,6 +58,10 @@ function toggleBlock(trader) {
   if (trader.blocked) return command("POST", `${pathOf(trader)}/unblock`);
   const note = "Every open order of this trader is cancelled, and new ones are refused.";
   confirmThen(`Block ${nameOf(trader)}?`, note, () => command("POST", `${pathOf(trader)}/block`));
+}
+
+function showMoney(trader) {
+  openMoney(nameOf(trader), pathOf(trader));
 }
 
 function editLimits(trader) {

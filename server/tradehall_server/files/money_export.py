@@ -1,0 +1,42 @@
+"""Traders' money as CSV, as it stands. docs/reference/journal.md lists the columns."""
+
+import csv
+from typing import TextIO
+
+from tradehall_protocol import format_price
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.ledger import average_cost
+from tradehall_server.core.statement import Statement, ranking, realized, unrealized
+from tradehall_server.core.trader import Trader
+from tradehall_server.files.output import guard_formula
+
+POSITION_COLUMNS = "trader,listing_id,instrument,net,average_cost,last_price,realized,unrealized,fees"
+
+
+def trader_name(trader_id: int, trader: Trader | None) -> str:
+    return trader.name if trader and trader.name else f"anonymous {trader_id}"
+
+
+def write_balances(exchange: Exchange, file: TextIO) -> None:
+    """The greatest equity first."""
+    rows = csv.writer(file, lineterminator="\n")
+    rows.writerow(("trader", *Statement._fields))
+    for trader, statement in ranking(exchange, exchange.traders.values()):
+        amounts = ("" if amount is None else format_price(amount) for amount in statement)
+        rows.writerow((trader_name(trader.trader_id, trader), *amounts))
+
+
+def write_positions(exchange: Exchange, file: TextIO) -> None:
+    rows = csv.writer(file, lineterminator="\n")
+    rows.writerow(POSITION_COLUMNS.split(","))
+    for trader in exchange.traders.values():
+        for position in trader.positions.values():
+            book = position.book
+            prices = (average_cost(position), book.reference_price())
+            row = (
+                trader_name(trader.trader_id, trader),
+                *(book.listing_id, guard_formula(book.instrument.name), position.net),
+                *(format_price(price) if price else "" for price in prices),
+                *map(format_price, (realized(position), unrealized(position), position.fees)),
+            )
+            rows.writerow(row)
