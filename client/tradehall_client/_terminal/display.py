@@ -8,9 +8,9 @@ from datetime import datetime
 from tradehall_client import (
     Balance,
     Depth,
-    Liquidity,
     Instrument,
     Level,
+    Liquidity,
     OpenOrder,
     Phase,
     Position,

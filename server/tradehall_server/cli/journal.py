@@ -14,6 +14,7 @@ from tradehall_server.cli.stores import (
 from tradehall_server.engine.snapshot import dump_state, state_hash
 from tradehall_server.errors import UserError
 from tradehall_server.files.export import Export
+from tradehall_server.files.money_export import write_balances, write_positions
 from tradehall_server.files.output import exit_on_termination, open_text_output
 from tradehall_server.journal.audit import Audit
 from tradehall_server.journal.backup import Backup
@@ -102,12 +103,24 @@ def _export(store: Store, folder: Path) -> None:
     trades_path, orders_path = folder / "trades.csv", folder / "orders.csv"
     terms_path, phases_path = folder / "order_terms.csv", folder / "phases.csv"
     with contextlib.ExitStack() as files:
-        paths = (trades_path, orders_path, terms_path, phases_path)
+        paths = (
+            trades_path,
+            orders_path,
+            terms_path,
+            phases_path,
+            folder / "fills.csv",
+            folder / "transfers.csv",
+        )
         export = Export(*(files.enter_context(open_text_output(path)) for path in paths))
         asyncio.run(export.audit.run(store))
+        for name, write in (("balances.csv", write_balances), ("positions.csv", write_positions)):
+            write(
+                export.audit.machine.exchange, files.enter_context(open_text_output(folder / name))
+            )
     print(f"{export.trade_count:,} trades in {trades_path}")
     print(f"{export.order_event_count:,} order events in {orders_path}")
     print(f"The orders' terms are in {terms_path}, and the changes of phase in {phases_path}")
+    print("Beside them, the money is in fills.csv, transfers.csv, balances.csv and positions.csv")
     if export.audit.first_batch > 1:
         print(
             f"This begins at batch {export.audit.first_batch}: a snapshot has replaced what came "

@@ -1,11 +1,11 @@
-"""A journal's trades, orders and phases as CSV. docs/reference/journal.md lists the columns."""
+"""A journal's trades, orders, phases and payments as CSV. docs/reference/journal.md lists the columns."""
 
-import csv
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import TextIO
 
 from tradehall_protocol import (
+    Liquidity,
     OrderType,
     Phase,
     Reason,
@@ -23,6 +23,8 @@ from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
 from tradehall_server.core.trades import Trade
 from tradehall_server.core.watcher import OrderWatcher, Watcher
+from tradehall_server.engine.commands import Command, ResetTrader, Transfer
+from tradehall_server.files.money_export import start_csv, trader_name
 from tradehall_server.files.output import guard_formula
 from tradehall_server.journal.audit import Audit, Observers
 
@@ -40,6 +42,8 @@ TERM_COLUMNS = (
     "other_leg_order_id"
 )
 PHASE_COLUMNS = "time,listing_id,instrument,phase,halted,call_ends_at"
+FILL_COLUMNS = "time,trader,event,trade_id,listing_id,order_id,side,price,quantity,liquidity,fee"
+TRANSFER_COLUMNS = "time,trader,event,amount"
 _SIDES = {BUY: "B", SELL: "S"}
 _NO_CONDITIONS = Conditions()
 _U64 = 2**64  # a rejected value is shown as it was sent
@@ -48,20 +52,28 @@ _U64 = 2**64  # a rejected value is shown as it was sent
 class Export(Watcher):
     """Running its `audit` writes the rows."""
 
-    def __init__(self, trades: TextIO, orders: TextIO, terms: TextIO, phases: TextIO) -> None:
+    def __init__(
+        self,
+        trades: TextIO,
+        orders: TextIO,
+        terms: TextIO,
+        phases: TextIO,
+        fills: TextIO,
+        transfers: TextIO,
+    ) -> None:
         self.audit = Audit(
-            Observers(self, _NewOrders(self), lambda trader: _OrderRows(self, trader))
+            Observers(
+                self, _NewOrders(self), lambda trader: _OrderRows(self, trader), self._applied
+            )
         )
         self.trade_count = 0
         self.order_event_count = 0
-        self._trades = csv.writer(trades, lineterminator="\n")
-        self._orders = csv.writer(orders, lineterminator="\n")
-        self._terms = csv.writer(terms, lineterminator="\n")
-        self._phases = csv.writer(phases, lineterminator="\n")
-        self._terms.writerow(TERM_COLUMNS.split(","))
-        self._phases.writerow(PHASE_COLUMNS.split(","))
-        self._trades.writerow(TRADE_COLUMNS.split(","))
-        self._orders.writerow(ORDER_COLUMNS.split(","))
+        self._trades = start_csv(trades, TRADE_COLUMNS)
+        self._orders = start_csv(orders, ORDER_COLUMNS)
+        self._terms = start_csv(terms, TERM_COLUMNS)
+        self._phases = start_csv(phases, PHASE_COLUMNS)
+        self._fills = start_csv(fills, FILL_COLUMNS)
+        self._transfers = start_csv(transfers, TRANSFER_COLUMNS)
 
     def traded(self, book: Book, trade: Trade) -> None:
         self.trade_count += 1
@@ -93,6 +105,28 @@ class Export(Watcher):
         self.order_event_count += 1
         self._orders.writerow((self._time(), self._name(trader_id), *cells))
 
+    def write_fill(self, trader_id: int, report: Report) -> None:
+        """One that version 1 rules made has no liquidity."""
+        row = (
+            *(self._time(), self._name(trader_id)),
+            "bust" if report.status == Status.BUSTED else "fill",
+            *(report.trade_id, report.listing_id, report.order_id, _SIDES[report.side]),
+            *(format_price(report.price), report.quantity),
+            Liquidity(report.liquidity).name if report.liquidity else "",
+            format_price(report.fee),
+        )
+        self._fills.writerow(row)
+
+    def _applied(self, command: Command) -> None:
+        match command:
+            case Transfer(trader_id, amount):
+                cells = ("deposit" if amount > 0 else "withdrawal", format_price(abs(amount)))
+            case ResetTrader(trader_id):
+                cells = ("reset", "")
+            case _:
+                return
+        self._transfers.writerow((self._time(), self._name(trader_id), *cells))
+
     def _write_trade(self, event: str, book: Book, trade: Trade) -> None:
         parties = (trade.incoming, trade.resting)
         buyer, seller = parties if trade.incoming_side == BUY else parties[::-1]
@@ -106,8 +140,7 @@ class Export(Watcher):
         self._trades.writerow(row)
 
     def _name(self, trader_id: int) -> str:
-        trader = self.audit.machine.exchange.traders.get(trader_id)
-        return trader.name if trader and trader.name else f"anonymous {trader_id}"
+        return trader_name(trader_id, self.audit.machine.exchange.traders.get(trader_id))
 
     def _time(self) -> str:
         return _format_time(self.audit.machine.exchange.clock.now_ns)
@@ -141,6 +174,8 @@ class _OrderRows(Reports):
             report.trade_id or "",
             Reason(report.reason).name if report.reason else "",
         )
+        if report.status in (Status.FILL, Status.PARTIAL_FILL, Status.BUSTED):
+            self._export.write_fill(self._trader_id, report)
         if report.status == Status.REPLACED and (order := self._orders.get(report.order_id)):
             self._export.write_terms(Status.REPLACED, order)
 

@@ -1,7 +1,7 @@
 """Traders' money as CSV, as it stands. docs/reference/journal.md lists the columns."""
 
 import csv
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from tradehall_protocol import format_price
 from tradehall_server.core.exchange import Exchange
@@ -10,7 +10,19 @@ from tradehall_server.core.statement import Statement, ranking, realized, unreal
 from tradehall_server.core.trader import Trader
 from tradehall_server.files.output import guard_formula
 
-POSITION_COLUMNS = "trader,listing_id,instrument,net,average_cost,last_price,realized,unrealized,fees"
+if TYPE_CHECKING:
+    from _csv import Writer
+
+BALANCE_COLUMNS = ",".join(("trader", *Statement._fields))
+POSITION_COLUMNS = (
+    "trader,listing_id,instrument,net,average_cost,last_price,realized,unrealized,fees"
+)
+
+
+def start_csv(file: TextIO, columns: str) -> "Writer":
+    rows = csv.writer(file, lineterminator="\n")
+    rows.writerow(columns.split(","))
+    return rows
 
 
 def trader_name(trader_id: int, trader: Trader | None) -> str:
@@ -19,16 +31,14 @@ def trader_name(trader_id: int, trader: Trader | None) -> str:
 
 def write_balances(exchange: Exchange, file: TextIO) -> None:
     """The greatest equity first."""
-    rows = csv.writer(file, lineterminator="\n")
-    rows.writerow(("trader", *Statement._fields))
+    rows = start_csv(file, BALANCE_COLUMNS)
     for trader, statement in ranking(exchange, exchange.traders.values()):
         amounts = ("" if amount is None else format_price(amount) for amount in statement)
         rows.writerow((trader_name(trader.trader_id, trader), *amounts))
 
 
 def write_positions(exchange: Exchange, file: TextIO) -> None:
-    rows = csv.writer(file, lineterminator="\n")
-    rows.writerow(POSITION_COLUMNS.split(","))
+    rows = start_csv(file, POSITION_COLUMNS)
     for trader in exchange.traders.values():
         for position in trader.positions.values():
             book = position.book

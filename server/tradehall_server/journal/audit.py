@@ -17,6 +17,7 @@ class Observers:
     market: Watcher
     orders: OrderWatcher
     reports_of: Callable[[Trader], Reports]
+    applied: Callable[[Command], None]
 
 
 class Audit(Replay):
@@ -54,6 +55,8 @@ class Audit(Replay):
         for command, time_ns in commands:
             self.commands += 1
             self.machine.apply(command, time_ns)
+            if self._observers is not None:
+                self._observers.applied(command)
             if isinstance(command, Start | Join | LoadFile | AddAccount):
                 self._observe_newcomers()
 
@@ -62,7 +65,8 @@ class Audit(Replay):
             return
         exchange = self.machine.exchange
         exchange.matcher.watchers[:] = [self._observers.market]
-        exchange.matcher.order_watchers[:] = [self._observers.orders]
+        if self._observers.orders not in exchange.matcher.order_watchers:
+            exchange.matcher.order_watchers.append(self._observers.orders)
         for trader in reversed(exchange.traders.values()):
             if trader.trader_id <= self._last_observed_id:
                 break

@@ -2,7 +2,15 @@
 
 from typing import NamedTuple
 
-from tradehall_protocol import Decoder, ExecutionReport, FillReport, Liquidity, Reason, Status, format_price
+from tradehall_protocol import (
+    Decoder,
+    ExecutionReport,
+    FillReport,
+    Liquidity,
+    Reason,
+    Status,
+    format_price,
+)
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.engine.stream import Stream
 from tradehall_server.web.views import NS_PER_MS, SIDE_NAMES, Json

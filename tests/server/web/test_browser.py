@@ -386,3 +386,28 @@ def test_the_operator_sets_phases_and_advances_the_clock(visit):
         rose = server.api("GET", "instruments")[1]["instruments"][0]
         assert (rose["corridor_percent"], rose["allocation"]) == ("2.00", "pro-rata")
         assert server.api("GET", "clock")[1]["time"] == "2030-01-07T12:01:00.000Z"
+
+
+def test_money_in_the_console_and_on_the_operators_page(visit, tmp_path):
+    top = "[limits]\ncash = 10000\n[fees]\ntaker_bps = 10\n[[instruments]]\nlisting_id = 1"
+    with WebServer("--venue", write_venue(tmp_path, top)) as server:
+        page = visit(server)
+        expect(page.locator("#balance dd").first).to_have_text("10,000.00")
+        with connect_blocking(f"127.0.0.1:{server.port}") as seller:
+            seller.sell(1, 10, "100")
+            seller.sell(1, 10, "110")
+            send_order(page, "Buy", 20, "110")
+            expect(page.locator("#profit dd")).to_have_text(["105.00", "0.00", "+100.00"])
+        expect(cells(page, "reports")).to_contain_text(["Fill", "110.00", "1.10", "took"])
+        operator = visit(server, "/operator")
+        unlock(operator)
+        operator.get_by_role("button", name="Money of Guest").click()
+        expect(cells(operator, "money-positions")).to_contain_text(["+20", "105.00", "+100.00"])
+        operator.get_by_label("Amount").fill("8,000")
+        operator.get_by_role("button", name="Withdraw").click()
+        expect(operator.locator("#money-error")).to_contain_text("only 7897.90")
+        operator.get_by_role("button", name="Deposit").click()
+        expect(page.locator("#balance dd")).to_contain_text(["18,097.90", "15,897.90"])
+        operator.get_by_role("button", name="Reset").click()
+        operator.get_by_role("button", name="Confirm").click()
+        expect(page.locator("#balance dd").first).to_have_text("10,000.00")
