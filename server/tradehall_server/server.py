@@ -10,6 +10,8 @@ import ssl
 import time
 from collections.abc import Awaitable, Callable, Coroutine
 from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import structlog
@@ -23,12 +25,14 @@ from tradehall_server.gateway.connection import Connection
 from tradehall_server.gateway.feed import FeedPort
 from tradehall_server.gateway.fix.blotter import Blotter
 from tradehall_server.gateway.fix.drop_copy import restore_blotters
+from tradehall_server.gateway.sandboxed import Sandboxed, SandboxedBinaryConnection
 from tradehall_server.journal.committer import Committer
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import Store
 from tradehall_server.logs import log_loop_error
 from tradehall_server.network.listener import Listener
 from tradehall_server.network.peer import Connections, Peer
+from tradehall_server.sandbox.sandbox import Sandbox, SandboxSettings
 from tradehall_server.venue.administration import (
     Administration,
     is_file_forgotten,
@@ -37,6 +41,7 @@ from tradehall_server.venue.administration import (
 from tradehall_server.venue.config import VenueConfig
 from tradehall_server.venue.reload import Reloader
 from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.web.operator import OperatorApi
 
 if TYPE_CHECKING:
     from tradehall_server.web.site import Site
@@ -66,6 +71,8 @@ class Listeners:
 
 
 class Server:
+    operator: OperatorApi  # once it is serving
+
     def __init__(
         self,
         config: VenueConfig,
@@ -73,6 +80,7 @@ class Server:
         store: Store | None,
         standby: bool = False,
         read_file: Callable[[], VenueConfig] | None = None,
+        sandbox: SandboxSettings | None = None,
     ) -> None:
         self.ports: dict[str, int] = {}
         self.sequencer: Sequencer | None = None  # once it has recovered
@@ -83,6 +91,7 @@ class Server:
         self._store = store
         self._standby = standby
         self._read_file = read_file
+        self._sandbox_settings = sandbox
         self._administration: Administration | None = None
         self._site: Site | None = None
         self._connections = Connections(config.limits, has_web=listeners.http_port is not None)
@@ -92,6 +101,7 @@ class Server:
             if config.rules.risk_only:
                 raise UserError("--fix-port cannot go with --risk-only, which reports nothing")
             self._fix = import_extra("tradehall_server.gateway.fix.port", "fix", "--fix-port")
+            self._sandboxed_fix = import_module("tradehall_server.gateway.fix.sandboxed")
         # These run until the end, so one that finishes has failed.
         self._background_tasks: list[asyncio.Task[None]] = []
 
@@ -113,7 +123,10 @@ class Server:
             if self.stopping.is_set():
                 return
             sequencer = self.sequencer = self._open_sequencer(recovered)
-            await self._listen(sequencer)
+            sandbox = Sandbox(sequencer, self._sandbox_settings) if self._sandbox_settings else None
+            if sandbox:
+                cleanup.callback(sandbox.transcript.close)
+            await self._listen(sequencer, sandbox)
             await self._until_stopped(self.stopping.wait())
             await self._shut_down(sequencer)
 
@@ -188,10 +201,11 @@ class Server:
             if cause and isinstance(connection, Connection):
                 connection.fail(Fault.LOGON_REFUSED, cause)
 
-    async def _listen(self, sequencer: Sequencer) -> None:
+    async def _listen(self, sequencer: Sequencer, sandbox: Sandbox | None) -> None:
         listeners = self._listeners
         trading = TradingPort(sequencer, self._connections, listeners.answer_all)
-        await self._bind("trading", listeners.port, trading.accept)
+        accept = partial(SandboxedBinaryConnection, trading, sandbox) if sandbox else trading.accept
+        await self._bind("trading", listeners.port, accept)
         if listeners.feed_port is not None:
             await self._bind(
                 "feed", listeners.feed_port, FeedPort(sequencer, self._connections).accept
@@ -201,9 +215,11 @@ class Server:
             fix = self._fix.FixPort(
                 sequencer, self._connections, comp_id, listeners.fix_lenient, self._fix_blotters
             )
-            await self._bind("fix", listeners.fix_port, fix.accept)
+            sandboxed = partial(self._sandboxed_fix.SandboxedFixConnection, fix, sandbox)
+            await self._bind("fix", listeners.fix_port, sandboxed if sandbox else fix.accept)
+        self.operator = OperatorApi(sequencer, sandbox)
         if self._site:
-            self._site.attach(sequencer)
+            self._site.attach(self.operator)
         # What exists by now stays, so the collector need never look at it again.
         gc.freeze()
         _keep_freed_buffers()
@@ -231,7 +247,8 @@ class Server:
         for listener in self._listening:
             listener.close()
         for connection in list(self._connections.open):
-            if connection.is_arriving:
+            is_held = isinstance(connection, Sandboxed) and connection.faults.is_holding
+            if connection.is_arriving or is_held:
                 connection.abort()
             elif isinstance(connection, Connection):  # the site closes its own
                 connection.close()

@@ -11,9 +11,11 @@ from functools import partial
 from typing import NamedTuple
 
 from tradehall_client._terminal.display import table
-from tradehall_server.cli.admin_api import DEFAULT_URL, AdminApi, Json
 from tradehall_server.cli.arguments import operator_token, whole_number
+from tradehall_server.cli.connection_flags import tls_context
 from tradehall_server.errors import UserError
+from tradehall_server.operator_client.operator import Operator
+from tradehall_server.operator_client.transport import DEFAULT_URL, Json, OperatorError, Transport
 from tradehall_server.venue.file import INSTRUMENT_KEYS
 
 # Otherwise argparse would lose the last word of `halt --json Rose`.
@@ -45,6 +47,7 @@ _USAGE = {
 }
 _STATES = {"continuous": "trading", "call": "in a call", "closed": "closed"}  # by phase
 _UNITS_MS = {"ms": 1, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
+_NO_TOKEN = "give the operator's token, in TRADEHALL_OPERATOR_TOKEN or --operator-token"
 _POSITION_COLUMNS = ("name", "net", "worst_buy", "max_buy", "worst_sell", "max_sell")
 
 
@@ -75,7 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     _check_words(arguments.action, arguments.words)
-    api = AdminApi(arguments.url, arguments.operator_token, arguments.tls_ca)
+    api = _operator(arguments).api  # as JSON, which --json prints as it came
     actions: dict[str, Callable[..., _Result]] = {
         "instruments": partial(_instruments, api, arguments.rows),
         "halt": partial(_set_halted, api, "halt"),
@@ -100,9 +103,22 @@ def run(arguments: argparse.Namespace) -> int:
         "reset": partial(_reset, api),
         "leaderboard": partial(_leaderboard, api, arguments.rows),
     }
-    result = actions[arguments.action](*arguments.words)
+    try:
+        result = actions[arguments.action](*arguments.words)
+    except OperatorError as error:
+        if error.status == 401 and not arguments.operator_token:
+            raise UserError(_NO_TOKEN) from None
+        raise
     print(json.dumps(result.answer) if arguments.json else result.text)
     return 0
+
+
+def _operator(arguments: argparse.Namespace) -> Operator:
+    tls = tls_context(arguments.tls_ca) if arguments.tls_ca else None
+    try:
+        return Operator(arguments.url, arguments.operator_token, tls=tls)
+    except OperatorError as error:
+        raise UserError(f"--url: {error}") from None
 
 
 def _check_words(action: str, words: list[str]) -> None:
@@ -113,7 +129,7 @@ def _check_words(action: str, words: list[str]) -> None:
         raise UserError(f"usage: tradehall admin {action} {usage}".rstrip())
 
 
-def _instruments(api: AdminApi, rows: int | None) -> _Result:
+def _instruments(api: Transport, rows: int | None) -> _Result:
     answer = api.get("instruments", limit=rows)
     states = [each | {"state": _instrument_state(each)} for each in answer["instruments"]]
     columns = (
@@ -130,12 +146,12 @@ def _instruments(api: AdminApi, rows: int | None) -> _Result:
     return _Result(answer, text + _left_out(len(states), answer["total"]))
 
 
-def _set_halted(api: AdminApi, verb: str, listing: str) -> _Result:
+def _set_halted(api: Transport, verb: str, listing: str) -> _Result:
     answer = api.post("instruments", listing, verb)
     return _Result(answer, f"{answer['name']} is {_instrument_state(answer)}")
 
 
-def _phase(api: AdminApi, *words: str) -> _Result:
+def _phase(api: Transport, *words: str) -> _Result:
     sets_phase = len(words) == 2 or (len(words) == 1 and words[0] in _STATES)
     listing = words[:-1] if sets_phase else words
     path = ("instruments", *listing, "phase") if listing else ("phase",)
@@ -151,7 +167,7 @@ def _clock(answer: Json) -> _Result:
     return _Result(answer, f"{answer['time']} ({mode})")
 
 
-def _advance(api: AdminApi, duration: str) -> _Result:
+def _advance(api: Transport, duration: str) -> _Result:
     part = r"([0-9]{1,15}(?:\.[0-9]{1,9})?)(ms|[smhd])"
     if not re.fullmatch(f"(?:{part})+", duration):
         raise UserError(f"{duration!r} is not a duration such as 500ms, 90s, 5m, 1h30m or 2d")
@@ -159,26 +175,26 @@ def _advance(api: AdminApi, duration: str) -> _Result:
     return _clock(api.post("clock", body={"advance_ms": round(total_ms)}))
 
 
-def _add_instrument(api: AdminApi, listing_id: str, *settings: str) -> _Result:
+def _add_instrument(api: Transport, listing_id: str, *settings: str) -> _Result:
     answer = api.post("instruments", body=_settings(settings) | {"listing_id": listing_id})
     return _Result(answer, f"{answer['name']} is listed\n{_key_lines(answer, INSTRUMENT_KEYS)}")
 
 
-def _change_instrument(api: AdminApi, listing: str, *settings: str) -> _Result:
+def _change_instrument(api: Transport, listing: str, *settings: str) -> _Result:
     answer = api.patch("instruments", listing, body=_settings(settings))
     return _Result(answer, _key_lines(answer, INSTRUMENT_KEYS))
 
 
-def _delist(api: AdminApi, listing: str) -> _Result:
+def _delist(api: Transport, listing: str) -> _Result:
     answer = api.delete("instruments", listing)
     return _Result(answer, f"{answer['name']} is delisted, and its orders are cancelled")
 
 
-def _add_account(api: AdminApi, name: str, *settings: str) -> _Result:
+def _add_account(api: Transport, name: str, *settings: str) -> _Result:
     return _token(api.post("accounts", body=_settings(settings) | {"name": name}))
 
 
-def _rotate_token(api: AdminApi, name: str) -> _Result:
+def _rotate_token(api: Transport, name: str) -> _Result:
     return _token(api.post("accounts", name, "token"))
 
 
@@ -189,12 +205,12 @@ def _token(answer: Json) -> _Result:
     return _Result(answer, answer["token"])
 
 
-def _remove_account(api: AdminApi, name: str) -> _Result:
+def _remove_account(api: Transport, name: str) -> _Result:
     answer = api.delete("accounts", name)
     return _Result(answer, f"{answer['account']} is removed, and its orders are cancelled")
 
 
-def _traders(api: AdminApi, rows: int | None, name: str | None = None) -> _Result:
+def _traders(api: Transport, rows: int | None, name: str | None = None) -> _Result:
     answer = api.get("traders", name) if name else api.get("traders", limit=rows)
     traders = [answer] if name else answer["traders"]
     lines = [
@@ -207,13 +223,13 @@ def _traders(api: AdminApi, rows: int | None, name: str | None = None) -> _Resul
     return _Result(answer, text + _left_out(len(traders), answer.get("total", 1)))
 
 
-def _set_blocked(api: AdminApi, verb: str, trader: str) -> _Result:
+def _set_blocked(api: Transport, verb: str, trader: str) -> _Result:
     answer = api.post("traders", trader, verb)
     state = "is blocked, and has no open orders" if answer["blocked"] else "may trade"
     return _Result(answer, f"{_name(answer)} {state}")
 
 
-def _limits(api: AdminApi, trader: str, *settings: str) -> _Result:
+def _limits(api: Transport, trader: str, *settings: str) -> _Result:
     if changes := _settings(settings):
         answer = api.patch("traders", trader, "limits", body=changes)
     else:
@@ -221,7 +237,7 @@ def _limits(api: AdminApi, trader: str, *settings: str) -> _Result:
     return _Result(answer, _key_lines(answer["limits"], answer["limits"]))
 
 
-def _trades(api: AdminApi, rows: int | None, listing: str | None = None) -> _Result:
+def _trades(api: Transport, rows: int | None, listing: str | None = None) -> _Result:
     answer = api.get("trades", limit=rows, listing=listing)
     lines = [
         trade
@@ -234,23 +250,23 @@ def _trades(api: AdminApi, rows: int | None, listing: str | None = None) -> _Res
     return _Result(answer, _tabulate(columns, lines, "no trades"))
 
 
-def _bust(api: AdminApi, trade_id: str) -> _Result:
+def _bust(api: Transport, trade_id: str) -> _Result:
     trade = api.post("trades", trade_id, "bust")
     terms = f"{trade['quantity']} {trade['name']} at {trade['price']}"
     return _Result(trade, f"trade {trade['trade_id']} is busted: {terms}")
 
 
-def _transfer(api: AdminApi, verb: str, trader: str, amount: str) -> _Result:
+def _transfer(api: Transport, verb: str, trader: str, amount: str) -> _Result:
     answer = api.post("traders", trader, verb, body={"amount": amount})
     return _Result(answer, f"{_name(answer)} has {answer['cash']} in cash")
 
 
-def _reset(api: AdminApi, trader: str) -> _Result:
+def _reset(api: Transport, trader: str) -> _Result:
     answer = api.post("traders", trader, "reset")
     return _Result(answer, f"{_name(answer)} has no positions, and {answer['cash']} in cash")
 
 
-def _leaderboard(api: AdminApi, rows: int | None) -> _Result:
+def _leaderboard(api: Transport, rows: int | None) -> _Result:
     answer = api.get("leaderboard", limit=rows)
     lines = [trader | {"trader": _name(trader)} for trader in answer["traders"]]
     columns = ("rank", "trader", "equity", "cash", "realized", "unrealized", "fees")

@@ -8,6 +8,7 @@ import importlib
 import io
 import os
 import sys
+from collections.abc import Callable
 from types import ModuleType
 
 from tradehall_server.cli.arguments import apply_environment
@@ -33,9 +34,13 @@ _POSIX_MODULES = ("fcntl", "resource", "termios")
 
 
 def main(argv: list[str] | None = None) -> int:
+    return run_command(lambda: _dispatch(sys.argv[1:] if argv is None else argv))
+
+
+def run_command(command: Callable[[], int]) -> int:
     _prepare_streams()
     try:
-        status = _dispatch(sys.argv[1:] if argv is None else argv)
+        status = command()
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader has had enough. Python would complain again when it flushes at exit.

@@ -15,6 +15,8 @@ from tradehall_server.cli.stores import add_store_arguments, open_store
 from tradehall_server.core.rules import Limits
 from tradehall_server.errors import UserError
 from tradehall_server.logs import LEVELS, configure_logging
+from tradehall_server.sandbox.rules import load_rules
+from tradehall_server.sandbox.sandbox import SandboxSettings
 from tradehall_server.server import DEFAULT_FIX_COMP_ID, Listeners, Server
 from tradehall_server.venue.config import ServerLimits, VenueConfig
 from tradehall_server.venue.file import load_venue
@@ -66,6 +68,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--http-port", type=port_number, metavar="PORT", help="console, operator API and metrics")
     add("--tls-cert", type=Path, metavar="FILE", help="PEM certificate: TLS on every listener")
     add("--tls-key", type=Path, metavar="FILE", help="its key, unless that is in the same file")
+
+    add = parser.add_argument_group("testing a client").add_argument
+    add("--sandbox", action="store_true", help="accept rules that force fills, rejects and faults")
+    add("--rules", type=Path, metavar="FILE", help="a TOML file of such rules")
+    add("--transcript", type=Path, metavar="FILE", help="add every message to this file, decoded")
 
     add_web_arguments(parser)
     add_clock_arguments(parser)
@@ -122,14 +129,24 @@ def make_server(arguments: argparse.Namespace) -> Server:
         feed_port=arguments.feed_port,
         fix_port=arguments.fix_port,
         fix_comp_id=arguments.fix_comp_id,
-        fix_lenient=arguments.fix_lenient,
+        fix_lenient=arguments.fix_lenient or arguments.sandbox,
         http_port=arguments.http_port,
         allowed_hosts=arguments.allowed_hosts,
         tls=_tls(arguments.tls_cert, arguments.tls_key),
         answer_all=arguments.replies == "all",
     )
     read_file = partial(_config, arguments) if arguments.venue else None
-    return Server(config, listeners, open_store(arguments, config), arguments.standby, read_file)
+    sandbox, store = _sandbox(arguments), open_store(arguments, config)
+    return Server(config, listeners, store, arguments.standby, read_file, sandbox)
+
+
+def _sandbox(arguments: argparse.Namespace) -> SandboxSettings | None:
+    if arguments.rules and not arguments.sandbox:
+        raise UserError("--rules needs --sandbox")
+    if not arguments.sandbox and not arguments.transcript:
+        return None
+    rules = tuple(load_rules(arguments.rules)) if arguments.rules else ()
+    return SandboxSettings(arguments.sandbox, rules, arguments.transcript)
 
 
 def _comp_id(text: str) -> str:

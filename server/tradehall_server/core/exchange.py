@@ -161,6 +161,26 @@ class Exchange:
         self.effort.steps += trader.orders.count
         self.cancels.add(trader, BulkCancel(OK, listings, side, False), self.steps_at_once())
 
+    def accept(self, trader: Trader, terms: OrderTerms) -> Order | None:
+        """The first two steps of `enter`. The caller must hand the order to the matcher."""
+        position = self._admissible(trader, terms, None)
+        return None if position is None else self._new_order(position, terms)
+
+    def unchecked_order(self, trader: Trader, terms: OrderTerms) -> Order:
+        """One that the venue makes itself, on a listed book."""
+        position = self._position(trader, terms.listing_id)
+        assert position is not None
+        return self._new_order(position, terms)
+
+    def refuse_order(self, trader: Trader, terms: OrderTerms, reason: i64) -> None:
+        self._respond(terms.order_id, reason)
+        self.reporter.order_rejected(trader, terms, reason)
+
+    def refuse_change(self, trader: Trader, order_id: u64, reason: i64) -> None:
+        order = self._find(trader, order_id)
+        if order is not None:
+            self._answer(order, reason)
+
     def steps_at_once(self) -> i64:
         """How much of a bulk cancel its own command carries out."""
         return ALL_STEPS if self.matcher.rules_version < 2 else STEPS_AT_ONCE

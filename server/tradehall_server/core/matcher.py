@@ -68,6 +68,10 @@ class Matcher(Bookkeeper):
         self._open(stop)
         self._open(limit)
 
+    def place_remainder(self, order: Order) -> None:
+        """Go on with an admitted order that has made its first trade outside the book."""
+        self._place(order)
+
     def change_in_place(self, order: Order, quantity: i64) -> None:
         """Change the open quantity, keeping the order's place."""
         self.resize(order, quantity)

@@ -162,6 +162,48 @@ class Delist:
     listing_id: int
 
 
+@dataclass(frozen=True, slots=True)
+class Refuse:
+    """A sandbox refuses a request, whatever its merits."""
+
+    trader_id: int
+    in_session: bool  # as in Requests
+    frame: str  # big-endian, in hex
+    reason: int
+
+
+@dataclass(frozen=True, slots=True)
+class EnterAgainstHouse:
+    """A new order, with which a sandbox's house trades. See `core.house.HouseTerms`."""
+
+    trader_id: int
+    in_session: bool
+    frame: str
+    house_id: int
+    quantity: int
+    price: int
+
+
+@dataclass(frozen=True, slots=True)
+class FillOrder:
+    """A sandbox's house trades with a resting order."""
+
+    trader_id: int
+    order_id: int
+    house_id: int
+    quantity: int
+    price: int
+
+
+@dataclass(frozen=True, slots=True)
+class CancelOrder:
+    """Its owner has not asked for it."""
+
+    trader_id: int
+    order_id: int
+
+
+Arranged = Refuse | EnterAgainstHouse | FillOrder | CancelOrder
 DirectoryChange = LoadFile | AddAccount | RemoveAccount | SetToken | SetInstrument | Delist
 
 Command = (
@@ -182,6 +224,7 @@ Command = (
     | SetVenuePhase
     | SetClock
     | DirectoryChange
+    | Arranged
 )
 
 _KINDS: dict[int, Any] = {
@@ -207,6 +250,10 @@ _KINDS: dict[int, Any] = {
     25: Delist,
     30: Transfer,
     31: ResetTrader,
+    40: Refuse,
+    41: EnterAgainstHouse,
+    42: FillOrder,
+    43: CancelOrder,
 }
 # The fields that are records themselves, by name.
 _RECORD_READERS: dict[str, Callable[[Any], object]] = {

@@ -127,6 +127,11 @@ class Depth(Watcher):
                     subscription.write_phase(book, indication)
         self.changed_calls.clear()
 
+    def skip_sequence(self, listing_id: u64) -> bool:
+        """Leave a gap for each of a listing's subscribers. False if it has none."""
+        book = self._exchange.find_book(listing_id)
+        return book is not None and len(self._advance(book)) > 0
+
     def forget(self, outbox: Outbox) -> None:
         for listing_id in list(self._by_outbox.get(outbox, {})):
             self._remove(outbox, listing_id)

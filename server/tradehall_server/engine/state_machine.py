@@ -11,6 +11,7 @@ from tradehall_server.core.rules import Rules
 from tradehall_server.core.trader import Trader
 from tradehall_server.core.trader_limits import set_limits
 from tradehall_server.engine import commands
+from tradehall_server.engine.arranged import apply_arranged
 from tradehall_server.engine.outbox import PendingOutput
 from tradehall_server.engine.requests import apply_requests
 from tradehall_server.engine.stream import Stream
@@ -31,8 +32,13 @@ class StateMachine:
     def set_time(self, time_ns: int) -> None:
         self.exchange.clock.now_ns = time_ns
 
-    def apply(self, command: commands.Command, time_ns: int) -> None:
-        """Raises RefusedError, having changed nothing, for a command that cannot be carried out."""
+    def apply(
+        self, command: commands.Command, time_ns: int, requester: Reports | None = None
+    ) -> None:
+        """Raises RefusedError, having changed nothing, for a command that cannot be carried out.
+
+        `requester` hears the response to an arranged request that is in no account's stream.
+        """
         exchange = self.exchange
         self.set_time(time_ns)
         match command:
@@ -75,6 +81,8 @@ class StateMachine:
                 self.has_real_clock = is_real
             case _ if isinstance(command, commands.DirectoryChange):
                 self._change_directory(command)
+            case _ if isinstance(command, commands.Arranged):
+                self._apply_arranged(command, requester or _NOBODY)
         if exchange.cancels.departed:
             control.remove_departed(exchange)
         if exchange.rules.version >= 2:
@@ -106,6 +114,12 @@ class StateMachine:
             )
             if not self.exchange.effort.is_spent():
                 return
+
+    def _apply_arranged(self, command: commands.Arranged, requester: Reports) -> None:
+        if isinstance(command, commands.Refuse | commands.EnterAgainstHouse) and command.in_session:
+            requester = self.streams[command.trader_id]
+        self.exchange.requester = requester
+        apply_arranged(self.exchange, command)
 
     def _start(self, rules: Rules) -> None:
         self.directory.load_file(rules, self.directory.file_token_hashes)

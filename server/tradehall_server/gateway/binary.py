@@ -70,6 +70,7 @@ class BinaryConnection(Connection):
     def __init__(self, port: TradingPort) -> None:
         super().__init__(port.sequencer, port.connections)
         self._port = port
+        self._run_requests = port.sequencer.run_requests
         self._outbox = Outbox(port.sequencer.machine.pending_output, self.write)
         self._answers = Answers(port.sequencer.exchange.matcher, self._outbox, self._charge_backlog)
         self._backlog_bytes = 0
@@ -91,7 +92,7 @@ class BinaryConnection(Connection):
             return 0
         for _ in range(_SESSION_FRAMES_PER_TURN):
             if self._trader is not None:
-                offset = self.sequencer.run_requests(
+                offset = self._run_requests(
                     self._trader,
                     self._requester,
                     data,

@@ -56,7 +56,9 @@ def read_text(path: Path, warn: Callable[[str], object]) -> str:
     with path.open("rb") as file:
         data = file.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:
-        raise UserError(f"{path} is over {MAX_FILE_BYTES // 2**20} MiB, too large for a venue file")
+        raise UserError(
+            f"{path} is over {MAX_FILE_BYTES // 2**20} MiB, too large for a file of settings"
+        )
     is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
@@ -65,7 +67,7 @@ def read_text(path: Path, warn: Callable[[str], object]) -> str:
         warn(f"{path} is not UTF-8 at line {line}, so it is read as Windows-1252; save it as UTF-8")
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise UserError(f"{path} is not text: a venue file is TOML")
+        raise UserError(f"{path} is not text, and must be TOML")
     return re.sub("\r\n?", "\n", text)
 
 
@@ -108,7 +110,7 @@ def parse_venue(
     )
 
 
-def parse_top_table(text: str, name: str) -> Table:
+def parse_top_table(text: str, name: str, known: tuple[str, ...] = _TOP_KEYS) -> Table:
     try:
         values = tomllib.loads(text, parse_float=Decimal)
     except (ValueError, RecursionError) as error:
@@ -116,7 +118,7 @@ def parse_top_table(text: str, name: str) -> Table:
     version = Table(values, f"{name}: ", None).whole_number("version", 1)
     if version not in (None, FILE_VERSION):
         raise UserError(f"{name}: version is {version}; this Tradehall reads {FILE_VERSION}")
-    return Table(values, f"{name}: ", _TOP_KEYS)
+    return Table(values, f"{name}: ", known)
 
 
 def read_limits(table: Table) -> dict[str, Any]:

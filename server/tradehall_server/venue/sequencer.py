@@ -19,6 +19,7 @@ from tradehall_server.core.control import RefusedError
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
 from tradehall_server.engine.commands import (
+    Arranged,
     Command,
     Disconnect,
     Join,
@@ -117,6 +118,10 @@ class Sequencer:
         finally:
             self.flush()
 
+    def arrange(self, command: Arranged, requester: Reports | None = None) -> None:
+        """Apply and record what a sandbox's rule has arranged. The caller flushes."""
+        self._apply(command, self.read_clock(), requester)
+
     def join(self) -> Trader:
         """A new anonymous trader. Set its `reports`, and have it `leave` in the end."""
         self.execute(Join())
@@ -176,7 +181,7 @@ class Sequencer:
 
         They come before it is recorded, too, so send them by an Outbox, which waits for the flush.
         """
-        verdict, frame = _Verdict(), encode(request)
+        verdict, frame = Verdict(), encode(request)
         self.run_requests(trader, verdict, frame, 0, len(frame), False, 1, True)
         if flush:
             self.flush()
@@ -244,9 +249,9 @@ class Sequencer:
     def _apply_tick(self, steps: int) -> None:
         self._apply(Tick(steps), self.exchange.clock.now_ns)
 
-    def _apply(self, command: Command, now_ns: int) -> None:
+    def _apply(self, command: Command, now_ns: int, requester: Reports | None = None) -> None:
         try:
-            self.machine.apply(command, now_ns)
+            self.machine.apply(command, now_ns, requester)
         except RefusedError:
             raise
         except Exception as error:
@@ -260,7 +265,9 @@ class Sequencer:
         self.flush()
 
 
-class _Verdict(Reports):
+class Verdict(Reports):
+    """Keeps the response to one request."""
+
     reason = -1
 
     def respond(self, request_id: u64, reason: i64) -> None:

@@ -55,6 +55,19 @@ class Table:
             raise self.mistake(key, f"must be {described}")
         return value
 
+    def label(self, key: str) -> str | None:
+        """A name or an id, in quotes or not."""
+        if type(value := self._values.get(key)) is int:
+            self._values[key] = str(value)
+        return self.text(key, ".{1,64}", "1 to 64 characters")
+
+    def fraction(self, key: str) -> float | None:
+        value = self._values.get(key)
+        is_number = type(value) in (int, Decimal) and not Decimal(value or 0).is_nan()
+        if value is not None and not (is_number and 0 <= value <= 1):
+            raise self.mistake(key, f"must be a number from 0 to 1, not {str(value)[:40]}")
+        return None if value is None else float(value)
+
     def texts(self, key: str) -> tuple[str, ...] | None:
         values = self._typed(key, list, "a list")
         if values is not None and not all(isinstance(value, str) for value in values):

@@ -1,17 +1,17 @@
-"""The operator's JSON API: its token and its routes. docs/reference/operator.md describes them."""
+"""The routes of the operator's JSON API. docs/reference/operator.md describes them.
+
+Nothing here or in `api` imports aiohttp, so that `start_venue` can use them in a base install.
+"""
 
 from collections.abc import Awaitable, Callable
 from contextlib import nullcontext
 
-from aiohttp import web
-
-from tradehall_protocol import Fault
+from tradehall_server.core.control import RefusedError
+from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.venue.administration import Administration
 from tradehall_server.venue.sequencer import Sequencer
-from tradehall_server.venue.tokens import Authenticator, LogonError
-from tradehall_server.web.api import accounts, instruments, market, money, traders, trades
-from tradehall_server.web.api.call import Call
-from tradehall_server.web.connections import HttpConnection
+from tradehall_server.web.api import accounts, instruments, market, money, sandbox, traders, trades
+from tradehall_server.web.api.call import Call, NotFoundError
 from tradehall_server.web.cpu_budget import CpuBudget
 from tradehall_server.web.views import Json
 
@@ -41,52 +41,60 @@ ROUTES: list[tuple[str, str, Action]] = [
     ("GET", "/leaderboard", money.leaderboard),
     ("GET", "/trades", trades.show_all),
     ("POST", "/trades/{trade}/bust", trades.bust),
+    ("GET", "/rules", sandbox.show_rules),
+    ("POST", "/rules", sandbox.add_rule),
+    ("DELETE", "/rules", sandbox.clear_rules),
+    ("DELETE", "/rules/{rule}", sandbox.remove_rule),
+    ("POST", "/instruments/{listing}/house-orders", sandbox.enter_house_order),
+    ("DELETE", "/instruments/{listing}/house-orders", sandbox.cancel_house_orders),
 ]
-_NO_TOKEN_SET = (
-    "this venue has no operator token: make one with `tradehall account operator --venue FILE` and "
-    "send the server SIGHUP, or start `serve` with --operator-token or TRADEHALL_OPERATOR_TOKEN"
-)
 
 
 class OperatorApi:
-    def __init__(self, sequencer: Sequencer) -> None:
-        self._sequencer = sequencer
+    def __init__(self, sequencer: Sequencer, sandbox: Sandbox | None) -> None:
+        self.sequencer = sequencer
         self._administration = Administration(sequencer)
-        self._authenticator = Authenticator(lambda _: sequencer.config.operator_token_hash)
-        self._public_budget = CpuBudget()
+        self._sandbox = sandbox
 
-    async def answer(self, request: web.Request, action: Action) -> web.Response:
-        connection = HttpConnection.of(request)
-        is_public = action is money.leaderboard and self._sequencer.config.public_leaderboard
-        if not is_public:
-            self._admit(request, connection)
-            connection.protect()
-        said = (dict(request.match_info), dict(request.query), await request.read())
-        call = Call(self._sequencer, self._administration, connection.peer, *said)
+    async def perform(
+        self,
+        action: Action,
+        peer: str,
+        path: dict[str, str],
+        query: dict[str, str],
+        body: bytes,
+        budget: CpuBudget | None = None,
+    ) -> Json:
+        """Raises UserError. `budget` limits the time that callers with no token can take."""
+        call = Call(self.sequencer, self._administration, self._sandbox, peer, path, query, body)
         try:
-            self._sequencer.read_clock()
-            async with self._public_budget.turn() if is_public else nullcontext():
+            self.sequencer.read_clock()
+            async with budget.turn() if budget else nullcontext():
                 answer = action(call)
-            if isinstance(answer, Awaitable):
-                answer = await answer
+            return await answer if isinstance(answer, Awaitable) else answer
         finally:
             # A refusal, such as "busted already", tells of the state too.
-            await self._sequencer.durable()
-        return web.json_response(answer)
+            await self.sequencer.durable()
 
-    def _admit(self, request: web.Request, connection: HttpConnection) -> None:
-        if self._sequencer.config.operator_token_hash is None:
-            raise web.HTTPForbidden(text=_NO_TOKEN_SET)
-        challenge = {"WWW-Authenticate": "Bearer"}
-        scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-        if scheme.lower() != "bearer":
-            text = "send the operator's token, as Authorization: Bearer TOKEN"
-            raise web.HTTPUnauthorized(text=text, headers=challenge)
-        try:
-            self._authenticator.admit("operator", token.strip(), connection.host)
-        except LogonError as error:
-            connection.account = "operator"
-            connection.log_fault("operator", error.fault, str(error))
-            if error.fault is Fault.LOGON_THROTTLED:
-                raise web.HTTPTooManyRequests(text=str(error)) from None
-            raise web.HTTPUnauthorized(text="wrong operator token", headers=challenge) from None
+
+def find_route(method: str, steps: list[str]) -> tuple[Action, dict[str, str]]:
+    """The action for a path that has not come over HTTP, and the values in that path."""
+    for route_method, path, action in ROUTES:
+        parts = path.split("/")[1:]
+        if route_method == method and len(parts) == len(steps) and all(map(_fits, parts, steps)):
+            names = (part.strip("{}").partition(":")[0] for part in parts)
+            return action, dict(zip(names, steps, strict=True))
+    raise NotFoundError(f"there is no route {method} /{'/'.join(steps)}")
+
+
+def status_of(error: Exception) -> int:
+    if isinstance(error, NotFoundError):
+        return 404
+    return 409 if isinstance(error, RefusedError) else 400
+
+
+def _fits(part: str, step: str) -> bool:
+    if not part.startswith("{"):
+        return part == step
+    choices = part.strip("{}").partition(":")[2]
+    return not choices or step in choices.split("|")

@@ -11,7 +11,6 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
-from tradehall_server.core.control import RefusedError
 from tradehall_server.errors import UserError
 from tradehall_server.journal.store import Store
 from tradehall_server.network.peer import Connections
@@ -22,6 +21,7 @@ from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.console import Consoles
 from tradehall_server.web.fields import MAX_MESSAGE_BYTES
 from tradehall_server.web.health import HEALTHY_ROLES, role_of
+from tradehall_server.web.operator_http import OperatorHttp
 
 log = structlog.get_logger()
 
@@ -42,7 +42,7 @@ _NO_TIMEOUT_S = 1e8
 @dataclass(frozen=True, slots=True)
 class _Trading:
     consoles: Consoles
-    api: operator.OperatorApi
+    api: OperatorHttp
 
 
 class Site:
@@ -77,9 +77,9 @@ class Site:
         assert self._runner.server is not None
         return partial(HttpConnection, self._connections, self._runner.server)
 
-    def attach(self, sequencer: Sequencer) -> None:
-        self._sequencer = sequencer
-        self._trading = _Trading(Consoles(sequencer), operator.OperatorApi(sequencer))
+    def attach(self, api: operator.OperatorApi) -> None:
+        self._sequencer = sequencer = api.sequencer
+        self._trading = _Trading(Consoles(sequencer), OperatorHttp(api))
         self._metrics.attach(sequencer)
 
     async def close(self) -> None:
@@ -120,7 +120,7 @@ class Site:
             kept = {k: v for k, v in error.headers.items() if k in ("Allow", "WWW-Authenticate")}
             return _refusal(error.status, error.text or error.reason, kept)
         except (UserError, web.RequestPayloadError, HttpProcessingError) as error:
-            return _refusal(409 if isinstance(error, RefusedError) else 400, str(error))
+            return _refusal(operator.status_of(error), str(error))
         except LogonError as error:
             return _refusal(503, f"too many web connections; {error}")
         except TimeoutError:

@@ -23,10 +23,10 @@ from tradehall_server.gateway.fix.views import Views
 
 
 class Requests:
-    def __init__(self, context: Context, views: Views, sender: Sender) -> None:
+    def __init__(self, context: Context, views: Views, sender: Sender, order_entry: OrderEntry) -> None:
         self.session_status = SessionStatus(context)
         self._context = context
-        self._order_entry = OrderEntry(context)
+        self._order_entry = order_entry
         self._market_data = MarketData(context, views, sender)
         self._positions = Positions(context)
         self._trade_capture = TradeCapture(context)

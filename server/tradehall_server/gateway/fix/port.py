@@ -29,6 +29,7 @@ from tradehall_server.gateway.fix.logon import (
     why_unknown_session,
 )
 from tradehall_server.gateway.fix.message import Message
+from tradehall_server.gateway.fix.order_entry import OrderEntry
 from tradehall_server.gateway.fix.sender import Sender
 from tradehall_server.gateway.fix.session import Outgoing, Session
 from tradehall_server.gateway.fix.session_layer import SessionLayer
@@ -227,7 +228,7 @@ class FixConnection(Connection):
         context = Context(
             self.sequencer, port.symbols, self.backlog, blotter, trading, version, port.is_lenient
         )
-        requests = Requests(context, port.views, sender)
+        requests = Requests(context, port.views, sender, self._order_entry(context, sender))
         session_layer = SessionLayer(self, blotter.session, sender, logon, requests)
         self._client = _Client(identity, blotter, sender, requests, session_layer)
         port.logged_on[identity] = self
@@ -238,6 +239,10 @@ class FixConnection(Connection):
             self.backlog.add(blotter.report_cancelled_on_disconnect())
         wait_s = min(session_layer.heartbeat_s or _RESEND_WAIT_S, _RESEND_WAIT_S)
         self._resend_due_at = self.clock.now() + wait_s
+
+    def _order_entry(self, context: Context, sender: Sender) -> OrderEntry:
+        """A sandbox has its own."""
+        return OrderEntry(context)
 
     def _keep_alive(self, client: _Client, now: float) -> None:
         interval_s = client.session_layer.heartbeat_s

@@ -1,12 +1,10 @@
 """Adding and removing accounts, and changing their tokens. Only a token's hash is kept."""
 
-from aiohttp import web
-
 from tradehall_server.engine.commands import AddAccount, RemoveAccount, SetToken
 from tradehall_server.venue.file import LIMIT_KEYS, NAME_PATTERN, NAME_RULE, read_account_limits
 from tradehall_server.venue.tokens import hash_token, new_token
 from tradehall_server.web.api import traders
-from tradehall_server.web.api.call import Call
+from tradehall_server.web.api.call import Call, NotFoundError
 from tradehall_server.web.views import Json
 
 
@@ -34,7 +32,7 @@ def remove(call: Call) -> Json:
 def _name(call: Call) -> str:
     name = call.path["account"]
     if name not in call.exchange.rules.accounts:
-        raise web.HTTPNotFound(text=f"there is no account {name!r}")
+        raise NotFoundError(f"there is no account {name!r}")
     return name
 
 

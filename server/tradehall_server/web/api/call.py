@@ -4,7 +4,6 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 import structlog
-from aiohttp import web
 
 from tradehall_protocol import Phase
 from tradehall_server.core.book import Book
@@ -12,6 +11,7 @@ from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.trader import Trader
 from tradehall_server.engine.commands import Command
 from tradehall_server.errors import UserError
+from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.venue.administration import Administration
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.web.fields import Fields, as_id, parse_object
@@ -22,10 +22,15 @@ DEFAULT_ROWS = 100
 MAX_ROWS = 10_000
 
 
+class NotFoundError(UserError):
+    """The path names something that the venue does not have."""
+
+
 @dataclass(frozen=True, slots=True)
 class Call:
     sequencer: Sequencer
     administration: Administration
+    sandbox: Sandbox | None
     peer: str
     path: dict[str, str]
     query: dict[str, str]
@@ -63,7 +68,7 @@ class Call:
             names = (book.instrument.name.casefold(), book.instrument.symbol.casefold())
             if book.listed and listing.casefold() in names:
                 return book
-        raise web.HTTPNotFound(text=f"there is no listing {listing!r} here")
+        raise NotFoundError(f"there is no listing {listing!r} here")
 
     def trader(self) -> Trader:
         text = self.path["trader"]
@@ -75,4 +80,4 @@ class Call:
             )
         if trader := by_name or by_id:
             return trader
-        raise web.HTTPNotFound(text=f"there is no trader {text!r}")
+        raise NotFoundError(f"there is no trader {text!r}")

@@ -2,15 +2,13 @@
 
 from itertools import islice
 
-from aiohttp import web
-
 from tradehall_protocol import Side, format_price
 from tradehall_server.core.book import Book
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.rules import unlisted_instrument
 from tradehall_server.core.trades import Party, Trade
 from tradehall_server.engine.commands import Bust
-from tradehall_server.web.api.call import Call
+from tradehall_server.web.api.call import Call, NotFoundError
 from tradehall_server.web.fields import as_id
 from tradehall_server.web.history import MAX_TRADES_READ
 from tradehall_server.web.views import Json, listing_view, trade_view
@@ -25,21 +23,21 @@ def show_all(call: Call) -> Json:
         ]
     else:
         trades = recent.after(0, most)
-    return {"trades": [_view(call.exchange, trade) for trade in islice(reversed(trades), most)]}
+    return {"trades": [view(call.exchange, trade) for trade in islice(reversed(trades), most)]}
 
 
 def bust(call: Call) -> Json:
     trade_id = as_id(call.path["trade"])
     if trade_id is None:
-        raise web.HTTPNotFound(text=f"{call.path['trade']!r} is not a trade's id")
+        raise NotFoundError(f"{call.path['trade']!r} is not a trade's id")
     call.administration.execute(Bust(trade_id))
-    trade = _view(call.exchange, call.exchange.matcher.trades.after(trade_id - 1)[0])
+    trade = view(call.exchange, call.exchange.matcher.trades.after(trade_id - 1)[0])
     parties = {role: trade[role]["account"] for role in ("buyer", "seller")}
     call.log("bust", trade_id=trade_id, instrument=trade["name"], **parties)
     return trade
 
 
-def _view(exchange: Exchange, trade: Trade) -> Json:
+def view(exchange: Exchange, trade: Trade) -> Json:
     buyer, seller = trade.incoming, trade.resting
     if trade.incoming_side == Side.SELL:
         buyer, seller = seller, buyer

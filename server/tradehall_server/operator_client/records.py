@@ -1,0 +1,182 @@
+"""The operator's API's answers as typed records. docs/reference/operator.md has their fields."""
+
+from dataclasses import dataclass, field, fields, is_dataclass
+from decimal import Decimal
+from enum import Enum
+from types import UnionType
+from typing import Any, Literal, TypedDict, TypeVar, get_args, get_origin
+
+from tradehall_protocol import Phase, Reason, Side
+
+Price = Decimal | str | int
+Listing = int | str  # an id, a name or a symbol
+Record = TypeVar("Record")
+
+
+@dataclass(frozen=True, slots=True)
+class Account:
+    """It stands for its name wherever the operator is given one."""
+
+    name: str
+    token: str = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True, slots=True)
+class Instrument:
+    listing_id: int
+    name: str
+    symbol: str
+    halted: bool
+    phase: Phase
+    best_bid: Decimal | None
+    best_ask: Decimal | None
+    last_price: Decimal | None
+    trades: int
+    volume: int
+    tick: Decimal
+    lot: int
+    min_quantity: int
+    max_quantity: int
+    min_price: Decimal
+    max_price: Decimal
+    reference_price: Decimal
+    corridor_percent: Decimal
+    volatility_call_ms: int
+    allocation: str
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    max_buy: int
+    max_sell: int
+    max_order_quantity: int
+    max_order_notional: Decimal
+    max_open_orders: int
+    max_messages_per_second: int
+    may_send_trade: bool
+    cancel_on_disconnect: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Position:
+    listing_id: int
+    name: str
+    net: int
+    open_buy: int
+    open_sell: int
+    worst_buy: int
+    worst_sell: int
+
+
+@dataclass(frozen=True, slots=True)
+class Trader:
+    trader_id: int
+    account: str | None
+    blocked: bool
+    removed: bool
+    open_orders: int
+    limits: Limits
+    positions: list[Position]
+
+
+@dataclass(frozen=True, slots=True)
+class Party:
+    trader_id: int
+    account: str | None
+    order_id: int
+
+
+@dataclass(frozen=True, slots=True)
+class Trade:
+    trade_id: int
+    listing_id: int
+    name: str
+    time_ms: int
+    price: Decimal
+    quantity: int
+    side: Side
+    busted: bool
+    buyer: Party
+    seller: Party
+
+
+@dataclass(frozen=True, slots=True)
+class HouseOrder:
+    order_id: int
+    open_quantity: int
+    filled_quantity: int
+    trades: list[Trade]
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    rule_id: int
+    on: str
+    do: str
+    fired: int
+    account: str | None
+    listing: str | None
+    side: Side | None
+    client_order_id: str | None
+    times: int | None
+    probability: float | None
+    seed: int | None
+    quantity: int | None
+    price: Decimal | None
+    reason: Reason | None
+    text: str | None
+    ms: int | None
+
+    def __repr__(self) -> str:
+        values = ((each.name, getattr(self, each.name)) for each in fields(self))
+        return f"Rule({', '.join(f'{k}={value!r}' for k, value in values if value is not None)})"
+
+
+class RuleKeys(TypedDict, total=False):
+    on: Literal["new", "cancel", "replace"]
+    do: Literal[
+        "reject",
+        "fill",
+        "delay",
+        "disconnect_before",
+        "disconnect_after",
+        "silence",
+        "split",
+        "repeat",
+        "gap",
+        "bust",
+        "cancel",
+    ]
+    account: str | Account
+    listing: Listing
+    side: Side | Literal["buy", "sell"]
+    client_order_id: int | str
+    times: int
+    probability: float
+    seed: int
+    quantity: int
+    price: Price
+    reason: Reason | str
+    text: str
+    ms: int
+
+
+def parse(kind: type[Record], value: Any) -> Record:
+    """JSON as the type that is named. A field that a newer venue has added is left out."""
+    parsed: Record = _parse(kind, value)
+    return parsed
+
+
+def _parse(kind: Any, value: Any) -> Any:
+    if value is None:
+        return None
+    if get_origin(kind) is UnionType:
+        return _parse(get_args(kind)[0], value)
+    if get_origin(kind) is list:
+        return [_parse(get_args(kind)[0], item) for item in value]
+    if isinstance(kind, type) and is_dataclass(kind):
+        return kind(*(_parse(each.type, value.get(each.name)) for each in fields(kind)))
+    return kind[value.upper()] if issubclass(kind, Enum) else kind(value)

@@ -1,0 +1,108 @@
+"""Carries a call of the operator's API to a venue, and brings back its JSON."""
+
+import http.client
+import json
+import ssl
+from contextlib import closing
+from enum import Enum
+from typing import Any
+from urllib.parse import quote, urlencode, urlsplit
+
+from tradehall_server.errors import UserError
+
+DEFAULT_URL = "http://127.0.0.1:8080"
+_TIMEOUT_S = 15
+_MAX_ANSWER_BYTES = 64 * 2**20
+
+Json = dict[str, Any]
+
+
+class OperatorError(UserError):
+    """The venue refused a call, with this HTTP `status`, or it gave no answer and that is None."""
+
+    def __init__(self, text: str, status: int | None = None) -> None:
+        super().__init__(text)
+        self.status = status
+
+
+class Transport:
+    def get(self, *path: object, **query: object) -> Json:
+        given = {key: str(value) for key, value in query.items() if value is not None}
+        return self._call("GET", path, given, None)
+
+    def post(self, *path: object, body: Json | None = None) -> Json:
+        return self._call("POST", path, {}, body)
+
+    def patch(self, *path: object, body: Json) -> Json:
+        return self._call("PATCH", path, {}, body)
+
+    def delete(self, *path: object) -> Json:
+        return self._call("DELETE", path, {}, None)
+
+    def exchange(
+        self, method: str, path: list[str], query: dict[str, str], body: str
+    ) -> tuple[int, Json]:
+        """The status and the answer."""
+        raise NotImplementedError
+
+    def _call(
+        self, method: str, path: tuple[object, ...], query: dict[str, str], body: Json | None
+    ) -> Json:
+        text = "" if body is None else json.dumps(_with_names(body), default=str)
+        status, answer = self.exchange(method, [str(step) for step in path], query, text)
+        if status != 200:
+            raise OperatorError(str(answer.get("error", f"the server answered {status}")), status)
+        return answer
+
+
+class HttpTransport(Transport):
+    def __init__(self, url: str, token: str | None, tls: ssl.SSLContext | None) -> None:
+        self._token = token
+        self._tls = tls
+        scheme = "" if "://" in url else "https://" if tls else "http://"
+        try:
+            self._url = urlsplit(scheme + url)
+            is_sound = self._url.hostname and self._url.port != 0 and self._url.username is None
+        except ValueError:
+            is_sound = False
+        if not is_sound or self._url.scheme not in ("http", "https"):
+            raise OperatorError(f"{url!r} is not a web address such as {DEFAULT_URL}")
+        if tls and self._url.scheme == "http":
+            raise OperatorError("TLS needs an https:// address")
+
+    def exchange(
+        self, method: str, path: list[str], query: dict[str, str], body: str
+    ) -> tuple[int, Json]:
+        steps = (quote(step, safe="", errors="replace") for step in path)
+        target = "/".join([self._url.path.rstrip("/"), "api/v1", *steps])
+        if query:
+            target += f"?{urlencode(query, errors='replace')}"
+        headers = {"Content-Type": "application/json"}
+        if self._token:
+            headers["Authorization"] = f"Bearer {self._token}"
+        where = self._url.geturl()
+        try:
+            with closing(self._connection()) as connection:
+                connection.request(method, target, body or None, headers)
+                response = connection.getresponse()
+                answer = json.loads(response.read(_MAX_ANSWER_BYTES))
+        except OSError as error:
+            raise OperatorError(
+                f"no answer from {where}: {error.strerror or error}; "
+                "the URL must name the port of `serve --http-port`"
+            ) from None
+        except (http.client.HTTPException, ValueError):
+            answer = None
+        if not isinstance(answer, dict):
+            raise OperatorError(f"{where} is not the HTTP port of a Tradehall server")
+        return response.status, answer
+
+    def _connection(self) -> http.client.HTTPConnection:
+        if self._url.scheme == "http":
+            return http.client.HTTPConnection(self._url.netloc, timeout=_TIMEOUT_S)
+        return http.client.HTTPSConnection(self._url.netloc, timeout=_TIMEOUT_S, context=self._tls)
+
+
+def _with_names(body: Json) -> Json:
+    """The API takes a side, phase or reason by its name."""
+    return {k: each.name.lower() if isinstance(each, Enum) else each for k, each in body.items()}

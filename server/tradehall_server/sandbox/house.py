@@ -1,0 +1,48 @@
+"""The house: an ordinary account with no limits, which takes the other side for a test."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from tradehall_protocol import EnterOrder, Reason
+from tradehall_server.core.control import RefusedError
+from tradehall_server.core.house import next_house_order_id
+from tradehall_server.core.rules import NO_LIMITS
+from tradehall_server.core.trader import Trader
+from tradehall_server.core.trades import Trade
+from tradehall_server.engine.commands import AddAccount
+from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.tokens import hash_token, new_token
+
+HOUSE = "house"
+
+
+class House:
+    def __init__(self, sequencer: Sequencer) -> None:
+        self._sequencer = sequencer
+        self._exchange = sequencer.exchange
+
+    def trader(self) -> Trader:
+        """The account is made at its first use, with a token that nobody is told."""
+        if HOUSE not in self._exchange.rules.accounts:
+            self._sequencer.execute(AddAccount(HOUSE, NO_LIMITS, hash_token(new_token())))
+        return self._exchange.accounts[HOUSE]
+
+    def enter(self, order: EnterOrder) -> tuple[int, list[Trade]]:
+        """Returns the order's id, and its trades. Raises RefusedError."""
+        house, trades = self.trader(), self._exchange.matcher.trades
+        order_id, last_trade_id = next_house_order_id(self._exchange), trades.last_id
+        reason = self._sequencer.submit(house, replace(order, order_id=order_id))
+        if reason != Reason.NONE:
+            raise RefusedError(f"the house's order was refused: {reason.text}")
+        return order_id, trades_of(house, order_id, trades.after(last_trade_id))
+
+
+def trades_of(trader: Trader, order_id: int, trades: Iterable[Trade]) -> list[Trade]:
+    """Those of one order that still stand."""
+    wanted = (trader.trader_id, order_id)
+    return [
+        trade
+        for trade in trades
+        if not trade.busted
+        and wanted in [(each.trader_id, each.order_id) for each in (trade.incoming, trade.resting)]
+    ]

@@ -1,0 +1,194 @@
+"""What the rules do to one request. The trading and FIX ports take the same steps:
+
+    begin → (the gateway reads the request) → submit, or else the usual way → end
+
+A rule counts as fired only once it has had its effect, so one that cannot apply waits for a request
+to which it can.
+"""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
+
+import structlog
+
+from tradehall_protocol import Message, encode
+from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_server.core.book import other_side
+from tradehall_server.core.control import RefusedError
+from tradehall_server.core.reach import worst_price
+from tradehall_server.core.reports import Reports
+from tradehall_server.core.trader import Trader
+from tradehall_server.core.trades import Trade
+from tradehall_server.engine.arranged import read_entry
+from tradehall_server.engine.commands import (
+    Bust,
+    CancelOrder,
+    EnterAgainstHouse,
+    FillOrder,
+    Refuse,
+)
+from tradehall_server.engine.stream import Stream
+from tradehall_server.sandbox.house import trades_of
+from tradehall_server.sandbox.output import FOR_EVER, FaultyOutput
+from tradehall_server.sandbox.rulebook import Entry
+from tradehall_server.sandbox.rules import Do, Rule
+from tradehall_server.sandbox.sandbox import Sandbox
+from tradehall_server.sandbox.transcript import Conversation
+from tradehall_server.venue.sequencer import Sequencer
+
+log = structlog.get_logger()
+
+_BYTE_INTERVAL_MS = 1
+# How far back a bust looks for an order's trade.
+_TRADES_SEARCHED = 10_000
+
+
+class SandboxConnection(Protocol):
+    peer: str
+    sandbox: Sandbox
+    sequencer: Sequencer
+    faults: FaultyOutput
+    conversation: Conversation
+
+    def cut(self) -> None:
+        """End the connection, and say nothing more on it."""
+
+
+class Interception:
+    def __init__(
+        self, connection: SandboxConnection, trader: Trader, chosen: dict[Do, Entry]
+    ) -> None:
+        self._connection = connection
+        self._sequencer = connection.sequencer
+        self._exchange = connection.sequencer.exchange
+        self._trader = trader
+        self._chosen = chosen
+        self._new_order_id: int | None = None  # once a new order has gone to the core
+        self._last_exchange_id = 0
+        self._last_trade_id = 0
+
+    def wants(self, do: Do) -> bool:
+        return do in self._chosen
+
+    def rule(self, do: Do) -> Rule | None:
+        return self._chosen[do].rule if do in self._chosen else None
+
+    def fire(self, do: Do) -> Rule | None:
+        """Count and record the rule with this action, if there is one."""
+        entry = self._chosen.get(do)
+        if entry is None:
+            return None
+        entry.fired += 1
+        self._connection.conversation.note(f"rule {entry.rule_id}: {json.dumps(entry.keys())}")
+        log.info("rule fired", rule=entry.rule_id, do=do.value, peer=self._connection.peer)
+        return entry.rule
+
+    def begin(self, order_id: int | None) -> bool:
+        """`order_id` is of the order to cancel or replace. False if the request is to be lost."""
+        self._sequencer.flush()  # the answers to earlier requests go as usual
+        faults = self._connection.faults
+        if self.fire(Do.DISCONNECT_BEFORE):
+            return False
+        if self.fire(Do.DISCONNECT_AFTER):
+            self._in_order(faults.hold, FOR_EVER)
+        for do in (Do.DELAY, Do.SILENCE):
+            if rule := self.fire(do):
+                self._in_order(faults.hold, rule.ms / 1000 if rule.ms else FOR_EVER)
+        if rule := self.fire(Do.SPLIT):
+            self._in_order(faults.split, (rule.ms or _BYTE_INTERVAL_MS) / 1000)
+        if order_id is not None and (order := self._trader.orders.get(order_id)):
+            self._act_first(order_id, order.exchange_id)
+        return True
+
+    def submit(self, request: Message, requester: Reports) -> bool:
+        """Carry out the request as arranged. False leaves it to be carried out as usual."""
+        frame, trader_id = encode(request), self._trader.trader_id
+        head = (trader_id, isinstance(requester, Stream), frame.hex())
+        if rule := self.fire(Do.REJECT):
+            self._sequencer.arrange(Refuse(*head, int(rule.reason or 0)), requester)
+            return True
+        terms = read_entry(frame)
+        if terms is None:
+            return False
+        self._new_order_id = terms.order_id
+        self._last_exchange_id = self._exchange.last_exchange_id
+        self._last_trade_id = self._exchange.matcher.trades.last_id
+        rule = self._rule_for_house(has_trade=self._would_trade(terms))
+        if rule is None or (house_terms := self._house_terms(rule)) is None:
+            return False
+        self._trade_with_house(EnterAgainstHouse(*head, *house_terms), requester)
+        return True
+
+    def end(self, last_step: Callable[[], None] | None = None) -> None:
+        """`last_step` is the gateway's own, and its output is part of the answer."""
+        order_id = self._new_order_id
+        if order_id is not None and self._exchange.last_exchange_id > self._last_exchange_id:
+            trades = self._exchange.matcher.trades.after(self._last_trade_id)
+            self._bust(trades_of(self._trader, order_id, trades))
+            self._cancel(order_id)
+        if last_step:
+            last_step()
+        self._sequencer.flush()
+        if self.wants(Do.SPLIT):
+            self._in_order(self._connection.faults.split, 0)
+        if self.wants(Do.DISCONNECT_AFTER):
+            self._connection.cut()
+
+    def _act_first(self, order_id: int, exchange_id: int) -> None:
+        """What happens to an order just before the cancel or replace reaches it."""
+        rule = self._rule_for_house(has_trade=bool(self._trades_to_bust(order_id, exchange_id)))
+        if rule and (house_terms := self._house_terms(rule)):
+            self._trade_with_house(FillOrder(self._trader.trader_id, order_id, *house_terms))
+        self._bust(self._trades_to_bust(order_id, exchange_id))
+        self._cancel(order_id)
+
+    def _trades_to_bust(self, order_id: int, exchange_id: int) -> list[Trade]:
+        if not self.wants(Do.BUST):
+            return []
+        trades = self._exchange.matcher.trades.after(0, _TRADES_SEARCHED)
+        # An earlier order may have had the same id.
+        own = (t for t in trades if exchange_id in (t.incoming.exchange_id, t.resting.exchange_id))
+        return trades_of(self._trader, order_id, own)
+
+    def _rule_for_house(self, has_trade: bool) -> Rule | None:
+        """A bust needs a trade to break, so the house makes one where there would be none."""
+        rule = self.rule(Do.FILL) or (None if has_trade else self.rule(Do.BUST))
+        return None if self._exchange.rules.risk_only else rule
+
+    def _house_terms(self, rule: Rule) -> tuple[int, int, int] | None:
+        try:
+            house = self._connection.sandbox.house.trader()
+        except RefusedError as error:
+            self._connection.conversation.note(f"the house cannot trade: {error}")
+            return None
+        if house is self._trader or house.blocked:
+            return None
+        return house.trader_id, rule.quantity or 0, rule.price or 0
+
+    def _trade_with_house(
+        self, command: EnterAgainstHouse | FillOrder, requester: Reports | None = None
+    ) -> None:
+        trades = self._exchange.matcher.trades
+        self._sequencer.read_clock()  # which may end an auction
+        last_id = trades.last_id
+        self._sequencer.arrange(command, requester)
+        if trades.last_id > last_id:
+            self.fire(Do.FILL)
+
+    def _would_trade(self, terms: OrderTerms) -> bool:
+        book = self._exchange.find_book(terms.listing_id)
+        limit = worst_price(terms.side, terms.order_type, terms.price)
+        return book is not None and book.next_to_trade(other_side(terms.side), limit) is not None
+
+    def _bust(self, trades: list[Trade]) -> None:
+        if trades and self.fire(Do.BUST):
+            self._sequencer.execute(Bust(trades[-1].trade_id))
+
+    def _cancel(self, order_id: int) -> None:
+        if self._trader.orders.get(order_id) and self.fire(Do.CANCEL):
+            self._sequencer.arrange(CancelOrder(self._trader.trader_id, order_id))
+
+    def _in_order(self, change: Callable[[float], None], seconds: float) -> None:
+        self._sequencer.when_durable(partial(change, seconds))

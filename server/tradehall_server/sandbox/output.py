@@ -1,0 +1,115 @@
+"""A connection's output, which rules can hold back or send a byte at a time. Order is kept."""
+
+import asyncio
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import monotonic
+
+from tradehall_server.network.drops import Drop
+from tradehall_server.network.output import Output
+from tradehall_server.network.peer import Peer
+from tradehall_server.sandbox.transcript import Conversation
+
+FOR_EVER = math.inf
+_PIECE_OVERHEAD_BYTES = 192
+
+
+@dataclass(slots=True)
+class _Piece:
+    data: bytearray
+    due_at: float
+    byte_interval_s: float  # 0 sends it whole
+
+
+class FaultyOutput(Output):
+    """Call `hold` and `split` through `when_durable`, to keep their place among the writes."""
+
+    def __init__(self, peer: Peer, conversation: Conversation) -> None:
+        super().__init__(peer, peer.connections.budget, peer.limits, peer.output.committer)
+        self._conversation = conversation
+        self._waiting: deque[_Piece] = deque()
+        self._waiting_bytes = 0
+        self._held_until = 0.0
+        self._byte_interval_s = 0.0
+        self._timer: asyncio.TimerHandle | None = None
+        self._when_idle: Callable[[], None] | None = None
+
+    @property
+    def is_holding(self) -> bool:
+        return bool(self._waiting) or self._held_until > monotonic()
+
+    def hold(self, seconds: float) -> None:
+        self._held_until = max(self._held_until, monotonic() + seconds)
+
+    def split(self, byte_interval_s: float) -> None:
+        self._byte_interval_s = byte_interval_s
+
+    def send(self, data: bytes) -> None:
+        if self.is_discarded or self._when_idle:
+            return
+        if self._held_until == FOR_EVER:
+            self._conversation.withheld(data)
+        elif self._waiting or self._byte_interval_s or self._held_until > monotonic():
+            self._postpone(data)
+        else:
+            self._send_now(data)
+
+    def is_pending(self) -> bool:
+        return bool(self._waiting) or super().is_pending()
+
+    def check_progress(self, now: float) -> float:
+        """A peer is not to blame for what the sandbox holds back."""
+        return 0.0 if self._waiting and not self.is_behind else super().check_progress(now)
+
+    def finish(self, when_sent: Callable[[], None]) -> None:
+        if self._waiting:
+            self._when_idle = when_sent
+        else:
+            super().finish(when_sent)
+
+    def discard(self) -> None:
+        while self._waiting:
+            self._conversation.withheld(bytes(self._waiting.popleft().data))
+        if self._timer:
+            self._timer.cancel()
+        super().discard()
+
+    def _send_now(self, data: bytes) -> None:
+        self._conversation.sent(data)
+        super().send(data)
+
+    def _postpone(self, data: bytes) -> None:
+        self._waiting.append(_Piece(bytearray(data), self._held_until, self._byte_interval_s))
+        self._count(len(data) + _PIECE_OVERHEAD_BYTES)
+        if self._waiting_bytes > (limit := self._limits.max_output_bytes):
+            self.recipient.drop(Drop.OUTPUT_LIMIT, f"over {limit} bytes wait behind a rule")
+        elif self._timer is None:
+            self._send_due()
+
+    def _send_due(self) -> None:
+        self._timer = None
+        while self._waiting and self._waiting[0].due_at <= monotonic():
+            piece = self._waiting[0]
+            data = bytes(piece.data[: 1 if piece.byte_interval_s else None])
+            del piece.data[: len(data)]
+            self._count(-len(data))
+            if not piece.data:
+                self._waiting.popleft()
+                self._count(-_PIECE_OVERHEAD_BYTES)
+            self._send_now(data)
+            if piece.byte_interval_s and self._waiting:
+                self._send_due_in(piece.byte_interval_s)
+                return
+        if self._waiting:
+            self._send_due_in(self._waiting[0].due_at - monotonic())
+        elif self._when_idle:
+            super().finish(self._when_idle)
+
+    def _send_due_in(self, seconds: float) -> None:
+        self._timer = asyncio.get_running_loop().call_later(seconds, self._send_due)
+
+    def _count(self, size: int) -> None:
+        self._waiting_bytes += size
+        self.charge(size)

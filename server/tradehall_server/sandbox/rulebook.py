@@ -1,0 +1,79 @@
+"""The rules in force, and which of them a request meets."""
+
+import random
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+from tradehall_protocol import format_price
+from tradehall_server.core.control import RefusedError
+from tradehall_server.sandbox.rules import MAX_RULES, Do, Request, Rule
+
+_NEED_AN_ACCEPTED_REQUEST = frozenset([Do.FILL, Do.BUST, Do.CANCEL])
+
+
+class Entry:
+    """A rule in the rulebook."""
+
+    def __init__(self, rule_id: int, rule: Rule) -> None:
+        self.rule_id = rule_id
+        self.rule = rule
+        self.fired = 0
+        self._dice = random.Random(rule.seed or 0)
+
+    @property
+    def is_spent(self) -> bool:
+        return self.fired == self.rule.times
+
+    def wins_draw(self) -> bool:
+        probability = self.rule.probability
+        return probability is None or self._dice.random() < probability
+
+    def keys(self) -> dict[str, Any]:
+        """As a user would write them."""
+        rule = self.rule
+        written = {
+            "side": rule.side and rule.side.name.lower(),
+            "price": rule.price and format_price(rule.price),
+            "reason": rule.reason and rule.reason.name.lower(),
+        }
+        return {key: value for key, value in (asdict(rule) | written).items() if value is not None}
+
+
+class Rulebook:
+    def __init__(self, rules: Iterable[Rule]) -> None:
+        self.entries: dict[int, Entry] = {}  # the oldest first
+        self._last_id = 0
+        for rule in rules:
+            self.add(rule)
+
+    def add(self, rule: Rule) -> Entry:
+        """A spent rule stays, to show that it fired, until its room is needed."""
+        if len(self.entries) >= MAX_RULES:
+            spent = next((each for each in self.entries.values() if each.is_spent), None)
+            if spent is None:
+                raise RefusedError(f"{MAX_RULES:,} rules are in force, which is the limit")
+            del self.entries[spent.rule_id]
+        self._last_id += 1
+        self.entries[self._last_id] = entry = Entry(self._last_id, rule)
+        return entry
+
+    def is_idle(self) -> bool:
+        return all(entry.is_spent for entry in self.entries.values())
+
+    def choose(self, request: Request, impossible: Iterable[Do] = ()) -> dict[Do, Entry]:
+        """The oldest matching rule of each action. One that contradicts an older one waits."""
+        chosen: dict[Do, Entry] = {}
+        for entry in self.entries.values():
+            do = entry.rule.do
+            is_free = do not in impossible and not any(_contradict(do, other) for other in chosen)
+            if is_free and not entry.is_spent and entry.rule.matches(request) and entry.wins_draw():
+                chosen[do] = entry
+        return chosen
+
+
+def _contradict(one: Do, other: Do) -> bool:
+    both = {one, other}
+    if one is other or Do.DISCONNECT_BEFORE in both:
+        return True
+    return Do.REJECT in both and not both.isdisjoint(_NEED_AN_ACCEPTED_REQUEST)

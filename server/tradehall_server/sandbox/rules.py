@@ -1,0 +1,150 @@
+"""What a rule says, and how it is read from JSON or TOML. See docs/reference/sandbox.md."""
+
+import difflib
+import re
+from dataclasses import dataclass, fields
+from enum import StrEnum, auto
+from pathlib import Path
+from typing import NamedTuple
+
+import structlog
+
+from tradehall_protocol import Reason, Side
+from tradehall_server.core.bounds import MAX_QUANTITY
+from tradehall_server.core.rules import Instrument
+from tradehall_server.venue.file import parse_top_table, read_text
+from tradehall_server.venue.table import Table
+
+MAX_RULES = 1000
+_MAX_MS = 3_600_000
+_REFUSALS = {each.name.lower(): each for each in Reason if 0 < each < Reason.REMAINDER_MAY_NOT_REST}
+
+
+class On(StrEnum):
+    NEW = auto()
+    CANCEL = auto()
+    REPLACE = auto()
+
+
+class Do(StrEnum):
+    REJECT = auto()
+    FILL = auto()
+    DELAY = auto()
+    DISCONNECT_BEFORE = auto()
+    DISCONNECT_AFTER = auto()
+    SILENCE = auto()
+    SPLIT = auto()
+    REPEAT = auto()
+    GAP = auto()
+    BUST = auto()
+    CANCEL = auto()
+
+
+# The keys that only some actions take.
+_ACTIONS_BY_KEY = {
+    "quantity": (Do.FILL, Do.BUST),
+    "price": (Do.FILL, Do.BUST),
+    "reason": (Do.REJECT,),
+    "text": (Do.REJECT,),
+    "ms": (Do.DELAY, Do.SILENCE, Do.SPLIT),
+}
+
+
+class Request(NamedTuple):
+    """As much of a request as a rule can ask about. None is for an order that is not known."""
+
+    on: On
+    account: str
+    instrument: Instrument | None
+    side: int | None
+    client_order_ids: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    on: On
+    do: Do
+    account: str | None = None
+    listing: str | None = None
+    side: Side | None = None
+    client_order_id: str | None = None
+    times: int | None = 1  # None has no end
+    probability: float | None = None
+    seed: int | None = None
+    quantity: int | None = None
+    price: int | None = None
+    reason: Reason | None = None
+    text: str | None = None
+    ms: int | None = None
+
+    def matches(self, request: Request) -> bool:
+        return (
+            self.on is request.on
+            and self.account in (None, request.account)
+            and self.side in (None, request.side)
+            and self.client_order_id in (None, *request.client_order_ids)
+            and (self.listing is None or self.listing.casefold() in _names(request.instrument))
+        )
+
+
+RULE_KEYS = tuple(field.name for field in fields(Rule))
+
+
+def load_rules(path: Path) -> list[Rule]:
+    text = read_text(path, structlog.get_logger().warning)
+    top = parse_top_table(text, str(path), ("version", "rules"))
+    tables = top.tables("rules", RULE_KEYS)
+    if len(tables) > MAX_RULES:
+        raise top.mistake("rules", f"has {len(tables):,} tables, and the limit is {MAX_RULES:,}")
+    return [read_rule(table) for table in tables]
+
+
+def read_rule(table: Table) -> Rule:
+    table.require("on", "do")
+    do = Do(str(_choice(table, "do", list(Do))))
+    for key in table:
+        if do not in (actions := _ACTIONS_BY_KEY.get(key, Do)):
+            raise table.mistake(key, f"does not go with {do}, only with {' or '.join(actions)}")
+    if do is Do.DELAY:
+        table.require("ms")
+    side, probability = _choice(table, "side", ["buy", "sell"]), table.fraction("probability")
+    if probability is None and "seed" in table:
+        raise table.mistake("seed", "needs a probability")
+    return Rule(
+        on=On(str(_choice(table, "on", list(On)))),
+        do=do,
+        account=table.label("account"),
+        listing=table.label("listing"),
+        side=Side[side.upper()] if side else None,
+        client_order_id=table.label("client_order_id"),
+        times=table.whole_number("times", 1) or (1 if probability is None else None),
+        probability=probability,
+        seed=table.whole_number("seed", 0),
+        quantity=table.whole_number("quantity", 1, MAX_QUANTITY),
+        price=table.price("price"),
+        reason=_reason(table) if do is Do.REJECT else None,
+        text=table.text("text", "[ -~]{1,200}", "1 to 200 printable ASCII characters"),
+        ms=table.whole_number("ms", 1, _MAX_MS),
+    )
+
+
+def _choice(table: Table, key: str, choices: list[str]) -> str | None:
+    return table.text(key, "|".join(choices), f"one of {', '.join(choices)}")
+
+
+def _reason(table: Table) -> Reason:
+    """By its code, or by its name in any case."""
+    given = table.label("reason") or Reason.REFUSED_BY_RULE.name
+    name = re.sub("[ -]", "_", given.lower())
+    for known, reason in _REFUSALS.items():
+        if name in (known, str(reason.value)):
+            return reason
+    (closest,) = difflib.get_close_matches(name, _REFUSALS, n=1, cutoff=0)
+    hint = f"name one of the protocol's, such as {closest}; words of your own go in text"
+    raise table.mistake("reason", f"is {given!r}, which is no reason for a refusal: {hint}")
+
+
+def _names(instrument: Instrument | None) -> tuple[str, ...]:
+    if instrument is None:
+        return ()
+    return str(instrument.listing_id), instrument.name.casefold(), instrument.symbol.casefold()

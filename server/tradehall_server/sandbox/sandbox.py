@@ -1,0 +1,25 @@
+"""What the connections of a sandbox and its operator's routes share."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from tradehall_server.sandbox.house import House
+from tradehall_server.sandbox.rulebook import Rulebook
+from tradehall_server.sandbox.rules import Rule
+from tradehall_server.sandbox.transcript import Transcript
+from tradehall_server.venue.sequencer import Sequencer
+
+
+@dataclass(frozen=True, slots=True)
+class SandboxSettings:
+    takes_rules: bool  # or else it only keeps a transcript
+    rules: tuple[Rule, ...] = ()
+    transcript: Path | None = None
+
+
+class Sandbox:
+    def __init__(self, sequencer: Sequencer, settings: SandboxSettings) -> None:
+        self.takes_rules = settings.takes_rules
+        self.rulebook = Rulebook(settings.rules)
+        self.house = House(sequencer)
+        self.transcript = Transcript(settings.transcript)

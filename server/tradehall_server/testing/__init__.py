@@ -1,0 +1,32 @@
+"""A real venue for your own tests, and a typed client of any venue's operator API."""
+
+from tradehall_server.operator_client.operator import Operator
+from tradehall_server.operator_client.records import (
+    Account,
+    HouseOrder,
+    Instrument,
+    Limits,
+    Party,
+    Position,
+    Rule,
+    Trade,
+    Trader,
+)
+from tradehall_server.operator_client.transport import OperatorError
+from tradehall_server.testing._venue import RunningVenue, start_venue
+
+__all__ = [
+    "Account",
+    "HouseOrder",
+    "Instrument",
+    "Limits",
+    "Operator",
+    "OperatorError",
+    "Party",
+    "Position",
+    "Rule",
+    "RunningVenue",
+    "Trade",
+    "Trader",
+    "start_venue",
+]

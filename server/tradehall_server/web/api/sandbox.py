@@ -1,0 +1,81 @@
+"""A sandbox's rules, and the orders of its house."""
+
+from tradehall_protocol import EnterOrder, MassCancel, OrderType, Side, TimeInForce
+from tradehall_server.core.bounds import MAX_QUANTITY
+from tradehall_server.core.control import RefusedError
+from tradehall_server.sandbox.rulebook import Entry
+from tradehall_server.sandbox.rules import RULE_KEYS, read_rule
+from tradehall_server.sandbox.sandbox import Sandbox
+from tradehall_server.web.api import trades
+from tradehall_server.web.api.call import Call, NotFoundError
+from tradehall_server.web.fields import as_id
+from tradehall_server.web.views import Json
+
+
+def show_rules(call: Call) -> Json:
+    return {"rules": [_view(entry) for entry in _sandbox(call).rulebook.entries.values()]}
+
+
+def add_rule(call: Call) -> Json:
+    entry = _sandbox(call).rulebook.add(read_rule(call.fields(RULE_KEYS)))
+    call.log("add_rule", rule=entry.rule_id, keys=entry.keys())
+    return _view(entry)
+
+
+def remove_rule(call: Call) -> Json:
+    entry = _sandbox(call).rulebook.entries.pop(as_id(call.path["rule"]) or 0, None)
+    if entry is None:
+        raise NotFoundError(f"there is no rule {call.path['rule']!r}")
+    call.log("remove_rule", rule=entry.rule_id)
+    return _view(entry)
+
+
+def clear_rules(call: Call) -> Json:
+    removed = show_rules(call)
+    _sandbox(call).rulebook.entries.clear()
+    call.log("clear_rules")
+    return removed
+
+
+def enter_house_order(call: Call) -> Json:
+    house, book = _sandbox(call).house, call.book()
+    fields = call.fields(["side", "quantity", "price", "time_in_force"])
+    fields.require("side", "quantity")
+    price = fields.price("price")
+    order = EnterOrder(
+        listing_id=book.listing_id,
+        order_id=0,
+        quantity=fields.whole_number("quantity", 1, MAX_QUANTITY) or 0,
+        price=price or 0,
+        side=fields.code("side", Side) or 0,
+        order_type=OrderType.LIMIT if price else OrderType.MARKET,
+        time_in_force=fields.code("time_in_force", TimeInForce) or 0,
+    )
+    order_id, made = house.enter(order)
+    rest = house.trader().orders.get(order_id)
+    call.log("house_order", instrument=book.instrument.name, terms=fields.as_given())
+    return {
+        "order_id": str(order_id),
+        "open_quantity": rest.quantity if rest else 0,
+        "filled_quantity": sum(trade.quantity for trade in made),
+        "trades": [trades.view(call.exchange, trade) for trade in made],
+    }
+
+
+async def cancel_house_orders(call: Call) -> Json:
+    house, book = _sandbox(call).house.trader(), call.book()
+    count = len(house.orders_on(book.listing_id, False, 0))
+    call.sequencer.submit(house, MassCancel(0, book.listing_id))
+    call.log("cancel_house_orders", instrument=book.instrument.name)
+    await call.sequencer.cancels_done(house)
+    return {"cancelled": count}
+
+
+def _sandbox(call: Call) -> Sandbox:
+    if call.sandbox is None or not call.sandbox.takes_rules:
+        raise RefusedError("this venue is not a sandbox: start it with --sandbox")
+    return call.sandbox
+
+
+def _view(entry: Entry) -> Json:
+    return {"rule_id": str(entry.rule_id), **entry.keys(), "fired": entry.fired}

@@ -1,0 +1,50 @@
+"""The operator's API over HTTP, for whoever has the operator's token."""
+
+from aiohttp import web
+
+from tradehall_protocol import Fault
+from tradehall_server.venue.tokens import Authenticator, LogonError
+from tradehall_server.web.api import money
+from tradehall_server.web.connections import HttpConnection
+from tradehall_server.web.cpu_budget import CpuBudget
+from tradehall_server.web.operator import Action, OperatorApi
+
+_NO_TOKEN_SET = (
+    "this venue has no operator token: make one with `tradehall account operator --venue FILE` and "
+    "send the server SIGHUP, or start `serve` with --operator-token or TRADEHALL_OPERATOR_TOKEN"
+)
+
+
+class OperatorHttp:
+    def __init__(self, api: OperatorApi) -> None:
+        self._api = api
+        self._sequencer = sequencer = api.sequencer
+        self._authenticator = Authenticator(lambda _: sequencer.config.operator_token_hash)
+        self._public_budget = CpuBudget()
+
+    async def answer(self, request: web.Request, action: Action) -> web.Response:
+        connection = HttpConnection.of(request)
+        is_public = action is money.leaderboard and self._sequencer.config.public_leaderboard
+        if not is_public:
+            self._admit(request, connection)
+            connection.protect()
+        budget = self._public_budget if is_public else None
+        said = (dict(request.match_info), dict(request.query), await request.read())
+        return web.json_response(await self._api.perform(action, connection.peer, *said, budget))
+
+    def _admit(self, request: web.Request, connection: HttpConnection) -> None:
+        if self._sequencer.config.operator_token_hash is None:
+            raise web.HTTPForbidden(text=_NO_TOKEN_SET)
+        challenge = {"WWW-Authenticate": "Bearer"}
+        scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() != "bearer":
+            text = "send the operator's token, as Authorization: Bearer TOKEN"
+            raise web.HTTPUnauthorized(text=text, headers=challenge)
+        try:
+            self._authenticator.admit("operator", token.strip(), connection.host)
+        except LogonError as error:
+            connection.account = "operator"
+            connection.log_fault("operator", error.fault, str(error))
+            if error.fault is Fault.LOGON_THROTTLED:
+                raise web.HTTPTooManyRequests(text=str(error)) from None
+            raise web.HTTPUnauthorized(text="wrong operator token", headers=challenge) from None
