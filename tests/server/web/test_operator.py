@@ -82,6 +82,7 @@ def test_admin_halts_limits_busts_and_blocks(flowers, admin):
 
 def test_every_route_needs_the_token_and_guessing_is_throttled(flowers):
     fills = {"{listing}": "1", "{trader}": "1", "{trade}": "1", "{account}": "ann"}
+    fills |= {"{rule}": "1"}
     fills |= {"{verb:halt|resume}": "halt", "{verb:block|unblock}": "block"}
     fills["{verb:deposit|withdraw}"] = "deposit"
     for method, pattern, _ in ROUTES:
