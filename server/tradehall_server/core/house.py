@@ -33,13 +33,22 @@ def enter_against_house(
         return
     if terms.time_in_force == FILL_OR_KILL:
         wanted = wanted._replace(quantity=0)
-    matcher = exchange.matcher
+    matcher, position, wallet = exchange.matcher, order.position, trader.wallet
+    share = _share(order, wanted)
+    # A market order's cash was judged by the book, which knows nothing of the house.
+    if wallet and terms.order_type == MARKET and matcher.cash.check_entry(wallet, position, share):
+        matcher.enter(order)
+        return
     matcher.admit(order)
-    counterpart = _counterpart(exchange, order, wanted)
-    matcher.trade(order, counterpart, counterpart.price, counterpart.quantity)
+    counterpart = _counterpart(exchange, wanted.house, share)
+    matcher.trade(order, counterpart, share.price, share.quantity)
     if order.quantity > 0:
-        matcher.place_remainder(order)
-    matcher.finish(order.position.book)
+        order.copy_terms_to(terms)
+        if wallet and (reason := matcher.cash.check_triggered(wallet, position, terms)):
+            matcher.end(order, reason)
+        else:
+            matcher.place_remainder(order)
+    matcher.finish(position.book)
 
 
 def can_be_filled(order: Order) -> bool:
@@ -50,20 +59,28 @@ def can_be_filled(order: Order) -> bool:
 
 
 def fill_resting(exchange: Exchange, order: Order, wanted: HouseTerms) -> None:
-    counterpart = _counterpart(exchange, order, wanted)
-    exchange.matcher.trade(counterpart, order, counterpart.price, counterpart.quantity)
+    share = _share(order, wanted)
+    counterpart = _counterpart(exchange, wanted.house, share)
+    exchange.matcher.trade(counterpart, order, share.price, share.quantity)
     exchange.matcher.finish(order.position.book)
 
 
-def _counterpart(exchange: Exchange, order: Order, wanted: HouseTerms) -> Order:
+def _share(order: Order, wanted: HouseTerms) -> OrderTerms:
+    """The part of the order that trades with the house, as a limit order."""
     book, terms = order.position.book, OrderTerms()
     whole_lots = max(1, wanted.quantity // book.lot) * book.lot
     terms.listing_id = book.listing_id
-    terms.order_id = next_house_order_id(exchange)
-    terms.side = other_side(order.side)
+    terms.side = order.side
     terms.quantity = min(whole_lots, order.quantity) if wanted.quantity else order.quantity
     terms.price = _price(order, wanted.price)
-    counterpart = exchange.unchecked_order(wanted.house, terms)
+    return terms
+
+
+def _counterpart(exchange: Exchange, house: Trader, share: OrderTerms) -> Order:
+    terms = OrderTerms()
+    terms.listing_id, terms.quantity, terms.price = share.listing_id, share.quantity, share.price
+    terms.order_id, terms.side = next_house_order_id(exchange), other_side(share.side)
+    counterpart = exchange.unchecked_order(house, terms)
     exchange.matcher.admit(counterpart)
     return counterpart
 

@@ -14,6 +14,7 @@ from tradehall_server.operator_client.records import (
     Price,
     Rule,
     RuleKeys,
+    Standing,
     Trade,
     Trader,
     parse,
@@ -39,6 +40,9 @@ class Operator:
 
     def instruments(self, limit: int | None = None) -> list[Instrument]:
         return parse(list[Instrument], self.api.get("instruments", limit=limit)["instruments"])
+
+    def instrument(self, listing: Listing) -> Instrument:
+        return parse(Instrument, self.api.get("instruments", listing, "phase"))
 
     def add_instrument(self, listing_id: int, **terms: Setting) -> Instrument:
         """The terms are the venue file's: ``name="Tin", lot=10``."""
@@ -113,6 +117,21 @@ class Operator:
 
     def set_limits(self, trader: TraderName, **limits: Setting) -> Trader:
         return parse(Trader, self.api.patch("traders", trader, "limits", body=limits))
+
+    # Money
+
+    def deposit(self, trader: TraderName, amount: Price) -> Trader:
+        return parse(Trader, self.api.post("traders", trader, "deposit", body={"amount": amount}))
+
+    def withdraw(self, trader: TraderName, amount: Price) -> Trader:
+        return parse(Trader, self.api.post("traders", trader, "withdraw", body={"amount": amount}))
+
+    def reset(self, trader: TraderName) -> Trader:
+        """Cancel its orders, clear its positions, and restore its starting cash."""
+        return parse(Trader, self.api.post("traders", trader, "reset"))
+
+    def leaderboard(self, limit: int | None = None) -> list[Standing]:
+        return parse(list[Standing], self.api.get("leaderboard", limit=limit)["traders"])
 
     # Trades
 

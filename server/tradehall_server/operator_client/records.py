@@ -31,6 +31,10 @@ class Instrument:
     symbol: str
     halted: bool
     phase: Phase
+    call_ends_at_ms: int | None
+    indicative_price: Decimal | None
+    paired_quantity: int
+    imbalance: int
     best_bid: Decimal | None
     best_ask: Decimal | None
     last_price: Decimal | None
@@ -58,6 +62,8 @@ class Limits:
     max_messages_per_second: int
     may_send_trade: bool
     cancel_on_disconnect: bool
+    may_self_trade: bool
+    cash: Decimal | None  # to start with. None is unlimited
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +75,10 @@ class Position:
     open_sell: int
     worst_buy: int
     worst_sell: int
+    average_cost: Decimal | None
+    realized: Decimal
+    unrealized: Decimal
+    fees: Decimal
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,6 +90,26 @@ class Trader:
     open_orders: int
     limits: Limits
     positions: list[Position]
+    cash: Decimal
+    available: Decimal | None
+    equity: Decimal
+    realized: Decimal
+    unrealized: Decimal
+    fees: Decimal
+
+
+@dataclass(frozen=True, slots=True)
+class Standing:
+    """A row of the leaderboard."""
+
+    rank: int
+    trader_id: int
+    account: str | None
+    cash: Decimal
+    equity: Decimal
+    realized: Decimal
+    unrealized: Decimal
+    fees: Decimal
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +117,7 @@ class Party:
     trader_id: int
     account: str | None
     order_id: int
+    fee: Decimal
 
 
 @dataclass(frozen=True, slots=True)
@@ -174,7 +205,8 @@ def _parse(kind: Any, value: Any) -> Any:
     if value is None:
         return None
     if get_origin(kind) is UnionType:
-        return _parse(get_args(kind)[0], value)
+        is_unlimited = Decimal in get_args(kind) and value == "unlimited"
+        return None if is_unlimited else _parse(get_args(kind)[0], value)
     if get_origin(kind) is list:
         return [_parse(get_args(kind)[0], item) for item in value]
     if isinstance(kind, type) and is_dataclass(kind):

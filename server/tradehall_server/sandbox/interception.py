@@ -174,7 +174,8 @@ class Interception:
         self._sequencer.read_clock()  # which may end an auction
         last_id = trades.last_id
         self._sequencer.arrange(command, requester)
-        if trades.last_id > last_id:
+        made = trades.after(last_id)
+        if any(command.house_id in (t.incoming.trader_id, t.resting.trader_id) for t in made):
             self.fire(Do.FILL)
 
     def _would_trade(self, terms: OrderTerms) -> bool:

@@ -58,6 +58,13 @@ class Request(NamedTuple):
     instrument: Instrument | None
     side: int | None
     client_order_ids: tuple[str, ...]
+    symbol: str = ""  # as a FIX client wrote it, which may be a ticker that nobody has listed
+
+    def is_on(self, listing: str) -> bool:
+        names = [self.symbol]
+        if instrument := self.instrument:
+            names += [str(instrument.listing_id), instrument.name, instrument.symbol]
+        return listing.casefold() in map(str.casefold, names)
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,7 +90,7 @@ class Rule:
             and self.account in (None, request.account)
             and self.side in (None, request.side)
             and self.client_order_id in (None, *request.client_order_ids)
-            and (self.listing is None or self.listing.casefold() in _names(request.instrument))
+            and (self.listing is None or request.is_on(self.listing))
         )
 
 
@@ -142,9 +149,3 @@ def _reason(table: Table) -> Reason:
     (closest,) = difflib.get_close_matches(name, _REFUSALS, n=1, cutoff=0)
     hint = f"name one of the protocol's, such as {closest}; words of your own go in text"
     raise table.mistake("reason", f"is {given!r}, which is no reason for a refusal: {hint}")
-
-
-def _names(instrument: Instrument | None) -> tuple[str, ...]:
-    if instrument is None:
-        return ()
-    return str(instrument.listing_id), instrument.name.casefold(), instrument.symbol.casefold()

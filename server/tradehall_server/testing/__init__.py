@@ -9,6 +9,7 @@ from tradehall_server.operator_client.records import (
     Party,
     Position,
     Rule,
+    Standing,
     Trade,
     Trader,
 )
@@ -26,6 +27,7 @@ __all__ = [
     "Position",
     "Rule",
     "RunningVenue",
+    "Standing",
     "Trade",
     "Trader",
     "start_venue",

@@ -190,3 +190,14 @@ def test_the_journal_replays_without_the_sandbox(tmp_path):
     assert verified.returncode == 0, verified.stderr
     with start_venue(*flags) as venue, venue.connect_blocking(account) as ann:
         assert (ann.open_orders(), ann.positions(), venue.trades()) == state
+
+
+def test_a_fill_never_overdraws_a_market_buy(tradehall_venue):
+    tradehall_venue.add_account("ann", cash="1000")
+    tradehall_venue.add_rule(on="new", do="fill", quantity=5, price="150", times=2)
+    with tradehall_venue.connect_blocking("ann") as ann:
+        tradehall_venue.seed_book(1, asks={"100": 10})
+        first = ann.buy(1, 10, MARKET)
+        assert (first.filled_value, first.reason) == (750, Reason.INSUFFICIENT_CASH)
+        assert ann.buy(1, 2, MARKET).filled_value == 200
+    assert tradehall_venue.trader("ann").cash == 50

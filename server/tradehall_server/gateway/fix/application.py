@@ -23,7 +23,9 @@ from tradehall_server.gateway.fix.views import Views
 
 
 class Requests:
-    def __init__(self, context: Context, views: Views, sender: Sender, order_entry: OrderEntry) -> None:
+    def __init__(
+        self, context: Context, views: Views, sender: Sender, order_entry: OrderEntry
+    ) -> None:
         self.session_status = SessionStatus(context)
         self._context = context
         self._order_entry = order_entry

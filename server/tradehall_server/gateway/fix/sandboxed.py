@@ -92,7 +92,8 @@ class _OrderEntryByRules(OrderEntry):
         ids = (message.get(tag, "") for tag in (tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID))
         account = self._blotter.trader.name or message[tags.SENDER_COMP_ID]
         side = SIDES.get(message[tags.SIDE])
-        return Request(on, account, book.instrument if book else None, side, tuple(ids))
+        symbol = order.symbol if order else message.get(tags.SYMBOL, "")
+        return Request(on, account, book.instrument if book else None, side, tuple(ids), symbol)
 
     def _repeat(self, rules: Interception, first_number: int) -> None:
         if not rules.wants(Do.REPEAT):

@@ -1,112 +1,26 @@
 """A real QuickFIX initiator, configured from the manual, checks all that the venue sends."""
 
-import contextlib
-import os
-import re
-import shutil
-import subprocess
-from pathlib import Path
-
 import pytest
 
-from tests.accounts import token_of, write_venue
+from tests.accounts import write_venue
 from tests.server.gateway.fix.client import (
     VERSIONS,
-    Received,
     cancel,
-    dictionary_path,
     limit,
     now,
     show,
 )
-from tests.support import ROOT, ServerProcess, wait_until
+from tests.server.gateway.fix.quickfix import ANONYMOUS, KEEPS_NUMBERS, as_alice, initiator
+from tests.support import ServerProcess, wait_until
 from tests.wire import Wire, brief, sell
 
-ANONYMOUS, ACCOUNT = re.findall(
-    r"```ini\n(.*?)```", (ROOT / "docs/how-to/connect-with-fix.md").read_text(), re.DOTALL
-)
-KEEPS_NUMBERS = ANONYMOUS.replace("ResetOnLogon=Y\n", "")
 
-
-def as_alice(token=None):
-    return KEEPS_NUMBERS + ACCOUNT.replace("TOKEN", token or token_of("alice"))
-
-
-@pytest.fixture(scope="module")
-def program(tmp_path_factory):
-    probe = ["g++", "-E", "-x", "c++", "-include", "quickfix/FixValues.h", os.devnull]
-    if not shutil.which("g++") or subprocess.run(probe, capture_output=True).returncode:
-        pytest.skip("QuickFIX is absent: install g++ and libquickfix-dev")
-    program = tmp_path_factory.mktemp("quickfix") / "initiator"
-    source = Path(__file__).with_name("initiator.cpp")
-    # QuickFIX 1.15's headers have exception specifications, which C++17 forbids.
-    flags = ["-std=c++14", "-w", "-pthread", "-lquickfix"]
-    subprocess.run(["g++", source, "-o", program, *flags], check=True)
-    return program
-
-
-class Initiator:
-    def __init__(self, process):
-        self.process = process
-
-    def send(self, kind, fields):
-        print(f"35={kind}|{fields}", file=self.process.stdin, flush=True)
-
-    def next_event(self):
-        event, _, text = self.process.stdout.readline().strip().partition(" ")
-        assert event, "the initiator has ended"
-        message = Received(field.split("=", 1) for field in text.split("\x01")[:-1])
-        assert message.get(35) != "3", f"a session-level reject went {event}: {message}"
-        return event, message
-
-    def receive(self, count):
-        """Application messages."""
-        messages = []
-        while len(messages) < count:
-            event, message = self.next_event()
-            if event == "in" and message[35] not in list("012345A"):
-                messages.append(message)
-        return messages
-
-    def ask(self, kind, fields, count=1):
-        self.send(kind, fields)
-        return self.receive(count)
-
-    def wait_for(self, event, kind=None):
-        while (latest := self.next_event())[0] != event or latest[1].get(35) != kind:
-            pass
-        return latest[1]
-
-    def settle(self):
-        """By the answer to this, QuickFIX has stored the number of each earlier message."""
-        self.send("1", "112=barrier")
-        while self.wait_for("in", "0").get(112) != "barrier":
-            pass
-
-
-@contextlib.contextmanager
-def initiator(program, folder, server, settings, logs_on=True):
-    """Unless it has ended by then, it is killed, with no Logout."""
-    for version in VERSIONS:
-        shutil.copy(dictionary_path(version), folder)
-    (folder / "initiator.cfg").write_text(settings.replace("9878", str(server.ports["fix"])))
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen([program, "initiator.cfg"], cwd=folder, **pipes) as process:
-        try:
-            client = Initiator(process)
-            if logs_on:
-                client.wait_for("logon")
-            yield client
-        finally:
-            process.kill()
-
-
-def test_an_account_trades_is_cut_off_and_gets_its_missed_fill(program, tmp_path):
+def test_an_account_trades_is_cut_off_and_gets_its_missed_fill(quickfix_program, tmp_path):
     settings = as_alice()
     flags = ("--venue", write_venue(tmp_path, alice=""), "--data-dir", tmp_path / "data")
     with ServerProcess("--fix-port", 0, *flags) as server, Wire(server.port) as wire:
         wire.ask(sell(1, 4, 550_000))
-        with initiator(program, tmp_path, server, settings) as fix:
+        with initiator(quickfix_program, tmp_path, server, settings) as fix:
             reports = fix.ask("D", limit("a", "buy", 10, 55), count=2)
             assert brief(wire.ask()) == ["FILL #1 4@550000"]
             reports += fix.ask("G", limit("b", "buy", 12, 54) + "|41=a")
@@ -115,7 +29,7 @@ def test_an_account_trades_is_cut_off_and_gets_its_missed_fill(program, tmp_path
             fix.settle()
         wait_until(lambda: server.events("disconnected"))
         wire.ask(sell(2, 8, 540_000))
-        with initiator(program, tmp_path, server, settings) as fix:
+        with initiator(quickfix_program, tmp_path, server, settings) as fix:
             reports += fix.receive(1)
             fix.process.stdin.close()
             fix.wait_for("in", "5")
@@ -142,53 +56,57 @@ def wait_for_everyone_to_leave(server, but=0):
     ],
     ids=["wrong password", "wrong name", "reset"],
 )
-def test_a_missed_fill_arrives_however_the_client_logs_on(program, tmp_path, next_attempts):
+def test_a_missed_fill_arrives_however_the_client_logs_on(
+    quickfix_program, tmp_path, next_attempts
+):
     *refused, accepted = next_attempts
     venue = write_venue(tmp_path, alice="")
     with ServerProcess("--fix-port", 0, "--venue", venue) as server, Wire(server.port) as wire:
-        with initiator(program, tmp_path, server, as_alice()) as fix:
+        with initiator(quickfix_program, tmp_path, server, as_alice()) as fix:
             fix.ask("D", limit("a", "buy", 10, 1))
             fix.settle()
         wait_for_everyone_to_leave(server, but=1)
         wire.ask(sell(1, 4, 1))
         for settings in refused:
-            with initiator(program, tmp_path, server, settings, logs_on=False) as fix:
+            with initiator(quickfix_program, tmp_path, server, settings, logs_on=False) as fix:
                 wait_until(lambda: server.events("fault"))
                 wait_for_everyone_to_leave(server, but=1)
-        with initiator(program, tmp_path, server, accepted, logs_on=False) as fix:
+        with initiator(quickfix_program, tmp_path, server, accepted, logs_on=False) as fix:
             reports = fix.receive(1) + fix.ask("H", "11=a|55=1|54=1")
     assert show(reports, 150, 14) == ["150=F 14=4", "150=I 14=4"]
 
 
-def test_a_wrong_password_at_the_very_first_logon_does_no_lasting_harm(program, tmp_path):
+def test_a_wrong_password_at_the_very_first_logon_does_no_lasting_harm(quickfix_program, tmp_path):
     with ServerProcess("--fix-port", 0, "--venue", write_venue(tmp_path, alice="")) as server:
-        with initiator(program, tmp_path, server, as_alice("wrong"), logs_on=False) as fix:
+        with initiator(quickfix_program, tmp_path, server, as_alice("wrong"), logs_on=False) as fix:
             assert fix.wait_for("in", "5")[58] == "wrong name or token"
             wait_for_everyone_to_leave(server)
-        with initiator(program, tmp_path, server, as_alice()) as fix:
+        with initiator(quickfix_program, tmp_path, server, as_alice()) as fix:
             fix.wait_for("out", "4")
             assert show(fix.ask("D", limit("a", "buy", 1, 1)), 150) == ["150=0"]
 
 
-def test_an_anonymous_client_keeps_its_numbers_and_is_told_when_they_are_gone(program, tmp_path):
+def test_an_anonymous_client_keeps_its_numbers_and_is_told_when_they_are_gone(
+    quickfix_program, tmp_path
+):
     with ServerProcess("--fix-port", 0) as server:
-        with initiator(program, tmp_path, server, KEEPS_NUMBERS) as fix:
+        with initiator(quickfix_program, tmp_path, server, KEEPS_NUMBERS) as fix:
             reports = fix.ask("D", limit("a", "buy", 1, 1))
             fix.settle()
         wait_for_everyone_to_leave(server)
-        with initiator(program, tmp_path, server, KEEPS_NUMBERS) as fix:
+        with initiator(quickfix_program, tmp_path, server, KEEPS_NUMBERS) as fix:
             reports += fix.ask("D", limit("b", "buy", 1, 1), count=2)
             fix.settle()
     assert show(reports, 11, 150, 58) == ["11=a 150=0", "11=a 150=4 58=disconnected", "11=b 150=0"]
     with ServerProcess("--fix-port", 0) as restarted:
-        with initiator(program, tmp_path, restarted, KEEPS_NUMBERS, logs_on=False) as fix:
+        with initiator(quickfix_program, tmp_path, restarted, KEEPS_NUMBERS, logs_on=False) as fix:
             assert "ResetOnLogon=Y" in fix.wait_for("in", "5")[58]
         wait_for_everyone_to_leave(restarted)
-        with initiator(program, tmp_path, restarted, ANONYMOUS) as fix:
+        with initiator(quickfix_program, tmp_path, restarted, ANONYMOUS) as fix:
             assert show(fix.ask("H", "11=b|55=1|54=1"), 39) == ["39=8"]
 
 
-def test_every_kind_of_answer_passes_the_dictionary(program, tmp_path):
+def test_every_kind_of_answer_passes_the_dictionary(quickfix_program, tmp_path):
     book = "263=1|264=0|265=1|267=3|269=0|269=1|269=2|146=1|55=Rose"
     requests = [
         ("V", f"262=m|{book}", "W"),
@@ -207,14 +125,14 @@ def test_every_kind_of_answer_passes_the_dictionary(program, tmp_path):
     ]
     with (
         ServerProcess("--venue", "flowers", "--fix-port", 0) as server,
-        initiator(program, tmp_path, server, ANONYMOUS) as fix,
+        initiator(quickfix_program, tmp_path, server, ANONYMOUS) as fix,
     ):
         for kind, fields, answers in requests:
             assert "".join(m[35] for m in fix.ask(kind, fields, len(answers))) == answers
 
 
 @pytest.mark.parametrize("version", VERSIONS)
-def test_each_version_trades_restarts_and_trades_again(program, tmp_path, version):
+def test_each_version_trades_restarts_and_trades_again(quickfix_program, tmp_path, version):
     settings = as_alice().replace("FIX.4.4", version).replace("FIX44", version.replace(".", ""))
     flags = (
         "--fix-port",
@@ -244,13 +162,16 @@ def test_each_version_trades_restarts_and_trades_again(program, tmp_path, versio
         requests += [("x", "320=l|559=4", "y"), ("AF", "584=s|585=7", "8")]
         requests += [("q", f"11=q|530=1|55=no|60={now()}", "r"), ("g", "335=s|336=no|263=0", "h")]
         requests += [("AD", "568=t|569=0", "AQ AE AE" if version == "FIX.4.4" else "AE AE")]
-    with ServerProcess(*flags) as server, initiator(program, tmp_path, server, settings) as fix:
+    with (
+        ServerProcess(*flags) as server,
+        initiator(quickfix_program, tmp_path, server, settings) as fix,
+    ):
         for kind, fields, answers in requests:
             assert [m[35] for m in fix.ask(kind, fields, len(answers.split()))] == answers.split()
         fix.settle()
     with ServerProcess(*flags) as server, Wire(server.port) as wire:
         wire.ask(sell(1, 2, 40_000))
-        with initiator(program, tmp_path, server, settings) as fix:
+        with initiator(quickfix_program, tmp_path, server, settings) as fix:
             reports = fix.receive(1) + fix.ask("F", cancel("f", "c"))
             if version == "FIX.4.4":
                 ask = f"710=p|724=0|1=a|581=1|715=20260101|60={now()}"
