@@ -3,7 +3,7 @@
 from typing import Final, final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64, u64
+from mypy_extensions import i64, u8, u64
 
 from tradehall_protocol.wire.fields import (
     read_i64,

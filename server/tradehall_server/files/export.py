@@ -1,4 +1,4 @@
-"""A journal's trades, orders, phases and payments as CSV. docs/reference/journal.md lists the columns."""
+"""What happened in a journal, as CSV. docs/reference/journal.md lists the columns."""
 
 from datetime import UTC, datetime
 from functools import lru_cache
