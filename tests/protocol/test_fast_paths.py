@@ -11,7 +11,6 @@ import tradehall_protocol as protocol
 from tests.protocol.test_framing import values
 from tradehall_protocol import encode
 from tradehall_protocol.wire import header, market_data, queries, replies, requests, session
-from tradehall_protocol.wire.layout import LAYOUTS
 from tradehall_protocol.wire.terms import Conditions, OrderTerms
 
 pytestmark = pytest.mark.parametrize("little", [False, True], ids=["big", "little"])
@@ -20,8 +19,8 @@ few = settings(max_examples=15)
 
 def any_message(kind):
     """Below 2**63, where the signed fields of the fast paths hold the same value."""
-    formats = LAYOUTS[kind.TYPE].formats.values()
-    return st.builds(kind, *(st.integers(0, 2**63 - 1) if f == "Q" else values(f) for f in formats))
+    signed, fields = st.integers(0, 2**63 - 1), dataclasses.fields(kind)
+    return st.builds(kind, *(signed if f.metadata["format"] == "Q" else values(f) for f in fields))
 
 
 def frame_of(message, little):
@@ -95,6 +94,16 @@ def test_a_report_is_read_and_written(little, message):
     codes = (report.side, report.status, report.reason)
     assert (*ids, *sizes, *codes, report.time_ns) == (*dataclasses.astuple(message), 6)
     replies.write_report(out, little, report)
+    assert out.getvalue() == frame_of(message, little)
+
+
+@pytest.mark.parametrize("fee", [0, -1, 2**61, -(2**63), 2**63, 2**64, -(10**27)])
+def test_a_fill_report_is_read_and_written(little, fee):
+    message = protocol.FillReport(*range(1, 11), liquidity=2, fee=fee)
+    report, out = replies.Report(), begun(message, little)
+    replies.read_report(frame_of(message, little), 0, little, report)
+    assert report.as_message() == message
+    replies.write_fill_report(out, little, report)
     assert out.getvalue() == frame_of(message, little)
 
 

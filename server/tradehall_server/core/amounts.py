@@ -5,15 +5,15 @@ Amounts are Python's own integers, so they never wrap. Native ones do the work w
 
 from typing import Final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, u64
 
 # Fee rates are basis points with four implied decimals.
 WHOLE_RATE: Final = 100_000_000
 
 
 def value_of(quantity: i64, price: i64) -> int:
-    """The quantity is from 0 to MAX_QUANTITY."""
-    if (price >> 31) * quantity < 1 << 30:
+    """The quantity is within MAX_QUANTITY of 0."""
+    if -(1 << 30) < (price >> 31) * quantity < 1 << 30:
         return int(price * quantity)
     return int(price) * int(quantity)
 
@@ -29,22 +29,20 @@ def cost_after(net: i64, cost: int, change: i64, price: i64) -> int:
     A short position's cost is negative. What is closed leaves at the average cost, and what goes
     past zero opens at the price.
     """
-    if change > 0:
-        return _cost_after_buying(net, cost, change, price)
-    return -_cost_after_buying(-net, -cost, -change, price)
-
-
-def _cost_after_buying(net: i64, cost: int, quantity: i64, price: i64) -> int:
-    if net >= 0:
-        return cost + value_of(quantity, price)
-    if quantity >= -net:
-        return value_of(quantity + net, price)
-    return cost + share_of(-cost, quantity, -net)
+    # Two numbers have opposite signs if their exclusive or is negative.
+    if net ^ change >= 0:
+        return cost + value_of(change, price)
+    if net ^ (net + change) < 0:
+        return value_of(net + change, price)
+    if net > 0:
+        return cost - share_of(cost, -change, net)
+    return cost + share_of(-cost, change, -net)
 
 
 def share_of(amount: int, part: i64, whole: i64) -> int:
-    """amount * part / whole, to the nearest unit. The part is at most the whole."""
+    """amount * part / whole, to the nearest unit. The part is from 0 to the whole."""
     if 0 <= amount < 1 << 61 and whole < 1 << 31:
-        native = i64(amount)
-        return int(native // whole * part + (native % whole * part + (whole >> 1)) // whole)
+        # Unsigned, since only that division is a single instruction.
+        native, times, over = u64(i64(amount)), u64(part), u64(whole)
+        return int(i64(native // over * times + (native % over * times + (over >> 1)) // over))
     return (amount * int(part) + int(whole >> 1)) // int(whole)

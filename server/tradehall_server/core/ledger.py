@@ -46,7 +46,8 @@ class Ledger:
         if not self.keeps_accounts:
             position.net += change
             return
-        _assume_cost(position, trade.price)
+        if position.cost == 0:
+            _assume_cost(position, trade.price)
         party.net_before = position.net
         party.cost_before = position.cost
         _move(position, change, trade.price)
@@ -65,7 +66,8 @@ class Ledger:
             position.net += change
             return
         price = outside_price(position, price)
-        _assume_cost(position, price)
+        if position.cost == 0:
+            _assume_cost(position, price)
         _move(position, change, price)
         book = position.book
         if book.trade_count > 0:
@@ -91,13 +93,13 @@ def average_cost(position: Position) -> i64:
 
 def _assume_cost(position: Position, price: i64) -> None:
     """A position that came about at no known price counts as bought at the first that it meets."""
-    if position.cost == 0 and position.net != 0:
+    if position.net != 0:
         position.cost = int(position.net) * int(price)
         position.paid += position.cost
 
 
 def _move(position: Position, change: i64, price: i64) -> None:
-    paid = value_of(change, price) if change > 0 else -value_of(-change, price)
+    paid = value_of(change, price)
     position.cost = cost_after(position.net, position.cost, change, price)
     position.net += change
     position.paid += paid
