@@ -45,7 +45,7 @@ _PAST_U64 = 2**64
 _UNNAMED_COLUMN = "ignored a column that has no header; if it names instruments, they shared a book"
 
 
-class _BadCellError(Exception):
+class BadCellError(Exception):
     def __init__(self, reason: str, cell: str, advice: str = "") -> None:
         super().__init__(f"{reason} {cell[:40]!r}{advice}")
         self.reason = reason
@@ -97,7 +97,7 @@ class ReplayFile:
             try:
                 is_plain = is_in_order and len(cells) == width
                 yield line, parse(*(cells if is_plain else self._pick(line, cells)))
-            except _BadCellError as error:
+            except BadCellError as error:
                 self._text.refuse_other_header(line, cells)
                 self.bad_rows += 1
                 if self.bad_rows <= MAX_COMPLAINTS:
@@ -111,7 +111,7 @@ class ReplayFile:
         surplus = cells[width] if len(cells) > width else ""
         split = self._split_numbers.price(cells) or self._split_numbers.quantity(cells)
         if is_number(surplus) or (split and self._layout is _FLOW):
-            raise _BadCellError("too many cells", split or surplus, ": has a comma split a number?")
+            raise BadCellError("too many cells", split or surplus, ": has a comma split a number?")
         if surplus and not self._header and _UNNAMED_COLUMN not in self._text.notes:
             self._text.notes.append(_UNNAMED_COLUMN)
         return self._in_order(cells)
@@ -123,7 +123,7 @@ class ReplayFile:
     def _is_valid(self, _line: int, cells: list[str]) -> bool:
         try:
             self._parse(*cells)
-        except _BadCellError:
+        except BadCellError:
             return False
         return True
 
@@ -194,21 +194,21 @@ class ReplayFile:
             not (price.isdecimal() or self._is_in_dollars or self._is_scale_given)
             and scaled < LEAST_LIKELY_PRICE
         ):
-            raise _BadCellError("invalid price", price, ": dollars, among prices times 10,000?")
+            raise BadCellError("invalid price", price, ": dollars, among prices times 10,000?")
         return LobsterRow(event, number, shares, scaled, side)
 
     def _order_id(self, cell: str, past: int) -> int:
         if "E" in cell or "e" in cell:
             value = self._text.number(cell, 0, whole=True)
             if value is not None and int(value.as_tuple().exponent) > 0:
-                raise _BadCellError("invalid order id", cell, ": its last digits are lost")
+                raise BadCellError("invalid order id", cell, ": its last digits are lost")
         return self._whole(cell, "invalid order id", past)
 
     def _whole(self, cell: str, reason: str, past: int = _PAST_U64) -> int:
         value = self._count(cell)
         if value is None or not 0 <= value < past:
             is_fraction = value is None and is_number(cell)
-            raise _BadCellError(reason, cell, ": it must be a whole number" if is_fraction else "")
+            raise BadCellError(reason, cell, ": it must be a whole number" if is_fraction else "")
         return value
 
     def _count(self, cell: str) -> int | None:
@@ -223,17 +223,17 @@ class ReplayFile:
             return to_wire_price(Decimal("NaN") if value is None else value)
         except UserError:
             advice = ": write it with four decimals and no thousands mark"
-            raise _BadCellError("ambiguous price", cell, advice) from None
+            raise BadCellError("ambiguous price", cell, advice) from None
         except ValueError:
             advice = (
                 ": it has too many digits; a price may have four decimals"
                 if is_number(cell)
                 else ""
             )
-            raise _BadCellError("invalid price", cell, advice) from None
+            raise BadCellError("invalid price", cell, advice) from None
 
 
 def _choose(choices: Mapping[K, T], key: K | None, reason: str, cell: str) -> T:
     if key is None or key not in choices:
-        raise _BadCellError(reason, cell)
+        raise BadCellError(reason, cell)
     return choices[key]

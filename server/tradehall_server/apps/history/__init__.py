@@ -1,0 +1,1 @@
+"""Turns a recorded market's file into events for the core. See docs/reference/history.md."""
