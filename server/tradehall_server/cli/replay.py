@@ -1,48 +1,53 @@
 """`tradehall replay`: recorded order flow goes to a venue, and a summary comes back."""
 
 import argparse
-import contextlib
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from tradehall_client.replay.ledger import Match
 from tradehall_client.replay.player import replay
 from tradehall_client.replay.rows import Summary
-from tradehall_protocol.wire.prices import PRICE_DECIMALS, from_wire_price
 from tradehall_server import event_loop
 from tradehall_server.apps.replay_file import MAX_COMPLAINTS, ReplayFile, is_event
 from tradehall_server.cli.target import add_target_arguments, open_target
 from tradehall_server.errors import UserError
-from tradehall_server.files.output import open_text_output
+from tradehall_server.files.tables import TRADE_COLUMNS, Kind, open_table
+from tradehall_server.cli.recording_flags import add_recording_arguments, refuse_recording_arguments
+from tradehall_server.files.chunks import is_dbn
 from tradehall_server.files.text import open_text
 
-_TRADE_COLUMNS = "resting_order_id,incoming_order_id,quantity,price"
+_REJECT_COLUMNS = {"line": Kind.COUNT, "reason": Kind.TEXT}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="flow CSV or LOBSTER messages, gzipped or not; - is stdin")
-    add("--listing", default="1", help="the id, name or symbol to trade on (default: 1)")
-    add("--trades", metavar="FILE", help="write every trade to this CSV file")
+    add("--listing", help="the id, name or symbol to trade on (default: 1), or to keep of a DBN file")
+    add("--trades", metavar="FILE", help="write every trade to this CSV or .parquet file")
     add("--rejects", metavar="FILE", help="write every rejected row's line and reason to this one")
-    add(
-        "--price-scale",
-        type=int,
-        choices=(1, 10_000),
-        help="1 if a LOBSTER file's prices are dollars (default: told from the first rows)",
-    )
+    add("--exact", action="store_true", help="reproduce a LOBSTER or DBN recording as it happened")
+    add("--top", metavar="FILE", help="with --exact, write the top of the book after each row")
+    add_recording_arguments(parser, "with --exact")
     add_target_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    tables = [path for path in (arguments.trades, arguments.rejects) if path]
+    flags = [flag for flag in ("trades", "rejects", "top") if getattr(arguments, flag)]
+    tables = [getattr(arguments, flag) for flag in flags]
     if len(set(map(os.path.realpath, tables))) < len(tables):
-        raise UserError("--trades and --rejects name the same file")
+        raise UserError(f"--{flags[0]} and --{flags[-1]} name the same file")
     if "-" in tables and arguments.json:
         raise UserError("--json needs standard output to itself")
+    if arguments.exact:
+        from tradehall_server.cli import replay_exact
+
+        return replay_exact.run(arguments, sys.stderr if "-" in tables else sys.stdout)
+    refuse_recording_arguments(arguments, "--exact", "top")
+    if Path(arguments.file).is_file() and is_dbn(arguments.file):
+        raise UserError(f"{arguments.file} is a DBN file, which needs --exact")
     with open_text(arguments.file, is_record=is_event) as text:
         file = ReplayFile(text, arguments.price_scale)
         summary = _play(file, arguments)
@@ -60,34 +65,21 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _play(file: ReplayFile, arguments: argparse.Namespace) -> Summary:
+    source, listing = arguments.file, arguments.listing or "1"
+    is_live = source == "-" or not Path(source).is_file()  # a pipe's results come as they happen
     with (
-        _open_table(arguments.trades, _TRADE_COLUMNS, arguments.file) as write_trade,
-        _open_table(arguments.rejects, "line,reason", arguments.file) as write_reject,
+        open_table(arguments.trades, TRADE_COLUMNS, [source], is_live) as write_trade,
+        open_table(arguments.rejects, _REJECT_COLUMNS, [source], is_live) as write_reject,
         open_target(arguments) as target,
     ):
 
         def on_trade(match: Match) -> None:
-            price = f"{from_wire_price(match.price):.{PRICE_DECIMALS}f}"
-            write_trade(match.resting_id, match.incoming_id, match.quantity, price)
+            write_trade(match.resting_id, match.incoming_id, match.quantity, match.price)
 
         return event_loop.run(
             replay(
-                file.batches(), target, arguments.listing, on_trade=on_trade, on_reject=write_reject
+                file.batches(), target, listing, on_trade=on_trade, on_reject=write_reject
             )
-        )
-
-
-@contextlib.contextmanager
-def _open_table(path: str | None, columns: str, source: str) -> Iterator[Callable[..., object]]:
-    """Yields what writes a row, whose cells are numbers and our own words."""
-    if not path:
-        yield lambda *cells: None
-        return
-    with open_text_output(path, inputs=[source]) as out:
-        print(columns, file=out)
-        flush = source == "-" or not Path(source).is_file()  # a pipe's results come as they happen
-        yield lambda *cells: print(
-            *("" if c is None else c for c in cells), sep=",", file=out, flush=flush
         )
 
 

@@ -6,7 +6,7 @@ nobody can log on. They trade with each other only where the recording says so.
 
 import zlib
 from collections.abc import Callable
-from typing import Final, final
+from typing import Any, Final, final
 
 from mypy_extensions import i64, u64
 
@@ -21,6 +21,7 @@ from tradehall_protocol.wire.codes import (
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core import phases
 from tradehall_server.core.book import Book, other_side
+from tradehall_server.core.control import RefusedError
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.order import Order
 from tradehall_server.core.recorded_events import (
@@ -63,6 +64,33 @@ class Recording:
         self.calls: set[int] = set()
         self.on_row: Callable[[Book], None] | None = None
 
+    def open(self, listing_id: int) -> None:
+        """Give a listing its recorded trader, before its first event."""
+        exchange = self._exchange
+        book = exchange.find_book(listing_id)
+        if book is None:
+            raise RefusedError(f"there is no listing {listing_id} here")
+        exchange.last_trader_id += 1
+        trader = Trader(exchange.last_trader_id, f"{TRADER_PREFIX}{listing_id}", NO_LIMITS)
+        exchange.traders[trader.trader_id] = trader
+        exchange.listings.hold(Position(trader, book))
+        self.trader_ids[listing_id] = trader.trader_id
+
+    def to_plain(self) -> dict[str, Any]:
+        return {
+            "events": self.events,
+            "rows": self.rows,
+            "checksum": self.checksum,
+            "trader_ids": list(self.trader_ids.items()),
+            "halts": sorted(self.halts),
+            "calls": sorted(self.calls),
+        }
+
+    def restore(self, plain: dict[str, Any]) -> None:
+        self.events, self.rows, self.checksum = plain["events"], plain["rows"], plain["checksum"]
+        self.trader_ids = dict(plain["trader_ids"])
+        self.halts, self.calls = set(plain["halts"]), set(plain["calls"])
+
     def play(self, events: bytes) -> None:
         """Each event happens at its own time. Those of a listing that has gone are passed over."""
         event, clock = self._event, self._exchange.clock
@@ -82,17 +110,8 @@ class Recording:
         self.checksum = zlib.crc32(events, self.checksum)
 
     def _position(self, listing_id: u64) -> Position | None:
-        exchange = self._exchange
-        book = exchange.find_book(listing_id)
-        if book is None:
-            return None
-        if listing_id not in self.trader_ids:
-            exchange.last_trader_id += 1
-            trader = Trader(exchange.last_trader_id, f"{TRADER_PREFIX}{listing_id}", NO_LIMITS)
-            exchange.traders[trader.trader_id] = trader
-            exchange.listings.hold(Position(trader, book))
-            self.trader_ids[listing_id] = trader.trader_id
-        return exchange.traders[self.trader_ids[listing_id]].positions[listing_id]
+        position = self._exchange.traders[self.trader_ids[listing_id]].positions[listing_id]
+        return position if position.book.listed else None
 
     def _apply(self, event: Event, position: Position) -> None:
         matcher, kind, book = self._matcher, event.kind, position.book

@@ -2,7 +2,7 @@
 
 A batch is a run of records: u8 kind, i64 time in nanoseconds, u32 size, and the payload, all
 little-endian. Requests hold the frames just as the trader sent them, so journalling one costs a
-copy. Notes are binary too, and the rare commands are JSON objects of their fields.
+copy. Notes and recorded events are binary too, and the rare commands are JSON of their fields.
 
 This is a stored format: a kind's number, fields and effect never change. Add a new kind instead.
 """
@@ -204,6 +204,20 @@ class CancelOrder:
 
 
 Arranged = Refuse | EnterAgainstHouse | FillOrder | CancelOrder
+
+
+@dataclass(frozen=True, slots=True)
+class OpenRecording:
+    listing_id: int
+
+
+@dataclass(frozen=True, slots=True)
+class PlayRecording:
+    """The command's time is that of its last event. See `core.recorded_events`."""
+
+    events: bytes
+
+
 DirectoryChange = LoadFile | AddAccount | RemoveAccount | SetToken | SetInstrument | Delist
 
 Command = (
@@ -223,6 +237,8 @@ Command = (
     | SetPhase
     | SetVenuePhase
     | SetClock
+    | OpenRecording
+    | PlayRecording
     | DirectoryChange
     | Arranged
 )
@@ -250,6 +266,8 @@ _KINDS: dict[int, Any] = {
     25: Delist,
     30: Transfer,
     31: ResetTrader,
+    35: OpenRecording,
+    36: PlayRecording,
     40: Refuse,
     41: EnterAgainstHouse,
     42: FillOrder,
@@ -271,6 +289,8 @@ def encode_command(command: Command, time_ns: int) -> bytes:
     elif isinstance(command, Note):
         key = command.key.encode()
         parts = [_NOTE.pack(len(key), command.value is not None), key, command.value or b""]
+    elif isinstance(command, PlayRecording):
+        parts = [command.events]
     else:
         parts = [json.dumps(asdict(command)).encode()]
     record = _RECORD.pack(_NUMBERS[type(command)], time_ns, sum(map(len, parts)))
@@ -298,6 +318,8 @@ def _decode(kind: Any, batch: bytes, start: int, end: int) -> Command:
         middle = start + _NOTE.size + key_size
         key = batch[start + _NOTE.size : middle].decode()
         return Note(key, batch[middle:end] if present else None)
+    if kind is PlayRecording:
+        return PlayRecording(batch[start:end])
     fields = json.loads(batch[start:end])
     for name, read in _RECORD_READERS.items():
         if name in fields:

@@ -54,6 +54,7 @@ def dump_state(machine: StateMachine) -> bytes:
         "has_real_clock": machine.has_real_clock,
         "fees_collected": exchange.matcher.ledger.fees_collected,
         "outside_trades": list(exchange.matcher.ledger.outside_trades),
+        "recording": machine.recording.to_plain(),
         "notes": list(machine.notes),
     }
     orders = io.BytesIO()
@@ -95,6 +96,8 @@ def load_state(state: bytes) -> StateMachine:
     for plain in outline.get("pending_cancels", ()):
         _load_cancels(exchange, plain)
     _set_fields(machine, ("last_command_ns", "has_real_clock"), outline)
+    if "recording" in outline:
+        machine.recording.restore(outline["recording"])
     machine.notes.update(zip(outline["notes"], sections, strict=True))
     return machine
 
@@ -138,7 +141,7 @@ def _load_trader(machine: StateMachine, plain: dict[str, Any], sections: Iterato
         position = Position(trader, exchange.books[listing_id])
         position.net = net
         exchange.listings.hold(position)
-    if trader.name:
+    if "stream" in plain:
         exchange.accounts[trader.name] = trader
         stream, kept = machine.open_stream(trader), plain["stream"]
         stream.session_id = kept["session_id"]

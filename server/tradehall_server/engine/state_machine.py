@@ -6,6 +6,7 @@ from tradehall_server.core import control, funds, phases
 from tradehall_server.core.cancels import ALL_STEPS
 from tradehall_server.core.directory import Directory
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.recording import Recording
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.rules import Rules
 from tradehall_server.core.trader import Trader
@@ -23,6 +24,7 @@ class StateMachine:
     def __init__(self) -> None:
         self.exchange = Exchange()
         self.directory = Directory(self.exchange)
+        self.recording = Recording(self.exchange)
         self.pending_output = PendingOutput(self.exchange.clock)
         self.streams: dict[int, Stream] = {}  # by the trader id of each account
         self.notes: dict[str, bytes] = {}
@@ -79,6 +81,10 @@ class StateMachine:
                 phases.set_venue_phase(exchange, phase, but_for)
             case commands.SetClock(is_real):
                 self.has_real_clock = is_real
+            case commands.OpenRecording(listing_id):
+                self.recording.open(listing_id)
+            case commands.PlayRecording(events):
+                self.recording.play(events)
             case _ if isinstance(command, commands.DirectoryChange):
                 self._change_directory(command)
             case _ if isinstance(command, commands.Arranged):

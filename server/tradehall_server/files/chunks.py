@@ -79,6 +79,14 @@ def binary_kind(opening: bytes) -> str:
     return next((kind for mark, kind in _KINDS.items() if re.match(mark, opening)), "")
 
 
+def is_dbn(path: str) -> bool:
+    """Whether a file is Databento's DBN, plain or compressed. Only DBN is read from zstd."""
+    with open_input(path) as file, contextlib.suppress(UnreadableError):
+        opening = next(filter(None, read_chunks(file, path, False)), b"")
+        return re.match(rb"DBN[\x01-\x08]|\x28\xb5\x2f\xfd", opening) is not None
+    return False
+
+
 def _arrivals(file: io.BufferedReader, advance: Callable[[int], None]) -> Iterator[bytes]:
     # read1 leaves nothing in the file's buffer, so the descriptor tells all that is waiting.
     while True:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
 from tradehall_server.core.watcher import OrderWatcher, Watcher
+from tradehall_server.engine.commands import OpenRecording
 from tradehall_server.engine.commands import AddAccount, Command, Join, LoadFile, Start
 from tradehall_server.engine.snapshot import load_state, state_hash
 from tradehall_server.journal.replay import Replay
@@ -57,7 +58,7 @@ class Audit(Replay):
             self.machine.apply(command, time_ns)
             if self._observers is not None:
                 self._observers.applied(command)
-            if isinstance(command, Start | Join | LoadFile | AddAccount):
+            if isinstance(command, Start | Join | LoadFile | AddAccount | OpenRecording):
                 self._observe_newcomers()
 
     def _observe_newcomers(self) -> None:
@@ -71,7 +72,7 @@ class Audit(Replay):
             if trader.trader_id <= self._last_observed_id:
                 break
             reports = self._observers.reports_of(trader)
-            if trader.name:
+            if trader.trader_id in self.machine.streams:
                 self.machine.streams[trader.trader_id].listeners.append(reports)
             else:
                 trader.reports = reports

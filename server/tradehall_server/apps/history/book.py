@@ -208,12 +208,12 @@ class RecordedBook:
 
     def call_while_crossed(self) -> None:
         """Otherwise anyone could buy a crossed book's offers, and sell them to its bids."""
-        is_crossed = len(self.asks.ranks) > 0 and self.bids.reaches(self.asks.best_price())
-        if is_crossed != self._is_in_call:
-            self._is_in_call = is_crossed
-            self._write_state(BEGIN_CALL if is_crossed else END_CALL)
+        if self._is_crossed() != self._is_in_call:
+            self._is_in_call = not self._is_in_call
+            self._write_state(BEGIN_CALL if self._is_in_call else END_CALL)
 
     def write_opening(self) -> None:
+        self._is_in_call = self._is_crossed()
         self._write_state(BEGIN_CALL if self._is_in_call else NOTHING)
         if self._is_halted:
             self._write_state(HALT)
@@ -223,6 +223,9 @@ class RecordedBook:
                 for order in side.levels[rank].orders.values():
                     self._write(PLACE, order, order.size)
                 self._writer.mark(WHOLE)
+
+    def _is_crossed(self) -> bool:
+        return len(self.asks.ranks) > 0 and self.bids.reaches(self.asks.best_price())
 
     def _set_size(self, order: RecordedOrder, size: int) -> None:
         side = self.side(order.side)

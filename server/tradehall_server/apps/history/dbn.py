@@ -71,13 +71,10 @@ class DbnSource(Source):
                 market, flags = markets[record.instrument_id], record.flags
                 time_ns = writer.time_ns = max(time_ns, _time_of(record))
                 is_last, is_snapshot = flags & dbn.F_LAST, flags & dbn.F_SNAPSHOT
-                if not event_records and (is_last or not is_snapshot):
-                    if not writer.has_opened:
-                        for each in markets.values():
-                            each.book.call_while_crossed()
-                    if not writer.begin_row(time_ns):
-                        yield
-                        return
+                begins_row = not event_records and (is_last or not is_snapshot)
+                if begins_row and not writer.begin_row(time_ns):
+                    yield
+                    return
                 event_records = 0 if is_last or is_snapshot else event_records + 1
                 try:
                     if event_records > MAX_OPEN_ORDERS:
@@ -150,7 +147,7 @@ def _apply(market: DbnMarket, record: Any) -> None:
     if action in _PRICED_ACTIONS and (finer or price <= 0):
         raise RowError(
             f"the price {record.pretty_price} is not one above 0 with at most four decimals, "
-            "as the venue needs; --listing chooses another instrument"
+            "as the venue needs; choose another instrument of the file"
         )
     market.apply(action, record.order_id, side, price, size)
 

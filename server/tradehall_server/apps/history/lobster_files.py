@@ -9,7 +9,6 @@ from tradehall_server.apps.history.lobster_market import (
     CROSS_TRADE,
     SUBMISSION,
     TRADING_HALT,
-    UNNAMED_IDS,
     Depth,
     Message,
 )
@@ -90,7 +89,7 @@ class MessageFile(ReplayFile):
         row = self._lobster_row(time, str(SUBMISSION), order_id, size, price, direction)
         if not shares:
             raise BadCellError("invalid size", size)
-        if not 0 < row.price <= MAX_PRICE or row.order_id >= UNNAMED_IDS:
+        if not 0 < row.price <= MAX_PRICE:
             raise BadCellError("invalid price", price)
         return line, time_ns, event, row.order_id, shares, row.price, 1 if row.side == "B" else -1
 

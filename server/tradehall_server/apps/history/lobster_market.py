@@ -99,6 +99,7 @@ class LobsterMarket:
         self._writer = writer
         self._midnight_ns = midnight_ns
         self._depth: Depth | None = None  # the latest row of the orderbook file
+        self._has_depths = False
         self._last_unnamed_id = UNNAMED_IDS
 
     def play(self, messages: list[Message], depths: list[Depth] | None) -> bool:
@@ -119,6 +120,7 @@ class LobsterMarket:
 
     def open_with(self, depth: Depth, first: Message) -> None:
         """The orderbook file's first row is the book after the first message, so undo that."""
+        self._has_depths = True
         _, _, kind, _, size, price, direction = first
         before = Depth(dict(depth.bids), dict(depth.asks), depth.levels)
         sizes = before.sizes(_side(direction))
@@ -159,9 +161,7 @@ class LobsterMarket:
 
     def _stand_in(self, side: int, price: int, size: int) -> RecordedOrder | None:
         """The order that holds the size of one which the messages never added."""
-        orders = self.book.side(side).orders_at(price)
-        if self._depth is None and self._last_unnamed_id == UNNAMED_IDS:
-            return None  # there is no orderbook file
+        orders = self.book.side(side).orders_at(price) if self._has_depths else []
         large = [order for order in orders if order.size >= size]
         likeliest = [order for order in large if order.order_id > UNNAMED_IDS] or large or orders
         return likeliest[0] if likeliest else None

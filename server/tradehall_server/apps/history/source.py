@@ -6,10 +6,14 @@ from collections.abc import Generator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta, tzinfo
 from decimal import Decimal
+from functools import partial
+from pathlib import Path
 
 from tradehall_server.apps.history.book import EventWriter
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.clock import NS_PER_SECOND
+from tradehall_server.core.recorded_events import ENDS_ROW, EVENT_SIZE, MARKS_AT, WHOLE, time_at
+from tradehall_server.venue.playback import RecordedMarket
 from tradehall_server.errors import UserError
 from tradehall_server.venue.clock import LAST_TIME_NS, format_time, to_datetime, to_ns
 
@@ -39,6 +43,14 @@ class Source(ABC):
         self._from_ns: int | None = None
         self._until_ns = NEVER
 
+    def keep_only(self, listing: str) -> None:
+        """One instrument, by its name or by its place among the names, from 1."""
+        found = [name for name in self.names if name.casefold() == listing.casefold()]
+        found += [name for place, name in enumerate(self.names, 1) if str(place) == listing]
+        if not found:
+            raise UserError(f"{self.name} has no {listing}: it has {', '.join(self.names[:20])}")
+        self.names = found[:1]
+
     def keep_between(self, from_time: str | None, until_time: str | None) -> None:
         """Earlier events only build the book, and the rest are left out."""
         if until_time:
@@ -59,6 +71,16 @@ class Source(ABC):
                 yield events
         if not writer.has_opened:
             raise UserError(f"--from is after the end of {self.name}, {format_time(writer.time_ns)}")
+
+    def survey(self, speed: float, is_paused: bool) -> RecordedMarket:
+        """Read it through, for a venue that is to play it."""
+        rows, end_ns = 0, self.start_ns
+        for events in self.batches(dict.fromkeys(self.names, 0), progress=True):
+            rows += events[MARKS_AT::EVENT_SIZE].count(WHOLE | ENDS_ROW)
+            end_ns = time_at(events, len(events) - EVENT_SIZE)
+        batches = partial(self.batches, progress=False)
+        name = Path(self.name).name
+        return RecordedMarket(name, self.names, self.start_ns, end_ns, rows, speed, is_paused, batches)
 
     @abstractmethod
     def _read(

@@ -51,7 +51,7 @@ def view(exchange: Exchange, trader: Trader, most_positions: int = MAX_ROWS) -> 
     worst = heapq.nlargest(most_positions, trader.positions.values(), key=limit_used)
     return trader_view(trader) | {
         **statement_view(statement_of(exchange, trader)),
-        "removed": bool(trader.name) and trader.name not in exchange.rules.accounts,
+        "removed": trader.name in exchange.accounts and trader.name not in exchange.rules.accounts,
         "positions": [position_view(position, exchange.risk) for position in worst],
     }
 

@@ -1,0 +1,63 @@
+"""Tables of results, as CSV or as Parquet. A column has one type, whatever its values."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
+from enum import Enum, auto
+from typing import Any
+
+from tradehall_protocol.wire.prices import PRICE_DECIMALS, PRICE_SCALE
+from tradehall_server.errors import import_extra
+from tradehall_server.files.export import format_time
+from tradehall_server.files.output import csv_cell, open_output, open_text_output
+
+
+class Kind(Enum):
+    ID = auto()  # or None, if it is unknown
+    COUNT = auto()
+    PRICE = auto()  # a wire price, or 0 for none
+    TIME = auto()  # nanoseconds since 1970
+    TEXT = auto()
+
+
+TRADE_COLUMNS = {
+    "resting_order_id": Kind.ID,
+    "incoming_order_id": Kind.ID,
+    "quantity": Kind.COUNT,
+    "price": Kind.PRICE,
+}
+
+
+def _price_cell(price: int) -> str:
+    return f"{price // PRICE_SCALE}.{price % PRICE_SCALE:0{PRICE_DECIMALS}}" if price else "NaN"
+
+
+_CSV_CELLS: dict[Kind, Callable[[Any], str]] = {
+    Kind.ID: lambda order_id: "" if order_id is None else str(order_id),
+    Kind.COUNT: str,
+    Kind.PRICE: _price_cell,
+    Kind.TIME: format_time,
+    Kind.TEXT: csv_cell,
+}
+
+
+@contextlib.contextmanager
+def open_table(
+    path: str | None, columns: Mapping[str, Kind], inputs: list[str], is_live: bool
+) -> Iterator[Callable[..., object]]:
+    """Yields what writes a row. A live CSV table is flushed after each."""
+    if not path:
+        yield lambda *cells: None
+    elif path.lower().endswith((".parquet", ".pq")):
+        parquet = import_extra("tradehall_server.files.parquet", "parquet", path)
+        with open_output(path, inputs=inputs) as file, parquet.Table(file, columns) as table:
+            yield table.write_row
+    else:
+        writers = [_CSV_CELLS[kind] for kind in columns.values()]
+        with open_text_output(path, inputs=inputs) as out:
+
+            def write_row(*cells: object) -> None:
+                texts = [write(cell) for write, cell in zip(writers, cells, strict=True)]
+                print(",".join(texts), file=out, flush=is_live)
+
+            print(",".join(columns), file=out)
+            yield write_row
