@@ -22,7 +22,7 @@ def add_clock_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ISO_TIME",
         help="the time to start from, such as 2030-01-07T08:55:00+01:00; UTC if it has no offset",
     )
-    add("--clock-speed", type=_speed, metavar="X", help="run X times as fast as real time")
+    add("--clock-speed", type=clock_speed, metavar="X", help="run X times as fast as real time")
 
 
 def clock_settings(arguments: argparse.Namespace) -> ClockSettings:
@@ -46,7 +46,7 @@ def _time_ns(text: str) -> int:
     return time_ns
 
 
-def _speed(text: str) -> float:
+def clock_speed(text: str) -> float:
     try:
         speed = float(text)
     except ValueError:

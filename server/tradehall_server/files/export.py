@@ -143,7 +143,7 @@ class Export(Watcher):
         return trader_name(trader_id, self.audit.machine.exchange.traders.get(trader_id))
 
     def _time(self) -> str:
-        return _format_time(self.audit.machine.exchange.clock.now_ns)
+        return format_exact_time(self.audit.machine.exchange.clock.now_ns)
 
 
 class _NewOrders(OrderWatcher):
@@ -196,6 +196,6 @@ def _time_or_blank(time_ns: int) -> str:
 
 
 @lru_cache(maxsize=1)
-def _format_time(time_ns: int) -> str:
+def format_exact_time(time_ns: int) -> str:
     seconds, nanoseconds = divmod(time_ns, 10**9)
     return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}.{nanoseconds:09}Z"

@@ -7,7 +7,7 @@ from typing import Any
 
 from tradehall_protocol.wire.prices import PRICE_DECIMALS, PRICE_SCALE
 from tradehall_server.errors import import_extra
-from tradehall_server.files.export import format_time
+from tradehall_server.files.export import format_exact_time
 from tradehall_server.files.output import csv_cell, open_output, open_text_output
 
 
@@ -35,7 +35,7 @@ _CSV_CELLS: dict[Kind, Callable[[Any], str]] = {
     Kind.ID: lambda order_id: "" if order_id is None else str(order_id),
     Kind.COUNT: str,
     Kind.PRICE: _price_cell,
-    Kind.TIME: format_time,
+    Kind.TIME: format_exact_time,
     Kind.TEXT: csv_cell,
 }
 
