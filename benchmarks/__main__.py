@@ -5,13 +5,24 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import bystander, fix, flower, large_book, matching, mixed, network, recovery, sdk
+from benchmarks import (
+    bystander,
+    fix,
+    flower,
+    history,
+    large_book,
+    matching,
+    mixed,
+    network,
+    recovery,
+    sdk,
+)
 from benchmarks.flows import load_flows
 from tradehall_server.build import describe_build
 
 PARTS = (
     *("matching", "mixed", "tcp", "connections", "latency", "sdk"),
-    *("flower", "book", "bystander", "recovery", "fix"),
+    *("flower", "book", "bystander", "recovery", "history", "fix"),
 )
 
 
@@ -37,6 +48,7 @@ def main() -> None:
         "book": lambda: large_book.large_books(flows[0], runs),
         "bystander": lambda: bystander.bystander(disk),
         "recovery": lambda: recovery.recovery(flows[0], runs),
+        "history": lambda: history.history(runs),
         "fix": lambda: fix.fix(runs),
     }
     for name in arguments.only or PARTS:

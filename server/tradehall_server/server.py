@@ -9,7 +9,7 @@ import signal
 import ssl
 import time
 from collections.abc import Awaitable, Callable, Coroutine
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -39,6 +39,7 @@ from tradehall_server.venue.administration import (
     with_running_limits,
 )
 from tradehall_server.venue.config import VenueConfig
+from tradehall_server.venue.playback import Playback, RecordedMarket
 from tradehall_server.venue.reload import Reloader
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.web.operator import OperatorApi
@@ -81,6 +82,7 @@ class Server:
         standby: bool = False,
         read_file: Callable[[], VenueConfig] | None = None,
         sandbox: SandboxSettings | None = None,
+        history: RecordedMarket | None = None,
     ) -> None:
         self.ports: dict[str, int] = {}
         self.sequencer: Sequencer | None = None  # once it has recovered
@@ -92,6 +94,7 @@ class Server:
         self._standby = standby
         self._read_file = read_file
         self._sandbox_settings = sandbox
+        self._history = history
         self._administration: Administration | None = None
         self._site: Site | None = None
         self._connections = Connections(config.limits, has_web=listeners.http_port is not None)
@@ -167,11 +170,14 @@ class Server:
             committer = Committer(self._store, recovered, self._config.limits.snapshot_bytes)
             self._run_in_background(committer.run())
             self._run_in_background(self._store.watch_for_takeover())
-        sequencer = Sequencer(self._config, recovered.machine, committer)
+        config = replace(self._config, clock=self._history.clock) if self._history else self._config
+        sequencer = Sequencer(config, recovered.machine, committer)
         self._fix_blotters = restore_blotters(sequencer)
         sequencer.on_revoked.append(self._end_sessions)
         self._administration = Administration(sequencer)
         self._administration.start()
+        if self._history:
+            Playback(sequencer, self._history).start()
         if committer and not sequencer.clock.is_real:
             self._run_in_background(self._keep_time(sequencer))
         sequencer.exchange.request_count = 0

@@ -28,6 +28,7 @@ _USAGE = {
     "phase": ("[LISTING] [PHASE]", "show or set the venue's, or one's: call, continuous or closed"),
     "clock": ("", "the venue's time"),
     "advance": ("DURATION", "move a manual clock forward: 500ms, 90s, 5m, 1h30m or 2d"),
+    "history": ("[pause|step|resume] [N]", "a recorded market: step N rows, or resume at speed N"),
     "add-instrument": ("ID [KEY=VALUE…]", "list one, with the venue file's keys: name=Tin lot=10"),
     "change-instrument": ("LISTING KEY=VALUE…", "change its name or terms; its orders stay"),
     "delist": ("LISTING", "cancel its orders, and refuse new ones"),
@@ -86,6 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
         "phase": partial(_phase, api),
         "clock": lambda: _clock(api.get("clock")),
         "advance": partial(_advance, api),
+        "history": partial(_history, api),
         "add-instrument": partial(_add_instrument, api),
         "change-instrument": partial(_change_instrument, api),
         "delist": partial(_delist, api),
@@ -173,6 +175,19 @@ def _advance(api: Transport, duration: str) -> _Result:
         raise UserError(f"{duration!r} is not a duration such as 500ms, 90s, 5m, 1h30m or 2d")
     total_ms = sum(float(number) * _UNITS_MS[unit] for number, unit in re.findall(part, duration))
     return _clock(api.post("clock", body={"advance_ms": round(total_ms)}))
+
+
+def _history(api: Transport, verb: str | None = None, number: str | None = None) -> _Result:
+    key = {"step": "rows", "resume": "speed"}.get(verb or "")
+    if verb is None:
+        answer = api.get("history")
+    elif key or (verb == "pause" and number is None):
+        answer = api.post("history", verb, body={key: number} if key else None)
+    else:
+        raise UserError("usage: tradehall admin history [pause | step [ROWS] | resume [SPEED]]")
+    pace = f" at {answer['speed']:g} times real speed" if answer["state"] == "playing" else ""
+    place = f"{answer['time']}, row {answer['rows_played']:,} of {answer['rows']:,}"
+    return _Result(answer, f"{answer['file']} is {answer['state']}{pace}: {place}")
 
 
 def _add_instrument(api: Transport, listing_id: str, *settings: str) -> _Result:

@@ -1,4 +1,7 @@
-"""`tradehall demo`: the flower venue with every listener on, and bots that trade on it over TCP."""
+"""`tradehall demo`: the flower venue with every listener on, and bots that trade on it over TCP.
+
+With --history, a recorded market takes the place of both the flowers and the bots.
+"""
 
 import argparse
 import asyncio
@@ -7,6 +10,7 @@ import shlex
 import signal
 import sys
 import sysconfig
+from functools import partial
 from pathlib import Path
 
 from tradehall_client import TradehallError
@@ -17,10 +21,12 @@ from tradehall_server import event_loop
 from tradehall_server.cli import bots, serve
 from tradehall_server.cli.arguments import port_number
 from tradehall_server.cli.clock_flags import add_clock_arguments
+from tradehall_server.cli.recording_flags import add_history_arguments
 from tradehall_server.engine.commands import SetVenuePhase
 from tradehall_server.errors import UserError, import_extra
 from tradehall_server.logs import configure_logging
 from tradehall_server.server import Server
+from tradehall_server.venue.clock import format_time
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import new_token
 
@@ -31,17 +37,16 @@ _PORTS = {
     "--http-port": (8080, "the console"),
 }
 # Limits that five large orders reach, and so few trades kept that memory soon stops growing.
-_VENUE_FLAGS = (
-    *("--venue", "flowers", "--max-buy", "5000", "--max-sell", "5000"),
-    *("--retained-trades", "20000", "--fix-lenient"),
-)
+_FLOWER_FLAGS = ("--venue", "flowers", "--max-buy", "5000", "--max-sell", "5000")
+_VENUE_FLAGS = ("--retained-trades", "20000", "--fix-lenient")
 _LOOPBACK_FOR = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
 _AUCTION_S = 15
 _AUCTION = (
     "It starts with an auction: orders gather for {:g} seconds, and then trade at one price.\n"
 )
+_FLOWERS = "The flower venue is open, and bots are trading on it."
 _WELCOME = """
-The flower venue is open, and bots are trading on it. Ctrl-C closes it.
+{market} Ctrl-C closes it.
 {auction}
   Console          http://{http}/
   Operator's view  http://{http}/operator
@@ -69,6 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     serve.add_web_arguments(parser)
     add_clock_arguments(parser)
+    add_history_arguments(parser)
     serve.add_log_argument(parser)
     bots.add_bot_arguments(parser)
     parser.add_argument(
@@ -82,7 +88,8 @@ def run(arguments: argparse.Namespace) -> int:
     arguments.operator_token = arguments.operator_token or new_token()
     parser = argparse.ArgumentParser()
     serve.add_arguments(parser)
-    server = serve.make_server(parser.parse_args(_VENUE_FLAGS, namespace=arguments))
+    flags = _VENUE_FLAGS if arguments.history else (*_FLOWER_FLAGS, *_VENUE_FLAGS)
+    server = serve.make_server(parser.parse_args(flags, namespace=arguments))
     configure_logging(arguments.log_level)
     event_loop.run(_run_with_bots(server, arguments))
     return 0
@@ -114,12 +121,19 @@ async def _trade(server: Server, arguments: argparse.Namespace) -> None:
         ["admin", "traders", "--url", f"http://{addresses['http']}", f"--operator-token={token}"],
     ]
     lines = "\n".join(f"  {shlex.join([*_program(), *words])}" for words in commands)
+    welcome = partial(_WELCOME.format, token=token, commands=lines, **addresses)
+    if server.sequencer and (playback := server.sequencer.playback):
+        names, start = ", ".join(playback.market.instruments[:10]), playback.market.start_ns
+        market = f"The recorded market in {names} is {playback.state}, from {format_time(start)}."
+        print(welcome(market=market, auction=""), flush=True)
+        await server.stopping.wait()
+        return
     auction = ""
     if server.sequencer and not arguments.no_auction:
         length_s = _AUCTION_S / max(1, arguments.pace)
         _open_with_auction(server, server.sequencer, length_s)
         auction = _AUCTION.format(round(length_s, 1))
-    print(_WELCOME.format(token=token, auction=auction, commands=lines, **addresses), flush=True)
+    print(welcome(market=_FLOWERS, auction=auction), flush=True)
     try:
         await run_bots(addresses["trading"], seed=arguments.seed, pace=arguments.pace)
     except TradehallError as error:

@@ -12,11 +12,11 @@ from tradehall_client.replay.player import replay
 from tradehall_client.replay.rows import Summary
 from tradehall_server import event_loop
 from tradehall_server.apps.replay_file import MAX_COMPLAINTS, ReplayFile, is_event
+from tradehall_server.cli.recording_flags import add_recording_arguments, refuse_recording_arguments
 from tradehall_server.cli.target import add_target_arguments, open_target
 from tradehall_server.errors import UserError
-from tradehall_server.files.tables import TRADE_COLUMNS, Kind, open_table
-from tradehall_server.cli.recording_flags import add_recording_arguments, refuse_recording_arguments
 from tradehall_server.files.chunks import is_dbn
+from tradehall_server.files.tables import TRADE_COLUMNS, Kind, open_table
 from tradehall_server.files.text import open_text
 
 _REJECT_COLUMNS = {"line": Kind.COUNT, "reason": Kind.TEXT}
@@ -25,7 +25,10 @@ _REJECT_COLUMNS = {"line": Kind.COUNT, "reason": Kind.TEXT}
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="flow CSV or LOBSTER messages, gzipped or not; - is stdin")
-    add("--listing", help="the id, name or symbol to trade on (default: 1), or to keep of a DBN file")
+    add(
+        "--listing",
+        help="the id, name or symbol to trade on (default: 1), or to keep of a DBN file",
+    )
     add("--trades", metavar="FILE", help="write every trade to this CSV or .parquet file")
     add("--rejects", metavar="FILE", help="write every rejected row's line and reason to this one")
     add("--exact", action="store_true", help="reproduce a LOBSTER or DBN recording as it happened")
@@ -77,9 +80,7 @@ def _play(file: ReplayFile, arguments: argparse.Namespace) -> Summary:
             write_trade(match.resting_id, match.incoming_id, match.quantity, match.price)
 
         return event_loop.run(
-            replay(
-                file.batches(), target, listing, on_trade=on_trade, on_reject=write_reject
-            )
+            replay(file.batches(), target, listing, on_trade=on_trade, on_reject=write_reject)
         )
 
 

@@ -11,6 +11,7 @@ from tradehall_protocol import DEFAULT_PORT, Phase
 from tradehall_server import event_loop
 from tradehall_server.cli.arguments import host_names, operator_token, port_number, whole_number
 from tradehall_server.cli.clock_flags import add_clock_arguments, clock_settings
+from tradehall_server.cli.recording_flags import add_history_arguments, open_history
 from tradehall_server.cli.stores import add_store_arguments, open_store
 from tradehall_server.core.rules import Limits
 from tradehall_server.errors import UserError
@@ -76,6 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add_web_arguments(parser)
     add_clock_arguments(parser)
+    add_history_arguments(parser)
     add_store_arguments(parser)
     add_log_argument(parser)
 
@@ -136,8 +138,9 @@ def make_server(arguments: argparse.Namespace) -> Server:
         answer_all=arguments.replies == "all",
     )
     read_file = partial(_config, arguments) if arguments.venue else None
+    history = open_history(arguments)
     sandbox, store = _sandbox(arguments), open_store(arguments, config)
-    return Server(config, listeners, store, arguments.standby, read_file, sandbox)
+    return Server(config, listeners, store, arguments.standby, read_file, sandbox, history)
 
 
 def _sandbox(arguments: argparse.Namespace) -> SandboxSettings | None:

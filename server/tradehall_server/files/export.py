@@ -192,7 +192,7 @@ def _condition_cells(conditions: Conditions) -> tuple[object, ...]:
 
 
 def _time_or_blank(time_ns: int) -> str:
-    return _format_time(time_ns) if time_ns else ""
+    return format_exact_time(time_ns) if time_ns else ""
 
 
 @lru_cache(maxsize=1)

@@ -6,8 +6,14 @@ from dataclasses import dataclass
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
 from tradehall_server.core.watcher import OrderWatcher, Watcher
-from tradehall_server.engine.commands import OpenRecording
-from tradehall_server.engine.commands import AddAccount, Command, Join, LoadFile, Start
+from tradehall_server.engine.commands import (
+    AddAccount,
+    Command,
+    Join,
+    LoadFile,
+    OpenRecording,
+    Start,
+)
 from tradehall_server.engine.snapshot import load_state, state_hash
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import JournalError, Snapshot, Store

@@ -36,6 +36,7 @@ from tradehall_server.errors import UserError
 from tradehall_server.journal.committer import Committer
 from tradehall_server.venue.clock import LAST_TIME_NS, format_time, open_clock
 from tradehall_server.venue.config import VenueConfig
+from tradehall_server.venue.playback import Playback
 from tradehall_server.venue.throttle import Throttle
 from tradehall_server.venue.ticks import TURN_S, Ticks
 from tradehall_server.venue.timetable import Timetable
@@ -65,6 +66,7 @@ class Sequencer:
         machine.set_time(self.clock.read())
         self._calls = self.exchange.matcher.volatility_calls
         self._timetable = Timetable(machine, self._apply)
+        self.playback: Playback | None = None
         self.ticks = Ticks(
             self.clock, self._next_due_ns, self.read_clock, self._apply_tick, self.flush
         )
@@ -74,6 +76,9 @@ class Sequencer:
     def read_clock(self) -> int:
         """Bring the time and the phases up to date, for a command or answer. Returns the time."""
         now_ns = self.clock.read()
+        if self.playback:
+            # Time waits for a recording that has fallen behind, so no order overtakes an event.
+            now_ns = min(now_ns, self.playback.queue.next_ns)
         if self._calls.next_end_ns <= now_ns or self._timetable.next_ns <= now_ns:
             self._catch_up(now_ns)
         self.machine.set_time(now_ns)
@@ -243,11 +248,24 @@ class Sequencer:
                 self._apply(Tick(0), time_ns)
 
     def _next_due_ns(self) -> int:
+        due_ns = self._next_deadline_ns()
+        return min(due_ns, self.playback.queue.next_ns) if self.playback else due_ns
+
+    def _next_deadline_ns(self) -> int:
         tick_ns, change_ns = self.exchange.next_tick_ns(), self._timetable.next_ns
         return tick_ns if tick_ns < change_ns else change_ns
 
     def _apply_tick(self, steps: int) -> None:
-        self._apply(Tick(steps), self.exchange.clock.now_ns)
+        now_ns, deadline_ns = self.exchange.clock.now_ns, self._next_deadline_ns()
+        if self.playback is None or deadline_ns <= now_ns:
+            self._apply(Tick(steps), now_ns)
+            return
+        # An advance need not stop at each recorded event, but only at the venue's own deadlines.
+        until_ns = min(max(self.clock.read(), self._advance_goal_ns), deadline_ns - 1)
+        command, time_ns = self.playback.take(until_ns)
+        self._apply(command, time_ns)
+        if time_ns > self.clock.read():
+            self.clock.set_forward(time_ns)
 
     def _apply(self, command: Command, now_ns: int, requester: Reports | None = None) -> None:
         try:

@@ -10,7 +10,7 @@ from tradehall_server.core.control import RefusedError
 from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.venue.administration import Administration
 from tradehall_server.venue.sequencer import Sequencer
-from tradehall_server.web.api import accounts, instruments, market, money, sandbox, traders, trades
+from tradehall_server.web.api import accounts, history, instruments, market, money, sandbox, traders, trades
 from tradehall_server.web.api.call import Call, NotFoundError
 from tradehall_server.web.cpu_budget import CpuBudget
 from tradehall_server.web.views import Json
@@ -29,6 +29,10 @@ ROUTES: list[tuple[str, str, Action]] = [
     ("POST", "/phase", market.set_phase),
     ("GET", "/clock", market.show_clock),
     ("POST", "/clock", market.advance_clock),
+    ("GET", "/history", history.show),
+    ("POST", "/history/pause", history.pause),
+    ("POST", "/history/resume", history.resume),
+    ("POST", "/history/step", history.step),
     ("POST", "/accounts", accounts.add),
     ("DELETE", "/accounts/{account}", accounts.remove),
     ("POST", "/accounts/{account}/token", accounts.rotate_token),

@@ -19,7 +19,7 @@ def lobster(*rows, name="messages.csv"):
 
 
 def mbo(*events, schema=dbn.Schema.MBO):
-    """One event a second. Each is records such as "A B 1 100 10.5": action, side, id, size, price."""
+    """An event a second, of records such as "A B 1 100 10.5": action, side, id, size, price."""
     data = dbn.Metadata("TEST", 0, dbn.SType.RAW_SYMBOL, dbn.SType.INSTRUMENT_ID, schema).encode()
     for second, event in enumerate(events, 1):
         records = event.split(", ")

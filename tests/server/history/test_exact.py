@@ -32,7 +32,9 @@ def replay(capsys):
 
 
 def rows_of(path):
-    text = gzip.decompress(path.read_bytes()) if str(path).endswith(".gz") else Path(path).read_bytes()
+    text = (
+        gzip.decompress(path.read_bytes()) if str(path).endswith(".gz") else Path(path).read_bytes()
+    )
     return [row for row in csv.reader(text.decode().splitlines()) if row[0][-1] in "0123456789Z"]
 
 
@@ -64,7 +66,9 @@ def test_the_sample_has_its_orderbook_files_top_and_its_own_tape(replay):
 
 
 @pytest.mark.outside_data
-@pytest.mark.parametrize(("name", "trades", "volume"), [("MSFT", 110, 30_891), ("AMZN", 1256, 95_056)])
+@pytest.mark.parametrize(
+    ("name", "trades", "volume"), [("MSFT", 110, 30_891), ("AMZN", 1256, 95_056)]
+)
 def test_nasdaq_with_its_orderbook_file(replay, name, trades, volume):
     messages, orderbook = sorted((OUTSIDE_DATA / "history").glob(f"{name}_*"))
     summary = replay(messages, "--book", orderbook, *TABLES)
@@ -146,7 +150,9 @@ def test_several_instruments_each_have_the_files_book(replay):
         if record.flags & dbn.F_LAST:
             tops.append([{101: "LILY", 102: "IRIS"}[record.instrument_id]])
             for side, best in (("B", max), ("A", min)):
-                price, size = best(each for each in sizes[record.instrument_id, side].items() if each[1])
+                price, size = best(
+                    each for each in sizes[record.instrument_id, side].items() if each[1]
+                )
                 tops[-1] += [f"{price / 10**9:.4f}", str(size)]
     assert replay(FLOWERS, *TABLES)["volume"] == volume
     with Path("top.csv").open() as file:
@@ -164,7 +170,11 @@ def test_fills_leave_the_book_to_the_records_that_follow(replay):
     )
     assert replay(mbo(*events), *TABLES)["volume"] == 32
     assert [row[4] for row in rows_of("top.csv")] == ["20", "20", "20", "20", "0"]
-    assert [(row[0], row[2]) for row in rows_of("tape.csv")] == [("2", "25"), ("1", "4"), ("0", "3")]
+    assert [(row[0], row[2]) for row in rows_of("tape.csv")] == [
+        ("2", "25"),
+        ("1", "4"),
+        ("0", "3"),
+    ]
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
@@ -212,7 +222,7 @@ def test_a_mismatched_orderbook_file_is_named(replay):
     ):
         Path("book.csv").write_text("".join(lines))
         assert cause in replay(MESSAGES, "--book", "book.csv")
-    assert "line 1: 6 columns" in replay(MESSAGES, "--book", MESSAGES)
+    assert "line 1: invalid cell" in replay(MESSAGES, "--book", MESSAGES)
 
 
 def test_a_bad_dbn_file_is_named(replay):

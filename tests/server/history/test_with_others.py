@@ -53,7 +53,9 @@ class Market:
     def tape(self):
         """Each trade's resting order, quantity and price."""
         trades = self.machine.exchange.matcher.trades.after(0)
-        return [(name_of(t.resting.trader_id, t.resting), t.quantity, t.price / 1e4) for t in trades]
+        return [
+            (name_of(t.resting.trader_id, t.resting), t.quantity, t.price / 1e4) for t in trades
+        ]
 
     def queue_of(self, side):
         orders = [order for level in self.book.ladder(side).levels() for order in level.orders()]

@@ -85,7 +85,9 @@ class DbnMarket:
             self.book.execute_unseen(EXECUTE_UNSEEN, side, self._price, size, order_id)
         elif size > 0 and order is not None:
             if order_id not in self._before_fills:
-                self._before_fills[order_id] = RecordedOrder(order_id, side, order.price, order.size)
+                self._before_fills[order_id] = RecordedOrder(
+                    order_id, side, order.price, order.size
+                )
             self.book.execute(order, self._price, size, order_id)
 
     def _end_trade(self) -> None:

@@ -131,7 +131,9 @@ def read_depths(text: TextFile) -> Iterator[tuple[int, Depth]]:
         prices, sizes = [*reversed(bids), *asks], [*bids.values(), *asks.values()]
         if not all(map(operator.lt, [0, *prices], prices)):
             raise text.error(line, "the prices are crossed or out of order, so it is no orderbook")
-        if sizes and not (min(sizes) > 0 and max(sizes) <= MAX_QUANTITY and prices[-1] <= MAX_PRICE):
+        if sizes and not (
+            min(sizes) > 0 and max(sizes) <= MAX_QUANTITY and prices[-1] <= MAX_PRICE
+        ):
             raise text.error(line, "a size or a price is out of range")
         yield line, Depth(bids, asks, width // 4)
 

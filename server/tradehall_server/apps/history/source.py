@@ -13,9 +13,9 @@ from tradehall_server.apps.history.book import EventWriter
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.core.recorded_events import ENDS_ROW, EVENT_SIZE, MARKS_AT, WHOLE, time_at
-from tradehall_server.venue.playback import RecordedMarket
 from tradehall_server.errors import UserError
 from tradehall_server.venue.clock import LAST_TIME_NS, format_time, to_datetime, to_ns
+from tradehall_server.venue.playback import RecordedMarket
 
 _SECONDS = re.compile(r"[0-9]{1,5}(\.[0-9]{1,9})?")
 _FRACTION = re.compile(r"(?<=:[0-9]{2})\.[0-9]{1,9}")
@@ -70,7 +70,9 @@ class Source(ABC):
             if events := writer.take():
                 yield events
         if not writer.has_opened:
-            raise UserError(f"--from is after the end of {self.name}, {format_time(writer.time_ns)}")
+            raise UserError(
+                f"--from is after the end of {self.name}, {format_time(writer.time_ns)}"
+            )
 
     def survey(self, speed: float, is_paused: bool) -> RecordedMarket:
         """Read it through, for a venue that is to play it."""
@@ -80,7 +82,9 @@ class Source(ABC):
             end_ns = time_at(events, len(events) - EVENT_SIZE)
         batches = partial(self.batches, progress=False)
         name = Path(self.name).name
-        return RecordedMarket(name, self.names, self.start_ns, end_ns, rows, speed, is_paused, batches)
+        return RecordedMarket(
+            name, self.names, self.start_ns, end_ns, rows, speed, is_paused, batches
+        )
 
     @abstractmethod
     def _read(

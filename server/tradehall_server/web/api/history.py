@@ -1,12 +1,10 @@
 """The recorded market that the venue plays: how far it has come, and pause, step and resume."""
 
-from aiohttp import web
-
 from tradehall_protocol import PRICE_SCALE
 from tradehall_server.errors import UserError
 from tradehall_server.venue.clock import MAX_SPEED, format_time
 from tradehall_server.venue.playback import Playback
-from tradehall_server.web.api.call import Call
+from tradehall_server.web.api.call import Call, NotFoundError
 from tradehall_server.web.fields import Fields
 from tradehall_server.web.views import Json
 
@@ -58,5 +56,5 @@ def _optional(call: Call, key: str) -> Fields:
 
 def _playback(call: Call) -> Playback:
     if call.sequencer.playback is None:
-        raise web.HTTPNotFound(text="this venue plays no recording: start it with --history FILE")
+        raise NotFoundError("this venue plays no recording: start it with --history FILE")
     return call.sequencer.playback

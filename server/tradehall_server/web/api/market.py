@@ -11,12 +11,13 @@ from tradehall_server.web.views import Json
 
 def show_clock(call: Call) -> Json:
     clock, now_ns = call.sequencer.clock, call.sequencer.record_time()
+    playback = call.sequencer.playback
     return {
         "mode": clock.mode,
         "speed": clock.speed,
         "time": format_time(now_ns),
         "time_ms": now_ns // NS_PER_MS,
-    }
+    } | ({"history": playback.state} if playback else {})
 
 
 async def advance_clock(call: Call) -> Json:

@@ -4,6 +4,7 @@ import { byId, show, showConnection, showNotice } from "./dom.js";
 import { sentence } from "./numbers.js";
 import { call, forgetToken, hasToken, keepToken, venue } from "./operator-api.js";
 import { onSubmit } from "./operator-controls.js";
+import { showHistory } from "./operator-history.js";
 import { showInstruments } from "./operator-instruments.js";
 import { showClock, showVenuePhase } from "./operator-market.js";
 import { showTraders } from "./operator-traders.js";
@@ -36,7 +37,9 @@ async function refresh() {
     showInstruments(await call("GET", `instruments?limit=${MOST_ROWS}`));
     showTrades(await call("GET", "trades"));
     showVenuePhase(await call("GET", "phase"));
-    showClock(await call("GET", "clock"));
+    const clock = await call("GET", "clock");
+    showClock(clock);
+    showHistory(clock.history && (await call("GET", "history")));
     if (!hasToken()) return lock("");
     byId("unlock").close();
     showConnection("Live");
