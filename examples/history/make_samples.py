@@ -37,20 +37,20 @@ class Market:
     def step(self):
         """One event, as its type, order id, size, price and side."""
         chance, orders = self.chance, self.orders
-        self.value += chance.gauss(0, 0.6 * CENT)
+        self.value += chance.gauss(0, CENT)
         side, draw = chance.choice((BUY, SELL)), chance.random()
         queue = [key for key, order in orders.items() if order[0] == side]
         best = max(queue, key=lambda key: side * orders[key][1])
         if len(queue) > 3:
             if side * (orders[best][1] - self.value) > 0 or draw < 0.08:
-                return self.take(EXECUTE, best, chance.choice((50, 100, 300)))
+                return self.take(EXECUTE, best, chance.choice((100, 300, 500)))
             if draw < 0.09:
                 return EXECUTE_HIDDEN, 0, 100, orders[best][1] + side * CENT // 2, side
             if draw < 0.12:
                 return self.take(REDUCE, chance.choice(queue), 50)
             if draw < len(queue) / 40:
                 return self.take(DELETE, chance.choice(queue), 10**6)
-        wanted = round(self.value / CENT - side * chance.randint(1, 6)) * CENT
+        wanted = round(self.value / CENT - side * chance.randint(1, 15)) * CENT
         furthest = self.levels(-side)[0][0] - side * CENT
         price = min(wanted, furthest) if side == BUY else max(wanted, furthest)
         order_id, size = next(self.ids), chance.choice((100, 100, 200, 500))

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="flow CSV or LOBSTER messages, gzipped or not; - is stdin")
     add(
         "--listing",
-        help="the id, name or symbol to trade on (default: 1), or to keep of a DBN file",
+        help="the id, name or symbol to trade on (default: 1), or to play alone",
     )
     add("--trades", metavar="FILE", help="write every trade to this CSV or .parquet file")
     add("--rejects", metavar="FILE", help="write every rejected row's line and reason to this one")
@@ -50,7 +50,9 @@ def run(arguments: argparse.Namespace) -> int:
         return replay_exact.run(arguments, sys.stderr if "-" in tables else sys.stdout)
     refuse_recording_arguments(arguments, "--exact", "top")
     if Path(arguments.file).is_file() and is_dbn(arguments.file):
-        raise UserError(f"{arguments.file} is a DBN file, which needs --exact")
+        raise UserError(
+            f"{arguments.file} is DBN, which needs --exact, or is compressed, and not with gzip"
+        )
     with open_text(arguments.file, is_record=is_event) as text:
         file = ReplayFile(text, arguments.price_scale)
         summary = _play(file, arguments)

@@ -29,7 +29,8 @@ def run(arguments: argparse.Namespace, out: TextIO) -> int:
         open_table(arguments.top, replay.top_columns, inputs, is_live) as write_top,
     ):
         replay.run(arguments.speed, arguments.trades and write_trade, arguments.top and write_top)
-    summary = replay.summary() | {"seconds": round(time.perf_counter() - started, 3)}
+    summary = replay.summary()
+    summary["seconds"] = round(time.perf_counter() - started, 3)
     for note in source.notes:
         print(f"note: {note}", file=sys.stderr)
     if arguments.json:

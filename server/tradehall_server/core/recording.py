@@ -62,7 +62,7 @@ class Recording:
         # The listings that it has halted or called. It ends no halt or call but its own.
         self.halts: set[int] = set()
         self.calls: set[int] = set()
-        self.on_row: Callable[[Book], None] | None = None
+        self.on_row: Callable[[Book], object] | None = None
 
     def open(self, listing_id: int) -> None:
         """Give a listing its recorded trader, before its first event."""

@@ -10,7 +10,16 @@ from tradehall_server.core.control import RefusedError
 from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.venue.administration import Administration
 from tradehall_server.venue.sequencer import Sequencer
-from tradehall_server.web.api import accounts, history, instruments, market, money, sandbox, traders, trades
+from tradehall_server.web.api import (
+    accounts,
+    history,
+    instruments,
+    market,
+    money,
+    sandbox,
+    traders,
+    trades,
+)
 from tradehall_server.web.api.call import Call, NotFoundError
 from tradehall_server.web.cpu_budget import CpuBudget
 from tradehall_server.web.views import Json

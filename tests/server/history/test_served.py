@@ -58,7 +58,7 @@ def test_pause_step_and_resume():
         assert server.api("POST", "history/step")[1]["rows_played"] == 8
         admin("resume", 100_000)
         wait_until(lambda: server.api("GET", "history")[1]["state"] == "finished")
-        assert sum(totals(server).values()) == 29_850
+        assert sum(totals(server).values()) == 43_650
         assert server.api("POST", "history/step")[0] == 409
 
 

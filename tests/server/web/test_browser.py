@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.accounts import write_venue
+from tests.server.history.recordings import FLOWERS
 from tests.server.web.web_support import ALICE, OPERATOR_TOKEN, WebServer
 from tests.support import PATIENCE_S, tradehall
 from tradehall_client import connect_blocking
@@ -411,3 +412,16 @@ def test_money_in_the_console_and_on_the_operators_page(visit, tmp_path):
         operator.get_by_role("button", name="Reset").click()
         operator.get_by_role("button", name="Confirm").click()
         expect(page.locator("#balance dd").first).to_have_text("10,000.00")
+
+
+def test_the_operator_steps_and_plays_a_recording(visit):
+    with WebServer("--history", FLOWERS, "--clock", "manual") as server:
+        page = visit(server, "/operator")
+        unlock(page)
+        page.get_by_role("button", name="Step").click()
+        expect(page.locator("#history-state")).to_have_text("paused, at row 1 of 1,000")
+        page.get_by_label("Speed").fill("0.5")
+        page.get_by_role("button", name="Play at this speed").click()
+        page.get_by_role("button", name="Pause").click()
+        expect(page.locator("#history-pause")).to_be_disabled()
+        assert server.api("GET", "history")[1].items() >= {"state": "paused", "speed": 0.5}.items()

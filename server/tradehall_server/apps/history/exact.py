@@ -36,8 +36,9 @@ class ExactReplay:
         self._listing_ids = {name: number for number, name in enumerate(source.names, 1)}
         instruments = [Instrument(number, name, name) for name, number in self._listing_ids.items()]
         rules = Rules(instruments=tuple(instruments), retained_trades=1)
-        for command in (Start(rules), *map(OpenRecording, self._listing_ids.values())):
-            self._machine.apply(command, source.start_ns)
+        self._machine.apply(Start(rules), source.start_ns)
+        for listing_id in self._listing_ids.values():
+            self._machine.apply(OpenRecording(listing_id), source.start_ns)
         self._has_several = len(instruments) > 1
         named = {"instrument": Kind.TEXT} if self._has_several else {}
         self.trade_columns = TRADE_COLUMNS | {"time": Kind.TIME, "side": Kind.TEXT} | named
