@@ -148,15 +148,22 @@ async def test_new_requests_survive_a_lost_connection(open_venue, account, listi
         assert [report.status for report in await waiting_reports(client)] == [Status.NEW] * 3
 
 
-async def test_the_server_shows_life_while_it_holds_a_request_back(open_venue, account, listing):
-    async with connect(open_venue.address, **account) as client, client.pipeline() as pipeline:
-        for _ in range(10_000):
+async def hellos_during_a_mass_cancel(venue, account, listing, orders):
+    async with connect(venue.address, **account) as client, client.pipeline() as pipeline:
+        for _ in range(orders):
             await pipeline.sell(listing, 1, 5)
-    with Wire(open_venue.ports["trading"]) as wire:
-        greeted = [Hello(), logon(account["account"], heartbeat_ms=5)]
+    with Wire(venue.ports["trading"]) as wire:
+        greeted = [Hello(), logon(account["account"], heartbeat_ms=1)]
         wire.send(*greeted, MassCancel(0, all_listings=1), Heartbeat(1))
-        messages = list(iter(lambda: wire.next_frame().message, Heartbeat(1)))
-    assert messages.count(Hello()) > 1
+        return list(iter(lambda: wire.next_frame().message, Heartbeat(1))).count(Hello())
+
+
+async def test_the_server_shows_life_while_it_holds_a_request_back(open_venue, account, listing):
+    # How many cancels outlast a heartbeat interval depends on the machine and the build.
+    for orders in (3_000, 30_000, 90_000):
+        if await hellos_during_a_mass_cancel(open_venue, account, listing, orders) > 1:
+            return
+    pytest.fail("only the Hello that answers the client's own came")
 
 
 async def test_a_repeated_hello_is_passed_over():
