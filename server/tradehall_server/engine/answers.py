@@ -12,6 +12,9 @@ from tradehall_server.engine.long_rows import Rows
 from tradehall_server.engine.outbox import Outbox
 
 ROWS_PER_TURN: Final = 1024
+# All unfinished answers take a turn between two reads of a socket, so they share one allowance.
+_SHARED_ROWS: Final = 4096
+_LEAST_ROWS: Final = 64
 _COPY_BYTES: Final = 400  # what a row that was copied before it changed takes, or a little more
 
 
@@ -41,7 +44,8 @@ class Answers:
 
     def proceed(self) -> None:
         if rows := self.unfinished:
-            rows.write(self._rows_outbox, ROWS_PER_TURN)
+            share = _SHARED_ROWS // len(self._matcher.order_watchers)
+            rows.write(self._rows_outbox, min(ROWS_PER_TURN, max(_LEAST_ROWS, share)))
             if rows.left == 0:
                 self._end(bytes(self._deferred) + self.outbox.take())
 
