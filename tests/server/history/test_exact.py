@@ -115,6 +115,12 @@ def test_empty_levels_have_placeholders(replay):
     assert [row[1:3] for row in rows_of("top.csv")] == [["10.0000", "10"], ["NaN", "0"]]
 
 
+def test_an_orderbook_files_header_says_where_its_columns_are(replay):
+    Path("book.csv").write_text("row;bid_size_1;bid_1;ask_size_1;ask_1\n0;10;100000;7;101000\n")
+    replay(lobster("1,5,10,100000,1"), "--book", "book.csv", *TABLES)
+    assert rows_of("top.csv")[0][1:] == ["10.0000", "10", "10.1000", "7"]
+
+
 def test_a_window_is_that_part_of_the_whole(replay):
     replay(MESSAGES, "--book", ORDERBOOK, *TABLES)
     whole = [rows_of(name) for name in ("top.csv", "tape.csv")]

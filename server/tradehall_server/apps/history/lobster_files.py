@@ -3,7 +3,7 @@
 import operator
 import re
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 
 from tradehall_server.apps.history.lobster_market import (
     CROSS_TRADE,
@@ -112,13 +112,20 @@ def _plain_messages(block: Block) -> list[Message]:
 def read_depths(text: TextFile) -> Iterator[tuple[int, Depth]]:
     """Each row of an orderbook file, with its line. A level is ask, size, bid and size."""
     width = 0
+    places: list[int] = []
     for line, row, cells in text.rows():
         if not width and sum(map(is_number, cells)) < 2:
+            places = _places_by_name(cells) or places
             continue  # a header or a title
+        if places and max(places) < len(cells):
+            cells = [cells[place] for place in places]
+            row = ",".join(cells)
+        elif places:
+            raise text.error(line, f"the row is cut short after {len(cells)} cells")
         if _PLAIN_DEPTH.fullmatch(row):
             numbers = list(map(int, cells))
         else:
-            while not cells[-1]:
+            while len(cells) > 1 and not cells[-1]:
                 cells.pop()
             numbers = [_whole(text, line, cell) for cell in cells]
         width = width or len(numbers)
@@ -136,6 +143,20 @@ def read_depths(text: TextFile) -> Iterator[tuple[int, Depth]]:
         ):
             raise text.error(line, "a size or a price is out of range")
         yield line, Depth(bids, asks, width // 4)
+
+
+def _places_by_name(header: list[str]) -> list[int]:
+    """Where names such as ask_price_1 and BidSize1 put the columns. Empty, if they do not say."""
+    found = []
+    for place, name in enumerate(map(str.lower, header)):
+        if "ask" in name or "bid" in name:
+            level = int("0" + re.sub("[^0-9]", "", name)[:9])
+            is_size = re.search("size|sz|vol|qty|quantity", name) is not None
+            found.append((level, "bid" in name, is_size, place))
+    found.sort()
+    kinds = [(is_bid, is_size) for _, is_bid, is_size, _ in found]
+    is_whole = kinds == [*product((False, True), repeat=2)] * (len(found) // 4)
+    return [place for *_, place in found] if is_whole else []
 
 
 def _sizes(prices: list[int], sizes: list[int]) -> dict[int, int]:

@@ -11,6 +11,7 @@ from tradehall_server.apps.history.book import (
     RecordedSide,
     RowError,
 )
+from tradehall_server.core.bounds import MAX_QUANTITY
 from tradehall_server.core.recorded_events import EXECUTE_OFF_TAPE, EXECUTE_UNSEEN
 
 SUBMISSION: Final = 1
@@ -70,7 +71,8 @@ class LookAhead:
                 if left > 0 and kind != DELETION:
                     added[order_id] = left
             elif order_id in self.orders:
-                self.orders[order_id].size += size
+                order = self.orders[order_id]
+                order.size = min(order.size + size, MAX_QUANTITY)
             else:
                 self.orders[order_id] = RecordedOrder(order_id, _side(direction), price, size)
         if max(len(added), len(self.orders)) > MAX_OPEN_ORDERS:
