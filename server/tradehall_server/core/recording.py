@@ -44,7 +44,7 @@ from tradehall_server.core.rules import NO_LIMITS
 from tradehall_server.core.trader import Position, Trader
 
 # No account's name has a colon.
-TRADER_PREFIX: Final = "recorded:"
+_TRADER_PREFIX: Final = "recorded:"
 
 
 @final
@@ -71,7 +71,7 @@ class Recording:
         if book is None:
             raise RefusedError(f"there is no listing {listing_id} here")
         exchange.last_trader_id += 1
-        trader = Trader(exchange.last_trader_id, f"{TRADER_PREFIX}{listing_id}", NO_LIMITS)
+        trader = Trader(exchange.last_trader_id, f"{_TRADER_PREFIX}{listing_id}", NO_LIMITS)
         exchange.traders[trader.trader_id] = trader
         exchange.listings.hold(Position(trader, book))
         self.trader_ids[listing_id] = trader.trader_id
@@ -227,6 +227,10 @@ class Recording:
             self.calls.remove(listing_id)
             if book.phase == CALL:
                 phases.set_phase(exchange, [listing_id], CONTINUOUS)
+
+
+def is_recorded(trader: Trader) -> bool:
+    return trader.name.startswith(_TRADER_PREFIX)
 
 
 def _first_in_line(

@@ -42,6 +42,8 @@ def test_reports_carry_the_recordings_times():
         fill = next(report for report in reports if report.trade_id)
         assert (fill.price, fill.timestamp_ns) == (Decimal("10.01"), (1_340_251_200 + 3) * 10**9)
         assert totals(server) == {"ACME": 50}
+        assert server.api("GET", "traders")[1]["total"] == 1
+        assert server.api("POST", "traders/1/block")[0] == 404
 
 
 def test_pause_step_and_resume():

@@ -8,6 +8,7 @@ import structlog
 from tradehall_protocol import Phase
 from tradehall_server.core.book import Book
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.recording import is_recorded
 from tradehall_server.core.trader import Trader
 from tradehall_server.engine.commands import Command
 from tradehall_server.errors import UserError
@@ -78,6 +79,6 @@ class Call:
             raise UserError(
                 f"{text} could be either of two traders: say account:{text} or id:{text}"
             )
-        if trader := by_name or by_id:
+        if (trader := by_name or by_id) and not is_recorded(trader):
             return trader
         raise NotFoundError(f"there is no trader {text!r}")

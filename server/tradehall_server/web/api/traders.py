@@ -4,6 +4,7 @@ import heapq
 from functools import partial
 
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.recording import is_recorded
 from tradehall_server.core.statement import statement_of
 from tradehall_server.core.trader import Position, Trader
 from tradehall_server.engine.commands import SetBlocked, SetLimits
@@ -17,7 +18,8 @@ POSITIONS_IN_A_LIST = 10
 
 def show_all(call: Call) -> Json:
     """Those nearest to a limit come first."""
-    everyone, limit_used = call.exchange.traders.values(), partial(_limit_used, call.exchange)
+    everyone = [trader for trader in call.exchange.traders.values() if not is_recorded(trader)]
+    limit_used = partial(_limit_used, call.exchange)
     shown = heapq.nlargest(
         call.row_limit(),
         everyone,
@@ -51,7 +53,7 @@ def view(exchange: Exchange, trader: Trader, most_positions: int = MAX_ROWS) -> 
     worst = heapq.nlargest(most_positions, trader.positions.values(), key=limit_used)
     return trader_view(trader) | {
         **statement_view(statement_of(exchange, trader)),
-        "removed": trader.name in exchange.accounts and trader.name not in exchange.rules.accounts,
+        "removed": bool(trader.name) and trader.name not in exchange.rules.accounts,
         "positions": [position_view(position, exchange.risk) for position in worst],
     }
 
