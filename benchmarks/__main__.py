@@ -8,6 +8,7 @@ from pathlib import Path
 from benchmarks import (
     bystander,
     fix,
+    fixture,
     flower,
     history,
     large_book,
@@ -22,7 +23,7 @@ from tradehall_server.build import describe_build
 
 PARTS = (
     *("matching", "mixed", "tcp", "connections", "latency", "sdk"),
-    *("flower", "book", "bystander", "recovery", "history", "fix"),
+    *("flower", "book", "bystander", "recovery", "history", "fix", "fixture"),
 )
 
 
@@ -50,6 +51,7 @@ def main() -> None:
         "recovery": lambda: recovery.recovery(flows[0], runs),
         "history": lambda: history.history(runs),
         "fix": lambda: fix.fix(runs),
+        "fixture": lambda: fixture.fixture(runs),
     }
     for name in arguments.only or PARTS:
         parts[name]()

@@ -24,7 +24,9 @@ def test_the_readmes_examples(tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     shell = [line for block in blocks(README, "sh") for line in block.splitlines()]
     examples = [["sh", "-c", line] for line in shell if not line.startswith("make ")]
-    examples += [[sys.executable, "-c", block] for block in blocks(README, "python")]
+    # The tests of the pytest plugin run the example that is a test.
+    programs = [block for block in blocks(README, "python") if "tradehall_venue" not in block]
+    examples += [[sys.executable, "-c", block] for block in programs]
     assert len(examples) > 5
     with start_venue("--venue", "flowers") as venue:
         for *command, text in examples:

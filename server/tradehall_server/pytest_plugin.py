@@ -40,7 +40,7 @@ def pytest_runtest_makereport(item: "pytest.Item") -> Generator[None, Any, None]
     report = (yield).get_result()
     if report.failed and report.when != "teardown":
         venue = getattr(item, "funcargs", {}).get("tradehall_venue")
-        if hasattr(venue, "transcript"):
+        if venue is not None and hasattr(venue, "transcript"):  # a project may override the name
             from tradehall_server.testing._failure import describe_venue
 
-            report.sections.append(("Tradehall conversations", describe_venue(venue)))  # type: ignore[arg-type]
+            report.sections.append(("Tradehall conversations", describe_venue(venue)))

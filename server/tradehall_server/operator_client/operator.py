@@ -8,6 +8,7 @@ from typing import Any, Literal, Unpack
 from tradehall_protocol import Phase, Side, TimeInForce
 from tradehall_server.operator_client.records import (
     Account,
+    History,
     HouseOrder,
     Instrument,
     Listing,
@@ -90,6 +91,20 @@ class Operator:
     def advance_to(self, time: datetime) -> datetime:
         """The time must have a time zone."""
         return self.advance(time - self.now())
+
+    # A recorded market
+
+    def history(self) -> History:
+        return parse(History, self.api.get("history"))
+
+    def pause_history(self) -> History:
+        return parse(History, self.api.post("history", "pause"))
+
+    def step_history(self, rows: int = 1) -> History:
+        return parse(History, self.api.post("history", "step", body={"rows": rows}))
+
+    def resume_history(self, speed: float | None = None) -> History:
+        return parse(History, self.api.post("history", "resume", body={"speed": speed}))
 
     # Accounts and traders
 

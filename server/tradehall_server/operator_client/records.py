@@ -1,6 +1,7 @@
 """The operator's API's answers as typed records. docs/reference/operator.md has their fields."""
 
 from dataclasses import dataclass, field, fields, is_dataclass
+from datetime import datetime
 from decimal import Decimal
 from enum import Enum
 from types import UnionType
@@ -135,6 +136,21 @@ class Trade:
 
 
 @dataclass(frozen=True, slots=True)
+class History:
+    """The recorded market that a venue plays."""
+
+    file: str
+    state: str
+    speed: float
+    time: datetime
+    start: datetime
+    end: datetime
+    rows_played: int
+    rows: int
+    listing_ids: dict[str, int]
+
+
+@dataclass(frozen=True, slots=True)
 class HouseOrder:
     order_id: int
     open_quantity: int
@@ -209,6 +225,10 @@ def _parse(kind: Any, value: Any) -> Any:
         return None if is_unlimited else _parse(get_args(kind)[0], value)
     if get_origin(kind) is list:
         return [_parse(get_args(kind)[0], item) for item in value]
+    if get_origin(kind) is dict:
+        return {key: _parse(get_args(kind)[1], item) for key, item in value.items()}
+    if kind is datetime:
+        return datetime.fromisoformat(value)
     if isinstance(kind, type) and is_dataclass(kind):
         return kind(*(_parse(each.type, value.get(each.name)) for each in fields(kind)))
     return kind[value.upper()] if issubclass(kind, Enum) else kind(value)

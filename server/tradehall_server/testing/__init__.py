@@ -3,6 +3,7 @@
 from tradehall_server.operator_client.operator import Operator
 from tradehall_server.operator_client.records import (
     Account,
+    History,
     HouseOrder,
     Instrument,
     Limits,
@@ -18,6 +19,7 @@ from tradehall_server.testing._venue import RunningVenue, start_venue
 
 __all__ = [
     "Account",
+    "History",
     "HouseOrder",
     "Instrument",
     "Limits",

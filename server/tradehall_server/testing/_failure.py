@@ -10,8 +10,8 @@ from tradehall_server.testing._venue import RunningVenue
 _LINES_PER_CONNECTION = 100
 _CONNECTIONS = 20
 # The SDK follows each request with a heartbeat, and begins by asking for the instruments.
-_ROUTINE = re.compile(r"[<>x] (Heartbeat|Hello|InstrumentRow|PhaseRow) ")
-_KEY = "> from the client, < to it, x never sent, ! an event; heartbeats are left out"
+_ROUTINE = re.compile(r"[<>x] (Heartbeat|Hello|InstrumentRow) ")
+_KEY = "> from the client, < to it, x never sent, ! an event; routine messages are left out"
 
 
 def describe_venue(venue: RunningVenue) -> str:

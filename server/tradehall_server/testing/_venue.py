@@ -19,7 +19,6 @@ from tradehall_server.testing._host import Host, HostError
 from tradehall_server.venue.tokens import new_token
 
 _LOOPBACK = "127.0.0.1"
-_EXTRAS_BY_FLAG = {"--http-port": ("aiohttp", "prometheus_client"), "--fix-port": ("simplefix",)}
 _MEMORY_FOLDER = "/dev/shm"
 _LEAST_FREE_BYTES = 2**30
 
@@ -31,11 +30,17 @@ def start_venue(*flags: str | int | os.PathLike[str], sandbox: bool = False) -> 
     port whose extra is installed. `async with` works too. Raises RuntimeError, with the server's
     message, if it cannot start.
     """
-    defaults = ["--sandbox", "--clock", "manual", "--feed-port", "0"] if sandbox else []
-    for flag, modules in _EXTRAS_BY_FLAG.items():
-        if sandbox and all(map(find_spec, modules)):
-            defaults += [flag, "0"]
-    return RunningVenue([*defaults, *map(str, flags)])
+    given = [str(flag) for flag in flags]
+    return RunningVenue([*_sandbox_flags(given), *given] if sandbox else given)
+
+
+def _sandbox_flags(given: list[str]) -> list[str]:
+    flags = ["--sandbox", "--clock=manual", "--feed-port=0", f"--operator-token={new_token()}"]
+    if find_spec("aiohttp") and find_spec("prometheus_client"):
+        flags.append("--http-port=0")
+    if find_spec("simplefix") and "--risk-only" not in given:
+        flags.append("--fix-port=0")
+    return flags
 
 
 class RunningVenue(Operator):
@@ -51,14 +56,14 @@ class RunningVenue(Operator):
         self._tokens: dict[str, str] = {}
         self._reserved_ports = contextlib.ExitStack()
         self._folder: tempfile.TemporaryDirectory[str] | None = None
-        self._sandbox_flags: list[str] = []
+        self._file_flags: list[str] = []
 
     def __enter__(self) -> Self:
         if not hasattr(os, "pread"):
             raise RuntimeError("the venue did not start: a server needs Linux or macOS")
         self._working_folder = str(Path.cwd())
         if self._is_sandbox:
-            self._prepare_sandbox()
+            self._make_files()
         try:
             self._start([])
         except BaseException:
@@ -82,7 +87,7 @@ class RunningVenue(Operator):
     def url(self) -> str:
         """Of the HTTP port."""
         if "http" not in self.ports:
-            raise RuntimeError("this venue has no HTTP port, which needs the 'web' extra")
+            raise RuntimeError("there is no HTTP port: it needs --http-port and the 'web' extra")
         scheme = "https" if self._value_of("--tls-cert") else "http"
         return f"{scheme}://{_LOOPBACK}:{self.ports['http']}"
 
@@ -127,18 +132,16 @@ class RunningVenue(Operator):
             raise RuntimeError("only a venue with --sandbox or --transcript keeps a transcript")
         return Path(self._working_folder, path).read_text("utf-8", "replace")
 
-    def _prepare_sandbox(self) -> None:
-        """What a sandbox has unless its flags say otherwise."""
+    def _make_files(self) -> None:
+        """A sandbox has a transcript and a journal, even if its flags name none."""
         self._folder = tempfile.TemporaryDirectory(prefix="tradehall-", dir=_fastest_folder())
-        folder, self._sandbox_flags = self._folder.name, []
-        defaults = [f"--transcript={folder}/transcript", f"--operator-token={new_token()}"]
+        self._file_flags = [f"--transcript={self._folder.name}/transcript"]
         if not (self._value_of("--journal") or self._value_of("--data-dir")):
-            defaults.append(f"--data-dir={folder}/journal")
-        self._sandbox_flags = defaults
+            self._file_flags.append(f"--data-dir={self._folder.name}/journal")
 
     def _start(self, last_flags: list[str]) -> None:
         host = Host.idle_or_new() if self._is_sandbox else Host()
-        flags = [*self._sandbox_flags, *self._flags, *last_flags]
+        flags = [*self._file_flags, *self._flags, *last_flags]
         try:
             host.wait_until_ready()
             self._reserved_ports.close()
@@ -150,7 +153,7 @@ class RunningVenue(Operator):
 
     def _value_of(self, flag: str) -> str | None:
         """The last that is given, as for `serve` itself."""
-        words = [*self._sandbox_flags, *self._flags]
+        words = [*self._file_flags, *self._flags]
         for word, following in reversed(list(zip(words, [*words[1:], ""], strict=True))):
             name, equals, value = word.partition("=")
             if name == flag:

@@ -1,0 +1,134 @@
+"""The typed operator client, over HTTP and over `start_venue`'s own socket."""
+
+from dataclasses import fields
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+
+import pytest
+
+from tradehall_client import MARKET, DisconnectedError, Phase, Side, TimeInForce
+from tradehall_server.testing import Operator, OperatorError, start_venue
+from tradehall_server.web.operator import ROUTES, find_route
+
+START = datetime(2030, 1, 7, 9, tzinfo=UTC)
+
+
+@pytest.fixture(params=["http", "socket"])
+def operator(request, tradehall_venue):
+    over_http = Operator(tradehall_venue.url, tradehall_venue.operator_token)
+    return over_http if request.param == "http" else tradehall_venue
+
+
+@pytest.mark.tradehall("--clock-start", START.isoformat())
+def test_every_route_has_a_method(tradehall_venue, operator, monkeypatch):
+    used, exchange = set(), operator.api.exchange
+
+    def record(method, path, *rest):
+        used.add(find_route(method, path)[0])
+        return exchange(method, path, *rest)
+
+    monkeypatch.setattr(operator.api, "exchange", record)
+    assert operator.add_instrument(1, name="Tin/Ore", lot=10).lot == 10
+    assert operator.change_instrument("Tin/Ore", tick=Decimal("0.05")).tick == Decimal("0.05")
+    assert operator.halt(1).halted and not operator.resume(1).halted
+    operator.set_phase(Phase.CLOSED)
+    operator.set_phase("continuous", 1)
+    assert (operator.phase(), operator.instrument(1).phase) == (Phase.CLOSED, Phase.CONTINUOUS)
+    assert operator.advance(timedelta(hours=1), seconds=1.5) == START + timedelta(seconds=3601.5)
+    assert operator.advance_to(later := START + timedelta(days=1)) == later == operator.now()
+
+    first = operator.add_account("ann", cash="1000")
+    ann = operator.rotate_token(first)
+    assert ann.token != first.token and ann.token not in repr(ann)
+    assert operator.deposit(ann, 50).cash - operator.withdraw(ann, "20").cash == 20
+    assert operator.block(ann).blocked and not operator.unblock("ann").blocked
+    assert operator.set_limits(ann, max_buy=500).limits.max_buy == 500
+    operator.seed_book(1, bids={"1": 10})
+    operator.seed_book(1, asks={Decimal(5): 10, 6: 10})
+    assert [(i.best_bid, i.best_ask) for i in operator.instruments()] == [(None, 5)]
+    with tradehall_venue.connect_blocking(ann) as client:
+        client.buy(1, 10, MARKET)
+        client.buy(1, 10, "4")
+    sale = operator.sell(1, 30, "4", time_in_force=TimeInForce.IMMEDIATE_OR_CANCEL)
+    assert (sale.filled_quantity, sale.open_quantity) == (10, 0)
+    assert [trade.side for trade in operator.trades(1)] == [Side.SELL, Side.BUY]
+    assert operator.bust(sale.trades[0].trade_id).busted
+    assert operator.trader(ann).positions[0].net == 10
+    assert [each.account for each in operator.leaderboard(limit=1)] == ["ann"]
+    assert operator.reset(ann).cash == 1000
+    assert operator.remove_account(ann).removed
+    assert {each.account: each.limits.cash for each in operator.traders()}["house"] is None
+
+    rule = operator.add_rule(account=ann, on="new", do="fill", side=Side.BUY, price=5)
+    assert (rule.account, rule.side, rule.price) == ("ann", Side.BUY, 5)
+    assert operator.rules() == [operator.remove_rule(rule)]
+    operator.clear_rules()
+    assert operator.delist(1).name == "Tin/Ore"
+    for call in (operator.history, operator.pause_history, operator.step_history, operator.resume_history):
+        with pytest.raises(OperatorError, match="plays no recording"):
+            call()
+    assert used == {action for *_, action in ROUTES}
+
+
+def test_the_records_have_every_field_of_the_answers(tradehall_venue):
+    venue = tradehall_venue
+    venue.buy(1, 1, 5)
+    venue.sell(1, 1, 5)
+    trader, trade = venue.api.get("traders", "house"), venue.api.get("trades")["trades"][0]
+    for record, answer in [
+        (venue.instrument(1), venue.api.get("instruments")["instruments"][0]),
+        (venue.trader("house"), trader),
+        (venue.trader("house").limits, trader["limits"]),
+        (venue.trader("house").positions[0], trader["positions"][0]),
+        (venue.trades()[0], trade),
+        (venue.trades()[0].buyer, trade["buyer"]),
+        (venue.leaderboard()[0], venue.api.get("leaderboard")["traders"][0]),
+    ]:
+        assert {field.name for field in fields(record)} == answer.keys()
+
+
+def test_a_refusal_has_its_cause_and_status(operator):
+    for call, status, cause in [
+        (lambda: operator.halt("Tin"), 404, "no listing 'Tin'"),
+        (lambda: operator.buy(1, 0, "5"), 400, "quantity must be from 1"),
+        (lambda: operator.halt(1) and operator.buy(1, 1, "5"), 409, "instrument halted"),
+    ]:
+        with pytest.raises(OperatorError, match=cause) as caught:
+            call()
+        assert caught.value.status == status
+
+
+def test_a_killed_venue_comes_back_on_its_ports_with_its_state(tradehall_venue):
+    venue, ports = tradehall_venue, tradehall_venue.ports
+    venue.seed_book(1, asks={"50": 10})
+    time = venue.advance(minutes=5)
+    with venue.connect_blocking("ann") as ann:
+        ann.buy(1, 4, "50")
+        venue.kill()
+        with pytest.raises(DisconnectedError, match="refused"):
+            venue.connect_blocking()
+        with pytest.raises(OperatorError, match="not running"):
+            venue.halt(1)
+        venue.restart()
+        assert ann.buy(1, 10, "50").filled_quantity == 6
+    assert (venue.ports, venue.now()) == (ports, time)
+    assert venue.transcript().count("> EnterOrder") == 2
+
+
+def test_a_sandbox_inherits_nothing_from_the_one_before():
+    for _ in range(2):
+        with start_venue(sandbox=True) as venue:
+            assert (venue.traders(), venue.rules(), venue.transcript()) == ([], [], "")
+            venue.add_rule(on="cancel", do="reject")
+            with venue.connect_blocking("ann") as ann:
+                ann.buy(1, 5, "50")
+            assert venue.sell(1, 5).trades[0].trade_id == 1
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [(["--rules", "x"], "--rules needs --sandbox"), (["--sandbox", "--nope"], "--nope")],
+)
+def test_a_venue_that_cannot_start_says_why(flags, cause):
+    with pytest.raises(RuntimeError, match=f"did not start: .*{cause}"), start_venue(*flags):
+        pass
