@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import pytest
 
+from tests.support import ROOT
 from tradehall_client import MARKET, DisconnectedError, Phase, Side, TimeInForce
 from tradehall_server.testing import Operator, OperatorError, start_venue
 from tradehall_server.web.operator import ROUTES, find_route
@@ -64,7 +65,12 @@ def test_every_route_has_a_method(tradehall_venue, operator, monkeypatch):
     assert operator.rules() == [operator.remove_rule(rule)]
     operator.clear_rules()
     assert operator.delist(1).name == "Tin/Ore"
-    for call in (operator.history, operator.pause_history, operator.step_history, operator.resume_history):
+    for call in (
+        operator.history,
+        operator.pause_history,
+        operator.step_history,
+        operator.resume_history,
+    ):
         with pytest.raises(OperatorError, match="plays no recording"):
             call()
     assert used == {action for *_, action in ROUTES}
@@ -132,3 +138,13 @@ def test_a_sandbox_inherits_nothing_from_the_one_before():
 def test_a_venue_that_cannot_start_says_why(flags, cause):
     with pytest.raises(RuntimeError, match=f"did not start: .*{cause}"), start_venue(*flags):
         pass
+
+
+@pytest.mark.tradehall("--history", ROOT / "examples/history/TULIP_2024-03-08_message_5.csv.gz")
+def test_a_recorded_market_is_stepped_and_resumed(tradehall_venue):
+    before, after = tradehall_venue.history(), tradehall_venue.step_history(5)
+    assert after.rows_played >= before.rows_played + 5
+    assert before.start <= after.time < before.end
+    assert after.listing_ids == {"TULIP": tradehall_venue.instrument("TULIP").listing_id}
+    assert tradehall_venue.resume_history(2.5).speed == 2.5
+    assert tradehall_venue.pause_history().state == "paused"
