@@ -130,3 +130,15 @@ def test_a_fix_fill_has_its_commission(flags, version, liquidity):
         fill = fix.ask("D", limit("a", "buy", 10, "100") + "|21=1")[-1]
         assert fill.show(12, 13, 851) == f"12=0.25 13=3{liquidity}"
         assert fix.ask("D", limit("b", "buy", 90, "100") + "|21=1")[0].show(103) == "103=3"
+
+
+def test_the_terminal_shows_fees_and_the_balance(flags):
+    with WebServer(*flags) as server:
+        script = "sell 1 10 100\nbuy 1 10 100\nbalance\n"
+        done = tradehall("trade", "--connect", f"127.0.0.1:{server.port}", input=script)
+    assert [" ".join(line.split()) for line in done.stdout.splitlines()[1:]] == [
+        "filled order 2: buy 10 #1 at 100.00, trade 1, took, fee 0.25",
+        "filled order 1: sell 10 #1 at 100.00, trade 1, made, rebate 0.10",
+        "cash available equity realized unrealized fees",
+        "9999.85 9999.85 9999.85 0.00 0.00 0.15",
+    ]
