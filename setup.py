@@ -40,6 +40,7 @@ HOT_MODULES = [
     "server/tradehall_server/apps/history/book.py",
     "server/tradehall_server/apps/history/dbn_market.py",
     "server/tradehall_server/apps/history/lobster_market.py",
+    "server/tradehall_server/apps/history/plain_messages.py",
     "server/tradehall_server/core/auction.py",
     "server/tradehall_server/core/book.py",
     "server/tradehall_server/core/bookkeeper.py",

@@ -121,6 +121,17 @@ def test_an_orderbook_files_header_says_where_its_columns_are(replay):
     assert rows_of("top.csv")[0][1:] == ["10.0000", "10", "10.1000", "7"]
 
 
+def test_a_resaved_file_gives_what_the_published_one_does(replay):
+    text = "1,1,5,10,100000,1\n1.5,1,6,9,100100,-1\n34200.0000000019999,4,6,3,100100,-1\n"
+    tops = []
+    for saved in (text, text.replace(",", "; ")):
+        Path("saved.csv").write_text(saved)
+        replay("saved.csv", *TABLES)
+        tops.append(rows_of("top.csv"))
+    assert tops[0] == tops[1]
+    assert tops[0][2] == ["1970-01-01T09:30:00.000000002Z", "10.0000", "10", "10.0100", "6"]
+
+
 def test_a_window_is_that_part_of_the_whole(replay):
     replay(MESSAGES, "--book", ORDERBOOK, *TABLES)
     whole = [rows_of(name) for name in ("top.csv", "tape.csv")]

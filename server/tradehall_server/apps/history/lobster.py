@@ -10,7 +10,8 @@ from zoneinfo import ZoneInfo
 
 from tradehall_server.apps.history.book import EventWriter, RecordedOrder, RowError
 from tradehall_server.apps.history.lobster_files import MessageFile, read_depths
-from tradehall_server.apps.history.lobster_market import Depth, LobsterMarket, LookAhead, Message
+from tradehall_server.apps.history.lobster_market import Depth, LobsterMarket, LookAhead
+from tradehall_server.apps.history.plain_messages import Message
 from tradehall_server.apps.history.source import InputFile, Source
 from tradehall_server.apps.replay_file import is_event
 from tradehall_server.errors import UserError

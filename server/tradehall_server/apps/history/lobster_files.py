@@ -10,8 +10,8 @@ from tradehall_server.apps.history.lobster_market import (
     SUBMISSION,
     TRADING_HALT,
     Depth,
-    Message,
 )
+from tradehall_server.apps.history.plain_messages import Message, read_plain
 from tradehall_server.apps.replay_file import BadCellError, ReplayFile
 from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY
 from tradehall_server.core.clock import NS_PER_SECOND
@@ -22,10 +22,6 @@ from tradehall_server.files.text import TextFile
 
 _LAST_SECOND = 100_000
 _COLUMNS = 6
-# Rows as LOBSTER publishes them, which need no look at each cell.
-_PLAIN_MESSAGES = re.compile(
-    r"(?:\d{1,5}(?:\.\d{1,20})?,[1-5],\d{1,18},[1-9]\d{0,8},[1-9]\d{0,17},-?1\n)++", re.ASCII
-)
 _PLAIN_DEPTH = re.compile(r"(?:-?\d{1,18},)++\d{1,18}", re.ASCII)
 _NO_PRICE = 9_999_999_999
 
@@ -45,8 +41,8 @@ class MessageFile(ReplayFile):
         """Those of each read, which are in the order of time."""
         last: list[Message] = []
         for block in self._text.blocks():
-            is_plain = self._may_be_plain and _PLAIN_MESSAGES.fullmatch(block.text)
-            if messages := _plain_messages(block) if is_plain else self._checked_messages(block):
+            plain = read_plain(block.text, block.first_line) if self._may_be_plain else None
+            if messages := plain or self._checked_messages(block):
                 self._check_times(last + messages)
                 last = messages[-1:]
                 yield messages
@@ -98,15 +94,6 @@ class MessageFile(ReplayFile):
         if times != sorted(times):
             line = next(later[0] for earlier, later in pairwise(messages) if later[1] < earlier[1])
             raise self._text.error(line, "its time is before that of the row above")
-
-
-def _plain_messages(block: Block) -> list[Message]:
-    cells = block.text.replace("\n", ",").split(",")[:-1]
-    # A float holds a day's nanoseconds with digits to spare.
-    times = [round(float(cell) * NS_PER_SECOND) for cell in cells[::_COLUMNS]]
-    numbers = [map(int, cells[column::_COLUMNS]) for column in range(1, _COLUMNS)]
-    lines = range(block.first_line, block.first_line + len(times))
-    return list(zip(lines, times, *numbers, strict=True))
 
 
 def read_depths(text: TextFile) -> Iterator[tuple[int, Depth]]:

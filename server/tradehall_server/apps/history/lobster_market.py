@@ -11,6 +11,7 @@ from tradehall_server.apps.history.book import (
     RecordedSide,
     RowError,
 )
+from tradehall_server.apps.history.plain_messages import Message
 from tradehall_server.core.bounds import MAX_QUANTITY
 from tradehall_server.core.recorded_events import EXECUTE_OFF_TAPE, EXECUTE_UNSEEN
 
@@ -26,9 +27,6 @@ HALTED: Final = -1
 RESUMED: Final = 1
 # Size that only the orderbook file shows rests as orders with ids from here. A file's are lower.
 UNNAMED_IDS: Final = 10**19
-
-# line, nanoseconds after midnight, type, order id, size, price, direction
-Message = tuple[int, int, int, int, int, int, int]
 
 
 @final
