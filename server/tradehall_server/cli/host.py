@@ -26,7 +26,7 @@ from tradehall_server.cli.main import run_command
 from tradehall_server.errors import UserError
 from tradehall_server.logs import configure_logging
 from tradehall_server.server import Server
-from tradehall_server.web.operator import OperatorApi, find_route, status_of
+from tradehall_server.web.operator import OperatorApi, routes_at, status_of
 
 # A server freezes all that exists when it starts, and a full collection costs several venues.
 _VENUES_PER_COLLECTION = 50
@@ -86,7 +86,10 @@ async def _answer(
     api: OperatorApi, method: str, steps: list[str], query: dict[str, str], body: str
 ) -> tuple[int, object]:
     try:
-        action, path = find_route(method, steps)
+        routes = routes_at(steps)
+        if method not in routes:
+            return 405, {"error": f"this route takes {', '.join(routes)}, and not {method}"}
+        action, path = routes[method]
         return 200, await api.perform(action, "start_venue", path, query, body.encode())
     except UserError as error:
         return status_of(error), {"error": str(error)}

@@ -3,7 +3,7 @@
 Nothing here or in `api` imports aiohttp, so that `start_venue` can use them in a base install.
 """
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import nullcontext
 
 from tradehall_server.core.control import RefusedError
@@ -90,14 +90,17 @@ class OperatorApi:
             await self.sequencer.durable()
 
 
-def find_route(method: str, steps: list[str]) -> tuple[Action, dict[str, str]]:
-    """The action for a path that has not come over HTTP, and the values in that path."""
-    for route_method, path, action in ROUTES:
+def routes_at(steps: Sequence[str]) -> dict[str, tuple[Action, dict[str, str]]]:
+    """By method, the action for a path and the values in that path. Raises NotFoundError."""
+    found = {}
+    for method, path, action in ROUTES:
         parts = path.split("/")[1:]
-        if route_method == method and len(parts) == len(steps) and all(map(_fits, parts, steps)):
+        if len(parts) == len(steps) and all(map(_fits, parts, steps)):
             names = (part.strip("{}").partition(":")[0] for part in parts)
-            return action, dict(zip(names, steps, strict=True))
-    raise NotFoundError(f"there is no route {method} /{'/'.join(steps)}")
+            found[method] = action, dict(zip(names, steps, strict=True))
+    if not found:
+        raise NotFoundError(f"there is no route {'/' + '/'.join(steps)!r}")
+    return found
 
 
 def status_of(error: Exception) -> int:
@@ -110,4 +113,4 @@ def _fits(part: str, step: str) -> bool:
     if not part.startswith("{"):
         return part == step
     choices = part.strip("{}").partition(":")[2]
-    return not choices or step in choices.split("|")
+    return step in choices.split("|") if choices else bool(step)

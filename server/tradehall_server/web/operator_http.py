@@ -22,14 +22,16 @@ class OperatorHttp:
         self._authenticator = Authenticator(lambda _: sequencer.config.operator_token_hash)
         self._public_budget = CpuBudget()
 
-    async def answer(self, request: web.Request, action: Action) -> web.Response:
+    async def answer(
+        self, request: web.Request, action: Action, path: dict[str, str]
+    ) -> web.Response:
         connection = HttpConnection.of(request)
         is_public = action is money.leaderboard and self._sequencer.config.public_leaderboard
         if not is_public:
             self._admit(request, connection)
             connection.protect()
         budget = self._public_budget if is_public else None
-        said = (dict(request.match_info), dict(request.query), await request.read())
+        said = (path, dict(request.query), await request.read())
         return web.json_response(await self._api.perform(action, connection.peer, *said, budget))
 
     def _admit(self, request: web.Request, connection: HttpConnection) -> None:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import structlog
@@ -99,11 +99,11 @@ class Site:
         app.router.add_get("/healthz", self._health)
         app.router.add_get("/metrics", self._scrape)
         app.router.add_get(_SOCKET_PATH, self._console)
-        for method, path, action in operator.ROUTES:
-            app.router.add_route(method, _API + path, partial(self._operate, action))
-        assets = (file.name for file in _STATIC.iterdir() if file.suffix in _CONTENT_TYPES)
-        for path, name in ({f"/static/{name}": name for name in assets} | _PAGES).items():
-            app.router.add_get(path, _file_handler(_STATIC / name))
+        # Few routes, since making each is a noticeable part of the cost of a test's venue.
+        app.router.add_route("*", _API + "/{path:.*}", self._operate)
+        _files()  # now, while there are file descriptors to spare
+        for path in (*_PAGES, "/static/{name}"):
+            app.router.add_get(path, _send_file)
         return app
 
     @web.middleware
@@ -141,8 +141,12 @@ class Site:
     async def _console(self, request: web.Request) -> web.StreamResponse:
         return await self._when_trading().consoles.serve(request)
 
-    async def _operate(self, action: operator.Action, request: web.Request) -> web.Response:
-        return await self._when_trading().api.answer(request, action)
+    async def _operate(self, request: web.Request) -> web.Response:
+        # By its parts, since a listing's name may have a slash in it.
+        routes = operator.routes_at(request.rel_url.parts[len(_API.split("/")) :])
+        if request.method not in routes:
+            raise web.HTTPMethodNotAllowed(request.method, routes)
+        return await self._when_trading().api.answer(request, *routes[request.method])
 
     def _when_trading(self) -> _Trading:
         if self._trading is None:
@@ -179,13 +183,21 @@ class _OneLine(logging.Handler):
             log.error("internal error", cause=record.getMessage(), error=repr(error))
 
 
-def _file_handler(file: Path) -> Handler:
-    body, content_type = file.read_bytes(), _CONTENT_TYPES[file.suffix]
+@cache
+def _files() -> dict[str, tuple[bytes, str]]:
+    """The body and the content type for each path."""
+    assets = (file.name for file in _STATIC.iterdir() if file.suffix in _CONTENT_TYPES)
+    return {
+        path: ((_STATIC / name).read_bytes(), _CONTENT_TYPES[Path(name).suffix])
+        for path, name in ({f"/static/{name}": name for name in assets} | _PAGES).items()
+    }
 
-    async def send(_: web.Request) -> web.Response:
-        return web.Response(body=body, content_type=content_type, charset="utf-8")
 
-    return send
+async def _send_file(request: web.Request) -> web.Response:
+    if request.path not in _files():
+        raise web.HTTPNotFound
+    body, content_type = _files()[request.path]
+    return web.Response(body=body, content_type=content_type, charset="utf-8")
 
 
 def _refusal(status: int, cause: str, headers: dict[str, str] | None = None) -> web.Response:

@@ -9,7 +9,7 @@ import pytest
 from tests.support import ROOT
 from tradehall_client import MARKET, DisconnectedError, Phase, Side, TimeInForce
 from tradehall_server.testing import Operator, OperatorError, start_venue
-from tradehall_server.web.operator import ROUTES, find_route
+from tradehall_server.web.operator import ROUTES, routes_at
 
 START = datetime(2030, 1, 7, 9, tzinfo=UTC)
 
@@ -25,7 +25,7 @@ def test_every_route_has_a_method(tradehall_venue, operator, monkeypatch):
     used, exchange = set(), operator.api.exchange
 
     def record(method, path, *rest):
-        used.add(find_route(method, path)[0])
+        used.add(routes_at(path)[method][0])
         return exchange(method, path, *rest)
 
     monkeypatch.setattr(operator.api, "exchange", record)
@@ -96,6 +96,8 @@ def test_the_records_have_every_field_of_the_answers(tradehall_venue):
 def test_a_refusal_has_its_cause_and_status(operator):
     for call, status, cause in [
         (lambda: operator.halt("Tin"), 404, "no listing 'Tin'"),
+        (lambda: operator.api.get("instruments", ""), 404, "no route"),
+        (lambda: operator.api.delete("clock"), 405, "Not Allowed|takes GET, POST"),
         (lambda: operator.buy(1, 0, "5"), 400, "quantity must be from 1"),
         (lambda: operator.halt(1) and operator.buy(1, 1, "5"), 409, "instrument halted"),
     ]:
