@@ -2,8 +2,8 @@
 
 from typing import Final
 
-from librt.strings import BytesWriter, write_u16_be
-from mypy_extensions import u8, u16, u64
+from librt.strings import BytesWriter, write_u16_be, write_u64_be
+from mypy_extensions import i64, u8, u16, u64
 
 from tradehall_server.files.flower.terms import PRICE_SCALE
 
@@ -20,6 +20,13 @@ def write_whole(out: BytesWriter, number: u64) -> None:
     if number >= 100:
         write_whole(out, number // 100)
     _write_pair(out, number % 100)
+
+
+def write_packed(out: BytesWriter, packed: u64, length: i64) -> None:
+    """From one to eight bytes that are held in an integer, the last one lowest."""
+    unused = 8 - length
+    write_u64_be(out, packed << u64(8 * unused))
+    out.truncate(len(out) - unused)
 
 
 def write_price(out: BytesWriter, price: u64) -> None:

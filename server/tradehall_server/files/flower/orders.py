@@ -9,7 +9,7 @@ from tradehall_protocol.wire.codes import BUY
 from tradehall_server.files.cells import PADDING
 from tradehall_server.files.flower import terms
 from tradehall_server.files.flower.columns import find_columns, note_swaps
-from tradehall_server.files.flower.digits import write_whole
+from tradehall_server.files.flower.digits import write_packed, write_whole
 from tradehall_server.files.flower.field import Cell, Field
 from tradehall_server.files.flower.order_entry import OrderEntry
 from tradehall_server.files.flower.values import (
@@ -26,7 +26,8 @@ _NEWLINE: Final = 0x0A
 _COMMA: Final[u8] = 0x2C
 _NOT_IN_UTF_8: Final = 0xFF
 _SEVEN_BYTES: Final = 0xFF_FFFF_FFFF_FFFF
-_FLOWER_CELLS: Final = [f"{name},".encode() for name in terms.FLOWERS]
+_ORDER_ID_PREFIX: Final = b"ord"
+_FLOWER_AND_SIDE: Final = [f",{name},{side},".encode() for name in terms.FLOWERS for side in "12"]
 
 
 @final
@@ -50,6 +51,7 @@ class OrderReader:
         self._split_can_hide = columns.split_numbers.can_hide
         self._quantity_can_split = columns.split_numbers.quantity_can_split
         self._label = BytesWriter()
+        self._label.write(_ORDER_ID_PREFIX)
         # The block in hand, and the row in hand.
         self._data = b""
         self._separator: i64 = 0
@@ -125,20 +127,17 @@ class OrderReader:
             self._file.refuse_other_header(line, cells)
         self.orders += 1
         label = self._label
-        label.truncate(0)
-        label.write(b"ord")
+        label.truncate(len(_ORDER_ID_PREFIX))
         write_whole(label, u64(self.orders))
         label.append(_COMMA)
         reason = _first_fault(listing_id, side, price, quantity)
         if not self._copy_plain_id() and not self._write_other_id(reason is None):
             reason = terms.INVALID_ID
-        label.append(_COMMA)
         if reason is None:
-            label.write(_FLOWER_CELLS[listing_id - 1])
-            label.write(b"1," if side == BUY else b"2,")
+            label.write(_FLOWER_AND_SIDE[2 * (listing_id - 1) + i64(side != BUY)])
             order_entry.enter(label.getvalue(), listing_id, side, quantity, price)
         else:
-            label.write(self._echo(self._instrument) + self._echo(self._side))
+            label.write(b"," + self._echo(self._instrument) + self._echo(self._side))
             quantity_echo = split_quantity or self._echo(self._quantity)
             terms_echo = quantity_echo + (split_price or self._echo(self._price))
             order_entry.reject(label.getvalue(), terms_echo, reason)
@@ -149,12 +148,9 @@ class OrderReader:
     def _copy_plain_id(self) -> bool:
         """Add the client's id to the label, if it is valid just as it stands."""
         cell = self._client_id
-        data = self._data
-        if not _is_valid_id(data, cell.start, cell.end):
+        if not _is_valid_id(self._data, cell.start, cell.end):
             return False
-        label = self._label
-        for at in range(cell.start, cell.end):
-            label.append(u8(data[at]))
+        write_packed(self._label, cell.key, cell.end - cell.start)
         return True
 
     def _write_other_id(self, otherwise_valid: bool) -> bool:
