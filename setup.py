@@ -14,6 +14,7 @@ from setuptools.errors import BaseError, CCompilerError
 ROOTS = ("protocol", "client", "server")
 HOT_MODULES = [
     "protocol/tradehall_protocol/wire/codes.py",
+    "protocol/tradehall_protocol/wire/conflated.py",
     "protocol/tradehall_protocol/wire/fields.py",
     "protocol/tradehall_protocol/wire/header.py",
     "protocol/tradehall_protocol/wire/market_data.py",
@@ -76,11 +77,15 @@ HOT_MODULES = [
     "server/tradehall_server/core/volatility.py",
     "server/tradehall_server/core/wallet.py",
     "server/tradehall_server/core/watcher.py",
+    "server/tradehall_server/engine/audience.py",
+    "server/tradehall_server/engine/book_view.py",
+    "server/tradehall_server/engine/conflation.py",
     "server/tradehall_server/engine/depth.py",
     "server/tradehall_server/engine/long_rows.py",
     "server/tradehall_server/engine/outbox.py",
     "server/tradehall_server/engine/requests.py",
     "server/tradehall_server/engine/rows.py",
+    "server/tradehall_server/engine/shared_updates.py",
     "server/tradehall_server/engine/stream.py",
     "server/tradehall_server/engine/tables.py",
     "server/tradehall_server/engine/ticker.py",

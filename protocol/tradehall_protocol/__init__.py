@@ -1,6 +1,7 @@
 """Tradehall's wire formats, with no I/O. docs/reference/protocol.md is the reference."""
 
 from tradehall_protocol.wire.addresses import DEFAULT_PORT, parse_address
+from tradehall_protocol.wire.conflated import ConflatedBook, ConflatedLevel, SubscribeConflated
 from tradehall_protocol.wire.enums import (
     Detail,
     Fault,
@@ -61,6 +62,8 @@ __all__ = [
     "BookSnapshot",
     "ByteOrder",
     "ConditionalOrder",
+    "ConflatedBook",
+    "ConflatedLevel",
     "Decoder",
     "DeleteOrder",
     "Detail",
@@ -106,6 +109,7 @@ __all__ = [
     "Status",
     "Subject",
     "Subscribe",
+    "SubscribeConflated",
     "TimeInForce",
     "Trade",
     "TradingStatus",

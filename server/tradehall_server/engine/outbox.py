@@ -42,6 +42,21 @@ from tradehall_server.core.reports import Reports
 SPARE_BUFFER_BYTES: Final = 512 * 1024
 
 
+class Broadcast:
+    """Frames that are kept once for many connections, until the flush."""
+
+    def deliver(self) -> None:
+        raise NotImplementedError
+
+
+class OwedFrames:
+    """One connection's part in a broadcast, which must come before whatever else it is told."""
+
+    def take_early(self) -> bytes:
+        """The frames so far, counted in the outbox's `frame_count`. Nothing is owed after this."""
+        raise NotImplementedError
+
+
 @final
 class PendingOutput:
     """The outboxes that hold something, so that a flush visits those alone."""
@@ -49,16 +64,19 @@ class PendingOutput:
     def __init__(self, clock: Clock) -> None:
         self.clock: Final = clock
         self.touched: list[Outbox] = []
+        self.broadcasts: Final[list[Broadcast]] = []
         # One grown buffer goes round, so that a turn's answers need no fresh memory.
         self.spare: BytesWriter | None = None
 
     def flush(self) -> None:
-        while len(self.touched) > 0:
+        while len(self.touched) > 0 or len(self.broadcasts) > 0:
             touched = self.touched
             self.touched = []
             for outbox in touched:
                 outbox.touched = False
                 outbox.deliver(outbox.take())
+            while len(self.broadcasts) > 0:
+                self.broadcasts.pop().deliver()
 
 
 @final
@@ -72,19 +90,26 @@ class Outbox(Reports):
         self.frame_count: i64 = 0
         self.touched = False
         self.out = BytesWriter()
-        self._pending_output: Final = pending_output
+        self.owed: OwedFrames | None = None  # only while it is not touched
+        self.pending_output: Final = pending_output
+
+    def catch_up(self) -> None:
+        """Take in the frames that are owed, as any write does first."""
+        if self.owed is not None:
+            self._touch()
 
     def take(self) -> bytes:
+        self.catch_up()
         data = self.out.getvalue()
-        if self._pending_output.spare is None and len(data) <= SPARE_BUFFER_BYTES:
+        if self.pending_output.spare is None and len(data) <= SPARE_BUFFER_BYTES:
             self.out.truncate(0)
-            self._pending_output.spare = self.out
+            self.pending_output.spare = self.out
         self.out = BytesWriter()
         return data
 
     def branch(self) -> "Outbox":
         """Another that carries on where this one is, and takes what it holds."""
-        other = Outbox(self._pending_output, self.deliver)
+        other = Outbox(self.pending_output, self.deliver)
         other.little = self.little
         other.version = self.version
         other.frame_count = self.frame_count
@@ -93,12 +118,13 @@ class Outbox(Reports):
 
     def send(self, message: Message) -> None:
         """Any message, by way of the general codec."""
+        self.catch_up()
         self.frame_count += 1
         frame = encode(
             message,
             byte_order="little" if self.little else "big",
             sequence_number=self.frame_count,
-            timestamp_ns=self._pending_output.clock.now_ns,
+            timestamp_ns=self.pending_output.clock.now_ns,
             version=self.version,
         )
         self.send_bytes(frame)
@@ -109,7 +135,7 @@ class Outbox(Reports):
 
     def begin(self, kind: i64, size: i64) -> BytesWriter:
         """Write a header and a type. The caller adds the fields."""
-        return self._begin_at(self._pending_output.clock.now_ns, kind, size)
+        return self._begin_at(self.pending_output.clock.now_ns, kind, size)
 
     def respond(self, request_id: u64, reason: i64) -> None:
         out = self.begin(ORDER_RESPONSE, ORDER_RESPONSE_SIZE)
@@ -158,9 +184,14 @@ class Outbox(Reports):
 
     def _touch(self) -> None:
         if not self.touched:
-            self.touched = True
-            self._pending_output.touched.append(self)
-            spare = self._pending_output.spare
-            if spare is not None:
-                self.out = spare
-                self._pending_output.spare = None
+            self._join_flush()
+
+    def _join_flush(self) -> None:
+        self.touched = True
+        self.pending_output.touched.append(self)
+        spare = self.pending_output.spare
+        if spare is not None:
+            self.out = spare
+            self.pending_output.spare = None
+        if self.owed is not None:
+            self.out.write(self.owed.take_early())

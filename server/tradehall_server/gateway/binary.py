@@ -1,5 +1,7 @@
 """A connection to the trading port. Requests go to the hot loop, and the rare frames stay here."""
 
+from time import monotonic
+
 import structlog
 
 from tradehall_protocol import (
@@ -18,6 +20,7 @@ from tradehall_protocol import (
     Resume,
     Subject,
     Subscribe,
+    SubscribeConflated,
 )
 from tradehall_protocol.wire.framing import (
     Prefix,
@@ -44,7 +47,9 @@ from tradehall_server.venue.tokens import LogonError
 log = structlog.get_logger()
 
 MISSED_HEARTBEATS = 3
-_SESSION_TYPES = (Hello.TYPE, Logon.TYPE, Heartbeat.TYPE, Query.TYPE, Subscribe.TYPE)
+_SESSION_TYPES = {
+    each.TYPE for each in (Hello, Logon, Heartbeat, Query, Subscribe, SubscribeConflated)
+}
 _FIRST_EXTENDED_TYPE = 16
 _SIGN_OF_LIFE_MS = 1000  # for a connection that names no heartbeat interval
 # Each costs as much as tens of requests.
@@ -142,6 +147,7 @@ class BinaryConnection(Connection):
     def left(self) -> None:
         self._answers.abandon()
         self.sequencer.depth.forget(self._outbox)
+        self.sequencer.conflation.forget(self._outbox)
         if self._trader is None:
             return
         if self._trader.name:
@@ -208,6 +214,9 @@ class BinaryConnection(Connection):
             if self._outbox.revision >= 2:
                 self._outbox.send(Hello(self._outbox.revision))
 
+    def _is_behind(self) -> bool:
+        return self._answers.unfinished is not None or self.output.has_backlog()
+
     def _charge_backlog(self, size: int) -> None:
         self.output.charge(size - self._backlog_bytes)
         self._backlog_bytes = size
@@ -241,6 +250,11 @@ class BinaryConnection(Connection):
                 # next query, so that a client can see them and its orders as of one moment.
                 self.has_more = subject != Subject.POSITIONS or self._was_asked_this_turn
                 self._was_asked_this_turn = True
+            case SubscribeConflated(request_id):
+                conflation = self.sequencer.conflation
+                reason = conflation.subscribe(self._outbox, self._is_behind, message, monotonic())
+                self._outbox.send(Done(request_id, reason))
+                self.has_more = True
             case Subscribe(request_id, listing_id, detail):
                 depth = self.sequencer.depth
                 reason = depth.subscribe(self._answers, listing_id, detail)

@@ -134,6 +134,10 @@ class Output:
         """Even what the kernel holds counts, since a peer that is still sending would reset it."""
         return bool(self._held or self._queue or self._is_blocked or self._bytes_in_kernel())
 
+    def has_backlog(self) -> bool:
+        """Whether what is written now would wait behind much that the peer has not taken."""
+        return bool(self._queue) or self._is_blocked or self._bytes_in_kernel() > _PIECE_BYTES
+
     def finish(self, when_sent: Callable[[], None]) -> None:
         """Take nothing more, and call back once the transport has been given everything."""
         self._is_finished, self._when_sent, self._progress = True, when_sent, None

@@ -28,6 +28,7 @@ from tradehall_server.engine.commands import (
     SetClock,
     Tick,
 )
+from tradehall_server.engine.conflation import Conflation
 from tradehall_server.engine.depth import Depth
 from tradehall_server.engine.requests import apply_requests, must_wait
 from tradehall_server.engine.state_machine import StateMachine
@@ -36,6 +37,7 @@ from tradehall_server.errors import UserError
 from tradehall_server.journal.committer import Committer
 from tradehall_server.venue.clock import LAST_TIME_NS, format_time, open_clock
 from tradehall_server.venue.config import VenueConfig
+from tradehall_server.venue.conflation_timer import ConflationTimer
 from tradehall_server.venue.playback import Playback
 from tradehall_server.venue.throttle import Throttle
 from tradehall_server.venue.ticks import TURN_S, Ticks
@@ -56,6 +58,7 @@ class Sequencer:
         self.exchange = machine.exchange
         self.committer = committer
         self.depth = Depth(self.exchange)
+        self.conflation = Conflation(self.exchange)
         self.authenticator = Authenticator(lambda name: machine.directory.token_hashes.get(name))
         # Each is given a cause by account, or for guests by "", and ends those sessions.
         self.on_revoked: list[Callable[[dict[str, str]], None]] = []
@@ -72,6 +75,9 @@ class Sequencer:
         )
         self._advance_goal_ns = 0
         self._indications = Throttle(self._publish_indications)
+        self._views = ConflationTimer(
+            self.conflation, self.read_clock, self.flush, self.when_durable
+        )
 
     def read_clock(self) -> int:
         """Bring the time and the phases up to date, for a command or answer. Returns the time."""
@@ -213,6 +219,8 @@ class Sequencer:
             self.ticks.plan()
         if self.depth.changed_calls:
             self._indications.request()
+        if self.conflation.count:
+            self._views.plan()
 
     def before_flush(self, callback: Callable[[], None]) -> None:
         """Call back once, at the start of the next flush.

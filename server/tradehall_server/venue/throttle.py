@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable
 
-_REST_PER_WORK = 9
+REST_PER_WORK = 9
 _FREE_S = 0.0002  # work as short as this needs no rest
 
 
@@ -33,4 +33,4 @@ class Throttle:
         started = time.perf_counter()
         self._work()
         ended = time.perf_counter()
-        self._rests_until = ended + _REST_PER_WORK * (ended - started - _FREE_S)
+        self._rests_until = ended + REST_PER_WORK * (ended - started - _FREE_S)

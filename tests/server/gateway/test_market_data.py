@@ -1,5 +1,6 @@
 """The feed port, and subscriptions on the trading port."""
 
+from itertools import pairwise
 from random import Random
 
 from tests.server.core.traffic import random_request
@@ -7,6 +8,7 @@ from tests.support import ServerProcess
 from tests.wire import Desk, Wire, buy, open_venue, sell
 from tradehall_protocol import (
     BookSnapshot,
+    Decoder,
     DeleteOrder,
     Detail,
     Done,
@@ -106,3 +108,35 @@ def test_a_subscriber_that_joins_at_any_moment_ends_with_the_true_book():
         assert {key: value for key, value in latest.items() if value[1]} == true
         venue.depth.forget(subscriber.outbox)
     assert venue.exchange.matcher.watchers == [], "market data costs something with no subscriber"
+
+
+def test_subscribers_of_every_kind_hear_what_they_would_if_each_request_were_flushed():
+    """The subscribers that trade, or follow two listings, leave the shared frames in mid-run."""
+
+    def heard(flush_each):
+        random, venue, streams = Random(11), open_venue(), []
+        venue.clock.read = lambda: 1
+        traders = [Desk(venue), Desk(venue)]
+        for step in range(30):
+            desk = traders[step] if step < 2 else Desk(venue, random.choice(["big", "little"]))
+            desk.outbox.version = random.randrange(2)
+            desk.outbox.frame_count = random.choice([0, 250, 2**16 - 300, 2**32 - 200])
+            streams.append(bytearray())
+            desk.outbox.deliver = streams[-1].extend
+            for listing in random.choice([(1,), (1,), (1, 2)]):
+                detail = random.choice([Detail.LEVELS, Detail.ORDERS])
+                venue.depth.subscribe(desk.answers, listing, detail)
+            venue.flush()
+            for _ in range(30):
+                venue.submit(random.choice(traders).trader, random_request(random), flush_each)
+            venue.flush()
+        return streams
+
+    streams = heard(flush_each=False)
+    assert streams == heard(flush_each=True)
+    for stream in streams:
+        frames = list(Decoder().feed(bytes(stream)))
+        numbers = [frame.sequence_number for frame in frames]
+        assert {(b - a) % 2**32 for a, b in pairwise(numbers)} == {1}
+        updates = [m for *_, m in frames if getattr(m, "sequence", 0) and m.listing_id == 1]
+        assert [update.sequence for update in updates] == list(range(1, len(updates) + 1))
