@@ -19,6 +19,10 @@ from tradehall_client._records import (
 )
 from tradehall_client._replica import Replica
 from tradehall_protocol import Detail, Phase, Side
+from tradehall_protocol.wire.conflated import MAX_INTERVAL_MS, MAX_LEVELS
+
+_DEFAULT_LEVELS = 10
+_DEFAULT_INTERVAL_S = 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +60,24 @@ class BookTrade:
     quantity: int
     price: Decimal
     timestamp_ns: int
+
+
+def checked_conflation(
+    detail: Detail, levels: int | None, interval_s: float | None
+) -> tuple[int, int] | None:
+    """The levels and the interval in ms. None if neither is asked for."""
+    if levels is None and interval_s is None:
+        return None
+    if detail != Detail.LEVELS:
+        raise LocalError("a conflated book has only levels: leave out Detail.ORDERS")
+    levels = _DEFAULT_LEVELS if levels is None else levels
+    interval_s = _DEFAULT_INTERVAL_S if interval_s is None else interval_s
+    if not (isinstance(levels, int) and 1 <= levels <= MAX_LEVELS):
+        raise LocalError(f"levels is {levels!r}, and must be from 1 to {MAX_LEVELS}")
+    longest_s = MAX_INTERVAL_MS // 1000
+    if not (isinstance(interval_s, int | float) and 0.001 <= interval_s <= longest_s):
+        raise LocalError(f"interval_s is {interval_s!r}, and must be from 0.001 to {longest_s}")
+    return levels, round(interval_s * 1000)
 
 
 class Reader:
@@ -143,6 +165,8 @@ class Book:
 
     def trades(self) -> list[BookTrade]:
         """The latest trades that were seen and still stand, oldest first."""
+        if self._replica.conflation is not None:
+            raise LocalError("a conflated book is not told of trades, only of the last price")
         return [
             BookTrade(trade_id, Side(side), quantity, decimal_price(price), time_ns)
             for trade_id, side, quantity, price, time_ns in self._replica.trades

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import Any
 
 from tradehall_client._arguments import checked_code
-from tradehall_client._book import Book, Depth, Reader
+from tradehall_client._book import Book, Depth, Reader, checked_conflation
 from tradehall_client._errors import LocalError, RejectedError
 from tradehall_client._records import (
     Balance,
@@ -93,12 +93,24 @@ class Client(Trading[Outcome]):
         reader = Reader(listing, session.subscriptions.snapshot(listing_id))
         return (await self._loaded(session, reader)).depth(levels)
 
-    async def subscribe(self, listing: Listing, detail: Detail = Detail.LEVELS) -> Book:
-        """A book that is kept up to date, by price level or order by order."""
+    async def subscribe(
+        self,
+        listing: Listing,
+        detail: Detail = Detail.LEVELS,
+        *,
+        levels: int | None = None,
+        interval_s: float | None = None,
+    ) -> Book:
+        """A book that is kept up to date, by price level or order by order.
+
+        With `levels` or `interval_s` it is conflated: it has only the best levels of each side, 10
+        by default, and changes at most once in each interval, which is 0.1 s by default.
+        """
         if checked_code(Detail, detail) == Detail.NONE:
             raise LocalError("subscribe to Detail.LEVELS or Detail.ORDERS")
+        conflation = checked_conflation(detail, levels, interval_s)
         listing_id, session = await self._router.find_listing_connected(listing)
-        reader = Reader(listing, session.subscriptions.subscribe(listing_id, detail))
+        reader = Reader(listing, session.subscriptions.subscribe(listing_id, detail, conflation))
         return await self._loaded(session, reader)
 
     async def unsubscribe(self, listing: Listing) -> None:

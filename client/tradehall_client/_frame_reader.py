@@ -13,6 +13,8 @@ from tradehall_client._subscriptions import Subscriptions
 from tradehall_protocol import (
     BalanceRow,
     BookSnapshot,
+    ConflatedBook,
+    ConflatedLevel,
     Done,
     Hello,
     InstrumentRow,
@@ -61,6 +63,8 @@ from tradehall_protocol.wire.session import HEARTBEAT, HEARTBEAT_SIZE, read_hear
 _ROWS = (
     BalanceRow,
     BookSnapshot,
+    ConflatedBook,
+    ConflatedLevel,
     LevelUpdate,
     OrderUpdate,
     OpenOrderRow,
@@ -94,6 +98,7 @@ class FrameReader:
         self._listener = listener
         self._report = Report()
         self._unfinished = b""
+        self._view: list[Message] = []  # the frames so far of a conflated view
 
     def feed(self, data: bytes) -> ProtocolError | None:
         """Returns the server's last word, if it came. Raises ValueError at a senseless frame."""
@@ -155,10 +160,21 @@ class FrameReader:
         elif isinstance(message, (PublicBust, TradingStatus, PhaseUpdate)) and message.sequence:
             if replica := self._subscriptions.advance(message.listing_id, message.sequence):
                 replica.apply(message)
+        elif self._view or (isinstance(message, ConflatedBook) and message.sequence):
+            self._add_to_view(message)
         elif isinstance(message, _ROWS):
             self._calls.add_row(message)
         elif not isinstance(message, Hello):  # which only shows that the server is alive
             raise ValueError(f"a server does not send {type(message).__name__} here")
+
+    def _add_to_view(self, message: Message) -> None:
+        """A book takes a view only once it is whole, so that no reader sees half of one."""
+        self._view.append(message)
+        head = self._view[0]
+        assert isinstance(head, ConflatedBook)
+        if len(self._view) > head.rows:
+            self._subscriptions.show(head.listing_id, self._view)
+            self._view = []
 
 
 def _common_size(kind: i64) -> i64:

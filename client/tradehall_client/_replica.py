@@ -12,6 +12,8 @@ from tradehall_client._errors import TradehallError
 from tradehall_client._records import Indication, decimal_price
 from tradehall_protocol import (
     BookSnapshot,
+    ConflatedBook,
+    ConflatedLevel,
     Detail,
     LevelUpdate,
     Message,
@@ -95,9 +97,12 @@ class BookSide:
 class Replica:
     """What a session writes to, and a `Book` reads from."""
 
-    def __init__(self, listing_id: int, detail: Detail) -> None:
+    def __init__(
+        self, listing_id: int, detail: Detail, conflation: tuple[int, int] | None = None
+    ) -> None:
         self.listing_id = listing_id
         self.detail = detail
+        self.conflation = conflation  # the levels and the interval in ms, if it is conflated
         self.live = False
         self.halted = False
         self.phase = Phase.CONTINUOUS
@@ -118,22 +123,28 @@ class Replica:
         return self._bids if _checked_side(side) == BUY else self._asks
 
     def load(self, rows: Sequence[Message]) -> None:
+        """Start again from a snapshot, or from a conflated view."""
         snapshot = rows[0] if rows else None
-        if not isinstance(snapshot, BookSnapshot) or snapshot.rows != len(rows) - 1:
+        if (
+            not isinstance(snapshot, (BookSnapshot, ConflatedBook))
+            or snapshot.rows != len(rows) - 1
+        ):
             raise ValueError("a snapshot does not have the rows that it announced")
         self._bids, self._asks = BookSide(True), BookSide(False)
         # Any of them may have been busted in the updates that were missed.
         self.trades.clear()
         for row in rows:
-            if isinstance(row, LevelUpdate):
+            if isinstance(row, (LevelUpdate, ConflatedLevel)):
                 self.side(row.side).set_level(row.price, row.quantity, row.orders)
             elif isinstance(row, OrderUpdate):
                 self.side(row.side).set_order(row.price, row.quantity, row.exchange_order_id)
         self._sequence = snapshot.sequence
         self.last_price = snapshot.last_price
         self.halted = bool(snapshot.halted)
-        # Any other phase is told by the first update.
-        self.phase, self.call_ends_ns, self.indication = Phase.CONTINUOUS, 0, None
+        if isinstance(snapshot, ConflatedBook):
+            self._set_phase(snapshot)
+        else:  # any other phase is told by the first update
+            self.phase, self.call_ends_ns, self.indication = Phase.CONTINUOUS, 0, None
         self.set_live(True)
 
     def advance(self, sequence: u64) -> bool:
@@ -154,10 +165,7 @@ class Replica:
             standing = [trade for trade in self.trades if trade[0] != update.trade_id]
             self.trades = deque(standing, _RECENT_TRADES)
         elif isinstance(update, PhaseUpdate):
-            self.phase, self.call_ends_ns = Phase(update.phase), update.call_ends_at
-            price = decimal_price(update.indicative_price)
-            indication = Indication(price, update.paired_quantity, update.imbalance)
-            self.indication = indication if price else None
+            self._set_phase(update)
         else:
             self.halted = bool(update.halted)
 
@@ -168,6 +176,11 @@ class Replica:
     def end(self, error: TradehallError) -> None:
         self.error = error
         self.set_live(False)
+
+    def _set_phase(self, news: PhaseUpdate | ConflatedBook) -> None:
+        self.phase, self.call_ends_ns = Phase(news.phase), news.call_ends_at
+        price = decimal_price(news.indicative_price)
+        self.indication = Indication(price, news.paired_quantity, news.imbalance) if price else None
 
     def _wake_readers(self) -> None:
         if not self.all_woken:

@@ -13,7 +13,7 @@ from mypy_extensions import i64, mypyc_attr, u64
 
 from tradehall_client._errors import LocalError, OutcomeUnknownError, RejectedError, TradehallError
 from tradehall_client._records import Listing, Outcome, decimal_price, to_reason
-from tradehall_protocol import Message, Query, Reason, Subject, encode
+from tradehall_protocol import Message, Query, Reason, Subject, SubscribeConflated, encode
 from tradehall_protocol.wire.codes import CANCELLED, FILL, NEW, PARTIAL_FILL
 from tradehall_protocol.wire.header import VERSION, write_prefix
 from tradehall_protocol.wire.replies import Report
@@ -83,6 +83,8 @@ class Question(Call):
             query.subject = Subject.POSITIONS
         elif isinstance(query, Query) and query.subject in (Subject.PHASES, Subject.BALANCE):
             self.message = None
+        elif isinstance(query, SubscribeConflated):
+            raise LocalError("this venue runs an older release, which has no conflated books")
 
 
 @mypyc_attr(acyclic=True)

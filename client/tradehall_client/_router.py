@@ -211,10 +211,11 @@ class Router:
             except LocalError as error:
                 reader.end(error)
             else:
-                reader.follow(shard.subscriptions.subscribe(listing_id, reader.replica.detail))
+                detail, conflation = reader.replica.detail, reader.replica.conflation
+                reader.follow(shard.subscriptions.subscribe(listing_id, detail, conflation))
         for replica in set(replicas.values()):
             if not (replica.readers or replica.error):
-                session.subscriptions.unsubscribe(replica.listing_id)
+                session.subscriptions.end(replica)
 
     def on_failure(self, error: DisconnectedError) -> None:
         """The loss of one shard ends them all, so that a client is never half alive."""

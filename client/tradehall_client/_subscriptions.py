@@ -10,7 +10,7 @@ from tradehall_client._book import Reader
 from tradehall_client._errors import LocalError, TradehallError
 from tradehall_client._replica import Replica
 from tradehall_client._requests import Call, Question
-from tradehall_protocol import Detail, Subscribe
+from tradehall_protocol import Detail, Message, Subscribe, SubscribeConflated
 
 log = logging.getLogger("tradehall_client")
 
@@ -19,6 +19,7 @@ log = logging.getLogger("tradehall_client")
 class Subscriptions:
     def __init__(self, next_id: Callable[[], int], send: Callable[[Call], None]) -> None:
         self.replicas: dict[int, Replica] = {}
+        self._conflated: dict[int, Replica] = {}
         # Those that are read once, from their snapshot until the server has unsubscribed them.
         self._leaving: dict[int, Replica] = {}
         self._next_id = next_id
@@ -26,31 +27,44 @@ class Subscriptions:
 
     @property
     def all_live(self) -> bool:
-        return all(replica.live for replica in self.replicas.values())
+        return all(replica.live for replica in self._all())
 
     def readers(self) -> list[Reader]:
-        return [reader for replica in self.replicas.values() for reader in replica.readers]
+        return [reader for replica in self._all() for reader in replica.readers]
 
-    def subscribe(self, listing_id: int, detail: Detail) -> Replica:
-        """A server keeps one subscription to a listing, so one at another detail is ended."""
-        replica = self.replicas.get(listing_id)
-        if replica is None or replica.detail != detail:
-            replica = Replica(listing_id, detail)
-            self._end(listing_id, "another subscription has replaced this one")
-            self.replicas[listing_id] = replica
-            self._request_snapshot(replica)
-        return replica
+    def subscribe(
+        self, listing_id: int, detail: Detail, conflation: tuple[int, int] | None
+    ) -> Replica:
+        """A server keeps one full and one conflated subscription to a listing.
+
+        So one of the same kind, on other terms, is ended.
+        """
+        wanted = Replica(listing_id, detail, conflation)
+        table = self._table_for(wanted)
+        if replica := table.get(listing_id):
+            if replica.detail == detail and replica.conflation == conflation:
+                return replica
+            replica.end(LocalError("another subscription has replaced this one"))
+        table[listing_id] = wanted
+        self._request_snapshot(wanted)
+        return wanted
 
     def unsubscribe(self, listing_id: int) -> None:
-        self._end(listing_id, "the subscription was ended")
-        self._send(self._question(listing_id, Detail.NONE))
+        for table in (self.replicas, self._conflated):
+            if replica := table.get(listing_id):
+                self.end(replica)
+
+    def end(self, replica: Replica) -> None:
+        del self._table_for(replica)[replica.listing_id]
+        replica.end(LocalError("the subscription was ended"))
+        self._send(self._farewell(replica))
 
     def snapshot(self, listing_id: int) -> Replica:
         """The subscription's replica, or else one that is loaded once."""
         if (replica := self.replicas.get(listing_id)) is None:
             replica = Replica(listing_id, Detail.LEVELS)
             self._request_snapshot(replica)
-            farewell = self._question(listing_id, Detail.NONE)
+            farewell = self._farewell(replica)
             farewell.on_done = lambda _: self._forget_leaving(listing_id)
             self._send(farewell)
         return replica
@@ -67,39 +81,58 @@ class Subscriptions:
         self._request_snapshot(replica)
         return None
 
+    def show(self, listing_id: int, view: list[Message]) -> None:
+        """A conflated view is whole, so one that was missed would not matter."""
+        replica = self._conflated.get(listing_id)
+        if replica is not None and replica.live:
+            replica.load(view)
+
     def renew(self) -> None:
         """After a lost connection. A replica that is not live has its snapshot on order."""
-        for replica in self.replicas.values():
+        for replica in self._all():
             if replica.live:
                 self._request_snapshot(replica)
 
     def fail(self, error: TradehallError) -> None:
-        while self.replicas:
-            self.replicas.popitem()[1].end(error)
+        for table in (self.replicas, self._conflated):
+            while table:
+                table.popitem()[1].end(error)
 
-    def _question(self, listing_id: int, detail: Detail) -> Question:
+    def _all(self) -> list[Replica]:
+        return [*self.replicas.values(), *self._conflated.values()]
+
+    def _table_for(self, replica: Replica) -> dict[int, Replica]:
+        return self.replicas if replica.conflation is None else self._conflated
+
+    def _question(
+        self, listing_id: int, detail: Detail, conflation: tuple[int, int] | None
+    ) -> Question:
         call_id = self._next_id()
-        return Question(Subscribe(call_id, listing_id, detail), call_id)
+        if conflation is None:
+            return Question(Subscribe(call_id, listing_id, detail), call_id)
+        levels, interval_ms = conflation
+        return Question(SubscribeConflated(call_id, listing_id, levels, interval_ms), call_id)
+
+    def _farewell(self, replica: Replica) -> Question:
+        no_levels = None if replica.conflation is None else (0, 0)
+        return self._question(replica.listing_id, Detail.NONE, no_levels)
 
     def _request_snapshot(self, replica: Replica) -> None:
         def load(_: Call) -> None:
+            table = self._table_for(replica)
             if question.error:
                 replica.end(question.error)
-                if self.replicas.get(replica.listing_id) is replica:
-                    del self.replicas[replica.listing_id]
+                if table.get(replica.listing_id) is replica:
+                    del table[replica.listing_id]
             elif replica.error is None:
                 replica.load(question.rows)
-                if self.replicas.get(replica.listing_id) is not replica:
+                if table.get(replica.listing_id) is not replica:
                     self._leaving[replica.listing_id] = replica
 
-        question = self._question(replica.listing_id, replica.detail)
+        question = self._question(replica.listing_id, replica.detail, replica.conflation)
         question.on_done = load
         replica.set_live(False)
         self._send(question)
 
     def _forget_leaving(self, listing_id: int) -> None:
         self._leaving.pop(listing_id, None)
-
-    def _end(self, listing_id: int, cause: str) -> None:
-        if replica := self.replicas.pop(listing_id, None):
-            replica.end(LocalError(cause))

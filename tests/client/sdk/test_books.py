@@ -151,3 +151,38 @@ async def test_each_book_of_a_listing_wakes_for_itself(client, listing):
     await client.subscribe(listing)
     with pytest.raises(TimeoutError):
         await asyncio.wait_for(books[0].changed(), 0.01)
+
+
+async def test_a_conflated_book_has_the_best_levels_and_lives_beside_a_full_one(
+    client, other, listing
+):
+    for price in (1, 2, 3):
+        await other.buy(listing, 5, price)
+    best, full = await client.subscribe(listing, levels=2), await client.subscribe(listing)
+    assert best.depth() == full.depth(2)
+    await other.sell(listing, 6, 2)
+    while best.last_price != 2:
+        await best.changed()
+    assert best.depth().bids == [Level(2, 4, 1), Level(1, 5, 1)]
+    with pytest.raises(LocalError, match="not told of trades"):
+        best.trades()
+    top = await client.subscribe(listing, levels=1, interval_s=0.001)
+    assert (best.live, full.live, top.depth()) == (False, True, full.depth(1))
+    await client.unsubscribe(listing)
+    assert (full.live, top.live) == (False, False)
+
+
+async def test_a_conflated_book_is_not_mistaken_for_the_whole_depth(client, listing):
+    await client.subscribe(listing, levels=1, interval_s=60)
+    for price in (1, 2):
+        await client.buy(listing, 5, price)
+    assert len((await client.depth(listing)).bids) == 2
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [{"levels": 0}, {"levels": 101}, {"interval_s": 0}, {"interval_s": "1"}, {"interval_s": 61}],
+)
+async def test_conflation_out_of_bounds_is_refused(client, listing, terms):
+    with pytest.raises(LocalError, match="must be from"):
+        await client.subscribe(listing, **terms)
