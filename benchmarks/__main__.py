@@ -12,6 +12,7 @@ from benchmarks import (
     flower,
     history,
     large_book,
+    market_data,
     matching,
     mixed,
     network,
@@ -22,7 +23,7 @@ from benchmarks.flows import load_flows
 from tradehall_server.build import describe_build
 
 PARTS = (
-    *("matching", "mixed", "tcp", "connections", "latency", "sdk"),
+    *("matching", "mixed", "tcp", "connections", "latency", "sdk", "subscribers"),
     *("flower", "book", "bystander", "recovery", "history", "fix", "fixture"),
 )
 
@@ -45,6 +46,7 @@ def main() -> None:
         "connections": lambda: network.many_connections(runs),
         "latency": lambda: network.round_trips(runs, disk),
         "sdk": lambda: sdk.sdk(flows[0], runs),
+        "subscribers": lambda: market_data.market_data(flows[0], runs),
         "flower": lambda: flower.flower(runs),
         "book": lambda: large_book.large_books(flows[0], runs),
         "bystander": lambda: bystander.bystander(disk),
