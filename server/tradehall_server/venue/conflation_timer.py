@@ -1,5 +1,6 @@
 """Sends conflated views as they fall due, but for no more than a tenth of the time.
 
+On a busy venue that falls to a twentieth, since the work done in a rest makes the rest longer.
 A turn's views wait for the journal as all output does. The next turn is planned only once they
 have gone, so that a slow journal makes no backlog of them.
 """
@@ -29,6 +30,8 @@ class ConflationTimer:
         self._planned_s = inf
         self._is_sending = False
         self._rests_until_s = 0.0
+        self._rest_s = 0.0
+        self._resting_since_cpu_s = 0.0
         self._writing_cpu_s = 0.0
         self._sending_since_cpu_s = 0.0
 
@@ -38,10 +41,18 @@ class ConflationTimer:
             if self._timer:
                 self._timer.cancel()
             self._planned_s = due_s
-            self._timer = asyncio.get_running_loop().call_later(due_s - monotonic(), self._publish)
+            self._timer = asyncio.get_running_loop().call_later(due_s - monotonic(), self._wake)
+
+    def _wake(self) -> None:
+        self._rests_until_s += min(self._rest_s, thread_time() - self._resting_since_cpu_s)
+        self._rest_s, self._planned_s = 0.0, inf
+        if monotonic() < self._rests_until_s:
+            self.plan()
+        else:
+            self._publish()
 
     def _publish(self) -> None:
-        self._is_sending, self._planned_s = True, inf
+        self._is_sending = True
         started_cpu_s = thread_time()
         # The frames' time lies between these two readings, so it shows whole intervals.
         due_by_s = monotonic()
@@ -57,7 +68,9 @@ class ConflationTimer:
         self._sending_since_cpu_s = thread_time()
 
     def _rest(self) -> None:
-        work_s = self._writing_cpu_s + thread_time() - self._sending_since_cpu_s
-        self._rests_until_s = monotonic() + REST_PER_WORK * work_s
+        self._resting_since_cpu_s = thread_time()
+        sending_cpu_s = self._resting_since_cpu_s - self._sending_since_cpu_s
+        self._rest_s = REST_PER_WORK * (self._writing_cpu_s + sending_cpu_s)
+        self._rests_until_s = monotonic() + self._rest_s
         self._is_sending = False
         self.plan()
