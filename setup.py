@@ -2,9 +2,11 @@
 
 import atexit
 import os
+import re
 import shutil
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from setuptools import find_packages, setup
@@ -98,11 +100,26 @@ HOT_MODULES = [
     "server/tradehall_server/files/flower/values.py",
 ]
 
-# Hidden functions cannot be replaced by another library's, so the compiler may inline them. Each
-# carries code for errors that makes it look larger than it is, hence the higher limit.
-C_FLAGS = ["-fvisibility=hidden", "-finline-limit=200", "-fno-plt"]
+# Hidden functions cannot be replaced by another library's, so the compiler may inline them.
 # mypyc passes -Werror, so a newer compiler's new warning would leave the install interpreted.
-C_FLAGS += ["-Wno-error"]
+C_FLAGS = ["-fvisibility=hidden", "-fno-plt", "-Wno-error"]
+
+# The library is compiled in parts, side by side, and functions are inlined only within a part.
+# Each function carries code for errors that makes it look larger than it is, hence the higher
+# limits where speed matters most. They are worth a sixth of an order's time.
+CORE = "tradehall_protocol|tradehall_server___(core|engine)"
+PARTS = {
+    CORE: ["-finline-limit=400", "--param=inline-unit-growth=300"],
+    "tradehall_server": ["-finline-limit=200"],
+    "tradehall_client": ["-O2"],
+}
+
+# Half of the generated C is seldom run: what a module does as it is imported, and the wrappers
+# through which interpreted code calls. Optimizing those would double the time of an install.
+SELDOM_RUN = {
+    r"char CPyDef_\w+___top_level__": '__attribute__((cold, optimize("O0")))',
+    r"PyObject \*CPyPy_\w+": "__attribute__((cold))",
+}
 
 # A fresh folder for each build, so that no module compiled from older source can be packaged.
 BUILD_FOLDER = tempfile.mkdtemp(prefix="tradehall-build-")
@@ -121,6 +138,43 @@ class BuildAllOrNothing(build_ext):
             self.extensions = []
             print(f"tradehall: no working C compiler ({error}); installing interpreted")
 
+    def build_extensions(self):
+        library = self.extensions[0]  # the others are stubs that load their module from it
+        parts = join_into_parts(library.sources)
+        library.sources = []
+
+        def compile_part(source):
+            return self.compiler.compile(
+                [source],
+                output_dir=self.build_temp,
+                include_dirs=[*library.include_dirs, f"{BUILD_FOLDER}/c/tradehall_server"],
+                extra_postargs=[*library.extra_compile_args, *parts[source]],
+            )[0]
+
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            library.extra_objects = list(pool.map(compile_part, parts))
+        self.parallel = True
+        super().build_extensions()
+
+
+def join_into_parts(sources):
+    """Returns each part's C file, with its flags. mypyc's own runtime goes with the core."""
+    texts = dict.fromkeys(PARTS, "")
+    for source in map(Path, sources):
+        part = next((each for each in PARTS if re.match(f"__native_({each})", source.name)), CORE)
+        if source.name.startswith("__native_"):
+            text = source.read_text()
+            for start, attribute in SELDOM_RUN.items():
+                text = re.sub(rf"^(?={start}\(.*\{{$)", f"{attribute} ", text, flags=re.MULTILINE)
+            source.write_text(text)
+        texts[part] += f'#include "{source.resolve()}"\n'
+    parts = {}
+    for number, (part, text) in enumerate(texts.items()):
+        path = Path(BUILD_FOLDER, "c", f"part_{number}.c")
+        path.write_text(text)
+        parts[str(path)] = PARTS[part]
+    return parts
+
 
 def extensions():
     # An editable install is never compiled: a library beside its source would shadow every edit.
@@ -135,6 +189,7 @@ def extensions():
         group_name="tradehall_server._native",
         target_dir=f"{BUILD_FOLDER}/c",
         debug_level="0",
+        multi_file=True,
     )
     for module in modules:
         module.extra_compile_args = [*module.extra_compile_args, *C_FLAGS]
