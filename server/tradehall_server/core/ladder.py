@@ -13,7 +13,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Final, final
 
-from mypy_extensions import i64
+from librt.vecs import vec
+from mypy_extensions import i16, i64, u64
 
 from tradehall_protocol.wire.codes import BUY
 from tradehall_server.core.bounds import NEVER
@@ -21,6 +22,8 @@ from tradehall_server.core.far_levels import PAGE_LEVELS, FarLevels
 from tradehall_server.core.order import SHOWN, Level
 
 NEAR_LEVELS: Final = 2048
+_FEW_LEVELS: Final = 16
+_GUESSES: Final = 1021  # a prime, so that prices on any tick spread over all of them
 
 
 @final
@@ -34,7 +37,8 @@ class Ladder:
         self._sign: i64 = 1 if side == BUY else -1
         self._near_limit = near_limit
         self._near: Final[list[Level]] = []
-        self._opened_at: i64 = 0
+        # Where in `_near` a rank was last seen, by its remainder. It may have moved since.
+        self._guesses = vec[i16]([0])
         self._far: Final = FarLevels(min(near_limit, PAGE_LEVELS))
 
     def rank(self, price: i64) -> i64:
@@ -56,7 +60,7 @@ class Ladder:
         """Finds the level, or opens it."""
         rank = self.rank(price)
         near = self._near
-        index = self._near_index(rank)
+        index = self._find_near(rank)
         if index < len(near) and near[index].rank == rank:
             return near[index]
         if index == 0 and self._far.count > 0:
@@ -65,9 +69,10 @@ class Ladder:
         if index == len(near):
             self.best = level
         near.insert(index, level)
-        self._opened_at = index
         if len(near) > self._near_limit:
             self._spill()
+        elif len(near) == _FEW_LEVELS and len(self._guesses) == 1:
+            self._guesses = vec[i16]([0] * _GUESSES)
         return level
 
     def close(self, level: Level) -> None:
@@ -75,13 +80,7 @@ class Ladder:
         if self._far.count > 0 and level.rank < near[0].rank:
             self._far.remove(level)
             return
-        # Most often the level that closes is the one that opened last.
-        index = self._opened_at
-        if level is self.best:
-            index = len(near) - 1
-        elif index >= len(near) or near[index].rank != level.rank:
-            index = self._near_index(level.rank)
-        near.pop(index)
+        near.pop(self._find_near(level.rank))
         if level is self.best:
             if len(near) == 0 and self._far.count > 0:
                 self._refill()
@@ -105,6 +104,15 @@ class Ladder:
         if len(levels) < most and self._far.count > 0:
             levels.extend(islice(self._far.below(rank), most - len(levels)))
         return levels
+
+    def _find_near(self, rank: i64) -> i64:
+        """As `_near_index`. Levels come and go at the end of the list, so the others stay put."""
+        slot = i64(u64(rank & NEVER) % u64(len(self._guesses)))
+        index = i64(self._guesses[slot])
+        if index >= len(self._near) or self._near[index].rank != rank:
+            index = self._near_index(rank)
+            self._guesses[slot] = i16(index)
+        return index
 
     def _near_index(self, rank: i64) -> i64:
         near = self._near

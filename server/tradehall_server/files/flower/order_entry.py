@@ -42,6 +42,7 @@ class LocalOrderEntry(OrderEntry):
         )
         self._writer = writer
         self._exchange = control.open_exchange(rules)
+        self._exchange.matcher.ledger.keeps_accounts = False  # no report shows a cost
         self._trader = control.join(self._exchange, limits=NO_LIMITS)
         self._trader.reports = writer
         self._terms = OrderTerms()
