@@ -20,6 +20,8 @@ class Cycle:
     def __init__(self, listing: Listing, seed: int, traders: int) -> None:
         rows = _rows(_grid(listing.terms), seed, traders)
         frames = [encode_row(row, listing.listing_id) for row in rows]
+        self.listing_id = listing.listing_id
+        self.rows = rows
         self.length = len(rows)
         self.ids = struct.pack(f"<{len(rows)}Q", *(row.order_id for row in rows))
         self._data = memoryview(b"".join(frames))

@@ -14,6 +14,7 @@ def as_json(result: Result) -> dict[str, object]:
     plan = result.plan
     return {
         "mode": "open" if plan.rate else "closed",
+        "protocol": "fix" if plan.fix else "binary",
         "rate": plan.rate,
         "connections": plan.connections,
         "window": plan.window,
@@ -64,7 +65,8 @@ def describe(result: Result) -> str:
     plan = result.plan
     mode = f"open loop at {plan.rate:,.10g} a second" if plan.rate else "closed loop"
     connections = f"{plan.connections:,} connection{'s' if plan.connections > 1 else ''}"
-    return f"{mode}, {connections}, window {plan.window:,}, {result.seconds:.1f} s"
+    port = "FIX, " if plan.fix else ""
+    return f"{port}{mode}, {connections}, window {plan.window:,}, {result.seconds:.1f} s"
 
 
 def _verdict(result: Result) -> str:

@@ -11,6 +11,11 @@ _KEPT_UP_SHARE = 0.98
 _TOLERATED_LATENESS_US = 1000
 
 
+class FixPort(NamedTuple):
+    number: int  # on the host of the trading port
+    comp_id: str
+
+
 class Plan(NamedTuple):
     connections: int
     window: int  # unanswered requests on one connection
@@ -18,6 +23,7 @@ class Plan(NamedTuple):
     rate: float | None = None  # requests a second over all connections; None is a closed loop
     seed: int = 1
     listing: str | None = None
+    fix: FixPort | None = None
 
 
 class Progress(NamedTuple):

@@ -1,13 +1,14 @@
 """One connection of a load test: it sends slices of a cycle, and times and checks the responses."""
 
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 
 from tradehall_client._bulk import BulkConnection, Target
 from tradehall_client._scanner import ReplyScanner
 from tradehall_client.load.cycle import Cycle
 from tradehall_client.load.latency import Latencies
+from tradehall_protocol.wire.enums import reason_text
 
 
 class Sender(BulkConnection):
@@ -34,8 +35,7 @@ class Sender(BulkConnection):
     def send(self, count: int, due_ns: float, interval_ns: float = 0.0) -> None:
         if self.sent == self.answered:
             self._waiting_since_ns = time.perf_counter_ns()
-        for frames in self._cycle.slices(self._start + self.sent, count):
-            self.write(frames)
+        self._write_requests(self._start + self.sent, count)
         self._batches.append((self.sent, self.sent + count, due_ns, interval_ns))
         self.sent += count
 
@@ -59,6 +59,19 @@ class Sender(BulkConnection):
         await self.barrier()
         if self.answered < self.sent:
             self.fail(f"{self.answered:,} responses came for {self.sent:,} requests")
+
+    def refusals(self) -> Counter[str]:
+        """By reason."""
+        by_code = self.scanner.rejects_by_reason
+        refusals = Counter({reason_text(code): count for code, count in by_code.items()})
+        # A risk-only venue sends no reports, and it is those that give reasons.
+        if unexplained := self.scanner.rejects - refusals.total():
+            refusals["no reason given"] = unexplained
+        return refusals
+
+    def _write_requests(self, position: int, count: int) -> None:
+        for frames in self._cycle.slices(position, count):
+            self.write(frames)
 
     def _time(self, responses: int, now_ns: int) -> None:
         while self.answered < responses:

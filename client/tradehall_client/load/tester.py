@@ -10,13 +10,14 @@ from tradehall_client._bulk import BulkConnection, Listing, Target, fetch_listin
 from tradehall_client._errors import DisconnectedError, LocalError
 from tradehall_client._router import all_of
 from tradehall_client._scanner import ReplyScanner
+from tradehall_client._settings import split_shards
 from tradehall_client.load.cycle import FIRST_ID, ORDERS, Cycle
+from tradehall_client.load.fix import FixCycle, FixSender
 from tradehall_client.load.latency import Latencies
 from tradehall_client.load.pacing import ClosedLoop, OpenLoop
 from tradehall_client.load.result import Plan, Progress, Result
 from tradehall_client.load.sender import Sender
 from tradehall_protocol import DeleteOrder, OpenOrderRow, Subject, encode
-from tradehall_protocol.wire.enums import reason_text
 
 MAX_LISTINGS = 16
 
@@ -29,9 +30,12 @@ async def run_load(target: Target, plan: Plan, on_progress: Callable[[Progress],
     """Raises if the test cannot start. A failure after that is the result's `error`."""
     if target.account and plan.connections > 1:
         raise LocalError("an account has one connection at a time; leave out --connections")
+    if plan.fix and sum(map(len, split_shards(target.address))) > 1:
+        raise LocalError("a FIX test has one server; give --connect one address")
     _reserve_descriptors(plan.connections)
     listings = await _choose_listings(target, plan)
     result = Result(plan, [listing.listing_id for listing in listings], Latencies())
+    earlier = await _open_order_ids(target, listings[0]) if plan.fix and target.account else None
     senders = _prepare(target, plan, listings, result.latencies)
     try:
         await _connect(senders, listings)
@@ -45,7 +49,7 @@ async def run_load(target: Target, plan: Plan, on_progress: Callable[[Progress],
         for sender in senders:
             sender.close()
         if target.account and senders[0].sent and not result.error:
-            await _withdraw(target, listings[0])
+            await _withdraw(target, listings[0], earlier)
     return result
 
 
@@ -81,11 +85,16 @@ def _prepare(
 ) -> list[Sender]:
     """Connections take the listings in turn, and start at different places in the cycle."""
     cycles = [Cycle(listing, plan.seed, plan.connections // len(listings)) for listing in listings]
-    senders = []
+    messages = [FixCycle(cycle) for cycle in cycles if plan.fix]
+    senders: list[Sender] = []
     for index in range(plan.connections):
         cycle = cycles[index % len(cycles)]
         start = index * cycle.length // plan.connections
-        senders.append(Sender(target, cycle, start, plan.window, latencies))
+        pace = (start, plan.window, latencies)
+        if plan.fix:
+            senders.append(FixSender(target, plan.fix, cycle, messages[index % len(cycles)], *pace))
+        else:
+            senders.append(Sender(target, cycle, *pace))
     return senders
 
 
@@ -137,21 +146,32 @@ async def _watch(
 
 
 def _count(senders: Sequence[Sender], result: Result) -> None:
-    for scanner in (sender.scanner for sender in senders):
-        result.responses += scanner.responses
-        result.fills += scanner.fills
-        result.rejects.update({reason_text(c): n for c, n in scanner.rejects_by_reason.items()})
-        # A risk-only venue sends no reports, and it is those that give reasons.
-        if unexplained := scanner.rejects - sum(scanner.rejects_by_reason.values()):
-            result.rejects["no reason given"] += unexplained
+    for sender in senders:
+        result.responses += sender.scanner.responses
+        result.fills += sender.scanner.fills
+        result.rejects.update(sender.refusals())
     result.error = next((str(sender.error) for sender in senders if sender.error), None)
 
 
-async def _withdraw(target: Target, listing: Listing) -> None:
-    """An account's orders outlive its connection, so delete the test's and leave the others."""
+async def _open_order_ids(target: Target, listing: Listing) -> set[int]:
     with contextlib.closing(BulkConnection(target, ReplyScanner())) as connection:
         await connection.open(listing.servers)
-        for row in await connection.query(Subject.OPEN_ORDERS):
-            if isinstance(row, OpenOrderRow) and 0 <= row.order_id - FIRST_ID < ORDERS:
-                connection.write(encode(DeleteOrder(row.order_id)))
+        return await _ask_for_order_ids(connection)
+
+
+async def _ask_for_order_ids(connection: BulkConnection) -> set[int]:
+    rows = await connection.query(Subject.OPEN_ORDERS)
+    return {row.order_id for row in rows if isinstance(row, OpenOrderRow)}
+
+
+async def _withdraw(target: Target, listing: Listing, earlier: set[int] | None) -> None:
+    """An account's orders outlive its connection, so delete the test's and leave the others.
+
+    The venue chooses the ids of FIX orders, so those are known by not being among the `earlier`.
+    """
+    with contextlib.closing(BulkConnection(target, ReplyScanner())) as connection:
+        await connection.open(listing.servers)
+        for order_id in await _ask_for_order_ids(connection):
+            if 0 <= order_id - FIRST_ID < ORDERS if earlier is None else order_id not in earlier:
+                connection.write(encode(DeleteOrder(order_id)))
         await connection.barrier()

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from tradehall_server import event_loop
 from tradehall_server.cli.arguments import positive_number, whole_number
-from tradehall_server.cli.target import add_target_arguments, open_target
+from tradehall_server.cli.target import add_target_arguments, open_venue
 from tradehall_server.errors import UserError, import_extra
 from tradehall_server.files.output import open_text_output
 
@@ -44,6 +44,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--listing", help="the one id, name or symbol to trade (default: those that are listed)")
     add("--seed", type=whole_number(0), default=1, help="decides the flow (default: 1)")
     add("--plot", metavar="FILE.svg", help="draw latency against percentile")
+    add(
+        "--fix",
+        type=whole_number(1, 65_535),
+        nargs="?",
+        const=0,
+        metavar="PORT",
+        help="send the orders over FIX 4.4; with --connect, to this port of the same host",
+    )
+    add("--fix-comp-id", default="TRADEHALL", metavar="ID", help="the venue's (default: TRADEHALL)")
     add_target_arguments(parser)
 
 
@@ -67,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _test(arguments: argparse.Namespace) -> "Result":
-    from tradehall_client.load.result import Plan
+    from tradehall_client.load.result import FixPort, Plan
     from tradehall_client.load.tester import run_load
 
     connections, duration_s, rate = arguments.connections, arguments.duration, arguments.rate
@@ -79,8 +88,27 @@ def _test(arguments: argparse.Namespace) -> "Result":
     if window * connections > _MAX_IN_FLIGHT:
         raise UserError(f"--window times --connections is at most {_MAX_IN_FLIGHT:,}")
     plan = Plan(connections, window, duration_s, rate, arguments.seed, arguments.listing)
-    with open_target(arguments) as target, _live_display(duration_s) as show:
+    own_flags = _fix_flags(arguments)
+    with (
+        open_venue(arguments, *own_flags) as (target, own_ports),
+        _live_display(duration_s) as show,
+    ):
+        if arguments.fix is not None:
+            plan = plan._replace(
+                fix=FixPort(arguments.fix or own_ports["fix"], arguments.fix_comp_id)
+            )
         return event_loop.run(run_load(target, plan, show))
+
+
+def _fix_flags(arguments: argparse.Namespace) -> list[str]:
+    """For a venue of the tester's own."""
+    if arguments.fix is None:
+        return []
+    if arguments.connect and not arguments.fix:
+        raise UserError("with --connect, which names the trading port, --fix needs the FIX port")
+    if arguments.fix and not arguments.connect:
+        raise UserError("--fix takes a port only with --connect")
+    return ["--fix-port=0", f"--fix-comp-id={arguments.fix_comp_id}"]
 
 
 @contextlib.contextmanager

@@ -39,18 +39,28 @@ def add_target_arguments(parser: argparse.ArgumentParser) -> None:
 
 @contextlib.contextmanager
 def open_target(arguments: argparse.Namespace) -> Iterator[Target]:
+    with open_venue(arguments) as (target, _):
+        yield target
+
+
+@contextlib.contextmanager
+def open_venue(
+    arguments: argparse.Namespace, *own_flags: str
+) -> Iterator[tuple[Target, dict[str, int]]]:
+    """If it is one of their own, it gets these flags, and comes with its ports."""
     if not 0.01 <= arguments.timeout <= 3600:
         raise UserError("--timeout must be from 0.01 to 3,600 seconds")
     options = connection_options(arguments)
     with contextlib.ExitStack() as stack:
         stack.enter_context(exit_on_termination())
-        address = arguments.connect
+        address, ports = arguments.connect, {}
         if address is None:
             if options["account"] or options["tls"]:
                 raise UserError("--account, --tls and --tls-ca need --connect")
             try:
-                address = stack.enter_context(start_venue(*_LIMITS_OUT_OF_THE_WAY)).address
+                venue = stack.enter_context(start_venue(*_LIMITS_OUT_OF_THE_WAY, *own_flags))
             except RuntimeError as error:
                 raise UserError(str(error)) from None
+            address, ports = venue.address, venue.ports
         stack.enter_context(sdk_messages())
-        yield Target(address, timeout_s=arguments.timeout, **options)
+        yield Target(address, timeout_s=arguments.timeout, **options), ports
