@@ -2,8 +2,9 @@
 
 import re
 from decimal import Context, Decimal, InvalidOperation
+from typing import Final
 
-PRICE_DECIMALS = 4
+PRICE_DECIMALS: Final = 4
 PRICE_SCALE: int = 10**PRICE_DECIMALS
 
 # The caller's own context may have too few digits for a 64-bit price.

@@ -133,6 +133,11 @@ class Outbox(Reports):
         self._touch()
         self.out.write(data)
 
+    def writer(self) -> BytesWriter:
+        """For one message of another protocol."""
+        self._touch()
+        return self.out
+
     def begin(self, kind: i64, size: i64) -> BytesWriter:
         """Write a header and a type. The caller adds the fields."""
         return self._begin_at(self.pending_output.clock.now_ns, kind, size)

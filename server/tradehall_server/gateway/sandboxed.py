@@ -113,7 +113,7 @@ class SandboxedBinaryConnection(Sandboxed, BinaryConnection):
         if not rules.begin(message.order_id if isinstance(message, _Change) else None):
             self.cut()
             return
-        if not rules.submit(message, requester):
+        if not rules.submit(encode(message), requester):
             as_usual()
         rules.end()
 

@@ -13,7 +13,6 @@ from typing import Protocol
 
 import structlog
 
-from tradehall_protocol import Message, encode
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book import other_side
 from tradehall_server.core.control import RefusedError
@@ -102,9 +101,9 @@ class Interception:
             self._act_first(order_id, order.exchange_id)
         return True
 
-    def submit(self, request: Message, requester: Reports) -> bool:
+    def submit(self, frame: bytes, requester: Reports) -> bool:
         """Carry out the request as arranged. False leaves it to be carried out as usual."""
-        frame, trader_id = encode(request), self._trader.trader_id
+        trader_id = self._trader.trader_id
         head = (trader_id, isinstance(requester, Stream), frame.hex())
         if rule := self.fire(Do.REJECT):
             self._sequencer.arrange(Refuse(*head, int(rule.reason or 0)), requester)

@@ -12,9 +12,9 @@ from collections.abc import Awaitable, Callable
 from typing import NoReturn
 
 import structlog
-from mypy_extensions import i64, u64
 
 from tradehall_protocol import Message, Reason, encode
+from tradehall_protocol.wire.header import VERSION
 from tradehall_server.core.control import RefusedError
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
@@ -39,6 +39,7 @@ from tradehall_server.venue.clock import LAST_TIME_NS, format_time, open_clock
 from tradehall_server.venue.config import VenueConfig
 from tradehall_server.venue.conflation_timer import ConflationTimer
 from tradehall_server.venue.playback import Playback
+from tradehall_server.venue.submissions import Submissions
 from tradehall_server.venue.throttle import Throttle
 from tradehall_server.venue.ticks import TURN_S, Ticks
 from tradehall_server.venue.timetable import Timetable
@@ -64,6 +65,8 @@ class Sequencer:
         self.on_revoked: list[Callable[[dict[str, str]], None]] = []
         # Given the seconds that one read's requests took.
         self.on_batch: Callable[[float], None] | None = None
+        # As `submit`, for an adapter that writes its own frames, reads the clock and flushes.
+        self.submissions = Submissions(self.exchange, self._record_submitted, _stop_dead)
         self._before_flush: list[Callable[[], None]] = []
         self.clock = open_clock(config.clock, machine.last_command_ns, machine.has_real_clock)
         machine.set_time(self.clock.read())
@@ -161,6 +164,7 @@ class Sequencer:
         may_wait: bool = False,
     ) -> int:
         """Apply and record frames as `apply_requests` does. The caller flushes."""
+        self.submissions.end_run()
         now_ns = self.read_clock()
         started = time.perf_counter() if self.on_batch else 0.0
         try:
@@ -192,11 +196,11 @@ class Sequencer:
 
         They come before it is recorded, too, so send them by an Outbox, which waits for the flush.
         """
-        verdict, frame = Verdict(), encode(request)
-        self.run_requests(trader, verdict, frame, 0, len(frame), False, 1, True)
+        self.read_clock()
+        reason = self.submissions.submit(trader, encode(request))
         if flush:
             self.flush()
-        return Reason(verdict.reason)
+        return Reason(reason)
 
     def must_wait(self, trader: Trader, request: Message) -> bool:
         """Whether `submit` would first carry out many pending cancels. If so, try a later turn."""
@@ -214,6 +218,7 @@ class Sequencer:
         """Hand each touched connection its output. Call it before returning to the event loop."""
         while self._before_flush:
             self._before_flush.pop()()
+        self.submissions.end_run()
         self.machine.pending_output.flush()
         if self._next_due_ns() != self.ticks.planned_ns:
             self.ticks.plan()
@@ -235,6 +240,7 @@ class Sequencer:
         self._apply(Note(key, value), self.exchange.clock.now_ns)
 
     def when_durable(self, callback: Callable[[], object]) -> None:
+        self.submissions.end_run()
         if self.committer:
             self.committer.when_durable(callback)
         else:
@@ -276,6 +282,7 @@ class Sequencer:
             self.clock.set_forward(time_ns)
 
     def _apply(self, command: Command, now_ns: int, requester: Reports | None = None) -> None:
+        self.submissions.end_run()
         try:
             self.machine.apply(command, now_ns, requester)
         except RefusedError:
@@ -285,19 +292,17 @@ class Sequencer:
         if self.committer:
             self.committer.record(command, now_ns)
 
+    def _record_submitted(self, trader: Trader, frames: bytes, now_ns: int, started: float) -> None:
+        if self.committer:
+            self.machine.last_command_ns = now_ns
+            self.committer.record(Requests(trader.trader_id, False, VERSION, False, frames), now_ns)
+        if self.on_batch:
+            self.on_batch(time.perf_counter() - started)
+
     def _publish_indications(self) -> None:
         self.read_clock()
         self.depth.publish_indications()
         self.flush()
-
-
-class Verdict(Reports):
-    """Keeps the response to one request."""
-
-    reason = -1
-
-    def respond(self, request_id: u64, reason: i64) -> None:
-        self.reason = reason
 
 
 def _stop_dead(error: Exception) -> NoReturn:

@@ -6,10 +6,11 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64, u8, u64
 
 from tradehall_protocol.wire.codes import BUY
+from tradehall_server.engine.digits import write_whole
 from tradehall_server.files.cells import PADDING
 from tradehall_server.files.flower import terms
 from tradehall_server.files.flower.columns import find_columns, note_swaps
-from tradehall_server.files.flower.digits import write_packed, write_whole
+from tradehall_server.files.flower.digits import write_packed
 from tradehall_server.files.flower.field import Cell, Field
 from tradehall_server.files.flower.order_entry import OrderEntry
 from tradehall_server.files.flower.values import (

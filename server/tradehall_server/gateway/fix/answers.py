@@ -38,7 +38,7 @@ class Context:
 class Subscriptions(Generic[Query]):
     """The standing requests of one kind, by their ids."""
 
-    def __init__(self, id_tag: str, most: int = MAX_STANDING_REQUESTS) -> None:
+    def __init__(self, id_tag: int, most: int = MAX_STANDING_REQUESTS) -> None:
         self.by_id: dict[str, Query] = {}
         self._id_tag = id_tag
         self._most = most

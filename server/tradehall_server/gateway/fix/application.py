@@ -28,19 +28,21 @@ class Requests:
     ) -> None:
         self.session_status = SessionStatus(context)
         self._context = context
-        self._order_entry = order_entry
         self._market_data = MarketData(context, views, sender)
         self._positions = Positions(context)
         self._trade_capture = TradeCapture(context)
-        self._is_read_only = context.blotter is not context.trading
+        is_read_only = context.blotter is not context.trading
+        self.must_wait: Callable[[Message], bool] = (
+            (lambda request: False) if is_read_only else order_entry.must_wait
+        )
         # The dictionary refuses any of these types that the version lacks.
         self.handlers: Handlers = {
             kinds.MASS_STATUS: partial(report_mass_status, context),
             kinds.MARKET_DATA_REQUEST: partial(self._queue, self._market_data.handle),
             kinds.SESSION_STATUS_REQUEST: self.session_status.handle,
         }
-        for kind, handler in self._order_entry.handlers.items():
-            self.handlers[kind] = self._refuse_on_drop_copy if self._is_read_only else handler
+        for kind, handler in order_entry.handlers.items():
+            self.handlers[kind] = self._refuse_on_drop_copy if is_read_only else handler
         queries: dict[str, Callable[[Message], Steps]] = {
             kinds.SECURITY_LIST_REQUEST: partial(list_securities, context),
             kinds.TRADE_CAPTURE_REQUEST: partial(self._follow_trades, self._trade_capture.handle),
@@ -49,13 +51,6 @@ class Requests:
         if context.version == FIX_42:
             queries[kinds.SECURITY_DEFINITION_REQUEST] = partial(define_securities, context)
         self.handlers |= {kind: partial(self._queue, query) for kind, query in queries.items()}
-
-    def must_wait(self, request: Message) -> bool:
-        """It also brings the venue's clock up to date, for the request's answers."""
-        sequencer = self._context.sequencer
-        sequencer.read_clock()
-        is_due = sequencer.exchange.cancels.are_due()
-        return is_due and not self._is_read_only and self._order_entry.must_wait(request)
 
     def close(self) -> None:
         self._market_data.close()

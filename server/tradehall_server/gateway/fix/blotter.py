@@ -5,55 +5,65 @@ every report is numbered and stored in the same batch of the journal as its caus
 """
 
 from collections.abc import Callable
-from enum import StrEnum
-from typing import NamedTuple
+from typing import Final, final
 
-from tradehall_protocol import Reason, Side, Status, format_price
+from librt.strings import BytesWriter
+from mypy_extensions import mypyc_attr, u64
+
+from tradehall_protocol import Reason
+from tradehall_protocol.wire import codes
 from tradehall_protocol.wire.replies import Report
+from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.core.order_ids import FIX_ORDER_IDS
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.trader import Trader
-from tradehall_server.gateway.fix import kinds, tags
+from tradehall_server.gateway.fix import exec_types, kinds, tags
 from tradehall_server.gateway.fix.backlog import Steps
-from tradehall_server.gateway.fix.encoding import Fields, format_time, join
+from tradehall_server.gateway.fix.encoding import (
+    STRAY_BYTES,
+    Fields,
+    join,
+    to_bytes,
+    write_joined,
+    write_text,
+)
+from tradehall_server.gateway.fix.execution_reports import (
+    fill_id,
+    fill_prefix,
+    write_echoed,
+    write_fill,
+    write_state,
+    write_trade,
+)
 from tradehall_server.gateway.fix.handled import HandledRequests
-from tradehall_server.gateway.fix.orders import POST_ONLY, SIDE_CODES, Order, Orders
+from tradehall_server.gateway.fix.orders import SIDE_CODES, Order, Orders
 from tradehall_server.gateway.fix.session import Session
 from tradehall_server.gateway.fix.store import TRADING, Saved, Store
 from tradehall_server.gateway.fix.symbols import symbol_of
 from tradehall_server.venue.sequencer import Sequencer
 
-NO_ORDER_ID = "NONE"
 # Anyone may open an anonymous session, so it keeps less than an account's.
-MAX_ANONYMOUS_WINDOW = 10_000
-_STATUS_EXEC_ID = "0"  # as the standard has it
-_ABSOLUTE = 3  # CommType
+MAX_ANONYMOUS_WINDOW: Final = 10_000
+_FIRST_ORDER_ID: Final[u64] = FIX_ORDER_IDS.start
 # ExecRestatementReason: "verbal change" and "market option"
-_CHANGED_OUTSIDE_FIX, _CHANGED_BY_VENUE = 2, 8
+_CHANGED_OUTSIDE_FIX: Final = 2
+_CHANGED_BY_VENUE: Final = 8
 
 
-class ExecType(StrEnum):
-    NEW = "0"
-    CANCELLED = "4"
-    REPLACED = "5"
-    REJECTED = "8"
-    EXPIRED = "C"
-    RESTATED = "D"
-    TRADE = "F"
-    TRADE_CANCEL = "H"
-    ORDER_STATUS = "I"
-
-
-class Amendment(NamedTuple):
+@final
+class Amendment:
     """A cancel or replace that is being carried out."""
 
-    order_id: int
-    cl_ord_id: str
-    is_replace: bool
-    address: str
-    parties: str
+    def __init__(
+        self, order: Order, cl_ord_id: str, is_replace: bool, echoed: tuple[str, str]
+    ) -> None:
+        self.order: Final = order
+        self.cl_ord_id: Final = cl_ord_id
+        self.is_replace: Final = is_replace
+        self.address, self.parties = echoed
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Blotter(Reports):
     def __init__(
         self, sequencer: Sequencer, trader: Trader, saved: Saved, prefix: str = TRADING
@@ -61,11 +71,9 @@ class Blotter(Reports):
         store = Store(sequencer, trader.name, prefix)
         window = sequencer.config.rules.retained_messages
         if not trader.name:
-            trader.reports = self
             window = min(window, MAX_ANONYMOUS_WINDOW)
         elif prefix == TRADING:
             sequencer.stream_of(trader).listeners.append(self)
-        self.trader = trader
         self.session = Session(store, saved, window)
         self.orders = Orders(store, saved, window)
         self.handled = HandledRequests(store, saved, window)
@@ -74,6 +82,8 @@ class Blotter(Reports):
         # These hear every report of the trader, whichever port its order came by.
         self.listeners: list[Callable[[Report], None]] = []
         self._exchange = sequencer.exchange
+        self._out = BytesWriter()  # for one report after another
+        self.attach(trader)
 
     @property
     def record_count(self) -> int:
@@ -88,32 +98,36 @@ class Blotter(Reports):
     def attach(self, trader: Trader) -> None:
         """An anonymous session is a new trader on each of its connections."""
         self.trader = trader
-        trader.reports = self
+        self._id_prefix = f"{trader.trader_id}-"
+        if not trader.name:
+            trader.reports = self
 
     def report_cancelled_on_disconnect(self) -> Steps:
         """Tell a returning anonymous client that its orders ended with its last connection."""
         for order in list(self.orders.by_id.values()):
             if order.leaves:
-                self._cancel(order, Reason.DISCONNECTED)
+                self._cancel_unasked(order, Reason.DISCONNECTED)
                 self.orders.save(order)
             yield None
 
-    def new_order_id(self) -> int:
-        while (order_id := FIX_ORDER_IDS.start + self.session.new_serial()) in self.trader.orders:
-            pass  # the account's binary connection has chosen that one
-        return order_id
+    def new_order_id(self) -> u64:
+        while True:
+            order_id = _FIRST_ORDER_ID + u64(self.session.new_serial())
+            # The account's binary connection may have chosen that one.
+            if self.trader.orders.get(order_id) is None:
+                return order_id
 
     def new_id(self) -> str:
-        return f"{self.trader.trader_id}-{self.session.new_serial()}"
+        return f"{self._id_prefix}{self.session.new_serial()}"
 
     def report(self, report: Report) -> None:
         # Refusals are answered by whoever asked.
-        if report.status in (Status.REJECTED, Status.REQUEST_REJECTED):
+        if report.status in (codes.REJECTED, codes.REQUEST_REJECTED):
             return
         if order := self._order_for(report):
             self._apply(order, report)
             self.orders.save(order)
-        elif report.status == Status.BUSTED and self._answers_for(report):
+        elif report.status == codes.BUSTED and self._answers_for(report):
             # The order is forgotten, but the client's position has still changed.
             self._report_bust(self._sketch(report), report)
         elif self.drop_copy:
@@ -121,50 +135,42 @@ class Blotter(Reports):
         for listener in self.listeners:
             listener(report)
 
-    def send_report(
-        self, order: Order, exec_type: ExecType, more: Fields = (), exec_id: str | None = None
-    ) -> None:
-        body = self._describe(order, exec_type, more, exec_id or self.new_id())
-        self.session.send_body(kinds.EXECUTION_REPORT, order.address + body)
-        if self.drop_copy and exec_type is not ExecType.REJECTED:
-            self.drop_copy.session.send_body(kinds.EXECUTION_REPORT, body)
+    def send_report(self, order: Order, exec_type: str, more: Fields | None = None) -> None:
+        out = self._begin_report(order, exec_type)
+        if more is not None:
+            write_joined(out, join(more))
+        self._send(order, out, is_copied=exec_type != exec_types.REJECTED)
 
     def status_of(self, order: Order, more: Fields) -> str:
-        """The body of an ExecutionReport."""
-        return self._describe(order, ExecType.ORDER_STATUS, more, _STATUS_EXEC_ID)
+        """The body of an ExecutionReport, whose ExecID is 0 as the standard has it."""
+        out = self._begin_with_id(order, exec_types.ORDER_STATUS, "", 0)
+        write_joined(out, join(more))
+        write_echoed(out, order)
+        return out.getvalue().decode("utf-8", STRAY_BYTES)
 
-    def _describe(self, order: Order, exec_type: ExecType, more: Fields, exec_id: str) -> str:
-        fields: Fields = [
-            (tags.ORDER_ID, order.exchange_id or NO_ORDER_ID),
-            (tags.CL_ORD_ID, order.cl_ord_id),
-            (tags.EXEC_ID, exec_id),
-            (tags.EXEC_TYPE, exec_type.value),
-            (tags.ORD_STATUS, order.status),
-            (tags.ACCOUNT, order.account),
-            (tags.SYMBOL, order.symbol),
-            (tags.SIDE, order.side),
-            (tags.ORDER_QTY, order.quantity),
-            (tags.ORD_TYPE, order.order_type),
-            (tags.PRICE, None if order.price is None else format_price(order.price)),
-            (tags.STOP_PX, None if order.stop_price is None else format_price(order.stop_price)),
-            (tags.TIME_IN_FORCE, order.time_in_force),
-            (tags.EXEC_INST, POST_ONLY if order.post_only else None),
-            (tags.LEAVES_QTY, order.leaves),
-            (tags.CUM_QTY, order.filled),
-            (tags.AVG_PX, order.average_price),
-            (tags.TRANSACT_TIME, format_time(self._exchange.clock.now_ns)),
-            (tags.WORKING_INDICATOR, "N" if order.is_waiting and order.leaves else None),
-            *more,
-        ]
-        conditions = join(order.conditions.items()) if order.conditions else ""
-        return f"{join(fields)}{conditions}{order.security_id}{order.parties}"
+    def _begin_report(self, order: Order, exec_type: str) -> BytesWriter:
+        return self._begin_with_id(order, exec_type, self._id_prefix, self.session.new_serial())
+
+    def _begin_with_id(self, order: Order, exec_type: str, prefix: str, number: int) -> BytesWriter:
+        self._out.truncate(0)
+        time_ms = self._exchange.clock.now_ns // NS_PER_MS
+        write_state(self._out, order, exec_type, prefix, number, time_ms)
+        return self._out
+
+    def _send(self, order: Order, out: BytesWriter, is_copied: bool = True) -> None:
+        write_echoed(out, order)
+        body = out.getvalue()
+        addressed = to_bytes(order.address) + body if order.address else body
+        self.session.send_and_keep(kinds.EXECUTION_REPORT, addressed)
+        if self.drop_copy and is_copied:
+            self.drop_copy.session.send_and_keep(kinds.EXECUTION_REPORT, body)
 
     def _order_for(self, report: Report) -> Order | None:
         order = self.orders.by_id.get(report.order_id)
         if order is not None and order.leaves and not order.exchange_id:
             # The core acknowledges only an order that rests untouched, and FIX every one.
             order.exchange_id = report.exchange_id
-            self.send_report(order, ExecType.NEW)
+            self.send_report(order, exec_types.NEW)
         return order if order and order.exchange_id == report.exchange_id else None
 
     def _answers_for(self, report: Report) -> bool:
@@ -173,45 +179,47 @@ class Blotter(Reports):
     def _sketch(self, report: Report) -> Order:
         """An order, as far as any report describes it."""
         symbol, side = symbol_of(self._exchange, report.listing_id), SIDE_CODES[report.side]
-        return Order(report.exchange_id, [], symbol, side, report.listing_id, report.exchange_id)
+        order = Order(report.exchange_id, None, symbol, side)
+        order.listing_id, order.exchange_id = report.listing_id, report.exchange_id
+        return order
 
     def _apply(self, order: Order, report: Report) -> None:
-        if report.status in (Status.FILL, Status.PARTIAL_FILL):
+        if report.status in (codes.FILL, codes.PARTIAL_FILL):
             self._fill(order, report)
-        elif report.status == Status.CANCELLED:
-            self._cancel(order, Reason(report.reason))
-        elif report.status == Status.REPLACED and report.reason == Reason.STOP_TRIGGERED:
-            self._trigger(order)
-        elif report.status == Status.REPLACED:
+        elif report.status == codes.CANCELLED:
+            self._cancel(order, report)
+        elif report.status == codes.REPLACED:
             self._replace(order, report)
-        elif report.status == Status.BUSTED:
+        elif report.status == codes.BUSTED:
             self._bust(order, report)
 
     def _fill(self, order: Order, report: Report) -> None:
-        order.leaves -= report.quantity
-        order.filled += report.quantity
-        order.turnover += report.quantity * report.price
-        exec_id = fill_id(report.side, report.trade_id)
-        fields: Fields = [
-            *_trade_fields(report),
-            *fee_fields(report.fee),
-            (tags.LAST_LIQUIDITY_IND, report.liquidity),  # FIX numbers the two as the core does
-        ]
-        self.send_report(order, ExecType.TRADE, fields, exec_id)
+        quantity = int(report.quantity)
+        order.leaves -= quantity
+        order.filled += quantity
+        order.turnover += quantity * int(report.price)
+        out = self._begin_with_id(
+            order, exec_types.TRADE, fill_prefix(report.side), report.trade_id
+        )
+        write_fill(out, report)
+        self._send(order, out)
 
-    def _cancel(self, order: Order, reason: Reason) -> None:
-        order.leaves = 0
-        amendment = None if reason else self._take_amendment(order)
+    def _cancel(self, order: Order, report: Report) -> None:
+        amendment = None if report.reason else self._take_amendment(order)
         if amendment is None:
-            order.has_expired = reason is Reason.EXPIRED
-            exec_type = ExecType.EXPIRED if order.has_expired else ExecType.CANCELLED
-            self.send_report(order, exec_type, [(tags.TEXT, reason.text if reason else None)])
-        elif amendment.is_replace:
+            self._cancel_unasked(order, Reason(report.reason))
+            return
+        order.leaves = 0
+        if amendment.is_replace:
             # A replace down to CumQty cancels the rest, and leaves the order filled.
             order.quantity = order.filled
-            self._report_amended(order, ExecType.REPLACED, amendment)
-        else:
-            self._report_amended(order, ExecType.CANCELLED, amendment)
+        self._report_amended(order, amendment)
+
+    def _cancel_unasked(self, order: Order, reason: Reason) -> None:
+        order.leaves = 0
+        order.has_expired = reason is Reason.EXPIRED
+        exec_type = exec_types.EXPIRED if order.has_expired else exec_types.CANCELLED
+        self.send_report(order, exec_type, [(tags.TEXT, reason.text if reason else None)])
 
     def _trigger(self, order: Order) -> None:
         order.is_waiting = False
@@ -220,15 +228,18 @@ class Blotter(Reports):
             (tags.EXEC_RESTATEMENT_REASON, _CHANGED_BY_VENUE),
             (tags.TEXT, Reason.STOP_TRIGGERED.text),
         ]
-        self.send_report(order, ExecType.RESTATED, why)
+        self.send_report(order, exec_types.RESTATED, why)
 
     def _replace(self, order: Order, report: Report) -> None:
-        order.price, order.leaves = report.price or None, report.leaves
+        if report.reason and Reason(report.reason) is Reason.STOP_TRIGGERED:
+            self._trigger(order)
+            return
+        order.price, order.leaves = int(report.price) or None, report.leaves
         order.quantity = order.filled + order.leaves
         if order.is_waiting:
             self._read_stop_price(order, report)
         if amendment := self._take_amendment(order):
-            self._report_amended(order, ExecType.REPLACED, amendment)
+            self._report_amended(order, amendment)
         else:
             self._report_changed_elsewhere(order)
 
@@ -237,56 +248,42 @@ class Blotter(Reports):
             (tags.EXEC_RESTATEMENT_REASON, _CHANGED_OUTSIDE_FIX),
             (tags.TEXT, "changed over another connection of the account"),
         ]
-        self.send_report(order, ExecType.RESTATED, why)
+        self.send_report(order, exec_types.RESTATED, why)
 
     def _read_stop_price(self, order: Order, report: Report) -> None:
         """A trailing stop's moves with the market, and so is not reported."""
         waiting = self.trader.orders.get(report.order_id)
         if waiting is not None and waiting.conditions and not waiting.conditions.trails():
-            order.stop_price = waiting.conditions.stop_price or order.stop_price
+            order.stop_price = int(waiting.conditions.stop_price) or order.stop_price
 
     def _bust(self, order: Order, report: Report) -> None:
-        order.filled -= report.quantity
-        order.turnover -= report.quantity * report.price
+        order.filled -= int(report.quantity)
+        order.turnover -= int(report.quantity) * int(report.price)
         if order.leaves:
             # The quantity is not reopened, and an open order's figures must add up.
             order.quantity = order.filled + order.leaves
         self._report_bust(order, report)
 
     def _report_bust(self, order: Order, report: Report) -> None:
-        fields: Fields = [
-            (tags.EXEC_REF_ID, fill_id(report.side, report.trade_id)),
-            *_trade_fields(report),
-            (tags.TEXT, "busted by the operator"),
-        ]
-        self.send_report(order, ExecType.TRADE_CANCEL, fields)
+        out = self._begin_report(order, exec_types.TRADE_CANCEL)
+        write_text(out, tags.EXEC_REF_ID, fill_id(report.side, report.trade_id))
+        write_trade(out, report)
+        write_text(out, tags.TEXT, "busted by the operator")
+        self._send(order, out)
 
     def _take_amendment(self, order: Order) -> Amendment | None:
         amendment = self.amendment
-        if amendment is None or amendment.order_id != order.order_id:
+        if amendment is None or amendment.order is not order:
             return None
         self.amendment = None
         return amendment
 
-    def _report_amended(self, order: Order, exec_type: ExecType, amendment: Amendment) -> None:
+    def _report_amended(self, order: Order, amendment: Amendment) -> None:
         previous = order.cl_ord_id
         self.orders.rename(order, amendment.cl_ord_id)
         order.address = amendment.address or order.address
         order.parties = amendment.parties or order.parties
-        self.send_report(order, exec_type, [(tags.ORIG_CL_ORD_ID, previous)])
-
-
-def fill_id(side: int, trade_id: int) -> str:
-    return f"{'B' if side == Side.BUY else 'S'}{trade_id}"
-
-
-def fee_fields(fee: int) -> Fields:
-    return [(tags.COMMISSION, format_price(fee)), (tags.COMM_TYPE, _ABSOLUTE)]
-
-
-def _trade_fields(report: Report) -> Fields:
-    return [
-        (tags.SECONDARY_EXEC_ID, report.trade_id),
-        (tags.LAST_QTY, report.quantity),
-        (tags.LAST_PX, format_price(report.price)),
-    ]
+        exec_type = exec_types.REPLACED if amendment.is_replace else exec_types.CANCELLED
+        out = self._begin_report(order, exec_type)
+        write_text(out, tags.ORIG_CL_ORD_ID, previous)
+        self._send(order, out)

@@ -4,23 +4,28 @@ A layout lists tags. `!` marks a required one, and brackets hold a repeating gro
 the tag that counts the entries. An entry begins with its first tag, unless `?` marks that one.
 """
 
+import re
 from string import ascii_letters, ascii_uppercase, digits
 from typing import NamedTuple
 
-from tradehall_server.gateway.fix import kinds
+from tradehall_server.gateway.fix import formats, kinds
 from tradehall_server.gateway.fix.versions import FIX_44, LAST_TAGS
 
 
 class Dictionary(NamedTuple):
-    tags: frozenset[str]
+    tags: frozenset[int]
     types: frozenset[str]
     header: str
     bodies: dict[str, str]
     choices: dict[str, str]
 
 
-def tags_up_to(last: int, unassigned: str) -> frozenset[str]:
-    return frozenset(map(str, range(1, last + 1))) - set(unassigned.split())
+def tags_in(text: str) -> frozenset[int]:
+    return frozenset(map(int, re.findall("[0-9]+", text)))
+
+
+def tags_up_to(last: int, unassigned: str) -> frozenset[int]:
+    return frozenset(range(1, last + 1)) - tags_in(unassigned)
 
 
 _UNASSIGNED = """
@@ -106,25 +111,25 @@ _BODIES = {
 
 # Any other field is text.
 FORMATS = {
-    "count": """
+    formats.COUNT: """
         7 9 16 34 36 45 78 90 93 95 146 212 232 267 348 350 354 362 364 369 383 384 386 453 454 457
         539 555 580 604 618 621 627 630 711 789 802 804 864 870 887
     """,
-    "decimal": """
+    formats.DECIMAL: """
         12 38 44 80 99 110 111 140 152 192 202 210 211 218 223 227 228 231 236 245 246 252 253 316
         389 435 436 469 516 612 614 615 623 640 662 697 810 849 867 879 882 883 884 885 886 898
     """,
-    "char": """
+    formats.CHAR: """
         13 21 40 54 59 63 77 81 206 263 269 317 385 388 447 468 480 481 497 525 528 530 544 589 590
         591 613 624
     """,
-    "flag": "43 97 114 121 123 141 266 377 464 547",
-    "timestamp": "52 60 122 126 168 586 629",
-    "date": """
+    formats.FLAG: "43 97 114 121 123 141 266 377 464 547",
+    formats.TIMESTAMP: "52 60 122 126 168 586 629",
+    formats.DATE: """
         64 75 193 224 225 229 240 241 242 247 248 249 254 432 541 542 611 696 701 739 866 873 874
         715 915 916 917 956
     """,
-    "int": """
+    formats.INT: """
         98 108 201 203 226 244 251 264 265 315 371 373 423 427 452 460 462 538 581 582 607 660 661
         663 698 775 788 803 805 812 815 835 836 837 838 840 841 842 843 844 846 847 854 865 875 919
         321 559 569 585 724
@@ -201,9 +206,9 @@ _DESCRIPTIVE = """
     70 75 229 427 589 590 591 635 775 480 481 494 513 15 140
     22 454 455 456 106 107 207 348 349 350 351 460 470 471 472 546 547 947
 """
-DESCRIPTIVE = frozenset(_DESCRIPTIVE.split())
+DESCRIPTIVE = tags_in(_DESCRIPTIVE)
 # These hold several choices, with spaces between.
-LISTS = ("18", "286", "529", "546")
+LISTS = tags_in("18 286 529 546")
 
 DICTIONARY_44 = Dictionary(
     tags_up_to(LAST_TAGS[FIX_44], _UNASSIGNED), _TYPES, HEADER, _BODIES, CHOICES

@@ -8,8 +8,8 @@ from tradehall_protocol import Status, TimeInForce, format_price
 from tradehall_protocol.wire.replies import Report
 from tradehall_protocol.wire.terms import Conditions
 from tradehall_server.core import order as core
-from tradehall_server.gateway.fix import tags
-from tradehall_server.gateway.fix.blotter import Blotter, ExecType
+from tradehall_server.gateway.fix import exec_types, tags
+from tradehall_server.gateway.fix.blotter import Blotter
 from tradehall_server.gateway.fix.encoding import format_time
 from tradehall_server.gateway.fix.orders import TRAILING_STOP, Order
 from tradehall_server.gateway.fix.store import DROP_COPY, Saved, load
@@ -28,9 +28,7 @@ class DropCopy(Blotter):
         super().__init__(sequencer, original.trader, saved, DROP_COPY)
         self.original = original
         original.drop_copy = self
-
-    def new_id(self) -> str:
-        return f"C{super().new_id()}"
+        self._id_prefix = f"C{self._id_prefix}"
 
     def _order_for(self, report: Report) -> Order | None:
         order = self.orders.by_id.get(report.exchange_id)
@@ -45,7 +43,7 @@ class DropCopy(Blotter):
                 _copy_terms(still_open, order)
             self.orders.add(order)
             if report.status == Status.NEW:
-                self.send_report(order, ExecType.NEW)
+                self.send_report(order, exec_types.NEW)
         return order
 
     def _answers_for(self, report: Report) -> bool:
@@ -53,11 +51,11 @@ class DropCopy(Blotter):
 
     def _sketch(self, report: Report) -> Order:
         order = super()._sketch(report)
-        order.chain.append(str(report.order_id))
+        order.cl_ord_id = str(report.order_id)
         return order
 
     def _report_changed_elsewhere(self, order: Order) -> None:
-        self.send_report(order, ExecType.REPLACED)
+        self.send_report(order, exec_types.REPLACED)
 
 
 def restore_blotters(sequencer: Sequencer) -> dict[str, Blotter]:

@@ -1,53 +1,169 @@
-"""Outgoing messages as bytes, and FIX's timestamps."""
+"""Outgoing fields as bytes, and FIX's timestamps.
 
-import calendar
+`join` is the handy way to make a message. One that is sent for each order is written field by field
+instead, which makes no objects.
+"""
+
 import time
 from collections.abc import Iterable
-from functools import lru_cache
+from typing import Final, final
 
-from tradehall_server.gateway.fix.versions import FIX_44
+from librt.strings import BytesWriter, read_u64_le
+from librt.time import time as real_time_s
+from mypy_extensions import i64, u8, u64
 
+from tradehall_server.core.clock import NS_PER_MS
+from tradehall_server.engine.digits import ZERO, write_decimals, write_pair, write_whole
+from tradehall_server.gateway.fix import tags
+from tradehall_server.gateway.fix.formats import read_time_ms
+
+SEPARATOR: Final = 0x01
+EQUALS: Final = 0x3D
 # With this, whatever bytes a client sends in a field come back to it unchanged.
-STRAY_BYTES = "surrogateescape"
+STRAY_BYTES: Final = "surrogateescape"
 
 # A field whose value is None is left out.
-Fields = Iterable[tuple[str, str | int | None]]
+Fields = Iterable[tuple[int, str | int | None]]
+
+_PRICE_SCALE: Final = 10_000
+_MAX_NATIVE: Final = 1_000_000_000_000_000_000
+_EVEN_BYTES: Final = 0x00FF_00FF_00FF_00FF
 
 
 def join(fields: Fields) -> str:
     return "".join([f"{tag}={value}\x01" for tag, value in fields if value is not None])
 
 
-def seal(content: str, version: str = FIX_44) -> bytes:
+def to_bytes(text: str) -> bytes:
+    return text.encode() if text.isascii() else text.encode("utf-8", STRAY_BYTES)
+
+
+def begin_field(out: BytesWriter, tag: i64) -> None:
+    """For a tag of up to three digits."""
+    if tag >= 100:
+        out.append(u8(ZERO + tag // 100))
+    if tag >= 10:
+        write_pair(out, u64(tag) % 100)
+    else:
+        out.append(u8(ZERO + tag))
+    out.append(EQUALS)
+
+
+def write_joined(out: BytesWriter, text: str) -> None:
+    if len(text) == 1 and ord(text[0]) < 0x80:
+        out.append(u8(ord(text[0])))
+    elif len(text) > 0:
+        out.write(to_bytes(text))
+
+
+def write_digits(out: BytesWriter, number: int) -> None:
+    if number >= 0 and number <= _MAX_NATIVE:
+        write_whole(out, u64(number))
+    else:
+        out.write(str(number).encode())
+
+
+def write_bytes(out: BytesWriter, tag: i64, value: bytes) -> None:
+    begin_field(out, tag)
+    out.write(value)
+    out.append(SEPARATOR)
+
+
+def write_text(out: BytesWriter, tag: i64, text: str | None) -> None:
+    if text is not None:
+        begin_field(out, tag)
+        write_joined(out, text)
+        out.append(SEPARATOR)
+
+
+def write_number(out: BytesWriter, tag: i64, number: int) -> None:
+    begin_field(out, tag)
+    write_digits(out, number)
+    out.append(SEPARATOR)
+
+
+def write_price(out: BytesWriter, tag: i64, price: int) -> None:
+    """A wire price or amount, with two decimals or more."""
+    begin_field(out, tag)
+    if price < 0:
+        out.write(b"-")
+        price = -price
+    write_digits(out, price // _PRICE_SCALE)
+    write_decimals(out, u64(price % _PRICE_SCALE), _PRICE_SCALE // 100)
+    out.append(SEPARATOR)
+
+
+def checksum(data: bytes, start: i64, end: i64) -> i64:
+    """The sum of the bytes, modulo 256. It takes eight at a time, into four sums of 16 bits."""
+    sums: u64 = 0
+    while start + 8 <= end:
+        word = read_u64_le(data, start)
+        sums = (sums + (word & _EVEN_BYTES) + (word >> 8 & _EVEN_BYTES)) & _EVEN_BYTES
+        start += 8
+    total = i64(sums + (sums >> 16) + (sums >> 32) + (sums >> 48))
+    for at in range(start, end):
+        total += data[at]
+    return total & 0xFF
+
+
+def write_opening(out: BytesWriter, version: bytes, body_length: i64) -> i64:
+    """BeginString and BodyLength. Returns their share of the CheckSum."""
+    start = len(out)
+    write_bytes(out, tags.BEGIN_STRING, version)
+    write_number(out, tags.BODY_LENGTH, body_length)
+    total: i64 = 0
+    for at in range(start, len(out)):
+        total += i64(out[at])
+    return total
+
+
+def write_checksum(out: BytesWriter, total: i64) -> None:
+    value = u64(total & 0xFF)
+    begin_field(out, tags.CHECK_SUM)
+    out.append(u8(ZERO + value // 100))
+    write_pair(out, value % 100)
+    out.append(SEPARATOR)
+
+
+def write_sealed(out: BytesWriter, version: bytes, content: bytes) -> None:
     """Put BeginString, BodyLength and CheckSum around the other fields."""
-    body = content.encode(errors=STRAY_BYTES)
-    data = f"8={version}\x019={len(body)}\x01".encode() + body
-    return b"%b10=%03d\x01" % (data, sum(data) % 256)
+    total = write_opening(out, version, len(content))
+    out.write(content)
+    write_checksum(out, total + checksum(content, 0, len(content)))
+
+
+def now_ms() -> i64:
+    """By the machine's clock, which is that of SendingTime whatever the venue's says."""
+    return i64(real_time_s() * 1000)
+
+
+@final
+class Timestamps:
+    """One clock's times as text. The messages of a millisecond share theirs."""
+
+    def __init__(self) -> None:
+        self._time_ms: i64 = -1
+        self._text = b""
+
+    def of(self, time_ms: i64) -> bytes:
+        if time_ms != self._time_ms:
+            self._time_ms = time_ms
+            self._text = format_time(int(time_ms) * NS_PER_MS).encode()
+        return self._text
 
 
 def format_time(time_ns: int) -> str:
-    seconds, milliseconds = divmod(time_ns // 1_000_000, 1000)
-    return f"{_format_seconds(seconds)}.{milliseconds:03}"
+    seconds, milliseconds = divmod(time_ns // NS_PER_MS, 1000)
+    return time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(seconds)) + f".{milliseconds:03}"
 
 
 def parse_time_ns(text: str) -> int:
     """Since the epoch, from a well-formed UTCTimestamp."""
-    seconds = _parse_minute(text[:14]) + int(text[15:17])
-    return seconds * 10**9 + int(text[18:27].ljust(9, "0"))
+    time_ms = int(read_time_ms(text.encode(), 0, len(text)))
+    return time_ms * NS_PER_MS + int(text[21:27].ljust(6, "0"))
 
 
 def span_of_date(date: str) -> range:
     """The nanoseconds of a well-formed date, in UTC."""
     start = parse_time_ns(f"{date}-00:00:00")
     return range(start, start + 86_400 * 10**9)
-
-
-@lru_cache(maxsize=4)
-def _format_seconds(seconds: int) -> str:
-    return time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(seconds))
-
-
-@lru_cache(maxsize=16)
-def _parse_minute(text: str) -> int:
-    parts = (text[:4], text[4:6], text[6:8], text[9:11], text[12:], "0")
-    return calendar.timegm(tuple(map(int, parts)))

@@ -1,20 +1,18 @@
 """The checks on a Logon: whom it is for, who sent it, and whether its number fits the session."""
 
 import re
-import time
 from typing import NamedTuple
 
 from tradehall_protocol import Fault
 from tradehall_server.gateway.fix import kinds, tags
-from tradehall_server.gateway.fix.encoding import parse_time_ns
 from tradehall_server.gateway.fix.message import MAX_ID_LENGTH, Message
 from tradehall_server.gateway.fix.session import Session
+from tradehall_server.gateway.fix.validation import is_timely
 from tradehall_server.gateway.fix.versions import FIX_42, VERSIONS
 from tradehall_server.venue.config import VenueConfig
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import LogonError
 
-MAX_CLOCK_SKEW_S = 120
 DROP_COPY_SUFFIX = "-DROPCOPY"  # of the venue's CompID
 OTHER_VERSION = f"Incorrect BeginString: this venue speaks {', '.join(VERSIONS)}"
 # QuickFIX's session scripts require silence for a BeginString below FIX.4.0.
@@ -31,11 +29,6 @@ class Identity(NamedTuple):
     account: str = ""
     anonymous_comp_id: str = ""
     is_drop_copy: bool = False
-
-
-def is_timely(message: Message) -> bool:
-    skew_ns = parse_time_ns(message[tags.SENDING_TIME]) - time.time_ns()
-    return abs(skew_ns) <= MAX_CLOCK_SKEW_S * 10**9
 
 
 def starts_afresh(logon: Message) -> bool:

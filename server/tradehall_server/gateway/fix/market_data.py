@@ -66,7 +66,7 @@ class MarketData:
         subscribes = message[tags.SUBSCRIPTION_REQUEST_TYPE] == SUBSCRIBE
         if subscribes and len(books) + sum(map(len, self._requests.values())) > MAX_SUBSCRIPTIONS:
             raise RefusalError(f"the limit is {MAX_SUBSCRIPTIONS} subscriptions", _NO_BANDWIDTH)
-        is_full = int(message.get(tags.MD_UPDATE_TYPE, _INCREMENTAL)) == _FULL_REFRESH
+        is_full = int(message.get(tags.MD_UPDATE_TYPE) or _INCREMENTAL) == _FULL_REFRESH
         context, refreshes = self._context, self._refreshes if is_full else None
         for listing_id, (symbol, book) in books.items():
             book = context.sequencer.exchange.books.get(
@@ -75,6 +75,7 @@ class MarketData:
             subscription = Subscription(
                 context, self._sender, message, symbol, book, depth, entry_types, refreshes
             )
+            yield from subscription.find_indication(self._views)
             if subscribes:
                 subscription.start(self._views)
                 self._requests.setdefault(request_id, []).append(subscription)

@@ -42,7 +42,7 @@ def _report(context: Context, request: Message, listing_id: int | None) -> Steps
             orders.append(order)
         yield None
     blotter, address = context.blotter, return_address(request)
-    placeholder = Order(0, [], request.get(tags.SYMBOL, NO_SYMBOL), side or _UNDISCLOSED)
+    placeholder = Order(0, None, request.get(tags.SYMBOL, NO_SYMBOL), side or _UNDISCLOSED)
     for position, order in enumerate(orders or [placeholder], 1):
         more: Fields = [
             (tags.MASS_STATUS_REQ_ID, request[tags.MASS_STATUS_REQ_ID]),

@@ -1,185 +1,216 @@
-"""An incoming message, checked against the dictionary."""
+"""A message's fields, read where they lie. A value becomes an object only when it is asked for."""
 
-from enum import Enum
+from collections.abc import Iterable
+from typing import Final, final, overload
 
-from tradehall_server.gateway.fix import dictionary, kinds, tags
-from tradehall_server.gateway.fix.layouts import FORMATS, GRAMMARS, Grammar, Layout
-from tradehall_server.gateway.fix.versions import FIX_44
+from librt.vecs import append, vec
+from mypy_extensions import i64, mypyc_attr
 
-# These are stored or sent back, so each has a bound.
-MAX_ID_LENGTH = 64
-_ID_TAGS = frozenset(
-    [
-        *(tags.SENDER_COMP_ID, tags.ACCOUNT, tags.SYMBOL, tags.SECURITY_ID, tags.MD_REQ_ID),
-        *(tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID, tags.ORD_STATUS_REQ_ID, tags.MASS_STATUS_REQ_ID),
-        *(tags.SECURITY_REQ_ID, tags.TRAD_SES_REQ_ID, tags.POS_REQ_ID, tags.TRADE_REQUEST_ID),
-    ]
-)
+from tradehall_server.gateway.fix import tags
+from tradehall_server.gateway.fix.encoding import EQUALS, SEPARATOR, STRAY_BYTES
+from tradehall_server.gateway.fix.formats import NOT_A_COUNT, is_at, is_digit, read_count
+from tradehall_server.gateway.fix.reject_reasons import RejectError
 
+MAX_ID_LENGTH: Final = 64
+END: Final = 0  # the tag after the last field
 
-class RejectReason(Enum):
-    """A SessionRejectReason, with its name in the standard."""
-
-    INVALID_TAG = 0, "Invalid tag number"
-    MISSING_TAG = 1, "Required tag missing"
-    FOREIGN_TAG = 2, "Tag not defined for this message type"
-    EMPTY_VALUE = 4, "Tag specified without a value"
-    WRONG_VALUE = 5, "Value is incorrect (out of range) for this tag"
-    WRONG_FORMAT = 6, "Incorrect data format for value"
-    WRONG_COMP_ID = 9, "CompID problem"
-    WRONG_TIME = 10, "SendingTime accuracy problem"
-    INVALID_TYPE = 11, "Invalid MsgType"
-    REPEATED_TAG = 13, "Tag appears more than once"
-    MISPLACED_TAG = 14, "Tag specified out of required order"
-    MISPLACED_IN_GROUP = 15, "Repeating group fields out of order"
-    WRONG_COUNT = 16, "Incorrect NumInGroup count for repeating group"
+# A field's place is one word: its tag, then its value's start, then its end.
+_OFFSET_BITS: Final = 26
+_MAX_OFFSET: Final = (1 << _OFFSET_BITS) - 1
+# For a tag that no version has, and for one that is written with a sign or a leading zero.
+_NO_SUCH_TAG: Final = 2047
+_MAX_TAG_DIGITS: Final = 9
+_MINUS: Final = 0x2D
+_ZERO: Final = 0x30
+_LAST_ASCII: Final = 0x7F
+_USUAL_FIELDS: Final = 32
+_LOW_TAGS: Final = 62
 
 
-class RejectError(Exception):
-    """The message gets a session-level Reject."""
+@final
+class TagSet:
+    def __init__(self, members: Iterable[int]) -> None:
+        listed = set(members)
+        self._flags: Final = bytes([tag in listed for tag in range(_NO_SUCH_TAG + 1)])
+        self.bits: i64 = 0
+        for tag in listed:
+            self.bits |= _bit_of(tag)
 
-    def __init__(self, reason: RejectReason, tag: str | None = None, detail: str = "") -> None:
-        self.code, name = reason.value
-        self.tag = tag
-        self.text = f"{name}: {detail}" if detail else name
-        super().__init__(f"{self.text} (tag {tag})" if tag else self.text)
+    def __contains__(self, tag: i64) -> bool:
+        return self._flags[tag] != 0
 
 
-class Message(dict[str, str]):
-    """Values by tag. Unless it has an `error`, each is well formed and the required are there."""
+@final
+@mypyc_attr(acyclic=True, free_list_len=1)
+class Message:
+    """Values by tag, where the last of a repeated tag counts.
 
-    def __init__(self, pairs: list[tuple[str, str]], is_lenient: bool = False) -> None:
-        self.kind = pairs[2][1]
-        # The session layer refuses any other version.
-        grammar = GRAMMARS.get(pairs[0][1]) or GRAMMARS[FIX_44]
-        self.pairs = _tidied(pairs, self.kind, grammar) if is_lenient else pairs
-        super().__init__(self.pairs)
+    Once it is checked, each value is well formed and the required are there, or it has an `error`.
+    """
+
+    def __init__(self, data: bytes, places: vec[i64]) -> None:
+        self.data: Final = data
+        self.field_count: Final[i64] = len(places)
+        self._places: Final = places
+        tag_bits: i64 = 0
+        for place in places:
+            tag_bits |= _bit_of(place >> 2 * _OFFSET_BITS)
+        self._tag_bits: Final = tag_bits
+        self.kind = ""
         self.error: RejectError | None = None
-        try:
-            _Reader(self.pairs, grammar).read_message(self.kind)
-            if self.kind == kinds.NEW_ORDER and not (
-                tags.SYMBOL in self or tags.SECURITY_ID in self
-            ):
-                raise RejectError(RejectReason.MISSING_TAG, tags.SYMBOL)
-        except RejectError as error:
-            self.error = error.with_traceback(None)
+
+    def tag_at(self, index: i64) -> i64:
+        if index >= self.field_count:
+            return END
+        return self._places[index] >> 2 * _OFFSET_BITS
+
+    def start_at(self, index: i64) -> i64:
+        return self._places[index] >> _OFFSET_BITS & _MAX_OFFSET
+
+    def end_at(self, index: i64) -> i64:
+        return self._places[index] & _MAX_OFFSET
+
+    def value_at(self, index: i64) -> str:
+        start, end = self.start_at(index), self.end_at(index)
+        if end - start == 1 and self.data[start] <= _LAST_ASCII:
+            return chr(self.data[start])
+        return self.data[start:end].decode("utf-8", STRAY_BYTES)
+
+    def tag_as_written(self, index: i64) -> str:
+        equals = self.start_at(index) - 1
+        return self.data[self.data.rfind(b"\x01", 0, equals) + 1 : equals].decode()
+
+    def find(self, tag: i64) -> i64:
+        """The field's index, or -1."""
+        if self._tag_bits & _bit_of(tag) == 0:
+            return -1
+        index = self.field_count - 1
+        while index >= 0 and self.tag_at(index) != tag:
+            index -= 1
+        return index
+
+    def index(self, tag: i64) -> i64:
+        index = self.find(tag)
+        if index < 0:
+            raise KeyError(tag)
+        return index
+
+    def __contains__(self, tag: i64) -> bool:
+        return self.find(tag) >= 0
+
+    def __getitem__(self, tag: i64) -> str:
+        return self.value_at(self.index(tag))
+
+    @overload
+    def get(self, tag: i64) -> str | None: ...
+    @overload
+    def get(self, tag: i64, default: str) -> str: ...
+    def get(self, tag: i64, default: str | None = None) -> str | None:
+        index = self.find(tag)
+        return default if index < 0 else self.value_at(index)
+
+    def has_value(self, tag: i64, value: bytes) -> bool:
+        index = self.find(tag)
+        if index < 0 or self.end_at(index) - self.start_at(index) != len(value):
+            return False
+        return is_at(self.data, self.start_at(index), value)
+
+    def flag(self, tag: i64) -> bool:
+        return self.has_value(tag, b"Y")
+
+    def has_any(self, wanted: TagSet) -> bool:
+        if self._tag_bits & wanted.bits == 0:
+            return False
+        return any(self.tag_at(index) in wanted for index in range(self.field_count))
+
+    def has_only(self, allowed: TagSet) -> bool:
+        return all(self.tag_at(index) in allowed for index in range(self.field_count))
 
     @property
     def number(self) -> int | None:
-        text = self.get(tags.MSG_SEQ_NUM, "")
-        return int(text) if FORMATS[tags.MSG_SEQ_NUM](text) else None
+        index = self.find(tags.MSG_SEQ_NUM)
+        if index < 0:
+            return None
+        number = read_count(self.data, self.start_at(index), self.end_at(index))
+        return None if number == NOT_A_COUNT else int(number)
 
-    def flag(self, tag: str) -> bool:
-        return self.get(tag) == "Y"
+    @property
+    def pairs(self) -> list[tuple[int, str]]:
+        return [(int(self.tag_at(at)), self.value_at(at)) for at in range(self.field_count)]
 
-    def every(self, tag: str) -> list[str]:
+    def every(self, tag: int) -> list[str]:
         """A tag's value in each entry of its repeating group."""
-        return [value for other, value in self.pairs if other == tag]
+        return [self.value_at(at) for at in range(self.field_count) if self.tag_at(at) == tag]
 
-    def entries(self, count_tag: str, *wanted: str) -> list[dict[str, str]]:
+    def entries(self, count_tag: int, *wanted: int) -> list["Message"]:
         """Some fields of each entry of a group. The first, if present, begins an entry."""
-        entries: list[dict[str, str]] = []
+        entries: list[dict[int, int]] = []
         is_in_group = False
-        for tag, value in self.pairs:
+        for index in range(self.field_count):
+            tag = int(self.tag_at(index))
             is_in_group = is_in_group or tag == count_tag
             if is_in_group and tag in wanted:
                 if not entries or tag in entries[-1] or tag == wanted[0]:
                     entries.append({})
-                entries[-1][tag] = value
-        return entries
+                entries[-1][tag] = index
+        return [self.select(list(entry.values())) for entry in entries]
 
-    def size(self) -> int:
-        return sum(len(tag) + len(value) + 2 for tag, value in self.pairs)
-
-
-def _tidied(pairs: list[tuple[str, str]], kind: str, grammar: Grammar) -> list[tuple[str, str]]:
-    """With the header first, and without unknown tags or faults in fields that nothing reads."""
-    body = grammar.bodies.get(kind) or Layout()
-    header, others = [], []
-    for tag, value in pairs:
-        if grammar.header.holds(tag):
-            header.append((tag, value))
-        elif body.holds(tag) or grammar.trailer.holds(tag):
-            is_optional = tag in dictionary.DESCRIPTIVE and tag not in body.required
-            if not (is_optional and _find_fault(tag, value, grammar)):
-                others.append((tag, value))
-    return header + others
+    def select(self, indices: list[int]) -> "Message":
+        """A message of these fields alone, in this order."""
+        places = vec[i64]()
+        for index in indices:
+            places = append(places, self._places[index])
+        selection = Message(self.data, places)
+        selection.kind = self.kind
+        return selection
 
 
-class _Reader:
-    """Walks a message's fields in order, and raises RejectError at the first error."""
+def split(data: bytes, data_tags: dict[int, int]) -> Message | None:
+    """None unless the bytes are whole fields.
 
-    def __init__(self, pairs: list[tuple[str, str]], grammar: Grammar) -> None:
-        self._grammar = grammar
-        self._pairs = [*pairs, ("", "")]
-        self._at = 0
-        self._missing: list[str] = []
-
-    def read_message(self, kind: str) -> None:
-        grammar = self._grammar
-        if kind not in grammar.types:
-            raise RejectError(RejectReason.INVALID_TYPE)
-        seen = self._read(grammar.header)
-        if body := grammar.bodies.get(kind):
-            seen |= self._read(body) | self._read(grammar.trailer)
-        else:
-            # Any other type is refused whatever its body holds, but its header is acted on.
-            body = Layout()
-            while (tag := self._pairs[self._at][0]) and tag not in grammar.header.members:
-                self._at += 1
-        if stray := self._pairs[self._at][0]:
-            raise RejectError(_why_stray(stray, body, seen, grammar), stray)
-        if self._missing:
-            raise RejectError(RejectReason.MISSING_TAG, self._missing[0])
-
-    def _read(self, layout: Layout) -> set[str]:
-        """Take fields until one is not of this layout, or comes again."""
-        seen: set[str] = set()
-        members = layout.members
-        while True:
-            tag, value = self._pairs[self._at]
-            if tag not in members or tag in seen:
-                break
-            if fault := _find_fault(tag, value, self._grammar):
-                raise fault
-            seen.add(tag)
-            self._at += 1
-            if entry := members[tag]:
-                self._read_group(tag, int(value), entry)
-        self._missing += [tag for tag in layout.required if tag not in seen]
-        return seen
-
-    def _read_group(self, count_tag: str, declared: int, entry: Layout) -> None:
-        first = next(iter(entry.members))
-        found = 0
-        while (tag := self._pairs[self._at][0]) == first or (
-            entry.may_begin_anywhere and found < declared and tag in entry.members
-        ):
-            self._read(entry)
-            found += 1
-        if tag in entry.members and found < declared:
-            raise RejectError(RejectReason.MISPLACED_IN_GROUP, tag)
-        if found != declared:
-            raise RejectError(RejectReason.WRONG_COUNT, count_tag)
+    A data field may hold the separator. `data_tags` has its tag, by that of its length field.
+    """
+    places = vec[i64](capacity=_USUAL_FIELDS)
+    size: i64 = len(data)
+    data_tag: i64 = END
+    data_length: i64 = 0
+    at: i64 = 0
+    # The last separator ends each of the loops below.
+    if size > _MAX_OFFSET or (size > 0 and data[size - 1] != SEPARATOR):
+        return None
+    while at < size:
+        is_signed = data[at] == _MINUS
+        if is_signed:
+            at += 1
+        first = at
+        tag: i64 = 0
+        while is_digit(data[at]) and at - first < _MAX_TAG_DIGITS:
+            tag = 10 * tag + data[at] - _ZERO
+            at += 1
+        if at == first or data[at] != EQUALS:
+            return None
+        if is_signed or data[first] == _ZERO:
+            tag = _NO_SUCH_TAG
+        start = at = at + 1
+        if tag == data_tag and data_length > 0:
+            at += data_length
+            data_length = 0
+            if at >= size or data[at] != SEPARATOR:
+                return None
+        while data[at] != SEPARATOR:
+            at += 1
+        if tag >= tags.SECURE_DATA_LEN and tag in data_tags:
+            data_tag = data_tags[tag]
+            data_length = read_count(data, start, at)
+        if tag > _NO_SUCH_TAG:
+            tag = _NO_SUCH_TAG
+        places = append(places, (tag << _OFFSET_BITS | start) << _OFFSET_BITS | at)
+        at += 1
+    return Message(data, places)
 
 
-def _find_fault(tag: str, value: str, grammar: Grammar) -> RejectError | None:
-    if not value:
-        return RejectError(RejectReason.EMPTY_VALUE, tag)
-    if tag in FORMATS and not FORMATS[tag](value):
-        return RejectError(RejectReason.WRONG_FORMAT, tag)
-    if tag in grammar.choices and not grammar.choices[tag](value):
-        return RejectError(RejectReason.WRONG_VALUE, tag)
-    if len(value) > MAX_ID_LENGTH and tag in _ID_TAGS:
-        return RejectError(RejectReason.WRONG_VALUE, tag, f"it is over {MAX_ID_LENGTH} characters")
-    return None
-
-
-def _why_stray(tag: str, body: Layout, seen: set[str], grammar: Grammar) -> RejectReason:
-    if tag not in grammar.tags:
-        return RejectReason.INVALID_TAG
-    if tag in seen:
-        return RejectReason.REPEATED_TAG
-    if tag in grammar.header.members or tag in body.members:
-        return RejectReason.MISPLACED_TAG
-    return RejectReason.MISPLACED_IN_GROUP if tag in body.grouped else RejectReason.FOREIGN_TAG
+def _bit_of(tag: i64) -> i64:
+    """A low tag has a bit of its own and the rest share one, which spares most searches."""
+    if tag > _LOW_TAGS:
+        tag = _LOW_TAGS
+    return i64(1) << tag

@@ -23,7 +23,7 @@ _ORDER_42 = f"{_TERMS} 109 76 78[79 80] 386[336] {_INSTRUMENT_42} 204 439 440"
 
 DICTIONARY_42 = Dictionary(
     tags=tags_up_to(LAST_TAGS[FIX_42], "101 220 221 222")
-    - {str(tag) for tag in range(224, 262) if tag != 231},
+    - {tag for tag in range(224, 262) if tag != 231},
     types=frozenset(digits + ascii_letters) - set("IOUnopqrstuvwxyz"),
     header=_HEADER,
     bodies={

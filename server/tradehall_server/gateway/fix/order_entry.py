@@ -1,47 +1,48 @@
 """A client's order requests. What the venue accepts is reported by the blotter; refusals, here."""
 
-import dataclasses
 from collections.abc import Callable
-from functools import partial
+from typing import Final
 
-from tradehall_protocol import DeleteOrder, Reason
-from tradehall_protocol import Message as Request
-from tradehall_server.gateway.fix import kinds, tags, terms
+from mypy_extensions import i64, mypyc_attr
+
+from tradehall_protocol import Reason
+from tradehall_server.engine.requests import must_wait
+from tradehall_server.gateway.fix import exec_types, kinds, tags, terms
 from tradehall_server.gateway.fix.answers import Context
-from tradehall_server.gateway.fix.blotter import NO_ORDER_ID, Amendment, ExecType
+from tradehall_server.gateway.fix.blotter import Amendment
 from tradehall_server.gateway.fix.echo import parties, return_address
-from tradehall_server.gateway.fix.encoding import Fields, join
+from tradehall_server.gateway.fix.encoding import Fields, join, to_bytes
+from tradehall_server.gateway.fix.execution_reports import NO_ORDER_ID
 from tradehall_server.gateway.fix.mass_cancel import MassCancels
 from tradehall_server.gateway.fix.message import Message
 from tradehall_server.gateway.fix.orders import SIDES, Order
 from tradehall_server.gateway.fix.refusals import RefusalError, refusal
 from tradehall_server.gateway.fix.rejects import refuse_request
 from tradehall_server.gateway.fix.symbols import NO_SYMBOL, names_instrument, symbol_of
-from tradehall_server.gateway.fix.unsupported import why_unsupported
 
 # An order keeps its SubIDs, routing fields and Parties, so together they have a bound.
-MAX_ECHOED_LENGTH = 1024
+MAX_ECHOED_LENGTH: Final = 1024
 
 # CxlRejReason
-_TOO_LATE = 0
-_NO_SUCH_ORDER = 1
-_DUPLICATE = 6  # an OrdRejReason too
+_TOO_LATE: Final = 0
+_NO_SUCH_ORDER: Final = 1
+_DUPLICATE: Final = 6  # an OrdRejReason too
 # OrdRejReason
-_UNKNOWN_ORDER = 5
+_UNKNOWN_ORDER: Final = 5
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class OrderEntry:
     def __init__(self, context: Context) -> None:
         sequencer, symbols, blotter = context.sequencer, context.symbols, context.blotter
-        mass_cancels = MassCancels(sequencer, symbols, blotter, context.backlog)
+        changes = (kinds.NEW_ORDER, kinds.CANCEL, kinds.REPLACE, kinds.MASS_CANCEL)
         self.handlers: dict[str, Callable[[Message], None]] = {
-            kinds.NEW_ORDER: partial(self._handle_once, self._enter),
-            kinds.CANCEL: partial(self._handle_once, self._amend),
-            kinds.REPLACE: partial(self._handle_once, self._amend),
-            kinds.MASS_CANCEL: partial(self._handle_once, mass_cancels.handle),
+            **dict.fromkeys(changes, self._handle_once),
             kinds.ORDER_STATUS: self._report_status,
         }
-        self._sequencer = sequencer
+        self._mass_cancels = MassCancels(sequencer, symbols, blotter, context.backlog)
+        self._exchange = sequencer.exchange
+        self._submissions = sequencer.submissions
         self._symbols = symbols
         self._blotter = blotter
         self._orders = blotter.orders
@@ -49,19 +50,23 @@ class OrderEntry:
 
     def must_wait(self, message: Message) -> bool:
         """Whether the core would first have to carry out many pending cancels."""
-        trader = self._blotter.trader
+        exchange, trader = self._exchange, self._blotter.trader
+        if not exchange.cancels.are_due():
+            return False
         try:
             if message.kind == kinds.NEW_ORDER:
-                return self._sequencer.must_wait(trader, self._read(message, _named_in(message)))
+                return must_wait(
+                    exchange, trader, self._read(message, _named_in(message)), 0, False
+                )
             if message.kind == kinds.REPLACE and (
                 order := self._find(message[tags.ORIG_CL_ORD_ID])
             ):
-                return self._sequencer.must_wait(trader, terms.replacement(message, order))
+                return must_wait(exchange, trader, terms.replacement(message, order), 0, False)
         except RefusalError:
             pass  # it will be refused without the core
-        return self._sequencer.exchange.cancels.concern(trader)
+        return exchange.cancels.concern(trader)
 
-    def _handle_once(self, handle: Callable[[Message], None], message: Message) -> None:
+    def _handle_once(self, message: Message) -> None:
         """A request that may have been sent before is carried out only if its ClOrdID is new."""
         cl_ord_id, handled = message[tags.CL_ORD_ID], self._blotter.handled
         if message.flag(tags.POSS_RESEND) or message.flag(tags.POSS_DUP_FLAG):
@@ -73,7 +78,12 @@ class OrderEntry:
                 refuse_request(self._blotter.session, message, text)
                 return
         handled.add(cl_ord_id)
-        handle(message)
+        if message.kind == kinds.NEW_ORDER:
+            self._enter(message, cl_ord_id)
+        elif message.kind == kinds.MASS_CANCEL:
+            self._mass_cancels.handle(message)
+        else:
+            self._amend(message, cl_ord_id)
 
     def _find(self, cl_ord_id: str) -> Order | None:
         """A client may name an order by a cancel or replace that it does not know was refused."""
@@ -81,61 +91,63 @@ class OrderEntry:
             return self._orders.by_id.get(order_id)
         return self._orders.by_cl_ord_id.get(cl_ord_id)
 
-    def _enter(self, message: Message) -> None:
-        cl_ord_id = message[tags.CL_ORD_ID]
+    def _enter(self, message: Message, cl_ord_id: str) -> None:
         if self._orders.is_taken(cl_ord_id):
-            # The report must not suggest that the open order is the one rejected.
-            open_order = self._orders.by_cl_ord_id[cl_ord_id]
-            self._refuse_order(
-                dataclasses.replace(open_order, chain=[cl_ord_id], address=return_address(message)),
-                _duplicate(),
-            )
+            self._refuse_duplicate(message, cl_ord_id)
             return
-        order = _named_in(message, self._blotter.new_order_id())
+        symbol, side = message.get(tags.SYMBOL, NO_SYMBOL), message[tags.SIDE]
+        order = Order(self._blotter.new_order_id(), cl_ord_id, symbol, side)
         self._orders.add(order)
         try:
             request = self._read(message, order)
             order.leaves = order.quantity or 0
             if reason := self._submit(request):
-                raise refusal(reason)
+                raise refusal(Reason(reason))
         except RefusalError as error:
             order.leaves = 0
             self._refuse_order(order, error)
             self._orders.save(order)
 
-    def _read(self, message: Message, order: Order) -> Request:
+    def _read(self, message: Message, order: Order) -> bytes:
         order.address, order.parties = _echoed(message)
         if tags.SECURITY_ID in message:
             ids = (tags.SECURITY_ID, tags.SECURITY_ID_SOURCE)
-            order.security_id = join((tag, message.get(tag)) for tag in ids)
+            order.security_id = join([(tag, message.get(tag)) for tag in ids])
         terms.read_terms(message, order, self._is_lenient)
         book = self._symbols.book(message)
         order.listing_id = book.listing_id
         if order.symbol == NO_SYMBOL:
-            order.symbol = symbol_of(self._sequencer.exchange, book.listing_id)
+            order.symbol = symbol_of(self._exchange, book.listing_id)
         return terms.entry(order, book)
 
     def _refuse_order(self, order: Order, error: RefusalError) -> None:
         why: Fields = [(tags.ORD_REJ_REASON, error.code), (tags.TEXT, str(error))]
-        self._blotter.send_report(order, ExecType.REJECTED, why)
+        self._blotter.send_report(order, exec_types.REJECTED, why)
 
-    def _amend(self, message: Message) -> None:
-        cl_ord_id, order = message[tags.CL_ORD_ID], self._find(message[tags.ORIG_CL_ORD_ID])
+    def _refuse_duplicate(self, message: Message, cl_ord_id: str) -> None:
+        """The report shows the open order, so as not to suggest that it is the one rejected."""
+        order = self._orders.by_cl_ord_id[cl_ord_id]
+        own_id, own_address = order.cl_ord_id, order.address
+        order.cl_ord_id, order.address = cl_ord_id, return_address(message)
+        self._refuse_order(order, _duplicate())
+        order.cl_ord_id, order.address = own_id, own_address
+
+    def _amend(self, message: Message, cl_ord_id: str) -> None:
+        order = self._find(message[tags.ORIG_CL_ORD_ID])
         try:
             if order is None:
                 raise RefusalError("no order has this OrigClOrdID", _NO_SUCH_ORDER)
             self._check_amendable(message, order)
             is_replace = message.kind == kinds.REPLACE
-            request = _replacement(message, order) if is_replace else DeleteOrder(order.order_id)
-            amendment = Amendment(order.order_id, cl_ord_id, is_replace, *_echoed(message))
-            self._blotter.amendment = amendment
+            request = _replacement(message, order) if is_replace else terms.deletion(order)
+            self._blotter.amendment = Amendment(order, cl_ord_id, is_replace, _echoed(message))
             if reason := self._submit(request):
                 # It may have expired just now.
-                raise RefusalError(reason.text) if order.leaves else _too_late()
+                raise RefusalError(Reason(reason).text) if order.leaves else _too_late()
         except RefusalError as error:
             self._blotter.amendment = None
             if order and not self._orders.is_taken(cl_ord_id):
-                self._blotter.handled.add(cl_ord_id, order.order_id)
+                self._blotter.handled.note_refusal(cl_ord_id, order.order_id)
             self._refuse_amendment(message, order, error)
 
     def _check_amendable(self, message: Message, order: Order) -> None:
@@ -143,24 +155,24 @@ class OrderEntry:
             raise _too_late()
         if self._orders.is_taken(message[tags.CL_ORD_ID]):
             raise _duplicate()
-        if message[tags.ORIG_CL_ORD_ID] in set(order.chain) - {order.cl_ord_id}:
+        original = message[tags.ORIG_CL_ORD_ID]
+        if original != order.cl_ord_id and original in order.former_ids:
             raise RefusalError(f"the order's ClOrdID is now {order.cl_ord_id}")
         if text := self._why_another_order(message, order):
             raise RefusalError(text)
 
     def _why_another_order(self, message: Message, order: Order) -> str | None:
         """Every field by which a request describes its order must agree with that order."""
-        if message.get(tags.ORDER_ID, NO_ORDER_ID) not in (NO_ORDER_ID, str(order.exchange_id)):
+        order_id, side = message.get(tags.ORDER_ID, NO_ORDER_ID), message[tags.SIDE]
+        if order_id != NO_ORDER_ID and order_id != str(order.exchange_id):
             return "OrderID is not the order's"
-        if message[tags.SIDE] != order.side and SIDES.get(message[tags.SIDE], 0) != SIDES.get(
-            order.side
-        ):
+        if side != order.side and SIDES.get(side, 0) != SIDES.get(order.side):
             return "Side is not the order's"
         if names_instrument(message) and not self._is_on(order, message):
             return "Symbol is not the order's"
         if order.account and message.get(tags.ACCOUNT, order.account) != order.account:
             return "Account is not the order's"
-        return why_unsupported(message)
+        return terms.find_unsupported_field(message)
 
     def _is_on(self, order: Order, message: Message) -> bool:
         if message.get(tags.SYMBOL) == order.symbol:
@@ -195,16 +207,16 @@ class OrderEntry:
 
     def _send_status(self, request: Message, order: Order, more: Fields) -> None:
         body = (return_address(request) or order.address) + self._blotter.status_of(order, more)
-        self._blotter.session.send_body(kinds.EXECUTION_REPORT, body)
+        self._blotter.session.send_and_keep(kinds.EXECUTION_REPORT, to_bytes(body))
 
-    def _submit(self, request: Request) -> Reason:
-        # The connection flushes after its turn, so many requests share one write.
-        return self._sequencer.submit(self._blotter.trader, request, flush=False)
+    def _submit(self, request: bytes) -> i64:
+        """The connection reads the clock before its turn and flushes after it."""
+        return self._submissions.submit(self._blotter.trader, request)
 
 
-def _named_in(message: Message, order_id: int = 0) -> Order:
+def _named_in(message: Message) -> Order:
     symbol = message.get(tags.SYMBOL, NO_SYMBOL)
-    return Order(order_id, [message[tags.CL_ORD_ID]], symbol, message[tags.SIDE])
+    return Order(0, message[tags.CL_ORD_ID], symbol, message[tags.SIDE])
 
 
 def _duplicate() -> RefusalError:
@@ -222,7 +234,7 @@ def _echoed(message: Message) -> tuple[str, str]:
     return address, group
 
 
-def _replacement(message: Message, order: Order) -> Request:
+def _replacement(message: Message, order: Order) -> bytes:
     try:
         return terms.replacement(message, order)
     except RefusalError as error:

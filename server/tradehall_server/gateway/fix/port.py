@@ -16,8 +16,9 @@ from tradehall_server.gateway.fix.backlog import Backlog
 from tradehall_server.gateway.fix.blotter import Blotter
 from tradehall_server.gateway.fix.drop_copy import DropCopy
 from tradehall_server.gateway.fix.echo import SUB_IDS, reverse
-from tradehall_server.gateway.fix.encoding import format_time, join
+from tradehall_server.gateway.fix.encoding import join, now_ms, to_bytes
 from tradehall_server.gateway.fix.framing import cut
+from tradehall_server.gateway.fix.layouts import grammar_of
 from tradehall_server.gateway.fix.logon import (
     OTHER_VERSION,
     Identity,
@@ -35,6 +36,7 @@ from tradehall_server.gateway.fix.session import Outgoing, Session
 from tradehall_server.gateway.fix.session_layer import SessionLayer
 from tradehall_server.gateway.fix.sessions import Sessions
 from tradehall_server.gateway.fix.symbols import Symbols
+from tradehall_server.gateway.fix.validation import checked
 from tradehall_server.gateway.fix.views import Views
 from tradehall_server.network.peer import Connections
 from tradehall_server.venue.sequencer import Sequencer
@@ -42,8 +44,7 @@ from tradehall_server.venue.tokens import LogonError
 
 log = structlog.get_logger()
 
-# Each costs as much as a hundred binary requests.
-_MESSAGES_PER_TURN = 32
+_TURN_S = 0.0015
 # Heartbeat intervals of silence before a TestRequest, and again before the end.
 _SILENCE_INTERVALS = 1.2
 # How long a client has, after its Logon, to ask for the reports that it missed.
@@ -99,26 +100,24 @@ class FixConnection(Connection):
         self._resend_due_at = math.inf
 
     def consume(self, data: bytes) -> int:
-        offset = 0
-        for _ in range(_MESSAGES_PER_TURN):
+        self.sequencer.read_clock()
+        offset, ends_at = 0, time.perf_counter() + _TURN_S
+        while True:
             if self.backlog.tasks:
                 self._understood_at = self.clock.now()  # the silence is ours
                 if not self.backlog.work():
                     break
             try:
-                pairs, end = cut(data, offset, self.limits.max_frame_bytes)
+                end = self._receive_some(data, offset)
             except FrameError as error:
                 self.fail(error.fault, str(error))
                 return offset
-            if end == offset:
-                return offset
+            if end == offset or self.closing:
+                return end
             offset = end
-            if pairs:
-                self._receive(Message(pairs, self._port.is_lenient))
-            elif self._client is None:
-                self.fail(Fault.LOGON_REFUSED, "the first message is garbled")
-            if self.closing or self.has_more:
-                return offset
+            is_over = time.perf_counter() > ends_at or self.sequencer.exchange.effort.is_spent()
+            if is_over and (offset < len(data) or self.backlog.tasks):
+                break
         self.has_more = True
         return offset
 
@@ -166,12 +165,26 @@ class FixConnection(Connection):
     def _request_turn(self) -> None:
         self._schedule_turn(asyncio.get_running_loop().call_soon)
 
-    def _receive(self, message: Message) -> None:
-        self._understood_at, self._tested_at = self.clock.now(), None
-        if self._client:
-            self._client.session_layer.receive(message)
-            self.has_more = self.sequencer.exchange.effort.is_spent()
-            return
+    def _receive_some(self, data: bytes, offset: int) -> int:
+        if self._client is None:
+            return self._receive_first(data, offset)
+        session_layer = self._client.session_layer
+        received = session_layer.messages_received
+        end = session_layer.receive_some(data, offset, self.limits.max_frame_bytes)
+        if session_layer.messages_received > received:
+            self._understood_at, self._tested_at = self.clock.now(), None
+        return end
+
+    def _receive_first(self, data: bytes, offset: int) -> int:
+        message, end = cut(data, offset, self.limits.max_frame_bytes)
+        if message is not None:
+            self._understood_at = self.clock.now()
+            self._receive_logon(checked(message, grammar_of(message), self._port.is_lenient))
+        elif end > offset:
+            self.fail(Fault.LOGON_REFUSED, "the first message is garbled")
+        return end
+
+    def _receive_logon(self, message: Message) -> None:
         self.account = account_named(message) or ""
         if is_of_other_version(message):
             _send_first_logout(self._sender_for(message, self._port.comp_id), OTHER_VERSION)
@@ -229,7 +242,15 @@ class FixConnection(Connection):
             self.sequencer, port.symbols, self.backlog, blotter, trading, version, port.is_lenient
         )
         requests = Requests(context, port.views, sender, self._order_entry(context, sender))
-        session_layer = SessionLayer(self, blotter.session, sender, logon, requests)
+        session_layer = SessionLayer(
+            self,
+            blotter.session,
+            sender,
+            logon,
+            requests,
+            self.sequencer.exchange.effort,
+            port.is_lenient,
+        )
         self._client = _Client(identity, blotter, sender, requests, session_layer)
         port.logged_on[identity] = self
         blotter.session.transmit = sender.transmit
@@ -270,4 +291,4 @@ class FixConnection(Connection):
 
 def _send_first_logout(sender: Sender, text: str) -> None:
     body = join([(tags.TEXT, text)])
-    sender.transmit(Outgoing(1, kinds.LOGOUT, format_time(time.time_ns()), body))
+    sender.transmit(Outgoing(1, kinds.LOGOUT, now_ms(), to_bytes(body)))

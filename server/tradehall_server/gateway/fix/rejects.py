@@ -3,7 +3,8 @@
 from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.echo import ROUTES, return_address, reverse
 from tradehall_server.gateway.fix.encoding import Fields
-from tradehall_server.gateway.fix.message import MAX_ID_LENGTH, Message, RejectError
+from tradehall_server.gateway.fix.message import MAX_ID_LENGTH, Message
+from tradehall_server.gateway.fix.reject_reasons import RejectError
 from tradehall_server.gateway.fix.session import Session
 
 _OTHER, _UNSUPPORTED_MESSAGE_TYPE = 0, 3  # BusinessRejectReason

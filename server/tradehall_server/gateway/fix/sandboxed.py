@@ -1,11 +1,13 @@
 """The FIX port's connections where there are rules or a transcript."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
+from mypy_extensions import i64, u64
+
 from tradehall_protocol import FrameError, Reason
-from tradehall_protocol import Message as CoreRequest
+from tradehall_server.core.reports import Reports
 from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.answers import Context
 from tradehall_server.gateway.fix.framing import cut
@@ -20,15 +22,14 @@ from tradehall_server.sandbox.interception import Interception
 from tradehall_server.sandbox.rules import Do, On, Request
 from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.sandbox.transcript import HIDDEN
-from tradehall_server.venue.sequencer import Verdict
 
 _ON = {kinds.NEW_ORDER: On.NEW, kinds.CANCEL: On.CANCEL, kinds.REPLACE: On.REPLACE}
 _KIND_NAMES = {
     code: name.title().replace("_", "") for name, code in vars(kinds).items() if name.isupper()
 }
 # With SecureData and NewPassword.
-_SECRET_TAGS = (tags.PASSWORD, tags.RAW_DATA, "91", "925")
-_FRAMING_TAGS = (tags.BEGIN_STRING, "9", "10")
+_SECRET_TAGS = (tags.PASSWORD, tags.RAW_DATA, 91, 925)
+_FRAMING_TAGS = (tags.BEGIN_STRING, tags.BODY_LENGTH, tags.CHECK_SUM)
 _MAX_SENT_BYTES = 2**30
 
 
@@ -46,6 +47,15 @@ class SandboxedFixConnection(Sandboxed, FixConnection):
         return _OrderEntryByRules(context, self, sender)
 
 
+class _Verdict(Reports):
+    """Keeps the response to one request."""
+
+    reason = -1
+
+    def respond(self, request_id: u64, reason: i64) -> None:
+        self.reason = reason
+
+
 class _OrderEntryByRules(OrderEntry):
     def __init__(self, context: Context, connection: Sandboxed, sender: Sender) -> None:
         super().__init__(context)
@@ -55,15 +65,15 @@ class _OrderEntryByRules(OrderEntry):
         self._rules: Interception | None = None  # of the request in hand
         self._is_new = False
 
-    def _handle_once(self, handle: Callable[[Message], None], message: Message) -> None:
+    def _handle_once(self, message: Message) -> None:
         on, rulebook = _ON.get(message.kind), self._connection.sandbox.rulebook
         order = self._find(message.get(tags.ORIG_CL_ORD_ID, "")) if on is not On.NEW else None
         if not (on and (chosen := rulebook.choose(self._describe(on, message, order)))):
-            super()._handle_once(handle, message)
+            super()._handle_once(message)
             return
         rules = Interception(self._connection, self._blotter.trader, chosen)
         if rules.fire(Do.GAP):
-            self._session.number(kinds.HEARTBEAT, "")
+            self._session.number(kinds.HEARTBEAT, b"")
         first_number = self._session.counters.next_out
         if not rules.begin(order.order_id if order else None):
             # The request never arrived, so its number is asked for at the next logon.
@@ -71,21 +81,21 @@ class _OrderEntryByRules(OrderEntry):
             self._connection.cut()
             return
         self._rules, self._is_new = rules, on is On.NEW
-        super()._handle_once(handle, message)
+        super()._handle_once(message)
         self._rules = None
         rules.end(partial(self._repeat, rules, first_number))
 
-    def _submit(self, request: CoreRequest) -> Reason:
-        verdict = Verdict()
+    def _submit(self, request: bytes) -> i64:
+        verdict = _Verdict()
         if self._rules is None or not self._rules.submit(request, verdict):
             return super()._submit(request)
         reason = Reason(verdict.reason)
         if (rule := self._rules.rule(Do.REJECT)) and rule.text:
             raise RefusalError(rule.text, refusal(reason).code if self._is_new else OTHER)
-        return reason
+        return verdict.reason
 
     def _describe(self, on: On, message: Message, order: Order | None) -> Request:
-        book = self._sequencer.exchange.find_book(order.listing_id) if order else None
+        book = self._exchange.find_book(order.listing_id) if order else None
         if order is None:
             with contextlib.suppress(RefusalError):
                 book = self._symbols.book(message)
@@ -116,20 +126,23 @@ class _FixReader:
         data, offset = self._unread + data, 0
         while True:
             try:
-                pairs, end = cut(data, offset, self._max_bytes)
+                message, end = cut(data, offset, self._max_bytes)
             except FrameError:
-                pairs, end = None, len(data)
+                message, end = None, len(data)
             if end == offset:
                 break
-            yield _describe_fields(pairs) if pairs else f"{end - offset} garbled bytes"
+            yield _describe_fields(message) if message else f"{end - offset} garbled bytes"
             offset = end
         self._unread = data[offset:]
 
 
-def _describe_fields(pairs: list[tuple[str, str]]) -> str:
-    shown = (
-        f"{tag}={HIDDEN if tag.lstrip('0') in _SECRET_TAGS else value}"
-        for tag, value in pairs
-        if tag not in _FRAMING_TAGS
+def _describe_fields(message: Message) -> str:
+    written = (
+        (message.tag_as_written(at), message.value_at(at)) for at in range(message.field_count)
     )
-    return f"{_KIND_NAMES.get(pairs[2][1], 'Unknown')} {'|'.join(shown)}"
+    shown = (
+        f"{tag}={HIDDEN if int(tag) in _SECRET_TAGS else value}"
+        for tag, value in written
+        if int(tag) not in _FRAMING_TAGS
+    )
+    return f"{_KIND_NAMES.get(message.kind, 'Unknown')} {'|'.join(shown)}"

@@ -27,7 +27,7 @@ def list_securities(context: Context, request: Message) -> Steps:
     books = _books(context, request, int(request[tags.SECURITY_LIST_REQUEST_TYPE]) == _ALL)
     for start in range(0, len(books) or 1, PER_FRAGMENT):
         fragment = books[start : start + PER_FRAGMENT]
-        fields: list[tuple[str, str | int | None]] = [
+        fields: list[tuple[int, str | int | None]] = [
             (tags.SECURITY_REQUEST_RESULT, _VALID if books else _NONE_FOUND),
             (tags.TOT_NO_RELATED_SYM, len(books)),
             (tags.LAST_FRAGMENT, "Y" if start + PER_FRAGMENT >= len(books) else "N"),

@@ -12,31 +12,37 @@ client sends it again if the connection ends first.
 """
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Final, Protocol, final
 
 import structlog
+from mypy_extensions import i64
 
+from tradehall_server.core.effort import Effort
 from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.backlog import WAIT, Backlog, Steps
-from tradehall_server.gateway.fix.encoding import Fields, parse_time_ns
+from tradehall_server.gateway.fix.encoding import Fields, parse_time_ns, to_bytes
+from tradehall_server.gateway.fix.framing import cut
 from tradehall_server.gateway.fix.gap import Gap
+from tradehall_server.gateway.fix.layouts import grammar_of
 from tradehall_server.gateway.fix.logon import (
     NUMBERS_ARE_GONE,
     first_wanted,
-    is_timely,
     too_low,
     why_expects_too_much,
     why_invalid,
 )
-from tradehall_server.gateway.fix.message import Message, RejectError, RejectReason
+from tradehall_server.gateway.fix.message import Message
+from tradehall_server.gateway.fix.reject_reasons import RejectError, RejectReason
 from tradehall_server.gateway.fix.rejects import refuse_request, refuse_type, reject
 from tradehall_server.gateway.fix.sender import Sender
 from tradehall_server.gateway.fix.session import Session
+from tradehall_server.gateway.fix.validation import checked, is_timely
 
 log = structlog.get_logger()
 
-_USUAL_HEARTBEAT_S = 30
-_PREDATES_SESSION = (
+_MESSAGES_PER_RUN: Final = 32
+_USUAL_HEARTBEAT_S: Final = 30
+_PREDATES_SESSION: Final = (
     "the request is older than the venue's record of this session and may have been carried out "
     "then, so it is not carried out now"
 )
@@ -46,8 +52,7 @@ Handlers = dict[str, Callable[[Message], None]]
 
 class Application(Protocol):
     handlers: Handlers
-
-    def must_wait(self, request: Message) -> bool: ...
+    must_wait: Callable[[Message], bool]
 
 
 class SessionConnection(Protocol):
@@ -60,6 +65,7 @@ class SessionConnection(Protocol):
     def log_out(self, cause: str | None) -> None: ...
 
 
+@final
 class SessionLayer:
     def __init__(
         self,
@@ -68,16 +74,25 @@ class SessionLayer:
         sender: Sender,
         logon: Message,
         application: Application,
+        effort: Effort,
+        is_lenient: bool,
     ) -> None:
         self.heartbeat_s = 0
+        self.messages_received: i64 = 0  # garbled bytes are none
         self._connection = connection
         self._session = session
         self._sender = sender
         self._backlog = connection.backlog
-        self._version = logon[tags.BEGIN_STRING]
-        self._comp_ids = _comp_ids(logon)
+        self._tasks = connection.backlog.tasks
+        self._effort = effort
+        self._is_lenient = is_lenient
+        self._grammar = grammar_of(logon)
+        self._version = to_bytes(logon[tags.BEGIN_STRING])
+        self._sender_id = to_bytes(logon[tags.SENDER_COMP_ID])
+        self._target_id = to_bytes(logon[tags.TARGET_COMP_ID])
         self._gap = Gap()
-        self._application = application
+        self._request_handlers = application.handlers
+        self._request_must_wait = application.must_wait
         self._handlers: Handlers = {
             kinds.HEARTBEAT: _ignore,
             kinds.TEST_REQUEST: self._answer_test,
@@ -123,9 +138,23 @@ class SessionLayer:
             self._gap.should_ask(self._expected, number, 0)
         self._put_in_order(logon, number)
 
-    def receive(self, message: Message) -> None:
+    def receive_some(self, data: bytes, offset: i64, max_bytes: i64) -> i64:
+        """Take a few messages, or stop when the connection has other work. Returns as `cut`."""
+        for _ in range(_MESSAGES_PER_RUN):
+            message, end = cut(data, offset, max_bytes)
+            if end == offset:
+                break
+            offset = end
+            if message is not None:
+                self.messages_received += 1
+                self._receive(checked(message, self._grammar, self._is_lenient))
+            if self._tasks or self._connection.closing or self._effort.is_spent():
+                break
+        return offset
+
+    def _receive(self, message: Message) -> None:
         number = message.number
-        if message[tags.BEGIN_STRING] != self._version:
+        if not message.has_value(tags.BEGIN_STRING, self._version):
             self._connection.log_out("Incorrect BeginString")
         elif number is None:
             self._connection.log_out("MsgSeqNum is missing or not a number")
@@ -140,7 +169,10 @@ class SessionLayer:
             self._route(message, number)
 
     def _find_fatal_error(self, message: Message) -> RejectError | None:
-        if _comp_ids(message) != self._comp_ids:
+        if not (
+            message.has_value(tags.SENDER_COMP_ID, self._sender_id)
+            and message.has_value(tags.TARGET_COMP_ID, self._target_id)
+        ):
             return RejectError(RejectReason.WRONG_COMP_ID)
         if not is_timely(message):
             return RejectError(RejectReason.WRONG_TIME)
@@ -185,12 +217,12 @@ class SessionLayer:
             reject(self._session, message, error)
 
     def _take_early_messages(self) -> None:
-        if not self._connection.closing and (message := self._gap.take(self._expected)):
+        if (message := self._gap.take(self._expected)) and not self._connection.closing:
             self._backlog.add(self._handle_later(message))
 
     def _must_wait(self, message: Message) -> bool:
-        is_request = message.kind in self._application.handlers and not message.error
-        return is_request and self._application.must_wait(message)
+        is_request = message.kind in self._request_handlers and not message.error
+        return is_request and self._request_must_wait(message)
 
     def _handle_later(self, message: Message) -> Steps:
         while self._must_wait(message):
@@ -199,17 +231,18 @@ class SessionLayer:
         self._take_early_messages()
 
     def _handle(self, message: Message) -> None:
-        self._session.expect(self._expected + 1)
+        number = self._expected
+        self._session.expect(number + 1)
         if error := message.error or _check_duplicate(message):
             reject(self._session, message, error)
         elif message.kind in self._handlers:
             self._handlers[message.kind](message)
-        elif message.kind not in self._application.handlers:
+        elif message.kind not in self._request_handlers:
             refuse_type(self._session, message)
-        elif (message.number or 0) < self._session.counters.first_in:
+        elif number < self._session.counters.first_in:
             refuse_request(self._session, message, _PREDATES_SESSION)
         else:
-            self._application.handlers[message.kind](message)
+            self._request_handlers[message.kind](message)
 
     def _log_on_again(self, logon: Message) -> None:
         if not logon.flag(tags.RESET_SEQ_NUM_FLAG):
@@ -269,10 +302,6 @@ class SessionLayer:
         if number == self._expected:
             self._session.expect(number + 1)
         self._connection.log_out(cause)
-
-
-def _comp_ids(message: Message) -> tuple[str, str]:
-    return message[tags.SENDER_COMP_ID], message[tags.TARGET_COMP_ID]
 
 
 def _check_duplicate(message: Message) -> RejectError | None:

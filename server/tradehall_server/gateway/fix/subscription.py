@@ -12,7 +12,7 @@ from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.answers import Context
 from tradehall_server.gateway.fix.backlog import Steps
 from tradehall_server.gateway.fix.echo import return_address
-from tradehall_server.gateway.fix.encoding import Fields, join
+from tradehall_server.gateway.fix.encoding import Fields, join, to_bytes
 from tradehall_server.gateway.fix.message import Message
 from tradehall_server.gateway.fix.sender import Sender
 from tradehall_server.gateway.fix.snapshots import (
@@ -24,7 +24,6 @@ from tradehall_server.gateway.fix.snapshots import (
     TRADE,
     Entry,
     Snapshot,
-    indication,
 )
 from tradehall_server.gateway.fix.views import Views
 
@@ -84,13 +83,18 @@ class Subscription:
         self._entry_types = entry_types
         self._refreshes = refreshes
         self._wants_indications = not entry_types.isdisjoint([INDICATIVE_PRICE, IMBALANCE])
-        self._indication = self._wanted(indication(book)) if self._wants_indications else []
+        self._indication: list[Entry] = []
         self._trades: deque[Entry] = deque(maxlen=MAX_TRADES_IN_REFRESH)  # since the last refresh
+
+    def find_indication(self, views: Views) -> Steps:
+        if self._wants_indications:
+            self._indication = self._wanted((yield from views.find_indication(self._book)))
 
     def start(self, views: Views) -> None:
         views.add(self._book, self._depth, self._update)
         if self._wants_indications:
             views.add_for_indications(self._book.listing_id, self._indicate)
+            views.phase_changed(self._book)  # the book may have changed since it was found
 
     def stop(self, views: Views) -> None:
         views.remove(self._book.listing_id, self._depth, self._update)
@@ -107,7 +111,7 @@ class Subscription:
         last_page = self._wanted([*(self._trades or last_price), *self._indication])
         self._trades.clear()
         head = self._head + join([(tags.SYMBOL, self._symbol)])
-        message = self._session.number(kinds.MARKET_DATA_SNAPSHOT, head)
+        message = self._session.number(kinds.MARKET_DATA_SNAPSHOT, to_bytes(head))
         snapshot = Snapshot(self._exchange.matcher, book, self._depth)
         with closing(snapshot.pages(self._entry_types)) as levels:
             pages = _written(chain(levels, [last_page]))
@@ -129,7 +133,7 @@ class Subscription:
             self._trades += [each for each in entries if (each.kind, each.action) == (TRADE, NEW)]
             self._refreshes.add(self)
             return
-        fields: list[tuple[str, str | int | None]] = [(tags.NO_MD_ENTRIES, len(entries))]
+        fields: list[tuple[int, str | int | None]] = [(tags.NO_MD_ENTRIES, len(entries))]
         for entry in entries:
             fields += [
                 (tags.MD_UPDATE_ACTION, entry.action),

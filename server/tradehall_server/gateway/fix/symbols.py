@@ -1,14 +1,14 @@
 """The ways in which a request can name an instrument."""
 
 import re
-from collections.abc import Mapping
-from typing import Final
+from typing import Final, final
 
 from tradehall_protocol import Reason
 from tradehall_server.core.book import Book
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.rules import Instrument
+from tradehall_server.core.rules import Rules
 from tradehall_server.gateway.fix import tags
+from tradehall_server.gateway.fix.message import MAX_ID_LENGTH, Message
 from tradehall_server.gateway.fix.refusals import refusal
 
 NO_SYMBOL: Final = "[N/A]"
@@ -16,17 +16,17 @@ EXCHANGE_SYMBOL: Final = "8"  # the SecurityIDSource of a listing id
 # A ticker that the venue does not list has its own bytes as a listing id, with this bit set.
 _TICKER_BIT: Final = 2**63
 _TICKER: Final = re.compile("[!-~]{1,8}")
-_DIGITS: Final = re.compile("[0-9]{1,64}")
 
 
+@final
 class Symbols:
     def __init__(self, exchange: Exchange, opens_tickers: bool) -> None:
         self._exchange = exchange
         self._opens_tickers = opens_tickers
-        self._listed: tuple[Instrument, ...] = ()
+        self._rules: Rules | None = None
         self._listing_ids: dict[str, int] = {}
 
-    def book(self, fields: Mapping[str, str]) -> Book:
+    def book(self, fields: Message) -> Book:
         """By Symbol, or by SecurityID if Symbol is absent or unknown. Raises RefusalError."""
         symbol = fields.get(tags.SYMBOL, NO_SYMBOL)
         listing_id = self.listing_id(symbol)
@@ -43,24 +43,25 @@ class Symbols:
             raise refusal(Reason(self._exchange.why_no_book(listing_id)))
         return book
 
-    def book_if_named(self, fields: Mapping[str, str]) -> Book | None:
+    def book_if_named(self, fields: Message) -> Book | None:
         return self.book(fields) if names_instrument(fields) else None
 
     def listing_id(self, word: str) -> int | None:
         """Of an instrument's name, or else its listing id, or else its symbol."""
-        listed = self._exchange.rules.described_instruments
-        if listed is not self._listed:  # they can change while the venue runs
-            self._listed = listed
+        if self._exchange.rules is not self._rules:  # they can change while the venue runs
+            self._rules = self._exchange.rules
+            listed = self._rules.described_instruments
             self._listing_ids = {each.symbol: each.listing_id for each in listed}
             self._listing_ids |= {str(each.listing_id): each.listing_id for each in listed}
             self._listing_ids |= {each.name: each.listing_id for each in listed}
         listing_id = self._listing_ids.get(word)
-        if listing_id is None and _DIGITS.fullmatch(word) and int(word) < 2**64:
-            return int(word)
+        if listing_id is None and word.isascii() and word.isdigit() and len(word) <= MAX_ID_LENGTH:
+            number = int(word)
+            return number if number.bit_length() <= 64 else None
         return listing_id
 
 
-def names_instrument(fields: Mapping[str, str]) -> bool:
+def names_instrument(fields: Message) -> bool:
     return fields.get(tags.SYMBOL, NO_SYMBOL) != NO_SYMBOL or tags.SECURITY_ID in fields
 
 

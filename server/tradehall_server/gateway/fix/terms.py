@@ -1,54 +1,58 @@
-"""An order's terms, from FIX's fields to the venue's requests."""
+"""An order's terms, from FIX's fields to the frames of the venue's requests."""
 
 from decimal import Decimal
 from typing import Final
 
-from tradehall_protocol import (
-    ConditionalOrder,
-    DeleteOrder,
-    EnterOrder,
-    OrderType,
-    Reason,
-    ReplaceOrder,
-    ReplaceStopOrder,
-    TimeInForce,
-    to_wire_price,
-)
-from tradehall_protocol import Message as Request
+from librt.strings import BytesWriter
+from mypy_extensions import i64
+
+from tradehall_protocol import ConditionalOrder, Reason, ReplaceStopOrder, encode, to_wire_price
+from tradehall_protocol.wire import codes, requests
+from tradehall_protocol.wire.header import VERSION, write_prefix
+from tradehall_protocol.wire.prices import PRICE_DECIMALS
 from tradehall_server.core.book import Book
-from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY, NEVER
+from tradehall_server.core.bounds import MAX_QUANTITY
 from tradehall_server.gateway.fix import tags
-from tradehall_server.gateway.fix.encoding import parse_time_ns, span_of_date
-from tradehall_server.gateway.fix.message import Message
+from tradehall_server.gateway.fix.conditions import changes_conditions, conditional_fields
+from tradehall_server.gateway.fix.formats import NOT_A_COUNT, read_scaled
+from tradehall_server.gateway.fix.message import Message, TagSet
 from tradehall_server.gateway.fix.orders import POST_ONLY, SIDES, TRAILING_STOP, Order
 from tradehall_server.gateway.fix.refusals import UNSUPPORTED, RefusalError, refusal
-from tradehall_server.gateway.fix.unsupported import why_unsupported
+from tradehall_server.gateway.fix.unsupported import HARMLESS, why_unsupported
 
 SIDE_RULE: Final = "Side must be 1 (buy), 2 (sell), or 5 or 6 (sell short)"
 
 # OrdType. FIX 4.4 has neither of the two that are on close.
-_MARKET, _LIMIT, _STOP, _STOP_LIMIT, _MARKET_ON_CLOSE, _LIMIT_ON_CLOSE, _PEGGED = "12345BP"
+_MARKET: Final = "1"
+_LIMIT: Final = "2"
+_STOP: Final = "3"
+_STOP_LIMIT: Final = "4"
+_MARKET_ON_CLOSE: Final = "5"
+_LIMIT_ON_CLOSE: Final = "B"
+_PEGGED: Final = "P"
 _PRICED: Final = (_LIMIT, _STOP_LIMIT, _LIMIT_ON_CLOSE)
 _UNPRICED: Final = (_MARKET, _STOP, _MARKET_ON_CLOSE)
 _STOPS: Final = (_STOP, _STOP_LIMIT, _PEGGED)
 _ON_CLOSE: Final = (_MARKET_ON_CLOSE, _LIMIT_ON_CLOSE)
 
-_DAY, _GOOD_TILL_CANCEL, _GOOD_TILL_DATE = "016"
+_DAY: Final = "0"
+_GOOD_TILL_CANCEL: Final = "1"
+_GOOD_TILL_DATE: Final = "6"
 _TIMES_IN_FORCE: Final = {
-    _DAY: TimeInForce.DAY,
-    _GOOD_TILL_CANCEL: TimeInForce.GOOD_TILL_CANCELLED,
-    "2": TimeInForce.AT_AUCTION,
-    "3": TimeInForce.IMMEDIATE_OR_CANCEL,
-    "4": TimeInForce.FILL_OR_KILL,
-    _GOOD_TILL_DATE: TimeInForce.GOOD_TILL_CANCELLED,
-    "7": TimeInForce.AT_AUCTION,
+    _DAY: codes.DAY,
+    _GOOD_TILL_CANCEL: codes.GOOD_TILL_CANCELLED,
+    "2": codes.AT_AUCTION,
+    "3": codes.IMMEDIATE_OR_CANCEL,
+    "4": codes.FILL_OR_KILL,
+    _GOOD_TILL_DATE: codes.GOOD_TILL_CANCELLED,
+    "7": codes.AT_AUCTION,
 }
 _IMMEDIATE: Final = ("3", "4")
-_IN_PRICE, _IN_BASIS_POINTS, _IN_TICKS = range(3)  # PegOffsetType
-_CONDITION_TAGS: Final = frozenset(
+_CONDITION_TAGS: Final = TagSet(
     [tags.MAX_FLOOR, tags.EXPIRE_TIME, tags.EXPIRE_DATE, tags.PEG_OFFSET_VALUE]
 )
 _MAX_NUMBER_LENGTH: Final = 64
+_NO_CONDITIONS: Final = bytes(ConditionalOrder.SIZE - requests.EnterOrder.SIZE)
 
 
 def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
@@ -56,9 +60,10 @@ def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
     order.account = message.get(tags.ACCOUNT)
     order.order_type = order_type = message[tags.ORD_TYPE]
     order.time_in_force = message.get(tags.TIME_IN_FORCE, _DAY)
-    order.post_only = message.get(tags.EXEC_INST) == POST_ONLY
+    instruction = message.get(tags.EXEC_INST, "")
+    order.post_only = instruction == POST_ONLY
     order.quantity = _quantity(message, tags.ORDER_QTY, "OrderQty")
-    trails = message.get(tags.EXEC_INST) == TRAILING_STOP
+    trails = instruction == TRAILING_STOP
     if order_type in _PRICED or (order_type == _PEGGED and _has(message, tags.PRICE)):
         order.price = _price(message, tags.PRICE, "Price")
     if text := _find_unsupported(message, order, trails, is_lenient):
@@ -66,39 +71,52 @@ def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
     order.is_waiting = order_type in _STOPS
     if order.is_waiting and not trails:
         order.stop_price = _stop_price(message)
-    if trails or order.time_in_force == _GOOD_TILL_DATE or not _CONDITION_TAGS.isdisjoint(message):
+    if trails or order.time_in_force == _GOOD_TILL_DATE or message.has_any(_CONDITION_TAGS):
         order.conditions = _read_conditions(message, order, trails) or None
 
 
-def entry(order: Order, book: Book) -> Request:
+def entry(order: Order, book: Book) -> bytes:
     time_in_force = _TIMES_IN_FORCE[order.time_in_force or _DAY]
     if order.post_only:
-        time_in_force = TimeInForce.POST_ONLY
-    elif order.order_type in _ON_CLOSE:
-        time_in_force = TimeInForce.AT_AUCTION
-    order_type = OrderType.MARKET if order.price is None else OrderType.LIMIT
-    plain = (
-        *(book.listing_id, order.order_id, order.quantity or 0, order.price or 0),
-        *(SIDES[order.side], order_type, time_in_force),
+        time_in_force = codes.POST_ONLY
+    elif (order.order_type or "") in _ON_CLOSE:
+        time_in_force = codes.AT_AUCTION
+    order_type = codes.MARKET if order.price is None else codes.LIMIT
+    quantity, price, side = order.quantity or 0, order.price or 0, SIDES[order.side]
+    if order.conditions is not None or order.stop_price is not None:
+        request = ConditionalOrder(
+            *(book.listing_id, order.order_id, quantity, price, side, order_type, time_in_force),
+            stop_price=order.stop_price or 0,
+            **conditional_fields(order.conditions or {}, book.tick),
+        )
+        return encode(request)
+    # Only this type of request takes a day order or one for the auction.
+    is_conditional = time_in_force > codes.POST_ONLY
+    out = _begin(requests.CONDITIONAL_ORDER) if is_conditional else _begin(requests.ENTER_ORDER)
+    requests.write_enter_order(
+        out,
+        False,
+        book.listing_id,
+        order.order_id,
+        quantity,
+        price,
+        side,
+        order_type,
+        time_in_force,
+        codes.ALLOW,
     )
-    conditions = order.conditions
-    if conditions is None:
-        if order.stop_price is None and time_in_force <= TimeInForce.POST_ONLY:
-            return EnterOrder(*plain)
-        return ConditionalOrder(*plain, stop_price=order.stop_price or 0)
-    trail_amount, trail_percent = _trail(conditions, book.tick)
-    return ConditionalOrder(
-        *plain,
-        stop_price=order.stop_price or 0,
-        trail_amount=trail_amount,
-        trail_percent=trail_percent,
-        expires_at=_expiry_ns(conditions),
-        peak=int(conditions.get(tags.MAX_FLOOR, 0)),
-        hidden=conditions.get(tags.MAX_FLOOR) == "0",
-    )
+    if is_conditional:
+        out.write(_NO_CONDITIONS)
+    return out.getvalue()
 
 
-def replacement(message: Message, order: Order) -> Request:
+def deletion(order: Order) -> bytes:
+    out = _begin(requests.DELETE_ORDER)
+    requests.write_delete_order(out, False, order.order_id)
+    return out.getvalue()
+
+
+def replacement(message: Message, order: Order) -> bytes:
     """The order keeps each term that the message leaves out."""
     if _changes_fixed_terms(message, order):
         raise RefusalError("only OrderQty, Price and StopPx can be changed")
@@ -112,33 +130,44 @@ def replacement(message: Message, order: Order) -> Request:
     if not quantity:
         raise RefusalError(Reason.ZERO_QUANTITY.text)
     if quantity <= order.filled:
-        return DeleteOrder(order.order_id)
+        return deletion(order)
     if stop_price and stop_price != order.stop_price:
-        return ReplaceStopOrder(order.order_id, quantity - order.filled, price, stop_price)
-    return ReplaceOrder(order.order_id, quantity - order.filled, price)
+        return encode(ReplaceStopOrder(order.order_id, quantity - order.filled, price, stop_price))
+    out = _begin(requests.REPLACE_ORDER)
+    requests.write_replace_order(out, False, order.order_id, quantity - order.filled, price)
+    return out.getvalue()
+
+
+def find_unsupported_field(message: Message) -> str | None:
+    return None if message.has_only(HARMLESS) else why_unsupported(message)
+
+
+def _begin(kind: i64) -> BytesWriter:
+    out = BytesWriter()
+    write_prefix(out, False, VERSION, 0, 0, kind, requests.request_size(kind))
+    return out
 
 
 def _changes_fixed_terms(message: Message, order: Order) -> bool:
     conditions = order.conditions or {}
-    fixed = {
-        tags.ORD_TYPE: order.order_type,
-        tags.TIME_IN_FORCE: order.time_in_force,
-        tags.EXEC_INST: POST_ONLY if order.post_only else conditions.get(tags.EXEC_INST),
-        tags.ACCOUNT: order.account,
-        tags.EXPIRE_DATE: conditions.get(tags.EXPIRE_DATE),
-    }
-    if any(message.get(tag, value) != value for tag, value in fixed.items()):
-        return True
-    for tag in (tags.MAX_FLOOR, tags.PEG_OFFSET_VALUE, tags.PEG_OFFSET_TYPE):
-        if tag in message and Decimal(message[tag]) != Decimal(conditions.get(tag, 0)):
-            return True
-    if tags.EXPIRE_TIME in message and _expiry_ns(message) != _expiry_ns(conditions):
-        return True
-    return order.price is None and _has(message, tags.PRICE)
+    instruction = POST_ONLY if order.post_only else conditions.get(tags.EXEC_INST)
+    names_conditions = tags.PEG_OFFSET_TYPE in message or message.has_any(_CONDITION_TAGS)
+    return (
+        _differs(message, tags.ORD_TYPE, order.order_type)
+        or _differs(message, tags.TIME_IN_FORCE, order.time_in_force)
+        or _differs(message, tags.EXEC_INST, instruction)
+        or _differs(message, tags.ACCOUNT, order.account)
+        or (names_conditions and changes_conditions(message, conditions))
+        or (order.price is None and _has(message, tags.PRICE))
+    )
+
+
+def _differs(message: Message, tag: i64, value: str | None) -> bool:
+    return tag in message and message[tag] != value
 
 
 def _find_unsupported(message: Message, order: Order, trails: bool, is_lenient: bool) -> str | None:
-    order_type, time_in_force = order.order_type, order.time_in_force
+    order_type, time_in_force = order.order_type or "", order.time_in_force or ""
     if order.side not in SIDES:
         return SIDE_RULE
     if not (order_type in _PRICED or order_type in _UNPRICED or (order_type == _PEGGED and trails)):
@@ -158,10 +187,10 @@ def _find_unsupported(message: Message, order: Order, trails: bool, is_lenient: 
         return f"a {'stop' if order_type == _STOP else 'market'} order cannot have a Price"
     if _has(message, tags.STOP_PX) and (trails or order_type not in _STOPS):
         return "StopPx needs OrdType 3 (stop) or 4 (stop limit), and a stop that does not trail"
-    return why_unsupported(message)
+    return find_unsupported_field(message)
 
 
-def _read_conditions(message: Message, order: Order, trails: bool) -> dict[str, str]:
+def _read_conditions(message: Message, order: Order, trails: bool) -> dict[int, str]:
     conditions = {}
     expiry = {tag: message[tag] for tag in (tags.EXPIRE_TIME, tags.EXPIRE_DATE) if tag in message}
     if order.time_in_force == _GOOD_TILL_DATE and not expiry:
@@ -175,59 +204,32 @@ def _read_conditions(message: Message, order: Order, trails: bool) -> dict[str, 
         conditions[tags.MAX_FLOOR] = str(_quantity(message, tags.MAX_FLOOR, "MaxFloor"))
     if trails:
         conditions[tags.EXEC_INST] = TRAILING_STOP
-        conditions[tags.PEG_OFFSET_VALUE] = _number(
-            message, tags.PEG_OFFSET_VALUE, "PegOffsetValue"
+        conditions[tags.PEG_OFFSET_VALUE] = message.value_at(
+            _find_number(message, tags.PEG_OFFSET_VALUE, "PegOffsetValue")
         )
-        conditions[tags.PEG_OFFSET_TYPE] = str(int(message.get(tags.PEG_OFFSET_TYPE, _IN_PRICE)))
+        conditions[tags.PEG_OFFSET_TYPE] = str(int(message.get(tags.PEG_OFFSET_TYPE, "0")))
     elif _has(message, tags.PEG_OFFSET_VALUE):
         raise RefusalError("PegOffsetValue needs ExecInst a (trailing stop)", UNSUPPORTED)
     return conditions | expiry
 
 
-def _trail(conditions: dict[str, str], tick: int) -> tuple[int, int]:
-    """The amount and the percentage. The side says which way a stop trails, whatever the sign."""
-    if tags.PEG_OFFSET_VALUE not in conditions:
-        return 0, 0
-    offset = abs(Decimal(conditions[tags.PEG_OFFSET_VALUE]))
-    unit = int(conditions[tags.PEG_OFFSET_TYPE])
-    scales = {
-        _IN_PRICE: to_wire_price("1"),
-        _IN_BASIS_POINTS: to_wire_price("0.01"),
-        _IN_TICKS: tick,
-    }
-    if unit not in scales:
-        text = "PegOffsetType must be 0 (price), 1 (basis points) or 2 (ticks)"
-        raise RefusalError(text, UNSUPPORTED)
-    distance = offset * scales[unit]
-    if not 0 < distance <= MAX_PRICE or distance != int(distance):
-        raise refusal(Reason.INVALID_TRAIL)
-    return (0, int(distance)) if unit == _IN_BASIS_POINTS else (int(distance), 0)
-
-
-def _expiry_ns(fields: dict[str, str]) -> int:
-    if tags.EXPIRE_TIME in fields:
-        expiry_ns = parse_time_ns(fields[tags.EXPIRE_TIME])
-    elif tags.EXPIRE_DATE in fields:
-        expiry_ns = span_of_date(fields[tags.EXPIRE_DATE]).stop
-    else:
-        return 0
-    return max(1, min(expiry_ns, NEVER - 1))
-
-
-def _has(message: Message, tag: str) -> bool:
+def _has(message: Message, tag: i64) -> bool:
     """Some engines fill in a zero for a number that they do not use."""
-    return bool(message.get(tag, "").strip("0."))
+    return tag in message and bool(message[tag].strip("0."))
 
 
-def _quantity(message: Message, tag: str, name: str) -> int:
-    quantity = Decimal(_number(message, tag, name))
-    if 0 <= quantity <= MAX_QUANTITY and quantity == int(quantity):
-        return int(quantity)
+def _quantity(message: Message, tag: i64, name: str) -> int:
+    quantity = _scaled(message, tag, name, 0)
+    if quantity != NOT_A_COUNT and quantity <= MAX_QUANTITY:
+        return quantity
+    exact = Decimal(message[tag])
+    if not exact:
+        return 0  # it has a sign
     if tag == tags.MAX_FLOOR:
         raise refusal(Reason.INVALID_PEAK)
-    if quantity > MAX_QUANTITY:
+    if exact > MAX_QUANTITY:
         raise refusal(Reason.QUANTITY_TOO_LARGE)
-    raise refusal(Reason.QUANTITY_TOO_SMALL if quantity < 0 else Reason.QUANTITY_OFF_LOT)
+    raise refusal(Reason.QUANTITY_TOO_SMALL if exact < 0 else Reason.QUANTITY_OFF_LOT)
 
 
 def _stop_price(message: Message) -> int:
@@ -236,16 +238,24 @@ def _stop_price(message: Message) -> int:
     return stop_price
 
 
-def _price(message: Message, tag: str, name: str) -> int:
+def _price(message: Message, tag: i64, name: str) -> int:
+    price = _scaled(message, tag, name, PRICE_DECIMALS)
     try:
-        return to_wire_price(_number(message, tag, name))
+        # The protocol's reader says what is wrong with it, unless it is just very large.
+        return to_wire_price(message[tag]) if price == NOT_A_COUNT else int(price)
     except ValueError as error:
         raise RefusalError(str(error)) from None
 
 
-def _number(message: Message, tag: str, name: str) -> str:
-    if tag not in message:
+def _scaled(message: Message, tag: i64, name: str, decimals: i64) -> i64:
+    index = _find_number(message, tag, name)
+    return read_scaled(message.data, message.start_at(index), message.end_at(index), decimals)
+
+
+def _find_number(message: Message, tag: i64, name: str) -> i64:
+    index = message.find(tag)
+    if index < 0:
         raise RefusalError(f"{name} is missing")
-    if len(message[tag]) > _MAX_NUMBER_LENGTH:
+    if message.end_at(index) - message.start_at(index) > _MAX_NUMBER_LENGTH:
         raise RefusalError(f"{name} is over {_MAX_NUMBER_LENGTH} characters")
-    return message[tag]
+    return index

@@ -2,16 +2,16 @@
 
 from typing import NamedTuple
 
-from tradehall_protocol import Side, Status, format_price
+from tradehall_protocol import Status, format_price
 from tradehall_protocol.wire.replies import Report
 from tradehall_server.core.book import other_side
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.trades import Party, Trade
-from tradehall_server.gateway.fix import kinds, tags
+from tradehall_server.gateway.fix import exec_types, kinds, tags
 from tradehall_server.gateway.fix.answers import SUBSCRIBE, Context, Subscriptions
 from tradehall_server.gateway.fix.backlog import Steps
-from tradehall_server.gateway.fix.blotter import ExecType, fee_fields, fill_id
 from tradehall_server.gateway.fix.encoding import Fields, format_time, parse_time_ns, span_of_date
+from tradehall_server.gateway.fix.execution_reports import ABSOLUTE, fill_id
 from tradehall_server.gateway.fix.message import Message
 from tradehall_server.gateway.fix.orders import SIDE_CODES, SIDES, Order
 from tradehall_server.gateway.fix.refusals import RefusalError
@@ -116,7 +116,7 @@ class TradeCapture:
         return (
             query.listing_id in (None, trade.listing_id)
             and trade.time_ns in query.times_ns
-            and (tags.SIDE not in request or SIDES.get(request[tags.SIDE]) == Side(fill.side))
+            and (tags.SIDE not in request or SIDES.get(request[tags.SIDE]) == fill.side)
             and (cl_ord_id is None or (order is not None and cl_ord_id in order.chain))
             and all(request.get(tag, value) == value for tag, value in ids.items())
         )
@@ -151,7 +151,7 @@ class TradeCapture:
             (tags.TRADE_REPORT_ID, f"{exec_id}-bust" if is_bust else exec_id),
             (tags.TRADE_REPORT_TRANS_TYPE, _CANCEL if is_bust else _NEW),
             (tags.TRADE_REQUEST_ID, request[tags.TRADE_REQUEST_ID]),
-            (tags.EXEC_TYPE, (ExecType.TRADE_CANCEL if is_bust else ExecType.TRADE).value),
+            (tags.EXEC_TYPE, exec_types.TRADE_CANCEL if is_bust else exec_types.TRADE),
             (tags.TRADE_REPORT_REF_ID, exec_id if is_bust else None),
             (tags.EXEC_ID, exec_id),
             (tags.SECONDARY_EXEC_ID, trade.trade_id),
@@ -166,7 +166,8 @@ class TradeCapture:
             (tags.ORDER_ID, fill.party.exchange_id),
             (tags.CL_ORD_ID, order.cl_ord_id if order else None),
             (tags.ACCOUNT, order.account if order else None),
-            *fee_fields(fill.party.fee),
+            (tags.COMMISSION, format_price(fill.party.fee)),
+            (tags.COMM_TYPE, ABSOLUTE),
         ]
         self._context.answer(request, kinds.TRADE_CAPTURE_REPORT, fields)
 

@@ -4,7 +4,7 @@ A subscriber is added at its snapshot's moment, so no update falls between them.
 this is not among the matcher's watchers at all.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from itertools import islice
 
 from mypy_extensions import i64
@@ -14,6 +14,7 @@ from tradehall_server.core.book import Book
 from tradehall_server.core.order import SHOWN, Level, Order
 from tradehall_server.core.trades import Trade
 from tradehall_server.core.watcher import OrderWatcher, Watcher
+from tradehall_server.gateway.fix.backlog import WAIT
 from tradehall_server.gateway.fix.snapshots import (
     BID,
     CHANGE,
@@ -105,8 +106,22 @@ class Views(Watcher):
             self._matcher.order_watchers.remove(self._before)
 
     def add_for_indications(self, listing_id: int, subscriber: Subscriber) -> None:
-        """For a book that has a view. It is given the whole indication, changed or not."""
+        """It is given the whole indication, changed or not."""
         self._indication_subscribers.setdefault(listing_id, []).append(subscriber)
+
+    def find_indication(self, book: Book) -> Generator[bool, None, list[Entry]]:
+        """As part of a task. It waits for the throttle, like the updates that follow it."""
+        if book.phase != Phase.CALL:
+            return []
+        found: list[list[Entry]] = []
+        self.add_for_indications(book.listing_id, found.append)
+        try:
+            self.phase_changed(book)
+            while not found:
+                yield WAIT
+        finally:
+            self.remove_for_indications(book.listing_id, found.append)
+        return found[-1]
 
     def remove_for_indications(self, listing_id: int, subscriber: Subscriber) -> None:
         self._indication_subscribers[listing_id].remove(subscriber)

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from tests.server.gateway.fix.client import VERSIONS, dictionary_path, frame, limit, now
 from tradehall_protocol import FrameError
 from tradehall_server.gateway.fix.framing import cut
-from tradehall_server.gateway.fix.layouts import GRAMMARS
-from tradehall_server.gateway.fix.message import Message
+from tradehall_server.gateway.fix.layouts import GRAMMARS, grammar_of
+from tradehall_server.gateway.fix.message import split
+from tradehall_server.gateway.fix.validation import checked
 
 HEADER = f"34=2|49=ME|52={now()}|56=YOU"
 ORDER = f"35=D|{HEADER}|{limit('a', 'buy', 1, 1)}|453=1|448=me|354=3|355=a|b"
@@ -26,14 +27,14 @@ def messages_in(pieces):
         unread += piece
         while (result := cut(unread, 0, 8192))[1]:
             unread = unread[result[1] :]
-            found += [Message(result[0])] if result[0] else []
+            found += [checked(result[0], grammar_of(result[0]), False)] if result[0] else []
     return found
 
 
 def test_a_message_may_come_a_byte_at_a_time():
     data = b"noise" + frame(ORDER) * 2
     found = messages_in(bytes([byte]) for byte in data)
-    assert [(message.error, message["355"]) for message in found] == [(None, "a\x01b")] * 2
+    assert [(message.error, message[355]) for message in found] == [(None, "a\x01b")] * 2
 
 
 @given(st.integers(0, len(ORDER)), st.integers(0, 5), st.text("0123459=|-.é x", max_size=8))
@@ -68,7 +69,7 @@ def test_every_field_and_value_that_quickfix_allows_is_allowed(version):
             yield field.get("number"), values[choice % len(values)]
             yield from fill(member, choice)
 
-    assert {field.get("number") for field in fields.values()} == grammar.tags
+    assert {int(field.get("number")) for field in fields.values()} == grammar.tags
     bodies = {message.get("msgtype"): message for message in root.find("messages")}
     assert set(bodies) == grammar.types
     for kind in grammar.bodies:
@@ -76,4 +77,6 @@ def test_every_field_and_value_that_quickfix_allows_is_allowed(version):
             layouts = (root.find("header"), bodies[kind], root.find("trailer"))
             pairs = [pair for layout in layouts for pair in fill(layout, choice)]
             pairs[0], pairs[2] = ("8", version), ("35", kind)
-            assert Message(pairs).error is None
+            message = split("".join(f"{tag}={value}\x01" for tag, value in pairs).encode(), {})
+            message.kind = kind
+            assert checked(message, grammar, False).error is None

@@ -9,6 +9,7 @@ from tests.accounts import write_venue
 from tests.server.gateway.fix.client import Fix, frame, limit, show
 from tests.server.web.web_support import WebServer
 from tests.wire import Wire, sell
+from tradehall_protocol import Decoder
 from tradehall_server.engine.commands import Note, Requests, decode_batch
 from tradehall_server.gateway.fix.store import load
 from tradehall_server.journal.local import LocalStore
@@ -48,10 +49,10 @@ def batches(killed):
 
 def test_a_turn_records_each_note_once_and_after_its_requests(batches):
     by_batch = ([command for command, _ in decode_batch(batch.commands)] for batch in batches)
-    turn = max(by_batch, key=len)
-    assert [type(command) for command in turn[:ORDERS]] == [Requests] * ORDERS
-    keys = [command.key for command in turn[ORDERS:] if isinstance(command, Note)]
-    assert len(set(keys)) == len(turn) - ORDERS
+    requests, *notes = next(turn for turn in by_batch if isinstance(turn[0], Requests))
+    assert len(list(Decoder("big").feed(requests.frames))) == ORDERS
+    keys = [command.key for command in notes if isinstance(command, Note)]
+    assert len(set(keys)) == len(notes) < ORDERS
     assert "fix/ann/counters/0" in keys
 
 

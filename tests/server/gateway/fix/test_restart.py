@@ -111,9 +111,9 @@ def test_what_format_2_stored_still_opens(tmp_path):
     ]
 
 
-def test_what_format_3_stored_still_opens(tmp_path):
-    """Never regenerate the folder. It holds a reset, an iceberg's missed fill and a drop copy."""
-    folder = shutil.copytree(STORED / "format-3", tmp_path / "copy")
+def test_format_2_also_keeps_terms_and_drop_copies(tmp_path):
+    """The same folder holds a reset, an iceberg's missed fill and a drop copy."""
+    folder = shutil.copytree(STORED / "format-2", tmp_path / "copy")
     with (
         serve(folder, "--fix-port", 0) as server,
         Fix(server, number=5) as fix,

@@ -7,16 +7,17 @@ from tests.server.gateway.fix.client import Received, frame, limit, now, show
 from tests.wire import Desk, buy, open_venue, sell
 from tradehall_protocol import DeleteOrder, Phase
 from tradehall_server.engine.commands import SetVenuePhase
-from tradehall_server.gateway.fix import mass_cancel
+from tradehall_server.gateway.fix import mass_cancel, views
 from tradehall_server.gateway.fix.answers import Context
 from tradehall_server.gateway.fix.application import Requests
 from tradehall_server.gateway.fix.backlog import Backlog
 from tradehall_server.gateway.fix.blotter import Blotter
 from tradehall_server.gateway.fix.framing import cut
-from tradehall_server.gateway.fix.message import Message
+from tradehall_server.gateway.fix.order_entry import OrderEntry
 from tradehall_server.gateway.fix.sender import Sender
 from tradehall_server.gateway.fix.symbols import Symbols
 from tradehall_server.gateway.fix.views import Views
+from tradehall_server.venue import throttle
 
 
 class Client:
@@ -30,7 +31,7 @@ class Client:
         blotter.session.transmit = sender.transmit
         symbols = Symbols(venue.exchange, False)
         context = Context(venue, symbols, self.backlog, blotter, blotter, "FIX.4.4", False)
-        self.requests = Requests(context, Views(venue), sender)
+        self.requests = Requests(context, Views(venue), sender, OrderEntry(context))
 
     def send(self, kind, fields):
         self.requests.handlers[kind](message(kind, fields))
@@ -43,13 +44,13 @@ class Client:
         data, offset, messages = bytes(self.written), 0, []
         self.written.clear()
         while offset < len(data):
-            pairs, offset = cut(data, offset, 10**6)
-            messages.append(Received(pairs))
+            received, offset = cut(data, offset, 10**6)
+            messages.append(Received(received.pairs))
         return messages
 
 
 def message(kind, fields):
-    return Message(cut(frame(f"35={kind}|34=1|49=ME|52={now()}|56=US|{fields}"), 0, 999)[0])
+    return cut(frame(f"35={kind}|34=1|49=ME|52={now()}|56=US|{fields}"), 0, 999)[0]
 
 
 async def test_a_deep_snapshot_is_of_one_moment_and_its_updates_follow():
@@ -87,14 +88,14 @@ def test_a_report_made_during_a_renumbering_follows_the_older_ones():
     venue, sent = open_venue(), []
     session = Blotter(venue, venue.join(), {}).session
     for text in "ab":
-        session.send_body("8", text)
+        session.send_and_keep("8", text.encode())
     session.transmit = sent.append
     session.reset(1)
     steps = session.renumber()
     next(steps)
-    session.send_body("8", "c")
+    session.send_and_keep("8", b"c")
     list(steps)
-    assert [(each.number, each.body) for each in sent] == [(1, "a"), (2, "b"), (3, "c")]
+    assert [(each.number, each.body.decode()) for each in sent] == [(1, "a"), (2, "b"), (3, "c")]
 
 
 async def test_a_trading_day():
@@ -114,3 +115,27 @@ async def test_a_trading_day():
     assert set(show(await client.receive(), 11, 150, 340, 279)) == {
         *("11=hidden 150=F", "340=3", "11=day 150=C", "279=2")
     }
+
+
+async def test_requests_for_the_indicative_price_wait_for_the_throttle(monkeypatch):
+    now_s, walks, find = [0.0], [], views.indication
+
+    def slow_walk(book):
+        walks.append(book)
+        now_s[0] += 0.002
+        return find(book)
+
+    monkeypatch.setattr(views, "indication", slow_walk)
+    monkeypatch.setattr(throttle, "time", SimpleNamespace(perf_counter=lambda: now_s[0]))
+    venue = open_venue()
+    client = Client(venue)
+    venue.execute(SetVenuePhase(Phase.CALL))
+    Desk(venue).ask(sell(1, 4, 50_000))
+    Desk(venue).ask(buy(1, 4, 50_000))
+    for name in "ab":
+        client.send("V", f"262={name}|263=0|264=0|267=1|269=4|146=1|55=1")
+    for _ in range(10):
+        client.backlog.work()
+        venue.flush()
+    assert len(walks) == 1
+    assert show(await client.receive(), 262, 270) == ["262=a 270=5.00", "262=b 270=5.00"]

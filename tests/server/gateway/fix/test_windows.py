@@ -2,20 +2,20 @@
 
 from types import SimpleNamespace
 
+from tests.server.gateway.fix.client import frame
 from tests.wire import Desk, buy, open_venue, sell
 from tradehall_server.engine.commands import Bust
 from tradehall_server.gateway.fix import sessions
 from tradehall_server.gateway.fix.blotter import Blotter
 from tradehall_server.gateway.fix.framing import cut
 from tradehall_server.gateway.fix.logon import Identity
-from tradehall_server.gateway.fix.message import Message
 from tradehall_server.gateway.fix.orders import Order
 from tradehall_server.gateway.fix.sender import Sender
 from tradehall_server.gateway.fix.session import Outgoing
 
 
 def heartbeat(number):
-    return Outgoing(number, "0", "20200101-00:00:00.000", "")
+    return Outgoing(number, "0", 0, b"")
 
 
 def sender_with_limit(max_output_bytes):
@@ -40,8 +40,8 @@ def test_new_messages_wait_for_a_resend_to_end():
     venue.flush()
     data, offset, numbers = bytes(written), 0, []
     while offset < len(data):
-        pairs, offset = cut(data, offset, 1000)
-        numbers.append(int(dict(pairs)["34"]))
+        message, offset = cut(data, offset, 1000)
+        numbers.append(message.number)
     assert numbers == list(range(1, 701))
 
 
@@ -59,19 +59,20 @@ def test_the_bust_of_a_forgotten_order_is_still_reported():
     blotter.session.transmit = sent.append
     Desk(venue).ask(sell(1, 2, 10_000))
     for name in "ab":
-        order = Order(blotter.new_order_id(), [name], "1", "1", 1, quantity=1, leaves=1)
+        order = Order(blotter.new_order_id(), name, "1", "1")
+        order.listing_id = order.quantity = order.leaves = 1
         blotter.orders.add(order)
         venue.submit(blotter.trader, buy(order.order_id, 1, 10_000))
     assert list(blotter.orders.by_cl_ord_id) == ["b"]
     venue.execute(Bust(1))
-    assert {"150=H", "19=B1", "32=1", "31=1.00"} <= set(sent[-1].body.split("\x01"))
+    assert {"150=H", "19=B1", "32=1", "31=1.00"} <= set(sent[-1].body.decode().split("\x01"))
 
 
 def test_anonymous_sessions_lose_their_records_first_and_then_their_numbers(monkeypatch):
     monkeypatch.setattr(sessions, "MAX_REMEMBERED_SESSIONS", 2)
     monkeypatch.setattr(sessions, "MAX_REMEMBERED_RECORDS", 1)
     remembered = sessions.Sessions(open_venue(), {})
-    logon = Message([("8", "FIX.4.4"), ("9", "0"), ("35", "A"), ("34", "2"), ("49", "ME")])
+    logon = cut(frame("35=A|34=2|49=ME"), 0, 99)[0]
     identities = [Identity(anonymous_comp_id=name) for name in "abc"]
     for identity in identities:
         blotter = remembered.open(identity, logon)

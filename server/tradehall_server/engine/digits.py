@@ -1,0 +1,34 @@
+"""Numbers as ASCII, written without making a Python object."""
+
+from typing import Final
+
+from librt.strings import BytesWriter, write_u16_be
+from mypy_extensions import u8, u16, u64
+
+ZERO: Final = 0x30
+POINT: Final = 0x2E
+_TWO_ZEROS: Final = 0x3030
+
+
+def write_whole(out: BytesWriter, number: u64) -> None:
+    if number < 10:
+        out.append(u8(ZERO + number))
+        return
+    if number >= 100:
+        write_whole(out, number // 100)
+    write_pair(out, number % 100)
+
+
+def write_pair(out: BytesWriter, number: u64) -> None:
+    write_u16_be(out, u16(_TWO_ZEROS + (number // 10 << 8) + number % 10))
+
+
+def write_decimals(out: BytesWriter, fraction: u64, hundredth: u64) -> None:
+    """A point and two decimals, or more where they are needed."""
+    out.append(POINT)
+    write_pair(out, fraction // hundredth)
+    rest = fraction % hundredth
+    while rest != 0:
+        rest *= 10
+        out.append(u8(ZERO + rest // hundredth))
+        rest %= hundredth

@@ -1,0 +1,66 @@
+"""The requests that an adapter carries out one at a time, gathered to be journalled together."""
+
+import time
+from collections.abc import Callable
+from typing import Final, final
+
+from librt.strings import BytesWriter
+from mypy_extensions import i64, u64
+
+from tradehall_protocol.wire.header import VERSION
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.reports import Reports
+from tradehall_server.core.trader import Trader
+from tradehall_server.engine.requests import apply_requests
+
+
+@final
+class Submissions(Reports):
+    """A run of one trader's requests at one time becomes one command, as a binary read does.
+
+    `on_run` is given the trader, the frames, their time, and the `perf_counter` of the first.
+    """
+
+    def __init__(
+        self,
+        exchange: Exchange,
+        on_run: Callable[[Trader, bytes, int, float], None],
+        on_error: Callable[[Exception], None],
+    ) -> None:
+        self._exchange: Final = exchange
+        self._on_run = on_run
+        self._on_error = on_error
+        self._trader: Trader | None = None
+        self._time_ns: i64 = 0
+        self._started = 0.0
+        self._frames: Final = BytesWriter()
+        self._reason: i64 = 0
+
+    def submit(self, trader: Trader, frame: bytes) -> i64:
+        """Carry out a big-endian request at the clock's last reading. Returns its reason."""
+        exchange = self._exchange
+        if trader is not self._trader or exchange.clock.now_ns != self._time_ns:
+            self.end_run()
+            self._trader = trader
+            self._time_ns = exchange.clock.now_ns
+            self._started = time.perf_counter()
+        try:
+            apply_requests(
+                exchange, trader, self, frame, 0, len(frame), False, VERSION, True, False
+            )
+        except Exception as error:
+            self._on_error(error)
+        self._frames.write(frame)
+        return self._reason
+
+    def end_run(self) -> None:
+        """Call it before any other command, and before any output."""
+        trader = self._trader
+        if trader is not None:
+            frames = self._frames.getvalue()
+            self._frames.truncate(0)
+            self._trader = None
+            self._on_run(trader, frames, self._time_ns, self._started)
+
+    def respond(self, request_id: u64, reason: i64) -> None:
+        self._reason = reason
