@@ -52,8 +52,8 @@ def main() -> None:
         "bystander": lambda: bystander.bystander(disk),
         "recovery": lambda: recovery.recovery(flows[0], runs),
         "history": lambda: history.history(runs),
-        "fix": lambda: fix.fix(runs),
         "fixture": lambda: fixture.fixture(runs),
+        "fix": lambda: fix.fix(flows[0], runs, disk),
     }
     for name in arguments.only or PARTS:
         parts[name]()

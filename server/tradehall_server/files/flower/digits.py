@@ -2,8 +2,8 @@
 
 from typing import Final
 
-from librt.strings import BytesWriter, write_u16_be, write_u64_be
-from mypy_extensions import i64, u8, u16, u64
+from librt.strings import BytesWriter, write_u64_be
+from mypy_extensions import i64, u64
 
 from tradehall_server.engine.digits import write_decimals, write_whole
 from tradehall_server.files.flower.terms import PRICE_SCALE
