@@ -1,4 +1,4 @@
-"""Shares out the trading thread's time among the consoles."""
+"""Shares out the trading thread's time among the consoles, or other readers of the venue."""
 
 import asyncio
 import time

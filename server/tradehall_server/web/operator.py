@@ -68,6 +68,7 @@ class OperatorApi:
         self.sequencer = sequencer
         self._administration = Administration(sequencer)
         self._sandbox = sandbox
+        self._walks = CpuBudget()
 
     async def perform(
         self,
@@ -79,7 +80,16 @@ class OperatorApi:
         budget: CpuBudget | None = None,
     ) -> Json:
         """Raises UserError. `budget` limits the time that callers with no token can take."""
-        call = Call(self.sequencer, self._administration, self._sandbox, peer, path, query, body)
+        call = Call(
+            self.sequencer,
+            self._administration,
+            self._sandbox,
+            self._walks,
+            peer,
+            path,
+            query,
+            body,
+        )
         try:
             self.sequencer.read_clock()
             async with budget.turn() if budget else nullcontext():

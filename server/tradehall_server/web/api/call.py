@@ -15,6 +15,7 @@ from tradehall_server.errors import UserError
 from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.venue.administration import Administration
 from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.web.cpu_budget import CpuBudget
 from tradehall_server.web.fields import Fields, as_id, parse_object
 
 log = structlog.get_logger()
@@ -32,6 +33,7 @@ class Call:
     sequencer: Sequencer
     administration: Administration
     sandbox: Sandbox | None
+    walks: CpuBudget  # for reading that takes longer the larger a book is
     peer: str
     path: dict[str, str]
     query: dict[str, str]

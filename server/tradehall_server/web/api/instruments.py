@@ -1,5 +1,7 @@
 """Listing, changing, halting and delisting instruments."""
 
+from contextlib import nullcontext
+
 from tradehall_protocol import Phase
 from tradehall_server.core.auction import Auction
 from tradehall_server.core.book import Book
@@ -13,13 +15,14 @@ from tradehall_server.web.views import Json, price_or_none, quote_view, terms_vi
 _CHANGEABLE_KEYS = tuple(key for key in INSTRUMENT_KEYS if key != "listing_id")
 
 
-def show_all(call: Call) -> Json:
+async def show_all(call: Call) -> Json:
     books = [book for book in call.exchange.books.values() if book.listed]
-    return {"instruments": [_view(book) for book in books[: call.row_limit()]], "total": len(books)}
+    rows = [await _view_in_turn(call, book) for book in books[: call.row_limit()]]
+    return {"instruments": rows, "total": len(books)}
 
 
-def show(call: Call) -> Json:
-    return _view(call.book())
+async def show(call: Call) -> Json:
+    return await _view_in_turn(call, call.book())
 
 
 def add(call: Call) -> Json:
@@ -66,6 +69,12 @@ async def set_phase(call: Call) -> Json:
 
 def _named(book: Book) -> Json:
     return {"listing_id": book.listing_id, "instrument": book.instrument.name}
+
+
+async def _view_in_turn(call: Call, book: Book) -> Json:
+    """Finding a call's indicative price walks the book, so traders go between two of those."""
+    async with call.walks.turn() if book.phase == Phase.CALL else nullcontext():
+        return _view(book)
 
 
 def _view(book: Book) -> Json:
