@@ -7,8 +7,10 @@ import argparse
 import importlib
 import io
 import os
+import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from types import ModuleType
 
 from tradehall_server.cli.arguments import apply_environment
@@ -34,7 +36,9 @@ _POSIX_MODULES = ("fcntl", "resource", "termios")
 
 
 def main(argv: list[str] | None = None) -> int:
-    return run_command(lambda: _dispatch(sys.argv[1:] if argv is None else argv))
+    words = sys.argv[1:] if argv is None else argv
+    with _hangups_held() if words[:1] == ["serve"] and os.name == "posix" else nullcontext():
+        return run_command(lambda: _dispatch(words))
 
 
 def run_command(command: Callable[[], int]) -> int:
@@ -61,6 +65,16 @@ def run_command(command: Callable[[], int]) -> int:
             raise
         return _fail(f"internal error: {error!r}; TRADEHALL_DEBUG=1 shows where")
     return status
+
+
+@contextmanager
+def _hangups_held() -> Iterator[None]:
+    """A SIGHUP would kill a server that is still starting. It waits for the Reloader instead."""
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
 
 def _is_out_of_memory(error: BaseException) -> bool:

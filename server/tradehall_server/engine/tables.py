@@ -1,6 +1,6 @@
 """The two large parts of a snapshot, orders and trades, as rows of little-endian 64-bit fields."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Final, final
 
 from librt.strings import BytesWriter, read_i64_le, read_u64_le, write_i64_le, write_u64_le
@@ -78,7 +78,7 @@ class _Fields:
 def pack_orders(exchange: Exchange) -> Iterator[bytes]:
     """In pieces, since no other thread runs until compiled code returns."""
     out = BytesWriter()
-    for order in _in_queue_order(exchange):
+    for order in in_queue_order(exchange, exchange.books.values()):
         _pack_order(out, order)
         if len(out) >= PIECE_BYTES:
             yield out.getvalue()
@@ -86,12 +86,12 @@ def pack_orders(exchange: Exchange) -> Iterator[bytes]:
     yield out.getvalue()
 
 
-def _in_queue_order(exchange: Exchange) -> Iterator[Order]:
-    """This is how they get their places back."""
+def in_queue_order(exchange: Exchange, books: Iterable[Book]) -> Iterator[Order]:
+    """This is how they get their places back. With no queues, in risk-only mode, it is them all."""
     if exchange.matcher.risk_only:
         for trader in exchange.traders.values():
             yield from trader.orders.values()
-    for book in exchange.books.values():
+    for book in books:
         for level in _all_levels(book):
             resting = level.first
             while resting is not None:

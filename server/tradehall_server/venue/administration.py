@@ -16,6 +16,7 @@ from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.order import Order
 from tradehall_server.core.rules import Rules
 from tradehall_server.engine.commands import Command, LoadFile, SetInstrument, SetVenuePhase, Start
+from tradehall_server.engine.tables import in_queue_order
 from tradehall_server.errors import UserError
 from tradehall_server.venue.clock import ClockSettings, format_time
 from tradehall_server.venue.config import VenueConfig
@@ -128,20 +129,25 @@ def _drops(
     for each in was_listed:
         if each.listing_id not in kept:
             yield "instrument dropped", {"listing_id": each.listing_id, "instrument": each.name}
-    orders = _orders_of(exchange, set(accounts), closed)
+    orders = _orders_of(exchange, accounts, closed)
     for order in islice(orders, most_orders):
         yield "order dropped", _order_fields(order)
     if next(orders, None) is not None:
         yield "more orders dropped", {"hint": "`tradehall journal export` lists them all"}
 
 
-def _orders_of(exchange: Exchange, accounts: set[str], listing_ids: set[int]) -> Iterator[Order]:
-    for trader in exchange.traders.values():
-        if trader.name in accounts:
-            yield from trader.orders.values()
-        elif not listing_ids.isdisjoint(trader.positions):
-            orders = trader.orders.values()
-            yield from (each for each in orders if each.position.book.listing_id in listing_ids)
+def _orders_of(exchange: Exchange, accounts: list[str], listing_ids: set[int]) -> Iterator[Order]:
+    """Taking the first few costs little, however many orders the venue holds."""
+    for name in accounts:
+        order = exchange.accounts[name].orders.oldest
+        while order is not None:
+            yield order
+            order = order.newer
+    books = [exchange.books[listing_id] for listing_id in sorted(listing_ids)]
+    for order in in_queue_order(exchange, books) if books else ():
+        position = order.position
+        if position.book.listing_id in listing_ids and position.trader.name not in accounts:
+            yield order
 
 
 def _order_fields(order: Order) -> dict[str, object]:

@@ -20,6 +20,7 @@ class Reloader:
         self._adopt = adopt
         self._asked = asyncio.Event()
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, self._asked.set)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])  # held since the start
 
     async def run(self) -> None:
         while True:

@@ -1,6 +1,7 @@
 """Changing a real server's accounts and instruments: by its file, and by `tradehall admin`."""
 
 import asyncio
+import os
 import shutil
 import signal
 
@@ -161,7 +162,7 @@ def test_sighup_applies_a_changed_file_and_logs_what_it_drops(flags, tmp_path):
         assert fields(server.events("account dropped"), "account") == [("bob",)]
         assert fields(server.events("instrument dropped"), "instrument") == [("Tin",)]
         orders = fields(server.events("order dropped"), "account", "order_id", "quantity")
-        assert orders == [("ann", "1", 10), ("bob", "2", 20), (None, "3", 30)]
+        assert orders == [("bob", "2", 20), ("ann", "1", 10), (None, "3", 30)]
         (fixed,) = server.events("these limits change only at a restart")
         assert fixed["keys"] == ["max_connections"]
 
@@ -176,6 +177,29 @@ def test_sighup_with_a_bad_file_or_none_changes_nothing_and_says_why(flags):
     with ServerProcess() as server:
         assert "no --venue" in hang_up(server, "venue file not reloaded")["cause"]
         assert server.stop() == 0
+
+
+def test_sighup_logs_the_first_orders_of_a_delisted_book_and_no_others(tmp_path):
+    path = write_venue(tmp_path, TIN + ZINC)
+    with ServerProcess("--venue", path, "--max-buy", 9999) as server, Wire(server.port) as ann:
+        orders = (buy(number, 1, 500, listing=1 + number % 2) for number in range(2002))
+        ann.ask(logon("ann"), *orders)
+        write_venue(tmp_path, ZINC)
+        hang_up(server)
+        assert fields(server.events("order dropped"), "instrument") == [("Tin",)] * 1000
+        assert server.events("more orders dropped")
+
+
+def test_sighup_to_a_starting_server_waits_for_it(tmp_path):
+    path = write_venue(tmp_path, TIN)
+    os.mkfifo(rules := tmp_path / "rules.toml")
+    with ServerProcess("--venue", path, "--sandbox", "--rules", rules, wait=False) as server:
+        with rules.open("w"):  # the server has read its venue file, and now waits for this one
+            write_venue(tmp_path, TIN, eve="")
+            server.process.send_signal(signal.SIGHUP)
+        server.wait_until_serving()
+        wait_until(lambda: server.events("venue file reloaded"))
+        assert admits(server, "eve", token_of("eve"))
 
 
 def test_a_forgotten_venue_file_is_refused_until_that_is_meant(flags):
