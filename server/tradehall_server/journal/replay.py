@@ -4,7 +4,8 @@ import struct
 from collections.abc import Iterable
 
 from tradehall_server.core.control import RefusedError
-from tradehall_server.engine.commands import Command, decode_batch
+from tradehall_server.engine.batches import decode_batch
+from tradehall_server.engine.commands import Command
 from tradehall_server.engine.snapshot import load_state
 from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.journal.store import Batch, JournalError, Snapshot

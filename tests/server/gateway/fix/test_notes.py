@@ -10,7 +10,8 @@ from tests.server.gateway.fix.client import Fix, frame, limit, show
 from tests.server.web.web_support import WebServer
 from tests.wire import Wire, sell
 from tradehall_protocol import Decoder
-from tradehall_server.engine.commands import Note, Requests, decode_batch
+from tradehall_server.engine.batches import decode_batch
+from tradehall_server.engine.commands import Note, Requests
 from tradehall_server.gateway.fix.store import load
 from tradehall_server.journal.local import LocalStore
 from tradehall_server.journal.replay import Replay
