@@ -8,8 +8,8 @@ from pathlib import Path
 from tradehall_server.cli.stores import (
     add_location_arguments,
     check_location,
-    open_history,
     open_nats,
+    open_stored_journal,
 )
 from tradehall_server.engine.snapshot import dump_state, state_hash
 from tradehall_server.errors import UserError
@@ -46,11 +46,11 @@ def run(arguments: argparse.Namespace) -> int:
     configure_logging()
     match arguments.action:
         case "verify":
-            _verify(open_history(arguments, arguments.source))
+            _verify(open_stored_journal(arguments, arguments.source))
         case "export":
-            _export(open_history(arguments, arguments.source), arguments.out)
+            _export(open_stored_journal(arguments, arguments.source), arguments.out)
         case "backup":
-            _copy(open_history(arguments, arguments.source), arguments.out)
+            _copy(open_stored_journal(arguments, arguments.source), arguments.out)
         case "restore":
             _restore(LocalStore(arguments.backup), arguments)
     return 0

@@ -80,7 +80,7 @@ def open_store(arguments: argparse.Namespace, config: VenueConfig) -> Store | No
     return LocalStore(arguments.data_dir, segment_bytes, arguments.keep_history)
 
 
-def open_history(arguments: argparse.Namespace, source: str | None) -> Store:
+def open_stored_journal(arguments: argparse.Namespace, source: str | None) -> Store:
     """A store to read. `source` is a folder or a URL, and stands in for the flags."""
     if source and "://" not in source:
         return LocalStore(Path(source))
