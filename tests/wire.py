@@ -105,7 +105,7 @@ class Wire(contextlib.AbstractContextManager):
         return list(iter(lambda: self.next_frame().message, Heartbeat(1)))
 
 
-class Desk:
+class LocalClient:
     """An anonymous trader of a venue in this process: bytes in, and messages decoded from bytes."""
 
     def __init__(self, venue, byte_order="big"):

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.wire import Desk, buy, open_venue, sell
+from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import DeleteOrder, ModifyOrderQuantity, Reason, ReplaceOrder
 from tradehall_server.core.control import RefusedError
 from tradehall_server.core.rules import IDS_PER_SHARD, Instrument, Limits, Rules
@@ -11,31 +11,31 @@ ONE, TWO = Instrument(1, "One", "ONE"), Instrument(2, "Two", "TWO")
 
 def test_a_halt_lets_traders_out_but_not_in():
     venue = open_venue()
-    desk = Desk(venue)
-    desk.ask(buy(1, 5, 100))
+    client = LocalClient(venue)
+    client.ask(buy(1, 5, 100))
     venue.execute(SetHalted(1, True))
     requests = [sell(2, 5, 100), ReplaceOrder(1, 5, 101), ModifyOrderQuantity(1, 4), DeleteOrder(1)]
-    assert desk.say(*requests)[1::2] == [
+    assert client.say(*requests)[1::2] == [
         "REJECTED #2 5@100 INSTRUMENT_HALTED",
         "REQUEST_REJECTED #1 5@100 INSTRUMENT_HALTED",
         "REPLACED #1 4@100",
         "CANCELLED #1 4@100",
     ]
     venue.execute(SetHalted(1, False))
-    assert desk.say(sell(2, 5, 100))[0] == "ok #2"
+    assert client.say(sell(2, 5, 100))[0] == "ok #2"
 
 
 def test_the_kill_switch_cancels_and_refuses_until_it_is_lifted():
     venue = open_venue()
-    desk = Desk(venue)
-    desk.ask(buy(1, 5, 100))
-    venue.execute(SetBlocked(desk.trader.trader_id, True))
-    assert desk.say(buy(2, 5, 100)) == [
+    client = LocalClient(venue)
+    client.ask(buy(1, 5, 100))
+    venue.execute(SetBlocked(client.trader.trader_id, True))
+    assert client.say(buy(2, 5, 100)) == [
         *("CANCELLED #1 5@100 CANCELLED_BY_OPERATOR", "refused #2"),
         "REJECTED #2 5@100 TRADER_BLOCKED",
     ]
-    venue.execute(SetBlocked(desk.trader.trader_id, False))
-    assert desk.say(buy(2, 5, 100))[0] == "ok #2"
+    venue.execute(SetBlocked(client.trader.trader_id, False))
+    assert client.say(buy(2, 5, 100))[0] == "ok #2"
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,7 @@ def test_the_kill_switch_cancels_and_refuses_until_it_is_lifted():
 )
 def test_busts_reverse_both_positions_and_the_last_price_in_any_order(order, last_prices):
     venue = open_venue()
-    seller, buyer = Desk(venue), Desk(venue)
+    seller, buyer = LocalClient(venue), LocalClient(venue)
     seller.ask(sell(1, 1, 101), sell(2, 2, 102), sell(3, 3, 103))
     buyer.ask(buy(7, 6, 103))
     seller.ask()
@@ -63,7 +63,7 @@ def test_busts_reverse_both_positions_and_the_last_price_in_any_order(order, las
 
 def test_a_trade_is_busted_once_and_only_while_it_is_retained():
     venue = open_venue(retained_trades=2)
-    Desk(venue).ask(*(sell(n, 1, 100) for n in range(3)), buy(9, 3, 100))
+    LocalClient(venue).ask(*(sell(n, 1, 100) for n in range(3)), buy(9, 3, 100))
     venue.execute(Bust(2))
     for trade_id, cause in [(2, "already"), (1, "too old"), (4, "unknown"), (-5, "unknown")]:
         with pytest.raises(RefusedError, match=cause):
@@ -91,7 +91,7 @@ def test_an_operators_limit_stands_until_the_file_changes_that_limit():
 
 def test_a_journal_with_orders_keeps_its_shard_and_its_mode():
     venue = open_venue(shard_id=3)
-    assert Desk(venue).ask(buy(1, 5, 9))[1].exchange_order_id == 3 * IDS_PER_SHARD + 1
+    assert LocalClient(venue).ask(buy(1, 5, 9))[1].exchange_order_id == 3 * IDS_PER_SHARD + 1
     for rules, cause in [(Rules(), "shard 3"), (Rules(shard_id=3, risk_only=True), "--risk-only")]:
         with pytest.raises(RefusedError, match=cause):
             venue.execute(Start(rules))

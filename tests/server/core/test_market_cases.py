@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from tests.wire import Desk, buy, open_venue, order, sell
+from tests.wire import LocalClient, buy, open_venue, order, sell
 from tradehall_protocol import ExecutionReport, Phase, Side, Status
 from tradehall_server.core.auction import Auction
 from tradehall_server.core.rules import Instrument
@@ -19,7 +19,7 @@ class Market:
     def __init__(self, phase=Phase.CONTINUOUS, **terms):
         self.venue = open_venue(instruments=(Instrument(1, "Tin", "TIN", **terms),))
         self.book = self.venue.exchange.books[1]
-        self.desk = Desk(self.venue)
+        self.client = LocalClient(self.venue)
         self._ids = itertools.count(1)
         self.move_to(phase)
 
@@ -31,7 +31,7 @@ class Market:
             more = {"order_type": 1} if price == "M" else {}
             price = 0 if price == "M" else int(price)
             requests.append(order(side, next(self._ids), int(quantity), price, **terms, **more))
-        return fills(self.desk.ask(*requests))
+        return fills(self.client.ask(*requests))
 
     def buy(self, orders, **terms):
         return self.enter(Side.BUY, orders, **terms)
@@ -40,12 +40,12 @@ class Market:
         return self.enter(Side.SELL, orders, **terms)
 
     def trade_at(self, price):
-        self.desk.ask(buy(1000, 1, price))
-        return self.desk.say(sell(1001, 1, price))
+        self.client.ask(buy(1000, 1, price))
+        return self.client.say(sell(1001, 1, price))
 
     def move_to(self, phase):
         self.venue.execute(SetPhase([1], phase))
-        return fills(self.desk.ask())
+        return fills(self.client.ask())
 
     def shown(self, ladder):
         return [

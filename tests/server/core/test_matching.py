@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.wire import Desk, buy, open_venue, sell
+from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import (
     DeleteOrder,
     MassCancel,
@@ -25,12 +25,12 @@ def venue():
 
 @pytest.fixture
 def maker(venue):
-    return Desk(venue)
+    return LocalClient(venue)
 
 
 @pytest.fixture
 def taker(venue):
-    return Desk(venue, "little")
+    return LocalClient(venue, "little")
 
 
 def test_price_then_time_at_the_resting_price(maker, taker):

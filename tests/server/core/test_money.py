@@ -4,7 +4,7 @@ import dataclasses
 
 import pytest
 
-from tests.wire import Desk, buy, open_venue, sell
+from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import (
     DeleteOrder,
     ModifyOrderQuantity,
@@ -35,13 +35,13 @@ MARKET = {"order_type": OrderType.MARKET}
 def two_traders(cash=None, **rules):
     """Ann has this cash, and Bob no cash limit."""
     venue = open_venue(instruments=(Instrument(1, "A", "A", reference_price=100),), **rules)
-    ann, bob = Desk(venue), Desk(venue)
+    ann, bob = LocalClient(venue), LocalClient(venue)
     set_limits(ann, cash=cash)
     return venue, ann, bob
 
 
-def set_limits(desk, **changes):
-    desk.venue.execute(SetLimits(desk.trader.trader_id, changes))
+def set_limits(client, **changes):
+    client.venue.execute(SetLimits(client.trader.trader_id, changes))
 
 
 def change_rules(venue, **changes):
@@ -56,17 +56,17 @@ def trade(taker, maker, quantity, price):
     maker.ask()
 
 
-def figures(desk):
-    position = desk.trader.positions[1]
+def figures(client):
+    position = client.trader.positions[1]
     return position.net, average_cost(position), realized(position), unrealized(position)
 
 
-def money(desk):
-    return statement_of(desk.venue.exchange, desk.trader)
+def money(client):
+    return statement_of(client.venue.exchange, client.trader)
 
 
-def is_refused(desk, request):
-    said = desk.say(request)
+def is_refused(client, request):
+    said = client.say(request)
     return said[0].startswith("refused") and said[-1].endswith("INSUFFICIENT_CASH")
 
 
@@ -135,7 +135,7 @@ def test_a_stop_is_judged_again_when_it_fires():
     venue, ann, bob = two_traders(1100)
     ann.ask(buy(1, 10, 0, stop_price=110, **MARKET))
     bob.ask(sell(1, 10, 111))
-    trade(Desk(venue), bob, 1, 110)
+    trade(LocalClient(venue), bob, 1, 110)
     assert ann.say()[-1] == "CANCELLED #1 10@0 INSUFFICIENT_CASH"
 
 
@@ -184,7 +184,7 @@ def test_cash_that_is_set_later_owes_nothing_to_earlier_trades():
 
 def test_a_bust_restates_later_fills_and_returns_the_fee_of_a_guest_who_has_left():
     venue, ann, bob = two_traders(5000, maker_bps=ONE_PERCENT, taker_bps=ONE_PERCENT)
-    guest = Desk(venue)
+    guest = LocalClient(venue)
     trade(ann, guest, 10, 100)
     venue.leave(guest.trader)
     trade(ann, bob, 10, 120)

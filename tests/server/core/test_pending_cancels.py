@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.server.core.traffic import random_request
-from tests.wire import Desk, buy, open_venue, sell
+from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import (
     DeleteOrder,
     ExecutionReport,
@@ -34,7 +34,7 @@ def paused_venue(**rules):
 
 
 def hog_with_bids(venue):
-    hog = Desk(venue)
+    hog = LocalClient(venue)
     hog.ask(*(buy(100 + n, 1, 97 + n % 4) for n in range(MANY)))
     return hog
 
@@ -50,7 +50,7 @@ def hog_with_bids(venue):
 )
 def test_an_order_whose_cancel_was_acknowledged_never_trades(doom):
     venue = paused_venue()
-    hog, other = hog_with_bids(venue), Desk(venue)
+    hog, other = hog_with_bids(venue), LocalClient(venue)
     other.ask(buy(1, 5, 97))
     doom(hog)
     assert len(hog.trader.orders) == MANY - STEPS_AT_ONCE
@@ -111,19 +111,19 @@ def test_when_the_ticks_come_changes_no_verdict_and_no_trade(seed):
     def run(lazily):
         random, ticking = Random(seed), Random(seed)
         venue = paused_venue() if lazily else open_venue()
-        desks = [hog_with_bids(venue), hog_with_bids(venue), Desk(venue)]
+        clients = [hog_with_bids(venue), hog_with_bids(venue), LocalClient(venue)]
         heard = [[], [], []]
-        desks[0].ask(MassCancel(1, 1, side=Side.BUY))
+        clients[0].ask(MassCancel(1, 1, side=Side.BUY))
         for step in range(60):
             who = random.randrange(1 if step < 30 else 0, 3)
-            heard[who] += desks[who].ask(random_request(random))
+            heard[who] += clients[who].ask(random_request(random))
             if lazily:
                 venue.execute(Tick(ticking.randrange(8)))
                 state = dump_state(venue.machine)
                 assert step % 10 or dump_state(load_state(state)) == state
         venue.execute(Tick(10**6))
-        for desk, messages in zip(desks, heard, strict=True):
-            messages += desk.ask()
+        for client, messages in zip(clients, heard, strict=True):
+            messages += client.ask()
         return [
             [each for each in messages if not is_plain_cancel(each)] for messages in heard
         ], dump_state(venue.machine).split(b'"last_command_ns"')[0]

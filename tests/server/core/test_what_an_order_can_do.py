@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.server.core.traffic import random_request
-from tests.wire import Desk, buy, open_venue, sell
+from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import (
     EnterOrder,
     ExecutionReport,
@@ -30,7 +30,7 @@ CANCEL_INCOMING = {"self_trade": SelfTrade.CANCEL_INCOMING}
 
 def limited_and_free(rules=(), **limits):
     venue = open_venue(**dict(rules))
-    limited, free = Desk(venue), Desk(venue)
+    limited, free = LocalClient(venue), LocalClient(venue)
     venue.execute(SetLimits(limited.trader.trader_id, limits))
     return limited, free
 
@@ -136,7 +136,7 @@ def test_a_bust_reports_what_is_open_of_that_very_order():
     bob.ask(sell(1, 30, 90), sell(1, 5, 95))
     ann.ask()
     ann.venue.execute(Bust(1))
-    assert [desk.ask()[0].leaves_quantity for desk in (ann, bob)] == [70, 0]
+    assert [client.ask()[0].leaves_quantity for client in (ann, bob)] == [70, 0]
 
 
 @settings(max_examples=60)
@@ -144,20 +144,20 @@ def test_a_bust_reports_what_is_open_of_that_very_order():
 def test_no_accepted_order_trades_past_any_of_its_limits(seeds, risk_only):
     limits = Limits(25, 20, max_order_quantity=10, max_order_notional=800, max_open_orders=4)
     venue = open_venue(anonymous_limits=limits, risk_only=risk_only)
-    desks = [Desk(venue) for _ in range(3)]
+    clients = [LocalClient(venue) for _ in range(3)]
     quantities, values = Counter(), Counter()  # traded since the order's terms were last judged
     for random in map(Random, seeds):
-        desk, request = random.choice(desks), random_request(random)
+        client, request = random.choice(clients), random_request(random)
         if isinstance(request, Trade):
             continue
         if isinstance(request, EnterOrder) and random.random() < 0.5:
             request.price = random.choice([1, 1, 30, 400])
             request.order_type = random.random() < 0.3
-        response, *reports = desk.ask(request)
+        response, *reports = client.ask(request)
         if risk_only and isinstance(request, EnterOrder) and not response.status:
             assert request.order_type == OrderType.LIMIT, "its value is unknown"
             assert request.quantity * request.price <= limits.max_order_notional
-        for report in [*reports, *(report for other in desks for report in other.ask())]:
+        for report in [*reports, *(report for other in clients for report in other.ask())]:
             tally(report, quantities, values)
         assert max(quantities.values(), default=0) <= limits.max_order_quantity
         assert max(values.values(), default=0) <= limits.max_order_notional

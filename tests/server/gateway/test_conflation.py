@@ -9,7 +9,7 @@ import pytest
 from benchmarks.harness.subscribers import levels_of
 from tests.server.core.traffic import random_request
 from tests.support import ServerProcess
-from tests.wire import Desk, Wire, buy, open_venue, sell
+from tests.wire import LocalClient, Wire, buy, open_venue, sell
 from tradehall_protocol import (
     ConflatedBook,
     ConflatedLevel,
@@ -28,16 +28,16 @@ class Viewer:
     """A subscriber in this process, on a clock that the test moves."""
 
     def __init__(self, venue, levels, byte_order="big"):
-        self.desk, self.conflation = Desk(venue, byte_order), venue.conflation
+        self.client, self.conflation = LocalClient(venue, byte_order), venue.conflation
         self.is_behind, self.now_s = False, 0
         request = SubscribeConflated(1, 1, levels, 1000)
-        self.conflation.subscribe(self.desk.outbox, lambda: self.is_behind, request, 0)
-        self.first = self.desk.ask()
+        self.conflation.subscribe(self.client.outbox, lambda: self.is_behind, request, 0)
+        self.first = self.client.ask()
 
     def after(self, seconds=1):
         self.now_s += seconds
         self.conflation.publish(self.now_s, self.now_s)
-        return self.desk.ask()
+        return self.client.ask()
 
 
 def rows_of(view):
@@ -51,7 +51,7 @@ def next_view(wire):
 
 async def test_a_view_has_the_latest_state_and_comes_only_when_it_is_due_and_is_news():
     venue = open_venue()
-    trader = Desk(venue)
+    trader = LocalClient(venue)
     trader.ask(buy(1, 5, 100), buy(2, 5, 100), buy(3, 1, 99), sell(4, 50, 105, peak=2))
     viewer = Viewer(venue, 1, "little")
     assert viewer.first == [
@@ -68,7 +68,7 @@ async def test_a_view_has_the_latest_state_and_comes_only_when_it_is_due_and_is_
 
 async def test_a_view_tells_of_busts_halts_and_phases():
     venue = open_venue()
-    trader, viewer = Desk(venue), Viewer(venue, 5)
+    trader, viewer = LocalClient(venue), Viewer(venue, 5)
     for phase in (Phase.CLOSED, Phase.CONTINUOUS):  # before the listing has a book
         venue.execute(SetVenuePhase(phase, ()))
         assert viewer.after()[0].phase == phase
@@ -85,14 +85,14 @@ async def test_a_view_tells_of_busts_halts_and_phases():
 
 async def test_every_view_is_the_true_book_and_the_last_subscriber_leaves_nothing_behind():
     random, venue = Random(3), open_venue()
-    traders, viewer = [Desk(venue), Desk(venue)], Viewer(venue, 3)
+    traders, viewer = [LocalClient(venue), LocalClient(venue)], Viewer(venue, 3)
     latest = viewer.first
     for _ in range(400):
         random.choice(traders).ask(*(random_request(random) for _ in range(3)))
         latest = viewer.after() or latest
         assert rows_of(latest) == levels_of(venue.exchange.find_book(1), 3)
     assert latest[0].sequence > 50
-    venue.conflation.forget(viewer.desk.outbox)
+    venue.conflation.forget(viewer.client.outbox)
     assert venue.exchange.matcher.watchers == []
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from tests.server.gateway.test_turns import ask_many
 from tests.support import ServerProcess, tradehall
-from tests.wire import Desk, Wire, brief, buy, open_venue, order, sell
+from tests.wire import LocalClient, Wire, brief, buy, open_venue, order, sell
 from tradehall_protocol import (
     BookSnapshot,
     Decoder,
@@ -51,25 +51,25 @@ def random_change(random, span):
 @pytest.mark.parametrize(
     "rows_of",
     [
-        lambda exchange, desk: BookOrderRows(exchange.books[1], exchange.matcher.last_stamp),
-        lambda exchange, desk: BookLevelRows(exchange.books[1]),
-        lambda exchange, desk: OpenOrderRows(desk.trader, exchange.last_exchange_id, True),
+        lambda exchange, client: BookOrderRows(exchange.books[1], exchange.matcher.last_stamp),
+        lambda exchange, client: BookLevelRows(exchange.books[1]),
+        lambda exchange, client: OpenOrderRows(client.trader, exchange.last_exchange_id, True),
     ],
     ids=["orders", "levels", "open orders"],
 )
 def test_rows_written_slowly_amid_trading_are_those_written_at_once(rows_of, span):
     random, venue = Random(span), open_venue()
-    desk = Desk(venue)
+    client = LocalClient(venue)
     for _ in range(3):
-        desk.ask(*(random_change(random, span) for _ in range(2000)))
-        at_once, slowly = rows_of(venue.exchange, desk), rows_of(venue.exchange, desk)
+        client.ask(*(random_change(random, span) for _ in range(2000)))
+        at_once, slowly = rows_of(venue.exchange, client), rows_of(venue.exchange, client)
         written = [Outbox(venue.machine.pending_output, lambda data: None) for _ in range(2)]
         count = at_once.left
         at_once.write(written[0], 10**6)
         expected, got = written[0].take(), b""
         venue.exchange.matcher.order_watchers.append(slowly)
         while slowly.left:
-            desk.ask(*(random_change(random, span) for _ in range(random.randrange(30))))
+            client.ask(*(random_change(random, span) for _ in range(random.randrange(30))))
             slowly.write(written[1], random.randrange(8))
             got += written[1].take()
         venue.exchange.matcher.order_watchers.remove(slowly)

@@ -5,7 +5,7 @@ from random import Random
 
 from tests.server.core.traffic import random_request
 from tests.support import ServerProcess
-from tests.wire import Desk, Wire, buy, open_venue, sell
+from tests.wire import LocalClient, Wire, buy, open_venue, sell
 from tradehall_protocol import (
     BookSnapshot,
     Decoder,
@@ -54,7 +54,7 @@ def test_a_bust_reaches_the_feed_and_subscribers_but_not_a_client_of_types_1_to_
     venue.exchange.matcher.watchers.append(
         Ticker(Outbox(venue.machine.pending_output, heard.extend))
     )
-    trader, subscriber = Desk(venue), Desk(venue)
+    trader, subscriber = LocalClient(venue), LocalClient(venue)
     trader.outbox.knows_busts = False
     trader.ask(buy(1, 5, 100), sell(2, 5, 100))
     venue.depth.subscribe(subscriber.answers, 1, Detail.LEVELS)
@@ -86,16 +86,16 @@ def test_a_snapshot_and_its_updates_share_one_sequence():
 
 def test_a_subscriber_that_joins_at_any_moment_ends_with_the_true_book():
     random, venue = Random(5), open_venue()
-    traders, subscribers = [Desk(venue), Desk(venue)], []
+    traders, subscribers = [LocalClient(venue), LocalClient(venue)], []
     for step in range(600):
         if step % 50 == 0:
-            subscribers.append(Desk(venue))
+            subscribers.append(LocalClient(venue))
             venue.depth.subscribe(subscribers[-1].answers, 1, Detail.ORDERS)
         random.choice(traders).ask(random_request(random))
     true = {
         order.exchange_id: (order.price, order.quantity)
-        for desk in traders
-        for order in desk.trader.orders.values()
+        for client in traders
+        for order in client.trader.orders.values()
         if order.position.book.listing_id == 1
     }
     assert true
@@ -116,16 +116,18 @@ def test_subscribers_of_every_kind_hear_what_they_would_if_each_request_were_flu
     def heard(flush_each):
         random, venue, streams = Random(11), open_venue(), []
         venue.clock.read = lambda: 1
-        traders = [Desk(venue), Desk(venue)]
+        traders = [LocalClient(venue), LocalClient(venue)]
         for step in range(30):
-            desk = traders[step] if step < 2 else Desk(venue, random.choice(["big", "little"]))
-            desk.outbox.version = random.randrange(2)
-            desk.outbox.frame_count = random.choice([0, 250, 2**16 - 300, 2**32 - 200])
+            client = (
+                traders[step] if step < 2 else LocalClient(venue, random.choice(["big", "little"]))
+            )
+            client.outbox.version = random.randrange(2)
+            client.outbox.frame_count = random.choice([0, 250, 2**16 - 300, 2**32 - 200])
             streams.append(bytearray())
-            desk.outbox.deliver = streams[-1].extend
+            client.outbox.deliver = streams[-1].extend
             for listing in random.choice([(1,), (1,), (1, 2)]):
                 detail = random.choice([Detail.LEVELS, Detail.ORDERS])
-                venue.depth.subscribe(desk.answers, listing, detail)
+                venue.depth.subscribe(client.answers, listing, detail)
             venue.flush()
             for _ in range(30):
                 venue.submit(random.choice(traders).trader, random_request(random), flush_each)

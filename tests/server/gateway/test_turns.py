@@ -12,7 +12,7 @@ import pytest
 
 from tests.accounts import write_venue
 from tests.support import PATIENCE_S, ServerProcess, freeze
-from tests.wire import Desk, Wire, buy, open_venue, sell
+from tests.wire import LocalClient, Wire, buy, open_venue, sell
 from tradehall_protocol import (
     Done,
     Heartbeat,
@@ -74,11 +74,11 @@ def test_requests_that_walk_a_deep_book_take_a_turn_each(tmp_path, costly):
 
 
 def test_a_replay_applies_every_request_however_costly():
-    desk = Desk(open_venue())
-    desk.ask(*DEEP_BOOK)
+    client = LocalClient(open_venue())
+    client.ask(*DEEP_BOOK)
     frames = encode(FAILING_FILL_OR_KILL) * 3
-    desk.venue.machine.apply(Requests(desk.trader.trader_id, False, 1, False, frames), 0)
-    assert desk.venue.exchange.last_exchange_id == len(DEEP_BOOK) + 3
+    client.venue.machine.apply(Requests(client.trader.trader_id, False, 1, False, frames), 0)
+    assert client.venue.exchange.last_exchange_id == len(DEEP_BOOK) + 3
 
 
 def test_no_fill_falls_between_positions_and_the_open_orders_asked_with_them():

@@ -7,7 +7,7 @@ import pytest
 from tests.accounts import write_venue
 from tests.server.web.web_support import ALICE, WebServer, open_console
 from tests.support import eventually
-from tests.wire import Desk, open_venue, sell
+from tests.wire import LocalClient, open_venue, sell
 from tradehall_client import Status, connect
 from tradehall_server.web.fields import Fields
 from tradehall_server.web.order_entry import MustWaitError, OrderEntry
@@ -183,7 +183,7 @@ async def test_terms_that_make_no_sense_are_named(flowers):
 
 async def test_an_order_leaves_a_bulk_cancel_in_its_way_to_later_turns():
     venue = open_venue()
-    leaver = Desk(venue)
+    leaver = LocalClient(venue)
     leaver.ask(*(sell(order_id, 1, 50_000) for order_id in range(1000)))
     venue.leave(leaver.trader)
     order_entry = OrderEntry(venue, None)

@@ -3,7 +3,7 @@ from random import Random
 import pytest
 
 from tests.server.gateway.fix.client import Received, show
-from tests.wire import Desk, buy, open_venue, sell
+from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import DeleteOrder, ReplaceOrder
 from tradehall_server.gateway.fix.market_data import MAX_SUBSCRIPTIONS
 from tradehall_server.gateway.fix.views import Views
@@ -98,7 +98,7 @@ def test_the_matcher_is_watched_only_while_someone_subscribes():
     matcher = venue.exchange.matcher
     views = Views(venue)
     views.add(venue.exchange.find_book(1), 0, heard.extend)
-    desk = Desk(venue)
-    desk.ask(buy(1, 1, 1, listing=1), buy(2, 1, 2, listing=2))
+    client = LocalClient(venue)
+    client.ask(buy(1, 1, 1, listing=1), buy(2, 1, 2, listing=2))
     views.remove(1, 0, heard.extend)
     assert ([entry.price for entry in heard], matcher.watchers) == ([1], [])

@@ -4,7 +4,7 @@ import asyncio
 from types import SimpleNamespace
 
 from tests.server.gateway.fix.client import Received, frame, limit, now, show
-from tests.wire import Desk, buy, open_venue, sell
+from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import DeleteOrder, Phase
 from tradehall_server.engine.commands import SetVenuePhase
 from tradehall_server.gateway.fix import mass_cancel, views
@@ -55,11 +55,11 @@ def message(kind, fields):
 
 async def test_a_deep_snapshot_is_of_one_moment_and_its_updates_follow():
     venue = open_venue()
-    desk, client = Desk(venue), Client(venue)
-    desk.ask(*(buy(price, 1, price * 10_000) for price in range(2, 352)))
+    guest, client = LocalClient(venue), Client(venue)
+    guest.ask(*(buy(price, 1, price * 10_000) for price in range(2, 352)))
     client.send("V", "262=m|263=1|264=0|267=1|269=0|146=1|55=1")
     next(client.backlog.tasks[0])
-    desk.ask(DeleteOrder(5), buy(900, 1, 10_000), buy(901, 4, 70_000), DeleteOrder(351))
+    guest.ask(DeleteOrder(5), buy(900, 1, 10_000), buy(901, 4, 70_000), DeleteOrder(351))
     snapshot, *updates = await client.receive()
     assert [value for tag, value in snapshot.pairs if tag == 270] == [
         f"{price}.00" for price in range(351, 1, -1)
@@ -100,13 +100,13 @@ def test_a_report_made_during_a_renumbering_follows_the_older_ones():
 
 async def test_a_trading_day():
     venue = open_venue()
-    desk, client = Desk(venue), Client(venue)
+    guest, client = LocalClient(venue), Client(venue)
     client.send("D", limit("day", "buy", 1, 1))
     client.send("D", limit("gtc", "buy", 1, 1) + "|59=1")
     client.send("g", "335=s|263=1")
     assert (await client.receive())[-1].show(336, 340) == "336=VENUE 340=2"
     venue.execute(SetVenuePhase(Phase.CALL))
-    desk.ask(sell(1, 4, 50_000))
+    guest.ask(sell(1, 4, 50_000))
     client.send("D", limit("hidden", "buy", 50, 5) + "|111=0|59=1")
     client.send("V", "262=m|263=1|264=0|267=2|269=4|269=A|146=1|55=1")
     status, _, snapshot = await client.receive()
@@ -130,8 +130,8 @@ async def test_requests_for_the_indicative_price_wait_for_the_throttle(monkeypat
     venue = open_venue()
     client = Client(venue)
     venue.execute(SetVenuePhase(Phase.CALL))
-    Desk(venue).ask(sell(1, 4, 50_000))
-    Desk(venue).ask(buy(1, 4, 50_000))
+    LocalClient(venue).ask(sell(1, 4, 50_000))
+    LocalClient(venue).ask(buy(1, 4, 50_000))
     for name in "ab":
         client.send("V", f"262={name}|263=0|264=0|267=1|269=4|146=1|55=1")
     for _ in range(10):

@@ -3,7 +3,7 @@
 from types import SimpleNamespace
 
 from tests.server.gateway.fix.client import frame
-from tests.wire import Desk, buy, open_venue, sell
+from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_server.engine.commands import Bust
 from tradehall_server.gateway.fix import sessions
 from tradehall_server.gateway.fix.blotter import Blotter
@@ -57,7 +57,7 @@ def test_the_bust_of_a_forgotten_order_is_still_reported():
     venue, sent = open_venue(retained_messages=1), []
     blotter = Blotter(venue, venue.join(), {})
     blotter.session.transmit = sent.append
-    Desk(venue).ask(sell(1, 2, 10_000))
+    LocalClient(venue).ask(sell(1, 2, 10_000))
     for name in "ab":
         order = Order(blotter.new_order_id(), name, "1", "1")
         order.listing_id = order.quantity = order.leaves = 1
