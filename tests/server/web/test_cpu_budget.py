@@ -1,7 +1,7 @@
 import asyncio
 import time
 
-from tests.wire import Desk, buy, open_venue, sell
+from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import Phase
 from tradehall_server.engine.commands import SetVenuePhase
 from tradehall_server.web.api import instruments
@@ -28,11 +28,11 @@ async def test_turns_come_in_order_and_wait_out_the_cost_of_those_before():
 async def test_traders_go_between_the_books_of_an_operators_list_in_a_call():
     venue = open_venue()
     venue.execute(SetVenuePhase(Phase.CALL.value))
-    desk = Desk(venue)
-    desk.ask(buy(1, 5, 100, listing=1), buy(2, 5, 100, listing=2))
+    client = LocalClient(venue)
+    client.ask(buy(1, 5, 100, listing=1), buy(2, 5, 100, listing=2))
     listing = asyncio.create_task(
         OperatorApi(venue, None).perform(instruments.show_all, "", {}, {}, b"")
     )
     await asyncio.sleep(0)
-    desk.ask(sell(3, 4, 100, listing=2))
+    client.ask(sell(3, 4, 100, listing=2))
     assert [row["paired_quantity"] for row in (await listing)["instruments"]] == [0, 4]
