@@ -47,10 +47,10 @@ async def eventually(condition, timeout=PATIENCE_S):
 class ServerProcess(contextlib.AbstractContextManager):
     """`tradehall serve` on a free port. `ports` maps "trading", "feed", "http" and "fix"."""
 
-    def __init__(self, *arguments, wait=True, **options):
+    def __init__(self, *arguments, wait=True, subcommand="serve", **options):
         descriptor, name = tempfile.mkstemp(suffix=".log")
         self._log = Path(name)
-        command = [*COMMAND, "serve", "--port", "0", *map(str, arguments)]
+        command = [*COMMAND, subcommand, "--port", "0", *map(str, arguments)]
         self.process = subprocess.Popen(command, stderr=descriptor, **options)
         os.close(descriptor)
         if wait:

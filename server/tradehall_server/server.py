@@ -45,6 +45,7 @@ from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.web.operator import OperatorApi
 
 if TYPE_CHECKING:
+    from tradehall_server.web.extension import Extension
     from tradehall_server.web.site import Site
 
 log = structlog.get_logger()
@@ -83,6 +84,7 @@ class Server:
         read_file: Callable[[], VenueConfig] | None = None,
         sandbox: SandboxSettings | None = None,
         history: RecordedMarket | None = None,
+        extension: "Extension | None" = None,
     ) -> None:
         self.ports: dict[str, int] = {}
         self.sequencer: Sequencer | None = None  # once it has recovered
@@ -95,6 +97,7 @@ class Server:
         self._read_file = read_file
         self._sandbox_settings = sandbox
         self._history = history
+        self._extension = extension
         self._administration: Administration | None = None
         self._site: Site | None = None
         self._connections = Connections(config.limits, has_web=listeners.http_port is not None)
@@ -143,6 +146,7 @@ class Server:
             (listeners.host, *listeners.allowed_hosts),
             self._standby,
             self._store,
+            self._extension,
         )
         accept = await site.open()
         self._site = site
@@ -175,9 +179,13 @@ class Server:
         self._fix_blotters = restore_blotters(sequencer)
         sequencer.on_revoked.append(self._end_sessions)
         self._administration = Administration(sequencer)
+        if self._extension:
+            self._extension.recover(sequencer)
         self._administration.start()
         if self._history:
             Playback(sequencer, self._history).start()
+        if self._extension:
+            self._extension.start()
         if committer and not sequencer.clock.is_real:
             self._run_in_background(self._keep_time(sequencer))
         sequencer.exchange.request_count = 0

@@ -8,6 +8,7 @@ from decimal import Decimal
 from random import Random
 
 from tradehall_client import Book, Instrument, Position, Side
+from tradehall_client.bots._outlook import Outlook
 
 _CENT = Decimal("0.01")
 _OPENING_STEPS = (2_000, 12_000)
@@ -28,7 +29,8 @@ def direction(side: Side) -> int:
 
 
 class Market:
-    def __init__(self, instrument: Instrument, book: Book, seed: int) -> None:
+    def __init__(self, instrument: Instrument, book: Book, seed: int, outlook: Outlook) -> None:
+        self._outlook = outlook
         self.listing_id = instrument.listing_id
         self.book = book
         self._random = Random(f"{seed} {instrument.listing_id}")
@@ -68,7 +70,9 @@ class Market:
         if self.book.last_price:
             surprise = self.steps(self.book.last_price) - self.value
             move += max(-5, min(5, surprise)) * _PULL_TO_LAST_TRADE
-        self.value += move
+        news = self._outlook._next_factor(self.listing_id)
+        self._opening *= news
+        self.value = (self.value + move) * news
         self.value = max(self.lowest + 0.5, min(self.highest - 0.5, self.value))
 
     def steps(self, price: Decimal) -> float:
@@ -115,6 +119,8 @@ class Market:
             return self.steps(self.book.last_price)
         if self.book.indication:
             return self.steps(self.book.indication.price)
+        if price := self._outlook.opening_prices.get(self.listing_id):
+            return self.steps(price)
         if self.lowest * 1.2 < value < self.highest / 1.2:
             return value
         return (self.lowest + min(self.highest, max(3 * self.lowest, _OPENING_STEPS[0]))) / 2

@@ -21,6 +21,7 @@ from tradehall_client import (
     connect,
 )
 from tradehall_client.bots._market import Market
+from tradehall_client.bots._outlook import Outlook
 from tradehall_client.bots._traders import Maker, Taker
 
 log = logging.getLogger("tradehall_client")
@@ -36,7 +37,12 @@ _FATAL_FAULTS = (Fault.LOGON_REQUIRED, Fault.LOGON_REFUSED, Fault.SUPERSEDED)
 
 
 async def run_bots(
-    address: str | Sequence[str], *, seed: int = 1, pace: float = 1.0, **options: Any
+    address: str | Sequence[str],
+    *,
+    seed: int = 1,
+    pace: float = 1.0,
+    outlook: Outlook | None = None,
+    **options: Any,
 ) -> NoReturn:
     """Trade until cancelled, waiting for the venue whenever it is away.
 
@@ -49,7 +55,7 @@ async def run_bots(
     connecting = connect(address, **options)
     # An account has one connection at a time, so its bots share that.
     connections = 1 if options.get("account") else _MAKERS + _TAKERS
-    simulation = _Simulation(seed, _TURN_S / pace)
+    simulation = _Simulation(seed, _TURN_S / pace, outlook or Outlook())
     last_error = ""
     while True:
         try:
@@ -69,7 +75,8 @@ async def run_bots(
 class _Simulation:
     """What outlasts a connection: the random numbers, and each market's value."""
 
-    def __init__(self, seed: int, turn_s: float) -> None:
+    def __init__(self, seed: int, turn_s: float, outlook: Outlook) -> None:
+        self._outlook = outlook
         self._seed = seed
         self._turn_s = turn_s
         self._random = Random(seed)
@@ -108,7 +115,7 @@ class _Simulation:
             book = await client.subscribe(instrument.listing_id)
             market = self._markets.get(instrument.listing_id)
             if market is None or not market.describes(instrument):
-                market = Market(instrument, book, self._seed)
+                market = Market(instrument, book, self._seed, self._outlook)
             market.book = book
             markets[instrument.listing_id] = market
         if not markets:

@@ -5,25 +5,18 @@ With --history, a recorded market takes the place of both the flowers and the bo
 
 import argparse
 import asyncio
-import contextlib
 import shlex
-import signal
-import sys
-import sysconfig
 from functools import partial
-from pathlib import Path
 
-from tradehall_client import TradehallError
-from tradehall_client.bots import run_bots
 from tradehall_protocol import DEFAULT_PORT, Phase
 from tradehall_protocol.wire.addresses import format_address
-from tradehall_server import event_loop
 from tradehall_server.cli import bots, serve
 from tradehall_server.cli.arguments import port_number
 from tradehall_server.cli.clock_flags import add_clock_arguments
+from tradehall_server.cli.foreground import keep_bots_trading, local_host, program, run_beside
 from tradehall_server.cli.recording_flags import add_history_arguments
 from tradehall_server.engine.commands import SetVenuePhase
-from tradehall_server.errors import UserError, import_extra
+from tradehall_server.errors import import_extra
 from tradehall_server.logs import configure_logging
 from tradehall_server.server import Server
 from tradehall_server.venue.clock import format_time
@@ -39,7 +32,6 @@ _PORTS = {
 # Limits that five large orders reach, and so few trades kept that memory soon stops growing.
 _FLOWER_FLAGS = ("--venue", "flowers", "--max-buy", "5000", "--max-sell", "5000")
 _VENUE_FLAGS = ("--retained-trades", "20000", "--fix-lenient")
-_LOOPBACK_FOR = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
 _AUCTION_S = 15
 _AUCTION = (
     "It starts with an auction: orders gather for {:g} seconds, and then trade at one price.\n"
@@ -91,28 +83,12 @@ def run(arguments: argparse.Namespace) -> int:
     flags = _VENUE_FLAGS if arguments.history else (*_FLOWER_FLAGS, *_VENUE_FLAGS)
     server = serve.make_server(parser.parse_args(flags, namespace=arguments))
     configure_logging(arguments.log_level)
-    event_loop.run(_run_with_bots(server, arguments))
+    run_beside(server, partial(_trade, server, arguments))
     return 0
 
 
-async def _run_with_bots(server: Server, arguments: argparse.Namespace) -> None:
-    trading = asyncio.create_task(_trade(server, arguments))
-    # The bots end only by failing.
-    trading.add_done_callback(lambda _: server.stopping.set())
-    try:
-        await server.run()
-    finally:
-        trading.cancel()
-        with contextlib.suppress(asyncio.CancelledError):
-            await trading
-
-
 async def _trade(server: Server, arguments: argparse.Namespace) -> None:
-    await server.serving.wait()
-    if sys.stdout.isatty():
-        # A demo ends with its terminal. It has no file to read again.
-        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, server.stopping.set)
-    host = _LOOPBACK_FOR.get(arguments.host, arguments.host)
+    host = local_host(arguments.host)
     addresses = {name: format_address(host, port) for name, port in server.ports.items()}
     token = arguments.operator_token
     commands = [
@@ -120,7 +96,7 @@ async def _trade(server: Server, arguments: argparse.Namespace) -> None:
         ["feed", "--connect", addresses["feed"]],
         ["admin", "traders", "--url", f"http://{addresses['http']}", f"--operator-token={token}"],
     ]
-    lines = "\n".join(f"  {shlex.join([*_program(), *words])}" for words in commands)
+    lines = "\n".join(f"  {shlex.join([*program(), *words])}" for words in commands)
     welcome = partial(_WELCOME.format, token=token, commands=lines, **addresses)
     if server.sequencer and (playback := server.sequencer.playback):
         names, start = ", ".join(playback.market.instruments[:10]), playback.market.start_ns
@@ -134,10 +110,7 @@ async def _trade(server: Server, arguments: argparse.Namespace) -> None:
         _open_with_auction(server, server.sequencer, length_s)
         auction = _AUCTION.format(round(length_s, 1))
     print(welcome(market=_FLOWERS, auction=auction), flush=True)
-    try:
-        await run_bots(addresses["trading"], seed=arguments.seed, pace=arguments.pace)
-    except TradehallError as error:
-        raise UserError(f"the bots have stopped: {error}") from None
+    await keep_bots_trading(addresses["trading"], arguments)
 
 
 def _open_with_auction(server: Server, sequencer: Sequencer, length_s: float) -> None:
@@ -150,11 +123,3 @@ def _open_with_auction(server: Server, sequencer: Sequencer, length_s: float) ->
 
     sequencer.execute(SetVenuePhase(Phase.CALL.value))
     asyncio.get_running_loop().call_later(length_s, end_call)
-
-
-def _program() -> list[str]:
-    """This installation's command in full, since another terminal's PATH may not lead to it."""
-    for script in (Path(sys.argv[0]), Path(sysconfig.get_path("scripts"), "tradehall")):
-        if script.name == "tradehall" and script.is_file():
-            return [str(script.absolute())]
-    return [sys.executable, "-m", "tradehall_server"]

@@ -19,6 +19,7 @@ from tradehall_server.errors import OUT_OF_MEMORY, UserError
 COMMANDS = {
     "serve": "run an exchange",
     "demo": "run the flower venue with bots and the web console",
+    "game": "run a trading game that a class joins from their phones",
     "trade": "trade from the terminal",
     "replay": "send a file of recorded order flow to an exchange",
     "load": "measure an exchange's throughput and latency",

@@ -6,6 +6,7 @@ import re
 import ssl
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tradehall_protocol import DEFAULT_PORT, Phase
 from tradehall_server import event_loop
@@ -22,6 +23,9 @@ from tradehall_server.server import DEFAULT_FIX_COMP_ID, Listeners, Server
 from tradehall_server.venue.config import ServerLimits, VenueConfig
 from tradehall_server.venue.file import load_venue
 from tradehall_server.venue.tokens import hash_token
+
+if TYPE_CHECKING:
+    from tradehall_server.web.extension import Extension
 
 _TRADER_LIMITS = {
     "max_buy": "greatest worst buy position of a trader on a listing",
@@ -123,8 +127,8 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def make_server(arguments: argparse.Namespace) -> Server:
-    config = _config(arguments)
+def make_server(arguments: argparse.Namespace, extension: "Extension | None" = None) -> Server:
+    config = extension.configure(_config(arguments)) if extension else _config(arguments)
     listeners = Listeners(
         host=arguments.host,
         port=arguments.port,
@@ -137,10 +141,12 @@ def make_server(arguments: argparse.Namespace) -> Server:
         tls=_tls(arguments.tls_cert, arguments.tls_key),
         answer_all=arguments.replies == "all",
     )
-    read_file = partial(_config, arguments) if arguments.venue else None
+    read_file = partial(_config, arguments) if arguments.venue and not extension else None
     history = open_history(arguments)
     sandbox, store = _sandbox(arguments), open_store(arguments, config)
-    return Server(config, listeners, store, arguments.standby, read_file, sandbox, history)
+    return Server(
+        config, listeners, store, arguments.standby, read_file, sandbox, history, extension
+    )
 
 
 def _sandbox(arguments: argparse.Namespace) -> SandboxSettings | None:

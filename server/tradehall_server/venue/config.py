@@ -1,12 +1,13 @@
 """A venue's configuration: the core's rules, and what only the listeners need."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from tradehall_protocol import Phase
 from tradehall_server.core.rules import Rules
 from tradehall_server.venue.clock import ClockSettings
-from tradehall_server.venue.schedule import Schedule
+from tradehall_server.venue.schedule import PhasePlan
 
 _RULES = Rules()
 
@@ -44,10 +45,11 @@ class VenueConfig:
     limits: ServerLimits = field(default_factory=ServerLimits)
     clock: ClockSettings = field(default_factory=ClockSettings)
     # By listing id. The venue's own is under None.
-    schedules: dict[int | None, Schedule] = field(default_factory=dict)
+    schedules: Mapping[int | None, PhasePlan] = field(default_factory=dict)
     start_phase: Phase | None = None  # of a venue with no history
     require_logon: bool = False
     public_leaderboard: bool = False
+    unranked_accounts: tuple[str, ...] = ()
     token_hashes: dict[str, str] = field(default_factory=dict)  # by account, as in the file
     operator_token_hash: str | None = None
     # None admits any.

@@ -22,6 +22,23 @@ _DAY = timedelta(days=1)
 
 
 @dataclass(frozen=True, slots=True)
+class FixedPhases:
+    """A plan that does not repeat: a first phase, and its changes in order of time."""
+
+    first: Phase
+    changes: tuple[tuple[int, Phase], ...] = ()
+
+    def changes_after(self, time_ns: int) -> Iterator[tuple[int, Phase]]:
+        return (change for change in self.changes if change[0] > time_ns)
+
+    def phases_between(self, after_ns: int, until_ns: int) -> list[Phase]:
+        return [phase for at_ns, phase in self.changes if after_ns < at_ns <= until_ns]
+
+    def phase_at(self, time_ns: int) -> Phase:
+        return [self.first, *self.phases_between(-1, time_ns)][-1]
+
+
+@dataclass(frozen=True, slots=True)
 class Schedule:
     """A day begins on one of `weekdays`. A time earlier than its first is after midnight."""
 
@@ -48,6 +65,9 @@ class Schedule:
         for at, phase in self.phases:
             its_day = day + _DAY if at < self.phases[0][0] else day
             yield _first_reached_ns(datetime.combine(its_day, at, self.zone)), phase
+
+
+PhasePlan = Schedule | FixedPhases
 
 
 def _first_reached_ns(local: datetime) -> int:

@@ -9,6 +9,7 @@ import os
 import time
 import traceback
 from collections.abc import Awaitable, Callable
+from dataclasses import replace
 from typing import NoReturn
 
 import structlog
@@ -39,6 +40,7 @@ from tradehall_server.venue.clock import LAST_TIME_NS, format_time, open_clock
 from tradehall_server.venue.config import VenueConfig
 from tradehall_server.venue.conflation_timer import ConflationTimer
 from tradehall_server.venue.playback import Playback
+from tradehall_server.venue.schedule import PhasePlan
 from tradehall_server.venue.submissions import Submissions
 from tradehall_server.venue.throttle import Throttle
 from tradehall_server.venue.ticks import TURN_S, Ticks
@@ -98,6 +100,10 @@ class Sequencer:
         now_ns = self.read_clock()
         self._timetable.follow(self.config.schedules, since_ns or now_ns, now_ns)
         self.flush()
+
+    def set_plan(self, plan: PhasePlan) -> None:
+        """In place of the file's schedules, from the next `follow_schedules` on."""
+        self.config = replace(self.config, schedules={None: plan})
 
     def record_time(self) -> int:
         """Journal the time of a clock that is not real, for the next server. Returns the time."""

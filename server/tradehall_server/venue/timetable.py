@@ -13,7 +13,7 @@ from tradehall_protocol import Phase
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.engine.commands import Command, Note, SetPhase, SetVenuePhase
 from tradehall_server.engine.state_machine import StateMachine
-from tradehall_server.venue.schedule import FULL_CYCLE_NS, Schedule
+from tradehall_server.venue.schedule import FULL_CYCLE_NS, PhasePlan
 
 log = structlog.get_logger()
 
@@ -33,7 +33,7 @@ class Timetable:
         self._changes: Iterator[tuple[int, Scope, Phase]] = iter(())
         self._plan_next()
 
-    def follow(self, schedules: Mapping[Scope, Schedule], since_ns: int, now_ns: int) -> None:
+    def follow(self, schedules: Mapping[Scope, PhasePlan], since_ns: int, now_ns: int) -> None:
         """Make the changes missed since a time, take up the present phases, and plan the rest."""
         self._own_schedules = [scope for scope in schedules if scope is not None]
         notes = self._machine.notes
@@ -58,7 +58,7 @@ class Timetable:
     def _plan_next(self) -> None:
         self.next_ns, self._next_scope, self._next_phase = next(self._changes, _NO_CHANGE)
 
-    def _release_all_but(self, schedules: Mapping[Scope, Schedule], now_ns: int) -> None:
+    def _release_all_but(self, schedules: Mapping[Scope, PhasePlan], now_ns: int) -> None:
         """With its schedule gone, the venue trades continuously, and an instrument as the venue."""
         noted = {key for key in self._machine.notes if key.startswith(_PREFIX)}
         for key in sorted(noted - set(map(_key, schedules)), reverse=True):  # the venue's first
@@ -89,5 +89,7 @@ def _key(scope: Scope) -> str:
     return _VENUE_KEY if scope is None else f"{_PREFIX}{scope}"
 
 
-def _changes(scope: Scope, schedule: Schedule, after_ns: int) -> Iterator[tuple[int, Scope, Phase]]:
+def _changes(
+    scope: Scope, schedule: PhasePlan, after_ns: int
+) -> Iterator[tuple[int, Scope, Phase]]:
     return ((time_ns, scope, phase) for time_ns, phase in schedule.changes_after(after_ns))

@@ -23,6 +23,7 @@ from tradehall_server.venue.ticks import TURN_S
 from tradehall_server.venue.tokens import LogonError
 from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.cpu_budget import CpuBudget
+from tradehall_server.web.extension import Extension
 from tradehall_server.web.fields import MAX_MESSAGE_BYTES, Fields, parse_object
 from tradehall_server.web.indications import Indications
 from tradehall_server.web.market_view import WATCH_KEYS, MarketView
@@ -41,8 +42,9 @@ _CLOSE_S = 1.0
 
 
 class Consoles:
-    def __init__(self, sequencer: Sequencer) -> None:
+    def __init__(self, sequencer: Sequencer, extension: Extension | None) -> None:
         self.sequencer = sequencer
+        self.extension = extension
         self.cpu_budget = CpuBudget()
         self.indications = Indications(UPDATE_INTERVAL_S)
         self._sockets: set[web.WebSocketResponse] = set()
@@ -78,7 +80,10 @@ class Consoles:
             fault = error.fault.name.lower()
             connection.connections.dropped[fault] += 1
             await self.sequencer.durable()
-            await socket.send_json({"type": "refused", "fault": fault, "error": str(error)})
+            refusal = {"type": "refused", "fault": fault, "error": str(error)}
+            if self.extension:
+                refusal["join_page"] = self.extension.join_page
+            await socket.send_json(refusal)
 
     async def _log_on(
         self, socket: web.WebSocketResponse, connection: HttpConnection
@@ -115,6 +120,7 @@ class _Console:
         self._why_revoked: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         self._cpu_budget = consoles.cpu_budget
         self._sequencer = consoles.sequencer
+        self._extension = consoles.extension
         self._socket = socket
         self._order_entry = order_entry
         self._market = MarketView(self._sequencer.exchange, consoles.indications)
@@ -197,6 +203,8 @@ class _Console:
         self._shown = self._market.state() | self._order_entry.state(self._market.listing_id)
         clock = self._sequencer.clock
         self._shown["clock"] = {"time_s": clock.read() // NS_PER_SECOND, "speed": clock.speed}
+        if self._extension:
+            self._shown |= self._extension.console_state(self._account)
         changed = {k: now for k, now in self._shown.items() if k not in before or now != before[k]}
         return changed | self._market.changes() | self._order_entry.changes()
 

@@ -8,6 +8,7 @@ from tradehall_server.web.api import money
 from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.cpu_budget import CpuBudget
 from tradehall_server.web.operator import Action, OperatorApi
+from tradehall_server.web.views import Json
 
 _NO_TOKEN_SET = (
     "this venue has no operator token: make one with `tradehall account operator --venue FILE` and "
@@ -25,14 +26,19 @@ class OperatorHttp:
     async def answer(
         self, request: web.Request, action: Action, path: dict[str, str]
     ) -> web.Response:
-        connection = HttpConnection.of(request)
         is_public = action is money.leaderboard and self._sequencer.config.public_leaderboard
+        return web.json_response(await self.perform(request, action, path, is_public))
+
+    async def perform(
+        self, request: web.Request, action: Action, path: dict[str, str], is_public: bool = False
+    ) -> Json:
+        connection = HttpConnection.of(request)
         if not is_public:
             self._admit(request, connection)
             connection.protect()
         budget = self._public_budget if is_public else None
         said = (path, dict(request.query), await request.read())
-        return web.json_response(await self._api.perform(action, connection.peer, *said, budget))
+        return await self._api.perform(action, connection.peer, *said, budget)
 
     def _admit(self, request: web.Request, connection: HttpConnection) -> None:
         if self._sequencer.config.operator_token_hash is None:

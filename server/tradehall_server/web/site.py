@@ -19,6 +19,7 @@ from tradehall_server.venue.tokens import LogonError
 from tradehall_server.web import metrics, operator, origins
 from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.console import Consoles
+from tradehall_server.web.extension import Extension, Responder
 from tradehall_server.web.fields import MAX_MESSAGE_BYTES
 from tradehall_server.web.health import HEALTHY_ROLES, role_of
 from tradehall_server.web.operator_http import OperatorHttp
@@ -35,6 +36,7 @@ _CONTENT_TYPES = {
     ".js": "text/javascript",
     ".svg": "image/svg+xml",
 }
+_KEPT_HEADERS = ("Allow", "Retry-After", "WWW-Authenticate")
 _SHUTDOWN_S = 0.5
 _NO_TIMEOUT_S = 1e8
 
@@ -52,7 +54,9 @@ class Site:
         allowed_hosts: Collection[str],
         standby: bool,
         store: Store | None,
+        extension: Extension | None,
     ) -> None:
+        self._extension = extension
         self._connections = connections
         self._allowed_hosts = {name.lower() for name in ("localhost", *allowed_hosts)}
         self._sequencer: Sequencer | None = None
@@ -79,7 +83,7 @@ class Site:
 
     def attach(self, api: operator.OperatorApi) -> None:
         self._sequencer = sequencer = api.sequencer
-        self._trading = _Trading(Consoles(sequencer), OperatorHttp(api))
+        self._trading = _Trading(Consoles(sequencer, self._extension), OperatorHttp(api))
         self._metrics.attach(sequencer)
 
     async def close(self) -> None:
@@ -99,11 +103,15 @@ class Site:
         app.router.add_get("/healthz", self._health)
         app.router.add_get("/metrics", self._scrape)
         app.router.add_get(_SOCKET_PATH, self._console)
+        if extension := self._extension:
+            for method, path, respond in extension.routes():
+                app.router.add_route(method, _API + path, partial(self._extend, respond))
         # Few routes, since making each is a noticeable part of the cost of a test's venue.
         app.router.add_route("*", _API + "/{path:.*}", self._operate)
         _files()  # now, while there are file descriptors to spare
-        for path in (*_PAGES, "/static/{name}"):
-            app.router.add_get(path, _send_file)
+        app.router.add_get("/static/{name}", _send_file)
+        for path, name in (_PAGES | (extension.pages if extension else {})).items():
+            app.router.add_get(path, partial(_send_file, name=name))
         return app
 
     @web.middleware
@@ -117,7 +125,7 @@ class Site:
             async with self._connections.clock.timeout(timeout_ms / 1000):
                 return await handler(request)
         except web.HTTPError as error:
-            kept = {k: v for k, v in error.headers.items() if k in ("Allow", "WWW-Authenticate")}
+            kept = {k: v for k, v in error.headers.items() if k in _KEPT_HEADERS}
             return _refusal(error.status, error.text or error.reason, kept)
         except (UserError, web.RequestPayloadError, HttpProcessingError) as error:
             return _refusal(operator.status_of(error), str(error))
@@ -147,6 +155,9 @@ class Site:
         if request.method not in routes:
             raise web.HTTPMethodNotAllowed(request.method, routes)
         return await self._when_trading().api.answer(request, *routes[request.method])
+
+    async def _extend(self, respond: Responder, request: web.Request) -> web.Response:
+        return await respond(self._when_trading().api, request)
 
     def _when_trading(self) -> _Trading:
         if self._trading is None:
@@ -185,18 +196,16 @@ class _OneLine(logging.Handler):
 
 @cache
 def _files() -> dict[str, tuple[bytes, str]]:
-    """The body and the content type for each path."""
-    assets = (file.name for file in _STATIC.iterdir() if file.suffix in _CONTENT_TYPES)
-    return {
-        path: ((_STATIC / name).read_bytes(), _CONTENT_TYPES[Path(name).suffix])
-        for path, name in ({f"/static/{name}": name for name in assets} | _PAGES).items()
-    }
+    """The body and the content type of each, by name."""
+    assets = (file for file in _STATIC.iterdir() if file.suffix in _CONTENT_TYPES)
+    return {file.name: (file.read_bytes(), _CONTENT_TYPES[file.suffix]) for file in assets}
 
 
-async def _send_file(request: web.Request) -> web.Response:
-    if request.path not in _files():
+async def _send_file(request: web.Request, name: str = "") -> web.Response:
+    name = name or request.match_info["name"]
+    if name not in _files():
         raise web.HTTPNotFound
-    body, content_type = _files()[request.path]
+    body, content_type = _files()[name]
     return web.Response(body=body, content_type=content_type, charset="utf-8")
 
 

@@ -62,8 +62,9 @@ class Call:
         query = Fields(self.query, ["limit", *other_keys])
         return query.whole_number("limit", 1, MAX_ROWS) or default
 
-    def book(self) -> Book:
-        listing = self.path.get("listing") or self.query["listing"]
+    def book(self, listing: str = "") -> Book:
+        """By id, name or symbol: this one, or else the one in the path or the query."""
+        listing = listing or self.path.get("listing") or self.query["listing"]
         listing_id = as_id(listing)
         if listing_id is not None and (book := self.exchange.find_book(listing_id)):
             return book

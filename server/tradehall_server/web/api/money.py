@@ -29,6 +29,7 @@ def leaderboard(call: Call) -> Json:
         trader
         for trader in exchange.traders.values()
         if (trader.name in exchange.rules.accounts if trader.name else not trader.has_left)
+        and trader.name not in call.sequencer.config.unranked_accounts
     ]
     rows = [
         {"rank": rank, "trader_id": str(trader.trader_id), "account": trader.name or None}

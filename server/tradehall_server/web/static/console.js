@@ -113,7 +113,8 @@ function lost() {
   if (hadOrders) show(byId("outcome"), "A guest's orders end with the connection", "warn");
 }
 
-function refused({ fault, error }) {
+function refused({ fault, error, join_page }) {
+  Object.assign(byId("join"), { href: join_page ?? "", hidden: !join_page });
   sessionStorage.removeItem(CREDENTIALS);
   showConnection("Logged off");
   ticket.live = false;

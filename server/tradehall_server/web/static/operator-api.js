@@ -1,4 +1,4 @@
-// The operator's page calls the JSON API through here, and can do nothing that the API cannot.
+// The pages call the JSON API through here, and can do nothing that the API cannot.
 
 import { parseJson } from "./numbers.js";
 
@@ -12,8 +12,8 @@ export const hasToken = () => Boolean(sessionStorage.getItem(TOKEN));
 export const keepToken = (token) => sessionStorage.setItem(TOKEN, token);
 export const forgetToken = () => sessionStorage.removeItem(TOKEN);
 
-/** Resolves to the answer. A refusal is an Error with the `status`. */
-export async function call(method, path, body) {
+/** Resolves to the response. A refusal is an Error with the `status`. */
+export async function send(method, path, body) {
   const response = await fetch(`api/v1/${path}`, {
     method,
     headers: hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` } : {},
@@ -22,8 +22,13 @@ export async function call(method, path, body) {
   }).catch(() => {
     throw new Error("the server did not answer");
   });
-  const answer = parseJson(await response.text());
-  if (!response.ok) throw Object.assign(new Error(answer.error), { status: response.status });
+  if (response.ok) return response;
+  throw Object.assign(new Error(parseJson(await response.text()).error), { status: response.status });
+}
+
+/** As `send`, for an answer in JSON. */
+export async function call(method, path, body) {
+  const answer = parseJson(await (await send(method, path, body)).text());
   if (method !== "GET") venue.dispatchEvent(new Event("changed"));
   return answer;
 }
