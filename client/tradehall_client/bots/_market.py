@@ -48,6 +48,8 @@ class Market:
         self.value = self._opening = self._opening_value()
         self.trend = 0.0
         self._volatility = 0.0
+        self._untraded_news = 1.0
+        self._last_price = book.last_price
 
     def describes(self, instrument: Instrument) -> bool:
         mine = self._instrument
@@ -68,10 +70,11 @@ class Market:
         move *= min(1, self._opening / _OPENING_STEPS[0]) ** 0.5
         move += (self._opening - self.value) * _PULL_TO_OPENING
         if self.book.last_price:
-            surprise = self.steps(self.book.last_price) - self.value
+            surprise = self.steps(self.book.last_price) * self._news_since_trade() - self.value
             move += max(-5, min(5, surprise)) * _PULL_TO_LAST_TRADE
         news = self._outlook._next_factor(self.listing_id)
         self._opening *= news
+        self._untraded_news *= news
         self.value = (self.value + move) * news
         self.value = max(self.lowest + 0.5, min(self.highest - 0.5, self.value))
 
@@ -105,6 +108,12 @@ class Market:
 
     def trade_smaller(self) -> None:
         self._typical_size = max(self.least_size / 4, self._typical_size * 0.9)
+
+    def _news_since_trade(self) -> float:
+        """A price from before the news must not pull the value back."""
+        if self.book.last_price != self._last_price:
+            self._last_price, self._untraded_news = self.book.last_price, 1.0
+        return self._untraded_news
 
     def _typical_order(self, position: Position | None) -> float:
         limit = min(position.max_buy, position.max_sell) if position else math.inf

@@ -6,6 +6,7 @@ With --history, a recorded market takes the place of both the flowers and the bo
 import argparse
 import asyncio
 import shlex
+import time
 from functools import partial
 
 from tradehall_protocol import DEFAULT_PORT, Phase
@@ -122,4 +123,5 @@ def _open_with_auction(server: Server, sequencer: Sequencer, length_s: float) ->
             sequencer.execute(SetVenuePhase(Phase.CONTINUOUS.value))
 
     sequencer.execute(SetVenuePhase(Phase.CALL.value))
+    sequencer.call_ends_at = time.monotonic() + length_s
     asyncio.get_running_loop().call_later(length_s, end_call)

@@ -75,6 +75,8 @@ class Sequencer:
         self._calls = self.exchange.matcher.volatility_calls
         self._timetable = Timetable(machine, self._apply)
         self.playback: Playback | None = None
+        # For consoles to count down to, if a call is timed by `time.monotonic` and not the clock.
+        self.call_ends_at = 0.0
         self.ticks = Ticks(
             self.clock, self._next_due_ns, self.read_clock, self._apply_tick, self.flush
         )

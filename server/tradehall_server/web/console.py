@@ -7,6 +7,7 @@ pictures and nothing queues up for it.
 import asyncio
 import contextlib
 import json
+import math
 import time
 from collections.abc import Callable, Collection
 from typing import Any
@@ -203,6 +204,9 @@ class _Console:
         self._shown = self._market.state() | self._order_entry.state(self._market.listing_id)
         clock = self._sequencer.clock
         self._shown["clock"] = {"time_s": clock.read() // NS_PER_SECOND, "speed": clock.speed}
+        self._shown["call_left_s"] = max(
+            0, math.ceil(self._sequencer.call_ends_at - time.monotonic())
+        )
         if self._extension:
             self._shown |= self._extension.console_state(self._account)
         changed = {k: now for k, now in self._shown.items() if k not in before or now != before[k]}

@@ -31,6 +31,7 @@ async def test_the_demo_trades_can_be_joined_as_it_says_and_ends_cleanly(demo):
     async with open_console(url) as console, connect(trading) as client:
         state = await console.until(lambda state: state["indication"])
         assert (state["book"]["phase"], state["book"]["trades"]) == ("call", 0)
+        assert 1 <= state["call_left_s"] <= 3
         state = await console.until(lambda state: all(q["trades"] for q in state["instruments"]))
         assert (len(state["instruments"]), state["trader"]["limits"]["max_buy"]) == (5, 5000)
         assert (await client.buy("Rose", 10, "0.01")).open_quantity == 10

@@ -1,33 +1,25 @@
 """The pages, in headless Chromium."""
 
-import shutil
-
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.accounts import write_venue
 from tests.server.history.recordings import FLOWERS
+from tests.server.web.chromium import launch, needs_chromium, note_faults
 from tests.server.web.web_support import ALICE, OPERATOR_TOKEN, WebServer
-from tests.support import PATIENCE_S, tradehall
+from tests.support import tradehall
 from tradehall_client import connect_blocking
-
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-QUIET_FLAGS = (
-    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync"
-)
 
 FIRST_ID = str(2**62 + 2**61 + 1)
 ACTIONS = "AmendCancel"
 
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on PATH")
-expect.set_options(timeout=PATIENCE_S * 1000)
+pytestmark = needs_chromium
 
 
 @pytest.fixture(scope="module")
 def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET_FLAGS.split())
+    with launch() as browser:
+        yield browser
 
 
 @pytest.fixture
@@ -36,14 +28,9 @@ def visit(browser):
     faults = []
 
     def open_page(server, path="/", width=1440):
-        def note(fault, is_fault=True):
-            faults.extend([fault] * is_fault)
-
         page = context.new_page()
         page.set_viewport_size({"width": width, "height": 900})
-        page.on("pageerror", note)
-        page.on("console", lambda line: note(line.text, "Content Security Policy" in line.text))
-        page.on("request", lambda sent: note(sent.url, not sent.url.startswith(server.url)))
+        note_faults(page, server, faults)
         page.goto(server.url + path)
         return page
 

@@ -43,8 +43,8 @@ def read_metrics(url):
 
 
 class WebServer(ServerProcess):
-    def __init__(self, *flags):
-        super().__init__("--http-port", 0, "--operator-token", OPERATOR_TOKEN, *flags)
+    def __init__(self, *flags, **options):
+        super().__init__("--http-port", 0, "--operator-token", OPERATOR_TOKEN, *flags, **options)
         self.url = f"http://127.0.0.1:{self.ports['http']}"
 
     def api(self, method, path, body=None, token=OPERATOR_TOKEN):

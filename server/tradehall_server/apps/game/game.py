@@ -36,6 +36,9 @@ class Game:
         self.settings = settings
         self.outlook = Outlook()
         self._notes = notes = Notes(sequencer)
+        self._history_use = "without" if settings.bots_token else "with"
+        if (first := notes.get("history", self._history_use)) != self._history_use:
+            raise UserError(f"this journal's game was started {first} --history, and must stay so")
         self.roster = Roster(sequencer, notes, settings.max_players)
         self.round = Round(**notes.get("round", {}))
         self.news: list[Json] = notes.get("news", [])  # the newest first
@@ -44,6 +47,7 @@ class Game:
 
     def open(self) -> None:
         self._notes.mark_as_game()
+        self._notes.put("history", self._history_use)
         for book in self.books():
             self.outlook.opening_prices[book.listing_id] = from_wire_price(book.reference_price())
         self._set_clock()

@@ -138,7 +138,9 @@ class GameSite:
 async def _respond(
     action: Action, is_public: bool, http: OperatorHttp, request: web.Request
 ) -> web.Response:
-    return web.json_response(await http.perform(request, action, dict(request.match_info), is_public))
+    return web.json_response(
+        await http.perform(request, action, dict(request.match_info), is_public)
+    )
 
 
 def _link(url: str) -> Json:

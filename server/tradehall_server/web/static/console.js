@@ -85,7 +85,7 @@ function render() {
   document.body.classList.toggle("unlisted", state.book === null);
   if (book) {
     showHeadline(book);
-    showPhase(book, state.indication);
+    showPhase(book, state.indication, state.call_left_s);
     showPositions(state.positions, trader.limits, book);
     ladder.show(book, state.orders, state.indication);
     ticket.show(book);

@@ -55,13 +55,14 @@ export function showHeadline(book) {
   document.title = `${book.name} ${book.last_price ?? ""} · Tradehall`;
 }
 
-export function showPhase({ phase, call_ends_at_ms }, indication) {
+export function showPhase({ phase, call_ends_at_ms }, indication, secondsLeft) {
   const [name, className] = PHASES[phase] ?? ["Continuous", "buy"];
   show(byId("phase"), name, `badge ${className}`);
   byId("auction").hidden = phase !== "call";
   show(byId("indicative"), indication ? `Indicative ${indication.price}` : "No indicative price");
   show(byId("imbalance"), indication ? describeImbalance(indication) : "Orders gather, and none would trade yet");
-  show(byId("call-end"), call_ends_at_ms ? `Volatility call until ${clock(call_ends_at_ms)}` : "");
+  const countdown = secondsLeft ? `Trading opens in ${secondsLeft} s` : "";
+  show(byId("call-end"), call_ends_at_ms ? `Volatility call until ${clock(call_ends_at_ms)}` : countdown);
 }
 
 function describeImbalance({ paired, imbalance }) {

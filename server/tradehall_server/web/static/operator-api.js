@@ -18,7 +18,7 @@ export async function send(method, path, body) {
     method,
     headers: hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` } : {},
     body: body && JSON.stringify(body),
-    signal: AbortSignal.timeout(PATIENCE_MS),
+    signal: AbortSignal.timeout?.(PATIENCE_MS), // older phones lack it
   }).catch(() => {
     throw new Error("the server did not answer");
   });

@@ -75,14 +75,15 @@ async function cancel(order_id) {
 }
 
 function update({ chart: candles, reports = [], ...parts }) {
-  if (parts.round && parts.round.stage !== state.round?.stage) show(byId("outcome"), "");
+  const isNewStage = parts.round && parts.round.stage !== state.round?.stage;
+  if (isNewStage) show(byId("outcome"), "");
   if (parts.standing) keepPlace({ name: parts.standing.name });
   Object.assign(state, parts);
   if (candles) chart.update(candles);
   const filled = reports.filter((report) => report.liquidity && report.status !== "busted");
   fills = [...fills, ...filled].slice(-MOST_FILLS);
   // An order that traded at once has been told of by its answer.
-  const later = filled.findLast((report) => report.liquidity === "maker" || parts.round?.stage === "trading");
+  const later = filled.findLast((report) => report.liquidity === "maker" || isNewStage);
   if (later && isLive) show(byId("outcome"), describeFill(later), "");
   [isLive, heardAt] = [true, Date.now()];
   showConnection("Live");
