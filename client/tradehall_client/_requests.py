@@ -14,7 +14,7 @@ from mypy_extensions import i64, mypyc_attr, u64
 from tradehall_client._errors import LocalError, OutcomeUnknownError, RejectedError, TradehallError
 from tradehall_client._records import Listing, Outcome, decimal_price, to_reason
 from tradehall_protocol import Message, Query, Reason, Subject, SubscribeConflated, encode
-from tradehall_protocol.wire.codes import CANCELLED, FILL, NEW, PARTIAL_FILL
+from tradehall_protocol.wire.codes import CANCELLED, FILL, MAKER, NEW, PARTIAL_FILL
 from tradehall_protocol.wire.header import VERSION, write_prefix
 from tradehall_protocol.wire.replies import Report
 from tradehall_protocol.wire.session import HEARTBEAT, HEARTBEAT_SIZE, write_heartbeat
@@ -128,14 +128,16 @@ class Request(Call):
             self.complete = True
         elif report.order_id != self.call_id:
             return
+        elif report.status == NEW or report.liquidity == MAKER:
+            # The order rests, so the rest is another's doing, even at a manual clock's same time.
+            self.complete = True
         elif report.status in (FILL, PARTIAL_FILL):
             self.filled += int(report.quantity)
             self.value += int(report.quantity) * int(report.price)
             self.open = u64(report.leaves)
         elif report.status == CANCELLED:
             self.cancelled, self.open, self.reason = report.quantity, 0, report.reason
-        elif report.status == NEW or report.reason == Reason.STOP_TRIGGERED:
-            # What follows is another's doing, though a manual clock gives it the same time.
+        elif report.reason == Reason.STOP_TRIGGERED:
             self.complete = True
 
     def conclude(self) -> None:

@@ -1,11 +1,13 @@
 """Reports that a request did not cause. A script plays those that are hard to time."""
 
+from dataclasses import astuple
+
 from tests.client.sdk.venues import scripted, waiting_reports
 from tests.server.web.web_support import OPERATOR_TOKEN, WebServer
 from tests.support import tradehall
 from tradehall_client import Side, Status, connect
 from tradehall_client._terminal.display import report_line
-from tradehall_protocol import ExecutionReport, OrderResponse
+from tradehall_protocol import ExecutionReport, FillReport, Liquidity, OrderResponse
 
 
 def report(status, order_id, quantity, leaves=0, listing_id=1, trade_id=0):
@@ -52,3 +54,15 @@ async def test_a_bust_of_a_partly_filled_order_tells_what_is_still_open():
             [position] = await buyer.positions()
             assert (position.net, position.open_buy) == (0, 70)
             assert (await buyer.cancel(order.order_id)).cancelled_quantity == 70
+
+
+async def test_a_later_fill_at_the_same_time_is_no_part_of_an_outcome():
+    def fill(quantity, leaves, liquidity):
+        fields = astuple(report(Status.PARTIAL_FILL, 1, quantity, leaves))
+        return FillReport(*fields, liquidity, 0)
+
+    replies = [OrderResponse(1, 0), fill(30, 70, Liquidity.TAKER), fill(20, 50, Liquidity.MAKER)]
+    async with scripted(lambda _: replies) as address, connect(address) as client:
+        outcome = await client.buy(1, 100, 5)
+        assert (outcome.filled_quantity, outcome.open_quantity) == (30, 70)
+        assert len(await waiting_reports(client)) == 2
