@@ -19,7 +19,10 @@ def set_phase(exchange: Exchange, listing_ids: Sequence[int], phase: int) -> Non
 
 def set_venue_phase(exchange: Exchange, phase: int, but_for: Sequence[int]) -> None:
     """Of every book that there is, or that opens later, but for those with a day of their own."""
-    exchange.listings.phase = phase
+    if phase != exchange.listings.phase:
+        exchange.listings.phase = phase
+        for watcher in exchange.matcher.watchers:
+            watcher.venue_phase_changed()
     excepted = set(but_for)
     _move(exchange, [b for b in exchange.books.values() if b.listing_id not in excepted], phase)
 

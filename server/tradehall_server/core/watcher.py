@@ -28,6 +28,9 @@ class Watcher:
     def phase_changed(self, book: Book) -> None:
         pass
 
+    def venue_phase_changed(self) -> None:
+        """The books follow. A listing that nobody has used has none, so this is its only news."""
+
     def settled(self, book: Book) -> None:
         """The changes that one order caused are complete."""
 

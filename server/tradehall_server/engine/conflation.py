@@ -78,7 +78,6 @@ class Conflation(Watcher):
         self._waiting: list[tuple[float, int, _Subscription]] = []
         self._tickets = 0  # to order those that are due together
         self._changed_last: Book | None = None  # it has no current subscription
-        self._venue_phase = exchange.listings.phase
 
     def subscribe(
         self,
@@ -117,11 +116,6 @@ class Conflation(Watcher):
                 self._remove(subscriber, listing_id)
 
     def next_due_s(self) -> float:
-        if self._venue_phase != self._exchange.listings.phase:
-            # A listing that nobody has used yet has no book to tell of the change.
-            self._venue_phase = self._exchange.listings.phase
-            for listing_id in list(self._current):
-                self._outdate(listing_id)
         return self._waiting[0][0] if self._waiting else inf
 
     def publish(self, due_by_s: float, now_s: float) -> None:
@@ -159,6 +153,10 @@ class Conflation(Watcher):
 
     def phase_changed(self, book: Book) -> None:
         self._changed(book)
+
+    def venue_phase_changed(self) -> None:
+        for listing_id in list(self._current):
+            self._outdate(listing_id)
 
     def settled(self, book: Book) -> None:
         if book.phase == CALL:  # an order that is not shown can move the indicative price

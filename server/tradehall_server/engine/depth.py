@@ -120,6 +120,13 @@ class Depth(Watcher):
         for subscription in self._subscriptions(book):
             subscription.write_phase(book, NO_INDICATION)
 
+    def venue_phase_changed(self) -> None:
+        for listing_id in self._audiences:
+            if listing_id not in self._exchange.books:
+                self.changed_calls.pop(listing_id, None)
+                if blank := self._exchange.find_book(listing_id):
+                    self.phase_changed(blank)
+
     def settled(self, book: Book) -> None:
         if book.phase == CALL:
             self.changed_calls[book.listing_id] = book

@@ -161,3 +161,13 @@ async def test_a_connection_of_the_first_release_gets_only_what_that_knew(venue)
     assert sequences[(start := sequences.index(1, 1)) :] == list(
         range(1, len(sequences) - start + 1)
     )
+
+
+@pytest.mark.parametrize("detail", [Detail.LEVELS, Detail.ORDERS])
+async def test_a_listing_that_nobody_has_used_follows_the_venues_phase(tradehall_venue, detail):
+    async with tradehall_venue.connect() as client:
+        book = await client.subscribe(7, detail)
+        for phase in (Phase.CALL, Phase.CLOSED, Phase.CONTINUOUS):
+            tradehall_venue.set_phase(phase)
+            await client.barrier()
+            assert book.phase == phase
