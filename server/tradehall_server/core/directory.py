@@ -6,6 +6,7 @@ only what differs from that, and the operator's other changes stand.
 
 from collections.abc import Collection, Iterable
 from dataclasses import asdict, replace
+from itertools import count
 from typing import Any, TypeVar
 
 from tradehall_server.core import control
@@ -181,6 +182,11 @@ def _merge(
         elif key in in_force:
             merged[key] = replace(in_force[key], **changed_fields(old_file[key], entry))
     return merged | {k: v for k, v in in_force.items() if k not in old_file and k not in new_file}
+
+
+def first_free_listing_id(exchange: Exchange) -> int:
+    taken = {*exchange.books, *exchange.rules.other_shards_listings}
+    return next(number for number in count(1) if number not in taken)
 
 
 def _by_id(rules: Rules) -> dict[int, Instrument]:

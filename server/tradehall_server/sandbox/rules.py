@@ -114,7 +114,7 @@ def read_rule(table: Table) -> Rule:
             raise table.mistake(key, f"does not go with {do}, only with {' or '.join(actions)}")
     if do is Do.DELAY:
         table.require("ms")
-    side, probability = _choice(table, "side", ["buy", "sell"]), table.fraction("probability")
+    side, probability = table.code("side", Side), table.fraction("probability")
     if probability is None and "seed" in table:
         raise table.mistake("seed", "needs a probability")
     return Rule(
@@ -122,7 +122,7 @@ def read_rule(table: Table) -> Rule:
         do=do,
         account=table.label("account"),
         listing=table.label("listing"),
-        side=Side[side.upper()] if side else None,
+        side=side,
         client_order_id=table.label("client_order_id"),
         times=table.whole_number("times", 1) or (1 if probability is None else None),
         probability=probability,

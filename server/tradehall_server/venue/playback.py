@@ -4,7 +4,6 @@ The sequencer treats the next recorded event as a deadline, like an expiry. So t
 the recording's, pausing the clock pauses it, and advancing a manual clock plays it in lockstep.
 """
 
-import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING
 import structlog
 
 from tradehall_server.core.control import RefusedError
+from tradehall_server.core.directory import first_free_listing_id
 from tradehall_server.core.rules import unlisted_instrument
 from tradehall_server.engine.commands import OpenRecording, PlayRecording, SetInstrument
 from tradehall_server.errors import UserError
@@ -109,7 +109,7 @@ class Playback:
     def _list(self, recorded_name: str) -> int:
         """The id of the instrument with this name or symbol, which is listed if there is none."""
         sequencer, name = self._sequencer, re.sub("[^A-Za-z0-9_-]+", "_", recorded_name)[:32]
-        books, rules = sequencer.exchange.books, sequencer.exchange.rules
+        books = sequencer.exchange.books
         listed = {
             key.casefold(): book.listing_id
             for book in books.values()
@@ -119,8 +119,7 @@ class Playback:
         if listing_id not in self._recording.trader_ids and self._recording.events:
             raise self._not_the_journals()
         if listing_id is None:
-            taken = {*books, *rules.other_shards_listings}
-            listing_id = next(number for number in itertools.count(1) if number not in taken)
+            listing_id = first_free_listing_id(sequencer.exchange)
             instrument = replace(unlisted_instrument(listing_id), name=name)
             if len(name) <= 6:
                 instrument = replace(instrument, symbol=name)

@@ -75,9 +75,9 @@ class Table:
         return None if values is None else tuple(values)
 
     def code(self, key: str, codes: type[Code]) -> Code | None:
-        """A member of the enum, by its name in lower case."""
+        """A member of the enum, by its name in any case."""
         names = [code.name.lower() for code in codes]
-        name = self.text(key, "|".join(names), f"one of {', '.join(names)}")
+        name = self.text(key, f"(?ai:{'|'.join(names)})", f"one of {', '.join(names)}")
         return None if name is None else codes[name.upper()]
 
     def time_of_day(self, key: str) -> time | None:

@@ -8,7 +8,7 @@ from tests.support import tradehall
 from tests.wire import Wire, brief, buy
 from tradehall_client import MARKET, Reason, RejectedError, Side, Status, TimeInForce
 from tradehall_protocol import DeleteOrder, NewOrder
-from tradehall_server.testing import start_venue
+from tradehall_server.testing import OperatorError, start_venue
 
 
 @pytest.fixture
@@ -201,3 +201,24 @@ def test_a_fill_never_overdraws_a_market_buy(tradehall_venue):
         assert (first.filled_value, first.reason) == (750, Reason.INSUFFICIENT_CASH)
         assert ann.buy(1, 2, MARKET).filled_value == 200
     assert tradehall_venue.trader("ann").cash == 50
+
+
+def test_seeding_a_new_name_lists_it(tradehall_venue, ann):
+    ann.buy(1, 1, 5)
+    tradehall_venue.seed_book("AAPL", asks={"50.05": 10})
+    assert ann.buy("AAPL", 4, MARKET).filled_quantity == 4
+    assert tradehall_venue.instrument("aapl").listing_id == 2
+
+
+def test_a_venue_with_a_list_of_instruments_lists_no_new_name():
+    with (
+        start_venue("--venue", "flowers", sandbox=True) as venue,
+        pytest.raises(OperatorError, match="there is no listing 'AAPL'"),
+    ):
+        venue.seed_book("AAPL", asks={"50.05": 10})
+
+
+def test_a_side_may_be_spelled_as_the_sdk_names_it(tradehall_venue, ann):
+    tradehall_venue.add_rule({"on": "new", "do": "fill", "side": "SELL"})
+    assert ann.buy(1, 4, 5).filled_quantity == 0
+    assert ann.sell(1, 4, 6).filled_quantity == 4

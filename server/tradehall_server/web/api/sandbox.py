@@ -1,14 +1,18 @@
 """A sandbox's rules, and the orders of its house."""
 
 from tradehall_protocol import EnterOrder, MassCancel, OrderType, Side, TimeInForce
+from tradehall_server.core.book import Book
 from tradehall_server.core.bounds import MAX_QUANTITY
 from tradehall_server.core.control import RefusedError
+from tradehall_server.core.directory import first_free_listing_id
+from tradehall_server.engine.commands import SetInstrument
 from tradehall_server.sandbox.rulebook import Entry
 from tradehall_server.sandbox.rules import RULE_KEYS, read_rule
 from tradehall_server.sandbox.sandbox import Sandbox
+from tradehall_server.venue.file import INSTRUMENT_KEYS, read_instrument
 from tradehall_server.web.api import trades
 from tradehall_server.web.api.call import Call, NotFoundError
-from tradehall_server.web.fields import as_id
+from tradehall_server.web.fields import Fields, as_id
 from tradehall_server.web.views import Json
 
 
@@ -38,7 +42,7 @@ def clear_rules(call: Call) -> Json:
 
 
 def enter_house_order(call: Call) -> Json:
-    house, book = _sandbox(call).house, call.book()
+    house, book = _sandbox(call).house, _house_book(call)
     fields = call.fields(["side", "quantity", "price", "time_in_force"])
     fields.require("side", "quantity")
     price = fields.price("price")
@@ -63,12 +67,28 @@ def enter_house_order(call: Call) -> Json:
 
 
 async def cancel_house_orders(call: Call) -> Json:
-    house, book = _sandbox(call).house.trader(), call.book()
+    house, book = _sandbox(call).house.trader(), _house_book(call)
     count = len(house.orders_on(book.listing_id, False, 0))
     call.sequencer.submit(house, MassCancel(0, book.listing_id))
     call.log("cancel_house_orders", instrument=book.instrument.name)
     await call.sequencer.cancels_done(house)
     return {"cancelled": count}
+
+
+def _house_book(call: Call) -> Book:
+    """Where any listing may trade, a name that is new is listed."""
+    name = call.path["listing"]
+    try:
+        return call.book()
+    except NotFoundError:
+        if call.exchange.rules.instruments is not None or as_id(name) is not None:
+            raise
+    keys = {"listing_id": first_free_listing_id(call.exchange), "name": name}
+    instrument = read_instrument(Fields(keys, INSTRUMENT_KEYS))
+    call.execute(
+        SetInstrument(instrument), "add_instrument", listing_id=keys["listing_id"], instrument=name
+    )
+    return call.book()
 
 
 def _sandbox(call: Call) -> Sandbox:
