@@ -147,7 +147,6 @@ class FixConnection(Connection):
             session = self._client.blotter.session
             if session.has_undelivered(before=session.counters.next_out):
                 self.backlog.add_and_wake(session.renumber())
-        self._client.requests.session_status.check_venue()
         if self._client.session_layer.heartbeat_s:
             self._keep_alive(self._client, now)
         self.sequencer.flush()

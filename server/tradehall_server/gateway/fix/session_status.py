@@ -35,11 +35,9 @@ class SessionStatus(Watcher):
         self._context = context
         self._exchange = context.sequencer.exchange
         self._subscriptions = Subscriptions[_Query](tags.TRAD_SES_REQ_ID)
-        self._venue_phase = self._exchange.listings.phase
         self._is_venue_moving = False
 
     def handle(self, request: Message) -> None:
-        self.check_venue()
         try:
             if not self._subscriptions.end_if_asked(request):
                 self._subscriptions.check(request)
@@ -54,22 +52,21 @@ class SessionStatus(Watcher):
     def close(self) -> None:
         self._watch(False)
 
-    def check_venue(self) -> None:
-        """A venue with no book changes its phase without telling any watcher."""
-        if self._venue_phase != self._exchange.listings.phase:
-            self._venue_phase = self._exchange.listings.phase
-            self._is_venue_moving = True
-            self._context.sequencer.before_flush(self._end_venue_move)
-            for query in self._subscriptions.by_id.values():
-                if query.listing_id is None:
-                    self._tell(query, None, is_update=True)
+    def venue_phase_changed(self) -> None:
+        self._is_venue_moving = True
+        self._context.sequencer.before_flush(self._end_venue_move)
+        for query in self._subscriptions.by_id.values():
+            if query.listing_id is None:
+                self._tell(query, None, is_update=True)
+            elif query.listing_id not in self._exchange.books:
+                self._tell(query, self._exchange.find_book(query.listing_id), is_update=True)
 
     def status_changed(self, book: Book) -> None:
         self._changed(book, is_its_own=True)
 
     def phase_changed(self, book: Book) -> None:
-        self.check_venue()
-        self._changed(book, not self._is_venue_moving or book.phase != self._venue_phase)
+        follows_venue = self._is_venue_moving and book.phase == self._exchange.listings.phase
+        self._changed(book, is_its_own=not follows_venue)
 
     def _changed(self, book: Book, is_its_own: bool) -> None:
         for query in self._subscriptions.by_id.values():
@@ -95,7 +92,7 @@ class SessionStatus(Watcher):
         return book
 
     def _tell(self, query: _Query, book: Book | None, is_update: bool) -> None:
-        request, phase = query.request, book.phase if book else self._venue_phase
+        request, phase = query.request, book.phase if book else self._exchange.listings.phase
         session_id = request.get(tags.TRADING_SESSION_ID, VENUE)
         if book and query.listing_id is None:
             session_id = symbol_of(self._exchange, book.listing_id)

@@ -117,6 +117,15 @@ async def test_a_trading_day():
     }
 
 
+async def test_a_listing_that_nobody_has_used_follows_the_venues_phase():
+    venue = open_venue()
+    client = Client(venue)
+    client.send("g", "335=s|336=7|263=1")
+    await client.receive()
+    venue.execute(SetVenuePhase(Phase.CALL))
+    assert show(await client.receive(), 336, 340) == ["336=7 340=4"]
+
+
 async def test_requests_for_the_indicative_price_wait_for_the_throttle(monkeypatch):
     now_s, walks, find = [0.0], [], views.indication
 
