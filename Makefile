@@ -46,7 +46,7 @@ clean:
 	rm -rf .venv .venv-dev
 
 .venv/installed: $(SOURCE)
-	@echo "Installing into .venv; compiling takes about a minute."
+	@echo "Installing into .venv; compiling takes a minute or two."
 	$(PYTHON) -m venv .venv
 	.venv/bin/pip install --quiet ".[all]"
 	@.venv/bin/tradehall --version

@@ -25,7 +25,16 @@ def test_the_table_behaves_as_a_dict_while_it_grows_and_shrinks(stride):
 
 
 def test_the_cores_literal_codes_are_the_protocols():
-    enums = ("Side", "OrderType", "TimeInForce", "SelfTrade", "Status", "Reason", "Phase")
+    enums = (
+        "Side",
+        "OrderType",
+        "TimeInForce",
+        "SelfTrade",
+        "Status",
+        "Reason",
+        "Phase",
+        "Liquidity",
+    )
     wire = {member.name: member for name in enums for member in getattr(protocol, name)}
     wire["OK"] = protocol.Reason.NONE
     literals = {name: value for name, value in vars(codes).items() if name.isupper()}
