@@ -8,15 +8,16 @@ import os
 import signal
 import ssl
 import time
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import structlog
 
 from tradehall_protocol import DEFAULT_PORT, Fault
+from tradehall_server.background import BackgroundTasks
 from tradehall_server.build import is_compiled
 from tradehall_server.engine.snapshot import state_hash
 from tradehall_server.errors import UserError, import_extra
@@ -108,8 +109,7 @@ class Server:
                 raise UserError("--fix-port cannot go with --risk-only, which reports nothing")
             self._fix = import_extra("tradehall_server.gateway.fix.port", "fix", "--fix-port")
             self._sandboxed_fix = import_module("tradehall_server.gateway.fix.sandboxed")
-        # These run until the end, so one that finishes has failed.
-        self._background_tasks: list[asyncio.Task[None]] = []
+        self._background = BackgroundTasks()
 
     async def run(self) -> None:
         """Serve until SIGINT, SIGTERM or `stopping`."""
@@ -121,8 +121,8 @@ class Server:
             if self._store:
                 cleanup.push_async_callback(self._store.close)
             cleanup.push_async_callback(self._abandon)
-            self._run_in_background(self._connections.sweep())
-            self._run_in_background(Reloader(self._read_file, self._adopt_file).run())
+            self._background.start(self._connections.sweep())
+            self._background.start(Reloader(self._read_file, self._adopt_file).run())
             await self._open_site()
             recovered = Replay()
             await self._until_stopped(self._recover(recovered))
@@ -172,8 +172,8 @@ class Server:
         committer = None
         if self._store:
             committer = Committer(self._store, recovered, self._config.limits.snapshot_bytes)
-            self._run_in_background(committer.run())
-            self._run_in_background(self._store.watch_for_takeover())
+            self._background.start(committer.run())
+            self._background.start(self._store.watch_for_takeover())
         config = replace(self._config, clock=self._history.clock) if self._history else self._config
         sequencer = Sequencer(config, recovered.machine, committer)
         self._fix_blotters = restore_blotters(sequencer)
@@ -187,7 +187,7 @@ class Server:
         if self._extension:
             self._extension.start()
         if committer and not sequencer.clock.is_real:
-            self._run_in_background(self._keep_time(sequencer))
+            self._background.start(self._keep_time(sequencer))
         sequencer.exchange.request_count = 0
         sequencer.exchange.refusals.clear()
         return sequencer
@@ -270,7 +270,7 @@ class Server:
             await self._site.close()
         try:
             async with asyncio.timeout(SHUTDOWN_GRACE_S):
-                await self._unless_a_task_fails(self._drain(sequencer))
+                await self._background.unless_one_fails(self._drain(sequencer))
         except TimeoutError:
             log.warning("some output could not be delivered")
         if sequencer.committer is None:
@@ -289,32 +289,15 @@ class Server:
     async def _abandon(self) -> None:
         for listener in self._listening:
             listener.close()
-        for task in self._background_tasks:
-            task.cancel()
+        self._background.cancel()
         for connection in list(self._connections.open):
             connection.abort()
         if self._site:
             await self._site.close()
-        await asyncio.gather(*self._background_tasks, return_exceptions=True)
-
-    def _run_in_background(self, work: Coroutine[Any, Any, None]) -> None:
-        self._background_tasks.append(asyncio.create_task(work))
+        await self._background.wait_ended()
 
     async def _until_stopped(self, work: Awaitable[object]) -> None:
-        await self._unless_a_task_fails(work, self.stopping.wait())
-
-    async def _unless_a_task_fails(self, *works: Awaitable[object]) -> None:
-        """Wait for the first of some works, or raise what ended a background task."""
-        tasks = [asyncio.ensure_future(work) for work in works]
-        try:
-            done, _ = await asyncio.wait(
-                [*tasks, *self._background_tasks], return_when="FIRST_COMPLETED"
-            )
-        finally:
-            for task in tasks:
-                task.cancel()
-        for task in done:
-            task.result()
+        await self._background.unless_one_fails(work, self.stopping.wait())
 
 
 def _keep_freed_buffers() -> None:
