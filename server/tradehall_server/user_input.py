@@ -20,11 +20,16 @@ def whole_number(least: int, greatest: int = 10**18) -> Callable[[str], int]:
     return parse
 
 
-def share(text: str) -> float:
+def float_or_nan(text: str) -> float:
+    """NaN fails every comparison, so one check of the range also refuses what is no number."""
     try:
-        value = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        return float(text)
     except ValueError:
-        value = math.nan
+        return math.nan
+
+
+def share(text: str) -> float:
+    value = float_or_nan(text[:-1]) / 100 if text.endswith("%") else float_or_nan(text)
     if not 0 <= value <= 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not from 0 to 1, or a percentage such as 5%")
     return value

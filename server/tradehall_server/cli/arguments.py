@@ -6,6 +6,7 @@ import os
 import re
 
 from tradehall_server.errors import UserError
+from tradehall_server.user_input import float_or_nan
 from tradehall_server.user_input import whole_number as whole_number
 
 _SWITCH_VALUES = {
@@ -15,10 +16,7 @@ _SWITCH_VALUES = {
 
 
 def positive_number(text: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
+    value = float_or_nan(text)
     if not 0 < value < math.inf:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
     return value

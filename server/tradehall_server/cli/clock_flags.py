@@ -1,10 +1,10 @@
 """The flags that choose the venue's clock."""
 
 import argparse
-import math
 from datetime import UTC, datetime
 
 from tradehall_server.errors import UserError
+from tradehall_server.user_input import float_or_nan
 from tradehall_server.venue.clock import LAST_TIME_NS, MAX_SPEED, ClockSettings, to_ns
 
 
@@ -47,10 +47,7 @@ def _time_ns(text: str) -> int:
 
 
 def clock_speed(text: str) -> float:
-    try:
-        speed = float(text)
-    except ValueError:
-        speed = math.nan
+    speed = float_or_nan(text)
     if not 0 < speed <= MAX_SPEED:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0, up to {MAX_SPEED:,}")
     return speed

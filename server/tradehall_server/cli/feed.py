@@ -97,8 +97,8 @@ def _show_table(tally: Tally, arguments: argparse.Namespace) -> None:
     tabulate = display.table_as_json if arguments.json else display.table_as_text
     gap = "" if arguments.summary or arguments.json else "\n"
     print(gap + tabulate(tally.close()), flush=True)
-    for oddity, count in tally.oddities.items():
-        _note(f"warning: {oddity}: {count}")
+    for anomaly, count in tally.anomalies.items():
+        _note(f"warning: {anomaly}: {count}")
 
 
 def _note(text: str) -> None:

@@ -10,7 +10,7 @@ from tradehall_server.errors import UserError
 from tradehall_server.files.messagebook import menu
 from tradehall_server.files.messagebook.books import ORDER_BOOK, print_order_book, write_books
 from tradehall_server.files.messagebook.builtin import samples
-from tradehall_server.files.messagebook.generate import Recipe, write_message_book
+from tradehall_server.files.messagebook.generate import Parameters, write_message_book
 from tradehall_server.files.messagebook.projects import run_project
 from tradehall_server.files.messagebook.settings import SETTINGS, new_seed
 from tradehall_server.files.output import exit_on_termination, open_output
@@ -82,12 +82,14 @@ def _run_and_save(source: str, out: Path | None) -> str:
 
 
 def _generate(arguments: argparse.Namespace) -> None:
-    recipe = Recipe(**{setting.name: getattr(arguments, setting.name) for setting in SETTINGS})
+    parameters = Parameters(
+        **{setting.name: getattr(arguments, setting.name) for setting in SETTINGS}
+    )
     seed = arguments.seed
     if seed is None:
         seed = new_seed()
         print(f"tradehall: --seed {seed} gives this book again", file=sys.stderr)
-    write_message_book(arguments.output, recipe, seed)
+    write_message_book(arguments.output, parameters, seed)
 
 
 def _show_samples(arguments: argparse.Namespace) -> None:

@@ -22,7 +22,7 @@ class Requests:
 
 @dataclass(frozen=True, slots=True)
 class Start:
-    """A server begins, by these rules. Whoever was connected before is so no longer."""
+    """A server starts to trade, by these rules. Every earlier connection has ended."""
 
     rules: Rules
 

@@ -1,7 +1,5 @@
 """What happened in a journal, as CSV. docs/reference/journal.md lists the columns."""
 
-from datetime import UTC, datetime
-from functools import lru_cache
 from typing import TextIO
 
 from tradehall_protocol import (
@@ -26,6 +24,7 @@ from tradehall_server.core.watcher import OrderWatcher, Watcher
 from tradehall_server.engine.commands import Command, ResetTrader, Transfer
 from tradehall_server.files.money_export import start_csv, trader_name
 from tradehall_server.files.output import guard_formula
+from tradehall_server.files.times import format_exact_time
 from tradehall_server.journal.audit import Audit, Observers
 
 TRADE_COLUMNS = (
@@ -193,9 +192,3 @@ def _condition_cells(conditions: Conditions) -> tuple[object, ...]:
 
 def _time_or_blank(time_ns: int) -> str:
     return format_exact_time(time_ns) if time_ns else ""
-
-
-@lru_cache(maxsize=1)
-def format_exact_time(time_ns: int) -> str:
-    seconds, nanoseconds = divmod(time_ns, 10**9)
-    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}.{nanoseconds:09}Z"

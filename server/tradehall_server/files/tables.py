@@ -7,8 +7,8 @@ from typing import Any
 
 from tradehall_protocol.wire.prices import PRICE_DECIMALS, PRICE_SCALE
 from tradehall_server.errors import import_extra
-from tradehall_server.files.export import format_exact_time
 from tradehall_server.files.output import csv_cell, open_output, open_text_output
+from tradehall_server.files.times import format_exact_time
 
 
 class Kind(Enum):

@@ -26,7 +26,9 @@ _GRACE_S = 0.1
 _SPARE_DESCRIPTORS = 64  # for the journal, the log and the listeners
 
 
-class Applicant(Protocol):
+class PeerLike(Protocol):
+    """What admission needs of a `Peer`, whose module imports this one."""
+
     host: str
     opened_at: float
 
@@ -44,11 +46,11 @@ class Admission:
         # An eighth of the reserve is left for sockets that were dropped and are yet to close.
         self._most_kept = self._most_open - max(1, reserve // 8)
         self._most_admitted = most + reserve // 4
-        self._open: set[Applicant] = set()
-        self._trusted: set[Applicant] = set()
+        self._open: set[PeerLike] = set()
+        self._trusted: set[PeerLike] = set()
         # These two are in order of arrival.
-        self._guests: dict[Applicant, None] = {}
-        self._waiting: dict[Applicant, None] = {}
+        self._guests: dict[PeerLike, None] = {}
+        self._waiting: dict[PeerLike, None] = {}
         self._waiting_by_host: Counter[str] = Counter()
 
     def can_accept(self) -> bool:
@@ -58,7 +60,7 @@ class Admission:
             return True
         return self._clock.now() - self._next_to_go().opened_at >= _GRACE_S
 
-    def arrive(self, peer: Applicant) -> None:
+    def arrive(self, peer: PeerLike) -> None:
         if self._admitted() + len(self._waiting) >= self._most_kept:
             self._push_out(self._next_to_go())
         self._open.add(peer)
@@ -68,10 +70,10 @@ class Admission:
             self._waiting[peer] = None
             self._waiting_by_host[peer.host] += 1
 
-    def is_waiting(self, peer: Applicant) -> bool:
+    def is_waiting(self, peer: PeerLike) -> bool:
         return peer in self._waiting
 
-    def admit(self, peer: Applicant, is_trusted: bool) -> None:
+    def admit(self, peer: PeerLike, is_trusted: bool) -> None:
         """The peer has shown a token, or that it has none. Raises LogonError if there's no room."""
         if peer in self._waiting:
             if self._admitted() >= (self._most_admitted if is_trusted else self.most):
@@ -84,23 +86,23 @@ class Admission:
             del self._guests[peer]
             self._trusted.add(peer)
 
-    def leave(self, peer: Applicant) -> None:
+    def leave(self, peer: PeerLike) -> None:
         self._unlist(peer)
         self._open.discard(peer)
 
     def _admitted(self) -> int:
         return len(self._guests) + len(self._trusted)
 
-    def _next_to_go(self) -> Applicant:
+    def _next_to_go(self) -> PeerLike:
         """The oldest from the address with most waiting, so that a flood pushes out its own."""
         [(host, _)] = self._waiting_by_host.most_common(1)
         return next(peer for peer in self._waiting if peer.host == host)
 
-    def _push_out(self, peer: Applicant) -> None:
+    def _push_out(self, peer: PeerLike) -> None:
         self._unlist(peer)
         peer.drop(Drop.TOO_MANY_CONNECTIONS, f"its place was needed: {self.refusal}")
 
-    def _unlist(self, peer: Applicant) -> None:
+    def _unlist(self, peer: PeerLike) -> None:
         self._trusted.discard(peer)
         self._guests.pop(peer, None)
         if peer in self._waiting:

@@ -68,7 +68,7 @@ class Sequencer:
         # Given the seconds that one read's requests took.
         self.on_batch: Callable[[float], None] | None = None
         # As `submit`, for an adapter that writes its own frames, reads the clock and flushes.
-        self.submissions = Submissions(self.exchange, self._record_submitted, _stop_dead)
+        self.submissions = Submissions(self.exchange, self._record_submitted, _exit_at_once)
         self._before_flush: list[Callable[[], None]] = []
         self.clock = open_clock(config.clock, machine.last_command_ns, machine.has_real_clock)
         machine.set_time(self.clock.read())
@@ -189,7 +189,7 @@ class Sequencer:
                 may_wait,
             )
         except Exception as error:
-            _stop_dead(error)
+            _exit_at_once(error)
         if self.committer and end > start:
             self.machine.last_command_ns = now_ns
             in_session = isinstance(requester, Stream)
@@ -296,7 +296,7 @@ class Sequencer:
         except RefusedError:
             raise
         except Exception as error:
-            _stop_dead(error)
+            _exit_at_once(error)
         if self.committer:
             self.committer.record(command, now_ns)
 
@@ -313,8 +313,8 @@ class Sequencer:
         self.flush()
 
 
-def _stop_dead(error: Exception) -> NoReturn:
-    """A half-applied command leaves a state that no journal describes. Nothing more may be said."""
+def _exit_at_once(error: Exception) -> NoReturn:
+    """A half-applied command leaves a state that no journal describes. Nothing more may be sent."""
     if isinstance(error, MemoryError):
         try:
             log.critical("out of memory")

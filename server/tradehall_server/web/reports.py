@@ -11,9 +11,10 @@ from tradehall_protocol import (
     Status,
     format_price,
 )
+from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.engine.stream import Stream
-from tradehall_server.web.views import NS_PER_MS, SIDE_NAMES, Json
+from tradehall_server.web.views import SIDE_NAMES, Json
 
 
 class TimedReport(NamedTuple):

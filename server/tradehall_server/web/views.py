@@ -9,6 +9,7 @@ from typing import Any
 
 from tradehall_protocol import OrderType, Phase, Side, TimeInForce, format_price
 from tradehall_server.core.book import Book
+from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.core.ladder import Ladder
 from tradehall_server.core.ledger import average_cost
 from tradehall_server.core.order import PARKED, STOPPED, TRIGGERED, Order
@@ -20,7 +21,6 @@ from tradehall_server.core.trades import Trade
 
 Json = dict[str, Any]
 
-NS_PER_MS = 1_000_000
 SIDE_NAMES = {side.value: side.name.lower() for side in Side}
 _WAITS_FOR = {STOPPED: "stop", TRIGGERED: "open", PARKED: "next_auction"}
 

@@ -4,17 +4,16 @@ import dataclasses
 import json
 import re
 from collections.abc import Mapping
-from datetime import datetime, timedelta
 from decimal import Decimal
 
 from tradehall_protocol.feed import BestBidAsk, FeedMessage, FeedTrade
 from tradehall_server.files.feed.tally import EXACT, Listing, as_decimal, quoted
+from tradehall_server.files.times import format_exact_time
 
 _Number = int | float | Decimal | None
 
 _FIGURES = [field.name for field in dataclasses.fields(Listing)]
 _NEEDS_ESCAPE = re.compile(r'[^!-~]|["\\]')
-_EPOCH = datetime(1970, 1, 1)
 _MOST_PLAIN_DIGITS = 24
 
 
@@ -25,7 +24,7 @@ def message_as_text(message: FeedMessage) -> str:
         return f"quote   {symbol:6}  bid {bid}  ask {ask}"
     if isinstance(message, FeedTrade):
         terms = f"{message.quantity} @ {_number_text(message.price)}"
-        time = _time_text(message.timestamp_ns)
+        time = format_exact_time(message.timestamp_ns)
         return f"trade   {symbol:6}  id {message.trade_id}  {terms}  {time}"
     return f"cancel  {symbol:6}  id {message.trade_id}"
 
@@ -78,8 +77,3 @@ def _number_text(value: _Number) -> str:
 
 def _symbol_text(symbol: str) -> str:
     return _NEEDS_ESCAPE.sub(lambda found: f"\\x{ord(found[0]):02x}", symbol) or '""'
-
-
-def _time_text(timestamp_ns: int) -> str:
-    seconds, nanoseconds = divmod(timestamp_ns, 10**9)
-    return f"{(_EPOCH + timedelta(seconds=seconds)).isoformat()}.{nanoseconds:09}Z"

@@ -23,7 +23,7 @@ EXACT = decimal.Context(prec=1000, traps=[])
 _PROPER_SYMBOL = re.compile("[A-Z0-9]+")
 
 
-class Oddity(StrEnum):
+class Anomaly(StrEnum):
     UNKNOWN_TRADE = "cancellations of an unknown trade, ignored"
     REPEATED_ID = "trades with a repeated id, ignored"
     ODD_SYMBOL = "symbols that are not capitals and digits"
@@ -58,7 +58,7 @@ def quoted(price: float) -> float | None:
 class Tally:
     def __init__(self, cancel_window: int | None = None) -> None:
         """Only the latest `cancel_window` standing trades can be cancelled; with None, all."""
-        self.oddities: Counter[Oddity] = Counter()
+        self.anomalies: Counter[Anomaly] = Counter()
         self._cancel_window = cancel_window or math.inf
         self._listings: dict[str, Listing] = {}
         self._cancellable: OrderedDict[tuple[str, int], FeedTrade] = OrderedDict()
@@ -71,7 +71,7 @@ class Tally:
         elif isinstance(message, FeedTrade):
             self._hold(message)
         elif self._cancellable.pop((message.symbol, message.trade_id), None) is None:
-            self.oddities[Oddity.UNKNOWN_TRADE] += 1
+            self.anomalies[Anomaly.UNKNOWN_TRADE] += 1
 
     def close(self) -> dict[str, Listing]:
         """The final figures, in order of symbol."""
@@ -83,14 +83,14 @@ class Tally:
         if len(self._listings) == MAX_LISTINGS:
             raise UserError(f"the feed has more than {MAX_LISTINGS:,} listings")
         if not _PROPER_SYMBOL.fullmatch(symbol):
-            self.oddities[Oddity.ODD_SYMBOL] += 1
+            self.anomalies[Anomaly.ODD_SYMBOL] += 1
         listing = self._listings[symbol] = Listing()
         return listing
 
     def _hold(self, trade: FeedTrade) -> None:
         key = (trade.symbol, trade.trade_id)
         if key in self._cancellable:
-            self.oddities[Oddity.REPEATED_ID] += 1
+            self.anomalies[Anomaly.REPEATED_ID] += 1
             return
         self._cancellable[key] = trade
         if len(self._cancellable) > self._cancel_window:

@@ -23,7 +23,7 @@ _BAD_VALUES = (("Z", "?"), ("none", "-7"), ("T", "2"), ("0", "lots"), ("-1", "fr
 
 
 @dataclass(frozen=True, slots=True)
-class Recipe:
+class Parameters:
     size: int = 100
     min_price: int = 950
     max_price: int = 1050
@@ -40,26 +40,26 @@ class Recipe:
                 raise UserError(f"the least {name}, {least}, is above the greatest, {greatest}")
 
 
-def write_message_book(path: str, recipe: Recipe, seed: int) -> None:
-    lines: Iterable[str] = generate(recipe, seed)
+def write_message_book(path: str, parameters: Parameters, seed: int) -> None:
+    lines: Iterable[str] = generate(parameters, seed)
     with open_text_output(path) as file:
         if sys.stderr.isatty() and not file.isatty():
             from tqdm import tqdm
 
-            lines = tqdm(lines, total=recipe.size, unit=" messages", delay=0.5, leave=False)
+            lines = tqdm(lines, total=parameters.size, unit=" messages", delay=0.5, leave=False)
         file.writelines(lines)
 
 
-def generate(recipe: Recipe, seed: int) -> Iterator[str]:
+def generate(parameters: Parameters, seed: int) -> Iterator[str]:
     """The lines of a MessageBook, each with its newline."""
-    author = _Author(recipe, seed)
-    for _ in range(recipe.size):
+    author = _Author(parameters, seed)
+    for _ in range(parameters.size):
         yield ",".join(author.next_cells()) + "\n"
 
 
 class _Author:
-    def __init__(self, recipe: Recipe, seed: int) -> None:
-        self._recipe = recipe
+    def __init__(self, parameters: Parameters, seed: int) -> None:
+        self._parameters = parameters
         self._random = random.Random(seed)
         self._market = Market()
         self._next_order_id = _FIRST_ORDER_ID
@@ -67,7 +67,7 @@ class _Author:
     def next_cells(self) -> list[str]:
         action = self._random.choice(_ACTION_MIX) if self._market.open_orders else Action.ADD
         message = self._add() if action is Action.ADD else self._aimed(action)
-        if self._random.random() < self._recipe.error_rate:
+        if self._random.random() < self._parameters.error_rate:
             return self._spoiled(message)
         self._market.apply(message)
         return message.cells()
@@ -105,7 +105,7 @@ class _Author:
         return cells
 
     def _price(self) -> int:
-        return self._random.randint(self._recipe.min_price, self._recipe.max_price)
+        return self._random.randint(self._parameters.min_price, self._parameters.max_price)
 
     def _quantity(self) -> int:
-        return self._random.randint(self._recipe.min_quantity, self._recipe.max_quantity)
+        return self._random.randint(self._parameters.min_quantity, self._parameters.max_quantity)

@@ -12,7 +12,7 @@ from typing import TypeVar
 from tradehall_server.errors import UserError
 from tradehall_server.files.messagebook.books import BOOKS
 from tradehall_server.files.messagebook.builtin import samples
-from tradehall_server.files.messagebook.generate import Recipe, write_message_book
+from tradehall_server.files.messagebook.generate import Parameters, write_message_book
 from tradehall_server.files.messagebook.projects import SUFFIXES, Project, run_project
 from tradehall_server.files.messagebook.settings import SETTINGS, new_seed
 from tradehall_server.files.messagebook.view import pages
@@ -46,11 +46,11 @@ def _run_sample() -> None:
 def _run_generated() -> None:
     print("\nEnter keeps the value in brackets.")
     answers = {s.name: _ask(s.meaning.capitalize(), s.parse, s.default) for s in SETTINGS}
-    recipe = Recipe(**answers)
+    parameters = Parameters(**answers)
     seed = _ask("Seed", whole_number(0), new_seed())
     with tempfile.TemporaryDirectory(prefix="tradehall-") as folder:
         path = Path(folder, "generated.txt")
-        write_message_book(str(path), recipe, seed)
+        write_message_book(str(path), parameters, seed)
         _run(path)
 
 

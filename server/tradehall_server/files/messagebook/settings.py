@@ -5,18 +5,18 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY
-from tradehall_server.files.messagebook.generate import MAX_SIZE, Recipe
+from tradehall_server.files.messagebook.generate import MAX_SIZE, Parameters
 from tradehall_server.user_input import share, whole_number
 
 
 class Setting(NamedTuple):
-    name: str  # of a field of Recipe
+    name: str  # of a field of Parameters
     meaning: str
     parse: Callable[[str], Any]
 
     @property
     def default(self) -> Any:
-        return getattr(Recipe(), self.name)
+        return getattr(Parameters(), self.name)
 
 
 SETTINGS = (

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tradehall_protocol.feed import BestBidAsk, FeedTrade, TradeCancellation
 from tradehall_server.errors import UserError
 from tradehall_server.files.feed import tally as tally_module
-from tradehall_server.files.feed.tally import Listing, Oddity, Tally
+from tradehall_server.files.feed.tally import Anomaly, Listing, Tally
 
 
 def trade(trade_id, quantity, price, symbol="A"):
@@ -25,7 +25,7 @@ def tallied(*messages, window=None):
     tally = Tally(window)
     for message in messages:
         tally.apply(message)
-    return tally.close(), tally.oddities
+    return tally.close(), tally.anomalies
 
 
 @given(
@@ -40,9 +40,9 @@ def test_cancelled_trades_never_existed_in_whatever_order(terms, random):
     cancellations = [cancel(number) for number, (*_, gone) in enumerate(terms) if gone]
     random.shuffle(cancellations)
     standing = [(quantity, price) for quantity, price, gone in terms if not gone]
-    listings, oddities = tallied(*trades, *cancellations)
+    listings, anomalies = tallied(*trades, *cancellations)
     figures = listings["A"]
-    assert not oddities
+    assert not anomalies
     assert figures.trades == len(standing)
     assert figures.quantity == sum(quantity for quantity, _ in standing)
     assert figures.last_price == (standing[-1][1] if standing else None)
@@ -60,25 +60,27 @@ def test_the_latest_quote_stands_even_with_an_empty_side():
     assert listings == {"A": Listing(best_ask=0.0)}
 
 
-def test_oddities_are_counted_and_change_no_figure():
-    listings, oddities = tallied(
+def test_anomalies_are_counted_and_change_no_figure():
+    listings, anomalies = tallied(
         trade(1, 2, 3.0), trade(1, 9, 9.0), cancel(2), cancel(1, "B"), cancel(1, "b")
     )
     assert listings == {"A": Listing(None, None, 3, 1, 2, 6), "B": Listing(), "b": Listing()}
-    assert oddities == {Oddity.REPEATED_ID: 1, Oddity.UNKNOWN_TRADE: 3, Oddity.ODD_SYMBOL: 1}
+    assert anomalies == {Anomaly.REPEATED_ID: 1, Anomaly.UNKNOWN_TRADE: 3, Anomaly.ODD_SYMBOL: 1}
 
 
 def test_a_cancelled_id_is_free_and_each_listing_has_its_own_ids():
-    listings, oddities = tallied(trade(1, 2, 3.0), trade(1, 4, 5.0, "B"), cancel(1), trade(1, 6, 7))
+    listings, anomalies = tallied(
+        trade(1, 2, 3.0), trade(1, 4, 5.0, "B"), cancel(1), trade(1, 6, 7)
+    )
     assert [listing.turnover for listing in listings.values()] == [42, 20]
-    assert not oddities
+    assert not anomalies
 
 
 def test_a_trade_beyond_the_window_stands_and_is_the_price_to_fall_back_to():
     trades = [trade(number, 1, float(number)) for number in (1, 2, 3)]
-    listings, oddities = tallied(*trades, cancel(1), cancel(2), cancel(3), window=2)
+    listings, anomalies = tallied(*trades, cancel(1), cancel(2), cancel(3), window=2)
     assert listings == {"A": Listing(None, None, 1.0, 1, 1, 1)}
-    assert oddities == {Oddity.UNKNOWN_TRADE: 1}
+    assert anomalies == {Anomaly.UNKNOWN_TRADE: 1}
 
 
 def test_memory_is_flat_with_a_window():

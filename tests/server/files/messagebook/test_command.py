@@ -75,10 +75,10 @@ def test_the_input_is_never_overwritten(folder, save):
 
 
 def test_generate_names_the_seed_that_repeats_it(folder):
-    recipe = ["messagebook", "generate", "--size", 40, "--max-quantity", 1, "--error-rate", "0%"]
-    first = tradehall(*recipe)
+    command = ["messagebook", "generate", "--size", 40, "--max-quantity", 1, "--error-rate", "0%"]
+    first = tradehall(*command)
     assert [line.split(",")[3] for line in first.stdout.splitlines()] == ["1"] * 40
-    tradehall(*recipe, *re.search(r"--seed \d+", first.stderr)[0].split(), "-o", "again.txt")
+    tradehall(*command, *re.search(r"--seed \d+", first.stderr)[0].split(), "-o", "again.txt")
     assert (folder / "again.txt").read_text() == first.stdout
 
 
