@@ -1,5 +1,6 @@
 import pytest
 
+from tests.server.web.chromium import launch, note_faults
 from tests.server.web.web_support import WebServer
 
 
@@ -7,3 +8,26 @@ from tests.server.web.web_support import WebServer
 def flowers():
     with WebServer("--venue", "flowers", "--max-buy", 100, "--max-sell", 200) as server:
         yield server
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with launch() as browser:
+        yield browser
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page. Any script error, blocked resource or request elsewhere fails the test."""
+    faults = []
+
+    def open_page(server, path="/", width=1440):
+        page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 900})
+        note_faults(page, server, faults)
+        page.goto(server.url + path)
+        return page
+
+    with browser.new_context() as context:
+        yield open_page
+    assert not faults

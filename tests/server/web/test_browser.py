@@ -1,12 +1,12 @@
-"""The pages, in headless Chromium."""
+"""The console, in headless Chromium."""
 
 import pytest
 from playwright.sync_api import expect
 
 from tests.accounts import write_venue
-from tests.server.history.recordings import FLOWERS
-from tests.server.web.chromium import launch, needs_chromium, note_faults
-from tests.server.web.web_support import ALICE, OPERATOR_TOKEN, WebServer
+from tests.server.web.chromium import needs_chromium
+from tests.server.web.pages import cells, log_on, send_order, unlock
+from tests.server.web.web_support import ALICE, WebServer
 from tests.support import tradehall
 from tradehall_client import connect_blocking
 
@@ -14,52 +14,6 @@ FIRST_ID = str(2**62 + 2**61 + 1)
 ACTIONS = "AmendCancel"
 
 pytestmark = needs_chromium
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with launch() as browser:
-        yield browser
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a page. Any script error, blocked resource or request elsewhere fails the test."""
-    faults = []
-
-    def open_page(server, path="/", width=1440):
-        page = context.new_page()
-        page.set_viewport_size({"width": width, "height": 900})
-        note_faults(page, server, faults)
-        page.goto(server.url + path)
-        return page
-
-    with browser.new_context() as context:
-        yield open_page
-    assert not faults
-
-
-def send_order(page, side, quantity, price):
-    expect(page.locator("#send")).to_be_enabled()
-    page.get_by_role("radio", name=side).check()
-    page.get_by_label("Quantity").fill(str(quantity))
-    page.get_by_role("textbox", name="Price").fill(price)
-    page.locator("#send").click()
-
-
-def log_on(page, account, token):
-    page.get_by_label("Account").fill(account)
-    page.get_by_label("Token").fill(token)
-    page.keyboard.press("Enter")
-
-
-def unlock(page, token=OPERATOR_TOKEN):
-    page.get_by_label("Operator token").fill(token)
-    page.keyboard.press("Enter")
-
-
-def cells(page, body_id, row=0):
-    return page.locator(f"#{body_id} tr").nth(row).locator("td")
 
 
 def test_an_order_rests_fills_and_meets_the_operator(flowers, visit):
@@ -237,64 +191,6 @@ def test_an_order_is_amended_and_has_the_id_that_the_terminal_shows(tmp_path, vi
         expect(cells(page, "orders")).to_have_text([FIRST_ID, "1", "Buy", "2,000", "8.00", ACTIONS])
 
 
-def test_the_operators_page_outlasts_a_throttle(flowers, visit):
-    page = visit(flowers, "/operator")
-    unlock(page)
-    expect(page.locator("#link")).to_have_text("Live")
-    page.route("**/api/**", lambda route: route.fulfill(status=429, json={"error": "wait 30 s"}))
-    expect(page.locator("#notice")).to_have_text("Wait 30 s")
-    page.unroute("**/api/**")
-    expect(page.locator("#notice")).to_be_hidden()
-    expect(page.locator("#link")).to_have_text("Live")
-
-
-def test_the_operators_page_manages_accounts_and_instruments(flowers, visit):
-    def confirm(label):
-        operator.get_by_label(label).click()
-        operator.get_by_role("button", name="Confirm").click()
-
-    def issued_token():
-        expect(operator.locator("#issued-token")).not_to_be_empty()
-        token = operator.locator("#issued-token").text_content()
-        operator.get_by_role("button", name="Done").click()
-        return token
-
-    operator = visit(flowers, "/operator")
-    unlock(operator)
-    operator.get_by_role("button", name="Add an account").click()
-    operator.get_by_label("Account name").fill("eve")
-    operator.keyboard.press("Enter")
-    token = issued_token()
-
-    operator.get_by_role("button", name="List an instrument").click()
-    operator.get_by_label("Listing id").fill("6")
-    operator.get_by_label("Name", exact=True).fill("Rose")
-    operator.keyboard.press("Enter")
-    expect(operator.locator("#instrument-error")).to_contain_text("would have the name Rose")
-    operator.get_by_label("Name", exact=True).fill("Daisy")
-    operator.keyboard.press("Enter")
-    operator.get_by_label("Change Daisy").click()
-    operator.get_by_label("Greatest quantity").fill("2,000")
-    operator.keyboard.press("Enter")
-
-    page = visit(flowers, "/#6")
-    expect(page.locator("#terms")).to_have_text("Lot 1 · at most 2,000")
-    page.get_by_role("button", name="Log on").click()
-    log_on(page, "eve", token)
-    expect(page.locator("#who")).to_have_text("eve")
-    confirm("New token for eve")
-    expect(page.locator("#logon-error")).to_have_text("The account's token has changed")
-    log_on(page, "eve", issued_token())
-    send_order(page, "Buy", 5, "1")
-    expect(page.locator("#orders tr")).to_have_count(1)
-    confirm("Delist Daisy")
-    expect(page.locator("#notice")).to_contain_text("not listed any more")
-    expect(cells(page, "reports")).to_contain_text(["Cancelled", "Daisy", "delisted"])
-    confirm("Remove eve")
-    expect(page.locator("#logon-error")).to_have_text("The account is removed")
-    expect(cells(operator, "traders")).to_contain_text(["eve", "Removed"])
-
-
 def send_terms(page, side, price, kind, in_force="Till cancelled", **fields):
     expect(page.locator("#send")).to_be_enabled()
     page.get_by_role("radio", name=side).check()
@@ -351,31 +247,6 @@ def test_every_term_and_an_auction_on_the_venues_clock(visit, width):
         expect(page.locator("#last")).to_have_text("57.00")
 
 
-def test_the_operator_sets_phases_and_advances_the_clock(visit):
-    flags = ("--venue", "flowers", "--clock", "manual", "--clock-start", "2030-01-07T12:00")
-    with WebServer(*flags) as server, connect_blocking(server.address) as trader:
-        page = visit(server, "/operator")
-        unlock(page)
-        page.get_by_label("Phase of Rose").click()
-        page.get_by_role("button", name="Call", exact=True).click()
-        expect(page.locator("#instruments")).to_contain_text("Call")
-        trader.buy("Rose", 10, "55.00")
-        trader.sell("Rose", 10, "55.00")
-        expect(page.locator("#instruments")).to_contain_text("Call at 55.00")
-
-        page.get_by_label("Change Rose").click()
-        page.get_by_label("Corridor, in percent").fill("2")
-        page.get_by_label("Allocation").select_option("pro-rata")
-        page.get_by_role("button", name="Save").click()
-        page.get_by_role("button", name="Advance").click()
-        page.get_by_role("button", name="Set for all").click()
-        page.get_by_role("button", name="Closed", exact=True).click()
-        expect(page.locator("#venue-phase")).to_have_text("Closed")
-        rose = server.api("GET", "instruments")[1]["instruments"][0]
-        assert (rose["corridor_percent"], rose["allocation"]) == ("2.00", "pro-rata")
-        assert server.api("GET", "clock")[1]["time"] == "2030-01-07T12:01:00.000Z"
-
-
 def test_money_in_the_console_and_on_the_operators_page(visit, tmp_path):
     top = "[limits]\ncash = 10000\n[fees]\ntaker_bps = 10\n[[instruments]]\nlisting_id = 1"
     with WebServer("--venue", write_venue(tmp_path, top)) as server:
@@ -399,16 +270,3 @@ def test_money_in_the_console_and_on_the_operators_page(visit, tmp_path):
         operator.get_by_role("button", name="Reset").click()
         operator.get_by_role("button", name="Confirm").click()
         expect(page.locator("#balance dd").first).to_have_text("10,000.00")
-
-
-def test_the_operator_steps_and_plays_a_recording(visit):
-    with WebServer("--history", FLOWERS, "--clock", "manual") as server:
-        page = visit(server, "/operator")
-        unlock(page)
-        page.get_by_role("button", name="Step").click()
-        expect(page.locator("#history-state")).to_have_text("paused, at row 1 of 1,000")
-        page.get_by_label("Speed").fill("0.5")
-        page.get_by_role("button", name="Play at this speed").click()
-        page.get_by_role("button", name="Pause").click()
-        expect(page.locator("#history-pause")).to_be_disabled()
-        assert server.api("GET", "history")[1].items() >= {"state": "paused", "speed": 0.5}.items()

@@ -1,0 +1,28 @@
+"""What a user does on the pages, and how the tests read them."""
+
+from playwright.sync_api import expect
+
+from tests.server.web.web_support import OPERATOR_TOKEN
+
+
+def send_order(page, side, quantity, price):
+    expect(page.locator("#send")).to_be_enabled()
+    page.get_by_role("radio", name=side).check()
+    page.get_by_label("Quantity").fill(str(quantity))
+    page.get_by_role("textbox", name="Price").fill(price)
+    page.locator("#send").click()
+
+
+def log_on(page, account, token):
+    page.get_by_label("Account").fill(account)
+    page.get_by_label("Token").fill(token)
+    page.keyboard.press("Enter")
+
+
+def unlock(page, token=OPERATOR_TOKEN):
+    page.get_by_label("Operator token").fill(token)
+    page.keyboard.press("Enter")
+
+
+def cells(page, body_id, row=0):
+    return page.locator(f"#{body_id} tr").nth(row).locator("td")
