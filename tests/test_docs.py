@@ -12,6 +12,7 @@ from tests.support import ROOT
 from tradehall_server.testing import start_venue
 
 README = (ROOT / "README.md").read_text()
+INDEX = (ROOT / "docs/README.md").read_text()
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
@@ -53,7 +54,7 @@ def test_the_protocol_pages_example():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
-    assert page.name == "README.md" or str(page.relative_to(ROOT)) in README
+    assert page.name == "README.md" or f"({page.relative_to(ROOT / 'docs')})" in INDEX
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
         assert target.exists(), path
