@@ -12,9 +12,14 @@ from functools import partial
 from tradehall_protocol import DEFAULT_PORT, Phase
 from tradehall_protocol.wire.addresses import format_address
 from tradehall_server.cli import bots, serve
-from tradehall_server.cli.arguments import port_number
 from tradehall_server.cli.clock_flags import add_clock_arguments
-from tradehall_server.cli.foreground import keep_bots_trading, local_host, program, run_beside
+from tradehall_server.cli.foreground import (
+    add_listener_arguments,
+    keep_bots_trading,
+    local_host,
+    program,
+    run_beside,
+)
 from tradehall_server.cli.recording_flags import add_history_arguments
 from tradehall_server.engine.commands import SetVenuePhase
 from tradehall_server.errors import import_extra
@@ -55,16 +60,7 @@ The Python SDK connects to {trading}, and FIX to {fix}.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("listeners (port 0 takes any that is free)").add_argument
-    add("--host", default="127.0.0.1", help="address to bind (default: %(default)s)")
-    for flag, (port, meaning) in _PORTS.items():
-        add(
-            flag,
-            type=port_number,
-            default=port,
-            metavar="PORT",
-            help=f"{meaning} (default: {port})",
-        )
+    add_listener_arguments(parser, "address to bind", _PORTS)
     serve.add_web_arguments(parser)
     add_clock_arguments(parser)
     add_history_arguments(parser)

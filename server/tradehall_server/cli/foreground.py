@@ -13,11 +13,24 @@ from typing import Any
 from tradehall_client import TradehallError
 from tradehall_client.bots import run_bots
 from tradehall_server import event_loop
+from tradehall_server.cli.arguments import port_number
 from tradehall_server.errors import UserError
 from tradehall_server.server import Server
 
 # By each address that stands for all of a machine's.
 LOOPBACK_FOR = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+def add_listener_arguments(
+    parser: argparse.ArgumentParser, host_help: str, ports: dict[str, tuple[int, str]]
+) -> "argparse._ArgumentGroup":
+    """`ports` has each flag's default and meaning."""
+    group = parser.add_argument_group("listeners (port 0 takes any that is free)")
+    group.add_argument("--host", default="127.0.0.1", help=f"{host_help} (default: %(default)s)")
+    for flag, (port, meaning) in ports.items():
+        text = f"{meaning} (default: {port})"
+        group.add_argument(flag, type=port_number, default=port, metavar="PORT", help=text)
+    return group
 
 
 def run_beside(server: Server, work: Callable[[], Awaitable[None]]) -> None:

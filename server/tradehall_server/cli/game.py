@@ -24,8 +24,14 @@ from tradehall_server.apps.game.settings import (
     Settings,
 )
 from tradehall_server.cli import bots, serve
-from tradehall_server.cli.arguments import operator_token, port_number, whole_number
-from tradehall_server.cli.foreground import LOOPBACK_FOR, keep_bots_trading, local_host, run_beside
+from tradehall_server.cli.arguments import operator_token, whole_number
+from tradehall_server.cli.foreground import (
+    LOOPBACK_FOR,
+    add_listener_arguments,
+    keep_bots_trading,
+    local_host,
+    run_beside,
+)
 from tradehall_server.cli.recording_flags import add_history_arguments
 from tradehall_server.core.bounds import MAX_PRICE
 from tradehall_server.errors import UserError, import_extra
@@ -37,6 +43,7 @@ if TYPE_CHECKING:
     from tradehall_server.apps.game.site import GameSite
 
 _MAX_PLAYERS = 1000
+_PORTS = {"--http-port": (8080, "the pages"), "--port": (DEFAULT_PORT, "players' bots")}
 _TOKEN_FILE = "host-token"
 _VENUE_FLAGS = ("--retained-messages", "2000")
 # Containers, virtual machines and tunnels, which no phone in the room can reach.
@@ -77,15 +84,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--venue", metavar="FILE", help="a venue file with instruments, fees and limits")
     add("--data-dir", type=Path, metavar="DIR", help="keep the game here, so it survives a crash")
 
-    add = parser.add_argument_group("listeners (port 0 takes any that is free)").add_argument
-    add("--host", default="127.0.0.1", help="0.0.0.0 opens it to a room (default: %(default)s)")
-    for flag, port, meaning in (
-        ("--http-port", 8080, "the pages"),
-        ("--port", DEFAULT_PORT, "players' bots"),
-    ):
-        text = f"{meaning} (default: {port})"
-        add(flag, type=port_number, default=port, metavar="PORT", help=text)
-    add("--public-url", type=_public_url, metavar="URL", help="where phones reach the HTTP port")
+    listeners = add_listener_arguments(parser, "0.0.0.0 opens it to a room", _PORTS)
+    listeners.add_argument(
+        "--public-url", type=_public_url, metavar="URL", help="where phones reach the HTTP port"
+    )
     serve.add_web_arguments(parser)
     add_history_arguments(parser)
     serve.add_log_argument(parser)
