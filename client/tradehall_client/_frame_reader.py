@@ -20,6 +20,7 @@ from tradehall_protocol import (
     InstrumentRow,
     LevelUpdate,
     Message,
+    NamesChanged,
     OpenOrderRow,
     OrderTermsRow,
     OrderUpdate,
@@ -83,6 +84,9 @@ class StreamListener:
 
     def on_report(self, report: Report, frame: bytes) -> None:
         """The record is filled again for the next report, but the frame may be kept."""
+        raise NotImplementedError
+
+    def on_names_changed(self) -> None:
         raise NotImplementedError
 
     def on_read(self) -> None:
@@ -157,6 +161,8 @@ class FrameReader:
     def _receive(self, message: Message) -> None:
         if isinstance(message, Done):
             self._calls.answer("Done", message.request_id, to_reason(message.reason))
+        elif isinstance(message, NamesChanged):
+            self._listener.on_names_changed()
         elif isinstance(message, (PublicBust, TradingStatus, PhaseUpdate)) and message.sequence:
             if replica := self._subscriptions.advance(message.listing_id, message.sequence):
                 replica.apply(message)

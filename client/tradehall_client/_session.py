@@ -69,7 +69,7 @@ class Session(StreamListener):
         self.connection: Connection | None = None
         self.risk_only = False
         self.risk_only_orders = RiskOnlyOrders()
-        # Whether a report has shown the instruments, as last fetched, to be out of date.
+        # Whether the venue has shown the instruments, as last fetched, to be out of date.
         self.listings_changed = False
         # The number of the next message in the account's stream, or 0 before the first logon.
         self.next_number = 0
@@ -186,6 +186,9 @@ class Session(StreamListener):
             self._open_gap(f"{self._settings.max_reports:,} were waiting to be read")
         else:
             self._reports.put(frame)
+
+    def on_names_changed(self) -> None:
+        self.listings_changed = True
 
     def on_read(self) -> None:
         self._flush_soon()

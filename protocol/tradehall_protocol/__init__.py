@@ -53,7 +53,14 @@ from tradehall_protocol.wire.requests import (
     ReplaceStopOrder,
     Trade,
 )
-from tradehall_protocol.wire.session import Heartbeat, Hello, Logon, LogonAccepted, ProtocolError
+from tradehall_protocol.wire.session import (
+    Heartbeat,
+    Hello,
+    Logon,
+    LogonAccepted,
+    NamesChanged,
+    ProtocolError,
+)
 
 __all__ = [
     "DEFAULT_PORT",
@@ -84,6 +91,7 @@ __all__ = [
     "MassCancel",
     "Message",
     "ModifyOrderQuantity",
+    "NamesChanged",
     "NewOrder",
     "OneCancelsOther",
     "OpenOrderRow",

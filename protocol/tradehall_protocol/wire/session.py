@@ -1,4 +1,4 @@
-"""Logging on, keeping a connection alive, and closing it."""
+"""Logging on, keeping a connection alive and up to date, and closing it."""
 
 from typing import Final
 
@@ -44,6 +44,12 @@ class ProtocolError(Message):
     TYPE = 18
     fault: int = U16()
     text: str = text(128)
+
+
+@message
+class NamesChanged(Message):
+    TYPE = 39
+    listings: int = U32()
 
 
 @message

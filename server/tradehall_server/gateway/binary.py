@@ -26,9 +26,15 @@ class TradingPort:
         self.connections = connections
         self.answer_all = answer_all
         self.logged_on: dict[str, BinarySession] = {}
+        sequencer.on_named.append(self._tell_of_new_names)
 
     def accept(self) -> "BinaryConnection":
         return BinaryConnection(self)
+
+    def _tell_of_new_names(self, listings: int) -> None:
+        for connection in list(self.connections.open):
+            if isinstance(connection, BinarySession):
+                connection.tell_of_new_names(listings)
 
 
 class BinaryConnection(BinarySession):

@@ -13,6 +13,7 @@ from tradehall_protocol import (
     Logon,
     LogonAccepted,
     Message,
+    NamesChanged,
     ProtocolError,
     Query,
     Reason,
@@ -73,6 +74,7 @@ class BinarySession(Connection):
         self._is_first_frame = True
         self._heartbeat_ms = 0
         self._was_asked_this_turn = False
+        self._knows_names = False
 
     def explain(self, fault: Fault, text: str) -> None:
         self.sequencer.read_clock()
@@ -84,6 +86,12 @@ class BinarySession(Connection):
             self.check_logon_deadline(now)
         elif 0 < MISSED_HEARTBEATS * self._heartbeat_ms < (now - self.heard_at) * 1000:
             self.fail(Fault.TIMED_OUT, f"{MISSED_HEARTBEATS} heartbeats were missed")
+
+    def tell_of_new_names(self, listings: int) -> None:
+        """A client that trades by name would otherwise go on sending to the name's old listing."""
+        if self._knows_names and self._outbox.revision >= 2:
+            self._knows_names = False
+            self._outbox.send(NamesChanged(listings))
 
     def left(self) -> None:
         self._answers.abandon()
@@ -170,6 +178,7 @@ class BinarySession(Connection):
                     self.sequencer.exchange, self._ensure_trader(), subject, self._answers
                 )
                 self._outbox.send(Done(request_id, reason))
+                self._knows_names |= subject == Subject.INSTRUMENTS
                 # The answer may have been long. Positions are few, and share their turn with the
                 # next query, so that a client can see them and its orders as of one moment.
                 self.has_more = subject != Subject.POSITIONS or self._was_asked_this_turn

@@ -67,7 +67,9 @@ class Administration:
 
     def execute(self, command: Command) -> None:
         before = dict(self._directory.token_hashes)
+        rules_before = self._sequencer.exchange.rules
         self._sequencer.execute(command)
+        self._tell_of_new_names(rules_before)
         schedules = self._sequencer.config.schedules
         if isinstance(command, SetInstrument) and command.instrument.listing_id in schedules:
             self._sequencer.follow_schedules()  # it may have been delisted through a change
@@ -86,6 +88,13 @@ class Administration:
             self.execute(command)
         for event, fields in drops:
             log.warning(event, **fields)
+
+    def _tell_of_new_names(self, before: Rules) -> None:
+        now = self._sequencer.exchange.rules
+        if now is not before and (named := _names(now) - _names(before)):
+            for tell in self._sequencer.on_named:
+                tell(len(named))
+            self._sequencer.flush()
 
     def _revoke(self, causes: dict[str, str]) -> None:
         if causes:
@@ -107,6 +116,10 @@ def is_file_forgotten(directory: Directory, config: VenueConfig) -> bool:
     rules = directory.file_rules
     had_file = directory.has_file or rules.accounts or rules.instruments
     return bool(had_file) and config.is_default and not config.may_drop_file
+
+
+def _names(rules: Rules) -> set[tuple[int, str, str]]:
+    return {(each.listing_id, each.name, each.symbol) for each in rules.described_instruments}
 
 
 def _drops(

@@ -63,6 +63,8 @@ class Sequencer:
         self.depth = Depth(self.exchange)
         self.conflation = Conflation(self.exchange)
         self.authenticator = Authenticator(lambda name: machine.directory.token_hashes.get(name))
+        # Each is told how many listings have been given a name or symbol.
+        self.on_named: list[Callable[[int], None]] = []
         # Each is given a cause by account, or for guests by "", and ends those sessions.
         self.on_revoked: list[Callable[[dict[str, str]], None]] = []
         # Given the seconds that one read's requests took.

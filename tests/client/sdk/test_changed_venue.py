@@ -155,3 +155,20 @@ async def test_a_venue_that_comes_back_risk_only(tmp_path, east):
         come_back(east, venue)
         assert (await client.cancel(order.order_id)).cancelled_quantity == 3
         assert client.risk_only
+
+
+async def test_a_name_that_moves_on_a_running_venue_is_followed():
+    with start_venue("--venue", "flowers", sandbox=True) as venue:
+        async with connect(venue.address) as client:
+            await client.buy("Rose", 10, 5)
+            venue.change_instrument(1, name="Old", symbol="OLD")
+            venue.change_instrument(2, name="Rose")
+            await client.barrier()
+            await client.buy("Rose", 20, 5)
+            venue.change_instrument(2, name="Older", symbol="OLDER")
+            venue.add_instrument(9, name="Rose")
+            await client.barrier()
+            async with client.pipeline() as pipeline:
+                await pipeline.buy("Rose", 30, 5)
+            orders = await client.open_orders()
+    assert [(o.listing_id, o.open_quantity) for o in orders] == [(1, 10), (2, 20), (9, 30)]
