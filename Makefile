@@ -4,7 +4,7 @@ PYTHON ?= python3
 FUZZ_SECONDS ?= 60
 CRASHES ?= 10000
 SOURCE := pyproject.toml setup.py $(shell find protocol client server -type f -not -name '*.pyc')
-PYTEST = -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+PYTEST = -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 .PHONY: run serve test test-interpreted lint bench crash-test crash-simulation fuzz clean
 
