@@ -207,6 +207,7 @@ def extensions():
 
     os.environ["MYPYPATH"] = os.pathsep.join(ROOTS)
     options = ["--config-file=", f"--cache-dir={BUILD_FOLDER}/mypy", "--follow-imports=silent"]
+    options.append("--ignore-missing-imports")  # the build has none of the run-time libraries
     modules = mypycify(
         [*options, *HOT_MODULES],
         group_name="tradehall_server._native",
