@@ -38,7 +38,7 @@ _POSIX_MODULES = ("fcntl", "resource", "termios")
 
 def main(argv: list[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
-    with _hangups_held() if words[:1] == ["serve"] and os.name == "posix" else nullcontext():
+    with _hangups_held() if words[:1] == ["serve"] and hasattr(signal, "SIGHUP") else nullcontext():
         return run_command(lambda: _dispatch(words))
 
 
