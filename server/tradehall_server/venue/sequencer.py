@@ -80,7 +80,12 @@ class Sequencer:
         # For consoles to count down to, if a call is timed by `time.monotonic` and not the clock.
         self.call_ends_at = 0.0
         self.ticks = Ticks(
-            self.clock, self._next_due_ns, self.read_clock, self._apply_tick, self.flush
+            self.clock,
+            self._next_due_ns,
+            self.read_clock,
+            self._apply_tick,
+            self.flush,
+            self.when_durable,
         )
         self._advance_goal_ns = 0
         self._indications = Throttle(self._publish_indications)

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
+from functools import partial
 
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.cancels import ALL_STEPS
@@ -16,7 +17,11 @@ _LONGEST_SLEEP_S = 1.0  # so that a clock that has been set is noticed
 
 
 class Ticks:
-    """`apply_tick` is given the steps to take, and `flush` ends the turn."""
+    """`apply_tick` is given the steps to take, and `flush` ends the turn.
+
+    A turn waits until the one before is in the journal. Otherwise a slow commit would let the
+    output that is held for it grow until healthy clients were dropped.
+    """
 
     def __init__(
         self,
@@ -25,6 +30,7 @@ class Ticks:
         read_clock: Callable[[], int],
         apply_tick: Callable[[int], None],
         flush: Callable[[], None],
+        when_durable: Callable[[Callable[[], object]], None],
     ) -> None:
         self.planned_ns = NEVER
         self._clock = clock
@@ -32,6 +38,7 @@ class Ticks:
         self._read_clock = read_clock
         self._apply_tick = apply_tick
         self._flush = flush
+        self._when_durable = when_durable
         self._timer: asyncio.Handle | None = None
         self._is_stopped = False
         clock.on_changed = self.plan
@@ -52,7 +59,9 @@ class Ticks:
         self.planned_ns = self._next_due_ns()
         if self.planned_ns != NEVER:
             delay_s = min(self._clock.seconds_until(self.planned_ns), _LONGEST_SLEEP_S)
-            self._timer = loop.call_later(delay_s, self._take_turn)
+            self._timer = loop.call_later(
+                delay_s, self._when_durable, partial(loop.call_soon, self._take_turn)
+            )
 
     async def run_until(self, time_ns: int) -> None:
         """Set the clock to each deadline up to this time, and finish its work before the next."""
@@ -64,6 +73,9 @@ class Ticks:
                 return
             self._take_turn()
             if time.perf_counter() > ends_at:
+                committed = asyncio.Event()
+                self._when_durable(committed.set)
+                await committed.wait()
                 await asyncio.sleep(0)
                 ends_at = time.perf_counter() + TURN_S / 2
         raise UserError("the server is stopping")
@@ -84,7 +96,7 @@ class Ticks:
     def _take_turn(self) -> None:
         """A cancel's cost depends on who listens, so the steps grow until the time is up."""
         ends_at, steps = time.perf_counter() + TURN_S / 2, _FIRST_STEPS
-        while self._is_due() and time.perf_counter() < ends_at:
+        while not self._is_stopped and self._is_due() and time.perf_counter() < ends_at:
             self._apply_tick(steps)
             steps *= 2
         self._forget_plan()

@@ -1,5 +1,6 @@
 """Bulk cancels take many turns, and yet nobody can tell them from ones that are done at once."""
 
+import asyncio
 from random import Random
 
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.server.core.traffic import random_request
+from tests.support import eventually
 from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import (
     DeleteOrder,
@@ -21,6 +23,7 @@ from tradehall_server.core.cancels import STEPS_AT_ONCE
 from tradehall_server.core.rules import Instrument, Limits
 from tradehall_server.engine.commands import Delist, Disconnect, SetBlocked, Start, Tick
 from tradehall_server.engine.snapshot import dump_state, load_state
+from tradehall_server.venue.ticks import Ticks
 
 MANY = 3 * STEPS_AT_ONCE
 TIN = Instrument(1, "Tin", "TIN")
@@ -146,3 +149,21 @@ def test_a_snapshot_goes_on_from_the_same_order():
         machine.apply(Tick(7), 0)
     assert dump_state(machines[0]) == dump_state(machines[1])
     assert machines[1].exchange.matcher.open_orders == MANY - STEPS_AT_ONCE - 7
+
+
+async def test_ticks_do_not_run_ahead_of_the_journal():
+    """Their reports are held until it has them, so they would pile up without bound."""
+    commits, steps = [], []
+    ticks = Ticks(
+        open_venue().clock, lambda: 0, lambda: 0, steps.append, lambda: ticks.plan(), commits.append
+    )
+    ticks.plan()
+    await eventually(lambda: commits)
+    assert steps == []
+    commits.pop()()
+    await eventually(lambda: commits)
+    taken = len(steps)
+    ticks.stop()
+    commits.pop()()
+    await asyncio.sleep(0)
+    assert len(steps) == taken > 0
