@@ -14,7 +14,6 @@ from tradehall_server.files.flower.orders import OrderReader
 from tradehall_server.files.flower.report import ReportWriter
 from tradehall_server.files.output import open_output
 from tradehall_server.files.text import open_text
-from tradehall_server.files.write_behind import write_behind
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,10 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     rows_on_screen = arguments.output == "-" and sys.stdout.isatty()
     with open_text(arguments.orders, is_record=is_order, progress=not rows_on_screen) as file:
         reader = OrderReader(file, arguments.any_id)
-        with (
-            open_output(arguments.output, inputs=[arguments.orders]) as file_out,
-            write_behind(file_out) as out,
-        ):
+        with open_output(arguments.output, inputs=[arguments.orders]) as out:
             writer = ReportWriter(out, arguments.status_codes)
             with _open_order_entry(arguments, writer, file.notes) as order_entry:
                 reader.send_all(order_entry)

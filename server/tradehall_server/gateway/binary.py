@@ -49,6 +49,7 @@ class BinaryConnection(BinarySession):
         self._was_asked_this_turn = False
         if self._answers.unfinished:
             self._answers.proceed()
+            self.output.has_long_answer = self._answers.unfinished is not None
             self.has_more = True
             return 0
         for _ in range(_SESSION_FRAMES_PER_TURN):

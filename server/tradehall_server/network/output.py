@@ -27,6 +27,8 @@ _ENCRYPTED_BYTES = 2 * _PIECE_BYTES
 # The objects that keep one write waiting for the journal.
 _HELD_OVERHEAD_BYTES = 192
 _MAX_HELD_BYTES = 16 * 2**20
+# A commit sends all that was held for it in one turn, and many can be taking long answers.
+_MAX_HELD_ANSWER_BYTES = 256 * 1024
 
 
 class Recipient(Protocol):
@@ -63,6 +65,7 @@ class Output:
         self.recipient = recipient
         self.committer = committer
         self.charged_bytes = 0
+        self.has_long_answer = False
         self.is_behind = False
         self.is_discarded = False
         # The recipient is behind once this much is queued.
@@ -127,7 +130,8 @@ class Output:
     def should_wait_for_journal(self) -> bool:
         """Whether to take no more requests until what is held has gone."""
         budget = self._budget
-        is_short = self._held_bytes > _MAX_HELD_BYTES or 2 * budget.used_bytes > budget.most_bytes
+        most = _MAX_HELD_ANSWER_BYTES if self.has_long_answer else _MAX_HELD_BYTES
+        is_short = self._held_bytes > most or 2 * budget.used_bytes > budget.most_bytes
         return is_short and len(self._held) > 0
 
     def is_pending(self) -> bool:
