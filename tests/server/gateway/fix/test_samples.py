@@ -3,6 +3,7 @@
 import asyncio
 import gzip
 import platform
+import re
 import subprocess
 from pathlib import Path
 
@@ -50,6 +51,14 @@ async def test_asyncfix_follows_its_order_to_a_fill(server):
             assert [await statuses.get() for _ in range(2)] == [FOrdStatus.NEW, FOrdStatus.FILLED]
 
 
+def next_report(lines):
+    """tradeclient prints from two threads, so its menu can come between "IN: " and the message."""
+    text = next(line for line in lines if "IN: " in line).partition("IN: ")[2]
+    while not (report := re.search("8=FIX[^\x01]*\x019=[0-9]+\x0135=8\x01.*\x01", text)):
+        text = next(lines)
+    return Received(field.split("=", 1) for field in report[0].split("\x01")[:-1])
+
+
 @pytest.mark.skipif(not TRADECLIENT.exists(), reason="tradeclient comes with libquickfix-doc")
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="its questions come in another order")
 @pytest.mark.parametrize("version", VERSIONS)
@@ -78,9 +87,7 @@ def test_tradeclient_enters_replaces_and_cancels(server, tmp_path, version):
             next(line for line in process.stdout if "Logon - " in line)
             for dialogue in dialogues:
                 print(dialogue, file=process.stdin, flush=True)
-                line = next(line for line in process.stdout if "IN: " in line)
-                fields = line.partition("IN: ")[2].split("\x01")[:-1]
-                reports.append(Received(field.split("=", 1) for field in fields))
+                reports.append(next_report(process.stdout))
         finally:
             process.kill()
     assert show(reports, 150, 54, 44) == [
