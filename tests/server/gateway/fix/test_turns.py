@@ -3,11 +3,13 @@
 import asyncio
 from types import SimpleNamespace
 
+import pytest
+
 from tests.server.gateway.fix.client import Received, frame, limit, now, show
 from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import DeleteOrder, Phase
 from tradehall_server.engine.commands import SetVenuePhase
-from tradehall_server.gateway.fix import mass_cancel, views
+from tradehall_server.gateway.fix import backlog, mass_cancel, views
 from tradehall_server.gateway.fix.answers import Context
 from tradehall_server.gateway.fix.application import Requests
 from tradehall_server.gateway.fix.backlog import Backlog
@@ -18,6 +20,15 @@ from tradehall_server.gateway.fix.sender import Sender
 from tradehall_server.gateway.fix.symbols import Symbols
 from tradehall_server.gateway.fix.views import Views
 from tradehall_server.venue import throttle
+
+
+@pytest.fixture(autouse=True)
+def clock(monkeypatch):
+    """Work takes no time unless a test says so, so a slow machine earns the throttle no rest."""
+    clock = SimpleNamespace(now_s=0.0, perf_counter=lambda: clock.now_s)
+    monkeypatch.setattr(throttle, "time", clock)
+    monkeypatch.setattr(backlog, "time", clock)
+    return clock
 
 
 class Client:
@@ -126,16 +137,15 @@ async def test_a_listing_that_nobody_has_used_follows_the_venues_phase():
     assert show(await client.receive(), 336, 340) == ["336=7 340=4"]
 
 
-async def test_requests_for_the_indicative_price_wait_for_the_throttle(monkeypatch):
-    now_s, walks, find = [0.0], [], views.indication
+async def test_requests_for_the_indicative_price_wait_for_the_throttle(monkeypatch, clock):
+    walks, find = [], views.indication
 
     def slow_walk(book):
         walks.append(book)
-        now_s[0] += 0.002
+        clock.now_s += 0.002
         return find(book)
 
     monkeypatch.setattr(views, "indication", slow_walk)
-    monkeypatch.setattr(throttle, "time", SimpleNamespace(perf_counter=lambda: now_s[0]))
     venue = open_venue()
     client = Client(venue)
     venue.execute(SetVenuePhase(Phase.CALL))
