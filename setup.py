@@ -59,6 +59,7 @@ HOT_MODULES = [
     "server/tradehall_server/core/far_levels.py",
     "server/tradehall_server/core/ladder.py",
     "server/tradehall_server/core/ledger.py",
+    "server/tradehall_server/core/level_page.py",
     "server/tradehall_server/core/listings.py",
     "server/tradehall_server/core/matcher.py",
     "server/tradehall_server/core/open_orders.py",
@@ -96,6 +97,7 @@ HOT_MODULES = [
     "server/tradehall_server/gateway/fix/conversion.py",
     "server/tradehall_server/gateway/fix/echo.py",
     "server/tradehall_server/gateway/fix/encoding.py",
+    "server/tradehall_server/gateway/fix/envelope.py",
     "server/tradehall_server/gateway/fix/execution_reports.py",
     "server/tradehall_server/gateway/fix/fifo.py",
     "server/tradehall_server/gateway/fix/formats.py",
@@ -125,7 +127,7 @@ HOT_MODULES = [
 
 # Hidden functions cannot be replaced by another library's, so the compiler may inline them.
 # mypyc passes -Werror, so a newer compiler's new warning would leave the install interpreted.
-C_FLAGS = ["-fvisibility=hidden", "-fno-plt", "-Wno-error"]
+C_FLAGS = ["-fvisibility=hidden", "-fno-plt", "-Wno-error", "-Werror=implicit-function-declaration"]
 
 # The library is compiled in parts, side by side, and functions are inlined only within a part.
 # Each function carries code for errors that makes it look larger than it is, hence the higher
@@ -143,6 +145,13 @@ SELDOM_RUN = {
     r"char CPyDef_\w+___top_level__": '__attribute__((cold, optimize("O0")))',
     r"PyObject \*CPyPy_\w+": "__attribute__((cold))",
 }
+
+# Small functions of the core's part that the other parts call for each byte or field. With copies
+# of their own, they can inline them.
+COPIED_TO_EACH_PART = (
+    r"CPyList_[GS]etItem(Int64)?(Borrow)?|CPyStr_Size_size_t"
+    r"|CPyDef_\w*engine___digits___write_\w+"
+)
 
 # A fresh folder for each build, so that no module compiled from older source can be packaged.
 BUILD_FOLDER = tempfile.mkdtemp(prefix="tradehall-build-")
@@ -183,6 +192,7 @@ class BuildAllOrNothing(build_ext):
 def join_into_parts(sources):
     """Returns each part's C file, with its flags. mypyc's own runtime goes with the core."""
     texts = dict.fromkeys(PARTS, "")
+    before, after = private_copies(sources)
     for source in map(Path, sources):
         part = next((each for each in PARTS if re.match(f"__native_({each})", source.name)), CORE)
         if source.name.startswith("__native_"):
@@ -194,9 +204,18 @@ def join_into_parts(sources):
     parts = {}
     for number, (part, text) in enumerate(texts.items()):
         path = Path(BUILD_FOLDER, "c", f"part_{number}.c")
-        path.write_text(text)
+        path.write_text(text if part == CORE else before + text + after)
         parts[str(path)] = PARTS[part]
     return parts
+
+
+def private_copies(sources):
+    """Returns the C that goes before a part's own, which makes them static, and what goes after."""
+    definition = re.compile(rf"^(\w+ \*?(?:{COPIED_TO_EACH_PART})\(.*) {{\n(?:.*\n)*?}}\n", re.M)
+    found = [each for path in sources for each in definition.finditer(Path(path).read_text())]
+    before = '#include <Python.h>\n#include <stdbool.h>\n#include "mypyc_util.h"\n'
+    before += "".join(f"static inline {each[1]};\n" for each in found)
+    return before, "".join(each[0] for each in found)
 
 
 def extensions():

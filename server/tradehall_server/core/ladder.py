@@ -3,10 +3,10 @@
 A level's rank is its price for bids and minus its price for asks, so a higher rank is better on
 either side and one piece of code serves both.
 
-Nearly all activity is close to the touch. The best levels therefore sit in a short list, best
-last, searched by compiled bisection. The others are in `FarLevels`, which keeps a
-million levels logarithmic. Every near level outranks every far one, and the near list is empty
-only when the whole side is.
+Nearly all activity is at or close to the touch. The best levels therefore sit in a short list, best
+last, searched by compiled bisection. The others are in `FarLevels`, which keeps a million levels
+logarithmic. Every near level outranks every far one, and the near list is empty only when the whole
+side is.
 """
 
 from collections.abc import Iterator
@@ -18,7 +18,8 @@ from mypy_extensions import i16, i64, u64
 
 from tradehall_protocol.wire.codes import BUY
 from tradehall_server.core.bounds import NEVER
-from tradehall_server.core.far_levels import PAGE_LEVELS, FarLevels
+from tradehall_server.core.far_levels import FarLevels
+from tradehall_server.core.level_page import PAGE_LEVELS
 from tradehall_server.core.order import SHOWN, Level
 
 NEAR_LEVELS: Final = 2048
@@ -59,16 +60,18 @@ class Ladder:
     def level_at(self, price: i64) -> Level:
         """Finds the level, or opens it."""
         rank = self.rank(price)
-        near = self._near
-        index = self._find_near(rank)
-        if index < len(near) and near[index].rank == rank:
-            return near[index]
-        if index == 0 and self._far.count > 0:
+        near, best = self._near, self.best
+        if best is None or rank > best.rank:
+            level = self.best = Level(price, rank, self._place)
+            near.append(level)
+        elif self._far.count > 0 and rank < near[0].rank:
             return self._far_level_at(price, rank)
-        level = Level(price, rank, self._place)
-        if index == len(near):
-            self.best = level
-        near.insert(index, level)
+        else:
+            index = self._find_near(rank)
+            if near[index].rank == rank:
+                return near[index]
+            level = Level(price, rank, self._place)
+            near.insert(index, level)
         if len(near) > self._near_limit:
             self._spill()
         elif len(near) == _FEW_LEVELS and len(self._guesses) == 1:
@@ -77,14 +80,15 @@ class Ladder:
 
     def close(self, level: Level) -> None:
         near = self._near
-        if self._far.count > 0 and level.rank < near[0].rank:
-            self._far.remove(level)
-            return
-        near.pop(self._find_near(level.rank))
         if level is self.best:
+            near.pop()
             if len(near) == 0 and self._far.count > 0:
                 self._refill()
             self.best = near[-1] if len(near) > 0 else None
+        elif level.page is None:
+            near.pop(self._find_near(level.rank))
+        else:
+            self._far.remove(level)
 
     def levels(self) -> Iterator[Level]:
         """Best first. The side must not change meanwhile."""

@@ -2,7 +2,8 @@
 
 A dict would do that, but it boxes every id, and now and then stops to rebuild itself whole, which
 with a million orders is a pause that traders notice. This table is chained through the orders
-themselves, and grows by linear hashing: one bucket is split at a time.
+themselves, and grows by linear hashing: one bucket is split at a time. An order enters it only when
+the next one comes, so one that trades whole or is cancelled at once never does.
 """
 
 from collections.abc import Iterator
@@ -23,6 +24,8 @@ _SECRET: Final[u64] = hash("open orders") % 2**64 | 1
 class OpenOrders:
     def __init__(self) -> None:
         self.count: i64 = 0
+        self.are_found_by_id = True  # a file job whose rows name no earlier order needs no table
+        self._unchained: Order | None = None
         self._buckets: Final[list[Order | None]] = [None] * _FIRST_BUCKETS
         # Buckets below `_next_split` have been split, and so use one more bit of the hash.
         self._mask: i64 = _FIRST_BUCKETS - 1
@@ -33,13 +36,21 @@ class OpenOrders:
         self.cursor: Order | None = None
 
     def get(self, order_id: u64) -> Order | None:
+        order = self._unchained
+        if order is not None and order.order_id == order_id:
+            return order
         order = self._buckets[self._bucket(order_id)]
         while order is not None and order.order_id != order_id:
             order = order.next_in_bucket
         return order
 
     def add(self, order: Order) -> None:
-        self._chain(order)
+        earlier, self._unchained = self._unchained, order
+        if earlier is not None and self.are_found_by_id:
+            self._chain(earlier)
+            # Half full, so that most chains have one order or none.
+            while 2 * self.count > self._mask + self._next_split:
+                self._split()
         newest = self._newest
         if newest is None:
             self.oldest = order
@@ -48,12 +59,12 @@ class OpenOrders:
             order.older = newest
         self._newest = order
         self.count += 1
-        # Half full, so that most chains have one order or none.
-        while 2 * self.count > self._mask + self._next_split:
-            self._split()
 
     def remove(self, order: Order) -> None:
-        self._unchain(order)
+        if order is self._unchained:
+            self._unchained = None
+        elif self.are_found_by_id:
+            self._unchain(order)
         older = order.older
         newer = order.newer
         if order is self.cursor:

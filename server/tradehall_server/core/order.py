@@ -13,7 +13,8 @@ from tradehall_protocol.wire.codes import LIMIT
 from tradehall_protocol.wire.terms import OrderTerms
 
 if TYPE_CHECKING:
-    # A book holds its orders, and an order knows its book: a lookup would cost every request.
+    # Each knows what holds it, since a lookup would cost every request.
+    from tradehall_server.core.level_page import LevelPage
     from tradehall_server.core.trader import Position
 
 
@@ -96,6 +97,9 @@ class Level:
         self.count: i64 = 0
         self.first: Order | None = None
         self.last: Order | None = None
+        # Its place among the levels that are far from the best.
+        self.page: LevelPage | None = None
+        self.next_in_bucket: Level | None = None
 
     def append(self, order: Order) -> None:
         last = self.last

@@ -45,6 +45,7 @@ class LocalOrderEntry(OrderEntry):
         self._exchange.matcher.ledger.keeps_accounts = False  # no report shows a cost
         self._trader = control.join(self._exchange, limits=NO_LIMITS)
         self._trader.reports = writer
+        self._trader.orders.are_found_by_id = False
         self._terms = OrderTerms()
         self._rows_unflushed: i64 = 0
 

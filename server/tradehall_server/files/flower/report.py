@@ -11,8 +11,8 @@ from tradehall_protocol.wire.codes import FILL, NEW, PARTIAL_FILL, REJECTED
 from tradehall_protocol.wire.enums import reason_text
 from tradehall_protocol.wire.replies import Report
 from tradehall_server.core.reports import Reports
+from tradehall_server.engine.digits import write_whole
 from tradehall_server.files.flower.digits import price_text, write_price
-from tradehall_server.files.flower.terms import MAX_QUANTITY
 
 _HEADER: Final = (
     b"Order ID,Client Order ID,Instrument,Side,Exec Status,Quantity,Price,Reason,Transaction Time\n"
@@ -21,6 +21,8 @@ _HEADER: Final = (
 _STATUS_WORDS: Final = [b"New,", b"Rejected,", b"Fill,", b"PFill,"]
 _STATUS_CODES: Final = [b"0,", b"1,", b"2,", b"3,"]
 _COMMA: Final[u8] = 0x2C
+# More than this, with its copies on the way out, would push the books from the processor's cache.
+_MOST_UNWRITTEN_BYTES: Final = 65_536
 
 
 @final
@@ -36,10 +38,6 @@ class ReportWriter(Reports):
         self.rejections: dict[str, int] = {}
         self._out = out
         self._statuses = _STATUS_CODES if status_codes else _STATUS_WORDS
-        self._status_and_quantity = [
-            [b"%b%d," % (status, quantity) for quantity in range(MAX_QUANTITY + 1)]
-            for status in self._statuses
-        ]
         self._labels: list[bytes] = []
         self._free_ids = vec[u64]()
         self._last_trade_id: u64 = 0
@@ -56,6 +54,8 @@ class ReportWriter(Reports):
 
     def open_order(self, label: bytes) -> u64:
         """Returns the id under which to enter the order."""
+        if len(self._rows) > _MOST_UNWRITTEN_BYTES:
+            self.flush()
         if len(self._free_ids) == 0:
             self._labels.append(label)
             return len(self._labels) - 1
@@ -77,7 +77,9 @@ class ReportWriter(Reports):
             self.trades += 1
         rows = self._rows
         rows.write(label)
-        rows.write(self._status_and_quantity[report.status][report.quantity])
+        rows.write(self._statuses[report.status])
+        write_whole(rows, u64(report.quantity))
+        rows.append(_COMMA)
         write_price(rows, u64(report.price))
         rows.append(_COMMA)
         rows.write(self._row_end)
