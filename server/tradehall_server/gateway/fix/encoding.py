@@ -8,9 +8,9 @@ import time
 from collections.abc import Iterable
 from typing import Final, final
 
-from librt.strings import BytesWriter, read_u64_le
+from librt.strings import BytesWriter, read_u64_le, write_u16_be, write_u32_be
 from librt.time import time as real_time_s
-from mypy_extensions import i64, u8, u64
+from mypy_extensions import i64, u8, u16, u32, u64
 
 from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.engine.digits import ZERO, write_decimals, write_pair, write_whole
@@ -27,6 +27,7 @@ Fields = Iterable[tuple[int, str | int | None]]
 
 _PRICE_SCALE: Final = 10_000
 _MAX_NATIVE: Final = 1_000_000_000_000_000_000
+_FEW_CHARACTERS: Final = 12  # which are quicker to copy one by one than to encode
 _EVEN_BYTES: Final = 0x00FF_00FF_00FF_00FF
 
 
@@ -40,20 +41,24 @@ def to_bytes(text: str) -> bytes:
 
 def begin_field(out: BytesWriter, tag: i64) -> None:
     """For a tag of up to three digits."""
-    if tag >= 100:
-        out.append(u8(ZERO + tag // 100))
-    if tag >= 10:
-        write_pair(out, u64(tag) % 100)
-    else:
-        out.append(u8(ZERO + tag))
-    out.append(EQUALS)
+    number = u64(tag)
+    ending = (ZERO + number % 10) << 8 | EQUALS
+    if number >= 100:
+        hundreds, tens = ZERO + number // 100, ZERO + number // 10 % 10
+        write_u32_be(out, u32(hundreds << 24 | tens << 16 | ending))
+        return
+    if number >= 10:
+        out.append(u8(ZERO + number // 10))
+    write_u16_be(out, u16(ending))
 
 
 def write_joined(out: BytesWriter, text: str) -> None:
-    if len(text) == 1 and ord(text[0]) < 0x80:
-        out.append(u8(ord(text[0])))
-    elif len(text) > 0:
+    length: i64 = len(text)
+    if length > _FEW_CHARACTERS or not text.isascii():
         out.write(to_bytes(text))
+    else:
+        for at in range(length):
+            out.append(u8(ord(text[at])))
 
 
 def write_digits(out: BytesWriter, number: int) -> None:
@@ -70,16 +75,23 @@ def write_bytes(out: BytesWriter, tag: i64, value: bytes) -> None:
 
 
 def write_text(out: BytesWriter, tag: i64, text: str | None) -> None:
-    if text is not None:
-        begin_field(out, tag)
+    if text is None:
+        return
+    begin_field(out, tag)
+    if len(text) == 1 and text.isascii():
+        _end_with(out, ord(text[0]))
+    else:
         write_joined(out, text)
         out.append(SEPARATOR)
 
 
 def write_number(out: BytesWriter, tag: i64, number: int) -> None:
     begin_field(out, tag)
-    write_digits(out, number)
-    out.append(SEPARATOR)
+    if number >= 0 and number <= 9:
+        _end_with(out, ZERO + number)
+    else:
+        write_digits(out, number)
+        out.append(SEPARATOR)
 
 
 def write_price(out: BytesWriter, tag: i64, price: int) -> None:
@@ -88,33 +100,35 @@ def write_price(out: BytesWriter, tag: i64, price: int) -> None:
     if price < 0:
         out.write(b"-")
         price = -price
-    write_digits(out, price // _PRICE_SCALE)
-    write_decimals(out, u64(price % _PRICE_SCALE), _PRICE_SCALE // 100)
+    if price <= _MAX_NATIVE:
+        write_whole(out, u64(price) // _PRICE_SCALE)
+        fraction = u64(price) % _PRICE_SCALE
+    else:
+        write_digits(out, price // _PRICE_SCALE)
+        fraction = u64(price % _PRICE_SCALE)
+    write_decimals(out, fraction, _PRICE_SCALE // 100)
     out.append(SEPARATOR)
+
+
+def _end_with(out: BytesWriter, character: i64) -> None:
+    write_u16_be(out, u16(character << 8 | SEPARATOR))
 
 
 def checksum(data: bytes, start: i64, end: i64) -> i64:
     """The sum of the bytes, modulo 256. It takes eight at a time, into four sums of 16 bits."""
+    if end - start < 8:
+        return sum(data[start:end]) & 0xFF
     sums: u64 = 0
-    while start + 8 <= end:
-        word = read_u64_le(data, start)
-        sums = (sums + (word & _EVEN_BYTES) + (word >> 8 & _EVEN_BYTES)) & _EVEN_BYTES
+    while start + 8 < end:
+        sums = _add_bytes(sums, read_u64_le(data, start))
         start += 8
-    total = i64(sums + (sums >> 16) + (sums >> 32) + (sums >> 48))
-    for at in range(start, end):
-        total += data[at]
-    return total & 0xFF
+    # The last word overlaps the one before it.
+    sums = _add_bytes(sums, read_u64_le(data, end - 8) >> u64(8 * (start + 8 - end)))
+    return i64(sums + (sums >> 16) + (sums >> 32) + (sums >> 48)) & 0xFF
 
 
-def write_opening(out: BytesWriter, version: bytes, body_length: i64) -> i64:
-    """BeginString and BodyLength. Returns their share of the CheckSum."""
-    start = len(out)
-    write_bytes(out, tags.BEGIN_STRING, version)
-    write_number(out, tags.BODY_LENGTH, body_length)
-    total: i64 = 0
-    for at in range(start, len(out)):
-        total += i64(out[at])
-    return total
+def _add_bytes(sums: u64, word: u64) -> u64:
+    return (sums + (word & _EVEN_BYTES) + (word >> 8 & _EVEN_BYTES)) & _EVEN_BYTES
 
 
 def write_checksum(out: BytesWriter, total: i64) -> None:
@@ -123,13 +137,6 @@ def write_checksum(out: BytesWriter, total: i64) -> None:
     out.append(u8(ZERO + value // 100))
     write_pair(out, value % 100)
     out.append(SEPARATOR)
-
-
-def write_sealed(out: BytesWriter, version: bytes, content: bytes) -> None:
-    """Put BeginString, BodyLength and CheckSum around the other fields."""
-    total = write_opening(out, version, len(content))
-    out.write(content)
-    write_checksum(out, total + checksum(content, 0, len(content)))
 
 
 def now_ms() -> i64:
@@ -147,8 +154,11 @@ class Timestamps:
 
     def of(self, time_ms: i64) -> bytes:
         if time_ms != self._time_ms:
+            if time_ms // 1000 != self._time_ms // 1000:
+                self._text = format_time(int(time_ms) * NS_PER_MS).encode()
+            else:
+                self._text = b"%b%03d" % (self._text[:-3], time_ms % 1000)
             self._time_ms = time_ms
-            self._text = format_time(int(time_ms) * NS_PER_MS).encode()
         return self._text
 
 

@@ -2,6 +2,7 @@
 
 from typing import Final
 
+from librt.strings import read_u32_le
 from mypy_extensions import i64
 
 TEXT: Final = 0
@@ -50,10 +51,15 @@ def is_digit(byte: i64) -> bool:
 
 def is_at(data: bytes, start: i64, expected: bytes) -> bool:
     size: i64 = len(expected)
+    if start + size > len(data):
+        return False
     matched: i64 = 0
-    if start + size <= len(data):
-        while matched < size and data[start + matched] == expected[matched]:
-            matched += 1
+    while matched + 4 <= size and read_u32_le(data, start + matched) == read_u32_le(
+        expected, matched
+    ):
+        matched += 4
+    while matched < size and data[start + matched] == expected[matched]:
+        matched += 1
     return matched == size
 
 
@@ -163,4 +169,8 @@ def _is_within(number: i64, least: i64, most: i64) -> bool:
 
 
 def _pair(data: bytes, at: i64) -> i64:
-    return read_count(data, at, at + 2)
+    tens: i64 = data[at]
+    units: i64 = data[at + 1]
+    if not (is_digit(tens) and is_digit(units)):
+        return NOT_A_COUNT
+    return 10 * tens + units - 11 * _ZERO

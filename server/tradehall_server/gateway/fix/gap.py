@@ -37,7 +37,7 @@ class Gap:
         """Call it whenever the expected number has moved on."""
         if expected < self._end:
             self._progressed_at = time.monotonic()
-        return self._remove(expected) if expected in self._early else None
+        return self._remove(expected) if self._early and expected in self._early else None
 
     def discard_below(self, number: int) -> None:
         for skipped in [early for early in self._early if early < number]:

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from typing import Final, final, overload
 
+from librt.strings import read_u64_le
 from librt.vecs import append, vec
-from mypy_extensions import i64, mypyc_attr
+from mypy_extensions import i64, mypyc_attr, u8
 
 from tradehall_server.gateway.fix import tags
 from tradehall_server.gateway.fix.encoding import EQUALS, SEPARATOR, STRAY_BYTES
@@ -20,11 +21,16 @@ _MAX_OFFSET: Final = (1 << _OFFSET_BITS) - 1
 # For a tag that no version has, and for one that is written with a sign or a leading zero.
 _NO_SUCH_TAG: Final = 2047
 _MAX_TAG_DIGITS: Final = 9
+_TAG_MASK: Final = 0xFFFF_FFFF  # which leaves that many digits whole
 _MINUS: Final = 0x2D
 _ZERO: Final = 0x30
 _LAST_ASCII: Final = 0x7F
+_EACH_BYTE: Final = 0x0101_0101_0101_0101
+_LOW_BITS: Final = 0x7F7F_7F7F_7F7F_7F7F
 _USUAL_FIELDS: Final = 32
+# A tag below this has a bit and a slot of its own. The others share this one's bit.
 _LOW_TAGS: Final = 62
+_LAST_SLOTTED: Final = 0xFF
 
 
 @final
@@ -53,9 +59,13 @@ class Message:
         self.field_count: Final[i64] = len(places)
         self._places: Final = places
         tag_bits: i64 = 0
-        for place in places:
-            tag_bits |= _bit_of(place >> 2 * _OFFSET_BITS)
+        slots = vec[u8]([0] * (_LOW_TAGS + 1))
+        for index in range(self.field_count):
+            tag = min(places[index] >> 2 * _OFFSET_BITS, i64(_LOW_TAGS))
+            tag_bits |= i64(1) << tag
+            slots[tag] = u8(index & _LAST_SLOTTED)
         self._tag_bits: Final = tag_bits
+        self._slots: Final = slots
         self.kind = ""
         self.error: RejectError | None = None
 
@@ -84,6 +94,11 @@ class Message:
         """The field's index, or -1."""
         if self._tag_bits & _bit_of(tag) == 0:
             return -1
+        if tag < _LOW_TAGS and self.field_count <= _LAST_SLOTTED:
+            return i64(self._slots[tag])
+        return self._search(tag)
+
+    def _search(self, tag: i64) -> i64:
         index = self.field_count - 1
         while index >= 0 and self.tag_at(index) != tag:
             index -= 1
@@ -124,6 +139,8 @@ class Message:
         return any(self.tag_at(index) in wanted for index in range(self.field_count))
 
     def has_only(self, allowed: TagSet) -> bool:
+        if self._tag_bits & (~allowed.bits | _bit_of(_LOW_TAGS)) == 0:
+            return True
         return all(self.tag_at(index) in allowed for index in range(self.field_count))
 
     @property
@@ -179,17 +196,20 @@ def split(data: bytes, data_tags: dict[int, int]) -> Message | None:
     if size > _MAX_OFFSET or (size > 0 and data[size - 1] != SEPARATOR):
         return None
     while at < size:
-        is_signed = data[at] == _MINUS
-        if is_signed:
+        byte: i64 = data[at]
+        is_irregular = byte in (_MINUS, _ZERO)
+        if byte == _MINUS:
             at += 1
+            byte = data[at]
         first = at
         tag: i64 = 0
-        while is_digit(data[at]) and at - first < _MAX_TAG_DIGITS:
-            tag = 10 * tag + data[at] - _ZERO
+        while is_digit(byte):
+            tag = (10 * tag + byte - _ZERO) & _TAG_MASK
             at += 1
-        if at == first or data[at] != EQUALS:
+            byte = data[at]
+        if byte != EQUALS or at == first or at - first > _MAX_TAG_DIGITS:
             return None
-        if is_signed or data[first] == _ZERO:
+        if is_irregular:
             tag = _NO_SUCH_TAG
         start = at = at + 1
         if tag == data_tag and data_length > 0:
@@ -197,8 +217,7 @@ def split(data: bytes, data_tags: dict[int, int]) -> Message | None:
             data_length = 0
             if at >= size or data[at] != SEPARATOR:
                 return None
-        while data[at] != SEPARATOR:
-            at += 1
+        at = _find_separator(data, at)
         if tag >= tags.SECURE_DATA_LEN and tag in data_tags:
             data_tag = data_tags[tag]
             data_length = read_count(data, start, at)
@@ -209,8 +228,21 @@ def split(data: bytes, data_tags: dict[int, int]) -> Message | None:
     return Message(data, places)
 
 
+def _find_separator(data: bytes, at: i64) -> i64:
+    """There must be one. It looks at eight bytes at a time."""
+    while at + 8 <= len(data):
+        word = read_u64_le(data, at) ^ _EACH_BYTE * SEPARATOR
+        # A byte is 0 if it has no top bit, and adding to its lower seven carries none.
+        zeros = (((word & _LOW_BITS) + _LOW_BITS | word) >> 7 & _EACH_BYTE) ^ _EACH_BYTE
+        if zeros != 0:
+            # There is a bit in each byte before the first 0, and the product adds them up.
+            before = (zeros ^ (zeros - 1)) >> 1 & _EACH_BYTE
+            return at + i64(before * _EACH_BYTE >> 56 & 0xFF)
+        at += 8
+    while data[at] != SEPARATOR:
+        at += 1
+    return at
+
+
 def _bit_of(tag: i64) -> i64:
-    """A low tag has a bit of its own and the rest share one, which spares most searches."""
-    if tag > _LOW_TAGS:
-        tag = _LOW_TAGS
-    return i64(1) << tag
+    return i64(1) << min(tag, i64(_LOW_TAGS))

@@ -147,7 +147,7 @@ class OrderEntry:
         except RefusalError as error:
             self._blotter.amendment = None
             if order and not self._orders.is_taken(cl_ord_id):
-                self._blotter.handled.note_refusal(cl_ord_id, order.order_id)
+                self._blotter.handled.note_refusal(order.order_id)
             self._refuse_amendment(message, order, error)
 
     def _check_amendable(self, message: Message, order: Order) -> None:

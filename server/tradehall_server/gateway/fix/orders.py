@@ -78,13 +78,13 @@ class Order(Row):
     def write_average_price(self, out: BytesWriter) -> None:
         if not self.filled:
             write_number(out, tags.AVG_PX, 0)
-            return
-        average = (2 * _FINER * self.turnover + self.filled) // (2 * self.filled)
-        if average % _FINER == 0:
-            write_price(out, tags.AVG_PX, average // _FINER)
+        elif self.turnover % self.filled == 0:
+            write_price(out, tags.AVG_PX, self.turnover // self.filled)
         else:
+            average = (2 * _FINER * self.turnover + self.filled) // (2 * self.filled)
             whole, fraction = divmod(average, PRICE_SCALE * _FINER)
-            write_text(out, tags.AVG_PX, f"{whole}.{fraction:08}".rstrip("0"))
+            decimals = f"{fraction:08}".rstrip("0").ljust(2, "0")
+            write_text(out, tags.AVG_PX, f"{whole}.{decimals}")
 
     def write(self, out: PageWriter) -> None:
         out.number(self.order_id)
@@ -193,5 +193,6 @@ class Orders:
         self._table.forget(order)
 
     def _release(self, order: Order, cl_ord_id: str) -> None:
-        if self.by_cl_ord_id.get(cl_ord_id) is order:
-            del self.by_cl_ord_id[cl_ord_id]
+        holder = self.by_cl_ord_id.pop(cl_ord_id, order)
+        if holder is not order:  # a later order has taken the ClOrdID over
+            self.by_cl_ord_id[cl_ord_id] = holder

@@ -10,13 +10,14 @@
 from typing import Final, final
 
 from librt.strings import BytesWriter, read_u64_le, write_u64_le
-from mypy_extensions import i64, u8
+from mypy_extensions import i64, u8, u64
 
-from tradehall_server.gateway.fix.encoding import STRAY_BYTES, to_bytes
+from tradehall_server.gateway.fix.encoding import STRAY_BYTES, to_bytes, write_joined
 
 PAGE_MARK: Final = 0x02  # the first byte, with which no JSON begins
 _MORE: Final = 0x80  # in each byte of a number but the last
 _WORD: Final = 8
+_MAX_NATIVE: Final = 2**60
 
 
 @final
@@ -27,16 +28,22 @@ class PageWriter:
         self._bodies: Final[dict[int, bytes]] = {}  # the latest of each length
 
     def number(self, number: int) -> None:
-        rest = 2 * number if number >= 0 else -2 * number - 1
+        folded = number + number if number >= 0 else ~(number + number)
+        while folded > _MAX_NATIVE:
+            self._out.append(u8(folded & 0x7F | _MORE))
+            folded >>= 7
+        rest = u64(folded)
         while rest >= _MORE:
             self._out.append(u8(rest & 0x7F | _MORE))
             rest >>= 7
         self._out.append(u8(rest))
 
     def text(self, text: str | None) -> None:
-        data = to_bytes(text) if text else b""
-        self.number(len(data))
-        self._out.write(data)
+        if text is None:
+            self.number(0)
+        else:
+            self.number(len(text) if text.isascii() else len(to_bytes(text)))
+            write_joined(self._out, text)
 
     def body(self, body: bytes) -> None:
         out, earlier = self._out, self._bodies.get(len(body))

@@ -44,7 +44,7 @@ from tradehall_server.venue.tokens import LogonError
 
 log = structlog.get_logger()
 
-_TURN_S = 0.0015
+_TURN_S = 0.003
 # Heartbeat intervals of silence before a TestRequest, and again before the end.
 _SILENCE_INTERVALS = 1.2
 # How long a client has, after its Logon, to ask for the reports that it missed.
@@ -247,7 +247,7 @@ class FixConnection(Connection):
             sender,
             logon,
             requests,
-            self.sequencer.exchange.effort,
+            self.sequencer.exchange,
             port.is_lenient,
         )
         self._client = _Client(identity, blotter, sender, requests, session_layer)

@@ -1,54 +1,31 @@
-"""One connection's outgoing messages: their headers, and their order behind a long one."""
+"""One connection's outgoing messages: their version, and their order behind a long one."""
 
 import time
 from collections.abc import Iterator
 from typing import Final, final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64
 
 from tradehall_server.engine.outbox import Outbox
 from tradehall_server.gateway.connection import Connection
-from tradehall_server.gateway.fix import tags
 from tradehall_server.gateway.fix.backlog import Steps
 from tradehall_server.gateway.fix.conversion import Converter
-from tradehall_server.gateway.fix.encoding import (
-    Timestamps,
-    checksum,
-    join,
-    now_ms,
-    to_bytes,
-    write_bytes,
-    write_checksum,
-    write_number,
-    write_opening,
-    write_sealed,
-    write_text,
-)
+from tradehall_server.gateway.fix.encoding import checksum, join, to_bytes, write_checksum
+from tradehall_server.gateway.fix.envelope import Envelope
 from tradehall_server.gateway.fix.session import Outgoing
 from tradehall_server.gateway.fix.versions import FIX_42, FIX_43
 from tradehall_server.network.drops import Drop
 
-_SUB_ID_TAGS: Final = (b"50=", b"57=", b"142=", b"143=")
-_SENDING_TIMES: Final = Timestamps()
-_FIRST_SENDING_TIMES: Final = Timestamps()
-
 
 @final
 class Sender:
-    """`sub_ids` are header fields for each message that has none of its own."""
-
     def __init__(
         self, connection: Connection, version: str, own_id: str, peer_id: str, sub_ids: str = ""
     ) -> None:
         self.sent_at = time.monotonic()
         self._connection: Final = connection
-        self._version: Final = to_bytes(version)
         self._converter: Final = Converter(version) if version in (FIX_42, FIX_43) else None
-        self._own_id: Final = to_bytes(own_id)
-        self._peer_id: Final = to_bytes(peer_id)
-        self._sub_ids: Final = to_bytes(sub_ids)
-        self._content: Final = BytesWriter()
+        self._envelope: Final = Envelope(version, own_id, peer_id, sub_ids)
         # New messages wait here while a resend or a long message is written.
         self._is_holding = False
         self._held = BytesWriter()
@@ -56,13 +33,12 @@ class Sender:
         self._outbox = Outbox(connection.sequencer.machine.pending_output, self._deliver)
 
     def transmit(self, message: Outgoing) -> None:
-        content = self._with_header(message, is_resent=False)
         if not self._is_holding:
-            write_sealed(self._outbox.writer(), self._version, content)
+            self._write(self._outbox.writer(), message, is_resent=False)
             return
         limit, size = self._connection.limits.max_output_bytes, len(self._held)
         if size <= limit:
-            write_sealed(self._held, self._version, content)
+            self._write(self._held, message, is_resent=False)
             self._charge(len(self._held) - size)
         else:
             cause = f"over {limit} bytes of output are waiting behind a resend or a snapshot"
@@ -79,7 +55,7 @@ class Sender:
         parts: list[bytes] = []
         count = size = total = 0
         for page in pages:
-            part = self._converted(message.kind, to_bytes("".join(page)))[1]
+            part = self._converted(Outgoing(0, message.kind, 0, to_bytes("".join(page)))).body
             parts.append(part)
             count += len(page)
             size += len(part)
@@ -87,9 +63,8 @@ class Sender:
             self._charge(len(part))
             yield None
         body = message.body + to_bytes(join([(count_tag, count)]))
-        total += self._begin_long(
-            Outgoing(message.number, message.kind, message.sent_ms, body), size
-        )
+        head = self._converted(Outgoing(message.number, message.kind, message.sent_ms, body))
+        total += int(self._envelope.write(self._outbox.writer(), head, False, size))
         parts.reverse()
         while parts:
             self._charge(-len(parts[-1]))
@@ -107,44 +82,21 @@ class Sender:
             self._outbox.send_bytes(self._held.getvalue())
             self._held = BytesWriter()
 
-    def _begin_long(self, message: Outgoing, size_of_rest: i64) -> int:
-        """Returns its share of the CheckSum."""
-        head, out = self._with_header(message, is_resent=False), self._outbox.writer()
-        total = write_opening(out, self._version, len(head) + size_of_rest)
-        out.write(head)
-        return total + checksum(head, 0, len(head))
-
     def _resend(self, messages: Iterator[Outgoing | None]) -> Steps:
         for message in messages:
             if message is not None:
-                content = self._with_header(message, is_resent=True)
-                write_sealed(self._outbox.writer(), self._version, content)
+                self._write(self._outbox.writer(), message, is_resent=True)
             yield None
         self.release()
 
-    def _with_header(self, message: Outgoing, is_resent: bool) -> bytes:
-        kind, body = self._converted(message.kind, message.body)
-        sending_ms = now_ms() if is_resent else message.sent_ms
-        out = self._content
-        out.truncate(0)
-        write_text(out, tags.MSG_TYPE, kind)
-        write_number(out, tags.MSG_SEQ_NUM, message.number)
-        if is_resent:
-            write_text(out, tags.POSS_DUP_FLAG, "Y")
-        write_bytes(out, tags.SENDER_COMP_ID, self._own_id)
-        write_bytes(out, tags.SENDING_TIME, _SENDING_TIMES.of(sending_ms))
-        write_bytes(out, tags.TARGET_COMP_ID, self._peer_id)
-        if is_resent:
-            # The clock may have been set back, and nothing can be resent before it was sent.
-            first_ms = min(message.sent_ms, sending_ms)
-            write_bytes(out, tags.ORIG_SENDING_TIME, _FIRST_SENDING_TIMES.of(first_ms))
-        if len(self._sub_ids) > 0 and not body.startswith(_SUB_ID_TAGS):
-            out.write(self._sub_ids)
-        out.write(body)
-        return out.getvalue()
+    def _write(self, out: BytesWriter, message: Outgoing, is_resent: bool) -> None:
+        write_checksum(out, self._envelope.write(out, self._converted(message), is_resent))
 
-    def _converted(self, kind: str, body: bytes) -> tuple[str, bytes]:
-        return (kind, body) if self._converter is None else self._converter.convert(kind, body)
+    def _converted(self, message: Outgoing) -> Outgoing:
+        if self._converter is None:
+            return message
+        kind, body = self._converter.convert(message.kind, message.body)
+        return Outgoing(message.number, kind, message.sent_ms, body)
 
     def _charge(self, size: int) -> None:
         self._charged += size

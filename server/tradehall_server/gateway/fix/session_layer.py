@@ -17,7 +17,7 @@ from typing import Final, Protocol, final
 import structlog
 from mypy_extensions import i64
 
-from tradehall_server.core.effort import Effort
+from tradehall_server.core.exchange import Exchange
 from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.backlog import WAIT, Backlog, Steps
 from tradehall_server.gateway.fix.encoding import Fields, parse_time_ns, to_bytes
@@ -74,7 +74,7 @@ class SessionLayer:
         sender: Sender,
         logon: Message,
         application: Application,
-        effort: Effort,
+        exchange: Exchange,
         is_lenient: bool,
     ) -> None:
         self.heartbeat_s = 0
@@ -84,7 +84,8 @@ class SessionLayer:
         self._sender = sender
         self._backlog = connection.backlog
         self._tasks = connection.backlog.tasks
-        self._effort = effort
+        self._effort = exchange.effort
+        self._cancels = exchange.cancels
         self._is_lenient = is_lenient
         self._grammar = grammar_of(logon)
         self._version = to_bytes(logon[tags.BEGIN_STRING])
@@ -221,6 +222,8 @@ class SessionLayer:
             self._backlog.add(self._handle_later(message))
 
     def _must_wait(self, message: Message) -> bool:
+        if not self._cancels.are_due():
+            return False
         is_request = message.kind in self._request_handlers and not message.error
         return is_request and self._request_must_wait(message)
 
@@ -233,16 +236,17 @@ class SessionLayer:
     def _handle(self, message: Message) -> None:
         number = self._expected
         self._session.expect(number + 1)
+        carry_out = self._request_handlers.get(message.kind)
         if error := message.error or _check_duplicate(message):
             reject(self._session, message, error)
-        elif message.kind in self._handlers:
+        elif carry_out is None and message.kind in self._handlers:
             self._handlers[message.kind](message)
-        elif message.kind not in self._request_handlers:
+        elif carry_out is None:
             refuse_type(self._session, message)
         elif number < self._session.counters.first_in:
             refuse_request(self._session, message, _PREDATES_SESSION)
         else:
-            self._request_handlers[message.kind](message)
+            carry_out(message)
 
     def _log_on_again(self, logon: Message) -> None:
         if not logon.flag(tags.RESET_SEQ_NUM_FLAG):

@@ -25,6 +25,7 @@ class Symbols:
         self._opens_tickers = opens_tickers
         self._rules: Rules | None = None
         self._listing_ids: dict[str, int] = {}
+        self._latest: tuple[str, int | None] = ("", None)
 
     def book(self, fields: Message) -> Book:
         """By Symbol, or by SecurityID if Symbol is absent or unknown. Raises RefusalError."""
@@ -54,6 +55,12 @@ class Symbols:
             self._listing_ids = {each.symbol: each.listing_id for each in listed}
             self._listing_ids |= {str(each.listing_id): each.listing_id for each in listed}
             self._listing_ids |= {each.name: each.listing_id for each in listed}
+        elif word == self._latest[0]:
+            return self._latest[1]
+        self._latest = word, self._look_up(word)
+        return self._latest[1]
+
+    def _look_up(self, word: str) -> int | None:
         listing_id = self._listing_ids.get(word)
         if listing_id is None and word.isascii() and word.isdigit() and len(word) <= MAX_ID_LENGTH:
             number = int(word)

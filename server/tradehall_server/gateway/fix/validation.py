@@ -24,6 +24,10 @@ class Field:
         self._form: Final = form
         self._choices: Final = choices
         self._is_list: Final = is_list
+        # Most choices are one character, and are found here without making a string.
+        self._characters: Final = bytes(
+            [chr(code) in choices for code in range(0x80)] if choices else []
+        )
         self._is_id: Final = is_id
 
     def find_fault(self, message: Message, index: i64) -> RejectError | None:
@@ -32,8 +36,12 @@ class Field:
             return RejectError(RejectReason.EMPTY_VALUE, tag)
         if not is_well_formed(self._form, message.data, start, end):
             return RejectError(RejectReason.WRONG_FORMAT, tag)
-        if self._choices is not None and not self._is_among(self._choices, message.value_at(index)):
-            return RejectError(RejectReason.WRONG_VALUE, tag)
+        if self._choices is not None:
+            first: i64 = message.data[start]
+            if end - start == 1 and first < len(self._characters) and self._characters[first] != 0:
+                return None
+            if not self._is_among(self._choices, message.value_at(index)):
+                return RejectError(RejectReason.WRONG_VALUE, tag)
         is_long = end - start > MAX_ID_LENGTH and len(message.value_at(index)) > MAX_ID_LENGTH
         if is_long and self._is_id:
             detail = f"it is over {MAX_ID_LENGTH} characters"
