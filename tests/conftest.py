@@ -1,3 +1,4 @@
+import os
 import signal
 
 import pytest
@@ -10,6 +11,8 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+# The tests trust only their own certificates, and loading the machine's slows each server's start.
+os.environ["SSL_CERT_FILE"] = os.devnull
 
 
 def pytest_configure():

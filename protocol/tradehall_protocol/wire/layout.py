@@ -44,12 +44,12 @@ class Layout:
         self.size = struct.calcsize(f">H{body}")
         self._frame = [struct.Struct(f"{order}{HEADER_FORMAT}H{body}") for order in "><"]
         self._body = [struct.Struct(f"{order}{body}") for order in "><"]
-        self._values = attrgetter("TYPE", *self.formats)
+        self.values = attrgetter("TYPE", *self.formats)
         self._has_bytes = "s" in body
         self._amounts = {f.name for f in dataclasses.fields(kind) if "is_amount" in f.metadata}
 
     def pack(self, message: Message, little: bool, version: int, number: int, time: int) -> bytes:
-        values: Any = self._values(message)
+        values: Any = self.values(message)
         if self._has_bytes:
             fields = [self._packable(message, name, little) for name in self.formats]
             values = [message.TYPE, *fields]
@@ -102,8 +102,26 @@ def message(kind: type[M]) -> type[M]:
     """Make a class of fields a message that the codec knows."""
     # The compiler would make TYPE a field, and put a filler in place of the usual docstring.
     kind.__annotations__.pop("TYPE", None)
-    kind.__doc__ = None
-    kind = dataclasses.dataclass(slots=True)(kind)
+    kind.__doc__ = f"{kind.__name__}({', '.join(_field_names(kind))})"
+    # Generating these methods for each class would take a third of a command's start.
+    kind.__eq__, kind.__hash__, kind.__repr__ = _equal, None, _describe  # type: ignore[assignment]
+    kind = dataclasses.dataclass(slots=True, eq=False, repr=False)(kind)
     LAYOUTS[kind.TYPE] = layout = Layout(kind)
     kind.SIZE = layout.size
     return kind
+
+
+def _field_names(kind: type[Message]) -> list[str]:
+    return [*getattr(kind, "__match_args__", ()), *kind.__annotations__]
+
+
+def _equal(one: Message, other: object) -> Any:
+    if type(other) is not type(one):
+        return NotImplemented
+    values = LAYOUTS[one.TYPE].values
+    return values(one) == values(other)
+
+
+def _describe(message: Any) -> str:
+    shown = (f"{name}={getattr(message, name)!r}" for name in message.__match_args__)
+    return f"{type(message).__qualname__}({', '.join(shown)})"

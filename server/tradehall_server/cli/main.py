@@ -4,6 +4,7 @@ A subcommand's module has ``add_arguments(parser)`` and ``run(arguments) -> exit
 """
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -118,6 +119,7 @@ def _dispatch(argv: list[str]) -> int:
 
 
 def _import_command(name: str) -> ModuleType:
+    gc.disable()  # modules are no garbage, so no collection need look at them, now or at the exit
     try:
         return importlib.import_module(f"tradehall_server.cli.{name}")
     except ImportError as error:
@@ -127,6 +129,9 @@ def _import_command(name: str) -> ModuleType:
             f"{name} needs Linux or macOS, and this Python has no {error.name} module. Run the "
             "venue under WSL or Docker; the SDK and the client commands can connect to it from here"
         ) from None
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _version() -> str:

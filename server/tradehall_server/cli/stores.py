@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING
 
 from tradehall_server.cli.arguments import whole_number
 from tradehall_server.errors import UserError, import_extra
-from tradehall_server.journal.jetstream import settings
+from tradehall_server.journal.jetstream_settings import (
+    DEFAULT_NAME,
+    LEASE_MS,
+    LEAST_LEASE_MS,
+    STALL_MS,
+    Settings,
+)
 from tradehall_server.journal.local import LocalStore
 from tradehall_server.journal.store import Store
 from tradehall_server.venue.config import VenueConfig
@@ -17,7 +23,7 @@ if TYPE_CHECKING:
     from tradehall_server.journal.jetstream.store import JetStreamStore
 
 _SEGMENTS_PER_SNAPSHOT = 4
-_lease_timing = whole_number(settings.LEAST_LEASE_MS, 3_600_000)
+_lease_timing = whole_number(LEAST_LEASE_MS, 3_600_000)
 
 
 def add_location_arguments(parser: argparse._ActionsContainer) -> None:
@@ -28,7 +34,7 @@ def add_location_arguments(parser: argparse._ActionsContainer) -> None:
         "--journal-name",
         type=_journal_name,
         metavar="NAME",
-        help=f"which one in NATS (default: {settings.DEFAULT_NAME}, or shard-ID for a shard)",
+        help=f"which one in NATS (default: {DEFAULT_NAME}, or shard-ID for a shard)",
     )
 
 
@@ -42,14 +48,14 @@ def add_store_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--lease-ms",
         type=_lease_timing,
-        default=settings.LEASE_MS,
+        default=LEASE_MS,
         metavar="N",
         help="take over after this much silence from the primary (default: %(default)s)",
     )
     add(
         "--stall-ms",
         type=_lease_timing,
-        default=settings.STALL_MS,
+        default=STALL_MS,
         metavar="N",
         help="give up the lease if the event loop is blocked this long (default: %(default)s)",
     )
@@ -60,9 +66,9 @@ def open_store(arguments: argparse.Namespace, config: VenueConfig) -> Store | No
     check_location(arguments)
     if arguments.journal is not None:
         shard_id = config.rules.shard_id
-        default_name = f"shard-{shard_id}" if shard_id else settings.DEFAULT_NAME
+        default_name = f"shard-{shard_id}" if shard_id else DEFAULT_NAME
         return _in_nats(
-            settings.Settings(
+            Settings(
                 arguments.journal,
                 arguments.journal_name or default_name,
                 arguments.standby,
@@ -94,7 +100,7 @@ def open_stored_journal(arguments: argparse.Namespace, source: str | None) -> St
 
 
 def open_nats(url: str, name: str | None) -> "JetStreamStore":
-    return _in_nats(settings.Settings(url, name or settings.DEFAULT_NAME))
+    return _in_nats(Settings(url, name or DEFAULT_NAME))
 
 
 def check_location(arguments: argparse.Namespace) -> None:
@@ -104,7 +110,7 @@ def check_location(arguments: argparse.Namespace) -> None:
         raise UserError("--journal-name needs --journal")
 
 
-def _in_nats(chosen: settings.Settings) -> "JetStreamStore":
+def _in_nats(chosen: Settings) -> "JetStreamStore":
     module = import_extra("tradehall_server.journal.jetstream.store", "nats", "a journal in NATS")
     store: JetStreamStore = module.JetStreamStore(chosen)
     return store

@@ -7,3 +7,19 @@ replayed, and that claim takes the place where the writer before it would have w
 The lease only decides when a claim is tried. If it is wrong, a failover is needless or late, and
 nothing is lost.
 """
+
+import importlib
+import sys
+
+
+def _import_nats_without_websockets() -> None:
+    """nats-py imports aiohttp if it can, which doubles a start. A journal's URL is never ws://."""
+    sys.modules["aiohttp"] = None  # type: ignore[assignment]
+    try:
+        importlib.import_module("nats")
+    finally:
+        del sys.modules["aiohttp"]
+
+
+if "aiohttp" not in sys.modules:
+    _import_nats_without_websockets()

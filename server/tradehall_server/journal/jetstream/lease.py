@@ -17,7 +17,7 @@ from nats.aio.msg import Msg
 
 from tradehall_server.journal.jetstream import renewer
 from tradehall_server.journal.jetstream.connection import NatsConnection
-from tradehall_server.journal.jetstream.settings import RENEWAL_INTERVAL_S
+from tradehall_server.journal.jetstream_settings import RENEWAL_INTERVAL_S
 from tradehall_server.journal.store import JournalError
 
 log = structlog.get_logger()

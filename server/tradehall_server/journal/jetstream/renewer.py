@@ -25,7 +25,7 @@ from tradehall_server.journal.jetstream.connection import (
     NatsConnection,
     UnavailableError,
 )
-from tradehall_server.journal.jetstream.settings import RENEWAL_INTERVAL_S
+from tradehall_server.journal.jetstream_settings import RENEWAL_INTERVAL_S
 
 HEARTBEAT = b"."
 _SUSPENDED = (psutil.STATUS_STOPPED, psutil.STATUS_TRACING_STOP)

@@ -22,9 +22,9 @@ from tradehall_server.journal.jetstream.layout import Layout
 from tradehall_server.journal.jetstream.lease import Lease, LeaseWatcher
 from tradehall_server.journal.jetstream.reader import GapError, Reader
 from tradehall_server.journal.jetstream.renewer import Terms
-from tradehall_server.journal.jetstream.settings import RENEWAL_INTERVAL_S, Settings
 from tradehall_server.journal.jetstream.snapshots import Snapshots
 from tradehall_server.journal.jetstream.writer import Writer
+from tradehall_server.journal.jetstream_settings import RENEWAL_INTERVAL_S, Settings
 from tradehall_server.journal.store import Batch, JournalError, PrunedError, Snapshot
 
 log = structlog.get_logger()

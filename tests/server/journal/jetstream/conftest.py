@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.harness.cluster import Cluster
 from benchmarks.harness.traffic import write_traffic_venue
-from tradehall_server.journal.jetstream.settings import LEAST_LEASE_MS, Settings
 from tradehall_server.journal.jetstream.store import JetStreamStore
+from tradehall_server.journal.jetstream_settings import LEAST_LEASE_MS, Settings
 
 _numbers = itertools.count()
 

@@ -10,7 +10,7 @@ from benchmarks.harness.traffic import Traffic
 from tests.support import PATIENCE_S, eventually, freeze
 from tradehall_server.engine.snapshot import state_hash
 from tradehall_server.journal.audit import Audit
-from tradehall_server.journal.jetstream.settings import LEASE_MS
+from tradehall_server.journal.jetstream_settings import LEASE_MS
 
 # Snapshots are taken all along, and the whole history stays to check the servers against.
 FLAGS = ("--keep-history", "--snapshot-bytes", 50_000)
