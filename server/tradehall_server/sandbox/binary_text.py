@@ -1,7 +1,8 @@
 """Binary frames as a transcript shows them."""
 
+import contextlib
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import fields
 from enum import IntEnum
 
 from tradehall_protocol import (
@@ -62,7 +63,7 @@ class BinaryReader:
 
 
 def describe(message: Message) -> str:
-    values = asdict(message)  # type: ignore[call-overload]
+    values = {each.name: getattr(message, each.name) for each in fields(message)}  # type: ignore[arg-type]
     shown = (key for key, value in values.items() if value or key not in _OPTIONAL)
     words = (f"{key}={_as_text(message, key, values[key])}" for key in shown)
     return " ".join([type(message).__name__, *words])
@@ -73,6 +74,8 @@ def _as_text(message: Message, key: str, value: int | str) -> str:
         return HIDDEN if key == "token" and value else repr(value)
     if key.endswith(_PRICES):
         return format_price(value)
-    codes = ResponseStatus if isinstance(message, OrderResponse) else _CODES.get(key)
-    names = {code.value: code.name for code in codes} if codes and key in _CODES else {}
-    return names.get(value, str(value))
+    if key in _CODES:
+        codes = ResponseStatus if isinstance(message, OrderResponse) else _CODES[key]
+        with contextlib.suppress(ValueError):
+            return codes(value).name
+    return str(value)

@@ -2,12 +2,11 @@
 
 import random
 from collections.abc import Iterable
-from dataclasses import asdict
 from typing import Any
 
 from tradehall_protocol import format_price
 from tradehall_server.core.control import RefusedError
-from tradehall_server.sandbox.rules import MAX_RULES, Do, Request, Rule
+from tradehall_server.sandbox.rules import MAX_RULES, RULE_KEYS, Do, Request, Rule
 
 _NEED_AN_ACCEPTED_REQUEST = frozenset([Do.FILL, Do.BUST, Do.CANCEL])
 
@@ -37,7 +36,8 @@ class Entry:
             "price": rule.price and format_price(rule.price),
             "reason": rule.reason and rule.reason.name.lower(),
         }
-        return {key: value for key, value in (asdict(rule) | written).items() if value is not None}
+        keys = {key: getattr(rule, key) for key in RULE_KEYS} | written
+        return {key: value for key, value in keys.items() if value is not None}
 
 
 class Rulebook:
