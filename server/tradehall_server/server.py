@@ -7,6 +7,7 @@ import ipaddress
 import os
 import signal
 import ssl
+import sys
 import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, replace
@@ -55,6 +56,9 @@ DEFAULT_FIX_COMP_ID = "TRADEHALL"
 SHUTDOWN_GRACE_S = 3.0
 _RECOVERY_TURN_S = 0.01
 _RECORD_TIME_S = 1.0
+# A thread claims the interpreter only after waiting this long within one turn of the loop. With
+# Python's 5 ms, the journal's thread would never claim it from a busy loop.
+_THREAD_SWITCH_S = 0.0001
 
 
 @dataclass(frozen=True, slots=True)
@@ -237,6 +241,7 @@ class Server:
         # What exists by now stays, so the collector need never look at it again.
         gc.freeze()
         _keep_freed_buffers()
+        sys.setswitchinterval(_THREAD_SWITCH_S)
         addresses = [socket.getsockname()[0] for socket in self._listening[0].sockets]
         warn_if_exposed(addresses, self._config.require_logon)
         log.info("serving", host=listeners.host, ports=self.ports, compiled=is_compiled())

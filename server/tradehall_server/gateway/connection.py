@@ -153,7 +153,9 @@ class Connection(Peer):
         if used:
             self._frame_began_at = self.heard_at
         committer = self.sequencer.committer
-        if committer and (committer.congested or self.output.should_wait_for_journal()):
+        # Retrying a held request at once would keep the interpreter from the journal's thread.
+        is_held = self.has_more and not used
+        if committer and (is_held or committer.congested or self.output.should_wait_for_journal()):
             self._schedule_turn(self._after_commit)
         elif self.has_more:
             self._schedule_turn(asyncio.get_running_loop().call_soon)

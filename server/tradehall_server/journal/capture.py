@@ -13,6 +13,8 @@ from typing import NoReturn
 from tradehall_server.engine.snapshot import dump_state
 from tradehall_server.engine.state_machine import StateMachine
 
+_BEHIND_TRADING = 10  # the child's niceness
+
 
 def capture_state(machine: StateMachine) -> Callable[[], bytes]:
     """The state as it is now. What is returned blocks until the bytes are ready: call it once.
@@ -38,6 +40,7 @@ def capture_state(machine: StateMachine) -> Callable[[], bytes]:
 def _encode_and_exit(machine: StateMachine, pipe: int) -> NoReturn:
     status = 1
     try:
+        os.nice(_BEHIND_TRADING)
         # Otherwise the ports and the journal's lock could outlive a server that is killed.
         os.closerange(0, pipe)
         os.closerange(pipe + 1, os.sysconf("SC_OPEN_MAX"))
