@@ -35,15 +35,12 @@ from tradehall_server.logs import log_loop_error
 from tradehall_server.network.listener import Listener
 from tradehall_server.network.peer import Connections, Peer
 from tradehall_server.sandbox.sandbox import Sandbox, SandboxSettings
-from tradehall_server.venue.administration import (
-    Administration,
-    is_file_forgotten,
-    with_running_limits,
-)
+from tradehall_server.venue.administration import Administration, with_running_limits
 from tradehall_server.venue.config import VenueConfig
 from tradehall_server.venue.playback import Playback, RecordedMarket
 from tradehall_server.venue.reload import Reloader
 from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.standby import FollowedFile
 from tradehall_server.web.operator import OperatorApi
 
 if TYPE_CHECKING:
@@ -159,12 +156,12 @@ class Server:
 
     async def _recover(self, recovered: Replay) -> None:
         if self._store:
-            turn_ends_at, may_warn = 0.0, self._standby
+            turn_ends_at, followed_file = 0.0, FollowedFile(self._standby)
             async for entry in self._store.recover():
                 recovered.take(entry)
-                if may_warn and is_file_forgotten(recovered.machine.directory, self._config):
-                    may_warn = False
-                    log.warning("without the journal's --venue, this standby cannot take over")
+                self._config = followed_file.follow(
+                    recovered.machine.directory, self._config, self._store.is_standing_by
+                )
                 if time.monotonic() > turn_ends_at:
                     await asyncio.sleep(0)  # for health checks and signals
                     turn_ends_at = time.monotonic() + _RECOVERY_TURN_S

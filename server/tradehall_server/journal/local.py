@@ -21,7 +21,7 @@ log = structlog.get_logger()
 
 
 class LocalStore:
-    is_following = False
+    is_following = is_standing_by = False
 
     def __init__(
         self, folder: Path, segment_bytes: int = 16 * 2**20, keep_history: bool = False

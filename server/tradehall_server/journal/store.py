@@ -37,6 +37,7 @@ class Store(Protocol):
 
     keeps_history: bool
     is_following: bool  # whether `recover` is waiting for another server to fail
+    is_standing_by: bool  # and has caught up, so that each further entry is news
 
     def recover(self) -> AsyncIterator[Snapshot | Batch]:
         """The newest snapshot and each batch after it, ending once this is the one writer."""

@@ -46,6 +46,7 @@ class JetStreamStore:
     def __init__(self, settings: Settings) -> None:
         self.keeps_history = settings.keep_history
         self.is_following = settings.standby
+        self.is_standing_by = False
         self._connection = NatsConnection(parse_addresses(settings.url))
         self._layout = Layout(settings.name)
         self._stream = self._layout.stream
@@ -64,7 +65,6 @@ class JetStreamStore:
         await lease.wait_until_ready()
         log.info("journal opened", stream=self._stream.name, replicas=info.config.num_replicas)
         snapshot, reader = await self._skip_ahead(0)
-        is_announced = False
         while True:
             if snapshot:
                 yield snapshot
@@ -76,9 +76,9 @@ class JetStreamStore:
                 snapshot, reader = await self._skip_gap(gap, reader)
             if not reader.is_caught_up:
                 continue
-            if self.is_following and not is_announced:
+            if self.is_following and not self.is_standing_by:
                 log.info("standing by", journal_is_empty=reader.sequence == 0)
-                is_announced = True
+                self.is_standing_by = True
             if await self._may_claim(reader, watch, info) and await self._claim(reader, lease):
                 return
             await asyncio.sleep(_POLL_S)
