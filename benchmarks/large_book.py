@@ -5,6 +5,7 @@ import itertools
 import multiprocessing
 import os
 import random
+import statistics
 import struct
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -25,6 +26,7 @@ _FIRST_ID = 2**40  # clear of the flow's
 class Figures(NamedTuple):
     flow_ns: float
     churn_ns: float
+    scattered_ns: float
     bytes_an_order: float
     worst_turn_ms: float
     collection_ms: float
@@ -43,6 +45,7 @@ def large_books(flow: Flow, runs: int) -> None:
     titles = {
         "flow_ns": f"the {flow.name} flow, in front of a book of",
         "churn_ns": "cancels and new orders spread evenly through a book of",
+        "scattered_ns": "the same two at a time, so that each new order searches, in a book of",
     }
     for field, title in titles.items():
         heading(f"Time per message: {title}")
@@ -73,14 +76,21 @@ def _measure(
     chance = random.Random(1)
     slots = chance.sample(range(orders), orders)
     filling = b"".join(new_order(slot, slot) for slot in slots)
-    resting, numbers, churns = list(range(orders)), itertools.count(orders), []
-    for _ in range(runs):
+    resting, numbers = list(range(orders)), itertools.count(orders)
+
+    def churn(at_once: int) -> bytes:
+        """It cancels so many orders, and then enters one in the place of each."""
         frames = bytearray()
-        for slot in chance.choices(slots, k=CHURNED_ORDERS):
-            frames += _DELETE.pack(1, 10, 2, _FIRST_ID + resting[slot])
-            resting[slot] = next(numbers)
-            frames += new_order(resting[slot], slot)
-        churns.append(bytes(frames))
+        for _ in range(CHURNED_ORDERS // at_once):
+            chosen = chance.sample(slots, at_once)
+            for slot in chosen:
+                frames += _DELETE.pack(1, 10, 2, _FIRST_ID + resting[slot])
+            for slot in chosen:
+                resting[slot] = next(numbers)
+                frames += new_order(resting[slot], slot)
+        return bytes(frames)
+
+    churns = [churn(at_once) for at_once in (1, 2) for _ in range(runs)]
 
     gc.collect()
     gc.freeze()  # as the server does once it is up
@@ -88,7 +98,7 @@ def _measure(
     before = _resident_bytes()
     ours.time_s(filling)
     bytes_an_order = (_resident_bytes() - before) / orders
-    turns_s = [_turns_s(ours, churn) for churn in churns]
+    turns_s = [_turns_s(ours, frames) for frames in churns]
     if len(ours.trader.orders) != orders or ours.venue.exchange.refusals:
         raise SystemExit("the book is not as it should be")
     flow_turns_s = []
@@ -97,13 +107,18 @@ def _measure(
         flow_turns_s.append(_turns_s(guest, flow))
         ours.venue.leave(guest.trader)
     return Figures(
-        flow_ns=sorted(map(sum, flow_turns_s))[runs // 2] / messages * 1e9,
-        churn_ns=sorted(map(sum, turns_s))[runs // 2] / (2 * CHURNED_ORDERS) * 1e9,
+        flow_ns=_median_ns(flow_turns_s, messages),
+        churn_ns=_median_ns(turns_s[:runs], 2 * CHURNED_ORDERS),
+        scattered_ns=_median_ns(turns_s[runs:], 2 * CHURNED_ORDERS),
         bytes_an_order=bytes_an_order,
         worst_turn_ms=max(map(max, turns_s + flow_turns_s)) * 1000,
         collection_ms=_time_ms(gc.collect),
         snapshot_ms=_snapshot_pause_ms(ours),
     )
+
+
+def _median_ns(runs: list[list[float]], messages: int) -> float:
+    return statistics.median(map(sum, runs)) / messages * 1e9
 
 
 def _turns_s(ours: InProcess, data: bytes) -> list[float]:
