@@ -6,7 +6,7 @@ The house's order never enters a book, so it meets nobody else, whatever their p
 from typing import NamedTuple
 
 from tradehall_protocol import PRICE_SCALE
-from tradehall_protocol.wire.codes import BUY, CONTINUOUS, FILL_OR_KILL, MARKET
+from tradehall_protocol.wire.codes import BUY, CONTINUOUS, FILL_OR_KILL, MARKET, OK
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book import Book, other_side
 from tradehall_server.core.exchange import Exchange
@@ -35,8 +35,7 @@ def enter_against_house(
         wanted = wanted._replace(quantity=0)
     matcher, position, wallet = exchange.matcher, order.position, trader.wallet
     share = _share(order, wanted)
-    # A market order's cash was judged by the book, which knows nothing of the house.
-    if wallet and terms.order_type == MARKET and matcher.cash.check_entry(wallet, position, share):
+    if not _is_within_limits(exchange, order, share):
         matcher.enter(order)
         return
     matcher.admit(order)
@@ -60,9 +59,20 @@ def can_be_filled(order: Order) -> bool:
 
 def fill_resting(exchange: Exchange, order: Order, wanted: HouseTerms) -> None:
     share = _share(order, wanted)
-    counterpart = _counterpart(exchange, wanted.house, share)
-    exchange.matcher.trade(counterpart, order, share.price, share.quantity)
-    exchange.matcher.finish(order.position.book)
+    if _is_within_limits(exchange, order, share):
+        counterpart = _counterpart(exchange, wanted.house, share)
+        exchange.matcher.trade(counterpart, order, share.price, share.quantity)
+        exchange.matcher.finish(order.position.book)
+
+
+def _is_within_limits(exchange: Exchange, order: Order, share: OrderTerms) -> bool:
+    """The order was valued by the book, which knows nothing of the house's price."""
+    position, wallet = order.position, order.position.trader.wallet
+    if position.trader.exceeds_notional(order.quantity, share.price):
+        return False
+    if wallet is None or order.order_type != MARKET:
+        return True
+    return exchange.matcher.cash.check_entry(wallet, position, share) == OK
 
 
 def _share(order: Order, wanted: HouseTerms) -> OrderTerms:

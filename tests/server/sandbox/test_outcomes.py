@@ -203,6 +203,16 @@ def test_a_fill_never_overdraws_a_market_buy(tradehall_venue):
     assert tradehall_venue.trader("ann").cash == 50
 
 
+def test_a_fill_never_passes_a_notional_limit(tradehall_venue):
+    tradehall_venue.add_account("ann", max_order_notional=1000)
+    tradehall_venue.add_rule(on="new", do="fill", price="101")
+    tradehall_venue.add_rule(on="cancel", do="fill", price="101")
+    with tradehall_venue.connect_blocking("ann") as ann:
+        assert ann.buy(1, 10, MARKET).filled_quantity == 0
+        assert ann.cancel(ann.sell(1, 10, "1").order_id).cancelled_quantity == 10
+        assert ann.sell(1, 9, "1").filled_value == 909
+
+
 def test_seeding_a_new_name_lists_it(tradehall_venue, ann):
     ann.buy(1, 1, 5)
     tradehall_venue.seed_book("AAPL", asks={"50.05": 10})
