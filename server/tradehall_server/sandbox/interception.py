@@ -65,6 +65,7 @@ class Interception:
         self._trader = trader
         self._chosen = chosen
         self._new_order_id: int | None = None  # once a new order has gone to the core
+        self._changes_open_order = False
         self._last_exchange_id = 0
         self._last_trade_id = 0
 
@@ -98,6 +99,7 @@ class Interception:
         if rule := self.fire(Do.SPLIT):
             self._in_order(faults.split, (rule.ms or _BYTE_INTERVAL_MS) / 1000)
         if order_id is not None and (order := self._trader.orders.get(order_id)):
+            self._changes_open_order = True
             self._act_first(order_id, order.exchange_id)
         return True
 
@@ -105,10 +107,10 @@ class Interception:
         """Carry out the request as arranged. False leaves it to be carried out as usual."""
         trader_id = self._trader.trader_id
         head = (trader_id, isinstance(requester, Stream), frame.hex())
-        if rule := self.fire(Do.REJECT):
+        terms = read_entry(frame)
+        if (terms or self._changes_open_order) and (rule := self.fire(Do.REJECT)):
             self._sequencer.arrange(Refuse(*head, int(rule.reason or 0)), requester)
             return True
-        terms = read_entry(frame)
         if terms is None:
             return False
         self._new_order_id = terms.order_id

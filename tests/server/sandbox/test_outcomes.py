@@ -108,6 +108,7 @@ def test_a_reject_has_the_chosen_reason_and_changes_nothing(tradehall_venue, ann
     tradehall_venue.add_rule(on="cancel", do="reject", reason="market closed")
     tradehall_venue.add_rule(on="replace", do="reject")
     assert refusal(ann.sell, 1, 10, "50") == Reason.PRICE_OUTSIDE_BAND
+    assert refusal(ann.cancel, 999) == Reason.UNKNOWN_ORDER_ID
     assert refusal(ann.cancel, order.order_id) == Reason.MARKET_CLOSED
     assert refusal(ann.modify, order.order_id, 5) == Reason.REFUSED_BY_RULE
     assert [each.open_quantity for each in ann.open_orders()] == [10]
