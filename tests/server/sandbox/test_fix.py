@@ -1,6 +1,7 @@
 """Rules on the FIX port: real QuickFIX against each fault, and a plain client for the details."""
 
 import time
+import uuid
 
 import pytest
 
@@ -117,3 +118,9 @@ def test_no_token_reaches_the_transcript(tradehall_venue):
     assert (transcript.count("> Logon"), transcript.count("garbled bytes")) == (3, 1)
     assert token not in transcript
     assert "secret" not in transcript
+
+
+def test_a_uuid_is_not_taken_for_a_token(tradehall_venue, fix):
+    cl_ord_id = uuid.uuid4().hex
+    fix.ask("D", limit(cl_ord_id, "buy", 10, 55))
+    assert tradehall_venue.transcript().count(f"|11={cl_ord_id}|") == 2
