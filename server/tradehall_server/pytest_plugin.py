@@ -8,6 +8,8 @@ import pytest
 if TYPE_CHECKING:
     from tradehall_server.testing import RunningVenue
 
+_VENUE = pytest.StashKey["RunningVenue"]()
+
 
 def pytest_addoption(parser: "pytest.Parser") -> None:
     parser.addini("tradehall_flags", "flags of `tradehall serve` for tradehall_venue", type="args")
@@ -31,16 +33,16 @@ def tradehall_venue(request: "pytest.FixtureRequest") -> Iterator["RunningVenue"
         venue.__enter__()
     except RuntimeError as error:
         raise pytest.fail.Exception(str(error), pytrace=False) from None
+    request.node.stash[_VENUE] = venue
     yield venue
+    del request.node.stash[_VENUE]
     venue.__exit__()
 
 
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item: "pytest.Item") -> Generator[None, Any, None]:
     report = (yield).get_result()
-    if report.failed and report.when != "teardown":
-        venue = getattr(item, "funcargs", {}).get("tradehall_venue")
-        if venue is not None and hasattr(venue, "transcript"):  # a project may override the name
-            from tradehall_server.testing._failure import describe_venue
+    if report.failed and _VENUE in item.stash:
+        from tradehall_server.testing._failure import describe_venue
 
-            report.sections.append(("Tradehall conversations", describe_venue(venue)))
+        report.sections.append(("Tradehall conversations", describe_venue(item.stash[_VENUE])))

@@ -27,7 +27,7 @@ class HostError(Exception):
 
 class Host:
     def __init__(self) -> None:
-        self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
+        self._log = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         self._socket, theirs = socket.socketpair()
         self._socket.settimeout(PATIENCE_S)
         self._lines = self._socket.makefile("rb")
@@ -62,7 +62,8 @@ class Host:
     def stop_venue(self, keep_process: bool) -> None:
         with contextlib.suppress(HostError):
             self.ask(None)
-            self._log.truncate(0)
+            self._log.seek(0)  # for the process too, which shares the position
+            self._log.truncate()
             if keep_process and _idle.setdefault(os.getpid(), self) is self:
                 return
         self.kill()
@@ -84,8 +85,10 @@ class Host:
                 # Whatever the cause, the next answer would be that of this request.
                 cause = self._last_words(is_ending=isinstance(error, ValueError | ConnectionError))
                 self.kill()
+                if isinstance(error, TimeoutError):
+                    raise HostError(f"no answer for {PATIENCE_S:.0f} s") from None
                 if isinstance(error, ValueError | OSError):
-                    raise HostError(cause or f"no answer for {PATIENCE_S:.0f} s") from None
+                    raise HostError(cause or "its process has ended") from None
                 raise
 
     def _last_words(self, is_ending: bool) -> str:

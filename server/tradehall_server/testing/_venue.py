@@ -35,7 +35,9 @@ def start_venue(*flags: str | int | os.PathLike[str], sandbox: bool = False) -> 
 
 
 def _sandbox_flags(given: list[str]) -> list[str]:
-    flags = ["--sandbox", "--clock=manual", "--feed-port=0", f"--operator-token={new_token()}"]
+    flags = ["--sandbox", "--feed-port=0", f"--operator-token={new_token()}"]
+    if not any(flag.startswith("--clock-speed") for flag in given):
+        flags.append("--clock=manual")
     if find_spec("aiohttp") and find_spec("prometheus_client"):
         flags.append("--http-port=0")
     if find_spec("simplefix") and "--risk-only" not in given:

@@ -138,8 +138,16 @@ def test_a_sandbox_inherits_nothing_from_the_one_before():
     [(["--rules", "x"], "--rules needs --sandbox"), (["--sandbox", "--nope"], "--nope")],
 )
 def test_a_venue_that_cannot_start_says_why(flags, cause):
-    with pytest.raises(RuntimeError, match=f"did not start: .*{cause}"), start_venue(*flags):
+    with start_venue(sandbox=True):
+        pass  # the next sandbox has this one's process, and its emptied log
+    message = f"did not start: tradehall[ -~]*{cause}"
+    with pytest.raises(RuntimeError, match=message), start_venue(*flags):
         pass
+
+
+@pytest.mark.tradehall("--clock-speed", 60)
+def test_a_speed_replaces_the_manual_clock(tradehall_venue):
+    assert tradehall_venue.api.get("clock")["mode"] == "scaled"
 
 
 @pytest.mark.tradehall("--history", ROOT / "examples/history/TULIP_2024-03-08_message_5.csv.gz")

@@ -77,7 +77,8 @@ def test_used(tradehall_venue):
     with tradehall_venue.connect_blocking("ann") as ann:
         assert ann.buy("Rose", 10, 5).filled_quantity == 10
 
-def test_failing(tradehall_venue):
+def test_failing(request):
+    tradehall_venue = request.getfixturevalue("tradehall_venue")
     tradehall_venue.add_rule(account="nobody", on="new", do="fill")
     assert tradehall_venue.trades()
 
