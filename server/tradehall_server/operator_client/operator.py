@@ -205,11 +205,11 @@ class Operator:
         asks: Mapping[Any, int] | None = None,
     ) -> None:
         """Replace the house's orders on a listing: ``bids={"49.95": 10}, asks={"50.05": 20}``."""
-        levels = [(Side.BUY, *level) for level in dict(bids or {}).items()]
-        levels += [(Side.SELL, *level) for level in dict(asks or {}).items()]
-        self.api.delete("instruments", listing, "house-orders")
-        for side, price, quantity in levels:
-            self._enter(side, listing, quantity, price, None)
+        body = {
+            side: {str(price): quantity for price, quantity in dict(levels or {}).items()}
+            for side, levels in (("bids", bids), ("asks", asks))
+        }
+        self.api.post("instruments", listing, "house-book", body=body)
 
     def _enter(
         self,

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from tradehall_protocol import EnterOrder, Reason
+from tradehall_protocol import ConditionalOrder, EnterOrder, MassCancel, Phase, Reason, format_price
+from tradehall_server.core.book import Book
 from tradehall_server.core.control import RefusedError
 from tradehall_server.core.house import next_house_order_id
 from tradehall_server.core.rules import NO_LIMITS
@@ -27,7 +28,7 @@ class House:
             self._sequencer.execute(AddAccount(HOUSE, NO_LIMITS, hash_token(new_token())))
         return self._exchange.accounts[HOUSE]
 
-    def enter(self, order: EnterOrder) -> tuple[int, list[Trade]]:
+    def enter(self, order: EnterOrder | ConditionalOrder) -> tuple[int, list[Trade]]:
         """Returns the order's id, and its trades. Raises RefusedError."""
         house, trades = self.trader(), self._exchange.matcher.trades
         order_id, last_trade_id = next_house_order_id(self._exchange), trades.last_id
@@ -35,6 +36,22 @@ class House:
         if reason != Reason.NONE:
             raise RefusedError(f"the house's order was refused: {reason.text}")
         return order_id, trades_of(house, order_id, trades.after(last_trade_id))
+
+    def replace_orders(self, book: Book, orders: list[EnterOrder]) -> None:
+        """The old ones stay if the book would refuse any of the new. Raises RefusedError."""
+        if orders and (book.halted or book.phase == Phase.CLOSED):
+            state = "halted" if book.halted else "closed"
+            raise RefusedError(
+                f"listing {book.instrument.name} is {state}, and takes no orders: "
+                "seed it while it trades, or in a call"
+            )
+        for order in orders:
+            if reason := book.check_price(order.price) or book.check_quantity(order.quantity):
+                level = f"{order.quantity} at {format_price(order.price)}"
+                raise RefusedError(f"the level of {level} was refused: {Reason(reason).text}")
+        self._sequencer.submit(self.trader(), MassCancel(0, book.listing_id))
+        for order in orders:
+            self.enter(order)
 
 
 def trades_of(trader: Trader, order_id: int, trades: Iterable[Trade]) -> list[Trade]:

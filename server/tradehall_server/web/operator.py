@@ -59,7 +59,7 @@ ROUTES: list[tuple[str, str, Action]] = [
     ("DELETE", "/rules", sandbox.clear_rules),
     ("DELETE", "/rules/{rule}", sandbox.remove_rule),
     ("POST", "/instruments/{listing}/house-orders", sandbox.enter_house_order),
-    ("DELETE", "/instruments/{listing}/house-orders", sandbox.cancel_house_orders),
+    ("POST", "/instruments/{listing}/house-book", sandbox.seed_book),
 ]
 
 

@@ -221,6 +221,34 @@ def test_seeding_a_new_name_lists_it(tradehall_venue, ann):
     assert tradehall_venue.instrument("aapl").listing_id == 2
 
 
+def test_a_refused_seed_leaves_the_book_as_it_was(tradehall_venue):
+    venue = tradehall_venue
+    venue.add_instrument(1, name="Tin", tick="0.05")
+    venue.seed_book(1, bids={49.95: 10})
+    for phase, asks, cause in [
+        ("continuous", {"51": 1, "51.01": 2}, "level of 2 at 51.01 was refused: .*tick"),
+        ("continuous", {"51": 1, "high": 2}, "'high' is not a number"),
+        ("continuous", {"51": 0}, "asks.51 must be from 1"),
+        ("closed", {"51": 1}, "Tin is closed"),
+    ]:
+        venue.set_phase(phase)
+        with pytest.raises(OperatorError, match=cause):
+            venue.seed_book(1, asks=asks)
+        tin = venue.instrument(1)
+        assert (tin.best_bid, tin.best_ask) == (Decimal("49.95"), None)
+    venue.seed_book(1)
+    assert venue.instrument(1).best_bid is None
+
+
+def test_the_house_enters_day_and_auction_orders(tradehall_venue):
+    tradehall_venue.buy(1, 10, "50", time_in_force=TimeInForce.DAY)
+    assert tradehall_venue.sell(1, 4, time_in_force=TimeInForce.AT_AUCTION).open_quantity == 4
+    tradehall_venue.set_phase("call")
+    tradehall_venue.set_phase("closed")
+    assert [trade.quantity for trade in tradehall_venue.trades()] == [4]
+    assert tradehall_venue.trader("house").open_orders == 0
+
+
 def test_a_venue_with_a_list_of_instruments_lists_no_new_name():
     with (
         start_venue("--venue", "flowers", sandbox=True) as venue,

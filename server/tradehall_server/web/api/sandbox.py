@@ -1,6 +1,6 @@
 """A sandbox's rules, and the orders of its house."""
 
-from tradehall_protocol import EnterOrder, MassCancel, OrderType, Side, TimeInForce
+from tradehall_protocol import ConditionalOrder, EnterOrder, OrderType, Side, TimeInForce
 from tradehall_server.core.book import Book
 from tradehall_server.core.bounds import MAX_QUANTITY
 from tradehall_server.core.control import RefusedError
@@ -46,14 +46,16 @@ def enter_house_order(call: Call) -> Json:
     fields = call.fields(["side", "quantity", "price", "time_in_force"])
     fields.require("side", "quantity")
     price = fields.price("price")
-    order = EnterOrder(
+    time_in_force = fields.code("time_in_force", TimeInForce) or 0
+    kind = EnterOrder if time_in_force < TimeInForce.DAY else ConditionalOrder
+    order = kind(
         listing_id=book.listing_id,
         order_id=0,
         quantity=fields.whole_number("quantity", 1, MAX_QUANTITY) or 0,
         price=price or 0,
         side=fields.code("side", Side) or 0,
         order_type=OrderType.LIMIT if price else OrderType.MARKET,
-        time_in_force=fields.code("time_in_force", TimeInForce) or 0,
+        time_in_force=time_in_force,
     )
     order_id, made = house.enter(order)
     rest = house.trader().orders.get(order_id)
@@ -66,13 +68,19 @@ def enter_house_order(call: Call) -> Json:
     }
 
 
-async def cancel_house_orders(call: Call) -> Json:
-    house, book = _sandbox(call).house.trader(), _house_book(call)
-    count = len(house.orders_on(book.listing_id, False, 0))
-    call.sequencer.submit(house, MassCancel(0, book.listing_id))
-    call.log("cancel_house_orders", instrument=book.instrument.name)
-    await call.sequencer.cancels_done(house)
-    return {"cancelled": count}
+def seed_book(call: Call) -> Json:
+    house, book = _sandbox(call).house, _house_book(call)
+    fields = call.fields(["bids", "asks"])
+    orders = []
+    for key, side in (("bids", Side.BUY), ("asks", Side.SELL)):
+        levels = fields.table(key, None)
+        for text in levels:
+            price = Fields({"price": text}, ["price"]).price("price") or 0
+            quantity = levels.whole_number(text, 1, MAX_QUANTITY) or 0
+            orders.append(EnterOrder(book.listing_id, 0, quantity, price, side))
+    house.replace_orders(book, orders)
+    call.log("seed_book", instrument=book.instrument.name, orders=len(orders))
+    return {"orders": len(orders)}
 
 
 def _house_book(call: Call) -> Book:
