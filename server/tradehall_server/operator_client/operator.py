@@ -80,16 +80,27 @@ class Operator:
         return _time(self.api.get("clock"))
 
     def advance(
-        self, by: timedelta = timedelta(), *, minutes: float = 0, seconds: float = 0, ms: int = 0
+        self,
+        by: timedelta = timedelta(),
+        *,
+        days: float = 0,
+        hours: float = 0,
+        minutes: float = 0,
+        seconds: float = 0,
+        ms: int = 0,
     ) -> datetime:
         """Move a manual clock on, and do all that falls due on the way. Returns the new time."""
         if not isinstance(by, timedelta):
             raise TypeError(f"name the unit, as in advance(seconds={by!r}), or give a timedelta")
-        by += timedelta(minutes=minutes, seconds=seconds, milliseconds=ms)
-        return _time(self.api.post("clock", body={"advance_ms": round(by / _MILLISECOND)}))
+        by += timedelta(days=days, hours=hours, minutes=minutes, seconds=seconds, milliseconds=ms)
+        if by < timedelta():
+            raise ValueError(f"the clock cannot go back, by {-by}")
+        # Rounded up, so that an advance to an order's expiry reaches it.
+        return _time(self.api.post("clock", body={"advance_ms": -(-by // _MILLISECOND)}))
 
     def advance_to(self, time: datetime) -> datetime:
-        """The time must have a time zone."""
+        if time.utcoffset() is None:
+            raise ValueError(f"{time} needs a time zone, such as datetime.UTC")
         return self.advance(time - self.now())
 
     # A recorded market

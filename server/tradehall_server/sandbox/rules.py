@@ -146,6 +146,6 @@ def _reason(table: Table) -> Reason:
     for known, reason in _REFUSALS.items():
         if name in (known, str(reason.value)):
             return reason
-    (closest,) = difflib.get_close_matches(name, _REFUSALS, n=1, cutoff=0)
+    (closest,) = difflib.get_close_matches(name, _REFUSALS, n=1) or ["price_outside_band"]
     hint = f"name one of the protocol's, such as {closest}; words of your own go in text"
     raise table.mistake("reason", f"is {given!r}, which is no reason for a refusal: {hint}")

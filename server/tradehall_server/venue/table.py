@@ -65,7 +65,7 @@ class Table:
         value = self._values.get(key)
         is_number = type(value) in (int, Decimal) and not Decimal(value or 0).is_nan()
         if value is not None and not (is_number and 0 <= value <= 1):
-            raise self.mistake(key, f"must be a number from 0 to 1, not {str(value)[:40]}")
+            raise self.mistake(key, f"must be a number from 0 to 1, not {_shown(value)}")
         return None if value is None else float(value)
 
     def texts(self, key: str) -> tuple[str, ...] | None:
@@ -137,6 +137,9 @@ class Table:
     def _typed(self, key: str, kind: type, described: str) -> Any:
         value = self._values.get(key)
         if value is not None and type(value) is not kind:
-            shown = value if isinstance(value, Decimal) else repr(value)
-            raise self.mistake(key, f"must be {described}, not {str(shown)[:40]}")
+            raise self.mistake(key, f"must be {described}, not {_shown(value)}")
         return value
+
+
+def _shown(value: object) -> str:
+    return (str(value) if isinstance(value, Decimal) else repr(value))[:40]

@@ -66,6 +66,7 @@ def test_a_mistake_in_a_rule_is_named(tradehall_venue):
         ({"do": "reject", "text": "a\x0158=b"}, "text must be 1 to 200 printable"),
         ({"probability": 1.5}, "probability must be a number from 0 to 1"),
         ({"probability": float("nan")}, "probability must be a number from 0 to 1"),
+        ({"probability": "0.5"}, "from 0 to 1, not '0.5'"),
         ({"seed": 1}, "seed needs a probability"),
         ({"times": 0}, "times must be from 1"),
         ({"listing": [1]}, "listing must be text"),
