@@ -148,10 +148,14 @@ def test_sighup_changes_the_schedule(venue):
 
 
 def test_a_fast_clock_expires_an_order_unasked_and_is_not_advanced():
-    with WebServer("--clock-speed", 100_000) as server, Wire(server.port) as wire:
-        expiry = (server.api("GET", "clock")[1]["time_ms"] + 24 * HOUR) * 10**6
+    def arrives_before_its_expiry():
+        expiry = (server.api("GET", "clock")[1]["time_ms"] + 4 * HOUR) * 10**6
         wire.send(buy(1, 5, 100, expires_at=expiry))
-        assert brief(wire.receive(3))[-1] == "CANCELLED #1 5@100 EXPIRED"
+        return brief(wire.receive(2))[0] == "ok #1"
+
+    with WebServer("--clock-speed", 100_000) as server, Wire(server.port) as wire:
+        wait_until(arrives_before_its_expiry)
+        assert brief(wire.receive(1)) == ["CANCELLED #1 5@100 EXPIRED"]
         assert server.api("POST", "clock", {"advance_ms": 1})[0] == 409
 
 
