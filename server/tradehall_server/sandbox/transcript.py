@@ -11,8 +11,9 @@ log = structlog.get_logger()
 
 MAX_TRANSCRIPT_BYTES = 256 * 2**20
 HIDDEN = "***"
-# A token that a client has put in the wrong field. It has 48 digits, and a UUID as ClOrdID 32.
-_LIKE_A_TOKEN = re.compile("[0-9a-f]{33,}")
+# A token that a client has put in the wrong field: all its 48 digits, or the 32 that fit a binary
+# Logon's name. Any other 32 are shown, since a ClOrdID is often a UUID.
+_LIKE_A_TOKEN = re.compile("[0-9a-f]{33,}|(?<=name=')[0-9a-f]{32}")
 
 # Takes the next bytes of one direction, and describes each message that they complete.
 Reader = Callable[[bytes], Iterator[str]]

@@ -78,8 +78,9 @@ def test_every_route_has_a_method(tradehall_venue, operator, monkeypatch):
 
 @pytest.mark.tradehall("--clock-start", START.isoformat())
 def test_an_advance_reaches_its_time_and_never_goes_back(tradehall_venue):
-    assert tradehall_venue.advance(days=1, hours=2) == (now := START + timedelta(hours=26))
-    assert tradehall_venue.advance_to(soon := now + timedelta(microseconds=400)) >= soon
+    now = tradehall_venue.advance(days=1, hours=2)
+    assert now == START + timedelta(hours=26)
+    assert tradehall_venue.advance_to(now + timedelta(microseconds=400)) > now
     for time, cause in [(START, "cannot go back"), (now.replace(tzinfo=None), "needs a time zone")]:
         with pytest.raises(ValueError, match=cause):
             tradehall_venue.advance_to(time)

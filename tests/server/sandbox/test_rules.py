@@ -102,3 +102,11 @@ def test_a_spent_rule_makes_room_for_a_new_one(tradehall_venue):
     with Wire(tradehall_venue.ports["trading"]) as wire:
         wire.ask(buy(1, 5, 100))
     assert tradehall_venue.add_rule(on="new", do="fill").rule_id == MAX_RULES + 1
+
+
+def test_a_token_cut_to_fit_a_logons_name_is_hidden(tradehall_venue):
+    token = tradehall_venue.add_account("ann").token
+    with Wire(tradehall_venue.ports["trading"]) as wire:
+        wire.send(Logon(token[:32], "ann"))
+        wire.until_closed()
+    assert "> Logon name='***' token=*** " in tradehall_venue.transcript()

@@ -68,7 +68,7 @@ def enter_house_order(call: Call) -> Json:
     }
 
 
-def seed_book(call: Call) -> Json:
+async def seed_book(call: Call) -> Json:
     house, book = _sandbox(call).house, _house_book(call)
     fields = call.fields(["bids", "asks"])
     orders = []
@@ -80,6 +80,7 @@ def seed_book(call: Call) -> Json:
             orders.append(EnterOrder(book.listing_id, 0, quantity, price, side))
     house.replace_orders(book, orders)
     call.log("seed_book", instrument=book.instrument.name, orders=len(orders))
+    await call.sequencer.cancels_done(house.trader())
     return {"orders": len(orders)}
 
 
