@@ -19,7 +19,6 @@ from tradehall_protocol.wire.codes import (
     UNKNOWN_ORDER_ID,
 )
 from tradehall_protocol.wire.terms import OrderTerms
-from tradehall_server.core.book import Book
 from tradehall_server.core.bounds import MAX_POSITION
 from tradehall_server.core.cancels import ALL_STEPS, STEPS_AT_ONCE, BulkCancel
 from tradehall_server.core.checks import Checks, check_codes
@@ -124,7 +123,7 @@ class Exchange:
         position = self._position(trader, listing_id)
         reason = self.risk.count_message(trader)
         if position is None:
-            reason = self.why_no_book(listing_id)
+            reason = self.listings.why_none(listing_id)
         elif reason == OK:
             reason = self.risk.check_outside_trade(position, quantity)
             wallet = trader.wallet
@@ -151,8 +150,8 @@ class Exchange:
         self.risk.count_message(trader)
         if side not in (0, BUY, SELL):
             reason = Reason.INVALID_SIDE
-        elif not all_listings and self.find_book(listing_id) is None:
-            reason = self.why_no_book(listing_id)
+        elif not all_listings and self.listings.find(listing_id) is None:
+            reason = self.listings.why_none(listing_id)
         self._respond(request_id, reason)
         if reason != OK:
             self.reporter.request_rejected(trader, listing_id, request_id, side, reason)
@@ -191,12 +190,6 @@ class Exchange:
             return 0
         return min(self.matcher.expiries.next_ns, self.matcher.volatility_calls.next_end_ns)
 
-    def find_book(self, listing_id: u64) -> Book | None:
-        return self.listings.find(listing_id)
-
-    def why_no_book(self, listing_id: u64) -> i64:
-        return self.listings.why_none(listing_id)
-
     def close(self) -> None:
         """Free the orders, which the garbage collector cannot see. Nobody is told."""
         self.matcher.watchers.clear()
@@ -223,7 +216,7 @@ class Exchange:
             reason = check_codes(terms)
         if reason == OK:
             if position is None:
-                reason = self.why_no_book(terms.listing_id)
+                reason = self.listings.why_none(terms.listing_id)
             elif stop_leg is None:
                 reason = self.checks.check_entry(position, terms)
             else:

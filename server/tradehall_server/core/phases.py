@@ -68,7 +68,7 @@ def _move(exchange: Exchange, books: list[Book], phase: int) -> None:
 
 
 def _book(exchange: Exchange, listing_id: int) -> Book:
-    book = exchange.find_book(listing_id) if 0 <= listing_id < 2**64 else None
+    book = exchange.listings.find(listing_id) if 0 <= listing_id < 2**64 else None
     if book is None:
         raise RefusedError(f"there is no listing {listing_id} here")
     return book

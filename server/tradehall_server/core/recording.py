@@ -67,7 +67,7 @@ class Recording:
     def open(self, listing_id: int) -> None:
         """Give a listing its recorded trader, before its first event."""
         exchange = self._exchange
-        book = exchange.find_book(listing_id)
+        book = exchange.listings.find(listing_id)
         if book is None:
             raise RefusedError(f"there is no listing {listing_id} here")
         exchange.last_trader_id += 1

@@ -7,7 +7,6 @@ from mypy_extensions import i64, u64
 from tradehall_protocol.wire.codes import BUY
 from tradehall_server.core.book import Book
 from tradehall_server.core.open_orders import OpenOrders
-from tradehall_server.core.order import Order
 from tradehall_server.core.reports import Reports
 from tradehall_server.core.rules import Limits
 from tradehall_server.core.wallet import Wallet
@@ -75,12 +74,3 @@ class Trader:
     def exceeds_notional(self, quantity: i64, price: i64) -> bool:
         # Dividing, because the product could wrap.
         return self.max_order_notional != 0 and price > self.max_order_notional // quantity
-
-    def orders_on(self, listing_id: u64, all_listings: bool, side: i64) -> list[Order]:
-        """Those that a mass cancel takes, oldest first. A side of 0 is both."""
-        return [
-            order
-            for order in self.orders.values()
-            if (all_listings or order.position.book.listing_id == listing_id)
-            and side in (0, order.side)
-        ]

@@ -56,7 +56,7 @@ def _refuse(exchange: Exchange, trader: Trader, frame: bytes, reason: int) -> No
 def _enter(exchange: Exchange, trader: Trader, frame: bytes, wanted: HouseTerms) -> None:
     terms = read_entry(frame)
     assert terms is not None
-    book = exchange.find_book(terms.listing_id)
+    book = exchange.listings.find(terms.listing_id)
     is_pair = read_type(frame, 0, False) == requests.ONE_CANCELS_OTHER
     if book and not (is_pair or terms.time_in_force == POST_ONLY or waits_to_trade(book, terms)):
         enter_against_house(exchange, trader, terms, wanted)

@@ -95,9 +95,9 @@ class Conflation(Watcher):
             return Reason.TOO_MANY_LEVELS
         if not 0 < request.interval_ms <= MAX_INTERVAL_MS:
             return Reason.INVALID_INTERVAL
-        book = self._exchange.find_book(listing_id)
+        book = self._exchange.listings.find(listing_id)
         if book is None:
-            return Reason(self._exchange.why_no_book(listing_id))
+            return Reason(self._exchange.listings.why_none(listing_id))
         self._remove(subscriber, listing_id)
         if len(subscriber.subscriptions) >= MAX_SUBSCRIPTIONS:
             return Reason.TOO_MANY_SUBSCRIPTIONS
@@ -185,7 +185,7 @@ class Conflation(Watcher):
     def _book_now(self, subscription: _Subscription) -> Book:
         """A venue without a list opens and closes books, so the listing may have another by now."""
         listing_id = subscription.book.listing_id
-        book = self._exchange.books.get(listing_id) or self._exchange.find_book(listing_id)
+        book = self._exchange.books.get(listing_id) or self._exchange.listings.find(listing_id)
         return book or subscription.book
 
     def _remove(self, subscriber: _Subscriber, listing_id: u64) -> None:

@@ -42,9 +42,9 @@ class Depth(Watcher):
             return Reason.NONE
         if detail not in (Detail.LEVELS, Detail.ORDERS):
             return Reason.INVALID_SUBJECT
-        book = self._exchange.find_book(listing_id)
+        book = self._exchange.listings.find(listing_id)
         if book is None:
-            return Reason(self._exchange.why_no_book(listing_id))
+            return Reason(self._exchange.listings.why_none(listing_id))
         self._remove(outbox, listing_id)
         own = self._by_outbox.setdefault(outbox, {})
         if len(own) >= MAX_SUBSCRIPTIONS:
@@ -63,7 +63,7 @@ class Depth(Watcher):
     def tell_phase(self, outbox: Outbox, listing_id: u64) -> None:
         """A new subscription's first update, unless trading is continuous."""
         subscription = self._by_outbox.get(outbox, {}).get(listing_id)
-        book = self._exchange.find_book(listing_id)
+        book = self._exchange.listings.find(listing_id)
         if subscription is not None and book is not None:
             subscription.write_phase(book, NO_INDICATION)
             self.settled(book)
@@ -124,7 +124,7 @@ class Depth(Watcher):
         for listing_id in self._audiences:
             if listing_id not in self._exchange.books:
                 self.changed_calls.pop(listing_id, None)
-                if blank := self._exchange.find_book(listing_id):
+                if blank := self._exchange.listings.find(listing_id):
                     self.phase_changed(blank)
 
     def settled(self, book: Book) -> None:

@@ -128,7 +128,7 @@ class SandboxedBinaryConnection(Sandboxed, BinaryConnection):
         terms = read_entry(encode(message))
         if terms is None:
             return None
-        book = self.sequencer.exchange.find_book(terms.listing_id)
+        book = self.sequencer.exchange.listings.find(terms.listing_id)
         instrument = book.instrument if book else None
         return Request(On.NEW, trader.name, instrument, terms.side, (str(terms.order_id),))
 

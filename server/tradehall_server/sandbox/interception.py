@@ -180,7 +180,7 @@ class Interception:
             self.fire(Do.FILL)
 
     def _would_trade(self, terms: OrderTerms) -> bool:
-        book = self._exchange.find_book(terms.listing_id)
+        book = self._exchange.listings.find(terms.listing_id)
         limit = worst_price(terms.side, terms.order_type, terms.price)
         return book is not None and book.next_to_trade(other_side(terms.side), limit) is not None
 

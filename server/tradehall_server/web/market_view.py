@@ -42,8 +42,8 @@ class MarketView:
             raise fields.mistake("interval_s", f"must be 0 or one of {INTERVALS_S}")
         if "listing_id" in fields:
             listing_id = fields.unsigned("listing_id")
-            if self._exchange.find_book(listing_id) is None:
-                raise UserError(Reason(self._exchange.why_no_book(listing_id)).text)
+            if self._exchange.listings.find(listing_id) is None:
+                raise UserError(Reason(self._exchange.listings.why_none(listing_id)).text)
         if search is not None:
             self._search = search.strip().casefold()
         if interval_s is not None:
@@ -52,7 +52,7 @@ class MarketView:
             self.listing_id, self._history = listing_id, None
 
     def state(self) -> Json:
-        book = self._exchange.find_book(self.listing_id)
+        book = self._exchange.listings.find(self.listing_id)
         found = list(islice(self._matching_books(), MAX_INSTRUMENTS + 1))
         return {
             "instruments": [quote_view(each) for each in found[:MAX_INSTRUMENTS]],
@@ -63,7 +63,7 @@ class MarketView:
 
     def changes(self) -> Json:
         """The chart and the tape, if they have changed since the last call."""
-        book = self._exchange.find_book(self.listing_id)
+        book = self._exchange.listings.find(self.listing_id)
         if book is None:
             return {}
         if self._history and (changed := self._history.catch_up(book)) is not None:
@@ -75,7 +75,7 @@ class MarketView:
         # Asking by id also finds a book that an open venue has yet to open.
         wanted_id = as_id(self._search) if self._search else self.listing_id
         if wanted_id is not None and wanted_id not in self._exchange.books:
-            yield from filter(None, [self._exchange.find_book(wanted_id)])
+            yield from filter(None, [self._exchange.listings.find(wanted_id)])
         for book in self._exchange.books.values():
             names = f"{book.instrument.name} {book.instrument.symbol}".casefold()
             if book.listed and (self._search in names or book.listing_id == wanted_id):

@@ -74,7 +74,7 @@ def test_where_any_listing_trades_the_operator_can_describe_or_delist_one():
         commands.Delist(2),
     ]
     exchange = after(*changes, file()).exchange
-    books = [exchange.find_book(listing_id) for listing_id in (1, 2, 3)]
+    books = [exchange.listings.find(listing_id) for listing_id in (1, 2, 3)]
     assert [book and book.instrument.name for book in books] == ["Tin", None, "3"]
 
 

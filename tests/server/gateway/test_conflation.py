@@ -90,7 +90,7 @@ async def test_every_view_is_the_true_book_and_the_last_subscriber_leaves_nothin
     for _ in range(400):
         random.choice(traders).ask(*(random_request(random) for _ in range(3)))
         latest = viewer.after() or latest
-        assert rows_of(latest) == levels_of(venue.exchange.find_book(1), 3)
+        assert rows_of(latest) == levels_of(venue.exchange.listings.find(1), 3)
     assert latest[0].sequence > 50
     venue.conflation.forget(viewer.client.outbox)
     assert venue.exchange.matcher.watchers == []

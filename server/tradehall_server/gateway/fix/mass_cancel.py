@@ -2,6 +2,7 @@
 
 from tradehall_protocol import MassCancel, Reason, Status
 from tradehall_protocol.wire.replies import Report
+from tradehall_server.core.cancels import BulkCancel
 from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.backlog import WAIT, Backlog, Steps
 from tradehall_server.gateway.fix.blotter import Blotter
@@ -54,7 +55,9 @@ class MassCancels:
             return len(trader.orders)
         if len(trader.orders) > MAX_COUNTED_AT_ONCE:
             return None
-        return len(trader.orders_on(request.listing_id, bool(request.all_listings), request.side))
+        listings = None if request.all_listings else frozenset([request.listing_id])
+        bulk = BulkCancel(Reason.NONE, listings, request.side, False)
+        return sum(map(bulk.covers, trader.orders.values()))
 
     def _cancel(self, request: MassCancel) -> Steps:
         trader = self._blotter.trader

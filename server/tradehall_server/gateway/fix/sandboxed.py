@@ -95,7 +95,7 @@ class _OrderEntryByRules(OrderEntry):
         return verdict.reason
 
     def _describe(self, on: On, message: Message, order: Order | None) -> Request:
-        book = self._exchange.find_book(order.listing_id) if order else None
+        book = self._exchange.listings.find(order.listing_id) if order else None
         if order is None:
             with contextlib.suppress(RefusalError):
                 book = self._symbols.book(message)

@@ -59,7 +59,7 @@ class SessionStatus(Watcher):
             if query.listing_id is None:
                 self._tell(query, None, is_update=True)
             elif query.listing_id not in self._exchange.books:
-                self._tell(query, self._exchange.find_book(query.listing_id), is_update=True)
+                self._tell(query, self._exchange.listings.find(query.listing_id), is_update=True)
 
     def status_changed(self, book: Book) -> None:
         self._changed(book, is_its_own=True)
@@ -85,7 +85,7 @@ class SessionStatus(Watcher):
 
     def _find(self, session_id: str) -> Book | None:
         listing_id = None if session_id == VENUE else self._context.symbols.listing_id(session_id)
-        book = None if listing_id is None else self._exchange.find_book(listing_id)
+        book = None if listing_id is None else self._exchange.listings.find(listing_id)
         if book is None and session_id != VENUE and not self._context.is_lenient:
             text = f"TradingSessionID must be {VENUE} or an instrument"
             raise RefusalError(text, _UNKNOWN_SESSION)

@@ -40,8 +40,8 @@ class Symbols:
             )
         if listing_id is None:
             raise refusal(Reason.UNKNOWN_LISTING)
-        if (book := self._exchange.find_book(listing_id)) is None:
-            raise refusal(Reason(self._exchange.why_no_book(listing_id)))
+        if (book := self._exchange.listings.find(listing_id)) is None:
+            raise refusal(Reason(self._exchange.listings.why_none(listing_id)))
         return book
 
     def book_if_named(self, fields: Message) -> Book | None:

@@ -66,7 +66,7 @@ class Call:
         """By id, name or symbol: this one, or else the one in the path or the query."""
         listing = listing or self.path.get("listing") or self.query["listing"]
         listing_id = as_id(listing)
-        if listing_id is not None and (book := self.exchange.find_book(listing_id)):
+        if listing_id is not None and (book := self.exchange.listings.find(listing_id)):
             return book
         for book in self.exchange.books.values():
             names = (book.instrument.name.casefold(), book.instrument.symbol.casefold())

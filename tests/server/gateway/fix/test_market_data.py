@@ -97,7 +97,7 @@ def test_the_matcher_is_watched_only_while_someone_subscribes():
     venue, heard = open_venue(), []
     matcher = venue.exchange.matcher
     views = Views(venue)
-    views.add(venue.exchange.find_book(1), 0, heard.extend)
+    views.add(venue.exchange.listings.find(1), 0, heard.extend)
     client = LocalClient(venue)
     client.ask(buy(1, 1, 1, listing=1), buy(2, 1, 2, listing=2))
     views.remove(1, 0, heard.extend)
