@@ -86,8 +86,16 @@ def test_only_a_reset_may_log_on_within_a_session(fix):
 def test_silence_gets_a_heartbeat_a_test_request_and_the_end(stranger):
     started = time.monotonic()
     stranger.log_on(heartbeat_s=1)
-    assert show(stranger.until_closed(), 35, 112) == ["35=0", "35=1 112=TEST"]
+    # After a stall, the TestRequest can come before the first heartbeat or after a second.
+    while stranger.receive()[35] != "0":
+        stranger.send("0", "112=TEST")
+    assert stranger.until_closed()[-1].show(35, 112) == "35=1 112=TEST"
     assert time.monotonic() - started > 2
+
+
+def test_a_connection_that_never_logs_on_is_closed():
+    with ServerProcess("--fix-port", 0, "--logon-timeout-ms", 100) as server, Fix(server) as mute:
+        assert mute.until_closed() == []
 
 
 def test_a_closed_venue_over_tls(tmp_path):
@@ -95,12 +103,12 @@ def test_a_closed_venue_over_tls(tmp_path):
     venue = write_venue(tmp_path, f'{top}\nname = "Café"', ann="")
     certificate, key = make_certificate(tmp_path)
     tls = ssl.create_default_context(cafile=certificate)
-    flags = ("--tls-cert", certificate, "--tls-key", key, "--logon-timeout-ms", 1000)
+    flags = ("--tls-cert", certificate, "--tls-key", key)
     with ServerProcess("--venue", venue, "--fix-port", 0, *flags) as server:
         with Fix(server, "YOU", tls=tls) as unlisted, Fix(server, tls=tls) as anonymous:
             assert unlisted.log_on("ann") is None
             assert "admits only accounts" in anonymous.log_on()[58]
-        with Fix(server, tls=tls) as mute, Fix(server, tls=tls) as ann:
+        with Fix(server, tls=tls) as ann:
             ann.log_on("ann")
             ann.send("D", limit("a", "buy", 1, 1, "Café"))
             ann.send("D", limit("b", "buy", 1, 1, 8))
@@ -109,7 +117,6 @@ def test_a_closed_venue_over_tls(tmp_path):
                 "150=8 55=8 103=1",
                 "150=4 55=Café",
             ]
-            assert mute.until_closed() == []
             assert server.stop() == 0
             assert ann.receive().show(35, 58) == "35=5 58=the venue is shutting down"
 
