@@ -3,9 +3,9 @@
 from decimal import Decimal
 
 from tradehall_protocol import Reason, to_wire_price
-from tradehall_server.core.bounds import MAX_PRICE, NEVER
+from tradehall_server.core.bounds import MAX_PRICE
 from tradehall_server.gateway.fix import tags
-from tradehall_server.gateway.fix.encoding import parse_time_ns, span_of_date
+from tradehall_server.gateway.fix.encoding import parse_time_ns
 from tradehall_server.gateway.fix.message import Message
 from tradehall_server.gateway.fix.refusals import UNSUPPORTED, RefusalError, refusal
 
@@ -14,12 +14,11 @@ _NUMBER_TAGS = (tags.MAX_FLOOR, tags.PEG_OFFSET_VALUE, tags.PEG_OFFSET_TYPE)
 
 
 def conditional_fields(conditions: dict[int, str], tick: int) -> dict[str, int]:
-    """Those of a ConditionalOrder, by name."""
+    """Those of a ConditionalOrder, by name, but for its stop price and expiry."""
     trail_amount, trail_percent = _trail(conditions, tick)
     return {
         "trail_amount": trail_amount,
         "trail_percent": trail_percent,
-        "expires_at": _expiry_ns(conditions),
         "peak": int(conditions.get(tags.MAX_FLOOR, 0)),
         "hidden": conditions.get(tags.MAX_FLOOR) == "0",
     }
@@ -29,7 +28,10 @@ def changes_conditions(replace: Message, conditions: dict[int, str]) -> bool:
     given = dict(replace.pairs)
     if tags.EXPIRE_DATE in given and given[tags.EXPIRE_DATE] != conditions.get(tags.EXPIRE_DATE):
         return True
-    if tags.EXPIRE_TIME in given and _expiry_ns(given) != _expiry_ns(conditions):
+    if tags.EXPIRE_TIME in given and (
+        tags.EXPIRE_TIME not in conditions
+        or parse_time_ns(given[tags.EXPIRE_TIME]) != parse_time_ns(conditions[tags.EXPIRE_TIME])
+    ):
         return True
     return any(
         tag in given and Decimal(given[tag]) != Decimal(conditions.get(tag, 0))
@@ -55,13 +57,3 @@ def _trail(conditions: dict[int, str], tick: int) -> tuple[int, int]:
     if not 0 < distance <= MAX_PRICE or distance != int(distance):
         raise refusal(Reason.INVALID_TRAIL)
     return (0, int(distance)) if unit == _IN_BASIS_POINTS else (int(distance), 0)
-
-
-def _expiry_ns(fields: dict[int, str]) -> int:
-    if tags.EXPIRE_TIME in fields:
-        expiry_ns = parse_time_ns(fields[tags.EXPIRE_TIME])
-    elif tags.EXPIRE_DATE in fields:
-        expiry_ns = span_of_date(fields[tags.EXPIRE_DATE]).stop
-    else:
-        return 0
-    return max(1, min(expiry_ns, NEVER - 1))

@@ -13,6 +13,7 @@ from tradehall_server.gateway.fix.blotter import Amendment
 from tradehall_server.gateway.fix.echo import parties, return_address
 from tradehall_server.gateway.fix.encoding import Fields, join, to_bytes
 from tradehall_server.gateway.fix.execution_reports import NO_ORDER_ID
+from tradehall_server.gateway.fix.expiry import Calendar
 from tradehall_server.gateway.fix.mass_cancel import MassCancels
 from tradehall_server.gateway.fix.message import Message
 from tradehall_server.gateway.fix.orders import SIDES, Order
@@ -44,6 +45,7 @@ class OrderEntry:
         self._exchange = sequencer.exchange
         self._submissions = sequencer.submissions
         self._symbols = symbols
+        self._calendar = Calendar(sequencer)
         self._blotter = blotter
         self._orders = blotter.orders
         self._is_lenient = context.is_lenient
@@ -118,7 +120,7 @@ class OrderEntry:
         order.listing_id = book.listing_id
         if order.symbol == NO_SYMBOL:
             order.symbol = symbol_of(self._exchange, book.listing_id)
-        return terms.entry(order, book)
+        return terms.entry(order, book, self._calendar)
 
     def _refuse_order(self, order: Order, error: RefusalError) -> None:
         why: Fields = [(tags.ORD_REJ_REASON, error.code), (tags.TEXT, str(error))]

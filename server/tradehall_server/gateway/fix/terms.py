@@ -14,6 +14,7 @@ from tradehall_server.core.book import Book
 from tradehall_server.core.bounds import MAX_QUANTITY
 from tradehall_server.gateway.fix import tags
 from tradehall_server.gateway.fix.conditions import changes_conditions, conditional_fields
+from tradehall_server.gateway.fix.expiry import Calendar
 from tradehall_server.gateway.fix.formats import NOT_A_COUNT, read_scaled
 from tradehall_server.gateway.fix.message import Message, TagSet
 from tradehall_server.gateway.fix.orders import POST_ONLY, SIDES, TRAILING_STOP, Order
@@ -75,18 +76,23 @@ def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
         order.conditions = _read_conditions(message, order, trails) or None
 
 
-def entry(order: Order, book: Book) -> bytes:
+def entry(order: Order, book: Book, calendar: Calendar) -> bytes:
     time_in_force = _TIMES_IN_FORCE[order.time_in_force or _DAY]
+    close_ns = 0
     if order.post_only:
+        # The core has no post-only day order, so this one is good till the time of the close.
+        if time_in_force == codes.DAY:
+            close_ns = calendar.next_close_ns(book.listing_id)
         time_in_force = codes.POST_ONLY
     elif (order.order_type or "") in _ON_CLOSE:
         time_in_force = codes.AT_AUCTION
     order_type = codes.MARKET if order.price is None else codes.LIMIT
     quantity, price, side = order.quantity or 0, order.price or 0, SIDES[order.side]
-    if order.conditions is not None or order.stop_price is not None:
+    if order.conditions is not None or order.stop_price is not None or close_ns != 0:
         request = ConditionalOrder(
             *(book.listing_id, order.order_id, quantity, price, side, order_type, time_in_force),
             stop_price=order.stop_price or 0,
+            expires_at=close_ns or calendar.expiry_ns(order.conditions or {}, book.listing_id),
             **conditional_fields(order.conditions or {}, book.tick),
         )
         return encode(request)

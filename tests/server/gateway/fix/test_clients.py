@@ -59,6 +59,12 @@ def test_the_quickfix_python_sample_rests_its_order(lenient):
         assert show(client.ask("D", order), 8, 150) == ["8=FIX.4.3 150=0"]
 
 
+def test_a_lenient_port_stands_in_for_any_destination(lenient):
+    with Fix(lenient, "ROUTER") as client:
+        client.log_on()
+        assert show(client.ask("D", limit("a", "buy", 1, 1) + "|100=XNYS"), 150) == ["150=0"]
+
+
 def test_the_jspurefix_examples_log_on_with_placeholders(lenient):
     with Fix(lenient, "init-comp") as client:
         client.send("A", "57=fix|98=0|108=30|141=Y|553=js-client|554=pwd-client")

@@ -80,7 +80,14 @@ def test_an_invalid_message_is_rejected_and_uses_its_number(fix, kind, fields, e
 
 
 @pytest.mark.parametrize(
-    "more", ["453=2|448=a|452=1|802=1|523=b|448=c", "386=0", "354=9|355=a|10=000|", "110=0"]
+    "more",
+    [
+        "453=2|448=a|452=1|802=1|523=b|448=c",
+        "386=0",
+        "354=9|355=a|10=000|",
+        "110=0",
+        "100=TRADEHALL",
+    ],
 )
 def test_what_the_dictionary_allows_gets_through(fix, more):
     assert show(fix.ask("D", f"{ORDER}|{more}"), 35, 58) == ["35=8 58=zero quantity"]

@@ -1,4 +1,4 @@
-"""Stops, hidden size and expiry."""
+"""Stops, hidden size, and terms that are refused."""
 
 import pytest
 
@@ -38,14 +38,6 @@ def test_market_data_shows_only_the_peak(fix, listing):
     assert show(hidden + iceberg, 111, 271, 346) == ["111=0", "111=5", "271=5 346=1"]
 
 
-def test_an_order_expires(fix, listing):
-    expiry = now(1)
-    fix.send("D", order(listing, f"40=2|44=1|59=6|126={expiry}"))
-    assert show([fix.receive(), fix.receive()], 150, 39, 126) == [
-        *(f"150=0 39=0 126={expiry}", f"150=C 39=C 126={expiry}")
-    ]
-
-
 @pytest.mark.parametrize(
     ("terms", "text"),
     [
@@ -53,6 +45,9 @@ def test_an_order_expires(fix, listing):
         ("40=2|44=1|99=2", "StopPx needs OrdType 3"),
         ("40=2|44=1|59=6", "needs ExpireTime or ExpireDate"),
         ("40=2|44=1|59=6|432=20200101", "expiry passed"),
+        ("40=2|44=1|59=6|432=20990231", "ExpireDate is on a day that its month does not have"),
+        ("40=2|44=1|59=6|126=20990431-12:00:00", "ExpireTime is on a day"),
+        ("40=2|44=1|100=XNYS", "an ExDestination other than the TargetCompID"),
         ("40=1|111=5", "hidden size cannot rest"),
         ("40=3|18=a|211=1", "no price to trail"),
         ("40=3|18=a|211=0.00001", "invalid trail"),

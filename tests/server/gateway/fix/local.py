@@ -1,0 +1,48 @@
+"""A FIX client's requests, handled in the test's own process with no session layer."""
+
+import asyncio
+from types import SimpleNamespace
+
+from tests.server.gateway.fix.client import Received, frame, now
+from tradehall_server.gateway.fix.answers import Context
+from tradehall_server.gateway.fix.application import Requests
+from tradehall_server.gateway.fix.backlog import Backlog
+from tradehall_server.gateway.fix.blotter import Blotter
+from tradehall_server.gateway.fix.framing import cut
+from tradehall_server.gateway.fix.order_entry import OrderEntry
+from tradehall_server.gateway.fix.sender import Sender
+from tradehall_server.gateway.fix.symbols import Symbols
+from tradehall_server.gateway.fix.views import Views
+
+
+class Client:
+    def __init__(self, venue):
+        self.venue, self.written, self.backlog = venue, bytearray(), Backlog(lambda: None)
+        output = SimpleNamespace(charge=lambda size: None)
+        link = SimpleNamespace(
+            sequencer=venue, limits=venue.config.limits, write=self.written.extend, output=output
+        )
+        sender, blotter = Sender(link, "FIX.4.4", "US", "ME"), Blotter(venue, venue.join(), {})
+        blotter.session.transmit = sender.transmit
+        symbols = Symbols(venue.exchange, False)
+        context = Context(venue, symbols, self.backlog, blotter, blotter, "FIX.4.4", False)
+        self.requests = Requests(context, Views(venue), sender, OrderEntry(context))
+
+    def send(self, kind, fields):
+        self.requests.handlers[kind](message(kind, fields))
+
+    async def receive(self):
+        while not self.backlog.work():
+            self.venue.flush()
+            await asyncio.sleep(0)
+        self.venue.flush()
+        data, offset, messages = bytes(self.written), 0, []
+        self.written.clear()
+        while offset < len(data):
+            received, offset = cut(data, offset, 10**6)
+            messages.append(Received(received.pairs))
+        return messages
+
+
+def message(kind, fields):
+    return cut(frame(f"35={kind}|34=1|49=ME|52={now()}|56=US|{fields}"), 0, 999)[0]
