@@ -1,13 +1,16 @@
 """An order is judged by what it can really do, and its reports say what is really open."""
 
 from collections import Counter
+from itertools import chain
 from random import Random
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.server.core.traffic import random_request
+from tests.server.core.stepped_venue import SteppedVenue
+from tests.server.core.trading_day import MS, TradingDay
+from tests.server.core.traffic import LISTINGS, random_request
 from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import (
     EnterOrder,
@@ -159,12 +162,41 @@ def test_no_accepted_order_trades_past_any_of_its_limits(seeds, risk_only):
             assert request.quantity * request.price <= limits.max_order_notional
         for report in [*reports, *(report for other in clients for report in other.ask())]:
             tally(report, quantities, values)
-        assert max(quantities.values(), default=0) <= limits.max_order_quantity
-        assert max(values.values(), default=0) <= limits.max_order_notional
-        for trader in venue.exchange.traders.values():
-            assert len(trader.orders) <= limits.max_open_orders
-            for position in trader.positions.values():
-                assert -limits.max_sell <= position.net <= limits.max_buy
+        assert_within(limits, venue.exchange, quantities, values)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_stop_pair_or_auction_trades_past_a_limit(seed):
+    """An auction judges what is still open, so the value is summed over one command."""
+    random = Random(seed)
+    day = TradingDay(random)
+    limits = Limits(25, 20, max_order_quantity=10, max_order_notional=700, max_open_orders=4)
+    venue = SteppedVenue.open(Rules(tuple(map(day.instrument, LISTINGS)), anonymous_limits=limits))
+    for _ in range(300):
+        venue.now_ns += random.choice([0, 0, MS])
+        request = day.request(venue.now_ns)
+        if hasattr(request, "price") and random.random() < 0.3:
+            request.price = random.choice([1, 30, 150])
+        if isinstance(request, Trade):
+            venue.apply(day.command())
+        elif venue.exchange.next_tick_ns() <= venue.now_ns:
+            venue.finish_ticks()
+        else:
+            venue.send(random.randint(1, 3), request)
+        quantities, values = Counter(), Counter()
+        for message in chain.from_iterable(venue.told().values()):
+            if hasattr(message, "exchange_order_id"):
+                tally(message, quantities, values)
+        assert_within(limits, venue.exchange, quantities, values)
+
+
+def assert_within(limits, exchange, quantities, values):
+    assert max(quantities.values(), default=0) <= limits.max_order_quantity
+    assert max(values.values(), default=0) <= limits.max_order_notional
+    for trader in exchange.traders.values():
+        assert len(trader.orders) <= limits.max_open_orders
+        for position in trader.positions.values():
+            assert -limits.max_sell <= position.net <= limits.max_buy
 
 
 def tally(report: ExecutionReport, quantities, values):
