@@ -26,7 +26,10 @@ def tradehall_venue(request: "pytest.FixtureRequest") -> Iterator["RunningVenue"
     from tradehall_server.testing import start_venue
 
     # The nearest marker goes last, where its flags win.
-    markers = reversed(list(request.node.iter_markers("tradehall")))
+    markers = list(request.node.iter_markers("tradehall"))[::-1]
+    if any(marker.kwargs for marker in markers):
+        example = 'tradehall("--venue", "flowers")'
+        pytest.fail(f"the marker takes flags and no keywords, as in {example}", pytrace=False)
     flags = [*request.config.getini("tradehall_flags"), *(f for m in markers for f in m.args)]
     venue = start_venue(*flags, sandbox=True)
     try:

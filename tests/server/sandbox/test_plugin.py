@@ -83,11 +83,16 @@ def test_failing(request):
     tradehall_venue.add_rule(account="nobody", on="new", do="fill")
     assert tradehall_venue.trades()
 
+@pytest.mark.tradehall(venue="flowers")
+def test_with_a_keyword(tradehall_venue):
+    pass
+
 @pytest.mark.tradehall("--http-port", 0)
 def test_wanting_an_extra(tradehall_venue):
     pass
 """)
     output = run_pytest(tmp_path, python_path=[tmp_path])
-    assert " 1 failed, 2 passed, 1 error in " in output, output
+    assert " 1 failed, 2 passed, 2 errors in " in output, output
+    assert "the marker takes flags and no keywords" in output
     assert re.search("rules that never fired\n.*account='nobody'", output)
     assert re.search("_\nthe venue did not start: .*needs the 'web' extra.*\n=", output)
