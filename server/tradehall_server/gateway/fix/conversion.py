@@ -1,7 +1,7 @@
 """What the venue sends differently in the older versions.
 
 Every message is written and stored as FIX 4.4, and converted as it leaves. An account can therefore
-change its version between two logons, and still read the reports that it missed.
+change its version between two logons, or have a drop copy in another, and still read every report.
 """
 
 from typing import Final, final
@@ -12,13 +12,21 @@ from mypy_extensions import i64
 from tradehall_server.gateway.fix import kinds, tags
 from tradehall_server.gateway.fix.encoding import write_text
 from tradehall_server.gateway.fix.message import END, Message, TagSet, split
-from tradehall_server.gateway.fix.versions import FIX_42, FIX_43, LAST_TAGS, PARTY_TAGS
+from tradehall_server.gateway.fix.versions import (
+    AT_THE_CLOSE,
+    FIX_42,
+    FIX_43,
+    LAST_TAGS,
+    ON_CLOSE_TYPES,
+    PARTY_TAGS,
+)
 
 # Values that a version lacks, each with the nearest that it has, or with "" to leave the field out.
 _NEAREST: Final[dict[str, dict[int, dict[str, str]]]] = {
     FIX_42: {
         tags.EXEC_INST: {"a": ""},
-        tags.TIME_IN_FORCE: {"7": ""},
+        tags.TIME_IN_FORCE: {AT_THE_CLOSE: ""},
+        tags.SECURITY_ID_SOURCE: dict.fromkeys("ABCDEFGHIJ", ""),
         tags.CXL_REJ_REASON: {"6": "2", "99": "2"},
         tags.ORD_REJ_REASON: {"11": "0", "13": "0", "99": "0"},
         tags.OPEN_CLOSE_SETTL_FLAG: {"5": ""},
@@ -27,6 +35,9 @@ _NEAREST: Final[dict[str, dict[int, dict[str, str]]]] = {
     },
     FIX_43: {
         tags.EXEC_INST: {"a": ""},
+        tags.SECURITY_ID_SOURCE: {"H": "", "I": "", "J": ""},
+        tags.PARTY_ID_SOURCE: {"G": "", "H": "", "I": ""},
+        tags.PARTY_ROLE: {str(role): "" for role in range(21, 39)},
         tags.CXL_REJ_REASON: {"99": "2"},
         tags.ORD_REJ_REASON: {"13": "0", "99": "0"},
         tags.OPEN_CLOSE_SETTL_FLAG: {"5": "3"},
@@ -40,6 +51,7 @@ _NOT_YET_IN: Final = {
     kinds.TRADE_CAPTURE_REPORT: tags.UNSOLICITED_INDICATOR,
 }
 _EXEC_TRANS_TYPES: Final = {"H": "1", "I": "3"}  # by ExecType: cancel, and status
+_TYPES_ON_CLOSE: Final = {plain: on_close for on_close, plain in ON_CLOSE_TYPES.items()}
 _NO_DATA_TAGS: Final[dict[int, int]] = {}
 _NO_MASS_CANCEL_REPORT: Final = (
     b"148=A mass cancel was answered\x0133=1\x0158=FIX.4.2 has no report\x01"
@@ -75,6 +87,10 @@ class Converter:
                 value = self._nearest[tag].get(fields.value_at(index))
             elif is_42_report and tag in (tags.EXEC_TYPE, tags.ORD_STATUS):
                 value = _exec_type_42(fields) if tag == tags.EXEC_TYPE else _status_42(fields)
+            elif is_42_report and tag == tags.ORD_TYPE:
+                value = _order_type_42(fields)
+            elif tag == tags.PARTY_SUB_ID and fields.tag_at(index - 1) != tags.NO_PARTY_SUB_IDS:
+                value = ""  # a party has only one in FIX 4.3
             if value is not None:
                 out.write(body[copied:start])
                 write_text(out, tag, value or None)
@@ -96,6 +112,11 @@ def _exec_type_42(report: Message) -> str | None:
 def _status_42(report: Message) -> str | None:
     """Replaced outranks New, but not a fill."""
     return "5" if report[tags.EXEC_TYPE] == "5" and report[tags.ORD_STATUS] == "0" else None
+
+
+def _order_type_42(report: Message) -> str | None:
+    is_on_close = report.get(tags.TIME_IN_FORCE, "") == AT_THE_CLOSE
+    return _TYPES_ON_CLOSE.get(report[tags.ORD_TYPE]) if is_on_close else None
 
 
 def _complete_42_report(out: BytesWriter, report: Message) -> None:

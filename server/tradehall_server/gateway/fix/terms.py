@@ -20,6 +20,7 @@ from tradehall_server.gateway.fix.message import Message, TagSet
 from tradehall_server.gateway.fix.orders import POST_ONLY, SIDES, TRAILING_STOP, Order
 from tradehall_server.gateway.fix.refusals import UNSUPPORTED, RefusalError, refusal
 from tradehall_server.gateway.fix.unsupported import HARMLESS, why_unsupported
+from tradehall_server.gateway.fix.versions import AT_THE_CLOSE, ON_CLOSE_TYPES
 
 SIDE_RULE: Final = "Side must be 1 (buy), 2 (sell), or 5 or 6 (sell short)"
 
@@ -46,7 +47,7 @@ _TIMES_IN_FORCE: Final = {
     "3": codes.IMMEDIATE_OR_CANCEL,
     "4": codes.FILL_OR_KILL,
     _GOOD_TILL_DATE: codes.GOOD_TILL_CANCELLED,
-    "7": codes.AT_AUCTION,
+    AT_THE_CLOSE: codes.AT_AUCTION,
 }
 _IMMEDIATE: Final = ("3", "4")
 _CONDITION_TAGS: Final = TagSet(
@@ -69,6 +70,8 @@ def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
         order.price = _price(message, tags.PRICE, "Price")
     if text := _find_unsupported(message, order, trails, is_lenient):
         raise RefusalError(text, UNSUPPORTED)
+    if order_type in _ON_CLOSE:
+        order.order_type, order.time_in_force = ON_CLOSE_TYPES[order_type], AT_THE_CLOSE
     order.is_waiting = order_type in _STOPS
     if order.is_waiting and not trails:
         order.stop_price = _stop_price(message)
@@ -84,8 +87,6 @@ def entry(order: Order, book: Book, calendar: Calendar) -> bytes:
         if time_in_force == codes.DAY:
             close_ns = calendar.next_close_ns(book.listing_id)
         time_in_force = codes.POST_ONLY
-    elif (order.order_type or "") in _ON_CLOSE:
-        time_in_force = codes.AT_AUCTION
     order_type = codes.MARKET if order.price is None else codes.LIMIT
     quantity, price, side = order.quantity or 0, order.price or 0, SIDES[order.side]
     if order.conditions is not None or order.stop_price is not None or close_ns != 0:
@@ -158,9 +159,13 @@ def _changes_fixed_terms(message: Message, order: Order) -> bool:
     conditions = order.conditions or {}
     instruction = POST_ONLY if order.post_only else conditions.get(tags.EXEC_INST)
     names_conditions = tags.PEG_OFFSET_TYPE in message or message.has_any(_CONDITION_TAGS)
+    order_type = message[tags.ORD_TYPE]
+    time_in_force = message.get(tags.TIME_IN_FORCE, order.time_in_force or _DAY)
+    if order_type in _ON_CLOSE and time_in_force in (_DAY, AT_THE_CLOSE):
+        order_type, time_in_force = ON_CLOSE_TYPES[order_type], AT_THE_CLOSE
     return (
-        _differs(message, tags.ORD_TYPE, order.order_type)
-        or _differs(message, tags.TIME_IN_FORCE, order.time_in_force)
+        order_type != order.order_type
+        or time_in_force != (order.time_in_force or _DAY)
         or _differs(message, tags.EXEC_INST, instruction)
         or _differs(message, tags.ACCOUNT, order.account)
         or (names_conditions and changes_conditions(message, conditions))
@@ -180,7 +185,7 @@ def _find_unsupported(message: Message, order: Order, trails: bool, is_lenient: 
         return "OrdType must be 1 (market), 2 (limit), 3 (stop) or 4 (stop limit)"
     if time_in_force not in _TIMES_IN_FORCE:
         return "TimeInForce 5 (good till crossing) is not supported"
-    if order_type in _ON_CLOSE and time_in_force not in (_DAY, "7"):
+    if order_type in _ON_CLOSE and time_in_force not in (_DAY, AT_THE_CLOSE):
         return "an order on close must be a day order"
     if tags.EXEC_INST in message and not (order.post_only or trails):
         return "ExecInst must be 6 (post only) or a (trailing stop)"

@@ -42,6 +42,34 @@ def test_fix_42_has_its_own_dictionary_and_reports(stranger, wire, listing, acco
     ]
 
 
+ON_CLOSE = "40=B|44=1"
+NEW_VALUES = "40=2|44=1|59=7|48=x|22=J|453=1|448=me|447=I|452=24|802=2|523=a|803=1|523=b"
+
+
+@pytest.mark.parametrize(
+    ("version", "terms", "copy_version", "expected"),
+    [
+        ("FIX.4.2", ON_CLOSE, "FIX.4.2", "40=B"),
+        ("FIX.4.2", ON_CLOSE, "FIX.4.4", "40=2 59=7"),
+        ("FIX.4.3", "40=5|59=0", "FIX.4.4", "40=1 59=7"),
+        ("FIX.4.4", NEW_VALUES, "FIX.4.2", "40=B 48=x"),
+        ("FIX.4.4", NEW_VALUES, "FIX.4.3", "40=2 59=7 48=x 448=me 523=a"),
+    ],
+)
+def test_a_drop_copy_gets_only_what_its_own_version_has(
+    fix_server, account, listing, version, terms, copy_version, expected
+):
+    order = f"21=1|55={listing}|54=1|60={now()}|{terms}"
+    with (
+        Fix(fix_server, version=version) as fix,
+        Fix(fix_server, version=copy_version, target="TRADEHALL-DROPCOPY") as copy,
+    ):
+        fix.log_on(account), copy.log_on(account)
+        reports = fix.ask("D", f"11=a|38=2|{order}") + fix.ask("G", f"11=b|41=a|38=3|{order}")
+        assert show(reports, 150) == ["150=0", "150=5"]
+        assert show(copy.drain(), 40, 59, 48, 22, 448, 447, 452, 523) == [expected] * 2
+
+
 def test_the_asyncfix_example_fills_only_where_the_port_is_lenient(lenient, fix):
     order = f"11=t|55=MYTICKER|1=ABS21233|40=1|54=1|60={now()}|44=199|38=3|660=12|21994=ExtraInfo"
     assert show(fix.ask("D", order), 35, 371) == ["35=3 371=660"]
