@@ -55,6 +55,8 @@ def refuse_recording_arguments(arguments: argparse.Namespace, needed: str, *othe
 def open_source(arguments: argparse.Namespace, path: str, listing: str | None) -> "Source":
     from tradehall_server.apps.history.lobster import LobsterSource
 
+    if path == arguments.book:
+        raise UserError("--book names the message file itself; give it the orderbook file")
     file = _rereadable(path)
     source: Source
     if is_dbn(file.path):

@@ -24,10 +24,10 @@ _REJECT_COLUMNS = {"line": Kind.COUNT, "reason": Kind.TEXT}
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="flow CSV or LOBSTER messages, gzipped or not; - is stdin")
+    add("file", metavar="FILE", help="flow CSV, LOBSTER messages or, with --exact, DBN; - is stdin")
     add(
         "--listing",
-        help="the id, name or symbol to trade on (default: 1), or to play alone",
+        help="the id, name or symbol to trade on (default: 1); with --exact, the one to play",
     )
     add("--trades", metavar="FILE", help="write every trade to this CSV or .parquet file")
     add("--rejects", metavar="FILE", help="write every rejected row's line and reason to this one")
@@ -51,7 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
     refuse_recording_arguments(arguments, "--exact", "top")
     if Path(arguments.file).is_file() and is_dbn(arguments.file):
         raise UserError(
-            f"{arguments.file} is DBN, which needs --exact, or is compressed, and not with gzip"
+            f"{arguments.file} is DBN, or is compressed, and not with gzip. "
+            "DBN needs --exact, and a CSV file must be unpacked first"
         )
     with open_text(arguments.file, is_record=is_event) as text:
         file = ReplayFile(text, arguments.price_scale)

@@ -48,8 +48,7 @@ def run(arguments: argparse.Namespace, out: TextIO) -> int:
     for book in summary["books"]:
         bid = f"{book['bid_quantity']:,} bid at {book['bid']}" if book["bid"] else "no bid"
         ask = f"{book['ask_quantity']:,} offered at {book['ask']}" if book["ask"] else "no offer"
-        lines.append(
-            f"{book['instrument']:9} ends with {bid} and {ask}, of {book['orders']:,} orders"
-        )
+        orders = f"{book['orders']:,} order{'' if book['orders'] == 1 else 's'}"
+        lines.append(f"{book['instrument']:9} ends with {bid} and {ask}, of {orders}")
     print(*lines, sep="\n", file=out)
     return 0

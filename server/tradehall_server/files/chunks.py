@@ -21,6 +21,7 @@ CHUNK_BYTES = 65_536
 _IDLE_S = 0.1
 _PROGRESS_DELAY_S = 0.5
 _GZIP_MARK = b"\x1f\x8b"
+_ZSTD_MARK = rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"  # a frame, or one that is to be skipped
 _GZIP_WINDOW_BITS = 16 + zlib.MAX_WBITS
 
 ZIP_WORKBOOK = "a workbook (.xlsx, .ods) or a zip archive"
@@ -33,7 +34,7 @@ _KINDS = {
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image",
     rb"SQLite format 3": "an SQLite database",
     rb"PAR1\x15": "a Parquet file",
-    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": "compressed, and not with gzip",
+    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|" + _ZSTD_MARK: "compressed, and not with gzip",
     rb"(?s).{257}ustar[\0 ]": "a tar archive",
 }
 
@@ -83,7 +84,7 @@ def is_dbn(path: str) -> bool:
     """Whether a file is Databento's DBN, plain or compressed. Only DBN is read from zstd."""
     with open_input(path) as file, contextlib.suppress(UnreadableError):
         opening = next(filter(None, read_chunks(file, path, False)), b"")
-        return re.match(rb"DBN[\x01-\x08]|\x28\xb5\x2f\xfd", opening) is not None
+        return re.match(rb"DBN[\x01-\x08]|" + _ZSTD_MARK, opening) is not None
     return False
 
 

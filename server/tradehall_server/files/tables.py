@@ -1,13 +1,17 @@
 """Tables of results, as CSV or as Parquet. A column has one type, whatever its values."""
 
 import contextlib
+import functools
+import gzip
+import io
+import operator
 from collections.abc import Callable, Iterator, Mapping
 from enum import Enum, auto
-from typing import Any
+from typing import Any, BinaryIO
 
 from tradehall_protocol.wire.prices import PRICE_DECIMALS, PRICE_SCALE
 from tradehall_server.errors import import_extra
-from tradehall_server.files.output import csv_cell, open_output, open_text_output
+from tradehall_server.files.output import csv_cell, open_output
 from tradehall_server.files.times import format_exact_time
 
 
@@ -27,6 +31,7 @@ TRADE_COLUMNS = {
 }
 
 
+@functools.lru_cache(maxsize=4096)
 def _price_cell(price: int) -> str:
     return f"{price // PRICE_SCALE}.{price % PRICE_SCALE:0{PRICE_DECIMALS}}" if price else "NaN"
 
@@ -53,11 +58,21 @@ def open_table(
             yield table.write_row
     else:
         writers = [_CSV_CELLS[kind] for kind in columns.values()]
-        with open_text_output(path, inputs=inputs) as out:
+        with open_output(path, inputs=inputs) as file, _packed(file, path) as out:
 
             def write_row(*cells: object) -> None:
-                texts = [write(cell) for write, cell in zip(writers, cells, strict=True)]
-                print(",".join(texts), file=out, flush=is_live)
+                out.write(f"{','.join(map(operator.call, writers, cells))}\n".encode())
+                if is_live:
+                    out.flush()
 
-            print(",".join(columns), file=out)
+            out.write(f"{','.join(columns)}\n".encode())
             yield write_row
+
+
+def _packed(
+    file: BinaryIO, path: str
+) -> contextlib.AbstractContextManager[BinaryIO | io.BufferedWriter]:
+    """pandas takes a name that ends in .gz to mean gzip."""
+    if path.lower().endswith(".gz"):
+        return io.BufferedWriter(gzip.GzipFile("", "wb", 6, file, mtime=0))
+    return contextlib.nullcontext(file)

@@ -10,4 +10,9 @@ _EPOCH = datetime(1970, 1, 1)
 def format_exact_time(time_ns: int) -> str:
     """ISO 8601, in UTC, with nanoseconds."""
     seconds, nanoseconds = divmod(time_ns, 10**9)
-    return f"{(_EPOCH + timedelta(seconds=seconds)).isoformat()}.{nanoseconds:09}Z"
+    return f"{_format_second(seconds)}.{nanoseconds:09}Z"
+
+
+@lru_cache(maxsize=1)
+def _format_second(seconds: int) -> str:
+    return (_EPOCH + timedelta(seconds=seconds)).isoformat()

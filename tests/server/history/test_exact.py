@@ -3,6 +3,7 @@
 import csv
 import gzip
 import json
+import re
 import subprocess
 import sys
 import time
@@ -121,6 +122,12 @@ def test_an_orderbook_files_header_says_where_its_columns_are(replay):
     assert rows_of("top.csv")[0][1:] == ["10.0000", "10", "10.1000", "7"]
 
 
+def test_an_orderbook_file_may_be_in_dollars(replay):
+    Path("book.csv").write_text("999999.9999,0,10,10\n10.125,7,10.0,10\n")
+    replay(lobster("1,5,10,100000,1", "1,6,7,101250,-1"), "--book", "book.csv", *TABLES)
+    assert rows_of("top.csv")[1][1:] == ["10.0000", "10", "10.1250", "7"]
+
+
 def test_a_resaved_file_gives_what_the_published_one_does(replay):
     text = "1,1,5,10,100000,1\n1.5,1,6,9,100100,-1\n34200.0000000019999,4,6,3,100100,-1\n"
     tops = []
@@ -194,9 +201,9 @@ def test_fills_leave_the_book_to_the_records_that_follow(replay):
     ]
 
 
-@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+@pytest.mark.parametrize("suffix", ["csv", "csv.gz", "parquet"])
 def test_columns_have_the_same_types_on_every_run(replay, suffix):
-    read = getattr(pandas, f"read_{suffix}")
+    read = getattr(pandas, f"read_{suffix.removesuffix('.gz')}")
     types = []
     for file in (MESSAGES, lobster("1,5,10,100000,1", "4,5,10,100000,1")):
         replay(file, "--top", f"top.{suffix}", "--trades", f"tape.{suffix}")
@@ -236,10 +243,12 @@ def test_a_mismatched_orderbook_file_is_named(replay):
         (rows + rows[-1:], "book.csv, line 4001: "),
         (rows[1:], "the orderbook file does not match"),
         ([*rows[:9], rows[9][:20]], "book.csv, line 10: "),
+        ([*rows[:9], "1," + rows[9].partition(",")[2]], "line 10: the prices are crossed"),
+        ([*rows[:9], rows[9].replace(",", ",-", 1)], "line 10: a size is out of range"),
     ):
         Path("book.csv").write_text("".join(lines))
         assert cause in replay(MESSAGES, "--book", "book.csv")
-    assert "line 1: invalid cell" in replay(MESSAGES, "--book", MESSAGES)
+    assert "line 1: 6 columns" in replay(MESSAGES, "--book", lobster("1,5,10,100000,1"))
 
 
 def test_a_bad_dbn_file_is_named(replay):
@@ -251,10 +260,27 @@ def test_a_bad_dbn_file_is_named(replay):
     assert "the zstd data is cut short" in replay("cut.zst")
 
 
+@pytest.mark.parametrize("start", [b"\x00\x00", b"\x05\xa0", b"\x05\x16", b"\x0e\x77"])
+def test_a_damaged_dbn_record_is_named(replay, start):
+    data = bytearray(Path(mbo("A B 1 5 1", "A B 2 5 1", "A B 3 5 1", "A B 4 5 1")).read_bytes())
+    data[-112:-110] = start
+    Path("bad.dbn").write_bytes(data)
+    assert re.search("bad.dbn, record 3: .* damaged", replay("bad.dbn"))
+
+
+def test_zstd_may_start_with_a_frame_to_skip_and_must_hold_dbn(replay):
+    Path("parallel.zst").write_bytes(b"\x50\x2a\x4d\x18\x01\0\0\0x" + FLOWERS.read_bytes())
+    assert replay("parallel.zst")["rows"] == 1000
+    Path("rows.zst").write_bytes(zstandard.compress(b"1,1,5,10,100000,1\n"))
+    assert "this is not DBN" in replay("rows.zst")
+
+
 def test_flags_that_cannot_work(replay, capsys):
     assert "a trader cannot inject" in replay(MESSAGES, "--connect", "127.0.0.1:1")
     assert "--from is after the end" in replay(MESSAGES, "--from", "16:00")
     assert "--until must be after" in replay(MESSAGES, "--until", "9:00")
+    assert "after the start" in replay(MESSAGES, "--from", "8:00", "--until", "9:00")
+    assert "the message file itself" in replay(MESSAGES, "--book", MESSAGES)
     assert "is not a time" in replay(MESSAGES, "--from", "soon")
     assert "is for LOBSTER files" in replay(FLOWERS, "--book", ORDERBOOK)
     assert main(["replay", str(MESSAGES), "--top", "top.csv"]) == 1

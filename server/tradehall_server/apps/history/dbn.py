@@ -1,30 +1,28 @@
 """A file of Databento's DBN, in the market-by-order schema, as a recorded market."""
 
 import contextlib
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from datetime import UTC
 from typing import Any
 
 import databento_dbn as dbn
-import zstandard
 
 from tradehall_protocol import PRICE_SCALE
 from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_server.apps.history.book import MAX_OPEN_ORDERS, EventWriter, RowError
 from tradehall_server.apps.history.dbn_market import DbnMarket
+from tradehall_server.apps.history.dbn_records import decode
 from tradehall_server.apps.history.source import InputFile, Source
 from tradehall_server.core.bounds import MAX_QUANTITY
 from tradehall_server.core.directory import MAX_INSTRUMENTS
 from tradehall_server.errors import UserError
-from tradehall_server.files.chunks import UnreadableError, open_input, peek_bytes, read_chunks
+from tradehall_server.files.chunks import UnreadableError, open_input, read_chunks
 from tradehall_server.venue.clock import LAST_TIME_NS
 
 _PRICE_STEP = dbn.FIXED_PRICE_SCALE // PRICE_SCALE
 _SIDES = {"B": BUY, "A": SELL, "N": 0}
 _ACTIONS = frozenset("ACMRTFN")
 _PRICED_ACTIONS = frozenset("AMT")
-# Small, since zstd can turn a byte into tens of thousands.
-_PACKED_BYTES = 2048
 
 
 class DbnSource(Source):
@@ -40,7 +38,7 @@ class DbnSource(Source):
             found.update(dict.fromkeys(record.instrument_id for record in records))
             if len(found) > MAX_INSTRUMENTS:
                 raise UserError(f"{file.name} has more than {MAX_INSTRUMENTS:,} instruments")
-            if records and not first_ns:
+            if not first_ns:
                 # A snapshot may be hours older than the first thing that happens.
                 live = (each for each in records if not each.flags & dbn.F_SNAPSHOT)
                 first_ns = next((_time_of(each) for each in live if each.action != "R"), 0)
@@ -64,8 +62,8 @@ class DbnSource(Source):
         }
         time_ns, event_records = self._first_second_ns, 0
         market: DbnMarket | None = None
-        for numbers, records in self._records(progress):
-            for number, record in zip(numbers, records, strict=True):
+        for first_number, records in self._records(progress):
+            for number, record in enumerate(records, first_number):
                 if record.instrument_id not in markets:
                     continue
                 market, flags = markets[record.instrument_id], record.flags
@@ -91,26 +89,21 @@ class DbnSource(Source):
             writer.end_row(market.book.listing_id, False)
             yield
 
-    def _records(self, progress: bool) -> Iterator[tuple[list[int], list[Any]]]:
-        """The market-by-order records of each read, and their numbers in the file."""
-        name, count, has_metadata = self._file.name, 0, False
-        decoder = dbn.DBNDecoder()
+    def _records(self, progress: bool) -> Iterator[tuple[int, list[Any]]]:
+        """Runs of market-by-order records, each with its first one's number in the file."""
+        name, count = self._file.name, 0
         try:
             with open_input(self._file.path) as file:
-                for chunk in _unpacked(read_chunks(file, name, progress)):
-                    decoder.write(chunk)
-                    records: list[Any] = decoder.decode()
-                    if records and isinstance(records[0], dbn.Metadata):
-                        has_metadata = True
-                        self._read_metadata(records.pop(0))
-                    wanted = [n for n, each in enumerate(records) if isinstance(each, dbn.MBOMsg)]
-                    if len(wanted) < len(records):
-                        self._read_symbols(records)
-                    yield [count + n + 1 for n in wanted], [records[n] for n in wanted]
+                for records in decode(read_chunks(file, name, progress)):
+                    if isinstance(records[0], dbn.Metadata):
+                        self._read_metadata(records[0])
+                        continue
+                    if isinstance(records[0], dbn.MBOMsg):
+                        yield count + 1, records
+                    elif isinstance(records[0], dbn.SymbolMappingMsg):  # as in a live capture
+                        self._symbols[records[0].instrument_id] = records[0].stype_out_symbol
                     count += len(records)
-            if decoder.buffer() or not has_metadata:
-                raise UnreadableError("the file is cut short")
-        except (UnreadableError, zstandard.ZstdError, dbn.DBNError, ValueError) as error:
+        except (UnreadableError, ValueError) as error:
             raise UserError(f"{name}, record {count + 1}: {error}") from None
 
     def _read_metadata(self, metadata: dbn.Metadata) -> None:
@@ -123,12 +116,6 @@ class DbnSource(Source):
             for interval in intervals:
                 with contextlib.suppress(ValueError):
                     self._symbols[int(interval["symbol"])] = symbol
-
-    def _read_symbols(self, records: Iterable[Any]) -> None:
-        """A capture of a live session names its instruments in records."""
-        for record in records:
-            if isinstance(record, dbn.SymbolMappingMsg):
-                self._symbols[record.instrument_id] = record.stype_out_symbol
 
 
 def _time_of(record: Any) -> int:
@@ -150,21 +137,3 @@ def _apply(market: DbnMarket, record: Any) -> None:
             "as the venue needs; choose another instrument of the file"
         )
     market.apply(action, record.order_id, side, price, size)
-
-
-def _unpacked(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    opening, chunks = peek_bytes(chunks, lambda seen: len(seen) >= len(b"DBN"))
-    if opening.startswith(b"DBN"):
-        yield from chunks
-        return
-    frame = zstandard.ZstdDecompressor().decompressobj()
-    for chunk in chunks:
-        for at in range(0, len(chunk), _PACKED_BYTES):
-            packed = chunk[at : at + _PACKED_BYTES]
-            while packed:
-                if frame.eof:
-                    frame = zstandard.ZstdDecompressor().decompressobj()
-                yield frame.decompress(packed)
-                packed = frame.unused_data if frame.eof else b""
-    if not frame.eof:
-        raise UnreadableError("the zstd data is cut short")

@@ -3,14 +3,16 @@
 import contextlib
 import itertools
 import re
+import statistics
 from collections.abc import Generator, Iterator, Mapping
 from datetime import UTC, date, datetime, time, tzinfo
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from tradehall_server.apps.history.book import EventWriter, RecordedOrder, RowError
-from tradehall_server.apps.history.lobster_files import MessageFile, read_depths
 from tradehall_server.apps.history.lobster_market import Depth, LobsterMarket, LookAhead
+from tradehall_server.apps.history.message_file import MessageFile
+from tradehall_server.apps.history.orderbook_file import OrderbookFile
 from tradehall_server.apps.history.plain_messages import Message
 from tradehall_server.apps.history.source import InputFile, Source
 from tradehall_server.apps.replay_file import is_event
@@ -37,7 +39,9 @@ class LobsterSource(Source):
         self._midnight_ns = to_ns(datetime.combine(day or _NO_DATE, time(), zone))
         ticker = _TICKER.match(Path(file.name).name)
         with contextlib.closing(self._messages(False, [])) as messages:
-            first_ns = self._midnight_ns + next(messages)[0][1]
+            first = next(messages)
+        first_ns = self._midnight_ns + first[0][1]
+        self._typical_price = statistics.median_low(price for *_, price, _ in first)
         super().__init__(file.name, [ticker[0] if ticker else "STOCK"], first_ns, zone)
 
     def _read(
@@ -87,7 +91,7 @@ class LobsterSource(Source):
             yield from ((messages, None) for messages in batches)
             return
         with open_text(self._book.path, progress=False, name=self._book.name) as text:
-            rows = read_depths(text)
+            rows = OrderbookFile(text, self._typical_price).depths()
             for batch in batches:
                 # A few at a time, since deep rows are slow to read and a venue may be waiting.
                 for messages in (batch[at : at + 64] for at in range(0, len(batch), 64)):

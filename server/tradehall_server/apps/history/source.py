@@ -55,11 +55,10 @@ class Source(ABC):
         """Earlier events only build the book, and the rest are left out."""
         if until_time:
             self._until_ns = self._read_time("--until", until_time)
+            self._require_until_after(f"the start of {self.name}")
         if from_time:
             self.start_ns = self._from_ns = self._read_time("--from", from_time)
-        if self._until_ns <= self.start_ns:
-            start = "--from" if from_time else f"the start of {self.name}"
-            raise UserError(f"--until must be after {start}, {format_time(self.start_ns)}")
+            self._require_until_after("--from")
 
     def batches(
         self, listing_ids: Mapping[str, int], progress: bool
@@ -91,6 +90,13 @@ class Source(ABC):
         self, writer: EventWriter, listing_ids: Mapping[str, int], progress: bool
     ) -> Generator[None, None, None]:
         """Write the file's events, and yield after each part of it."""
+
+    def _require_until_after(self, start: str) -> None:
+        if self._until_ns <= self.start_ns:
+            raise UserError(
+                f"--until must be after {start}, {format_time(self.start_ns)}, "
+                f"and is {format_time(self._until_ns)}"
+            )
 
     def _read_time(self, flag: str, text: str) -> int:
         """A time with no date is on the recording's first day, and one with no zone in its zone."""

@@ -1,29 +1,19 @@
-"""The rows of LOBSTER's two files. Every row counts in an exact replay, so a bad one ends it."""
+"""The rows of a LOBSTER message file. Each counts in an exact replay, so a bad one ends it."""
 
-import operator
-import re
 from collections.abc import Iterator
-from itertools import pairwise, product
+from itertools import pairwise
 
-from tradehall_server.apps.history.lobster_market import (
-    CROSS_TRADE,
-    SUBMISSION,
-    TRADING_HALT,
-    Depth,
-)
+from tradehall_server.apps.history.lobster_market import CROSS_TRADE, SUBMISSION, TRADING_HALT
 from tradehall_server.apps.history.plain_messages import Message, read_plain
 from tradehall_server.apps.replay_file import BadCellError, ReplayFile
 from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY
 from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.errors import UserError
-from tradehall_server.files.numbers import is_number
 from tradehall_server.files.source import Block
 from tradehall_server.files.text import TextFile
 
 _LAST_SECOND = 100_000
 _COLUMNS = 6
-_PLAIN_DEPTH = re.compile(r"(?:-?\d{1,18},)++\d{1,18}", re.ASCII)
-_NO_PRICE = 9_999_999_999
 
 
 class MessageFile(ReplayFile):
@@ -94,68 +84,3 @@ class MessageFile(ReplayFile):
         if times != sorted(times):
             line = next(later[0] for earlier, later in pairwise(messages) if later[1] < earlier[1])
             raise self._text.error(line, "its time is before that of the row above")
-
-
-def read_depths(text: TextFile) -> Iterator[tuple[int, Depth]]:
-    """Each row of an orderbook file, with its line. A level is ask, size, bid and size."""
-    width = 0
-    places: list[int] = []
-    for line, row, cells in text.rows():
-        if not width and sum(map(is_number, cells)) < 2:
-            places = _places_by_name(cells) or places
-            continue  # a header or a title
-        if places and max(places) < len(cells):
-            cells = [cells[place] for place in places]
-            row = ",".join(cells)
-        elif places:
-            raise text.error(line, f"the row is cut short after {len(cells)} cells")
-        if _PLAIN_DEPTH.fullmatch(row):
-            numbers = list(map(int, cells))
-        else:
-            while len(cells) > 1 and not cells[-1]:
-                cells.pop()
-            numbers = [_whole(text, line, cell) for cell in cells]
-        width = width or len(numbers)
-        if width % 4:
-            cause = f"{width} columns, and a LOBSTER orderbook file has four for each level"
-            raise text.error(line, cause)
-        if len(numbers) != width:
-            raise text.error(line, f"{len(numbers)} cells, where the rows above have {width}")
-        asks, bids = _sizes(numbers[0::4], numbers[1::4]), _sizes(numbers[2::4], numbers[3::4])
-        prices, sizes = [*reversed(bids), *asks], [*bids.values(), *asks.values()]
-        if not all(map(operator.lt, [0, *prices], prices)):
-            raise text.error(line, "the prices are crossed or out of order, so it is no orderbook")
-        if sizes and not (
-            min(sizes) > 0 and max(sizes) <= MAX_QUANTITY and prices[-1] <= MAX_PRICE
-        ):
-            raise text.error(line, "a size or a price is out of range")
-        yield line, Depth(bids, asks, width // 4)
-
-
-def _places_by_name(header: list[str]) -> list[int]:
-    """Where names such as ask_price_1 and BidSize1 put the columns. Empty, if they do not say."""
-    found = []
-    for place, name in enumerate(map(str.lower, header)):
-        if "ask" in name or "bid" in name:
-            level = int("0" + re.sub("[^0-9]", "", name)[:9])
-            is_size = re.search("size|sz|vol|qty|quantity", name) is not None
-            found.append((level, "bid" in name, is_size, place))
-    found.sort()
-    kinds = [(is_bid, is_size) for _, is_bid, is_size, _ in found]
-    is_whole = kinds == [*product((False, True), repeat=2)] * (len(found) // 4)
-    return [place for *_, place in found] if is_whole else []
-
-
-def _sizes(prices: list[int], sizes: list[int]) -> dict[int, int]:
-    by_price = dict(zip(prices, sizes, strict=True))
-    if 0 in sizes or abs(prices[-1]) == _NO_PRICE:
-        return {price: size for price, size in by_price.items() if size and abs(price) != _NO_PRICE}
-    return by_price
-
-
-def _whole(text: TextFile, line: int, cell: str) -> int:
-    value = text.number(cell.replace("\N{MINUS SIGN}", "-"), line, whole=True)
-    if value is None or abs(value) > MAX_PRICE or value != int(value):
-        advice = "an orderbook file has whole numbers, with prices times 10,000"
-        raise text.error(line, f"invalid cell {cell[:40]!r}: {advice}")
-    return int(value)
