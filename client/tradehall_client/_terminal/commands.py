@@ -1,5 +1,6 @@
 """What each typed line means. A command's method takes its words and returns what to print."""
 
+import contextlib
 import difflib
 import inspect
 import shlex
@@ -26,7 +27,8 @@ USAGE = {
     "replace": ("ORDER QUANTITY PRICE [stop=PRICE]", "set the open quantity, price and stop"),
     "trade": ("LISTING QUANTITY PRICE", "report a trade done elsewhere"),
     "orders": ("", "show your open orders"),
-    "positions": ("", "show your positions, limits and profit"),
+    "positions": ("", "show your positions and limits"),
+    "profit": ("", "show each position's cost, profit and fees"),
     "balance": ("", "show your cash, equity, profit and fees"),
     "book": ("LISTING [LEVELS]", "show the best bids and asks"),
     "instruments": ("", "show what is traded"),
@@ -41,6 +43,8 @@ _ALIASES = {"exit": "quit", "?": "help", "clock": "time"}
 class Commands:
     def __init__(self, client: Client, names: display.Names) -> None:
         self.finished = False
+        # Whether the trader has a cash limit or has met a fee. Until then, money is left out.
+        self.has_money = False
         self._client = client
         self._names = names
 
@@ -59,6 +63,12 @@ class Commands:
         except TypeError:
             raise _usage(name) from None
         return await command(*typed[1:])
+
+    async def look_for_money(self) -> None:
+        with contextlib.suppress(LocalError):  # a server of revision 1 has none
+            balance = await self._client.balance()
+            if balance.available is not None or balance.fees:
+                self.has_money = True
 
     async def _buy(self, listing: str, quantity: str, price: str, *options: str) -> str | None:
         return await self._enter(Side.BUY, listing, quantity, price, options)
@@ -132,7 +142,11 @@ class Commands:
         return display.balance_table(await self._client.balance())
 
     async def _positions(self) -> str:
-        return display.positions_table(await self._client.positions(), self._names)
+        await self.look_for_money()
+        return display.positions_table(await self._client.positions(), self._names, self.has_money)
+
+    async def _profit(self) -> str:
+        return display.profit_table(await self._client.positions(), self._names)
 
     async def _book(self, listing: str, levels: str = "10") -> str:
         if (count := words.number("levels", levels)) == 0:

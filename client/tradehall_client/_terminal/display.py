@@ -34,10 +34,11 @@ _HEADLINES = {
 }
 _PHASES = {Phase.CONTINUOUS: "trading", Phase.CALL: "auction call", Phase.CLOSED: "closed"}
 _LIQUIDITIES = {Liquidity.MAKER: "made", Liquidity.TAKER: "took"}
+_PROFIT_HEADER = ("average cost", "realized", "unrealized")
 _UNBOUNDED_PRICE = 10**14
 
 
-def report_line(report: Report, names: Names) -> str | None:
+def report_line(report: Report, names: Names, has_money: bool) -> str | None:
     """None for a refusal, which is shown by the command that caused it."""
     if report.status not in _HEADLINES or report.side is None:
         return None
@@ -47,7 +48,7 @@ def report_line(report: Report, names: Names) -> str | None:
         parts.append(f"{report.open_quantity} open")
     if report.trade_id:
         parts.append(f"trade {report.trade_id}")
-    if report.liquidity and report.is_fill:
+    if has_money and report.liquidity and report.is_fill:
         parts.append(_LIQUIDITIES[report.liquidity])
     if report.fee:
         charge = f"fee {report.fee}" if report.fee > 0 else f"rebate {report.fee.copy_abs()}"
@@ -101,11 +102,8 @@ def moment(time: datetime) -> str:
     return time.astimezone().isoformat(timespec="seconds")
 
 
-def positions_table(positions: Sequence[Position], names: Names) -> str:
-    header = (
-        *("listing", "net", "open buy", "open sell", "worst buy/limit", "worst sell/limit"),
-        *("average cost", "realized", "unrealized"),
-    )
+def positions_table(positions: Sequence[Position], names: Names, has_money: bool) -> str:
+    header = ("listing", "net", "open buy", "open sell", "worst buy/limit", "worst sell/limit")
     rows = [
         (
             _listing(each.listing_id, names),
@@ -114,13 +112,23 @@ def positions_table(positions: Sequence[Position], names: Names) -> str:
             each.open_sell,
             f"{each.worst_buy}/{each.max_buy}",
             f"{each.worst_sell}/{each.max_sell}",
-            each.average_cost or "-",
-            each.realized,
-            each.unrealized,
+            *(_profit_cells(each) if has_money else ()),
         )
         for each in positions
     ]
-    return table(header, rows, "no positions")
+    return table((*header, *(_PROFIT_HEADER if has_money else ())), rows, "no positions")
+
+
+def profit_table(positions: Sequence[Position], names: Names) -> str:
+    rows = [
+        (_listing(each.listing_id, names), each.net, *_profit_cells(each), each.fees)
+        for each in positions
+    ]
+    return table(("listing", "net", *_PROFIT_HEADER, "fees"), rows, "no positions")
+
+
+def _profit_cells(position: Position) -> tuple[object, ...]:
+    return position.average_cost or "-", position.realized, position.unrealized
 
 
 def balance_table(balance: Balance) -> str:

@@ -52,6 +52,7 @@ class _Trader:
         self._all_accepted = True
 
     async def run(self, lines: AsyncGenerator[str, None]) -> bool:
+        await self._commands.look_for_money()
         tasks = [
             asyncio.create_task(work) for work in (self._run_commands(lines), self._print_reports())
         ]
@@ -90,15 +91,17 @@ class _Trader:
 
     async def _print_reports(self) -> None:
         """Ends only by raising, as when the connection is lost for good."""
+        commands, names = self._commands, self._names
         while True:
             while self._client.risk_only:
                 await asyncio.sleep(_RISK_ONLY_CHECK_S)
                 await self._client.barrier()
             try:
                 async for report in self._client.reports():
-                    if line := display.report_line(report, self._names):
+                    commands.has_money |= report.fee != 0
+                    if line := display.report_line(report, names, commands.has_money):
                         print(line, flush=True)
             except ReportsMissedError as gap:
                 print(f"{gap}. Your orders and positions now:")
-                print(display.orders_table(gap.open_orders, self._names))
-                print(display.positions_table(gap.positions, self._names), flush=True)
+                print(display.orders_table(gap.open_orders, names))
+                print(display.positions_table(gap.positions, names, commands.has_money), flush=True)

@@ -37,6 +37,7 @@ def test_every_command(open_venue, listing):
 
         orders
         positions
+        profit
         instruments
         help
         cancel all {listing} sell
@@ -56,7 +57,8 @@ def test_every_command(open_venue, listing):
         "order listing side open price",
         f"7 #{listing} buy 9 5.50",
     ]
-    assert lines[9] == f"#{listing} -4 9 0 9/1000000 4/1000000 5.00 0.00 0.00"
+    assert lines[9] == f"#{listing} -4 9 0 9/1000000 4/1000000"
+    assert lines[11] == f"#{listing} -4 5.00 0.00 0.00 0.00"
     assert f"{listing} {listing} {listing} 0.0001 1 1 to 1000000000 none trading" in lines
     assert lines[-3:] == [
         "For example: buy 1 10 55.00",

@@ -134,11 +134,14 @@ def test_a_fix_fill_has_its_commission(flags, version, liquidity):
 
 def test_the_terminal_shows_fees_and_the_balance(flags):
     with WebServer(*flags) as server:
-        script = "sell 1 10 100\nbuy 1 10 100\nbalance\n"
+        script = "sell 1 10 100\nbuy 1 10 100\nbalance\npositions\n"
         done = tradehall("trade", "--connect", f"127.0.0.1:{server.port}", input=script)
     assert [" ".join(line.split()) for line in done.stdout.splitlines()[1:]] == [
         "filled order 2: buy 10 #1 at 100.00, trade 1, took, fee 0.25",
         "filled order 1: sell 10 #1 at 100.00, trade 1, made, rebate 0.10",
         "cash available equity realized unrealized fees",
         "9999.85 9999.85 9999.85 0.00 0.00 0.15",
+        "listing net open buy open sell worst buy/limit worst sell/limit "
+        "average cost realized unrealized",
+        "#1 0 0 0 0/1000000 0/1000000 - 0.00 0.00",
     ]
