@@ -7,13 +7,14 @@ already, as in a notebook, and heartbeats go on while the caller sleeps.
 import asyncio
 import functools
 import threading
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from types import TracebackType
-from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
+from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar, cast
 
 from tradehall_client._client import Client, Connecting, connect
 from tradehall_client._errors import LocalError, RejectedError
 from tradehall_client._records import Report
+from tradehall_client._reports import Reports
 from tradehall_client._trading import Pipeline
 
 P = ParamSpec("P")
@@ -140,15 +141,23 @@ class BlockingPipeline(_Blocking[Pipeline]):
         self._thread.run(lambda: self._inner.__aexit__(kind, error, traceback))
 
 
-class _BlockingReports(_Blocking[AsyncIterator[Report]]):
+class _BlockingReports(_Blocking[Reports]):
     def __iter__(self) -> Self:
         return self
 
     def __next__(self) -> Report:
         try:
-            return self._thread.run(self._inner.__anext__)
+            return self._next()
         except StopAsyncIteration:
             raise StopIteration from None
+
+    def _next(self) -> Report:
+        try:
+            return self._thread.run(self._inner.__anext__)
+        except LocalError:
+            if not self._thread.stopped:
+                raise
+        return self._inner.next_after_end()
 
 
 class BlockingClient(_Blocking[Client]):
@@ -185,11 +194,15 @@ class BlockingClient(_Blocking[Client]):
         return BlockingPipeline(self._thread, self._inner.pipeline(on_rejected))
 
     def reports(self, wait_s: float | None = None) -> Iterator[Report]:
-        return _BlockingReports(self._thread, self._inner.reports(wait_s))
+        return _BlockingReports(self._thread, cast(Reports, self._inner.reports(wait_s)))
 
     def close(self) -> None:
-        if not self._thread.stopped:
+        try:
             self._thread.run(self._inner.close)
+        except LocalError:
+            if not self._thread.stopped:  # otherwise it was closed already, perhaps just now
+                raise
+        else:
             self._thread.stop()
 
     def __enter__(self) -> Self:

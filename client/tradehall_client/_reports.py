@@ -20,16 +20,20 @@ class Reports:
     async def __anext__(self) -> Report:
         queue = self._queue
         while (report := queue.take()) is None:
-            if queue.error:
-                raise copy.copy(queue.error)
             if queue.ended:
-                raise StopAsyncIteration
+                return self.next_after_end()
             # A notice of missed reports is on its way, and is waited for however long it takes.
             notice_due = bool(queue.on_empty)
             for resynchronise in list(queue.on_empty):
                 resynchronise()
             await self._wait(None if notice_due else self._wait_s)
         return report
+
+    def next_after_end(self) -> Report:
+        """Once the client has ended there is nothing to wait for, so this needs no event loop."""
+        if report := self._queue.take():
+            return report
+        raise copy.copy(self._queue.error) if self._queue.error else StopAsyncIteration
 
     async def _wait(self, wait_s: float | None) -> None:
         changed = self._queue.changed

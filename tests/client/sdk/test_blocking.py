@@ -44,7 +44,14 @@ def test_threads_share_a_client_and_closing_frees_a_reader(open_venue, listing):
         assert reader.result().order_id == 1 and sorted(orders) == list(range(1, 51))
         assert len(list(client.reports(wait_s=0))) == 49
         reader = pool.submit(next, client.reports(), "the end")
-    assert isinstance(reader.exception(), LocalError) or reader.result() == "the end"
+    assert reader.result() == "the end"
+
+
+def test_reports_that_have_come_can_be_read_after_closing(open_venue, listing):
+    with connect_blocking(open_venue.address) as client:
+        client.buy(listing, 1, 5)
+    client.close()
+    assert [report.status for report in client.reports()] == [Status.NEW]
 
 
 def test_a_failed_connection_leaves_no_thread():
