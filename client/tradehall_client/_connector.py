@@ -6,7 +6,7 @@ because a server that thawed would let one supersede the other.
 """
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from tradehall_client._connection import Connection
 from tradehall_client._errors import DisconnectedError
@@ -15,6 +15,7 @@ from tradehall_protocol import Fault, Logon
 
 RETRY_S = 0.1
 _HEAD_START_S = 0.25
+_COUNTDOWN_STEP_S = 0.1
 
 
 class Connector:
@@ -73,3 +74,39 @@ class Connector:
             elif connection.acceptance:
                 return self._attempts.pop(address)
         return None
+
+
+class Countdown:
+    """The time left to reconnect. It runs in steps, so that a blocked event loop uses none."""
+
+    def __init__(
+        self,
+        connector: Connector,
+        settings: Settings,
+        give_up: Callable[[DisconnectedError], None],
+    ) -> None:
+        self._connector = connector
+        self._allowed_s = settings.reconnect_s
+        self._give_up = give_up
+        self._timer: asyncio.TimerHandle | None = None
+
+    @property
+    def is_running(self) -> bool:
+        return self._timer is not None
+
+    def start(self, cause: DisconnectedError) -> None:
+        self._step(self._allowed_s, cause)
+
+    def stop(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+            self._timer = None
+
+    def _step(self, left_s: float, cause: DisconnectedError) -> None:
+        if left_s > 0:
+            step_s = min(left_s, _COUNTDOWN_STEP_S)
+            loop = asyncio.get_running_loop()
+            self._timer = loop.call_later(step_s, self._step, left_s - step_s, cause)
+        else:
+            tried = f"gave up after {self._allowed_s:g} s ({self._connector.summary()})"
+            self._give_up(DisconnectedError(f"{cause}; {tried}", fault=cause.fault))

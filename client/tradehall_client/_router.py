@@ -5,6 +5,7 @@ import copy
 from collections.abc import Awaitable, Iterable, Sequence
 from typing import TypeVar
 
+from tradehall_client._answers import order_rows_of, rows_of
 from tradehall_client._directory import Directory, Route
 from tradehall_client._errors import DisconnectedError, LocalError
 from tradehall_client._order_ids import OrderIds
@@ -22,7 +23,7 @@ from tradehall_client._records import (
 )
 from tradehall_client._report_queue import ReportQueue
 from tradehall_client._requests import Call, Question, Request
-from tradehall_client._session import Session, order_rows_of, rows_of
+from tradehall_client._session import Session
 from tradehall_client._settings import Settings
 from tradehall_protocol import (
     BalanceRow,

@@ -5,16 +5,16 @@ import copy
 import logging
 import secrets
 from collections.abc import Sequence
-from typing import Protocol, TypeVar, final
+from typing import Protocol, final
 
 from mypy_extensions import i64, u64
 
 from tradehall_client._calls import Calls
 from tradehall_client._connection import Connection
-from tradehall_client._connector import RETRY_S, Connector
-from tradehall_client._errors import DisconnectedError, LocalError, ReportsMissedError
+from tradehall_client._connector import RETRY_S, Connector, Countdown
+from tradehall_client._errors import DisconnectedError, LocalError
 from tradehall_client._frame_reader import FrameReader, StreamListener
-from tradehall_client._records import OrderRow, to_open_order, to_position
+from tradehall_client._report_gap import ReportGap
 from tradehall_client._report_queue import STATUSES, ReportQueue
 from tradehall_client._requests import Call, Question
 from tradehall_client._risk_only import RiskOnlyOrders
@@ -23,10 +23,6 @@ from tradehall_client._subscriptions import Subscriptions
 from tradehall_protocol import (
     Logon,
     LogonAccepted,
-    Message,
-    OpenOrderRow,
-    OrderTermsRow,
-    PositionRow,
     Query,
     Reason,
     Resume,
@@ -34,18 +30,8 @@ from tradehall_protocol import (
 )
 from tradehall_protocol.wire.replies import Report
 
-M = TypeVar("M", bound=Message)
 log = logging.getLogger("tradehall_client")
-_COUNTDOWN_STEP_S = 0.1
 _LISTING_IS_GONE = (Reason.UNKNOWN_LISTING, Reason.WRONG_SHARD, Reason.DELISTED)
-
-
-def rows_of(question: Question, kind: type[M]) -> list[M]:
-    return [row for row in question.rows if isinstance(row, kind)]
-
-
-def order_rows_of(question: Question) -> list[OrderRow]:
-    return [row for row in question.rows if isinstance(row, (OpenOrderRow, OrderTermsRow))]
 
 
 class SessionOwner(Protocol):
@@ -82,11 +68,9 @@ class Session(StreamListener):
         self._loop = asyncio.get_running_loop()
         self._error: DisconnectedError | None = None
         self._flush_due = False
-        # Why reports are being left out, until the user has been sent notice.
-        self._gap = ""
-        self._resynchronising = False
+        self._gap = ReportGap(self, reports)
         self._reconnect_task: asyncio.Task[None] | None = None
-        self._countdown: asyncio.TimerHandle | None = None
+        self._countdown = Countdown(self._connector, settings, owner.on_failure)
 
     @property
     def connected(self) -> bool:
@@ -105,7 +89,7 @@ class Session(StreamListener):
         if self._error:
             return
         self._error = error
-        self._stop_countdown()
+        self._countdown.stop()
         if self._reconnect_task:
             self._reconnect_task.cancel()
         if self.connection:
@@ -114,8 +98,7 @@ class Session(StreamListener):
             self.connection = None
         self.calls.fail(error)
         self.subscriptions.fail(error)
-        if self._gap:
-            self._reports.put(ReportsMissedError(f"reports were missed: {self._gap}"))
+        self._gap.abandon()
 
     async def wait_ended(self) -> None:
         if self._reconnect_task:
@@ -134,6 +117,10 @@ class Session(StreamListener):
                 call.finish(error)
                 return
         self.calls.add(call)
+        self._flush_soon()
+
+    def send_first(self, questions: list[Question]) -> None:
+        self.calls.unsent.extendleft(reversed(questions))
         self._flush_soon()
 
     async def ask(self, call: Call) -> None:
@@ -180,10 +167,10 @@ class Session(StreamListener):
         if report.reason and report.reason in _LISTING_IS_GONE:
             self.listings_changed = True
         self.calls.report(report)
-        if self._gap:
+        if self._gap.cause:
             return
         if self._reports.full:
-            self._open_gap(f"{self._settings.max_reports:,} were waiting to be read")
+            self._gap.open(f"{self._settings.max_reports:,} were waiting to be read")
         else:
             self._reports.put(frame)
 
@@ -192,47 +179,6 @@ class Session(StreamListener):
 
     def on_read(self) -> None:
         self._flush_soon()
-
-    def _open_gap(self, cause: str) -> None:
-        self._gap = self._gap or cause
-        self._reports.on_empty.add(self._resynchronise)
-        if not self._reports.full:
-            self._resynchronise()
-
-    def _resynchronise(self) -> None:
-        """End the gap at a point in the stream where the trader's whole state is known."""
-        if self._resynchronising:
-            return
-        self._resynchronising = True
-        orders = self.query(Subject.ORDERS_WITH_TERMS)
-        positions = self.query(Subject.POSITIONS_WITH_PROFIT)
-        number_at_positions = 0
-
-        def mark(_: Call) -> None:
-            nonlocal number_at_positions
-            number_at_positions = self.next_number
-
-        def notify(_: Call) -> None:
-            self._resynchronising = False
-            if self._error is None and number_at_positions != self.next_number:
-                self._resynchronise()
-            elif self._error is None:
-                self._close_gap(order_rows_of(orders), rows_of(positions, PositionRow))
-
-        # In this order a server answers both at once, however busy the market is.
-        positions.on_done, orders.on_done = mark, notify
-        self.calls.unsent.extendleft([orders, positions])
-        self._flush_soon()
-
-    def _close_gap(self, orders: list[OrderRow], positions: list[PositionRow]) -> None:
-        notice = ReportsMissedError(
-            f"reports were missed: {self._gap}",
-            open_orders=[to_open_order(row) for row in orders],
-            positions=[to_position(row) for row in positions],
-        )
-        self._gap = ""
-        self._reports.on_empty.discard(self._resynchronise)
-        self._reports.put(notice)
 
     def _logon(self) -> Logon:
         settings = self._settings
@@ -261,7 +207,7 @@ class Session(StreamListener):
         """False if the venue does not know the session."""
         # A reconnection has worked only once all that is sent again has been answered.
         settled = self.calls.barrier()
-        settled.on_done = lambda _: self._stop_countdown()
+        settled.on_done = lambda _: self._countdown.stop()
         self.calls.unsent.appendleft(settled)
         known = acceptance.resume in (Resume.RESUMED, Resume.TOO_OLD)
         counted = known and self.calls.resume(acceptance.requests_done)
@@ -272,7 +218,7 @@ class Session(StreamListener):
         else:
             cause = "the venue has lost this session, or the account has logged on elsewhere since"
         self.calls.abandon_requests(acceptance.requests_done, cause)
-        self._open_gap(cause)
+        self._gap.open(cause)
         return counted
 
     async def _stay_connected(self, connection: Connection) -> None:
@@ -290,28 +236,12 @@ class Session(StreamListener):
             raise lost.error
         log.info("%s; reconnecting", lost.error)
         self.subscriptions.renew()
-        if self._countdown:
+        if self._countdown.is_running:
             # The last reconnection did not hold.
             await asyncio.sleep(RETRY_S)
         else:
-            self._count_down(self._settings.reconnect_s, lost.error)
+            self._countdown.start(lost.error)
         connection = await self._connector.connect(self._logon(), keep_trying=True)
         log.info("reconnected to %s", connection.address)
         self._use_connection(connection)
         return connection
-
-    def _count_down(self, left_s: float, cause: DisconnectedError) -> None:
-        """In steps, so that time in which the event loop was blocked does not count."""
-        if left_s > 0:
-            step_s = min(left_s, _COUNTDOWN_STEP_S)
-            self._countdown = self._loop.call_later(
-                step_s, self._count_down, left_s - step_s, cause
-            )
-        else:
-            tried = f"gave up after {self._settings.reconnect_s:g} s ({self._connector.summary()})"
-            self._owner.on_failure(DisconnectedError(f"{cause}; {tried}", fault=cause.fault))
-
-    def _stop_countdown(self) -> None:
-        if self._countdown:
-            self._countdown.cancel()
-            self._countdown = None
