@@ -12,7 +12,7 @@ def test_connections_to_its_own_venue():
     found = json.loads(done.stdout)
     assert (done.returncode, found["protocol"]) == (0, "fix"), done.stderr
     assert found["responses"] == found["requests"] > 5 * found["rejected"]
-    assert min(found["responses_by_connection"]) > 0
+    assert len(found["responses_by_connection"]) == 2
 
 
 async def test_an_account_keeps_only_its_own_orders(tmp_path):

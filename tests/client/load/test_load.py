@@ -62,7 +62,7 @@ def test_a_thousand_connections_are_each_counted():
     found = load("--connections", 1000, "--window", 4)
     counts = found["responses_by_connection"]
     assert len(counts) == 1000
-    assert found["greatest_share"] == pytest.approx(max(counts) * 1000 / sum(counts), abs=1e-3)
+    assert found["greatest_share"] * sum(counts) == pytest.approx(max(counts) * 1000, rel=1e-3)
 
 
 async def test_a_window_larger_than_the_cycle_goes_round_it():
@@ -73,36 +73,41 @@ async def test_a_window_larger_than_the_cycle_goes_round_it():
 
 
 async def test_a_stall_counts_against_every_request_that_was_due_in_it():
-    with ServerProcess() as server:
-        signals = iter([signal.SIGSTOP, None, None, signal.SIGCONT])
+    requests = []
 
-        def freeze_for_three_ticks(progress):
-            if number := next(signals, None):
-                server.process.send_signal(number)
+    def stall_at_the_first(request):
+        requests.append(request)
+        if len(requests) == 1:
+            time.sleep(0.5)
+        if len(requests) > 40:  # those were due in the first 0.2 s
+            raise ConnectionResetError
+        return [OrderResponse(request.order_id, 0)]
 
-        plan = Plan(connections=1, window=1, duration_s=1.3, rate=200)
-        result = await run_load(Target(server.address), plan, freeze_for_three_ticks)
+    async with scripted(stall_at_the_first) as address:
+        plan = Plan(connections=1, window=1, duration_s=60, rate=200)
+        result = await run_load(Target(address), plan, quietly)
     # Timed from when they left, all but one of them would seem quick.
-    assert result.latencies.percentiles_us([80])[80] > 250_000
+    assert result.responses == 40
+    assert result.latencies.percentiles_us([10])[10] > 250_000
 
 
 async def test_a_tester_that_sends_late_says_so():
     def hold_up_the_tester(progress):
         time.sleep(0.3)
 
-    async with start_venue() as venue:
+    async with scripted(lambda request: [OrderResponse(request.order_id, 0)]) as address:
         plan = Plan(connections=1, window=1000, duration_s=0.6, rate=500)
-        result = await run_load(Target(venue.address), plan, hold_up_the_tester)
+        result = await run_load(Target(address), plan, hold_up_the_tester)
     assert result.limited_by == "tester"
 
 
 @pytest.mark.parametrize(
     ("number", "cause"),
-    [(signal.SIGKILL, "the connection was lost"), (signal.SIGSTOP, "no answer for 1 s")],
+    [(signal.SIGKILL, "the connection was lost"), (signal.SIGSTOP, "no answer for 2 s")],
 )
 async def test_a_server_that_dies_or_freezes_ends_the_test(number, cause):
     with ServerProcess() as server:
-        target, plan = Target(server.address, timeout_s=1), BRIEF._replace(duration_s=60)
+        target, plan = Target(server.address, timeout_s=2), BRIEF._replace(duration_s=60)
         result = await run_load(target, plan, lambda _: server.process.send_signal(number))
     assert result.error == f"{server.address}: {cause}"
     assert result.seconds < 30

@@ -1,11 +1,12 @@
+import asyncio
 import inspect
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.client.sdk.venues import closed_port
+from tests.client.sdk.venues import closed_port, scripted
+from tests.support import eventually
 from tradehall_client import (
     BlockingClient,
     BlockingPipeline,
@@ -17,6 +18,7 @@ from tradehall_client import (
     Status,
     connect_blocking,
 )
+from tradehall_protocol import Heartbeat
 
 
 async def test_it_works_inside_a_running_loop(open_venue, listing):
@@ -31,10 +33,11 @@ async def test_it_works_inside_a_running_loop(open_venue, listing):
         client.positions()
 
 
-def test_a_sleeping_script_keeps_its_heartbeats_going(open_venue, account):
-    with connect_blocking(open_venue.address, **account, heartbeat_s=0.2, reconnect_s=0) as client:
-        time.sleep(0.9)
-        assert client.open_orders() == []
+async def test_a_sleeping_script_keeps_its_heartbeats_going():
+    heard = []
+    async with scripted(None, heard.append) as address:
+        with await asyncio.to_thread(connect_blocking, address, heartbeat_s=0.05):
+            await eventually(lambda: heard.count(Heartbeat(0)) >= 4)
 
 
 def test_threads_share_a_client_and_closing_frees_a_reader(open_venue, listing):

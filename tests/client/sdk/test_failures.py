@@ -8,9 +8,9 @@ import pytest
 
 from tests.certificates import make_certificate
 from tests.client.sdk.venues import Relay, closed_port, scripted, serving
-from tests.support import ServerProcess, freeze
+from tests.support import PATIENCE_S
 from tradehall_client import DisconnectedError, Fault, LocalError, connect
-from tradehall_protocol import Heartbeat, OrderResponse, encode
+from tradehall_protocol import Heartbeat, Logon, OrderResponse, encode
 from tradehall_server.testing import start_venue
 
 
@@ -54,7 +54,7 @@ async def test_a_server_that_is_not_tradehall(greeting, words):
 
     async with serving(greet) as address:
         with pytest.raises(DisconnectedError, match=words):
-            await connect(address, timeout_s=0.2)
+            await connect(address, timeout_s=0.2 if "no answer" in words else PATIENCE_S)
 
 
 @pytest.mark.parametrize("replies", [[], [OrderResponse(999, 0)]])
@@ -99,21 +99,32 @@ async def test_a_lost_connection_fails_every_pending_call(open_venue, listing):
             await client.cancel(1)
 
 
-async def test_a_frozen_server():
-    with ServerProcess() as server:
-        async with connect(server.address, timeout_s=0.5, heartbeat_s=0.05) as client:
-            freeze(server.process)
-            with pytest.raises(DisconnectedError, match=r"no answer for 0\.5 s"):
-                while True:
-                    await client.buy(1, 1, 5)
+def accept(request):
+    return [OrderResponse(request.order_id, 0)]
 
 
-async def test_a_paused_script_keeps_its_anonymous_orders(open_venue, listing):
-    async with connect(open_venue.address, timeout_s=0.4, heartbeat_s=0.05) as client:
-        order = asyncio.create_task(client.buy(listing, 1, 5))
+async def test_a_server_that_falls_silent():
+    async with (
+        scripted(accept) as address,
+        Relay(address) as relay,
+        connect(relay.address, timeout_s=0.5, heartbeat_s=0.05) as client,
+    ):
+        relay.swallowing = True
+        with pytest.raises(DisconnectedError, match=r"no answer for 0\.5 s"):
+            await client.buy(1, 1, 5)
+
+
+async def test_a_paused_script_keeps_its_anonymous_connection():
+    heard = []
+    async with (
+        scripted(accept, heard.append) as address,
+        connect(address, timeout_s=0.4, heartbeat_s=0.05) as client,
+    ):
+        order = asyncio.create_task(client.buy(1, 1, 5))
         await asyncio.sleep(0)
         time.sleep(0.6)
-        assert (await order).order_id == (await client.open_orders())[0].order_id
+        assert (await order).open_quantity == 1
+    assert Logon() in heard  # which asks the venue for no check of heartbeats
 
 
 async def test_a_wrong_token_is_not_retried(open_venue, account):

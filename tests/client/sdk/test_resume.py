@@ -6,7 +6,7 @@ import time
 import pytest
 
 from tests.accounts import as_account, write_venue
-from tests.client.sdk.venues import Relay, closed_port, serving, waiting_reports
+from tests.client.sdk.venues import Relay, closed_port, scripted, serving, waiting_reports
 from tests.support import ServerProcess, eventually, freeze
 from tradehall_client import (
     DisconnectedError,
@@ -18,6 +18,7 @@ from tradehall_client import (
     TimeInForce,
     connect,
 )
+from tradehall_protocol import Heartbeat, Logon
 from tradehall_server.testing import start_venue
 
 
@@ -140,10 +141,15 @@ async def test_reconnecting_ends(relay, account):
             await client.positions()
 
 
-async def test_heartbeats_hold_an_idle_connection(relay, account):
-    async with connect(relay.address, **account, heartbeat_s=0.2) as client:
-        assert [report async for report in client.reports(wait_s=0.9)] == []
-        assert client.connected and relay.connections == 1
+async def test_heartbeats_hold_an_idle_connection():
+    heard = []
+    async with (
+        scripted(None, heard.append) as address,
+        connect(address, **as_account(heartbeat_s=0.1)) as client,
+    ):
+        await eventually(lambda: heard.count(Heartbeat(0)) >= 5)
+        assert client.connected
+    assert [each.heartbeat_ms for each in heard if isinstance(each, Logon)] == [100]
 
 
 async def test_an_account_resumes_after_its_loop_was_blocked(open_venue, account, listing):

@@ -39,10 +39,14 @@ async def serving(handle):
             await asyncio.gather(*handlers)
 
 
-def scripted(answer):
-    """A server that deals with logons, heartbeats and queries, and gives the rest to `answer`."""
+def scripted(answer, on_message=lambda message: None):
+    """A server that deals with logons, heartbeats and queries, and gives the rest to `answer`.
+
+    It shares the test's event loop, so a stall of the machine cannot make it miss a short deadline.
+    """
 
     def replies(message):
+        on_message(message)
         match message:
             case Logon(resume_from=wanted):
                 return [LogonAccepted(wanted or 1, 0, bool(wanted), 0)]
