@@ -1,6 +1,7 @@
 """`tradehall game`: a venue with cash, bots and rounds, and the links that lead to it."""
 
 import argparse
+import asyncio
 import io
 import ipaddress
 import os
@@ -142,10 +143,12 @@ async def _play(server: Server, site: "GameSite", arguments: argparse.Namespace)
         keeping=_KEPT.format(arguments.data_dir) if arguments.data_dir else _NOT_KEPT,
     )
     print(welcome, flush=True)
+    works = [site.game.backstop.run(server.stopping)]
     if token := site.game.settings.bots_token:
         address, outlook = format_address(own_host, trading_port), site.game.outlook
-        await keep_bots_trading(address, arguments, account=BOTS, token=token, outlook=outlook)
-    await server.stopping.wait()
+        bots_options = {"account": BOTS, "token": token, "outlook": outlook}
+        works.append(keep_bots_trading(address, arguments, **bots_options))
+    await asyncio.gather(*works)
 
 
 def _qr_code(url: str) -> str:

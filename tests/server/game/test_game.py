@@ -85,6 +85,30 @@ def test_news_moves_the_bots_and_a_player_cannot_trade_with_itself():
         assert 25 < Decimal(prices[1]["price"]) < 35
 
 
+def test_friends_who_exhaust_the_book_still_trade_near_the_markets_price(tmp_path):
+    venue = tmp_path / "venue.toml"
+    venue.write_text('[[instruments]]\nlisting_id = 1\ntick = "0.05"\nreference_price = "50"')
+    with (
+        GameServer("--venue", venue, "--cash", "100,000,000") as game,
+        connect_blocking(game.address, **game.join("Ann")) as ann,
+        connect_blocking(game.address, **game.join("Ben")) as ben,
+    ):
+        game.host("start", trading_s=600, auction_s=600)
+        ann.buy(1, 100_000, "0.05")
+        ben.sell(1, 100_000, "0.05")
+        game.host("end")
+        assert game.host("end")["prices"][0]["price"] == "48.50"
+        assert ann.positions()[0].net == 0
+
+        game.host("start", trading_s=600, auction_s=1)
+        game.until_stage("trading")
+        ann.sell(1, 10_000, "500")
+        for _ in range(3):
+            assert ben.buy(1, 50_000, "500").filled_quantity == 50_000
+        assert ann.positions()[0].net == 0
+        assert ben.positions()[0].average_cost < 60
+
+
 def test_a_game_survives_a_kill_in_the_middle_of_a_round(tmp_path):
     with GameServer("--data-dir", tmp_path) as game:
         ann, _ = game.join("Ann"), game.join("=1+1")
@@ -157,15 +181,17 @@ def test_a_recorded_market_plays_only_during_rounds(tmp_path):
         with connect_blocking(game.address, **game.join("Ann")) as ann:
             assert history()["state"] == "paused"
             assert refusal_of(ann.buy, 99, 1, "1") == Reason.UNKNOWN_LISTING
-            assert game.host("start", trading_s=1, auction_s=1)["seconds_left"] == 1
+            assert 580 < game.host("start", auction_s=600)["seconds_left"] <= 600
             ann.buy("LILY", 10, "25")
             assert game.api("POST", "game/news", {"text": "Up", "percent": 5})[0] == 400
-            game.until_stage("over")
+            game.host("end")
+            game.host("end")
             assert [position.net for position in ann.positions()] == [10]
-        wait_until(lambda: history()["state"] == "paused")
         played = history()["rows_played"]
-        game.host("start")
-        wait_until(lambda: history()["rows_played"] > played)
+        game.host("start", trading_s=1, auction_s=1)
+        game.until_stage("over")
+        wait_until(lambda: history()["state"] == "paused")
+        assert history()["rows_played"] > played
     assert "started with --history" in tradehall("game", *FREE_PORTS, "--data-dir", tmp_path).stderr
 
 

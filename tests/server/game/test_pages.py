@@ -83,7 +83,7 @@ def test_several_players_play_a_round_on_their_phones():
         expect(ann.locator("#buy")).to_be_disabled()
         host.reload()
         press(host, "Resume")
-        expect(ann.locator("#profit")).to_have_text(re.compile(r"\+[1-9]\d\."))
+        expect(ann.locator("#profit")).to_have_text(re.compile(r"\+[1-9]\d+\."))
         press(host, "End the round")
         expect(ann.locator("#advice")).to_have_text("You won this round!")
         expect(projector.locator("#ranking .name")).to_have_text(["Ann", "Cy", MARKUP])

@@ -10,10 +10,11 @@ from dataclasses import asdict, replace
 
 from tradehall_client.bots import Outlook
 from tradehall_protocol import from_wire_price
+from tradehall_server.apps.game.backstop import Backstop
 from tradehall_server.apps.game.names import one_line
 from tradehall_server.apps.game.results import standings
 from tradehall_server.apps.game.roster import Roster
-from tradehall_server.apps.game.settings import BOTS, Settings
+from tradehall_server.apps.game.settings import HOUSE_ACCOUNTS, Settings
 from tradehall_server.apps.game.state import Notes, Round, Stage
 from tradehall_server.core.book import Book
 from tradehall_server.core.clock import NS_PER_MS, NS_PER_SECOND
@@ -35,6 +36,7 @@ class Game:
         self.sequencer = sequencer
         self.settings = settings
         self.outlook = Outlook()
+        self.backstop = Backstop(sequencer)
         self._notes = notes = Notes(sequencer)
         self._history_use = "without" if settings.bots_token else "with"
         if (first := notes.get("history", self._history_use)) != self._history_use:
@@ -78,6 +80,7 @@ class Game:
         closes_ns = trades_ns + trading_ns
         ends_ns = closes_ns + auction_ns
         self._follow(Round(self.round.number, opens_ns, trades_ns, closes_ns, ends_ns, auction_ns))
+        self.backstop.update()
 
     def set_paused(self, is_paused: bool) -> None:
         self._require_running()
@@ -103,7 +106,7 @@ class Game:
         number, accounts = self.round.number, self.sequencer.exchange.accounts
         self._notes.put(f"results/{number}", self.standings())
         self._notes.put(f"results/{number - ROUNDS_KEPT}", None)
-        for account in (BOTS, *(player.account for player in self.roster.players())):
+        for account in (*HOUSE_ACCOUNTS, *(player.account for player in self.roster.players())):
             if account in accounts:
                 self.sequencer.execute(ResetTrader(accounts[account].trader_id))
         self._keep_news([])
@@ -148,11 +151,11 @@ class Game:
         self.sequencer.follow_schedules()
 
     def _set_clock(self) -> None:
-        """It stands in a pause. It also does so between rounds, if that saves a recording."""
+        """It stands in a pause, and between rounds too if it would use up a recording."""
         sequencer = self.sequencer
         now_ns, ends_ns = sequencer.read_clock(), self.round.ends_ns
-        is_saving = sequencer.playback is not None and now_ns >= ends_ns
-        sequencer.clock.start(now_ns, 0 if self.round.is_paused or is_saving else self.speed)
+        is_waiting = sequencer.playback is not None and now_ns >= ends_ns
+        sequencer.clock.start(now_ns, 0 if self.round.is_paused or is_waiting else self.speed)
         sequencer.flush()
         if self._end_timer:
             self._end_timer.cancel()

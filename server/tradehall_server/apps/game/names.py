@@ -52,7 +52,10 @@ def likeness(name: str) -> str:
 
 _RESERVED = {
     likeness(word)
-    for word in "admin bot bots host marketmaker operator teacher tradehall".split()  # noqa: SIM905
+    for word in (
+        *("admin", "backstop", "bot", "bots", "host"),
+        *("marketmaker", "operator", "teacher", "tradehall"),
+    )
 }
 
 

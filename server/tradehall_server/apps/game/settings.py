@@ -10,7 +10,7 @@ from tradehall_server.venue.clock import ClockSettings
 from tradehall_server.venue.config import VenueConfig
 from tradehall_server.venue.tokens import hash_token
 
-BOTS = "bots"  # their account
+BOTS, BACKSTOP = HOUSE_ACCOUNTS = ("bots", "backstop")
 BUILT_IN_VENUE = Path(__file__).with_name("venue.toml")
 DEFAULT_CASH = 10_000
 MAX_TRADING_S = 8 * 3600
@@ -46,7 +46,7 @@ def game_venue(config: VenueConfig, settings: Settings) -> VenueConfig:
         may_send_trade=False,
     )
     tokens = {BOTS: settings.bots_token} if settings.bots_token else {}
-    bots = replace(NO_LIMITS, may_send_trade=False, cancel_on_disconnect=True)
+    house = replace(NO_LIMITS, may_send_trade=False, cancel_on_disconnect=True)
     connections = config.limits.max_web_connections
     connections += _WEB_CONNECTIONS_PER_PLAYER * settings.max_players
     return replace(
@@ -55,7 +55,7 @@ def game_venue(config: VenueConfig, settings: Settings) -> VenueConfig:
             rules,
             instruments=rules.instruments or (),
             anonymous_limits=players,
-            accounts=dict.fromkeys(tokens, bots),
+            accounts=dict.fromkeys((*tokens, BACKSTOP), house),
         ),
         token_hashes={name: hash_token(token) for name, token in tokens.items()},
         limits=replace(config.limits, max_web_connections=connections),
@@ -63,6 +63,6 @@ def game_venue(config: VenueConfig, settings: Settings) -> VenueConfig:
         start_phase=None,
         require_logon=True,
         public_leaderboard=True,
-        unranked_accounts=(BOTS,),
+        unranked_accounts=HOUSE_ACCOUNTS,
         is_default=False,
     )
