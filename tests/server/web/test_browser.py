@@ -220,7 +220,7 @@ def test_every_term_and_an_auction_on_the_venues_clock(visit, width):
         expect(cells(page, "orders").nth(4)).to_contain_text("stop 51.00")
         send_terms(page, "Sell", None, "Trailing stop", trail="10%")
         expect(outcome).to_contain_text("(stop 49.50 · trails by 10%)")
-        send_terms(page, "Sell", "70", "One cancels other", "Day", stop_price="40")
+        send_terms(page, "Sell", "70", "OCO", "Day", stop_price="40")
         expect(outcome).to_contain_text("Resting: sell 10 Rose at 70.00 (OCO with")
         send_terms(page, "Buy", "53", "Hidden", "Till a time")
         expect(outcome).to_contain_text("(hidden · till ")
@@ -228,6 +228,8 @@ def test_every_term_and_an_auction_on_the_venues_clock(visit, width):
         expect(cells(page, "bids")).to_have_text(["50", "54.00", "20", "20"])
         expect(cells(page, "bids", 1)).to_have_text([""] * 4)
         expect(page.locator("#orders tr")).to_have_count(6)
+        page.locator("[name=order_type]").select_option("stop_limit")
+        expect(page.locator("#ticket [name=peak]")).to_have_value("")
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         for advance_ms, left in [(5 * 60_000, 5), (55 * 60_000, 4)]:
             venue.api("POST", "clock", {"advance_ms": advance_ms})

@@ -3,6 +3,7 @@
 import { count } from "./numbers.js";
 
 const NEAR_LIMIT = 0.8;
+const NO_LIMIT = 1e18;
 
 export const byId = (id) => document.getElementById(id);
 
@@ -73,7 +74,7 @@ export function showUsage(node, label, side, used, limit) {
   const [name, figures, meter] = node.children;
   const share = Math.min(1, Number(used) / Math.max(1, Number(limit)));
   show(name, label);
-  show(figures, `${count(used)} / ${count(limit)}`);
+  show(figures, `${count(used)} / ${limit >= NO_LIMIT ? "no limit" : count(limit)}`);
   meter.className = `meter ${side} ${share >= NEAR_LIMIT ? "near" : ""}`;
   meter.role = "meter";
   meter.ariaLabel = `${label}, as a share of the limit`;

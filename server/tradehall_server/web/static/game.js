@@ -60,7 +60,8 @@ export function describeChange({ trail, indication }) {
   if (indication) return [`Auction at ${indication.price}`, "auction"];
   if (!trail.length) return ["", ""];
   const percent = 100 * (trail.at(-1) / trail[0] - 1);
-  return [`${percent < 0 ? "▼" : "▲"} ${Math.abs(percent).toFixed(1)}%`, tone(percent) || "muted"];
+  const size = Math.abs(percent).toFixed(1);
+  return Number(size) ? [`${percent < 0 ? "▼" : "▲"} ${size}%`, tone(percent)] : ["0.0%", "muted"];
 }
 
 /** One pixel for each square. The style sheet enlarges it. */

@@ -1,4 +1,4 @@
-// Amounts of money, on the console and the operator's page. They stay text, and so stay exact.
+// Amounts of money, on every page. They stay text, and so stay exact.
 
 import { element, fill, row, show } from "./dom.js";
 import { ABSENT, count, signed, tone } from "./numbers.js";

@@ -1,6 +1,7 @@
 // Prices stay exact: they arrive as text, and any sum on them is done in BigInt ten-thousandths.
 
 const DECIMALS = 4;
+const CENT = 100n;
 const COUNT = new Intl.NumberFormat("en-US");
 const CLOCK = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
 const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium" });
@@ -32,6 +33,12 @@ export function toUnits(text) {
 export function fromUnits(units) {
   const digits = units.toString().padStart(DECIMALS + 1, "0");
   return `${digits.slice(0, -DECIMALS)}.${digits.slice(-DECIMALS).replace(/0{1,2}$/, "")}`;
+}
+
+/** The fewest ticks that make a cent, in units. */
+export function priceStep({ tick }) {
+  const units = toUnits(tick);
+  return ((CENT + units - 1n) / units) * units;
 }
 
 /** A function that pads any of these prices to as many decimals as the longest has. */

@@ -1,10 +1,8 @@
 // The operator's controls of the whole venue: its phase and its clock.
 
 import { byId, show } from "./dom.js";
-import { clock, sentence } from "./numbers.js";
+import { dateAndClock, sentence } from "./numbers.js";
 import { choosePhase, command, onSubmit } from "./operator-controls.js";
-
-const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium" });
 
 export function showVenuePhase({ phase }) {
   show(byId("venue-phase"), sentence(phase));
@@ -12,7 +10,7 @@ export function showVenuePhase({ phase }) {
 
 export function showClock({ mode, speed, time_ms }) {
   const pace = { real: "", manual: " (manual)", scaled: ` (${speed} × real speed)` }[mode];
-  show(byId("venue-time"), `${DATE.format(time_ms)} ${clock(time_ms)}${pace}`);
+  show(byId("venue-time"), dateAndClock(time_ms) + pace);
   byId("advance").hidden = mode !== "manual";
 }
 

@@ -1,10 +1,9 @@
 // The phone's ticket: a quantity, a price that may be left to the market, and two buttons.
 
 import { byId, show } from "./dom.js";
-import { count, fromUnits, toUnits, toWhole } from "./numbers.js";
+import { count, fromUnits, priceStep, toUnits, toWhole } from "./numbers.js";
 import { describeOutcome, describeRefusal } from "./outcome.js";
 
-const CENT = 100n;
 const LOTS_PER_STEP = 10n;
 const PLAINER = {
   "insufficient cash": "You do not have enough cash for that.",
@@ -52,8 +51,7 @@ export class PlayTicket {
       const by = now + direction <= size ? BigInt(book.lot) : size;
       if (now + direction * by > 0n) byId(field).value = now + direction * by;
     } else {
-      const tick = toUnits(book.tick);
-      const size = ((CENT + tick - 1n) / tick) * tick;
+      const size = priceStep(book);
       const from = toUnits(ownPrice()) ?? toUnits(book.last_price ?? book.best_bid ?? book.reference_price);
       const next = (from / size + direction) * size;
       if (next > 0n) byId(field).value = fromUnits(next);

@@ -6,6 +6,7 @@ import { ABSENT } from "./numbers.js";
 
 const MOST_RANKED = 10;
 const MOST_NAMED = 40;
+const LEAST_RANGE = 0.005; // of the price, or one tick would look like a crash
 const SVG = "http://www.w3.org/2000/svg";
 
 const ranking = rankingRows();
@@ -28,7 +29,7 @@ function showPrices(prices) {
     show(change, ...describeChange(quote));
     const { trail } = quote;
     const [low, high] = [Math.min(...trail), Math.max(...trail)];
-    const y = (each) => (high > low ? 96 - (92 * (each - low)) / (high - low) : 50);
+    const y = (each) => 50 - (92 * (each - (low + high) / 2)) / Math.max(high - low, LEAST_RANGE * high);
     chart.firstChild.setAttribute("points", trail.map((each, x) => `${(100 * x) / (trail.length - 1)},${y(each)}`).join(" "));
     chart.setAttribute("class", Number(trail.at(-1)) < Number(trail[0]) ? "sell" : "buy");
   });

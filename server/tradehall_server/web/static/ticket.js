@@ -1,11 +1,10 @@
 // The order ticket. The venue is the judge of an order; this only helps to write one.
 
 import { byId, show } from "./dom.js";
-import { count, fromUnits, sentence, toUnits, toWhole } from "./numbers.js";
+import { count, fromUnits, priceStep, sentence, toUnits, toWhole } from "./numbers.js";
 import { describeOutcome, describeRefusal } from "./outcome.js";
 import { offerFields, readOrder } from "./terms.js";
 
-const CENT = 100n;
 const HOUR_MS = 3_600_000;
 
 export class Ticket {
@@ -23,6 +22,8 @@ export class Ticket {
     this.fields.time_in_force.addEventListener("change", () => {
       this.fields.until.value = asLocalInput(this.venueTimeMs + HOUR_MS);
     });
+    // An iceberg's peak must not carry over to a stop, where it is optional.
+    this.fields.order_type.addEventListener("change", () => (this.fields.peak.value = ""));
     this.form.addEventListener("keydown", (event) => this.#onKey(event));
     this.form.addEventListener("submit", (event) => {
       event.preventDefault();
@@ -97,8 +98,7 @@ export class Ticket {
     if (!direction || !this.#book || !(isPrice || ["quantity", "peak"].includes(input.name))) return;
     event.preventDefault();
     if (isPrice) {
-      const tick = toUnits(this.#book.tick);
-      const step = event.shiftKey ? tick : ((CENT + tick - 1n) / tick) * tick;
+      const step = event.shiftKey ? toUnits(this.#book.tick) : priceStep(this.#book);
       input.value = fromUnits(stepped(toUnits(input.value), step, direction));
     } else {
       input.value = stepped(toWhole(input.value), BigInt(this.#book.lot), direction);
