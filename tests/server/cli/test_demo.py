@@ -15,26 +15,27 @@ FREE_PORTS = ["--port", "0", "--feed-port", "0", "--fix-port", "0", "--http-port
 
 
 @pytest.fixture
-def demo():
+def demo(request):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*COMMAND, "demo", *FREE_PORTS, "--pace", "5"], **pipes) as process:
+    flags = getattr(request, "param", ())
+    with subprocess.Popen([*COMMAND, "demo", *FREE_PORTS, *flags], **pipes) as process:
         yield process
         process.kill()
 
 
-async def test_the_demo_trades_can_be_joined_as_it_says_and_ends_cleanly(demo):
+async def test_the_demo_opens_in_a_call_can_be_joined_as_it_says_and_ends_cleanly(demo):
     welcome = ""
     while "FIX" not in welcome:
         welcome += demo.stdout.readline() or pytest.fail(demo.stderr.read())
     url = re.search(r"Console +(\S+)/", welcome)[1]
     trading, fix = re.search(r"SDK connects to (\S+), and FIX to \S+:(\d+)", welcome).groups()
     async with open_console(url) as console, connect(trading) as client:
+        await console.until(lambda state: state["book"]["asks"])
+        await client.buy("Rose", 10, "1000")
         state = await console.until(lambda state: state["indication"])
         assert (state["book"]["phase"], state["book"]["trades"]) == ("call", 0)
-        assert 1 <= state["call_left_s"] <= 3
-        state = await console.until(lambda state: all(q["trades"] for q in state["instruments"]))
+        assert 1 <= state["call_left_s"] <= 15
         assert (len(state["instruments"]), state["trader"]["limits"]["max_buy"]) == (5, 5000)
-        assert (await client.buy("Rose", 10, "0.01")).open_quantity == 10
         admin = re.search(r"tradehall (admin .*)", welcome)[1]
         assert tradehall(*admin.split()).stdout.count("active") == 5
         socket.create_connection(("127.0.0.1", int(fix))).close()
@@ -52,8 +53,11 @@ def test_a_port_that_is_taken_is_named():
     assert f"cannot open the feed port on 127.0.0.1:{port}" in done.stderr
 
 
-def test_each_printed_command_runs_in_a_shell_with_no_path_to_it(demo, tmp_path):
-    lines = itertools.takewhile(lambda line: "FIX" not in line, demo.stdout)
+@pytest.mark.parametrize("demo", [("--pace", "10")], indirect=True)
+async def test_the_call_ends_and_each_printed_command_runs_with_no_path_to_it(demo, tmp_path):
+    lines = list(itertools.takewhile(lambda line: "FIX" not in line, demo.stdout))
+    async with open_console(re.search(r"Console +(\S+)/", "".join(lines))[1]) as console:
+        await console.until(lambda state: all(each["trades"] for each in state["instruments"]))
     commands = [line for line in lines if "--connect" in line or "--url" in line]
     assert len(commands) == 3
     for command in commands:

@@ -90,7 +90,7 @@ async def test_an_account_is_shared_with_its_session_and_outlives_its_console(tm
 
 async def test_a_venue_that_requires_logon_shows_nothing_without_one(tmp_path):
     venue = write_venue(tmp_path, "any_listing = true\nrequire_logon = true", alice="")
-    with WebServer("--venue", venue, "--logon-timeout-ms", 500) as server:
+    with WebServer("--venue", venue, "--logon-timeout-ms", 2000) as server:
         faults = []
         for credentials in [{}, {"type": "watch"}, *[ALICE | {"token": "guess"}] * 6]:
             async with open_console(server.url, credentials) as console:

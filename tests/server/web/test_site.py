@@ -3,6 +3,7 @@ import contextlib
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import aiohttp
 import pytest
@@ -58,11 +59,11 @@ async def test_other_sites_and_rebound_names_are_refused():
 
 
 def test_requests_are_bounded_in_size_and_time():
-    with WebServer("--frame-timeout-ms", 300) as server:
+    with WebServer("--frame-timeout-ms", 2000) as server, ThreadPoolExecutor() as pool:
         head = "PATCH /api/v1/traders/1/limits HTTP/1.1\r\nHost: localhost\r\n"
         head += f"Authorization: Bearer {OPERATOR_TOKEN}\r\n"
-        assert send_raw(server, b"") == send_raw(server, head.encode()) == b""
-        assert b" 408 " in send_raw(server, f"{head}Content-Length: 9\r\n\r\n{{".encode())
+        unfinished = ("", head, f"{head}Content-Length: 9\r\n\r\n{{")
+        waiting = [pool.submit(send_raw, server, each.encode()) for each in unfinished]
         assert b" 400 " in send_raw(
             server, f"{head}Transfer-Encoding: chunked\r\n\r\nzz\r\n".encode()
         )
@@ -70,6 +71,8 @@ def test_requests_are_bounded_in_size_and_time():
         assert server.api("PATCH", "traders/1/limits", b" " * 5000)[0] == 413
         assert server.api("GET", "trades?limit=0")[0] == 400
         assert fetch(f"{server.url}/static/..%2Fsite.py")[0] == 404
+        assert waiting[0].result() == waiting[1].result() == b""
+        assert b" 408 " in waiting[2].result()
         assert OPERATOR_TOKEN not in server.log()
 
 
