@@ -57,8 +57,14 @@ def run(arguments: argparse.Namespace) -> int:
         raise UserError(f"{path} has [{table}] already; delete that table to make a new token")
     token = new_token()
     text = f'{text.rstrip()}\n\n[{table}]\ntoken_hash = "{hash_token(token)}"\n'
-    parse_top_table(text, str(path))
-    _replace(path.resolve(), text)
+    try:
+        parse_top_table(text, str(path))
+    except UserError:
+        raise UserError(f"{path} has `accounts = {{…}}`: write each as [accounts.NAME]") from None
+    try:
+        _replace(path.resolve(), text)
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror}") from None
     _tell(f"Added [{table}] to {path}. A running server reads it at SIGHUP.")
     _tell("This is the token. It is stored nowhere, so keep it:")
     print(token)

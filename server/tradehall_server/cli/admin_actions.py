@@ -75,7 +75,7 @@ def _set_halted(api: Transport, verb: str, listing: str) -> Answer:
 
 
 def _phase(api: Transport, *words: str) -> Answer:
-    sets_phase = len(words) == 2 or (len(words) == 1 and words[0] in _STATES)
+    sets_phase = len(words) == 2 or (len(words) == 1 and words[0].lower() in _STATES)
     listing = words[:-1] if sets_phase else words
     path = ("instruments", *listing, "phase") if listing else ("phase",)
     answer = api.post(*path, body={"phase": words[-1]}) if sets_phase else api.get(*path)

@@ -1,7 +1,7 @@
 """A console's WebSocket: a logon, then requests one way and conflated updates the other.
 
-An update is captured only once the one before it has been sent, so a slow browser sees fewer
-pictures and nothing queues up for it.
+An update is captured only once the one before it has been sent, so a slow browser gets fewer
+updates and nothing queues up for it.
 """
 
 import asyncio
@@ -35,9 +35,9 @@ from tradehall_server.web.views import Json
 log = structlog.get_logger()
 
 UPDATE_INTERVAL_S = 0.1
-# An update goes this often even if it is empty, so that the page can tell silence from a calm.
+# An update goes this often even if it is empty, so the page can tell a quiet market from a delay.
 QUIET_S = 2.0
-# And this tells a busy server from a lost one, since a page cannot see pings.
+# A heartbeat tells a busy server from a lost one, since a page cannot see pings.
 HEARTBEAT_S = 10.0
 _CLOSE_S = 1.0
 

@@ -17,7 +17,7 @@ class CpuBudget:
 
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
-        """First come, first served, once the turns before have been paid for by waiting."""
+        """Turns go in order, with pauses between them that keep their CPU time to CPU_SHARE."""
         async with self._queue:
             await asyncio.sleep(max(0, self._paid_until - time.monotonic()))
             started = time.thread_time()

@@ -27,6 +27,6 @@ class Indications:
             price, paired, imbalance = Auction(book).indication()
             view = {"price": format_price(price), "paired": paired, "imbalance": imbalance}
             self._found[book] = view if price else None
-            # The other consoles get their turns only once this walk has been paid for.
+            # The CPU budget pauses for this walk, and the result must outlast that pause.
             self._stale_at += (time.monotonic() - started) / CPU_SHARE
         return self._found[book]

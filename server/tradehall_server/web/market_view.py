@@ -1,4 +1,4 @@
-"""What one console shows of the market. A capture is a picture of now, never a queue of events."""
+"""What one console shows of the market. It is the present state, never a queue of events."""
 
 from collections.abc import Iterator
 from itertools import islice

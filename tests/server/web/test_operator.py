@@ -43,6 +43,7 @@ def test_admin_halts_limits_busts_and_blocks(flowers, admin):
         assert admin(url, "halt rose") == "Rose is halted"
         assert "1 Rose halted - 55.00 55.00 1 30" in admin(url, "instruments")
         assert refusal(buyer.buy, "Rose", 10, "1") == Reason.INSTRUMENT_HALTED
+        assert admin(url, "phase CONTINUOUS") == "the venue is trading"
         assert admin(url, "resume --rows 1 1") == "Rose is trading"
 
         assert "max_buy = 30 " in admin(url, "limits 2 max_buy=30 may_send_trade=False")
@@ -104,6 +105,16 @@ def test_the_token_comes_from_the_venue_file_or_else_the_way_to_one_is_told(tmp_
     assert "tradehall account operator" in ask("").stderr
     token = tradehall("account", "operator", "--venue", venue).stdout.strip()
     assert "alice" in ask(token).stdout
+
+
+def test_account_add_says_what_is_wrong_with_the_file(tmp_path, capsys):
+    (inline := tmp_path / "inline.toml").write_text("any_listing = true\naccounts = {}")
+    for path, cause in [
+        (inline, "as [accounts.NAME]"),
+        (tmp_path / "no/v.toml", "v.toml: No such"),
+    ]:
+        assert main(["account", "add", "ann", "--venue", str(path)]) == 1
+        assert cause in capsys.readouterr().err
 
 
 def test_commands_survive_a_kill_and_a_doubtful_name_is_refused(tmp_path):

@@ -17,7 +17,6 @@ from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.tokens import new_token
 from tradehall_server.web.api.call import Call
 from tradehall_server.web.extension import Responder
-from tradehall_server.web.fields import Fields
 from tradehall_server.web.operator import Action
 from tradehall_server.web.operator_http import OperatorHttp
 from tradehall_server.web.views import Json
@@ -93,8 +92,7 @@ class GameSite:
         return {"name": player.name, "account": player.account, "token": token}
 
     def _start(self, call: Call) -> None:
-        keys = ["trading_s", "auction_s"]
-        fields = call.fields(keys) if call.body else Fields({}, keys)
+        fields = call.fields(["trading_s", "auction_s"])
         self.game.start(
             fields.whole_number("trading_s", 1, MAX_TRADING_S) or self._settings.trading_s,
             fields.whole_number("auction_s", 1, MAX_AUCTION_S) or self._settings.auction_s,

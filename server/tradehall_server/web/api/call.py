@@ -51,7 +51,8 @@ class Call:
         log.info("operator", action=action, peer=self.peer, **logged)
 
     def fields(self, known: Collection[str]) -> Fields:
-        return Fields(parse_object(self.body), known)
+        """No body is as good as an empty object."""
+        return Fields(parse_object(self.body or b"{}"), known)
 
     def phase(self) -> Phase:
         fields = self.fields(["phase"])

@@ -5,7 +5,6 @@ from tradehall_server.errors import UserError
 from tradehall_server.venue.clock import MAX_SPEED, format_time
 from tradehall_server.venue.playback import Playback
 from tradehall_server.web.api.call import Call, NotFoundError
-from tradehall_server.web.fields import Fields
 from tradehall_server.web.views import Json
 
 MAX_STEP_ROWS = 10_000
@@ -35,7 +34,7 @@ def pause(call: Call) -> Json:
 
 def resume(call: Call) -> Json:
     # Like a price, a speed is above 0 and has four decimals at most.
-    speed = (_optional(call, "speed").price("speed") or 0) / PRICE_SCALE
+    speed = (call.fields(["speed"]).price("speed") or 0) / PRICE_SCALE
     if speed > MAX_SPEED:
         raise UserError(f"speed must be at most {MAX_SPEED:,}")
     _playback(call).resume(speed)
@@ -44,14 +43,10 @@ def resume(call: Call) -> Json:
 
 
 async def step(call: Call) -> Json:
-    rows = _optional(call, "rows").whole_number("rows", 1, MAX_STEP_ROWS) or 1
+    rows = call.fields(["rows"]).whole_number("rows", 1, MAX_STEP_ROWS) or 1
     await _playback(call).step(rows)
     call.log("step_history", rows=rows)
     return show(call)
-
-
-def _optional(call: Call, key: str) -> Fields:
-    return call.fields([key]) if call.body else Fields({}, [key])
 
 
 def _playback(call: Call) -> Playback:
