@@ -76,6 +76,8 @@ def test_news_moves_the_bots_and_a_player_cannot_trade_with_itself():
         ann.buy("Orchid", 10, "80")
         ann.sell("Orchid", 10, "80")
         assert len(ann.open_orders()) == 1
+        limits = ann.positions()[0]
+        assert limits.max_sell == limits.max_buy  # or a whole holding could not be sold at once
         assert game.api("POST", "game/reset")[0] == 409
         assert [game.host("end")["stage"] for _ in range(2)] == ["closing", "over"]
         assert game.host("start", trading_s=600, auction_s=1)["round"] == 2
@@ -183,6 +185,7 @@ def test_a_recorded_market_plays_only_during_rounds(tmp_path):
             assert refusal_of(ann.buy, 99, 1, "1") == Reason.UNKNOWN_LISTING
             assert 580 < game.host("start", auction_s=600)["seconds_left"] <= 600
             ann.buy("LILY", 10, "25")
+            assert refusal_of(ann.sell, "IRIS", 201, "80") == Reason.SELL_LIMIT_EXCEEDED
             assert game.api("POST", "game/news", {"text": "Up", "percent": 5})[0] == 400
             game.host("end")
             game.host("end")

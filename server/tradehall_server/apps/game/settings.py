@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tradehall_protocol import PRICE_SCALE
-from tradehall_server.core.rules import NO_LIMITS
+from tradehall_server.core.rules import NO_LIMITS, Limits
 from tradehall_server.errors import UserError
 from tradehall_server.venue.clock import ClockSettings
 from tradehall_server.venue.config import VenueConfig
@@ -19,6 +19,8 @@ MAX_AUCTION_S = 600
 MAX_OPEN_ORDERS = 50
 MAX_MESSAGES_PER_SECOND = 50
 _WEB_CONNECTIONS_PER_PLAYER = 4
+# A short sale needs no cash, so a venue's usual limit would let a player stake millions.
+_CASH_PER_SHORT_UNIT = 50 * PRICE_SCALE
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,9 +39,12 @@ def game_venue(config: VenueConfig, settings: Settings) -> VenueConfig:
         raise UserError("a game's venue file must list its instruments")
     if rules.accounts or config.schedules:
         raise UserError("a game's venue file cannot have accounts or a schedule")
+    cash = settings.cash or limits.cash or DEFAULT_CASH * PRICE_SCALE
+    has_short_limit = limits.max_sell != Limits().max_sell
     players = replace(
         limits,
-        cash=settings.cash or limits.cash or DEFAULT_CASH * PRICE_SCALE,
+        cash=cash,
+        max_sell=limits.max_sell if has_short_limit else max(1, cash // _CASH_PER_SHORT_UNIT),
         max_open_orders=min(limits.max_open_orders, MAX_OPEN_ORDERS),
         max_messages_per_second=limits.max_messages_per_second or MAX_MESSAGES_PER_SECOND,
         may_self_trade=False,

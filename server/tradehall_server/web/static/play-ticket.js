@@ -8,7 +8,7 @@ const LOTS_PER_STEP = 10n;
 const PLAINER = {
   "insufficient cash": "You do not have enough cash for that.",
   "buy limit exceeded": "That would be more than you may hold.",
-  "sell limit exceeded": "That is more than you may sell short.",
+  "sell limit exceeded": "That is more than you may sell at once, or owe. Try fewer.",
 };
 
 export class PlayTicket {
