@@ -120,7 +120,8 @@ def run(arguments: argparse.Namespace) -> int:
     )
     parser = argparse.ArgumentParser()
     serve.add_arguments(parser)
-    server = serve.make_server(parser.parse_args(_VENUE_FLAGS, namespace=arguments), site)
+    flags = (*_VENUE_FLAGS, "--keep-history") if arguments.data_dir else _VENUE_FLAGS
+    server = serve.make_server(parser.parse_args(flags, namespace=arguments), site)
     configure_logging(arguments.log_level)
     run_beside(server, partial(_play, server, site, arguments))
     return 0

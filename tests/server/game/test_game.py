@@ -163,6 +163,7 @@ def test_the_hosts_link_outlasts_a_restart_and_is_in_no_log(tmp_path):
             assert welcome.count(token) == 1 and token not in game.log()
             assert f"http://127.0.0.1:{game.ports['http']}/play\n" in welcome
             assert "█" in welcome and "--host 0.0.0.0" in welcome
+            assert '"level": "warning"' not in game.log()
             links.add(token)
     assert len(links) == 1
     assert (tmp_path / "host-token").stat().st_mode & 0o077 == 0
@@ -179,7 +180,7 @@ def test_a_recorded_market_plays_only_during_rounds(tmp_path):
     def history():
         return game.api("GET", "history")[1]
 
-    with GameServer("--history", FLOWERS, "--speed", 2, "--data-dir", tmp_path) as game:
+    with GameServer("--history", FLOWERS, "--speed", 5, "--data-dir", tmp_path) as game:
         with connect_blocking(game.address, **game.join("Ann")) as ann:
             assert history()["state"] == "paused"
             assert refusal_of(ann.buy, 99, 1, "1") == Reason.UNKNOWN_LISTING
