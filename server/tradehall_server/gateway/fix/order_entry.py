@@ -63,7 +63,7 @@ class OrderEntry:
             if message.kind == kinds.REPLACE and (
                 order := self._find(message[tags.ORIG_CL_ORD_ID])
             ):
-                return must_wait(exchange, trader, terms.replacement(message, order), 0, False)
+                return must_wait(exchange, trader, self._replacement(message, order), 0, False)
         except RefusalError:
             pass  # it will be refused without the core
         return exchange.cancels.concern(trader)
@@ -141,7 +141,7 @@ class OrderEntry:
                 raise RefusalError("no order has this OrigClOrdID", _NO_SUCH_ORDER)
             self._check_amendable(message, order)
             is_replace = message.kind == kinds.REPLACE
-            request = _replacement(message, order) if is_replace else terms.deletion(order)
+            request = self._replacement(message, order) if is_replace else terms.deletion(order)
             self._blotter.amendment = Amendment(order, cl_ord_id, is_replace, _echoed(message))
             if reason := self._submit(request):
                 # It may have expired just now.
@@ -151,6 +151,12 @@ class OrderEntry:
             if order and not self._orders.is_taken(cl_ord_id):
                 self._blotter.handled.note_refusal(order.order_id)
             self._refuse_amendment(message, order, error)
+
+    def _replacement(self, message: Message, order: Order) -> bytes:
+        try:
+            return terms.replacement(message, order, self._is_lenient)
+        except RefusalError as error:
+            raise RefusalError(str(error)) from None  # its code is not a CxlRejReason
 
     def _check_amendable(self, message: Message, order: Order) -> None:
         if not order.leaves:
@@ -178,7 +184,7 @@ class OrderEntry:
 
     def _is_on(self, order: Order, message: Message) -> bool:
         if message.get(tags.SYMBOL) == order.symbol:
-            return True
+            return not self._symbols.names_two(message)
         try:
             return self._symbols.book(message).listing_id == order.listing_id
         except RefusalError:
@@ -234,10 +240,3 @@ def _echoed(message: Message) -> tuple[str, str]:
     if len(address) + len(group) > MAX_ECHOED_LENGTH:
         raise RefusalError(f"the SubIDs and Parties are over {MAX_ECHOED_LENGTH} characters")
     return address, group
-
-
-def _replacement(message: Message, order: Order) -> bytes:
-    try:
-        return terms.replacement(message, order)
-    except RefusalError as error:
-        raise RefusalError(str(error)) from None  # its code is not a CxlRejReason

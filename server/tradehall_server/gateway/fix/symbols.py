@@ -9,7 +9,7 @@ from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.rules import Rules
 from tradehall_server.gateway.fix import tags
 from tradehall_server.gateway.fix.message import MAX_ID_LENGTH, Message
-from tradehall_server.gateway.fix.refusals import refusal
+from tradehall_server.gateway.fix.refusals import RefusalError, refusal
 
 NO_SYMBOL: Final = "[N/A]"
 EXCHANGE_SYMBOL: Final = "8"  # the SecurityIDSource of a listing id
@@ -29,6 +29,8 @@ class Symbols:
 
     def book(self, fields: Message) -> Book:
         """By Symbol, or by SecurityID if Symbol is absent or unknown. Raises RefusalError."""
+        if self.names_two(fields):
+            raise RefusalError("Symbol and SecurityID name different instruments")
         symbol = fields.get(tags.SYMBOL, NO_SYMBOL)
         listing_id = self.listing_id(symbol)
         is_our_id = fields.get(tags.SECURITY_ID_SOURCE, EXCHANGE_SYMBOL) == EXCHANGE_SYMBOL
@@ -43,6 +45,14 @@ class Symbols:
         if (book := self._exchange.listings.find(listing_id)) is None:
             raise refusal(Reason(self._exchange.listings.why_none(listing_id)))
         return book
+
+    def names_two(self, fields: Message) -> bool:
+        """A SecurityID from any other source is the client's own, and cannot be checked."""
+        if fields.get(tags.SECURITY_ID_SOURCE, "") != EXCHANGE_SYMBOL:
+            return False
+        by_symbol = self.listing_id(fields.get(tags.SYMBOL, NO_SYMBOL))
+        by_id = self.listing_id(fields.get(tags.SECURITY_ID, ""))
+        return by_symbol is not None and by_id is not None and by_symbol != by_id
 
     def book_if_named(self, fields: Message) -> Book | None:
         return self.book(fields) if names_instrument(fields) else None

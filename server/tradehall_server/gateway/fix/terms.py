@@ -123,9 +123,9 @@ def deletion(order: Order) -> bytes:
     return out.getvalue()
 
 
-def replacement(message: Message, order: Order) -> bytes:
+def replacement(message: Message, order: Order, is_lenient: bool) -> bytes:
     """The order keeps each term that the message leaves out."""
-    if _changes_fixed_terms(message, order):
+    if _changes_fixed_terms(message, order, is_lenient):
         raise RefusalError("only OrderQty, Price and StopPx can be changed")
     quantity, price, stop_price = order.quantity or 0, order.price or 0, order.stop_price
     if tags.ORDER_QTY in message:
@@ -155,7 +155,7 @@ def _begin(kind: i64) -> BytesWriter:
     return out
 
 
-def _changes_fixed_terms(message: Message, order: Order) -> bool:
+def _changes_fixed_terms(message: Message, order: Order, is_lenient: bool) -> bool:
     conditions = order.conditions or {}
     instruction = POST_ONLY if order.post_only else conditions.get(tags.EXEC_INST)
     names_conditions = tags.PEG_OFFSET_TYPE in message or message.has_any(_CONDITION_TAGS)
@@ -169,7 +169,7 @@ def _changes_fixed_terms(message: Message, order: Order) -> bool:
         or _differs(message, tags.EXEC_INST, instruction)
         or _differs(message, tags.ACCOUNT, order.account)
         or (names_conditions and changes_conditions(message, conditions))
-        or (order.price is None and _has(message, tags.PRICE))
+        or (order.price is None and _has(message, tags.PRICE) and not is_lenient)
     )
 
 

@@ -32,6 +32,8 @@ _NEUTRAL_VALUES = dict.fromkeys(_NUMBERS, _ZERO) | {
     167: "CS|NONE",  # SecurityType: common stock, or none
     228: f"{_ZERO}|{_ONE}",  # Factor
     231: f"{_ZERO}|{_ONE}",  # ContractMultiplier
+    336: "VENUE",  # TradingSessionID
+    386: "0*[01]",  # NoTradingSessions
     423: "0*2",  # PriceType: per unit
     461: "E.*",  # CFICode: an equity
     465: "0*1",  # QuantityType: shares
@@ -56,6 +58,7 @@ _NAMES = {
     210: "MaxShow",
     235: "YieldType",
     236: "Yield",
+    336: "a TradingSessionID other than VENUE",
     389: "DiscretionOffsetValue",
     423: "PriceType",
     516: "OrderPercent",

@@ -87,10 +87,12 @@ def test_the_quickfix_python_sample_rests_its_order(lenient):
         assert show(client.ask("D", order), 8, 150) == ["8=FIX.4.3 150=0"]
 
 
-def test_a_lenient_port_stands_in_for_any_destination(lenient):
+def test_a_lenient_port_passes_over_a_destination_and_a_stops_price(lenient):
+    stop = f"55=1|54=1|40=3|99=5|44=5|100=XNYS|60={now()}"
     with Fix(lenient, "ROUTER") as client:
         client.log_on()
-        assert show(client.ask("D", limit("a", "buy", 1, 1) + "|100=XNYS"), 150) == ["150=0"]
+        reports = client.ask("D", f"11=a|38=1|{stop}") + client.ask("G", f"11=b|41=a|38=2|{stop}")
+        assert show(reports, 150, 38, 44) == ["150=0 38=1", "150=5 38=2"]
 
 
 def test_the_jspurefix_examples_log_on_with_placeholders(lenient):

@@ -86,6 +86,7 @@ def test_an_invalid_message_is_rejected_and_uses_its_number(fix, kind, fields, e
         "386=0",
         "354=9|355=a|10=000|",
         "110=0",
+        "386=1|336=VENUE",
         "100=TRADEHALL",
     ],
 )

@@ -38,6 +38,13 @@ def test_market_data_shows_only_the_peak(fix, listing):
     assert show(hidden + iceberg, 111, 271, 346) == ["111=0", "111=5", "271=5 346=1"]
 
 
+def test_a_cancel_with_another_instruments_security_id_is_refused(fix, listing):
+    fix.ask("D", order(listing, "40=2|44=1"))
+    answers = fix.ask("F", cancel("b", "a", symbol=listing) + "|48=0|22=8")
+    answers += fix.ask("F", cancel("c", "a", symbol=listing) + f"|48={listing}|22=8")
+    assert show(answers, 35, 39) == ["35=9 39=0", "35=8 39=4"]
+
+
 @pytest.mark.parametrize(
     ("terms", "text"),
     [
@@ -48,6 +55,8 @@ def test_market_data_shows_only_the_peak(fix, listing):
         ("40=2|44=1|59=6|432=20990231", "ExpireDate is on a day that its month does not have"),
         ("40=2|44=1|59=6|126=20990431-12:00:00", "ExpireTime is on a day"),
         ("40=2|44=1|100=XNYS", "an ExDestination other than the TargetCompID"),
+        ("40=2|44=1|386=1|336=AFTER", "a TradingSessionID other than VENUE"),
+        ("40=2|44=1|48=0|22=8", "Symbol and SecurityID name different instruments"),
         ("40=1|111=5", "hidden size cannot rest"),
         ("40=3|18=a|211=1", "no price to trail"),
         ("40=3|18=a|211=0.00001", "invalid trail"),
