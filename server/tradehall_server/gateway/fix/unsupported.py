@@ -7,7 +7,7 @@ ignore it might be to trade something else, or in another way, than the client a
 import re
 from typing import Final
 
-from tradehall_server.gateway.fix import dictionary, formats, tags
+from tradehall_server.gateway.fix import dictionary, formats
 from tradehall_server.gateway.fix.dictionary import tags_in
 from tradehall_server.gateway.fix.message import Message, TagSet
 
@@ -47,7 +47,6 @@ _NAMES = {
     63: "SettlType",
     65: "SymbolSfx",
     77: "PositionEffect",
-    100: "an ExDestination other than the TargetCompID",
     110: "MinQty",
     152: "CashOrderQty",
     167: "SecurityType",
@@ -69,8 +68,6 @@ _NAMES = {
 
 def why_unsupported(message: Message) -> str | None:
     for tag, value in sorted(pair for pair in message.pairs if pair[0] not in HARMLESS):
-        if tag == tags.EX_DESTINATION and value == message[tags.TARGET_COMP_ID]:
-            continue
         neutral = _NEUTRAL_VALUES.get(tag)
         if not (neutral and re.fullmatch(neutral, value)):
             return f"{_NAMES.get(tag, f'tag {tag}')} is not supported"

@@ -144,8 +144,6 @@ def _tidied(message: Message, grammar: Grammar) -> Message:
         if grammar.header.member_at_any_depth(tag) is not None:
             header.append(index)
         elif member := grammar.trailer.member(tag) or body.member_at_any_depth(tag):
-            if tag == tags.EX_DESTINATION:
-                continue  # that of the market for which the client was written
             is_optional = tag in DESCRIPTIVE and member not in body.required
             if not (is_optional and member.field.find_fault(message, index)):
                 others.append(index)

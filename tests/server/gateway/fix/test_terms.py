@@ -54,7 +54,6 @@ def test_a_cancel_with_another_instruments_security_id_is_refused(fix, listing):
         ("40=2|44=1|59=6|432=20200101", "expiry passed"),
         ("40=2|44=1|59=6|432=20990231", "ExpireDate is on a day that its month does not have"),
         ("40=2|44=1|59=6|126=20990431-12:00:00", "ExpireTime is on a day"),
-        ("40=2|44=1|100=XNYS", "an ExDestination other than the TargetCompID"),
         ("40=2|44=1|386=1|336=AFTER", "a TradingSessionID other than VENUE"),
         ("40=2|44=1|48=0|22=8", "Symbol and SecurityID name different instruments"),
         ("40=1|111=5", "hidden size cannot rest"),
