@@ -94,12 +94,16 @@ class Table:
         if key not in self._values:
             return None
         value = self._values[key]
+        lowest = "above 0" if least else "at least 0"
+        out_of_range = self.mistake(key, f"must be {lowest} and at most 10^14, not {value}")
+        if str(value).lstrip().startswith("-"):
+            raise out_of_range
         try:
             price = to_wire_price(str(value) if isinstance(value, float) else value)
         except (TypeError, ValueError) as error:
             raise self.mistake(key, f"is wrong: {error}") from None
         if not least <= price <= MAX_PRICE:
-            raise self.mistake(key, f"must be above 0 and at most 10^14, not {value}")
+            raise out_of_range
         return price
 
     def is_word(self, key: str, word: str) -> bool:

@@ -58,6 +58,7 @@ def test_a_file_as_windows_saves_it(tmp_path, encoding, line_end):
         (ONE + ONE, "instruments[2].listing_id repeats 1"),
         (ONE + "tick = 0.00001", "instruments[1].tick is wrong"),
         (ONE + "tick = '0'", "instruments[1].tick must be above 0"),
+        (ONE + "tick = '-1'", "instruments[1].tick must be above 0"),
         (ONE + "tick = '1,250'", "instruments[1].tick is wrong"),
         (ONE + "lot = 1.5", "instruments[1].lot must be a whole number, not 1.5"),
         (ONE + "lot = true", "instruments[1].lot must be a whole number"),
