@@ -268,6 +268,16 @@ def test_a_damaged_dbn_record_is_named(replay, start):
     assert re.search("bad.dbn, record 3: .* damaged", replay("bad.dbn"))
 
 
+def test_a_live_capture_names_its_instruments_in_records(replay):
+    data, raw = Path(mbo("A B 1 5 1", "A B 2 5 1")).read_bytes(), dbn.SType.RAW_SYMBOL
+    mapping = bytes(dbn.SymbolMappingMsg(1, 7, 0, raw, "X", raw, "A\x1bB", 0, 1))
+    Path("live.dbn").write_bytes(data[:-56] + mapping + data[-56:])
+    (book,) = replay("live.dbn")["books"]
+    assert (book["instrument"], book["orders"]) == ("A?B", 2)
+    Path("live.dbn").write_bytes(data + mapping.replace(b"\x1b", b"\xff"))
+    assert "live.dbn, record 3: " in replay("live.dbn")
+
+
 def test_zstd_may_start_with_a_frame_to_skip_and_must_hold_dbn(replay):
     Path("parallel.zst").write_bytes(b"\x50\x2a\x4d\x18\x01\0\0\0x" + FLOWERS.read_bytes())
     assert replay("parallel.zst")["rows"] == 1000

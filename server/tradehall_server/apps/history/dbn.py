@@ -7,6 +7,7 @@ from typing import Any
 
 import databento_dbn as dbn
 
+from tradehall_client._records import printable
 from tradehall_protocol import PRICE_SCALE
 from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_server.apps.history.book import MAX_OPEN_ORDERS, EventWriter, RowError
@@ -47,7 +48,7 @@ class DbnSource(Source):
             raise UserError(f"{file.name} has no market-by-order records")
         self._names: dict[int, str] = {}
         for number in found:
-            name = self._symbols.get(number, str(number))
+            name = printable(self._symbols.get(number) or str(number))
             self._names[number] = f"{name}-{number}" if name in self._names.values() else name
         super().__init__(file.name, list(self._names.values()), first_ns or last_ns, UTC)
         self._first_second_ns = self.start_ns
@@ -103,7 +104,7 @@ class DbnSource(Source):
                     elif isinstance(records[0], dbn.SymbolMappingMsg):  # as in a live capture
                         self._symbols[records[0].instrument_id] = records[0].stype_out_symbol
                     count += len(records)
-        except (UnreadableError, ValueError) as error:
+        except (UnreadableError, dbn.DBNError, ValueError) as error:
             raise UserError(f"{name}, record {count + 1}: {error}") from None
 
     def _read_metadata(self, metadata: dbn.Metadata) -> None:

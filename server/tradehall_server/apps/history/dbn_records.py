@@ -18,6 +18,7 @@ _MAX_METADATA_BYTES = 2**28
 _MBO_TYPE = 0xA0
 _MBO_BYTES = 56
 _SENDING_TIME_BYTES = 8
+_LONGEST_RUN = 1024
 _WORD_BYTES = 4  # a record starts with its length in words, and then its type
 # Small, since zstd can turn a byte into tens of thousands.
 _PACKED_BYTES = 2048
@@ -60,7 +61,8 @@ def _next_records(data: bytearray, mbo_bytes: int) -> int:
         raise UnreadableError(f"the record is damaged: it gives its length as {size} bytes")
     if data[1] != _MBO_TYPE:
         return size if size <= len(data) else 0
-    lengths, types = data[0::size], data[1::size]
+    end = size * _LONGEST_RUN
+    lengths, types = data[0:end:size], data[1:end:size]
     alike = (len(each) - len(each.lstrip(each[:1])) for each in (lengths, types))
     return size * min(len(data) // size, *alike)
 
