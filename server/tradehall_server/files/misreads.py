@@ -10,6 +10,7 @@ from tradehall_server.files.text import TextFile
 
 _SPLIT_PRICE = re.compile(r"[0-9]+,[0-9]+(\.[0-9]+)?|[0-9]{1,3}([. ][0-9]{3})+,[0-9]{2}")
 _SPLIT_QUANTITY = re.compile(r"[0-9]{1,3},[0-9]{3}")
+_NAME = re.compile(r"[^\W\d][\w./-]{0,19}")
 _ROWS_TRIED = 20
 _INSTRUMENT_NAMES = (
     *("symbol", "sym", "ticker", "instrument", "listing", "security", "stock", "product"),
@@ -68,6 +69,19 @@ class OneInstrument:
         self._first: dict[int, str] = {}
         for row in text.head:  # so that most such files are refused before any row is used
             self.check(row.line, row.cells)
+        if header and not self._places:
+            self._note_other_names(header)
+
+    def _note_other_names(self, header: Header) -> None:
+        """A column of several short names may be the instrument's, whatever it is called."""
+        for place, name in enumerate(self._names):
+            values = {cell for row in self._text.head for cell in row.cells[place : place + 1]}
+            values -= {"", name}
+            has_names = len(values) > 1 and all(map(_NAME.fullmatch, values))
+            if has_names and place not in header.positions:
+                self._text.notes.append(
+                    f"ignored the {name[:40]!r} column; if it names instruments, they shared a book"
+                )
 
     def check(self, line: int, cells: list[str]) -> None:
         for place in self._places:

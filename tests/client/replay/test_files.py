@@ -114,6 +114,13 @@ def test_a_file_that_cannot_be_replayed_leaves_no_output(play, tmp_path, content
     assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]
 
 
+def test_an_ignored_column_of_several_names_is_noted(play):
+    rows = "action,id,side,qty,price,book,desk\nnew,1,S,3,62,TIN,a\nnew,2,B,3,62,ZINC,a\n"
+    assert play(rows)["stderr"] == (
+        "note: ignored the 'book' column; if it names instruments, they shared a book\n"
+    )
+
+
 def test_the_input_is_never_overwritten(play, tmp_path):
     assert "never overwritten" in play(FLOW, "--rejects", tmp_path / "in.csv")["stderr"]
     assert (tmp_path / "in.csv").read_text() == FLOW
