@@ -8,7 +8,7 @@ from types import TracebackType
 from typing import Generic, Self, TypeVar, Unpack
 
 from tradehall_client._arguments import checked_code
-from tradehall_client._errors import RejectedError
+from tradehall_client._errors import LocalError, RejectedError
 from tradehall_client._order_requests import (
     CancelRequest,
     MassCancelRequest,
@@ -17,7 +17,7 @@ from tradehall_client._order_requests import (
     ReplaceStopRequest,
     TradeRequest,
 )
-from tradehall_client._orders import PairTerms, Price, Terms
+from tradehall_client._orders import MARKET, PairTerms, Price, Terms
 from tradehall_client._records import Listing
 from tradehall_client._router import Router, all_of
 from tradehall_client._senders import PipelineSender, Sender
@@ -70,6 +70,8 @@ class Trading(Generic[R]):
     ) -> R:
         """Set the open quantity and the price. With a `stop_price`, the price may be MARKET."""
         if stop_price is None:
+            if isinstance(price, str) and price == MARKET:
+                raise LocalError("a market price needs a stop price; modify changes only the size")
             return await self._sender.amend(ReplaceRequest(order_id, quantity, price))
         return await self._sender.amend(ReplaceStopRequest(order_id, quantity, price, stop_price))
 

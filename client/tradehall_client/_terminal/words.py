@@ -57,6 +57,9 @@ def listing(word: str) -> int | str:
 
 
 def price(word: str) -> str:
+    name = word.lower().partition("=")[0]
+    if word.lower() in FLAGS or _SYNONYMS.get(name, name) in VALUES:
+        raise LocalError(f"give a price, or market, before {word}")
     return MARKET if word.lower() == MARKET else ungrouped(word)
 
 

@@ -74,6 +74,8 @@ def test_mistakes_are_named_and_the_rest_still_runs(flowers):
         b"buy 1 ten 5": "quantity 'ten' is not a whole number",
         b"buy 1 10 5.00001": "more than 4 decimals",
         b"buy 1 10 5 ioc fok": "fok is at odds",
+        b"sell 1 10 stop 5": "give a price, or market, before stop",
+        b"replace 1 10 market": "a market price needs a stop price",
         b"buy 1 10 5 soon": "unknown option 'soon'",
         b"buy daisy 10 5": "no instrument named 'daisy'",
         b"cancel " + b"9" * 30: "too large",
