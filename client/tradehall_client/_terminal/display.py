@@ -38,7 +38,7 @@ _PROFIT_HEADER = ("average cost", "realized", "unrealized")
 _UNBOUNDED_PRICE = 10**14
 
 
-def report_line(report: Report, names: Names, has_money: bool) -> str | None:
+def report_line(report: Report, names: Names, has_money: bool = False) -> str | None:
     """None for a refusal, which is shown by the command that caused it."""
     if report.status not in _HEADLINES or report.side is None:
         return None
@@ -102,7 +102,7 @@ def moment(time: datetime) -> str:
     return time.astimezone().isoformat(timespec="seconds")
 
 
-def positions_table(positions: Sequence[Position], names: Names, has_money: bool) -> str:
+def positions_table(positions: Sequence[Position], names: Names, has_money: bool = False) -> str:
     header = ("listing", "net", "open buy", "open sell", "worst buy/limit", "worst sell/limit")
     rows = [
         (
