@@ -146,6 +146,14 @@ SELDOM_RUN = {
     r"PyObject \*CPyPy_\w+": "__attribute__((cold))",
 }
 
+# What leads only to one of these is an error's path, and is moved out of the way of the rest.
+ERROR_FUNCTIONS = (
+    "CPy_AddTraceback",
+    "CPy_TypeErrorTraceback",
+    "CPy_AttributeError",
+    "PyErr_Occurred",
+)
+
 # Small functions of the core's part that the other parts call for each byte or field. With copies
 # of their own, they can inline them.
 COPIED_TO_EACH_PART = (
@@ -191,7 +199,8 @@ class BuildAllOrNothing(build_ext):
 
 def join_into_parts(sources):
     """Returns each part's C file, with its flags. mypyc's own runtime goes with the core."""
-    texts = dict.fromkeys(PARTS, "")
+    marks = (f"__typeof__({name}) {name} __attribute__((cold));\n" for name in ERROR_FUNCTIONS)
+    texts = dict.fromkeys(PARTS, f"#include <CPy.h>\n{''.join(marks)}")
     before, after = private_copies(sources)
     for source in map(Path, sources):
         part = next((each for each in PARTS if re.match(f"__native_({each})", source.name)), CORE)

@@ -75,9 +75,12 @@ def write_bytes(out: BytesWriter, tag: i64, value: bytes) -> None:
 
 
 def write_text(out: BytesWriter, tag: i64, text: str | None) -> None:
-    if text is None:
-        return
-    begin_field(out, tag)
+    if text is not None:
+        begin_field(out, tag)
+        _end_with_text(out, text)
+
+
+def _end_with_text(out: BytesWriter, text: str) -> None:
     if len(text) == 1 and text.isascii():
         _end_with(out, ord(text[0]))
     else:
@@ -87,6 +90,10 @@ def write_text(out: BytesWriter, tag: i64, text: str | None) -> None:
 
 def write_number(out: BytesWriter, tag: i64, number: int) -> None:
     begin_field(out, tag)
+    _end_with_number(out, number)
+
+
+def _end_with_number(out: BytesWriter, number: int) -> None:
     if number >= 0 and number <= 9:
         _end_with(out, ZERO + number)
     else:
@@ -97,6 +104,10 @@ def write_number(out: BytesWriter, tag: i64, number: int) -> None:
 def write_price(out: BytesWriter, tag: i64, price: int) -> None:
     """A wire price or amount, with two decimals or more."""
     begin_field(out, tag)
+    _end_with_price(out, price)
+
+
+def _end_with_price(out: BytesWriter, price: int) -> None:
     if price < 0:
         out.write(b"-")
         price = -price

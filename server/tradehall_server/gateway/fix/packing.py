@@ -28,6 +28,12 @@ class PageWriter:
         self._bodies: Final[dict[int, bytes]] = {}  # the latest of each length
 
     def number(self, number: int) -> None:
+        if number >= 0 and number < _MORE // 2:
+            self._out.append(u8(number + number))
+        else:
+            self._long_number(number)
+
+    def _long_number(self, number: int) -> None:
         folded = number + number if number >= 0 else ~(number + number)
         while folded > _MAX_NATIVE:
             self._out.append(u8(folded & 0x7F | _MORE))
@@ -39,7 +45,7 @@ class PageWriter:
         self._out.append(u8(rest))
 
     def text(self, text: str | None) -> None:
-        if text is None:
+        if not text:
             self.number(0)
         else:
             self.number(len(text) if text.isascii() else len(to_bytes(text)))
