@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 
 from tradehall_server.cli.connection_flags import add_connection_arguments
+from tradehall_server.cli.plurals import counted
 from tradehall_server.files.flower.columns import is_order
 from tradehall_server.files.flower.order_entry import LocalOrderEntry, OrderEntry
 from tradehall_server.files.flower.orders import OrderReader
@@ -78,20 +79,16 @@ def _open_order_entry(
 
 
 def _totals(reader: OrderReader, writer: ReportWriter) -> str:
-    orders, trades = _count(reader.orders, "order"), _count(writer.trades, "trade")
+    orders, trades = counted(reader.orders, "order"), counted(writer.trades, "trade")
     return f"{orders}, {trades}, {sum(writer.rejections.values()):,} rejected"
 
 
 def _advice(reader: OrderReader) -> Iterator[str]:
     if reader.wanting_any_id:
-        yield f"--any-id would have accepted {_count(reader.wanting_any_id, 'more order')}"
+        yield f"--any-id would have accepted {counted(reader.wanting_any_id, 'more order')}"
     if reader.first_split_line:
         yield (
             f"line {reader.first_split_line} has more cells than there are columns, as if a "
             "comma had split its price or quantity; write 55.25 for 55,25, "
             "or name every column in a header"
         )
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -7,6 +7,7 @@ import time
 from typing import TextIO
 
 from tradehall_server.apps.history.exact import ExactReplay
+from tradehall_server.cli.plurals import counted
 from tradehall_server.cli.recording_flags import open_source
 from tradehall_server.errors import UserError
 from tradehall_server.files.tables import open_table
@@ -48,7 +49,7 @@ def run(arguments: argparse.Namespace, out: TextIO) -> int:
     for book in summary["books"]:
         bid = f"{book['bid_quantity']:,} bid at {book['bid']}" if book["bid"] else "no bid"
         ask = f"{book['ask_quantity']:,} offered at {book['ask']}" if book["ask"] else "no offer"
-        orders = f"{book['orders']:,} order{'' if book['orders'] == 1 else 's'}"
+        orders = counted(book["orders"], "order")
         lines.append(f"{book['instrument']:9} ends with {bid} and {ask}, of {orders}")
     print(*lines, sep="\n", file=out)
     return 0

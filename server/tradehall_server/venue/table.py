@@ -94,16 +94,15 @@ class Table:
         if key not in self._values:
             return None
         value = self._values[key]
-        lowest = "above 0" if least else "at least 0"
-        out_of_range = self.mistake(key, f"must be {lowest} and at most 10^14, not {value}")
-        if str(value).lstrip().startswith("-"):
-            raise out_of_range
+        written = str(value) if isinstance(value, float) else value
         try:
-            price = to_wire_price(str(value) if isinstance(value, float) else value)
+            # The protocol's reader would refuse a negative one with bounds that are not ours.
+            price = -1 if str(value).lstrip().startswith("-") else to_wire_price(written)
         except (TypeError, ValueError) as error:
             raise self.mistake(key, f"is wrong: {error}") from None
         if not least <= price <= MAX_PRICE:
-            raise out_of_range
+            lowest = "above 0" if least else "at least 0"
+            raise self.mistake(key, f"must be {lowest} and at most 10^14, not {value}")
         return price
 
     def is_word(self, key: str, word: str) -> bool:

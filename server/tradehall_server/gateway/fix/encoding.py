@@ -21,12 +21,12 @@ SEPARATOR: Final = 0x01
 EQUALS: Final = 0x3D
 # With this, whatever bytes a client sends in a field come back to it unchanged.
 STRAY_BYTES: Final = "surrogateescape"
+MAX_NATIVE: Final = 1_000_000_000_000_000_000  # up to this, an int can be worked on as a u64
 
 # A field whose value is None is left out.
 Fields = Iterable[tuple[int, str | int | None]]
 
 _PRICE_SCALE: Final = 10_000
-_MAX_NATIVE: Final = 1_000_000_000_000_000_000
 _FEW_CHARACTERS: Final = 12  # which are quicker to copy one by one than to encode
 _EVEN_BYTES: Final = 0x00FF_00FF_00FF_00FF
 
@@ -62,7 +62,7 @@ def write_joined(out: BytesWriter, text: str) -> None:
 
 
 def write_digits(out: BytesWriter, number: int) -> None:
-    if number >= 0 and number <= _MAX_NATIVE:
+    if number >= 0 and number <= MAX_NATIVE:
         write_whole(out, u64(number))
     else:
         out.write(str(number).encode())
@@ -111,7 +111,7 @@ def _end_with_price(out: BytesWriter, price: int) -> None:
     if price < 0:
         out.write(b"-")
         price = -price
-    if price <= _MAX_NATIVE:
+    if price <= MAX_NATIVE:
         write_whole(out, u64(price) // _PRICE_SCALE)
         fraction = u64(price) % _PRICE_SCALE
     else:

@@ -20,7 +20,6 @@ from tradehall_server.gateway.fix.encoding import (
 from tradehall_server.gateway.fix.session import Outgoing
 
 _SUB_ID_TAGS: Final = (b"50=", b"57=", b"142=", b"143=")
-_BETWEEN_VALUES: Final = b"35=\x0134=\x01"  # those of MsgType and MsgSeqNum
 _SENDING_TIMES: Final = Timestamps()
 _FIRST_SENDING_TIMES: Final = Timestamps()
 
@@ -34,13 +33,15 @@ class _Part:
         self.total: Final = checksum(data, 0, len(data))
 
 
+_TYPE_AND_NUMBER: Final = _Part(b"35=\x0134=\x01")  # without their values
+
+
 @final
 class Envelope:
     """`sub_ids` are header fields for each message that has none of its own."""
 
     def __init__(self, version: str, own_id: str, peer_id: str, sub_ids: str) -> None:
         self._opening: Final = _Part(to_bytes(f"8={version}\x019="))
-        self._between_values: Final = _Part(_BETWEEN_VALUES)
         self._before_time: Final = to_bytes(f"{join([(tags.SENDER_COMP_ID, own_id)])}52=")
         self._after_time: Final = to_bytes(f"\x01{join([(tags.TARGET_COMP_ID, peer_id)])}")
         self._sub_ids: Final = to_bytes(sub_ids)
@@ -55,7 +56,8 @@ class Envelope:
         if len(self._sub_ids) > 0 and not body.startswith(_SUB_ID_TAGS):
             body = self._sub_ids + body
         digits, total = _count_and_add_digits(u64(message.number))
-        length: i64 = len(_BETWEEN_VALUES) + len(kind) + digits + len(route.data) + len(body) + more
+        header: i64 = len(_TYPE_AND_NUMBER.data) + len(kind) + digits + len(route.data)
+        length: i64 = header + len(body) + more
         out.write(self._opening.data)
         write_whole(out, u64(length))
         out.append(SEPARATOR)
@@ -66,7 +68,7 @@ class Envelope:
         total += self._opening.total + _count_and_add_digits(u64(length))[1] + SEPARATOR
         for at in range(len(kind)):
             total += ord(kind[at])
-        return total + self._between_values.total + route.total + checksum(body, 0, len(body))
+        return total + _TYPE_AND_NUMBER.total + route.total + checksum(body, 0, len(body))
 
     def _route_at(self, time_ms: i64) -> _Part:
         if time_ms != self._route_ms:

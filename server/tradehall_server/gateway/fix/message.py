@@ -62,7 +62,7 @@ class Message:
         slots = vec[u8]([0] * (_LOW_TAGS + 1))
         for index in range(self.field_count):
             tag = min(places[index] >> 2 * _OFFSET_BITS, i64(_LOW_TAGS))
-            tag_bits |= i64(1) << tag
+            tag_bits |= _bit_of(tag)
             slots[tag] = u8(index & _LAST_SLOTTED)
         self._tag_bits: Final = tag_bits
         self._slots: Final = slots

@@ -53,8 +53,6 @@ class OrderEntry:
     def must_wait(self, message: Message) -> bool:
         """Whether the core would first have to carry out many pending cancels."""
         exchange, trader = self._exchange, self._blotter.trader
-        if not exchange.cancels.are_due():
-            return False
         try:
             if message.kind == kinds.NEW_ORDER:
                 return must_wait(

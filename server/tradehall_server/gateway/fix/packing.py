@@ -12,12 +12,11 @@ from typing import Final, final
 from librt.strings import BytesWriter, read_u64_le, write_u64_le
 from mypy_extensions import i64, u8, u64
 
-from tradehall_server.gateway.fix.encoding import STRAY_BYTES, to_bytes, write_joined
+from tradehall_server.gateway.fix.encoding import MAX_NATIVE, STRAY_BYTES, to_bytes, write_joined
 
 PAGE_MARK: Final = 0x02  # the first byte, with which no JSON begins
 _MORE: Final = 0x80  # in each byte of a number but the last
 _WORD: Final = 8
-_MAX_NATIVE: Final = 2**60
 
 
 @final
@@ -35,7 +34,7 @@ class PageWriter:
 
     def _long_number(self, number: int) -> None:
         folded = number + number if number >= 0 else ~(number + number)
-        while folded > _MAX_NATIVE:
+        while folded > MAX_NATIVE:
             self._out.append(u8(folded & 0x7F | _MORE))
             folded >>= 7
         rest = u64(folded)
