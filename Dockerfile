@@ -5,6 +5,7 @@ COPY pyproject.toml setup.py README.md LICENSE ./
 COPY protocol protocol
 COPY client client
 COPY server server
+COPY apps apps
 # Without a working compiler the install would still succeed, so check what came of it.
 RUN python -m venv /opt/tradehall \
     && /opt/tradehall/bin/pip install --no-cache-dir ".[all]" \

@@ -19,7 +19,7 @@ from benchmarks.flows import Flow
 from benchmarks.harness.accounts import token_of, write_venue
 from benchmarks.network import OUT_OF_THE_WAY, send_flow_s
 from benchmarks.report import heading, line, median_of_turns
-from tradehall_client.load.fix import seal, sending_time
+from tradehall_apps.load.fix import seal, sending_time
 from tradehall_protocol import Heartbeat, encode
 from tradehall_server.testing import start_venue
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.harness.processes import COMMAND
 from benchmarks.report import heading, line, median_of_turns
-from tradehall_server.files.flower.terms import FLOWERS
+from tradehall_apps.flower.terms import FLOWERS
 
 ORDERS = 1_000_000
 COPY_THROUGH_CSV = """

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.harness.venue import open_venue
-from tradehall_client._scanner import ReplyScanner
-from tradehall_client.load.flow import SHAPES, FlowRow, encode_row, generate_flow
+from tradehall_apps.load.flow import SHAPES, FlowRow, encode_row, generate_flow
+from tradehall_client.bulk.scanner import ReplyScanner
 from tradehall_protocol import Decoder, ExecutionReport, Status, to_wire_price
 from tradehall_server.core.rules import NO_LIMITS
-from tradehall_server.engine.outbox import Outbox
+from tradehall_server.engine.output.outbox import Outbox
 from tradehall_server.gateway.connection import TURN_BYTES
 from tradehall_server.venue.sequencer import Sequencer
 

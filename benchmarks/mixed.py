@@ -4,7 +4,7 @@ from random import Random
 
 from benchmarks.flows import Flow, InProcess
 from benchmarks.report import heading, line, median_of_turns, rate
-from tradehall_client.load.flow import FlowRow, encode_row
+from tradehall_apps.load.flow import FlowRow, encode_row
 from tradehall_protocol import ConditionalOrder, Reason, Side, encode
 
 SHARE = 0.1

@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.support import OUTSIDE_DATA
 
+pytest_plugins = ["tests.venue_fixtures"]
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
 )

@@ -19,8 +19,8 @@ from tradehall_protocol import (
     TimeInForce,
     encode,
 )
-from tradehall_server.engine.answers import Answers
-from tradehall_server.engine.outbox import Outbox
+from tradehall_server.engine.output.answers import Answers
+from tradehall_server.engine.output.outbox import Outbox
 
 
 def order(side, order_id, quantity, price, listing=1, **terms):

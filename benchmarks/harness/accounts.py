@@ -1,6 +1,6 @@
 """A venue file whose accounts' tokens are known."""
 
-from tradehall_server.venue.tokens import hash_token
+from tradehall_server.venue.config.tokens import hash_token
 
 
 def token_of(name):

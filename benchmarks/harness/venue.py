@@ -1,9 +1,9 @@
 """A venue in this process, with no journal and no sockets."""
 
 from tradehall_server.core.rules import Rules
-from tradehall_server.engine.commands import Start
+from tradehall_server.engine.state.commands import Start
 from tradehall_server.engine.state_machine import StateMachine
-from tradehall_server.venue.config import VenueConfig
+from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.sequencer import Sequencer
 
 

@@ -1,9 +1,9 @@
 """Trade on a Tradehall venue from Python. docs/reference/sdk.md is the manual."""
 
-from tradehall_client._blocking import BlockingClient, BlockingPipeline, connect_blocking
-from tradehall_client._book import Book, BookOrder, BookTrade, Depth, Level
-from tradehall_client._client import Client, connect
-from tradehall_client._errors import (
+from tradehall_client._api.blocking import BlockingClient, BlockingPipeline, connect_blocking
+from tradehall_client._api.book import Book, BookOrder, BookTrade, Depth, Level
+from tradehall_client._api.client import Client, connect
+from tradehall_client._api.errors import (
     DisconnectedError,
     LocalError,
     OutcomeUnknownError,
@@ -12,8 +12,8 @@ from tradehall_client._errors import (
     ReportsMissedError,
     TradehallError,
 )
-from tradehall_client._orders import MARKET
-from tradehall_client._records import (
+from tradehall_client._api.orders import MARKET
+from tradehall_client._api.records import (
     Balance,
     Indication,
     Instrument,
@@ -22,7 +22,7 @@ from tradehall_client._records import (
     Position,
     Report,
 )
-from tradehall_client._trading import Pipeline
+from tradehall_client._api.trading import Pipeline
 from tradehall_protocol import (
     Detail,
     Fault,

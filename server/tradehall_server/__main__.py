@@ -1,5 +1,5 @@
 import sys
 
-from tradehall_server.cli.main import main
+from tradehall_apps.cli.main import main
 
 sys.exit(main())

@@ -1,6 +1,6 @@
 """Whether this installation runs the hot modules compiled."""
 
-from tradehall_server.core import matcher
+from tradehall_server.core.matching import matcher
 
 
 def is_compiled() -> bool:

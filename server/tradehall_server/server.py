@@ -20,14 +20,14 @@ import structlog
 from tradehall_protocol import DEFAULT_PORT, Fault
 from tradehall_server.background import BackgroundTasks
 from tradehall_server.build import is_compiled
-from tradehall_server.engine.snapshot import state_hash
+from tradehall_server.engine.state.snapshot import state_hash
 from tradehall_server.errors import UserError, import_extra
-from tradehall_server.gateway.binary import TradingPort
+from tradehall_server.gateway.binary.connection import TradingPort
+from tradehall_server.gateway.binary.sandboxed import Sandboxed, SandboxedBinaryConnection
 from tradehall_server.gateway.connection import Connection
 from tradehall_server.gateway.feed import FeedPort
-from tradehall_server.gateway.fix.blotter import Blotter
-from tradehall_server.gateway.fix.drop_copy import restore_blotters
-from tradehall_server.gateway.sandboxed import Sandboxed, SandboxedBinaryConnection
+from tradehall_server.gateway.fix.orders.blotter import Blotter
+from tradehall_server.gateway.fix.orders.drop_copy import restore_blotters
 from tradehall_server.journal.committer import Committer
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import Store
@@ -36,11 +36,11 @@ from tradehall_server.network.listener import Listener
 from tradehall_server.network.peer import Connections, Peer
 from tradehall_server.sandbox.sandbox import Sandbox, SandboxSettings
 from tradehall_server.venue.administration import Administration, with_running_limits
-from tradehall_server.venue.config import VenueConfig
-from tradehall_server.venue.playback import Playback, RecordedMarket
-from tradehall_server.venue.reload import Reloader
+from tradehall_server.venue.config.reload import Reloader
+from tradehall_server.venue.config.settings import VenueConfig
+from tradehall_server.venue.config.standby import FollowedFile
+from tradehall_server.venue.playback.player import Playback, RecordedMarket
 from tradehall_server.venue.sequencer import Sequencer
-from tradehall_server.venue.standby import FollowedFile
 from tradehall_server.web.operator import OperatorApi
 
 if TYPE_CHECKING:

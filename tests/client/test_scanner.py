@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tradehall_client._scanner import ReplyScanner
+from tradehall_client.bulk.scanner import ReplyScanner
 from tradehall_protocol import ExecutionReport, Heartbeat, OrderResponse, Reason, Status, encode
 
 BIG_ID = 2**64 - 1

@@ -20,7 +20,7 @@ del asyncio.SelectorEventLoop.add_signal_handler
 """
 COMMAND = [
     *(sys.executable, "-c"),
-    HIDE + "from tradehall_server.cli.main import main; sys.exit(main())",
+    HIDE + "from tradehall_apps.cli.main import main; sys.exit(main())",
 ]
 OPERATOR = ["--operator-token", "a-token-for-the-operator"]
 

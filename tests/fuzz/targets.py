@@ -9,11 +9,11 @@ from random import Random
 from tests.server.core.traffic import random_request
 from tests.support import ROOT
 from tests.wire import open_venue
+from tradehall_apps.feed import display
+from tradehall_apps.feed.tally import Tally
 from tradehall_protocol import Decoder, FrameError, Heartbeat, Logon, Query, Subscribe, encode, feed
-from tradehall_server.engine.snapshot import dump_state, load_state
-from tradehall_server.files.feed import display
-from tradehall_server.files.feed.tally import Tally
-from tradehall_server.gateway.binary import TradingPort
+from tradehall_server.engine.state.snapshot import dump_state, load_state
+from tradehall_server.gateway.binary.connection import TradingPort
 from tradehall_server.journal.records import SEGMENT_MARK, read_records
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import Batch, JournalError, Snapshot

@@ -19,21 +19,21 @@ from tradehall_protocol.wire.codes import (
     UNKNOWN_ORDER_ID,
 )
 from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_server.core.book.listings import Listings
+from tradehall_server.core.book.order import Order
 from tradehall_server.core.bounds import MAX_POSITION
-from tradehall_server.core.cancels import ALL_STEPS, STEPS_AT_ONCE, BulkCancel
-from tradehall_server.core.checks import Checks, check_codes
 from tradehall_server.core.clock import Clock
-from tradehall_server.core.conditions import check_stop_price
 from tradehall_server.core.effort import Effort
-from tradehall_server.core.listings import Listings
-from tradehall_server.core.matcher import Matcher
-from tradehall_server.core.order import Order
-from tradehall_server.core.reach import Reach
+from tradehall_server.core.matching.cancels import ALL_STEPS, STEPS_AT_ONCE, BulkCancel
+from tradehall_server.core.matching.matcher import Matcher
+from tradehall_server.core.matching.reach import Reach
+from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.reporter import Reporter
-from tradehall_server.core.reports import Reports
-from tradehall_server.core.risk import Risk
+from tradehall_server.core.risk.checks import Checks, check_codes
+from tradehall_server.core.risk.conditions import check_stop_price
+from tradehall_server.core.risk.risk import Risk
 from tradehall_server.core.rules import Rules
-from tradehall_server.core.trader import Position, Trader
+from tradehall_server.core.traders.trader import Position, Trader
 
 
 @final
@@ -57,7 +57,7 @@ class Exchange:
         self.last_trader_id: i64 = 0
         self.last_exchange_id: i64 = 0
         # Whoever is asking. Responses go here; reports go to the trader that owns the order.
-        self.requester = Reports()
+        self.requester = ReportSink()
         # For monitoring only, and no part of the state.
         self.request_count: i64 = 0
         self.refusals: Final[dict[int, int]] = {}
@@ -182,7 +182,7 @@ class Exchange:
 
     def steps_at_once(self) -> i64:
         """How much of a bulk cancel its own command carries out."""
-        return ALL_STEPS if self.matcher.rules_version < 2 else STEPS_AT_ONCE
+        return STEPS_AT_ONCE if self.rules.splits_bulk_cancels else ALL_STEPS
 
     def next_tick_ns(self) -> i64:
         """When there is next something for a Tick to do, which may be now, or never."""
@@ -195,7 +195,7 @@ class Exchange:
         self.matcher.watchers.clear()
         self.matcher.order_watchers.clear()
         for trader in self.traders.values():
-            trader.reports = Reports()
+            trader.reports = ReportSink()
             self.cancels.add(trader, BulkCancel(OK, None, 0, False), ALL_STEPS)
 
     def _admissible(

@@ -17,10 +17,10 @@ from tradehall_protocol.wire.codes import (
 )
 from tradehall_protocol.wire.replies import Report
 from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_server.core.book.order import Order
+from tradehall_server.core.book.trades import Party, Trade
 from tradehall_server.core.clock import Clock
-from tradehall_server.core.order import Order
-from tradehall_server.core.trader import Trader
-from tradehall_server.core.trades import Party, Trade
+from tradehall_server.core.traders.trader import Trader
 
 
 @final

@@ -8,9 +8,9 @@ from typing import Any
 
 from tradehall_server.core.bounds import MAX_POSITION, MAX_PRICE, MAX_QUANTITY
 
-# A journal replays under the rules of its time, so a change to any verdict or report needs a new
-# version, and the old behaviour stays for the old one. docs/reference/journal.md lists them.
-RULES_VERSION = 2
+# A journal replays under the rules of its time, so a change to any verdict or report is a flag of
+# `Rules` that holds from a new version on. docs/reference/journal.md lists them.
+RULES_VERSION = 3
 # Each shard numbers its orders and trades from shard_id * this.
 IDS_PER_SHARD = 10**14
 _BASE_36 = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
@@ -65,6 +65,16 @@ class Limits:
 NO_LIMITS = Limits(max_buy=MAX_POSITION, max_sell=MAX_POSITION, max_open_orders=MAX_POSITION)
 
 
+class _Since:
+    """A flag that is set in the rules of this version, and of every later one."""
+
+    def __init__(self, version: int) -> None:
+        self._version = version
+
+    def __get__(self, rules: "Rules", owner: type | None = None) -> bool:
+        return rules.version >= self._version
+
+
 @dataclass(frozen=True, slots=True)
 class Rules:
     # None lets any listing id open a book.
@@ -88,6 +98,17 @@ class Rules:
     taker_bps: int = 0
     version: int = RULES_VERSION
 
+    checks_remainders_apart = _Since(2)
+    counts_only_orders_that_stay = _Since(2)
+    keeps_accounts = _Since(2)
+    keeps_market_orders_when_risk_only = _Since(2)
+    keeps_room_for_accounts = _Since(2)
+    keeps_the_time = _Since(2)
+    reports_leaves_on_bust = _Since(2)
+    reuses_unused_books = _Since(2)
+    splits_bulk_cancels = _Since(2)
+    values_orders_by_their_reach = _Since(2)
+
     @property
     def described_instruments(self) -> tuple[Instrument, ...]:
         """Those that the file or the operator has listed."""
@@ -95,7 +116,7 @@ class Rules:
 
     def guests_share(self, limit: int) -> int:
         """How far guests may fill a limit of the whole venue. The last quarter is for accounts."""
-        if self.version < 2 or not self.accounts:
+        if not (self.keeps_room_for_accounts and self.accounts):
             return limit
         return max(1, limit * 3 // 4)
 

@@ -27,16 +27,16 @@ from tradehall_protocol.wire.requests import (
 )
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.reports import Reports
-from tradehall_server.core.trader import Trader
+from tradehall_server.core.report_sink import ReportSink
+from tradehall_server.core.traders.trader import Trader
 
-_NOBODY: Final = Reports()
+_NOBODY: Final = ReportSink()
 
 
 def apply_requests(
     exchange: Exchange,
     trader: Trader,
-    requester: Reports,
+    requester: ReportSink,
     data: bytes,
     offset: i64,
     stop: i64,

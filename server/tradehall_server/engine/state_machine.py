@@ -2,22 +2,22 @@
 
 import dataclasses
 
-from tradehall_server.core import control, funds, phases
-from tradehall_server.core.cancels import ALL_STEPS
-from tradehall_server.core.directory import Directory
+from tradehall_server.core.admin import control, funds, phases
+from tradehall_server.core.admin.directory import Directory
+from tradehall_server.core.admin.trader_limits import set_limits
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.recording import Recording
-from tradehall_server.core.reports import Reports
+from tradehall_server.core.matching.cancels import ALL_STEPS
+from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.rules import Rules
-from tradehall_server.core.trader import Trader
-from tradehall_server.core.trader_limits import set_limits
-from tradehall_server.engine import commands
-from tradehall_server.engine.arranged import apply_arranged
-from tradehall_server.engine.outbox import PendingOutput
+from tradehall_server.core.simulation.recording import Recording
+from tradehall_server.core.traders.trader import Trader
+from tradehall_server.engine.output.outbox import PendingOutput
+from tradehall_server.engine.output.stream import Stream
 from tradehall_server.engine.requests import apply_requests
-from tradehall_server.engine.stream import Stream
+from tradehall_server.engine.sandbox_commands import apply_sandbox_command
+from tradehall_server.engine.state import commands
 
-_NOBODY = Reports()
+_NOBODY = ReportSink()
 
 
 class StateMachine:
@@ -35,7 +35,7 @@ class StateMachine:
         self.exchange.clock.now_ns = time_ns
 
     def apply(
-        self, command: commands.Command, time_ns: int, requester: Reports | None = None
+        self, command: commands.Command, time_ns: int, requester: ReportSink | None = None
     ) -> None:
         """Raises RefusedError, having changed nothing, for a command that cannot be carried out.
 
@@ -87,11 +87,11 @@ class StateMachine:
                 self.recording.play(events)
             case _ if isinstance(command, commands.DirectoryChange):
                 self._change_directory(command)
-            case _ if isinstance(command, commands.Arranged):
-                self._apply_arranged(command, requester or _NOBODY)
+            case _ if isinstance(command, commands.SandboxCommand):
+                self._apply_sandbox_command(command, requester or _NOBODY)
         if exchange.cancels.departed:
             control.remove_departed(exchange)
-        if exchange.rules.version >= 2:
+        if exchange.rules.keeps_the_time:
             self.last_command_ns = time_ns
 
     def open_stream(self, account: Trader) -> Stream:
@@ -121,11 +121,13 @@ class StateMachine:
             if not self.exchange.effort.is_spent():
                 return
 
-    def _apply_arranged(self, command: commands.Arranged, requester: Reports) -> None:
+    def _apply_sandbox_command(
+        self, command: commands.SandboxCommand, requester: ReportSink
+    ) -> None:
         if isinstance(command, commands.Refuse | commands.EnterAgainstHouse) and command.in_session:
             requester = self.streams[command.trader_id]
         self.exchange.requester = requester
-        apply_arranged(self.exchange, command)
+        apply_sandbox_command(self.exchange, command)
 
     def _start(self, rules: Rules) -> None:
         self.directory.load_file(rules, self.directory.file_token_hashes)

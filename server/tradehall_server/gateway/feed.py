@@ -1,7 +1,7 @@
 """The market data feed's port. Every subscriber gets the same bytes, encoded once."""
 
-from tradehall_server.engine.outbox import Outbox
-from tradehall_server.engine.ticker import Ticker
+from tradehall_server.engine.market_data.ticker import Ticker
+from tradehall_server.engine.output.outbox import Outbox
 from tradehall_server.gateway.connection import Connection
 from tradehall_server.network.peer import Connections
 from tradehall_server.venue.sequencer import Sequencer

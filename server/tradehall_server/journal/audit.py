@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from tradehall_server.core.reports import Reports
-from tradehall_server.core.trader import Trader
-from tradehall_server.core.watcher import OrderWatcher, Watcher
-from tradehall_server.engine.commands import (
+from tradehall_server.core.book.watcher import OrderWatcher, Watcher
+from tradehall_server.core.report_sink import ReportSink
+from tradehall_server.core.traders.trader import Trader
+from tradehall_server.engine.state.commands import (
     AddAccount,
     Command,
     Join,
@@ -14,7 +14,7 @@ from tradehall_server.engine.commands import (
     OpenRecording,
     Start,
 )
-from tradehall_server.engine.snapshot import load_state, state_hash
+from tradehall_server.engine.state.snapshot import load_state, state_hash
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import JournalError, Snapshot, Store
 
@@ -23,7 +23,7 @@ from tradehall_server.journal.store import JournalError, Snapshot, Store
 class Observers:
     market: Watcher
     orders: OrderWatcher
-    reports_of: Callable[[Trader], Reports]
+    reports_of: Callable[[Trader], ReportSink]
     applied: Callable[[Command], None]
 
 

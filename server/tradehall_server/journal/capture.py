@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NoReturn
 
-from tradehall_server.engine.snapshot import dump_state
+from tradehall_server.engine.state.snapshot import dump_state
 from tradehall_server.engine.state_machine import StateMachine
 
 _BEHIND_TRADING = 10  # the child's niceness

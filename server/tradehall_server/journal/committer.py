@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import structlog
 
-from tradehall_server.engine.batches import encode_command
-from tradehall_server.engine.commands import Command
+from tradehall_server.engine.state.batches import encode_command
+from tradehall_server.engine.state.commands import Command
 from tradehall_server.journal.capture import capture_state
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import Batch, JournalError, Snapshot, Store

@@ -3,10 +3,10 @@
 import struct
 from collections.abc import Iterable
 
-from tradehall_server.core.control import RefusedError
-from tradehall_server.engine.batches import decode_batch
-from tradehall_server.engine.commands import Command
-from tradehall_server.engine.snapshot import load_state
+from tradehall_server.core.admin.control import RefusedError
+from tradehall_server.engine.state.batches import decode_batch
+from tradehall_server.engine.state.commands import Command
+from tradehall_server.engine.state.snapshot import load_state
 from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.journal.store import Batch, JournalError, Snapshot
 

@@ -15,8 +15,8 @@ import structlog
 from tradehall_protocol import Fault
 from tradehall_server.network.clock import DeadlineClock
 from tradehall_server.network.drops import Drop
-from tradehall_server.venue.config import ServerLimits
-from tradehall_server.venue.tokens import LogonError
+from tradehall_server.venue.config.settings import ServerLimits
+from tradehall_server.venue.config.tokens import LogonError
 
 log = structlog.get_logger()
 

@@ -16,7 +16,7 @@ from typing import Protocol
 
 from tradehall_server.journal.committer import Committer
 from tradehall_server.network.drops import Drop
-from tradehall_server.venue.config import ServerLimits
+from tradehall_server.venue.config.settings import ServerLimits
 
 _PIECE_BYTES = 64 * 1024
 _PIECES_PER_TURN = 16

@@ -14,7 +14,7 @@ from tradehall_server.network.admission import Admission, share_descriptors
 from tradehall_server.network.clock import DeadlineClock
 from tradehall_server.network.drops import Drop
 from tradehall_server.network.output import Output, OutputBudget
-from tradehall_server.venue.config import ServerLimits
+from tradehall_server.venue.config.settings import ServerLimits
 
 log = structlog.get_logger()
 

@@ -4,15 +4,15 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from tradehall_protocol import ConditionalOrder, EnterOrder, MassCancel, Phase, Reason, format_price
-from tradehall_server.core.book import Book
-from tradehall_server.core.control import RefusedError
-from tradehall_server.core.house import next_house_order_id
+from tradehall_server.core.admin.control import RefusedError
+from tradehall_server.core.book.book import Book
+from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.rules import NO_LIMITS
-from tradehall_server.core.trader import Trader
-from tradehall_server.core.trades import Trade
-from tradehall_server.engine.commands import AddAccount
+from tradehall_server.core.simulation.house import next_house_order_id
+from tradehall_server.core.traders.trader import Trader
+from tradehall_server.engine.state.commands import AddAccount
+from tradehall_server.venue.config.tokens import hash_token, new_token
 from tradehall_server.venue.sequencer import Sequencer
-from tradehall_server.venue.tokens import hash_token, new_token
 
 HOUSE = "house"
 

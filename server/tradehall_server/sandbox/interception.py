@@ -14,21 +14,21 @@ from typing import Protocol
 import structlog
 
 from tradehall_protocol.wire.terms import OrderTerms
-from tradehall_server.core.book import other_side
-from tradehall_server.core.control import RefusedError
-from tradehall_server.core.reach import worst_price
-from tradehall_server.core.reports import Reports
-from tradehall_server.core.trader import Trader
-from tradehall_server.core.trades import Trade
-from tradehall_server.engine.arranged import read_entry
-from tradehall_server.engine.commands import (
+from tradehall_server.core.admin.control import RefusedError
+from tradehall_server.core.book.book import other_side
+from tradehall_server.core.book.trades import Trade
+from tradehall_server.core.matching.reach import worst_price
+from tradehall_server.core.report_sink import ReportSink
+from tradehall_server.core.traders.trader import Trader
+from tradehall_server.engine.output.stream import Stream
+from tradehall_server.engine.sandbox_commands import read_entry
+from tradehall_server.engine.state.commands import (
     Bust,
     CancelOrder,
     EnterAgainstHouse,
     FillOrder,
     Refuse,
 )
-from tradehall_server.engine.stream import Stream
 from tradehall_server.sandbox.house import trades_of
 from tradehall_server.sandbox.output import FOR_EVER, FaultyOutput
 from tradehall_server.sandbox.rulebook import Entry
@@ -103,7 +103,7 @@ class Interception:
             self._act_first(order_id, order.exchange_id)
         return True
 
-    def submit(self, frame: bytes, requester: Reports) -> bool:
+    def submit(self, frame: bytes, requester: ReportSink) -> bool:
         """Carry out the request as arranged. False leaves it to be carried out as usual."""
         trader_id = self._trader.trader_id
         head = (trader_id, isinstance(requester, Stream), frame.hex())
@@ -169,7 +169,7 @@ class Interception:
         return house.trader_id, rule.quantity or 0, rule.price or 0
 
     def _trade_with_house(
-        self, command: EnterAgainstHouse | FillOrder, requester: Reports | None = None
+        self, command: EnterAgainstHouse | FillOrder, requester: ReportSink | None = None
     ) -> None:
         trades = self._exchange.matcher.trades
         self._sequencer.read_clock()  # which may end an auction

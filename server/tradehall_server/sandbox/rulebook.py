@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from tradehall_protocol import format_price
-from tradehall_server.core.control import RefusedError
+from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.sandbox.rules import MAX_RULES, RULE_KEYS, Do, Request, Rule
 
 _NEED_AN_ACCEPTED_REQUEST = frozenset([Do.FILL, Do.BUST, Do.CANCEL])

@@ -12,8 +12,8 @@ import structlog
 from tradehall_protocol import Reason, Side
 from tradehall_server.core.bounds import MAX_QUANTITY
 from tradehall_server.core.rules import Instrument
-from tradehall_server.venue.file import parse_top_table, read_text
-from tradehall_server.venue.table import Table
+from tradehall_server.venue.config.file import parse_top_table, read_text
+from tradehall_server.venue.config.toml_section import TomlSection
 
 MAX_RULES = 1000
 _MAX_MS = 3_600_000
@@ -106,7 +106,7 @@ def load_rules(path: Path) -> list[Rule]:
     return [read_rule(table) for table in tables]
 
 
-def read_rule(table: Table) -> Rule:
+def read_rule(table: TomlSection) -> Rule:
     table.require("on", "do")
     do = Do(str(_choice(table, "do", list(Do))))
     for key in table:
@@ -135,11 +135,11 @@ def read_rule(table: Table) -> Rule:
     )
 
 
-def _choice(table: Table, key: str, choices: list[str]) -> str | None:
+def _choice(table: TomlSection, key: str, choices: list[str]) -> str | None:
     return table.text(key, "|".join(choices), f"one of {', '.join(choices)}")
 
 
-def _reason(table: Table) -> Reason:
+def _reason(table: TomlSection) -> Reason:
     """By its code, or by its name in any case."""
     given = table.label("reason") or Reason.REFUSED_BY_RULE.name
     name = re.sub("[ -]", "_", given.lower())

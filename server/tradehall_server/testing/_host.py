@@ -1,4 +1,4 @@
-"""The process in which a venue runs. `tradehall_server.cli.host` is its other end.
+"""The process in which a venue runs. `tradehall_apps.cli.host` is its other end.
 
 Starting Python costs far more than starting a venue, so a sandbox's process is kept for the next.
 """
@@ -35,7 +35,7 @@ class Host:
         self._is_ready = False
         with theirs:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "tradehall_server.cli.host", str(theirs.fileno())],
+                [sys.executable, "-P", "-m", "tradehall_apps.cli.host", str(theirs.fileno())],
                 stdin=subprocess.DEVNULL,
                 stderr=self._log,
                 env={k: v for k, v in os.environ.items() if not k.startswith("TRADEHALL_")},

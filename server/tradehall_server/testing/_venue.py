@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from tradehall_client import BlockingClient, connect, connect_blocking
-from tradehall_client._client import Connecting
+from tradehall_client.toolkit import Connecting
 from tradehall_server.operator_client.operator import Operator
 from tradehall_server.operator_client.records import Account
 from tradehall_server.operator_client.transport import Json, OperatorError, Transport
 from tradehall_server.testing._host import Host, HostError
-from tradehall_server.venue.tokens import new_token
+from tradehall_server.venue.config.tokens import new_token
 
 _LOOPBACK = "127.0.0.1"
 _MEMORY_FOLDER = "/dev/shm"

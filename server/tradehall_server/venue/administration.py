@@ -10,17 +10,23 @@ from itertools import islice
 import structlog
 
 from tradehall_protocol import Side, format_price
-from tradehall_server.core.control import changed_fields
-from tradehall_server.core.directory import Directory
+from tradehall_server.core.admin.control import changed_fields
+from tradehall_server.core.admin.directory import Directory
+from tradehall_server.core.book.order import Order
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.order import Order
 from tradehall_server.core.rules import Rules
-from tradehall_server.engine.commands import Command, LoadFile, SetInstrument, SetVenuePhase, Start
-from tradehall_server.engine.tables import in_queue_order
+from tradehall_server.engine.state.commands import (
+    Command,
+    LoadFile,
+    SetInstrument,
+    SetVenuePhase,
+    Start,
+)
+from tradehall_server.engine.state.tables import in_queue_order
 from tradehall_server.errors import UserError
-from tradehall_server.venue.clock import ClockSettings, format_time
-from tradehall_server.venue.config import VenueConfig
+from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.time.clock import ClockSettings, format_time
 
 log = structlog.get_logger()
 

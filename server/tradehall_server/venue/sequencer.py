@@ -16,36 +16,36 @@ import structlog
 
 from tradehall_protocol import Message, Reason, encode
 from tradehall_protocol.wire.header import VERSION
-from tradehall_server.core.control import RefusedError
-from tradehall_server.core.reports import Reports
-from tradehall_server.core.trader import Trader
-from tradehall_server.engine.commands import (
-    Arranged,
+from tradehall_server.core.admin.control import RefusedError
+from tradehall_server.core.report_sink import ReportSink
+from tradehall_server.core.traders.trader import Trader
+from tradehall_server.engine.market_data.conflation import Conflation
+from tradehall_server.engine.market_data.depth import Depth
+from tradehall_server.engine.output.stream import Stream
+from tradehall_server.engine.requests import apply_requests, must_wait
+from tradehall_server.engine.state.commands import (
     Command,
     Disconnect,
     Join,
     Note,
     Requests,
+    SandboxCommand,
     SetClock,
     Tick,
 )
-from tradehall_server.engine.conflation import Conflation
-from tradehall_server.engine.depth import Depth
-from tradehall_server.engine.requests import apply_requests, must_wait
 from tradehall_server.engine.state_machine import StateMachine
-from tradehall_server.engine.stream import Stream
 from tradehall_server.errors import UserError
 from tradehall_server.journal.committer import Committer
-from tradehall_server.venue.clock import LAST_TIME_NS, format_time, open_clock
-from tradehall_server.venue.config import VenueConfig
-from tradehall_server.venue.conflation_timer import ConflationTimer
-from tradehall_server.venue.playback import Playback
-from tradehall_server.venue.schedule import PhasePlan
+from tradehall_server.venue.config.settings import VenueConfig
+from tradehall_server.venue.config.tokens import Authenticator
+from tradehall_server.venue.playback.player import Playback
 from tradehall_server.venue.submissions import Submissions
-from tradehall_server.venue.throttle import Throttle
-from tradehall_server.venue.ticks import TURN_S, Ticks
-from tradehall_server.venue.timetable import Timetable
-from tradehall_server.venue.tokens import Authenticator
+from tradehall_server.venue.time.clock import LAST_TIME_NS, format_time, open_clock
+from tradehall_server.venue.time.conflation_timer import ConflationTimer
+from tradehall_server.venue.time.deadlines import TURN_S, DeadlineScheduler
+from tradehall_server.venue.time.schedule import PhasePlan
+from tradehall_server.venue.time.throttle import Throttle
+from tradehall_server.venue.time.timetable import Timetable
 
 log = structlog.get_logger()
 
@@ -79,7 +79,7 @@ class Sequencer:
         self.playback: Playback | None = None
         # For consoles to count down to, if a call is timed by `time.monotonic` and not the clock.
         self.call_ends_at = 0.0
-        self.ticks = Ticks(
+        self.ticks = DeadlineScheduler(
             self.clock,
             self._next_due_ns,
             self.read_clock,
@@ -147,7 +147,7 @@ class Sequencer:
         finally:
             self.flush()
 
-    def arrange(self, command: Arranged, requester: Reports | None = None) -> None:
+    def arrange(self, command: SandboxCommand, requester: ReportSink | None = None) -> None:
         """Apply and record what a sandbox's rule has arranged. The caller flushes."""
         self._apply(command, self.read_clock(), requester)
 
@@ -158,7 +158,7 @@ class Sequencer:
 
     def leave(self, trader: Trader) -> None:
         if not trader.name:
-            trader.reports = Reports()
+            trader.reports = ReportSink()
         if not trader.name or trader.limits.cancel_on_disconnect:
             self.execute(Disconnect(trader.trader_id))
 
@@ -169,7 +169,7 @@ class Sequencer:
     def run_requests(
         self,
         trader: Trader,
-        requester: Reports,
+        requester: ReportSink,
         data: bytes,
         start: int,
         stop: int,
@@ -296,7 +296,7 @@ class Sequencer:
         if time_ns > self.clock.read():
             self.clock.set_forward(time_ns)
 
-    def _apply(self, command: Command, now_ns: int, requester: Reports | None = None) -> None:
+    def _apply(self, command: Command, now_ns: int, requester: ReportSink | None = None) -> None:
         self.submissions.end_run()
         try:
             self.machine.apply(command, now_ns, requester)

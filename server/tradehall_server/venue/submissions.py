@@ -9,13 +9,13 @@ from mypy_extensions import i64, u64
 
 from tradehall_protocol.wire.header import VERSION
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.reports import Reports
-from tradehall_server.core.trader import Trader
+from tradehall_server.core.report_sink import ReportSink
+from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.requests import apply_requests
 
 
 @final
-class Submissions(Reports):
+class Submissions(ReportSink):
     """A run of one trader's requests at one time becomes one command, as a binary read does.
 
     `on_run` is given the trader, the frames, their time, and the `perf_counter` of the first.

@@ -9,7 +9,7 @@ from aiohttp import web
 
 from tradehall_server.network.drops import Drop
 from tradehall_server.network.peer import Connections, Peer
-from tradehall_server.venue.tokens import LogonError
+from tradehall_server.venue.config.tokens import LogonError
 
 # A console is pinged several times within this, and a browser answers each ping.
 MAX_SILENCE_S = 45.0

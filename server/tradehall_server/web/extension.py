@@ -1,11 +1,12 @@
 """How an application that runs inside a server, such as the game, adds to it."""
 
 from collections.abc import Awaitable, Callable, Iterable
+from pathlib import Path
 from typing import Protocol
 
 from aiohttp import web
 
-from tradehall_server.venue.config import VenueConfig
+from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.web.operator_http import OperatorHttp
 from tradehall_server.web.views import Json
@@ -14,7 +15,8 @@ Responder = Callable[[OperatorHttp, web.Request], Awaitable[web.Response]]
 
 
 class Extension(Protocol):
-    pages: dict[str, str]  # files of `static`, by path
+    folders: dict[str, Path]  # of its own files, by the name that each has under /static
+    pages: dict[str, str]  # files under /static, by path
     join_page: str  # where someone with no account can get one
 
     def configure(self, config: VenueConfig) -> VenueConfig:

@@ -9,7 +9,7 @@ from typing import Any
 from tradehall_protocol.wire.prices import ungrouped
 from tradehall_server.core.bounds import MAX_POSITION
 from tradehall_server.errors import UserError
-from tradehall_server.venue.table import Table
+from tradehall_server.venue.config.toml_section import TomlSection
 
 MAX_MESSAGE_BYTES = 4096
 MAX_ID = 2**64 - 1
@@ -29,7 +29,7 @@ def as_id(text: str) -> int | None:
     return int(text) if re.fullmatch("[0-9]{1,20}", text) and int(text) <= MAX_ID else None
 
 
-class Fields(Table):
+class Fields(TomlSection):
     """A null counts as absent. A whole number may come in quotes, since JavaScript rounds them."""
 
     def __init__(self, values: dict[str, Any], known: Collection[str]) -> None:

@@ -6,7 +6,7 @@ Nothing here or in `api` imports aiohttp, so that `start_venue` can use them in 
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import nullcontext
 
-from tradehall_server.core.control import RefusedError
+from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.venue.administration import Administration
 from tradehall_server.venue.sequencer import Sequencer

@@ -3,7 +3,7 @@
 from aiohttp import web
 
 from tradehall_protocol import Fault
-from tradehall_server.venue.tokens import Authenticator, LogonError
+from tradehall_server.venue.config.tokens import Authenticator, LogonError
 from tradehall_server.web.api import money
 from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.cpu_budget import CpuBudget

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import structlog
@@ -14,11 +14,11 @@ from aiohttp.typedefs import Handler
 from tradehall_server.errors import UserError
 from tradehall_server.journal.store import Store
 from tradehall_server.network.peer import Connections
+from tradehall_server.venue.config.tokens import LogonError
 from tradehall_server.venue.sequencer import Sequencer
-from tradehall_server.venue.tokens import LogonError
 from tradehall_server.web import metrics, operator, origins
 from tradehall_server.web.connections import HttpConnection
-from tradehall_server.web.console import Consoles
+from tradehall_server.web.console.socket import Consoles
 from tradehall_server.web.extension import Extension, Responder
 from tradehall_server.web.fields import MAX_MESSAGE_BYTES
 from tradehall_server.web.health import HEALTHY_ROLES, role_of
@@ -29,7 +29,7 @@ log = structlog.get_logger()
 _API = "/api/v1"
 _SOCKET_PATH = "/ws"
 _STATIC = Path(__file__).with_name("static")
-_PAGES = {"/": "index.html", "/operator": "operator.html"}
+_PAGES = {"/": "console/index.html", "/operator": "operator/operator.html"}
 _CONTENT_TYPES = {
     ".css": "text/css",
     ".html": "text/html",
@@ -108,10 +108,12 @@ class Site:
                 app.router.add_route(method, _API + path, partial(self._extend, respond))
         # Few routes, since making each is a noticeable part of the cost of a test's venue.
         app.router.add_route("*", _API + "/{path:.*}", self._operate)
-        _files()  # now, while there are file descriptors to spare
-        app.router.add_get("/static/{name}", _send_file)
+        folders = {folder.name: folder for folder in _STATIC.iterdir() if folder.is_dir()}
+        # They are read now, while there are file descriptors to spare.
+        send = partial(_send_file, _read_files(folders | (extension.folders if extension else {})))
+        app.router.add_get("/static/{name:.+}", send)
         for path, name in (_PAGES | (extension.pages if extension else {})).items():
-            app.router.add_get(path, partial(_send_file, name=name))
+            app.router.add_get(path, partial(send, name=name))
         return app
 
     @web.middleware
@@ -194,18 +196,23 @@ class _OneLine(logging.Handler):
             log.error("internal error", cause=record.getMessage(), error=repr(error))
 
 
-@cache
-def _files() -> dict[str, tuple[bytes, str]]:
-    """The body and the content type of each, by name."""
-    assets = (file for file in _STATIC.iterdir() if file.suffix in _CONTENT_TYPES)
-    return {file.name: (file.read_bytes(), _CONTENT_TYPES[file.suffix]) for file in assets}
+def _read_files(folders: dict[str, Path]) -> dict[str, tuple[bytes, str]]:
+    """The body and the content type of each, by its path under /static."""
+    return {
+        f"{name}/{file.name}": (file.read_bytes(), _CONTENT_TYPES[file.suffix])
+        for name, folder in folders.items()
+        for file in folder.iterdir()
+        if file.suffix in _CONTENT_TYPES
+    }
 
 
-async def _send_file(request: web.Request, name: str = "") -> web.Response:
+async def _send_file(
+    files: dict[str, tuple[bytes, str]], request: web.Request, name: str = ""
+) -> web.Response:
     name = name or request.match_info["name"]
-    if name not in _files():
+    if name not in files:
         raise web.HTTPNotFound
-    body, content_type = _files()[name]
+    body, content_type = files[name]
     return web.Response(body=body, content_type=content_type, charset="utf-8")
 
 

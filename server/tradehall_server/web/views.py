@@ -8,16 +8,16 @@ from itertools import islice
 from typing import Any
 
 from tradehall_protocol import OrderType, Phase, Side, TimeInForce, format_price
-from tradehall_server.core.book import Book
+from tradehall_server.core.book.book import Book
+from tradehall_server.core.book.ladder import Ladder
+from tradehall_server.core.book.order import PARKED, STOPPED, TRIGGERED, Order
+from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.clock import NS_PER_MS
-from tradehall_server.core.ladder import Ladder
-from tradehall_server.core.ledger import average_cost
-from tradehall_server.core.order import PARKED, STOPPED, TRIGGERED, Order
-from tradehall_server.core.risk import Risk
+from tradehall_server.core.money.ledger import average_cost
+from tradehall_server.core.money.statement import Statement, realized, unrealized
+from tradehall_server.core.risk.risk import Risk
 from tradehall_server.core.rules import Limits
-from tradehall_server.core.statement import Statement, realized, unrealized
-from tradehall_server.core.trader import Position, Trader
-from tradehall_server.core.trades import Trade
+from tradehall_server.core.traders.trader import Position, Trader
 
 Json = dict[str, Any]
 

@@ -3,8 +3,8 @@
 from collections import Counter
 
 from tradehall_protocol import OrderType, Phase, Side, TimeInForce
+from tradehall_server.core.book.order import HIDDEN, SHOWN, STOPPED
 from tradehall_server.core.bounds import NEVER
-from tradehall_server.core.order import HIDDEN, SHOWN, STOPPED
 
 
 def open_orders(exchange):

@@ -1,11 +1,11 @@
 """A state machine whose time and ticks are the test's, from bytes to decoded messages."""
 
 from tradehall_protocol import Decoder, encode
-from tradehall_server.core.cancels import ALL_STEPS
-from tradehall_server.engine.commands import Join, Start, Tick
-from tradehall_server.engine.outbox import Outbox
+from tradehall_server.core.matching.cancels import ALL_STEPS
+from tradehall_server.engine.output.outbox import Outbox
 from tradehall_server.engine.requests import apply_requests
-from tradehall_server.engine.snapshot import dump_state, load_state
+from tradehall_server.engine.state.commands import Join, Start, Tick
+from tradehall_server.engine.state.snapshot import dump_state, load_state
 from tradehall_server.engine.state_machine import StateMachine
 
 

@@ -11,9 +11,9 @@ from tests.server.core.stepped_venue import SteppedVenue
 from tests.server.core.trading_day import MS, TradingDay
 from tests.server.core.traffic import LISTINGS, random_request
 from tradehall_protocol import Side
-from tradehall_server.core.auction import Auction
+from tradehall_server.core.matching.auction import Auction
 from tradehall_server.core.rules import Limits, Rules
-from tradehall_server.engine.commands import Disconnect, SetHalted, SetPhase, SetVenuePhase
+from tradehall_server.engine.state.commands import Disconnect, SetHalted, SetPhase, SetVenuePhase
 
 DAYS = int(os.environ.get("TRADEHALL_TEST_DAYS", "25"))
 

@@ -28,13 +28,13 @@ from tradehall_protocol import (
     Status,
     feed,
 )
-from tradehall_server.core.control import RefusedError
+from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.core.rules import Limits, Rules
-from tradehall_server.engine.answers import Answers
-from tradehall_server.engine.commands import Bust, SetInstrument, SetPhase, Tick
-from tradehall_server.engine.depth import Depth
-from tradehall_server.engine.snapshot import dump_state
-from tradehall_server.engine.ticker import Ticker
+from tradehall_server.engine.market_data.depth import Depth
+from tradehall_server.engine.market_data.ticker import Ticker
+from tradehall_server.engine.output.answers import Answers
+from tradehall_server.engine.state.commands import Bust, SetInstrument, SetPhase, Tick
+from tradehall_server.engine.state.snapshot import dump_state
 
 DAYS = int(os.environ.get("TRADEHALL_TEST_DAYS", "12"))
 STEPS = 200

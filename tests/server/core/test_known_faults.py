@@ -15,10 +15,10 @@ from tradehall_protocol import (
     Side,
     TimeInForce,
 )
-from tradehall_server.core.auction import Auction
-from tradehall_server.core.cancels import STEPS_AT_ONCE
+from tradehall_server.core.matching.auction import Auction
+from tradehall_server.core.matching.cancels import STEPS_AT_ONCE
 from tradehall_server.core.rules import Instrument, Rules
-from tradehall_server.engine.commands import SetPhase
+from tradehall_server.engine.state.commands import SetPhase
 
 OURS, THEIRS = 1, 2
 

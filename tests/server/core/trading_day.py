@@ -14,7 +14,7 @@ from tradehall_protocol import (
 )
 from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY
 from tradehall_server.core.rules import Instrument
-from tradehall_server.engine.commands import SetHalted, SetPhase, SetVenuePhase
+from tradehall_server.engine.state.commands import SetHalted, SetPhase, SetVenuePhase
 
 MS = 10**6
 PERCENT = 10_000

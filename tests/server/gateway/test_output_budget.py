@@ -15,11 +15,11 @@ from tests.server.web.web_support import WebServer, read_metrics
 from tests.support import ServerProcess, wait_until
 from tests.wire import Wire, buy
 from tradehall_protocol import DeleteOrder, Detail, Subscribe
-from tradehall_server.engine.commands import Join
+from tradehall_server.engine.state.commands import Join
 from tradehall_server.journal.committer import Committer
 from tradehall_server.journal.replay import Replay
 from tradehall_server.network.peer import Connections, Peer
-from tradehall_server.venue.config import ServerLimits
+from tradehall_server.venue.config.settings import ServerLimits
 
 MIB = 2**20
 

@@ -15,7 +15,7 @@ from tests.support import PATIENCE_S, ServerProcess, eventually, freeze, wait_un
 from tests.wire import Wire, brief, buy
 from tradehall_protocol import Fault, Heartbeat, Logon, LogonAccepted, encode
 from tradehall_server.server import Listeners, Server
-from tradehall_server.venue.file import load_venue
+from tradehall_server.venue.config.file import load_venue
 
 
 @contextlib.contextmanager
@@ -92,7 +92,7 @@ def test_a_tls_handshake_outlasts_a_pause_but_not_its_deadline(tmp_path):
 
 
 async def test_a_console_must_answer_pings_but_not_during_one_long_call(monkeypatch):
-    monkeypatch.setattr("tradehall_server.web.console.HEARTBEAT_S", 0.05)
+    monkeypatch.setattr("tradehall_server.web.console.socket.HEARTBEAT_S", 0.05)
     monkeypatch.setattr("tradehall_server.web.connections.MAX_SILENCE_S", 0.5)
     server = Server(load_venue(None), Listeners(port=0, http_port=0), None)
     running = asyncio.create_task(server.run())

@@ -28,7 +28,7 @@ from tradehall_protocol import (
     encode,
 )
 from tradehall_server.core.effort import STEPS_PER_TURN
-from tradehall_server.engine.commands import Requests
+from tradehall_server.engine.state.commands import Requests
 from tradehall_server.gateway.connection import Connection
 from tradehall_server.network.peer import Connections
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 from tests.server.core.trading_day import MS
 from tests.server.core.traffic import LISTINGS
 from tradehall_protocol import ConditionalOrder, MassCancel, Side, TimeInForce, encode
-from tradehall_server.core.cancels import STEPS_AT_ONCE
-from tradehall_server.core.control import RefusedError
+from tradehall_server.core.admin.control import RefusedError
+from tradehall_server.core.matching.cancels import STEPS_AT_ONCE
 from tradehall_server.core.rules import Limits, Rules
-from tradehall_server.engine import commands
+from tradehall_server.engine.state import commands
 
 CASH = (None, None, 1000, 3000, 9000)
 

@@ -14,8 +14,8 @@ import pytest
 from tests.server.core.invariants import check_invariants
 from tests.server.core.trading_day import TradingDay
 from tests.server.journal.random_commands import act, random_rules
-from tradehall_server.engine import commands
-from tradehall_server.engine.snapshot import dump_state, load_state, state_hash
+from tradehall_server.engine.state import commands
+from tradehall_server.engine.state.snapshot import dump_state, load_state, state_hash
 from tradehall_server.journal import committer as committer_module
 from tradehall_server.journal import disk
 from tradehall_server.journal.audit import Audit
@@ -24,9 +24,9 @@ from tradehall_server.journal.committer import Committer
 from tradehall_server.journal.local import LocalStore
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import JournalError
-from tradehall_server.venue.clock import ClockSettings
-from tradehall_server.venue.config import VenueConfig
+from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.time.clock import ClockSettings
 
 CRASHES = int(os.environ.get("TRADEHALL_TEST_CRASHES", "150"))
 CRASHES_PER_SEED = 25

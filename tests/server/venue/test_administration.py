@@ -12,8 +12,8 @@ from tests.server.gateway.fix.client import Fix, limit, show
 from tests.server.web.web_support import OPERATOR_TOKEN, WebServer, open_console
 from tests.support import ROOT, ServerProcess, tradehall, wait_until
 from tests.wire import Wire, brief, buy
+from tradehall_apps.cli.main import main
 from tradehall_protocol import Fault, Logon, LogonAccepted, ProtocolError, Query, Subject
-from tradehall_server.cli.main import main
 
 TIN = '[[instruments]]\nlisting_id = 1\nname = "Tin"\n'
 ZINC = '[[instruments]]\nlisting_id = 2\nname = "Zinc"\n'

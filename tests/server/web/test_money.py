@@ -12,7 +12,7 @@ from tests.wire import Wire, buy, sell
 from tradehall_client import Liquidity, Reason, RejectedError, connect_blocking
 from tradehall_protocol import ExecutionReport, FillReport, Hello, Query, Subject
 from tradehall_server.errors import UserError
-from tradehall_server.venue.file import parse_venue
+from tradehall_server.venue.config.file import parse_venue
 
 MONEY = 'any_listing = true\n[limits]\ncash = "10000"\n[fees]\nmaker_bps = -1\ntaker_bps = 2.5'
 

@@ -8,8 +8,8 @@ from tests.accounts import write_venue
 from tests.certificates import make_certificate
 from tests.server.web.web_support import ALICE, OPERATOR_TOKEN, WebServer, fetch
 from tests.support import ServerProcess, tradehall, wait_until
+from tradehall_apps.cli.main import main
 from tradehall_client import Reason, RejectedError, connect_blocking
-from tradehall_server.cli.main import main
 from tradehall_server.web.operator import ROUTES
 
 

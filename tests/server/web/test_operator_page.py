@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from tests.server.history.recordings import FLOWERS
+from tests.apps.history.recordings import FLOWERS
 from tests.server.web.chromium import needs_chromium
 from tests.server.web.pages import cells, log_on, send_order, unlock
 from tests.server.web.web_support import WebServer

@@ -18,8 +18,8 @@ from tests.server.web.web_support import (
 from tests.support import PATIENCE_S, eventually, wait_until
 from tradehall_client import RejectedError, connect_blocking
 from tradehall_server.server import Listeners, Server
-from tradehall_server.venue.config import VenueConfig
-from tradehall_server.venue.tokens import hash_token
+from tradehall_server.venue.config.settings import VenueConfig
+from tradehall_server.venue.config.tokens import hash_token
 
 AS_OPERATOR = {"Authorization": f"Bearer {OPERATOR_TOKEN}"}
 
@@ -202,7 +202,7 @@ async def test_nothing_is_told_before_it_is_durable():
 def test_a_base_install_says_what_to_add(words, extra):
     program = (
         "import sys; sys.modules['aiohttp'] = None\n"
-        "from tradehall_server.cli.main import main; sys.exit(main())"
+        "from tradehall_apps.cli.main import main; sys.exit(main())"
     )
     command = [sys.executable, "-c", program, *words.split()]
     done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S)

@@ -9,17 +9,22 @@ import structlog
 
 from tradehall_protocol import Fault, FrameError
 from tradehall_server.gateway.connection import Connection
-from tradehall_server.gateway.fix import kinds, tags
-from tradehall_server.gateway.fix.answers import Context
-from tradehall_server.gateway.fix.application import Requests
-from tradehall_server.gateway.fix.backlog import Backlog
-from tradehall_server.gateway.fix.blotter import Blotter
-from tradehall_server.gateway.fix.drop_copy import DropCopy
-from tradehall_server.gateway.fix.echo import SUB_IDS, reverse
-from tradehall_server.gateway.fix.encoding import join, now_ms, to_bytes
-from tradehall_server.gateway.fix.framing import cut
-from tradehall_server.gateway.fix.layouts import grammar_of
-from tradehall_server.gateway.fix.logon import (
+from tradehall_server.gateway.fix.codec import kinds, tags
+from tradehall_server.gateway.fix.codec.encoding import join, now_ms, to_bytes
+from tradehall_server.gateway.fix.codec.framing import cut
+from tradehall_server.gateway.fix.codec.layouts import grammar_of
+from tradehall_server.gateway.fix.codec.message import Message
+from tradehall_server.gateway.fix.codec.validation import checked
+from tradehall_server.gateway.fix.market_data.views import Views
+from tradehall_server.gateway.fix.orders.blotter import Blotter
+from tradehall_server.gateway.fix.orders.drop_copy import DropCopy
+from tradehall_server.gateway.fix.orders.order_entry import OrderEntry
+from tradehall_server.gateway.fix.queries.answers import Context
+from tradehall_server.gateway.fix.requests.application import Requests
+from tradehall_server.gateway.fix.requests.backlog import Backlog
+from tradehall_server.gateway.fix.requests.echo import SUB_IDS, reverse
+from tradehall_server.gateway.fix.requests.symbols import Symbols
+from tradehall_server.gateway.fix.session.logon import (
     OTHER_VERSION,
     Identity,
     account_named,
@@ -29,18 +34,13 @@ from tradehall_server.gateway.fix.logon import (
     why_out_of_sequence,
     why_unknown_session,
 )
-from tradehall_server.gateway.fix.message import Message
-from tradehall_server.gateway.fix.order_entry import OrderEntry
-from tradehall_server.gateway.fix.sender import Sender
-from tradehall_server.gateway.fix.session import Outgoing, Session
-from tradehall_server.gateway.fix.session_layer import SessionLayer
-from tradehall_server.gateway.fix.sessions import Sessions
-from tradehall_server.gateway.fix.symbols import Symbols
-from tradehall_server.gateway.fix.validation import checked
-from tradehall_server.gateway.fix.views import Views
+from tradehall_server.gateway.fix.session.protocol import SessionLayer
+from tradehall_server.gateway.fix.session.registry import Sessions
+from tradehall_server.gateway.fix.session.sender import Sender
+from tradehall_server.gateway.fix.session.state import Outgoing, Session
 from tradehall_server.network.peer import Connections
+from tradehall_server.venue.config.tokens import LogonError
 from tradehall_server.venue.sequencer import Sequencer
-from tradehall_server.venue.tokens import LogonError
 
 log = structlog.get_logger()
 

@@ -7,17 +7,17 @@ from functools import partial
 from mypy_extensions import i64, u64
 
 from tradehall_protocol import FrameError, Reason
-from tradehall_server.core.reports import Reports
-from tradehall_server.gateway.fix import kinds, tags
-from tradehall_server.gateway.fix.answers import Context
-from tradehall_server.gateway.fix.framing import cut
-from tradehall_server.gateway.fix.message import Message
-from tradehall_server.gateway.fix.order_entry import OrderEntry
-from tradehall_server.gateway.fix.orders import SIDES, Order
+from tradehall_server.core.report_sink import ReportSink
+from tradehall_server.gateway.binary.sandboxed import Sandboxed
+from tradehall_server.gateway.fix.codec import kinds, tags
+from tradehall_server.gateway.fix.codec.framing import cut
+from tradehall_server.gateway.fix.codec.message import Message
+from tradehall_server.gateway.fix.orders.order import SIDES, Order
+from tradehall_server.gateway.fix.orders.order_entry import OrderEntry
 from tradehall_server.gateway.fix.port import FixConnection, FixPort
-from tradehall_server.gateway.fix.refusals import OTHER, RefusalError, refusal
-from tradehall_server.gateway.fix.sender import Sender
-from tradehall_server.gateway.sandboxed import Sandboxed
+from tradehall_server.gateway.fix.queries.answers import Context
+from tradehall_server.gateway.fix.requests.refusals import OTHER, RefusalError, refusal
+from tradehall_server.gateway.fix.session.sender import Sender
 from tradehall_server.sandbox.interception import Interception
 from tradehall_server.sandbox.rules import Do, On, Request
 from tradehall_server.sandbox.sandbox import Sandbox
@@ -47,7 +47,7 @@ class SandboxedFixConnection(Sandboxed, FixConnection):
         return _OrderEntryByRules(context, self, sender)
 
 
-class _Verdict(Reports):
+class _Verdict(ReportSink):
     """Keeps the response to one request."""
 
     reason = -1

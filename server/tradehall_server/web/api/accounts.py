@@ -1,8 +1,13 @@
 """Adding and removing accounts, and changing their tokens. Only a token's hash is kept."""
 
-from tradehall_server.engine.commands import AddAccount, RemoveAccount, SetToken
-from tradehall_server.venue.file import LIMIT_KEYS, NAME_PATTERN, NAME_RULE, read_account_limits
-from tradehall_server.venue.tokens import hash_token, new_token
+from tradehall_server.engine.state.commands import AddAccount, RemoveAccount, SetToken
+from tradehall_server.venue.config.file import (
+    LIMIT_KEYS,
+    NAME_PATTERN,
+    NAME_RULE,
+    read_account_limits,
+)
+from tradehall_server.venue.config.tokens import hash_token, new_token
 from tradehall_server.web.api import traders
 from tradehall_server.web.api.call import Call, NotFoundError
 from tradehall_server.web.views import Json

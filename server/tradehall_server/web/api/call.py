@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import structlog
 
 from tradehall_protocol import Phase
-from tradehall_server.core.book import Book
+from tradehall_server.core.book.book import Book
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.recording import is_recorded
-from tradehall_server.core.trader import Trader
-from tradehall_server.engine.commands import Command
+from tradehall_server.core.simulation.recording import is_recorded
+from tradehall_server.core.traders.trader import Trader
+from tradehall_server.engine.state.commands import Command
 from tradehall_server.errors import UserError
 from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.venue.administration import Administration

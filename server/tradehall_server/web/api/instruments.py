@@ -3,12 +3,12 @@
 from contextlib import nullcontext
 
 from tradehall_protocol import Phase
-from tradehall_server.core.auction import Auction
-from tradehall_server.core.book import Book
-from tradehall_server.core.control import RefusedError
-from tradehall_server.engine.commands import Delist, SetHalted, SetInstrument, SetPhase
+from tradehall_server.core.admin.control import RefusedError
+from tradehall_server.core.book.book import Book
+from tradehall_server.core.matching.auction import Auction
+from tradehall_server.engine.state.commands import Delist, SetHalted, SetInstrument, SetPhase
 from tradehall_server.errors import UserError
-from tradehall_server.venue.file import INSTRUMENT_KEYS, read_instrument
+from tradehall_server.venue.config.file import INSTRUMENT_KEYS, read_instrument
 from tradehall_server.web.api.call import Call
 from tradehall_server.web.views import Json, price_or_none, quote_view, terms_view
 

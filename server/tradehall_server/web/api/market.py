@@ -1,10 +1,10 @@
 """The venue's clock and its phase."""
 
 from tradehall_protocol import Phase
+from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.core.clock import NS_PER_MS
-from tradehall_server.core.control import RefusedError
-from tradehall_server.engine.commands import SetVenuePhase
-from tradehall_server.venue.clock import LAST_TIME_NS, format_time
+from tradehall_server.engine.state.commands import SetVenuePhase
+from tradehall_server.venue.time.clock import LAST_TIME_NS, format_time
 from tradehall_server.web.api.call import Call
 from tradehall_server.web.views import Json
 

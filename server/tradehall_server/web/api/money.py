@@ -1,7 +1,7 @@
 """Deposits, withdrawals and resets, and the ranking by equity."""
 
-from tradehall_server.core.statement import ranking
-from tradehall_server.engine.commands import ResetTrader, Transfer
+from tradehall_server.core.money.statement import ranking
+from tradehall_server.engine.state.commands import ResetTrader, Transfer
 from tradehall_server.web.api import traders
 from tradehall_server.web.api.call import MAX_ROWS, Call
 from tradehall_server.web.views import Json, statement_view

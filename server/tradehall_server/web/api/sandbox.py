@@ -1,15 +1,15 @@
 """A sandbox's rules, and the orders of its house."""
 
 from tradehall_protocol import ConditionalOrder, EnterOrder, OrderType, Side, TimeInForce
-from tradehall_server.core.book import Book
+from tradehall_server.core.admin.control import RefusedError
+from tradehall_server.core.admin.directory import first_free_listing_id
+from tradehall_server.core.book.book import Book
 from tradehall_server.core.bounds import MAX_QUANTITY
-from tradehall_server.core.control import RefusedError
-from tradehall_server.core.directory import first_free_listing_id
-from tradehall_server.engine.commands import SetInstrument
+from tradehall_server.engine.state.commands import SetInstrument
 from tradehall_server.sandbox.rulebook import Entry
 from tradehall_server.sandbox.rules import RULE_KEYS, read_rule
 from tradehall_server.sandbox.sandbox import Sandbox
-from tradehall_server.venue.file import INSTRUMENT_KEYS, read_instrument
+from tradehall_server.venue.config.file import INSTRUMENT_KEYS, read_instrument
 from tradehall_server.web.api import trades
 from tradehall_server.web.api.call import Call, NotFoundError
 from tradehall_server.web.fields import Fields, as_id

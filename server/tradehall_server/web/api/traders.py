@@ -4,12 +4,12 @@ import heapq
 from functools import partial
 
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.recording import is_recorded
-from tradehall_server.core.statement import statement_of
-from tradehall_server.core.trader import Position, Trader
-from tradehall_server.engine.commands import SetBlocked, SetLimits
+from tradehall_server.core.money.statement import statement_of
+from tradehall_server.core.simulation.recording import is_recorded
+from tradehall_server.core.traders.trader import Position, Trader
+from tradehall_server.engine.state.commands import SetBlocked, SetLimits
 from tradehall_server.errors import UserError
-from tradehall_server.venue.file import LIMIT_KEYS, read_limits
+from tradehall_server.venue.config.file import LIMIT_KEYS, read_limits
 from tradehall_server.web.api.call import MAX_ROWS, Call
 from tradehall_server.web.views import Json, position_view, statement_view, trader_view
 

@@ -3,14 +3,14 @@
 from itertools import islice
 
 from tradehall_protocol import Side, format_price
-from tradehall_server.core.book import Book
+from tradehall_server.core.book.book import Book
+from tradehall_server.core.book.trades import Party, Trade
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.rules import unlisted_instrument
-from tradehall_server.core.trades import Party, Trade
-from tradehall_server.engine.commands import Bust
+from tradehall_server.engine.state.commands import Bust
 from tradehall_server.web.api.call import Call, NotFoundError
+from tradehall_server.web.console.history import MAX_TRADES_READ
 from tradehall_server.web.fields import as_id
-from tradehall_server.web.history import MAX_TRADES_READ
 from tradehall_server.web.views import Json, listing_view, trade_view
 
 

@@ -4,15 +4,15 @@ import asyncio
 from types import SimpleNamespace
 
 from tests.server.gateway.fix.client import Received, frame, now
-from tradehall_server.gateway.fix.answers import Context
-from tradehall_server.gateway.fix.application import Requests
-from tradehall_server.gateway.fix.backlog import Backlog
-from tradehall_server.gateway.fix.blotter import Blotter
-from tradehall_server.gateway.fix.framing import cut
-from tradehall_server.gateway.fix.order_entry import OrderEntry
-from tradehall_server.gateway.fix.sender import Sender
-from tradehall_server.gateway.fix.symbols import Symbols
-from tradehall_server.gateway.fix.views import Views
+from tradehall_server.gateway.fix.codec.framing import cut
+from tradehall_server.gateway.fix.market_data.views import Views
+from tradehall_server.gateway.fix.orders.blotter import Blotter
+from tradehall_server.gateway.fix.orders.order_entry import OrderEntry
+from tradehall_server.gateway.fix.queries.answers import Context
+from tradehall_server.gateway.fix.requests.application import Requests
+from tradehall_server.gateway.fix.requests.backlog import Backlog
+from tradehall_server.gateway.fix.requests.symbols import Symbols
+from tradehall_server.gateway.fix.session.sender import Sender
 
 
 class Client:

@@ -8,10 +8,12 @@ from tests.server.gateway.fix.client import limit, now, show
 from tests.server.gateway.fix.local import Client, message
 from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import DeleteOrder, Phase
-from tradehall_server.engine.commands import SetVenuePhase
-from tradehall_server.gateway.fix import backlog, mass_cancel, views
-from tradehall_server.gateway.fix.blotter import Blotter
-from tradehall_server.venue import throttle
+from tradehall_server.engine.state.commands import SetVenuePhase
+from tradehall_server.gateway.fix.market_data import views
+from tradehall_server.gateway.fix.orders import mass_cancel
+from tradehall_server.gateway.fix.orders.blotter import Blotter
+from tradehall_server.gateway.fix.requests import backlog
+from tradehall_server.venue.time import throttle
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.harness.cluster import Cluster
 from benchmarks.harness.traffic import Traffic
 from tests.support import PATIENCE_S, eventually, freeze
-from tradehall_server.engine.snapshot import state_hash
+from tradehall_server.engine.state.snapshot import state_hash
 from tradehall_server.journal.audit import Audit
 from tradehall_server.journal.jetstream_settings import LEASE_MS
 

@@ -14,7 +14,7 @@ from tests.server.journal.jetstream.network import (
     can_make_namespaces,
 )
 from tests.support import PATIENCE_S
-from tradehall_server.engine.snapshot import state_hash
+from tradehall_server.engine.state.snapshot import state_hash
 from tradehall_server.journal.audit import Audit
 from tradehall_server.journal.jetstream.addresses import parse_addresses
 from tradehall_server.journal.jetstream.connection import NatsConnection

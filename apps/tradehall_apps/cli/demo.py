@@ -1,0 +1,123 @@
+"""`tradehall demo`: the flower venue with every listener on, and bots that trade on it over TCP.
+
+With --history, a recorded market takes the place of both the flowers and the bots.
+"""
+
+import argparse
+import asyncio
+import shlex
+import time
+from functools import partial
+
+from tradehall_apps.cli import bots, serve
+from tradehall_apps.cli.clock_flags import add_clock_arguments
+from tradehall_apps.cli.foreground import (
+    add_listener_arguments,
+    keep_bots_trading,
+    local_host,
+    program,
+    run_beside,
+)
+from tradehall_apps.cli.recording_flags import add_history_arguments
+from tradehall_protocol import DEFAULT_PORT, Phase
+from tradehall_protocol.wire.addresses import format_address
+from tradehall_server.engine.state.commands import SetVenuePhase
+from tradehall_server.errors import import_extra
+from tradehall_server.logs import configure_logging
+from tradehall_server.server import Server
+from tradehall_server.venue.config.tokens import new_token
+from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.time.clock import format_time
+
+_PORTS = {
+    "--port": (DEFAULT_PORT, "trading"),
+    "--feed-port": (7002, "the market data feed"),
+    "--fix-port": (7003, "FIX"),
+    "--http-port": (8080, "the console"),
+}
+# Limits that five large orders reach, and so few trades kept that memory soon stops growing.
+_FLOWER_FLAGS = ("--venue", "flowers", "--max-buy", "5000", "--max-sell", "5000")
+_VENUE_FLAGS = ("--retained-trades", "20000", "--fix-lenient")
+_AUCTION_S = 15
+_AUCTION = (
+    "It starts with an auction: orders gather for {:g} seconds, and then trade at one price.\n"
+)
+_FLOWERS = "The flower venue is open, and bots are trading on it."
+_WELCOME = """
+{market} Ctrl-C closes it.
+{auction}
+  Console          http://{http}/
+  Operator's view  http://{http}/operator
+  Operator token   {token}
+  Metrics          http://{http}/metrics
+
+Join in from another terminal:
+
+{commands}
+
+The Python SDK connects to {trading}, and FIX to {fix}.
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_listener_arguments(parser, "address to bind", _PORTS)
+    serve.add_web_arguments(parser)
+    add_clock_arguments(parser)
+    add_history_arguments(parser)
+    serve.add_log_argument(parser)
+    bots.add_bot_arguments(parser)
+    parser.add_argument(
+        "--no-auction", action="store_true", help="trade continuously from the start"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    for module in ("aiohttp", "prometheus_client", "simplefix"):
+        import_extra(module, "all", "the demo")
+    arguments.operator_token = arguments.operator_token or new_token()
+    parser = argparse.ArgumentParser()
+    serve.add_arguments(parser)
+    flags = _VENUE_FLAGS if arguments.history else (*_FLOWER_FLAGS, *_VENUE_FLAGS)
+    server = serve.make_server(parser.parse_args(flags, namespace=arguments))
+    configure_logging(arguments.log_level)
+    run_beside(server, partial(_trade, server, arguments))
+    return 0
+
+
+async def _trade(server: Server, arguments: argparse.Namespace) -> None:
+    host = local_host(arguments.host)
+    addresses = {name: format_address(host, port) for name, port in server.ports.items()}
+    token = arguments.operator_token
+    commands = [
+        ["trade", "--connect", addresses["trading"]],
+        ["feed", "--connect", addresses["feed"]],
+        ["admin", "traders", "--url", f"http://{addresses['http']}", f"--operator-token={token}"],
+    ]
+    lines = "\n".join(f"  {shlex.join([*program(), *words])}" for words in commands)
+    welcome = partial(_WELCOME.format, token=token, commands=lines, **addresses)
+    if server.sequencer and (playback := server.sequencer.playback):
+        names, start = ", ".join(playback.market.instruments[:10]), playback.market.start_ns
+        market = f"The recorded market in {names} is {playback.state}, from {format_time(start)}."
+        print(welcome(market=market, auction=""), flush=True)
+        await server.stopping.wait()
+        return
+    auction = ""
+    if server.sequencer and not arguments.no_auction:
+        length_s = _AUCTION_S / max(1, arguments.pace)
+        _open_with_auction(server, server.sequencer, length_s)
+        auction = _AUCTION.format(round(length_s, 1))
+    print(welcome(market=_FLOWERS, auction=auction), flush=True)
+    await keep_bots_trading(addresses["trading"], arguments)
+
+
+def _open_with_auction(server: Server, sequencer: Sequencer, length_s: float) -> None:
+    """Its length is in real time, whatever the venue's clock, since a person is to watch it."""
+
+    def end_call() -> None:
+        # The operator may have set another phase meanwhile.
+        if sequencer.exchange.listings.phase == Phase.CALL and not server.stopping.is_set():
+            sequencer.execute(SetVenuePhase(Phase.CONTINUOUS.value))
+
+    sequencer.execute(SetVenuePhase(Phase.CALL.value))
+    sequencer.call_ends_at = time.monotonic() + length_s
+    asyncio.get_running_loop().call_later(length_s, end_call)

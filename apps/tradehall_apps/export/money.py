@@ -1,0 +1,52 @@
+"""Traders' money as CSV, as it stands. docs/reference/journal.md lists the columns."""
+
+import csv
+from typing import TYPE_CHECKING, TextIO
+
+from tradehall_apps.formats.output import guard_formula
+from tradehall_protocol import format_price
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.money.ledger import average_cost
+from tradehall_server.core.money.statement import Statement, ranking, realized, unrealized
+from tradehall_server.core.traders.trader import Trader
+
+if TYPE_CHECKING:
+    from _csv import Writer
+
+BALANCE_COLUMNS = ",".join(("trader", *Statement._fields))
+POSITION_COLUMNS = (
+    "trader,listing_id,instrument,net,average_cost,last_price,realized,unrealized,fees"
+)
+
+
+def start_csv(file: TextIO, columns: str) -> "Writer":
+    rows = csv.writer(file, lineterminator="\n")
+    rows.writerow(columns.split(","))
+    return rows
+
+
+def trader_name(trader_id: int, trader: Trader | None) -> str:
+    return trader.name if trader and trader.name else f"anonymous {trader_id}"
+
+
+def write_balances(exchange: Exchange, file: TextIO) -> None:
+    """The greatest equity first."""
+    rows = start_csv(file, BALANCE_COLUMNS)
+    for trader, statement in ranking(exchange, exchange.traders.values()):
+        amounts = ("" if amount is None else format_price(amount) for amount in statement)
+        rows.writerow((trader_name(trader.trader_id, trader), *amounts))
+
+
+def write_positions(exchange: Exchange, file: TextIO) -> None:
+    rows = start_csv(file, POSITION_COLUMNS)
+    for trader in exchange.traders.values():
+        for position in trader.positions.values():
+            book = position.book
+            prices = (average_cost(position), book.reference_price())
+            row = (
+                trader_name(trader.trader_id, trader),
+                *(book.listing_id, guard_formula(book.instrument.name), position.net),
+                *(format_price(price) if price else "" for price in prices),
+                *map(format_price, (realized(position), unrealized(position), position.fees)),
+            )
+            rows.writerow(row)

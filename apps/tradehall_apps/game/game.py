@@ -1,0 +1,173 @@
+"""The rounds and the news.
+
+A round is a plan of phases, which the venue's timetable follows, so its stage is a matter of the
+venue's time alone. A pause stops that clock and halts the books. The clock also stands while no
+server runs, so a crash takes nothing from a round.
+"""
+
+import asyncio
+from dataclasses import asdict, replace
+
+from tradehall_apps.bots import Outlook
+from tradehall_apps.game.backstop import Backstop
+from tradehall_apps.game.names import one_line
+from tradehall_apps.game.results import standings
+from tradehall_apps.game.roster import Roster
+from tradehall_apps.game.settings import HOUSE_ACCOUNTS, Settings
+from tradehall_apps.game.state import Notes, Round, Stage
+from tradehall_protocol import from_wire_price
+from tradehall_server.core.admin.control import RefusedError
+from tradehall_server.core.book.book import Book
+from tradehall_server.core.clock import NS_PER_MS, NS_PER_SECOND
+from tradehall_server.engine.state.commands import ResetTrader, SetHalted, SetInstrument
+from tradehall_server.errors import UserError
+from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.web.views import Json
+
+MAX_NEWS_CHARACTERS = 160
+NEWS_KEPT = 10
+ROUNDS_KEPT = 100
+_SOONEST_LOOK_S = 0.005
+
+
+class Game:
+    def __init__(self, sequencer: Sequencer, settings: Settings) -> None:
+        """Before the server's first command, which must find the round's plan in place."""
+        self.sequencer = sequencer
+        self.settings = settings
+        self.outlook = Outlook()
+        self.backstop = Backstop(sequencer)
+        self._notes = notes = Notes(sequencer)
+        self._history_use = "without" if settings.bots_token else "with"
+        if (first := notes.get("history", self._history_use)) != self._history_use:
+            raise UserError(f"this journal's game was started {first} --history, and must stay so")
+        self.roster = Roster(sequencer, notes, settings.max_players)
+        self.round = Round(**notes.get("round", {}))
+        self.news: list[Json] = notes.get("news", [])  # the newest first
+        self._end_timer: asyncio.TimerHandle | None = None
+        sequencer.set_plan(self.round.plan())
+
+    def open(self) -> None:
+        self._notes.mark_as_game()
+        self._notes.put("history", self._history_use)
+        for book in self.books():
+            self.outlook.opening_prices[book.listing_id] = from_wire_price(book.reference_price())
+        self._set_clock()
+
+    @property
+    def speed(self) -> float:
+        """Of the venue's clock, while that runs."""
+        return self.sequencer.playback.speed if self.sequencer.playback else 1.0
+
+    def stage(self) -> Stage:
+        return self.round.stage_at(self.sequencer.exchange.clock.now_ns)[0]
+
+    def books(self) -> list[Book]:
+        return [book for book in self.sequencer.exchange.books.values() if book.listed]
+
+    def start(self, trading_s: float, auction_s: float) -> None:
+        """The lengths are in real time. A round that is over is reset first."""
+        playback = self.sequencer.playback
+        if playback and playback.state == "finished":
+            raise RefusedError("the recording has ended; start the game anew to play it again")
+        self.reset()
+        self._give_reference_prices()
+        trading_ns, auction_ns = (
+            round(seconds * self.speed * NS_PER_SECOND) for seconds in (trading_s, auction_s)
+        )
+        opens_ns = self.sequencer.read_clock()
+        trades_ns = opens_ns + auction_ns
+        closes_ns = trades_ns + trading_ns
+        ends_ns = closes_ns + auction_ns
+        self._follow(Round(self.round.number, opens_ns, trades_ns, closes_ns, ends_ns, auction_ns))
+        self.backstop.update()
+
+    def set_paused(self, is_paused: bool) -> None:
+        self._require_running()
+        if is_paused != self.round.is_paused:
+            self._follow(replace(self.round, is_paused=is_paused))
+            for book in self.books():
+                self.sequencer.execute(SetHalted(book.listing_id, is_paused))
+
+    def end(self) -> None:
+        """Go to the closing auction, or if that has begun, end it now."""
+        self.set_paused(False)
+        now_ns, current = self.sequencer.read_clock(), self.round
+        ends_ns = now_ns if now_ns >= current.closes_ns else now_ns + current.auction_ns
+        trades_ns, closes_ns = min(current.trades_ns, now_ns), min(current.closes_ns, now_ns)
+        self._follow(replace(current, trades_ns=trades_ns, closes_ns=closes_ns, ends_ns=ends_ns))
+
+    def reset(self) -> None:
+        """Keep the results, and give everyone the starting cash and no position. Prices stay."""
+        if self.stage() is Stage.LOBBY:
+            return
+        if self.stage() is not Stage.OVER:
+            raise RefusedError("a round is under way; end it first")
+        number, accounts = self.round.number, self.sequencer.exchange.accounts
+        self._notes.put(f"results/{number}", self.standings())
+        self._notes.put(f"results/{number - ROUNDS_KEPT}", None)
+        for account in (*HOUSE_ACCOUNTS, *(player.account for player in self.roster.players())):
+            if account in accounts:
+                self.sequencer.execute(ResetTrader(accounts[account].trader_id))
+        self._keep_news([])
+        self._follow(Round(number + 1))
+
+    def post_news(self, text: str, book: Book | None, percent: int) -> None:
+        """It moves the bots' value of that book, or of all. Players are told only the text."""
+        text = one_line(text, "news", MAX_NEWS_CHARACTERS)
+        if percent and self.sequencer.playback:
+            raise UserError("news cannot move a recorded market, which has no bots")
+        for each in [book] if book else self.books():
+            self.outlook.move(each.listing_id, percent)
+        number = self.news[0]["number"] + 1 if self.news else 1
+        time_ms = self.sequencer.read_clock() // NS_PER_MS
+        self._keep_news([{"number": number, "time_ms": time_ms, "text": text}, *self.news])
+
+    def standings(self) -> list[Json]:
+        """Someone who joins after a round has ended has no place in it."""
+        players, ends_ns = self.roster.players(), self.round.ends_ns
+        ranked = [each for each in players if not ends_ns or each.joined_ns < ends_ns]
+        return standings(self.sequencer.exchange, ranked, self.round.number)
+
+    def results(self) -> list[Json]:
+        """Of the earlier rounds, and of this one as it stands, if it has started."""
+        rows = [row for each in self._notes.all_under("results") for row in each]
+        rows.sort(key=lambda row: row["round"])
+        return rows if self.stage() is Stage.LOBBY else rows + self.standings()
+
+    def _require_running(self) -> None:
+        if self.stage() in (Stage.LOBBY, Stage.OVER):
+            raise RefusedError("no round is under way")
+
+    def _keep_news(self, news: list[Json]) -> None:
+        self.news = news[:NEWS_KEPT]
+        self._notes.put("news", self.news)
+
+    def _follow(self, changed: Round) -> None:
+        self.round = changed
+        self._set_clock()
+        self._notes.put("round", asdict(changed))
+        self.sequencer.set_plan(changed.plan())
+        self.sequencer.follow_schedules()
+
+    def _set_clock(self) -> None:
+        """It stands in a pause, and between rounds too if it would use up a recording."""
+        sequencer = self.sequencer
+        now_ns, ends_ns = sequencer.read_clock(), self.round.ends_ns
+        is_waiting = sequencer.playback is not None and now_ns >= ends_ns
+        sequencer.clock.start(now_ns, 0 if self.round.is_paused or is_waiting else self.speed)
+        sequencer.flush()
+        if self._end_timer:
+            self._end_timer.cancel()
+        if sequencer.playback and sequencer.clock.speed:
+            delay_s = max(_SOONEST_LOOK_S, sequencer.clock.seconds_until(ends_ns))
+            self._end_timer = asyncio.get_running_loop().call_later(delay_s, self._set_clock)
+
+    def _give_reference_prices(self) -> None:
+        """Until a first trade, a market buy in the opening call is valued at this price."""
+        for book in self.books():
+            price = book.asks.best_price() or book.bids.best_price()
+            terms = book.instrument
+            is_allowed = terms.min_price <= price <= terms.max_price and price % terms.tick == 0
+            if is_allowed and not book.reference_price():
+                self.sequencer.execute(SetInstrument(replace(terms, reference_price=price)))

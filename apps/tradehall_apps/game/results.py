@@ -1,0 +1,51 @@
+"""The players in order of equity, and that as CSV."""
+
+import csv
+import io
+from collections.abc import Iterable
+
+from tradehall_apps.formats.output import guard_formula
+from tradehall_apps.game.state import Player
+from tradehall_protocol import format_price
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.money.statement import ranking
+from tradehall_server.web.views import Json, statement_view
+
+COLUMNS = (
+    *("round", "rank", "name", "account"),
+    *("equity", "profit", "cash", "realized", "unrealized", "fees"),
+)
+
+
+def standings(exchange: Exchange, players: Iterable[Player], round_number: int) -> list[Json]:
+    """A row of COLUMNS for each. Equal equity has equal rank."""
+    names = {player.account: player.name for player in players}
+    rows: list[Json] = []
+    for trader, statement in ranking(exchange, (exchange.accounts[each] for each in names)):
+        row = statement_view(statement)
+        is_tied = rows and rows[-1]["equity"] == row["equity"]
+        row |= {
+            "round": round_number,
+            "rank": rows[-1]["rank"] if is_tied else len(rows) + 1,
+            "name": names[trader.name],
+            "account": trader.name,
+            "profit": format_price(statement.equity - (trader.limits.cash or 0)),
+        }
+        rows.append({column: row[column] for column in COLUMNS})
+    return rows
+
+
+def as_csv(rows: Iterable[Json]) -> bytes:
+    """With a byte-order mark, without which Excel misreads names that are not ASCII."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, COLUMNS)
+    writer.writeheader()
+    writer.writerows(row | {"name": _as_text(row["name"])} for row in rows)
+    return text.getvalue().encode("utf-8-sig")
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would also make a number or a date of a name such as 007 or 1-2."""
+    guarded = guard_formula(name)
+    is_wordless = not any(each.isalpha() for each in name)
+    return f"'{guarded}" if is_wordless and not guarded.startswith("'") else guarded

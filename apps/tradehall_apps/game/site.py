@@ -1,0 +1,148 @@
+"""The game's place in a server: its pages, and its routes. The host is the venue's operator."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import segno
+import structlog
+from aiohttp import web
+
+from tradehall_apps.game.game import Game
+from tradehall_apps.game.results import as_csv
+from tradehall_apps.game.roster import TooManyJoinsError
+from tradehall_apps.game.settings import MAX_AUCTION_S, MAX_TRADING_S, Settings, game_venue
+from tradehall_apps.game.view import GameView
+from tradehall_server.venue.config.settings import VenueConfig
+from tradehall_server.venue.config.tokens import new_token
+from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.web.api.call import Call
+from tradehall_server.web.extension import Responder
+from tradehall_server.web.operator import Action
+from tradehall_server.web.operator_http import OperatorHttp
+from tradehall_server.web.views import Json
+
+log = structlog.get_logger()
+
+MAX_NEWS_PERCENT = 50
+_ANY_TEXT = "(?s).*"
+
+
+class GameSite:
+    game: Game  # once the journal has been read
+    join_page = "play"
+
+    def __init__(self, settings: Settings) -> None:
+        self.folders = {"game": Path(__file__).with_name("static")}
+        self.pages = {f"/{page}": f"game/{page}.html" for page in ("play", "host", "projector")}
+        self._settings = settings
+        self._invitation: Json = {}
+
+    def configure(self, config: VenueConfig) -> VenueConfig:
+        return game_venue(config, self._settings)
+
+    def recover(self, sequencer: Sequencer) -> None:
+        self.game = Game(sequencer, self._settings)
+        self._view = GameView(self.game)
+
+    def start(self) -> None:
+        self.game.open()
+
+    def invite(self, join_url: str, trading_address: str, is_local: bool) -> None:
+        """Say how players reach this server, which is known once it listens."""
+        self._invitation = _link(join_url) | {"connect": trading_address, "local": is_local}
+
+    def console_state(self, account: str) -> Json:
+        self.game.sequencer.read_clock()
+        return self._view.for_console(account)
+
+    def routes(self) -> Iterator[tuple[str, str, Responder]]:
+        yield "GET", "/game", partial(_respond, lambda _: self._view.in_full(), True)
+        yield "GET", "/game/invitation", partial(_respond, lambda _: self._invitation, True)
+        yield "POST", "/game/join", partial(_respond, self._join, True)
+        yield "GET", "/game/results.csv", self._download
+        yield "POST", "/game/players/{account}/link", partial(_respond, self._new_link, False)
+        for method, path, change in (
+            ("POST", "/start", self._start),
+            ("POST", "/pause", lambda _: self.game.set_paused(True)),
+            ("POST", "/resume", lambda _: self.game.set_paused(False)),
+            ("POST", "/end", lambda _: self.game.end()),
+            ("POST", "/reset", lambda _: self.game.reset()),
+            ("POST", "/news", self._post_news),
+            ("POST", "/joining", self._set_joining),
+            ("DELETE", "/players/{account}", self._remove),
+        ):
+            action = partial(self._change, f"{method} {path}", change)
+            yield method, f"/game{path}", partial(_respond, action, False)
+
+    def _change(self, route: str, change: Callable[[Call], None], call: Call) -> Json:
+        change(call)
+        call.log("game", route=route, **call.path)
+        self._view.forget()
+        return self._view.in_full()
+
+    def _join(self, call: Call) -> Json:
+        fields = call.fields(["name", "token"])
+        fields.require("name")
+        token = fields.text("token", "[0-9a-f]{48}", "48 random hex digits") or new_token()
+        try:
+            player = self.game.roster.join(fields.text("name", _ANY_TEXT, "text") or "", token)
+        except TooManyJoinsError as error:
+            raise web.HTTPTooManyRequests(text=str(error), headers={"Retry-After": "1"}) from None
+        log.info("player joined", account=player.account, peer=call.peer)
+        self._view.forget()
+        return {"name": player.name, "account": player.account, "token": token}
+
+    def _start(self, call: Call) -> None:
+        fields = call.fields(["trading_s", "auction_s"])
+        self.game.start(
+            fields.whole_number("trading_s", 1, MAX_TRADING_S) or self._settings.trading_s,
+            fields.whole_number("auction_s", 1, MAX_AUCTION_S) or self._settings.auction_s,
+        )
+
+    def _post_news(self, call: Call) -> None:
+        fields = call.fields(["text", "listing", "percent"])
+        fields.require("text")
+        listing = fields.label("listing")
+        self.game.post_news(
+            fields.text("text", _ANY_TEXT, "text") or "",
+            call.book(listing) if listing else None,
+            fields.whole_number("percent", -MAX_NEWS_PERCENT, MAX_NEWS_PERCENT) or 0,
+        )
+
+    def _set_joining(self, call: Call) -> None:
+        fields = call.fields(["open"])
+        fields.require("open")
+        self.game.roster.set_open(bool(fields.switch("open")))
+
+    def _remove(self, call: Call) -> None:
+        self.game.roster.remove(call.path["account"])
+
+    def _new_link(self, call: Call) -> Json:
+        """For a player whose phone has lost its token. The old token stops working."""
+        account = call.path["account"]
+        token = self.game.roster.replace_token(account)
+        call.log("rotate_token", account=account)
+        return _link(f"{self._invitation['url']}#{account}:{token}")
+
+    async def _download(self, http: OperatorHttp, request: web.Request) -> web.Response:
+        answer = await http.perform(request, lambda _: {"rows": self.game.results()}, {})
+        return web.Response(
+            body=as_csv(answer["rows"]),
+            content_type="text/csv",
+            charset="utf-8",
+            headers={"Content-Disposition": 'attachment; filename="results.csv"'},
+        )
+
+
+async def _respond(
+    action: Action, is_public: bool, http: OperatorHttp, request: web.Request
+) -> web.Response:
+    return web.json_response(
+        await http.perform(request, action, dict(request.match_info), is_public)
+    )
+
+
+def _link(url: str) -> Json:
+    """`qr` is the code's rows, with 1 for each dark square."""
+    return {"url": url, "qr": ["".join(map(str, row)) for row in segno.make_qr(url).matrix]}

@@ -1,0 +1,110 @@
+"""The game as JSON, for phones, the projector and the host. It tells no secret."""
+
+import math
+import time
+
+from tradehall_apps.game.game import Game
+from tradehall_apps.game.state import Stage
+from tradehall_protocol import format_price
+from tradehall_server.core.book.book import Book
+from tradehall_server.core.bounds import NEVER
+from tradehall_server.core.clock import NS_PER_SECOND
+from tradehall_server.web.console.history import INTERVALS_S, MAX_CANDLES, History
+from tradehall_server.web.console.indications import Indications
+from tradehall_server.web.views import Json, price_or_none, quote_view
+
+LEADERS_ON_A_PHONE = 5
+PRICES_SHOWN = 6
+_FRESH_S = 0.25
+_PUBLIC_COLUMNS = ("rank", "name", "account", "equity", "profit")
+
+
+class GameView:
+    """The ranking and the prices are worked out once for all who ask within a moment."""
+
+    def __init__(self, game: Game) -> None:
+        self._game = game
+        self._indications = Indications(_FRESH_S)
+        self._histories: dict[Book, History] = {}
+        self._standings: dict[str, Json] = {}
+        self._prices: list[Json] | None = None
+        self._stale_at = 0.0
+        self._stage = Stage.LOBBY
+
+    def forget(self) -> None:
+        self._stale_at = 0.0
+
+    def for_console(self, account: str) -> Json:
+        state = self._round()
+        rows = list(self._standings.values())
+        return {
+            "round": state,
+            "news": self._game.news,
+            "leaders": rows[:LEADERS_ON_A_PHONE],
+            "standing": self._standings.get(account),
+            "ranked": len(rows),
+            "opening_prices": {
+                str(book.listing_id): _price_of(book)
+                for book in self._game.books()
+                if not book.last_price
+            },
+        }
+
+    def in_full(self) -> Json:
+        game, state = self._game, self._round()
+        if self._prices is None:
+            self._prices = [self._price(book) for book in game.books()[:PRICES_SHOWN]]
+        return state | {
+            "joining": game.roster.is_open,
+            "max_players": game.roster.max_players,
+            "players": [{"account": p.account, "name": p.name} for p in game.roster.players()],
+            "cash": format_price(game.sequencer.exchange.rules.anonymous_limits.cash or 0),
+            "trading_s": game.settings.trading_s,
+            "auction_s": game.settings.auction_s,
+            "recorded": game.sequencer.playback is not None,
+            "instruments": [quote_view(book) for book in game.books()],
+            "prices": self._prices,
+            "news": game.news,
+            "ranking": list(self._standings.values()),
+        }
+
+    def _round(self) -> Json:
+        """It also renews the ranking, so that a round is never over with an earlier one."""
+        game, now_ns = self._game, self._game.sequencer.exchange.clock.now_ns
+        stage, until_ns = game.round.stage_at(now_ns)
+        if stage is not self._stage or time.monotonic() >= self._stale_at:
+            self._stage, self._stale_at, self._prices = stage, time.monotonic() + _FRESH_S, None
+            self._standings = {
+                row["account"]: {column: row[column] for column in _PUBLIC_COLUMNS}
+                for row in game.standings()
+            }
+        left_s = until_ns and math.ceil((until_ns - now_ns) / NS_PER_SECOND / game.speed)
+        return {
+            "round": game.round.number,
+            "stage": stage,
+            "paused": game.round.is_paused,
+            "seconds_left": left_s,
+        }
+
+    def _price(self, book: Book) -> Json:
+        """`trail` is this round's prices, from its first."""
+        current, history = self._game.round, self._histories.get(book)
+        length_s = (current.ends_ns - current.opens_ns) // NS_PER_SECOND
+        fitting = (each for each in INTERVALS_S if each * MAX_CANDLES > length_s)
+        interval_s = next(fitting, INTERVALS_S[-1])
+        if history is None or history.interval_s != interval_s or history.catch_up(book) is None:
+            trades = self._game.sequencer.exchange.matcher.trades
+            history = self._histories[book] = History(trades, book, interval_s)
+        since_s = current.opens_ns // NS_PER_SECOND if current.ends_ns else NEVER
+        candles = [each for each in history.candles if each.start_s + interval_s > since_s]
+        trail = [candles[0].open, *(each.close for each in candles)] if candles else []
+        return quote_view(book) | {
+            "price": _price_of(book),
+            "indication": self._indications.of(book),
+            "trail": [format_price(price) for price in trail],
+        }
+
+
+def _price_of(book: Book) -> str | None:
+    """A recorded market has only its book until it trades."""
+    return price_or_none(book.reference_price() or book.asks.best_price())

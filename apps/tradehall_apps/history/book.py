@@ -1,0 +1,239 @@
+"""The book as the recording has it, which knows nothing of other traders.
+
+A reader changes this book, and each change is written as an event for the venue's own.
+"""
+
+from bisect import bisect_left, insort
+from typing import Final, final
+
+from tradehall_protocol.wire.codes import BUY, SELL
+from tradehall_server.core.clock import NS_PER_SECOND
+from tradehall_server.core.simulation.recorded_events import (
+    BEGIN_CALL,
+    END_CALL,
+    ENDS_ROW,
+    EVENT,
+    EVENT_SIZE,
+    EXECUTE,
+    HALT,
+    MARKS_AT,
+    NOTHING,
+    PLACE,
+    REMOVE,
+    RESIZE,
+    RESUME,
+    WHOLE,
+)
+
+MAX_OPEN_ORDERS: Final = 5_000_000
+
+
+class RowError(Exception):
+    """What is wrong with the row in hand. The reader adds the file and the row."""
+
+
+@final
+class RecordedOrder:
+    def __init__(self, order_id: int, side: int, price: int, size: int) -> None:
+        self.order_id = order_id
+        self.side = side
+        self.price = price
+        self.size = size
+
+
+@final
+class RecordedLevel:
+    def __init__(self) -> None:
+        self.size = 0
+        self.orders: dict[int, RecordedOrder] = {}  # in queue order
+
+
+@final
+class RecordedSide:
+    """A rank is a bid's price or minus an ask's, so that higher is better."""
+
+    def __init__(self, side: int) -> None:
+        self.side = side
+        self.sign = 1 if side == BUY else -1
+        self.ranks: list[int] = []  # best last
+        self.levels: dict[int, RecordedLevel] = {}
+
+    def join(self, order: RecordedOrder) -> None:
+        rank = order.price * self.sign
+        level = self.levels.get(rank)
+        if level is None:
+            level = self.levels[rank] = RecordedLevel()
+            insort(self.ranks, rank)
+        level.orders[order.order_id] = order
+        level.size += order.size
+
+    def leave(self, order: RecordedOrder) -> None:
+        rank = order.price * self.sign
+        level = self.levels[rank]
+        del level.orders[order.order_id]
+        level.size -= order.size
+        if len(level.orders) == 0:
+            del self.levels[rank]
+            self.ranks.pop(bisect_left(self.ranks, rank))
+
+    def reaches(self, price: int) -> bool:
+        """Whether an order of the other side would trade at this price."""
+        return len(self.ranks) > 0 and self.ranks[-1] >= price * self.sign
+
+    def orders_at(self, price: int) -> list[RecordedOrder]:
+        level = self.levels.get(price * self.sign)
+        return [] if level is None else list(level.orders.values())
+
+    def best_price(self) -> int:
+        return self.ranks[-1] * self.sign if len(self.ranks) > 0 else 0
+
+
+@final
+class EventWriter:
+    """Writes nothing until the first row that is wanted. The books then open as they stand."""
+
+    def __init__(self, from_ns: int | None, until_ns: int) -> None:
+        self.books: list[RecordedBook] = []
+        self.has_opened = False
+        self.time_ns = 0
+        self._from_ns = from_ns
+        self._until_ns = until_ns
+        self._events = bytearray()
+        self._whole_bytes = 0
+
+    def begin_row(self, time_ns: int) -> bool:
+        """False if the row is too late."""
+        if not self.has_opened and (self._from_ns is None or time_ns >= self._from_ns):
+            self.has_opened = True
+            first_second_ns = time_ns // NS_PER_SECOND * NS_PER_SECOND
+            self.time_ns = first_second_ns if self._from_ns is None else self._from_ns
+            for book in self.books:
+                book.write_opening()
+        self.time_ns = time_ns
+        return time_ns < self._until_ns
+
+    def write(
+        self, kind: int, listing_id: int, side: int, size: int, price: int, order_id: int, name: int
+    ) -> None:
+        if self.has_opened:
+            self._events.extend(
+                EVENT.pack(kind, 0, side, size, self.time_ns, listing_id, order_id, name, price)
+            )
+
+    def mark(self, marks: int) -> None:
+        self._whole_bytes = len(self._events)
+        self._events[self._whole_bytes - EVENT_SIZE + MARKS_AT] = marks
+
+    def end_row(self, listing_id: int, may_mark_last: bool) -> None:
+        """`may_mark_last` says that any event since the last row is of this listing."""
+        if self.has_opened:
+            if not may_mark_last or len(self._events) == self._whole_bytes:
+                self.write(NOTHING, listing_id, 0, 0, 0, 0, 0)
+            self.mark(WHOLE | ENDS_ROW)
+
+    def take(self) -> bytes:
+        """The events so far, up to the last that leaves a book whole."""
+        events = bytes(self._events[: self._whole_bytes])
+        del self._events[: self._whole_bytes]
+        self._whole_bytes = 0
+        return events
+
+
+@final
+class RecordedBook:
+    def __init__(self, listing_id: int, writer: EventWriter) -> None:
+        self.listing_id = listing_id
+        self.orders: dict[int, RecordedOrder] = {}
+        self.bids = RecordedSide(BUY)
+        self.asks = RecordedSide(SELL)
+        self._writer = writer
+        self._is_halted = False
+        self._is_in_call = False
+        writer.books.append(self)
+
+    def side(self, side: int) -> RecordedSide:
+        return self.bids if side == BUY else self.asks
+
+    def opposite(self, side: int) -> RecordedSide:
+        return self.asks if side == BUY else self.bids
+
+    def add(self, order_id: int, side: int, price: int, size: int) -> None:
+        """It takes the place of any open order with its id."""
+        earlier = self.orders.get(order_id)
+        if earlier is not None:
+            self.remove(earlier)
+        if len(self.orders) >= MAX_OPEN_ORDERS:
+            raise RowError(f"a recorded book may hold {MAX_OPEN_ORDERS:,} orders")
+        order = self.orders[order_id] = RecordedOrder(order_id, side, price, size)
+        self.side(side).join(order)
+        self._write(PLACE, order, size)
+
+    def remove(self, order: RecordedOrder) -> None:
+        self.side(order.side).leave(order)
+        del self.orders[order.order_id]
+        self._write(REMOVE, order, 0)
+
+    def resize(self, order: RecordedOrder, size: int) -> None:
+        """It keeps its place, or goes if nothing is left."""
+        if size <= 0:
+            self.remove(order)
+        elif size != order.size:
+            self._write(RESIZE, order, size - order.size)
+            self._set_size(order, size)
+
+    def requeue(self, order: RecordedOrder, price: int, size: int) -> None:
+        side, change = self.side(order.side), size - order.size
+        side.leave(order)
+        order.price, order.size = price, size
+        side.join(order)
+        self._write(PLACE, order, change)
+
+    def execute(self, order: RecordedOrder, price: int, size: int, named_id: int) -> None:
+        """An order that trades more than it shows had the rest hidden."""
+        self.resize(order, max(size, order.size))
+        self._writer.write(
+            EXECUTE, self.listing_id, order.side, size, price, order.order_id, named_id
+        )
+        self._set_size(order, order.size - size)
+        if order.size == 0:
+            self.remove(order)  # with whatever other traders' orders have spared of it
+
+    def execute_unseen(self, kind: int, side: int, price: int, size: int, named_id: int) -> None:
+        self._writer.write(kind, self.listing_id, side, size, price, 0, named_id)
+
+    def set_halted(self, is_halted: bool) -> None:
+        if is_halted != self._is_halted:
+            self._is_halted = is_halted
+            self._write_state(HALT if is_halted else RESUME)
+
+    def call_while_crossed(self) -> None:
+        """Otherwise anyone could buy a crossed book's offers, and sell them to its bids."""
+        if self._is_crossed() != self._is_in_call:
+            self._is_in_call = not self._is_in_call
+            self._write_state(BEGIN_CALL if self._is_in_call else END_CALL)
+
+    def write_opening(self) -> None:
+        self._is_in_call = self._is_crossed()
+        self._write_state(BEGIN_CALL if self._is_in_call else NOTHING)
+        if self._is_halted:
+            self._write_state(HALT)
+        self._writer.mark(WHOLE)
+        for side in (self.bids, self.asks):
+            for rank in reversed(side.ranks):
+                for order in side.levels[rank].orders.values():
+                    self._write(PLACE, order, order.size)
+                self._writer.mark(WHOLE)
+
+    def _is_crossed(self) -> bool:
+        return len(self.asks.ranks) > 0 and self.bids.reaches(self.asks.best_price())
+
+    def _set_size(self, order: RecordedOrder, size: int) -> None:
+        side = self.side(order.side)
+        side.levels[order.price * side.sign].size += size - order.size
+        order.size = size
+
+    def _write(self, kind: int, order: RecordedOrder, size: int) -> None:
+        self._writer.write(kind, self.listing_id, order.side, size, order.price, order.order_id, 0)
+
+    def _write_state(self, kind: int) -> None:
+        self._writer.write(kind, self.listing_id, 0, 0, 0, 0, 0)

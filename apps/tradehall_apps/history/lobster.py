@@ -1,0 +1,111 @@
+"""A LOBSTER message file as a recorded market."""
+
+import contextlib
+import itertools
+import re
+import statistics
+from collections.abc import Generator, Iterator, Mapping
+from datetime import UTC, date, datetime, time, tzinfo
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from tradehall_apps.formats.text import open_text
+from tradehall_apps.history.book import EventWriter, RecordedOrder, RowError
+from tradehall_apps.history.lobster_market import Depth, LobsterMarket, LookAhead
+from tradehall_apps.history.message_file import MessageFile
+from tradehall_apps.history.orderbook_file import OrderbookFile
+from tradehall_apps.history.plain_messages import Message
+from tradehall_apps.history.source import InputFile, Source
+from tradehall_apps.replay.flow_file import is_event
+from tradehall_server.errors import UserError
+from tradehall_server.venue.time.clock import to_ns
+
+# LOBSTER names a file TICKER_DATE_START_END_message_LEVELS.csv.
+_TICKER = re.compile(r"[A-Z][A-Z0-9]{0,9}(?=[_.])")
+_DATE = re.compile(r"(?:19[7-9]|2[01][0-9])[0-9]-[0-9]{2}-[0-9]{2}")
+_NO_DATE = date(1970, 1, 1)
+
+
+class LobsterSource(Source):
+    format = "lobster"
+
+    def __init__(
+        self, file: InputFile, book: InputFile | None, day: date | None, price_scale: int | None
+    ) -> None:
+        self._file, self._book, self._price_scale = file, book, price_scale
+        self._opening_orders: list[RecordedOrder] | None = None
+        day = day or _date_in(file.name)
+        zone: tzinfo = ZoneInfo("America/New_York") if day else UTC
+        self._midnight_ns = to_ns(datetime.combine(day or _NO_DATE, time(), zone))
+        ticker = _TICKER.match(Path(file.name).name)
+        with contextlib.closing(self._messages(False, [])) as messages:
+            first = next(messages)
+        first_ns = self._midnight_ns + first[0][1]
+        self._typical_price = statistics.median_low(price for *_, price, _ in first)
+        super().__init__(file.name, [ticker[0] if ticker else "STOCK"], first_ns, zone)
+
+    def _read(
+        self, writer: EventWriter, listing_ids: Mapping[str, int], progress: bool
+    ) -> Generator[None, None, None]:
+        market = LobsterMarket(listing_ids[self.names[0]], writer, self._midnight_ns)
+        if not self._book:
+            for order in self._look_ahead(progress):
+                market.book.add(order.order_id, order.side, order.price, order.size)
+        self.notes = []
+        for messages, depths in self._with_depths(self._messages(progress, self.notes)):
+            if depths and not market.line:
+                market.open_with(depths[0], messages[0])
+            try:
+                goes_on = market.play(messages, depths)
+            except RowError as error:
+                book = f" (with {self._book.name})" if self._book else ""
+                raise UserError(f"{self.name}, line {market.line}: {error}{book}") from None
+            yield
+            if not goes_on:
+                break
+        apart = ("hidden_trades", "hidden_volume", "cross_trades", "cross_volume")
+        self.counted_apart = {name: getattr(market, name) for name in apart}
+
+    def _messages(self, progress: bool, notes: list[str]) -> Generator[list[Message], None, None]:
+        path, name = self._file.path, self._file.name
+        with open_text(path, is_record=is_event, progress=progress, name=name) as text:
+            for messages in MessageFile(text, self._price_scale).messages():
+                notes[:] = text.notes
+                yield messages
+
+    def _look_ahead(self, progress: bool) -> list[RecordedOrder]:
+        if self._opening_orders is None:
+            look_ahead = LookAhead()
+            for messages in self._messages(progress, []):
+                try:
+                    look_ahead.see(messages)
+                except RowError as error:
+                    raise UserError(f"{self.name}, line {messages[-1][0]}: {error}") from None
+            self._opening_orders = look_ahead.opening_orders()
+        return self._opening_orders
+
+    def _with_depths(
+        self, batches: Iterator[list[Message]]
+    ) -> Iterator[tuple[list[Message], list[Depth] | None]]:
+        if not self._book:
+            yield from ((messages, None) for messages in batches)
+            return
+        with open_text(self._book.path, progress=False, name=self._book.name) as text:
+            rows = OrderbookFile(text, self._typical_price).depths()
+            for batch in batches:
+                # A few at a time, since deep rows are slow to read and a venue may be waiting.
+                for messages in (batch[at : at + 64] for at in range(0, len(batch), 64)):
+                    depths = [depth for _, depth in itertools.islice(rows, len(messages))]
+                    yield messages[: len(depths)], depths
+                    if len(depths) < len(messages):
+                        where = f"{self.name}, line {messages[len(depths)][0]}"
+                        raise UserError(f"{where}: {text.name} has ended, with no row for this one")
+            for line, _ in rows:
+                raise text.error(line, f"{self.name} has ended, with no message for this row")
+
+
+def _date_in(name: str) -> date | None:
+    found = _DATE.search(Path(name).name)
+    with contextlib.suppress(ValueError):
+        return date.fromisoformat(found[0]) if found else None
+    return None

@@ -1,0 +1,223 @@
+"""What LOBSTER's messages do to the recorded book, with or without their orderbook file."""
+
+from typing import Final, final
+
+from tradehall_apps.history.book import (
+    MAX_OPEN_ORDERS,
+    EventWriter,
+    RecordedBook,
+    RecordedOrder,
+    RecordedSide,
+    RowError,
+)
+from tradehall_apps.history.plain_messages import Message
+from tradehall_protocol.wire.codes import BUY, SELL
+from tradehall_server.core.bounds import MAX_QUANTITY
+from tradehall_server.core.simulation.recorded_events import EXECUTE_OFF_TAPE, EXECUTE_UNSEEN
+
+SUBMISSION: Final = 1
+REDUCTION: Final = 2
+DELETION: Final = 3
+EXECUTION: Final = 4
+HIDDEN_EXECUTION: Final = 5
+CROSS_TRADE: Final = 6
+TRADING_HALT: Final = 7
+# The price of a type 7 row. The third, 0, lets quotes in while the halt goes on.
+HALTED: Final = -1
+RESUMED: Final = 1
+# Size that only the orderbook file shows rests as orders with ids from here. A file's are lower.
+UNNAMED_IDS: Final = 10**19
+
+
+@final
+class Depth:
+    """A row of an orderbook file: the sizes by price, best first, in so many levels at most."""
+
+    def __init__(self, bids: dict[int, int], asks: dict[int, int], levels: int) -> None:
+        self.bids = bids
+        self.asks = asks
+        self.levels = levels
+
+    def sizes(self, side: int) -> dict[int, int]:
+        return self.bids if side == BUY else self.asks
+
+    def shows(self, side: int, price: int) -> bool:
+        """Whether any size at this price would be in the row."""
+        sizes = self.sizes(side)
+        if len(sizes) < self.levels or price in sizes:
+            return True
+        return price > min(sizes) if side == BUY else price < max(sizes)
+
+
+@final
+class LookAhead:
+    """Finds the orders that are executed or cancelled but never added, and how large they were."""
+
+    def __init__(self) -> None:
+        self.orders: dict[int, RecordedOrder] = {}
+        self._added: dict[int, int] = {}  # open sizes
+
+    def see(self, messages: list[Message]) -> None:
+        added = self._added
+        for _, _, kind, order_id, size, price, direction in messages:
+            if kind == SUBMISSION:
+                added[order_id] = size
+            elif kind > EXECUTION:
+                continue
+            elif order_id in added:
+                left = added.pop(order_id) - size
+                if left > 0 and kind != DELETION:
+                    added[order_id] = left
+            elif order_id in self.orders:
+                order = self.orders[order_id]
+                order.size = min(order.size + size, MAX_QUANTITY)
+            else:
+                self.orders[order_id] = RecordedOrder(order_id, _side(direction), price, size)
+        if max(len(added), len(self.orders)) > MAX_OPEN_ORDERS:
+            raise RowError(f"a recorded book may hold {MAX_OPEN_ORDERS:,} orders")
+
+    def opening_orders(self) -> list[RecordedOrder]:
+        """Oldest first. One that would cross an order which is mentioned sooner came later."""
+        sides = {BUY: RecordedSide(BUY), SELL: RecordedSide(SELL)}
+        kept: dict[int, RecordedOrder] = {}
+        for order in self.orders.values():
+            if not sides[SELL if order.side == BUY else BUY].reaches(order.price):
+                sides[order.side].join(order)
+                kept[order.order_id] = order
+        return [kept[order_id] for order_id in sorted(kept)]
+
+
+@final
+class LobsterMarket:
+    def __init__(self, listing_id: int, writer: EventWriter, midnight_ns: int) -> None:
+        self.book = RecordedBook(listing_id, writer)
+        self.line = 0
+        self.hidden_trades = 0
+        self.hidden_volume = 0
+        self.cross_trades = 0
+        self.cross_volume = 0
+        self._writer = writer
+        self._midnight_ns = midnight_ns
+        self._depth: Depth | None = None  # the latest row of the orderbook file
+        self._has_depths = False
+        self._last_unnamed_id = UNNAMED_IDS
+
+    def play(self, messages: list[Message], depths: list[Depth] | None) -> bool:
+        """False once a row is too late."""
+        for index, message in enumerate(messages):
+            self.line, time_ns, kind, order_id, size, price, direction = message
+            side = _side(direction)
+            depth = None if depths is None else depths[index]
+            if depth is not None:
+                self._check_depth(depth, kind, side, price, size)
+            if not self._writer.begin_row(self._midnight_ns + time_ns):
+                return False
+            self._apply(kind, order_id, side, price, size)
+            if depth is not None:
+                self._make_good(depth)
+            self._writer.end_row(self.book.listing_id, True)
+        return True
+
+    def open_with(self, depth: Depth, first: Message) -> None:
+        """The orderbook file's first row is the book after the first message, so undo that."""
+        self._has_depths = True
+        _, _, kind, _, size, price, direction = first
+        before = Depth(dict(depth.bids), dict(depth.asks), depth.levels)
+        sizes = before.sizes(_side(direction))
+        if kind <= EXECUTION:
+            sizes[price] = max(0, sizes.get(price, 0) + (-size if kind == SUBMISSION else size))
+        for side in (self.book.bids, self.book.asks):
+            self._add_unseen(side, before)
+
+    def _apply(self, kind: int, order_id: int, side: int, price: int, size: int) -> None:
+        book = self.book
+        if kind == SUBMISSION:
+            opposite = book.opposite(side)
+            while opposite.reaches(price):
+                for crossed in opposite.orders_at(opposite.best_price()):
+                    book.remove(crossed)
+            book.add(order_id, side, price, size)
+        elif kind <= DELETION:
+            order = book.orders.get(order_id)
+            if order is not None:
+                book.resize(order, 0 if kind == DELETION else order.size - size)
+        elif kind == EXECUTION:
+            book.set_halted(False)
+            order = book.orders.get(order_id) or self._stand_in(side, price, size)
+            if order is None:
+                book.execute_unseen(EXECUTE_UNSEEN, side, price, size, order_id)
+            else:
+                book.execute(order, price, size, order_id)
+        elif kind == TRADING_HALT:
+            if price in (HALTED, RESUMED):
+                book.set_halted(price == HALTED)
+        elif self._writer.has_opened and kind == HIDDEN_EXECUTION:
+            self.hidden_trades += 1
+            self.hidden_volume += size
+            book.execute_unseen(EXECUTE_OFF_TAPE, side, price, size, order_id)
+        elif self._writer.has_opened:
+            self.cross_trades += 1
+            self.cross_volume += size
+
+    def _stand_in(self, side: int, price: int, size: int) -> RecordedOrder | None:
+        """The order that holds the size of one which the messages never added."""
+        orders = self.book.side(side).orders_at(price) if self._has_depths else []
+        large = [order for order in orders if order.size >= size]
+        likeliest = [order for order in large if order.order_id > UNNAMED_IDS] or large or orders
+        return likeliest[0] if likeliest else None
+
+    def _check_depth(self, depth: Depth, kind: int, side: int, price: int, size: int) -> None:
+        """The row must show its message's change, if that is within the recorded depth."""
+        if kind > EXECUTION or not depth.shows(side, price):
+            return
+        before = 0 if self._depth is None else self._depth.sizes(side).get(price, 0)
+        after = depth.sizes(side).get(price, 0)
+        if kind == SUBMISSION:
+            is_shown = after >= size and after > before
+        elif self._depth is None or not self._depth.shows(side, price):
+            is_shown = True
+        else:
+            is_shown = after < before
+        if not is_shown:
+            raise RowError(
+                f"the orderbook file does not match: this row "
+                f"{'adds' if kind == SUBMISSION else 'takes away'} {size:,} at {price}, where the "
+                f"size there goes from {before:,} to {after:,}"
+            )
+
+    def _make_good(self, depth: Depth) -> None:
+        """Levels beyond the recorded depth stay, so that queues survive a spell out of sight."""
+        self._depth = depth
+        for side in (self.book.bids, self.book.asks):
+            sizes = depth.sizes(side.side)
+            for rank in side.ranks[::-1]:
+                price = rank * side.sign
+                surplus = side.levels[rank].size - sizes.get(price, 0)
+                if surplus > 0:
+                    if not depth.shows(side.side, price):
+                        break
+                    self._cut(side.orders_at(price), surplus)
+        for side in (self.book.bids, self.book.asks):
+            self._add_unseen(side, depth)
+
+    def _add_unseen(self, side: RecordedSide, depth: Depth) -> None:
+        for price, size in depth.sizes(side.side).items():
+            level = side.levels.get(price * side.sign)
+            lacking = size - (0 if level is None else level.size)
+            if lacking > 0:
+                self._last_unnamed_id += 1
+                self.book.add(self._last_unnamed_id, side.side, price, lacking)
+
+    def _cut(self, orders: list[RecordedOrder], surplus: int) -> None:
+        """Unnamed size goes first, and the back of the queue before the front."""
+        named = [order for order in orders if order.order_id < UNNAMED_IDS]
+        in_turn = named + [order for order in orders if order.order_id > UNNAMED_IDS]
+        while surplus > 0:
+            order = in_turn.pop()
+            cut = min(surplus, order.size)
+            self.book.resize(order, order.size - cut)
+            surplus -= cut
+
+
+def _side(direction: int) -> int:
+    return BUY if direction == 1 else SELL

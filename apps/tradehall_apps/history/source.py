@@ -1,0 +1,126 @@
+"""A recorded market in a file, whatever its format."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime, time, timedelta, tzinfo
+from decimal import Decimal
+from functools import partial
+from pathlib import Path
+
+from tradehall_apps.history.book import EventWriter
+from tradehall_server.core.bounds import NEVER
+from tradehall_server.core.clock import NS_PER_SECOND
+from tradehall_server.core.simulation.recorded_events import (
+    ENDS_ROW,
+    EVENT_SIZE,
+    MARKS_AT,
+    WHOLE,
+    time_at,
+)
+from tradehall_server.errors import UserError
+from tradehall_server.venue.playback.player import RecordedMarket
+from tradehall_server.venue.time.clock import LAST_TIME_NS, format_time, to_datetime, to_ns
+
+_SECONDS = re.compile(r"[0-9]{1,5}(\.[0-9]{1,9})?")
+_FRACTION = re.compile(r"(?<=:[0-9]{2})\.[0-9]{1,9}")
+_TIME_FORMS = "10:30, 10:30:15.25, seconds after midnight, or 2024-03-08T10:30:00"
+
+
+@dataclass(frozen=True, slots=True)
+class InputFile:
+    """A file that can be read more than once, and what to call it."""
+
+    path: str
+    name: str
+
+
+class Source(ABC):
+    format: str
+
+    def __init__(self, name: str, names: list[str], first_ns: int, zone: tzinfo) -> None:
+        self.name = name
+        self.names = names  # of its instruments
+        self.notes: list[str] = []
+        self.counted_apart: dict[str, int] = {}  # by the latest complete reading
+        self.start_ns = first_ns // NS_PER_SECOND * NS_PER_SECOND
+        self._zone = zone
+        self._from_ns: int | None = None
+        self._until_ns = NEVER
+
+    def keep_only(self, listing: str) -> None:
+        """One instrument, by its name or by its place among the names, from 1."""
+        found = [name for name in self.names if name.casefold() == listing.casefold()]
+        found += [name for place, name in enumerate(self.names, 1) if str(place) == listing]
+        if not found:
+            raise UserError(f"{self.name} has no {listing}: it has {', '.join(self.names[:20])}")
+        self.names = found[:1]
+
+    def keep_between(self, from_time: str | None, until_time: str | None) -> None:
+        """Earlier events only build the book, and the rest are left out."""
+        if until_time:
+            self._until_ns = self._read_time("--until", until_time)
+            self._require_until_after(f"the start of {self.name}")
+        if from_time:
+            self.start_ns = self._from_ns = self._read_time("--from", from_time)
+            self._require_until_after("--from")
+
+    def batches(
+        self, listing_ids: Mapping[str, int], progress: bool
+    ) -> Generator[bytes, None, None]:
+        """The events, from the start, in runs that leave the books whole. None is empty."""
+        writer = EventWriter(self._from_ns, self._until_ns)
+        for _ in self._read(writer, listing_ids, progress):
+            if events := writer.take():
+                yield events
+        if not writer.has_opened:
+            raise UserError(
+                f"--from is after the end of {self.name}, {format_time(writer.time_ns)}"
+            )
+
+    def survey(self, speed: float, is_paused: bool) -> RecordedMarket:
+        """Read it through, for a venue that is to play it."""
+        rows, end_ns = 0, self.start_ns
+        for events in self.batches(dict.fromkeys(self.names, 0), progress=True):
+            rows += events[MARKS_AT::EVENT_SIZE].count(WHOLE | ENDS_ROW)
+            end_ns = time_at(events, len(events) - EVENT_SIZE)
+        batches = partial(self.batches, progress=False)
+        name = Path(self.name).name
+        return RecordedMarket(
+            name, self.names, self.start_ns, end_ns, rows, speed, is_paused, batches
+        )
+
+    @abstractmethod
+    def _read(
+        self, writer: EventWriter, listing_ids: Mapping[str, int], progress: bool
+    ) -> Generator[None, None, None]:
+        """Write the file's events, and yield after each part of it."""
+
+    def _require_until_after(self, start: str) -> None:
+        if self._until_ns <= self.start_ns:
+            raise UserError(
+                f"--until must be after {start}, {format_time(self.start_ns)}, "
+                f"and is {format_time(self._until_ns)}"
+            )
+
+    def _read_time(self, flag: str, text: str) -> int:
+        """A time with no date is on the recording's first day, and one with no zone in its zone."""
+        day, text = to_datetime(self.start_ns).astimezone(self._zone).date(), text.strip()
+        fraction = _FRACTION.search(text)  # datetime would drop its nanoseconds
+        seconds = Decimal(fraction[0] if fraction else 0)
+        whole = re.sub("^(?=[0-9]:)", "0", _FRACTION.sub("", text))
+        try:
+            if _SECONDS.fullmatch(text):
+                whole_seconds, seconds = divmod(Decimal(text), 1)
+                moment = datetime.combine(day, time()) + timedelta(seconds=int(whole_seconds))
+            elif re.match("[0-9]{2}:", whole):
+                moment = datetime.combine(day, time.fromisoformat(whole))
+            else:
+                moment = datetime.fromisoformat(whole)
+            moment = moment.replace(tzinfo=moment.tzinfo or self._zone).astimezone(UTC)
+        except (ValueError, OverflowError):
+            raise UserError(f"{flag}: {text!r} is not a time such as {_TIME_FORMS}") from None
+        if not 0 <= to_ns(moment) < LAST_TIME_NS:
+            raise UserError(f"{flag}: {text!r} is not between the years 1970 and 2200")
+        return to_ns(moment) + int(seconds * NS_PER_SECOND)

@@ -1,0 +1,123 @@
+"""The requests, written once for the client that awaits each and the pipeline that does not.
+
+The public classes are never compiled, so that they keep their signatures and docstrings.
+"""
+
+from collections.abc import Callable
+from types import TracebackType
+from typing import Generic, Self, TypeVar, Unpack
+
+from tradehall_client._api.errors import LocalError, RejectedError
+from tradehall_client._api.orders import MARKET, PairTerms, Price, Terms
+from tradehall_client._api.records import Listing
+from tradehall_client._requests.arguments import checked_code
+from tradehall_client._requests.order_requests import (
+    CancelRequest,
+    MassCancelRequest,
+    ModifyRequest,
+    ReplaceRequest,
+    ReplaceStopRequest,
+    TradeRequest,
+)
+from tradehall_client._requests.senders import PipelineSender, Sender
+from tradehall_client._session.router import Router, all_of
+from tradehall_protocol import Side, Subject
+
+R = TypeVar("R")
+_BUY, _SELL = Side.BUY, Side.SELL
+
+
+class Trading(Generic[R]):
+    _sender: Sender[R]
+
+    async def buy(self, listing: Listing, quantity: int, price: Price, **terms: Unpack[Terms]) -> R:
+        """Enter a buy order. `terms` are those of `enter`."""
+        return await self._sender.enter(_BUY, listing, quantity, price, terms)
+
+    async def sell(
+        self, listing: Listing, quantity: int, price: Price, **terms: Unpack[Terms]
+    ) -> R:
+        """Enter a sell order. `terms` are those of `enter`."""
+        return await self._sender.enter(_SELL, listing, quantity, price, terms)
+
+    async def enter(
+        self, side: Side, listing: Listing, quantity: int, price: Price, **terms: Unpack[Terms]
+    ) -> R:
+        """Enter an order at a limit price, or at MARKET. Without an `order_id` it is given one."""
+        return await self._sender.enter(side, listing, quantity, price, terms)
+
+    async def oco(
+        self,
+        side: Side,
+        listing: Listing,
+        quantity: int,
+        price: Price,
+        stop_price: Price,
+        **terms: Unpack[PairTerms],
+    ) -> R:
+        """Enter a limit order and a stop, of which the first to trade or fire cancels the other."""
+        return await self._sender.enter_pair(side, listing, quantity, price, stop_price, terms)
+
+    async def cancel(self, order_id: int) -> R:
+        return await self._sender.amend(CancelRequest(order_id))
+
+    async def modify(self, order_id: int, quantity: int) -> R:
+        """Set the open quantity. A reduction keeps the order's place."""
+        return await self._sender.amend(ModifyRequest(order_id, quantity))
+
+    async def replace(
+        self, order_id: int, quantity: int, price: Price, *, stop_price: Price | None = None
+    ) -> R:
+        """Set the open quantity and the price. With a `stop_price`, the price may be MARKET."""
+        if stop_price is None:
+            if isinstance(price, str) and price == MARKET:
+                raise LocalError("a market price needs a stop price; modify changes only the size")
+            return await self._sender.amend(ReplaceRequest(order_id, quantity, price))
+        return await self._sender.amend(ReplaceStopRequest(order_id, quantity, price, stop_price))
+
+    async def report_trade(
+        self, listing: Listing, quantity: int, price: Price, *, trade_id: int = 0
+    ) -> R:
+        """Tell the risk stage of a trade done elsewhere: positive is long, negative short."""
+        return await self._sender.send_to_listing(TradeRequest(trade_id, quantity, price), listing)
+
+
+async def mass_cancel(router: Router, listing: Listing | None, side: Side | None) -> int:
+    router.check_open()
+    listing_id, sessions = 0, router.sessions
+    if listing is not None:
+        listing_id, *sessions = await router.find_listing(listing)
+    side_code = 0 if side is None else checked_code(Side, side)
+    requests = {session: MassCancelRequest(side_code) for session in sessions}
+    for session, request in requests.items():
+        request.listing, request.listing_id = listing, listing_id
+        if session.risk_only:
+            # The operator, or the account's FIX or web orders, may have changed them unreported.
+            session.send(router.query(session, Subject.ORDERS_WITH_TERMS))
+    await all_of(session.ask(request) for session, request in requests.items())
+    return sum(request.cancelled for request in requests.values())
+
+
+class Pipeline(Trading[int]):
+    """Sends requests without waiting for their answers. Each call returns the order's id."""
+
+    _sender: PipelineSender
+
+    def __init__(self, router: Router, on_rejected: Callable[[RejectedError], object] | None):
+        self._sender = PipelineSender(router, on_rejected)
+
+    async def __aenter__(self) -> Self:
+        self._sender.is_open = True
+        return self
+
+    async def __aexit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self._sender.is_open = False
+        if error is None or isinstance(error, Exception):
+            await self._sender.wait_for_answers()
+        if error is None:
+            self._sender.raise_failure()

@@ -1,0 +1,1 @@
+"""From a call to its frame, and from the replies to its outcome."""

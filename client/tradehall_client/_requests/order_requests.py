@@ -1,0 +1,301 @@
+"""Each kind of request: how it checks its arguments, and how it writes its frame."""
+
+from collections.abc import Mapping
+from typing import Final, final
+
+from librt.strings import BytesWriter
+from mypy_extensions import i64, mypyc_attr, u64
+
+from tradehall_client._api.errors import LocalError
+from tradehall_client._api.orders import MARKET, PairTerms, Terms
+from tradehall_client._requests.arguments import (
+    Unchecked,
+    checked_above_zero,
+    checked_code,
+    checked_integer,
+    checked_price,
+    checked_time_ns,
+    checked_u64,
+)
+from tradehall_client._requests.request import Request, begin_frame, too_old_for
+from tradehall_protocol import (
+    ConditionalOrder,
+    MassCancel,
+    OneCancelsOther,
+    ReplaceStopOrder,
+    SelfTrade,
+    Side,
+    TimeInForce,
+    Trade,
+    encode,
+)
+from tradehall_protocol.wire import codes
+from tradehall_protocol.wire.replies import Report
+from tradehall_protocol.wire.requests import (
+    DELETE_ORDER,
+    ENTER_ORDER,
+    MODIFY_ORDER_QUANTITY,
+    REPLACE_ORDER,
+    request_size,
+    write_delete_order,
+    write_enter_order,
+    write_modify_order_quantity,
+    write_replace_order,
+)
+
+_OF_A_LATER_ORDER: Final = (codes.NEW, codes.REPLACED, codes.FILL, codes.PARTIAL_FILL)
+
+
+def _is_market(price: Unchecked) -> bool:
+    return isinstance(price, str) and price == MARKET
+
+
+@mypyc_attr(acyclic=True)
+class NewOrderRequest(Request):
+    def __init__(
+        self,
+        order_id: u64,
+        side: Unchecked,
+        quantity: Unchecked,
+        price: Unchecked,
+        terms: Mapping[str, object],
+    ) -> None:
+        super().__init__(order_id)
+        # True while the caller knows nothing of the order's id.
+        self.may_renumber = True
+        at_market = _is_market(price)
+        self.order_type: i64 = codes.MARKET if at_market else codes.LIMIT
+        self.price: u64 = 0 if at_market else checked_price(price)
+        self.side: i64 = checked_code(Side, side)
+        self.quantity = self.open = checked_u64(quantity, "EnterOrder.quantity")
+        self.time_in_force: i64 = codes.GOOD_TILL_CANCELLED
+        self.self_trade: i64 = codes.ALLOW
+        # The fields that EnterOrder lacks, by their names on the wire.
+        self.conditions: dict[str, int] | None = None
+        if terms:
+            for name, value in terms.items():
+                self._set_term(name, value)
+
+    def _set_term(self, name: str, value: Unchecked) -> None:
+        if name == "time_in_force":
+            self.time_in_force = checked_code(TimeInForce, value)
+        elif name == "self_trade":
+            self.self_trade = checked_code(SelfTrade, value)
+        elif name == "order_id":
+            if value is not None:
+                self.call_id, self.may_renumber = checked_u64(value, "EnterOrder.order_id"), False
+        elif name not in self._keywords():
+            known = ", ".join(self._keywords())
+            raise TypeError(f"unexpected keyword argument {name!r}; an order takes {known}")
+        elif value is not None:
+            self._set_condition(name, value)
+
+    def _keywords(self) -> Mapping[str, object]:
+        return Terms.__annotations__
+
+    def _set_condition(self, name: str, value: Unchecked) -> None:
+        conditions = self.conditions = self.conditions or {}
+        if name == "expires_at":
+            conditions[name] = checked_time_ns(value, name)
+        elif name == "peak":
+            conditions[name] = checked_u64(value, name)
+            conditions["hidden"] = int(conditions[name] == 0)
+        elif name == "trail_percent" and isinstance(value, float):
+            conditions[name] = checked_above_zero(str(value), name)
+        else:
+            conditions[name] = checked_above_zero(value, name)
+
+    def fit_first_revision(self) -> None:
+        if self.conditions:
+            raise too_old_for(next(iter(self.conditions)))
+        if self.time_in_force > codes.POST_ONLY:
+            raise too_old_for(f"TimeInForce.{TimeInForce(self.time_in_force).name}")
+
+    def write(self, out: BytesWriter) -> None:
+        if self.conditions is not None or self.time_in_force > codes.POST_ONLY:
+            out.write(encode(self._as_conditional_order()))
+            return
+        begin_frame(out, ENTER_ORDER, request_size(ENTER_ORDER))
+        write_enter_order(
+            out,
+            False,
+            self.listing_id,
+            self.call_id,
+            self.quantity,
+            self.price,
+            self.side,
+            self.order_type,
+            self.time_in_force,
+            self.self_trade,
+        )
+
+    def _as_conditional_order(self) -> ConditionalOrder:
+        return ConditionalOrder(
+            self.listing_id,
+            self.call_id,
+            self.quantity,
+            self.price,
+            self.side,
+            self.order_type,
+            self.time_in_force,
+            self.self_trade,
+            **(self.conditions or {}),
+        )
+
+    def describe(self) -> str:
+        return f"order {self.call_id}"
+
+
+@final
+@mypyc_attr(acyclic=True)
+class PairRequest(NewOrderRequest):
+    """One cancels other. The request's id and outcome are those of the limit leg."""
+
+    def __init__(
+        self,
+        order_id: u64,
+        side: Unchecked,
+        quantity: Unchecked,
+        price: Unchecked,
+        stop_price: Unchecked,
+        terms: Mapping[str, object],
+    ) -> None:
+        if _is_market(price):
+            raise LocalError("a pair's price is that of its limit order, and cannot be MARKET")
+        self.stop_order_id: int | None = None
+        self.has_chosen_id = terms.get("order_id") is not None
+        super().__init__(order_id, side, quantity, price, terms)
+        self._set_condition("stop_price", stop_price)
+
+    def _keywords(self) -> Mapping[str, object]:
+        return PairTerms.__annotations__
+
+    def _set_condition(self, name: str, value: Unchecked) -> None:
+        if name == "stop_order_id":
+            self.stop_order_id, self.may_renumber = checked_u64(value, name), False
+        else:
+            super()._set_condition(name, value)
+
+    def fit_first_revision(self) -> None:
+        raise too_old_for("one-cancels-other orders")
+
+    def stop_leg_id(self) -> int | None:
+        return self.stop_order_id
+
+    def write(self, out: BytesWriter) -> None:
+        assert self.stop_order_id is not None and self.conditions is not None
+        pair = OneCancelsOther(
+            self.listing_id,
+            self.call_id,
+            self.quantity,
+            self.price,
+            self.side,
+            self.stop_order_id,
+            time_in_force=self.time_in_force,
+            self_trade=self.self_trade,
+            **self.conditions,
+        )
+        out.write(encode(pair))
+
+
+@final
+@mypyc_attr(acyclic=True)
+class CancelRequest(Request):
+    def __init__(self, order_id: Unchecked) -> None:
+        super().__init__(checked_u64(order_id, "DeleteOrder.order_id"))
+
+    def write(self, out: BytesWriter) -> None:
+        begin_frame(out, DELETE_ORDER, request_size(DELETE_ORDER))
+        write_delete_order(out, False, self.call_id)
+
+
+@final
+@mypyc_attr(acyclic=True)
+class ModifyRequest(Request):
+    def __init__(self, order_id: Unchecked, quantity: Unchecked) -> None:
+        super().__init__(checked_u64(order_id, "ModifyOrderQuantity.order_id"))
+        self.quantity = self.open = checked_u64(quantity, "ModifyOrderQuantity.new_quantity")
+
+    def write(self, out: BytesWriter) -> None:
+        begin_frame(out, MODIFY_ORDER_QUANTITY, request_size(MODIFY_ORDER_QUANTITY))
+        write_modify_order_quantity(out, False, self.call_id, self.quantity)
+
+
+@final
+@mypyc_attr(acyclic=True)
+class ReplaceRequest(Request):
+    def __init__(self, order_id: Unchecked, quantity: Unchecked, price: Unchecked) -> None:
+        super().__init__(checked_u64(order_id, "ReplaceOrder.order_id"))
+        self.quantity = self.open = checked_u64(quantity, "ReplaceOrder.new_quantity")
+        self.price = checked_price(price)
+
+    def write(self, out: BytesWriter) -> None:
+        begin_frame(out, REPLACE_ORDER, request_size(REPLACE_ORDER))
+        write_replace_order(out, False, self.call_id, self.quantity, self.price)
+
+
+@final
+@mypyc_attr(acyclic=True)
+class ReplaceStopRequest(Request):
+    def __init__(
+        self, order_id: Unchecked, quantity: Unchecked, price: Unchecked, stop_price: Unchecked
+    ) -> None:
+        super().__init__(checked_u64(order_id, "ReplaceStopOrder.order_id"))
+        self.quantity = self.open = checked_u64(quantity, "ReplaceStopOrder.new_quantity")
+        self.price: u64 = 0 if _is_market(price) else checked_price(price)
+        self.stop_price = checked_above_zero(stop_price, "stop_price")
+
+    def fit_first_revision(self) -> None:
+        raise too_old_for("stop_price")
+
+    def write(self, out: BytesWriter) -> None:
+        out.write(
+            encode(ReplaceStopOrder(self.call_id, self.quantity, self.price, self.stop_price))
+        )
+
+
+@final
+@mypyc_attr(acyclic=True)
+class TradeRequest(Request):
+    def __init__(self, trade_id: Unchecked, quantity: Unchecked, price: Unchecked) -> None:
+        super().__init__(checked_u64(trade_id, "Trade.trade_id"))
+        self.quantity = checked_integer(quantity, "Trade.quantity", -(2**63), 2**63)
+        self.price = checked_price(price)
+
+    def write(self, out: BytesWriter) -> None:
+        out.write(encode(Trade(self.listing_id, self.call_id, self.quantity, self.price)))
+
+    def note_accepted(self, report: Report) -> None:
+        """A trade causes no report, though an order may have the same id."""
+
+    def describe(self) -> str:
+        return f"trade {self.call_id}"
+
+
+@final
+@mypyc_attr(acyclic=True)
+class MassCancelRequest(Request):
+    """Of all listings, unless it is given one. A side of 0 is both."""
+
+    def __init__(self, side: i64) -> None:
+        super().__init__(0)
+        self.side = side
+
+    def selects(self, listing_id: u64, side: i64) -> bool:
+        on_listing = self.listing is None or self.listing_id == listing_id
+        return on_listing and self.side in (0, side)
+
+    def write(self, out: BytesWriter) -> None:
+        out.write(encode(MassCancel(0, self.listing_id, self.listing is None, self.side)))
+
+    def note_accepted(self, report: Report) -> None:
+        """A long one may take several turns, so time does not tell where it ends."""
+        if not self.selects(report.listing_id, report.side):
+            return
+        if report.status == codes.CANCELLED and not report.reason:
+            self.cancelled += int(report.quantity)
+        elif report.status in _OF_A_LATER_ORDER:
+            self.complete = True
+
+    def describe(self) -> str:
+        return "mass cancel"

@@ -1,6 +1,0 @@
-"""Market makers and takers that keep a venue busy. docs/reference/bots.md describes them."""
-
-from tradehall_client.bots._outlook import Outlook
-from tradehall_client.bots._run import run_bots
-
-__all__ = ["Outlook", "run_bots"]

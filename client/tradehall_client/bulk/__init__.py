@@ -1,0 +1,1 @@
+"""Requests in bulk, for the load tester and replay. No part of the public API."""

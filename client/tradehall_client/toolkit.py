@@ -1,0 +1,17 @@
+"""What the project's own applications share with the SDK. No part of the public API."""
+
+from tradehall_client._api.blocking import LoopThread
+from tradehall_client._api.client import Connecting, listing_names
+from tradehall_client._api.orders import PairTerms, Terms
+from tradehall_client._session.router import all_of
+from tradehall_client._session.settings import split_shards
+
+__all__ = [
+    "Connecting",
+    "LoopThread",
+    "PairTerms",
+    "Terms",
+    "all_of",
+    "listing_names",
+    "split_shards",
+]

@@ -1,1 +1,0 @@
-"""Applications that join the readers of `files` to the client, and trade on a running venue."""

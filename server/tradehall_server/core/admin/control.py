@@ -1,0 +1,202 @@
+"""What the venue and its operator do: rules, arrivals and departures, blocks and busts."""
+
+import dataclasses
+from typing import Any
+
+from tradehall_protocol import Reason
+from tradehall_server.core.admin.restatement import reverse_trade, seed_costs
+from tradehall_server.core.admin.trader_limits import cancel_uncovered_buys, set_limits, start_cash
+from tradehall_server.core.book.book import Book, other_side
+from tradehall_server.core.book.trades import Trade
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.matching.cancels import BulkCancel
+from tradehall_server.core.rules import IDS_PER_SHARD, Limits, Rules, unlisted_instrument
+from tradehall_server.core.traders.trader import Trader
+from tradehall_server.errors import UserError
+
+
+class RefusedError(UserError):
+    """The command cannot be carried out, and has changed nothing."""
+
+
+def open_exchange(rules: Rules) -> Exchange:
+    exchange = Exchange()
+    configure(exchange, rules)
+    return exchange
+
+
+def configure(exchange: Exchange, rules: Rules) -> None:
+    """Trade by new rules from here on. Orders stay, unless their instrument or account is gone."""
+    previous = exchange.rules
+    if exchange.last_exchange_id <= previous.shard_id * IDS_PER_SHARD:
+        exchange.last_exchange_id = rules.shard_id * IDS_PER_SHARD
+        exchange.matcher.trades.last_id = exchange.last_exchange_id
+    elif rules.shard_id != previous.shard_id:
+        raise RefusedError(
+            f"the journal is that of shard {previous.shard_id}, not {rules.shard_id}"
+        )
+    elif rules.risk_only != previous.risk_only:
+        written = "with" if previous.risk_only else "without"
+        raise RefusedError(f"the journal was written {written} --risk-only, and must stay so")
+    adopt_rules(exchange, rules)
+    if rules.keeps_accounts and not previous.keeps_accounts:
+        seed_costs(exchange)
+    if _listings(rules) != _listings(previous):
+        _list_instruments(exchange, rules)
+    _list_accounts(exchange, previous.accounts, rules.accounts)
+    if (rules.maker_bps, rules.taker_bps) != (previous.maker_bps, previous.taker_bps):
+        for trader in exchange.traders.values():
+            cancel_uncovered_buys(exchange, trader)
+
+
+def adopt_rules(exchange: Exchange, rules: Rules) -> None:
+    """The part of `configure` that touches no book or trader."""
+    exchange.rules = rules
+    matcher = exchange.matcher
+    matcher.keeps_market_orders = rules.keeps_market_orders_when_risk_only
+    matcher.risk_only = exchange.reporter.silent = rules.risk_only
+    exchange.reporter.tells_fees = rules.keeps_accounts
+    matcher.ledger.adopt(rules)
+    matcher.cash.adopt(rules)
+    exchange.risk.adopt(rules)
+    exchange.checks.adopt(rules)
+    exchange.listings.adopt(rules)
+    matcher.trades.resize(rules.retained_trades)
+
+
+def changed_fields(old: Any, new: Any) -> dict[str, Any]:
+    """The fields in which one dataclass differs from another, with their new values."""
+    values = ((field.name, getattr(new, field.name)) for field in dataclasses.fields(new))
+    return {name: value for name, value in values if value != getattr(old, name)}
+
+
+def join(exchange: Exchange, name: str = "", limits: Limits | None = None) -> Trader:
+    """Add a trader: an account if it has a name."""
+    exchange.last_trader_id += 1
+    trader = Trader(exchange.last_trader_id, name, limits or exchange.rules.anonymous_limits)
+    exchange.traders[trader.trader_id] = trader
+    start_cash(exchange, trader)
+    if name:
+        exchange.accounts[name] = trader
+    return trader
+
+
+def disconnect(exchange: Exchange, trader: Trader) -> None:
+    if trader.name:
+        if trader.limits.cancel_on_disconnect:
+            _cancel_all(exchange, trader, Reason.DISCONNECTED)
+        return
+    if not trader.has_left:
+        trader.has_left = True
+        _cancel_all(exchange, trader, Reason.DISCONNECTED)
+
+
+def remove_departed(exchange: Exchange) -> None:
+    """Forget the guests who have left, and whose last order has now been cancelled."""
+    for trader in exchange.cancels.departed:
+        if exchange.traders.pop(trader.trader_id, None):
+            for position in trader.positions.values():
+                exchange.listings.release(position)
+            trader.positions.clear()
+            trader.latest_position = None
+    exchange.cancels.departed.clear()
+
+
+def cancel_on(exchange: Exchange, books: list[Book], reason: Reason, day_orders_only: bool) -> None:
+    """Cancel every trader's orders on these books."""
+    listings = frozenset(book.listing_id for book in books)
+    bulk, steps = BulkCancel(reason, listings, 0, day_orders_only), exchange.steps_at_once()
+    for trader in exchange.traders.values() if books else ():
+        if trader.orders.count and not trader.positions.keys().isdisjoint(listings):
+            steps = exchange.cancels.add(trader, bulk, steps)
+
+
+def set_blocked(exchange: Exchange, trader: Trader, blocked: bool) -> None:
+    trader.blocked = blocked
+    if blocked:
+        _cancel_all(exchange, trader, Reason.CANCELLED_BY_OPERATOR)
+
+
+def bust(exchange: Exchange, trade_id: int) -> None:
+    """Reverse a trade: positions, money and the listing's figures. Its orders are not reopened."""
+    trades = exchange.matcher.trades
+    onwards = trades.after(trade_id - 1) if 0 < trade_id <= int(trades.last_id) else []
+    book = exchange.books.get(onwards[0].listing_id) if onwards else None
+    if book is None or onwards[0].trade_id != trade_id or trade_id < book.first_trade_id:
+        raise RefusedError(f"trade {trade_id} is unknown, or too old to bust")
+    trade = onwards[0]
+    if trade.busted:
+        raise RefusedError(f"trade {trade_id} is busted already")
+    ids = dict.fromkeys((trade.incoming.trader_id, trade.resting.trader_id))
+    traders = [exchange.traders[each] for each in ids if each in exchange.traders]
+    if any(trade_id <= trader.reset_after_trade_id for trader in traders):
+        raise RefusedError(f"trade {trade_id} is final, since one of its traders has been reset")
+    trade.busted = True
+    book.trade_count -= 1
+    book.volume -= trade.quantity
+    later = [t for t in onwards if t.listing_id == trade.listing_id and not t.busted]
+    if later:
+        later[0].previous_price = trade.previous_price
+    else:
+        book.last_price = trade.previous_price
+    reverse_trade(exchange, trade, later)
+    _report_bust(exchange, trade)
+    for watcher in exchange.matcher.watchers:
+        watcher.busted(book, trade)
+    for trader in traders:
+        cancel_uncovered_buys(exchange, trader)
+
+
+def _report_bust(exchange: Exchange, trade: Trade) -> None:
+    resting_side = other_side(trade.incoming_side)
+    for party, side in ((trade.incoming, trade.incoming_side), (trade.resting, resting_side)):
+        if trader := exchange.traders.get(party.trader_id):
+            order = trader.orders.get(party.order_id)
+            is_open = order is not None and order.exchange_id == party.exchange_id
+            leaves = (
+                order.quantity if order and is_open and exchange.rules.reports_leaves_on_bust else 0
+            )
+            exchange.reporter.busted(trader, trade, party, side, leaves)
+
+
+def _cancel_all(exchange: Exchange, trader: Trader, reason: Reason) -> None:
+    exchange.cancels.add(trader, BulkCancel(reason, None, 0, False), exchange.steps_at_once())
+
+
+def _listings(rules: Rules) -> object:
+    return rules.instruments, rules.named, rules.delisted, rules.version
+
+
+def _list_instruments(exchange: Exchange, rules: Rules) -> None:
+    listed = rules.instruments
+    if listed is None:
+        trading = (each for each in exchange.books if each not in rules.delisted)
+        listed = (*map(unlisted_instrument, trading), *rules.named)
+    was_listed = [book for book in exchange.books.values() if book.listed]
+    for book in was_listed:
+        book.listed = False
+    for instrument in listed:
+        if instrument.listing_id not in exchange.books:
+            exchange.books[instrument.listing_id] = exchange.listings.new_book(instrument)
+        book = exchange.books[instrument.listing_id]
+        book.describe(instrument)
+        book.listed = True
+        exchange.matcher.settle(book)  # an indicative price depends on the instrument's terms
+    for book in exchange.books.values():
+        exchange.listings.review(book)
+    delisted = [book for book in was_listed if not book.listed]
+    cancel_on(exchange, delisted, Reason.DELISTED, day_orders_only=False)
+
+
+def _list_accounts(exchange: Exchange, before: dict[str, Limits], now: dict[str, Limits]) -> None:
+    for name, limits in now.items():
+        if before.get(name) is limits:
+            continue
+        trader = exchange.accounts.get(name) or join(exchange, name, limits)
+        if name in before:
+            # What an operator has set stands until the venue file changes that very limit.
+            limits = dataclasses.replace(trader.limits, **changed_fields(before[name], limits))
+        set_limits(exchange, trader, limits)
+    for name in before:
+        if name not in now:
+            _cancel_all(exchange, exchange.accounts[name], Reason.CANCELLED_BY_OPERATOR)

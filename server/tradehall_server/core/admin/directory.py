@@ -1,0 +1,202 @@
+"""A venue's accounts and instruments, which both its file and its operator can change.
+
+The latest change wins. The directory remembers what the file last said, so loading a file applies
+only what differs from that, and the operator's other changes stand.
+"""
+
+from collections.abc import Collection, Iterable
+from dataclasses import asdict, replace
+from itertools import count
+from typing import Any, TypeVar
+
+from tradehall_server.core.admin import control
+from tradehall_server.core.admin.control import RefusedError, changed_fields
+from tradehall_server.core.admin.trader_limits import set_limits
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.rules import Instrument, Limits, Rules
+
+# These bound what the operator can add. A removed account counts, since its positions are kept.
+MAX_ACCOUNTS = 10_000
+MAX_INSTRUMENTS = 10_000
+
+Key = TypeVar("Key")
+Entry = TypeVar("Entry", Instrument, Limits)
+
+
+class Directory:
+    """What is in force is in `exchange.rules` and `token_hashes`."""
+
+    def __init__(self, exchange: Exchange) -> None:
+        self._exchange = exchange
+        self.token_hashes: dict[str, str] = {}
+        self.has_file = False
+        self.file_rules = exchange.rules
+        self.file_token_hashes: dict[str, str] = {}
+
+    def rules_after(self, file_rules: Rules, file_token_hashes: dict[str, str]) -> Rules:
+        """What loading this file would put in force. Raises RefusedError at a contradiction."""
+        in_force = self._exchange.rules
+        instruments = _merge(_by_id(self.file_rules), _by_id(file_rules), _by_id(in_force))
+        for listing_id in file_rules.other_shards_listings:
+            instruments.pop(listing_id, None)
+        if instruments != _by_id(file_rules):
+            _check_instruments(instruments.values(), "with the operator's changes, ")
+        accounts = self._accounts_after(file_rules, file_token_hashes)
+        rules = replace(file_rules, accounts=accounts)
+        return _with_instruments(rules, instruments, in_force.delisted)
+
+    def load_file(self, file_rules: Rules, file_token_hashes: dict[str, str]) -> None:
+        exchange = self._exchange
+        for_guests = changed_fields(exchange.rules.anonymous_limits, file_rules.anonymous_limits)
+        control.configure(exchange, self.rules_after(file_rules, file_token_hashes))
+        for trader in exchange.traders.values():
+            if not trader.name:
+                set_limits(exchange, trader, replace(trader.limits, **for_guests))
+        hashes = self.token_hashes | dict(self._new_tokens(file_token_hashes))
+        self.token_hashes = {k: v for k, v in hashes.items() if k in exchange.rules.accounts}
+        self.file_rules, self.file_token_hashes = file_rules, file_token_hashes
+
+    def add_account(self, name: str, limits: Limits, token_hash: str) -> None:
+        exchange, rules = self._exchange, self._exchange.rules
+        if name in rules.accounts:
+            raise RefusedError(f"there is an account {name} already")
+        if name not in exchange.accounts and len(exchange.accounts) >= MAX_ACCOUNTS:
+            raise RefusedError(f"the venue has had {MAX_ACCOUNTS:,} accounts, which is the limit")
+        control.configure(exchange, replace(rules, accounts=rules.accounts | {name: limits}))
+        self.token_hashes[name] = token_hash
+
+    def remove_account(self, name: str) -> None:
+        self._check_account(name)
+        rules = self._exchange.rules
+        others = {other: limits for other, limits in rules.accounts.items() if other != name}
+        control.configure(self._exchange, replace(rules, accounts=others))
+        self.token_hashes.pop(name, None)
+
+    def set_token(self, name: str, token_hash: str) -> None:
+        self._check_account(name)
+        self.token_hashes[name] = token_hash
+
+    def set_instrument(self, instrument: Instrument) -> None:
+        """List it, or change its terms. Orders that rest already are not judged again."""
+        rules, listing_id = self._exchange.rules, instrument.listing_id
+        instruments = _by_id(rules)
+        if listing_id in rules.other_shards_listings:
+            raise RefusedError(f"listing {listing_id} belongs to another shard")
+        if listing_id not in instruments and len(instruments) >= MAX_INSTRUMENTS:
+            raise RefusedError(f"{MAX_INSTRUMENTS:,} instruments are listed, which is the limit")
+        instruments[listing_id] = instrument
+        _check_instruments(instruments.values(), "")
+        control.configure(self._exchange, _with_instruments(rules, instruments, rules.delisted))
+
+    def delist(self, listing_id: int) -> None:
+        rules, book = self._exchange.rules, self._exchange.books.get(listing_id)
+        if book is None or not book.listed:
+            raise RefusedError(f"there is no listing {listing_id} here")
+        instruments = _by_id(rules)
+        instruments.pop(listing_id, None)
+        delisted = (*rules.delisted, listing_id)
+        control.configure(self._exchange, _with_instruments(rules, instruments, delisted))
+
+    def to_plain(self) -> dict[str, Any]:
+        return {
+            "token_hashes": self.token_hashes,
+            "has_file": self.has_file,
+            "file_rules": asdict(self.file_rules),
+            "file_token_hashes": self.file_token_hashes,
+        }
+
+    def restore(self, plain: dict[str, Any] | None) -> None:
+        """A snapshot of version 1 has none, since only the file could make its rules."""
+        if plain is None:
+            self.file_rules = self._exchange.rules
+            return
+        self.token_hashes, self.has_file = plain["token_hashes"], plain["has_file"]
+        self.file_rules = Rules.from_plain(plain["file_rules"])
+        self.file_token_hashes = plain["file_token_hashes"]
+
+    def _accounts_after(self, file_rules: Rules, hashes: dict[str, str]) -> dict[str, Limits]:
+        in_force = self._exchange.rules
+        accounts = _merge(self.file_rules.accounts, file_rules.accounts, in_force.accounts)
+        # A new token in the file brings back an account that the operator removed.
+        for name, _ in self._new_tokens(hashes):
+            accounts.setdefault(name, file_rules.accounts[name])
+        # The operator's accounts follow [limits], but for the limits that they were given.
+        old_defaults = in_force.anonymous_limits
+        if defaults := changed_fields(old_defaults, file_rules.anonymous_limits):
+            for name in accounts.keys() - file_rules.accounts.keys():
+                own = {"may_send_trade", *changed_fields(old_defaults, accounts[name])}
+                followed = {key: value for key, value in defaults.items() if key not in own}
+                accounts[name] = replace(accounts[name], **followed)
+        return accounts
+
+    def _new_tokens(self, hashes: dict[str, str]) -> list[tuple[str, str]]:
+        return [(k, each) for k, each in hashes.items() if each != self.file_token_hashes.get(k)]
+
+    def _check_account(self, name: str) -> None:
+        if name not in self._exchange.rules.accounts:
+            raise RefusedError(f"there is no account {name}")
+
+
+def find_impossible_term(instrument: Instrument) -> tuple[str, str] | None:
+    """A key whose value lets no order be entered, and what is wrong with it."""
+    if instrument.max_quantity // instrument.lot * instrument.lot < instrument.min_quantity:
+        return "max_quantity", "leaves no quantity between it and min_quantity"
+    if instrument.max_price // instrument.tick * instrument.tick < instrument.min_price:
+        return "max_price", "leaves no price between it and min_price"
+    reference = instrument.reference_price
+    is_in_band = instrument.min_price <= reference <= instrument.max_price
+    if reference and not (is_in_band and reference % instrument.tick == 0):
+        return "reference_price", "is not a price on the tick and within the band"
+    return None
+
+
+def find_repeat(instruments: Iterable[Instrument]) -> tuple[Instrument, str] | None:
+    """The first instrument that has an earlier one's id, name or symbol, and that key."""
+    seen = set()
+    for instrument in instruments:
+        for key in ("listing_id", "name", "symbol"):
+            if (value := (key, str(getattr(instrument, key)).casefold())) in seen:
+                return instrument, key
+            seen.add(value)
+    return None
+
+
+def _check_instruments(instruments: Collection[Instrument], context: str) -> None:
+    if repeat := find_repeat(instruments):
+        instrument, key = repeat
+        value = getattr(instrument, key)
+        raise RefusedError(f"{context}two instruments would have the {key} {value}")
+    for instrument in instruments:
+        if term := find_impossible_term(instrument):
+            raise RefusedError(f"{context}the {term[0]} of {instrument.name} {term[1]}")
+
+
+def _merge(
+    old_file: dict[Key, Entry], new_file: dict[Key, Entry], in_force: dict[Key, Entry]
+) -> dict[Key, Entry]:
+    """Apply the difference between two files to what is in force."""
+    merged = {}
+    for key, entry in new_file.items():
+        if key not in old_file:
+            merged[key] = entry
+        elif key in in_force:
+            merged[key] = replace(in_force[key], **changed_fields(old_file[key], entry))
+    return merged | {k: v for k, v in in_force.items() if k not in old_file and k not in new_file}
+
+
+def first_free_listing_id(exchange: Exchange) -> int:
+    taken = {*exchange.books, *exchange.rules.other_shards_listings}
+    return next(number for number in count(1) if number not in taken)
+
+
+def _by_id(rules: Rules) -> dict[int, Instrument]:
+    return {each.listing_id: each for each in rules.described_instruments}
+
+
+def _with_instruments(
+    rules: Rules, instruments: dict[int, Instrument], delisted: tuple[int, ...]
+) -> Rules:
+    if rules.instruments is not None:
+        return replace(rules, instruments=tuple(instruments.values()))
+    delisted = tuple(listing_id for listing_id in delisted if listing_id not in instruments)
+    return replace(rules, named=tuple(instruments.values()), delisted=delisted)

@@ -1,0 +1,74 @@
+"""The trading day: phases, halts, and what the passing of time does."""
+
+from collections.abc import Sequence
+
+from tradehall_protocol import Reason
+from tradehall_protocol.wire.codes import CALL, CLOSED, CONTINUOUS
+from tradehall_server.core.admin.control import RefusedError, cancel_on
+from tradehall_server.core.book.book import Book
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.matching.uncross import uncross
+
+
+def set_phase(exchange: Exchange, listing_ids: Sequence[int], phase: int) -> None:
+    books = [_book(exchange, listing_id) for listing_id in listing_ids]
+    for book in books:
+        exchange.listings.keep(book)
+    _move(exchange, books, phase)
+
+
+def set_venue_phase(exchange: Exchange, phase: int, but_for: Sequence[int]) -> None:
+    """Of every book that there is, or that opens later, but for those with a day of their own."""
+    if phase != exchange.listings.phase:
+        exchange.listings.phase = phase
+        for watcher in exchange.matcher.watchers:
+            watcher.venue_phase_changed()
+    excepted = set(but_for)
+    _move(exchange, [b for b in exchange.books.values() if b.listing_id not in excepted], phase)
+
+
+def set_halted(exchange: Exchange, listing_id: int, halted: bool) -> None:
+    """Nothing trades in a halt, so an uncross that falls in one waits for its end."""
+    book = _book(exchange, listing_id)
+    if book.halted == halted:
+        return
+    book.halted = halted
+    exchange.listings.keep(book)
+    exchange.listings.review(book)
+    for watcher in exchange.matcher.watchers:
+        watcher.status_changed(book)
+    if not halted and book.phase == CONTINUOUS and book.needs_uncross:
+        uncross(exchange.matcher, book)
+    exchange.matcher.finish(book)
+
+
+def tick(exchange: Exchange, steps: int) -> None:
+    """Take so many steps of the pending cancels, and end a volatility call whose time is up."""
+    exchange.cancels.proceed(steps)
+    calls = exchange.matcher.volatility_calls
+    if calls.next_end_ns <= exchange.clock.now_ns:
+        _move(exchange, [calls.next_to_end()], CONTINUOUS)
+
+
+def _move(exchange: Exchange, books: list[Book], phase: int) -> None:
+    matcher = exchange.matcher
+    closing = [book for book in books if phase == CLOSED and book.phase != CLOSED]
+    for book in books:
+        if phase == CALL and (book.phase != CALL or book.call_ends_ns):
+            matcher.begin_call(book, 0)
+        elif phase != book.phase:
+            may_trade = not book.halted and (book.phase == CALL or phase == CONTINUOUS)
+            if book.needs_uncross and may_trade:
+                uncross(matcher, book)
+            matcher.set_phase(book, phase, 0)
+        matcher.finish(book)
+        exchange.listings.review(book)
+    with_day_orders = [book for book in closing if book.day_orders]
+    cancel_on(exchange, with_day_orders, Reason.EXPIRED, day_orders_only=True)
+
+
+def _book(exchange: Exchange, listing_id: int) -> Book:
+    book = exchange.listings.find(listing_id) if 0 <= listing_id < 2**64 else None
+    if book is None:
+        raise RefusedError(f"there is no listing {listing_id} here")
+    return book

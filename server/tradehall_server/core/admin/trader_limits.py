@@ -1,0 +1,54 @@
+"""Gives a trader its limits, and brings its cash and open orders into line with them."""
+
+from tradehall_protocol import Reason
+from tradehall_protocol.wire.codes import ALLOW, BUY, CANCEL_RESTING
+from tradehall_server.core.book.order import HIDDEN
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.matching.reach import Reach
+from tradehall_server.core.rules import Limits
+from tradehall_server.core.traders.trader import Trader
+from tradehall_server.core.traders.wallet import Wallet
+
+
+def set_limits(exchange: Exchange, trader: Trader, limits: Limits) -> None:
+    """New starting cash moves the trader's cash by the difference."""
+    before = trader.limits
+    trader.set_limits(limits)
+    if trader.wallet is None or before.cash is None or limits.cash is None:
+        start_cash(exchange, trader)
+    else:
+        trader.wallet.cash += limits.cash - before.cash
+    cancel_uncovered_buys(exchange, trader)
+    if before.may_self_trade and not limits.may_self_trade:
+        _forbid_self_trades(exchange, trader)
+
+
+def start_cash(exchange: Exchange, trader: Trader) -> None:
+    cash, matcher = trader.limits.cash, exchange.matcher
+    wallet = None if cash is None else Wallet(cash, matcher.trades.last_id + 1)
+    matcher.cash.set_wallet(trader, wallet)
+
+
+def cancel_uncovered_buys(exchange: Exchange, trader: Trader) -> None:
+    """Newest first, when the operator has left the trader less cash than its buys need."""
+    wallet, matcher = trader.wallet, exchange.matcher
+    if wallet is None or matcher.cash.shortfall(wallet) <= 0:
+        return
+    orders = trader.orders.values()
+    for order in orders:
+        if order.quantity > 0:
+            exchange.cancels.cancel_if_doomed(order)
+    for order in reversed(orders):
+        if order.side == BUY and order.quantity > 0 and matcher.cash.shortfall(wallet) > 0:
+            matcher.cancel(order, Reason.INSUFFICIENT_CASH)
+
+
+def _forbid_self_trades(exchange: Exchange, trader: Trader) -> None:
+    reach = Reach(exchange.effort)
+    for order in reversed(trader.orders.values()):
+        if order.self_trade == ALLOW:
+            order.self_trade = CANCEL_RESTING
+        # In a call, the trader's orders may cross already.
+        if order.position.book.needs_uncross and order.level and order.level.place <= HIDDEN:
+            for own in reach.own_orders_crossed_by(order):
+                exchange.matcher.cancel(own, Reason.SELF_TRADE_PREVENTED)

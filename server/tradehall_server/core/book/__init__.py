@@ -1,0 +1,1 @@
+"""What rests where: orders, levels, books and their indexes. Nothing here decides."""

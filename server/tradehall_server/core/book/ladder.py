@@ -1,0 +1,149 @@
+"""One side of a book: its price levels, in order.
+
+A level's rank is its price for bids and minus its price for asks, so a higher rank is better on
+either side and one piece of code serves both.
+
+Nearly all activity is at or close to the touch. The best levels therefore sit in a short list, best
+last, searched by compiled bisection. The others are in `FarLevels`, which keeps a million levels
+logarithmic. Every near level outranks every far one, and the near list is empty only when the whole
+side is.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Final, final
+
+from librt.vecs import vec
+from mypy_extensions import i16, i64, u64
+
+from tradehall_protocol.wire.codes import BUY
+from tradehall_server.core.book.far_levels import FarLevels
+from tradehall_server.core.book.level_page import PAGE_LEVELS
+from tradehall_server.core.book.order import SHOWN, Level
+from tradehall_server.core.bounds import NEVER
+
+NEAR_LEVELS: Final = 2048
+_FEW_LEVELS: Final = 16
+_GUESSES: Final = 1021  # a prime, so that prices on any tick spread over all of them
+
+
+@final
+class Ladder:
+    def __init__(self, side: i64, near_limit: i64 = NEAR_LEVELS, place: i64 = SHOWN) -> None:
+        self._place = place
+        self.side = side
+        self.best: Level | None = None
+        # Of the order that last bettered the best price, where allocation is pro rata.
+        self.top_stamp: i64 = 0
+        self._sign: i64 = 1 if side == BUY else -1
+        self._near_limit = near_limit
+        self._near: Final[list[Level]] = []
+        # Where in `_near` a rank was last seen, by its remainder. It may have moved since.
+        self._guesses = vec[i16]([0])
+        self._far: Final = FarLevels(min(near_limit, PAGE_LEVELS))
+
+    def rank(self, price: i64) -> i64:
+        return price * self._sign
+
+    def best_price(self) -> i64:
+        """0 if the side is empty."""
+        best = self.best
+        return i64(0) if best is None else best.price
+
+    def best_within(self, limit_price: i64) -> Level | None:
+        """The best level, if an order of the other side with this limit would trade there."""
+        best = self.best
+        if best is not None and best.rank >= self.rank(limit_price):
+            return best
+        return None
+
+    def level_at(self, price: i64) -> Level:
+        """Finds the level, or opens it."""
+        rank = self.rank(price)
+        near, best = self._near, self.best
+        if best is None or rank > best.rank:
+            level = self.best = Level(price, rank, self._place)
+            near.append(level)
+        elif self._far.count > 0 and rank < near[0].rank:
+            return self._far_level_at(price, rank)
+        else:
+            index = self._find_near(rank)
+            if near[index].rank == rank:
+                return near[index]
+            level = Level(price, rank, self._place)
+            near.insert(index, level)
+        if len(near) > self._near_limit:
+            self._spill()
+        elif len(near) == _FEW_LEVELS and len(self._guesses) == 1:
+            self._guesses = vec[i16]([0] * _GUESSES)
+        return level
+
+    def close(self, level: Level) -> None:
+        near = self._near
+        if level is self.best:
+            near.pop()
+            if len(near) == 0 and self._far.count > 0:
+                self._refill()
+            self.best = near[-1] if len(near) > 0 else None
+        elif level.page is None:
+            near.pop(self._find_near(level.rank))
+        else:
+            self._far.remove(level)
+
+    def levels(self) -> Iterator[Level]:
+        """Best first. The side must not change meanwhile."""
+        for index in range(len(self._near) - 1, -1, -1):
+            yield self._near[index]
+        if self._far.count > 0:
+            yield from self._far.below(NEVER)
+
+    def level_count(self) -> i64:
+        return len(self._near) + self._far.count
+
+    def levels_below(self, rank: i64, most: i64) -> list[Level]:
+        """The next few levels that are worse than this rank, best first."""
+        end = self._near_index(rank)
+        levels = self._near[max(0, end - most) : end]
+        levels.reverse()
+        if len(levels) < most and self._far.count > 0:
+            levels.extend(islice(self._far.below(rank), most - len(levels)))
+        return levels
+
+    def _find_near(self, rank: i64) -> i64:
+        """As `_near_index`. Levels come and go at the end of the list, so the others stay put."""
+        slot = i64(u64(rank & NEVER) % u64(len(self._guesses)))
+        index = i64(self._guesses[slot])
+        if index >= len(self._near) or self._near[index].rank != rank:
+            index = self._near_index(rank)
+            self._guesses[slot] = i16(index)
+        return index
+
+    def _near_index(self, rank: i64) -> i64:
+        near = self._near
+        low: i64 = 0
+        span: i64 = len(near) + 1
+        # This form has no branch that depends on the prices, and so none to mispredict.
+        while span > 1:
+            half = span >> 1
+            low += half * i64(near[low + half - 1].rank < rank)
+            span -= half
+        return low
+
+    def _far_level_at(self, price: i64, rank: i64) -> Level:
+        level = self._far.get(rank)
+        if level is None:
+            level = Level(price, rank, self._place)
+            self._far.add(level)
+        return level
+
+    def _spill(self) -> None:
+        count = self._near_limit // 8 + 1
+        for level in self._near[:count]:
+            self._far.add(level)
+        del self._near[:count]
+
+    def _refill(self) -> None:
+        for level in list(islice(self._far.below(NEVER), self._near_limit // 8 + 1)):
+            self._far.remove(level)
+            self._near.append(level)
+        self._near.reverse()

@@ -1,0 +1,1 @@
+"""What trades with what, and when orders end."""

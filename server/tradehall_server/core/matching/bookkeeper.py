@@ -1,0 +1,259 @@
+"""The few ways in which an order changes. Each keeps book, position and indexes in step.
+
+Nothing here decides anything: the matcher, which extends this class, says what happens and when.
+"""
+
+from typing import Final
+
+from mypy_extensions import i64
+
+from tradehall_protocol import Reason
+from tradehall_protocol.wire.codes import AT_AUCTION, BUY, DAY, MARKET, OK
+from tradehall_protocol.wire.terms import Conditions
+from tradehall_server.core.book.book import MARKET_BUY_PRICE, MARKET_SELL_PRICE, Book
+from tradehall_server.core.book.expiries import Expiries
+from tradehall_server.core.book.order import HIDDEN, SHOWN, STOPPED, Level, Order
+from tradehall_server.core.book.trades import Party, RecentTrades, Trade
+from tradehall_server.core.book.watcher import OrderWatcher, Watcher
+from tradehall_server.core.clock import Clock
+from tradehall_server.core.money.ledger import Ledger
+from tradehall_server.core.reporter import Reporter
+
+
+class Bookkeeper:
+    def __init__(self, clock: Clock, reporter: Reporter) -> None:
+        self.clock: Final = clock
+        self.reporter: Final = reporter
+        self.open_orders: i64 = 0
+        self.last_stamp: i64 = 0
+        self.trades: Final = RecentTrades(1, 0)
+        self.expiries: Final = Expiries()
+        self.ledger: Final = Ledger()
+        self.watchers: Final[list[Watcher]] = []
+        self.order_watchers: Final[list[OrderWatcher]] = []
+
+    def admit(self, order: Order) -> None:
+        """Count an order as open."""
+        order.position.trader.orders.add(order)
+        _add_exposure(order, order.quantity)
+        self.open_orders += 1
+        conditions = order.conditions
+        if conditions is not None:
+            self._index(order, conditions)
+        for watcher in self.order_watchers:
+            watcher.admitted(order)
+
+    def rest(self, order: Order, traded: i64) -> None:
+        """Put an order at the back of the queue at its price, having just traded this much."""
+        book = order.position.book
+        conditions = order.conditions
+        if i64(order.order_type) == MARKET:
+            price: i64 = MARKET_BUY_PRICE if order.side == BUY else MARKET_SELL_PRICE
+            self.join(order, book.ladder_at(HIDDEN, order.side).level_at(price), 0)
+        elif conditions is None:
+            self.join(order, book.ladder(order.side).level_at(order.price), 0)
+        else:
+            ladder = book.ladder_at(HIDDEN if conditions.hidden else SHOWN, order.side)
+            peak = conditions.peak
+            shown = order.quantity if peak == 0 else min(order.quantity, peak - traded % peak)
+            self.join(order, ladder.level_at(order.price), order.quantity - shown)
+
+    def rest_as_stop(self, order: Order, conditions: Conditions) -> None:
+        ladder = order.position.book.stops.ladder(order.side)
+        self.join(order, ladder.level_at(conditions.stop_price), 0)
+
+    def join(self, order: Order, level: Level, reserve: i64) -> None:
+        self._before_change(order, level)
+        self.last_stamp += 1
+        order.stamp = self.last_stamp
+        level.append(order)
+        if reserve != 0:
+            _add_reserve(order, level, reserve)
+        _count(order.position.book, level.place, 1)
+        self._publish(order, level, order.quantity - reserve)
+
+    def lift(self, order: Order) -> None:
+        """Take an order out of its queue, if it is in one."""
+        level = order.level
+        self._before_change(order, level)
+        if level is None:
+            return
+        if order.conditions is not None:
+            _add_reserve(order, level, -order.reserve())
+        book = order.position.book
+        level.remove(order)
+        if level.count == 0 and level.place <= STOPPED:
+            book.ladder_at(level.place, order.side).close(level)
+        _count(book, level.place, -1)
+        self._publish(order, level, 0)
+
+    def set_open(self, order: Order, quantity: i64) -> None:
+        """The order keeps its place. An iceberg's change is to its peak."""
+        level = order.level
+        self._before_change(order, level)
+        change = quantity - order.quantity
+        order.quantity = quantity
+        _add_exposure(order, change)
+        if level is not None:
+            level.quantity += change
+            self._publish(order, level, quantity - order.reserve())
+
+    def resize(self, order: Order, quantity: i64) -> None:
+        """As `set_open`, but an iceberg's reserve changes first, which the market cannot see."""
+        level, conditions = order.level, order.conditions
+        cut: i64 = 0
+        if conditions is not None and conditions.peak != 0 and level and level.place == SHOWN:
+            cut = min(order.quantity - quantity, conditions.reserve)
+        if cut != 0 and level is not None:
+            self._before_change(order, level)
+            _add_reserve(order, level, -cut)
+            level.quantity -= cut
+            order.quantity -= cut
+            _add_exposure(order, -cut)
+        if cut == 0 or quantity != order.quantity:
+            self.set_open(order, quantity)
+
+    def trade(self, incoming: Order, resting: Order, price: i64, quantity: i64) -> None:
+        book = incoming.position.book
+        trade = Trade(
+            self.trades.last_id + 1,
+            book.listing_id,
+            self.clock.now_ns,
+            price,
+            quantity,
+            incoming.side,
+            _party(incoming),
+            _party(resting),
+        )
+        trade.previous_price = book.last_price
+        self.trades.add(trade)
+        book.last_price = price
+        book.trade_count += 1
+        book.volume += quantity
+        if book.first_unseen_price == 0 and book.stops.count > 0:
+            book.first_unseen_price = price
+        for watcher in self.watchers:
+            watcher.traded(book, trade)
+        self._fill(incoming, trade, trade.incoming)
+        self._fill(resting, trade, trade.resting)
+
+    def cancel(self, order: Order, reason: i64) -> None:
+        """A cancel that is no part of another order's matching."""
+        self.end(order, reason)
+        self.settle(order.position.book)
+
+    def end(self, order: Order, reason: i64) -> None:
+        """Cancel what is left of an order, and its other leg with it."""
+        other_leg = None if order.conditions is None else self.part_legs(order)
+        quantity = order.quantity
+        self._retire(order)
+        self.reporter.cancelled(order, quantity, reason)
+        if other_leg is not None:
+            is_its_own = reason in (OK, Reason.SELF_TRADE_PREVENTED)
+            self.end(other_leg, Reason.CANCELLED_BY_OTHER_LEG if is_its_own else reason)
+
+    def part_legs(self, order: Order) -> Order | None:
+        """Make two ordinary orders of a one-cancels-other pair. Returns the other, if any."""
+        other_leg = order.other_leg()
+        if other_leg is not None:
+            for leg in (order, other_leg):
+                self._before_change(leg, leg.level)
+                conditions = leg.conditions
+                assert conditions is not None
+                if conditions.is_stop_leg():
+                    leg.position.add_open(leg.side, leg.quantity)
+                conditions.has_other_leg = False
+                conditions.other_leg_id = 0
+        return other_leg
+
+    def settle(self, book: Book) -> None:
+        for watcher in self.watchers:
+            watcher.settled(book)
+
+    def _fill(self, order: Order, trade: Trade, party: Party) -> None:
+        self.ledger.fill(order.position, order.side, trade, party)
+        other_leg = None if order.conditions is None else self.part_legs(order)
+        left = order.quantity - trade.quantity
+        if left == 0:
+            self._retire(order)
+        elif left > order.reserve():
+            self.set_open(order, left)
+        else:
+            # An iceberg's next peak, at the back of the queue.
+            self.lift(order)
+            self.set_open(order, left)
+            self.rest(order, 0)
+        self.reporter.filled(order, trade, party)
+        if other_leg is not None:
+            self.end(other_leg, Reason.CANCELLED_BY_OTHER_LEG)
+
+    def _retire(self, order: Order) -> None:
+        self.lift(order)
+        order.position.add_open(order.side, -order.quantity)
+        order.quantity = 0
+        order.position.trader.orders.remove(order)
+        self.open_orders -= 1
+        conditions = order.conditions
+        if conditions is not None:
+            self._unindex(order, conditions)
+
+    def _index(self, order: Order, conditions: Conditions) -> None:
+        book = order.position.book
+        if conditions.expires_ns != 0:
+            self.expiries.add(order)
+        if conditions.trails():
+            book.stops.add_trailing(order, conditions)
+        if i64(order.time_in_force) == DAY:
+            book.day_orders += 1
+        elif i64(order.time_in_force) == AT_AUCTION:
+            book.auction_orders[order.exchange_id] = order
+
+    def _unindex(self, order: Order, conditions: Conditions) -> None:
+        book = order.position.book
+        if conditions.expires_ns != 0:
+            self.expiries.remove(order)
+        if conditions.trails():
+            del book.stops.trailing[order.exchange_id]
+        if i64(order.time_in_force) == DAY:
+            book.day_orders -= 1
+        elif i64(order.time_in_force) == AT_AUCTION:
+            del book.auction_orders[order.exchange_id]
+
+    def _before_change(self, order: Order, level: Level | None) -> None:
+        for watcher in self.order_watchers:
+            watcher.changing(order, level)
+
+    def _publish(self, order: Order, level: Level, shown: i64) -> None:
+        for watcher in self.watchers:
+            if level.place == SHOWN:
+                watcher.order_changed(
+                    order.position.book, order.side, level, order.exchange_id, shown
+                )
+
+
+def _add_exposure(order: Order, quantity: i64) -> None:
+    """Only one leg of a pair can trade, so the stop leg is not counted."""
+    conditions = order.conditions
+    if conditions is None or not conditions.is_stop_leg():
+        order.position.add_open(order.side, quantity)
+
+
+def _add_reserve(order: Order, level: Level, quantity: i64) -> None:
+    conditions = order.conditions
+    assert conditions is not None
+    conditions.reserve += quantity
+    level.reserve += quantity
+    level.quantity -= quantity
+
+
+def _count(book: Book, place: i64, change: i64) -> None:
+    if place == SHOWN:
+        book.shown_orders += change
+    elif place == HIDDEN:
+        book.hidden_orders += change
+    elif place == STOPPED:
+        book.stops.count += change
+
+
+def _party(order: Order) -> Party:
+    return Party(order.position.trader.trader_id, order.order_id, order.exchange_id)

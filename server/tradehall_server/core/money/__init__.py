@@ -1,0 +1,1 @@
+"""What each fill costs, and what each trader has made."""

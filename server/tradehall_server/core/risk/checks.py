@@ -1,0 +1,187 @@
+"""Whether a new or changed order may go to the matcher. The first fault found is the verdict.
+
+Nothing here changes the state. A verdict is OK, or the reason for refusing.
+"""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from tradehall_protocol import Reason
+from tradehall_protocol.wire.codes import (
+    AT_AUCTION,
+    BUY,
+    CALL,
+    CANCEL_INCOMING,
+    CLOSED,
+    DAY,
+    GOOD_TILL_CANCELLED,
+    LIMIT,
+    MARKET,
+    OK,
+    POST_ONLY,
+    SELL,
+)
+from tradehall_protocol.wire.terms import Conditions, OrderTerms
+from tradehall_server.core.book.book import other_side
+from tradehall_server.core.book.order import Order
+from tradehall_server.core.matching.matcher import Matcher
+from tradehall_server.core.matching.reach import Reach
+from tradehall_server.core.risk.conditions import (
+    check_conditions,
+    check_legs,
+    check_peaks,
+    is_immediate,
+)
+from tradehall_server.core.risk.risk import Risk, waits_to_trade
+from tradehall_server.core.rules import Rules
+from tradehall_server.core.traders.trader import Position, Trader
+
+
+def check_codes(terms: OrderTerms) -> i64:
+    if terms.side not in (BUY, SELL):
+        return Reason.INVALID_SIDE
+    if terms.order_type not in (LIMIT, MARKET):
+        return Reason.INVALID_ORDER_TYPE
+    # The values of the first release's messages are as fixed as their layouts.
+    if terms.time_in_force > (POST_ONLY if terms.conditions is None else AT_AUCTION):
+        return Reason.INVALID_TIME_IN_FORCE
+    if terms.time_in_force == POST_ONLY and terms.order_type == MARKET:
+        return Reason.INVALID_TIME_IN_FORCE
+    if terms.self_trade > CANCEL_INCOMING:
+        return Reason.INVALID_SELF_TRADE
+    return OK
+
+
+@final
+class Checks:
+    def __init__(self, matcher: Matcher, reach: Reach, risk: Risk) -> None:
+        self._matcher: Final = matcher
+        self._reach: Final = reach
+        self._risk: Final = risk
+        self._counts_every_order = False
+        self._checks_remainders_apart = False
+        self._max_open_orders: i64 = 0
+        self._max_open_orders_for_guests: i64 = 0
+
+    def adopt(self, rules: Rules) -> None:
+        self._counts_every_order = not rules.counts_only_orders_that_stay
+        self._checks_remainders_apart = rules.checks_remainders_apart
+        self._max_open_orders = rules.max_total_open_orders
+        self._max_open_orders_for_guests = rules.guests_share(rules.max_total_open_orders)
+
+    def check_entry(self, position: Position, terms: OrderTerms) -> i64:
+        trader = position.trader
+        if trader.blocked:
+            return Reason.TRADER_BLOCKED
+        if trader.orders.get(terms.order_id) is not None:
+            return Reason.DUPLICATE_ORDER_ID
+        no_room = self._check_room(trader, 1)
+        if no_room != OK and (self._counts_every_order or self._would_stay_open(position, terms)):
+            return no_room
+        book, conditions = position.book, terms.conditions
+        reason = OK if terms.order_type == MARKET else book.check_price(terms.price)
+        if reason == OK:
+            reason = book.check_quantity(terms.quantity)
+        if reason == OK and conditions is not None:
+            reason = check_conditions(book, terms, conditions, self._matcher.clock.now_ns)
+        if reason == OK:
+            reason = self._check_terms(position, terms, terms.quantity)
+        wallet = trader.wallet
+        if reason != OK or wallet is None:
+            return reason
+        return self._matcher.cash.check_entry(wallet, position, terms)
+
+    def check_pair(self, position: Position, limit: OrderTerms, stop: OrderTerms) -> i64:
+        conditions = stop.conditions
+        assert conditions is not None
+        if limit.time_in_force not in (GOOD_TILL_CANCELLED, DAY):
+            return Reason.TIME_IN_FORCE_NOT_FOR_STOP
+        if limit.order_id == stop.order_id:
+            return Reason.DUPLICATE_ORDER_ID
+        if conditions.stop_price == 0:
+            return Reason.INVALID_STOP_PRICE
+        reason = self.check_entry(position, limit)
+        if reason == OK:
+            reason = self.check_entry(position, stop)
+        if reason == OK:
+            reason = check_legs(limit.side, limit.price, conditions.stop_price)
+        return reason if reason != OK else self._check_room(position.trader, 2)
+
+    def check_reduction(self, order: Order, quantity: i64) -> i64:
+        """No limit refuses it: a trader can always get out."""
+        return self._check_new_quantity(order, quantity)
+
+    def check_change(self, order: Order, terms: OrderTerms) -> i64:
+        """Judge a new price or a greater quantity. `terms` are the order's as they would be."""
+        reason = OK if terms.order_type == MARKET else order.position.book.check_price(terms.price)
+        if reason == OK:
+            reason = self._check_new_quantity(order, terms.quantity)
+        if reason == OK and terms.conditions is not None:
+            reason = self._check_changed_conditions(order, terms, terms.conditions)
+        if reason == OK:
+            reason = self._check_terms(order.position, terms, terms.quantity - order.quantity)
+        wallet = order.position.trader.wallet
+        if reason != OK or wallet is None:
+            return reason
+        return self._matcher.cash.check_change(wallet, order, terms)
+
+    def _check_changed_conditions(
+        self, order: Order, terms: OrderTerms, conditions: Conditions
+    ) -> i64:
+        other_leg = order.other_leg()
+        if other_leg is None:
+            return check_peaks(terms.quantity, conditions.peak)
+        other = OrderTerms()
+        other_leg.copy_terms_to(other)
+        other.quantity = terms.quantity
+        limit, stop = (other, terms) if conditions.is_stop() else (terms, other)
+        assert stop.conditions is not None
+        reason = check_legs(order.side, limit.price, stop.conditions.stop_price)
+        return reason if reason != OK else self._risk.check_notional(order.position, other)
+
+    def _check_new_quantity(self, order: Order, quantity: i64) -> i64:
+        book = order.position.book
+        if self._checks_remainders_apart and 0 <= quantity <= order.quantity:
+            return book.check_remainder(quantity, order.quantity)
+        return book.check_quantity(quantity)
+
+    def _check_terms(self, position: Position, terms: OrderTerms, added: i64) -> i64:
+        """What a new order and a changed one must both satisfy."""
+        book = position.book
+        if book.halted:
+            return Reason.INSTRUMENT_HALTED
+        if book.phase == CLOSED:
+            return Reason.MARKET_CLOSED
+        if book.phase == CALL:
+            is_stop = terms.conditions is not None and terms.conditions.is_stop()
+            if is_immediate(terms) and not is_stop:
+                return Reason.NOT_ALLOWED_IN_CALL
+        elif (
+            terms.time_in_force == POST_ONLY
+            and book.next_to_trade(other_side(terms.side), terms.price) is not None
+        ):
+            return Reason.POST_ONLY_WOULD_TRADE
+        return self._risk.check_order(position, terms, added)
+
+    def _check_room(self, trader: Trader, orders: i64) -> i64:
+        if trader.orders.count + orders > trader.max_open_orders:
+            return Reason.TOO_MANY_OPEN_ORDERS
+        in_all = self._matcher.open_orders + orders
+        if in_all <= self._max_open_orders_for_guests:
+            return OK
+        return OK if trader.name and in_all <= self._max_open_orders else Reason.VENUE_FULL
+
+    def _would_stay_open(self, position: Position, terms: OrderTerms) -> bool:
+        book = position.book
+        if self._matcher.risk_only or waits_to_trade(book, terms):
+            return True
+        if is_immediate(terms):
+            return False
+        if terms.quantity <= 0 or (
+            terms.order_type == LIMIT and book.check_price(terms.price) != OK
+        ):
+            return terms.order_type == LIMIT
+        if self._reach.fills_whole(position, terms):
+            return False
+        return terms.order_type == LIMIT or self._reach.leaves_corridor

@@ -1,0 +1,131 @@
+"""The risk stage: what a trader may ask for. docs/reference/risk.md gives the formulas."""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from tradehall_protocol import Reason
+from tradehall_protocol.wire.codes import AT_AUCTION, BUY, CALL, MARKET, OK
+from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_server.core.book.book import Book
+from tradehall_server.core.bounds import MAX_POSITION, MAX_QUANTITY
+from tradehall_server.core.clock import NS_PER_SECOND, Clock
+from tradehall_server.core.matching.reach import Reach
+from tradehall_server.core.rules import Rules
+from tradehall_server.core.traders.trader import Position, Trader
+
+
+@final
+class Risk:
+    def __init__(self, clock: Clock, reach: Reach) -> None:
+        self._clock: Final = clock
+        self._reach: Final = reach
+        self._values_by_reach = False
+        self._risk_only = False
+        self._sell_side_adds_net = False
+
+    def adopt(self, rules: Rules) -> None:
+        self._values_by_reach = rules.values_orders_by_their_reach
+        self._risk_only = rules.risk_only
+        self._sell_side_adds_net = rules.sell_side_adds_net
+
+    def worst_buy(self, position: Position) -> i64:
+        return position.open_buy + max(position.net, i64(0))
+
+    def worst_sell(self, position: Position) -> i64:
+        exposure = position.net if self._sell_side_adds_net else -position.net
+        return position.open_sell + max(exposure, i64(0))
+
+    def check_order(self, position: Position, terms: OrderTerms, added: i64) -> i64:
+        """Judge an order, of whose quantity `added` is not yet counted as open."""
+        trader = position.trader
+        if terms.quantity > trader.max_order_quantity:
+            return Reason.ORDER_SIZE_EXCEEDED
+        if trader.max_order_notional != 0 and self.check_notional(position, terms) != OK:
+            return Reason.ORDER_NOTIONAL_EXCEEDED
+        if added <= 0:
+            return OK
+        if terms.side == BUY:
+            if self.worst_buy(position) + added > trader.max_buy:
+                return Reason.BUY_LIMIT_EXCEEDED
+        elif self.worst_sell(position) + added > trader.max_sell:
+            return Reason.SELL_LIMIT_EXCEEDED
+        return OK
+
+    def check_notional(self, position: Position, terms: OrderTerms) -> i64:
+        trader = position.trader
+        if trader.max_order_notional == 0:
+            return OK
+        is_over = trader.exceeds_notional(terms.quantity, self._highest_price(position, terms))
+        return Reason.ORDER_NOTIONAL_EXCEEDED if is_over else OK
+
+    def check_outside_trade(self, position: Position, quantity: i64) -> i64:
+        if position.trader.blocked:
+            return Reason.TRADER_BLOCKED
+        if not position.trader.limits.may_send_trade:
+            return Reason.TRADE_NOT_PERMITTED
+        if quantity == 0:
+            return Reason.ZERO_QUANTITY
+        if not -MAX_QUANTITY <= quantity <= MAX_QUANTITY:
+            return Reason.QUANTITY_TOO_LARGE
+        if not -MAX_POSITION <= position.net + quantity <= MAX_POSITION:
+            return Reason.POSITION_TOO_LARGE
+        return OK
+
+    def count_message(self, trader: Trader) -> i64:
+        """Count a message against the rate of the current second, unless that is used up."""
+        if trader.max_messages_per_second == 0:
+            return OK
+        second = self._clock.now_ns // NS_PER_SECOND
+        if second != trader.rate_window:
+            trader.rate_window = second
+            trader.rate_count = 0
+        if trader.rate_count >= trader.max_messages_per_second:
+            return Reason.MESSAGE_RATE_EXCEEDED
+        trader.rate_count += 1
+        return OK
+
+    def _highest_price(self, position: Position, terms: OrderTerms) -> i64:
+        """The most that a unit of the order could trade for."""
+        is_market = terms.order_type == MARKET
+        if terms.side == BUY and not is_market:
+            return terms.price
+        if not self._values_by_reach:
+            return _highest_price_by_the_book(position.book, terms)
+        if self._risk_only:
+            # The order trades elsewhere, so only the price band bounds a market order.
+            return position.book.max_price if is_market else terms.price
+        if waits_to_trade(position.book, terms):
+            # It is judged again when its price is known.
+            return _likely_price(position.book, terms) if is_market else terms.price
+        self._reach.walk(position, terms)
+        if terms.side == BUY:
+            return self._reach.last_price
+        return self._reach.first_price if is_market else max(terms.price, self._reach.first_price)
+
+
+def waits_to_trade(book: Book, terms: OrderTerms) -> bool:
+    """Whether it cannot trade on entry, but only when it is triggered or in an auction."""
+    if terms.conditions is not None and terms.conditions.is_stop():
+        return True
+    return book.phase == CALL or terms.time_in_force == AT_AUCTION
+
+
+def _likely_price(book: Book, terms: OrderTerms) -> i64:
+    stop_price = 0 if terms.conditions is None else terms.conditions.stop_price
+    price = stop_price if stop_price != 0 else book.reference_price()
+    return price if price != 0 else book.max_price
+
+
+def _highest_price_by_the_book(book: Book, terms: OrderTerms) -> i64:
+    """It counts the trader's own orders, even where self-trade prevention passes them by."""
+    if terms.side != BUY:
+        return max(0 if terms.order_type == MARKET else terms.price, book.bids.best_price())
+    price: i64 = 0
+    wanted = terms.quantity
+    for level in book.asks.levels():
+        price = level.price
+        wanted -= level.quantity
+        if wanted <= 0:
+            break
+    return price

@@ -1,0 +1,121 @@
+"""Trades that a sandbox arranges between its house trader and one chosen order.
+
+The house's order never enters a book, so it meets nobody else, whatever their priority.
+"""
+
+from typing import NamedTuple
+
+from tradehall_protocol import PRICE_SCALE
+from tradehall_protocol.wire.codes import BUY, CONTINUOUS, FILL_OR_KILL, MARKET, OK
+from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_server.core.book.book import Book, other_side
+from tradehall_server.core.book.order import HIDDEN, Order
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.matching.reach import worst_price
+from tradehall_server.core.traders.trader import Trader
+
+# For a market order on a book that has never had a price.
+_OPENING_PRICE = 100 * PRICE_SCALE
+
+
+class HouseTerms(NamedTuple):
+    house: Trader
+    quantity: int  # 0 is all that is open
+    price: int  # 0 leaves it to the market
+
+
+def enter_against_house(
+    exchange: Exchange, trader: Trader, terms: OrderTerms, wanted: HouseTerms
+) -> None:
+    """An order that may trade on entry meets the house first, and then the book as usual."""
+    order = exchange.accept(trader, terms)
+    if order is None:
+        return
+    if terms.time_in_force == FILL_OR_KILL:
+        wanted = wanted._replace(quantity=0)
+    matcher, position, wallet = exchange.matcher, order.position, trader.wallet
+    share = _share(order, wanted)
+    if not _is_within_limits(exchange, order, share):
+        matcher.enter(order)
+        return
+    matcher.admit(order)
+    counterpart = _counterpart(exchange, wanted.house, share)
+    matcher.trade(order, counterpart, share.price, share.quantity)
+    if order.quantity > 0:
+        order.copy_terms_to(terms)
+        if wallet and (reason := matcher.cash.check_triggered(wallet, position, terms)):
+            matcher.end(order, reason)
+        else:
+            matcher.place_remainder(order)
+    matcher.finish(position.book)
+
+
+def can_be_filled(order: Order) -> bool:
+    """Whether it rests where an incoming order could trade with it now."""
+    book, level = order.position.book, order.level
+    is_in_book = level is not None and level.place <= HIDDEN
+    return is_in_book and book.phase == CONTINUOUS and not book.halted
+
+
+def fill_resting(exchange: Exchange, order: Order, wanted: HouseTerms) -> None:
+    share = _share(order, wanted)
+    if _is_within_limits(exchange, order, share):
+        counterpart = _counterpart(exchange, wanted.house, share)
+        exchange.matcher.trade(counterpart, order, share.price, share.quantity)
+        exchange.matcher.finish(order.position.book)
+
+
+def _is_within_limits(exchange: Exchange, order: Order, share: OrderTerms) -> bool:
+    """The order was valued by the book, which knows nothing of the house's price."""
+    position, wallet = order.position, order.position.trader.wallet
+    if position.trader.exceeds_notional(order.quantity, share.price):
+        return False
+    if wallet is None or order.order_type != MARKET:
+        return True
+    return exchange.matcher.cash.check_entry(wallet, position, share) == OK
+
+
+def _share(order: Order, wanted: HouseTerms) -> OrderTerms:
+    """The part of the order that trades with the house, as a limit order."""
+    book, terms = order.position.book, OrderTerms()
+    whole_lots = max(1, wanted.quantity // book.lot) * book.lot
+    terms.listing_id = book.listing_id
+    terms.side = order.side
+    terms.quantity = min(whole_lots, order.quantity) if wanted.quantity else order.quantity
+    terms.price = _price(order, wanted.price)
+    return terms
+
+
+def _counterpart(exchange: Exchange, house: Trader, share: OrderTerms) -> Order:
+    terms = OrderTerms()
+    terms.listing_id, terms.quantity, terms.price = share.listing_id, share.quantity, share.price
+    terms.order_id, terms.side = next_house_order_id(exchange), other_side(share.side)
+    counterpart = exchange.unchecked_order(house, terms)
+    exchange.matcher.admit(counterpart)
+    return counterpart
+
+
+def next_house_order_id(exchange: Exchange) -> int:
+    """The house numbers its orders as the exchange does, so it needs no counter of its own."""
+    return int(exchange.last_exchange_id) + 1
+
+
+def _price(order: Order, chosen: int) -> int:
+    """Never worse for the order than its limit."""
+    book, limit = order.position.book, worst_price(order.side, int(order.order_type), order.price)
+    if chosen:
+        price = _allowed_price(book, chosen)
+        return min(price, limit) if order.side == BUY else max(price, limit)
+    if level := book.next_to_trade(other_side(order.side), limit):
+        return level.price
+    if order.order_type != MARKET:
+        return order.price
+    known = book.reference_price() or book.ladder(order.side).best_price()
+    return _allowed_price(book, known or _OPENING_PRICE)
+
+
+def _allowed_price(book: Book, price: int) -> int:
+    """The nearest that is on the tick and within the band."""
+    instrument, tick = book.instrument, book.instrument.tick
+    lowest, highest = -(-instrument.min_price // tick), instrument.max_price // tick
+    return min(max(price // tick, lowest), highest) * tick

@@ -1,0 +1,1 @@
+"""Who trades: each trader's orders, positions and cash."""

@@ -1,0 +1,1 @@
+"""What the market sees of the books, as bytes."""

@@ -1,0 +1,156 @@
+"""The L2 and L3 subscribers of one listing, and the way that an update reaches them all.
+
+From a listing's first update to the next flush is a run. A subscriber whose connection is told
+nothing else in that time gets the run in one piece, from frames that it shares with the others.
+Once its connection is told anything else, it takes the run so far and is written to directly for
+the rest. Either way, a connection hears everything in the order in which it happened.
+"""
+
+from typing import Final, final
+
+from mypy_extensions import i64, u64
+
+from tradehall_protocol import PhaseUpdate
+from tradehall_protocol.wire.codes import CONTINUOUS
+from tradehall_protocol.wire.market_data import (
+    LEVEL_UPDATE,
+    ORDER_UPDATE,
+    PUBLIC_TRADE,
+    UPDATE_SIZE,
+    write_phase_update,
+    write_update,
+)
+from tradehall_server.core.book.book import Book
+from tradehall_server.core.book.order import Level
+from tradehall_server.core.book.trades import Trade
+from tradehall_server.engine.market_data.shared_updates import SharedUpdates
+from tradehall_server.engine.output.outbox import Broadcast, Outbox, OwedFrames, PendingOutput
+
+# Not a tuple of native integers: compiled, such a constant is never set.
+NO_INDICATION: Final = (0, 0, 0)
+
+
+@final
+class Subscription(OwedFrames):
+    def __init__(self, audience: "Audience", outbox: Outbox, by_order: bool) -> None:
+        self.outbox: Final = outbox
+        self.by_order: Final = by_order
+        self.shared: SharedUpdates | None = None
+        self._audience: Final = audience
+        self._sequence: i64 = 0
+        self._told: object = (CONTINUOUS, 0, NO_INDICATION)
+
+    def next_sequence(self) -> i64:
+        """For a message that is about to be written to the outbox."""
+        self.outbox.catch_up()
+        self._sequence += 1
+        return self._sequence
+
+    def write(self, kind: i64, price: i64, quantity: i64, fifth: i64, side: i64) -> None:
+        listing_id, sequence = self._audience.listing_id, self.next_sequence()
+        out = self.outbox.begin(kind, UPDATE_SIZE)
+        write_update(out, self.outbox.little, listing_id, sequence, price, quantity, fifth, side)
+
+    def write_phase(self, book: Book, indication: tuple[i64, i64, i64]) -> None:
+        """If it is news, and the client can read it."""
+        news = (book.phase, book.call_ends_ns, indication)
+        if self.outbox.revision >= 2 and news != self._told:
+            self._told = news
+            little, sequence = self.outbox.little, self.next_sequence()
+            out = self.outbox.begin(PhaseUpdate.TYPE, PhaseUpdate.SIZE)
+            write_phase_update(
+                out, little, book.listing_id, sequence, book.phase, book.call_ends_ns, indication
+            )
+
+    def take_early(self) -> bytes:
+        self._audience.direct.append(self)
+        return self.take_shared()
+
+    def take_shared(self) -> bytes:
+        shared, outbox = self.shared, self.outbox
+        assert shared is not None
+        frames = shared.numbered_after(outbox.frame_count, self._sequence)
+        outbox.frame_count += shared.count
+        self._sequence += shared.count
+        self.shared = outbox.owed = None
+        return frames
+
+
+@final
+class Audience(Broadcast):
+    def __init__(self, listing_id: u64, pending_output: PendingOutput) -> None:
+        self.listing_id: Final = listing_id
+        self.subscriptions: Final[list[Subscription]] = []
+        # In a run, each subscription is either among these or reads one of the shared.
+        self.direct: Final[list[Subscription]] = []
+        self._shared: Final[list[SharedUpdates]] = []
+        self._is_in_run = False
+        self._pending_output: Final = pending_output
+
+    def add(self, outbox: Outbox, by_order: bool) -> Subscription:
+        subscription = Subscription(self, outbox, by_order)
+        self.subscriptions.append(subscription)
+        if self._is_in_run:
+            self.direct.append(subscription)
+        return subscription
+
+    def remove(self, subscription: Subscription) -> None:
+        subscription.outbox.catch_up()
+        self.subscriptions.remove(subscription)
+        if self._is_in_run:
+            self.direct.remove(subscription)
+
+    def tell_order(self, side: i64, level: Level, exchange_id: i64, quantity: i64) -> None:
+        self._ensure_run()
+        now_ns, price = self._pending_output.clock.now_ns, level.price
+        for shared in self._shared:
+            if shared.by_order:
+                shared.add(now_ns, ORDER_UPDATE, price, quantity, exchange_id, side)
+            else:
+                shared.add(now_ns, LEVEL_UPDATE, price, level.quantity, level.count, side)
+        for subscription in self.direct:
+            if subscription.by_order:
+                subscription.write(ORDER_UPDATE, price, quantity, exchange_id, side)
+            else:
+                subscription.write(LEVEL_UPDATE, price, level.quantity, level.count, side)
+
+    def tell_trade(self, trade: Trade) -> None:
+        self._ensure_run()
+        now_ns, side = self._pending_output.clock.now_ns, trade.incoming_side
+        for shared in self._shared:
+            shared.add(now_ns, PUBLIC_TRADE, trade.price, trade.quantity, trade.trade_id, side)
+        for subscription in self.direct:
+            subscription.write(PUBLIC_TRADE, trade.price, trade.quantity, trade.trade_id, side)
+
+    def deliver(self) -> None:
+        for subscription in self.subscriptions:
+            if subscription.shared is not None:
+                subscription.outbox.deliver(subscription.take_shared())
+        self._is_in_run = False
+        self._shared.clear()
+        self.direct.clear()
+
+    def _ensure_run(self) -> None:
+        if self._is_in_run:
+            return
+        self._is_in_run = True
+        self._pending_output.broadcasts.append(self)
+        for subscription in self.subscriptions:
+            outbox = subscription.outbox
+            if outbox.touched or outbox.owed is not None:
+                self.direct.append(subscription)
+            else:
+                subscription.shared = self._shared_for(subscription.by_order, outbox)
+                outbox.owed = subscription
+
+    def _shared_for(self, by_order: bool, outbox: Outbox) -> SharedUpdates:
+        little, version = outbox.little, outbox.version
+        for shared in self._shared:
+            if (
+                shared.by_order == by_order
+                and shared.little == little
+                and shared.version == version
+            ):
+                return shared
+        self._shared.append(SharedUpdates(self.listing_id, by_order, little, version))
+        return self._shared[-1]

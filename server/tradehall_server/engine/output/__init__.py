@@ -1,0 +1,1 @@
+"""Responses, reports and the answers to queries, as bytes."""

@@ -1,0 +1,82 @@
+"""Answers to queries."""
+
+from tradehall_protocol import (
+    BalanceRow,
+    InstrumentRow,
+    PhaseUpdate,
+    PositionRow,
+    ProfitRow,
+    Reason,
+    Subject,
+)
+from tradehall_protocol.wire.market_data import write_phase_update
+from tradehall_protocol.wire.queries import (
+    write_instrument_row,
+    write_position_row,
+    write_profit,
+)
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.money.ledger import average_cost
+from tradehall_server.core.money.statement import realized, statement_of, unrealized
+from tradehall_server.core.traders.trader import Trader
+from tradehall_server.engine.output.answers import Answers
+from tradehall_server.engine.output.long_rows import OpenOrderRows
+from tradehall_server.engine.output.outbox import Outbox
+
+
+def send_rows(exchange: Exchange, trader: Trader, subject: int, answers: Answers) -> Reason:
+    """There can be a million orders. The other answers have a row for each book at most."""
+    if subject in (Subject.OPEN_ORDERS, Subject.ORDERS_WITH_TERMS):
+        with_terms = subject == Subject.ORDERS_WITH_TERMS
+        answers.send(OpenOrderRows(trader, exchange.last_exchange_id, with_terms))
+    elif subject in (Subject.POSITIONS, Subject.POSITIONS_WITH_PROFIT):
+        _send_positions(exchange, trader, answers.outbox, subject != Subject.POSITIONS)
+    elif subject == Subject.BALANCE:
+        _send_balance(exchange, trader, answers.outbox)
+    elif subject == Subject.INSTRUMENTS:
+        _send_instruments(exchange, answers.outbox)
+    elif subject == Subject.PHASES:
+        _send_phases(exchange, answers.outbox)
+    else:
+        return Reason.INVALID_SUBJECT
+    return Reason.NONE
+
+
+def _send_phases(exchange: Exchange, outbox: Outbox) -> None:
+    for book in exchange.books.values():
+        if book.listed:
+            out = outbox.begin(PhaseUpdate.TYPE, PhaseUpdate.SIZE)
+            write_phase_update(
+                out, outbox.little, book.listing_id, 0, book.phase, book.call_ends_ns, (0, 0, 0)
+            )
+
+
+def _send_balance(exchange: Exchange, trader: Trader, outbox: Outbox) -> None:
+    cash, available, equity, gained, on_paper, fees = statement_of(exchange, trader)
+    has_limit = int(available is not None)
+    outbox.send(BalanceRow(cash, available or 0, equity, gained, on_paper, fees, has_limit))
+
+
+def _send_positions(exchange: Exchange, trader: Trader, outbox: Outbox, with_profit: bool) -> None:
+    kind = ProfitRow if with_profit else PositionRow
+    for position in trader.positions.values():
+        opens = (position.net, position.open_buy, position.open_sell)
+        worsts = (exchange.risk.worst_buy(position), exchange.risk.worst_sell(position))
+        figures = (*opens, *worsts, trader.max_buy, trader.max_sell)
+        out = outbox.begin(kind.TYPE, kind.SIZE)
+        write_position_row(out, outbox.little, position.book.listing_id, figures)
+        if with_profit:
+            amounts = (realized(position), unrealized(position), position.fees)
+            write_profit(out, outbox.little, average_cost(position), amounts)
+
+
+def _send_instruments(exchange: Exchange, outbox: Outbox) -> None:
+    for book in exchange.books.values():
+        if book.listed:
+            listed = book.instrument
+            quantities = (listed.lot, listed.min_quantity, listed.max_quantity)
+            bounds = (listed.tick, *quantities, listed.min_price, listed.max_price)
+            out = outbox.begin(InstrumentRow.TYPE, InstrumentRow.SIZE)
+            write_instrument_row(
+                out, outbox.little, book.listing_id, bounds, book.halted, listed.symbol, listed.name
+            )

@@ -1,0 +1,1 @@
+"""What is stored: commands, their batches, and snapshots."""

@@ -1,1 +1,0 @@
-"""The file jobs: readers and writers around the core."""

@@ -1,0 +1,1 @@
+"""The trading port, which speaks the packed binary protocol."""

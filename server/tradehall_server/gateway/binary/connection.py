@@ -1,0 +1,108 @@
+"""A connection to the trading port. Orders go to the hot loop, other frames to the session."""
+
+from tradehall_protocol import (
+    ExecutionReport,
+    FrameError,
+    Hello,
+)
+from tradehall_protocol.wire.header import HEADER_SIZE, PREFIX_SIZE
+from tradehall_server.core.traders.trader import Trader
+from tradehall_server.gateway.binary.session import BinarySession
+from tradehall_server.gateway.connection import TURN_BYTES
+from tradehall_server.network.peer import Connections
+from tradehall_server.venue.config.tokens import LogonError
+from tradehall_server.venue.sequencer import Sequencer
+
+_SIGN_OF_LIFE_MS = 1000  # for a connection that names no heartbeat interval
+# Each costs as much as tens of requests.
+_SESSION_FRAMES_PER_TURN = 64
+
+
+class TradingPort:
+    """What the port's connections share."""
+
+    def __init__(self, sequencer: Sequencer, connections: Connections, answer_all: bool) -> None:
+        self.sequencer = sequencer
+        self.connections = connections
+        self.answer_all = answer_all
+        self.logged_on: dict[str, BinarySession] = {}
+        sequencer.on_named.append(self._tell_of_new_names)
+
+    def accept(self) -> "BinaryConnection":
+        return BinaryConnection(self)
+
+    def _tell_of_new_names(self, listings: int) -> None:
+        for connection in list(self.connections.open):
+            if isinstance(connection, BinarySession):
+                connection.tell_of_new_names(listings)
+
+
+class BinaryConnection(BinarySession):
+    def __init__(self, port: TradingPort) -> None:
+        super().__init__(port.sequencer, port.connections, port.logged_on, port.answer_all)
+        self._run_requests = port.sequencer.run_requests
+        self._held_since: float | None = None
+
+    def consume(self, data: bytes) -> int:
+        offset = 0
+        outbox = self._outbox
+        self._was_asked_this_turn = False
+        if self._answers.unfinished:
+            self._answers.proceed()
+            self.output.has_long_answer = self._answers.unfinished is not None
+            self.has_more = True
+            return 0
+        for _ in range(_SESSION_FRAMES_PER_TURN):
+            if self._trader is not None:
+                offset = self._run_requests(
+                    self._trader,
+                    self._requester,
+                    data,
+                    offset,
+                    TURN_BYTES,
+                    outbox.little,
+                    outbox.version,
+                    self._answer_all,
+                    may_wait=True,
+                )
+                exchange = self.sequencer.exchange
+                if exchange.effort.is_spent() or self._awaits_cancels(self._trader):
+                    self._show_life(has_advanced=offset > 0)
+                    break
+                self._held_since = None
+                if not self.has_more:
+                    # The SDK ends each batch with one, so it is part of every round trip.
+                    offset = outbox.echo_heartbeat(data, offset)
+            if len(data) - offset < PREFIX_SIZE:
+                return offset
+            if offset >= TURN_BYTES or self.has_more:
+                break
+            try:
+                end = self._consume_other_frame(data, offset)
+            except (FrameError, LogonError) as error:
+                self.fail(error.fault, str(error))
+                return offset
+            if end is None:
+                return offset
+            offset = end
+            if self._answers.unfinished:
+                break
+        self.has_more = True
+        return offset
+
+    def _awaits_cancels(self, trader: Trader) -> bool:
+        """Whatever follows a bulk cancel is answered after its reports, however many they are."""
+        if not self.sequencer.exchange.cancels.concern(trader):
+            return False
+        self.output.allow(trader.orders.count * (HEADER_SIZE + ExecutionReport.SIZE))
+        return True
+
+    def _show_life(self, has_advanced: bool) -> None:
+        """A Heartbeat that waits behind a held request cannot be returned, so say Hello again."""
+        now = self.clock.now()
+        if has_advanced or self._held_since is None:
+            self._held_since = now
+        elif (now - self._held_since) * 1000 >= (self._heartbeat_ms or _SIGN_OF_LIFE_MS):
+            self._held_since = now
+            if self._outbox.revision >= 2:
+                self._outbox.send(Hello(self._outbox.revision))

@@ -1,0 +1,1 @@
+"""FIX messages from bytes and to bytes, and what each version allows."""

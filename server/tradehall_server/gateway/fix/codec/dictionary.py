@@ -1,0 +1,215 @@
+"""What FIX 4.4 allows in the messages that the venue takes, whether or not it uses the field.
+
+A layout lists tags. `!` marks a required one, and brackets hold a repeating group's entry, after
+the tag that counts the entries. An entry begins with its first tag, unless `?` marks that one.
+"""
+
+import re
+from string import ascii_letters, ascii_uppercase, digits
+from typing import NamedTuple
+
+from tradehall_server.gateway.fix.codec import formats, kinds
+from tradehall_server.gateway.fix.codec.versions import FIX_44, LAST_TAGS
+
+
+class Dictionary(NamedTuple):
+    tags: frozenset[int]
+    types: frozenset[str]
+    header: str
+    bodies: dict[str, str]
+    choices: dict[str, str]
+
+
+def tags_in(text: str) -> frozenset[int]:
+    return frozenset(map(int, re.findall("[0-9]+", text)))
+
+
+def tags_up_to(last: int, unassigned: str) -> frozenset[int]:
+    return frozenset(range(1, last + 1)) - tags_in(unassigned)
+
+
+_UNASSIGNED = """
+    20 24 46 47 51 76 86 92 101 105 109 125 166 173 174 175 176 177 178 179 180 181 182 183 184 185
+    186 187 204 205 219 261 314 319 370 439 440 449 450 465 653 685 809 831
+"""
+_TYPES = frozenset(
+    [*digits, *ascii_letters]
+    + ["A" + letter for letter in ascii_uppercase]
+    + ["B" + letter for letter in "ABCDEFGH"]
+) - set("IOU")
+
+_PARTIES = "453[448 447 452 802[523 803]]"
+_INSTRUMENT = """
+    55? 65 48 22 454[455 456] 460 461 167 762 200 541 201 224 225 239 226 227 228 255 543 470 471
+    472 240 202 947 206 231 223 207 106 348 349 107 350 351 691 667 875 876 864[865 866 867 868] 873
+    874
+"""
+_UNDERLYING = """
+    311 312 309 305 457[458 459] 462 463 310 763 313 542 315 241 242 243 244 245 246 256 595 592 593
+    594 247 316 941 317 436 435 308 306 362 363 307 364 365 877 878 318 879 810 882 883 884 885 886
+    887[888 889]
+"""
+_FINANCING = "913 914 915 918 788 916 917 919 898"
+_QUANTITY = "38 152 516 468 469"
+_LEG = """
+    600 601 602 603 604[605 606] 607 608 609 764 610 611 248 249 250 251 252 253 257 599 596 597 598
+    254 612 942 613 614 615 616 617 618 619 620 621 622 623 624 556 740 739 955 956
+"""
+_RELATED = f"711[{_UNDERLYING}] 555[{_LEG}]"
+_DESCRIPTION = f"{_INSTRUMENT} 668 869 870[871 872] {_FINANCING} {_RELATED}"
+_ORDER = f"""
+    11! 526 583 {_PARTIES} 229 75 1 660 581 589 590 591 70 78[79 661 736 467 539[524 525 538 804[545
+    805]] 80] 63 64 544 635 21 18 110 111 100 386[336 625] {_INSTRUMENT} {_FINANCING}
+    711[{_UNDERLYING}] 54! 114 60! 854 {_QUANTITY} 40! 423 44 99 218 220 221 222 662 663 699 761 235
+    236 701 696 697 698 15 376 377 59 168 432 126 427 12 13 479 497 528 529 582 121 120 775 58 354
+    355 193 192 640 77 203 210 211 835 836 837 838 840 388 389 841 842 843 844 846 847 848 849 480
+    481 513 494
+"""
+
+HEADER = """
+    8! 9! 35! 49! 56! 115 128 90 91 34! 50 142 57 143 116 144 129 145 43 97 52! 122 212 213 347 369
+    627[628 629 630]
+"""
+TRAILER = "93 89 10!"
+SESSION_BODIES = {
+    kinds.HEARTBEAT: "112",
+    kinds.TEST_REQUEST: "112!",
+    kinds.RESEND_REQUEST: "7! 16!",
+    kinds.REJECT: "45! 371 372 373 58 354 355",
+    kinds.SEQUENCE_RESET: "123 36!",
+    kinds.LOGOUT: "58 354 355",
+    kinds.LOGON: "98! 108! 95 96 141 789 383 384[372 385] 464 553 554",
+}
+_BODIES = {
+    **SESSION_BODIES,
+    kinds.NEW_ORDER: f"{_ORDER} 81 140 232[233 234] 23 117",
+    kinds.CANCEL: f"""
+        41! 37 11! 526 583 66 586 1 660 581 {_PARTIES} {_INSTRUMENT} {_FINANCING} 711[{_UNDERLYING}]
+        54! 60! {_QUANTITY} 376 58 354 355
+    """,
+    kinds.REPLACE: f"{_ORDER} 37 41! 66 586",
+    kinds.ORDER_STATUS: f"""
+        37 11! 526 583 {_PARTIES} 790 1 660 {_INSTRUMENT} {_FINANCING} 711[{_UNDERLYING}] 54!
+    """,
+    kinds.MASS_CANCEL: f"11! 526 530! 336 625 {_INSTRUMENT} {_UNDERLYING} 54 60! 58 354 355",
+    kinds.MARKET_DATA_REQUEST: f"""
+        262! 263! 264! 265 266 286 546 547 267![269!] 146![{_INSTRUMENT} {_RELATED}]
+        386[336 625] 815 812
+    """,
+    kinds.MASS_STATUS: f"584! 585! {_PARTIES} 1 660 336 625 {_INSTRUMENT} {_UNDERLYING} 54",
+    kinds.SECURITY_LIST_REQUEST: f"320! 559! {_DESCRIPTION} 15 58 354 355 336 625 263",
+    kinds.SESSION_STATUS_REQUEST: "335! 336 625 338 339 263!",
+    kinds.POSITIONS_REQUEST: f"""
+        710! 724! 573 263 {_PARTIES} 1! 660 581! {_INSTRUMENT} 15 {_RELATED} 715! 716 717
+        386[336 625] 60! 725 726 58 354 355
+    """,
+    kinds.TRADE_CAPTURE_REQUEST: f"""
+        568! 569! 263 571 818 17 150 37 11 573 828 829 830 855 820 880 {_PARTIES} {_DESCRIPTION}
+        580[75? 60] 715 336 625 943 54 442 578 579 725 726 58 354 355
+    """,
+}
+
+# Any other field is text.
+FORMATS = {
+    formats.COUNT: """
+        7 9 16 34 36 45 78 90 93 95 146 212 232 267 348 350 354 362 364 369 383 384 386 453 454 457
+        539 555 580 604 618 621 627 630 711 789 802 804 864 870 887
+    """,
+    formats.DECIMAL: """
+        12 38 44 80 99 110 111 140 152 192 202 210 211 218 223 227 228 231 236 245 246 252 253 316
+        389 435 436 469 516 612 614 615 623 640 662 697 810 849 867 879 882 883 884 885 886 898
+    """,
+    formats.CHAR: """
+        13 21 40 54 59 63 77 81 206 263 269 317 385 388 447 468 480 481 497 525 528 530 544 589 590
+        591 613 624
+    """,
+    formats.FLAG: "43 97 114 121 123 141 266 377 464 547",
+    formats.TIMESTAMP: "52 60 122 126 168 586 629",
+    formats.DATE: """
+        64 75 193 224 225 229 240 241 242 247 248 249 254 432 541 542 611 696 701 739 866 873 874
+        715 915 916 917 956
+    """,
+    formats.INT: """
+        98 108 201 203 226 244 251 264 265 315 371 373 423 427 452 460 462 538 581 582 607 660 661
+        663 698 775 788 803 805 812 815 835 836 837 838 840 841 842 843 844 846 847 854 865 875 919
+        321 559 569 585 724
+    """,
+}
+
+CHOICES = {
+    "13": "1 2 3 4 5 6",
+    "18": """
+        0 1 2 3 4 5 6 7 8 9 A B C D E F G H I J K L M N O P Q R S U V W X Y Z a b c d e
+    """,
+    "21 544 546 847": "1 2 3",
+    "22": "1 2 3 4 5 6 7 8 9 A B C D E F G H I J",
+    "40": "1 2 3 4 6 7 8 9 D E G I J K L M P",
+    "54": "1 2 3 4 5 6 7 8 9 A B C D E F G",
+    "59": "0 1 2 3 4 5 6 7",
+    "63": "0 1 2 3 4 5 6 7 8 9",
+    "77": "C F O R",
+    "81 98 388": "0 1 2 3 4 5 6",
+    "167": """
+        ABS AMENDED AN BA BN BOX BRADY BRIDGE BUYSELL CB CD CL CMBS CMO COFO COFP CORP CP CPP CS
+        DEFLTED DINP DN DUAL EUCD EUCORP EUCP EUSOV EUSUPRA FAC FADN FOR FORWARD FUT GO IET LOFC LQN
+        MATURED MBS MF MIO MLEG MPO MPP MPT MT MTN NONE ONITE OPT PEF PFAND PN PS PZFJ RAN REPLACD
+        REPO RETIRED REV RVLV RVLVTRM SECLOAN SECPLEDGE SPCLA SPCLO SPCLT STN STRUCT SUPRA SWING TAN
+        TAXA TBA TBILL TBOND TCAL TD TECP TERM TINT TIPS TNOTE TPRN TRAN UST USTB VRDN WAR WITHDRN
+        XCN XLINKD YANK YCD
+    """,
+    "201 203 265 591 835 841 854": "0 1",
+    "233": """
+        AMT AUTOREINV BANKQUAL BGNCON COUPON CURRENCY CUSTOMDATE GEOG HAIRCUT INSURED ISSUE ISSUER
+        ISSUESIZE LOOKBACK LOT LOTVAR MAT MATURITY MAXSUBS MINDNOM MININCR MINQTY PAYFREQ PIECES
+        PMAX PPL PPM PPT PRICE PRICEFREQ PROD PROTECT PURPOSE PXSOURCE RATING REDEMPTION RESTRICTED
+        SECTOR SECTYPE STRUCT SUBSFREQ SUBSLEFT TEXT TRDVAR WAC WAL WALA WAM WHOLE YIELD
+    """,
+    "235": """
+        AFTERTAX ANNUAL ATISSUE AVGMATURITY BOOK CALL CHANGE CLOSE COMPOUND CURRENT GOVTEQUIV GROSS
+        INFLATION INVERSEFLOATER LASTCLOSE LASTMONTH LASTQUARTER LASTYEAR LONGAVGLIFE MARK MATURITY
+        NEXTREFUND OPENAVG PREVCLOSE PROCEEDS PUT SEMIANNUAL SHORTAVGLIFE SIMPLE TAXEQUIV TENDER
+        TRUE VALUE1/32 WORST
+    """,
+    "263 427 468 589 590 775 837 843": "0 1 2",
+    "269": "0 1 2 3 4 5 6 7 8 9 A B C",
+    "286": "0 1 2 3 4 5",
+    "347": "EUC-JP ISO-2022-JP Shift_JIS UTF-8",
+    "373": "0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 99",
+    "385": "R S",
+    "423": "1 2 3 4 5 6 7 8 9 10 11",
+    "447": "1 2 3 4 5 6 7 8 9 A B C D E F G H I",
+    "452": """
+        1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 24 25 26 27 28 29 30 31 32 33 34 35
+        36 37 38
+    """,
+    "460": "1 2 3 4 5 6 7 8 9 10 11 12 13",
+    "480": "M N O Y",
+    "481": "1 2 3 N Y",
+    "497": "N Y",
+    "528": "A G I P R W",
+    "529": "1 2 3 4 5 6 7 8 9 A",
+    "530": "1 2 3 4 5 6 7",
+    "569": "0 1 2 3 4",
+    "581": "1 2 3 4 6 7 8",
+    "582 788 840 846": "1 2 3 4",
+    "635": "1 2 3 4 5 9 B C E F H I L M",
+    "660": "1 2 3 4 5 99",
+    "803": "1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26",
+    "815 836 842 919": "0 1 2 3",
+    "838 844": "1 2",
+    "865": "1 2 3 4 99",
+    "875": "1 2 99",
+}
+# These describe the client, its bookkeeping, or the instrument that Symbol has chosen.
+_DESCRIPTIVE = """
+    58 354 355 526 583 660 581 376 377 528 529 582 21 100 47 204 439 440 447 452 803
+    70 75 229 427 589 590 591 635 775 480 481 494 513 15 140
+    22 454 455 456 106 107 207 348 349 350 351 460 470 471 472 546 547 947
+"""
+DESCRIPTIVE = tags_in(_DESCRIPTIVE)
+# These hold several choices, with spaces between.
+LISTS = tags_in("18 286 529 546")
+
+DICTIONARY_44 = Dictionary(
+    tags_up_to(LAST_TAGS[FIX_44], _UNASSIGNED), _TYPES, HEADER, _BODIES, CHOICES
+)

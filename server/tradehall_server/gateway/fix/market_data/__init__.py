@@ -1,0 +1,1 @@
+"""Books, trades and trading status."""

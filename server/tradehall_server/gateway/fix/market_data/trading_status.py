@@ -1,0 +1,121 @@
+"""The TradingSessionStatusRequest: the phase of the venue or of an instrument, and its changes.
+
+The message has no Symbol in these versions, so each instrument is a trading session of its own.
+"""
+
+from typing import NamedTuple
+
+from tradehall_protocol import Phase
+from tradehall_server.core.book.book import Book
+from tradehall_server.core.book.watcher import Watcher
+from tradehall_server.gateway.fix.codec import kinds, tags
+from tradehall_server.gateway.fix.codec.encoding import Fields
+from tradehall_server.gateway.fix.codec.message import Message
+from tradehall_server.gateway.fix.codec.versions import FIX_42, FIX_44
+from tradehall_server.gateway.fix.queries.answers import Context, Subscriptions
+from tradehall_server.gateway.fix.requests.refusals import OTHER, RefusalError
+from tradehall_server.gateway.fix.requests.symbols import symbol_of
+from tradehall_server.gateway.fix.session.rejects import refuse_request
+
+VENUE = "VENUE"  # a TradingSessionID
+_HALTED, _REQUEST_REJECTED = 1, 6  # TradSesStatus
+_STATUSES: dict[int, int] = {Phase.CONTINUOUS: 2, Phase.CLOSED: 3, Phase.CALL: 4}
+_UNKNOWN_SESSION = 1  # TradSesStatusRejReason
+
+
+class _Query(NamedTuple):
+    request: Message
+    listing_id: int | None
+
+
+class SessionStatus(Watcher):
+    """It is among the matcher's watchers only while it has a subscription."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._exchange = context.sequencer.exchange
+        self._subscriptions = Subscriptions[_Query](tags.TRAD_SES_REQ_ID)
+        self._is_venue_moving = False
+
+    def handle(self, request: Message) -> None:
+        try:
+            if not self._subscriptions.end_if_asked(request):
+                self._subscriptions.check(request)
+                book = self._find(request.get(tags.TRADING_SESSION_ID, VENUE))
+                query = _Query(request, book.listing_id if book else None)
+                self._tell(query, book, is_update=False)
+                self._subscriptions.add_if_asked(request, query)
+        except RefusalError as error:
+            self._refuse(request, error)
+        self._watch(bool(self._subscriptions.by_id))
+
+    def close(self) -> None:
+        self._watch(False)
+
+    def venue_phase_changed(self) -> None:
+        self._is_venue_moving = True
+        self._context.sequencer.before_flush(self._end_venue_move)
+        for query in self._subscriptions.by_id.values():
+            if query.listing_id is None:
+                self._tell(query, None, is_update=True)
+            elif query.listing_id not in self._exchange.books:
+                self._tell(query, self._exchange.listings.find(query.listing_id), is_update=True)
+
+    def status_changed(self, book: Book) -> None:
+        self._changed(book, is_its_own=True)
+
+    def phase_changed(self, book: Book) -> None:
+        follows_venue = self._is_venue_moving and book.phase == self._exchange.listings.phase
+        self._changed(book, is_its_own=not follows_venue)
+
+    def _changed(self, book: Book, is_its_own: bool) -> None:
+        for query in self._subscriptions.by_id.values():
+            if query.listing_id == book.listing_id or (query.listing_id is None and is_its_own):
+                self._tell(query, book, is_update=True)
+
+    def _end_venue_move(self) -> None:
+        self._is_venue_moving = False
+
+    def _watch(self, is_wanted: bool) -> None:
+        watchers = self._exchange.matcher.watchers
+        if is_wanted and self not in watchers:
+            watchers.append(self)
+        elif not is_wanted and self in watchers:
+            watchers.remove(self)
+
+    def _find(self, session_id: str) -> Book | None:
+        listing_id = None if session_id == VENUE else self._context.symbols.listing_id(session_id)
+        book = None if listing_id is None else self._exchange.listings.find(listing_id)
+        if book is None and session_id != VENUE and not self._context.is_lenient:
+            text = f"TradingSessionID must be {VENUE} or an instrument"
+            raise RefusalError(text, _UNKNOWN_SESSION)
+        return book
+
+    def _tell(self, query: _Query, book: Book | None, is_update: bool) -> None:
+        request, phase = query.request, book.phase if book else self._exchange.listings.phase
+        session_id = request.get(tags.TRADING_SESSION_ID, VENUE)
+        if book and query.listing_id is None:
+            session_id = symbol_of(self._exchange, book.listing_id)
+        fields: Fields = [
+            (tags.TRAD_SES_REQ_ID, request[tags.TRAD_SES_REQ_ID]),
+            (tags.TRADING_SESSION_ID, session_id),
+            (tags.TRADING_SESSION_SUB_ID, Phase(phase).name.lower()),
+            (tags.UNSOLICITED_INDICATOR, "Y" if is_update else "N"),
+            (tags.TRAD_SES_STATUS, _HALTED if book and book.halted else _STATUSES[phase]),
+        ]
+        self._context.answer(request, kinds.SESSION_STATUS, fields)
+
+    def _refuse(self, request: Message, error: RefusalError) -> None:
+        version = self._context.version
+        if version == FIX_42:
+            refuse_request(self._context.blotter.session, request, str(error))
+            return
+        has_code = version == FIX_44 or error.code != OTHER
+        fields: Fields = [
+            (tags.TRAD_SES_REQ_ID, request[tags.TRAD_SES_REQ_ID]),
+            (tags.TRADING_SESSION_ID, request.get(tags.TRADING_SESSION_ID, VENUE)),
+            (tags.TRAD_SES_STATUS, _REQUEST_REJECTED),
+            (tags.TRAD_SES_STATUS_REJ_REASON, error.code if has_code else None),
+            (tags.TEXT, str(error)),
+        ]
+        self._context.answer(request, kinds.SESSION_STATUS, fields)

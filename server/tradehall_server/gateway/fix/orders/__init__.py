@@ -1,0 +1,1 @@
+"""Order entry, and the reports on each order."""

@@ -1,0 +1,93 @@
+"""An account's second session, which is told of all its orders and can change none.
+
+The account's blotter sends it a copy of each report on a FIX order, and passes it the core's
+reports on the other orders. Those it follows here, by their exchange ids.
+"""
+
+from tradehall_protocol import Status, TimeInForce, format_price
+from tradehall_protocol.wire.replies import Report
+from tradehall_protocol.wire.terms import Conditions
+from tradehall_server.core.book import order as core
+from tradehall_server.gateway.fix.codec import exec_types, tags
+from tradehall_server.gateway.fix.codec.encoding import format_time
+from tradehall_server.gateway.fix.orders.blotter import Blotter
+from tradehall_server.gateway.fix.orders.order import TRAILING_STOP, Order
+from tradehall_server.gateway.fix.store.notes import DROP_COPY, Saved, load
+from tradehall_server.venue.sequencer import Sequencer
+
+_TIMES_IN_FORCE: dict[int, str] = {
+    TimeInForce.DAY: "0",
+    TimeInForce.AT_AUCTION: "2",
+    TimeInForce.IMMEDIATE_OR_CANCEL: "3",
+    TimeInForce.FILL_OR_KILL: "4",
+}
+
+
+class DropCopy(Blotter):
+    def __init__(self, sequencer: Sequencer, original: Blotter, saved: Saved) -> None:
+        super().__init__(sequencer, original.trader, saved, DROP_COPY)
+        self.original = original
+        original.drop_copy = self
+        self._id_prefix = f"C{self._id_prefix}"
+
+    def _order_for(self, report: Report) -> Order | None:
+        order = self.orders.by_id.get(report.exchange_id)
+        if report.status == Status.BUSTED:
+            # The fill may be older than the drop copy.
+            return order if order and order.filled >= report.quantity else None
+        if order is None:
+            order = self._sketch(report)
+            is_fill = report.status in (Status.FILL, Status.PARTIAL_FILL)
+            order.quantity = order.leaves = report.quantity + (report.leaves if is_fill else 0)
+            if (still_open := self.trader.orders.get(report.order_id)) is not None:
+                _copy_terms(still_open, order)
+            self.orders.add(order)
+            if report.status == Status.NEW:
+                self.send_report(order, exec_types.NEW)
+        return order
+
+    def _answers_for(self, report: Report) -> bool:
+        return True
+
+    def _sketch(self, report: Report) -> Order:
+        order = super()._sketch(report)
+        order.cl_ord_id = str(report.order_id)
+        return order
+
+    def _report_changed_elsewhere(self, order: Order) -> None:
+        self.send_report(order, exec_types.REPLACED)
+
+
+def restore_blotters(sequencer: Sequencer) -> dict[str, Blotter]:
+    """Those of the accounts that have used FIX. Call it before `Start`, which cancels orders."""
+    accounts, notes = sequencer.exchange.accounts, sequencer.machine.notes
+    saved, copies = load(notes), load(notes, DROP_COPY)
+    blotters = {
+        name: Blotter(sequencer, accounts[name], saved.get(name, {})) for name in {*saved, *copies}
+    }
+    for name, rows in copies.items():
+        DropCopy(sequencer, blotters[name], rows)
+    return blotters
+
+
+def _copy_terms(source: core.Order, order: Order) -> None:
+    conditions = source.conditions or Conditions()
+    order.price = source.price or None
+    order.is_waiting = conditions.is_stop()
+    market, limit = ("3", "4") if order.is_waiting else ("1", "2")
+    order.order_type = limit if order.price else market
+    order.post_only = source.time_in_force == TimeInForce.POST_ONLY
+    order.time_in_force = _TIMES_IN_FORCE.get(source.time_in_force, "1")
+    terms = {}
+    if conditions.trails():
+        terms[tags.EXEC_INST] = TRAILING_STOP
+        offset = conditions.trail_amount or 100 * conditions.trail_percent
+        terms[tags.PEG_OFFSET_VALUE] = format_price(offset)
+        terms[tags.PEG_OFFSET_TYPE] = "0" if conditions.trail_amount else "1"
+    else:
+        order.stop_price = conditions.stop_price or None
+    if conditions.peak or conditions.hidden:
+        terms[tags.MAX_FLOOR] = str(conditions.peak)
+    if conditions.expires_ns:
+        order.time_in_force, terms[tags.EXPIRE_TIME] = "6", format_time(conditions.expires_ns)
+    order.conditions = terms or None

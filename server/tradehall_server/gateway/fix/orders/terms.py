@@ -1,0 +1,272 @@
+"""An order's terms, from FIX's fields to the frames of the venue's requests."""
+
+from decimal import Decimal
+from typing import Final
+
+from librt.strings import BytesWriter
+from mypy_extensions import i64
+
+from tradehall_protocol import ConditionalOrder, Reason, ReplaceStopOrder, encode, to_wire_price
+from tradehall_protocol.wire import codes, requests
+from tradehall_protocol.wire.header import VERSION, write_prefix
+from tradehall_protocol.wire.prices import PRICE_DECIMALS
+from tradehall_server.core.book.book import Book
+from tradehall_server.core.bounds import MAX_QUANTITY
+from tradehall_server.gateway.fix.codec import tags
+from tradehall_server.gateway.fix.codec.formats import NOT_A_COUNT, read_scaled
+from tradehall_server.gateway.fix.codec.message import Message, TagSet
+from tradehall_server.gateway.fix.codec.versions import AT_THE_CLOSE, ON_CLOSE_TYPES
+from tradehall_server.gateway.fix.orders.conditions import changes_conditions, conditional_fields
+from tradehall_server.gateway.fix.orders.expiry import Calendar
+from tradehall_server.gateway.fix.orders.order import POST_ONLY, SIDES, TRAILING_STOP, Order
+from tradehall_server.gateway.fix.requests.refusals import UNSUPPORTED, RefusalError, refusal
+from tradehall_server.gateway.fix.requests.unsupported import HARMLESS, why_unsupported
+
+SIDE_RULE: Final = "Side must be 1 (buy), 2 (sell), or 5 or 6 (sell short)"
+
+# OrdType. FIX 4.4 has neither of the two that are on close.
+_MARKET: Final = "1"
+_LIMIT: Final = "2"
+_STOP: Final = "3"
+_STOP_LIMIT: Final = "4"
+_MARKET_ON_CLOSE: Final = "5"
+_LIMIT_ON_CLOSE: Final = "B"
+_PEGGED: Final = "P"
+_PRICED: Final = (_LIMIT, _STOP_LIMIT, _LIMIT_ON_CLOSE)
+_UNPRICED: Final = (_MARKET, _STOP, _MARKET_ON_CLOSE)
+_STOPS: Final = (_STOP, _STOP_LIMIT, _PEGGED)
+_ON_CLOSE: Final = (_MARKET_ON_CLOSE, _LIMIT_ON_CLOSE)
+
+_DAY: Final = "0"
+_GOOD_TILL_CANCEL: Final = "1"
+_GOOD_TILL_DATE: Final = "6"
+_TIMES_IN_FORCE: Final = {
+    _DAY: codes.DAY,
+    _GOOD_TILL_CANCEL: codes.GOOD_TILL_CANCELLED,
+    "2": codes.AT_AUCTION,
+    "3": codes.IMMEDIATE_OR_CANCEL,
+    "4": codes.FILL_OR_KILL,
+    _GOOD_TILL_DATE: codes.GOOD_TILL_CANCELLED,
+    AT_THE_CLOSE: codes.AT_AUCTION,
+}
+_IMMEDIATE: Final = ("3", "4")
+_CONDITION_TAGS: Final = TagSet(
+    [tags.MAX_FLOOR, tags.EXPIRE_TIME, tags.EXPIRE_DATE, tags.PEG_OFFSET_VALUE]
+)
+_MAX_NUMBER_LENGTH: Final = 64
+_NO_CONDITIONS: Final = bytes(ConditionalOrder.SIZE - requests.EnterOrder.SIZE)
+
+
+def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
+    """Fill in an order as far as the message is sound, so that a refusal can echo that much."""
+    order.account = message.get(tags.ACCOUNT)
+    order.order_type = order_type = message[tags.ORD_TYPE]
+    order.time_in_force = message.get(tags.TIME_IN_FORCE, _DAY)
+    instruction = message.get(tags.EXEC_INST, "")
+    order.post_only = instruction == POST_ONLY
+    order.quantity = _quantity(message, tags.ORDER_QTY, "OrderQty")
+    trails = instruction == TRAILING_STOP
+    if order_type in _PRICED or (order_type == _PEGGED and _has(message, tags.PRICE)):
+        order.price = _price(message, tags.PRICE, "Price")
+    if text := _find_unsupported(message, order, trails, is_lenient):
+        raise RefusalError(text, UNSUPPORTED)
+    if order_type in _ON_CLOSE:
+        order.order_type, order.time_in_force = ON_CLOSE_TYPES[order_type], AT_THE_CLOSE
+    order.is_waiting = order_type in _STOPS
+    if order.is_waiting and not trails:
+        order.stop_price = _stop_price(message)
+    if trails or order.time_in_force == _GOOD_TILL_DATE or message.has_any(_CONDITION_TAGS):
+        order.conditions = _read_conditions(message, order, trails) or None
+
+
+def entry(order: Order, book: Book, calendar: Calendar) -> bytes:
+    time_in_force = _TIMES_IN_FORCE[order.time_in_force or _DAY]
+    close_ns = 0
+    if order.post_only:
+        # The core has no post-only day order, so this one is good till the time of the close.
+        if time_in_force == codes.DAY:
+            close_ns = calendar.next_close_ns(book.listing_id)
+        time_in_force = codes.POST_ONLY
+    order_type = codes.MARKET if order.price is None else codes.LIMIT
+    quantity, price, side = order.quantity or 0, order.price or 0, SIDES[order.side]
+    if order.conditions is not None or order.stop_price is not None or close_ns != 0:
+        request = ConditionalOrder(
+            *(book.listing_id, order.order_id, quantity, price, side, order_type, time_in_force),
+            stop_price=order.stop_price or 0,
+            expires_at=close_ns or calendar.expiry_ns(order.conditions or {}, book.listing_id),
+            **conditional_fields(order.conditions or {}, book.tick),
+        )
+        return encode(request)
+    # Only this type of request takes a day order or one for the auction.
+    is_conditional = time_in_force > codes.POST_ONLY
+    out = _begin(requests.CONDITIONAL_ORDER) if is_conditional else _begin(requests.ENTER_ORDER)
+    requests.write_enter_order(
+        out,
+        False,
+        book.listing_id,
+        order.order_id,
+        quantity,
+        price,
+        side,
+        order_type,
+        time_in_force,
+        codes.ALLOW,
+    )
+    if is_conditional:
+        out.write(_NO_CONDITIONS)
+    return out.getvalue()
+
+
+def deletion(order: Order) -> bytes:
+    out = _begin(requests.DELETE_ORDER)
+    requests.write_delete_order(out, False, order.order_id)
+    return out.getvalue()
+
+
+def replacement(message: Message, order: Order, is_lenient: bool) -> bytes:
+    """The order keeps each term that the message leaves out."""
+    if _changes_fixed_terms(message, order, is_lenient):
+        raise RefusalError("only OrderQty, Price and StopPx can be changed")
+    quantity, price, stop_price = order.quantity or 0, order.price or 0, order.stop_price
+    if tags.ORDER_QTY in message:
+        quantity = _quantity(message, tags.ORDER_QTY, "OrderQty")
+    if order.price is not None and tags.PRICE in message:
+        price = _price(message, tags.PRICE, "Price")
+    if _has(message, tags.STOP_PX):
+        stop_price = _stop_price(message)
+    if not quantity:
+        raise RefusalError(Reason.ZERO_QUANTITY.text)
+    if quantity <= order.filled:
+        return deletion(order)
+    if stop_price and stop_price != order.stop_price:
+        return encode(ReplaceStopOrder(order.order_id, quantity - order.filled, price, stop_price))
+    out = _begin(requests.REPLACE_ORDER)
+    requests.write_replace_order(out, False, order.order_id, quantity - order.filled, price)
+    return out.getvalue()
+
+
+def find_unsupported_field(message: Message) -> str | None:
+    return None if message.has_only(HARMLESS) else why_unsupported(message)
+
+
+def _begin(kind: i64) -> BytesWriter:
+    out = BytesWriter()
+    write_prefix(out, False, VERSION, 0, 0, kind, requests.request_size(kind))
+    return out
+
+
+def _changes_fixed_terms(message: Message, order: Order, is_lenient: bool) -> bool:
+    conditions = order.conditions or {}
+    instruction = POST_ONLY if order.post_only else conditions.get(tags.EXEC_INST)
+    names_conditions = tags.PEG_OFFSET_TYPE in message or message.has_any(_CONDITION_TAGS)
+    order_type = message[tags.ORD_TYPE]
+    time_in_force = message.get(tags.TIME_IN_FORCE, order.time_in_force or _DAY)
+    if order_type in _ON_CLOSE and time_in_force in (_DAY, AT_THE_CLOSE):
+        order_type, time_in_force = ON_CLOSE_TYPES[order_type], AT_THE_CLOSE
+    return (
+        order_type != order.order_type
+        or time_in_force != (order.time_in_force or _DAY)
+        or _differs(message, tags.EXEC_INST, instruction)
+        or _differs(message, tags.ACCOUNT, order.account)
+        or (names_conditions and changes_conditions(message, conditions))
+        or (order.price is None and _has(message, tags.PRICE) and not is_lenient)
+    )
+
+
+def _differs(message: Message, tag: i64, value: str | None) -> bool:
+    return tag in message and message[tag] != value
+
+
+def _find_unsupported(message: Message, order: Order, trails: bool, is_lenient: bool) -> str | None:
+    order_type, time_in_force = order.order_type or "", order.time_in_force or ""
+    if order.side not in SIDES:
+        return SIDE_RULE
+    if not (order_type in _PRICED or order_type in _UNPRICED or (order_type == _PEGGED and trails)):
+        return "OrdType must be 1 (market), 2 (limit), 3 (stop) or 4 (stop limit)"
+    if time_in_force not in _TIMES_IN_FORCE:
+        return "TimeInForce 5 (good till crossing) is not supported"
+    if order_type in _ON_CLOSE and time_in_force not in (_DAY, AT_THE_CLOSE):
+        return "an order on close must be a day order"
+    if tags.EXEC_INST in message and not (order.post_only or trails):
+        return "ExecInst must be 6 (post only) or a (trailing stop)"
+    may_rest = time_in_force in (_DAY, _GOOD_TILL_CANCEL, _GOOD_TILL_DATE)
+    if order.post_only and not (order_type == _LIMIT and may_rest):
+        return "a post-only order must be a day, GTC or GTD limit order"
+    if trails and order_type not in _STOPS:
+        return "a trailing stop's OrdType must be 3 (stop), 4 (stop limit) or P (pegged)"
+    if order.price is None and _has(message, tags.PRICE) and not is_lenient:
+        return f"a {'stop' if order_type == _STOP else 'market'} order cannot have a Price"
+    if _has(message, tags.STOP_PX) and (trails or order_type not in _STOPS):
+        return "StopPx needs OrdType 3 (stop) or 4 (stop limit), and a stop that does not trail"
+    return find_unsupported_field(message)
+
+
+def _read_conditions(message: Message, order: Order, trails: bool) -> dict[int, str]:
+    conditions = {}
+    expiry = {tag: message[tag] for tag in (tags.EXPIRE_TIME, tags.EXPIRE_DATE) if tag in message}
+    if order.time_in_force == _GOOD_TILL_DATE and not expiry:
+        raise RefusalError("TimeInForce 6 (good till date) needs ExpireTime or ExpireDate")
+    if order.time_in_force != _GOOD_TILL_DATE and expiry:
+        text = "ExpireTime and ExpireDate need TimeInForce 6 (good till date)"
+        raise RefusalError(text, UNSUPPORTED)
+    # On an order that cannot rest, a MaxFloor of 0 is an engine's filler.
+    may_rest = order.price is not None and order.time_in_force not in _IMMEDIATE
+    if _has(message, tags.MAX_FLOOR) or (may_rest and tags.MAX_FLOOR in message):
+        conditions[tags.MAX_FLOOR] = str(_quantity(message, tags.MAX_FLOOR, "MaxFloor"))
+    if trails:
+        conditions[tags.EXEC_INST] = TRAILING_STOP
+        conditions[tags.PEG_OFFSET_VALUE] = message.value_at(
+            _find_number(message, tags.PEG_OFFSET_VALUE, "PegOffsetValue")
+        )
+        conditions[tags.PEG_OFFSET_TYPE] = str(int(message.get(tags.PEG_OFFSET_TYPE, "0")))
+    elif _has(message, tags.PEG_OFFSET_VALUE):
+        raise RefusalError("PegOffsetValue needs ExecInst a (trailing stop)", UNSUPPORTED)
+    return conditions | expiry
+
+
+def _has(message: Message, tag: i64) -> bool:
+    """Some engines fill in a zero for a number that they do not use."""
+    return tag in message and bool(message[tag].strip("0."))
+
+
+def _quantity(message: Message, tag: i64, name: str) -> int:
+    quantity = _scaled(message, tag, name, 0)
+    if quantity != NOT_A_COUNT and quantity <= MAX_QUANTITY:
+        return quantity
+    exact = Decimal(message[tag])
+    if not exact:
+        return 0  # it has a sign
+    if tag == tags.MAX_FLOOR:
+        raise refusal(Reason.INVALID_PEAK)
+    if exact > MAX_QUANTITY:
+        raise refusal(Reason.QUANTITY_TOO_LARGE)
+    raise refusal(Reason.QUANTITY_TOO_SMALL if exact < 0 else Reason.QUANTITY_OFF_LOT)
+
+
+def _stop_price(message: Message) -> int:
+    if not (stop_price := _price(message, tags.STOP_PX, "StopPx")):
+        raise refusal(Reason.INVALID_STOP_PRICE)
+    return stop_price
+
+
+def _price(message: Message, tag: i64, name: str) -> int:
+    price = _scaled(message, tag, name, PRICE_DECIMALS)
+    try:
+        # The protocol's reader says what is wrong with it, unless it is just very large.
+        return to_wire_price(message[tag]) if price == NOT_A_COUNT else int(price)
+    except ValueError as error:
+        raise RefusalError(str(error)) from None
+
+
+def _scaled(message: Message, tag: i64, name: str, decimals: i64) -> i64:
+    index = _find_number(message, tag, name)
+    return read_scaled(message.data, message.start_at(index), message.end_at(index), decimals)
+
+
+def _find_number(message: Message, tag: i64, name: str) -> i64:
+    index = message.find(tag)
+    if index < 0:
+        raise RefusalError(f"{name} is missing")
+    if message.end_at(index) - message.start_at(index) > _MAX_NUMBER_LENGTH:
+        raise RefusalError(f"{name} is over {_MAX_NUMBER_LENGTH} characters")
+    return index

@@ -1,0 +1,95 @@
+"""The RequestForPositions: the trader's net position in each instrument, and its changes."""
+
+from typing import NamedTuple
+
+from tradehall_protocol import format_price
+from tradehall_protocol.wire.replies import Report
+from tradehall_server.core.traders.trader import Position
+from tradehall_server.gateway.fix.codec import kinds, tags
+from tradehall_server.gateway.fix.codec.encoding import Fields
+from tradehall_server.gateway.fix.codec.message import Message
+from tradehall_server.gateway.fix.queries.answers import Context, Subscriptions
+from tradehall_server.gateway.fix.requests.backlog import Steps
+from tradehall_server.gateway.fix.requests.refusals import OTHER, RefusalError
+from tradehall_server.gateway.fix.requests.symbols import symbol_of
+
+_POSITIONS = 0  # PosReqType
+_VALID, _INVALID, _NONE_FOUND, _UNSUPPORTED = 0, 1, 2, 4  # PosReqResult
+_COMPLETED, _REJECTED = 0, 2  # PosReqStatus
+_THEORETICAL = 2  # SettlPriceType
+
+
+class _Query(NamedTuple):
+    request: Message
+    listing_id: int | None
+
+
+class Positions:
+    def __init__(self, context: Context) -> None:
+        self.subscriptions = Subscriptions[_Query](tags.POS_REQ_ID)
+        self._context = context
+
+    def handle(self, request: Message) -> Steps:
+        try:
+            if self.subscriptions.end_if_asked(request):
+                self._acknowledge(request, _VALID, _COMPLETED, 0)
+                return
+            if int(request[tags.POS_REQ_TYPE]) != _POSITIONS:
+                raise RefusalError("PosReqType must be 0 (positions)", _UNSUPPORTED)
+            self.subscriptions.check(request)
+            book = self._context.symbols.book_if_named(request)
+        except RefusalError as error:
+            result = error.code if error.code in (_UNSUPPORTED, OTHER) else _INVALID
+            self._acknowledge(request, result, _REJECTED, 0, str(error))
+            return
+        positions = [
+            position
+            for position in self._context.blotter.trader.positions.values()
+            if position.net and book in (None, position.book)
+        ]
+        self._acknowledge(request, _VALID if positions else _NONE_FOUND, _COMPLETED, len(positions))
+        self.subscriptions.add_if_asked(request, _Query(request, book.listing_id if book else None))
+        for position in positions:
+            self._report(request, position, len(positions))
+            yield None
+
+    def traded(self, report: Report) -> None:
+        for request, listing_id in self.subscriptions.by_id.values():
+            if listing_id in (None, report.listing_id):
+                position = self._context.blotter.trader.positions[report.listing_id]
+                self._report(request, position, None)
+
+    def _acknowledge(
+        self, request: Message, result: int | str, status: int, count: int, text: str | None = None
+    ) -> None:
+        fields = [*self._head(request, result, count), (tags.POS_REQ_STATUS, status)]
+        self._context.answer(request, kinds.POSITIONS_ACK, [*fields, (tags.TEXT, text)])
+
+    def _report(self, request: Message, position: Position, count: int | None) -> None:
+        """Without a count it is an update."""
+        book = position.book
+        price = format_price(book.reference_price())
+        fields: Fields = [
+            *self._head(request, _VALID, count),
+            (tags.POS_REQ_TYPE, _POSITIONS),
+            (tags.UNSOLICITED_INDICATOR, "N" if count else "Y"),
+            (tags.CLEARING_BUSINESS_DATE, request[tags.CLEARING_BUSINESS_DATE]),
+            (tags.SYMBOL, symbol_of(self._context.sequencer.exchange, book.listing_id)),
+            # The standard requires these three, though the venue settles nothing.
+            (tags.SETTL_PRICE, price),
+            (tags.SETTL_PRICE_TYPE, _THEORETICAL),
+            (tags.PRIOR_SETTL_PRICE, price),
+            (tags.NO_POSITIONS, 1),
+            (tags.POS_TYPE, "TOT"),
+            (tags.LONG_QTY, max(0, position.net)),
+            (tags.SHORT_QTY, max(0, -position.net)),
+        ]
+        self._context.answer(request, kinds.POSITION_REPORT, fields)
+
+    def _head(self, request: Message, result: int | str, count: int | None) -> Fields:
+        return [
+            (tags.POS_MAINT_RPT_ID, self._context.blotter.new_id()),
+            *((tag, request[tag]) for tag in (tags.POS_REQ_ID, tags.ACCOUNT, tags.ACCOUNT_TYPE)),
+            (tags.TOTAL_NUM_POS_REPORTS, count),
+            (tags.POS_REQ_RESULT, result),
+        ]

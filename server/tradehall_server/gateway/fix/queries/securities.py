@@ -1,0 +1,80 @@
+"""The list of instruments: a SecurityList, or in FIX 4.2 a SecurityDefinition for each."""
+
+from tradehall_server.core.book.book import Book
+from tradehall_server.gateway.fix.codec import kinds, tags
+from tradehall_server.gateway.fix.codec.encoding import Fields
+from tradehall_server.gateway.fix.codec.message import Message
+from tradehall_server.gateway.fix.queries.answers import UNSUBSCRIBE, Context
+from tradehall_server.gateway.fix.requests.backlog import Steps
+from tradehall_server.gateway.fix.requests.refusals import RefusalError
+from tradehall_server.gateway.fix.requests.symbols import EXCHANGE_SYMBOL, symbol_of
+
+PER_FRAGMENT = 50
+
+_BY_SYMBOL, _ALL = 0, 4  # SecurityListRequestType
+_VALID, _UNSUPPORTED, _NONE_FOUND = 0, 1, 2  # SecurityRequestResult
+_LIST_OF_TYPES = 2  # SecurityRequestType
+_ACCEPTED, _LISTED, _REJECTED, _NO_MATCH = 1, 4, 5, 6  # SecurityResponseType
+
+
+def list_securities(context: Context, request: Message) -> Steps:
+    if request.get(tags.SUBSCRIPTION_REQUEST_TYPE) == UNSUBSCRIBE:
+        return
+    if int(request[tags.SECURITY_LIST_REQUEST_TYPE]) not in (_BY_SYMBOL, _ALL):
+        refusal: Fields = [(tags.SECURITY_REQUEST_RESULT, _UNSUPPORTED)]
+        _answer(context, request, kinds.SECURITY_LIST, refusal)
+        return
+    books = _books(context, request, int(request[tags.SECURITY_LIST_REQUEST_TYPE]) == _ALL)
+    for start in range(0, len(books) or 1, PER_FRAGMENT):
+        fragment = books[start : start + PER_FRAGMENT]
+        fields: list[tuple[int, str | int | None]] = [
+            (tags.SECURITY_REQUEST_RESULT, _VALID if books else _NONE_FOUND),
+            (tags.TOT_NO_RELATED_SYM, len(books)),
+            (tags.LAST_FRAGMENT, "Y" if start + PER_FRAGMENT >= len(books) else "N"),
+            (tags.NO_RELATED_SYM, len(fragment) or None),
+        ]
+        for book in fragment:
+            least = -(-book.instrument.min_quantity // book.lot) * book.lot
+            fields += [*_names(context, book), (tags.ROUND_LOT, book.lot)]
+            fields.append((tags.MIN_TRADE_VOL, least))
+        _answer(context, request, kinds.SECURITY_LIST, fields)
+        yield None
+
+
+def define_securities(context: Context, request: Message) -> Steps:
+    kind = int(request[tags.SECURITY_REQUEST_TYPE])
+    books = [] if kind == _LIST_OF_TYPES else _books(context, request, False)
+    total = (tags.TOT_NO_RELATED_SYM, len(books))
+    if not books:
+        response = (tags.SECURITY_RESPONSE_TYPE, _REJECTED if kind == _LIST_OF_TYPES else _NO_MATCH)
+        _answer(context, request, kinds.SECURITY_DEFINITION, [response, total])
+    for book in books:
+        response = (tags.SECURITY_RESPONSE_TYPE, _LISTED if kind > _LIST_OF_TYPES else _ACCEPTED)
+        fields = [response, total, *_names(context, book)]
+        _answer(context, request, kinds.SECURITY_DEFINITION, fields)
+        yield None
+
+
+def _books(context: Context, request: Message, wants_all: bool) -> list[Book]:
+    try:
+        if not wants_all and (book := context.symbols.book_if_named(request)):
+            return [book]
+    except RefusalError:
+        return []
+    return [book for book in context.sequencer.exchange.books.values() if book.listed]
+
+
+def _names(context: Context, book: Book) -> Fields:
+    return [
+        (tags.SYMBOL, symbol_of(context.sequencer.exchange, book.listing_id)),
+        (tags.SECURITY_ID, book.listing_id),
+        (tags.SECURITY_ID_SOURCE, EXCHANGE_SYMBOL),
+    ]
+
+
+def _answer(context: Context, request: Message, kind: str, more: Fields) -> None:
+    ids: Fields = [
+        (tags.SECURITY_REQ_ID, request[tags.SECURITY_REQ_ID]),
+        (tags.SECURITY_RESPONSE_ID, context.blotter.new_id()),
+    ]
+    context.answer(request, kind, [*ids, *more])

@@ -1,0 +1,191 @@
+"""The TradeCaptureReportRequest: the trader's own trades, whichever port their orders came by."""
+
+from typing import NamedTuple
+
+from tradehall_protocol import Status, format_price
+from tradehall_protocol.wire.replies import Report
+from tradehall_server.core.book.book import other_side
+from tradehall_server.core.book.trades import Party, Trade
+from tradehall_server.core.bounds import NEVER
+from tradehall_server.gateway.fix.codec import exec_types, kinds, tags
+from tradehall_server.gateway.fix.codec.encoding import (
+    Fields,
+    format_time,
+    parse_time_ns,
+    span_of_date,
+)
+from tradehall_server.gateway.fix.codec.message import Message
+from tradehall_server.gateway.fix.codec.versions import FIX_44
+from tradehall_server.gateway.fix.orders.execution_reports import ABSOLUTE, fill_id
+from tradehall_server.gateway.fix.orders.order import SIDE_CODES, SIDES, Order
+from tradehall_server.gateway.fix.queries.answers import SUBSCRIBE, Context, Subscriptions
+from tradehall_server.gateway.fix.requests.backlog import Steps
+from tradehall_server.gateway.fix.requests.refusals import RefusalError
+from tradehall_server.gateway.fix.requests.symbols import symbol_of
+from tradehall_server.gateway.fix.session.rejects import refuse_request
+
+_ALL_TRADES, _MATCHED_TRADES = 0, 1  # TradeRequestType
+_SUCCESSFUL, _UNSUPPORTED = 0, 8  # TradeRequestResult. An unknown instrument is 1, as for an order.
+_ACCEPTED, _COMPLETED, _REJECTED = 0, 1, 2  # TradeRequestStatus
+_NEW, _CANCEL = 0, 1  # TradeReportTransType
+
+
+class _Query(NamedTuple):
+    request: Message
+    listing_id: int | None
+    times_ns: range
+
+
+class _Fill(NamedTuple):
+    trade: Trade
+    party: Party
+    side: int
+
+
+class TradeCapture:
+    def __init__(self, context: Context) -> None:
+        self.subscriptions = Subscriptions[_Query](tags.TRADE_REQUEST_ID)
+        self._context = context
+        self._trades = context.sequencer.exchange.matcher.trades
+
+    def handle(self, request: Message) -> Steps:
+        try:
+            if self.subscriptions.end_if_asked(request):
+                self._acknowledge(request, _SUCCESSFUL, _COMPLETED, None, None)
+                return
+            query = self._read(request)
+        except RefusalError as error:
+            self._acknowledge(request, error.code, _REJECTED, None, str(error))
+            return
+        fills: list[_Fill] = []
+        # It goes on to the trades made meanwhile, so that the updates start where it ends.
+        trade_id = self._trades.first_id()
+        while trade_id <= self._trades.last_id:
+            if (trade := self._trades.find(trade_id)) and not trade.busted:
+                fills += [fill for fill in self._fills_in(trade) if self._fits(query, fill)]
+            trade_id += 1
+            yield None
+        is_done = not fills and request.get(tags.SUBSCRIPTION_REQUEST_TYPE) != SUBSCRIBE
+        text = "no trade fits the request" if is_done else None
+        self._acknowledge(
+            request, _SUCCESSFUL, _COMPLETED if is_done else _ACCEPTED, len(fills), text
+        )
+        self.subscriptions.add_if_asked(request, query)
+        for position, fill in enumerate(fills, 1):
+            more: Fields = [
+                (tags.TOT_NUM_TRADE_REPORTS, len(fills)),
+                (tags.LAST_RPT_REQUESTED, "Y" if position == len(fills) else "N"),
+                (tags.PREVIOUSLY_REPORTED, "Y"),
+            ]
+            self._report(request, fill, fill.trade.busted, more)
+            yield None
+
+    def traded(self, report: Report) -> None:
+        trade = self._trades.find(int(report.trade_id)) if self.subscriptions.by_id else None
+        more: Fields = [(tags.UNSOLICITED_INDICATOR, "Y"), (tags.PREVIOUSLY_REPORTED, "N")]
+        for fill in self._fills_in(trade) if trade else ():
+            for query in self.subscriptions.by_id.values():
+                if fill.side == report.side and self._fits(query, fill):
+                    self._report(query.request, fill, report.status == Status.BUSTED, more)
+
+    def _read(self, request: Message) -> _Query:
+        kind = int(request[tags.TRADE_REQUEST_TYPE])
+        if kind not in (_ALL_TRADES, _MATCHED_TRADES):
+            raise RefusalError("TradeRequestType must be 0 (all) or 1 (matched)", _UNSUPPORTED)
+        self.subscriptions.check(request)
+        book = self._context.symbols.book_if_named(request)
+        times_ns = range(NEVER) if kind == _ALL_TRADES else _read_times(request)
+        return _Query(request, book.listing_id if book else None, times_ns)
+
+    def _fills_in(self, trade: Trade) -> list[_Fill]:
+        sides = (
+            (trade.incoming, trade.incoming_side),
+            (trade.resting, other_side(trade.incoming_side)),
+        )
+        trader_id = self._context.blotter.trader.trader_id
+        return [_Fill(trade, party, side) for party, side in sides if party.trader_id == trader_id]
+
+    def _order_of(self, fill: _Fill) -> Order | None:
+        order = self._context.trading.orders.by_id.get(fill.party.order_id)
+        return order if order and order.exchange_id == fill.party.exchange_id else None
+
+    def _fits(self, query: _Query, fill: _Fill) -> bool:
+        request, trade = query.request, fill.trade
+        exec_id, order = fill_id(fill.side, trade.trade_id), self._order_of(fill)
+        ids = {
+            tags.ORDER_ID: str(fill.party.exchange_id),
+            tags.EXEC_ID: exec_id,
+            tags.TRADE_REPORT_ID: exec_id,
+        }
+        cl_ord_id = request.get(tags.CL_ORD_ID)
+        return (
+            query.listing_id in (None, trade.listing_id)
+            and trade.time_ns in query.times_ns
+            and (tags.SIDE not in request or SIDES.get(request[tags.SIDE]) == fill.side)
+            and (cl_ord_id is None or (order is not None and cl_ord_id in order.chain))
+            and all(request.get(tag, value) == value for tag, value in ids.items())
+        )
+
+    def _acknowledge(
+        self,
+        request: Message,
+        result: int | str | None,
+        status: int,
+        count: int | None,
+        text: str | None,
+    ) -> None:
+        if self._context.version == FIX_44:
+            fields: Fields = [
+                (tags.TRADE_REQUEST_ID, request[tags.TRADE_REQUEST_ID]),
+                (tags.TRADE_REQUEST_TYPE, request[tags.TRADE_REQUEST_TYPE]),
+                (tags.SUBSCRIPTION_REQUEST_TYPE, request.get(tags.SUBSCRIPTION_REQUEST_TYPE)),
+                (tags.TOT_NUM_TRADE_REPORTS, count),
+                (tags.TRADE_REQUEST_RESULT, result),
+                (tags.TRADE_REQUEST_STATUS, status),
+                (tags.TEXT, text),
+            ]
+            self._context.answer(request, kinds.TRADE_CAPTURE_ACK, fields)
+        elif text:
+            refuse_request(self._context.blotter.session, request, text)
+
+    def _report(self, request: Message, fill: _Fill, is_bust: bool, more: Fields) -> None:
+        trade, order = fill.trade, self._order_of(fill)
+        exec_id, time = fill_id(fill.side, trade.trade_id), format_time(trade.time_ns)
+        symbol = symbol_of(self._context.sequencer.exchange, trade.listing_id)
+        fields: Fields = [
+            (tags.TRADE_REPORT_ID, f"{exec_id}-bust" if is_bust else exec_id),
+            (tags.TRADE_REPORT_TRANS_TYPE, _CANCEL if is_bust else _NEW),
+            (tags.TRADE_REQUEST_ID, request[tags.TRADE_REQUEST_ID]),
+            (tags.EXEC_TYPE, exec_types.TRADE_CANCEL if is_bust else exec_types.TRADE),
+            (tags.TRADE_REPORT_REF_ID, exec_id if is_bust else None),
+            (tags.EXEC_ID, exec_id),
+            (tags.SECONDARY_EXEC_ID, trade.trade_id),
+            *more,
+            (tags.SYMBOL, order.symbol if order else symbol),
+            (tags.LAST_QTY, trade.quantity),
+            (tags.LAST_PX, format_price(trade.price)),
+            (tags.TRADE_DATE, time[:8]),
+            (tags.TRANSACT_TIME, time),
+            (tags.NO_SIDES, 1),
+            (tags.SIDE, order.side if order else SIDE_CODES[fill.side]),
+            (tags.ORDER_ID, fill.party.exchange_id),
+            (tags.CL_ORD_ID, order.cl_ord_id if order else None),
+            (tags.ACCOUNT, order.account if order else None),
+            (tags.COMMISSION, format_price(fill.party.fee)),
+            (tags.COMM_TYPE, ABSOLUTE),
+        ]
+        self._context.answer(request, kinds.TRADE_CAPTURE_REPORT, fields)
+
+
+def _read_times(request: Message) -> range:
+    """One entry of NoDates is a day, or a time to start from. Two are the first and the last."""
+    spans = []
+    entries = request.entries(tags.NO_DATES, tags.TRADE_DATE, tags.TRANSACT_TIME)
+    for entry in entries:
+        if tags.TRANSACT_TIME in entry:
+            time_ns = parse_time_ns(entry[tags.TRANSACT_TIME])
+            # Reports give times to the millisecond.
+            spans.append(range(time_ns, time_ns + 10**6 if len(entries) > 1 else NEVER))
+        else:
+            spans.append(span_of_date(entry[tags.TRADE_DATE]))
+    return range(spans[0].start, spans[-1].stop) if spans else range(NEVER)

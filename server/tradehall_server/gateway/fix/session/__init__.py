@@ -1,0 +1,1 @@
+"""FIX's session layer: its protocol, and the state that outlasts a connection."""

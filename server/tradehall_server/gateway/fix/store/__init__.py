@@ -1,0 +1,1 @@
+"""How an account's session is kept in the journal."""

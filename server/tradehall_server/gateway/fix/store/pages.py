@@ -1,0 +1,124 @@
+"""The rows that each order adds to a session, saved many to a note. `store` has their format.
+
+A page holds rows that were first saved in the same turn, and a row stays in its page. A slow client
+therefore writes small pages, and a pipelining one writes few.
+"""
+
+from collections.abc import Callable
+from typing import Final, final
+
+from mypy_extensions import i64, mypyc_attr
+
+from tradehall_server.gateway.fix.store.packing import PageWriter
+
+
+@mypyc_attr(acyclic=True)
+class Row:
+    """Hidden from the garbage collector, so that a large session never lengthens its pauses."""
+
+    def __init__(self) -> None:
+        self.page: Page | None = None
+
+    def write(self, out: PageWriter) -> None:
+        raise NotImplementedError
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Page:
+    def __init__(self, number: int) -> None:
+        self.number: Final = number
+        self.rows: list[Row] = []  # as last written, with those added since
+        self.wanted: i64 = 0  # how many of them are not forgotten
+        self.is_changed = False
+
+
+@final
+class Changes:
+    """Whether a turn has changed a session. With no callback, the session is not stored."""
+
+    def __init__(self, on_first: Callable[[], None] | None) -> None:
+        self.are_stored: Final = on_first is not None
+        self.are_pending = False
+        self._on_first = on_first
+
+    def note(self) -> None:
+        if not self.are_pending and self._on_first is not None:
+            self.are_pending = True
+            self._on_first()
+
+
+@final
+class Table:
+    """`saved` has the number of each saved row's page, by the row's key."""
+
+    def __init__(self, changes: Changes, rows_per_page: i64, saved: dict[int, int]) -> None:
+        self._changes: Final = changes
+        self._rows_per_page: Final = rows_per_page
+        pages = {number: Page(number) for number in set(saved.values())}
+        self._to_restore = {key: pages[number] for key, number in saved.items()}
+        self._next_number = max(pages, default=0) + 1
+        self._newest: Page | None = None  # until the turn ends
+        self._changed: list[Page] = []
+
+    def restore(self, key: int, row: Row) -> None:
+        _add(self._to_restore.pop(key), row)
+
+    def save(self, row: Row) -> None:
+        """It is written as it is at the end of the turn."""
+        if self._changes.are_stored:
+            page = row.page
+            if page is None:
+                page = self._page_with_room()
+                _add(page, row)
+            self._rewrite(page)
+
+    def forget(self, row: Row) -> None:
+        """For a row that does no harm if a restart brings it back, as one out of its window."""
+        page = row.page
+        if page is not None:
+            row.page = None
+            page.wanted -= 1
+            if 2 * page.wanted <= len(page.rows):
+                self._rewrite(page)
+
+    def delete(self, row: Row) -> None:
+        if row.page is not None:
+            self._rewrite(row.page)
+        self.forget(row)
+
+    def take_changed(self) -> list[tuple[int, bytes | None]]:
+        """The number and bytes of each page that has changed, with None if it is now empty."""
+        changed, self._changed, self._newest = self._changed, [], None
+        return [(page.number, _encode(page)) for page in changed]
+
+    def _page_with_room(self) -> Page:
+        page = self._newest
+        if page is None or len(page.rows) == self._rows_per_page:
+            page = self._newest = Page(self._next_number)
+            self._next_number += 1
+        return page
+
+    def _rewrite(self, page: Page) -> None:
+        if not page.is_changed:
+            page.is_changed = True
+            self._changed.append(page)
+            self._changes.note()
+
+
+def _add(page: Page, row: Row) -> None:
+    row.page = page
+    page.rows.append(row)
+    page.wanted += 1
+
+
+def _encode(page: Page) -> bytes | None:
+    page.is_changed = False
+    if page.wanted == 0:
+        return None
+    if page.wanted < len(page.rows):
+        page.rows = [row for row in page.rows if row.page is page]
+    out = PageWriter()
+    for row in page.rows:
+        row.write(out)
+    return out.finish()

@@ -1,0 +1,1 @@
+"""A venue's configuration, and the file that it comes from."""

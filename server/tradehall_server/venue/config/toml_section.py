@@ -1,0 +1,148 @@
+"""A TOML table whose every mistake is named with its key."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterator
+from datetime import time
+from decimal import Decimal
+from enum import IntEnum
+from typing import Any, TypeVar
+
+from tradehall_protocol import to_wire_price
+from tradehall_server.core.bounds import MAX_POSITION, MAX_PRICE
+from tradehall_server.core.money.amounts import WHOLE_RATE
+from tradehall_server.errors import UserError
+
+Code = TypeVar("Code", bound=IntEnum)
+
+
+class TomlSection:
+    """Each getter returns None for a key that is absent."""
+
+    def __init__(self, values: dict[str, Any], where: str, known: Collection[str] | None) -> None:
+        self._values = values
+        self._where = where
+        for key in values:
+            if known is not None and key not in known:
+                close = difflib.get_close_matches(key, known, n=1)
+                hint = f"did you mean {close[0]}?" if close else f"use {', '.join(known)}"
+                raise self.mistake(key, f"is not a key; {hint}")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def mistake(self, key: str, what: str) -> UserError:
+        return UserError(f"{self._where}{key if key.isprintable() else repr(key)} {what}")
+
+    def require(self, *keys: str) -> None:
+        for key in keys:
+            if key not in self._values:
+                raise self.mistake(key, "is missing")
+
+    def whole_number(self, key: str, least: int, greatest: int = MAX_POSITION) -> int | None:
+        value: int | None = self._typed(key, int, "a whole number")
+        if value is not None and not least <= value <= greatest:
+            raise self.mistake(key, f"must be from {least:,} to {greatest:,}, not {value}")
+        return value
+
+    def switch(self, key: str) -> bool | None:
+        value: bool | None = self._typed(key, bool, "true or false")
+        return value
+
+    def text(self, key: str, pattern: str, described: str) -> str | None:
+        value: str | None = self._typed(key, str, "text in quotes")
+        if value is not None and not re.fullmatch(pattern, value):
+            raise self.mistake(key, f"must be {described}")
+        return value
+
+    def label(self, key: str) -> str | None:
+        """A name or an id, in quotes or not."""
+        if type(value := self._values.get(key)) is int:
+            self._values[key] = str(value)
+        return self.text(key, ".{1,64}", "1 to 64 characters")
+
+    def fraction(self, key: str) -> float | None:
+        value = self._values.get(key)
+        is_number = type(value) in (int, Decimal) and not Decimal(value or 0).is_nan()
+        if value is not None and not (is_number and 0 <= value <= 1):
+            raise self.mistake(key, f"must be a number from 0 to 1, not {_shown(value)}")
+        return None if value is None else float(value)
+
+    def texts(self, key: str) -> tuple[str, ...] | None:
+        values = self._typed(key, list, "a list")
+        if values is not None and not all(isinstance(value, str) for value in values):
+            raise self.mistake(key, "must be a list of text in quotes")
+        return None if values is None else tuple(values)
+
+    def code(self, key: str, codes: type[Code]) -> Code | None:
+        """A member of the enum, by its name in any case."""
+        names = [code.name.lower() for code in codes]
+        name = self.text(key, f"(?ai:{'|'.join(names)})", f"one of {', '.join(names)}")
+        return None if name is None else codes[name.upper()]
+
+    def time_of_day(self, key: str) -> time | None:
+        """In quotes, or as TOML's own local time."""
+        value = self._values.get(key)
+        if value is None or isinstance(value, time):
+            return value
+        pattern = "([01]?[0-9]|2[0-3])(:[0-5][0-9]){1,2}"
+        text = self.text(key, pattern, 'a time from "00:00" to "23:59:59"') or ""
+        hour, minute, second = map(int, f"{text}:0".split(":")[:3])
+        return time(hour, minute, second)
+
+    def price(self, key: str, least: int = 1) -> int | None:
+        if key not in self._values:
+            return None
+        value = self._values[key]
+        written = str(value) if isinstance(value, float) else value
+        try:
+            # The protocol's reader would refuse a negative one with bounds that are not ours.
+            price = -1 if str(value).lstrip().startswith("-") else to_wire_price(written)
+        except (TypeError, ValueError) as error:
+            raise self.mistake(key, f"is wrong: {error}") from None
+        if not least <= price <= MAX_PRICE:
+            lowest = "above 0" if least else "at least 0"
+            raise self.mistake(key, f"must be {lowest} and at most 10^14, not {value}")
+        return price
+
+    def is_word(self, key: str, word: str) -> bool:
+        value = self._values.get(key)
+        return isinstance(value, str) and value.lower() == word
+
+    def basis_points(self, key: str) -> int | None:
+        """With four implied decimals, and either sign."""
+        if key not in self._values:
+            return None
+        text = str(self._values[key]).strip()
+        try:
+            size = to_wire_price(text.removeprefix("-"))
+        except ValueError:
+            size = None
+        if size is None or size > WHOLE_RATE:
+            rule = "a number from -10,000 to 10,000 with up to 4 decimals"
+            raise self.mistake(key, f"must be {rule}, not {text[:40]!r}")
+        return -size if text.startswith("-") else size
+
+    def table(self, key: str, known: Collection[str] | None) -> "TomlSection":
+        return TomlSection(
+            self._typed(key, dict, f"a [{key}] table") or {}, f"{self._where}{key}.", known
+        )
+
+    def tables(self, key: str, known: Collection[str]) -> list["TomlSection"]:
+        items = self._typed(key, list, f"[[{key}]] tables") or []
+        if not all(isinstance(item, dict) for item in items):
+            raise self.mistake(key, f"must be [[{key}]] tables")
+        return [
+            TomlSection(item, f"{self._where}{key}[{number}].", known)
+            for number, item in enumerate(items, 1)
+        ]
+
+    def _typed(self, key: str, kind: type, described: str) -> Any:
+        value = self._values.get(key)
+        if value is not None and type(value) is not kind:
+            raise self.mistake(key, f"must be {described}, not {_shown(value)}")
+        return value
+
+
+def _shown(value: object) -> str:
+    return (str(value) if isinstance(value, Decimal) else repr(value))[:40]

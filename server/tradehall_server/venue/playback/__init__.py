@@ -1,0 +1,1 @@
+"""Plays a recorded market on a running venue."""

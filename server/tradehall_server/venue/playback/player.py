@@ -1,0 +1,135 @@
+"""Plays a recorded market on a running venue, by the venue's one clock.
+
+The sequencer treats the next recorded event as a deadline, like an expiry. So the clock's speed is
+the recording's, pausing the clock pauses it, and advancing a manual clock plays it in lockstep.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import structlog
+
+from tradehall_server.core.admin.control import RefusedError
+from tradehall_server.core.admin.directory import first_free_listing_id
+from tradehall_server.core.rules import unlisted_instrument
+from tradehall_server.engine.state.commands import OpenRecording, PlayRecording, SetInstrument
+from tradehall_server.errors import UserError
+from tradehall_server.venue.playback.event_queue import EventQueue
+from tradehall_server.venue.time.clock import ClockSettings, format_time
+
+if TYPE_CHECKING:
+    from tradehall_server.venue.sequencer import Sequencer
+
+log = structlog.get_logger()
+
+# In one command. It is fixed, so that where commands are cut does not depend on timing.
+_EVENTS_AT_ONCE = 256
+
+
+@dataclass(frozen=True, slots=True)
+class RecordedMarket:
+    name: str
+    instruments: list[str]
+    start_ns: int
+    end_ns: int
+    rows: int
+    speed: float
+    is_paused: bool  # at first
+    # Reads its events from the start, given each instrument's listing id.
+    batches: Callable[[Mapping[str, int]], Iterator[bytes]]
+
+    @property
+    def clock(self) -> ClockSettings:
+        """The venue's clock must start so, and stand until the recording is ready."""
+        return ClockSettings(self.start_ns, 0.0)
+
+
+class Playback:
+    def __init__(self, sequencer: "Sequencer", market: RecordedMarket) -> None:
+        """Lists the instruments, and goes on from where the journal left the recording."""
+        self.market = market
+        self.speed = market.speed
+        self._sequencer = sequencer
+        self._recording = recording = sequencer.machine.recording
+        if not recording.events and sequencer.clock.read() > market.start_ns:
+            raise UserError(
+                f"the journal has reached {format_time(sequencer.clock.read())}, which is after "
+                f"the start of {market.name}: a recorded market needs a journal of its own"
+            )
+        self.listing_ids = {name: self._list(name) for name in market.instruments}
+        self.queue = EventQueue(self._read())
+        if self.queue.skip(recording.events) != recording.checksum:
+            raise self._not_the_journals()
+
+    @property
+    def state(self) -> str:
+        if self.queue.is_finished:
+            return "finished"
+        return "playing" if self._sequencer.clock.speed else "paused"
+
+    def start(self) -> None:
+        """Put the opening book in place, and let the clock run unless it is to wait."""
+        sequencer = self._sequencer
+        while self.queue.next_ns <= (now_ns := sequencer.clock.read()):
+            sequencer.execute(self.take(now_ns)[0])
+        sequencer.playback = self
+        sequencer.clock.set_speed(0 if self.market.is_paused else self.speed)
+
+    def take(self, now_ns: int) -> tuple[PlayRecording, int]:
+        """The next command, and its time."""
+        events, time_ns = self.queue.take(now_ns, _EVENTS_AT_ONCE)
+        return PlayRecording(events), time_ns
+
+    def pause(self) -> None:
+        """Where the recording is, even if that has fallen behind a fast clock."""
+        self._sequencer.clock.start(self._sequencer.read_clock(), 0)
+
+    def resume(self, speed: float | None) -> None:
+        self.speed = speed or self.speed
+        self._sequencer.clock.start(self._sequencer.read_clock(), self.speed)
+
+    async def step(self, rows: int) -> None:
+        """Pause, and play so many rows, with any others that have the last one's time."""
+        if self.queue.is_finished:
+            raise RefusedError("the recording has finished")
+        self.pause()
+        goal = self._recording.rows + rows
+        while self._recording.rows < goal and not self.queue.is_finished:
+            await self._sequencer.ticks.run_until(self.queue.next_ns)
+
+    def _read(self) -> Iterator[bytes]:
+        """The file was sound when the server started. If it is so no longer, trading goes on."""
+        try:
+            yield from self.market.batches(self.listing_ids)
+        except (UserError, OSError) as error:
+            log.error("the recording has stopped", cause=str(error))
+
+    def _list(self, recorded_name: str) -> int:
+        """The id of the instrument with this name or symbol, which is listed if there is none."""
+        sequencer, name = self._sequencer, re.sub("[^A-Za-z0-9_-]+", "_", recorded_name)[:32]
+        books = sequencer.exchange.books
+        listed = {
+            key.casefold(): book.listing_id
+            for book in books.values()
+            for key in (book.instrument.symbol, book.instrument.name)
+        }
+        listing_id = listed.get(name.casefold())
+        if listing_id not in self._recording.trader_ids and self._recording.events:
+            raise self._not_the_journals()
+        if listing_id is None:
+            listing_id = first_free_listing_id(sequencer.exchange)
+            instrument = replace(unlisted_instrument(listing_id), name=name)
+            if len(name) <= 6:
+                instrument = replace(instrument, symbol=name)
+            sequencer.execute(SetInstrument(instrument))
+        if listing_id not in self._recording.trader_ids:
+            sequencer.execute(OpenRecording(listing_id))
+        return listing_id
+
+    def _not_the_journals(self) -> UserError:
+        return UserError(
+            f"the journal has played another recording than {self.market.name}: give it the same "
+            "file, --book and --from as before, or start a new journal"
+        )

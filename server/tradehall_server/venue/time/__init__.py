@@ -1,0 +1,1 @@
+"""The venue's clock, and the work that falls due by it."""

@@ -1,0 +1,1 @@
+"""The trading console's side of the server."""

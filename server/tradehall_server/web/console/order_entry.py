@@ -1,0 +1,139 @@
+"""The trader behind one console: its requests, its orders and positions, and its reports."""
+
+from collections import deque
+from itertools import islice
+
+from tradehall_protocol import (
+    DeleteOrder,
+    MassCancel,
+    Message,
+    ReplaceOrder,
+    ReplaceStopOrder,
+)
+from tradehall_protocol.wire.replies import Report
+from tradehall_server.core.admin.trader_limits import start_cash
+from tradehall_server.core.money.statement import statement_of
+from tradehall_server.core.order_ids import FIRST_WEB_ORDER_ID
+from tradehall_server.core.report_sink import ReportSink
+from tradehall_server.core.traders.trader import Trader
+from tradehall_server.errors import UserError
+from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.web.console.reports import Outcome, TimedReport, report_view, retained_reports
+from tradehall_server.web.console.ticket import NewOrder, read_ticket
+from tradehall_server.web.fields import Fields
+from tradehall_server.web.views import (
+    Json,
+    order_view,
+    position_view,
+    statement_view,
+    trader_view,
+)
+
+MAX_ROWS = 100
+AMEND_KEYS = ("order_id", "quantity", "price", "stop_price")
+
+
+class MustWaitError(Exception):
+    """Many cancels are pending in the request's way. Nothing has changed: make it again later."""
+
+
+class OrderEntry(ReportSink):
+    """With no account it is an anonymous trader, who joins the venue at the first request."""
+
+    def __init__(self, sequencer: Sequencer, account: Trader | None) -> None:
+        self._sequencer = sequencer
+        self._exchange = sequencer.exchange
+        self._trader = account
+        self._reports: deque[TimedReport] = deque(maxlen=MAX_ROWS)
+        self._outcome: Outcome | None = None  # of the request being carried out
+        if account:
+            stream = sequencer.stream_of(account)
+            self._reports.extend(retained_reports(stream, MAX_ROWS))
+            stream.listeners.append(self)
+
+    def close(self) -> None:
+        if self._trader and self._trader.name:
+            # Not `leave`: a look at an account must not set off its cancel-on-disconnect.
+            self._sequencer.stream_of(self._trader).listeners.remove(self)
+        elif self._trader:
+            self._sequencer.leave(self._trader)
+
+    def enter(self, fields: Fields) -> Json:
+        # Following the exchange's own numbering, no id returns after a restart.
+        order_id = self._free_order_id(FIRST_WEB_ORDER_ID + self._exchange.last_exchange_id + 1)
+        stop_order_id = self._free_order_id(order_id + 1)
+        order = read_ticket(fields, order_id, stop_order_id, self._sequencer.clock.read())
+        return self._submit_for_outcome(order)
+
+    def amend(self, fields: Fields) -> Json:
+        """What is not given stays as it is now, so a new price never undoes a fill just made."""
+        order_id = fields.unsigned("order_id")
+        order = self._trader.orders.get(order_id) if self._trader else None
+        if order is None:
+            raise UserError("the order is no longer open")
+        quantity = fields.unsigned("quantity") if "quantity" in fields else order.quantity
+        price = fields.price("price") or order.price
+        if stop_price := fields.price("stop_price"):
+            return self._submit_for_outcome(ReplaceStopOrder(order_id, quantity, price, stop_price))
+        return self._submit_for_outcome(ReplaceOrder(order_id, quantity, price))
+
+    def cancel(self, fields: Fields) -> None:
+        self._submit(DeleteOrder(fields.unsigned("order_id")))
+
+    def cancel_all(self, _: Fields) -> None:
+        self._submit(MassCancel(request_id=0, all_listings=True))
+
+    def state(self, listing_id: int) -> Json:
+        """The newest orders, and the first positions after that on the listing being watched."""
+        trader = self._trader or self._newcomer()
+        positions = dict(islice(trader.positions.items(), MAX_ROWS))
+        if watched := trader.positions.get(listing_id):
+            positions[listing_id] = watched
+        return {
+            "trader": trader_view(trader),
+            "balance": statement_view(statement_of(self._exchange, trader)),
+            "orders": [order_view(o) for o in trader.orders.newest(MAX_ROWS)],
+            "positions": [position_view(each, self._exchange.risk) for each in positions.values()],
+        }
+
+    def changes(self) -> Json:
+        """The latest of the reports since the last call."""
+        reports = [report_view(report, self._exchange) for report in self._reports]
+        self._reports.clear()
+        return {"reports": reports} if reports else {}
+
+    def report(self, report: Report) -> None:
+        sent = report.as_message()
+        self._reports.append(TimedReport(report.time_ns, sent))
+        if self._outcome:
+            self._outcome.add(sent)
+
+    def _submit_for_outcome(self, request: NewOrder | ReplaceOrder | ReplaceStopOrder) -> Json:
+        self._outcome = outcome = Outcome(request.order_id)
+        try:
+            self._submit(request)
+        finally:
+            self._outcome = None
+        order = self._trader.orders.get(request.order_id) if self._trader else None
+        return outcome.view() | {"open": None if order is None else order_view(order)}
+
+    def _submit(self, request: Message) -> None:
+        if self._trader is None:
+            self._trader = self._sequencer.join()
+            self._trader.reports = self
+        if self._sequencer.must_wait(self._trader, request):
+            raise MustWaitError
+        if reason := self._sequencer.submit(self._trader, request):
+            raise UserError(reason.text)
+
+    def _newcomer(self) -> Trader:
+        """What a guest will be once it joins."""
+        trader = Trader(0, "", self._exchange.rules.anonymous_limits)
+        start_cash(self._exchange, trader)
+        return trader
+
+    def _free_order_id(self, order_id: int) -> int:
+        """The first from this one on."""
+        while self._trader and order_id in self._trader.orders:
+            order_id += 1
+        return order_id

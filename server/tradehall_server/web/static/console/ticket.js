@@ -1,0 +1,128 @@
+// The order ticket. The venue is the judge of an order; this only helps to write one.
+
+import { byId, show } from "../shared/dom.js";
+import { count, fromUnits, priceStep, sentence, toUnits, toWhole } from "../shared/numbers.js";
+import { describeOutcome, describeRefusal } from "../shared/outcome.js";
+import { offerFields, readOrder } from "../shared/terms.js";
+
+const HOUR_MS = 3_600_000;
+
+export class Ticket {
+  isRiskOnly = false;
+  venueTimeMs = 0;
+  #book = null;
+  #isLive = false;
+  #isSending = false;
+
+  /** `send` takes an order's fields, and resolves to the answer. */
+  constructor(send) {
+    this.form = byId("ticket");
+    this.fields = this.form.elements;
+    this.form.addEventListener("input", () => this.#refresh());
+    this.fields.time_in_force.addEventListener("change", () => {
+      this.fields.until.value = asLocalInput(this.venueTimeMs + HOUR_MS);
+    });
+    // An iceberg's peak must not carry over to a stop, where it is optional.
+    this.fields.order_type.addEventListener("change", () => (this.fields.peak.value = ""));
+    this.form.addEventListener("keydown", (event) => this.#onKey(event));
+    this.form.addEventListener("submit", (event) => {
+      event.preventDefault();
+      if (!this.#isSending) this.#submit(send);
+    });
+  }
+
+  show(book) {
+    if (book.listing_id !== this.#book?.listing_id) {
+      // One instrument's price must never be sent for another.
+      this.fields.price.value = book.last_price ?? book.best_bid ?? book.best_ask ?? "";
+      for (const name of ["stop_price", "stop_limit_price", "trail"]) this.fields[name].value = "";
+      this.fields.quantity.value = Math.ceil(book.min_quantity / book.lot) * book.lot;
+      show(byId("outcome"), "");
+    }
+    this.#book = book;
+    show(byId("terms"), `Lot ${count(book.lot)} · at most ${count(book.max_quantity)}`);
+    this.#refresh();
+  }
+
+  set live(isLive) {
+    this.#isLive = isLive;
+    this.#refresh();
+  }
+
+  begin(side) {
+    this.fields.side.value = side;
+    this.#focusQuantity();
+  }
+
+  takePrice(price) {
+    const { order_type, stop_price } = this.fields;
+    if (order_type.value === "market") order_type.value = "limit";
+    (order_type.value === "stop" ? stop_price : this.fields.price).value = price;
+    this.#focusQuantity();
+  }
+
+  /** Says what became of a request. */
+  showAnswer(answer, done) {
+    show(byId("outcome"), ...(answer.error ? [describeRefusal(answer), "error"] : [done, "muted"]));
+  }
+
+  /** Says what became of an order that was entered or amended. */
+  showOutcome(answer, order, lead = "") {
+    if (answer.error) return this.showAnswer(answer);
+    const [text, className] = describeOutcome(answer, order, this.isRiskOnly);
+    show(byId("outcome"), lead + text, className);
+  }
+
+  async #submit(send) {
+    const order = readOrder(this.form);
+    const { name, listing_id } = this.#book;
+    this.#isSending = true;
+    show(byId("outcome"), "Sending…", "muted");
+    const answer = await send({ ...order, listing_id });
+    this.#isSending = false;
+    this.showOutcome(answer, { ...order, name });
+  }
+
+  #focusQuantity() {
+    this.#refresh();
+    this.fields.quantity.focus();
+    this.fields.quantity.select();
+  }
+
+  #onKey(event) {
+    // A held key must not become a stream of orders.
+    if (event.key === "Enter" && event.repeat) event.preventDefault();
+    const direction = { ArrowUp: 1n, ArrowDown: -1n }[event.key];
+    const input = event.target;
+    const isPrice = input.name?.endsWith("price");
+    if (!direction || !this.#book || !(isPrice || ["quantity", "peak"].includes(input.name))) return;
+    event.preventDefault();
+    if (isPrice) {
+      const step = event.shiftKey ? toUnits(this.#book.tick) : priceStep(this.#book);
+      input.value = fromUnits(stepped(toUnits(input.value), step, direction));
+    } else {
+      input.value = stepped(toWhole(input.value), BigInt(this.#book.lot), direction);
+    }
+    this.#refresh();
+  }
+
+  #refresh() {
+    const { side, price, quantity } = this.fields;
+    offerFields(this.fields);
+    const value = (toUnits(price.value) ?? 0n) * (toWhole(quantity.value) ?? 0n);
+    const [units, decimals] = fromUnits(value).split(".");
+    show(byId("value"), value && !price.disabled ? `Value ${count(BigInt(units))}.${decimals}` : "");
+    show(byId("send"), `${sentence(side.value)} ${this.#book?.name ?? ""}`);
+    byId("send").disabled = !(this.#isLive && this.#book);
+  }
+}
+
+function asLocalInput(milliseconds) {
+  const offsetMs = new Date(milliseconds).getTimezoneOffset() * 60_000;
+  return new Date(milliseconds - offsetMs).toISOString().slice(0, 19);
+}
+
+function stepped(value, step, direction) {
+  const next = (value ?? 0n) + direction * step;
+  return next > 0n ? next : step;
+}

@@ -1,0 +1,46 @@
+// The operator's dialog for one trader's money: its figures, deposits, withdrawals and a reset.
+
+import { byId, show } from "../shared/dom.js";
+import { profitRow, showFigures } from "../shared/money.js";
+import { sentence } from "../shared/numbers.js";
+import { call } from "./api.js";
+import { command, confirmThen } from "./controls.js";
+
+const dialog = byId("money");
+const form = dialog.querySelector("form");
+
+export async function openMoney(name, path) {
+  const trader = await command("GET", path);
+  if (!trader) return;
+  show(byId("money-title"), `Money of ${name}`);
+  showMoney(trader);
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    transfer(`${path}/${event.submitter.value}`);
+  };
+  byId("money-reset").onclick = () => {
+    dialog.close();
+    const note = "Its orders are cancelled, its positions, profit and fees become 0, and it has its starting cash again.";
+    confirmThen(`Reset ${name}?`, note, () => command("POST", `${path}/reset`));
+  };
+  dialog.showModal();
+}
+
+function showMoney(trader) {
+  showFigures(byId("money-figures"), trader);
+  byId("money-positions").replaceChildren(...trader.positions.map(profitRow));
+  show(byId("money-error"), "");
+  form.reset();
+}
+
+/** The buttons wait for the answer, so that a double click moves the cash once. */
+async function transfer(path) {
+  const buttons = form.querySelectorAll("button[value]");
+  for (const each of buttons) each.disabled = true;
+  try {
+    showMoney(await call("POST", path, { amount: form.elements.amount.value }));
+  } catch (error) {
+    show(byId("money-error"), sentence(error.message));
+  }
+  for (const each of buttons) each.disabled = false;
+}

@@ -1,0 +1,62 @@
+import pytest
+
+from tradehall_apps.game.names import account_for, likeness, read_name
+from tradehall_server.errors import UserError
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        "olivia",
+        "OLIVIA",
+        "0l1via",
+        "O livia.",
+        "Olívia",
+        "\u041elivi\u0430",
+        "\uff2flivia",
+        "Oli\u200dvia",
+        "Olivia\ufe0f",
+    ],
+)
+def test_a_name_that_passes_for_another_has_its_likeness(other):
+    assert likeness(read_name(other)) == likeness("Olivia")
+
+
+def test_different_people_have_different_likenesses():
+    names = [
+        "Ann",
+        "Anna",
+        "Ann B",
+        "Ann 2",
+        "李雷",
+        "李明",
+        "राम",
+        "रमा",
+        "Иван",
+        "Abbot",
+        "Ghost",
+    ]
+    assert len({likeness(read_name(name)) for name in names}) == len(names)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        *((name, "host or a bot") for name in ("Host", "the H0ST", "h.o.s.t", "Bot 7", "bot1")),
+        *((name, "host or a bot") for name in ("b\u043ets", "Market Maker", "ADMIN")),
+        *((name, "invisible") for name in ("a\u202eb", "a\0", "\u3164", "a\ud800")),
+        (" ", "1 to 24"),
+        ("x" * 25, "1 to 24"),
+        ("!!!", "a letter or a digit"),
+    ],
+    ids=ascii,
+)
+def test_a_refused_name_is_told_why(name, cause):
+    with pytest.raises(UserError, match=cause):
+        read_name(name)
+
+
+def test_an_account_is_as_near_its_name_as_it_can_be():
+    names = ["Ann", "Zoë O'Neil", "李雷", "42", "Ben"]
+    accounts = [account_for(name, {"Ben", "Ben-2"}) for name in names]
+    assert accounts == ["Ann", "Zoe_O_Neil", "player", "player", "Ben-3"]

@@ -1,0 +1,127 @@
+"""A recorded market on real servers."""
+
+import csv
+import os
+import re
+import signal
+import subprocess
+import sys
+from decimal import Decimal
+from pathlib import Path
+
+from tests.accounts import as_account, write_venue
+from tests.apps.history.recordings import FLOWERS, MESSAGES, ORDERBOOK, lobster
+from tests.server.web.web_support import OPERATOR_TOKEN, WebServer
+from tests.support import COMMAND, ROOT, tradehall, wait_until
+from tradehall_client import connect_blocking
+
+MANUAL = ("--clock", "manual")
+SAMPLE = ("--history", MESSAGES, "--book", ORDERBOOK)
+
+
+def advance(server, seconds):
+    assert server.api("POST", "clock", {"advance_ms": seconds * 1000})[0] == 200
+
+
+def totals(server):
+    instruments = server.api("GET", "instruments")[1]["instruments"]
+    return {each["name"]: int(each["volume"]) for each in instruments}
+
+
+def test_reports_carry_the_recordings_times():
+    file = lobster(
+        "1,1,100,100000,1", "1,2,5,90000,1", "4,1,50,100000,1", name="ACME_2012-06-21.csv"
+    )
+    with (
+        WebServer("--history", file, *MANUAL) as server,
+        connect_blocking(server.address) as client,
+    ):
+        reports = client.reports()
+        client.buy("ACME", 10, "10.01")
+        advance(server, 60)
+        fill = next(report for report in reports if report.trade_id)
+        assert (fill.price, fill.timestamp_ns) == (Decimal("10.01"), (1_340_251_200 + 3) * 10**9)
+        assert totals(server) == {"ACME": 50}
+        assert server.api("GET", "traders")[1]["total"] == 1
+        assert server.api("POST", "traders/1/block")[0] == 404
+
+
+def test_pause_step_and_resume():
+    with WebServer("--history", FLOWERS, "--speed", "0.001") as server:
+
+        def admin(*words):
+            flags = ("--url", server.url, "--operator-token", OPERATOR_TOKEN)
+            return tradehall("admin", "history", *words, *flags, check=True).stdout
+
+        assert server.api("POST", "history/pause", token=None)[0] == 401
+        assert server.api("POST", "history/step", {"rows": 0})[0] == 400
+        assert re.search("is paused: .*, row 0 of 1,000", admin("pause"))
+        assert "row 7 of" in admin("step", 7)
+        assert server.api("POST", "history/step")[1]["rows_played"] == 8
+        admin("resume", 100_000)
+        wait_until(lambda: server.api("GET", "history")[1]["state"] == "finished")
+        assert sum(totals(server).values()) == 43_650
+        assert server.api("POST", "history/step")[0] == 409
+
+
+def test_a_restart_goes_on_where_it_stopped(tmp_path):
+    venue = Path(write_venue(tmp_path, alice=""))
+    venue.write_text(venue.read_text() + '[[instruments]]\nlisting_id = 7\nname = "Tulip"\n')
+
+    def trade(folder, *lives):
+        stored = ("--data-dir", folder, "--keep-history", "--snapshot-bytes", 20_000)
+        for steps in lives:
+            with WebServer(*SAMPLE, *MANUAL, "--venue", venue, *stored) as server:
+                for order_id in steps:
+                    with connect_blocking(server.address, **as_account("alice")) as client:
+                        client.buy(7, 500, "50.00", order_id=order_id)
+                    advance(server, 300)
+                server.stop(signal.SIGKILL)
+        tradehall("journal", "verify", "--data-dir", folder, check=True)
+        tradehall("journal", "export", "--data-dir", folder, "--out", f"{folder}-out", check=True)
+        return Path(f"{folder}-out/trades.csv").read_text()
+
+    whole = trade("whole", [1, 2, 3])
+    assert trade("broken", [1], [2, 3]) == whole
+    trades = list(csv.DictReader(whole.splitlines()))
+    assert {trade["buyer"] for trade in trades} == {"alice", "recorded:7"}
+    assert all(trade["time"].startswith("2024-03-08T14:") for trade in trades)
+    flags = ("--port", 0, "--venue", venue, "--data-dir", "whole")
+    assert "another recording" in tradehall("serve", *flags, "--history", MESSAGES).stderr
+
+
+def test_a_bad_file_is_refused_before_the_venue_opens():
+    done = tradehall("serve", "--port", 0, "--history", lobster("1,1,5,100000,1", "4,1"))
+    assert (done.returncode, "messages.csv, line 2" in done.stderr) == (1, True)
+
+
+def test_the_demo():
+    ports = [f"--{name}port=0" for name in ("", "feed-", "fix-", "http-")]
+    command = [*COMMAND, "demo", *ports, "--history", FLOWERS, *MANUAL]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            line = next(line for line in demo.stdout if "The Python SDK" in line)
+            with connect_blocking(re.search(r"\S+:\d+", line)[0]) as client:
+                assert client.buy("IRIS", 10, "80.00").filled_quantity == 10
+        finally:
+            demo.terminate()
+    assert demo.returncode == 0
+
+
+def test_the_how_to():
+    page = (ROOT / "docs/how-to/trade-against-history.md").read_text()
+    Path("examples").symlink_to(ROOT / "examples")
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "PYTHONPATH": os.pathsep.join(["examples", *sys.path]),
+    }
+    check, backtest, plot = re.findall(r"```(?:sh|python)\n(.*?)```", page, re.DOTALL)
+    subprocess.run(check, shell=True, env=environment, check=True)
+    runs = []
+    for _ in range(2):
+        subprocess.run([sys.executable, "-c", backtest], env=environment, check=True)
+        runs.append(Path("fills.csv").read_text())
+    assert runs[0] == runs[1]
+    assert min(runs[0].count("BUY"), runs[0].count("SELL")) > 10
+    subprocess.run([sys.executable, "-c", plot], env=environment, check=True)
+    assert Path("fills.png").read_bytes().startswith(b"\x89PNG")
