@@ -2,6 +2,7 @@ FROM python:3.11-slim-bookworm AS build
 RUN apt-get update && apt-get install --yes --no-install-recommends gcc libc6-dev
 WORKDIR /source
 COPY pyproject.toml setup.py README.md LICENSE ./
+COPY build_support build_support
 COPY protocol protocol
 COPY client client
 COPY server server

@@ -3,7 +3,7 @@
 PYTHON ?= python3
 FUZZ_SECONDS ?= 60
 CRASHES ?= 10000
-SOURCE := pyproject.toml setup.py $(shell find protocol client server apps -type f -not -name '*.pyc')
+SOURCE := pyproject.toml setup.py $(shell find build_support protocol client server apps -type f -not -name '*.pyc')
 PYTEST = -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 .PHONY: run serve test test-interpreted lint bench crash-test crash-simulation fuzz clean

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Prices and short cells as ASCII, written without making a Python object."""
 
 from typing import Final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """One column of the orders file: its cell in the current row, and the meanings seen so far.
 
 A million orders hold a few thousand different cells, so each is judged once. A cell of up to

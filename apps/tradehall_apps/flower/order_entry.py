@@ -1,3 +1,4 @@
+# mypyc: compile
 """Where the rows of an orders file go, in their order."""
 
 import time

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The row loop: finds each row's cells, judges them, and hands the row to order entry."""
 
 from typing import Final, final

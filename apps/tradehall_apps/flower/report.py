@@ -1,3 +1,4 @@
+# mypyc: compile
 """Writes execution_rep.csv from the reports of the core, or of a venue."""
 
 import time

@@ -1,3 +1,4 @@
+# mypyc: compile
 """What each cell of an order means. These are the validations; `field` remembers their answers."""
 
 import unicodedata

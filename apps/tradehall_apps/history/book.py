@@ -1,3 +1,4 @@
+# mypyc: compile
 """The book as the recording has it, which knows nothing of other traders.
 
 A reader changes this book, and each change is written as an event for the venue's own.

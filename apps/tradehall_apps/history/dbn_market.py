@@ -1,3 +1,4 @@
+# mypyc: compile
 """What the records of DBN's market-by-order schema do to one instrument's recorded book.
 
 A trade (T) is followed by its fills (F), which change nothing, and then by the cancels (C) and

@@ -1,3 +1,4 @@
+# mypyc: compile
 """What LOBSTER's messages do to the recorded book, with or without their orderbook file."""
 
 from typing import Final, final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Reads LOBSTER messages that are just as LOBSTER publishes them, with no look at each cell."""
 
 import re

@@ -1,3 +1,4 @@
+# mypyc: compile
 """What the venue's replies say about a replay: its refusals, its trades and what is still open."""
 
 from collections import deque

@@ -1,3 +1,4 @@
+# mypyc: compile
 """From a caller's arguments to the wire's integers, or to a LocalError."""
 
 import operator

@@ -1,3 +1,4 @@
+# mypyc: compile
 """What has been asked of a server and not yet answered. No I/O.
 
 A server answers in the order asked, so calls wait in one queue and whatever arrives belongs to

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The next automatic order id, and the shard that each recent order went to."""
 
 from collections import OrderedDict

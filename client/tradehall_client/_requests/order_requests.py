@@ -1,3 +1,4 @@
+# mypyc: compile
 """Each kind of request: how it checks its arguments, and how it writes its frame."""
 
 from collections.abc import Mapping

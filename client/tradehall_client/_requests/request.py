@@ -1,3 +1,4 @@
+# mypyc: compile
 """A call to the server, and how a request's outcome is read from the reports that follow it.
 
 Requests are hidden from the garbage collector ("acyclic"), which would otherwise take a third of a

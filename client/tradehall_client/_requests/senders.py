@@ -1,3 +1,4 @@
+# mypyc: compile
 """Takes each request to its shard: the client's sender awaits the answer, a pipeline's does not.
 
 The router is asked only when the way is not known already, so most requests wait for nothing.

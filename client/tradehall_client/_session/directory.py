@@ -1,3 +1,4 @@
+# mypyc: compile
 """What each shard lists: the id that a name stands for, and the shard that trades an id."""
 
 from typing import final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Hands each frame of a logged-on connection to the part of the session that it concerns.
 
 The common frames are read where they lie. The others are made into messages first.

@@ -1,3 +1,4 @@
+# mypyc: compile
 """One listing's book as a session writes it. What only a reader needs is put off until it reads."""
 
 from collections import deque

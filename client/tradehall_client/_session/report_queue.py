@@ -1,3 +1,4 @@
+# mypyc: compile
 """The reports that the user has yet to read. Each waits as its frame, since many are never read."""
 
 import asyncio

@@ -1,3 +1,4 @@
+# mypyc: compile
 """One trader's conversation with one shard, across as many connections as it takes."""
 
 import asyncio

@@ -1,3 +1,4 @@
+# mypyc: compile
 """One session's market data subscriptions."""
 
 import logging

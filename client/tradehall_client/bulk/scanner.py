@@ -1,3 +1,4 @@
+# mypyc: compile
 """Counts a server's replies where they lie, making no object for a response or a report.
 
 scanner = ReplyScanner()

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The codes that the hot paths compare, as literals, which the compiler folds.
 
 An enum's member would cost a lookup. The enums take their values from here.

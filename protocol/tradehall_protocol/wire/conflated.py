@@ -1,3 +1,4 @@
+# mypyc: compile
 """The conflated view: a book's best levels, sent whole, and no more often than was asked."""
 
 from typing import Final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Integers read and written in place, in either byte order. Compiled, each is one instruction."""
 
 from librt.strings import (

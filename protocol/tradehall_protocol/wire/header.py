@@ -1,3 +1,4 @@
+# mypyc: compile
 """A frame's prefix: its 16-byte header, and the type with which every message starts."""
 
 from typing import Final

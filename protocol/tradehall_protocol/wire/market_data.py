@@ -1,3 +1,4 @@
+# mypyc: compile
 """Subscriptions to a book, and what they bring."""
 
 from typing import Final

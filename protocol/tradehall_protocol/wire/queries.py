@@ -1,3 +1,4 @@
+# mypyc: compile
 """A trader's questions, and the rows that answer them."""
 
 from typing import Final

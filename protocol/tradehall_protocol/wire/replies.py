@@ -1,3 +1,4 @@
+# mypyc: compile
 """What the exchange answers to requests. Readers take the offset of the frame."""
 
 from typing import Final, final

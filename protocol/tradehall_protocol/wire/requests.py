@@ -1,3 +1,4 @@
+# mypyc: compile
 """What a trader asks of the exchange. `at` is the offset of a message's first field."""
 
 from typing import Final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Logging on, keeping a connection alive and up to date, and closing it."""
 
 from typing import Final

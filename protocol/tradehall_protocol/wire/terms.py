@@ -1,3 +1,4 @@
+# mypyc: compile
 """The one record of what an order asks for."""
 
 from typing import final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Native integers wrap silently, so values are bounded at the door.
 
 These bounds keep every sum below 2**63, and a quantity within the 32 bits that the market data feed

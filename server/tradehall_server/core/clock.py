@@ -1,3 +1,4 @@
+# mypyc: compile
 """The venue's one clock."""
 
 from typing import Final, final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """A count of the work that grows with a book or its audience, and not with the requests' bytes.
 
 A fill-or-kill that fails can be sent again for ever, and costs as much each time. The count lets a

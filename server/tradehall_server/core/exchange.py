@@ -1,3 +1,4 @@
+# mypyc: compile
 """The venue's state, and the requests that traders make of it.
 
 Every request takes the same three steps: check without changing anything, respond, and only then

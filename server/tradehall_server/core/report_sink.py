@@ -1,3 +1,4 @@
+# mypyc: compile
 """Where one trader's responses and reports go."""
 
 from mypy_extensions import i64, mypyc_attr, u64

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Fills the one report record, and hands it to the trader that it concerns."""
 
 from typing import Final, final

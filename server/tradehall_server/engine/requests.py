@@ -1,3 +1,4 @@
+# mypyc: compile
 """The hot loop: frames of requests go from the bytes of a read straight into the core."""
 
 from typing import Final

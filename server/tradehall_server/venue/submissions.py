@@ -1,3 +1,4 @@
+# mypyc: compile
 """The requests that an adapter carries out one at a time, gathered to be journalled together."""
 
 import time

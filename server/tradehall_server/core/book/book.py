@@ -1,3 +1,4 @@
+# mypyc: compile
 """One listing: its two sides, its trading state, and the values that its instrument allows."""
 
 from collections.abc import Iterator

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The open orders that have a time, soonest first.
 
 They form a binary heap, in which each knows its index, so that any one leaves in O(log n). A sorted

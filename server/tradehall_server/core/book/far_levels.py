@@ -1,3 +1,4 @@
+# mypyc: compile
 """The levels of one side that are far from its best price.
 
 They are dealt by rank among pages of a few hundred, whose floors a SortedList keeps in order. A

@@ -1,3 +1,4 @@
+# mypyc: compile
 """One side of a book: its price levels, in order.
 
 A level's rank is its price for bids and minus its price for asks, so a higher rank is better on

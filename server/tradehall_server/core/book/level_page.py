@@ -1,3 +1,4 @@
+# mypyc: compile
 """The far levels within one range of ranks, in a hash table chained through the levels."""
 
 from typing import Final, final

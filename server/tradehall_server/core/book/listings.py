@@ -1,3 +1,4 @@
+# mypyc: compile
 """The venue's books. Where any listing id may open one, this opens and closes them."""
 
 from collections import OrderedDict

@@ -1,3 +1,4 @@
+# mypyc: compile
 """An order, and the queue of orders at one price.
 
 Both are hidden from the garbage collector ("acyclic"), so that a large book never lengthens a

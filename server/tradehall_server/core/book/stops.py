@@ -1,3 +1,4 @@
+# mypyc: compile
 """The stops that wait on one book, and the prices that trailing ones follow."""
 
 from typing import Final, final

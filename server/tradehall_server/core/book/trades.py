@@ -1,3 +1,4 @@
+# mypyc: compile
 """The most recent trades, kept so that an operator can bust one."""
 
 from typing import final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Where the market's events go."""
 
 from mypy_extensions import i64, mypyc_attr

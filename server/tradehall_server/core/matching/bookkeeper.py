@@ -1,3 +1,4 @@
+# mypyc: compile
 """The few ways in which an order changes. Each keeps book, position and indexes in step.
 
 Nothing here decides anything: the matcher, which extends this class, says what happens and when.

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Cancels that are too many for one turn: mass cancels, departures, expiries and the like.
 
 They take effect at once, and are carried out a few at a time, by the Tick command. Until its turn

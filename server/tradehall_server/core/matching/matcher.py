@@ -1,3 +1,4 @@
+# mypyc: compile
 """Continuous matching. Everything here has been checked already, and cannot be refused."""
 
 from typing import Final, final

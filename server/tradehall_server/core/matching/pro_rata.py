@@ -1,3 +1,4 @@
+# mypyc: compile
 """Shares an incoming quantity among the orders at one price, by their sizes."""
 
 from typing import Final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """How far into a book an order would trade, found without trading."""
 
 from typing import Final, final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """What trades do to a book's stops: trailing ones follow, and those that are reached fire."""
 
 from mypy_extensions import i64

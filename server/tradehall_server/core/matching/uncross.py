@@ -1,3 +1,4 @@
+# mypyc: compile
 """Ends a call: everything that can trade does so, at one price."""
 
 from typing import Final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The calls that a price corridor began, and that end by themselves."""
 
 from typing import final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The arithmetic of money. An amount has four implied decimals, as a price does.
 
 Amounts are Python's own integers, so they never wrap. Native ones do the work where they suffice.

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Enters each fill in its trader's accounts. docs/reference/money.md gives the rules."""
 
 from collections import deque

@@ -1,3 +1,4 @@
+# mypyc: compile
 """What a position and a trader are worth at the last prices. Nothing here changes the state."""
 
 from collections.abc import Iterable

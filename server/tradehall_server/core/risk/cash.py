@@ -1,3 +1,4 @@
+# mypyc: compile
 """Whether a trader's cash covers a buy, beside the buys that it has open and all their fees.
 
 Cash always covers the open buys that name a price. A market order's price is only an estimate

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Whether a new or changed order may go to the matcher. The first fault found is the verdict.
 
 Nothing here changes the state. A verdict is OK, or the reason for refusing.

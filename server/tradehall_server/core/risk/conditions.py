@@ -1,3 +1,4 @@
+# mypyc: compile
 """Whether an order's stop, display and expiry terms make sense, alone and together."""
 
 from typing import Final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The risk stage: what a trader may ask for. docs/reference/risk.md gives the formulas."""
 
 from typing import Final, final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """What a recorded market does, as rows of fixed size. Journals hold them, so the layout is final.
 
 A change of size is a difference, so whatever other traders have taken from an order stays taken.

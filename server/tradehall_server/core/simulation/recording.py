@@ -1,3 +1,4 @@
+# mypyc: compile
 """Applies a recorded market's events, among the orders of whoever trades against it.
 
 Each listing's recorded orders belong to a trader of their own, which has no limits and to which

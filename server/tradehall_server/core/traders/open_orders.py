@@ -1,3 +1,4 @@
+# mypyc: compile
 """A trader's open orders: found by id, and listed in the order of entry.
 
 A dict would do that, but it boxes every id, and now and then stops to rebuild itself whole, which

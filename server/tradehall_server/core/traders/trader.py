@@ -1,3 +1,4 @@
+# mypyc: compile
 """A trader: its open orders, its position on each listing, and its limits."""
 
 from typing import Final, final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The cash of a trader who has a `cash` limit, and what its open buys have a claim on."""
 
 from typing import final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The L2 and L3 subscribers of one listing, and the way that an update reaches them all.
 
 From a listing's first update to the next flush is a run. A subscriber whose connection is told

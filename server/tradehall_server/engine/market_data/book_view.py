@@ -1,3 +1,4 @@
+# mypyc: compile
 """What a conflated subscriber sees of a book at one moment."""
 
 from typing import Final, final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Conflated subscriptions: a book's best levels, sent whole, no more often than each one asks.
 
 A subscription is either current, or waits in a heap for the time at which it may next be sent a

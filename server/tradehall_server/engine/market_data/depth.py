@@ -1,3 +1,4 @@
+# mypyc: compile
 """L2 and L3 subscriptions on the trading port.
 
 A snapshot shows the book as it is when the subscription is registered, so no update can fall

@@ -1,3 +1,4 @@
+# mypyc: compile
 """A run of market data updates, encoded once and then numbered for each subscriber."""
 
 from typing import Final, final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Turns the market's events into the messages of the market data feed."""
 
 from math import nan

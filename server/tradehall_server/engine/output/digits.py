@@ -1,3 +1,4 @@
+# mypyc: compile
 """Numbers as ASCII, written without making a Python object."""
 
 from typing import Final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Rows that are written a few at a time, and yet are exact as of the moment they were asked for.
 
 Trading goes on meanwhile. Just before an order or a level that is still to be written changes, it

@@ -1,3 +1,4 @@
+# mypyc: compile
 """One connection's outgoing frames, encoded in its own dialect and gathered until a flush."""
 
 from collections.abc import Callable

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Answers to queries."""
 
 from tradehall_protocol import (

@@ -1,3 +1,4 @@
+# mypyc: compile
 """An account's numbered responses and reports, the newest of which are kept for resuming."""
 
 from typing import Final, final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The two large parts of a snapshot, orders and trades, as rows of little-endian 64-bit fields."""
 
 from collections.abc import Iterable, Iterator

@@ -1,3 +1,4 @@
+# mypyc: compile
 """One listing's candles and latest trades, folded from the trades that the venue retains.
 
 It is polled, so that trading pays nothing for it while no console is open.

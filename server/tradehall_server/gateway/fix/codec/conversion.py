@@ -1,3 +1,4 @@
+# mypyc: compile
 """What the venue sends differently in the older versions.
 
 Every message is written and stored as FIX 4.4, and converted as it leaves. An account can therefore

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Outgoing fields as bytes, and FIX's timestamps.
 
 `join` is the handy way to make a message. One that is sent for each order is written field by field

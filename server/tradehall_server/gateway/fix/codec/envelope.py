@@ -1,3 +1,4 @@
+# mypyc: compile
 """The header of one connection's outgoing messages, and its share of their CheckSum."""
 
 from typing import Final, final

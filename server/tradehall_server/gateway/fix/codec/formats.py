@@ -1,3 +1,4 @@
+# mypyc: compile
 """FIX's types of value, checked and read in place. A value is `data[start:end]`, and not empty."""
 
 from typing import Final

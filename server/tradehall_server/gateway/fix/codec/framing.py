@@ -1,3 +1,4 @@
+# mypyc: compile
 """Cuts a stream of bytes into messages, and tells the garbled ones.
 
 simplefix knows which fields are data, and so may hold the separator. Its parser is not used, since

@@ -1,3 +1,4 @@
+# mypyc: compile
 """A message's fields, read where they lie. A value becomes an object only when it is asked for."""
 
 from collections.abc import Iterable

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Checks a message against its version's dictionary, which `layouts` puts in this form."""
 
 from typing import Final, final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """One client's session and orders. It turns the core's reports into ExecutionReports.
 
 An account's blotter listens from start-up on, with or without a client or even a FIX port, so

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The fields of an ExecutionReport: the order's state, then what happened, then what it echoes."""
 
 from typing import Final

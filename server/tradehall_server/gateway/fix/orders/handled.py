@@ -1,3 +1,4 @@
+# mypyc: compile
 """The ClOrdIDs of a client's latest requests, by which a resent request is recognised."""
 
 from typing import Final, final

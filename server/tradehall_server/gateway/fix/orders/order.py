@@ -1,3 +1,4 @@
+# mypyc: compile
 """What FIX knows of an order and the core does not: its ClOrdIDs and its fills so far."""
 
 from typing import Any, Final, final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """A client's order requests. What the venue accepts is reported by the blotter; refusals, here."""
 
 from collections.abc import Callable

@@ -1,3 +1,4 @@
+# mypyc: compile
 """An order's terms, from FIX's fields to the frames of the venue's requests."""
 
 from decimal import Decimal

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The fields of a request that say who sent it, and come back on its answers."""
 
 from typing import Final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The ways in which a request can name an instrument."""
 
 import re

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The messages that have come ahead of their turn, while those before them are sent again."""
 
 import time

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The session rules of one connection, from its Logon to its Logout.
 
 Each message passes three checks.

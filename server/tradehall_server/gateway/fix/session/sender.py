@@ -1,3 +1,4 @@
+# mypyc: compile
 """One connection's outgoing messages: their version, and their order behind a long one."""
 
 import time

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The part of a session that outlasts a connection: its numbers, and the messages to resend."""
 
 from bisect import bisect_left, bisect_right

@@ -1,3 +1,4 @@
+# mypyc: compile
 """A queue for the windows that each order passes through. A deque's methods are not compiled."""
 
 from typing import Generic, TypeVar, cast, final

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The values in a stored page.
 
 - A number is zigzag-encoded, seven bits to a byte and the lowest first.

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The rows that each order adds to a session, saved many to a note. `store` has their format.
 
 A page holds rows that were first saved in the same turn, and a row stays in its page. A slow client

@@ -1,0 +1,1 @@
+"""Compiles the hot modules with mypyc, for setup.py. Nothing here is installed."""
