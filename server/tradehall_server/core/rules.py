@@ -102,6 +102,7 @@ class Rules:
     counts_only_orders_that_stay = _Since(2)
     keeps_accounts = _Since(2)
     keeps_market_orders_when_risk_only = _Since(2)
+    keeps_operators_changes = _Since(3)
     keeps_room_for_accounts = _Since(2)
     keeps_the_time = _Since(2)
     reports_leaves_on_bust = _Since(2)

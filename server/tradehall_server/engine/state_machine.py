@@ -1,10 +1,7 @@
 """The whole of a venue's durable state. The same commands always lead to the same state."""
 
-import dataclasses
-
 from tradehall_server.core.admin import control, funds, phases
 from tradehall_server.core.admin.directory import Directory
-from tradehall_server.core.admin.trader_limits import set_limits
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.cancels import ALL_STEPS
 from tradehall_server.core.report_sink import ReportSink
@@ -65,8 +62,7 @@ class StateMachine:
             case commands.SetBlocked(trader_id, blocked):
                 control.set_blocked(exchange, self._trader(trader_id), blocked)
             case commands.SetLimits(trader_id, changes):
-                trader = self._trader(trader_id)
-                set_limits(exchange, trader, dataclasses.replace(trader.limits, **changes))
+                self.directory.own_limits.give(self._trader(trader_id), changes)
             case commands.Bust(trade_id):
                 control.bust(exchange, trade_id)
             case commands.Transfer(trader_id, amount):

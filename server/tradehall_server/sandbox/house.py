@@ -1,7 +1,7 @@
 """The house: an ordinary account with no limits, which takes the other side for a test."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from tradehall_protocol import ConditionalOrder, EnterOrder, MassCancel, Phase, Reason, format_price
 from tradehall_server.core.admin.control import RefusedError
@@ -10,7 +10,7 @@ from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.rules import NO_LIMITS
 from tradehall_server.core.simulation.house import next_house_order_id
 from tradehall_server.core.traders.trader import Trader
-from tradehall_server.engine.state.commands import AddAccount
+from tradehall_server.engine.state.commands import AddAccount, SetLimits
 from tradehall_server.venue.config.tokens import hash_token, new_token
 from tradehall_server.venue.sequencer import Sequencer
 
@@ -26,6 +26,9 @@ class House:
         """The account is made at its first use, with a token that nobody is told."""
         if HOUSE not in self._exchange.rules.accounts:
             self._sequencer.execute(AddAccount(HOUSE, NO_LIMITS, hash_token(new_token())))
+            # As its own, so that no change of the venue's defaults gives it a limit.
+            house_id = self._exchange.accounts[HOUSE].trader_id
+            self._sequencer.execute(SetLimits(house_id, asdict(NO_LIMITS)))
         return self._exchange.accounts[HOUSE]
 
     def enter(self, order: EnterOrder | ConditionalOrder) -> tuple[int, list[Trade]]:

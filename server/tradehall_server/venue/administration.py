@@ -57,10 +57,11 @@ class Administration:
         if is_new and config.start_phase is not None:
             self.execute(SetVenuePhase(config.start_phase.value))
         now_ns = self._sequencer.record_time()
-        if config.clock == ClockSettings() and not self._sequencer.clock.is_real:
+        clock = self._sequencer.clock
+        if config.clock == ClockSettings() and (clock.is_ahead or not clock.is_real):
             log.warning("the journal is ahead of real time, so the clock goes on from there")
-        if not self._sequencer.clock.is_real:
-            log.info("clock", mode=self._sequencer.clock.mode, venue_time=format_time(now_ns))
+        if not clock.is_real:
+            log.info("clock", mode=clock.mode, venue_time=format_time(now_ns))
 
     def reload(self, config: VenueConfig) -> None:
         """Raises UserError, having changed nothing, if the file contradicts the venue."""

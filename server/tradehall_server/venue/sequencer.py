@@ -115,10 +115,9 @@ class Sequencer:
         self.config = replace(self.config, schedules={None: plan})
 
     def record_time(self) -> int:
-        """Journal the time of a clock that is not real, for the next server. Returns the time."""
+        """Journal the time, so that the next server starts no earlier. Returns the time."""
         now_ns, machine = self.read_clock(), self.machine
-        has_moved = not self.clock.is_real and now_ns != machine.last_command_ns
-        if has_moved or self.clock.is_real != machine.has_real_clock:
+        if now_ns != machine.last_command_ns or self.clock.is_real != machine.has_real_clock:
             self._apply(SetClock(self.clock.is_real), now_ns)
         self.flush()
         return now_ns

@@ -7,6 +7,7 @@ must land on one of them, and on none earlier than the last that anybody was tol
 import asyncio
 import os
 import shutil
+from dataclasses import replace
 from random import Random
 
 import pytest
@@ -14,6 +15,7 @@ import pytest
 from tests.server.core.invariants import check_invariants
 from tests.server.core.trading_day import TradingDay
 from tests.server.journal.random_commands import act, random_rules
+from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.engine.state import commands
 from tradehall_server.engine.state.snapshot import dump_state, load_state, state_hash
 from tradehall_server.journal import committer as committer_module
@@ -87,7 +89,11 @@ class Simulation:
         venue = Sequencer(MANUAL_CLOCK, recovered.machine, committer)
         venue.ticks.stop()
         committing = asyncio.create_task(committer.run())
-        venue.execute(commands.Start(random_rules(self.day, self.risk_only)))
+        rules = random_rules(self.day, self.risk_only)
+        try:
+            venue.execute(commands.Start(rules))
+        except RefusedError:  # it gives one instrument's id to another
+            venue.execute(commands.Start(replace(rules, instruments=None)))
         venue.join()
         batches, backed_up = random.randint(0, 10), None
         for remaining in range(batches, -1, -1):

@@ -4,13 +4,20 @@ The latest change wins. The directory remembers what the file last said, so load
 only what differs from that, and the operator's other changes stand.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from itertools import count
 from typing import Any, TypeVar
 
-from tradehall_server.core.admin import control
+from tradehall_server.core.admin import control, phases
 from tradehall_server.core.admin.control import RefusedError, changed_fields
+from tradehall_server.core.admin.instruments import (
+    check_instruments,
+    check_reuse,
+    is_anothers,
+    with_files_changes,
+)
+from tradehall_server.core.admin.own_limits import OwnLimits
 from tradehall_server.core.admin.trader_limits import set_limits
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.rules import Instrument, Limits, Rules
@@ -29,6 +36,7 @@ class Directory:
     def __init__(self, exchange: Exchange) -> None:
         self._exchange = exchange
         self.token_hashes: dict[str, str] = {}
+        self.own_limits = OwnLimits(exchange)
         self.has_file = False
         self.file_rules = exchange.rules
         self.file_token_hashes: dict[str, str] = {}
@@ -36,22 +44,33 @@ class Directory:
     def rules_after(self, file_rules: Rules, file_token_hashes: dict[str, str]) -> Rules:
         """What loading this file would put in force. Raises RefusedError at a contradiction."""
         in_force = self._exchange.rules
-        instruments = _merge(_by_id(self.file_rules), _by_id(file_rules), _by_id(in_force))
+        update = with_files_changes if file_rules.keeps_operators_changes else _with_changes
+        instruments = _merge(_by_id(self.file_rules), _by_id(file_rules), _by_id(in_force), update)
         for listing_id in file_rules.other_shards_listings:
             instruments.pop(listing_id, None)
         if instruments != _by_id(file_rules):
-            _check_instruments(instruments.values(), "with the operator's changes, ")
+            check_instruments(instruments.values(), "with the operator's changes, ")
+        for instrument in self._new_in(file_rules):
+            check_reuse(self._exchange, instrument, "in the venue file, ")
         accounts = self._accounts_after(file_rules, file_token_hashes)
         rules = replace(file_rules, accounts=accounts)
         return _with_instruments(rules, instruments, in_force.delisted)
 
     def load_file(self, file_rules: Rules, file_token_hashes: dict[str, str]) -> None:
         exchange = self._exchange
-        for_guests = changed_fields(exchange.rules.anonymous_limits, file_rules.anonymous_limits)
-        control.configure(exchange, self.rules_after(file_rules, file_token_hashes))
-        for trader in exchange.traders.values():
-            if not trader.name:
-                set_limits(exchange, trader, replace(trader.limits, **for_guests))
+        rules = self.rules_after(file_rules, file_token_hashes)
+        if rules.keeps_operators_changes:
+            planned = self.own_limits.after(self.file_rules, file_rules)
+            by_name = {trader.name: limits for trader, (limits, _) in planned.items()}
+            accounts = {name: by_name.get(name, each) for name, each in rules.accounts.items()}
+            self._configure(replace(rules, accounts=accounts), self._new_in(file_rules))
+            self.own_limits.adopt(planned)
+        else:
+            for_guests = changed_fields(exchange.rules.anonymous_limits, rules.anonymous_limits)
+            control.configure(exchange, rules)
+            for trader in exchange.traders.values():
+                if not trader.name:
+                    set_limits(exchange, trader, replace(trader.limits, **for_guests))
         hashes = self.token_hashes | dict(self._new_tokens(file_token_hashes))
         self.token_hashes = {k: v for k, v in hashes.items() if k in exchange.rules.accounts}
         self.file_rules, self.file_token_hashes = file_rules, file_token_hashes
@@ -84,9 +103,14 @@ class Directory:
             raise RefusedError(f"listing {listing_id} belongs to another shard")
         if listing_id not in instruments and len(instruments) >= MAX_INSTRUMENTS:
             raise RefusedError(f"{MAX_INSTRUMENTS:,} instruments are listed, which is the limit")
+        new = (
+            [instrument] if rules.keeps_operators_changes and listing_id not in instruments else []
+        )
+        if new:
+            check_reuse(self._exchange, instrument, "")
         instruments[listing_id] = instrument
-        _check_instruments(instruments.values(), "")
-        control.configure(self._exchange, _with_instruments(rules, instruments, rules.delisted))
+        check_instruments(instruments.values(), "")
+        self._configure(_with_instruments(rules, instruments, rules.delisted), new)
 
     def delist(self, listing_id: int) -> None:
         rules, book = self._exchange.rules, self._exchange.books.get(listing_id)
@@ -103,6 +127,7 @@ class Directory:
             "has_file": self.has_file,
             "file_rules": asdict(self.file_rules),
             "file_token_hashes": self.file_token_hashes,
+            "own_limits": self.own_limits.to_plain(),
         }
 
     def restore(self, plain: dict[str, Any] | None) -> None:
@@ -113,10 +138,30 @@ class Directory:
         self.token_hashes, self.has_file = plain["token_hashes"], plain["has_file"]
         self.file_rules = Rules.from_plain(plain["file_rules"])
         self.file_token_hashes = plain["file_token_hashes"]
+        self.own_limits.restore(plain.get("own_limits", []))
+
+    def _new_in(self, file_rules: Rules) -> list[Instrument]:
+        """Those whose ids the file did not have before, if these rules ask whose the ids were."""
+        before = _by_id(self.file_rules)
+        listed = file_rules.described_instruments if file_rules.keeps_operators_changes else ()
+        return [each for each in listed if each.listing_id not in before]
+
+    def _configure(self, rules: Rules, new: Iterable[Instrument]) -> None:
+        """A new instrument that takes another's id takes nothing else of it."""
+        exchange = self._exchange
+        books = ((exchange.books.get(each.listing_id), each) for each in new)
+        reused = [book for book, each in books if book and is_anothers(book, each)]
+        control.configure(exchange, rules)
+        for book in reused:
+            book.first_trade_id = exchange.matcher.trades.last_id + 1
+            phases.set_halted(exchange, book.listing_id, False)
+            phases.set_phase(exchange, [book.listing_id], exchange.listings.phase)
 
     def _accounts_after(self, file_rules: Rules, hashes: dict[str, str]) -> dict[str, Limits]:
         in_force = self._exchange.rules
-        accounts = _merge(self.file_rules.accounts, file_rules.accounts, in_force.accounts)
+        accounts = _merge(
+            self.file_rules.accounts, file_rules.accounts, in_force.accounts, _with_changes
+        )
         # A new token in the file brings back an account that the operator removed.
         for name, _ in self._new_tokens(hashes):
             accounts.setdefault(name, file_rules.accounts[name])
@@ -137,42 +182,15 @@ class Directory:
             raise RefusedError(f"there is no account {name}")
 
 
-def find_impossible_term(instrument: Instrument) -> tuple[str, str] | None:
-    """A key whose value lets no order be entered, and what is wrong with it."""
-    if instrument.max_quantity // instrument.lot * instrument.lot < instrument.min_quantity:
-        return "max_quantity", "leaves no quantity between it and min_quantity"
-    if instrument.max_price // instrument.tick * instrument.tick < instrument.min_price:
-        return "max_price", "leaves no price between it and min_price"
-    reference = instrument.reference_price
-    is_in_band = instrument.min_price <= reference <= instrument.max_price
-    if reference and not (is_in_band and reference % instrument.tick == 0):
-        return "reference_price", "is not a price on the tick and within the band"
-    return None
-
-
-def find_repeat(instruments: Iterable[Instrument]) -> tuple[Instrument, str] | None:
-    """The first instrument that has an earlier one's id, name or symbol, and that key."""
-    seen = set()
-    for instrument in instruments:
-        for key in ("listing_id", "name", "symbol"):
-            if (value := (key, str(getattr(instrument, key)).casefold())) in seen:
-                return instrument, key
-            seen.add(value)
-    return None
-
-
-def _check_instruments(instruments: Collection[Instrument], context: str) -> None:
-    if repeat := find_repeat(instruments):
-        instrument, key = repeat
-        value = getattr(instrument, key)
-        raise RefusedError(f"{context}two instruments would have the {key} {value}")
-    for instrument in instruments:
-        if term := find_impossible_term(instrument):
-            raise RefusedError(f"{context}the {term[0]} of {instrument.name} {term[1]}")
+def _with_changes(in_force: Entry, old: Entry, new: Entry) -> Entry:
+    return replace(in_force, **changed_fields(old, new))
 
 
 def _merge(
-    old_file: dict[Key, Entry], new_file: dict[Key, Entry], in_force: dict[Key, Entry]
+    old_file: dict[Key, Entry],
+    new_file: dict[Key, Entry],
+    in_force: dict[Key, Entry],
+    update: Callable[[Entry, Entry, Entry], Entry],
 ) -> dict[Key, Entry]:
     """Apply the difference between two files to what is in force."""
     merged = {}
@@ -180,7 +198,7 @@ def _merge(
         if key not in old_file:
             merged[key] = entry
         elif key in in_force:
-            merged[key] = replace(in_force[key], **changed_fields(old_file[key], entry))
+            merged[key] = update(in_force[key], old_file[key], entry)
     return merged | {k: v for k, v in in_force.items() if k not in old_file and k not in new_file}
 
 

@@ -3,7 +3,7 @@
 import codecs
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import fields, replace
 from decimal import Decimal
 from pathlib import Path
@@ -12,7 +12,11 @@ from typing import Any
 import structlog
 
 from tradehall_protocol import Phase
-from tradehall_server.core.admin.directory import find_impossible_term, find_repeat
+from tradehall_server.core.admin.instruments import (
+    default_symbol,
+    find_impossible_term,
+    find_repeat,
+)
 from tradehall_server.core.bounds import HUNDRED_PERCENT, MAX_QUANTITY
 from tradehall_server.core.rules import Instrument, Limits, Rules, unlisted_instrument
 from tradehall_server.errors import UserError
@@ -172,7 +176,7 @@ def _with_instruments(rules: Rules, top: TomlSection, shard: str | None) -> Rule
     tables = top.tables("instruments", _INSTRUMENT_TABLE_KEYS)
     if not top.switch("any_listing") and not tables:
         raise top.mistake("instruments", "must be listed, or else any_listing = true")
-    instruments = [read_instrument(table) for table in tables]
+    instruments = _read_instruments(tables)
     if repeat := find_repeat(instruments):
         instrument, key = repeat
         table = next(t for t, each in zip(tables, instruments, strict=True) if each is instrument)
@@ -201,13 +205,27 @@ def _schedules(top: TomlSection) -> dict[int | None, Schedule]:
     return schedules
 
 
-def read_instrument(table: TomlSection, current: Instrument | None = None) -> Instrument:
-    """A new instrument, or else the current one with the table's changes."""
+def _read_instruments(tables: list[TomlSection]) -> list[Instrument]:
+    stated = (table.text(key, "(?s).*", "text") for table in tables for key in ("name", "symbol"))
+    taken, instruments = {word.upper() for word in stated if word}, []
+    for table in tables:
+        instruments.append(read_instrument(table, taken=taken))
+        taken.add(instruments[-1].symbol)
+    return instruments
+
+
+def read_instrument(
+    table: TomlSection, current: Instrument | None = None, taken: Container[str] = ()
+) -> Instrument:
+    """A new instrument, or else the current one with the table's changes.
+
+    `taken` are the names and symbols in use, in capitals, which a default symbol keeps clear of.
+    """
     terms = _read_terms(table)
     if current is None:
         table.require("listing_id")
         current = unlisted_instrument(table.whole_number("listing_id", 0, 2**64 - 1) or 0)
-        symbol = re.sub("[^A-Z0-9]", "", terms.get("name", "").upper())[:6] or None
+        symbol = default_symbol(terms.get("name", ""), current.listing_id, taken)
         terms = _present(symbol=symbol, min_quantity=terms.get("lot")) | terms
     instrument = replace(current, **terms)
     if impossible := find_impossible_term(instrument):

@@ -14,6 +14,8 @@ from tradehall_server.core.clock import NS_PER_SECOND
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 MAX_SPEED = 1_000_000
+# Of a real clock that is ahead of the machine. To stand still would stop expiries and rate limits.
+_CATCH_UP_SPEED = 0.99
 
 
 def to_ns(moment: datetime) -> int:
@@ -41,10 +43,16 @@ class ClockSettings:
 
 
 class VenueClock:
-    """It is real until it is first set or given a speed. From then on it never goes back."""
+    """It is real until it is first set or given a speed. It never goes back.
 
-    def __init__(self) -> None:
-        self.read: Callable[[], int] = time.time_ns
+    While the machine's clock is behind a time that was read, or `not_before_ns`, a real clock goes
+    on from there, a little slowly, until the two meet.
+    """
+
+    def __init__(self, not_before_ns: int = 0) -> None:
+        self.read: Callable[[], int] = self._read_real
+        self.is_ahead = False  # of the machine's clock, when a real one was last read
+        self._latest_ns = not_before_ns
         self.is_real = True
         self.speed = 1.0
         self.on_changed: Callable[[], None] = lambda: None
@@ -76,6 +84,17 @@ class VenueClock:
             return 0
         return ahead_s / self.speed if self.speed else math.inf
 
+    def _read_real(self) -> int:
+        now_ns = time.time_ns()
+        if now_ns < self._latest_ns or self.is_ahead:
+            if not self.is_ahead:
+                self._set_to_ns, self._set_at_ns = self._latest_ns, time.monotonic_ns()
+            elapsed_ns = int((time.monotonic_ns() - self._set_at_ns) * _CATCH_UP_SPEED)
+            self.is_ahead = now_ns < self._set_to_ns + elapsed_ns
+            now_ns = max(now_ns, self._set_to_ns + elapsed_ns)
+        self._latest_ns = now_ns
+        return now_ns
+
     def _read_own(self) -> int:
         elapsed_ns = int((time.monotonic_ns() - self._set_at_ns) * self.speed)
         return min(self._set_to_ns + elapsed_ns, LAST_TIME_NS)
@@ -83,8 +102,7 @@ class VenueClock:
 
 def open_clock(settings: ClockSettings, journal_ns: int, was_real: bool) -> VenueClock:
     """A clock for a journal whose last command has this time."""
-    clock = VenueClock()
-    now_ns = clock.read()
+    clock, now_ns = VenueClock(journal_ns), time.time_ns()
     if settings == ClockSettings() and (was_real or journal_ns <= now_ns):
         return clock
     default_ns = now_ns // NS_PER_SECOND * NS_PER_SECOND if was_real else journal_ns

@@ -95,3 +95,83 @@ def test_a_contradiction_changes_nothing(change, cause):
     with pytest.raises(RefusedError, match=cause):
         machine.apply(change, 0)
     assert dump_state(machine) == before
+
+
+def defaults(**limits):
+    return file(TIN, defaults=Limits(**limits), ann="a")
+
+
+@pytest.mark.parametrize("trader_id", [1, 2, 3], ids=["the file's", "the operator's", "a guest"])
+@pytest.mark.parametrize("given", [7, 100, 50], ids=["other", "the default", "a later default"])
+def test_a_limit_that_the_operator_gave_outlasts_every_change_of_the_defaults(trader_id, given):
+    added = commands.AddAccount("bob", Limits(max_buy=100, cash=100), "b")
+    machine = after(defaults(max_buy=100, cash=100), added, commands.Join())
+    machine.apply(commands.SetLimits(trader_id, {"max_buy": given, "cash": given}), 0)
+    for limit in (50, 900):
+        machine = load_state(dump_state(machine))
+        machine.apply(defaults(max_buy=limit, max_sell=limit, cash=limit), 0)
+    trader = machine.exchange.traders[trader_id]
+    assert trader.limits == Limits(max_buy=given, max_sell=900, cash=given)
+    assert trader.wallet.cash == given
+
+
+def test_an_accounts_own_table_overrules_the_operator_and_a_new_token_does_not():
+    given = [defaults(), commands.SetLimits(1, {"max_buy": 7, "max_sell": 7})]
+    rules = Rules((TIN,), accounts={"ann": Limits(max_buy=9)})
+    edited = commands.LoadFile(rules, {"ann": "b"}, True)
+    for between in ([], [commands.RemoveAccount("ann")]):
+        account = after(*given, *between, edited).exchange.accounts["ann"]
+        assert account.limits == Limits(max_buy=9, max_sell=7)
+
+
+def test_earlier_rules_let_the_defaults_undo_the_operator():
+    def old(max_buy):
+        rules = Rules((TIN,), anonymous_limits=Limits(max_buy=max_buy), version=2)
+        return commands.LoadFile(rules, {}, True)
+
+    given = [
+        old(5),
+        commands.AddAccount("bob", Limits(5), "b"),
+        commands.SetLimits(1, {"max_buy": 7}),
+    ]
+    assert after(*given, old(9)).exchange.accounts["bob"].limits.max_buy == 9
+    assert after(*given, defaults(max_buy=9)).exchange.accounts["bob"].limits.max_buy == 7
+
+
+def test_a_term_that_follows_another_in_the_file_leaves_the_operators_alone():
+    changed = commands.SetInstrument(Instrument(1, "Tin", "SN", min_quantity=50))
+    edited = file(Instrument(1, "Pewter", "PEWTER", lot=10, min_quantity=10))
+    assert listed(file(Instrument(1, "Tin", "TIN")), changed, edited) == [
+        Instrument(1, "Pewter", "SN", lot=10, min_quantity=50)
+    ]
+
+
+LEAD = Instrument(1, "Lead", "PB")
+REUSES = [
+    (commands.Delist(1), commands.SetInstrument(LEAD)),
+    (file(ZINC), file(LEAD, ZINC)),
+    (file(ZINC), commands.SetInstrument(LEAD)),
+]
+
+
+@pytest.mark.parametrize(("delisting", "reuse"), REUSES)
+def test_an_id_goes_to_another_instrument_only_if_it_has_not_traded(delisting, reuse):
+    machine = after(
+        file(TIN, ZINC), commands.SetPhase([1], 2), commands.SetHalted(1, True), delisting
+    )
+    traded = load_state(dump_state(machine))
+    machine.apply(reuse, 0)
+    book = machine.exchange.books[1]
+    assert (book.instrument, book.halted, book.phase) == (
+        LEAD,
+        False,
+        machine.exchange.books[2].phase,
+    )
+
+    traded.exchange.books[1].trade_count = 1
+    before = dump_state(traded)
+    with pytest.raises(RefusedError, match="give Lead another id"):
+        traded.apply(reuse, 0)
+    assert dump_state(traded) == before
+    traded.apply(commands.SetInstrument(TIN), 0)
+    assert traded.exchange.books[1].halted
