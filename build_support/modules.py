@@ -14,5 +14,4 @@ def compiled_modules(project: Path = Path()) -> list[str]:
         path.relative_to(project).as_posix()
         for path in sources
         if MARKER in path.read_text(encoding="utf-8").splitlines()
-        or path.match("core/matching/auction.py")
     ]

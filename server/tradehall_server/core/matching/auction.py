@@ -1,3 +1,4 @@
+# mypyc: compile
 """The price at which a call's orders would trade. Nothing here changes the book."""
 
 from collections.abc import Iterator
