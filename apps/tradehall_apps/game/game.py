@@ -21,8 +21,8 @@ from tradehall_server.core.book.book import Book
 from tradehall_server.core.clock import NS_PER_MS, NS_PER_SECOND
 from tradehall_server.engine.state.commands import ResetTrader, SetHalted, SetInstrument
 from tradehall_server.errors import UserError
+from tradehall_server.network.json_views import Json
 from tradehall_server.venue.sequencer import Sequencer
-from tradehall_server.web.views import Json
 
 MAX_NEWS_CHARACTERS = 160
 NEWS_KEPT = 10

@@ -9,7 +9,7 @@ from tradehall_apps.game.state import Player
 from tradehall_protocol import format_price
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.money.statement import ranking
-from tradehall_server.web.views import Json, statement_view
+from tradehall_server.network.json_views import Json, statement_view
 
 COLUMNS = (
     *("round", "rank", "name", "account"),

@@ -9,9 +9,9 @@ from tradehall_protocol import format_price
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.clock import NS_PER_SECOND
+from tradehall_server.network.json_views import Json, price_or_none, quote_view
 from tradehall_server.web.console.history import INTERVALS_S, MAX_CANDLES, History
 from tradehall_server.web.console.indications import Indications
-from tradehall_server.web.views import Json, price_or_none, quote_view
 
 LEADERS_ON_A_PHONE = 5
 PRICES_SHOWN = 6

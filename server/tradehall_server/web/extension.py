@@ -6,10 +6,10 @@ from typing import Protocol
 
 from aiohttp import web
 
+from tradehall_server.network.json_views import Json
 from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.web.operator_http import OperatorHttp
-from tradehall_server.web.views import Json
 
 Responder = Callable[[OperatorHttp, web.Request], Awaitable[web.Response]]
 

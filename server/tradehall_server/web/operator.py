@@ -7,6 +7,8 @@ from collections.abc import Awaitable, Callable, Sequence
 from contextlib import nullcontext
 
 from tradehall_server.core.admin.control import RefusedError
+from tradehall_server.network.cpu_budget import CpuBudget
+from tradehall_server.network.json_views import Json
 from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.venue.administration import Administration
 from tradehall_server.venue.sequencer import Sequencer
@@ -21,8 +23,6 @@ from tradehall_server.web.api import (
     trades,
 )
 from tradehall_server.web.api.call import Call, NotFoundError
-from tradehall_server.web.cpu_budget import CpuBudget
-from tradehall_server.web.views import Json
 
 Action = Callable[[Call], Json | Awaitable[Json]]
 

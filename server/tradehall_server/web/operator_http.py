@@ -3,12 +3,12 @@
 from aiohttp import web
 
 from tradehall_protocol import Fault
+from tradehall_server.network.cpu_budget import CpuBudget
+from tradehall_server.network.json_views import Json
 from tradehall_server.venue.config.tokens import Authenticator, LogonError
 from tradehall_server.web.api import money
 from tradehall_server.web.connections import HttpConnection
-from tradehall_server.web.cpu_budget import CpuBudget
 from tradehall_server.web.operator import Action, OperatorApi
-from tradehall_server.web.views import Json
 
 _NO_TOKEN_SET = (
     "this venue has no operator token: make one with `tradehall account operator --venue FILE` and "

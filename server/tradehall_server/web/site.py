@@ -13,6 +13,7 @@ from aiohttp.typedefs import Handler
 
 from tradehall_server.errors import UserError
 from tradehall_server.journal.store import Store
+from tradehall_server.network.json_fields import MAX_MESSAGE_BYTES
 from tradehall_server.network.peer import Connections
 from tradehall_server.venue.config.tokens import LogonError
 from tradehall_server.venue.sequencer import Sequencer
@@ -20,7 +21,6 @@ from tradehall_server.web import metrics, operator, origins
 from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.console.socket import Consoles
 from tradehall_server.web.extension import Extension, Responder
-from tradehall_server.web.fields import MAX_MESSAGE_BYTES
 from tradehall_server.web.health import HEALTHY_ROLES, role_of
 from tradehall_server.web.operator_http import OperatorHttp
 

@@ -4,8 +4,8 @@ import time
 from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import Phase
 from tradehall_server.engine.state.commands import SetVenuePhase
+from tradehall_server.network.cpu_budget import CpuBudget
 from tradehall_server.web.api import instruments
-from tradehall_server.web.cpu_budget import CpuBudget
 from tradehall_server.web.operator import OperatorApi
 
 

@@ -1,6 +1,7 @@
 """Adding and removing accounts, and changing their tokens. Only a token's hash is kept."""
 
 from tradehall_server.engine.state.commands import AddAccount, RemoveAccount, SetToken
+from tradehall_server.network.json_views import Json
 from tradehall_server.venue.config.file import (
     LIMIT_KEYS,
     NAME_PATTERN,
@@ -10,7 +11,6 @@ from tradehall_server.venue.config.file import (
 from tradehall_server.venue.config.tokens import hash_token, new_token
 from tradehall_server.web.api import traders
 from tradehall_server.web.api.call import Call, NotFoundError
-from tradehall_server.web.views import Json
 
 
 def add(call: Call) -> Json:

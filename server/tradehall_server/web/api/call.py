@@ -12,11 +12,11 @@ from tradehall_server.core.simulation.recording import is_recorded
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.state.commands import Command
 from tradehall_server.errors import UserError
+from tradehall_server.network.cpu_budget import CpuBudget
+from tradehall_server.network.json_fields import Fields, as_id, parse_object
 from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.venue.administration import Administration
 from tradehall_server.venue.sequencer import Sequencer
-from tradehall_server.web.cpu_budget import CpuBudget
-from tradehall_server.web.fields import Fields, as_id, parse_object
 
 log = structlog.get_logger()
 

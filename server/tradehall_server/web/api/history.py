@@ -2,10 +2,10 @@
 
 from tradehall_protocol import PRICE_SCALE
 from tradehall_server.errors import UserError
+from tradehall_server.network.json_views import Json
 from tradehall_server.venue.playback.player import Playback
 from tradehall_server.venue.time.clock import MAX_SPEED, format_time
 from tradehall_server.web.api.call import Call, NotFoundError
-from tradehall_server.web.views import Json
 
 MAX_STEP_ROWS = 10_000
 

@@ -8,9 +8,9 @@ from tradehall_server.core.book.book import Book
 from tradehall_server.core.matching.auction import Auction
 from tradehall_server.engine.state.commands import Delist, SetHalted, SetInstrument, SetPhase
 from tradehall_server.errors import UserError
+from tradehall_server.network.json_views import Json, price_or_none, quote_view, terms_view
 from tradehall_server.venue.config.file import INSTRUMENT_KEYS, read_instrument
 from tradehall_server.web.api.call import Call
-from tradehall_server.web.views import Json, price_or_none, quote_view, terms_view
 
 _CHANGEABLE_KEYS = tuple(key for key in INSTRUMENT_KEYS if key != "listing_id")
 

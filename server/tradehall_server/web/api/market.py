@@ -4,9 +4,9 @@ from tradehall_protocol import Phase
 from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.engine.state.commands import SetVenuePhase
+from tradehall_server.network.json_views import Json
 from tradehall_server.venue.time.clock import LAST_TIME_NS, format_time
 from tradehall_server.web.api.call import Call
-from tradehall_server.web.views import Json
 
 
 def show_clock(call: Call) -> Json:

@@ -2,9 +2,9 @@
 
 from tradehall_server.core.money.statement import ranking
 from tradehall_server.engine.state.commands import ResetTrader, Transfer
+from tradehall_server.network.json_views import Json, statement_view
 from tradehall_server.web.api import traders
 from tradehall_server.web.api.call import MAX_ROWS, Call
-from tradehall_server.web.views import Json, statement_view
 
 
 def transfer(call: Call) -> Json:

@@ -6,14 +6,14 @@ from tradehall_server.core.admin.directory import first_free_listing_id
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.bounds import MAX_QUANTITY
 from tradehall_server.engine.state.commands import SetInstrument
+from tradehall_server.network.json_fields import Fields, as_id
+from tradehall_server.network.json_views import Json
 from tradehall_server.sandbox.rulebook import Entry
 from tradehall_server.sandbox.rules import RULE_KEYS, read_rule
 from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.venue.config.file import INSTRUMENT_KEYS, read_instrument
 from tradehall_server.web.api import trades
 from tradehall_server.web.api.call import Call, NotFoundError
-from tradehall_server.web.fields import Fields, as_id
-from tradehall_server.web.views import Json
 
 
 def show_rules(call: Call) -> Json:

@@ -9,9 +9,9 @@ from tradehall_server.core.simulation.recording import is_recorded
 from tradehall_server.core.traders.trader import Position, Trader
 from tradehall_server.engine.state.commands import SetBlocked, SetLimits
 from tradehall_server.errors import UserError
+from tradehall_server.network.json_views import Json, position_view, statement_view, trader_view
 from tradehall_server.venue.config.file import LIMIT_KEYS, read_limits
 from tradehall_server.web.api.call import MAX_ROWS, Call
-from tradehall_server.web.views import Json, position_view, statement_view, trader_view
 
 POSITIONS_IN_A_LIST = 10
 

@@ -8,10 +8,10 @@ from tradehall_server.core.book.trades import Party, Trade
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.rules import unlisted_instrument
 from tradehall_server.engine.state.commands import Bust
+from tradehall_server.network.json_fields import as_id
+from tradehall_server.network.json_views import Json, listing_view, trade_view
 from tradehall_server.web.api.call import Call, NotFoundError
 from tradehall_server.web.console.history import MAX_TRADES_READ
-from tradehall_server.web.fields import as_id
-from tradehall_server.web.views import Json, listing_view, trade_view
 
 
 def show_all(call: Call) -> Json:

@@ -5,8 +5,8 @@ import time
 from tradehall_protocol import Phase, format_price
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.matching.auction import Auction
-from tradehall_server.web.cpu_budget import CPU_SHARE
-from tradehall_server.web.views import Json
+from tradehall_server.network.cpu_budget import CPU_SHARE
+from tradehall_server.network.json_views import Json
 
 
 class Indications:

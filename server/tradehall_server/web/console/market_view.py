@@ -7,16 +7,16 @@ from tradehall_protocol import Reason, format_price
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.errors import UserError
-from tradehall_server.web.console.history import INTERVALS_S, Candle, History
-from tradehall_server.web.console.indications import Indications
-from tradehall_server.web.fields import Fields, as_id
-from tradehall_server.web.views import (
+from tradehall_server.network.json_fields import Fields, as_id
+from tradehall_server.network.json_views import (
     Json,
     levels_view,
     quote_view,
     terms_view,
     trade_view,
 )
+from tradehall_server.web.console.history import INTERVALS_S, Candle, History
+from tradehall_server.web.console.indications import Indications
 
 MAX_INSTRUMENTS = 100
 DEPTH_LEVELS = 12

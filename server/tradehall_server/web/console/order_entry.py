@@ -17,17 +17,17 @@ from tradehall_server.core.order_ids import FIRST_WEB_ORDER_ID
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.errors import UserError
-from tradehall_server.venue.sequencer import Sequencer
-from tradehall_server.web.console.reports import Outcome, TimedReport, report_view, retained_reports
-from tradehall_server.web.console.ticket import NewOrder, read_ticket
-from tradehall_server.web.fields import Fields
-from tradehall_server.web.views import (
+from tradehall_server.network.json_fields import Fields
+from tradehall_server.network.json_views import (
     Json,
     order_view,
     position_view,
     statement_view,
     trader_view,
 )
+from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.web.console.reports import Outcome, TimedReport, report_view, retained_reports
+from tradehall_server.web.console.ticket import NewOrder, read_ticket
 
 MAX_ROWS = 100
 AMEND_KEYS = ("order_id", "quantity", "price", "stop_price")

@@ -14,7 +14,7 @@ from tradehall_protocol import (
 from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.engine.output.stream import Stream
-from tradehall_server.web.views import SIDE_NAMES, Json
+from tradehall_server.network.json_views import SIDE_NAMES, Json
 
 
 class TimedReport(NamedTuple):

@@ -19,6 +19,9 @@ from tradehall_protocol import Fault
 from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.errors import UserError
+from tradehall_server.network.cpu_budget import CpuBudget
+from tradehall_server.network.json_fields import MAX_MESSAGE_BYTES, Fields, parse_object
+from tradehall_server.network.json_views import Json
 from tradehall_server.venue.config.tokens import LogonError
 from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.venue.time.deadlines import TURN_S
@@ -27,10 +30,7 @@ from tradehall_server.web.console.indications import Indications
 from tradehall_server.web.console.market_view import WATCH_KEYS, MarketView
 from tradehall_server.web.console.order_entry import AMEND_KEYS, MustWaitError, OrderEntry
 from tradehall_server.web.console.ticket import ORDER_KEYS
-from tradehall_server.web.cpu_budget import CpuBudget
 from tradehall_server.web.extension import Extension
-from tradehall_server.web.fields import MAX_MESSAGE_BYTES, Fields, parse_object
-from tradehall_server.web.views import Json
 
 log = structlog.get_logger()
 

@@ -10,7 +10,7 @@ from tradehall_protocol import (
 )
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.clock import NS_PER_MS
-from tradehall_server.web.fields import Fields
+from tradehall_server.network.json_fields import Fields
 
 _PRICE_TERMS = ("stop_price", "trail_amount", "trail_percent")
 _NOT_FOR_A_PAIR = ("order_type", "trail_amount", "trail_percent", "peak")

@@ -9,9 +9,9 @@ from tests.server.web.web_support import ALICE, WebServer, open_console
 from tests.support import eventually
 from tests.wire import LocalClient, open_venue, sell
 from tradehall_client import Status, connect
+from tradehall_server.network.json_fields import Fields
 from tradehall_server.web.console.order_entry import MustWaitError, OrderEntry
 from tradehall_server.web.console.ticket import ORDER_KEYS
-from tradehall_server.web.fields import Fields
 
 
 async def test_a_guest_trades_through_the_risk_stage_and_leaves_nothing(flowers):
