@@ -108,7 +108,7 @@ class Server:
         if listeners.fix_port is not None:
             if config.rules.risk_only:
                 raise UserError("--fix-port cannot go with --risk-only, which reports nothing")
-            self._fix = import_extra("tradehall_server.gateway.fix.port", "fix", "--fix-port")
+            self._fix = import_module("tradehall_server.gateway.fix.port")
             self._sandboxed_fix = import_module("tradehall_server.gateway.fix.sandboxed")
         self._background = BackgroundTasks()
 

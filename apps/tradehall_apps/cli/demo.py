@@ -72,7 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    for module in ("aiohttp", "prometheus_client", "simplefix"):
+    for module in ("aiohttp", "prometheus_client"):
         import_extra(module, "all", "the demo")
     arguments.operator_token = arguments.operator_token or new_token()
     parser = argparse.ArgumentParser()

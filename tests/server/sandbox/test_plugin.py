@@ -62,7 +62,7 @@ def test_the_manuals_rules_are_accepted(tmp_path, tradehall_venue):
 
 
 def test_a_base_install_has_a_fixture_that_is_imported_only_when_used(tmp_path):
-    hide = "import sys\nsys.modules.update(aiohttp=None, prometheus_client=None, simplefix=None)\n"
+    hide = "import sys\nsys.modules.update(aiohttp=None, prometheus_client=None)\n"
     (tmp_path / "sitecustomize.py").write_text(hide)
     (tmp_path / "pytest.ini").write_text("[pytest]\ntradehall_flags = --venue flowers\n")
     (tmp_path / "test_it.py").write_text("""
@@ -73,7 +73,7 @@ def test_unused():
     assert ours == {"tradehall_server", "tradehall_server.pytest_plugin"}
 
 def test_used(tradehall_venue):
-    assert tradehall_venue.ports.keys() == {"trading", "feed"}
+    assert tradehall_venue.ports.keys() == {"trading", "feed", "fix"}
     tradehall_venue.add_rule(on="new", do="fill")
     with tradehall_venue.connect_blocking("ann") as ann:
         assert ann.buy("Rose", 10, 5).filled_quantity == 10

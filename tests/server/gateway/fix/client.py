@@ -1,27 +1,16 @@
 """A FIX client that says exactly what a test tells it to. Fields are written "11=a|55=1"."""
 
 import contextlib
-import importlib.util
 import re
 import socket
 from collections import deque
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
-
-import pytest
-import simplefix
 
 from tests.accounts import token_of
+from tests.server.gateway.fix import dictionaries
 from tests.support import PATIENCE_S
 
-VERSIONS = ("FIX.4.2", "FIX.4.3", "FIX.4.4")
 _FRAME = re.compile(rb"8=FIX[^\x01]*\x019=(\d+)\x01(.*?\x01)10=(\d{3})\x01", re.DOTALL)
-
-
-def dictionary_path(version="FIX.4.4"):
-    if not (package := importlib.util.find_spec("fixcore")):
-        pytest.skip("the FIX dictionaries come with the 'test' extra")
-    return Path(package.origin).with_name("specs") / f"{version.replace('.', '')}.xml"
 
 
 def now(offset_s=0):
@@ -100,11 +89,8 @@ class Fix(contextlib.AbstractContextManager):
                 assert not self._unread
                 return None
             self._unread += data
-            end = 0
-            while match := _FRAME.match(self._unread, end):
-                self._messages.append(_decode(match))
-                end = match.end()
-            self._unread = self._unread[end:]
+            messages, self._unread = decode(self._unread)
+            self._messages += messages
         return self._messages.popleft()
 
     def until_closed(self):
@@ -123,10 +109,14 @@ class Fix(contextlib.AbstractContextManager):
         return self.drain()
 
 
-def _decode(match):
-    assert int(match[1]) == len(match[2])
-    assert int(match[3]) == sum(match[0][:-7]) % 256
-    parser = simplefix.FixParser()
-    parser.append_buffer(match[0])
-    pairs = parser.get_message().pairs
-    return Received((tag, value.decode(errors="surrogateescape")) for tag, value in pairs)
+def decode(data):
+    """The venue's whole messages, each checked against the dictionaries, and the bytes left."""
+    messages, end = [], 0
+    while match := _FRAME.match(data, end):
+        assert int(match[1]) == len(match[2])
+        assert int(match[3]) == sum(match[0][:-7]) % 256
+        fields = match[0].decode(errors="surrogateescape").split("\x01")[:-1]
+        messages.append(Received(field.split("=", 1) for field in fields))
+        dictionaries.check(messages[-1].pairs)
+        end = match.end()
+    return messages, data[end:]

@@ -3,7 +3,7 @@
 import asyncio
 from types import SimpleNamespace
 
-from tests.server.gateway.fix.client import Received, frame, now
+from tests.server.gateway.fix.client import decode, frame, now
 from tradehall_server.gateway.fix.codec.framing import cut
 from tradehall_server.gateway.fix.market_data.views import Views
 from tradehall_server.gateway.fix.orders.blotter import Blotter
@@ -36,11 +36,7 @@ class Client:
             self.venue.flush()
             await asyncio.sleep(0)
         self.venue.flush()
-        data, offset, messages = bytes(self.written), 0, []
-        self.written.clear()
-        while offset < len(data):
-            received, offset = cut(data, offset, 10**6)
-            messages.append(Received(received.pairs))
+        messages, self.written[:] = decode(bytes(self.written))
         return messages
 
 

@@ -10,11 +10,8 @@ from pathlib import Path
 import pytest
 
 from tests.accounts import token_of
-from tests.server.gateway.fix.client import (
-    VERSIONS,
-    Received,
-    dictionary_path,
-)
+from tests.server.gateway.fix.client import Received
+from tests.server.gateway.fix.dictionaries import VERSIONS, check, dictionary_path
 from tests.support import ROOT
 
 ANONYMOUS, ACCOUNT = re.findall(
@@ -51,6 +48,8 @@ class Initiator:
         assert event, "the initiator has ended"
         message = Received(field.split("=", 1) for field in text.split("\x01")[:-1])
         assert message.get(35) != "3", f"a session-level reject went {event}: {message}"
+        if event == "in":
+            check(message.pairs)
         return event, message
 
     def receive(self, count):

@@ -4,8 +4,10 @@ import pytest
 
 from tests.accounts import logon, token_of, write_venue
 from tests.server.gateway.fix.client import Fix, cancel, limit, now, show
+from tests.server.gateway.fix.dictionaries import VERSIONS
 from tests.support import ServerProcess
 from tests.wire import Wire, buy, sell
+from tradehall_protocol import ReplaceOrder
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +70,36 @@ def test_a_drop_copy_gets_only_what_its_own_version_has(
         reports = fix.ask("D", f"11=a|38=2|{order}") + fix.ask("G", f"11=b|41=a|38=3|{order}")
         assert show(reports, 150) == ["150=0", "150=5"]
         assert show(copy.drain(), 40, 59, 48, 22, 448, 447, 452, 523) == [expected] * 2
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_security_type_that_the_version_lacks_gets_a_reject(stranger, listing, version):
+    stranger.version = version
+    stranger.log_on()
+    order = limit("a", "buy", 1, 1, listing) + "|21=1|167="
+    assert show(stranger.ask("D", order + "BOO"), 35, 371, 373) == ["35=3 371=167 373=5"]
+    assert show(stranger.ask("D", order + "CORP"), 35, 150) == ["35=8 150=8"]
+
+
+@pytest.mark.parametrize("version", VERSIONS[1:])
+def test_refusals_and_empty_answers_are_valid_too(stranger, version):
+    stranger.version = version
+    stranger.log_on()
+    answers = stranger.ask("AF", "584=m|585=7") + stranger.ask("H", "11=unknown|55=1|54=1")
+    answers += stranger.ask("q", f"11=q|530=7|55=1|60={now()}") + stranger.ask("g", "335=s|263=2")
+    assert show(answers, 35, 532, 567) == ["35=8", "35=8", "35=r", "35=h"]
+
+
+def test_a_drop_copy_has_all_the_fields_of_a_replace_and_a_bust(
+    fix_server, account, wire, listing, bust
+):
+    with Fix(fix_server, target="TRADEHALL-DROPCOPY") as copy, Wire(fix_server.port) as own:
+        copy.log_on(account), own.ask(logon(account))
+        own.ask(buy(7, 3, 10_000, listing), ReplaceOrder(7, 4, 10_000))
+        bust(wire.ask(sell(1, 1, 10_000, listing))[-1].trade_id)
+        assert show(copy.drain(), 150, 41, 12, 13, 851) == [
+            *("150=0", "150=5 41=7", "150=F 12=0.00 13=3 851=1", "150=H 12=0.00 13=3 851=1")
+        ]
 
 
 def test_the_asyncfix_example_fills_only_where_the_port_is_lenient(lenient, fix):

@@ -3,13 +3,8 @@
 import pytest
 
 from tests.accounts import write_venue
-from tests.server.gateway.fix.client import (
-    VERSIONS,
-    cancel,
-    limit,
-    now,
-    show,
-)
+from tests.server.gateway.fix.client import cancel, limit, now, show
+from tests.server.gateway.fix.dictionaries import VERSIONS
 from tests.server.gateway.fix.quickfix import ANONYMOUS, KEEPS_NUMBERS, as_alice, initiator
 from tests.support import ServerProcess, wait_until
 from tests.wire import Wire, brief, sell

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.server.gateway.fix.client import VERSIONS, Fix, Received, dictionary_path, limit, show
+from tests.server.gateway.fix.client import Fix, Received, limit, show
+from tests.server.gateway.fix.dictionaries import VERSIONS, dictionary_path
 from tests.support import PATIENCE_S, ServerProcess
 
 TRADECLIENT = Path("/usr/share/doc/libquickfix-doc/examples/tradeclient/.libs/tradeclient.gz")

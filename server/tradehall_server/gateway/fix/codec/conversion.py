@@ -100,6 +100,8 @@ class Converter:
         out.write(body[copied:])
         if is_42_report:
             _complete_42_report(out, fields)
+        elif kind == kinds.EXECUTION_REPORT and tags.ORDER_QTY not in fields:
+            write_text(out, tags.ORDER_QTY, "0")  # only FIX 4.3 requires it
         return kind, out.getvalue()
 
 

@@ -1,14 +1,9 @@
 # mypyc: compile
-"""Cuts a stream of bytes into messages, and tells the garbled ones.
-
-simplefix knows which fields are data, and so may hold the separator. Its parser is not used, since
-it checks neither BodyLength nor CheckSum and makes objects of every field.
-"""
+"""Cuts a stream of bytes into messages, and tells the garbled ones."""
 
 from typing import Final
 
 from mypy_extensions import i64
-from simplefix.data import RAW_DATA  # type: ignore[import-untyped]
 
 from tradehall_protocol import Fault, FrameError
 from tradehall_server.gateway.fix.codec import tags
@@ -17,7 +12,10 @@ from tradehall_server.gateway.fix.codec.formats import NOT_A_COUNT, is_at, is_di
 from tradehall_server.gateway.fix.codec.garbled import skip_message, skip_noise
 from tradehall_server.gateway.fix.codec.message import Message, split
 
-_DATA_TAGS: Final[dict[int, int]] = dict(RAW_DATA)
+# The fields that may hold the separator, by the tag that gives their length.
+_DATA_TAGS: Final[dict[int, int]] = {93: 89} | {
+    tag: tag + 1 for tag in (90, 95, 212, *range(348, 365, 2), 445, 618, 621)
+}
 _MAX_BEGIN_STRING_BYTES: Final = 15  # with its tag
 _MAX_LENGTH_DIGITS: Final = 18
 _TRAILER_BYTES: Final = 7

@@ -10,9 +10,6 @@ _HEADER = """
     8! 9! 35! 49! 56! 115 128 90 91 34! 50 142 57 143 116 144 129 145 43 97 52! 122 212 213 347 369
     370
 """
-# These lists changed in each version, and the venue acts on none of them.
-_UNCHECKED = ("22", "63", "167", "233", "235", "481")
-_CHOICES = {tags: values for tags, values in dictionary.CHOICES.items() if tags not in _UNCHECKED}
 _TERMS = """
     11! 1 63 64 21! 18 110 111 100 54! 114 60! 38 152 40! 44 99 15 376 377 59 168 432 126 427 12 13
     47 121 120 58 354 355 193 192 77 203 210 211 388 389
@@ -40,12 +37,17 @@ DICTIONARY_42 = Dictionary(
             436 435 308 306 362 363 307 364 365 319 54 318]
         """,
     },
-    choices=_CHOICES
+    choices=dictionary.CHOICES
     | {
         "18": "0 1 2 3 4 5 6 7 8 9 A B C D E F G I L M N O P R S T U V W",
+        "22": "1 2 3 4 5 6 7 8 9",
         "40": "1 2 3 4 5 6 7 8 9 A B C D E F G H I P",
         "54": "1 2 3 4 5 6 7 8 9",
         "59": "0 1 2 3 4 5 6",
+        "167": """
+            ? BA CB CD CMO CORP CP CPP CS FHA FHL FN FOR FUT GN GOVT IET MF MIO MPO MPP MPT MUNI
+            NONE OPT PS RP RVRP SL TD USTB WAR ZOO
+        """,
         "269": "0 1 2 3 4 5 6 7 8 9",
     },
 )
@@ -64,6 +66,16 @@ _ORDER_43 = f"""
     386[336 625] {_INSTRUMENT_43} 465 516 468 469 423 218 220 221 222 235 236 479 497 528 529 582
     640 480 481 513 494 158 159 118
 """
+_SECURITY_TYPES_AFTER_43 = """
+    BUYSELL EUCD EUCORP EUCP EUSOV EUSUPRA FORWARD FUT OPT PFAND REPO SECLOAN SECPLEDGE SUPRA TBILL
+    TNOTE YCD
+"""
+
+
+def _changed(tag: str, added: str, removed: str) -> str:
+    """FIX 4.4's choices for a tag, as an older version has them."""
+    return " ".join({*dictionary.CHOICES[tag].split(), *added.split()} - {*removed.split()})
+
 
 DICTIONARY_43 = Dictionary(
     tags=tags_up_to(
@@ -97,11 +109,21 @@ DICTIONARY_43 = Dictionary(
             579
         """,
     },
-    choices=_CHOICES
+    choices=dictionary.CHOICES
     | {
         "18": "0 1 2 3 4 5 6 7 8 9 A B C D E F G H I J K L M N O P Q R S U V W X Y",
+        "22": "1 2 3 4 5 6 7 8 9 A B C D E F G",
         "40": "1 2 3 4 5 6 7 8 9 A B C D E F G H I J K L M P",
         "54": "1 2 3 4 5 6 7 8 9 A B C",
+        "63": "0 1 2 3 4 5 6 7 8 9 A",
+        "167": _changed("167", "? DP POOL RP RVRP", _SECURITY_TYPES_AFTER_43),
+        "233": """
+            ABS CPP CPR CPY GEOG HEP ISSUE LOTVAR MAT MHP MPR PIECES PMAX PPC PPL PPM PPT PROD PSA
+            SMM TRDVAR WAC WAL WALA WAM
+        """,
+        "235": _changed("235", "AVGLIFE LONGEST SHORTEST", ""),
         "269": "0 1 2 3 4 5 6 7 8 9 A",
+        "447": "1 2 3 4 5 6 7 8 9 A B C D E F",
+        "452": "1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20",
     },
 )

@@ -13,5 +13,7 @@ LAST_TAGS: Final = {FIX_42: 446, FIX_43: 659, FIX_44: 956}
 # FIX 4.2 has a tag for each of these values of PartyRole.
 PARTY_TAGS: Final = {"1": tags.EXEC_BROKER, "3": tags.CLIENT_ID}
 # The older versions' OrdTypes for market and limit on close, and what FIX 4.4 has instead of them.
-ON_CLOSE_TYPES: Final = {"5": "1", "B": "2"}
+MARKET_ON_CLOSE: Final = "5"
+LIMIT_ON_CLOSE: Final = "B"
+ON_CLOSE_TYPES: Final = {MARKET_ON_CLOSE: "1", LIMIT_ON_CLOSE: "2"}
 AT_THE_CLOSE: Final = "7"  # TimeInForce

@@ -11,7 +11,7 @@ from tradehall_server.core.book.watcher import Watcher
 from tradehall_server.gateway.fix.codec import kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import Fields
 from tradehall_server.gateway.fix.codec.message import Message
-from tradehall_server.gateway.fix.codec.versions import FIX_42, FIX_44
+from tradehall_server.gateway.fix.codec.versions import FIX_42
 from tradehall_server.gateway.fix.queries.answers import Context, Subscriptions
 from tradehall_server.gateway.fix.requests.refusals import OTHER, RefusalError
 from tradehall_server.gateway.fix.requests.symbols import symbol_of
@@ -106,16 +106,14 @@ class SessionStatus(Watcher):
         self._context.answer(request, kinds.SESSION_STATUS, fields)
 
     def _refuse(self, request: Message, error: RefusalError) -> None:
-        version = self._context.version
-        if version == FIX_42:
+        if self._context.version == FIX_42:
             refuse_request(self._context.blotter.session, request, str(error))
             return
-        has_code = version == FIX_44 or error.code != OTHER
         fields: Fields = [
             (tags.TRAD_SES_REQ_ID, request[tags.TRAD_SES_REQ_ID]),
             (tags.TRADING_SESSION_ID, request.get(tags.TRADING_SESSION_ID, VENUE)),
             (tags.TRAD_SES_STATUS, _REQUEST_REJECTED),
-            (tags.TRAD_SES_STATUS_REJ_REASON, error.code if has_code else None),
+            (tags.TRAD_SES_STATUS_REJ_REASON, None if error.code == OTHER else error.code),
             (tags.TEXT, str(error)),
         ]
         self._context.answer(request, kinds.SESSION_STATUS, fields)

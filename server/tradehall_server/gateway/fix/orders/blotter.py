@@ -33,7 +33,6 @@ from tradehall_server.gateway.fix.orders.execution_reports import (
     write_echoed,
     write_fill,
     write_state,
-    write_trade,
 )
 from tradehall_server.gateway.fix.orders.handled import HandledRequests
 from tradehall_server.gateway.fix.orders.order import SIDE_CODES, Order, Orders
@@ -268,7 +267,7 @@ class Blotter(ReportSink):
     def _report_bust(self, order: Order, report: Report) -> None:
         out = self._begin_report(order, exec_types.TRADE_CANCEL)
         write_text(out, tags.EXEC_REF_ID, fill_id(report.side, report.trade_id))
-        write_trade(out, report)
+        write_fill(out, report)
         write_text(out, tags.TEXT, "busted by the operator")
         self._send(order, out)
 

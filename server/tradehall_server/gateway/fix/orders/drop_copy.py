@@ -55,7 +55,7 @@ class DropCopy(Blotter):
         return order
 
     def _report_changed_elsewhere(self, order: Order) -> None:
-        self.send_report(order, exec_types.REPLACED)
+        self.send_report(order, exec_types.REPLACED, [(tags.ORIG_CL_ORD_ID, order.cl_ord_id)])
 
 
 def restore_blotters(sequencer: Sequencer) -> dict[str, Blotter]:

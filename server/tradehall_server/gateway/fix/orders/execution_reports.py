@@ -63,14 +63,10 @@ def write_state(
         write_text(out, tags.WORKING_INDICATOR, "N")
 
 
-def write_trade(out: BytesWriter, report: Report) -> None:
+def write_fill(out: BytesWriter, report: Report) -> None:
     write_number(out, tags.SECONDARY_EXEC_ID, report.trade_id)
     write_number(out, tags.LAST_QTY, report.quantity)
     write_price(out, tags.LAST_PX, report.price)
-
-
-def write_fill(out: BytesWriter, report: Report) -> None:
-    write_trade(out, report)
     write_price(out, tags.COMMISSION, report.fee)
     write_number(out, tags.COMM_TYPE, ABSOLUTE)
     write_number(out, tags.LAST_LIQUIDITY_IND, report.liquidity)  # FIX numbers it as the core does

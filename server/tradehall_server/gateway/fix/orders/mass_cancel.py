@@ -11,7 +11,7 @@ from tradehall_server.gateway.fix.orders.order import SIDES
 from tradehall_server.gateway.fix.orders.terms import SIDE_RULE
 from tradehall_server.gateway.fix.requests.backlog import WAIT, Backlog, Steps
 from tradehall_server.gateway.fix.requests.echo import return_address
-from tradehall_server.gateway.fix.requests.refusals import RefusalError
+from tradehall_server.gateway.fix.requests.refusals import OTHER, RefusalError
 from tradehall_server.gateway.fix.requests.symbols import Symbols, names_instrument
 from tradehall_server.gateway.fix.requests.unsupported import why_unsupported
 from tradehall_server.venue.sequencer import Sequencer
@@ -37,7 +37,9 @@ class MassCancels:
         try:
             request = self._read(message)
         except RefusalError as error:
-            why: Fields = [(tags.MASS_CANCEL_REJECT_REASON, error.code), (tags.TEXT, str(error))]
+            # The field is one character, so engines reject the standard's own 99.
+            code = None if error.code == OTHER else error.code
+            why: Fields = [(tags.MASS_CANCEL_REJECT_REASON, code), (tags.TEXT, str(error))]
             self._answer(message, "0", why)
             return
         # The core refuses nothing that has got this far.

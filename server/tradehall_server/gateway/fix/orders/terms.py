@@ -16,7 +16,12 @@ from tradehall_server.core.bounds import MAX_QUANTITY
 from tradehall_server.gateway.fix.codec import tags
 from tradehall_server.gateway.fix.codec.formats import NOT_A_COUNT, read_scaled
 from tradehall_server.gateway.fix.codec.message import Message, TagSet
-from tradehall_server.gateway.fix.codec.versions import AT_THE_CLOSE, ON_CLOSE_TYPES
+from tradehall_server.gateway.fix.codec.versions import (
+    AT_THE_CLOSE,
+    LIMIT_ON_CLOSE,
+    MARKET_ON_CLOSE,
+    ON_CLOSE_TYPES,
+)
 from tradehall_server.gateway.fix.orders.conditions import changes_conditions, conditional_fields
 from tradehall_server.gateway.fix.orders.expiry import Calendar
 from tradehall_server.gateway.fix.orders.order import POST_ONLY, SIDES, TRAILING_STOP, Order
@@ -25,18 +30,15 @@ from tradehall_server.gateway.fix.requests.unsupported import HARMLESS, why_unsu
 
 SIDE_RULE: Final = "Side must be 1 (buy), 2 (sell), or 5 or 6 (sell short)"
 
-# OrdType. FIX 4.4 has neither of the two that are on close.
+# OrdType
 _MARKET: Final = "1"
 _LIMIT: Final = "2"
 _STOP: Final = "3"
 _STOP_LIMIT: Final = "4"
-_MARKET_ON_CLOSE: Final = "5"
-_LIMIT_ON_CLOSE: Final = "B"
 _PEGGED: Final = "P"
-_PRICED: Final = (_LIMIT, _STOP_LIMIT, _LIMIT_ON_CLOSE)
-_UNPRICED: Final = (_MARKET, _STOP, _MARKET_ON_CLOSE)
+_PRICED: Final = (_LIMIT, _STOP_LIMIT, LIMIT_ON_CLOSE)
+_UNPRICED: Final = (_MARKET, _STOP, MARKET_ON_CLOSE)
 _STOPS: Final = (_STOP, _STOP_LIMIT, _PEGGED)
-_ON_CLOSE: Final = (_MARKET_ON_CLOSE, _LIMIT_ON_CLOSE)
 
 _DAY: Final = "0"
 _GOOD_TILL_CANCEL: Final = "1"
@@ -71,7 +73,7 @@ def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
         order.price = _price(message, tags.PRICE, "Price")
     if text := _find_unsupported(message, order, trails, is_lenient):
         raise RefusalError(text, UNSUPPORTED)
-    if order_type in _ON_CLOSE:
+    if order_type in ON_CLOSE_TYPES:
         order.order_type, order.time_in_force = ON_CLOSE_TYPES[order_type], AT_THE_CLOSE
     order.is_waiting = order_type in _STOPS
     if order.is_waiting and not trails:
@@ -162,7 +164,7 @@ def _changes_fixed_terms(message: Message, order: Order, is_lenient: bool) -> bo
     names_conditions = tags.PEG_OFFSET_TYPE in message or message.has_any(_CONDITION_TAGS)
     order_type = message[tags.ORD_TYPE]
     time_in_force = message.get(tags.TIME_IN_FORCE, order.time_in_force or _DAY)
-    if order_type in _ON_CLOSE and time_in_force in (_DAY, AT_THE_CLOSE):
+    if order_type in ON_CLOSE_TYPES and time_in_force in (_DAY, AT_THE_CLOSE):
         order_type, time_in_force = ON_CLOSE_TYPES[order_type], AT_THE_CLOSE
     return (
         order_type != order.order_type
@@ -186,7 +188,7 @@ def _find_unsupported(message: Message, order: Order, trails: bool, is_lenient: 
         return "OrdType must be 1 (market), 2 (limit), 3 (stop) or 4 (stop limit)"
     if time_in_force not in _TIMES_IN_FORCE:
         return "TimeInForce 5 (good till crossing) is not supported"
-    if order_type in _ON_CLOSE and time_in_force not in (_DAY, AT_THE_CLOSE):
+    if order_type in ON_CLOSE_TYPES and time_in_force not in (_DAY, AT_THE_CLOSE):
         return "an order on close must be a day order"
     if tags.EXEC_INST in message and not (order.post_only or trails):
         return "ExecInst must be 6 (post only) or a (trailing stop)"
@@ -222,6 +224,10 @@ def _read_conditions(message: Message, order: Order, trails: bool) -> dict[int, 
         conditions[tags.PEG_OFFSET_TYPE] = str(int(message.get(tags.PEG_OFFSET_TYPE, "0")))
     elif _has(message, tags.PEG_OFFSET_VALUE):
         raise RefusalError("PegOffsetValue needs ExecInst a (trailing stop)", UNSUPPORTED)
+    if "." in expiry.get(tags.EXPIRE_TIME, ""):
+        # It is echoed, and engines read a fraction only in threes of digits.
+        seconds, fraction = expiry[tags.EXPIRE_TIME].split(".")
+        expiry[tags.EXPIRE_TIME] = f"{seconds}.{fraction}{'0' * (-len(fraction) % 3)}"
     return conditions | expiry
 
 

@@ -17,6 +17,7 @@ _POSITIONS = 0  # PosReqType
 _VALID, _INVALID, _NONE_FOUND, _UNSUPPORTED = 0, 1, 2, 4  # PosReqResult
 _COMPLETED, _REJECTED = 0, 2  # PosReqStatus
 _THEORETICAL = 2  # SettlPriceType
+_CUSTOMER_ACCOUNT = 24  # PartyRole
 
 
 class _Query(NamedTuple):
@@ -75,10 +76,13 @@ class Positions:
             (tags.UNSOLICITED_INDICATOR, "N" if count else "Y"),
             (tags.CLEARING_BUSINESS_DATE, request[tags.CLEARING_BUSINESS_DATE]),
             (tags.SYMBOL, symbol_of(self._context.sequencer.exchange, book.listing_id)),
-            # The standard requires these three, though the venue settles nothing.
+            # The standard requires these, though the venue settles nothing.
             (tags.SETTL_PRICE, price),
             (tags.SETTL_PRICE_TYPE, _THEORETICAL),
             (tags.PRIOR_SETTL_PRICE, price),
+            (tags.NO_POS_AMT, 1),
+            (tags.POS_AMT_TYPE, "CASH"),
+            (tags.POS_AMT, 0),
             (tags.NO_POSITIONS, 1),
             (tags.POS_TYPE, "TOT"),
             (tags.LONG_QTY, max(0, position.net)),
@@ -90,6 +94,10 @@ class Positions:
         return [
             (tags.POS_MAINT_RPT_ID, self._context.blotter.new_id()),
             *((tag, request[tag]) for tag in (tags.POS_REQ_ID, tags.ACCOUNT, tags.ACCOUNT_TYPE)),
+            (tags.NO_PARTY_IDS, 1),
+            (tags.PARTY_ID, request[tags.ACCOUNT]),
+            (tags.PARTY_ID_SOURCE, "D"),
+            (tags.PARTY_ROLE, _CUSTOMER_ACCOUNT),
             (tags.TOTAL_NUM_POS_REPORTS, count),
             (tags.POS_REQ_RESULT, result),
         ]

@@ -21,7 +21,7 @@ from tradehall_server.gateway.fix.orders.order import SIDE_CODES, SIDES, Order
 from tradehall_server.gateway.fix.queries.answers import SUBSCRIBE, Context, Subscriptions
 from tradehall_server.gateway.fix.requests.backlog import Steps
 from tradehall_server.gateway.fix.requests.refusals import RefusalError
-from tradehall_server.gateway.fix.requests.symbols import symbol_of
+from tradehall_server.gateway.fix.requests.symbols import NO_SYMBOL, symbol_of
 from tradehall_server.gateway.fix.session.rejects import refuse_request
 
 _ALL_TRADES, _MATCHED_TRADES = 0, 1  # TradeRequestType
@@ -142,6 +142,7 @@ class TradeCapture:
                 (tags.TOT_NUM_TRADE_REPORTS, count),
                 (tags.TRADE_REQUEST_RESULT, result),
                 (tags.TRADE_REQUEST_STATUS, status),
+                (tags.SYMBOL, request.get(tags.SYMBOL, NO_SYMBOL)),
                 (tags.TEXT, text),
             ]
             self._context.answer(request, kinds.TRADE_CAPTURE_ACK, fields)

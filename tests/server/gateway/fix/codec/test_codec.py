@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.server.gateway.fix.client import VERSIONS, dictionary_path, frame, limit, now
+from tests.server.gateway.fix.client import frame, limit, now
+from tests.server.gateway.fix.dictionaries import VERSIONS, dictionary_path
 from tradehall_protocol import FrameError
 from tradehall_server.gateway.fix.codec.framing import cut
 from tradehall_server.gateway.fix.codec.layouts import GRAMMARS, grammar_of

@@ -186,7 +186,7 @@ def test_mass_cancel(fix, listing):
 
     assert mass_cancel("530=3") == ["35=r 11=m 531=0 532=0"]
     assert mass_cancel("530=1") == ["35=r 11=m 531=0 532=1"]
-    assert mass_cancel("530=7|54=3") == ["35=r 11=m 531=0 532=99"]
+    assert mass_cancel("530=7|54=3") == ["35=r 11=m 531=0"]
     assert mass_cancel(f"530=1|55={listing}|54=1") == ["35=r 11=m 531=1 533=1", "35=8 11=a 150=4"]
     assert mass_cancel("530=7") == ["35=r 11=m 531=7 533=2", "35=8 11=b 150=4", "35=8 11=c 150=4"]
 

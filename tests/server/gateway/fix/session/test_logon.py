@@ -1,6 +1,4 @@
 import ssl
-import subprocess
-import sys
 import time
 
 import pytest
@@ -129,12 +127,3 @@ def test_bad_flags_are_named(flags, cause):
     done = tradehall("serve", "--port", 0, "--fix-port", 0, *flags)
     assert done.returncode != 0
     assert cause in done.stderr
-
-
-def test_the_missing_extra_is_named():
-    program = (
-        "import sys; sys.modules['simplefix'] = None; from tradehall_apps.cli.main import main;"
-        "sys.exit(main(['serve', '--port', '0', '--fix-port', '0']))"
-    )
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=60)
-    assert b"--fix-port needs the 'fix' extra" in done.stderr
