@@ -1,4 +1,4 @@
-"""One connection's output on its way to the socket, and the budget that all connections share.
+"""One connection's output on its way to the socket.
 
     write → (held until the journal has its commands) → send → (queued while the socket is full)
 
@@ -12,9 +12,12 @@ import sys
 import termios
 from collections import deque
 from collections.abc import Callable
+from time import monotonic
 from typing import Protocol
 
+from tradehall_server.engine.output.postponed import Postponed
 from tradehall_server.journal.committer import Committer
+from tradehall_server.network.budget import OutputBudget
 from tradehall_server.network.drops import Drop
 from tradehall_server.venue.config.settings import ServerLimits
 
@@ -29,6 +32,8 @@ _HELD_OVERHEAD_BYTES = 192
 _MAX_HELD_BYTES = 16 * 2**20
 # A commit sends all that was held for it in one turn, and many can be taking long answers.
 _MAX_HELD_ANSWER_BYTES = 256 * 1024
+_LARGE_BACKLOG_BYTES = 128 * 1024
+_STALLED_S = 0.5
 
 
 class Recipient(Protocol):
@@ -37,21 +42,6 @@ class Recipient(Protocol):
     def caught_up(self) -> None: ...
 
     def drop(self, kind: Drop, cause: str) -> None: ...
-
-
-class OutputBudget:
-    def __init__(self, most_bytes: int) -> None:
-        self.most_bytes = most_bytes
-        self.used_bytes = 0
-        self.outputs: set[Output] = set()
-
-    def drop_worst(self) -> None:
-        """Frees a little more than it must, so that the next write need not sort them again."""
-        cause = f"its backlog was the worst when all unsent output passed {self.most_bytes} bytes"
-        for output in sorted(self.outputs, key=lambda each: each.charged_bytes, reverse=True):
-            if self.used_bytes <= self.most_bytes - self.most_bytes // 32:
-                return
-            output.recipient.drop(Drop.OUTPUT_BUDGET, cause)
 
 
 class Output:
@@ -72,14 +62,16 @@ class Output:
         self.behind_bytes = min(limits.max_output_bytes, budget.most_bytes) // 16
         self._budget = budget
         self._limits = limits
-        self._held: deque[bytes] = deque()
+        self._held: deque[bytes | Postponed] = deque()
         self._held_bytes = 0
-        self._queue: deque[bytearray] = deque()
+        self._queue: deque[bytearray | Postponed] = deque()
+        self._postponed: deque[Postponed] = deque()  # held or queued
         self._queued_bytes = 0
         self._bytes_in_transport = 0
         self._added_while_behind = 0
         self._allowed_bytes = 0
         self._is_blocked = False
+        self._blocked_at = 0.0
         self._is_finished = False
         self._when_sent: Callable[[], None] | None = None
         self._pieces_sent = 0
@@ -103,8 +95,19 @@ class Output:
             self.charge(size)
             self.committer.when_durable(self._release)
 
+    def write_postponed(self, postponed: Postponed) -> None:
+        if self.is_discarded:
+            return
+        self._postponed.append(postponed)
+        self._budget.charge(postponed.hold())
+        if self.committer is None:
+            self._enqueue_postponed(postponed)
+        elif not self.is_discarded:
+            self._held.append(postponed)
+            self.committer.when_durable(self._release)
+
     def send(self, data: bytes) -> None:
-        """Every byte for the peer passes here, in order, once it may be told."""
+        """All that is not postponed passes here, in order, once the peer may be told."""
         if self._is_finished or self._transport.is_closing():
             return
         if self._is_blocked or self._queue or len(data) > self._max_write_bytes:
@@ -114,14 +117,34 @@ class Output:
             if self._is_blocked:
                 self._charge_for_transport(len(data))
 
+    def send_postponed(self) -> int:
+        """Copy and send a piece of what is at the front of the queue. Returns its size."""
+        postponed = self._queue[0]
+        assert isinstance(postponed, Postponed)
+        data, freed = postponed.take(_PIECE_BYTES)
+        if postponed.size == 0:
+            self._queue.popleft()
+            self._postponed.popleft()
+        self._queue.extendleft(reversed(_pieces_of(data)))
+        self._budget.charge(-freed)
+        self.charge(len(data))
+        self._drain()
+        return len(data)
+
     def charge(self, size: int) -> None:
         """Count memory against the budget, which may drop anyone. A negative size gives it back."""
         if not self.is_discarded:
-            budget = self._budget
             self.charged_bytes += size
-            budget.used_bytes += size
-            if budget.used_bytes > budget.most_bytes:
-                budget.drop_worst()
+            self._budget.charge(size)
+
+    def backlog_bytes(self) -> int:
+        return self.charged_bytes + sum(postponed.size for postponed in self._postponed)
+
+    def is_catching_up(self) -> bool:
+        return not self._is_blocked or monotonic() - self._blocked_at < _STALLED_S
+
+    def drop(self, kind: Drop, cause: str) -> None:
+        self.recipient.drop(kind, cause)
 
     def allow(self, size: int) -> None:
         """The recipient has asked for this much, which will not count against its backlog."""
@@ -149,14 +172,16 @@ class Output:
 
     def discard(self) -> None:
         self._budget.used_bytes -= self.charged_bytes
-        self._budget.outputs.discard(self)
+        while self._postponed:
+            self._budget.used_bytes -= self._postponed.pop().release()
+        self._budget.forget(self)
         self.is_discarded = self._is_finished = True
         self.charged_bytes = self._queued_bytes = self._held_bytes = 0
         self._held.clear()
         self._queue.clear()
 
     def block(self) -> None:
-        self._is_blocked = True
+        self._is_blocked, self._blocked_at = True, monotonic()
 
     def unblock(self) -> None:
         self._is_blocked = False
@@ -176,8 +201,12 @@ class Output:
         return still_s
 
     def _release(self) -> None:
-        if self._held:
-            data = self._held.popleft()
+        if not self._held:
+            return
+        data = self._held.popleft()
+        if isinstance(data, Postponed):
+            self._enqueue_postponed(data)
+        else:
             size = len(data) + _HELD_OVERHEAD_BYTES
             self._held_bytes -= size
             self.charged_bytes -= size
@@ -185,24 +214,39 @@ class Output:
             self.send(data)
 
     def _enqueue(self, data: bytes) -> None:
+        self._count_against_limit(len(data))
+        self.charge(len(data))
+        if self.is_discarded:
+            return
+        queue = self._queue
+        last = queue[-1] if queue else None
+        if isinstance(last, bytearray) and len(last) + len(data) <= _PIECE_BYTES:
+            last += data
+        else:
+            queue.extend(_pieces_of(data))
+        self._note_queued(len(data), was_idle=last is None)
+
+    def _enqueue_postponed(self, postponed: Postponed) -> None:
+        # While its socket has room, the peer is waiting for its turn, and is not to blame.
+        if self._is_blocked:
+            self._count_against_limit(postponed.size)
+        if not (self._is_finished or self._transport.is_closing()):
+            self._queue.append(postponed)
+            self._note_queued(postponed.size, was_idle=len(self._queue) == 1)
+
+    def _count_against_limit(self, size: int) -> None:
         if self.is_behind:
             limit = self._limits.max_output_bytes
             if min(self._added_while_behind, self._queued_bytes) > limit:
                 self.recipient.drop(Drop.OUTPUT_LIMIT, f"over {limit} bytes of output are unread")
-            self._added_while_behind += len(data)
-        self.charge(len(data))
-        if self.is_discarded:
-            return
-        self._queued_bytes += len(data)
-        queue = self._queue
-        was_idle = not queue
-        if queue and len(queue[-1]) + len(data) <= _PIECE_BYTES:
-            queue[-1] += data
-        else:
-            view, starts = memoryview(data), range(0, len(data), _PIECE_BYTES)
-            queue.extend(bytearray(view[start : start + _PIECE_BYTES]) for start in starts)
+            self._added_while_behind += size
+
+    def _note_queued(self, size: int, was_idle: bool) -> None:
+        self._queued_bytes += size
         if was_idle:
             self._drain()
+        if self._queued_bytes > _LARGE_BACKLOG_BYTES:
+            self._budget.backlogged.add(self)
         if self._queued_bytes > self.behind_bytes and not self.is_behind:
             self.is_behind, self._progress = True, None
             # What is held was produced while the peer kept up, and doesn't count against it.
@@ -214,7 +258,11 @@ class Output:
         for _ in range(_PIECES_PER_TURN):
             if self._is_blocked or not self._queue or self._transport.is_closing():
                 break
-            piece = self._queue.popleft()
+            piece = self._queue[0]
+            if isinstance(piece, Postponed):
+                self._budget.give_turn(self)
+                break
+            self._queue.popleft()
             self._queued_bytes -= len(piece)
             self._pieces_sent += 1
             self.charge(-len(piece))
@@ -223,6 +271,8 @@ class Output:
                 self._charge_for_transport(len(piece))
         else:
             asyncio.get_running_loop().call_soon(self._drain)
+        if self._queued_bytes <= _LARGE_BACKLOG_BYTES:
+            self._budget.backlogged.discard(self)
         if self._transport.is_closing():
             return
         if self.is_behind and self._queued_bytes <= self.behind_bytes // 4:
@@ -247,3 +297,8 @@ class Output:
         except (OSError, ValueError):
             return 0
         return int.from_bytes(queued, sys.byteorder)
+
+
+def _pieces_of(data: bytes) -> list[bytearray]:
+    view, starts = memoryview(data), range(0, len(data), _PIECE_BYTES)
+    return [bytearray(view[start : start + _PIECE_BYTES]) for start in starts]

@@ -11,9 +11,10 @@ import structlog
 from tradehall_protocol import Fault
 from tradehall_server.journal.committer import Committer
 from tradehall_server.network.admission import Admission, share_descriptors
+from tradehall_server.network.budget import OutputBudget
 from tradehall_server.network.clock import DeadlineClock
 from tradehall_server.network.drops import Drop
-from tradehall_server.network.output import Output, OutputBudget
+from tradehall_server.network.output import Output
 from tradehall_server.venue.config.settings import ServerLimits
 
 log = structlog.get_logger()

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from time import monotonic
 
+from tradehall_server.engine.output.postponed import Postponed
 from tradehall_server.network.drops import Drop
 from tradehall_server.network.output import Output
 from tradehall_server.network.peer import Peer
@@ -45,6 +46,11 @@ class FaultyOutput(Output):
 
     def split(self, byte_interval_s: float) -> None:
         self._byte_interval_s = byte_interval_s
+
+    def write_postponed(self, postponed: Postponed) -> None:
+        """The rules and the transcript need the bytes."""
+        if not self.is_discarded:
+            self.write(postponed.whole())
 
     def send(self, data: bytes) -> None:
         if self.is_discarded or self._when_idle:

@@ -5,6 +5,9 @@ From a listing's first update to the next flush is a run. A subscriber whose con
 nothing else in that time gets the run in one piece, from frames that it shares with the others.
 Once its connection is told anything else, it takes the run so far and is written to directly for
 the rest. Either way, a connection hears everything in the order in which it happened.
+
+A run ends early once it is too long to copy for everyone in one turn. Each subscriber's part in it
+is then postponed, and so is that in the runs that follow until the flush, which they all share.
 """
 
 from typing import Final, final
@@ -24,11 +27,16 @@ from tradehall_protocol.wire.market_data import (
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.order import Level
 from tradehall_server.core.book.trades import Trade
+from tradehall_server.core.effort import STEPS_PER_TURN
 from tradehall_server.engine.market_data.shared_updates import SharedUpdates
 from tradehall_server.engine.output.outbox import Broadcast, Outbox, OwedFrames, PendingOutput
 
 # Not a tuple of native integers: compiled, such a constant is never set.
 NO_INDICATION: Final = (0, 0, 0)
+# A frame is cheap beside the write that carries it, so a turn gathers many for each subscriber.
+FRAMES_PER_STEP: Final = 16
+FRAMES_PER_TURN: Final = STEPS_PER_TURN * FRAMES_PER_STEP
+_POSTPONED_RUN: Final = 1024
 
 
 @final
@@ -68,41 +76,50 @@ class Subscription(OwedFrames):
         return self.take_shared()
 
     def take_shared(self) -> bytes:
-        shared, outbox = self.shared, self.outbox
+        number, sequence = self.outbox.frame_count, self._sequence
+        return self._leave_shared().numbered_after(number, sequence)
+
+    def postpone_shared(self) -> None:
+        number, sequence = self.outbox.frame_count, self._sequence
+        shared = self._leave_shared()
+        self.outbox.postpone().add(shared, number, sequence)
+
+    def _leave_shared(self) -> SharedUpdates:
+        shared = self.shared
         assert shared is not None
-        frames = shared.numbered_after(outbox.frame_count, self._sequence)
-        outbox.frame_count += shared.count
+        self.outbox.frame_count += shared.count
         self._sequence += shared.count
-        self.shared = outbox.owed = None
-        return frames
+        self.shared = self.outbox.owed = None
+        return shared
 
 
 @final
 class Audience(Broadcast):
     def __init__(self, listing_id: u64, pending_output: PendingOutput) -> None:
         self.listing_id: Final = listing_id
-        self.subscriptions: Final[list[Subscription]] = []
+        self.subscriptions: Final[dict[Outbox, Subscription]] = {}
         # In a run, each subscription is either among these or reads one of the shared.
         self.direct: Final[list[Subscription]] = []
         self._shared: Final[list[SharedUpdates]] = []
         self._is_in_run = False
+        self._updates_left: i64 = 0  # until the run ends early
         self._pending_output: Final = pending_output
 
     def add(self, outbox: Outbox, by_order: bool) -> Subscription:
         subscription = Subscription(self, outbox, by_order)
-        self.subscriptions.append(subscription)
+        self.subscriptions[outbox] = subscription
         if self._is_in_run:
             self.direct.append(subscription)
         return subscription
 
     def remove(self, subscription: Subscription) -> None:
         subscription.outbox.catch_up()
-        self.subscriptions.remove(subscription)
+        del self.subscriptions[subscription.outbox]
         if self._is_in_run:
             self.direct.remove(subscription)
 
     def tell_order(self, side: i64, level: Level, exchange_id: i64, quantity: i64) -> None:
-        self._ensure_run()
+        self._count_update()
         now_ns, price = self._pending_output.clock.now_ns, level.price
         for shared in self._shared:
             if shared.by_order:
@@ -116,7 +133,7 @@ class Audience(Broadcast):
                 subscription.write(LEVEL_UPDATE, price, level.quantity, level.count, side)
 
     def tell_trade(self, trade: Trade) -> None:
-        self._ensure_run()
+        self._count_update()
         now_ns, side = self._pending_output.clock.now_ns, trade.incoming_side
         for shared in self._shared:
             shared.add(now_ns, PUBLIC_TRADE, trade.price, trade.quantity, trade.trade_id, side)
@@ -124,19 +141,36 @@ class Audience(Broadcast):
             subscription.write(PUBLIC_TRADE, trade.price, trade.quantity, trade.trade_id, side)
 
     def deliver(self) -> None:
-        for subscription in self.subscriptions:
-            if subscription.shared is not None:
-                subscription.outbox.deliver(subscription.take_shared())
+        for outbox, subscription in self.subscriptions.items():
+            if subscription.shared is None:
+                continue
+            if outbox.postponed is None:
+                outbox.deliver(subscription.take_shared())
+            else:
+                subscription.postpone_shared()
         self._is_in_run = False
         self._shared.clear()
         self.direct.clear()
 
-    def _ensure_run(self) -> None:
-        if self._is_in_run:
-            return
-        self._is_in_run = True
-        self._pending_output.broadcasts.append(self)
-        for subscription in self.subscriptions:
+    def _count_update(self) -> None:
+        if not self._is_in_run:
+            self._is_in_run = True
+            self._pending_output.broadcasts.append(self)
+            self._begin_run(FRAMES_PER_TURN // len(self.subscriptions) + 1)
+        elif self._updates_left == 0:
+            for outbox, subscription in self.subscriptions.items():
+                if subscription.shared is None:
+                    outbox.postpone()
+                else:
+                    subscription.postpone_shared()
+            self._shared.clear()
+            self.direct.clear()
+            self._begin_run(_POSTPONED_RUN)
+        self._updates_left -= 1
+
+    def _begin_run(self, updates: i64) -> None:
+        self._updates_left = updates
+        for subscription in self.subscriptions.values():
             outbox = subscription.outbox
             if outbox.touched or outbox.owed is not None:
                 self.direct.append(subscription)

@@ -17,14 +17,17 @@ from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.book.watcher import Watcher
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.auction import Auction
-from tradehall_server.engine.market_data.audience import NO_INDICATION, Audience, Subscription
+from tradehall_server.engine.market_data.audience import (
+    FRAMES_PER_STEP,
+    NO_INDICATION,
+    Audience,
+    Subscription,
+)
 from tradehall_server.engine.output.answers import Answers
 from tradehall_server.engine.output.long_rows import BookLevelRows, BookOrderRows, Rows
 from tradehall_server.engine.output.outbox import Outbox
 
 MAX_SUBSCRIPTIONS: Final = 1000
-# A frame is cheap beside the write that carries it, so a turn gathers many for each subscriber.
-_FRAMES_PER_STEP: Final = 16
 
 
 @final
@@ -84,7 +87,7 @@ class Depth(Watcher):
         audience = self._audiences.get(listing_id)
         if audience is None:
             return False
-        for subscription in audience.subscriptions:
+        for subscription in audience.subscriptions.values():
             subscription.next_sequence()
         return True
 
@@ -135,12 +138,12 @@ class Depth(Watcher):
     def _audience_to_tell(self, book: Book) -> Audience | None:
         audience = self._audiences.get(book.listing_id)
         if audience is not None:
-            self._exchange.effort.steps += 1 + len(audience.subscriptions) // _FRAMES_PER_STEP
+            self._exchange.effort.steps += 1 + len(audience.subscriptions) // FRAMES_PER_STEP
         return audience
 
     def _subscriptions(self, book: Book) -> list[Subscription]:
         audience = self._audiences.get(book.listing_id)
-        return [] if audience is None else audience.subscriptions
+        return [] if audience is None else list(audience.subscriptions.values())
 
     def _remove(self, outbox: Outbox, listing_id: u64) -> None:
         subscription = self._by_outbox.get(outbox, {}).pop(listing_id, None)

@@ -8,6 +8,7 @@ from mypy_extensions import i64, u8, u64
 
 from tradehall_protocol.wire.header import HEADER_SIZE, PREFIX_SIZE, write_prefix
 from tradehall_protocol.wire.market_data import UPDATE_SIZE, write_update
+from tradehall_server.engine.output.postponed import SharedBytes
 
 # Where in a frame the two fields lie that differ between subscribers, and their widths.
 _NUMBER_AT: Final = 4
@@ -17,8 +18,9 @@ _SEQUENCE_BYTES: Final = 8
 
 
 @final
-class SharedUpdates:
+class SharedUpdates(SharedBytes):
     def __init__(self, listing_id: u64, by_order: bool, little: bool, version: i64) -> None:
+        super().__init__(b"")
         self.by_order: Final = by_order
         self.little: Final = little
         self.version: Final = version
@@ -28,7 +30,6 @@ class SharedUpdates:
         # The frames' numbers and sequences go on from these, which are the latest reader's.
         self._number: i64 = 0
         self._sequence: i64 = 0
-        self._copy = b""
 
     def add(
         self, time_ns: i64, kind: i64, price: i64, quantity: i64, fifth: i64, side: i64
@@ -39,15 +40,17 @@ class SharedUpdates:
         write_prefix(out, little, self.version, number, time_ns, kind, UPDATE_SIZE)
         write_update(out, little, self._listing_id, sequence, price, quantity, fifth, side)
 
+    def size(self) -> i64:
+        return len(self._frames)
+
     def numbered_after(self, number: i64, sequence: i64) -> bytes:
-        """The frames, for a subscriber whose latest frame and update had these."""
         is_in_step = number == self._number and sequence == self._sequence
-        if not is_in_step or len(self._copy) != len(self._frames):
+        if not is_in_step or len(self.data) != len(self._frames):
             self._renumber(_NUMBER_AT, _NUMBER_BYTES, self._number, number)
             self._renumber(_SEQUENCE_AT, _SEQUENCE_BYTES, self._sequence, sequence)
             self._number, self._sequence = number, sequence
-            self._copy = self._frames.getvalue()
-        return self._copy
+            self.data = self._frames.getvalue()
+        return self.data
 
     def _renumber(self, field_at: i64, width: i64, old: i64, new: i64) -> None:
         """Make a field count on from `new`, one of its bytes at a time, the lowest first."""

@@ -4,28 +4,41 @@
 from math import nan
 from typing import Final, final
 
+from librt.strings import BytesWriter, write_f64_le
 from mypy_extensions import i64, u64
 
 from tradehall_protocol import PRICE_SCALE, feed
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.book.watcher import Watcher
+from tradehall_server.core.effort import Effort
+from tradehall_server.engine.market_data.audience import FRAMES_PER_STEP
 from tradehall_server.engine.output.outbox import Outbox
 
 # The feed's trade id is a signed 32-bit field.
 TRADE_ID_MASK: Final = 0x7FFF_FFFF
+_PRICES_BYTES: Final = 16
+_MOST_SYMBOLS: Final = 65_536
 
 
 @final
 class Ticker(Watcher):
-    def __init__(self, outbox: Outbox) -> None:
+    def __init__(self, outbox: Outbox, effort: Effort | None = None) -> None:
+        self.subscribers: i64 = 0
         self._outbox = outbox
+        self._effort = effort or Effort()
+        self._quote_starts: dict[str, bytes] = {}  # by symbol
         self._quotes: dict[u64, tuple[i64, i64]] = {}
 
     def current_quotes(self, books: list[Book]) -> bytes:
         """What a new subscriber starts from."""
-        self._quotes = {book.listing_id: _best_prices(book) for book in books}
-        return b"".join([_quote(book) for book in books if book.listed])
+        if self.subscribers == 0:
+            self._quotes = {book.listing_id: _best_prices(book) for book in books}
+        out = BytesWriter()
+        for book in books:
+            if book.listed:
+                self._write_quote(out, book)
+        return out.getvalue()
 
     def settled(self, book: Book) -> None:
         bid, ask = _best_prices(book)
@@ -36,7 +49,7 @@ class Ticker(Watcher):
             del self._quotes[book.listing_id]  # an empty book may be closed
         else:
             self._quotes[book.listing_id] = (bid, ask)
-        self._outbox.send_bytes(_quote(book))
+        self._write_quote(self._writer(), book)
 
     def traded(self, book: Book, trade: Trade) -> None:
         message = feed.FeedTrade(
@@ -46,20 +59,32 @@ class Ticker(Watcher):
             trade.quantity,
             _as_double(trade.price),
         )
-        self._outbox.send_bytes(feed.encode(message))
+        self._writer().write(feed.encode(message))
 
     def busted(self, book: Book, trade: Trade) -> None:
         message = feed.TradeCancellation(book.instrument.symbol, trade.trade_id & TRADE_ID_MASK)
-        self._outbox.send_bytes(feed.encode(message))
+        self._writer().write(feed.encode(message))
+
+    def _writer(self) -> BytesWriter:
+        self._effort.steps += self.subscribers // FRAMES_PER_STEP
+        return self._outbox.writer()
+
+    def _write_quote(self, out: BytesWriter, book: Book) -> None:
+        """Each new subscriber gets one for every book, so the general codec is too slow."""
+        symbol = book.instrument.symbol
+        start = self._quote_starts.get(symbol)
+        if start is None:
+            if len(self._quote_starts) > _MOST_SYMBOLS:
+                self._quote_starts.clear()
+            start = feed.encode(feed.BestBidAsk(symbol, nan, nan))[:-_PRICES_BYTES]
+            self._quote_starts[symbol] = start
+        out.write(start)
+        write_f64_le(out, _as_double(book.bids.best_price()))
+        write_f64_le(out, _as_double(book.asks.best_price()))
 
 
 def _best_prices(book: Book) -> tuple[i64, i64]:
     return book.bids.best_price(), book.asks.best_price()
-
-
-def _quote(book: Book) -> bytes:
-    bid, ask = _best_prices(book)
-    return feed.encode(feed.BestBidAsk(book.instrument.symbol, _as_double(bid), _as_double(ask)))
 
 
 def _as_double(price: int) -> float:

@@ -10,6 +10,7 @@ from typing import Final
 from tradehall_server.core.matching.matcher import Matcher
 from tradehall_server.engine.output.long_rows import Rows
 from tradehall_server.engine.output.outbox import Outbox
+from tradehall_server.engine.output.postponed import Postponed
 
 ROWS_PER_TURN: Final = 1024
 # All unfinished answers take a turn between two reads of a socket, so they share one allowance.
@@ -30,6 +31,7 @@ class Answers:
         self._on_backlog = on_backlog
         self._rows_outbox = outbox
         self._deferred = bytearray()
+        self._postponed = Postponed()  # it comes before the deferred bytes
 
     def send(self, rows: Rows) -> None:
         """If some are left over, call `proceed` in each later turn."""
@@ -40,7 +42,8 @@ class Answers:
             self._matcher.order_watchers.append(rows)
             self._rows_outbox = outbox.branch()
             outbox.frame_count += rows.left
-            outbox.deliver = self._defer
+            self._rows_outbox.deliver_postponed = outbox.deliver_postponed
+            outbox.deliver, outbox.deliver_postponed = self._defer, self._defer_postponed
 
     def proceed(self) -> None:
         if rows := self.unfinished:
@@ -54,12 +57,20 @@ class Answers:
         if self.unfinished:
             self.outbox.take()
             self.outbox.frame_count = self._rows_outbox.frame_count
+            self._postponed = Postponed()
             self._end(b"")
 
     def _defer(self, data: bytes) -> None:
         self._deferred += data
         if self._on_backlog and self.unfinished:
-            self._on_backlog(len(self._deferred) + _COPY_BYTES * len(self.unfinished.copies))
+            size = self._postponed.size + len(self._deferred)
+            self._on_backlog(size + _COPY_BYTES * len(self.unfinished.copies))
+
+    def _defer_postponed(self, postponed: Postponed) -> None:
+        self._postponed.add_bytes(bytes(self._deferred))
+        self._postponed.extend(postponed)
+        self._deferred.clear()
+        self._defer(b"")
 
     def _end(self, following: bytes) -> None:
         assert self.unfinished is not None
@@ -67,6 +78,11 @@ class Answers:
         self.unfinished = None
         self._deferred = bytearray()
         self.outbox.deliver = self._rows_outbox.deliver
-        self.outbox.send_bytes(self._rows_outbox.take() + following)
+        self.outbox.deliver_postponed = self._rows_outbox.deliver_postponed
+        self.outbox.send_bytes(self._rows_outbox.take())
+        if self._postponed.size > 0:
+            self.outbox.postpone().extend(self._postponed)
+            self._postponed = Postponed()
+        self.outbox.send_bytes(following)
         if self._on_backlog:
             self._on_backlog(0)

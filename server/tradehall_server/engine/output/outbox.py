@@ -39,6 +39,7 @@ from tradehall_protocol.wire.session import (
 )
 from tradehall_server.core.clock import Clock
 from tradehall_server.core.report_sink import ReportSink
+from tradehall_server.engine.output.postponed import Postponed
 
 SPARE_BUFFER_BYTES: Final = 512 * 1024
 
@@ -66,24 +67,31 @@ class PendingOutput:
         self.clock: Final = clock
         self.touched: list[Outbox] = []
         self.broadcasts: Final[list[Broadcast]] = []
+        self.postponing: Final[list[Outbox]] = []
         # One grown buffer goes round, so that a turn's answers need no fresh memory.
         self.spare: BytesWriter | None = None
 
     def flush(self) -> None:
-        while len(self.touched) > 0 or len(self.broadcasts) > 0:
+        while len(self.touched) > 0 or len(self.broadcasts) > 0 or len(self.postponing) > 0:
             touched = self.touched
             self.touched = []
             for outbox in touched:
-                outbox.touched = False
-                outbox.deliver(outbox.take())
+                if outbox.touched and outbox.postponed is None:
+                    outbox.touched = False
+                    outbox.deliver(outbox.take())
             while len(self.broadcasts) > 0:
                 self.broadcasts.pop().deliver()
+            while len(self.postponing) > 0:
+                self.postponing.pop().flush_postponed()
 
 
 @final
 class Outbox(ReportSink):
     def __init__(self, pending_output: PendingOutput, deliver: Callable[[bytes], None]) -> None:
         self.deliver = deliver
+        # Without this, postponed output is copied at the flush, and delivered like the rest.
+        self.deliver_postponed: Callable[[Postponed], None] | None = None
+        self.postponed: Postponed | None = None  # it comes before what `out` holds
         self.little = False
         self.version: i64 = 1
         self.knows_busts = False
@@ -106,7 +114,30 @@ class Outbox(ReportSink):
             self.out.truncate(0)
             self.pending_output.spare = self.out
         self.out = BytesWriter()
-        return data
+        postponed, self.postponed = self.postponed, None
+        return data if postponed is None else postponed.whole() + data
+
+    def postpone(self) -> Postponed:
+        """For the caller to add to. All that was written so far is in it, and nothing is owed."""
+        self.catch_up()
+        postponed = self.postponed
+        if postponed is None:
+            postponed = self.postponed = Postponed()
+            self.pending_output.postponing.append(self)
+        if self.touched:
+            postponed.add_bytes(self.out.getvalue())
+            self.out = BytesWriter()
+            self.touched = False
+        return postponed
+
+    def flush_postponed(self) -> None:
+        if self.postponed is not None:
+            postponed, deliver_postponed = self.postpone(), self.deliver_postponed
+            self.postponed = None
+            if deliver_postponed is None:
+                self.deliver(postponed.whole())
+            else:
+                deliver_postponed(postponed)
 
     def branch(self) -> "Outbox":
         """Another that carries on where this one is, and takes what it holds."""

@@ -36,6 +36,7 @@ from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.output.answers import Answers
 from tradehall_server.engine.output.outbox import Outbox
+from tradehall_server.engine.output.postponed import Postponed
 from tradehall_server.engine.output.rows import send_rows
 from tradehall_server.engine.state.commands import BeginSession
 from tradehall_server.gateway.connection import Connection
@@ -66,6 +67,7 @@ class BinarySession(Connection):
         super().__init__(sequencer, connections)
         self._logged_on = logged_on
         self._outbox = Outbox(sequencer.machine.pending_output, self.write)
+        self._outbox.deliver_postponed = self._write_postponed
         self._answers = Answers(sequencer.exchange.matcher, self._outbox, self._charge_backlog)
         self._backlog_bytes = 0
         self._requester: ReportSink = self._outbox
@@ -145,6 +147,9 @@ class BinarySession(Connection):
         self._outbox.knows_busts = True
         self._handle(hello)
         return end
+
+    def _write_postponed(self, postponed: Postponed) -> None:
+        self.output.write_postponed(postponed)
 
     def _is_behind(self) -> bool:
         return self._answers.unfinished is not None or self.output.has_backlog()
