@@ -16,6 +16,7 @@ from tradehall_server.engine.state.commands import OpenRecording, PlayRecording,
 from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.venue.playback.event_queue import EventQueue
 from tradehall_server.venue.time.clock import LAST_TIME_NS, VenueClock
+from tradehall_server.venue.time.loop_scheduler import LoopScheduler
 
 WriteRow = Callable[..., object]
 
@@ -59,7 +60,7 @@ class ExactReplay:
                 *self._name_cell(book),
             )
         queue = EventQueue(self._source.batches(self._listing_ids, progress=True))
-        clock = VenueClock()
+        clock = VenueClock(LoopScheduler())
         clock.start(self._source.start_ns if speed else LAST_TIME_NS, speed or 0)
         while not queue.is_finished:
             if wait_s := clock.seconds_until(queue.next_ns):

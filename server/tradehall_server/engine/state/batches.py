@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any
 
+from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.rules import Instrument, Limits, Rules
 from tradehall_server.engine.state import commands
 from tradehall_server.engine.state.commands import Command, Note, PlayRecording, Requests
@@ -102,5 +103,8 @@ def _decode(kind: Any, batch: bytes, start: int, end: int) -> Command:
     for name, read in _RECORD_READERS.items():
         if name in fields:
             fields[name] = read(fields[name])
+    if kind is commands.Tick:
+        # An interpreted build of the first release let the count outgrow a native integer.
+        fields["steps"] = min(fields["steps"], NEVER)
     command: Command = kind(**fields)
     return command

@@ -1,15 +1,15 @@
-"""The venue's time: the machine's own, or one that stands, or runs at any speed, from a start.
+"""The venue's time: the scheduler's, or one that stands, or runs at any speed, from a start.
 
 Network timeouts never use it.
 """
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from tradehall_server.core.clock import NS_PER_SECOND
+from tradehall_server.venue.time.scheduler import Scheduler
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -49,7 +49,9 @@ class VenueClock:
     on from there, a little slowly, until the two meet.
     """
 
-    def __init__(self, not_before_ns: int = 0) -> None:
+    def __init__(self, scheduler: Scheduler, not_before_ns: int = 0) -> None:
+        self._time_ns = scheduler.time_ns
+        self._monotonic = scheduler.monotonic
         self.read: Callable[[], int] = self._read_real
         self.is_ahead = False  # of the machine's clock, when a real one was last read
         self._latest_ns = not_before_ns
@@ -57,7 +59,7 @@ class VenueClock:
         self.speed = 1.0
         self.on_changed: Callable[[], None] = lambda: None
         self._set_to_ns = 0
-        self._set_at_ns = 0  # on the monotonic clock
+        self._set_at_s = 0.0  # on the monotonic clock
 
     @property
     def mode(self) -> str:
@@ -65,12 +67,12 @@ class VenueClock:
 
     def start(self, time_ns: int, speed: float) -> None:
         """Leave real time, for any other. Only before the venue's first command."""
-        self._set_to_ns, self._set_at_ns = min(time_ns, LAST_TIME_NS), time.monotonic_ns()
+        self._set_to_ns, self._set_at_s = min(time_ns, LAST_TIME_NS), self._monotonic()
         self.read, self.is_real, self.speed = self._read_own, False, speed
         self.on_changed()
 
     def set_forward(self, time_ns: int) -> None:
-        """Jump, unless the clock is there already. `Sequencer.advance_to` stops on the way."""
+        """Jump, unless the clock is there already. `Entrance.advance_to` stops on the way."""
         self.start(max(time_ns, self.read()), self.speed)
 
     def set_speed(self, speed: float) -> None:
@@ -78,31 +80,36 @@ class VenueClock:
         self.start(self.read(), speed)
 
     def seconds_until(self, time_ns: int) -> float:
-        """In real time."""
+        """By the scheduler's time."""
         ahead_s = (time_ns - self.read()) / NS_PER_SECOND
         if ahead_s <= 0:
             return 0
         return ahead_s / self.speed if self.speed else math.inf
 
     def _read_real(self) -> int:
-        now_ns = time.time_ns()
+        now_ns = self._time_ns()
         if now_ns < self._latest_ns or self.is_ahead:
             if not self.is_ahead:
-                self._set_to_ns, self._set_at_ns = self._latest_ns, time.monotonic_ns()
-            elapsed_ns = int((time.monotonic_ns() - self._set_at_ns) * _CATCH_UP_SPEED)
+                self._set_to_ns, self._set_at_s = self._latest_ns, self._monotonic()
+            elapsed_ns = self._elapsed_ns(_CATCH_UP_SPEED)
             self.is_ahead = now_ns < self._set_to_ns + elapsed_ns
             now_ns = max(now_ns, self._set_to_ns + elapsed_ns)
         self._latest_ns = now_ns
         return now_ns
 
     def _read_own(self) -> int:
-        elapsed_ns = int((time.monotonic_ns() - self._set_at_ns) * self.speed)
+        elapsed_ns = self._elapsed_ns(self.speed)
         return min(self._set_to_ns + elapsed_ns, LAST_TIME_NS)
 
+    def _elapsed_ns(self, speed: float) -> int:
+        return round((self._monotonic() - self._set_at_s) * speed * NS_PER_SECOND)
 
-def open_clock(settings: ClockSettings, journal_ns: int, was_real: bool) -> VenueClock:
+
+def open_clock(
+    scheduler: Scheduler, settings: ClockSettings, journal_ns: int, was_real: bool
+) -> VenueClock:
     """A clock for a journal whose last command has this time."""
-    clock, now_ns = VenueClock(journal_ns), time.time_ns()
+    clock, now_ns = VenueClock(scheduler, journal_ns), scheduler.time_ns()
     if settings == ClockSettings() and (was_real or journal_ns <= now_ns):
         return clock
     default_ns = now_ns // NS_PER_SECOND * NS_PER_SECOND if was_real else journal_ns

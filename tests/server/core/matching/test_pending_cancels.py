@@ -154,8 +154,15 @@ def test_a_snapshot_goes_on_from_the_same_order():
 async def test_ticks_do_not_run_ahead_of_the_journal():
     """Their reports are held until it has them, so they would pile up without bound."""
     commits, steps = [], []
+    venue = open_venue()
     ticks = DeadlineScheduler(
-        open_venue().clock, lambda: 0, lambda: 0, steps.append, lambda: ticks.plan(), commits.append
+        venue.scheduler,
+        venue.clock,
+        lambda: 0,
+        lambda: 0,
+        steps.append,
+        lambda: ticks.plan(),
+        commits.append,
     )
     ticks.plan()
     await eventually(lambda: commits)

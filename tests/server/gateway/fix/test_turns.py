@@ -13,14 +13,14 @@ from tradehall_server.gateway.fix.market_data import views
 from tradehall_server.gateway.fix.orders import mass_cancel
 from tradehall_server.gateway.fix.orders.blotter import Blotter
 from tradehall_server.gateway.fix.requests import backlog
-from tradehall_server.venue.time import throttle
+from tradehall_server.venue.time.loop_scheduler import LoopScheduler
 
 
 @pytest.fixture(autouse=True)
 def clock(monkeypatch):
     """Work takes no time unless a test says so, so a slow machine earns the throttle no rest."""
     clock = SimpleNamespace(now_s=0.0, perf_counter=lambda: clock.now_s)
-    monkeypatch.setattr(throttle, "time", clock)
+    monkeypatch.setattr(LoopScheduler, "work_s", staticmethod(clock.perf_counter))
     monkeypatch.setattr(backlog, "time", clock)
     return clock
 

@@ -14,20 +14,19 @@ TOKEN = "t" * 16
 
 
 @pytest.fixture
-def machine(monkeypatch):
+def machine():
     now = SimpleNamespace(wall=1000 * SECOND, steady=0)
-    timers = SimpleNamespace(time_ns=lambda: now.wall, monotonic_ns=lambda: now.steady)
-    monkeypatch.setattr(clocks, "time", timers)
+    now.time_ns, now.monotonic = lambda: now.wall, lambda: now.steady / SECOND
     return now
 
 
 @pytest.mark.parametrize("restarts", [False, True])
 def test_it_runs_on_while_the_machine_is_behind_and_then_rejoins_it(machine, restarts):
-    clock = clocks.VenueClock()
+    clock = clocks.VenueClock(machine)
     latest_ns = clock.read()
     machine.wall -= 300 * SECOND
     if restarts:
-        clock = clocks.open_clock(clocks.ClockSettings(), latest_ns, was_real=True)
+        clock = clocks.open_clock(machine, clocks.ClockSettings(), latest_ns, was_real=True)
     assert (clock.read(), clock.mode) == (latest_ns, "real")
     machine.wall += 100 * SECOND
     machine.steady += 100 * SECOND

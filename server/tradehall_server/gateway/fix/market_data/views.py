@@ -83,7 +83,7 @@ class Views(Watcher):
         # An indicative price takes a walk through the book, so it is not found for each order.
         self._indication_subscribers: dict[int, list[Subscriber]] = {}
         self._changed_calls: dict[int, Book] = {}
-        self._throttle = Throttle(self._publish_indications)
+        self._throttle = Throttle(sequencer.scheduler, self._publish_indications)
 
     def add(self, book: Book, depth: int, subscriber: Subscriber) -> None:
         if not self._views:

@@ -1,7 +1,6 @@
 # mypyc: compile
 """The requests that an adapter carries out one at a time, gathered to be journalled together."""
 
-import time
 from collections.abc import Callable
 from typing import Final, final
 
@@ -19,16 +18,18 @@ from tradehall_server.engine.requests import apply_requests
 class Submissions(ReportSink):
     """A run of one trader's requests at one time becomes one command, as a binary read does.
 
-    `on_run` is given the trader, the frames, their time, and the `perf_counter` of the first.
+    `on_run` is given the trader, the frames, their time, and the `monotonic` time of the first.
     """
 
     def __init__(
         self,
         exchange: Exchange,
+        monotonic: Callable[[], float],
         on_run: Callable[[Trader, bytes, int, float], None],
         on_error: Callable[[Exception], None],
     ) -> None:
         self._exchange: Final = exchange
+        self._monotonic = monotonic
         self._on_run = on_run
         self._on_error = on_error
         self._trader: Trader | None = None
@@ -44,7 +45,7 @@ class Submissions(ReportSink):
             self.end_run()
             self._trader = trader
             self._time_ns = exchange.clock.now_ns
-            self._started = time.perf_counter()
+            self._started = self._monotonic()
         try:
             apply_requests(
                 exchange, trader, self, frame, 0, len(frame), False, VERSION, True, False

@@ -1,0 +1,88 @@
+"""The one way into a running venue, for every front end."""
+
+import asyncio
+from collections.abc import Awaitable
+from typing import TYPE_CHECKING
+
+from tradehall_server.core.traders.trader import Trader
+from tradehall_server.engine.state_machine import StateMachine
+from tradehall_server.errors import UserError
+from tradehall_server.journal.committer import Committer
+from tradehall_server.venue.config.settings import VenueConfig
+from tradehall_server.venue.config.tokens import Authenticator
+from tradehall_server.venue.sequencing.sequencer import Sequencer
+from tradehall_server.venue.time.clock import LAST_TIME_NS, format_time
+from tradehall_server.venue.time.deadlines import TURN_S
+from tradehall_server.venue.time.loop_scheduler import LoopScheduler
+from tradehall_server.venue.time.scheduler import Scheduler
+
+if TYPE_CHECKING:
+    from tradehall_server.venue.playback.player import Playback
+
+
+class _Recorded:
+    def __init__(self, playback: "Playback") -> None:
+        self._queue, self.take = playback.queue, playback.take
+
+    @property
+    def next_ns(self) -> int:
+        return self._queue.next_ns
+
+
+class Entrance(Sequencer):
+    def __init__(
+        self,
+        config: VenueConfig,
+        machine: StateMachine,
+        committer: Committer | None,
+        scheduler: Scheduler | None = None,
+    ) -> None:
+        super().__init__(config, machine, committer, scheduler or LoopScheduler())
+        self.committer = committer
+        self.authenticator = Authenticator(lambda name: machine.directory.token_hashes.get(name))
+        self._playback: Playback | None = None
+        self.ticks.run_until = self.run_until
+        # For consoles to count down to, if a call is timed by `time.monotonic` and not the clock.
+        self.call_ends_at = 0.0
+
+    @property
+    def playback(self) -> "Playback | None":
+        return self._playback
+
+    @playback.setter
+    def playback(self, playback: "Playback") -> None:
+        self._playback, self.source = playback, _Recorded(playback)
+
+    async def durable(self) -> None:
+        done = asyncio.Event()
+        self.when_durable(done.set)
+        await done.wait()
+
+    async def cancels_done(self, trader: Trader | None = None) -> None:
+        """Wait until this trader, or everyone, has no pending cancel."""
+        cancels = self.exchange.cancels
+        while cancels.concern(trader) if trader else cancels.are_due():
+            await asyncio.sleep(TURN_S)
+
+    async def run_until(self, time_ns: int) -> None:
+        """Move a clock that is not real forward, and do all that falls due, each at its own time.
+
+        Other connections are served meanwhile.
+        """
+        while not self.ticks.advance_towards(time_ns):
+            await self.durable()
+            await asyncio.sleep(0)
+
+    async def advance_to(self, time_ns: int) -> None:
+        """As `run_until`, but it returns only when the new time is durable."""
+        await self.run_until(time_ns)
+        self.record_time()
+        await self.durable()
+
+    def advance_by(self, duration_ns: int) -> Awaitable[None]:
+        """As `advance_to`, on top of any advance under way. It goes on if nobody waits for it."""
+        goal_ns = max(self.clock.read(), self.advance_goal_ns) + duration_ns
+        if goal_ns > LAST_TIME_NS:
+            raise UserError(f"the clock cannot go past {format_time(LAST_TIME_NS)}")
+        self.advance_goal_ns = goal_ns
+        return asyncio.shield(self.advance_to(goal_ns))

@@ -1,0 +1,1 @@
+"""The sequencer, which has no event loop. Front ends reach it through the entrance."""
