@@ -45,7 +45,8 @@ _ROOM_FOR_ALL = 2**30  # of address space, for what the subscribers are sent in 
 
 def market_data(flow: Flow, runs: int) -> None:
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 8192), most_files))
+    files = 8192 if most_files == resource.RLIM_INFINITY else min(most_files, 8192)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (files, most_files))
     _full_depth(Flow(flow.name, flow.rows[:L2_REQUESTS]), runs)
     for interval_ms in (100, 10):
         _conflated(flow, runs, interval_ms)

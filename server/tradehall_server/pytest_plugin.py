@@ -1,4 +1,7 @@
-"""The fixture `tradehall_venue`. Every run of pytest imports this, so the rest waits for a use."""
+"""The fixture `tradehall_venue`.
+
+Every run of pytest imports this, so the rest waits for a use, and it needs nothing past pytest 6.
+"""
 
 from collections.abc import Generator, Iterator
 from typing import TYPE_CHECKING, Any
@@ -8,7 +11,7 @@ import pytest
 if TYPE_CHECKING:
     from tradehall_server.testing import RunningVenue
 
-_VENUE = pytest.StashKey["RunningVenue"]()
+_venues: "dict[pytest.Item, RunningVenue]" = {}
 
 
 def pytest_addoption(parser: "pytest.Parser") -> None:
@@ -36,16 +39,16 @@ def tradehall_venue(request: "pytest.FixtureRequest") -> Iterator["RunningVenue"
         venue.__enter__()
     except RuntimeError as error:
         raise pytest.fail.Exception(str(error), pytrace=False) from None
-    request.node.stash[_VENUE] = venue
+    _venues[request.node] = venue
     yield venue
-    del request.node.stash[_VENUE]
+    del _venues[request.node]
     venue.__exit__()
 
 
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item: "pytest.Item") -> Generator[None, Any, None]:
     report = (yield).get_result()
-    if report.failed and _VENUE in item.stash:
+    if report.failed and item in _venues:
         from tradehall_server.testing._failure import describe_venue
 
-        report.sections.append(("Tradehall conversations", describe_venue(item.stash[_VENUE])))
+        report.sections.append(("Tradehall conversations", describe_venue(_venues[item])))

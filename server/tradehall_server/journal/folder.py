@@ -74,7 +74,8 @@ class FolderReader(contextlib.ExitStack):
 
     def _open_oldest(self) -> None:
         """More files than can be open at once are a kept history, which nothing deletes."""
-        most = resource.getrlimit(resource.RLIMIT_NOFILE)[0] // 2
+        limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+        most = None if limit == resource.RLIM_INFINITY else limit // 2
         paths = [*self.snapshots.values(), *self.segments.values()][:most]
         self._open_files = {path: self.enter_context(path.open("rb")) for path in paths}
 
