@@ -27,9 +27,12 @@ HALT: Final = 7
 RESUME: Final = 8
 BEGIN_CALL: Final = 9
 END_CALL: Final = 10
+# As the two above that are not in the book, for hidden size: all that is shown ranks ahead of it.
+EXECUTE_HIDDEN: Final = 11
+EXECUTE_HIDDEN_OFF_TAPE: Final = 12
 
 WHOLE: Final = 1  # the book is whole after this event, so others may see it and act
-ENDS_ROW: Final = 2  # it is the last of a LOBSTER row, or of a DBN event
+ENDS_ROW: Final = 2  # it is the last of a LOBSTER row, an ITCH message or a DBN event
 
 
 @final

@@ -23,15 +23,18 @@ from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.admin import phases
 from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.core.book.book import Book, other_side
-from tradehall_server.core.book.order import Order
+from tradehall_server.core.book.order import SHOWN, Order
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.rules import NO_LIMITS
+from tradehall_server.core.simulation.others_in_line import OthersInLine
 from tradehall_server.core.simulation.recorded_events import (
     BEGIN_CALL,
     END_CALL,
     ENDS_ROW,
     EVENT_SIZE,
     EXECUTE,
+    EXECUTE_HIDDEN,
+    EXECUTE_HIDDEN_OFF_TAPE,
     EXECUTE_OFF_TAPE,
     EXECUTE_UNSEEN,
     HALT,
@@ -55,6 +58,7 @@ class Recording:
         self._matcher = exchange.matcher
         self._event = Event()
         self._terms = OrderTerms()
+        self.others = OthersInLine(exchange.matcher.order_watchers)
         # How far it has come, and the CRC-32 of those events, by which a restart knows its file.
         self.events: i64 = 0
         self.rows: i64 = 0
@@ -107,6 +111,7 @@ class Recording:
                 self.rows += 1
             if position is not None:
                 self._apply(event, position)
+        self.others.end_command()
         self.events += len(events) // EVENT_SIZE
         self.checksum = zlib.crc32(events, self.checksum)
 
@@ -126,7 +131,7 @@ class Recording:
         elif kind == REMOVE:
             if order is not None:
                 matcher.end(order, OK)
-        elif kind in (EXECUTE, EXECUTE_UNSEEN, EXECUTE_OFF_TAPE):
+        elif EXECUTE <= kind <= EXECUTE_OFF_TAPE or kind >= EXECUTE_HIDDEN:
             if not book.halted and (book.phase == CONTINUOUS or book.listing_id in self.calls):
                 self._execute(event, position, order)
             elif kind == EXECUTE:
@@ -152,7 +157,7 @@ class Recording:
             self._resize(order, event.quantity)
         if book.next_to_trade(other_side(order.side), order.price) is not None:
             if book.phase == CONTINUOUS and not book.halted:
-                self._trade_with_queue(order, order.price, None, False)
+                self._trade_with_others(order, order.price, None, True)
             else:
                 book.needs_uncross = True
         if order.quantity > 0:
@@ -173,34 +178,52 @@ class Recording:
         incoming = self._admit(position, event.named_id, other_side(event.side), event)
         if event.kind == EXECUTE:
             if named is not None:
-                self._trade_with_queue(incoming, named.price, named, False)
+                self._trade_with_others(incoming, named.price, named, True)
                 if incoming.quantity > 0:
                     quantity = min(incoming.quantity, named.quantity)
                     matcher.trade(incoming, named, event.price, quantity)
-            self._trade_with_queue(incoming, event.price, None, True)
+            self._trade_with_anyone(incoming)
         else:
             # Its place in the queue is unknown, so only a better price is surely ahead of it.
             better_price = event.price + book.ladder(event.side).rank(1)
-            self._trade_with_queue(incoming, better_price, None, False)
-            if event.kind == EXECUTE_UNSEEN and incoming.quantity > 0:
+            self._trade_with_others(incoming, better_price, None, True)
+            if event.kind in (EXECUTE_HIDDEN, EXECUTE_HIDDEN_OFF_TAPE):
+                self._trade_with_others(incoming, event.price, None, False)
+            if event.kind in (EXECUTE_UNSEEN, EXECUTE_HIDDEN) and incoming.quantity > 0:
                 unseen = self._admit(position, event.named_id, event.side, event)
                 matcher.set_open(unseen, incoming.quantity)
                 matcher.trade(incoming, unseen, event.price, incoming.quantity)
         if incoming.quantity > 0:
             matcher.end(incoming, REMAINDER_MAY_NOT_REST)
 
-    def _trade_with_queue(
-        self, incoming: Order, limit_price: i64, stop_at: Order | None, recorded_too: bool
+    def _trade_with_others(
+        self, incoming: Order, limit_price: i64, stop_at: Order | None, hidden_too: bool
     ) -> None:
-        matcher, book = self._matcher, incoming.position.book
-        while incoming.quantity > 0:
-            resting = _first_in_line(incoming, limit_price, stop_at, recorded_too)
-            if resting is None:
+        position, side = incoming.position, other_side(incoming.side)
+        book = position.book
+        # The incoming order is open too, but in no queue.
+        while incoming.quantity > 0 and (
+            book.shown_orders + book.hidden_orders >= position.trader.orders.count
+        ):
+            resting = self.others.first(position, side, limit_price, stop_at)
+            level = None if resting is None else resting.level
+            if resting is None or level is None or not (hidden_too or level.place == SHOWN):
                 return
-            if not (matcher.cancels.are_due() and matcher.cancels.cancel_if_doomed(resting)):
-                price = incoming.price if book.phase == CALL else resting.price
-                quantity = min(incoming.quantity, resting.quantity - resting.reserve())
-                matcher.trade(incoming, resting, price, quantity)
+            self._trade(incoming, resting)
+
+    def _trade_with_anyone(self, incoming: Order) -> None:
+        while incoming.quantity > 0:
+            level = incoming.position.book.next_to_trade(other_side(incoming.side), incoming.price)
+            if level is None or level.first is None:
+                return
+            self._trade(incoming, level.first)
+
+    def _trade(self, incoming: Order, resting: Order) -> None:
+        matcher = self._matcher
+        if not (matcher.cancels.are_due() and matcher.cancels.cancel_if_doomed(resting)):
+            price = incoming.price if incoming.position.book.phase == CALL else resting.price
+            quantity = min(incoming.quantity, resting.quantity - resting.reserve())
+            matcher.trade(incoming, resting, price, quantity)
 
     def _admit(self, position: Position, order_id: u64, side: i64, event: Event) -> Order:
         terms = self._terms
@@ -232,26 +255,3 @@ class Recording:
 
 def is_recorded(trader: Trader) -> bool:
     return trader.name.startswith(_TRADER_PREFIX)
-
-
-def _first_in_line(
-    incoming: Order, limit_price: i64, stop_at: Order | None, recorded_too: bool
-) -> Order | None:
-    """The next order that it could trade with, if that is ahead of `stop_at`."""
-    book, side = incoming.position.book, other_side(incoming.side)
-    # The incoming order is open too, but in no queue.
-    recorded = incoming.position.trader.orders.count - 1
-    if not recorded_too and book.shown_orders + book.hidden_orders == recorded:
-        return None
-    worst_rank = book.ladder(side).rank(limit_price)
-    for level in book.levels_by_priority(side):
-        if level.rank < worst_rank:
-            break
-        order = level.first
-        while order is not None:
-            if order is stop_at:
-                return None
-            if recorded_too or order.position is not incoming.position:
-                return order
-            order = order.behind
-    return None

@@ -39,6 +39,9 @@ class RecordedMarket:
     is_paused: bool  # at first
     # Reads its events from the start, given each instrument's listing id.
     batches: Callable[[Mapping[str, int]], Iterator[bytes]]
+    warnings: tuple[str, ...] = ()
+    # The file as the first release read it, which is how a journal of that time goes on.
+    first_reading: "Callable[[], RecordedMarket] | None" = None
 
     @property
     def clock(self) -> ClockSettings:
@@ -58,10 +61,20 @@ class Playback:
                 f"the journal has reached {format_time(sequencer.clock.read())}, which is after "
                 f"the start of {market.name}: a recorded market needs a journal of its own"
             )
-        self.listing_ids = {name: self._list(name) for name in market.instruments}
-        self.queue = EventQueue(self._read())
-        if self.queue.skip(recording.events) != recording.checksum:
-            raise self._not_the_journals()
+        self.listing_ids: dict[str, int] = {}
+        if not recording.events:
+            for name in market.instruments:
+                self.listing_ids[name] = self._list(name)
+            self.queue = EventQueue(self._read())
+        elif not self._goes_on_with(market) and not (
+            market.first_reading and self._goes_on_with(market.first_reading())
+        ):
+            raise UserError(
+                f"the journal has played another recording than {market.name}: give it the same "
+                "file, --book and --from as before, or start a new journal"
+            )
+        for warning in market.warnings:
+            log.warning(warning, file=market.name)
 
     @property
     def state(self) -> str:
@@ -106,20 +119,26 @@ class Playback:
         except (UserError, OSError) as error:
             log.error("the recording has stopped", cause=str(error))
 
+    def _goes_on_with(self, market: RecordedMarket) -> bool:
+        """Whether the journal has played this market's first events, which are then passed over."""
+        opened = list(self._recording.trader_ids)
+        # They were opened in the file's order, and the operator may have renamed them since.
+        if len(opened) != len(market.instruments):
+            opened = [self._find(_listed_name(name)) or 0 for name in market.instruments]
+        if not self._recording.trader_ids.keys() >= set(opened):
+            return False
+        self.market, self.listing_ids = market, dict(zip(market.instruments, opened, strict=True))
+        self.queue = EventQueue(self._read())
+        return self.queue.skip(self._recording.events) == self._recording.checksum
+
     def _list(self, recorded_name: str) -> int:
         """The id of the instrument with this name or symbol, which is listed if there is none."""
-        sequencer, name = self._sequencer, re.sub("[^A-Za-z0-9_-]+", "_", recorded_name)[:32]
-        books = sequencer.exchange.books
-        listed = {
-            key.casefold(): book.listing_id
-            for book in books.values()
-            for key in (book.instrument.symbol, book.instrument.name)
-        }
-        listing_id = listed.get(name.casefold())
-        if listing_id not in self._recording.trader_ids and self._recording.events:
-            raise self._not_the_journals()
-        if listing_id is None:
+        sequencer, name = self._sequencer, _listed_name(recorded_name)
+        listing_id = self._find(name)
+        if listing_id is None or listing_id in self.listing_ids.values():
+            is_taken = listing_id is not None  # as by A.B, when this is A/B
             listing_id = first_free_listing_id(sequencer.exchange)
+            name = f"{name[:24]}-{listing_id}" if is_taken else name
             instrument = replace(unlisted_instrument(listing_id), name=name)
             if len(name) <= 6:
                 instrument = replace(instrument, symbol=name)
@@ -128,8 +147,13 @@ class Playback:
             sequencer.execute(OpenRecording(listing_id))
         return listing_id
 
-    def _not_the_journals(self) -> UserError:
-        return UserError(
-            f"the journal has played another recording than {self.market.name}: give it the same "
-            "file, --book and --from as before, or start a new journal"
-        )
+    def _find(self, name: str) -> int | None:
+        wanted = name.casefold()
+        for book in reversed(self._sequencer.exchange.books.values()):
+            if wanted in (book.instrument.symbol.casefold(), book.instrument.name.casefold()):
+                return book.listing_id
+        return None
+
+
+def _listed_name(recorded_name: str) -> str:
+    return re.sub("[^A-Za-z0-9_-]+", "_", recorded_name)[:32]
