@@ -23,11 +23,12 @@ from tradehall_server.build import is_compiled
 from tradehall_server.engine.state.snapshot import state_hash
 from tradehall_server.errors import UserError, import_extra
 from tradehall_server.gateway.binary.connection import TradingPort
-from tradehall_server.gateway.binary.sandboxed import Sandboxed, SandboxedBinaryConnection
+from tradehall_server.gateway.binary.sandboxed import SandboxedBinaryConnection
 from tradehall_server.gateway.connection import Connection
 from tradehall_server.gateway.feed import FeedPort
 from tradehall_server.gateway.fix.orders.blotter import Blotter
 from tradehall_server.gateway.fix.orders.drop_copy import restore_blotters
+from tradehall_server.gateway.sandboxed import Sandboxed
 from tradehall_server.journal.committer import Committer
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import Store

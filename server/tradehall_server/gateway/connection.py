@@ -16,7 +16,8 @@ import structlog
 
 from tradehall_protocol import Fault
 from tradehall_server.network.peer import Connections, Peer
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.channel import Rules
+from tradehall_server.venue.entrance import Entrance
 
 log = structlog.get_logger()
 
@@ -28,10 +29,11 @@ LINGER_S = 1.0
 
 class Connection(Peer):
     takes_logons = True
+    rules: Rules | None = None  # for its channel, in a sandbox
 
-    def __init__(self, sequencer: Sequencer, connections: Connections) -> None:
-        super().__init__(connections, connections.gateway_admission, sequencer.committer)
-        self.sequencer = sequencer
+    def __init__(self, entrance: Entrance, connections: Connections) -> None:
+        super().__init__(connections, connections.gateway_admission, entrance.committer)
+        self.entrance = self.sequencer = entrance
         self.write = self.output.write
         self.closing = False
         # Set by `consume` when it stops for fairness, and not for want of bytes.
@@ -75,11 +77,11 @@ class Connection(Peer):
     def close(self) -> None:
         """End the session now, and the socket once its output has gone."""
         if self._end_session():
-            self.sequencer.when_durable(self._shut_down)
+            self.entrance.when_durable(self._shut_down)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
-        may_be_account = self.takes_logons and self.sequencer.exchange.accounts
+        may_be_account = self.takes_logons and self.entrance.queries.has_accounts()
         if self.admission.is_waiting(self) and not may_be_account:
             # The refusal depends on no command, and must leave before the close.
             self.output.committer = None
@@ -148,11 +150,11 @@ class Connection(Peer):
         try:
             used = self.consume(self._unread)
         finally:
-            self.sequencer.flush()  # even a failed turn's commands need their notes
+            self.entrance.flush()  # even a failed turn's commands need their notes
         self._unread = self._unread[used:]
         if used:
             self._frame_began_at = self.heard_at
-        committer = self.sequencer.committer
+        committer = self.entrance.committer
         # Retrying a held request at once would keep the interpreter from the journal's thread.
         is_held = self.has_more and not used
         if committer and (is_held or committer.congested or self.output.should_wait_for_journal()):
@@ -165,7 +167,7 @@ class Connection(Peer):
             self._set_reading(True)
 
     def _after_commit(self, callback: Callable[[], None]) -> None:
-        self.sequencer.when_durable(partial(asyncio.get_running_loop().call_soon, callback))
+        self.entrance.when_durable(partial(asyncio.get_running_loop().call_soon, callback))
 
     def _schedule_turn(self, schedule: Callable[[Callable[[], None]], object]) -> None:
         self._set_reading(False)
@@ -201,9 +203,9 @@ class Connection(Peer):
             return False
         self.closing = True
         self._unread = b""
-        self.sequencer.flush()
+        self.entrance.flush()
         self.left()
-        self.sequencer.flush()
+        self.entrance.flush()
         return True
 
     def _shut_down(self) -> None:

@@ -1,6 +1,6 @@
-"""What the rules do to one request. The trading and FIX ports take the same steps:
+"""What the rules do to one request. The `Interceptor` takes these steps, for every port:
 
-    begin → (the gateway reads the request) → submit, or else the usual way → end
+    begin → (the port reads the request) → submit, or else the usual way → end
 
 A rule counts as fired only once it has had its effect, so one that cannot apply waits for a request
 to which it can.
@@ -32,10 +32,10 @@ from tradehall_server.engine.state.commands import (
 from tradehall_server.sandbox.house import trades_of
 from tradehall_server.sandbox.output import FOR_EVER, FaultyOutput
 from tradehall_server.sandbox.rulebook import Entry
-from tradehall_server.sandbox.rules import Do, Rule
+from tradehall_server.sandbox.rules import Do, Request, Rule
 from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.sandbox.transcript import Conversation
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 log = structlog.get_logger()
 
@@ -47,9 +47,21 @@ _TRADES_SEARCHED = 10_000
 class SandboxConnection(Protocol):
     peer: str
     sandbox: Sandbox
-    sequencer: Sequencer
+    entrance: Entrance
     faults: FaultyOutput
     conversation: Conversation
+    closing: bool
+    has_more: bool
+    impossible: tuple[Do, ...]  # what the port's protocol has no way to do
+
+    def leave_gap(self, request: Request) -> bool:
+        """Skip one of the numbers that the peer follows. False if there is none to skip."""
+
+    def repeater(self) -> Callable[[], bool]:
+        """A function that sends again the reports since this call, and tells if there were any."""
+
+    def lose_request(self) -> None:
+        """`cut` the connection, as if the request in hand had never come."""
 
     def cut(self) -> None:
         """End the connection, and say nothing more on it."""
@@ -60,14 +72,15 @@ class Interception:
         self, connection: SandboxConnection, trader: Trader, chosen: dict[Do, Entry]
     ) -> None:
         self._connection = connection
-        self._sequencer = connection.sequencer
-        self._exchange = connection.sequencer.exchange
+        self._entrance = connection.entrance
+        self._exchange = connection.entrance.exchange
         self._trader = trader
         self._chosen = chosen
         self._new_order_id: int | None = None  # once a new order has gone to the core
         self._changes_open_order = False
         self._last_exchange_id = 0
         self._last_trade_id = 0
+        self._repeat: Callable[[], bool] | None = None
 
     def wants(self, do: Do) -> bool:
         return do in self._chosen
@@ -85,11 +98,20 @@ class Interception:
         log.info("rule fired", rule=entry.rule_id, do=do.value, peer=self._connection.peer)
         return entry.rule
 
-    def begin(self, order_id: int | None) -> bool:
-        """`order_id` is of the order to cancel or replace. False if the request is to be lost."""
-        self._sequencer.flush()  # the answers to earlier requests go as usual
-        faults = self._connection.faults
+    def refusal_text(self) -> str | None:
+        return rule.text if (rule := self.rule(Do.REJECT)) else None
+
+    def begin(self, request: Request) -> bool:
+        """False if the request is lost."""
+        connection, order_id = self._connection, request.order_id
+        if self.wants(Do.GAP) and connection.leave_gap(request):
+            self.fire(Do.GAP)
+        if self.wants(Do.REPEAT):
+            self._repeat = connection.repeater()
+        self._entrance.flush()  # the answers to earlier requests go as usual
+        faults = connection.faults
         if self.fire(Do.DISCONNECT_BEFORE):
+            connection.lose_request()
             return False
         if self.fire(Do.DISCONNECT_AFTER):
             self._in_order(faults.hold, FOR_EVER)
@@ -109,7 +131,7 @@ class Interception:
         head = (trader_id, isinstance(requester, Stream), frame.hex())
         terms = read_entry(frame)
         if (terms or self._changes_open_order) and (rule := self.fire(Do.REJECT)):
-            self._sequencer.arrange(Refuse(*head, int(rule.reason or 0)), requester)
+            self._entrance.arrange(Refuse(*head, int(rule.reason or 0)), requester)
             return True
         if terms is None:
             return False
@@ -122,16 +144,15 @@ class Interception:
         self._trade_with_house(EnterAgainstHouse(*head, *house_terms), requester)
         return True
 
-    def end(self, last_step: Callable[[], None] | None = None) -> None:
-        """`last_step` is the gateway's own, and its output is part of the answer."""
+    def end(self) -> None:
         order_id = self._new_order_id
         if order_id is not None and self._exchange.last_exchange_id > self._last_exchange_id:
             trades = self._exchange.matcher.trades.after(self._last_trade_id)
             self._bust(trades_of(self._trader, order_id, trades))
             self._cancel(order_id)
-        if last_step:
-            last_step()
-        self._sequencer.flush()
+        if self._repeat and self._repeat():
+            self.fire(Do.REPEAT)
+        self._entrance.flush()
         if self.wants(Do.SPLIT):
             self._in_order(self._connection.faults.split, 0)
         if self.wants(Do.DISCONNECT_AFTER):
@@ -172,9 +193,9 @@ class Interception:
         self, command: EnterAgainstHouse | FillOrder, requester: ReportSink | None = None
     ) -> None:
         trades = self._exchange.matcher.trades
-        self._sequencer.read_clock()  # which may end an auction
+        self._entrance.read_clock()  # which may end an auction
         last_id = trades.last_id
-        self._sequencer.arrange(command, requester)
+        self._entrance.arrange(command, requester)
         made = trades.after(last_id)
         if any(command.house_id in (t.incoming.trader_id, t.resting.trader_id) for t in made):
             self.fire(Do.FILL)
@@ -186,11 +207,11 @@ class Interception:
 
     def _bust(self, trades: list[Trade]) -> None:
         if trades and self.fire(Do.BUST):
-            self._sequencer.execute(Bust(trades[-1].trade_id))
+            self._entrance.execute(Bust(trades[-1].trade_id))
 
     def _cancel(self, order_id: int) -> None:
         if self._trader.orders.get(order_id) and self.fire(Do.CANCEL):
-            self._sequencer.arrange(CancelOrder(self._trader.trader_id, order_id))
+            self._entrance.arrange(CancelOrder(self._trader.trader_id, order_id))
 
     def _in_order(self, change: Callable[[float], None], seconds: float) -> None:
-        self._sequencer.when_durable(partial(change, seconds))
+        self._entrance.when_durable(partial(change, seconds))

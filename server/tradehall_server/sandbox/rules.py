@@ -59,6 +59,7 @@ class Request(NamedTuple):
     side: int | None
     client_order_ids: tuple[str, ...]
     symbol: str = ""  # as a FIX client wrote it, which may be a ticker that nobody has listed
+    order_id: int | None = None  # of the order to cancel or replace, as the core knows it
 
     def is_on(self, listing: str) -> bool:
         names = [self.symbol]

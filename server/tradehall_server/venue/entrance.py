@@ -1,15 +1,24 @@
-"""The one way into a running venue, for every front end."""
+"""The one way into a running venue, for every front end.
+
+Requests go through a `Channel`, questions to `queries`, and other commands to `execute`. Whatever
+a front end then tells the outside world must wait for `when_durable` or `durable`.
+"""
 
 import asyncio
 from collections.abc import Awaitable
 from typing import TYPE_CHECKING
 
+from tradehall_protocol import Fault
+from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
+from tradehall_server.engine.output.stream import Stream
 from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.errors import UserError
 from tradehall_server.journal.committer import Committer
+from tradehall_server.venue.channel import Channel, Rules
 from tradehall_server.venue.config.settings import VenueConfig
-from tradehall_server.venue.config.tokens import Authenticator
+from tradehall_server.venue.config.tokens import Authenticator, LogonError
+from tradehall_server.venue.queries import Queries
 from tradehall_server.venue.sequencing.sequencer import Sequencer
 from tradehall_server.venue.time.clock import LAST_TIME_NS, format_time
 from tradehall_server.venue.time.deadlines import TURN_S
@@ -39,6 +48,7 @@ class Entrance(Sequencer):
     ) -> None:
         super().__init__(config, machine, committer, scheduler or LoopScheduler())
         self.committer = committer
+        self.queries = Queries(self.exchange)
         self.authenticator = Authenticator(lambda name: machine.directory.token_hashes.get(name))
         self._playback: Playback | None = None
         self.ticks.run_until = self.run_until
@@ -52,6 +62,26 @@ class Entrance(Sequencer):
     @playback.setter
     def playback(self, playback: "Playback") -> None:
         self._playback, self.source = playback, _Recorded(playback)
+
+    def authenticate(self, name: str, token: str, host: str) -> None:
+        """No name asks to be a guest. Raises LogonError."""
+        if name:
+            self.authenticator.admit(name, token, host)
+        elif self.config.require_logon:
+            raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts")
+
+    def guest_channel(self, reports: ReportSink, rules: Rules | None = None) -> Channel:
+        """For a new anonymous trader, which must `leave` in the end."""
+        trader = self.join()
+        trader.reports = reports
+        return Channel(self, trader, reports, rules)
+
+    def account_channel(self, name: str, rules: Rules | None = None) -> Channel:
+        return Channel(self, self.exchange.accounts[name], self.account_stream(name), rules)
+
+    def account_stream(self, name: str) -> Stream:
+        """Add to its `listeners` to hear the account's reports."""
+        return self.stream_of(self.exchange.accounts[name])
 
     async def durable(self) -> None:
         done = asyncio.Event()

@@ -6,12 +6,12 @@ from tradehall_protocol import (
     Hello,
 )
 from tradehall_protocol.wire.header import HEADER_SIZE, PREFIX_SIZE
-from tradehall_server.core.traders.trader import Trader
 from tradehall_server.gateway.binary.session import BinarySession
 from tradehall_server.gateway.connection import TURN_BYTES
 from tradehall_server.network.peer import Connections
+from tradehall_server.venue.channel import Channel
 from tradehall_server.venue.config.tokens import LogonError
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 _SIGN_OF_LIFE_MS = 1000  # for a connection that names no heartbeat interval
 # Each costs as much as tens of requests.
@@ -21,12 +21,12 @@ _SESSION_FRAMES_PER_TURN = 64
 class TradingPort:
     """What the port's connections share."""
 
-    def __init__(self, sequencer: Sequencer, connections: Connections, answer_all: bool) -> None:
-        self.sequencer = sequencer
+    def __init__(self, entrance: Entrance, connections: Connections, answer_all: bool) -> None:
+        self.entrance = entrance
         self.connections = connections
         self.answer_all = answer_all
         self.logged_on: dict[str, BinarySession] = {}
-        sequencer.on_named.append(self._tell_of_new_names)
+        entrance.on_named.append(self._tell_of_new_names)
 
     def accept(self) -> "BinaryConnection":
         return BinaryConnection(self)
@@ -39,8 +39,7 @@ class TradingPort:
 
 class BinaryConnection(BinarySession):
     def __init__(self, port: TradingPort) -> None:
-        super().__init__(port.sequencer, port.connections, port.logged_on, port.answer_all)
-        self._run_requests = port.sequencer.run_requests
+        super().__init__(port.entrance, port.connections, port.logged_on, port.answer_all)
         self._held_since: float | None = None
 
     def consume(self, data: bytes) -> int:
@@ -53,20 +52,11 @@ class BinaryConnection(BinarySession):
             self.has_more = True
             return 0
         for _ in range(_SESSION_FRAMES_PER_TURN):
-            if self._trader is not None:
-                offset = self._run_requests(
-                    self._trader,
-                    self._requester,
-                    data,
-                    offset,
-                    TURN_BYTES,
-                    outbox.little,
-                    outbox.version,
-                    self._answer_all,
-                    may_wait=True,
+            if (channel := self._channel) is not None:
+                offset = channel.run(
+                    data, offset, TURN_BYTES, outbox.little, outbox.version, self._answer_all
                 )
-                exchange = self.sequencer.exchange
-                if exchange.effort.is_spent() or self._awaits_cancels(self._trader):
+                if channel.is_spent() or self._awaits_cancels(channel):
                     self._show_life(has_advanced=offset > 0)
                     break
                 self._held_since = None
@@ -90,11 +80,11 @@ class BinaryConnection(BinarySession):
         self.has_more = True
         return offset
 
-    def _awaits_cancels(self, trader: Trader) -> bool:
+    def _awaits_cancels(self, channel: Channel) -> bool:
         """Whatever follows a bulk cancel is answered after its reports, however many they are."""
-        if not self.sequencer.exchange.cancels.concern(trader):
+        if not channel.awaits_cancels():
             return False
-        self.output.allow(trader.orders.count * (HEADER_SIZE + ExecutionReport.SIZE))
+        self.output.allow(channel.open_order_count() * (HEADER_SIZE + ExecutionReport.SIZE))
         return True
 
     def _show_life(self, has_advanced: bool) -> None:

@@ -1,7 +1,5 @@
 """All of a trading connection but its orders: byte order, logon, heartbeats, queries and books."""
 
-from time import monotonic
-
 import structlog
 
 from tradehall_protocol import (
@@ -32,18 +30,18 @@ from tradehall_protocol.wire.header import HEADER_SIZE, PREFIX_SIZE, VERSION
 from tradehall_protocol.wire.layout import LAYOUTS
 from tradehall_protocol.wire.requests import request_size
 from tradehall_protocol.wire.session import REVISION
-from tradehall_server.core.report_sink import ReportSink
-from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.output.answers import Answers
 from tradehall_server.engine.output.outbox import Outbox
 from tradehall_server.engine.output.postponed import Postponed
 from tradehall_server.engine.output.rows import send_rows
+from tradehall_server.engine.output.stream import Stream
 from tradehall_server.engine.state.commands import BeginSession
 from tradehall_server.gateway.connection import Connection
 from tradehall_server.network.drops import Drop
 from tradehall_server.network.peer import Connections
+from tradehall_server.venue.channel import Channel
 from tradehall_server.venue.config.tokens import LogonError
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 log = structlog.get_logger()
 
@@ -59,19 +57,19 @@ class BinarySession(Connection):
 
     def __init__(
         self,
-        sequencer: Sequencer,
+        entrance: Entrance,
         connections: Connections,
         logged_on: dict[str, "BinarySession"],
         answer_all: bool,
     ) -> None:
-        super().__init__(sequencer, connections)
+        super().__init__(entrance, connections)
         self._logged_on = logged_on
-        self._outbox = Outbox(sequencer.machine.pending_output, self.write)
+        self._outbox = Outbox(entrance.machine.pending_output, self.write)
         self._outbox.deliver_postponed = self._write_postponed
-        self._answers = Answers(sequencer.exchange.matcher, self._outbox, self._charge_backlog)
+        self._answers = Answers(entrance.exchange.matcher, self._outbox, self._charge_backlog)
         self._backlog_bytes = 0
-        self._requester: ReportSink = self._outbox
-        self._trader: Trader | None = None
+        self._channel: Channel | None = None
+        self._stream: Stream | None = None  # of an account
         self._answer_all = answer_all
         self._is_first_frame = True
         self._heartbeat_ms = 0
@@ -79,12 +77,12 @@ class BinarySession(Connection):
         self._knows_names = False
 
     def explain(self, fault: Fault, text: str) -> None:
-        self.sequencer.read_clock()
+        self.entrance.read_clock()
         self._answers.abandon()
         self._outbox.send(ProtocolError(fault, text))
 
     def tick(self, now: float) -> None:
-        if self._trader is None and self.sequencer.config.require_logon:
+        if self._channel is None and self.entrance.config.require_logon:
             self.check_logon_deadline(now)
         elif 0 < MISSED_HEARTBEATS * self._heartbeat_ms < (now - self.heard_at) * 1000:
             self.fail(Fault.TIMED_OUT, f"{MISSED_HEARTBEATS} heartbeats were missed")
@@ -97,14 +95,14 @@ class BinarySession(Connection):
 
     def left(self) -> None:
         self._answers.abandon()
-        self.sequencer.depth.forget(self._outbox)
-        self.sequencer.conflation.forget(self._outbox)
-        if self._trader is None:
+        self.entrance.depth.forget(self._outbox)
+        self.entrance.conflation.forget(self._outbox)
+        if self._channel is None:
             return
-        if self._trader.name:
-            self.sequencer.stream_of(self._trader).disconnect()
-            del self._logged_on[self._trader.name]
-        self.sequencer.leave(self._trader)
+        if self._stream:
+            self._stream.disconnect()
+            del self._logged_on[self.account]
+        self.entrance.leave(self._channel.trader)
 
     def _consume_other_frame(self, data: bytes, offset: int) -> int | None:
         """Deal with the frame at which the hot loop stopped. None if it is not all here yet."""
@@ -120,8 +118,8 @@ class BinarySession(Connection):
             # It may come ahead of the Logon, whose resumed reports it bears on.
             return self._greet(data, offset, end)
         if (
-            self._trader is None
-            and self.sequencer.config.require_logon
+            self._channel is None
+            and self.entrance.config.require_logon
             and prefix.type != Logon.TYPE
         ):
             raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts: log on first")
@@ -133,7 +131,7 @@ class BinarySession(Connection):
             self._handle(layout.unpack(data, offset + PREFIX_SIZE, self._outbox.little))
         else:
             # The hot loop can take it, now that there is a trader and the version is known.
-            self._ensure_trader()
+            self._ensure_channel()
             end = offset
         self._is_first_frame = False
         return end
@@ -170,7 +168,7 @@ class BinarySession(Connection):
         return payload_size(prefix.version, prefix.payload_size, prefix.type)
 
     def _handle(self, message: Message) -> None:
-        self.sequencer.read_clock()
+        self.entrance.read_clock()
         match message:
             case Logon():
                 self._log_on(message)
@@ -180,7 +178,7 @@ class BinarySession(Connection):
                 self._outbox.send(message)
             case Query(request_id, subject):
                 reason = send_rows(
-                    self.sequencer.exchange, self._ensure_trader(), subject, self._answers
+                    self.entrance.exchange, self._ensure_channel().trader, subject, self._answers
                 )
                 self._outbox.send(Done(request_id, reason))
                 self._knows_names |= subject == Subject.INSTRUMENTS
@@ -189,12 +187,14 @@ class BinarySession(Connection):
                 self.has_more = subject != Subject.POSITIONS or self._was_asked_this_turn
                 self._was_asked_this_turn = True
             case SubscribeConflated(request_id):
-                conflation = self.sequencer.conflation
-                reason = conflation.subscribe(self._outbox, self._is_behind, message, monotonic())
+                conflation = self.entrance.conflation
+                reason = conflation.subscribe(
+                    self._outbox, self._is_behind, message, self.entrance.scheduler.monotonic()
+                )
                 self._outbox.send(Done(request_id, reason))
                 self.has_more = True
             case Subscribe(request_id, listing_id, detail):
-                depth = self.sequencer.depth
+                depth = self.entrance.depth
                 reason = depth.subscribe(self._answers, listing_id, detail)
                 self._outbox.send(Done(request_id, reason))
                 if reason == Reason.NONE:
@@ -206,16 +206,13 @@ class BinarySession(Connection):
             raise LogonError(Fault.LOGON_NOT_FIRST, "a Logon must be a connection's first frame")
         self._answer_all = True
         self.account = logon.name
+        self.entrance.authenticate(logon.name, logon.token, self.host)
+        self.admit(is_trusted=bool(logon.name))
         if logon.name:
-            self.sequencer.authenticator.admit(logon.name, logon.token, self.host)
-            self.admit(is_trusted=True)
             self._attach_account(logon)
-        elif self.sequencer.config.require_logon:
-            raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts")
         else:
-            self.admit(is_trusted=False)
             self._outbox.send(LogonAccepted(1, 0, Resume.NOT_ASKED, self._risk_only()))
-        self.sequencer.when_durable(lambda: self._expect_heartbeats(logon.heartbeat_ms))
+        self.entrance.when_durable(lambda: self._expect_heartbeats(logon.heartbeat_ms))
 
     def _expect_heartbeats(self, interval_ms: int) -> None:
         """Only from when the logon is answered, which a stalled journal can delay."""
@@ -226,19 +223,18 @@ class BinarySession(Connection):
         if earlier := self._logged_on.get(logon.name):
             earlier.fail(Fault.SUPERSEDED, "the account has logged on elsewhere")
         self._logged_on[logon.name] = self
-        self._trader = account = self.sequencer.exchange.accounts[logon.name]
-        self._requester = stream = self.sequencer.stream_of(account)
+        self._channel = self.entrance.account_channel(logon.name, self.rules)
+        self._stream = stream = self.entrance.account_stream(logon.name)
         resume = stream.judge_resume(logon.session_id, logon.resume_from)
         if resume in (Resume.NOT_ASKED, Resume.OTHER_SESSION):
-            self.sequencer.execute(BeginSession(account.trader_id, logon.session_id))
+            self.entrance.execute(BeginSession(self._channel.trader.trader_id, logon.session_id))
         stream.connect(self._outbox, resume, logon.resume_from, self._risk_only())
-        log.info("logged on", peer=self.peer, account=account.name, resume=resume.name)
+        log.info("logged on", peer=self.peer, account=logon.name, resume=resume.name)
 
-    def _ensure_trader(self) -> Trader:
-        if self._trader is None:
-            self._trader = self.sequencer.join()
-            self._trader.reports = self._outbox
-        return self._trader
+    def _ensure_channel(self) -> Channel:
+        if self._channel is None:
+            self._channel = self.entrance.guest_channel(self._outbox, self.rules)
+        return self._channel
 
     def _risk_only(self) -> bool:
-        return self.sequencer.exchange.rules.risk_only
+        return self.entrance.queries.rules().risk_only

@@ -1,14 +1,13 @@
 """The FIX port's connections where there are rules or a transcript."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
-from mypy_extensions import i64, u64
+from mypy_extensions import i64
 
 from tradehall_protocol import FrameError, Reason
 from tradehall_server.core.report_sink import ReportSink
-from tradehall_server.gateway.binary.sandboxed import Sandboxed
 from tradehall_server.gateway.fix.codec import kinds, tags
 from tradehall_server.gateway.fix.codec.framing import cut
 from tradehall_server.gateway.fix.codec.message import Message
@@ -18,10 +17,12 @@ from tradehall_server.gateway.fix.port import FixConnection, FixPort
 from tradehall_server.gateway.fix.queries.answers import Context
 from tradehall_server.gateway.fix.requests.refusals import OTHER, RefusalError, refusal
 from tradehall_server.gateway.fix.session.sender import Sender
-from tradehall_server.sandbox.interception import Interception
-from tradehall_server.sandbox.rules import Do, On, Request
+from tradehall_server.gateway.sandboxed import Sandboxed
+from tradehall_server.sandbox.interceptor import Interceptor
+from tradehall_server.sandbox.rules import On, Request
 from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.sandbox.transcript import HIDDEN
+from tradehall_server.venue.channel import Channel
 
 _ON = {kinds.NEW_ORDER: On.NEW, kinds.CANCEL: On.CANCEL, kinds.REPLACE: On.REPLACE}
 _KIND_NAMES = {
@@ -34,6 +35,8 @@ _MAX_SENT_BYTES = 2**30
 
 
 class SandboxedFixConnection(Sandboxed, FixConnection):
+    impossible = ()
+
     def __init__(self, port: FixPort, sandbox: Sandbox) -> None:
         super().__init__(port)
         heard = _FixReader(self.limits.max_frame_bytes)
@@ -43,56 +46,52 @@ class SandboxedFixConnection(Sandboxed, FixConnection):
         self._owes_logout = False
         super().cut()
 
+    def leave_gap(self, request: Request) -> bool:
+        self._session.number(kinds.HEARTBEAT, b"")
+        return True
+
+    def repeater(self) -> Callable[[], bool]:
+        return partial(self._repeat_from, self._session.counters.next_out)
+
+    def lose_request(self) -> None:
+        """Its number is asked for at the next logon."""
+        self._session.expect(self._session.counters.next_in - 1)
+        self.cut()
+
+    def _repeat_from(self, first_number: int) -> bool:
+        answer = self._session.replay(first_number, self._session.counters.next_out - 1)
+        reports = [each for each in answer if each and each.kind != kinds.SEQUENCE_RESET]
+        if reports:
+            for _ in self._sender.resend(iter(reports)):
+                pass
+        return bool(reports)
+
     def _order_entry(self, context: Context, sender: Sender) -> OrderEntry:
-        return _OrderEntryByRules(context, self, sender)
-
-
-class _Verdict(ReportSink):
-    """Keeps the response to one request."""
-
-    reason = -1
-
-    def respond(self, request_id: u64, reason: i64) -> None:
-        self.reason = reason
+        self._session, self._sender = context.blotter.session, sender
+        return _OrderEntryByRules(context, self.interceptor)
 
 
 class _OrderEntryByRules(OrderEntry):
-    def __init__(self, context: Context, connection: Sandboxed, sender: Sender) -> None:
+    """Describes a request before it is read, since rules bear on one that FIX itself refuses."""
+
+    def __init__(self, context: Context, interceptor: Interceptor) -> None:
         super().__init__(context)
-        self._connection = connection
-        self._sender = sender
-        self._session = context.blotter.session
-        self._rules: Interception | None = None  # of the request in hand
+        self.channel = Channel(context.sequencer, context.blotter.trader, ReportSink(), interceptor)
+        self._interceptor = interceptor
         self._is_new = False
 
     def _handle_once(self, message: Message) -> None:
-        on, rulebook = _ON.get(message.kind), self._connection.sandbox.rulebook
-        order = self._find(message.get(tags.ORIG_CL_ORD_ID, "")) if on is not On.NEW else None
-        if not (on and (chosen := rulebook.choose(self._describe(on, message, order)))):
-            super()._handle_once(message)
-            return
-        rules = Interception(self._connection, self._blotter.trader, chosen)
-        if rules.fire(Do.GAP):
-            self._session.number(kinds.HEARTBEAT, b"")
-        first_number = self._session.counters.next_out
-        if not rules.begin(order.order_id if order else None):
-            # The request never arrived, so its number is asked for at the next logon.
-            self._session.expect(message.number or 0)
-            self._connection.cut()
-            return
-        self._rules, self._is_new = rules, on is On.NEW
-        super()._handle_once(message)
-        self._rules = None
-        rules.end(partial(self._repeat, rules, first_number))
+        on = _ON.get(message.kind)
+        self._is_new = on is On.NEW
+        order = None if self._is_new else self._find(message.get(tags.ORIG_CL_ORD_ID, ""))
+        request = self._describe(on, message, order) if on else None
+        self._interceptor.handle(self.channel, request, partial(super()._handle_once, message))
 
     def _submit(self, request: bytes) -> i64:
-        verdict = _Verdict()
-        if self._rules is None or not self._rules.submit(request, verdict):
-            return super()._submit(request)
-        reason = Reason(verdict.reason)
-        if (rule := self._rules.rule(Do.REJECT)) and rule.text:
-            raise RefusalError(rule.text, refusal(reason).code if self._is_new else OTHER)
-        return verdict.reason
+        reason = self.channel.submit(request)
+        if text := self._interceptor.refusal_text:
+            raise RefusalError(text, refusal(Reason(reason)).code if self._is_new else OTHER)
+        return reason
 
     def _describe(self, on: On, message: Message, order: Order | None) -> Request:
         book = self._exchange.listings.find(order.listing_id) if order else None
@@ -103,16 +102,8 @@ class _OrderEntryByRules(OrderEntry):
         account = self._blotter.trader.name or message[tags.SENDER_COMP_ID]
         side = SIDES.get(message[tags.SIDE])
         symbol = order.symbol if order else message.get(tags.SYMBOL, "")
-        return Request(on, account, book.instrument if book else None, side, tuple(ids), symbol)
-
-    def _repeat(self, rules: Interception, first_number: int) -> None:
-        if not rules.wants(Do.REPEAT):
-            return
-        answer = self._session.replay(first_number, self._session.counters.next_out - 1)
-        reports = [each for each in answer if each and each.kind != kinds.SEQUENCE_RESET]
-        if reports and rules.fire(Do.REPEAT):
-            for _ in self._sender.resend(iter(reports)):
-                pass
+        instrument, order_id = book.instrument if book else None, order.order_id if order else None
+        return Request(on, account, instrument, side, tuple(ids), symbol, order_id)
 
 
 class _FixReader:

@@ -25,7 +25,9 @@ from tradehall_server.network.json_views import (
     statement_view,
     trader_view,
 )
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.channel import Channel
+from tradehall_server.venue.entrance import Entrance
+from tradehall_server.venue.queries import OpenOrder
 from tradehall_server.web.console.reports import Outcome, TimedReport, report_view, retained_reports
 from tradehall_server.web.console.ticket import NewOrder, read_ticket
 
@@ -33,42 +35,41 @@ MAX_ROWS = 100
 AMEND_KEYS = ("order_id", "quantity", "price", "stop_price")
 
 
-class MustWaitError(Exception):
-    """Many cancels are pending in the request's way. Nothing has changed: make it again later."""
-
-
 class OrderEntry(ReportSink):
     """With no account it is an anonymous trader, who joins the venue at the first request."""
 
-    def __init__(self, sequencer: Sequencer, account: Trader | None) -> None:
-        self._sequencer = sequencer
-        self._exchange = sequencer.exchange
-        self._trader = account
+    def __init__(self, entrance: Entrance, account: str) -> None:
+        self._entrance = entrance
+        self._exchange = entrance.exchange
+        self._account = account
+        self._channel: Channel | None = entrance.account_channel(account) if account else None
         self._reports: deque[TimedReport] = deque(maxlen=MAX_ROWS)
         self._outcome: Outcome | None = None  # of the request being carried out
         if account:
-            stream = sequencer.stream_of(account)
+            stream = entrance.account_stream(account)
             self._reports.extend(retained_reports(stream, MAX_ROWS))
             stream.listeners.append(self)
 
     def close(self) -> None:
-        if self._trader and self._trader.name:
+        if self._channel and self._account:
             # Not `leave`: a look at an account must not set off its cancel-on-disconnect.
-            self._sequencer.stream_of(self._trader).listeners.remove(self)
-        elif self._trader:
-            self._sequencer.leave(self._trader)
+            self._entrance.stream_of(self._channel.trader).listeners.remove(self)
+        elif self._channel:
+            self._entrance.leave(self._channel.trader)
 
     def enter(self, fields: Fields) -> Json:
         # Following the exchange's own numbering, no id returns after a restart.
-        order_id = self._free_order_id(FIRST_WEB_ORDER_ID + self._exchange.last_exchange_id + 1)
+        order_id = self._free_order_id(
+            FIRST_WEB_ORDER_ID + self._entrance.queries.last_exchange_order_id() + 1
+        )
         stop_order_id = self._free_order_id(order_id + 1)
-        order = read_ticket(fields, order_id, stop_order_id, self._sequencer.clock.read())
+        order = read_ticket(fields, order_id, stop_order_id, self._entrance.clock.read())
         return self._submit_for_outcome(order)
 
     def amend(self, fields: Fields) -> Json:
         """What is not given stays as it is now, so a new price never undoes a fill just made."""
         order_id = fields.unsigned("order_id")
-        order = self._trader.orders.get(order_id) if self._trader else None
+        order = self._open_order(order_id)
         if order is None:
             raise UserError("the order is no longer open")
         quantity = fields.unsigned("quantity") if "quantity" in fields else order.quantity
@@ -85,7 +86,7 @@ class OrderEntry(ReportSink):
 
     def state(self, listing_id: int) -> Json:
         """The newest orders, and the first positions after that on the listing being watched."""
-        trader = self._trader or self._newcomer()
+        trader = self._channel.trader if self._channel else self._newcomer()
         positions = dict(islice(trader.positions.items(), MAX_ROWS))
         if watched := trader.positions.get(listing_id):
             positions[listing_id] = watched
@@ -114,16 +115,13 @@ class OrderEntry(ReportSink):
             self._submit(request)
         finally:
             self._outcome = None
-        order = self._trader.orders.get(request.order_id) if self._trader else None
+        order = self._channel.trader.orders.get(request.order_id) if self._channel else None
         return outcome.view() | {"open": None if order is None else order_view(order)}
 
     def _submit(self, request: Message) -> None:
-        if self._trader is None:
-            self._trader = self._sequencer.join()
-            self._trader.reports = self
-        if self._sequencer.must_wait(self._trader, request):
-            raise MustWaitError
-        if reason := self._sequencer.submit(self._trader, request):
+        if self._channel is None:
+            self._channel = self._entrance.guest_channel(self)
+        if reason := self._channel.request(request):
             raise UserError(reason.text)
 
     def _newcomer(self) -> Trader:
@@ -132,8 +130,11 @@ class OrderEntry(ReportSink):
         start_cash(self._exchange, trader)
         return trader
 
+    def _open_order(self, order_id: int) -> OpenOrder | None:
+        return self._entrance.queries.open_order(self._channel, order_id) if self._channel else None
+
     def _free_order_id(self, order_id: int) -> int:
         """The first from this one on."""
-        while self._trader and order_id in self._trader.orders:
+        while self._open_order(order_id):
             order_id += 1
         return order_id

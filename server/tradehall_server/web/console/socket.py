@@ -17,18 +17,18 @@ from aiohttp import WSCloseCode, WSMessage, WSMsgType, web
 
 from tradehall_protocol import Fault
 from tradehall_server.core.clock import NS_PER_SECOND
-from tradehall_server.core.traders.trader import Trader
 from tradehall_server.errors import UserError
 from tradehall_server.network.cpu_budget import CpuBudget
 from tradehall_server.network.json_fields import MAX_MESSAGE_BYTES, Fields, parse_object
 from tradehall_server.network.json_views import Json
+from tradehall_server.venue.channel import MustWaitError
 from tradehall_server.venue.config.tokens import LogonError
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.time.deadlines import TURN_S
 from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.console.indications import Indications
 from tradehall_server.web.console.market_view import WATCH_KEYS, MarketView
-from tradehall_server.web.console.order_entry import AMEND_KEYS, MustWaitError, OrderEntry
+from tradehall_server.web.console.order_entry import AMEND_KEYS, OrderEntry
 from tradehall_server.web.console.ticket import ORDER_KEYS
 from tradehall_server.web.extension import Extension
 
@@ -43,8 +43,8 @@ _CLOSE_S = 1.0
 
 
 class Consoles:
-    def __init__(self, sequencer: Sequencer, extension: Extension | None) -> None:
-        self.sequencer = sequencer
+    def __init__(self, entrance: Entrance, extension: Extension | None) -> None:
+        self.entrance = entrance
         self.extension = extension
         self.cpu_budget = CpuBudget()
         self.indications = Indications(UPDATE_INTERVAL_S)
@@ -52,7 +52,7 @@ class Consoles:
 
     async def serve(self, request: web.Request) -> web.StreamResponse:
         connection = HttpConnection.of(request)
-        if not self.sequencer.exchange.accounts:
+        if not self.entrance.queries.has_accounts():
             connection.admit(is_trusted=False)
         socket = web.WebSocketResponse(
             timeout=_CLOSE_S, compress=False, max_msg_size=MAX_MESSAGE_BYTES
@@ -74,22 +74,20 @@ class Consoles:
         try:
             account = await self._log_on(socket, connection)
             connection.is_pinged = True
-            with contextlib.closing(OrderEntry(self.sequencer, account)) as order_entry:
+            with contextlib.closing(OrderEntry(self.entrance, account)) as order_entry:
                 await _Console(self, socket, order_entry, connection.account).run()
         except LogonError as error:
             connection.log_fault("console", error.fault, str(error))
             fault = error.fault.name.lower()
             connection.connections.dropped[fault] += 1
-            await self.sequencer.durable()
+            await self.entrance.durable()
             refusal = {"type": "refused", "fault": fault, "error": str(error)}
             if self.extension:
                 refusal["join_page"] = self.extension.join_page
             await socket.send_json(refusal)
 
-    async def _log_on(
-        self, socket: web.WebSocketResponse, connection: HttpConnection
-    ) -> Trader | None:
-        timeout_ms = self.sequencer.config.limits.logon_timeout_ms
+    async def _log_on(self, socket: web.WebSocketResponse, connection: HttpConnection) -> str:
+        timeout_ms = self.entrance.config.limits.logon_timeout_ms
         try:
             async with connection.clock.timeout(timeout_ms / 1000):
                 name, token = _credentials(await socket.receive())
@@ -98,15 +96,11 @@ class Consoles:
         except UserError as error:
             raise LogonError(Fault.LOGON_REFUSED, str(error)) from None
         connection.account = name
+        self.entrance.authenticate(name, token, connection.host)
+        connection.admit(is_trusted=bool(name))
         if name:
-            self.sequencer.authenticator.admit(name, token, connection.host)
-            connection.admit(is_trusted=True)
             log.info("logged on", kind="console", peer=connection.peer, account=name)
-            return self.sequencer.exchange.accounts[name]
-        if self.sequencer.config.require_logon:
-            raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts")
-        connection.admit(is_trusted=False)
-        return None
+        return name
 
 
 class _Console:
@@ -120,11 +114,11 @@ class _Console:
         self._account = account
         self._why_revoked: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         self._cpu_budget = consoles.cpu_budget
-        self._sequencer = consoles.sequencer
+        self._entrance = consoles.entrance
         self._extension = consoles.extension
         self._socket = socket
         self._order_entry = order_entry
-        self._market = MarketView(self._sequencer.exchange, consoles.indications)
+        self._market = MarketView(self._entrance.exchange, consoles.indications)
         self._shown: Json = {}
         self._actions: dict[str, tuple[Collection[str], Callable[[Fields], Json | None]]] = {
             "watch": (WATCH_KEYS, self._market.watch),
@@ -136,17 +130,17 @@ class _Console:
 
     async def run(self) -> None:
         """Raises LogonError if the right to be here is revoked."""
-        self._sequencer.on_revoked.append(self._revoke)
+        self._entrance.on_revoked.append(self._revoke)
         tasks: list[asyncio.Future[Any]] = []
         try:
-            risk_only = self._sequencer.exchange.rules.risk_only
+            risk_only = self._entrance.queries.rules().risk_only
             await self._send({"type": "welcome", "risk_only": risk_only})
             works = (self._answer, self._update, self._heartbeat)
             tasks = [asyncio.create_task(work()) for work in works]
             done, _ = await asyncio.wait([*tasks, self._why_revoked], return_when="FIRST_COMPLETED")
             await asyncio.gather(*done)
         finally:
-            self._sequencer.on_revoked.remove(self._revoke)
+            self._entrance.on_revoked.remove(self._revoke)
             for task in tasks:
                 task.cancel()
         if self._why_revoked.done():
@@ -202,10 +196,10 @@ class _Console:
     def _capture(self) -> Json:
         before = self._shown
         self._shown = self._market.state() | self._order_entry.state(self._market.listing_id)
-        clock = self._sequencer.clock
+        clock = self._entrance.clock
         self._shown["clock"] = {"time_s": clock.read() // NS_PER_SECOND, "speed": clock.speed}
         self._shown["call_left_s"] = max(
-            0, math.ceil(self._sequencer.call_ends_at - time.monotonic())
+            0, math.ceil(self._entrance.call_ends_at - time.monotonic())
         )
         if self._extension:
             self._shown |= self._extension.console_state(self._account)
@@ -213,7 +207,7 @@ class _Console:
         return changed | self._market.changes() | self._order_entry.changes()
 
     async def _send(self, message: Json) -> None:
-        await self._sequencer.durable()
+        await self._entrance.durable()
         await self._socket.send_str(json.dumps(message, separators=(",", ":")))
 
 

@@ -10,7 +10,8 @@ from tests.support import eventually
 from tests.wire import LocalClient, open_venue, sell
 from tradehall_client import Status, connect
 from tradehall_server.network.json_fields import Fields
-from tradehall_server.web.console.order_entry import MustWaitError, OrderEntry
+from tradehall_server.venue.channel import MustWaitError
+from tradehall_server.web.console.order_entry import OrderEntry
 from tradehall_server.web.console.ticket import ORDER_KEYS
 
 
@@ -186,7 +187,7 @@ async def test_an_order_leaves_a_bulk_cancel_in_its_way_to_later_turns():
     leaver = LocalClient(venue)
     leaver.ask(*(sell(order_id, 1, 50_000) for order_id in range(1000)))
     venue.leave(leaver.trader)
-    order_entry = OrderEntry(venue, None)
+    order_entry = OrderEntry(venue, "")
     ticket = Fields({"listing_id": 1, "side": "buy", "quantity": 1000, "price": "5"}, ORDER_KEYS)
     doomed = venue.exchange.matcher.open_orders
     with pytest.raises(MustWaitError):

@@ -1,0 +1,134 @@
+"""What a front end may ask of the venue. Each answer is a plain record, of that moment.
+
+An answer may tell of commands that are not yet stored, so send it on only when they are durable.
+"""
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import NamedTuple
+
+from tradehall_protocol import Phase, Side
+from tradehall_server.core.book.book import Book
+from tradehall_server.core.book.trades import Party
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.money.statement import Statement, ranking
+from tradehall_server.core.rules import Instrument, Limits, Rules
+from tradehall_server.core.simulation.recording import is_recorded
+from tradehall_server.venue.channel import Channel
+
+
+class Listing(NamedTuple):
+    """A price of 0 is none."""
+
+    listing_id: int
+    instrument: Instrument
+    phase: Phase
+    halted: bool
+    best_bid: int
+    best_ask: int
+    last_price: int
+    reference_price: int
+
+
+class Account(NamedTuple):
+    trader_id: int
+    name: str
+    limits: Limits
+
+
+class OpenOrder(NamedTuple):
+    order_id: int
+    instrument: Instrument
+    side: Side
+    price: int
+    quantity: int
+
+
+class TradeParty(NamedTuple):
+    account: str  # empty for a guest
+    is_recorded: bool
+
+
+class Trade(NamedTuple):
+    trade_id: int
+    listing_id: int
+    price: int
+    quantity: int
+    parties: tuple[TradeParty, TradeParty]  # the incoming order's, and the resting one's
+
+
+class Queries:
+    def __init__(self, exchange: Exchange) -> None:
+        self._exchange = exchange
+
+    def rules(self) -> Rules:
+        return self._exchange.rules
+
+    def time_ns(self) -> int:
+        """Of the last command, or reading of the clock."""
+        return self._exchange.clock.now_ns
+
+    def listings(self, most: int | None = None) -> list[Listing]:
+        listed = (book for book in self._exchange.books.values() if book.listed)
+        return [_listing(book) for book in islice(listed, most)]
+
+    def instrument(self, listing_id: int) -> Instrument | None:
+        book = self._exchange.listings.find(listing_id)
+        return book.instrument if book else None
+
+    def has_accounts(self) -> bool:
+        return bool(self._exchange.accounts)
+
+    def account(self, name: str) -> Account | None:
+        trader = self._exchange.accounts.get(name)
+        return None if trader is None else Account(trader.trader_id, name, trader.limits)
+
+    def ranking(self, names: Iterable[str]) -> list[tuple[Account, Statement]]:
+        """The greatest equity first. Equals keep the order in which they are given."""
+        ranked = ranking(self._exchange, (self._exchange.accounts[name] for name in names))
+        return [(Account(each.trader_id, each.name, each.limits), money) for each, money in ranked]
+
+    def open_order(self, channel: Channel, order_id: int) -> OpenOrder | None:
+        order = channel.trader.orders.get(order_id)
+        if order is None:
+            return None
+        instrument = order.position.book.instrument
+        return OpenOrder(order_id, instrument, Side(order.side), order.price, order.quantity)
+
+    def open_quantity(self, channel: Channel, listing_id: int) -> int:
+        """Of both sides together."""
+        position = channel.trader.positions.get(listing_id)
+        return position.open_buy + position.open_sell if position else 0
+
+    def last_exchange_order_id(self) -> int:
+        return self._exchange.last_exchange_id
+
+    def last_trade_id(self) -> int:
+        return self._exchange.matcher.trades.last_id
+
+    def trades_after(self, trade_id: int) -> list[Trade]:
+        """Those that are still held, oldest first."""
+        return [
+            Trade(
+                *(each.trade_id, each.listing_id, each.price, each.quantity),
+                (self._party(each.incoming), self._party(each.resting)),
+            )
+            for each in self._exchange.matcher.trades.after(trade_id)
+        ]
+
+    def _party(self, party: Party) -> TradeParty:
+        trader = self._exchange.traders.get(party.trader_id)
+        return TradeParty(trader.name, is_recorded(trader)) if trader else TradeParty("", False)
+
+
+def _listing(book: Book) -> Listing:
+    return Listing(
+        book.listing_id,
+        book.instrument,
+        Phase(book.phase),
+        book.halted,
+        book.bids.best_price(),
+        book.asks.best_price(),
+        book.last_price,
+        book.reference_price(),
+    )
