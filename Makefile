@@ -6,7 +6,7 @@ CRASHES ?= 10000
 SOURCE := pyproject.toml setup.py $(shell find build_support protocol client server apps -type f -not -name '*.pyc')
 PYTEST = -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-.PHONY: run serve test test-interpreted lint bench crash-test crash-simulation fuzz clean
+.PHONY: run serve test test-interpreted lint docs bench crash-test crash-simulation fuzz clean
 
 run: .venv/installed
 	.venv/bin/tradehall demo $(ARGS)
@@ -25,6 +25,9 @@ lint: .venv-dev/installed
 	.venv-dev/bin/ruff format --check .
 	.venv-dev/bin/mypy
 	.venv-dev/bin/lint-imports
+
+docs: .venv-dev/installed
+	.venv-dev/bin/python -m tools.docs
 
 bench: .venv/installed .venv/with-bench
 	.venv/bin/python -m benchmarks $(ARGS)

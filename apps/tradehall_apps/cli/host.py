@@ -25,8 +25,8 @@ from tradehall_apps.cli.main import run_command
 from tradehall_server import event_loop
 from tradehall_server.errors import UserError
 from tradehall_server.logs import configure_logging
+from tradehall_server.operator.api import OperatorApi, routes_at, status_of
 from tradehall_server.server import Server
-from tradehall_server.web.operator import OperatorApi, routes_at, status_of
 
 # A server freezes all that exists when it starts, and a full collection costs several venues.
 _VENUES_PER_COLLECTION = 50

@@ -9,10 +9,10 @@ from tradehall_apps.game.state import Notes, Player
 from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.engine.state.commands import AddAccount, RemoveAccount, SetToken
 from tradehall_server.errors import UserError
+from tradehall_server.operator.call import NotFoundError
 from tradehall_server.venue.administration import Administration
 from tradehall_server.venue.config.tokens import hash_token, new_token
 from tradehall_server.venue.sequencer import Sequencer
-from tradehall_server.web.api.call import NotFoundError
 
 # For everyone together, since a class often shares one address. Only a new player counts.
 JOINS_AT_ONCE = 120

@@ -14,12 +14,12 @@ from tradehall_apps.game.roster import TooManyJoinsError
 from tradehall_apps.game.settings import MAX_AUCTION_S, MAX_TRADING_S, Settings, game_venue
 from tradehall_apps.game.view import GameView
 from tradehall_server.network.json_views import Json
+from tradehall_server.operator.api import Action
+from tradehall_server.operator.call import Call
 from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.config.tokens import new_token
 from tradehall_server.venue.sequencer import Sequencer
-from tradehall_server.web.api.call import Call
 from tradehall_server.web.extension import Responder
-from tradehall_server.web.operator import Action
 from tradehall_server.web.operator_http import OperatorHttp
 
 log = structlog.get_logger()

@@ -32,7 +32,7 @@ def as_id(text: str) -> int | None:
 class Fields(TomlSection):
     """A null counts as absent. A whole number may come in quotes, since JavaScript rounds them."""
 
-    def __init__(self, values: dict[str, Any], known: Collection[str]) -> None:
+    def __init__(self, values: dict[str, Any], known: Collection[str] | None = None) -> None:
         super().__init__({k: value for k, value in values.items() if value is not None}, "", known)
 
     def whole_number(self, key: str, least: int, greatest: int = MAX_POSITION) -> int | None:
@@ -45,6 +45,10 @@ class Fields(TomlSection):
         if isinstance(value := self._values.get(key), str):
             self._values[key] = ungrouped(value)
         return super().price(key, least)
+
+    def value(self, key: str) -> Any:
+        """Unchecked."""
+        return self._values[key]
 
     def as_given(self) -> dict[str, str]:
         """For the log."""

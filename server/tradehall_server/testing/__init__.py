@@ -1,7 +1,7 @@
 """A real venue for your own tests, and a typed client of any venue's operator API."""
 
-from tradehall_server.operator_client.operator import Operator
-from tradehall_server.operator_client.records import (
+from tradehall_server.operator.client import Operator
+from tradehall_server.operator.records import (
     Account,
     History,
     HouseOrder,
@@ -14,7 +14,7 @@ from tradehall_server.operator_client.records import (
     Trade,
     Trader,
 )
-from tradehall_server.operator_client.transport import OperatorError
+from tradehall_server.operator.transport import OperatorError
 from tradehall_server.testing._venue import RunningVenue, start_venue
 
 __all__ = [

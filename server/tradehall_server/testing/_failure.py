@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections import defaultdict
 
-from tradehall_server.operator_client.transport import OperatorError
+from tradehall_server.operator.transport import OperatorError
 from tradehall_server.testing._venue import RunningVenue
 
 _LINES_PER_CONNECTION = 100

@@ -12,9 +12,10 @@ from typing import Any, Self
 
 from tradehall_client import BlockingClient, connect, connect_blocking
 from tradehall_client.toolkit import Connecting
-from tradehall_server.operator_client.operator import Operator
-from tradehall_server.operator_client.records import Account
-from tradehall_server.operator_client.transport import Json, OperatorError, Transport
+from tradehall_server.operator.client import Operator
+from tradehall_server.operator.command import Command, R
+from tradehall_server.operator.records import Account
+from tradehall_server.operator.transport import Json, OperatorError, Transport
 from tradehall_server.testing._host import Host, HostError
 from tradehall_server.venue.config.tokens import new_token
 
@@ -170,10 +171,11 @@ class RunningVenue(Operator):
         token = options.get("token") or known or self.add_account(name).token
         return options | {"account": name, "token": token}
 
-    def _account(self, answer: Json) -> Account:
-        account = super()._account(answer)
-        self._tokens[account.name] = account.token
-        return account
+    def _perform(self, command: Command[..., R], /, **arguments: object) -> R:
+        result = super()._perform(command, **arguments)
+        if isinstance(result, Account):
+            self._tokens[result.name] = result.token
+        return result
 
 
 class _Control(Transport):

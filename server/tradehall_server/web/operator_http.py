@@ -1,14 +1,17 @@
 """The operator's API over HTTP, for whoever has the operator's token."""
 
+import json
+
 from aiohttp import web
 
 from tradehall_protocol import Fault
 from tradehall_server.network.cpu_budget import CpuBudget
 from tradehall_server.network.json_views import Json
+from tradehall_server.operator.api import Action, OperatorApi
+from tradehall_server.operator.call import in_turns
+from tradehall_server.operator.commands import money
 from tradehall_server.venue.config.tokens import Authenticator, LogonError
-from tradehall_server.web.api import money
 from tradehall_server.web.connections import HttpConnection
-from tradehall_server.web.operator import Action, OperatorApi
 
 _NO_TOKEN_SET = (
     "this venue has no operator token: make one with `tradehall account operator --venue FILE` and "
@@ -27,7 +30,8 @@ class OperatorHttp:
         self, request: web.Request, action: Action, path: dict[str, str]
     ) -> web.Response:
         is_public = action is money.leaderboard and self._sequencer.config.public_leaderboard
-        return web.json_response(await self.perform(request, action, path, is_public))
+        answer = await self.perform(request, action, path, is_public)
+        return web.json_response(text=await _encode(answer))
 
     async def perform(
         self, request: web.Request, action: Action, path: dict[str, str], is_public: bool = False
@@ -56,3 +60,15 @@ class OperatorHttp:
             if error.fault is Fault.LOGON_THROTTLED:
                 raise web.HTTPTooManyRequests(text=str(error)) from None
             raise web.HTTPUnauthorized(text="wrong operator token", headers=challenge) from None
+
+
+async def _encode(answer: Json) -> str:
+    """As `json.dumps`, but a long list takes several turns."""
+    members = []
+    for key, value in answer.items():
+        if isinstance(value, list):
+            text = f"[{', '.join([json.dumps(row) async for row in in_turns(value)])}]"
+        else:
+            text = json.dumps(value)
+        members.append(f'"{key}": {text}')
+    return f"{{{', '.join(members)}}}"

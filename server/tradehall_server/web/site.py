@@ -15,9 +15,11 @@ from tradehall_server.errors import UserError
 from tradehall_server.journal.store import Store
 from tradehall_server.network.json_fields import MAX_MESSAGE_BYTES
 from tradehall_server.network.peer import Connections
+from tradehall_server.operator.api import OperatorApi, routes_at, status_of
+from tradehall_server.operator.openapi import describe_api
 from tradehall_server.venue.config.tokens import LogonError
 from tradehall_server.venue.sequencer import Sequencer
-from tradehall_server.web import metrics, operator, origins
+from tradehall_server.web import metrics, origins
 from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.console.socket import Consoles
 from tradehall_server.web.extension import Extension, Responder
@@ -81,7 +83,7 @@ class Site:
         assert self._runner.server is not None
         return partial(HttpConnection, self._connections, self._runner.server)
 
-    def attach(self, api: operator.OperatorApi) -> None:
+    def attach(self, api: OperatorApi) -> None:
         self._sequencer = sequencer = api.sequencer
         self._trading = _Trading(Consoles(sequencer, self._extension), OperatorHttp(api))
         self._metrics.attach(sequencer)
@@ -106,6 +108,7 @@ class Site:
         if extension := self._extension:
             for method, path, respond in extension.routes():
                 app.router.add_route(method, _API + path, partial(self._extend, respond))
+        app.router.add_get(_API + "/openapi.json", _describe)
         # Few routes, since making each is a noticeable part of the cost of a test's venue.
         app.router.add_route("*", _API + "/{path:.*}", self._operate)
         folders = {folder.name: folder for folder in _STATIC.iterdir() if folder.is_dir()}
@@ -130,7 +133,7 @@ class Site:
             kept = {k: v for k, v in error.headers.items() if k in _KEPT_HEADERS}
             return _refusal(error.status, error.text or error.reason, kept)
         except (UserError, web.RequestPayloadError, HttpProcessingError) as error:
-            return _refusal(operator.status_of(error), str(error))
+            return _refusal(status_of(error), str(error))
         except LogonError as error:
             return _refusal(503, f"too many web connections; {error}")
         except TimeoutError:
@@ -153,7 +156,7 @@ class Site:
 
     async def _operate(self, request: web.Request) -> web.Response:
         # By its parts, since a listing's name may have a slash in it.
-        routes = operator.routes_at(request.rel_url.parts[len(_API.split("/")) :])
+        routes = routes_at(request.rel_url.parts[len(_API.split("/")) :])
         if request.method not in routes:
             raise web.HTTPMethodNotAllowed(request.method, routes)
         return await self._when_trading().api.answer(request, *routes[request.method])
@@ -204,6 +207,10 @@ def _read_files(folders: dict[str, Path]) -> dict[str, tuple[bytes, str]]:
         for file in folder.iterdir()
         if file.suffix in _CONTENT_TYPES
     }
+
+
+async def _describe(_: web.Request) -> web.Response:
+    return web.json_response(describe_api())
 
 
 async def _send_file(

@@ -8,8 +8,9 @@ import pytest
 
 from tests.support import ROOT
 from tradehall_client import MARKET, DisconnectedError, Phase, Side, TimeInForce
+from tradehall_server.operator.api import routes_at
+from tradehall_server.operator.commands import COMMANDS
 from tradehall_server.testing import Operator, OperatorError, start_venue
-from tradehall_server.web.operator import ROUTES, routes_at
 
 START = datetime(2030, 1, 7, 9, tzinfo=UTC)
 
@@ -73,7 +74,7 @@ def test_every_route_has_a_method(tradehall_venue, operator, monkeypatch):
     ):
         with pytest.raises(OperatorError, match="plays no recording"):
             call()
-    assert used == {action for *_, action in ROUTES}
+    assert used == set(COMMANDS)
 
 
 @pytest.mark.tradehall("--clock-start", START.isoformat())

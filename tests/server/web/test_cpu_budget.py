@@ -5,8 +5,8 @@ from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import Phase
 from tradehall_server.engine.state.commands import SetVenuePhase
 from tradehall_server.network.cpu_budget import CpuBudget
-from tradehall_server.web.api import instruments
-from tradehall_server.web.operator import OperatorApi
+from tradehall_server.operator.api import OperatorApi
+from tradehall_server.operator.commands import instruments
 
 
 async def test_turns_come_in_order_and_wait_out_the_cost_of_those_before():
@@ -31,7 +31,7 @@ async def test_traders_go_between_the_books_of_an_operators_list_in_a_call():
     client = LocalClient(venue)
     client.ask(buy(1, 5, 100, listing=1), buy(2, 5, 100, listing=2))
     listing = asyncio.create_task(
-        OperatorApi(venue, None).perform(instruments.show_all, "", {}, {}, b"")
+        OperatorApi(venue, None).perform(instruments.instruments, "", {}, {}, b"")
     )
     await asyncio.sleep(0)
     client.ask(sell(3, 4, 100, listing=2))

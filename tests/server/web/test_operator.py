@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import ssl
 
 import pytest
@@ -10,7 +11,7 @@ from tests.server.web.web_support import ALICE, OPERATOR_TOKEN, WebServer, fetch
 from tests.support import ServerProcess, tradehall, wait_until
 from tradehall_apps.cli.main import main
 from tradehall_client import Reason, RejectedError, connect_blocking
-from tradehall_server.web.operator import ROUTES
+from tradehall_server.operator.commands import COMMANDS
 
 
 @pytest.fixture
@@ -82,12 +83,8 @@ def test_admin_halts_limits_busts_and_blocks(flowers, admin):
 
 
 def test_every_route_needs_the_token_and_guessing_is_throttled(flowers):
-    fills = {"{listing}": "1", "{trader}": "1", "{trade}": "1", "{account}": "ann"}
-    fills |= {"{rule}": "1"}
-    fills |= {"{verb:halt|resume}": "halt", "{verb:block|unblock}": "block"}
-    fills["{verb:deposit|withdraw}"] = "deposit"
-    for method, pattern, _ in ROUTES:
-        path = "/".join(fills.get(step, step) for step in pattern.split("/")[1:])
+    for command in COMMANDS:
+        method, path = command.method, re.sub("{.*?}", "1", command.path[1:])
         assert flowers.api(method, path, token=None)[0] == 401
     assert not flowers.api("GET", "instruments")[1]["instruments"][0]["halted"]
     assert [flowers.api("GET", "traders", token="guess")[0] for _ in range(6)] == [401] * 5 + [429]

@@ -3,6 +3,7 @@
 import http.client
 import json
 import ssl
+from collections.abc import Iterable
 from contextlib import closing
 from enum import Enum
 from typing import Any
@@ -28,16 +29,16 @@ class OperatorError(UserError):
 class Transport:
     def get(self, *path: object, **query: object) -> Json:
         given = {key: str(value) for key, value in query.items() if value is not None}
-        return self._call("GET", path, given, None)
+        return self.call("GET", path, given, None)
 
     def post(self, *path: object, body: Json | None = None) -> Json:
-        return self._call("POST", path, {}, body)
+        return self.call("POST", path, {}, body)
 
     def patch(self, *path: object, body: Json) -> Json:
-        return self._call("PATCH", path, {}, body)
+        return self.call("PATCH", path, {}, body)
 
     def delete(self, *path: object) -> Json:
-        return self._call("DELETE", path, {}, None)
+        return self.call("DELETE", path, {}, None)
 
     def exchange(
         self, method: str, path: list[str], query: dict[str, str], body: str
@@ -45,8 +46,8 @@ class Transport:
         """The status and the answer."""
         raise NotImplementedError
 
-    def _call(
-        self, method: str, path: tuple[object, ...], query: dict[str, str], body: Json | None
+    def call(
+        self, method: str, path: Iterable[object], query: dict[str, str], body: Json | None
     ) -> Json:
         text = "" if body is None else json.dumps(_with_names(body), default=str)
         status, answer = self.exchange(method, [str(step) for step in path], query, text)

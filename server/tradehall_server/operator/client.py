@@ -1,0 +1,174 @@
+"""The typed client: a method for each of the operator's commands."""
+
+import inspect
+import ssl
+from collections.abc import Callable, Mapping
+from datetime import datetime, timedelta
+from functools import wraps
+from typing import Any, Concatenate, Literal, Unpack
+
+from tradehall_protocol import Phase, Side, TimeInForce
+from tradehall_server.operator.command import Command, P, R
+from tradehall_server.operator.commands import accounts, market, money, sandbox
+from tradehall_server.operator.commands import history as recording
+from tradehall_server.operator.commands import instruments as listings
+from tradehall_server.operator.commands import traders as members
+from tradehall_server.operator.commands import trades as executions
+from tradehall_server.operator.records import HouseOrder, Listing, Price, Rule, RuleKeys
+from tradehall_server.operator.transport import DEFAULT_URL, HttpTransport, Transport
+
+_MARKET = "market"  # as the SDK's MARKET
+_MILLISECOND = timedelta(milliseconds=1)
+
+
+def _method(command: Command[P, R]) -> Callable[Concatenate["Operator", P], R]:
+    """With the command's own parameters and description."""
+    signature = inspect.signature(command.handler)
+    _, *parameters = signature.parameters.values()
+    signature = inspect.Signature(
+        [inspect.Parameter("self", inspect.Parameter.POSITIONAL_OR_KEYWORD), *parameters],
+        return_annotation=command.answer.result,
+    )
+
+    @wraps(command.handler, assigned=("__name__", "__doc__"))
+    def method(self: "Operator", /, *args: P.args, **kwargs: P.kwargs) -> R:
+        signature.bind(self, *args, **kwargs)  # for its TypeError
+        return self._perform(command, **dict(zip(command.parameters, args, strict=False)), **kwargs)
+
+    del method.__wrapped__
+    method.__dict__["__signature__"] = signature
+    return method
+
+
+class Operator:
+    """Runs a venue through its HTTP port. Each call blocks, and raises OperatorError if refused."""
+
+    def __init__(
+        self, url: str = DEFAULT_URL, token: str | None = None, *, tls: ssl.SSLContext | None = None
+    ) -> None:
+        self.api: Transport = HttpTransport(url, token, tls)  # the same routes, as plain JSON
+
+    instruments = _method(listings.instruments)
+    instrument = _method(listings.instrument)
+    add_instrument = _method(listings.add_instrument)
+    change_instrument = _method(listings.change_instrument)
+    delist = _method(listings.delist)
+    halt = _method(listings.halt)
+    resume = _method(listings.resume)
+    phase = _method(market.venue_phase)
+    now = _method(market.now)
+    history = _method(recording.history)
+    pause_history = _method(recording.pause_history)
+    step_history = _method(recording.step_history)
+    resume_history = _method(recording.resume_history)
+    add_account = _method(accounts.add_account)
+    rotate_token = _method(accounts.rotate_token)
+    remove_account = _method(accounts.remove_account)
+    traders = _method(members.traders)
+    trader = _method(members.trader)
+    block = _method(members.block)
+    unblock = _method(members.unblock)
+    set_limits = _method(members.set_limits)
+    deposit = _method(money.deposit)
+    withdraw = _method(money.withdraw)
+    reset = _method(money.reset)
+    leaderboard = _method(money.leaderboard)
+    trades = _method(executions.trades)
+    bust = _method(executions.bust)
+    rules = _method(sandbox.rules)
+
+    # These take their arguments in a handier form than the routes do.
+
+    def set_phase(
+        self, phase: Phase | Literal["call", "continuous", "closed"], listing: Listing | None = None
+    ) -> None:
+        """Of one listing, or else of the whole venue."""
+        if listing is None:
+            self._perform(market.set_venue_phase, phase=phase)
+        else:
+            self._perform(listings.set_listing_phase, listing=listing, phase=phase)
+
+    def advance(
+        self,
+        by: timedelta = timedelta(),
+        *,
+        days: float = 0,
+        hours: float = 0,
+        minutes: float = 0,
+        seconds: float = 0,
+        ms: int = 0,
+    ) -> datetime:
+        """Move a manual clock on, and do all that falls due on the way. Returns the new time."""
+        if not isinstance(by, timedelta):
+            raise TypeError(f"name the unit, as in advance(seconds={by!r}), or give a timedelta")
+        by += timedelta(days=days, hours=hours, minutes=minutes, seconds=seconds, milliseconds=ms)
+        if by < timedelta():
+            raise ValueError(f"the clock cannot go back, by {-by}")
+        # Rounded up, so that an advance to an order's expiry reaches it.
+        return self._perform(market.advance, advance_ms=-(-by // _MILLISECOND))
+
+    def advance_to(self, time: datetime) -> datetime:
+        if time.utcoffset() is None:
+            raise ValueError(f"{time} needs a time zone, such as datetime.UTC")
+        return self.advance(time - self.now())
+
+    def add_rule(self, rule: Mapping[str, Any] | None = None, /, **keys: Unpack[RuleKeys]) -> Rule:
+        """``add_rule(account="ann", on="new", do="fill", quantity=30)``, or the same as a dict."""
+        return self._perform(sandbox.add_rule, **{**(rule or {}), **keys})
+
+    def remove_rule(self, rule: Rule | int) -> Rule:
+        rule_id = rule.rule_id if isinstance(rule, Rule) else rule
+        return self._perform(sandbox.remove_rule, rule_id=rule_id)
+
+    def clear_rules(self) -> None:
+        self._perform(sandbox.clear_rules)
+
+    def buy(
+        self,
+        listing: Listing,
+        quantity: int,
+        price: Price = _MARKET,
+        *,
+        time_in_force: TimeInForce | None = None,
+    ) -> HouseOrder:
+        """Enter an order as the house. With no price, it is a market order."""
+        return self._enter(Side.BUY, listing, quantity, price, time_in_force)
+
+    def sell(
+        self,
+        listing: Listing,
+        quantity: int,
+        price: Price = _MARKET,
+        *,
+        time_in_force: TimeInForce | None = None,
+    ) -> HouseOrder:
+        """Enter an order as the house. With no price, it is a market order."""
+        return self._enter(Side.SELL, listing, quantity, price, time_in_force)
+
+    def seed_book(
+        self,
+        listing: Listing,
+        bids: Mapping[Any, int] | None = None,
+        asks: Mapping[Any, int] | None = None,
+    ) -> None:
+        """Replace the house's orders on a listing: ``bids={"49.95": 10}, asks={"50.05": 20}``."""
+        body = {
+            side: {str(price): quantity for price, quantity in dict(levels or {}).items()}
+            for side, levels in (("bids", bids), ("asks", asks))
+        }
+        self._perform(sandbox.seed_book, listing=listing, **body)
+
+    def _enter(
+        self,
+        side: Side,
+        listing: Listing,
+        quantity: int,
+        price: Price,
+        time_in_force: TimeInForce | None,
+    ) -> HouseOrder:
+        limit = None if price == _MARKET else price
+        body = {"side": side, "quantity": quantity, "price": limit, "time_in_force": time_in_force}
+        return self._perform(sandbox.enter_house_order, listing=listing, **body)
+
+    def _perform(self, command: Command[..., R], /, **arguments: object) -> R:
+        return command.answer.read(command.send(self.api, **arguments))

@@ -1,0 +1,131 @@
+"""Traders' positions and limits, and the kill switch."""
+
+import heapq
+from collections.abc import Callable
+from functools import partial
+
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.money.statement import statement_of
+from tradehall_server.core.simulation.recording import is_recorded
+from tradehall_server.core.traders.trader import Position, Trader
+from tradehall_server.engine.state.commands import Command, SetBlocked, SetLimits
+from tradehall_server.errors import UserError
+from tradehall_server.network.json_fields import Fields
+from tradehall_server.network.json_views import Json, position_view, statement_view, trader_view
+from tradehall_server.operator import records
+from tradehall_server.operator.arguments import MAX_ROWS, Offset, Rows, Setting, TraderName, keys_of
+from tradehall_server.operator.call import Call, in_turns, page
+from tradehall_server.operator.command import command, list_of
+from tradehall_server.operator.display import Table, key_lines, name_of
+from tradehall_server.venue.config.file import LIMIT_KEYS, read_limits
+
+POSITIONS_IN_A_LIST = 10
+LIMITS = keys_of(records.Limits, LIMIT_KEYS)
+
+
+def _tabulate(answer: Json) -> Table:
+    """The worst position of each trader in a list, or all those of one trader."""
+    shown, most = (answer["traders"], 1) if "traders" in answer else ([answer], None)
+    lines = [
+        each
+        | each["limits"]
+        | position
+        | {"state": "removed" if each["removed"] else "blocked" if each["blocked"] else "active"}
+        for each in shown
+        for position in each["positions"][:most] or [{}]
+    ]
+    columns = "trader_id account state open_orders name net worst_buy max_buy worst_sell max_sell"
+    return Table(columns, lines, "no traders", answer.get("total", 1) - len(shown))
+
+
+def _tell_limits(answer: Json) -> str:
+    return key_lines(answer["limits"], answer["limits"])
+
+
+def _tell_blocked(answer: Json) -> str:
+    state = "is blocked, and has no open orders" if answer["blocked"] else "may trade"
+    return f"{name_of(answer)} {state}"
+
+
+@command("GET /traders", list_of(records.Trader, "traders"), {"traders": _tabulate})
+async def traders(call: Call, limit: Rows | None = None, *, offset: Offset = 0) -> Json:
+    """Shows the traders, those nearest a limit first. Each has its 10 worst positions."""
+    exchange, limit_used = call.exchange, partial(_limit_used, call.exchange)
+    everyone = [each for each in exchange.traders.values() if not is_recorded(each)]
+    used = {
+        each: max(map(limit_used, each.positions.values()), default=0)
+        async for each in in_turns(everyone)
+    }
+    everyone.sort(key=used.__getitem__, reverse=True)
+    rows = [view(exchange, one, POSITIONS_IN_A_LIST) async for one in page(everyone, limit, offset)]
+    return {"traders": rows, "total": len(everyone)}
+
+
+@command(
+    "GET /traders/{trader}",
+    records.Trader,
+    {"traders TRADER": _tabulate, "limits TRADER": _tell_limits},
+)
+def trader(call: Call, trader: TraderName) -> Json:
+    """Shows one trader's positions and limits."""
+    return view(call.exchange, call.trader(trader))
+
+
+@command("POST /traders/{trader}/block", records.Trader, {"block TRADER": _tell_blocked})
+def block(call: Call, trader: TraderName) -> Json:
+    """The kill switch: cancels its orders, and refuses new ones."""
+    return act_on(call, trader, "block", SetBlocked, True)
+
+
+@command("POST /traders/{trader}/unblock", records.Trader, {"unblock TRADER": _tell_blocked})
+def unblock(call: Call, trader: TraderName) -> Json:
+    """Lets it trade again."""
+    return act_on(call, trader, "unblock", SetBlocked, False)
+
+
+@command(
+    "PATCH /traders/{trader}/limits",
+    records.Trader,
+    {"limits TRADER KEY=VALUE…": _tell_limits},
+    LIMITS,
+)
+def set_limits(call: Call, /, trader: TraderName, **limits: Setting) -> Json:
+    """Sets limits, by the venue file's keys. Open orders stay, unless `cash` or `may_self_trade`
+    now forbids them.
+    """
+    if not (changes := read_limits(Fields(limits))):
+        raise UserError(f"name a limit to change: {', '.join(LIMIT_KEYS)}")
+    return act_on(call, trader, "set_limits", SetLimits, changes, changes=call.given())
+
+
+def act_on(
+    call: Call,
+    name: TraderName,
+    action: str,
+    kind: Callable[..., Command],
+    *values: object,
+    **logged: object,
+) -> Json:
+    """Execute a command whose first field is a trader's id, and answer with that trader."""
+    found = call.trader(name)
+    named = {"account": found.name or None, "trader_id": found.trader_id}
+    call.execute(kind(found.trader_id, *values), action, **named, **logged)
+    return view(call.exchange, found)
+
+
+def view(exchange: Exchange, trader: Trader, most_positions: int = MAX_ROWS) -> Json:
+    limit_used = partial(_limit_used, exchange)
+    worst = heapq.nlargest(most_positions, trader.positions.values(), key=limit_used)
+    return trader_view(trader) | {
+        **statement_view(statement_of(exchange, trader)),
+        "removed": bool(trader.name) and trader.name not in exchange.rules.accounts,
+        "positions": [position_view(position, exchange.risk) for position in worst],
+    }
+
+
+def _limit_used(exchange: Exchange, position: Position) -> float:
+    limits = position.trader.limits
+    return max(
+        exchange.risk.worst_buy(position) / max(1, limits.max_buy),
+        exchange.risk.worst_sell(position) / max(1, limits.max_sell),
+    )

@@ -1,0 +1,1 @@
+"""Tools for working on Tradehall. They are not installed."""
