@@ -178,6 +178,7 @@ class Server:
             self._background.start(self._store.watch_for_takeover())
         config = replace(self._config, clock=self._history.clock) if self._history else self._config
         sequencer = Sequencer(config, recovered.machine, committer)
+        sequencer.has_readers_catching_up = self._connections.budget.has_readers_catching_up
         self._fix_blotters = restore_blotters(sequencer)
         sequencer.on_revoked.append(self._end_sessions)
         self._administration = Administration(sequencer)

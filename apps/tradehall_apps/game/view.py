@@ -11,7 +11,7 @@ from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.network.json_views import Json, price_or_none, quote_view
 from tradehall_server.web.console.history import INTERVALS_S, MAX_CANDLES, History
-from tradehall_server.web.console.indications import Indications
+from tradehall_server.web.console.market_view import indication_view
 
 LEADERS_ON_A_PHONE = 5
 PRICES_SHOWN = 6
@@ -24,7 +24,6 @@ class GameView:
 
     def __init__(self, game: Game) -> None:
         self._game = game
-        self._indications = Indications(_FRESH_S)
         self._histories: dict[Book, History] = {}
         self._standings: dict[str, Json] = {}
         self._prices: list[Json] | None = None
@@ -100,7 +99,7 @@ class GameView:
         trail = [candles[0].open, *(each.close for each in candles)] if candles else []
         return quote_view(book) | {
             "price": _price_of(book),
-            "indication": self._indications.of(book),
+            "indication": indication_view(self._game.sequencer.indications, book),
             "trail": [format_price(price) for price in trail],
         }
 

@@ -1,26 +1,29 @@
 """Shares out the trading thread's time among the consoles, or other readers of the venue."""
 
 import asyncio
-import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-CPU_SHARE = 0.1
-# Time unused for this long can still be spent, so that one costly turn delays nobody.
-_CREDIT_S = 2.0
+from tradehall_server.venue.time.loop_scheduler import LoopScheduler
+from tradehall_server.venue.time.throttle import TimeShare
+
+_CREDIT_S = 2.0  # so that one costly turn delays nobody
 
 
 class CpuBudget:
+    """A `TimeShare` for coroutines, whose turns go in order."""
+
     def __init__(self) -> None:
         self._queue = asyncio.Lock()
-        self._paid_until = 0.0
+        self._scheduler = LoopScheduler()
+        self._share = TimeShare(self._scheduler, _CREDIT_S)
 
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
-        """Turns go in order, with pauses between them that keep their CPU time to CPU_SHARE."""
         async with self._queue:
-            await asyncio.sleep(max(0, self._paid_until - time.monotonic()))
-            started = time.thread_time()
+            await asyncio.sleep(0)  # traders go between two turns
+            while rest_s := self._share.rest_s():
+                await asyncio.sleep(rest_s)
+            started_s = self._scheduler.work_s()
             yield
-            cost_s = (time.thread_time() - started) / CPU_SHARE
-            self._paid_until = max(self._paid_until, time.monotonic() - _CREDIT_S) + cost_s
+            self._share.spend_since(started_s)

@@ -60,6 +60,13 @@ class FarLevels:
                 if level.rank < rank:
                     yield level
 
+    def upward_from(self, rank: i64) -> Iterator[Level]:
+        """Those of this rank or better, worst first. None may open or close meanwhile."""
+        for place in range(self._place_of(rank), len(self._pages)):
+            for level in self._pages[place].best_first()[::-1]:
+                if level.rank >= rank:
+                    yield level
+
     def _page_of(self, rank: i64) -> LevelPage:
         if rank < self._latest.floor or rank >= self._latest.ceiling:
             self._latest = self._pages[self._place_of(rank)]

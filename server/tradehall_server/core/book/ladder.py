@@ -98,6 +98,13 @@ class Ladder:
         if self._far.count > 0:
             yield from self._far.below(NEVER)
 
+    def levels_from(self, rank: i64) -> Iterator[Level]:
+        """Those of this rank or better, worst first. The side must not change meanwhile."""
+        if self._far.count > 0 and rank < self._near[0].rank:
+            yield from self._far.upward_from(rank)
+        for index in range(self._near_index(rank), len(self._near)):
+            yield self._near[index]
+
     def level_count(self) -> i64:
         return len(self._near) + self._far.count
 

@@ -28,11 +28,10 @@ from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.order import Level
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.effort import STEPS_PER_TURN
+from tradehall_server.engine.market_data.crossing import NO_INDICATION, Indication
 from tradehall_server.engine.market_data.shared_updates import SharedUpdates
 from tradehall_server.engine.output.outbox import Broadcast, Outbox, OwedFrames, PendingOutput
 
-# Not a tuple of native integers: compiled, such a constant is never set.
-NO_INDICATION: Final = (0, 0, 0)
 # A frame is cheap beside the write that carries it, so a turn gathers many for each subscriber.
 FRAMES_PER_STEP: Final = 16
 FRAMES_PER_TURN: Final = STEPS_PER_TURN * FRAMES_PER_STEP
@@ -60,7 +59,7 @@ class Subscription(OwedFrames):
         out = self.outbox.begin(kind, UPDATE_SIZE)
         write_update(out, self.outbox.little, listing_id, sequence, price, quantity, fifth, side)
 
-    def write_phase(self, book: Book, indication: tuple[i64, i64, i64]) -> None:
+    def write_phase(self, book: Book, indication: Indication) -> None:
         """If it is news, and the client can read it."""
         news = (book.phase, book.call_ends_ns, indication)
         if self.outbox.revision >= 2 and news != self._told:

@@ -3,7 +3,7 @@
 
 A subscription is either current, or waits in a heap for the time at which it may next be sent a
 view. A change to a book only moves its current subscriptions to the heap. The view is taken when
-that time comes, so nothing is kept for a subscriber but the last one that it was sent.
+that time comes, so nothing is kept for a subscriber but a hash of the last one that it was sent.
 
 With no subscriber this is not among the matcher's watchers at all. Times are the caller's seconds.
 """
@@ -24,7 +24,8 @@ from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.book.watcher import Watcher
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.engine.market_data.book_view import BookView
-from tradehall_server.engine.market_data.depth import MAX_SUBSCRIPTIONS
+from tradehall_server.engine.market_data.indications import Indications
+from tradehall_server.engine.market_data.subscription_limits import SubscriptionPool
 from tradehall_server.engine.output.outbox import Outbox
 
 _VIEWS_PER_TURN: Final = 256
@@ -59,20 +60,22 @@ class _Subscription:
         self.interval_s: Final = interval_s
         self.due_s = 0.0
         self.has_ended = False
-        self._sent: BookView | None = None
+        self._sent: int | None = None
         self._sequence: i64 = 0
 
     def send_if_news(self, view: BookView) -> None:
-        if self._sent is None or view.differs_from(self._sent):
+        if view.fingerprint != self._sent:
             view.write(self.subscriber.outbox, self._sequence)
             self._sequence += 1
-        self._sent = view
+        self._sent = view.fingerprint
 
 
 @final
 class Conflation(Watcher):
-    def __init__(self, exchange: Exchange) -> None:
-        self.count = 0
+    def __init__(self, exchange: Exchange, indications: Indications, most: int) -> None:
+        self._pool: Final = SubscriptionPool(most)
+        self._indications: Final = indications
+        indications.on_found.append(self._changed)
         self._exchange: Final = exchange
         self._subscribers: Final[dict[Outbox, _Subscriber]] = {}
         self._current: Final[dict[u64, set[_Subscription]]] = {}  # by listing
@@ -100,14 +103,13 @@ class Conflation(Watcher):
         if book is None:
             return Reason(self._exchange.listings.why_none(listing_id))
         self._remove(subscriber, listing_id)
-        if len(subscriber.subscriptions) >= MAX_SUBSCRIPTIONS:
-            return Reason.TOO_MANY_SUBSCRIPTIONS
-        if self.count == 0:
+        if refusal := self._pool.take(len(subscriber.subscriptions)):
+            return refusal
+        if self._pool.count == 1:
             self._exchange.matcher.watchers.append(self)
-        self.count += 1
         subscription = _Subscription(subscriber, book, request.levels, request.interval_ms / 1000)
         subscriber.subscriptions[listing_id] = subscription
-        self._bring_up_to_date(subscription, BookView(book, request.levels), now_s)
+        self._bring_up_to_date(subscription, self._view_of(book, request.levels), now_s)
         return Reason.NONE
 
     def forget(self, outbox: Outbox) -> None:
@@ -115,6 +117,10 @@ class Conflation(Watcher):
         if subscriber is not None:
             for listing_id in list(subscriber.subscriptions):
                 self._remove(subscriber, listing_id)
+
+    def has_due(self) -> bool:
+        """Now or later."""
+        return len(self._waiting) > 0
 
     def next_due_s(self) -> float:
         return self._waiting[0][0] if self._waiting else inf
@@ -135,7 +141,7 @@ class Conflation(Watcher):
             key = (int(subscription.book.listing_id), subscription.levels)
             view = views.get(key)
             if view is None:
-                view = views[key] = BookView(self._book_now(subscription), subscription.levels)
+                view = views[key] = self._view_of(self._book_now(subscription), subscription.levels)
             self._bring_up_to_date(subscription, view, now_s)
 
     def order_changed(
@@ -183,6 +189,9 @@ class Conflation(Watcher):
         self._current.setdefault(subscription.book.listing_id, set()).add(subscription)
         self._changed_last = None
 
+    def _view_of(self, book: Book, levels: i64) -> BookView:
+        return BookView(book, levels, self._indications.of(book))
+
     def _book_now(self, subscription: _Subscription) -> Book:
         """A venue without a list opens and closes books, so the listing may have another by now."""
         listing_id = subscription.book.listing_id
@@ -198,9 +207,9 @@ class Conflation(Watcher):
         current.discard(subscription)
         if not current:
             self._current.pop(listing_id, None)
-        self.count -= 1
-        if len(self._waiting) > 2 * self.count:
+        self._pool.give_back()
+        if len(self._waiting) > 2 * self._pool.count:
             self._waiting = [entry for entry in self._waiting if not entry[2].has_ended]
             heapify(self._waiting)
-        if self.count == 0:
+        if self._pool.count == 0:
             self._exchange.matcher.watchers.remove(self)

@@ -5,6 +5,7 @@ A snapshot shows the book as it is when the subscription is registered, so no up
 between them. With no subscriber this is not among the matcher's watchers at all.
 """
 
+from collections import OrderedDict
 from typing import Final, final
 
 from mypy_extensions import i64, u64
@@ -15,29 +16,31 @@ from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.order import Level
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.book.watcher import Watcher
+from tradehall_server.core.effort import STEPS_PER_TURN
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.matching.auction import Auction
-from tradehall_server.engine.market_data.audience import (
-    FRAMES_PER_STEP,
-    NO_INDICATION,
-    Audience,
-    Subscription,
+from tradehall_server.engine.market_data.audience import FRAMES_PER_STEP, Audience, Subscription
+from tradehall_server.engine.market_data.crossing import NO_INDICATION
+from tradehall_server.engine.market_data.indications import Indications
+from tradehall_server.engine.market_data.subscription_limits import (
+    MAX_TOTAL_SUBSCRIPTIONS,
+    SubscriptionPool,
 )
 from tradehall_server.engine.output.answers import Answers
 from tradehall_server.engine.output.long_rows import BookLevelRows, BookOrderRows, Rows
 from tradehall_server.engine.output.outbox import Outbox
 
-MAX_SUBSCRIPTIONS: Final = 1000
-
 
 @final
 class Depth(Watcher):
-    def __init__(self, exchange: Exchange) -> None:
+    def __init__(self, exchange: Exchange, most: int = MAX_TOTAL_SUBSCRIPTIONS) -> None:
+        self.indications: Final = Indications(exchange)
+        self.indications.on_found.append(self.settled)
+        self._pool: Final = SubscriptionPool(most)
         self._exchange = exchange
         self._audiences: dict[u64, Audience] = {}
         self._by_outbox: dict[Outbox, dict[u64, Subscription]] = {}
         # Books in a call that have changed since their indicative price was published.
-        self.changed_calls: dict[u64, Book] = {}
+        self.changed_calls: OrderedDict[u64, Book] = OrderedDict()
 
     def subscribe(self, answers: Answers, listing_id: u64, detail: int) -> Reason:
         outbox = answers.outbox
@@ -51,8 +54,8 @@ class Depth(Watcher):
             return Reason(self._exchange.listings.why_none(listing_id))
         self._remove(outbox, listing_id)
         own = self._by_outbox.setdefault(outbox, {})
-        if len(own) >= MAX_SUBSCRIPTIONS:
-            return Reason.TOO_MANY_SUBSCRIPTIONS
+        if refusal := self._pool.take(len(own)):
+            return refusal
         if not self._audiences:
             self._exchange.matcher.watchers.append(self)
         by_order, last_stamp = detail == Detail.ORDERS, self._exchange.matcher.last_stamp
@@ -73,14 +76,17 @@ class Depth(Watcher):
             self.settled(book)
 
     def publish_indications(self) -> None:
-        """An indicative price takes a walk through the book, so it is not found for each order."""
-        for book in self.changed_calls.values():
+        """A turn's worth. Call it again while `changed_calls` or `indications.has_work`."""
+        steps: i64 = 0
+        while len(self.changed_calls) > 0 and steps < STEPS_PER_TURN:
+            _, book = self.changed_calls.popitem(last=False)
             subscriptions = self._subscriptions(book)
+            steps += 1 + len(subscriptions)
             if book.phase == CALL and any(each.outbox.revision >= 2 for each in subscriptions):
-                indication = Auction(book).indication()
+                indication = self.indications.of(book)
                 for subscription in subscriptions:
                     subscription.write_phase(book, indication)
-        self.changed_calls.clear()
+        self.indications.proceed()
 
     def skip_sequence(self, listing_id: u64) -> bool:
         """Leave a gap for each of a listing's subscribers. False if it has none."""
@@ -132,7 +138,7 @@ class Depth(Watcher):
                     self.phase_changed(blank)
 
     def settled(self, book: Book) -> None:
-        if book.phase == CALL:
+        if book.phase == CALL and book.listing_id in self._audiences:
             self.changed_calls[book.listing_id] = book
 
     def _audience_to_tell(self, book: Book) -> Audience | None:
@@ -149,6 +155,7 @@ class Depth(Watcher):
         subscription = self._by_outbox.get(outbox, {}).pop(listing_id, None)
         if subscription is None:
             return
+        self._pool.give_back()
         audience = self._audiences[listing_id]
         audience.remove(subscription)
         if not audience.subscriptions:

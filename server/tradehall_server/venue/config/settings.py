@@ -6,6 +6,7 @@ from typing import Any
 
 from tradehall_protocol import Phase
 from tradehall_server.core.rules import Rules
+from tradehall_server.engine.market_data.subscription_limits import MAX_TOTAL_SUBSCRIPTIONS
 from tradehall_server.venue.time.clock import ClockSettings
 from tradehall_server.venue.time.schedule import PhasePlan
 
@@ -28,6 +29,9 @@ class ServerLimits:
     max_output_bytes: int = _limit(64 * 2**20, 2**16, "output buffered for one connection")
     max_total_output_bytes: int = _limit(256 * 2**20, 2**20, "output buffered for all connections")
     write_timeout_ms: int = _limit(15_000, 1, "time that a backlog of output may stand still")
+    max_total_subscriptions: int = _limit(
+        MAX_TOTAL_SUBSCRIPTIONS, 1, "full, or conflated, subscriptions of all connections"
+    )
     max_books: int = _limit(_RULES.max_books, 1, "books of a venue that lists no instruments")
     max_total_open_orders: int = _limit(
         _RULES.max_total_open_orders, 1, "open orders of all traders together"

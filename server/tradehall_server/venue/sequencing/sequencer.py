@@ -7,6 +7,7 @@ import os
 import traceback
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NoReturn, Protocol
 
 import structlog
@@ -34,7 +35,6 @@ from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.sequencing.submissions import Submissions
 from tradehall_server.venue.time.clock import open_clock
-from tradehall_server.venue.time.conflation_timer import ConflationTimer
 from tradehall_server.venue.time.deadlines import DeadlineScheduler
 from tradehall_server.venue.time.schedule import PhasePlan
 from tradehall_server.venue.time.scheduler import Scheduler
@@ -45,6 +45,8 @@ log = structlog.get_logger()
 
 _EXIT_SOFTWARE = 70
 _SCHEDULED_CHANGES_PER_TURN = 64
+# Time unused for so long can still be spent, so that work that is brief and rare never waits.
+_CREDIT_S = 0.2
 
 
 class Journal(Protocol):
@@ -76,8 +78,10 @@ class Sequencer:
         self.exchange = machine.exchange
         self.scheduler = scheduler
         self._journal = journal
-        self.depth = Depth(self.exchange)
-        self.conflation = Conflation(self.exchange)
+        most_subscriptions = config.limits.max_total_subscriptions
+        self.depth = Depth(self.exchange, most_subscriptions)
+        self.indications = self.depth.indications
+        self.conflation = Conflation(self.exchange, self.indications, most_subscriptions)
         # Each is told how many listings have been given a name or symbol.
         self.on_named: list[Callable[[int], None]] = []
         # Each is given a cause by account, or for guests by "", and ends those sessions.
@@ -97,6 +101,8 @@ class Sequencer:
         self._timetable = Timetable(machine, self._apply)
         self._changes_left = _SCHEDULED_CHANGES_PER_TURN
         self.source: CommandSource | None = None
+        # Whether some connection has a large backlog, and is reading it.
+        self.has_readers_catching_up: Callable[[], bool] = lambda: False
         self.ticks = DeadlineScheduler(
             scheduler,
             self.clock,
@@ -105,12 +111,21 @@ class Sequencer:
             self._apply_tick,
             self.flush,
             self.when_durable,
+            self._awaits_readers,
         )
         self.advance_goal_ns = 0  # where a clock that is being advanced will stop
-        self._indications = Throttle(scheduler, self._publish_indications)
-        self._views = ConflationTimer(
-            scheduler, self.conflation, self.read_clock, self.flush, self.when_durable
-        )
+        self._indicating = self.throttled(self.depth.publish_indications)
+        self.indications.ask_for_turn = partial(self._indicating.request_at, 0.0)
+        self._viewing = self.throttled(self._publish_views, credit_s=0.0)
+
+    def throttled(self, work: Callable[[], None], credit_s: float = _CREDIT_S) -> Throttle:
+        """For work that tells of the market. The clock is read before it, and a flush follows."""
+
+        def work_on_time() -> None:
+            self.read_clock()
+            work()
+
+        return Throttle(self.scheduler, work_on_time, self.flush, self.when_durable, credit_s)
 
     def read_clock(self) -> int:
         """Bring the time and the phases up to date, for a command or answer. Returns the time."""
@@ -233,10 +248,10 @@ class Sequencer:
         self._changes_left = _SCHEDULED_CHANGES_PER_TURN
         if self._next_due_ns() != self.ticks.planned_ns:
             self.ticks.plan()
-        if self.depth.changed_calls:
-            self._indications.request()
-        if self.conflation.count:
-            self._views.plan()
+        if self.depth.changed_calls or self.indications.has_work:
+            self._indicating.request()
+        if self.conflation.has_due():
+            self._viewing.request_at(self.conflation.next_due_s())
 
     def before_flush(self, callback: Callable[[], None]) -> None:
         """Call back once, at the start of the next flush.
@@ -283,6 +298,11 @@ class Sequencer:
         tick_ns, change_ns = self.exchange.next_tick_ns(), self._timetable.next_ns
         return tick_ns if tick_ns < change_ns else change_ns
 
+    def _awaits_readers(self) -> bool:
+        """Only work that an earlier turn left over does, and never the clock or a recording."""
+        is_left_over = self.exchange.next_tick_ns() <= self.exchange.clock.now_ns
+        return is_left_over and self.has_readers_catching_up()
+
     def _apply_tick(self, steps: int) -> None:
         now_ns, deadline_ns = self.exchange.clock.now_ns, self._next_deadline_ns()
         if self._timetable.next_ns <= now_ns:
@@ -317,10 +337,11 @@ class Sequencer:
         if self.on_batch:
             self.on_batch(self.scheduler.monotonic() - started)
 
-    def _publish_indications(self) -> None:
+    def _publish_views(self) -> None:
+        # The frames' time lies between these two readings, so it shows whole intervals.
+        due_by_s = self.scheduler.monotonic()
         self.read_clock()
-        self.depth.publish_indications()
-        self.flush()
+        self.conflation.publish(due_by_s, self.scheduler.monotonic())
 
 
 def _exit_at_once(error: Exception) -> NoReturn:

@@ -2,24 +2,28 @@
 
 from collections.abc import Awaitable, Callable
 from functools import partial
+from math import inf
 
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.errors import UserError
 from tradehall_server.venue.time.clock import VenueClock
 from tradehall_server.venue.time.scheduler import Scheduler, Timer
+from tradehall_server.venue.time.throttle import TimeShare
 
 # How long a turn of ticks may keep the connections waiting.
 TURN_S = 0.004
 _FIRST_STEPS = 16
 MOST_STEPS = 1024  # of one Tick
 _LONGEST_SLEEP_S = 1.0  # so that a clock that has been set is noticed
+_LONGEST_WAIT_FOR_READERS_S = 0.1
 
 
 class DeadlineScheduler:
     """`apply_tick` is given the steps to take, and `flush` ends the turn.
 
     A turn waits until the one before is in the journal. Otherwise a slow commit would let the
-    output that is held for it grow until healthy clients were dropped.
+    output that is held for it grow until healthy clients were dropped. While
+    `awaits_readers`, it also waits for them, but it always keeps its `TimeShare`.
     """
 
     run_until: Callable[[int], Awaitable[None]]  # given by the entrance
@@ -33,6 +37,7 @@ class DeadlineScheduler:
         apply_tick: Callable[[int], None],
         flush: Callable[[], None],
         when_durable: Callable[[Callable[[], object]], None],
+        awaits_readers: Callable[[], bool] = lambda: False,
     ) -> None:
         self.planned_ns = NEVER
         self._scheduler = scheduler
@@ -42,6 +47,9 @@ class DeadlineScheduler:
         self._apply_tick = apply_tick
         self._flush = flush
         self._when_durable = when_durable
+        self._awaits_readers = awaits_readers
+        self._share = TimeShare(scheduler, credit_s=0.0)
+        self._turn_ended_s = -inf
         self._timer: Timer | None = None
         self._is_stopped = False
         clock.on_changed = self.plan
@@ -54,7 +62,7 @@ class DeadlineScheduler:
         self.planned_ns = self._next_due_ns()
         if self.planned_ns != NEVER:
             delay_s = min(self._clock.seconds_until(self.planned_ns), _LONGEST_SLEEP_S)
-            take_turn = partial(self._scheduler.call_soon, self._take_turn)
+            take_turn = partial(self._scheduler.call_soon, self._take_turn_after_readers)
             self._timer = self._scheduler.call_later(
                 delay_s, partial(self._when_durable, take_turn)
             )
@@ -87,6 +95,20 @@ class DeadlineScheduler:
 
     def _is_due(self) -> bool:
         return self._read_clock() >= self._next_due_ns()
+
+    def _take_turn_after_readers(self) -> None:
+        scheduler = self._scheduler
+        may_wait = scheduler.monotonic() - self._turn_ended_s < _LONGEST_WAIT_FOR_READERS_S
+        if may_wait and self._share.rest_s() > 0 and self._awaits_readers():
+            if self._timer:
+                self._timer.cancel()
+            self._timer = scheduler.call_later(TURN_S / 2, self._take_turn_after_readers)
+            return
+        started_s = scheduler.work_s()
+        self._take_turn()
+        self._share = TimeShare(scheduler, credit_s=0.0)  # turns that did not wait owe nothing
+        self._share.spend_since(started_s)
+        self._turn_ended_s = scheduler.monotonic()
 
     def _take_turn(self) -> None:
         """A cancel's cost depends on who listens, so the steps grow until the time is up."""

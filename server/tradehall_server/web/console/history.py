@@ -27,7 +27,7 @@ class Candle:
         self.high = price
         self.low = price
         self.close = price
-        self.volume: i64 = 0
+        self.volume: int = 0
 
 
 @final
@@ -67,7 +67,7 @@ class History:
             candle.high = max(candle.high, trade.price)
             candle.low = min(candle.low, trade.price)
             candle.close = trade.price
-            candle.volume += trade.quantity
+            candle.volume += int(trade.quantity)
             if len(changed) == 0 or changed[-1] is not candle:
                 changed.append(candle)
         self.candles = self.candles[-MAX_CANDLES:]

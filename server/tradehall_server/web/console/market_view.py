@@ -6,6 +6,7 @@ from itertools import islice
 from tradehall_protocol import Reason, format_price
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.engine.market_data.indications import Indications
 from tradehall_server.errors import UserError
 from tradehall_server.network.json_fields import Fields, as_id
 from tradehall_server.network.json_views import (
@@ -16,7 +17,6 @@ from tradehall_server.network.json_views import (
     trade_view,
 )
 from tradehall_server.web.console.history import INTERVALS_S, Candle, History
-from tradehall_server.web.console.indications import Indications
 
 MAX_INSTRUMENTS = 100
 DEPTH_LEVELS = 12
@@ -58,7 +58,7 @@ class MarketView:
             "instruments": [quote_view(each) for each in found[:MAX_INSTRUMENTS]],
             "more_instruments": len(found) > MAX_INSTRUMENTS,
             "book": None if book is None else _book_view(book),
-            "indication": None if book is None else self._indications.of(book),
+            "indication": None if book is None else indication_view(self._indications, book),
         }
 
     def changes(self) -> Json:
@@ -80,6 +80,13 @@ class MarketView:
             names = f"{book.instrument.name} {book.instrument.symbol}".casefold()
             if book.listed and (self._search in names or book.listing_id == wanted_id):
                 yield book
+
+
+def indication_view(indications: Indications, book: Book) -> Json | None:
+    """None outside a call, and while nothing would trade."""
+    price, paired, imbalance = indications.of(book)
+    view = {"price": format_price(price), "paired": paired, "imbalance": imbalance}
+    return view if price else None
 
 
 def _book_view(book: Book) -> Json:

@@ -26,7 +26,6 @@ from tradehall_server.venue.config.tokens import LogonError
 from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.time.deadlines import TURN_S
 from tradehall_server.web.connections import HttpConnection
-from tradehall_server.web.console.indications import Indications
 from tradehall_server.web.console.market_view import WATCH_KEYS, MarketView
 from tradehall_server.web.console.order_entry import AMEND_KEYS, OrderEntry
 from tradehall_server.web.console.ticket import ORDER_KEYS
@@ -47,7 +46,6 @@ class Consoles:
         self.entrance = entrance
         self.extension = extension
         self.cpu_budget = CpuBudget()
-        self.indications = Indications(UPDATE_INTERVAL_S)
         self._sockets: set[web.WebSocketResponse] = set()
 
     async def serve(self, request: web.Request) -> web.StreamResponse:
@@ -118,7 +116,7 @@ class _Console:
         self._extension = consoles.extension
         self._socket = socket
         self._order_entry = order_entry
-        self._market = MarketView(self._entrance.exchange, consoles.indications)
+        self._market = MarketView(self._entrance.exchange, self._entrance.indications)
         self._shown: Json = {}
         self._actions: dict[str, tuple[Collection[str], Callable[[Fields], Json | None]]] = {
             "watch": (WATCH_KEYS, self._market.watch),

@@ -27,7 +27,6 @@ from tradehall_server.gateway.fix.market_data.snapshots import (
 )
 from tradehall_server.gateway.fix.requests.backlog import WAIT
 from tradehall_server.venue.sequencer import Sequencer
-from tradehall_server.venue.time.throttle import Throttle
 
 # Quantity and count of orders, by entry type and price.
 _Levels = dict[tuple[str, int], tuple[int, int]]
@@ -83,7 +82,7 @@ class Views(Watcher):
         # An indicative price takes a walk through the book, so it is not found for each order.
         self._indication_subscribers: dict[int, list[Subscriber]] = {}
         self._changed_calls: dict[int, Book] = {}
-        self._throttle = Throttle(sequencer.scheduler, self._publish_indications)
+        self._throttle = sequencer.throttled(self._publish_indications, credit_s=0.002)
 
     def add(self, book: Book, depth: int, subscriber: Subscriber) -> None:
         if not self._views:
@@ -164,7 +163,6 @@ class Views(Watcher):
             entries = indication(book)
             for subscriber in self._indication_subscribers.get(listing_id, ()):
                 subscriber(entries)
-        self._sequencer.flush()
 
 
 def _trade_entry(action: str, trade: Trade) -> Entry:
