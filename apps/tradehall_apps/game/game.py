@@ -22,7 +22,7 @@ from tradehall_server.core.clock import NS_PER_MS, NS_PER_SECOND
 from tradehall_server.engine.state.commands import ResetTrader, SetHalted, SetInstrument
 from tradehall_server.errors import UserError
 from tradehall_server.network.json_views import Json
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 MAX_NEWS_CHARACTERS = 160
 NEWS_KEPT = 10
@@ -31,43 +31,44 @@ _SOONEST_LOOK_S = 0.005
 
 
 class Game:
-    def __init__(self, sequencer: Sequencer, settings: Settings) -> None:
+    def __init__(self, entrance: Entrance, settings: Settings) -> None:
         """Before the server's first command, which must find the round's plan in place."""
-        self.sequencer = sequencer
+        self.entrance = self.sequencer = entrance
+        self._queries = entrance.queries
         self.settings = settings
         self.outlook = Outlook()
-        self.backstop = Backstop(sequencer)
-        self._notes = notes = Notes(sequencer)
+        self.backstop = Backstop(entrance)
+        self._notes = notes = Notes(entrance)
         self._history_use = "without" if settings.bots_token else "with"
         if (first := notes.get("history", self._history_use)) != self._history_use:
             raise UserError(f"this journal's game was started {first} --history, and must stay so")
-        self.roster = Roster(sequencer, notes, settings.max_players)
+        self.roster = Roster(entrance, notes, settings.max_players)
         self.round = Round(**notes.get("round", {}))
         self.news: list[Json] = notes.get("news", [])  # the newest first
         self._end_timer: asyncio.TimerHandle | None = None
-        sequencer.set_plan(self.round.plan())
+        entrance.set_plan(self.round.plan())
 
     def open(self) -> None:
         self._notes.mark_as_game()
         self._notes.put("history", self._history_use)
-        for book in self.books():
-            self.outlook.opening_prices[book.listing_id] = from_wire_price(book.reference_price())
+        for each in self._queries.listings():
+            self.outlook.opening_prices[each.listing_id] = from_wire_price(each.reference_price)
         self._set_clock()
 
     @property
     def speed(self) -> float:
         """Of the venue's clock, while that runs."""
-        return self.sequencer.playback.speed if self.sequencer.playback else 1.0
+        return self.entrance.playback.speed if self.entrance.playback else 1.0
 
     def stage(self) -> Stage:
-        return self.round.stage_at(self.sequencer.exchange.clock.now_ns)[0]
+        return self.round.stage_at(self._queries.time_ns())[0]
 
     def books(self) -> list[Book]:
-        return [book for book in self.sequencer.exchange.books.values() if book.listed]
+        return [book for book in self.entrance.exchange.books.values() if book.listed]
 
     def start(self, trading_s: float, auction_s: float) -> None:
         """The lengths are in real time. A round that is over is reset first."""
-        playback = self.sequencer.playback
+        playback = self.entrance.playback
         if playback and playback.state == "finished":
             raise RefusedError("the recording has ended; start the game anew to play it again")
         self.reset()
@@ -75,7 +76,7 @@ class Game:
         trading_ns, auction_ns = (
             round(seconds * self.speed * NS_PER_SECOND) for seconds in (trading_s, auction_s)
         )
-        opens_ns = self.sequencer.read_clock()
+        opens_ns = self.entrance.read_clock()
         trades_ns = opens_ns + auction_ns
         closes_ns = trades_ns + trading_ns
         ends_ns = closes_ns + auction_ns
@@ -86,13 +87,13 @@ class Game:
         self._require_running()
         if is_paused != self.round.is_paused:
             self._follow(replace(self.round, is_paused=is_paused))
-            for book in self.books():
-                self.sequencer.execute(SetHalted(book.listing_id, is_paused))
+            for listing in self._queries.listings():
+                self.entrance.execute(SetHalted(listing.listing_id, is_paused))
 
     def end(self) -> None:
         """Go to the closing auction, or if that has begun, end it now."""
         self.set_paused(False)
-        now_ns, current = self.sequencer.read_clock(), self.round
+        now_ns, current = self.entrance.read_clock(), self.round
         ends_ns = now_ns if now_ns >= current.closes_ns else now_ns + current.auction_ns
         trades_ns, closes_ns = min(current.trades_ns, now_ns), min(current.closes_ns, now_ns)
         self._follow(replace(current, trades_ns=trades_ns, closes_ns=closes_ns, ends_ns=ends_ns))
@@ -103,31 +104,31 @@ class Game:
             return
         if self.stage() is not Stage.OVER:
             raise RefusedError("a round is under way; end it first")
-        number, accounts = self.round.number, self.sequencer.exchange.accounts
+        number = self.round.number
         self._notes.put(f"results/{number}", self.standings())
         self._notes.put(f"results/{number - ROUNDS_KEPT}", None)
-        for account in (*HOUSE_ACCOUNTS, *(player.account for player in self.roster.players())):
-            if account in accounts:
-                self.sequencer.execute(ResetTrader(accounts[account].trader_id))
+        for name in (*HOUSE_ACCOUNTS, *(player.account for player in self.roster.players())):
+            if account := self._queries.account(name):
+                self.entrance.execute(ResetTrader(account.trader_id))
         self._keep_news([])
         self._follow(Round(number + 1))
 
     def post_news(self, text: str, book: Book | None, percent: int) -> None:
         """It moves the bots' value of that book, or of all. Players are told only the text."""
         text = one_line(text, "news", MAX_NEWS_CHARACTERS)
-        if percent and self.sequencer.playback:
+        if percent and self.entrance.playback:
             raise UserError("news cannot move a recorded market, which has no bots")
         for each in [book] if book else self.books():
             self.outlook.move(each.listing_id, percent)
         number = self.news[0]["number"] + 1 if self.news else 1
-        time_ms = self.sequencer.read_clock() // NS_PER_MS
+        time_ms = self.entrance.read_clock() // NS_PER_MS
         self._keep_news([{"number": number, "time_ms": time_ms, "text": text}, *self.news])
 
     def standings(self) -> list[Json]:
         """Someone who joins after a round has ended has no place in it."""
         players, ends_ns = self.roster.players(), self.round.ends_ns
         ranked = [each for each in players if not ends_ns or each.joined_ns < ends_ns]
-        return standings(self.sequencer.exchange, ranked, self.round.number)
+        return standings(self._queries, ranked, self.round.number)
 
     def results(self) -> list[Json]:
         """Of the earlier rounds, and of this one as it stands, if it has started."""
@@ -147,27 +148,26 @@ class Game:
         self.round = changed
         self._set_clock()
         self._notes.put("round", asdict(changed))
-        self.sequencer.set_plan(changed.plan())
-        self.sequencer.follow_schedules()
+        self.entrance.set_plan(changed.plan())
+        self.entrance.follow_schedules()
 
     def _set_clock(self) -> None:
         """It stands in a pause, and between rounds too if it would use up a recording."""
-        sequencer = self.sequencer
-        now_ns, ends_ns = sequencer.read_clock(), self.round.ends_ns
-        is_waiting = sequencer.playback is not None and now_ns >= ends_ns
-        sequencer.clock.start(now_ns, 0 if self.round.is_paused or is_waiting else self.speed)
-        sequencer.flush()
+        entrance = self.entrance
+        now_ns, ends_ns = entrance.read_clock(), self.round.ends_ns
+        is_waiting = entrance.playback is not None and now_ns >= ends_ns
+        entrance.clock.start(now_ns, 0 if self.round.is_paused or is_waiting else self.speed)
+        entrance.flush()
         if self._end_timer:
             self._end_timer.cancel()
-        if sequencer.playback and sequencer.clock.speed:
-            delay_s = max(_SOONEST_LOOK_S, sequencer.clock.seconds_until(ends_ns))
+        if entrance.playback and entrance.clock.speed:
+            delay_s = max(_SOONEST_LOOK_S, entrance.clock.seconds_until(ends_ns))
             self._end_timer = asyncio.get_running_loop().call_later(delay_s, self._set_clock)
 
     def _give_reference_prices(self) -> None:
         """Until a first trade, a market buy in the opening call is valued at this price."""
-        for book in self.books():
-            price = book.asks.best_price() or book.bids.best_price()
-            terms = book.instrument
+        for listing in self._queries.listings():
+            price, terms = listing.best_ask or listing.best_bid, listing.instrument
             is_allowed = terms.min_price <= price <= terms.max_price and price % terms.tick == 0
-            if is_allowed and not book.reference_price():
-                self.sequencer.execute(SetInstrument(replace(terms, reference_price=price)))
+            if is_allowed and not listing.reference_price:
+                self.entrance.execute(SetInstrument(replace(terms, reference_price=price)))

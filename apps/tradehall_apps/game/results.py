@@ -7,9 +7,8 @@ from collections.abc import Iterable
 from tradehall_apps.formats.output import guard_formula
 from tradehall_apps.game.state import Player
 from tradehall_protocol import format_price
-from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.money.statement import ranking
 from tradehall_server.network.json_views import Json, statement_view
+from tradehall_server.venue.queries import Queries
 
 COLUMNS = (
     *("round", "rank", "name", "account"),
@@ -17,11 +16,11 @@ COLUMNS = (
 )
 
 
-def standings(exchange: Exchange, players: Iterable[Player], round_number: int) -> list[Json]:
+def standings(queries: Queries, players: Iterable[Player], round_number: int) -> list[Json]:
     """A row of COLUMNS for each. Equal equity has equal rank."""
     names = {player.account: player.name for player in players}
     rows: list[Json] = []
-    for trader, statement in ranking(exchange, (exchange.accounts[each] for each in names)):
+    for trader, statement in queries.ranking(names):
         row = statement_view(statement)
         is_tied = rows and rows[-1]["equity"] == row["equity"]
         row |= {

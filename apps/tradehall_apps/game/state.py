@@ -7,7 +7,7 @@ from typing import Any
 
 from tradehall_protocol import Phase
 from tradehall_server.errors import UserError
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.time.schedule import FixedPhases
 
 _PREFIX = "game/"
@@ -64,12 +64,12 @@ class Player:
 class Notes:
     """A note is stored together with the commands of the same turn of the event loop."""
 
-    def __init__(self, sequencer: Sequencer) -> None:
+    def __init__(self, entrance: Entrance) -> None:
         """Raises UserError for a journal that is not a game's."""
-        self._sequencer = sequencer
-        self._notes = sequencer.machine.notes
+        self._entrance = entrance
+        self._notes = entrance.machine.notes
         stored = self.get("format")
-        if stored is None and sequencer.committer and sequencer.committer.number:
+        if stored is None and entrance.committer and entrance.committer.number:
             raise UserError("this journal is a venue's and not a game's: give another --data-dir")
         if stored not in (None, _FORMAT):
             raise UserError(f"this game is of format {stored}, and needs a newer Tradehall")
@@ -88,5 +88,5 @@ class Notes:
     def put(self, key: str, value: object) -> None:
         """None deletes the note."""
         note = None if value is None else json.dumps(value).encode()
-        self._sequencer.before_flush(lambda: self._sequencer.put_note(_PREFIX + key, note))
-        self._sequencer.flush()
+        self._entrance.before_flush(lambda: self._entrance.put_note(_PREFIX + key, note))
+        self._entrance.flush()

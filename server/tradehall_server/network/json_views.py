@@ -8,13 +8,15 @@ from itertools import islice
 from typing import Any
 
 from tradehall_protocol import OrderType, Phase, Side, TimeInForce, format_price
+from tradehall_server.core.admin.trader_limits import start_cash
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.ladder import Ladder
 from tradehall_server.core.book.order import PARKED, STOPPED, TRIGGERED, Order
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.clock import NS_PER_MS
+from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.money.ledger import average_cost
-from tradehall_server.core.money.statement import Statement, realized, unrealized
+from tradehall_server.core.money.statement import Statement, realized, statement_of, unrealized
 from tradehall_server.core.risk.risk import Risk
 from tradehall_server.core.rules import Limits
 from tradehall_server.core.traders.trader import Position, Trader
@@ -146,6 +148,22 @@ def trader_view(trader: Trader) -> Json:
         "blocked": trader.blocked,
         "open_orders": len(trader.orders),
         "limits": _limits_view(trader.limits),
+    }
+
+
+def trader_state(exchange: Exchange, trader: Trader | None, listing_id: int, most: int) -> Json:
+    """The newest orders, and the first positions with that on one listing. None is a new guest."""
+    if trader is None:
+        trader = Trader(0, "", exchange.rules.anonymous_limits)
+        start_cash(exchange, trader)
+    positions = dict(islice(trader.positions.items(), most))
+    if watched := trader.positions.get(listing_id):
+        positions[listing_id] = watched
+    return {
+        "trader": trader_view(trader),
+        "balance": statement_view(statement_of(exchange, trader)),
+        "orders": [order_view(order) for order in trader.orders.newest(most)],
+        "positions": [position_view(each, exchange.risk) for each in positions.values()],
     }
 
 

@@ -5,12 +5,14 @@ a front end then tells the outside world must wait for `when_durable` or `durabl
 """
 
 import asyncio
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING
 
 from tradehall_protocol import Fault
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
+from tradehall_server.engine.market_data.ticker import Ticker
+from tradehall_server.engine.output.outbox import Outbox
 from tradehall_server.engine.output.stream import Stream
 from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.errors import UserError
@@ -29,15 +31,6 @@ if TYPE_CHECKING:
     from tradehall_server.venue.playback.player import Playback
 
 
-class _Recorded:
-    def __init__(self, playback: "Playback") -> None:
-        self._queue, self.take = playback.queue, playback.take
-
-    @property
-    def next_ns(self) -> int:
-        return self._queue.next_ns
-
-
 class Entrance(Sequencer):
     def __init__(
         self,
@@ -50,18 +43,9 @@ class Entrance(Sequencer):
         self.committer = committer
         self.queries = Queries(self.exchange)
         self.authenticator = Authenticator(lambda name: machine.directory.token_hashes.get(name))
-        self._playback: Playback | None = None
-        self.ticks.run_until = self.run_until
+        self.playback: Playback | None = None
         # For consoles to count down to, if a call is timed by `time.monotonic` and not the clock.
         self.call_ends_at = 0.0
-
-    @property
-    def playback(self) -> "Playback | None":
-        return self._playback
-
-    @playback.setter
-    def playback(self, playback: "Playback") -> None:
-        self._playback, self.source = playback, _Recorded(playback)
 
     def authenticate(self, name: str, token: str, host: str) -> None:
         """No name asks to be a guest. Raises LogonError."""
@@ -82,6 +66,26 @@ class Entrance(Sequencer):
     def account_stream(self, name: str) -> Stream:
         """Add to its `listeners` to hear the account's reports."""
         return self.stream_of(self.exchange.accounts[name])
+
+    def outbox(self, deliver: Callable[[bytes], None]) -> Outbox:
+        """It encodes messages, and each flush delivers them."""
+        return Outbox(self.machine.pending_output, deliver)
+
+    def ticker(self, deliver: Callable[[bytes], None]) -> Ticker:
+        """It encodes the feed once for all its subscribers, and costs nothing without any."""
+        return Ticker(self.outbox(deliver), self.exchange.effort)
+
+    def subscribe_to(self, ticker: Ticker) -> bytes:
+        """Returns the quotes from which the new subscriber's feed goes on."""
+        if not ticker.subscribers:
+            self.exchange.matcher.watchers.append(ticker)
+        ticker.subscribers += 1
+        return ticker.current_quotes(list(self.exchange.books.values()))
+
+    def unsubscribe_from(self, ticker: Ticker) -> None:
+        ticker.subscribers -= 1
+        if not ticker.subscribers:
+            self.exchange.matcher.watchers.remove(ticker)
 
     async def durable(self) -> None:
         done = asyncio.Event()

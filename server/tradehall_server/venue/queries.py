@@ -4,7 +4,6 @@ An answer may tell of commands that are not yet stored, so send it on only when 
 """
 
 from collections.abc import Iterable
-from itertools import islice
 from typing import NamedTuple
 
 from tradehall_protocol import Phase, Side
@@ -68,13 +67,17 @@ class Queries:
         """Of the last command, or reading of the clock."""
         return self._exchange.clock.now_ns
 
-    def listings(self, most: int | None = None) -> list[Listing]:
-        listed = (book for book in self._exchange.books.values() if book.listed)
-        return [_listing(book) for book in islice(listed, most)]
+    def listings(self) -> list[Listing]:
+        return [_listing(book) for book in self._exchange.books.values() if book.listed]
 
     def instrument(self, listing_id: int) -> Instrument | None:
         book = self._exchange.listings.find(listing_id)
         return book.instrument if book else None
+
+    def name_of(self, listing_id: int) -> str | None:
+        """Of a delisted instrument too."""
+        book = self._exchange.books.get(listing_id)
+        return book.instrument.name if book else None
 
     def has_accounts(self) -> bool:
         return bool(self._exchange.accounts)

@@ -8,7 +8,7 @@ from aiohttp import web
 
 from tradehall_server.network.json_views import Json
 from tradehall_server.venue.config.settings import VenueConfig
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 from tradehall_server.web.operator_http import OperatorHttp
 
 Responder = Callable[[OperatorHttp, web.Request], Awaitable[web.Response]]
@@ -25,7 +25,7 @@ class Extension(Protocol):
     def routes(self) -> Iterable[tuple[str, str, Responder]]:
         """Each with its method, and its path within the API."""
 
-    def recover(self, sequencer: Sequencer) -> None:
+    def recover(self, entrance: Entrance) -> None:
         """The journal has been read, and this server has given no command yet."""
 
     def start(self) -> None:

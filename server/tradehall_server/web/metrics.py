@@ -21,7 +21,7 @@ from tradehall_server import logs
 from tradehall_server.journal.committer import SnapshotCounts
 from tradehall_server.journal.store import JournalError, Store
 from tradehall_server.network.peer import Connections
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 from tradehall_server.web.health import ROLES, STALLED_AFTER_S
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -54,7 +54,7 @@ class Metrics(Collector):
         self._connections = connections
         self._store = store
         self._journal_bytes = 0
-        self._sequencer: Sequencer | None = None
+        self._entrance: Entrance | None = None
         self._last_trade_id_at_start = 0
         self._batches, self._commits = _Timings(), _Timings()
         self._durable_figures: list[Metric] = []
@@ -63,17 +63,17 @@ class Metrics(Collector):
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
 
-    def attach(self, sequencer: Sequencer) -> None:
-        self._sequencer = sequencer
-        self._last_trade_id_at_start = sequencer.exchange.matcher.trades.last_id
-        sequencer.on_batch = self._batches.add
-        if sequencer.committer:
-            sequencer.committer.on_commit = self._commits.add
+    def attach(self, entrance: Entrance) -> None:
+        self._entrance = entrance
+        self._last_trade_id_at_start = entrance.exchange.matcher.trades.last_id
+        entrance.on_batch = self._batches.add
+        if entrance.committer:
+            entrance.committer.on_commit = self._commits.add
 
     async def scrape(self) -> bytes:
         """Metrics matter most when the journal stalls. Then the last durable figures stand."""
-        if self._sequencer:
-            await asyncio.gather(self._read_trading(self._sequencer), self._measure_journal())
+        if self._entrance:
+            await asyncio.gather(self._read_trading(self._entrance), self._measure_journal())
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
@@ -102,16 +102,16 @@ class Metrics(Collector):
         yield GaugeMetricFamily(
             "tradehall_journal_stalled", "1 while commits are overdue", is_stalled
         )
-        if self._sequencer and self._sequencer.committer:
-            yield from self._journal_figures(self._sequencer.committer.snapshots)
+        if self._entrance and self._entrance.committer:
+            yield from self._journal_figures(self._entrance.committer.snapshots)
         yield CounterMetricFamily(
             "tradehall_log_lines_dropped", "Log lines that were not written", logs.dropped_lines()
         )
 
-    async def _read_trading(self, sequencer: Sequencer) -> None:
-        figures = list(self._trading_figures(sequencer))
+    async def _read_trading(self, entrance: Entrance) -> None:
+        figures = list(self._trading_figures(entrance))
         try:
-            await asyncio.wait_for(sequencer.durable(), STALLED_AFTER_S)
+            await asyncio.wait_for(entrance.durable(), STALLED_AFTER_S)
             self._durable_figures, self._is_stalled = figures, False
         except TimeoutError:
             self._is_stalled = True
@@ -129,8 +129,8 @@ class Metrics(Collector):
         yield counter("tradehall_snapshot_failures", "Snapshots not saved", snapshots.failed)
         yield gauge("tradehall_snapshot_bytes", "The last snapshot saved", snapshots.newest_bytes)
 
-    def _trading_figures(self, sequencer: Sequencer) -> Iterator[Metric]:
-        exchange, matcher = sequencer.exchange, sequencer.exchange.matcher
+    def _trading_figures(self, entrance: Entrance) -> Iterator[Metric]:
+        exchange, matcher = entrance.exchange, entrance.exchange.matcher
         messages, open_orders = int(exchange.request_count), int(matcher.open_orders)
         yield CounterMetricFamily("tradehall_messages", "Requests handled", messages)
         rejects = CounterMetricFamily("tradehall_rejects", "Requests refused", labels=["reason"])

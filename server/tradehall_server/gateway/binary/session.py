@@ -31,7 +31,6 @@ from tradehall_protocol.wire.layout import LAYOUTS
 from tradehall_protocol.wire.requests import request_size
 from tradehall_protocol.wire.session import REVISION
 from tradehall_server.engine.output.answers import Answers
-from tradehall_server.engine.output.outbox import Outbox
 from tradehall_server.engine.output.postponed import Postponed
 from tradehall_server.engine.output.rows import send_rows
 from tradehall_server.engine.output.stream import Stream
@@ -64,7 +63,7 @@ class BinarySession(Connection):
     ) -> None:
         super().__init__(entrance, connections)
         self._logged_on = logged_on
-        self._outbox = Outbox(entrance.machine.pending_output, self.write)
+        self._outbox = entrance.outbox(self.write)
         self._outbox.deliver_postponed = self._write_postponed
         self._answers = Answers(entrance.exchange.matcher, self._outbox, self._charge_backlog)
         self._backlog_bytes = 0

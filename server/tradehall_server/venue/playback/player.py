@@ -20,7 +20,7 @@ from tradehall_server.venue.playback.event_queue import EventQueue
 from tradehall_server.venue.time.clock import ClockSettings, format_time
 
 if TYPE_CHECKING:
-    from tradehall_server.venue.sequencer import Sequencer
+    from tradehall_server.venue.entrance import Entrance
 
 log = structlog.get_logger()
 
@@ -50,15 +50,15 @@ class RecordedMarket:
 
 
 class Playback:
-    def __init__(self, sequencer: "Sequencer", market: RecordedMarket) -> None:
+    def __init__(self, entrance: "Entrance", market: RecordedMarket) -> None:
         """Lists the instruments, and goes on from where the journal left the recording."""
         self.market = market
         self.speed = market.speed
-        self._sequencer = sequencer
-        self._recording = recording = sequencer.machine.recording
-        if not recording.events and sequencer.clock.read() > market.start_ns:
+        self._entrance = entrance
+        self._recording = recording = entrance.machine.recording
+        if not recording.events and entrance.clock.read() > market.start_ns:
             raise UserError(
-                f"the journal has reached {format_time(sequencer.clock.read())}, which is after "
+                f"the journal has reached {format_time(entrance.clock.read())}, which is after "
                 f"the start of {market.name}: a recorded market needs a journal of its own"
             )
         self.listing_ids: dict[str, int] = {}
@@ -80,15 +80,19 @@ class Playback:
     def state(self) -> str:
         if self.queue.is_finished:
             return "finished"
-        return "playing" if self._sequencer.clock.speed else "paused"
+        return "playing" if self._entrance.clock.speed else "paused"
+
+    @property
+    def next_ns(self) -> int:
+        return self.queue.next_ns
 
     def start(self) -> None:
         """Put the opening book in place, and let the clock run unless it is to wait."""
-        sequencer = self._sequencer
-        while self.queue.next_ns <= (now_ns := sequencer.clock.read()):
-            sequencer.execute(self.take(now_ns)[0])
-        sequencer.playback = self
-        sequencer.clock.set_speed(0 if self.market.is_paused else self.speed)
+        entrance = self._entrance
+        while self.queue.next_ns <= (now_ns := entrance.clock.read()):
+            entrance.execute(self.take(now_ns)[0])
+        entrance.playback = entrance.source = self
+        entrance.clock.set_speed(0 if self.market.is_paused else self.speed)
 
     def take(self, now_ns: int) -> tuple[PlayRecording, int]:
         """The next command, and its time."""
@@ -97,11 +101,11 @@ class Playback:
 
     def pause(self) -> None:
         """Where the recording is, even if that has fallen behind a fast clock."""
-        self._sequencer.clock.start(self._sequencer.read_clock(), 0)
+        self._entrance.clock.start(self._entrance.read_clock(), 0)
 
     def resume(self, speed: float | None) -> None:
         self.speed = speed or self.speed
-        self._sequencer.clock.start(self._sequencer.read_clock(), self.speed)
+        self._entrance.clock.start(self._entrance.read_clock(), self.speed)
 
     async def step(self, rows: int) -> None:
         """Pause, and play so many rows, with any others that have the last one's time."""
@@ -110,7 +114,7 @@ class Playback:
         self.pause()
         goal = self._recording.rows + rows
         while self._recording.rows < goal and not self.queue.is_finished:
-            await self._sequencer.ticks.run_until(self.queue.next_ns)
+            await self._entrance.run_until(self.queue.next_ns)
 
     def _read(self) -> Iterator[bytes]:
         """The file was sound when the server started. If it is so no longer, trading goes on."""
@@ -133,23 +137,23 @@ class Playback:
 
     def _list(self, recorded_name: str) -> int:
         """The id of the instrument with this name or symbol, which is listed if there is none."""
-        sequencer, name = self._sequencer, _listed_name(recorded_name)
+        entrance, name = self._entrance, _listed_name(recorded_name)
         listing_id = self._find(name)
         if listing_id is None or listing_id in self.listing_ids.values():
             is_taken = listing_id is not None  # as by A.B, when this is A/B
-            listing_id = first_free_listing_id(sequencer.exchange)
+            listing_id = first_free_listing_id(entrance.exchange)
             name = f"{name[:24]}-{listing_id}" if is_taken else name
             instrument = replace(unlisted_instrument(listing_id), name=name)
             if len(name) <= 6:
                 instrument = replace(instrument, symbol=name)
-            sequencer.execute(SetInstrument(instrument))
+            entrance.execute(SetInstrument(instrument))
         if listing_id not in self._recording.trader_ids:
-            sequencer.execute(OpenRecording(listing_id))
+            entrance.execute(OpenRecording(listing_id))
         return listing_id
 
     def _find(self, name: str) -> int | None:
         wanted = name.casefold()
-        for book in reversed(self._sequencer.exchange.books.values()):
+        for book in reversed(self._entrance.exchange.books.values()):
             if wanted in (book.instrument.symbol.casefold(), book.instrument.name.casefold()):
                 return book.listing_id
         return None

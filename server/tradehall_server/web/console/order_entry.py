@@ -1,7 +1,6 @@
 """The trader behind one console: its requests, its orders and positions, and its reports."""
 
 from collections import deque
-from itertools import islice
 
 from tradehall_protocol import (
     DeleteOrder,
@@ -11,19 +10,14 @@ from tradehall_protocol import (
     ReplaceStopOrder,
 )
 from tradehall_protocol.wire.replies import Report
-from tradehall_server.core.admin.trader_limits import start_cash
-from tradehall_server.core.money.statement import statement_of
 from tradehall_server.core.order_ids import FIRST_WEB_ORDER_ID
 from tradehall_server.core.report_sink import ReportSink
-from tradehall_server.core.traders.trader import Trader
 from tradehall_server.errors import UserError
 from tradehall_server.network.json_fields import Fields
 from tradehall_server.network.json_views import (
     Json,
     order_view,
-    position_view,
-    statement_view,
-    trader_view,
+    trader_state,
 )
 from tradehall_server.venue.channel import Channel
 from tradehall_server.venue.entrance import Entrance
@@ -40,7 +34,6 @@ class OrderEntry(ReportSink):
 
     def __init__(self, entrance: Entrance, account: str) -> None:
         self._entrance = entrance
-        self._exchange = entrance.exchange
         self._account = account
         self._channel: Channel | None = entrance.account_channel(account) if account else None
         self._reports: deque[TimedReport] = deque(maxlen=MAX_ROWS)
@@ -85,21 +78,12 @@ class OrderEntry(ReportSink):
         self._submit(MassCancel(request_id=0, all_listings=True))
 
     def state(self, listing_id: int) -> Json:
-        """The newest orders, and the first positions after that on the listing being watched."""
-        trader = self._channel.trader if self._channel else self._newcomer()
-        positions = dict(islice(trader.positions.items(), MAX_ROWS))
-        if watched := trader.positions.get(listing_id):
-            positions[listing_id] = watched
-        return {
-            "trader": trader_view(trader),
-            "balance": statement_view(statement_of(self._exchange, trader)),
-            "orders": [order_view(o) for o in trader.orders.newest(MAX_ROWS)],
-            "positions": [position_view(each, self._exchange.risk) for each in positions.values()],
-        }
+        trader = self._channel.trader if self._channel else None
+        return trader_state(self._entrance.exchange, trader, listing_id, MAX_ROWS)
 
     def changes(self) -> Json:
         """The latest of the reports since the last call."""
-        reports = [report_view(report, self._exchange) for report in self._reports]
+        reports = [report_view(report, self._entrance.queries) for report in self._reports]
         self._reports.clear()
         return {"reports": reports} if reports else {}
 
@@ -123,12 +107,6 @@ class OrderEntry(ReportSink):
             self._channel = self._entrance.guest_channel(self)
         if reason := self._channel.request(request):
             raise UserError(reason.text)
-
-    def _newcomer(self) -> Trader:
-        """What a guest will be once it joins."""
-        trader = Trader(0, "", self._exchange.rules.anonymous_limits)
-        start_cash(self._exchange, trader)
-        return trader
 
     def _open_order(self, order_id: int) -> OpenOrder | None:
         return self._entrance.queries.open_order(self._channel, order_id) if self._channel else None

@@ -12,9 +12,9 @@ from tradehall_protocol import (
     format_price,
 )
 from tradehall_server.core.clock import NS_PER_MS
-from tradehall_server.core.exchange import Exchange
 from tradehall_server.engine.output.stream import Stream
 from tradehall_server.network.json_views import SIDE_NAMES, Json
+from tradehall_server.venue.queries import Queries
 
 
 class TimedReport(NamedTuple):
@@ -33,14 +33,13 @@ def retained_reports(stream: Stream, most: int) -> list[TimedReport]:
     ][-most:]
 
 
-def report_view(timed: TimedReport, exchange: Exchange) -> Json:
+def report_view(timed: TimedReport, queries: Queries) -> Json:
     report = timed.report
-    book = exchange.books.get(report.listing_id)
     fill = report if isinstance(report, FillReport) else None
     return {
         "time_ms": timed.time_ns // NS_PER_MS,
         "listing_id": str(report.listing_id),
-        "name": book.instrument.name if book else None,
+        "name": queries.name_of(report.listing_id),
         "order_id": str(report.order_id),
         "status": Status(report.status).name.lower(),
         "side": SIDE_NAMES.get(report.side),
