@@ -10,15 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tradehall_apps.cli.clock_flags import clock_speed
-from tradehall_apps.formats.chunks import input_name, is_dbn, open_input
-from tradehall_server.errors import UserError, import_extra
+from tradehall_apps.formats.chunks import input_name, open_input
+from tradehall_server.errors import UserError
 
 if TYPE_CHECKING:
     from tradehall_apps.history.source import InputFile, Source
     from tradehall_server.venue.playback.player import RecordedMarket
 
 _FLAGS = ("book", "from", "until", "speed", "date")
-_LOBSTER_FLAGS = ("book", "date", "price_scale")
 
 
 def add_recording_arguments(
@@ -30,7 +29,7 @@ def add_recording_arguments(
     add("--from", metavar="TIME", help="such as 10:30; earlier events only build the book")
     add("--until", metavar="TIME", help="leave out the events from this time on")
     add("--speed", type=clock_speed, metavar="X", help="play X times as fast as it happened")
-    add("--date", type=_date, help="a LOBSTER file's day, if its name does not give it")
+    add("--date", type=_date, help="a LOBSTER or ITCH file's day, if its name does not give it")
     add(
         "--price-scale",
         type=int,
@@ -42,7 +41,11 @@ def add_recording_arguments(
 
 def add_history_arguments(parser: argparse.ArgumentParser) -> None:
     add = add_recording_arguments(parser, "with --history").add_argument
-    add("--history", metavar="FILE", help="play this LOBSTER or DBN file, for all to trade against")
+    add(
+        "--history",
+        metavar="FILE",
+        help="play this LOBSTER, Databento or ITCH file for all to trade",
+    )
     add("--history-listing", metavar="NAME", help="play only this instrument of it")
 
 
@@ -53,24 +56,15 @@ def refuse_recording_arguments(arguments: argparse.Namespace, needed: str, *othe
 
 
 def open_source(arguments: argparse.Namespace, path: str, listing: str | None) -> "Source":
-    from tradehall_apps.history.lobster import LobsterSource
+    from tradehall_apps.history.opening import open_recording
 
     if path == arguments.book:
         raise UserError("--book names the message file itself; give it the orderbook file")
-    file = _rereadable(path)
-    source: Source
-    if is_dbn(file.path):
-        for flag in _LOBSTER_FLAGS:
-            if getattr(arguments, flag):
-                name = flag.replace("_", "-")
-                raise UserError(f"--{name} is for LOBSTER files, and {file.name} is DBN")
-        dbn = import_extra("tradehall_apps.history.dbn", "dbn", "a DBN file")
-        source = dbn.DbnSource(file, progress=True)
-    else:
-        book = _rereadable(arguments.book) if arguments.book else None
-        source = LobsterSource(file, book, arguments.date, arguments.price_scale)
+    book = _rereadable(arguments.book) if arguments.book else None
+    source = open_recording(_rereadable(path), book, arguments.date, arguments.price_scale)
     if listing:
         source.keep_only(listing)
+    source.require_few_enough()
     source.keep_between(getattr(arguments, "from"), arguments.until)
     return source
 

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from tradehall_apps.cli.recording_flags import add_recording_arguments, refuse_recording_arguments
 from tradehall_apps.cli.target import add_target_arguments, open_target
-from tradehall_apps.formats.chunks import is_dbn
 from tradehall_apps.formats.tables import TRADE_COLUMNS, Kind, open_table
 from tradehall_apps.formats.text import open_text
 from tradehall_apps.replay.flow_file import MAX_COMPLAINTS, ReplayFile, is_event
@@ -24,14 +23,18 @@ _REJECT_COLUMNS = {"line": Kind.COUNT, "reason": Kind.TEXT}
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="flow CSV, LOBSTER messages or, with --exact, DBN; - is stdin")
+    add(
+        "file",
+        metavar="FILE",
+        help="flow CSV or LOBSTER messages; with --exact, Databento or ITCH too; - is stdin",
+    )
     add(
         "--listing",
         help="the id, name or symbol to trade on (default: 1); with --exact, the one to play",
     )
     add("--trades", metavar="FILE", help="write every trade to this CSV or .parquet file")
     add("--rejects", metavar="FILE", help="write every rejected row's line and reason to this one")
-    add("--exact", action="store_true", help="reproduce a LOBSTER or DBN recording as it happened")
+    add("--exact", action="store_true", help="reproduce a recorded market as it happened")
     add("--top", metavar="FILE", help="with --exact, write the top of the book after each row")
     add_recording_arguments(parser, "with --exact")
     add_target_arguments(parser)
@@ -49,11 +52,6 @@ def run(arguments: argparse.Namespace) -> int:
 
         return replay_exact.run(arguments, sys.stderr if "-" in tables else sys.stdout)
     refuse_recording_arguments(arguments, "--exact", "top")
-    if Path(arguments.file).is_file() and is_dbn(arguments.file):
-        raise UserError(
-            f"{arguments.file} is DBN, or is compressed, and not with gzip. "
-            "DBN needs --exact, and a CSV file must be unpacked first"
-        )
     with open_text(arguments.file, is_record=is_event) as text:
         file = ReplayFile(text, arguments.price_scale)
         summary = _play(file, arguments)
@@ -67,6 +65,8 @@ def run(arguments: argparse.Namespace) -> int:
         print(json.dumps({"format": file.format, **_as_json(summary)}))
     else:
         print(*_as_text(summary), sep="\n", file=sys.stderr if "-" in tables else sys.stdout)
+    if summary.rejects and not summary.accepted:
+        raise UserError(f"no row of {text.name} was accepted")
     return 0
 
 

@@ -34,6 +34,8 @@ def run(arguments: argparse.Namespace, out: TextIO) -> int:
     summary["seconds"] = round(time.perf_counter() - started, 3)
     for note in source.notes:
         print(f"note: {note}", file=sys.stderr)
+    for warning in source.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     if arguments.json:
         print(json.dumps(summary))
         return 0

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 
 from tradehall_apps.formats.chunks import (
     UnreadableError,
-    binary_kind,
     input_name,
     open_input,
     peek_bytes,
     read_chunks,
 )
+from tradehall_apps.formats.kinds import binary_kind, text_kind
 from tradehall_protocol.feed import FeedDecoder, FeedError, FeedMessage
 from tradehall_server.errors import UserError
 
@@ -28,7 +28,8 @@ def file_batches(path: str, progress: bool) -> Iterator[Batch]:
     except UnreadableError as error:
         raise UserError(f"byte {decoder.offset}: {error}") from None
     except FeedError as error:
-        if error.offset == 0 and (kind := binary_kind(opening)):
+        kind = binary_kind(opening) or text_kind(opening.decode(errors="replace"))
+        if error.offset == 0 and kind:
             raise UserError(f"{error}: this is {kind}") from None
         raise
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from tradehall_apps.flower.terms import FLOWERS
 from tradehall_apps.flower.values import is_side, is_valid_order
+from tradehall_apps.formats.head import looks_like_data
 from tradehall_apps.formats.header import Column, Header, column_key
 from tradehall_apps.formats.misreads import SplitNumbers, note_swapped_columns
-from tradehall_apps.formats.text import TextFile, looks_like_data
+from tradehall_apps.formats.text import TextFile
 from tradehall_server.errors import UserError
 
 _LAYOUT = (

@@ -1,4 +1,4 @@
-"""The bytes of a file or a pipe as they arrive, with gzip undone. Every reader starts here.
+"""The bytes of a file or a pipe as they arrive, with gzip or zstd undone. Every reader starts here.
 
 An empty chunk means that a pipe or a terminal has nothing more for now. It comes as soon as the
 input runs dry, and again ten times a second, so that a reader can pass on what it holds.
@@ -16,27 +16,18 @@ import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 
+from tradehall_server.errors import import_extra
+
 CHUNK_BYTES = 65_536
 
 _IDLE_S = 0.1
 _PROGRESS_DELAY_S = 0.5
+_MARK_BYTES = 4
 _GZIP_MARK = b"\x1f\x8b"
 _ZSTD_MARK = rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"  # a frame, or one that is to be skipped
 _GZIP_WINDOW_BITS = 16 + zlib.MAX_WBITS
-
-ZIP_WORKBOOK = "a workbook (.xlsx, .ods) or a zip archive"
-OLD_WORKBOOK = "an Excel workbook (.xls) or another Office document"
-_KINDS = {
-    rb"PK\x03\x04": ZIP_WORKBOOK,
-    rb"\xd0\xcf\x11\xe0": OLD_WORKBOOK,
-    rb"%PDF-": "a PDF document",
-    rb"\{\\rtf": "a rich text document",
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image",
-    rb"SQLite format 3": "an SQLite database",
-    rb"PAR1\x15": "a Parquet file",
-    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|" + _ZSTD_MARK: "compressed, and not with gzip",
-    rb"(?s).{257}ustar[\0 ]": "a tar archive",
-}
+# Few, since zstd can turn a byte into tens of thousands.
+_ZSTD_BYTES_AT_ONCE = 512
 
 
 class UnreadableError(Exception):
@@ -57,8 +48,12 @@ def read_chunks(file: io.BufferedReader, name: str, progress: bool) -> Iterator[
     try:
         with _progress_bar(file, name, progress and sys.stderr.isatty()) as advance:
             chunks = _arrivals(file, advance)
-            opening, chunks = peek_bytes(chunks, lambda seen: len(seen) >= len(_GZIP_MARK))
-            yield from _inflate(chunks) if opening.startswith(_GZIP_MARK) else chunks
+            opening, chunks = peek_bytes(chunks, lambda seen: len(seen) >= _MARK_BYTES)
+            if opening.startswith(_GZIP_MARK):
+                chunks = _inflate(chunks)
+            elif re.match(_ZSTD_MARK, opening):
+                chunks = _unpack_zstd(chunks)
+            yield from chunks
     except (zlib.error, OSError) as error:
         raise UnreadableError(f"cannot be read: {error}") from None
 
@@ -73,19 +68,6 @@ def peek_bytes(
         if is_enough(b"".join(opening)):
             break
     return b"".join(opening), itertools.chain(opening, chunks)
-
-
-def binary_kind(opening: bytes) -> str:
-    """What a file that starts with these bytes is, if it is a well-known binary format."""
-    return next((kind for mark, kind in _KINDS.items() if re.match(mark, opening)), "")
-
-
-def is_dbn(path: str) -> bool:
-    """Whether a file is Databento's DBN, plain or compressed. Only DBN is read from zstd."""
-    with open_input(path) as file, contextlib.suppress(UnreadableError):
-        opening = next(filter(None, read_chunks(file, path, False)), b"")
-        return re.match(rb"DBN[\x01-\x08]|" + _ZSTD_MARK, opening) is not None
-    return False
 
 
 def _arrivals(file: io.BufferedReader, advance: Callable[[int], None]) -> Iterator[bytes]:
@@ -120,6 +102,28 @@ def _inflate(chunks: Iterable[bytes]) -> Iterator[bytes]:
                 break
     if not member.eof:
         raise UnreadableError("cannot be read: the gzip data is cut short")
+
+
+def _unpack_zstd(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    zstandard = import_extra("zstandard", "dbn", "a file that is compressed with zstd")
+    frame = zstandard.ZstdDecompressor().decompressobj()
+    try:
+        for chunk in chunks:
+            if not chunk:
+                yield b""
+            for start in range(0, len(chunk), _ZSTD_BYTES_AT_ONCE):
+                packed = chunk[start : start + _ZSTD_BYTES_AT_ONCE]
+                while packed:
+                    if frame.eof:
+                        frame = zstandard.ZstdDecompressor().decompressobj()
+                    plain = frame.decompress(packed)
+                    for at in range(0, len(plain), CHUNK_BYTES):
+                        yield plain[at : at + CHUNK_BYTES]
+                    packed = frame.unused_data if frame.eof else b""
+    except zstandard.ZstdError as error:
+        raise UnreadableError(f"cannot be read: {error}") from None
+    if not frame.eof:
+        raise UnreadableError("cannot be read: the zstd data is cut short")
 
 
 @contextlib.contextmanager

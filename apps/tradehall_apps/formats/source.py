@@ -7,15 +7,8 @@ from collections.abc import Generator, Iterator
 from encodings import utf_8
 from typing import TYPE_CHECKING, NamedTuple
 
-from tradehall_apps.formats.chunks import (
-    CHUNK_BYTES,
-    OLD_WORKBOOK,
-    ZIP_WORKBOOK,
-    UnreadableError,
-    binary_kind,
-    peek_bytes,
-    read_chunks,
-)
+from tradehall_apps.formats.chunks import CHUNK_BYTES, UnreadableError, peek_bytes, read_chunks
+from tradehall_apps.formats.kinds import OLD_WORKBOOK, ZIP, binary_kind, refusal, text_kind
 from tradehall_server.errors import UserError
 
 if TYPE_CHECKING:
@@ -28,10 +21,6 @@ MAX_CUT_LINE_CHARACTERS = 2**24
 
 _OPENING_BYTES = 4096
 
-_WRONG_TEXTS = {
-    r"(?i)\s*<(\?xml|!doctype|html|table)": "XML or HTML",
-    r'\s*(\[\s*)?\{\s*"': "JSON",
-}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _ENCODINGS = {
@@ -107,7 +96,7 @@ def read_blocks(
 def _decode(chunks: Iterator[bytes], name: str, notes: list[str]) -> Iterator[str]:
     opening, chunks = peek_bytes(chunks, _shows_its_kind)
     opening = opening[:_OPENING_BYTES]
-    if (kind := binary_kind(opening)) in (ZIP_WORKBOOK, OLD_WORKBOOK):
+    if (kind := binary_kind(opening)) in (ZIP, OLD_WORKBOOK):
         from tradehall_apps.formats.workbook import first_sheet
 
         opening, chunks = b"", first_sheet(chunks, kind, notes)
@@ -115,7 +104,7 @@ def _decode(chunks: Iterator[bytes], name: str, notes: list[str]) -> Iterator[st
         _refuse_kind(name, kind)
     encoding = next((e for mark, e in _ENCODINGS.items() if re.match(mark, opening)), "")
     sample = opening.decode(encoding or "utf-8-sig", "replace")
-    _refuse_kind(name, next((k for p, k in _WRONG_TEXTS.items() if re.match(p, sample)), ""))
+    _refuse_kind(name, text_kind(sample))
     _refuse_binary(name, re.sub(r"\r\n?", "\n", sample))
     characters = codecs.getincrementaldecoder(encoding)("replace") if encoding else _Utf8(notes)
     decoder = io.IncrementalNewlineDecoder(characters, translate=True)
@@ -131,7 +120,7 @@ def _shows_its_kind(opening: bytes) -> bool:
 
 def _refuse_kind(name: str, kind: str) -> None:
     if kind:
-        raise UserError(f"{name}, line 1: this is {kind}; save the rows as CSV text")
+        raise UserError(f"{name}, line 1: {refusal(kind)}")
 
 
 def _refuse_binary(name: str, opening: str) -> None:

@@ -2,7 +2,7 @@
 
     LAYOUT = (Column("side"), Column("quantity", ("qty", "size")), Column("price"))
 
-    with open_text(path) as text:                # "-" is stdin; gzip is recognised
+    with open_text(path) as text:                # "-" is stdin; gzip and zstd are recognised
         header = text.find_header(LAYOUT)        # None: no header, and nothing is consumed
         if header is None:
             text.skip_titles(unless=is_order)
@@ -19,9 +19,7 @@ for the caller to show. A loop that must be fast takes `blocks()`, and calls `sp
 
 import contextlib
 import itertools
-import math
 import re
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
@@ -29,24 +27,23 @@ from decimal import Decimal
 from tradehall_apps.formats.cells import MAX_COLUMNS, Splitter, sniff_delimiter
 from tradehall_apps.formats.chunks import input_name, open_input
 from tradehall_apps.formats.comments import Comments, without_plain_comment
+from tradehall_apps.formats.head import (
+    HEAD_LINES,
+    IsRecord,
+    filled_lines,
+    index_columns,
+    looks_like_data,
+    numbered_lines,
+    peek_head,
+    without_early_pauses,
+)
 from tradehall_apps.formats.header import Header, Layout, Row, find_places
+from tradehall_apps.formats.kinds import refusal, table_kind
 from tradehall_apps.formats.numbers import AmbiguousNumberError, NumberStyle, is_number
 from tradehall_apps.formats.source import Block, read_blocks
 from tradehall_server.errors import UserError
 
-# The delimiter, the decimal mark and the header are looked for in this many lines.
-HEAD_LINES = 200
-
-_HEAD_WAIT_S = 0.2
 _SEP_LINE = re.compile(r'(?i)"?sep=([^\w\n"])"?[,;\t ]*\n')
-
-# Tells, by cells in the order of the layout, a row of data from a title that has numbers in it.
-IsRecord = Callable[[list[str]], bool]
-
-
-def looks_like_data(cells: list[str]) -> bool:
-    """Four cells with two numbers among them, which no header has."""
-    return len(cells) >= 4 and sum(map(is_number, cells)) >= 2
 
 
 @contextlib.contextmanager
@@ -57,18 +54,23 @@ def open_text(
     comment: str = "",
     progress: bool = True,
     name: str = "",
+    kinds: tuple[str, ...] = (),
 ) -> Iterator["TextFile"]:
     """Open a table. `comment`, such as "//", hides the rest of a line wherever it stands.
 
     A long read shows a progress bar if `progress` is true and stderr is a terminal. Errors call
-    the file by `name`, if it has a better one than its path.
+    the file by `name`, if it has a better one than its path. A table of a well-known kind is
+    refused by name, unless that is among the `kinds`.
     """
     name = name or input_name(path)
     with open_input(path) as file:
         notes: list[str] = []
         with contextlib.closing(read_blocks(file, name, progress, notes)) as blocks:
             visible = _without(re.escape(comment) + ".*", blocks) if comment else blocks
-            yield TextFile(name, visible, notes, is_record)
+            text = TextFile(name, visible, notes, is_record)
+            if text.kind and text.kind not in kinds:
+                raise text.error(text.head[0].line, refusal(text.kind))
+            yield text
 
 
 class TextFile:
@@ -83,25 +85,27 @@ class TextFile:
         self._first_line = 1
         # Where the rows are taken to have the columns of each layout that they may be in.
         self._arrangements: list[tuple[Layout, tuple[int, ...]]] = []
-        opening, blocks = _peek(_without_early_pauses(blocks, is_record))
+        opening, blocks = peek_head(without_early_pauses(blocks, is_record))
         if opening and opening[0].text.startswith("```"):  # copied from a page of Markdown
-            opening, blocks = _peek(_without(r"(?m)^```\w* *$", blocks))
-        lines = [line for _, line in _numbered_lines(opening)][:HEAD_LINES]
-        lines = [without_plain_comment(line) for line in lines]
+            opening, blocks = peek_head(_without(r"(?m)^```\w* *$", blocks))
+        numbered = list(itertools.islice(filled_lines(opening), HEAD_LINES))
+        lines = [without_plain_comment(line) for _, line in numbered]
         declared = _SEP_LINE.match(opening[0].text) if opening else None
         if declared:
             self._first_line = 2
         self.delimiter = declared[1] if declared else sniff_delimiter(lines)
         self._splitter = Splitter(self.delimiter)
-        for number, line in enumerate(lines, 1):
+        for (number, _), line in zip(numbered, lines, strict=True):
             self._refuse_width(number, self.split(line))
         widths = Counter(len(self.split(line)) for line in lines if line.count('"') % 2 == 0)
         width = max(widths, key=lambda cells: widths[cells] * (cells - 1), default=1)
         blocks = self._splitter.join_broken_cells(blocks, width)
-        opening, self._blocks = _peek(Comments(self.delimiter, width, notes).remove(blocks))
+        opening, self._blocks = peek_head(Comments(self.delimiter, width, notes).remove(blocks))
         # The first rows, which `rows()` has yet to yield: for telling formats apart.
-        self.head = list(itertools.takewhile(lambda r: r.line <= HEAD_LINES, self._rows(opening)))
+        self.head = list(itertools.islice(self._rows(opening), HEAD_LINES))
+        self._skip_numbered_header()
         self._learn_numbers()
+        self.kind = table_kind(self.head)
 
     def find_header(self, *layouts: Layout) -> Header | None:
         """Consume the header and the titles above it, if the file has one.
@@ -135,6 +139,16 @@ class TextFile:
         """
         titles = itertools.takewhile(lambda r: _is_bare(r) and not unless(r.cells), self.head)
         self._skip_titles(len(list(titles)))
+
+    def drop_index(self, columns: int) -> None:
+        """Leave out the first columns of every row, which only number the rows."""
+        mark = re.escape(self.delimiter)
+        index = f"(?m)^(?:[^{mark}\\n]*{mark}){{{columns}}}"
+        self._blocks = _without(index, self._blocks)
+        self.head = list(
+            self._rows(_without(index, (Block(r.line, r.text + "\n") for r in self.head)))
+        )
+        self.notes.append("left out the index, which only numbers the rows")
 
     def refuse_other_header(self, line: int, cells: list[str]) -> None:
         """Give this each bad row. It may be a header under which the rows would be misread."""
@@ -186,9 +200,17 @@ class TextFile:
 
     def _rows(self, blocks: Iterable[Block]) -> Iterator[Row]:
         split = self._splitter.split
-        for number, line in _numbered_lines(blocks):
+        for number, line in numbered_lines(blocks):
             if number >= self._first_line and any(cells := split(line)):
                 yield Row(number, line, cells)
+
+    def _skip_numbered_header(self) -> None:
+        if self.head and (columns := index_columns(self.head[0].cells)) is not None:
+            line = self.head.pop(0).line
+            self._first_line = line + 1
+            self.notes.append(f"skipped line {line}, which only numbers the columns")
+            if columns:
+                self.drop_index(columns)
 
     def _learn_numbers(self) -> None:
         self._numbers = NumberStyle([row.cells for row in self.head], self.delimiter, self.notes)
@@ -217,37 +239,6 @@ class TextFile:
 
 def _is_bare(row: Row) -> bool:
     return len(row.cells) < 3 or sum(map(bool, row.cells)) < 2
-
-
-def _peek(blocks: Iterator[Block]) -> tuple[list[Block], Iterator[Block]]:
-    """The blocks that hold the head, which ends early at a pause, and all the blocks again."""
-    opening = []
-    for block in blocks:
-        opening.append(block)
-        if not block.text or block.first_line + block.text.count("\n") > HEAD_LINES:
-            break
-    return opening, itertools.chain(opening, blocks)
-
-
-def _without_early_pauses(blocks: Iterator[Block], is_record: IsRecord) -> Iterator[Block]:
-    """A pause may end the head only when a row of data has come, and has waited a moment."""
-    due = math.inf
-    for block in blocks:
-        if block.text or time.monotonic() >= due:
-            yield block
-            if not block.text or block.first_line > HEAD_LINES:
-                break
-        lines = block.text.split("\n", HEAD_LINES)[:-1] if due == math.inf else []
-        starts = (line[:MAX_COLUMNS] for line in lines)
-        rows = (Splitter(sniff_delimiter([start])).split(start) for start in starts)
-        if any(looks_like_data(cells) or is_record(cells) for cells in rows):
-            due = time.monotonic() + _HEAD_WAIT_S
-    yield from blocks
-
-
-def _numbered_lines(blocks: Iterable[Block]) -> Iterator[tuple[int, str]]:
-    for block in blocks:
-        yield from enumerate(block.text.split("\n")[:-1], block.first_line)
 
 
 def _without(pattern: str, blocks: Iterable[Block]) -> Iterator[Block]:

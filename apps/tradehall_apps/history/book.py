@@ -7,17 +7,17 @@ A reader changes this book, and each change is written as an event for the venue
 from bisect import bisect_left, insort
 from typing import Final, final
 
+from tradehall_apps.history.event_writer import EventWriter
 from tradehall_protocol.wire.codes import BUY, SELL
-from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.core.simulation.recorded_events import (
     BEGIN_CALL,
     END_CALL,
-    ENDS_ROW,
-    EVENT,
-    EVENT_SIZE,
     EXECUTE,
+    EXECUTE_HIDDEN,
+    EXECUTE_HIDDEN_OFF_TAPE,
+    EXECUTE_OFF_TAPE,
+    EXECUTE_UNSEEN,
     HALT,
-    MARKS_AT,
     NOTHING,
     PLACE,
     REMOVE,
@@ -27,6 +27,8 @@ from tradehall_server.core.simulation.recorded_events import (
 )
 
 MAX_OPEN_ORDERS: Final = 5_000_000
+# Size that a file shows only by level rests as orders with ids from here.
+UNNAMED_IDS: Final = 10**19
 
 
 class RowError(Exception):
@@ -85,59 +87,12 @@ class RecordedSide:
         level = self.levels.get(price * self.sign)
         return [] if level is None else list(level.orders.values())
 
+    def size_at(self, price: int) -> int:
+        level = self.levels.get(price * self.sign)
+        return 0 if level is None else level.size
+
     def best_price(self) -> int:
         return self.ranks[-1] * self.sign if len(self.ranks) > 0 else 0
-
-
-@final
-class EventWriter:
-    """Writes nothing until the first row that is wanted. The books then open as they stand."""
-
-    def __init__(self, from_ns: int | None, until_ns: int) -> None:
-        self.books: list[RecordedBook] = []
-        self.has_opened = False
-        self.time_ns = 0
-        self._from_ns = from_ns
-        self._until_ns = until_ns
-        self._events = bytearray()
-        self._whole_bytes = 0
-
-    def begin_row(self, time_ns: int) -> bool:
-        """False if the row is too late."""
-        if not self.has_opened and (self._from_ns is None or time_ns >= self._from_ns):
-            self.has_opened = True
-            first_second_ns = time_ns // NS_PER_SECOND * NS_PER_SECOND
-            self.time_ns = first_second_ns if self._from_ns is None else self._from_ns
-            for book in self.books:
-                book.write_opening()
-        self.time_ns = time_ns
-        return time_ns < self._until_ns
-
-    def write(
-        self, kind: int, listing_id: int, side: int, size: int, price: int, order_id: int, name: int
-    ) -> None:
-        if self.has_opened:
-            self._events.extend(
-                EVENT.pack(kind, 0, side, size, self.time_ns, listing_id, order_id, name, price)
-            )
-
-    def mark(self, marks: int) -> None:
-        self._whole_bytes = len(self._events)
-        self._events[self._whole_bytes - EVENT_SIZE + MARKS_AT] = marks
-
-    def end_row(self, listing_id: int, may_mark_last: bool) -> None:
-        """`may_mark_last` says that any event since the last row is of this listing."""
-        if self.has_opened:
-            if not may_mark_last or len(self._events) == self._whole_bytes:
-                self.write(NOTHING, listing_id, 0, 0, 0, 0, 0)
-            self.mark(WHOLE | ENDS_ROW)
-
-    def take(self) -> bytes:
-        """The events so far, up to the last that leaves a book whole."""
-        events = bytes(self._events[: self._whole_bytes])
-        del self._events[: self._whole_bytes]
-        self._whole_bytes = 0
-        return events
 
 
 @final
@@ -148,9 +103,10 @@ class RecordedBook:
         self.bids = RecordedSide(BUY)
         self.asks = RecordedSide(SELL)
         self._writer = writer
-        self._is_halted = False
-        self._is_in_call = False
-        writer.books.append(self)
+        self.is_halted = False
+        self.is_in_call = False
+        self._last_unnamed_id = UNNAMED_IDS
+        writer.on_opening.append(self._write_opening)
 
     def side(self, side: int) -> RecordedSide:
         return self.bids if side == BUY else self.asks
@@ -168,6 +124,20 @@ class RecordedBook:
         order = self.orders[order_id] = RecordedOrder(order_id, side, price, size)
         self.side(side).join(order)
         self._write(PLACE, order, size)
+
+    def add_unnamed(self, side: int, price: int, size: int) -> None:
+        self._last_unnamed_id += 1
+        self.add(self._last_unnamed_id, side, price, size)
+
+    def remove_crossed_by(self, side: int, price: int) -> list[RecordedOrder]:
+        """An order of this side rests at this price, so those that it would cross have gone."""
+        opposite = self.opposite(side)
+        removed = []
+        while opposite.reaches(price):
+            for order in opposite.orders_at(opposite.best_price()):
+                self.remove(order)
+                removed.append(order)
+        return removed
 
     def remove(self, order: RecordedOrder) -> None:
         self.side(order.side).leave(order)
@@ -202,21 +172,33 @@ class RecordedBook:
     def execute_unseen(self, kind: int, side: int, price: int, size: int, named_id: int) -> None:
         self._writer.write(kind, self.listing_id, side, size, price, 0, named_id)
 
+    def execute_hidden(self, is_on_tape: bool, side: int, price: int, size: int, name: int) -> None:
+        if self._writer.is_first_reading:
+            kind = EXECUTE_UNSEEN if is_on_tape else EXECUTE_OFF_TAPE
+        else:
+            kind = EXECUTE_HIDDEN if is_on_tape else EXECUTE_HIDDEN_OFF_TAPE
+        self.execute_unseen(kind, side, price, size, name)
+
+    def nearer_side(self, price: int) -> int:
+        """The likelier side of a hidden order that trades at this price."""
+        bid, ask = self.bids.best_price(), self.asks.best_price()
+        return BUY if abs(price - bid) < abs(price - ask) else SELL
+
     def set_halted(self, is_halted: bool) -> None:
-        if is_halted != self._is_halted:
-            self._is_halted = is_halted
+        if is_halted != self.is_halted:
+            self.is_halted = is_halted
             self._write_state(HALT if is_halted else RESUME)
 
     def call_while_crossed(self) -> None:
         """Otherwise anyone could buy a crossed book's offers, and sell them to its bids."""
-        if self._is_crossed() != self._is_in_call:
-            self._is_in_call = not self._is_in_call
-            self._write_state(BEGIN_CALL if self._is_in_call else END_CALL)
+        if self._is_crossed() != self.is_in_call:
+            self.is_in_call = not self.is_in_call
+            self._write_state(BEGIN_CALL if self.is_in_call else END_CALL)
 
-    def write_opening(self) -> None:
-        self._is_in_call = self._is_crossed()
-        self._write_state(BEGIN_CALL if self._is_in_call else NOTHING)
-        if self._is_halted:
+    def _write_opening(self) -> None:
+        self.is_in_call = self._is_crossed()
+        self._write_state(BEGIN_CALL if self.is_in_call else NOTHING)
+        if self.is_halted:
             self._write_state(HALT)
         self._writer.mark(WHOLE)
         for side in (self.bids, self.asks):

@@ -1,4 +1,4 @@
-"""From the bytes of a DBN file, plain or in zstd, to Databento's records.
+"""From the bytes of a DBN file to Databento's records.
 
 The decoder reports a fault for all that it was given, with no place, and panics at a record that
 is too short. So it is given only runs of well-formed MBO records, and any other record alone.
@@ -8,9 +8,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import databento_dbn as dbn
-import zstandard
 
-from tradehall_apps.formats.chunks import UnreadableError, peek_bytes
+from tradehall_apps.formats.chunks import UnreadableError
 
 _MARK = b"DBN"
 _PRELUDE_BYTES = 8  # the mark, the version and the length of the metadata
@@ -20,8 +19,6 @@ _MBO_BYTES = 56
 _SENDING_TIME_BYTES = 8
 _LONGEST_RUN = 1024
 _WORD_BYTES = 4  # a record starts with its length in words, and then its type
-# Small, since zstd can turn a byte into tens of thousands.
-_PACKED_BYTES = 2048
 
 
 def decode(chunks: Iterator[bytes]) -> Iterator[list[Any]]:
@@ -29,7 +26,7 @@ def decode(chunks: Iterator[bytes]) -> Iterator[list[Any]]:
     decoder = dbn.DBNDecoder()
     waiting = bytearray()
     mbo_bytes = 0  # until the metadata has come
-    for chunk in _unpacked(chunks):
+    for chunk in chunks:
         waiting += chunk
         while size := _next_records(waiting, mbo_bytes) if mbo_bytes else _metadata(waiting):
             decoded = _decode(decoder, bytes(waiting[:size]))
@@ -44,8 +41,6 @@ def _metadata(data: bytearray) -> int:
     """Its size, or 0 if it has not all come."""
     if len(data) < _PRELUDE_BYTES:
         return 0
-    if not data.startswith(_MARK):
-        raise UnreadableError("this is not DBN; if it is a CSV file, unpack it or use gzip")
     size = _PRELUDE_BYTES + int.from_bytes(data[len(_MARK) + 1 : _PRELUDE_BYTES], "little")
     if size > _MAX_METADATA_BYTES:
         raise UnreadableError("the metadata is damaged")
@@ -79,24 +74,3 @@ def _decode(decoder: dbn.DBNDecoder, data: bytes) -> list[Any]:
     if not decoded:
         raise UnreadableError("the file is damaged")
     return decoded
-
-
-def _unpacked(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    opening, chunks = peek_bytes(chunks, lambda seen: len(seen) >= len(_MARK))
-    if opening.startswith(_MARK):
-        yield from chunks
-        return
-    frame = zstandard.ZstdDecompressor().decompressobj()
-    try:
-        for chunk in chunks:
-            for at in range(0, len(chunk), _PACKED_BYTES):
-                packed = chunk[at : at + _PACKED_BYTES]
-                while packed:
-                    if frame.eof:
-                        frame = zstandard.ZstdDecompressor().decompressobj()
-                    yield frame.decompress(packed)
-                    packed = frame.unused_data if frame.eof else b""
-    except zstandard.ZstdError as error:
-        raise UnreadableError(str(error)) from None
-    if not frame.eof:
-        raise UnreadableError("the zstd data is cut short")

@@ -77,6 +77,7 @@ class ExactReplay:
             "trades": sum(book.trade_count for book in books),
             "volume": sum(book.volume for book in books),
             **self._source.counted_apart,
+            "warnings": self._source.warnings,
             "books": [_describe(book) for book in books],
         }
 

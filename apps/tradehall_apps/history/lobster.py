@@ -5,25 +5,23 @@ import itertools
 import re
 import statistics
 from collections.abc import Generator, Iterator, Mapping
-from datetime import UTC, date, datetime, time, tzinfo
+from datetime import date
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
+from tradehall_apps.formats.kinds import LOBSTER_ORDERBOOK
 from tradehall_apps.formats.text import open_text
-from tradehall_apps.history.book import EventWriter, RecordedOrder, RowError
+from tradehall_apps.history.book import RecordedOrder, RowError
+from tradehall_apps.history.event_writer import EventWriter
 from tradehall_apps.history.lobster_market import Depth, LobsterMarket, LookAhead
 from tradehall_apps.history.message_file import MessageFile
 from tradehall_apps.history.orderbook_file import OrderbookFile
 from tradehall_apps.history.plain_messages import Message
-from tradehall_apps.history.source import InputFile, Source
+from tradehall_apps.history.source import InputFile, Source, local_midnight
 from tradehall_apps.replay.flow_file import is_event
 from tradehall_server.errors import UserError
-from tradehall_server.venue.time.clock import to_ns
 
 # LOBSTER names a file TICKER_DATE_START_END_message_LEVELS.csv.
 _TICKER = re.compile(r"[A-Z][A-Z0-9]{0,9}(?=[_.])")
-_DATE = re.compile(r"(?:19[7-9]|2[01][0-9])[0-9]-[0-9]{2}-[0-9]{2}")
-_NO_DATE = date(1970, 1, 1)
 
 
 class LobsterSource(Source):
@@ -34,9 +32,7 @@ class LobsterSource(Source):
     ) -> None:
         self._file, self._book, self._price_scale = file, book, price_scale
         self._opening_orders: list[RecordedOrder] | None = None
-        day = day or _date_in(file.name)
-        zone: tzinfo = ZoneInfo("America/New_York") if day else UTC
-        self._midnight_ns = to_ns(datetime.combine(day or _NO_DATE, time(), zone))
+        self._midnight_ns, zone = local_midnight(file.name, day)
         ticker = _TICKER.match(Path(file.name).name)
         with contextlib.closing(self._messages(False, [])) as messages:
             first = next(messages)
@@ -65,6 +61,12 @@ class LobsterSource(Source):
                 break
         apart = ("hidden_trades", "hidden_volume", "cross_trades", "cross_volume")
         self.counted_apart = {name: getattr(market, name) for name in apart}
+        self.warnings = []
+        if market.crossed_rows:
+            self.warnings.append(
+                f"crossed or locked rows in the orderbook file: {market.crossed_rows:,}, the first "
+                f"at line {market.first_crossed_line} of the messages. Each is played as a call"
+            )
 
     def _messages(self, progress: bool, notes: list[str]) -> Generator[list[Message], None, None]:
         path, name = self._file.path, self._file.name
@@ -90,7 +92,9 @@ class LobsterSource(Source):
         if not self._book:
             yield from ((messages, None) for messages in batches)
             return
-        with open_text(self._book.path, progress=False, name=self._book.name) as text:
+        with open_text(
+            self._book.path, progress=False, name=self._book.name, kinds=(LOBSTER_ORDERBOOK,)
+        ) as text:
             rows = OrderbookFile(text, self._typical_price).depths()
             for batch in batches:
                 # A few at a time, since deep rows are slow to read and a venue may be waiting.
@@ -102,10 +106,3 @@ class LobsterSource(Source):
                         raise UserError(f"{where}: {text.name} has ended, with no row for this one")
             for line, _ in rows:
                 raise text.error(line, f"{self.name} has ended, with no message for this row")
-
-
-def _date_in(name: str) -> date | None:
-    found = _DATE.search(Path(name).name)
-    with contextlib.suppress(ValueError):
-        return date.fromisoformat(found[0]) if found else None
-    return None

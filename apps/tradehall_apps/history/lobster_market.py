@@ -5,16 +5,17 @@ from typing import Final, final
 
 from tradehall_apps.history.book import (
     MAX_OPEN_ORDERS,
-    EventWriter,
+    UNNAMED_IDS,
     RecordedBook,
     RecordedOrder,
     RecordedSide,
     RowError,
 )
+from tradehall_apps.history.event_writer import EventWriter
 from tradehall_apps.history.plain_messages import Message
 from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_server.core.bounds import MAX_QUANTITY
-from tradehall_server.core.simulation.recorded_events import EXECUTE_OFF_TAPE, EXECUTE_UNSEEN
+from tradehall_server.core.simulation.recorded_events import EXECUTE_UNSEEN
 
 SUBMISSION: Final = 1
 REDUCTION: Final = 2
@@ -26,18 +27,19 @@ TRADING_HALT: Final = 7
 # The price of a type 7 row. The third, 0, lets quotes in while the halt goes on.
 HALTED: Final = -1
 RESUMED: Final = 1
-# Size that only the orderbook file shows rests as orders with ids from here. A file's are lower.
-UNNAMED_IDS: Final = 10**19
 
 
 @final
 class Depth:
     """A row of an orderbook file: the sizes by price, best first, in so many levels at most."""
 
-    def __init__(self, bids: dict[int, int], asks: dict[int, int], levels: int) -> None:
+    def __init__(
+        self, bids: dict[int, int], asks: dict[int, int], levels: int, is_crossed: bool
+    ) -> None:
         self.bids = bids
         self.asks = asks
         self.levels = levels
+        self.is_crossed = is_crossed  # or locked
 
     def sizes(self, side: int) -> dict[int, int]:
         return self.bids if side == BUY else self.asks
@@ -97,33 +99,48 @@ class LobsterMarket:
         self.hidden_volume = 0
         self.cross_trades = 0
         self.cross_volume = 0
+        self.crossed_rows = 0
+        self.first_crossed_line = 0
         self._writer = writer
         self._midnight_ns = midnight_ns
         self._depth: Depth | None = None  # the latest row of the orderbook file
         self._has_depths = False
-        self._last_unnamed_id = UNNAMED_IDS
 
     def play(self, messages: list[Message], depths: list[Depth] | None) -> bool:
         """False once a row is too late."""
+        writer, listing_id = self._writer, self.book.listing_id
         for index, message in enumerate(messages):
             self.line, time_ns, kind, order_id, size, price, direction = message
             side = _side(direction)
             depth = None if depths is None else depths[index]
             if depth is not None:
                 self._check_depth(depth, kind, side, price, size)
-            if not self._writer.begin_row(self._midnight_ns + time_ns):
+            time_ns += self._midnight_ns
+            swept_side = side if kind == EXECUTION else 0
+            if kind in (EXECUTION, HIDDEN_EXECUTION):
+                writer.go_on_with_sweep(listing_id, time_ns, swept_side)
+            elif kind == SUBMISSION:  # it may be what is left of the incoming order
+                writer.go_on_with_sweep(listing_id, time_ns, _side(-direction))
+            else:
+                writer.end_sweep()
+            if not writer.begin_row(time_ns):
                 return False
+            if kind == SUBMISSION and (depth is None or not depth.is_crossed):
+                self.book.remove_crossed_by(side, price)
             self._apply(kind, order_id, side, price, size)
             if depth is not None:
                 self._make_good(depth)
-            self._writer.end_row(self.book.listing_id, True)
+            if kind in (EXECUTION, HIDDEN_EXECUTION):
+                writer.end_execution(listing_id, True, swept_side)
+            else:
+                writer.end_row(listing_id, True)
         return True
 
     def open_with(self, depth: Depth, first: Message) -> None:
         """The orderbook file's first row is the book after the first message, so undo that."""
         self._has_depths = True
         _, _, kind, _, size, price, direction = first
-        before = Depth(dict(depth.bids), dict(depth.asks), depth.levels)
+        before = Depth(dict(depth.bids), dict(depth.asks), depth.levels, depth.is_crossed)
         sizes = before.sizes(_side(direction))
         if kind <= EXECUTION:
             sizes[price] = max(0, sizes.get(price, 0) + (-size if kind == SUBMISSION else size))
@@ -133,10 +150,6 @@ class LobsterMarket:
     def _apply(self, kind: int, order_id: int, side: int, price: int, size: int) -> None:
         book = self.book
         if kind == SUBMISSION:
-            opposite = book.opposite(side)
-            while opposite.reaches(price):
-                for crossed in opposite.orders_at(opposite.best_price()):
-                    book.remove(crossed)
             book.add(order_id, side, price, size)
         elif kind <= DELETION:
             order = book.orders.get(order_id)
@@ -155,7 +168,7 @@ class LobsterMarket:
         elif self._writer.has_opened and kind == HIDDEN_EXECUTION:
             self.hidden_trades += 1
             self.hidden_volume += size
-            book.execute_unseen(EXECUTE_OFF_TAPE, side, price, size, order_id)
+            book.execute_hidden(False, side, price, size, order_id)
         elif self._writer.has_opened:
             self.cross_trades += 1
             self.cross_volume += size
@@ -191,7 +204,8 @@ class LobsterMarket:
         self._depth = depth
         for side in (self.book.bids, self.book.asks):
             sizes = depth.sizes(side.side)
-            for rank in side.ranks[::-1]:
+            for index in range(len(side.ranks) - 1, -1, -1):
+                rank = side.ranks[index]
                 price = rank * side.sign
                 surplus = side.levels[rank].size - sizes.get(price, 0)
                 if surplus > 0:
@@ -200,14 +214,17 @@ class LobsterMarket:
                     self._cut(side.orders_at(price), surplus)
         for side in (self.book.bids, self.book.asks):
             self._add_unseen(side, depth)
+        if depth.is_crossed:
+            self.crossed_rows += 1
+            self.first_crossed_line = self.first_crossed_line or self.line
+        if depth.is_crossed or self.book.is_in_call:
+            self.book.call_while_crossed()
 
     def _add_unseen(self, side: RecordedSide, depth: Depth) -> None:
         for price, size in depth.sizes(side.side).items():
-            level = side.levels.get(price * side.sign)
-            lacking = size - (0 if level is None else level.size)
+            lacking = size - side.size_at(price)
             if lacking > 0:
-                self._last_unnamed_id += 1
-                self.book.add(self._last_unnamed_id, side.side, price, lacking)
+                self.book.add_unnamed(side.side, price, lacking)
 
     def _cut(self, orders: list[RecordedOrder], surplus: int) -> None:
         """Unnamed size goes first, and the back of the queue before the front."""

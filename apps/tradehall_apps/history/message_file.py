@@ -22,7 +22,7 @@ class MessageFile(ReplayFile):
         if self.format != "lobster":
             raise UserError(
                 f"{text.name} is a flow CSV, which records no times or trades: "
-                "a recorded market is a LOBSTER message file or a DBN file"
+                "a recorded market is a file of LOBSTER's messages, of Databento's or of ITCH"
             )
         is_in_order = not self._header or self._header.positions == tuple(range(_COLUMNS))
         self._may_be_plain = is_in_order and not self._is_in_dollars

@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Iterator
 from decimal import Decimal
-from itertools import product
+from itertools import pairwise, product
 
 from tradehall_apps.formats.numbers import is_number
 from tradehall_apps.formats.source import Block
@@ -16,7 +16,7 @@ from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY
 
 _PLAIN = re.compile(r"[-0-9,\n]+")
 _NO_PRICE = 9_999_999_999
-_OUT_OF_ORDER = "the prices are crossed or out of order, so it is no orderbook"
+_OUT_OF_ORDER = "the prices are out of order, so it is no orderbook"
 
 
 class OrderbookFile:
@@ -26,6 +26,8 @@ class OrderbookFile:
         self._typical_price = typical_price
         self._price_factor = 0  # until a row has shown a price
         self._width = 0
+        if _has_bare_index([row.cells for row in text.head]):
+            text.drop_index(1)
         self._places: list[int] = []  # of the cells, if a header has them in another order
 
     def depths(self) -> Iterator[tuple[int, Depth]]:
@@ -38,9 +40,8 @@ class OrderbookFile:
                     bids.read(numbers[2::4], numbers[3::4])
                 except ValueError as error:
                     raise self._text.error(line, str(error)) from None
-                if bids.best >= asks.best > 0:
-                    raise self._text.error(line, _OUT_OF_ORDER)
-                yield line, Depth(bids.sizes, asks.sizes, self._width // 4)
+                is_crossed = bids.best >= asks.best > 0
+                yield line, Depth(bids.sizes, asks.sizes, self._width // 4, is_crossed)
 
     def _plain_rows(self, block: Block) -> Iterator[tuple[int, list[int]]] | None:
         """None, unless every line is as LOBSTER publishes it. JSON's parser is the quickest."""
@@ -136,6 +137,13 @@ class _Side:
             raise ValueError("a price is out of range")
         if min(sizes) < 0 or max(sizes) > MAX_QUANTITY:
             raise ValueError("a size is out of range")
+
+
+def _has_bare_index(rows: list[list[str]]) -> bool:
+    """Whether one column too many counts the rows, with no header to say so."""
+    if not rows or len(rows[0]) % 4 != 1 or not all(row[0].isdecimal() and row[-1] for row in rows):
+        return False
+    return all(int(row[0][:19]) < int(below[0][:19]) for row, below in pairwise(rows))
 
 
 def _places_by_name(header: list[str]) -> list[int]:

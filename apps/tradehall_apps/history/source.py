@@ -1,15 +1,20 @@
 """A recorded market in a file, whatever its format."""
 
+import contextlib
+import copy
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
+from typing import Self
+from zoneinfo import ZoneInfo
 
-from tradehall_apps.history.book import EventWriter
+from tradehall_apps.history.event_writer import EventWriter
+from tradehall_server.core.admin.directory import MAX_INSTRUMENTS
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.core.simulation.recorded_events import (
@@ -26,6 +31,13 @@ from tradehall_server.venue.time.clock import LAST_TIME_NS, format_time, to_date
 _SECONDS = re.compile(r"[0-9]{1,5}(\.[0-9]{1,9})?")
 _FRACTION = re.compile(r"(?<=:[0-9]{2})\.[0-9]{1,9}")
 _TIME_FORMS = "10:30, 10:30:15.25, seconds after midnight, or 2024-03-08T10:30:00"
+# The last two are Nasdaq's, as in 01302019.NASDAQ_ITCH50 and S013019-v50.txt.
+_DATES_IN_NAMES = {
+    r"(?:19[7-9]|2[01][0-9])[0-9]-[0-9]{2}-[0-9]{2}": "%Y-%m-%d",
+    r"(?<![0-9])20[0-9]{6}(?![0-9])": "%Y%m%d",
+    r"(?<![0-9])[01][0-9]{3}20[0-9]{2}(?![0-9])": "%m%d%Y",
+    r"(?<=^S)[0-9]{6}(?=-v50)": "%m%d%y",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +48,18 @@ class InputFile:
     name: str
 
 
+def local_midnight(name: str, day: date | None, is_itch: bool = False) -> tuple[int, tzinfo]:
+    """The start of a Nasdaq file's day, and its zone. With no day it is 1970-01-01 in UTC."""
+    for pattern, form in list(_DATES_IN_NAMES.items())[: None if is_itch else 1]:
+        if not day and (found := re.search(pattern, Path(name).name)):
+            with contextlib.suppress(ValueError):
+                day = datetime.strptime(found[0], form).date()
+    if not day or day.year < 1970:
+        return 0, UTC
+    zone = ZoneInfo("America/New_York")
+    return to_ns(datetime.combine(day, time(), zone)), zone
+
+
 class Source(ABC):
     format: str
 
@@ -44,6 +68,8 @@ class Source(ABC):
         self.names = names  # of its instruments
         self.notes: list[str] = []
         self.counted_apart: dict[str, int] = {}  # by the latest complete reading
+        self.warnings: list[str] = []  # likewise
+        self._is_first_reading = False  # see EventWriter
         self.start_ns = first_ns // NS_PER_SECOND * NS_PER_SECOND
         self._zone = zone
         self._from_ns: int | None = None
@@ -56,6 +82,12 @@ class Source(ABC):
         if not found:
             raise UserError(f"{self.name} has no {listing}: it has {', '.join(self.names[:20])}")
         self.names = found[:1]
+
+    def require_few_enough(self) -> None:
+        if len(self.names) > MAX_INSTRUMENTS:
+            raise UserError(
+                f"{self.name} has more than {MAX_INSTRUMENTS:,} instruments; choose one"
+            )
 
     def keep_between(self, from_time: str | None, until_time: str | None) -> None:
         """Earlier events only build the book, and the rest are left out."""
@@ -70,10 +102,13 @@ class Source(ABC):
         self, listing_ids: Mapping[str, int], progress: bool
     ) -> Generator[bytes, None, None]:
         """The events, from the start, in runs that leave the books whole. None is empty."""
-        writer = EventWriter(self._from_ns, self._until_ns)
+        writer = EventWriter(self._from_ns, self._until_ns, self._is_first_reading)
         for _ in self._read(writer, listing_ids, progress):
             if events := writer.take():
                 yield events
+        writer.end_sweep()
+        if events := writer.take():
+            yield events
         if not writer.has_opened:
             raise UserError(
                 f"--from is after the end of {self.name}, {format_time(writer.time_ns)}"
@@ -83,13 +118,28 @@ class Source(ABC):
         """Read it through, for a venue that is to play it."""
         rows, end_ns = 0, self.start_ns
         for events in self.batches(dict.fromkeys(self.names, 0), progress=True):
-            rows += events[MARKS_AT::EVENT_SIZE].count(WHOLE | ENDS_ROW)
+            marks = events[MARKS_AT::EVENT_SIZE]
+            rows += marks.count(ENDS_ROW) + marks.count(WHOLE | ENDS_ROW)
             end_ns = time_at(events, len(events) - EVENT_SIZE)
         batches = partial(self.batches, progress=False)
         name = Path(self.name).name
         return RecordedMarket(
-            name, self.names, self.start_ns, end_ns, rows, speed, is_paused, batches
+            name,
+            self.names,
+            self.start_ns,
+            end_ns,
+            rows,
+            speed,
+            is_paused,
+            batches,
+            tuple(self.warnings),
+            lambda: self._first_reading().survey(speed, is_paused),
         )
+
+    def _first_reading(self) -> Self:
+        source = copy.copy(self)
+        source._is_first_reading = True
+        return source
 
     @abstractmethod
     def _read(

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from tradehall_apps.formats.head import looks_like_data
 from tradehall_apps.formats.header import Column, Header
 from tradehall_apps.formats.misreads import OneInstrument, SplitNumbers, note_swapped_columns
 from tradehall_apps.formats.numbers import is_number
-from tradehall_apps.formats.text import TextFile, looks_like_data
+from tradehall_apps.formats.text import TextFile
 from tradehall_apps.messagebook.message import Action, Fault, Faults, Message
 from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import TypeVar
 
+from tradehall_apps.formats.head import looks_like_data
 from tradehall_apps.formats.header import Column, Header, Layout
 from tradehall_apps.formats.header import Row as TextRow
 from tradehall_apps.formats.misreads import OneInstrument, SplitNumbers, note_swapped_columns
 from tradehall_apps.formats.numbers import is_number
-from tradehall_apps.formats.text import TextFile, looks_like_data
+from tradehall_apps.formats.text import TextFile
 from tradehall_apps.history.lobster_prices import LEAST_LIKELY_PRICE, find_price_scale
 from tradehall_apps.load.flow import Action, FlowRow
 from tradehall_apps.replay.rows import EXECUTION_IDS, BadRow, Event, LobsterRow, Row
@@ -147,8 +148,10 @@ class ReplayFile:
         text = self._text
         if not text.head:
             raise UserError(f"{text.name} is empty: it has no header and no rows")
-        flow = sum(row.cells[0].lower() in _ACTIONS for row in text.head)
-        lobster = sum(self._looks_like_lobster(row.cells) for row in text.head)
+        flow, lobster = self._count_rows(0)
+        if sum(self._count_rows(1)) > flow + lobster and is_number(text.head[-1].cells[0]):
+            flow, lobster = self._count_rows(1)
+            text.drop_index(1)
         if not flow and not lobster:
             raise text.error(
                 text.head[0].line,
@@ -158,6 +161,12 @@ class ReplayFile:
         # A cancel may have just two cells, which is as bare as a title.
         text.skip_titles(unless=lambda cells: cells[0].lower() in _ACTIONS)
         return _FLOW if flow >= lobster else _LOBSTER
+
+    def _count_rows(self, first_column: int) -> tuple[int, int]:
+        """How many of the first rows look like flow, and like LOBSTER's, from this column on."""
+        rows = [row.cells[first_column:] or [""] for row in self._text.head]
+        flow = sum(cells[0].lower() in _ACTIONS for cells in rows)
+        return flow, sum(map(self._looks_like_lobster, rows))
 
     def _looks_like_lobster(self, cells: list[str]) -> bool:
         if len(cells) < len(_LOBSTER) or not all(map(is_number, cells[2:5])):

@@ -20,18 +20,6 @@ from tests.support import OUTSIDE_DATA, ROOT, tradehall
 from tradehall_apps.cli.main import main
 
 
-@pytest.fixture
-def replay(capsys):
-    """Gives the summary, or the message of a failure."""
-
-    def run(*arguments):
-        status = main(["replay", "--exact", "--json", *map(str, arguments)])
-        out, err = capsys.readouterr()
-        return err if status else json.loads(out)
-
-    return run
-
-
 def rows_of(path):
     text = (
         gzip.decompress(path.read_bytes()) if str(path).endswith(".gz") else Path(path).read_bytes()
@@ -243,7 +231,7 @@ def test_a_mismatched_orderbook_file_is_named(replay):
         (rows + rows[-1:], "book.csv, line 4001: "),
         (rows[1:], "the orderbook file does not match"),
         ([*rows[:9], rows[9][:20]], "book.csv, line 10: "),
-        ([*rows[:9], "1," + rows[9].partition(",")[2]], "line 10: the prices are crossed"),
+        ([*rows[:9], "9" + rows[9]], "line 10: the prices are out of order"),
         ([*rows[:9], rows[9].replace(",", ",-", 1)], "line 10: a size is out of range"),
     ):
         Path("book.csv").write_text("".join(lines))
@@ -278,11 +266,11 @@ def test_a_live_capture_names_its_instruments_in_records(replay):
     assert "live.dbn, record 3: " in replay("live.dbn")
 
 
-def test_zstd_may_start_with_a_frame_to_skip_and_must_hold_dbn(replay):
+def test_zstd_may_start_with_a_frame_to_skip_and_may_hold_a_table(replay):
     Path("parallel.zst").write_bytes(b"\x50\x2a\x4d\x18\x01\0\0\0x" + FLOWERS.read_bytes())
     assert replay("parallel.zst")["rows"] == 1000
     Path("rows.zst").write_bytes(zstandard.compress(b"1,1,5,10,100000,1\n"))
-    assert "this is not DBN" in replay("rows.zst")
+    assert replay("rows.zst")["rows"] == 1
 
 
 def test_flags_that_cannot_work(replay, capsys):

@@ -90,6 +90,17 @@ def test_a_restart_goes_on_where_it_stopped(tmp_path):
     assert "another recording" in tradehall("serve", *flags, "--history", MESSAGES).stderr
 
 
+def test_a_restart_finds_an_instrument_that_was_renamed():
+    file = lobster("1,1,100,100000,1", "4,1,60,100000,1", name="TULIP_message.csv")
+    flags = ("--history", file, *MANUAL, "--data-dir", "journal")
+    with WebServer(*flags) as server:
+        renamed = {"name": "Crocus", "symbol": "CROCUS"}
+        assert server.api("PATCH", "instruments/TULIP", renamed)[0] == 200
+    with WebServer(*flags) as server:
+        advance(server, 5)
+        assert totals(server) == {"Crocus": 60}
+
+
 def test_a_bad_file_is_refused_before_the_venue_opens():
     done = tradehall("serve", "--port", 0, "--history", lobster("1,1,5,100000,1", "4,1"))
     assert (done.returncode, "messages.csv, line 2" in done.stderr) == (1, True)

@@ -1,69 +1,14 @@
 """A recording among other traders' orders, in the state machine."""
 
 import random
+from pathlib import Path
 
 import pytest
 
+from tests.apps.history.market import BUY, SELL, Market
 from tests.apps.history.recordings import MESSAGES, ORDERBOOK, lobster, mbo
-from tests.server.core.stepped_venue import SteppedVenue
-from tradehall_apps.history.dbn import DbnSource
-from tradehall_apps.history.lobster import LobsterSource
-from tradehall_apps.history.source import InputFile
-from tradehall_protocol import Phase, Side
-from tradehall_protocol.wire.terms import Conditions, OrderTerms
-from tradehall_server.core.rules import Rules
-from tradehall_server.engine.state.commands import OpenRecording, PlayRecording, SetHalted
-from tradehall_server.engine.state.snapshot import dump_state, load_state
-from tradehall_server.venue.playback.event_queue import EventQueue
-
-BUY, SELL = Side.BUY.value, Side.SELL.value
-ME = 1
-
-
-class Market:
-    def __init__(self, path, orderbook=None):
-        file, book = InputFile(path, str(path)), orderbook and InputFile(orderbook, "book")
-        is_dbn = str(path).endswith(".dbn")
-        source = DbnSource(file, False) if is_dbn else LobsterSource(file, book, None, None)
-        self.queue = EventQueue(source.batches({source.names[0]: 1}, False))
-        self.machine = SteppedVenue.open(Rules(), traders=1).machine
-        self.machine.apply(OpenRecording(1), 0)
-
-    @property
-    def book(self):
-        return self.machine.exchange.books[1]
-
-    def play_to(self, second):
-        """Through a snapshot, so that every case shows that nothing is left out of one."""
-        self.machine = load_state(dump_state(self.machine))
-        while self.queue.next_ns <= second * 10**9:
-            events, time_ns = self.queue.take(second * 10**9, 100)
-            self.machine.apply(PlayRecording(events), time_ns)
-
-    def enter(self, side, quantity, price, **conditions):
-        exchange, terms = self.machine.exchange, OrderTerms()
-        terms.listing_id, terms.order_id = 1, 9000 + exchange.last_exchange_id
-        terms.side, terms.quantity, terms.price = side, quantity, round(price * 10_000)
-        terms.conditions = Conditions() if conditions else None
-        for name, value in conditions.items():
-            setattr(terms.conditions, name, value)
-        exchange.enter(exchange.traders[ME], terms)
-        assert not exchange.refusals
-
-    def tape(self):
-        """Each trade's resting order, quantity and price."""
-        trades = self.machine.exchange.matcher.trades.after(0)
-        return [
-            (name_of(t.resting.trader_id, t.resting), t.quantity, t.price / 1e4) for t in trades
-        ]
-
-    def queue_of(self, side):
-        orders = [order for level in self.book.ladder(side).levels() for order in level.orders()]
-        return [(name_of(each.position.trader.trader_id, each), each.quantity) for each in orders]
-
-
-def name_of(trader_id, order):
-    return "me" if trader_id == ME else order.order_id
+from tradehall_protocol import Phase
+from tradehall_server.engine.state.commands import SetHalted
 
 
 def test_what_is_taken_is_gone_and_later_changes_are_differences():
@@ -115,13 +60,103 @@ def test_hidden_orders_and_icebergs_keep_their_priority():
     assert market.tape() == [("me", 7, 10.01), ("me", 10, 10), (1, 33, 10)]
 
 
-def test_a_hidden_execution_fills_only_better_prices():
-    market = Market(lobster("1,1,100,90000,1", "5,0,50,100000,1"))
+@pytest.mark.parametrize(("side", "direction", "letter"), [(BUY, 1, "A"), (SELL, -1, "B")])
+def test_shown_size_ranks_ahead_of_a_hidden_execution(side, direction, letter):
+    rows = ("1,1,100,90000,1", f"5,0,50,100000,{direction}")
+    for file in (lobster(*rows), mbo("A B 1 100 9", f"T {letter} 0 50 10")):
+        market, better = Market(file), 10 + direction / 100
+        market.play_to(1)
+        market.enter(side, 5, 10, hidden=True)
+        market.enter(side, 10, 10)
+        market.enter(side, 20, better)
+        market.play_to(2)
+        assert [each for each in market.tape() if each[0] == "me"] == [
+            ("me", 20, better),
+            ("me", 10, 10),
+        ]
+
+
+@pytest.mark.parametrize(("side", "sign"), [(BUY, 1), (SELL, -1)])
+def test_a_stop_waits_for_the_end_of_a_recorded_sweep(side, sign):
+    prices = {n: 50 + sign * n for n in (1, 2, 3, 5)}
+    rows = [f"1,1,{n},10,{price}0000,{-sign}" for n, price in prices.items()]
+    rows += [f"2,4,{n},10,{prices[n]}0000,{-sign}" for n in (1, 2, 3)]
+    rows.insert(5, f"2,5,0,7,{prices[2]}0000,{-sign}")
+    Path("sweep.csv").write_text("\n".join(rows))
+    incoming, resting = ("B", "A") if side == BUY else ("A", "B")
+    adds = ", ".join(f"A {resting} {n} 10 {price}" for n, price in prices.items())
+    sweep = ", ".join(
+        f"{action} {n} 10 {prices[n]} LAST"
+        for n in (1, 2, 3)
+        for action in (f"T {incoming}", f"F {resting}", f"C {resting}")
+    )
+    for file in ("sweep.csv", mbo(adds, sweep)):
+        market = Market(file)
+        market.play_to(1)
+        market.enter(side, 5, 50 + sign * 9, stop_price=prices[1] * 10_000)
+        market.play_to(2)
+        assert market.tape() == [(n, 10, prices[n]) for n in (1, 2, 3)] + [(5, 5, prices[5])]
+
+
+@pytest.mark.parametrize("flags", ["SNAPSHOT", "SNAPSHOT LAST"])
+def test_a_snapshot_applies_only_its_differences(flags):
+    stated = ("R N 0 0 0", "A B 1 8 50", "A B 6 3 50", "A B 3 10 48", "A A 2 15 51")
+    market = Market(
+        mbo(
+            "A B 1 10 50, A A 2 10 51, A B 3 10 49, A A 4 10 52",
+            ", ".join(f"{record} {flags}" for record in stated),
+            "A B 1 7 50 SNAPSHOT",  # with no R, the others stay
+            "R N 0 0 0 SNAPSHOT",
+        )
+    )
     market.play_to(1)
-    market.enter(BUY, 10, 10)
-    market.enter(BUY, 20, 10.01)
+    market.enter(BUY, 5, 50)
+    market.enter(BUY, 10, 51)
+    market.play_to(3)
+    assert market.queue_of(BUY) == [(1, 7), ("me", 5), (6, 3), (3, 10)]
+    assert market.queue_of(SELL) == [(2, 5)]
+    market.play_to(4)
+    assert (market.queue_of(BUY), market.queue_of(SELL)) == ([("me", 5)], [])
+
+
+@pytest.mark.parametrize("flag", ["TOB", "MBP"])
+def test_a_levels_size_has_its_place_in_the_queue(flag):
+    quotes = [f"A B 0 {size} 50 {flag}" for size in (10, 30, 18)]
+    market = Market(mbo(*quotes[:2], f"T A 0 12 50, {quotes[2]}"))
+    market.play_to(1)
+    market.enter(BUY, 5, 50)
+    market.play_to(3)
+    assert [each[1] for each in market.tape() if each[0] == "me"] == [2]
+    assert sum(size for name, size in market.queue_of(BUY) if name != "me") <= 20
+
+
+def test_a_crossed_row_of_an_orderbook_file_is_a_call():
+    Path("book.csv").write_text("520000,10,-9999999999,0\n520000,10,530000,5\n520000,10,0,0\n")
+    market = Market(lobster("1,2,10,520000,-1", "1,3,5,530000,1", "3,3,5,530000,1"), "book.csv")
     market.play_to(2)
-    assert market.tape() == [("me", 20, 10.01)]
+    assert (market.book.phase, market.queue_of(SELL)) == (Phase.CALL, [(2, 10)])
+    market.play_to(3)
+    assert (market.book.phase, market.tape()) == (Phase.CONTINUOUS, [])
+
+
+@pytest.mark.parametrize("size", [100, 1000])
+def test_others_behind_a_long_queue_are_found_in_linear_steps(size):
+    rows = [f"1,1,{n},1,100000,1" for n in range(1, size + 1)] + [f"2,1,{size + 1},{size},100000,1"]
+    Path("long.csv").write_text("\n".join([*rows, f"3,4,{size + 1},{size},100000,1"]))
+    market = Market("long.csv")
+    market.play_to(1)
+    market.enter(BUY, size - 2, 10, peak=size // 2)
+    for _ in range(size // 4):
+        market.enter(BUY, 1, 10)
+    market.play_to(2)
+    market.enter(BUY, 1, 10)
+    market.play_to(3)
+    assert size <= market.machine.recording.others.passed_over <= 4 * size
+    assert market.tape() == [
+        ("me", size // 2, 10),
+        *[("me", 1, 10)] * (size // 4),
+        (size + 1, size // 4, 10),
+    ]
 
 
 def test_an_expired_order_never_trades():

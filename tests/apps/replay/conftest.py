@@ -23,9 +23,10 @@ def play(venue, tmp_path, capsys):
         usual = ["--connect", venue.address, "--listing", listing_id, "--trades", trades, "--json"]
         status = main(["replay", *map(str, [source, *usual, *flags])])
         out, err = capsys.readouterr()
-        if status != 0:
+        if not out:
             return {"status": status, "stderr": err}
         summary = json.loads(out)
+        assert status == int(summary["rejected"] > 0 == summary["accepted"])
         assert summary["rows"] == summary["accepted"] + summary["rejected"] + summary["skipped"]
         return summary | {"trade_rows": trades.read_text().split()[1:], "stderr": err}
 

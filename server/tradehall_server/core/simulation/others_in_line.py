@@ -20,7 +20,8 @@ class OthersInLine:
         self._watchers: Final = watchers
         self._joins: Final = _Joins()
         self._heaps: Final[dict[tuple[int, int], _Heap]] = {}  # by listing and side
-        self.passed_over: i64 = 0
+        self.passed_over: i64 = 0  # recorded orders, by all the walks so far
+        self._passed_before: i64 = 0  # this command
 
     def first(
         self, recorded: Position, side: i64, price: i64, stop_at: Order | None
@@ -51,7 +52,7 @@ class OthersInLine:
         return None
 
     def end_command(self) -> None:
-        self.passed_over = 0
+        self._passed_before = self.passed_over
         if len(self._heaps) > 0:
             self._heaps.clear()
             self._joins.orders.clear()
@@ -59,7 +60,7 @@ class OthersInLine:
 
     def _heap(self, recorded: Position, side: i64) -> "_Heap | None":
         book = recorded.book
-        is_due = self.passed_over > book.shown_orders + book.hidden_orders
+        is_due = self.passed_over - self._passed_before > book.shown_orders + book.hidden_orders
         if not is_due and len(self._heaps) == 0:
             return None
         for order in self._joins.orders:
