@@ -57,7 +57,7 @@ KINDS = {
 }
 RECORDED = {
     "Databento's DBN": b"DBN\x03\0\0\0\0",
-    "Databento's CSV": b"ts_recv,ts_event,rtype,action,side,price,size,order_id\n1,1,160,A,B,5,1,1\n",
+    "Databento's CSV": b"ts_recv,ts_event,rtype,action,side,price,size\n1,1,160,A,B,5,1\n",
     "Nasdaq's ITCH 5.0": b"\0\x0cS" + bytes(10) + b"O",
 }
 
