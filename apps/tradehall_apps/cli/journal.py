@@ -14,6 +14,7 @@ from tradehall_apps.cli.stores import (
 from tradehall_apps.export.events import Export
 from tradehall_apps.export.money import write_balances, write_positions
 from tradehall_apps.formats.output import exit_on_termination, open_text_output
+from tradehall_server.engine.state.commands import FinishJobs
 from tradehall_server.engine.state.snapshot import dump_state, state_hash
 from tradehall_server.errors import UserError
 from tradehall_server.journal.audit import Audit
@@ -78,6 +79,7 @@ def _restore(backup: Store, arguments: argparse.Namespace) -> None:
     async def restore() -> None:
         try:
             await audit.run(backup)
+            audit.machine.apply(FinishJobs(), audit.machine.last_command_ns)
             await target.restore(Snapshot(audit.number, dump_state(audit.machine)))
         finally:
             await target.close()

@@ -23,8 +23,9 @@ class Conditions:
         # Of a one-cancels-other pair, for as long as both legs are open.
         self.has_other_leg = False
         self.other_leg_id: u64 = 0
-        # The venue keeps these up to date, as it does a trailing stop's `stop_price`.
+        # The venue sets these. A trailing stop's `stop_price` is updated when it is read.
         self.trailed_price: i64 = 0  # the best trade that a trailing stop has seen
+        self.first_stop_price: i64 = 0  # a trailing stop's, at its entry
         self.reserve: i64 = 0  # what an iceberg has beyond its present peak
         self.expiry_index: i64 = 0  # its place among the orders that expire
 
@@ -49,6 +50,7 @@ class Conditions:
         other.has_other_leg = self.has_other_leg
         other.other_leg_id = self.other_leg_id
         other.trailed_price = self.trailed_price
+        other.first_stop_price = self.first_stop_price
         other.reserve = self.reserve
         return other
 

@@ -1,7 +1,7 @@
 # mypyc: compile
-"""A count of the work that grows with a book or its audience, and not with the requests' bytes.
+"""Counts of the work that grows with a book or its audience, and not with the requests' bytes.
 
-A fill-or-kill that fails can be sent again for ever, and costs as much each time. The count lets a
+A fill-or-kill that fails can be sent again for ever, and costs as much each time. `steps` lets a
 connection's turn end early. It decides no request's outcome, and is no part of the state.
 """
 
@@ -16,6 +16,12 @@ STEPS_PER_TURN: Final = 8192
 class Effort:
     def __init__(self) -> None:
         self.steps: i64 = 0  # orders, levels and subscriptions visited
+        # The part that the core spends looking through books, which is the same in a replay.
+        self.walked: i64 = 0
+
+    def walk(self, steps: i64) -> None:
+        self.steps += steps
+        self.walked += steps
 
     def spend(self) -> None:
         self.steps = STEPS_PER_TURN + 1

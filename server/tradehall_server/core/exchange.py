@@ -20,12 +20,16 @@ from tradehall_protocol.wire.codes import (
     UNKNOWN_ORDER_ID,
 )
 from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_server.core.book.index import BookIndexes
 from tradehall_server.core.book.listings import Listings
 from tradehall_server.core.book.order import Order
+from tradehall_server.core.book.watcher import OrderWatcher
 from tradehall_server.core.bounds import MAX_POSITION
 from tradehall_server.core.clock import Clock
 from tradehall_server.core.effort import Effort
-from tradehall_server.core.matching.cancels import ALL_STEPS, STEPS_AT_ONCE, BulkCancel
+from tradehall_server.core.matching.backlog import Backlog
+from tradehall_server.core.matching.cancels import STEPS_AT_ONCE, BulkCancel
+from tradehall_server.core.matching.jobs import ALL_STEPS
 from tradehall_server.core.matching.matcher import Matcher
 from tradehall_server.core.matching.reach import Reach
 from tradehall_server.core.report_sink import ReportSink
@@ -46,11 +50,16 @@ class Exchange:
         self.effort: Final = Effort()
         self.clock: Final = Clock()
         self.reporter: Final = Reporter(self.clock)
-        reach = Reach(self.effort)
+        order_watchers: list[OrderWatcher] = []
+        reach = Reach(self.effort, BookIndexes(order_watchers))
         self.risk: Final = Risk(self.clock, reach)
-        self.matcher: Final = Matcher(self.clock, self.reporter, self.effort, reach, self.risk)
+        self.matcher: Final = Matcher(
+            self.clock, self.reporter, order_watchers, self.effort, reach, self.risk
+        )
         self.checks: Final = Checks(self.matcher, reach, self.risk)
         self.cancels: Final = self.matcher.cancels
+        self.jobs: Final = self.matcher.jobs
+        self.backlog: Final = Backlog(self.cancels, self.jobs)
         self.listings: Final = Listings(self.rules, self.matcher.trades)
         self.books: Final = self.listings.books
         self.traders: dict[int, Trader] = {}
@@ -71,7 +80,7 @@ class Exchange:
 
     def enter_pair(self, trader: Trader, limit: OrderTerms, stop: OrderTerms) -> None:
         """One cancels other. The response, and any rejection, bears the limit leg's id."""
-        if self.cancels.are_due():
+        if self.backlog.is_due():
             self.cancels.settle_own(trader, stop.order_id)
         position = self._admissible(trader, limit, stop)
         if position is not None:
@@ -126,6 +135,7 @@ class Exchange:
         if position is None:
             reason = self.listings.why_none(listing_id)
         elif reason == OK:
+            self.jobs.complete(position.book)
             reason = self.risk.check_outside_trade(position, quantity)
             wallet = trader.wallet
             if reason == OK and wallet is not None:
@@ -147,6 +157,8 @@ class Exchange:
     def mass_cancel(
         self, trader: Trader, request_id: u64, listing_id: u64, all_listings: bool, side: i64
     ) -> None:
+        for book in self.backlog.busy_books_of(trader, None if all_listings else int(listing_id)):
+            self.jobs.complete(book)
         reason: i64 = OK
         self.risk.count_message(trader)
         if side not in (0, BUY, SELL):
@@ -187,12 +199,13 @@ class Exchange:
 
     def next_tick_ns(self) -> i64:
         """When there is next something for a Tick to do, which may be now, or never."""
-        if self.cancels.are_due():
+        if self.backlog.is_due():
             return 0
         return min(self.matcher.expiries.next_ns, self.matcher.volatility_calls.next_end_ns)
 
     def close(self) -> None:
         """Free the orders, which the garbage collector cannot see. Nobody is told."""
+        self.jobs.abandon()
         self.matcher.watchers.clear()
         self.matcher.order_watchers.clear()
         for trader in self.traders.values():
@@ -208,10 +221,10 @@ class Exchange:
             terms.self_trade = CANCEL_RESTING
             if stop_leg is not None:
                 stop_leg.self_trade = CANCEL_RESTING
-        if self.cancels.are_due():
+        if self.backlog.is_due():
             self.cancels.settle_own(trader, terms.order_id)
             if position is not None:
-                self.cancels.clear_the_way(trader, position.book, terms)
+                self.backlog.make_way_for(trader, position.book, terms)
         reason = self.risk.count_message(trader)
         if reason == OK:
             reason = check_codes(terms)
@@ -246,7 +259,7 @@ class Exchange:
 
     def _find(self, trader: Trader, order_id: u64) -> Order | None:
         """The open order, or None once the request has been refused."""
-        if self.cancels.are_due():
+        if self.backlog.is_due():
             self.cancels.settle_own(trader, order_id)
         order = trader.orders.get(order_id)
         if order is None:
@@ -263,8 +276,8 @@ class Exchange:
     def _change(self, order: Order, terms: OrderTerms, reason: i64) -> None:
         """Give an order new terms, unless there is a reason not to."""
         if reason == OK:
-            if self.cancels.are_due():
-                self.cancels.clear_the_way(order.position.trader, order.position.book, terms)
+            if self.backlog.is_due():
+                self.backlog.make_way_for(order.position.trader, order.position.book, terms)
             reason = self.checks.check_change(order, terms)
         if not self._answer(order, reason):
             return

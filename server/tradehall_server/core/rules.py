@@ -96,6 +96,7 @@ class Rules:
     # Basis points with four implied decimals. A rebate is negative.
     maker_bps: int = 0
     taker_bps: int = 0
+    steps_at_once: int = 2048  # of a long job, that its own command takes
     version: int = RULES_VERSION
 
     checks_remainders_apart = _Since(2)
@@ -109,6 +110,10 @@ class Rules:
     reuses_unused_books = _Since(2)
     splits_bulk_cancels = _Since(2)
     values_orders_by_their_reach = _Since(2)
+    busts_move_trails = _Since(3)
+    has_any_number_of_trails = _Since(3)
+    house_fills_use_up_peaks = _Since(3)
+    splits_matching = _Since(3)
 
     @property
     def described_instruments(self) -> tuple[Instrument, ...]:

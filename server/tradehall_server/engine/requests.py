@@ -3,7 +3,7 @@
 
 from typing import Final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, u64
 
 from tradehall_protocol.wire import requests
 from tradehall_protocol.wire.header import (
@@ -18,6 +18,7 @@ from tradehall_protocol.wire.requests import (
     CONDITIONAL_ORDER,
     DELETE_ORDER,
     ENTER_ORDER,
+    MASS_CANCEL,
     MODIFY_ORDER_QUANTITY,
     NEW_ORDER,
     ONE_CANCELS_OTHER,
@@ -50,12 +51,12 @@ def apply_requests(
 
     It halts at any frame that is not a whole, well-formed request of this version, and leaves
     that one for the caller to judge. It also halts once `exchange.effort` is spent, which a
-    request that `may_wait` for pending cancels does at once.
+    request that `may_wait` for the backlog does at once.
     """
     exchange.requester = requester
     effort = exchange.effort
     effort.steps = 0
-    cancels = exchange.cancels
+    backlog = exchange.backlog
     terms = OrderTerms()
     length: i64 = len(data)
     while offset < stop and offset + PREFIX_SIZE <= length and not effort.is_spent():
@@ -68,7 +69,7 @@ def apply_requests(
             break
         if offset + HEADER_SIZE + size > length or read_version(data, offset, little) != version:
             break
-        if may_wait and cancels.are_due() and must_wait(exchange, trader, data, offset, little):
+        if may_wait and backlog.is_due() and must_wait(exchange, trader, data, offset, little):
             effort.spend()
             break
         if not answer_all:
@@ -79,24 +80,46 @@ def apply_requests(
 
 
 def must_wait(exchange: Exchange, trader: Trader, data: bytes, frame: i64, little: bool) -> bool:
-    """Whether this request would first have to carry out many pending cancels."""
-    if exchange.cancels.concern(trader):
+    """Whether this request would first have to carry out much of the backlog."""
+    backlog = exchange.backlog
+    if backlog.concerns(trader):
         return True
     kind, at, terms = read_type(data, frame, little), frame + PREFIX_SIZE, OrderTerms()
     if kind in (NEW_ORDER, ONE_CANCELS_OTHER):
         requests.read_new_order(data, at, little, terms)
     elif kind in (ENTER_ORDER, CONDITIONAL_ORDER):
         requests.read_enter_order(data, at, little, terms)
+    elif kind == TRADE:
+        book = exchange.books.get(requests.read_trade(data, at, little)[0])
+        return book is not None and book.is_busy
+    elif kind == MASS_CANCEL:
+        _, listing_id, all_listings, _ = requests.read_mass_cancel(data, at, little)
+        return len(backlog.busy_books_of(trader, None if all_listings else int(listing_id))) > 0
+    else:
+        # Every cancel and replace begins with the order's id.
+        terms.order_id = requests.read_delete_order(data, at, little)
+    if _is_on_a_busy_book(trader, terms.order_id):
+        return True
+    if kind == ONE_CANCELS_OTHER:
+        stop_leg = OrderTerms()
+        requests.read_one_cancels_other(data, at, little, terms, stop_leg)
+        if _is_on_a_busy_book(trader, stop_leg.order_id):
+            return True
     elif kind == REPLACE_ORDER:
         order_id, quantity, price = requests.read_replace_order(data, at, little)
         order = trader.orders.get(order_id)
         if order is None:
             return False
         order.changed_terms(terms, quantity, price)
-    else:
+    elif kind in (DELETE_ORDER, MODIFY_ORDER_QUANTITY, REPLACE_STOP_ORDER):
         return False
     book = exchange.books.get(terms.listing_id)
-    return book is not None and exchange.cancels.must_wait(trader, book, terms)
+    return book is not None and backlog.is_in_the_way(trader, book, terms)
+
+
+def _is_on_a_busy_book(trader: Trader, order_id: u64) -> bool:
+    order = trader.orders.get(order_id)
+    return order is not None and order.position.book.is_busy
 
 
 def _apply(

@@ -37,6 +37,8 @@ def apply_sandbox_command(exchange: Exchange, command: commands.SandboxCommand) 
             _fill(exchange, trader, order_id, _house_terms(exchange, command))
         case commands.CancelOrder(order_id=order_id):
             if order := trader.orders.get(order_id):
+                exchange.jobs.complete(order.position.book)
+            if order and order.quantity:
                 exchange.matcher.cancel(order, Reason.CANCELLED_BY_OPERATOR)
 
 
@@ -62,6 +64,8 @@ def _enter(exchange: Exchange, trader: Trader, frame: bytes, wanted: HouseTerms)
     terms = read_entry(frame)
     assert terms is not None
     book = exchange.listings.find(terms.listing_id)
+    if book:
+        exchange.jobs.complete(book)
     is_pair = read_type(frame, 0, False) == requests.ONE_CANCELS_OTHER
     if book and not (is_pair or terms.time_in_force == POST_ONLY or waits_to_trade(book, terms)):
         enter_against_house(exchange, trader, terms, wanted)
@@ -73,7 +77,7 @@ def _enter(exchange: Exchange, trader: Trader, frame: bytes, wanted: HouseTerms)
 
 
 def _fill(exchange: Exchange, trader: Trader, order_id: int, wanted: HouseTerms) -> None:
-    if exchange.cancels.are_due():
+    if exchange.backlog.is_due():
         exchange.cancels.settle_own(trader, order_id)
     order = trader.orders.get(order_id)
     if order and can_be_filled(order):

@@ -1,9 +1,9 @@
 """The whole of a venue's durable state. The same commands always lead to the same state."""
 
-from tradehall_server.core.admin import control, funds, phases
+from tradehall_server.core.admin import busts, control, funds, phases
 from tradehall_server.core.admin.directory import Directory
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.matching.cancels import ALL_STEPS
+from tradehall_server.core.matching.jobs import ALL_STEPS
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.rules import Rules
 from tradehall_server.core.simulation.recording import Recording
@@ -40,6 +40,8 @@ class StateMachine:
         """
         exchange = self.exchange
         self.set_time(time_ns)
+        if self.must_finish_jobs_before(command):
+            exchange.jobs.proceed(ALL_STEPS)
         match command:
             case commands.Requests():
                 self._apply_requests(command)
@@ -64,13 +66,15 @@ class StateMachine:
             case commands.SetLimits(trader_id, changes):
                 self.directory.own_limits.give(self._trader(trader_id), changes)
             case commands.Bust(trade_id):
-                control.bust(exchange, trade_id)
+                busts.bust(exchange, trade_id)
             case commands.Transfer(trader_id, amount):
                 funds.transfer(exchange, self._trader(trader_id), amount)
             case commands.ResetTrader(trader_id):
                 funds.reset(exchange, self._trader(trader_id))
             case commands.Tick(steps):
                 phases.tick(exchange, steps)
+            case commands.FinishJobs():
+                exchange.jobs.proceed(ALL_STEPS)
             case commands.SetPhase(listing_ids, phase):
                 phases.set_phase(exchange, listing_ids, phase)
             case commands.SetVenuePhase(phase, but_for):
@@ -89,6 +93,10 @@ class StateMachine:
             control.remove_departed(exchange)
         if exchange.rules.keeps_the_time:
             self.last_command_ns = time_ns
+
+    def must_finish_jobs_before(self, command: commands.Command) -> bool:
+        """If so, apply FinishJobs first, since this command may be refused, and not journalled."""
+        return self.exchange.jobs.busy_books > 0 and not isinstance(command, commands.BesideJobs)
 
     def open_stream(self, account: Trader) -> Stream:
         stream = Stream(self.pending_output, self.exchange.rules.retained_messages)
@@ -130,7 +138,9 @@ class StateMachine:
         self._open_streams()
         for trader in list(self.exchange.traders.values()):
             control.disconnect(self.exchange, trader)
-        self.exchange.cancels.proceed(ALL_STEPS)  # nobody is connected yet, to be kept waiting
+        # Nobody is connected yet, to be kept waiting.
+        self.exchange.jobs.proceed(ALL_STEPS)
+        self.exchange.cancels.proceed(ALL_STEPS)
 
     def _change_directory(self, command: commands.DirectoryChange) -> None:
         directory = self.directory

@@ -100,6 +100,8 @@ class Committer:
         self._bytes_since_snapshot += len(batch.commands)
         if self._bytes_since_snapshot < self._snapshot_after_bytes or self._saving:
             return None
+        if self._machine.exchange.jobs.busy_books:
+            return None  # a later batch ends the job
         self._bytes_since_snapshot = 0
         try:
             return capture_state(self._machine)

@@ -68,7 +68,7 @@ def _value_of_priced_buys(trader):
     values = Counter()
     for order in trader.orders.values():
         if order.side == Side.BUY:
-            stop_price = order.conditions.stop_price if order.conditions else 0
+            stop_price = order.current_conditions().stop_price if order.conditions else 0
             price = order.price if order.order_type == OrderType.LIMIT else stop_price
             pair = min(order.exchange_id, (order.other_leg() or order).exchange_id)
             values[pair] = max(values[pair], price * order.quantity)
@@ -80,13 +80,19 @@ def _check_indexes(book, orders):
     assert book.day_orders == lifetimes[TimeInForce.DAY]
     assert len(book.auction_orders) == lifetimes[TimeInForce.AT_AUCTION]
     trailing = {order for order in orders if order.conditions and order.conditions.trails()}
-    assert set(book.stops.trailing.values()) == trailing
+    assert {
+        trail.order for side in Side for trail in book.stops.trails(side).by_entry()
+    } == trailing
 
 
 def _check_levels(book):
     """Returns the orders in them."""
-    levels = [book.stops.triggered, book.parked]
-    counts = {SHOWN: book.shown_orders, HIDDEN: book.hidden_orders, STOPPED: book.stops.count}
+    levels = [book.stops.triggered, book.parked, book.stops.trailing]
+    counts = {
+        SHOWN: book.shown_orders,
+        HIDDEN: book.hidden_orders,
+        STOPPED: book.stops.count - book.stops.trailing.count,
+    }
     for place, count in counts.items():
         here = [level for side in Side for level in book.ladder_at(place, side).levels()]
         assert all(level.count for level in here)

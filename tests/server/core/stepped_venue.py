@@ -1,7 +1,7 @@
 """A state machine whose time and ticks are the test's, from bytes to decoded messages."""
 
 from tradehall_protocol import Decoder, encode
-from tradehall_server.core.matching.cancels import ALL_STEPS
+from tradehall_server.core.matching.jobs import ALL_STEPS
 from tradehall_server.engine.output.outbox import Outbox
 from tradehall_server.engine.requests import apply_requests
 from tradehall_server.engine.state.commands import Join, Start, Tick
@@ -56,6 +56,11 @@ class SteppedVenue:
         self.machine.set_time(self.now_ns)
         arguments = (trader, trader.reports, data, 0, len(data), False, 1, True, False)
         assert apply_requests(self.exchange, *arguments) == len(data)
+
+    def finish_jobs(self, steps):
+        """So many steps at a time."""
+        while self.exchange.jobs.busy_books:
+            self.apply(Tick(steps))
 
     def finish_ticks(self):
         self.machine.set_time(self.now_ns)

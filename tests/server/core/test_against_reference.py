@@ -27,6 +27,8 @@ def test_every_event_and_every_queue_agrees(kind):
         rules = random_rules(day, with_notional=kind != "extreme")
         venue, reference = SteppedVenue.open(rules), Reference(rules)
         reference.now = venue.now_ns
+        if seed % 2:
+            venue.exchange.matcher.looks_per_indexed_order = -1  # so that every job has an index
         for step in range(200):
             action = act(day, venue, reference, is_plain=kind == "plain")
             assert venue.told() == reference.told, (seed, step, action)
@@ -80,10 +82,11 @@ def view(book):
         [book.parked],
     ]
     stops = orders_in(level for side in Side for level in book.stops.ladder(side).levels())
+    stops += book.stops.trailing.orders()
     return (
         (book.phase, book.call_ends_ns, book.last_price, Auction(book).price),
         [[(o.exchange_id, o.quantity, o.reserve()) for o in orders_in(each)] for each in queues],
-        {o.exchange_id: (o.quantity, o.conditions.stop_price) for o in stops},
+        {o.exchange_id: (o.quantity, o.current_conditions().stop_price) for o in stops},
     )
 
 

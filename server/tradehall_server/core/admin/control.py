@@ -1,15 +1,16 @@
-"""What the venue and its operator do: rules, arrivals and departures, blocks and busts."""
+"""What the venue and its operator do: rules, arrivals, departures and blocks."""
 
 import dataclasses
 from typing import Any
 
 from tradehall_protocol import Reason
-from tradehall_server.core.admin.restatement import reverse_trade, seed_costs
+from tradehall_protocol.wire.codes import BUY, SELL
+from tradehall_server.core.admin.restatement import seed_costs
 from tradehall_server.core.admin.trader_limits import cancel_uncovered_buys, set_limits, start_cash
-from tradehall_server.core.book.book import Book, other_side
-from tradehall_server.core.book.trades import Trade
+from tradehall_server.core.book.book import Book
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.cancels import BulkCancel
+from tradehall_server.core.matching.jobs import ALL_STEPS
 from tradehall_server.core.rules import IDS_PER_SHARD, Limits, Rules, unlisted_instrument
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.errors import UserError
@@ -20,8 +21,9 @@ class RefusedError(UserError):
 
 
 def open_exchange(rules: Rules) -> Exchange:
+    """For a file job, which has no Tick commands, and nobody to keep waiting."""
     exchange = Exchange()
-    configure(exchange, rules)
+    configure(exchange, dataclasses.replace(rules, steps_at_once=ALL_STEPS))
     return exchange
 
 
@@ -41,6 +43,8 @@ def configure(exchange: Exchange, rules: Rules) -> None:
     adopt_rules(exchange, rules)
     if rules.keeps_accounts and not previous.keeps_accounts:
         seed_costs(exchange)
+    if rules.busts_move_trails and not previous.busts_move_trails:
+        _start_trails_again(exchange)
     if _listings(rules) != _listings(previous):
         _list_instruments(exchange, rules)
     _list_accounts(exchange, previous.accounts, rules.accounts)
@@ -61,7 +65,9 @@ def adopt_rules(exchange: Exchange, rules: Rules) -> None:
     exchange.risk.adopt(rules)
     exchange.checks.adopt(rules)
     exchange.listings.adopt(rules)
-    matcher.trades.resize(rules.retained_trades)
+    matcher.retain_trades(rules.retained_trades)
+    matcher.clears_indexed_books = rules.splits_matching
+    matcher.jobs.steps_at_once = rules.steps_at_once if rules.splits_matching else ALL_STEPS
 
 
 def changed_fields(old: Any, new: Any) -> dict[str, Any]:
@@ -117,46 +123,13 @@ def set_blocked(exchange: Exchange, trader: Trader, blocked: bool) -> None:
         _cancel_all(exchange, trader, Reason.CANCELLED_BY_OPERATOR)
 
 
-def bust(exchange: Exchange, trade_id: int) -> None:
-    """Reverse a trade: positions, money and the listing's figures. Its orders are not reopened."""
-    trades = exchange.matcher.trades
-    onwards = trades.after(trade_id - 1) if 0 < trade_id <= int(trades.last_id) else []
-    book = exchange.books.get(onwards[0].listing_id) if onwards else None
-    if book is None or onwards[0].trade_id != trade_id or trade_id < book.first_trade_id:
-        raise RefusedError(f"trade {trade_id} is unknown, or too old to bust")
-    trade = onwards[0]
-    if trade.busted:
-        raise RefusedError(f"trade {trade_id} is busted already")
-    ids = dict.fromkeys((trade.incoming.trader_id, trade.resting.trader_id))
-    traders = [exchange.traders[each] for each in ids if each in exchange.traders]
-    if any(trade_id <= trader.reset_after_trade_id for trader in traders):
-        raise RefusedError(f"trade {trade_id} is final, since one of its traders has been reset")
-    trade.busted = True
-    book.trade_count -= 1
-    book.volume -= trade.quantity
-    later = [t for t in onwards if t.listing_id == trade.listing_id and not t.busted]
-    if later:
-        later[0].previous_price = trade.previous_price
-    else:
-        book.last_price = trade.previous_price
-    reverse_trade(exchange, trade, later)
-    _report_bust(exchange, trade)
-    for watcher in exchange.matcher.watchers:
-        watcher.busted(book, trade)
-    for trader in traders:
-        cancel_uncovered_buys(exchange, trader)
-
-
-def _report_bust(exchange: Exchange, trade: Trade) -> None:
-    resting_side = other_side(trade.incoming_side)
-    for party, side in ((trade.incoming, trade.incoming_side), (trade.resting, resting_side)):
-        if trader := exchange.traders.get(party.trader_id):
-            order = trader.orders.get(party.order_id)
-            is_open = order is not None and order.exchange_id == party.exchange_id
-            leaves = (
-                order.quantity if order and is_open and exchange.rules.reports_leaves_on_bust else 0
-            )
-            exchange.reporter.busted(trader, trade, party, side, leaves)
+def _start_trails_again(exchange: Exchange) -> None:
+    """From where they stand, since the snapshots of older rules hold no more of them than that."""
+    for book in exchange.books.values():
+        for trails in (book.stops.trails(BUY), book.stops.trails(SELL)):
+            trails.start_again(exchange.matcher.trades.last_id)
+            for trail in trails.by_entry():
+                exchange.matcher.restate_first_stop(trail.order)
 
 
 def _cancel_all(exchange: Exchange, trader: Trader, reason: Reason) -> None:

@@ -4,7 +4,8 @@ from tradehall_protocol import Reason, format_price
 from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.core.admin.trader_limits import start_cash
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.matching.cancels import ALL_STEPS, BulkCancel
+from tradehall_server.core.matching.cancels import BulkCancel
+from tradehall_server.core.matching.jobs import ALL_STEPS
 from tradehall_server.core.traders.trader import Trader
 
 

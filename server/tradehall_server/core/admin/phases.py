@@ -7,6 +7,7 @@ from tradehall_protocol.wire.codes import CALL, CLOSED, CONTINUOUS
 from tradehall_server.core.admin.control import RefusedError, cancel_on
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.matching.jobs import Task
 from tradehall_server.core.matching.uncross import uncross
 
 
@@ -38,33 +39,53 @@ def set_halted(exchange: Exchange, listing_id: int, halted: bool) -> None:
     for watcher in exchange.matcher.watchers:
         watcher.status_changed(book)
     if not halted and book.phase == CONTINUOUS and book.needs_uncross:
-        uncross(exchange.matcher, book)
-    exchange.matcher.finish(book)
+        exchange.jobs.add(book, uncross(exchange.matcher, book))
+    exchange.matcher.finish(book, None)
 
 
 def tick(exchange: Exchange, steps: int) -> None:
-    """Take so many steps of the pending cancels, and end a volatility call whose time is up."""
+    """Take so many steps of the jobs and of the pending cancels, and end the calls that are due."""
+    jobs, calls, now_ns = exchange.jobs, exchange.matcher.volatility_calls, exchange.clock.now_ns
+    jobs.proceed(steps)
     exchange.cancels.proceed(steps)
-    calls = exchange.matcher.volatility_calls
-    if calls.next_end_ns <= exchange.clock.now_ns:
-        _move(exchange, [calls.next_to_end()], CONTINUOUS)
+    steps = jobs.steps_at_once
+    while calls.next_end_ns <= now_ns:
+        book = calls.take_next()
+        job = jobs.add(book, _end_call(exchange, book, book.call_ends_ns))
+        if not exchange.rules.splits_matching:
+            jobs.start(steps, None)
+            return
+        job.time_ns = book.call_ends_ns
+        steps = jobs.start(steps, None)
 
 
 def _move(exchange: Exchange, books: list[Book], phase: int) -> None:
-    matcher = exchange.matcher
-    closing = [book for book in books if phase == CLOSED and book.phase != CLOSED]
+    """A busy book changes its phase when its earlier jobs are done."""
+    closing = [b for b in books if phase == CLOSED and (b.phase != CLOSED or b.is_busy)]
+    steps = exchange.jobs.steps_at_once
     for book in books:
-        if phase == CALL and (book.phase != CALL or book.call_ends_ns):
-            matcher.begin_call(book, 0)
-        elif phase != book.phase:
-            may_trade = not book.halted and (book.phase == CALL or phase == CONTINUOUS)
-            if book.needs_uncross and may_trade:
-                uncross(matcher, book)
-            matcher.set_phase(book, phase, 0)
-        matcher.finish(book)
-        exchange.listings.review(book)
+        exchange.jobs.add(book, _change_phase(exchange, book, phase))
+        steps = exchange.jobs.start(steps, None)
     with_day_orders = [book for book in closing if book.day_orders]
     cancel_on(exchange, with_day_orders, Reason.EXPIRED, day_orders_only=True)
+
+
+def _end_call(exchange: Exchange, book: Book, ends_ns: int) -> Task:
+    if book.call_ends_ns == ends_ns:  # or else a job before this one has set another phase
+        yield from _change_phase(exchange, book, CONTINUOUS)
+
+
+def _change_phase(exchange: Exchange, book: Book, phase: int) -> Task:
+    matcher = exchange.matcher
+    if phase == CALL and (book.phase != CALL or book.call_ends_ns):
+        yield from matcher.begin_call(book, 0)
+    elif phase != book.phase:
+        may_trade = not book.halted and (book.phase == CALL or phase == CONTINUOUS)
+        if book.needs_uncross and may_trade:
+            yield from uncross(matcher, book)
+        matcher.set_phase(book, phase, 0)
+    yield from matcher.run_stops(book)
+    exchange.listings.review(book)
 
 
 def _book(exchange: Exchange, listing_id: int) -> Book:

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Works positions' costs out again from the retained trades: after a bust, and at an upgrade.
 
 Each side of a retained trade records the position that it found. A bust starts from there and
@@ -5,9 +6,10 @@ applies the later trades again, so it needs nothing older than the trade itself.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from heapq import merge
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import final
+
+from mypy_extensions import mypyc_attr
 
 from tradehall_protocol.wire.codes import BUY
 from tradehall_server.core.book.trades import Party, Trade
@@ -16,11 +18,14 @@ from tradehall_server.core.money.amounts import cost_after, share_of
 from tradehall_server.core.traders.trader import Position
 
 
-class _Fill(NamedTuple):
-    trade_id: int
-    change: int
-    price: int
-    party: Party | None  # None for a Trade message, which came after that trade
+@final
+@mypyc_attr(acyclic=True)
+class _Fill:
+    def __init__(self, trade_id: int, change: int, price: int, party: Party | None) -> None:
+        self.trade_id = trade_id
+        self.change = change
+        self.price = price
+        self.party = party  # None for a Trade message, which came after that trade
 
 
 def reverse_trade(exchange: Exchange, trade: Trade, later: list[Trade]) -> None:
@@ -92,16 +97,15 @@ def _fills_since(
     exchange: Exchange, position: Position, trade: Trade, later: list[Trade]
 ) -> list[_Fill]:
     trader_id, listing_id, trade_id = position.trader.trader_id, trade.listing_id, trade.trade_id
-    own = (t for t in later if trader_id in (t.incoming.trader_id, t.resting.trader_id))
-    here = (fill for each in own for owner, fill in _sides(each) if owner == trader_id)
-    outside = (
+    fills = [fill for each in later for owner, fill in _sides(each) if owner == trader_id]
+    outside = [
         _Fill(each.after_trade_id, each.change, each.price, None)
         for each in exchange.matcher.ledger.outside_trades
         if each.trader_id == trader_id
         and each.listing_id == listing_id
         and each.after_trade_id >= trade_id
-    )
-    return list(merge(here, outside, key=lambda fill: fill.trade_id))
+    ]
+    return sorted(fills + outside, key=lambda fill: fill.trade_id) if outside else fills
 
 
 def _fills_by_position(exchange: Exchange, trades: Iterable[Trade]) -> dict[Position, list[_Fill]]:
@@ -114,8 +118,11 @@ def _fills_by_position(exchange: Exchange, trades: Iterable[Trade]) -> dict[Posi
     return fills
 
 
-def _sides(trade: Trade) -> Iterator[tuple[int, _Fill]]:
+def _sides(trade: Trade) -> list[tuple[int, _Fill]]:
     """With each one's trader id, in the order in which the ledger entered them."""
     change = int(trade.quantity if trade.incoming_side == BUY else -trade.quantity)
-    for party, its_change in ((trade.incoming, change), (trade.resting, -change)):
-        yield party.trader_id, _Fill(trade.trade_id, its_change, trade.price, party)
+    incoming, resting = trade.incoming, trade.resting
+    return [
+        (int(incoming.trader_id), _Fill(trade.trade_id, change, trade.price, incoming)),
+        (int(resting.trader_id), _Fill(trade.trade_id, -change, trade.price, resting)),
+    ]

@@ -1,10 +1,11 @@
 """Gives a trader its limits, and brings its cash and open orders into line with them."""
 
+from collections import deque
+
 from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import ALLOW, BUY, CANCEL_RESTING
 from tradehall_server.core.book.order import HIDDEN
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.matching.reach import Reach
 from tradehall_server.core.rules import Limits
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.core.traders.wallet import Wallet
@@ -34,21 +35,23 @@ def cancel_uncovered_buys(exchange: Exchange, trader: Trader) -> None:
     wallet, matcher = trader.wallet, exchange.matcher
     if wallet is None or matcher.cash.shortfall(wallet) <= 0:
         return
-    orders = trader.orders.values()
-    for order in orders:
-        if order.quantity > 0:
-            exchange.cancels.cancel_if_doomed(order)
-    for order in reversed(orders):
+    for order in reversed([each for each in exchange.cancels.live(trader.orders.values()) if each]):
         if order.side == BUY and order.quantity > 0 and matcher.cash.shortfall(wallet) > 0:
             matcher.cancel(order, Reason.INSUFFICIENT_CASH)
 
 
 def _forbid_self_trades(exchange: Exchange, trader: Trader) -> None:
-    reach = Reach(exchange.effort)
+    reach, indexed = exchange.matcher.reach, set()
     for order in reversed(trader.orders.values()):
+        book = order.position.book
         if order.self_trade == ALLOW:
             order.self_trade = CANCEL_RESTING
         # In a call, the trader's orders may cross already.
-        if order.position.book.needs_uncross and order.level and order.level.place <= HIDDEN:
-            for own in reach.own_orders_crossed_by(order):
+        if book.needs_uncross and order.level and order.level.place <= HIDDEN:
+            if book not in indexed:
+                indexed.add(book)
+                deque(reach.indexes.build(book), maxlen=0)
+            for own in filter(None, reach.own_orders_crossed_by(order)):
                 exchange.matcher.cancel(own, Reason.SELF_TRADE_PREVENTED)
+    for book in indexed:
+        reach.indexes.drop(book)

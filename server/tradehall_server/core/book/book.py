@@ -34,6 +34,7 @@ class Book:
         self.parked: Final = Level(0, 0, PARKED)
         self.auction_orders: dict[int, Order] = {}  # by exchange id, parked or not
         self.day_orders: i64 = 0
+        self.is_busy = False  # in the middle of a job: see `core.matching.jobs`
         self.listed = True
         self.halted = False
         self.phase: i64 = CONTINUOUS
@@ -97,6 +98,13 @@ class Book:
         if self.hidden_orders == 0:
             return shown
         return _merged(shown, self.ladder_at(HIDDEN, side).levels())
+
+    def orders_by_priority(self, side: i64) -> Iterator[Order]:
+        for level in self.levels_by_priority(side):
+            order = level.first
+            while order is not None:
+                yield order
+                order = order.behind
 
     def reference_price(self) -> i64:
         """0 if there is none."""

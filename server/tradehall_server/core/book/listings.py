@@ -85,10 +85,13 @@ class Listings:
 
     def review(self, book: Book) -> None:
         """Otherwise one visitor could use up an open venue's books for good."""
-        if self._rules.reuses_unused_books and self._is_unused(book):
+        if self._rules.reuses_unused_books and self._is_unused(book) and self._holds(book):
             self.spare[book.listing_id] = book
         else:
             self.spare.pop(book.listing_id, None)
+
+    def _holds(self, book: Book) -> bool:
+        return self.books.get(book.listing_id) is book
 
     def _in_use(self) -> i64:
         return len(self.books) - len(self.spare)

@@ -6,12 +6,13 @@ collection. Their links do form cycles: removing an order breaks them, and `Exch
 removes whatever is left.
 """
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Final, final
 
 from mypy_extensions import i64, mypyc_attr, u8
 
 from tradehall_protocol.wire.codes import LIMIT
-from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_protocol.wire.terms import Conditions, OrderTerms
 
 if TYPE_CHECKING:
     # Each knows what holds it, since a lookup would cost every request.
@@ -25,6 +26,7 @@ HIDDEN: Final = 1  # hidden orders, and in a call, market orders
 STOPPED: Final = 2  # stops that have not been triggered
 TRIGGERED: Final = 3  # stops that have, until it is their turn to enter
 PARKED: Final = 4  # at-auction orders, until the next call
+TRAILING: Final = 5  # trailing stops, which a snapshot stores as STOPPED
 
 
 @final
@@ -61,7 +63,14 @@ class Order:
         terms.order_type = i64(self.order_type)
         terms.time_in_force = i64(self.time_in_force)
         terms.self_trade = i64(self.self_trade)
-        terms.conditions = self.conditions
+        terms.conditions = self.current_conditions()
+
+    def current_conditions(self) -> Conditions | None:
+        """With a trailing stop's price as it now stands."""
+        level = self.level
+        if level is not None and level.place == TRAILING:
+            self.position.book.stops.trails(self.side).update_terms(self)
+        return self.conditions
 
     def changed_terms(self, terms: OrderTerms, quantity: i64, price: i64) -> OrderTerms:
         """Fill in what it would ask for. A new price makes a limit order of a market order."""
@@ -131,13 +140,15 @@ class Level:
         self.quantity -= order.quantity
         self.count -= 1
 
-    def orders(self) -> list[Order]:
-        orders: list[Order] = []
+    def in_time_order(self) -> Iterator[Order]:
+        """The queue must not change meanwhile."""
         order = self.first
         while order is not None:
-            orders.append(order)
+            yield order
             order = order.behind
-        return orders
+
+    def orders(self) -> list[Order]:
+        return list(self.in_time_order())
 
 
 def exchange_id_of(order: Order) -> int:

@@ -65,6 +65,19 @@ class RecentTrades:
             self._ring[self._oldest] = trade
             self._oldest = i64(0) if self._oldest + 1 == self._capacity else self._oldest + 1
 
+    def first_to_go(self, capacity: i64) -> list[Trade]:
+        """Those that a ring of this size would not hold."""
+        held = len(self._ring)
+        return [self._ring[(self._oldest + age) % held] for age in range(held - capacity)]
+
+    def next_to_go(self) -> Trade | None:
+        """The one that the next trade will push out."""
+        return self._ring[self._oldest] if len(self._ring) == self._capacity else None
+
+    def standing_on(self, listing_id: u64) -> list[Trade]:
+        """That listing's trades which are held and not busted, oldest first."""
+        return [each for each in self.after(0) if each.listing_id == listing_id and not each.busted]
+
     def resize(self, capacity: i64) -> None:
         if capacity != self._capacity:
             self._ring = self.after(0, capacity)

@@ -45,3 +45,6 @@ class OrderWatcher:
 
     def changing(self, order: Order, level: Level | None) -> None:
         """The order is about to change, or to join or leave this level."""
+
+    def paused(self) -> None:
+        """A job has taken some steps. Catch up now, so that no later request has to."""

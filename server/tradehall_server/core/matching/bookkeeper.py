@@ -6,14 +6,14 @@ Nothing here decides anything: the matcher, which extends this class, says what 
 
 from typing import Final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, u64
 
 from tradehall_protocol import Reason
-from tradehall_protocol.wire.codes import AT_AUCTION, BUY, DAY, MARKET, OK
+from tradehall_protocol.wire.codes import AT_AUCTION, BUY, DAY, MARKET, OK, SELL
 from tradehall_protocol.wire.terms import Conditions
 from tradehall_server.core.book.book import MARKET_BUY_PRICE, MARKET_SELL_PRICE, Book
 from tradehall_server.core.book.expiries import Expiries
-from tradehall_server.core.book.order import HIDDEN, SHOWN, STOPPED, Level, Order
+from tradehall_server.core.book.order import HIDDEN, SHOWN, STOPPED, TRAILING, Level, Order
 from tradehall_server.core.book.trades import Party, RecentTrades, Trade
 from tradehall_server.core.book.watcher import OrderWatcher, Watcher
 from tradehall_server.core.clock import Clock
@@ -22,7 +22,9 @@ from tradehall_server.core.reporter import Reporter
 
 
 class Bookkeeper:
-    def __init__(self, clock: Clock, reporter: Reporter) -> None:
+    def __init__(
+        self, clock: Clock, reporter: Reporter, order_watchers: list[OrderWatcher]
+    ) -> None:
         self.clock: Final = clock
         self.reporter: Final = reporter
         self.open_orders: i64 = 0
@@ -31,7 +33,9 @@ class Bookkeeper:
         self.expiries: Final = Expiries()
         self.ledger: Final = Ledger()
         self.watchers: Final[list[Watcher]] = []
-        self.order_watchers: Final[list[OrderWatcher]] = []
+        self.order_watchers: Final = order_watchers
+        self._trailing_stops: i64 = 0
+        self._trailed_books: Final[dict[u64, Book]] = {}
 
     def admit(self, order: Order) -> None:
         """Count an order as open."""
@@ -60,8 +64,31 @@ class Bookkeeper:
             self.join(order, ladder.level_at(order.price), order.quantity - shown)
 
     def rest_as_stop(self, order: Order, conditions: Conditions) -> None:
-        ladder = order.position.book.stops.ladder(order.side)
-        self.join(order, ladder.level_at(conditions.stop_price), 0)
+        stops = order.position.book.stops
+        if conditions.trails():
+            self.join(order, stops.trailing, 0)
+        else:
+            self.join(order, stops.ladder(order.side).level_at(conditions.stop_price), 0)
+
+    def end_trail(self, order: Order) -> None:
+        """A trailing stop has left its queue for good."""
+        book = order.position.book
+        book.stops.trails(order.side).remove(order)
+        self._trailing_stops -= 1
+        if book.stops.trailing.count == 0:
+            self._trailed_books.pop(book.listing_id, None)
+
+    def restate_first_stop(self, order: Order) -> None:
+        """Take a trailing stop's present price for the one at its entry."""
+        self._before_change(order, order.level)
+        conditions = order.current_conditions()
+        assert conditions is not None
+        conditions.first_stop_price = conditions.stop_price
+
+    def retain_trades(self, capacity: i64) -> None:
+        for trade in self.trades.first_to_go(capacity):
+            self._make_final(trade)
+        self.trades.resize(capacity)
 
     def join(self, order: Order, level: Level, reserve: i64) -> None:
         self._before_change(order, level)
@@ -114,6 +141,11 @@ class Bookkeeper:
         if cut == 0 or quantity != order.quantity:
             self.set_open(order, quantity)
 
+    def trade_with(self, incoming: Order, resting: Order, price: i64) -> None:
+        """As much as the resting order shows."""
+        shown = resting.quantity - resting.reserve()
+        self.trade(incoming, resting, price, min(incoming.quantity, shown))
+
     def trade(self, incoming: Order, resting: Order, price: i64, quantity: i64) -> None:
         book = incoming.position.book
         trade = Trade(
@@ -127,6 +159,8 @@ class Bookkeeper:
             _party(resting),
         )
         trade.previous_price = book.last_price
+        if self._trailing_stops > 0:
+            self._make_final(self.trades.next_to_go())
         self.trades.add(trade)
         book.last_price = price
         book.trade_count += 1
@@ -169,7 +203,16 @@ class Bookkeeper:
 
     def settle(self, book: Book) -> None:
         for watcher in self.watchers:
-            watcher.settled(book)
+            if not book.is_busy:
+                watcher.settled(book)
+
+    def _make_final(self, trade: Trade | None) -> None:
+        """It grows too old to bust, and the trailing stops must not forget it."""
+        if trade is not None and not trade.busted:
+            book = self._trailed_books.get(trade.listing_id)
+            if book is not None:
+                book.stops.trails(BUY).make_final(trade)
+                book.stops.trails(SELL).make_final(trade)
 
     def _fill(self, order: Order, trade: Trade, party: Party) -> None:
         self.ledger.fill(order.position, order.side, trade, party)
@@ -203,7 +246,9 @@ class Bookkeeper:
         if conditions.expires_ns != 0:
             self.expiries.add(order)
         if conditions.trails():
-            book.stops.add_trailing(order, conditions)
+            book.stops.trails(order.side).add(order, conditions, self.trades.last_id)
+            self._trailed_books[book.listing_id] = book
+            self._trailing_stops += 1
         if i64(order.time_in_force) == DAY:
             book.day_orders += 1
         elif i64(order.time_in_force) == AT_AUCTION:
@@ -214,7 +259,7 @@ class Bookkeeper:
         if conditions.expires_ns != 0:
             self.expiries.remove(order)
         if conditions.trails():
-            del book.stops.trailing[order.exchange_id]
+            self.end_trail(order)
         if i64(order.time_in_force) == DAY:
             book.day_orders -= 1
         elif i64(order.time_in_force) == AT_AUCTION:
@@ -252,7 +297,7 @@ def _count(book: Book, place: i64, change: i64) -> None:
         book.shown_orders += change
     elif place == HIDDEN:
         book.hidden_orders += change
-    elif place == STOPPED:
+    elif place in (STOPPED, TRAILING):
         book.stops.count += change
 
 

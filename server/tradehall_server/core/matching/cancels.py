@@ -2,29 +2,30 @@
 """Cancels that are too many for one turn: mass cancels, departures, expiries and the like.
 
 They take effect at once, and are carried out a few at a time, by the Tick command. Until its turn
-comes a doomed order is still in the book, but it never trades: a request first cancels the doomed
-orders in its way, and its own trader's. So that this takes no long time either, a front end holds
-back a request while `must_wait` says so. Holding back changes no outcome.
+comes a doomed order is still in its book, but it never trades, fires or ends for another reason.
+Two things see to that. An order first has `clear_the_way` cancel the doomed ones that it could
+meet, and all other code takes a book's orders through `live`.
 """
 
 from collections import OrderedDict
+from collections.abc import Iterable, Iterator
 from typing import Final, final
 
 from mypy_extensions import i64, u64
 
 from tradehall_protocol import Reason
-from tradehall_protocol.wire.codes import ALLOW, CONTINUOUS, DAY, MARKET
+from tradehall_protocol.wire.codes import ALLOW, BUY, CONTINUOUS, DAY, MARKET, SELL
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book.book import Book, other_side
-from tradehall_server.core.book.order import Order
-from tradehall_server.core.bounds import NEVER
+from tradehall_server.core.book.order import Level, Order
+from tradehall_server.core.effort import Effort
 from tradehall_server.core.matching.bookkeeper import Bookkeeper
-from tradehall_server.core.matching.reach import worst_price
+from tradehall_server.core.matching.jobs import ALL_STEPS, Jobs, Task
+from tradehall_server.core.matching.reach import LOOKS_PER_PAUSE, worst_rank
 from tradehall_server.core.traders.trader import Trader
 
 # How many orders the command that asks for a bulk cancel looks at itself. Part of the rules.
 STEPS_AT_ONCE: Final = 128
-ALL_STEPS: Final = NEVER
 NOT_DOOMED: Final = -1
 
 
@@ -39,6 +40,7 @@ class BulkCancel:
         self.listings: Final = listings
         self.side = side
         self.day_orders_only = day_orders_only
+        self.after_job: i64 = 0  # the jobs up to this one came first, and know nothing of it
 
     def covers(self, order: Order) -> bool:
         if self.side not in (0, order.side):
@@ -50,8 +52,10 @@ class BulkCancel:
 
 @final
 class PendingCancels:
-    def __init__(self, bookkeeper: Bookkeeper) -> None:
+    def __init__(self, bookkeeper: Bookkeeper, jobs: Jobs, effort: Effort) -> None:
         self._bookkeeper: Final = bookkeeper
+        self._jobs: Final = jobs
+        self._effort: Final = effort
         self._clock: Final = bookkeeper.clock
         self._expiries: Final = bookkeeper.expiries
         # Traders take turns. The first of each one's bulk cancels has the cursor of its orders.
@@ -67,6 +71,7 @@ class PendingCancels:
 
     def add(self, trader: Trader, bulk: BulkCancel, steps: i64) -> i64:
         """Doom some orders, and make a start on them. Returns the steps that were not needed."""
+        bulk.after_job = self._jobs.last_number
         self.enqueue(trader, [bulk])
         return self._work_on(trader, steps)
 
@@ -81,9 +86,14 @@ class PendingCancels:
         """Expire up to so many orders, and look at as many for bulk cancels."""
         expired: i64 = 0
         while expired < steps and self._expiries.next_ns <= self._clock.now_ns:
-            self._bookkeeper.cancel(self._expiries.soonest(), Reason.EXPIRED)
+            order = self._expiries.soonest()
+            if order.position.book.is_busy:
+                break
+            self._bookkeeper.cancel(order, Reason.EXPIRED)
             expired += 1
-        while steps > 0 and self._traders > 0:
+        for _ in range(self._traders):
+            if steps <= 0:
+                break
             trader = next(iter(self.by_trader))
             self.by_trader.move_to_end(trader)
             steps = self._work_on(trader, steps) - 1
@@ -91,71 +101,121 @@ class PendingCancels:
     def settle_own(self, trader: Trader, order_id: u64) -> None:
         """Before a request, which must find its trader's orders as it has been told they are."""
         if self.concern(trader):
-            self._work_on(trader, ALL_STEPS)
+            self.complete(trader)
         order = trader.orders.get(order_id)
         if order is not None:
-            self.cancel_if_doomed(order)
+            self._jobs.complete(order.position.book)
+            self.survives(order)
 
-    def clear_the_way(self, trader: Trader, book: Book, terms: OrderTerms) -> None:
-        for order in self._in_the_way(trader, book, terms, ALL_STEPS):
-            if order.quantity > 0:
-                self.cancel_if_doomed(order)
+    def complete(self, trader: Trader) -> None:
+        """Carry out all of a trader's bulk cancels, and first the jobs that are in their way."""
+        while self.concern(trader):
+            self._work_on(trader, ALL_STEPS)
+            order = trader.orders.cursor
+            if order is not None:
+                self._jobs.complete(order.position.book)
 
-    def must_wait(self, trader: Trader, book: Book, terms: OrderTerms) -> bool:
-        return len(self._in_the_way(trader, book, terms, STEPS_AT_ONCE)) >= STEPS_AT_ONCE
+    def live(self, orders: Iterable[Order | None]) -> Iterator[Order | None]:
+        """Those that are open and not doomed when their turn comes, and None for each other one.
 
-    def cancel_if_doomed(self, order: Order) -> bool:
-        reason = self._reason_for(order)
-        if reason != NOT_DOOMED:
-            self._bookkeeper.cancel(order, reason)
-        return reason != NOT_DOOMED
+        It cancels the doomed ones as it passes them.
+        """
+        for order in orders:
+            yield order if order is not None and self.survives(order) else None
+
+    def first_live(self, level: Level) -> Order | None:
+        """As `live`, for the first order of a queue."""
+        order = level.first
+        return order if order is not None and self.survives(order) else None
+
+    def clear_the_way(self, trader: Trader, book: Book, terms: OrderTerms) -> Task:
+        """Cancel the doomed orders that this one could meet. Its terms have not been checked."""
+        return self._cancel_all(self._in_the_way(trader, book, terms))
+
+    def clear_the_book(self, book: Book) -> Task:
+        for side in (BUY, SELL):
+            orders = book.orders_by_priority(side)
+            yield from self._cancel_all(each if self._is_doomed(each) else None for each in orders)
+
+    def are_in_the_way(self, trader: Trader, book: Book, terms: OrderTerms) -> bool:
+        """Whether `clear_the_way` would have many to cancel."""
+        count: i64 = 0
+        for order in self._in_the_way(trader, book, terms):
+            count += 0 if order is None else 1
+            if count == STEPS_AT_ONCE:
+                return True
+        return False
+
+    def _cancel_all(self, doomed: Iterator[Order | None]) -> Task:
+        """It finds them all first, since a walk cannot go on through a book that changes."""
+        found: list[Order | None] = []
+        for order in doomed:
+            if order is not None:
+                found.append(order)
+            yield
+        for _ in self.live(found):
+            yield
+
+    def survives(self, order: Order) -> bool:
+        """As `live`, for one order."""
+        if order.quantity > 0 and self.are_due():
+            reason = self._reason_for(order)
+            if reason != NOT_DOOMED:
+                self._bookkeeper.cancel(order, reason)
+        return order.quantity > 0
+
+    def _is_doomed(self, order: Order) -> bool:
+        return self._reason_for(order) != NOT_DOOMED
 
     def _reason_for(self, order: Order) -> i64:
         if self.concern(order.position.trader):
+            job = self._jobs.current
             for bulk in self.by_trader[order.position.trader]:
-                if bulk.covers(order):
+                if bulk.covers(order) and (job is None or bulk.after_job < job.number):
                     return bulk.reason
         conditions = order.conditions
         if conditions is not None and 0 < conditions.expires_ns <= self._clock.now_ns:
             return Reason.EXPIRED
         return NOT_DOOMED
 
-    def _in_the_way(self, trader: Trader, book: Book, terms: OrderTerms, most: i64) -> list[Order]:
-        """The doomed orders that this one could meet. Its terms have not been checked."""
-        doomed: list[Order] = []
+    def _in_the_way(self, trader: Trader, book: Book, terms: OrderTerms) -> Iterator[Order | None]:
+        """With a None now and then, where a long walk may pause."""
         if book.phase != CONTINUOUS or (terms.price < 0 and terms.order_type != MARKET):
-            return doomed
-        side = other_side(terms.side)
-        worst_rank = book.ladder(side).rank(worst_price(terms.side, terms.order_type, terms.price))
-        wanted = terms.quantity
-        for level in book.levels_by_priority(side):
-            if wanted <= 0 or level.rank < worst_rank:
+            return
+        last_rank = worst_rank(book, terms.side, terms.order_type, terms.price)
+        wanted, passes_own = terms.quantity, terms.self_trade != ALLOW
+        looks: i64 = 0
+        for level in book.levels_by_priority(other_side(terms.side)):
+            if wanted <= 0 or level.rank < last_rank:
                 break
             order = level.first
             while order is not None and (wanted > 0 or book.pro_rata):
-                if self._reason_for(order) != NOT_DOOMED:
-                    doomed.append(order)
-                    if len(doomed) >= most:
-                        return doomed
-                elif order.position.trader is not trader or terms.self_trade == ALLOW:
+                self._effort.walk(1)
+                looks += 1
+                if self._is_doomed(order):
+                    yield order
+                elif not (passes_own and order.position.trader is trader):
                     wanted -= order.quantity - order.reserve()
+                if looks % LOOKS_PER_PAUSE == 0:
+                    yield None
                 order = order.behind
-        return doomed
 
     def _work_on(self, trader: Trader, steps: i64) -> i64:
+        """It stops at an order of a busy book."""
         bulks, orders = self.by_trader[trader], trader.orders
         while len(bulks) > 0:
             order = orders.cursor
             if order is None:
                 bulks.pop(0)
                 orders.cursor = orders.oldest if len(bulks) > 0 else None
-            elif steps == 0:
-                return 0
-            else:
-                steps -= 1
-                orders.cursor = order.newer
-                if bulks[0].covers(order):
-                    self._bookkeeper.cancel(order, bulks[0].reason)
+                continue
+            is_covered = bulks[0].covers(order)
+            if steps == 0 or (is_covered and order.position.book.is_busy):
+                return steps
+            steps -= 1
+            orders.cursor = order.newer
+            if is_covered:
+                self._bookkeeper.cancel(order, bulks[0].reason)
         del self.by_trader[trader]
         self._traders -= 1
         if trader.has_left:

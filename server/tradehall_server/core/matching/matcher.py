@@ -1,6 +1,11 @@
 # mypyc: compile
-"""Continuous matching. Everything here has been checked already, and cannot be refused."""
+"""Continuous matching. Everything here has been checked already, and cannot be refused.
 
+An order's first few trades are made at once. Whatever may take longer is a `Task` of its book's
+job, which yields wherever it may pause: see `jobs`.
+"""
+
+from collections.abc import Iterator
 from typing import Final, final
 
 from mypy_extensions import i64, u8
@@ -24,41 +29,58 @@ from tradehall_protocol.wire.codes import (
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book.book import Book, other_side
 from tradehall_server.core.book.order import Level, Order
-from tradehall_server.core.book.stops import trail
+from tradehall_server.core.book.trailing import set_trailed_price
+from tradehall_server.core.book.watcher import OrderWatcher
 from tradehall_server.core.clock import NS_PER_MS, Clock
 from tradehall_server.core.effort import Effort
 from tradehall_server.core.matching.bookkeeper import Bookkeeper
 from tradehall_server.core.matching.cancels import PendingCancels
-from tradehall_server.core.matching.pro_rata import allocate
+from tradehall_server.core.matching.jobs import Jobs, Task
+from tradehall_server.core.matching.pro_rata import Allocation
 from tradehall_server.core.matching.reach import Reach, worst_price
-from tradehall_server.core.matching.triggers import trigger_stops
+from tradehall_server.core.matching.triggers import reaches_a_stop, trigger_stops
 from tradehall_server.core.matching.volatility import VolatilityCalls
 from tradehall_server.core.reporter import Reporter
 from tradehall_server.core.risk.cash import CashCheck
 from tradehall_server.core.risk.risk import Risk
+from tradehall_server.core.traders.trader import Trader
+
+_TRADES_AT_ONCE: Final = 16
+_SMALL_BOOK: Final = 512  # orders
 
 
 @final
 class Matcher(Bookkeeper):
     def __init__(
-        self, clock: Clock, reporter: Reporter, effort: Effort, reach: Reach, risk: Risk
+        self,
+        clock: Clock,
+        reporter: Reporter,
+        order_watchers: list[OrderWatcher],
+        effort: Effort,
+        reach: Reach,
+        risk: Risk,
     ) -> None:
-        super().__init__(clock, reporter)
-        self._effort: Final = effort
-        self._reach: Final = reach
+        super().__init__(clock, reporter, order_watchers)
+        self.effort: Final = effort
+        self.reach: Final = reach
         self._risk: Final = risk
         self._terms: Final = OrderTerms()
-        self.cancels: Final = PendingCancels(self)
-        self.cash: Final = CashCheck(reach, self.ledger, self.order_watchers)
+        self.jobs: Final = Jobs(self, effort, reach.indexes)
+        self.cancels: Final = PendingCancels(self, self.jobs, effort)
+        self.cash: Final = CashCheck(reach, effort, self.ledger, order_watchers)
+        self.volatility_calls: Final = VolatilityCalls()
         self.keeps_market_orders = False
+        # A job indexes its book once it has looked at each order this many times.
+        self.looks_per_indexed_order: i64 = 8
+        self.clears_indexed_books = False
         # In risk-only mode orders stay open outside any book, and nothing is reported.
         self.risk_only = False
-        self.volatility_calls = VolatilityCalls()
 
     def enter(self, order: Order) -> None:
         conditions = order.conditions
         if conditions is not None and conditions.trails():
-            trail(conditions, order.side, order.position.book.reference_price())
+            set_trailed_price(conditions, order.side, order.position.book.reference_price())
+            conditions.first_stop_price = conditions.stop_price
         self.admit(order)
         self._open(order)
 
@@ -69,9 +91,9 @@ class Matcher(Bookkeeper):
         self._open(stop)
         self._open(limit)
 
-    def place_remainder(self, order: Order) -> None:
-        """Go on with an admitted order that has made its first trade outside the book."""
-        self._place(order)
+    def place_remainder(self, order: Order, traded: i64) -> None:
+        """Go on with an admitted order that has traded this much outside the book."""
+        self._place(order, traded)
 
     def change_in_place(self, order: Order, quantity: i64) -> None:
         """Change the open quantity, keeping the order's place."""
@@ -92,24 +114,46 @@ class Matcher(Bookkeeper):
         if order.conditions is not None:
             self._resize_other_leg(order, self.risk_only)
         if order.quantity > 0 and not self.risk_only:
-            self._place(order)
-        self.finish(order.position.book)
+            self._place(order, 0)
+        self.finish(order.position.book, order.position.trader)
 
-    def finish(self, book: Book) -> None:
+    def finish(self, book: Book, requester: Trader | None) -> None:
+        """End a command on this book: start its job, or any that its trades give the stops."""
+        if book.is_busy or book.stops.triggered.count > 0 or reaches_a_stop(book):
+            self.jobs.add(book, self.run_stops(book))
+            self.jobs.start(self.jobs.steps_at_once, requester)
+        else:
+            self.settle(book)
+
+    def run_stops(self, book: Book) -> Task:
         """Let the stops see the latest trades, and enter those that fire, until none is left."""
-        if book.first_unseen_price != 0 or book.stops.triggered.count > 0:
-            self._run_stops(book)
-        self.settle(book)
+        terms = OrderTerms()
+        while True:
+            while reaches_a_stop(book):
+                yield from trigger_stops(self, self.cancels, book)
+            if book.stops.triggered.count == 0 or book.phase == CLOSED or book.halted:
+                return
+            if self._needs_index(book):
+                yield from self._index_book(book)
+            order = self.cancels.first_live(book.stops.triggered)
+            if order is not None:
+                order.copy_terms_to(terms)
+                if self.cancels.are_due() and not self._is_cleared(book):
+                    yield from self.cancels.clear_the_way(order.position.trader, book, terms)
+                self._enter_triggered(order, terms)
+            yield
 
-    def begin_call(self, book: Book, ends_ns: i64) -> None:
+    def begin_call(self, book: Book, ends_ns: i64) -> Task:
         book.needs_uncross = True
         self.set_phase(book, CALL, ends_ns)
-        parked = book.parked.first
-        while parked is not None:
-            if not self.cancels.cancel_if_doomed(parked):
+        while book.parked.count > 0:
+            if self._needs_index(book):
+                yield from self._index_book(book)
+            parked = self.cancels.first_live(book.parked)
+            if parked is not None:
                 self.lift(parked)
                 self._join_call(parked, 0)
-            parked = book.parked.first
+            yield
 
     def set_phase(self, book: Book, phase: i64, call_ends_ns: i64) -> None:
         self.volatility_calls.set_end(book, call_ends_ns)
@@ -122,13 +166,20 @@ class Matcher(Bookkeeper):
             if not self.keeps_market_orders:
                 order.order_type = LIMIT
             return
-        asked = order.quantity
-        self._place(order)
+        asked, book = order.quantity, order.position.book
+        self._place(order, 0)
+        if book.is_busy:
+            self.jobs.add(book, self._report_new_later(order, asked))
+        elif order.quantity == asked:
+            self.reporter.status(order, NEW, OK)
+        self.finish(book, order.position.trader)
+
+    def _report_new_later(self, order: Order, asked: i64) -> Task:
         if order.quantity == asked:
             self.reporter.status(order, NEW, OK)
-        self.finish(order.position.book)
+        yield
 
-    def _place(self, order: Order) -> None:
+    def _place(self, order: Order, traded: i64) -> None:
         """Trade an order that is in no queue, and find the rest of it a place, or cancel that."""
         book, conditions = order.position.book, order.conditions
         time_in_force = i64(order.time_in_force)
@@ -139,16 +190,14 @@ class Matcher(Bookkeeper):
         elif time_in_force == AT_AUCTION:
             self.join(order, book.parked, 0)
         elif time_in_force == FILL_OR_KILL and not self._fills_whole(order):
-            left_corridor = self._reach.leaves_corridor
+            left_corridor = self.reach.leaves_corridor
             self.end(
                 order, Reason.WOULD_LEAVE_CORRIDOR if left_corridor else Reason.COULD_NOT_FILL_WHOLE
             )
+        elif _next_level(order, book) is None:
+            self._keep_rest(order, book, traded)
         else:
-            asked = order.quantity
-            if _next_level(order, book) is not None:
-                self._match(order, book)
-            if order.quantity > 0:
-                self._keep_rest(order, book, asked - order.quantity)
+            self._match(order, book, order.quantity + traded)
 
     def _keep_rest(self, order: Order, book: Book, traded: i64) -> None:
         if book.phase == CALL:
@@ -165,74 +214,87 @@ class Matcher(Bookkeeper):
             if level is not None and level is ladder.best and level.count == 1:
                 ladder.top_stamp = order.stamp
 
-    def _match(self, incoming: Order, book: Book) -> None:
+    def _match(self, incoming: Order, book: Book, asked: i64) -> None:
         lowest, highest = book.corridor()
-        level = _next_level(incoming, book)
-        while level is not None:
-            if not lowest <= level.price <= highest:
-                length_ns: i64 = book.instrument.volatility_call_ms * NS_PER_MS
-                self.begin_call(book, self.clock.now_ns + length_ns)
+        for _ in range(_TRADES_AT_ONCE):
+            level = _next_level(incoming, book)
+            if level is None:
+                self._keep_rest(incoming, book, asked - incoming.quantity)
                 return
+            if book.pro_rata or not lowest <= level.price <= highest:
+                break
+            self._match_first(incoming, level)
+            if incoming.quantity == 0:
+                return
+        self.cash.hold_for_sweep(incoming)
+        self.jobs.add(book, self._sweep(incoming, book, asked, lowest, highest))
+
+    def _sweep(self, incoming: Order, book: Book, asked: i64, lowest: i64, highest: i64) -> Task:
+        level = _next_level(incoming, book)
+        while level is not None and lowest <= level.price <= highest:
             if book.pro_rata:
-                self._match_pro_rata(incoming, level, book)
+                yield from self._match_pro_rata(incoming, level, book)
             else:
-                resting = level.first
-                assert resting is not None
-                if not self._prevent_self_trade(incoming, resting):
-                    quantity = min(incoming.quantity, resting.quantity - resting.reserve())
-                    self.trade(incoming, resting, level.price, quantity)
+                self._match_first(incoming, level)
+            yield
             level = _next_level(incoming, book) if incoming.quantity > 0 else None
+        self.cash.release(book)
+        if level is not None:
+            length_ns: i64 = book.instrument.volatility_call_ms * NS_PER_MS
+            yield from self.begin_call(book, self.clock.now_ns + length_ns)
+        if incoming.quantity > 0:
+            self._keep_rest(incoming, book, asked - incoming.quantity)
 
-    def _match_pro_rata(self, incoming: Order, level: Level, book: Book) -> None:
-        self._effort.steps += level.count
+    def _match_first(self, incoming: Order, level: Level) -> None:
+        resting = level.first
+        assert resting is not None
+        if i64(incoming.self_trade) != ALLOW and resting.position is incoming.position:
+            self._prevent_self_trade(incoming, resting)
+        else:
+            self.trade_with(incoming, resting, level.price)
+
+    def _match_pro_rata(self, incoming: Order, level: Level, book: Book) -> Task:
         if i64(incoming.self_trade) != ALLOW:
-            for resting in level.orders():
-                if incoming.quantity > 0:
-                    self._prevent_self_trade(incoming, resting)
+            yield from self._prevent_self_trades(
+                incoming, self.reach.own_orders_at(incoming, level)
+            )
         if incoming.quantity > 0 and level.count > 0:
-            top_stamp = book.ladder(other_side(incoming.side)).top_stamp
-            for resting, quantity in allocate(level, incoming.quantity, book.lot, top_stamp):
+            allocation = Allocation(book, level, incoming.quantity, self.effort)
+            yield from allocation.pieces(self.reach.indexes.of(book))
+            for resting, quantity in allocation.fills:
                 self.trade(incoming, resting, level.price, quantity)
+                yield
 
-    def _prevent_self_trade(self, incoming: Order, resting: Order) -> bool:
-        self_trade = i64(incoming.self_trade)
-        if self_trade == ALLOW or resting.position is not incoming.position:
-            return False
-        self.end(
-            incoming if self_trade == CANCEL_INCOMING else resting, Reason.SELF_TRADE_PREVENTED
-        )
-        return True
+    def _prevent_self_trades(self, incoming: Order, own_orders: Iterator[Order | None]) -> Task:
+        for own in self.cancels.live(own_orders):
+            if own is not None:
+                self._prevent_self_trade(incoming, own)
+            if incoming.quantity == 0:
+                return
+            yield
+
+    def _prevent_self_trade(self, incoming: Order, resting: Order) -> None:
+        loser = incoming if i64(incoming.self_trade) == CANCEL_INCOMING else resting
+        self.end(loser, Reason.SELF_TRADE_PREVENTED)
 
     def _join_call(self, order: Order, traded: i64) -> None:
         """An uncross has no incoming order, so self-trade prevention acts now, on what crosses."""
+        position = order.position
         if i64(order.time_in_force) in (IMMEDIATE_OR_CANCEL, FILL_OR_KILL):
             self.end(order, REMAINDER_MAY_NOT_REST)
-            return
-        if i64(order.self_trade) != ALLOW:
-            for own in self._reach.own_orders_crossed_by(order):
-                if order.quantity > 0 and not self.cancels.cancel_if_doomed(own):
-                    self._prevent_self_trade(order, own)
+        elif i64(order.self_trade) == ALLOW or position.open_on(other_side(order.side)) == 0:
+            self._rest_new(order, position.book, traded)
+        else:
+            self.jobs.add(position.book, self._join_call_uncrossed(order, traded))
+
+    def _join_call_uncrossed(self, order: Order, traded: i64) -> Task:
+        yield from self._prevent_self_trades(order, self.reach.own_orders_crossed_by(order))
         if order.quantity > 0:
             self._rest_new(order, order.position.book, traded)
 
-    def _run_stops(self, book: Book) -> None:
-        while True:
-            if book.first_unseen_price != 0:
-                trigger_stops(self, self.cancels, book)
-            order = book.stops.triggered.first
-            if order is None or book.phase == CLOSED or book.halted:
-                return
-            self._enter_triggered(order)
-
-    def _enter_triggered(self, order: Order) -> None:
-        self._effort.steps += 1
-        position, terms = order.position, self._terms
-        order.copy_terms_to(terms)
-        if self.cancels.are_due():
-            if self.cancels.cancel_if_doomed(order):
-                return
-            self.cancels.clear_the_way(position.trader, position.book, terms)
-        # Only now is it known what it would trade at.
+    def _enter_triggered(self, order: Order, terms: OrderTerms) -> None:
+        """Only now is it known what it would trade at."""
+        position = order.position
         reason = self._risk.check_notional(position, terms)
         wallet = position.trader.wallet
         if reason == OK and wallet is not None:
@@ -241,7 +303,22 @@ class Matcher(Bookkeeper):
             self.end(order, reason)
         else:
             self.lift(order)
-            self._place(order)
+            self._place(order, 0)
+
+    def _needs_index(self, book: Book) -> bool:
+        job, orders = self.jobs.current, book.shown_orders + book.hidden_orders
+        assert job is not None
+        least_looks = self.looks_per_indexed_order * max(orders, _SMALL_BOOK)
+        return job.looks > least_looks and self.reach.indexes.of(book) is None
+
+    def _index_book(self, book: Book) -> Task:
+        if self.clears_indexed_books and self.cancels.are_due():
+            yield from self.cancels.clear_the_book(book)
+        yield from self.reach.indexes.build(book)
+
+    def _is_cleared(self, book: Book) -> bool:
+        """No order is doomed during a job, so a book that was cleared stays so."""
+        return self.clears_indexed_books and self.reach.indexes.of(book) is not None
 
     def _resize_other_leg(self, order: Order, keeps_place: bool) -> None:
         """A pair has one size. A limit leg that grows loses its place, as any order does."""
@@ -254,11 +331,11 @@ class Matcher(Bookkeeper):
         self.resize(other_leg, order.quantity)
         self.reporter.status(other_leg, REPLACED, OK)
         if loses_place:
-            self._place(other_leg)
+            self._place(other_leg, 0)
 
     def _fills_whole(self, order: Order) -> bool:
         order.copy_terms_to(self._terms)
-        return self._reach.fills_whole(order.position, self._terms)
+        return self.reach.fills_whole(order.position, self._terms)
 
 
 def _next_level(incoming: Order, book: Book) -> Level | None:

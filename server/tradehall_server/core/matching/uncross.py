@@ -1,7 +1,9 @@
 # mypyc: compile
 """Ends a call: everything that can trade does so, at one price."""
 
-from typing import Final
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Final, final
 
 from mypy_extensions import i64
 
@@ -9,96 +11,155 @@ from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import BUY, LIMIT, REMAINDER_MAY_NOT_REST, SELL
 from tradehall_server.core.book.book import MARKET_BUY_PRICE, MARKET_SELL_PRICE, Book
 from tradehall_server.core.book.order import HIDDEN, Level, Order
-from tradehall_server.core.matching.auction import Auction
-from tradehall_server.core.matching.cancels import ALL_STEPS
+from tradehall_server.core.matching.auction import LEVELS_PER_PIECE, Auction
+from tradehall_server.core.matching.jobs import ALL_STEPS, Task
 from tradehall_server.core.matching.matcher import Matcher
+from tradehall_server.core.matching.reach import LOOKS_PER_PAUSE
 
 # Each cancel for a trader's limit can move the price, and so put another order over its own.
 _EXACT_ROUNDS: Final = 8
 
 
-def uncross(matcher: Matcher, book: Book) -> None:
-    """The caller has the matcher `finish` the book, once it is in its next phase."""
-    book.needs_uncross = False
-    if matcher.cancels.are_due():
-        _cancel_doomed(matcher, Auction(book))
-    auction = _auction_within_limits(matcher, book)
-    buyers = _trading(auction.bids, auction.volume)
-    sellers = _trading(auction.asks, auction.volume)
-    if auction.volume > 0:
-        _execute(matcher, auction, buyers, sellers)
-    for order in list(book.auction_orders.values()):
-        if order.level is not book.parked and not matcher.cancels.cancel_if_doomed(order):
-            matcher.end(order, Reason.AUCTION_ENDED)
-    _cancel_market_orders(matcher, book.ladder_at(HIDDEN, BUY).best)
-    _cancel_market_orders(matcher, book.ladder_at(HIDDEN, SELL).best)
+def uncross(matcher: Matcher, book: Book) -> Task:
+    return _Uncross(matcher, book).run()
 
 
-def _cancel_doomed(matcher: Matcher, auction: Auction) -> None:
-    """Only those that cross. There may be millions of others, which can wait for their turn."""
-    for order in _trading(auction.bids + auction.asks, ALL_STEPS):
-        matcher.cancels.cancel_if_doomed(order)
+@final
+class _Uncross:
+    def __init__(self, matcher: Matcher, book: Book) -> None:
+        self._matcher: Final = matcher
+        self._book: Final = book
+        self._auction = Auction(book, False)
+        self._orders: list[Order] = []  # those that the next step is about
+        self._has_cancelled = False
+        self._looks: i64 = 0
+
+    def run(self) -> Task:
+        matcher, book = self._matcher, self._book
+        book.needs_uncross = False
+        if matcher.cancels.are_due():
+            # Only those that cross. There may be millions of others, which can wait for their turn.
+            yield from self._find_price()
+            yield from self._gather(self._crossing())
+            for _ in matcher.cancels.live(self._orders):
+                yield
+        yield from self._find_price_within_limits()
+        yield from self._execute()
+        matcher.cash.release(book)
+        in_call = (each for each in book.auction_orders.values() if each.level is not book.parked)
+        yield from self._end_all(in_call, Reason.AUCTION_ENDED)
+        for side in (BUY, SELL):
+            level = book.ladder_at(HIDDEN, side).best
+            if level is not None and level.price in (MARKET_BUY_PRICE, MARKET_SELL_PRICE):
+                yield from self._end_all(level.in_time_order(), REMAINDER_MAY_NOT_REST)
+
+    def _find_price(self) -> Task:
+        self._auction = Auction(self._book, False)
+        for _ in self._auction.pieces():
+            self._matcher.effort.walk(LEVELS_PER_PIECE)
+            yield
+
+    def _find_price_within_limits(self) -> Task:
+        """First cancel each order that would trade past its trader's notional limit or cash."""
+        for _ in range(_EXACT_ROUNDS):
+            yield from self._find_price()
+            auction = self._auction
+            buyers = _trading(auction.bids, auction.volume)
+            yield from self._gather(chain(buyers, _trading(auction.asks, auction.volume)))
+            yield from self._cancel_over_limits(auction.price)
+            if not self._has_cancelled:
+                return
+        # No later price can be above the highest limit that crosses.
+        yield from self._find_price()
+        yield from self._gather(self._crossing())
+        bids, asks = self._auction.bids, self._auction.asks
+        limits = [level.price for level in bids[:2] + asks[-1:] if level.price != MARKET_BUY_PRICE]
+        yield from self._cancel_over_limits(max([self._book.reference_price(), *limits]))
+        yield from self._find_price()
+
+    def _cancel_over_limits(self, price: i64) -> Task:
+        """The cash of the market buys that stay is held, so that no other book can spend it."""
+        matcher = self._matcher
+        matcher.cash.release(self._book)
+        self._has_cancelled = False
+        for order in self._orders:
+            if _is_over_notional(order, price):
+                self._has_cancelled = True
+                matcher.end(order, Reason.ORDER_NOTIONAL_EXCEEDED)
+            if self._ends_piece() or order.quantity == 0:
+                yield
+        uncovered: list[Order] = []
+        for order in self._orders:
+            if order.quantity > 0 and not matcher.cash.hold_at_auction(order, price):
+                self._has_cancelled = True
+                uncovered.append(order)
+            if self._ends_piece():
+                yield
+        for order in uncovered:
+            matcher.end(order, Reason.INSUFFICIENT_CASH)
+            yield
+
+    def _execute(self) -> Task:
+        matcher, auction = self._matcher, self._auction
+        left = auction.volume
+        yield from self._gather(_trading(auction.bids, left))
+        buyers = self._orders
+        yield from self._gather(_trading(auction.asks, left))
+        sellers = self._orders
+        buyer: i64 = 0
+        seller: i64 = 0
+        while left > 0:
+            buy, sell = buyers[buyer], sellers[seller]
+            # An iceberg trades whole, so one whose peak will go is out of the book meanwhile.
+            for order in (buy, sell):
+                if order.reserve() > 0 and left >= order.quantity - order.reserve():
+                    matcher.lift(order)
+            quantity = min(left, min(buy.quantity, sell.quantity))
+            if buy.exchange_id > sell.exchange_id:
+                matcher.trade(buy, sell, auction.price, quantity)
+            else:
+                matcher.trade(sell, buy, auction.price, quantity)
+            left -= quantity
+            buyer += 1 if buy.quantity == 0 else 0
+            seller += 1 if sell.quantity == 0 else 0
+            yield
+        for order in buyers[-1:] + sellers[-1:]:
+            if order.quantity > 0 and order.level is None:
+                matcher.rest(order, 0)
+
+    def _end_all(self, orders: Iterable[Order], reason: i64) -> Task:
+        yield from self._gather(orders)
+        for order in self._matcher.cancels.live(self._orders):
+            if order is not None:
+                self._matcher.end(order, reason)
+            yield
+
+    def _crossing(self) -> Iterator[Order]:
+        return _trading(chain(self._auction.bids, self._auction.asks), ALL_STEPS)
+
+    def _gather(self, orders: Iterable[Order]) -> Task:
+        self._orders = []
+        for order in orders:
+            self._orders.append(order)
+            if self._ends_piece():
+                yield
+
+    def _ends_piece(self) -> bool:
+        self._matcher.effort.walk(1)
+        self._looks += 1
+        return self._looks % LOOKS_PER_PAUSE == 0
 
 
-def _trading(levels: list[Level], volume: i64) -> list[Order]:
+def _trading(levels: Iterable[Level], volume: i64) -> Iterator[Order]:
     """The orders that share the volume: by price, visibility and time."""
-    orders: list[Order] = []
     for level in levels:
         order = level.first
-        while order is not None and volume > 0:
-            orders.append(order)
+        while order is not None:
+            if volume <= 0:
+                return
             volume -= order.quantity
+            yield order
             order = order.behind
-    return orders
-
-
-def _execute(matcher: Matcher, auction: Auction, buyers: list[Order], sellers: list[Order]) -> None:
-    left = auction.volume
-    buyer: i64 = 0
-    seller: i64 = 0
-    while left > 0:
-        buy, sell = buyers[buyer], sellers[seller]
-        # An iceberg trades whole, so one whose peak will go is out of the book meanwhile.
-        for order in (buy, sell):
-            if order.reserve() > 0 and left >= order.quantity - order.reserve():
-                matcher.lift(order)
-        quantity = min(left, min(buy.quantity, sell.quantity))
-        if buy.exchange_id > sell.exchange_id:
-            matcher.trade(buy, sell, auction.price, quantity)
-        else:
-            matcher.trade(sell, buy, auction.price, quantity)
-        left -= quantity
-        buyer += 1 if buy.quantity == 0 else 0
-        seller += 1 if sell.quantity == 0 else 0
-    for order in (buyers[-1], sellers[-1]):
-        if order.quantity > 0 and order.level is None:
-            matcher.rest(order, 0)
-
-
-def _auction_within_limits(matcher: Matcher, book: Book) -> Auction:
-    """First cancel each order that would trade past its trader's notional limit or cash."""
-    for _ in range(_EXACT_ROUNDS):
-        auction = Auction(book)
-        trading = _trading(auction.bids, auction.volume) + _trading(auction.asks, auction.volume)
-        if not _cancel_over_limits(matcher, trading, auction.price):
-            return auction
-    # No later price can be above this one.
-    auction = Auction(book)
-    levels = auction.bids + auction.asks
-    limits = [level.price for level in levels if level.price != MARKET_BUY_PRICE]
-    highest = max([book.reference_price(), *limits])
-    _cancel_over_limits(matcher, _trading(levels, ALL_STEPS), highest)
-    return Auction(book)
-
-
-def _cancel_over_limits(matcher: Matcher, orders: list[Order], price: i64) -> bool:
-    over = [order for order in orders if _is_over_notional(order, price)]
-    for order in over:
-        matcher.end(order, Reason.ORDER_NOTIONAL_EXCEEDED)
-    uncovered = matcher.cash.uncovered_at(price, [order for order in orders if order.quantity > 0])
-    for order in uncovered:
-        matcher.end(order, Reason.INSUFFICIENT_CASH)
-    return len(over) + len(uncovered) > 0
 
 
 def _is_over_notional(order: Order, price: i64) -> bool:
@@ -106,10 +167,3 @@ def _is_over_notional(order: Order, price: i64) -> bool:
     if i64(order.order_type) == LIMIT and (order.side == BUY or order.price == price):
         return False
     return order.position.trader.exceeds_notional(order.quantity, price)
-
-
-def _cancel_market_orders(matcher: Matcher, level: Level | None) -> None:
-    if level is not None and level.price in (MARKET_BUY_PRICE, MARKET_SELL_PRICE):
-        for order in level.orders():
-            if not matcher.cancels.cancel_if_doomed(order):
-                matcher.end(order, REMAINDER_MAY_NOT_REST)

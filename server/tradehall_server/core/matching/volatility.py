@@ -1,9 +1,10 @@
 # mypyc: compile
 """The calls that a price corridor began, and that end by themselves."""
 
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64
+from sortedcontainers import SortedDict
 
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.bounds import NEVER
@@ -13,21 +14,23 @@ from tradehall_server.core.bounds import NEVER
 class VolatilityCalls:
     def __init__(self) -> None:
         self.next_end_ns: i64 = NEVER
-        self._books: set[Book] = set()
+        self._books: Final[SortedDict[tuple[int, int], Book]] = SortedDict()  # by end and id
 
     def set_end(self, book: Book, ends_ns: i64) -> None:
         """0 means that the book is in no such call."""
         if ends_ns == book.call_ends_ns:
             return
-        was_next = book.call_ends_ns == self.next_end_ns
+        self._books.pop((int(book.call_ends_ns), int(book.listing_id)), None)
         book.call_ends_ns = ends_ns
-        if ends_ns == 0:
-            self._books.discard(book)
-        else:
-            self._books.add(book)
-            self.next_end_ns = min(self.next_end_ns, ends_ns)
-        if was_next:
-            self.next_end_ns = self.next_to_end().call_ends_ns if self._books else NEVER
+        if ends_ns != 0:
+            self._books[int(ends_ns), int(book.listing_id)] = book
+        self._find_next_end()
 
-    def next_to_end(self) -> Book:
-        return min(self._books, key=lambda book: (book.call_ends_ns, book.listing_id))
+    def take_next(self) -> Book:
+        """Its call goes on until the caller ends it, but is no longer due."""
+        book = self._books.popitem(0)[1]
+        self._find_next_end()
+        return book
+
+    def _find_next_end(self) -> None:
+        self.next_end_ns = self._books.peekitem(0)[1].call_ends_ns if self._books else i64(NEVER)

@@ -26,6 +26,7 @@ from tradehall_protocol.wire.codes import (
 from tradehall_protocol.wire.terms import Conditions, OrderTerms
 from tradehall_server.core.book.book import other_side
 from tradehall_server.core.book.order import Order
+from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.matching.matcher import Matcher
 from tradehall_server.core.matching.reach import Reach
 from tradehall_server.core.risk.conditions import (
@@ -62,12 +63,14 @@ class Checks:
         self._risk: Final = risk
         self._counts_every_order = False
         self._checks_remainders_apart = False
+        self._most_trails: i64 = NEVER  # on one book
         self._max_open_orders: i64 = 0
         self._max_open_orders_for_guests: i64 = 0
 
     def adopt(self, rules: Rules) -> None:
         self._counts_every_order = not rules.counts_only_orders_that_stay
         self._checks_remainders_apart = rules.checks_remainders_apart
+        self._most_trails = NEVER if rules.has_any_number_of_trails else 10_000
         self._max_open_orders = rules.max_total_open_orders
         self._max_open_orders_for_guests = rules.guests_share(rules.max_total_open_orders)
 
@@ -85,7 +88,8 @@ class Checks:
         if reason == OK:
             reason = book.check_quantity(terms.quantity)
         if reason == OK and conditions is not None:
-            reason = check_conditions(book, terms, conditions, self._matcher.clock.now_ns)
+            now_ns = self._matcher.clock.now_ns
+            reason = check_conditions(book, terms, conditions, now_ns, self._most_trails)
         if reason == OK:
             reason = self._check_terms(position, terms, terms.quantity)
         wallet = trader.wallet

@@ -15,18 +15,23 @@ from tradehall_protocol.wire.codes import (
     MARKET,
     OK,
     POST_ONLY,
+    SELL,
 )
 from tradehall_protocol.wire.terms import Conditions, OrderTerms
 from tradehall_server.core.book.book import Book
-from tradehall_server.core.book.stops import MAX_TRAILING_STOPS
 from tradehall_server.core.bounds import HUNDRED_PERCENT, MAX_PRICE, NEVER
 
 # Each peak is a trade of its own, so this bounds the work that one iceberg can cause.
 MAX_PEAKS: Final = 10_000
 
 
-def check_conditions(book: Book, terms: OrderTerms, conditions: Conditions, now_ns: i64) -> i64:
+def check_conditions(
+    book: Book, terms: OrderTerms, conditions: Conditions, now_ns: i64, most_trails: i64
+) -> i64:
     reason = _check_stop(book, terms, conditions) if conditions.is_stop() else OK
+    if reason == OK and conditions.trails():
+        trails = book.stops.trails(BUY).count() + book.stops.trails(SELL).count()
+        reason = OK if trails < most_trails else Reason.TOO_MANY_TRAILING_STOPS
     if reason == OK and (conditions.peak != 0 or conditions.hidden):
         reason = _check_display(book, terms, conditions)
     if reason == OK and conditions.expires_ns != 0:
@@ -68,9 +73,7 @@ def _check_stop(book: Book, terms: OrderTerms, conditions: Conditions) -> i64:
         0 <= amount <= MAX_PRICE and amount % book.tick == 0 and 0 <= percent < HUNDRED_PERCENT
     ):
         return Reason.INVALID_TRAIL
-    if book.reference_price() == 0:
-        return Reason.NO_PRICE_TO_TRAIL
-    return OK if len(book.stops.trailing) < MAX_TRAILING_STOPS else Reason.TOO_MANY_TRAILING_STOPS
+    return OK if book.reference_price() != 0 else Reason.NO_PRICE_TO_TRAIL
 
 
 def _check_display(book: Book, terms: OrderTerms, conditions: Conditions) -> i64:

@@ -46,8 +46,9 @@ def enter_against_house(
         if wallet and (reason := matcher.cash.check_triggered(wallet, position, terms)):
             matcher.end(order, reason)
         else:
-            matcher.place_remainder(order)
-    matcher.finish(position.book)
+            traded = share.quantity if exchange.rules.house_fills_use_up_peaks else 0
+            matcher.place_remainder(order, traded)
+    matcher.finish(position.book, trader)
 
 
 def can_be_filled(order: Order) -> bool:
@@ -59,10 +60,17 @@ def can_be_filled(order: Order) -> bool:
 
 def fill_resting(exchange: Exchange, order: Order, wanted: HouseTerms) -> None:
     share = _share(order, wanted)
-    if _is_within_limits(exchange, order, share):
-        counterpart = _counterpart(exchange, wanted.house, share)
-        exchange.matcher.trade(counterpart, order, share.price, share.quantity)
-        exchange.matcher.finish(order.position.book)
+    if not _is_within_limits(exchange, order, share):
+        return
+    matcher, counterpart = exchange.matcher, _counterpart(exchange, wanted.house, share)
+    past_its_peak = share.quantity - (order.quantity - order.reserve())
+    needs_a_place = past_its_peak > 0 and exchange.rules.house_fills_use_up_peaks
+    if needs_a_place:
+        matcher.lift(order)
+    matcher.trade(counterpart, order, share.price, share.quantity)
+    if needs_a_place and order.quantity > 0:
+        matcher.rest(order, past_its_peak)
+    matcher.finish(order.position.book, None)
 
 
 def _is_within_limits(exchange: Exchange, order: Order, share: OrderTerms) -> bool:

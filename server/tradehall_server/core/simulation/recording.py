@@ -49,6 +49,10 @@ from tradehall_server.core.traders.trader import Position, Trader
 
 # No account's name has a colon.
 _TRADER_PREFIX: Final = "recorded:"
+# Whom a recorded order may trade with.
+ANYONE: Final = 0
+OTHERS: Final = 1
+OTHERS_SHOWN: Final = 2
 
 
 @final
@@ -121,7 +125,8 @@ class Recording:
 
     def _apply(self, event: Event, position: Position) -> None:
         matcher, kind, book = self._matcher, event.kind, position.book
-        if matcher.cancels.are_due():
+        if self._exchange.backlog.is_due():
+            matcher.jobs.complete(book)
             matcher.cancels.settle_own(position.trader, event.order_id)
         order = position.trader.orders.get(event.order_id)
         if kind == PLACE or (kind == RESIZE and order is None):
@@ -138,8 +143,9 @@ class Recording:
                 self._resize(order, -event.quantity)
         elif kind >= HALT:
             self._change_state(kind, book)
+            matcher.jobs.complete(book)
         if event.marks & WHOLE:
-            matcher.finish(book)
+            matcher.finish(book, None)
         on_row = self.on_row
         if on_row is not None and event.marks & ENDS_ROW:
             on_row(book)
@@ -157,7 +163,7 @@ class Recording:
             self._resize(order, event.quantity)
         if book.next_to_trade(other_side(order.side), order.price) is not None:
             if book.phase == CONTINUOUS and not book.halted:
-                self._trade_with_others(order, order.price, None, True)
+                self._trade(order, order.price, None, OTHERS)
             else:
                 book.needs_uncross = True
         if order.quantity > 0:
@@ -178,17 +184,17 @@ class Recording:
         incoming = self._admit(position, event.named_id, other_side(event.side), event)
         if event.kind == EXECUTE:
             if named is not None:
-                self._trade_with_others(incoming, named.price, named, True)
+                self._trade(incoming, named.price, named, OTHERS)
                 if incoming.quantity > 0:
                     quantity = min(incoming.quantity, named.quantity)
                     matcher.trade(incoming, named, event.price, quantity)
-            self._trade_with_anyone(incoming)
+            self._trade(incoming, event.price, None, ANYONE)
         else:
             # Its place in the queue is unknown, so only a better price is surely ahead of it.
             better_price = event.price + book.ladder(event.side).rank(1)
-            self._trade_with_others(incoming, better_price, None, True)
+            self._trade(incoming, better_price, None, OTHERS)
             if event.kind in (EXECUTE_HIDDEN, EXECUTE_HIDDEN_OFF_TAPE):
-                self._trade_with_others(incoming, event.price, None, False)
+                self._trade(incoming, event.price, None, OTHERS_SHOWN)
             if event.kind in (EXECUTE_UNSEEN, EXECUTE_HIDDEN) and incoming.quantity > 0:
                 unseen = self._admit(position, event.named_id, event.side, event)
                 matcher.set_open(unseen, incoming.quantity)
@@ -196,34 +202,31 @@ class Recording:
         if incoming.quantity > 0:
             matcher.end(incoming, REMAINDER_MAY_NOT_REST)
 
-    def _trade_with_others(
-        self, incoming: Order, limit_price: i64, stop_at: Order | None, hidden_too: bool
-    ) -> None:
+    def _trade(self, incoming: Order, limit_price: i64, stop_at: Order | None, whom: i64) -> None:
+        """The matcher would trade it with the first in line, who may be recorded too."""
+        matcher, book = self._matcher, incoming.position.book
+        while incoming.quantity > 0:
+            resting = self._first_in_line(incoming, limit_price, stop_at, whom)
+            if resting is None:
+                return
+            if matcher.cancels.survives(resting):
+                price = incoming.price if book.phase == CALL else resting.price
+                matcher.trade_with(incoming, resting, price)
+
+    def _first_in_line(
+        self, incoming: Order, limit_price: i64, stop_at: Order | None, whom: i64
+    ) -> Order | None:
         position, side = incoming.position, other_side(incoming.side)
         book = position.book
+        if whom == ANYONE:
+            level = book.next_to_trade(side, limit_price)
+            return None if level is None else level.first
         # The incoming order is open too, but in no queue.
-        while incoming.quantity > 0 and (
-            book.shown_orders + book.hidden_orders >= position.trader.orders.count
-        ):
-            resting = self.others.first(position, side, limit_price, stop_at)
-            level = None if resting is None else resting.level
-            if resting is None or level is None or not (hidden_too or level.place == SHOWN):
-                return
-            self._trade(incoming, resting)
-
-    def _trade_with_anyone(self, incoming: Order) -> None:
-        while incoming.quantity > 0:
-            level = incoming.position.book.next_to_trade(other_side(incoming.side), incoming.price)
-            if level is None or level.first is None:
-                return
-            self._trade(incoming, level.first)
-
-    def _trade(self, incoming: Order, resting: Order) -> None:
-        matcher = self._matcher
-        if not (matcher.cancels.are_due() and matcher.cancels.cancel_if_doomed(resting)):
-            price = incoming.price if incoming.position.book.phase == CALL else resting.price
-            quantity = min(incoming.quantity, resting.quantity - resting.reserve())
-            matcher.trade(incoming, resting, price, quantity)
+        if book.shown_orders + book.hidden_orders < position.trader.orders.count:
+            return None
+        resting = self.others.first(position, side, limit_price, stop_at)
+        level = None if resting is None else resting.level
+        return None if level is None or (whom == OTHERS_SHOWN and level.place != SHOWN) else resting
 
     def _admit(self, position: Position, order_id: u64, side: i64, event: Event) -> Order:
         terms = self._terms

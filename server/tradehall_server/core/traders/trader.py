@@ -27,6 +27,9 @@ class Position:
         # False until a request on it is accepted: a refusal must leave no trace.
         self.kept = False
 
+    def open_on(self, side: i64) -> i64:
+        return self.open_buy if side == BUY else self.open_sell
+
     def add_open(self, side: i64, quantity: i64) -> None:
         if side == BUY:
             self.open_buy += quantity

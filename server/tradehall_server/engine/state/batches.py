@@ -37,6 +37,7 @@ _KINDS: dict[int, Any] = {
     12: commands.SetPhase,
     13: commands.SetVenuePhase,
     14: commands.SetClock,
+    15: commands.FinishJobs,
     20: commands.LoadFile,
     21: commands.AddAccount,
     22: commands.RemoveAccount,

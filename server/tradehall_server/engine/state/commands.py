@@ -91,9 +91,14 @@ class Note:
 
 @dataclass(frozen=True, slots=True)
 class Tick:
-    """Time has passed, or cancels are pending. See `core.admin.phases.tick`."""
+    """Time has passed, or there is a backlog. See `core.admin.phases.tick`."""
 
     steps: int
+
+
+@dataclass(frozen=True, slots=True)
+class FinishJobs:
+    """Take every step that is left on the busy books. See `core.matching.jobs`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -210,6 +215,22 @@ class PlayRecording:
 
 DirectoryChange = LoadFile | AddAccount | RemoveAccount | SetToken | SetInstrument | Delist
 
+# These leave busy books alone, queue behind their jobs, or finish only those that they touch.
+BesideJobs = (
+    Requests
+    | Join
+    | Disconnect
+    | BeginSession
+    | Note
+    | Tick
+    | FinishJobs
+    | SetPhase
+    | SetVenuePhase
+    | SetClock
+    | PlayRecording
+    | SandboxCommand
+)
+
 Command = (
     Requests
     | Start
@@ -224,6 +245,7 @@ Command = (
     | ResetTrader
     | Note
     | Tick
+    | FinishJobs
     | SetPhase
     | SetVenuePhase
     | SetClock

@@ -1,7 +1,8 @@
 """A state machine's state as bytes, and back. Equal states give equal bytes.
 
 The bytes are sections, each led by its u64 size: a JSON outline of everything small, the orders,
-the trades, the chunks of each account's stream, and the value of each note.
+the trades, from version 3 the trailing stops' past, the chunks of each account's stream, and the
+value of each note.
 
 Each version only adds to the one before. What an older snapshot lacks must be loaded as the value
 that replaying its commands gives, so that `journal verify` finds the two equal.
@@ -37,6 +38,12 @@ _TRADER_FIELDS = ("blocked", "rate_window", "rate_count", "has_left", "reset_aft
 
 
 def dump_state(machine: StateMachine) -> bytes:
+    """No book may be busy, since a job that is half done has no stored form."""
+    assert machine.exchange.jobs.busy_books == 0
+    return _encode(machine)
+
+
+def _encode(machine: StateMachine) -> bytes:
     exchange = machine.exchange
     outline = {
         "version": STATE_VERSION,
@@ -61,6 +68,7 @@ def dump_state(machine: StateMachine) -> bytes:
     for piece in tables.pack_orders(exchange):
         orders.write(piece)  # a loop in Python, which gives the lease's thread its turns
     sections = [json.dumps(outline).encode(), orders.getvalue(), tables.pack_trades(exchange)]
+    sections.append(tables.pack_trails(exchange))
     for stream in machine.streams.values():
         sections += [*stream.chunks, stream.log.out.getvalue()]
     sections += machine.notes.values()
@@ -85,10 +93,12 @@ def load_state(state: bytes) -> StateMachine:
         exchange.matcher.volatility_calls.set_end(book, plain.get("call_ends_ns", 0))
         exchange.books[book.listing_id] = book
     orders, trades = next(sections), next(sections)
+    trails = next(sections) if outline["version"] >= 3 else b""
     for plain in outline["traders"]:
         _load_trader(machine, plain, sections)
     tables.unpack_orders(exchange, orders)
     tables.unpack_trades(exchange, trades, with_money=outline["version"] >= 2)
+    tables.unpack_trails(exchange, trails)
     _load_money(exchange, outline)
     exchange.listings.phase = outline.get("phase", Phase.CONTINUOUS.value)
     for listing_id in outline.get("spare_books", ()):
@@ -103,7 +113,7 @@ def load_state(state: bytes) -> StateMachine:
 
 
 def state_hash(machine: StateMachine) -> str:
-    return hashlib.sha256(dump_state(machine)).hexdigest()[:32]
+    return hashlib.sha256(_encode(machine)).hexdigest()[:32]
 
 
 def _outline_book(book: Book) -> dict[str, Any]:

@@ -1,5 +1,5 @@
 # mypyc: compile
-"""The two large parts of a snapshot, orders and trades, as rows of little-endian 64-bit fields."""
+"""A snapshot's large parts, such as orders and trades, as rows of little-endian 64-bit fields."""
 
 from collections.abc import Iterable, Iterator
 from typing import Final, final
@@ -16,12 +16,14 @@ from tradehall_server.core.book.order import (
     PARKED,
     SHOWN,
     STOPPED,
+    TRAILING,
     TRIGGERED,
     Level,
     Order,
     exchange_id_of,
 )
 from tradehall_server.core.book.trades import Party, Trade
+from tradehall_server.core.book.trailing import Trail
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.matcher import Matcher
 
@@ -73,6 +75,8 @@ class _Fields:
         conditions.other_leg_id = self.unsigned()
         conditions.has_other_leg = self.signed() != 0
         conditions.hidden = self.signed() != 0
+        if conditions.trails():
+            conditions.first_stop_price = conditions.stop_price
         return conditions
 
 
@@ -98,6 +102,9 @@ def in_queue_order(exchange: Exchange, books: Iterable[Book]) -> Iterator[Order]
             while resting is not None:
                 yield resting
                 resting = resting.behind
+        if book.stops.trailing.count > 0:
+            for side in (BUY, SELL):
+                yield from (trail.order for trail in book.stops.trails(side).by_entry())
 
 
 def _all_levels(book: Book) -> Iterator[Level]:
@@ -152,6 +159,32 @@ def _put_back(matcher: Matcher, order: Order, place: i64) -> None:
         matcher.rest(order, 0)
 
 
+def pack_trails(exchange: Exchange) -> bytes:
+    """What a bust and the cash check need to know of each trailing stop's past."""
+    out = BytesWriter()
+    if exchange.rules.busts_move_trails:
+        for trail, final_high in _trails(exchange):
+            write_i64_le(out, trail.after_trade_id)
+            write_i64_le(out, final_high)
+            write_i64_le(out, trail.conditions.first_stop_price)
+    return out.getvalue()
+
+
+def unpack_trails(exchange: Exchange, data: bytes) -> None:
+    fields = _Fields(data)
+    for trail, _ in _trails(exchange):
+        if fields.remain():
+            trail.after_trade_id = fields.signed()
+            trail.start = fields.signed()
+            trail.conditions.first_stop_price = fields.signed()
+
+
+def _trails(exchange: Exchange) -> Iterator[tuple[Trail, i64]]:
+    for book in exchange.books.values():
+        for side in (BUY, SELL):
+            yield from book.stops.trails(side).final_highs()
+
+
 def pack_trades(exchange: Exchange) -> bytes:
     out = BytesWriter()
     for trade in exchange.matcher.trades.after(0):
@@ -196,9 +229,9 @@ def _pack_order(out: BytesWriter, order: Order) -> None:
     write_i64_le(out, order.quantity)
     codes = order.side | i64(order.time_in_force) << 8 | i64(order.self_trade) << 16
     codes |= i64(order.order_type) << 24
-    level, conditions = order.level, order.conditions
+    level, conditions = order.level, order.current_conditions()
     if level is not None:
-        codes |= level.place << 32
+        codes |= (i64(STOPPED) if level.place == TRAILING else level.place) << 32
         if order.stamp == order.position.book.ladder(order.side).top_stamp:
             codes |= IS_TOP
     write_i64_le(out, codes if conditions is None else codes | HAS_CONDITIONS)

@@ -3,7 +3,7 @@ from hypothesis import strategies as st
 
 from tradehall_protocol import Side
 from tradehall_protocol.wire.terms import OrderTerms
-from tradehall_server.core.admin import control
+from tradehall_server.core.admin import busts, control
 from tradehall_server.core.rules import NO_LIMITS, Rules
 from tradehall_server.web.console.history import MAX_CANDLES, History
 
@@ -57,7 +57,7 @@ def test_polling_gives_the_candles_of_the_trades_that_stand(polls):
             if isinstance(event, tuple):
                 market.trade(*event)
             elif standing := [trade for trade in recent.after(0) if not trade.busted]:
-                control.bust(market.exchange, standing[event % len(standing)].trade_id)
+                busts.bust(market.exchange, standing[event % len(standing)].trade_id)
         if (changed := history.catch_up(market.book)) is None:
             history = market.history(5)
             shown, changed = {}, history.candles
