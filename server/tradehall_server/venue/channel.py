@@ -103,7 +103,7 @@ class Channel:
 
     def may_wait(self) -> bool:
         """While this is false no request must wait, so a port need not make its frame to ask."""
-        return self._exchange.cancels.are_due()
+        return self._exchange.backlog.is_due()
 
     def must_wait(self, frame: bytes) -> bool:
         return self.may_wait() and must_wait(self._exchange, self.trader, frame, 0, False)
@@ -114,7 +114,7 @@ class Channel:
 
     def awaits_cancels(self) -> bool:
         """Whether a bulk cancel of this trader's orders is under way."""
-        return self._exchange.cancels.concern(self.trader)
+        return self._exchange.backlog.concerns(self.trader)
 
     def open_order_count(self) -> i64:
         return self.trader.orders.count

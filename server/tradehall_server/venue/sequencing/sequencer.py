@@ -24,6 +24,7 @@ from tradehall_server.engine.requests import apply_requests, must_wait
 from tradehall_server.engine.state.commands import (
     Command,
     Disconnect,
+    FinishJobs,
     Join,
     Note,
     Requests,
@@ -236,7 +237,7 @@ class Sequencer:
     def must_wait(self, trader: Trader, request: Message) -> bool:
         """Whether `submit` would first carry out many pending cancels. If so, try a later turn."""
         self.read_clock()
-        is_due = self.exchange.cancels.are_due()
+        is_due = self.exchange.backlog.is_due()
         return is_due and must_wait(self.exchange, trader, encode(request), 0, False)
 
     def flush(self) -> None:
@@ -282,7 +283,8 @@ class Sequencer:
             time_ns = max(due_ns, self.exchange.clock.now_ns)
             # The schedule goes first, so that a call that ends at the close does not reopen.
             if due_ns != self._timetable.next_ns:
-                self._apply(Tick(0), time_ns)
+                # One Tick ends them all, each at its own time.
+                self._apply(Tick(0), max(time_ns, min(now_ns, self._timetable.next_ns - 1)))
             elif self._changes_left:
                 self._changes_left -= 1
                 self._timetable.make_next_change(time_ns)
@@ -321,6 +323,8 @@ class Sequencer:
 
     def _apply(self, command: Command, now_ns: int, requester: ReportSink | None = None) -> None:
         self.submissions.end_run()
+        if self.machine.must_finish_jobs_before(command):
+            self._apply(FinishJobs(), now_ns)
         try:
             self.machine.apply(command, now_ns, requester)
         except RefusedError:
