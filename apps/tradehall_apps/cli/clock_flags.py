@@ -4,8 +4,9 @@ import argparse
 from datetime import UTC, datetime
 
 from tradehall_apps.user_input import float_or_nan
+from tradehall_protocol.wire.times import to_ns
 from tradehall_server.errors import UserError
-from tradehall_server.venue.time.clock import LAST_TIME_NS, MAX_SPEED, ClockSettings, to_ns
+from tradehall_server.venue.time.clock import LAST_TIME_NS, MAX_SPEED, ClockSettings
 
 
 def add_clock_arguments(parser: argparse.ArgumentParser) -> None:

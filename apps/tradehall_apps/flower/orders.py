@@ -22,7 +22,7 @@ from tradehall_apps.formats.cells import PADDING
 from tradehall_apps.formats.output import csv_cell
 from tradehall_apps.formats.text import TextFile
 from tradehall_protocol.wire.codes import BUY
-from tradehall_server.engine.output.digits import write_whole
+from tradehall_protocol.wire.digits import write_whole
 
 _NEWLINE: Final = 0x0A
 _COMMA: Final[u8] = 0x2C

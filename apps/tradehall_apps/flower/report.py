@@ -10,10 +10,10 @@ from mypy_extensions import i64, u8, u64
 
 from tradehall_apps.flower.digits import price_text, write_price
 from tradehall_protocol.wire.codes import FILL, NEW, PARTIAL_FILL, REJECTED
+from tradehall_protocol.wire.digits import write_whole
 from tradehall_protocol.wire.enums import reason_text
 from tradehall_protocol.wire.replies import Report
 from tradehall_server.core.report_sink import ReportSink
-from tradehall_server.engine.output.digits import write_whole
 
 _HEADER: Final = (
     b"Order ID,Client Order ID,Instrument,Side,Exec Status,Quantity,Price,Reason,Transaction Time\n"

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 from tradehall_apps.formats.output import csv_cell, open_output
 from tradehall_apps.formats.times import format_exact_time
-from tradehall_protocol.wire.prices import PRICE_DECIMALS, PRICE_SCALE
+from tradehall_protocol.wire.prices import PRICE_DECIMALS, format_price
 from tradehall_server.errors import import_extra
 
 
@@ -33,7 +33,8 @@ TRADE_COLUMNS = {
 
 @functools.lru_cache(maxsize=4096)
 def _price_cell(price: int) -> str:
-    return f"{price // PRICE_SCALE}.{price % PRICE_SCALE:0{PRICE_DECIMALS}}" if price else "NaN"
+    whole, _, decimals = format_price(price).partition(".")
+    return f"{whole}.{decimals:0<{PRICE_DECIMALS}}" if price else "NaN"
 
 
 _CSV_CELLS: dict[Kind, Callable[[Any], str]] = {

@@ -1,9 +1,8 @@
 """Times as the output files show them."""
 
-from datetime import datetime, timedelta
 from functools import lru_cache
 
-_EPOCH = datetime(1970, 1, 1)
+from tradehall_protocol.wire.times import to_datetime
 
 
 @lru_cache(maxsize=1)  # the rows of one command share a time
@@ -15,4 +14,4 @@ def format_exact_time(time_ns: int) -> str:
 
 @lru_cache(maxsize=1)
 def _format_second(seconds: int) -> str:
-    return (_EPOCH + timedelta(seconds=seconds)).isoformat()
+    return to_datetime(seconds * 10**9).replace(tzinfo=None).isoformat()

@@ -17,7 +17,6 @@ from tradehall_client._api.records import (
     Outcome,
     Position,
     Report,
-    to_time,
 )
 from tradehall_client._api.reports import Reports
 from tradehall_client._api.trading import Pipeline, Trading, mass_cancel
@@ -27,6 +26,7 @@ from tradehall_client._session.router import Router, all_of
 from tradehall_client._session.session import Session
 from tradehall_client._session.settings import Settings, split_shards
 from tradehall_protocol import Detail, Side
+from tradehall_protocol.wire.times import to_datetime
 
 
 class Client(Trading[Outcome]):
@@ -85,7 +85,7 @@ class Client(Trading[Outcome]):
         self._router.check_open()
         session = self._router.sessions[0]
         await session.ask(echo := session.calls.barrier())
-        return to_time(echo.time_ns)
+        return to_datetime(echo.time_ns)
 
     async def depth(self, listing: Listing, levels: int | None = None) -> Depth:
         """The book as it is now, without staying subscribed."""

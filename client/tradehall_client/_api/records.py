@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from decimal import Decimal
 
 from tradehall_protocol import (
@@ -23,11 +23,11 @@ from tradehall_protocol import (
     TimeInForce,
     from_wire_price,
 )
+from tradehall_protocol.wire.times import to_datetime
 
 Listing = int | str
 OrderRow = OpenOrderRow | OrderTermsRow
 
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 NOTHING = from_wire_price(0)
 
 _FILLS = (Status.FILL, Status.PARTIAL_FILL)
@@ -155,12 +155,8 @@ def price_or_none(price: int) -> Decimal | None:
     return decimal_price(price) if price else None
 
 
-def to_time(time_ns: int) -> datetime:
-    return EPOCH + timedelta(microseconds=time_ns // 1000)
-
-
 def time_or_none(time_ns: int) -> datetime | None:
-    return to_time(time_ns) if time_ns else None
+    return to_datetime(time_ns) if time_ns else None
 
 
 def to_open_order(row: OrderRow) -> OpenOrder:

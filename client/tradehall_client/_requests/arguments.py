@@ -2,7 +2,7 @@
 """From a caller's arguments to the wire's integers, or to a LocalError."""
 
 import operator
-from datetime import datetime, timedelta
+from datetime import datetime
 from decimal import Decimal
 from enum import IntEnum
 from typing import Any, Final
@@ -10,9 +10,9 @@ from typing import Any, Final
 from mypy_extensions import i64, u64
 
 from tradehall_client._api.errors import LocalError
-from tradehall_client._api.records import EPOCH
 from tradehall_protocol import to_wire_price
 from tradehall_protocol.wire.prices import PRICE_DECIMALS, PRICE_SCALE
+from tradehall_protocol.wire.times import to_ns
 
 # An argument as the caller gave it. With a narrower type, compiled code would raise TypeError.
 Unchecked = Any
@@ -72,8 +72,7 @@ def checked_time_ns(value: Unchecked, field: str) -> int:
     """A time that the wire cannot hold becomes the nearest that it can, which the venue refuses."""
     if not isinstance(value, datetime) or value.utcoffset() is None:
         raise LocalError(f"{field} must be a datetime with a time zone, not {value!r}")
-    time_ns: int = (value - EPOCH) // timedelta(microseconds=1) * 1000
-    return max(1, min(time_ns, 2**63 - 1))
+    return max(1, min(to_ns(value), 2**63 - 1))
 
 
 def _plain_price(text: str) -> i64:

@@ -4,6 +4,8 @@ import re
 from decimal import Context, Decimal, InvalidOperation
 from typing import Final
 
+from tradehall_protocol.wire.digits import decimal_text
+
 PRICE_DECIMALS: Final = 4
 PRICE_SCALE: int = 10**PRICE_DECIMALS
 
@@ -39,10 +41,7 @@ def from_wire_price(price: int) -> Decimal:
 
 def format_price(price: int) -> str:
     """A wire price or amount with two decimals, or more where it needs them."""
-    if price < 0:
-        return f"-{format_price(-price)}"
-    whole, fraction = divmod(price, PRICE_SCALE)
-    return f"{whole}.{f'{fraction:04}'.rstrip('0'):0<2}"
+    return decimal_text(int(price), PRICE_SCALE)
 
 
 def ungrouped(text: str) -> str:

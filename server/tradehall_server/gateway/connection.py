@@ -11,11 +11,13 @@ It is dropped only if it stands still, or if others' doings add too much to its 
 import asyncio
 from collections.abc import Callable
 from functools import partial
+from time import perf_counter
 
 import structlog
 
 from tradehall_protocol import Fault
 from tradehall_server.network.peer import Connections, Peer
+from tradehall_server.network.turns import COSTLY_TURN_S
 from tradehall_server.venue.channel import Rules
 from tradehall_server.venue.entrance import Entrance
 
@@ -43,6 +45,7 @@ class Connection(Peer):
         self._frame_began_at = 0.0
         self._reading = True
         self._turn_is_due = False
+        self._last_turn_s = 0.0
         self._peer_is_done = False
         self._peer_is_behind = False
         self._shut = False
@@ -125,7 +128,7 @@ class Connection(Peer):
 
     def caught_up(self) -> None:
         self._peer_is_behind = False
-        self._schedule_turn(asyncio.get_running_loop().call_soon)
+        self._schedule_turn(self._in_order)
 
     def check_deadlines(self, now: float) -> None:
         if self._peer_is_behind or self._shut:
@@ -147,10 +150,12 @@ class Connection(Peer):
 
     def _take_turn(self) -> None:
         self.has_more = False
+        started = perf_counter()
         try:
             used = self.consume(self._unread)
         finally:
             self.entrance.flush()  # even a failed turn's commands need their notes
+        self._last_turn_s = perf_counter() - started
         self._unread = self._unread[used:]
         if used:
             self._frame_began_at = self.heard_at
@@ -159,15 +164,18 @@ class Connection(Peer):
         is_held = self.has_more and not used
         if committer and (is_held or committer.congested or self.output.should_wait_for_journal()):
             self._schedule_turn(self._after_commit)
-        elif self.has_more:
-            self._schedule_turn(asyncio.get_running_loop().call_soon)
+        elif self.has_more or (used and self._last_turn_s >= COSTLY_TURN_S):
+            self._schedule_turn(self._in_order)
         elif self._peer_is_done:
             self.close()
         elif not self._reading and not self._peer_is_behind:
             self._set_reading(True)
 
     def _after_commit(self, callback: Callable[[], None]) -> None:
-        self.entrance.when_durable(partial(asyncio.get_running_loop().call_soon, callback))
+        self.entrance.when_durable(partial(self._in_order, callback))
+
+    def _in_order(self, callback: Callable[[], None]) -> None:
+        self.connections.turns.add(self._last_turn_s, callback)
 
     def _schedule_turn(self, schedule: Callable[[Callable[[], None]], object]) -> None:
         self._set_reading(False)

@@ -15,6 +15,7 @@ from tradehall_server.network.budget import OutputBudget
 from tradehall_server.network.clock import DeadlineClock
 from tradehall_server.network.drops import Drop
 from tradehall_server.network.output import Output
+from tradehall_server.network.turns import Turns
 from tradehall_server.venue.config.settings import ServerLimits
 
 log = structlog.get_logger()
@@ -31,6 +32,7 @@ class Connections:
         self.open: set[Peer] = set()
         self.clock = DeadlineClock()
         self.budget = OutputBudget(limits.max_total_output_bytes)
+        self.turns = Turns()
         self.dropped: Counter[str] = Counter(dict.fromkeys(Drop, 0))
         most, most_web, reserve = share_descriptors(limits, has_web)
         self.gateway_admission = Admission(most, reserve, self.clock)

@@ -1,11 +1,10 @@
 """Listing, changing, halting and delisting instruments."""
 
-from contextlib import nullcontext
+import asyncio
 
 from tradehall_protocol import Phase
 from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.core.book.book import Book
-from tradehall_server.core.matching.auction import Auction
 from tradehall_server.engine.state.commands import Delist, SetHalted, SetInstrument, SetPhase
 from tradehall_server.errors import UserError
 from tradehall_server.network.json_fields import Fields
@@ -16,7 +15,9 @@ from tradehall_server.operator.command import command, list_of
 from tradehall_server.operator.display import Table, key_lines, state_of, tell_phase
 from tradehall_server.operator.records import Instrument, Listing
 from tradehall_server.venue.config.file import INSTRUMENT_KEYS, read_instrument
+from tradehall_server.venue.time.deadlines import TURN_S
 
+_MOST_WAITS = 5000  # for an indicative price, which traders could keep moving for ever
 _TERMS = keys_of(Instrument, (key for key in INSTRUMENT_KEYS if key != "listing_id"))
 
 
@@ -50,7 +51,7 @@ async def instruments(call: Call, limit: Rows | None = None, *, offset: Offset =
 )
 def add_instrument(call: Call, /, listing_id: Id, **terms: Setting) -> Json:
     """Lists an instrument, with the venue file's keys. With no name, a delisted one returns."""
-    return _view(list_instrument(call, listing_id, terms))
+    return _view(call, list_instrument(call, listing_id, terms))
 
 
 @command(
@@ -66,7 +67,7 @@ def change_instrument(call: Call, /, listing: Listing, **terms: Setting) -> Json
         raise UserError(f"name something to change: {', '.join(_TERMS)}")
     change = SetInstrument(read_instrument(Fields(terms), book.instrument))
     call.execute(change, "change_instrument", **_named(book), changes=call.given())
-    return _view(call.exchange.books[book.listing_id])
+    return _view(call, call.exchange.books[book.listing_id])
 
 
 @command(
@@ -77,7 +78,7 @@ def change_instrument(call: Call, /, listing: Listing, **terms: Setting) -> Json
 def delist(call: Call, listing: Listing) -> Json:
     """Cancels its orders, and refuses new ones. Positions in it are kept."""
     book = call.book(listing)
-    answer = _view(book) | {"best_bid": None, "best_ask": None}
+    answer = _view(call, book) | {"best_bid": None, "best_ask": None}
     call.execute(Delist(book.listing_id), "delist", **_named(book))
     return answer
 
@@ -87,7 +88,7 @@ def halt(call: Call, listing: Listing) -> Json:
     """Refuses new orders on it. Its orders stay, and cancels and reductions still pass."""
     book = call.book(listing)
     call.execute(SetHalted(book.listing_id, True), "halt", **_named(book))
-    return _view(call.book(listing))
+    return _view(call, call.book(listing))
 
 
 @command("POST /instruments/{listing}/resume", Instrument, {"resume LISTING": _tell_state})
@@ -95,7 +96,7 @@ def resume(call: Call, listing: Listing) -> Json:
     """Ends a halt."""
     book = call.book(listing)
     call.execute(SetHalted(book.listing_id, False), "resume", **_named(book))
-    return _view(call.book(listing))
+    return _view(call, call.book(listing))
 
 
 @command("GET /instruments/{listing}/phase", Instrument, {"phase LISTING": tell_phase})
@@ -112,7 +113,7 @@ async def set_listing_phase(call: Call, listing: Listing, phase: Phase) -> Json:
     call.execute(change, "set_phase", **_named(book), phase=phase.name.lower())
     book = call.book(listing)
     await call.sequencer.cancels_done()
-    return _view(book)
+    return _view(call, book)
 
 
 def list_instrument(call: Call, listing_id: int, terms: Json) -> Book:
@@ -135,17 +136,24 @@ def _named(book: Book) -> Json:
 
 
 async def _view_in_turn(call: Call, book: Book) -> Json:
-    """Finding a call's indicative price walks the book, so traders go between two of those."""
-    async with call.walks.turn() if book.phase == Phase.CALL else nullcontext():
-        return _view(book)
+    """A deep call's indicative price is found over several turns."""
+    indications = call.sequencer.indications
+    if book.phase == Phase.CALL:
+        async with call.walks.turn():
+            indications.of(book)
+        for _ in range(_MOST_WAITS):
+            if not indications.is_finding(book):
+                break
+            await asyncio.sleep(TURN_S)
+    return _view(call, book)
 
 
-def _view(book: Book) -> Json:
-    return quote_view(book) | terms_view(book) | _indication_view(book)
+def _view(call: Call, book: Book) -> Json:
+    return quote_view(book) | terms_view(book) | _indication_view(call, book)
 
 
-def _indication_view(book: Book) -> Json:
-    price, paired, imbalance = Auction(book).indication() if book.phase == Phase.CALL else (0, 0, 0)
+def _indication_view(call: Call, book: Book) -> Json:
+    price, paired, imbalance = call.sequencer.indications.of(book)
     return {
         "indicative_price": price_or_none(price),
         "paired_quantity": paired,

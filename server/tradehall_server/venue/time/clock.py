@@ -6,24 +6,16 @@ Network timeouts never use it.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
+from tradehall_protocol.wire.times import to_datetime as to_datetime
+from tradehall_protocol.wire.times import to_ns as to_ns
 from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.venue.time.scheduler import Scheduler
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
 MAX_SPEED = 1_000_000
 # Of a real clock that is ahead of the machine. To stand still would stop expiries and rate limits.
 _CATCH_UP_SPEED = 0.99
-
-
-def to_ns(moment: datetime) -> int:
-    return (moment - _EPOCH) // _MICROSECOND * 1000
-
-
-def to_datetime(time_ns: int) -> datetime:
-    return _EPOCH + time_ns // 1000 * _MICROSECOND
 
 
 def format_time(time_ns: int) -> str:

@@ -8,9 +8,9 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from tradehall_protocol import Phase
+from tradehall_protocol.wire.times import to_datetime, to_ns
 from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.venue.config.toml_section import TomlSection
-from tradehall_server.venue.time.clock import to_datetime, to_ns
 
 # Long enough to hold a whole day of a schedule that has one weekday.
 FULL_CYCLE_NS = 9 * 86_400 * NS_PER_SECOND

@@ -13,8 +13,14 @@ from librt.strings import BytesWriter, read_u64_le, write_u16_be, write_u32_be
 from librt.time import time as real_time_s
 from mypy_extensions import i64, u8, u16, u32, u64
 
+from tradehall_protocol.wire.digits import (
+    ZERO,
+    decimal_text,
+    write_decimal,
+    write_pair,
+    write_whole,
+)
 from tradehall_server.core.clock import NS_PER_MS
-from tradehall_server.engine.output.digits import ZERO, write_decimals, write_pair, write_whole
 from tradehall_server.gateway.fix.codec import tags
 from tradehall_server.gateway.fix.codec.formats import read_time_ms
 
@@ -109,16 +115,10 @@ def write_price(out: BytesWriter, tag: i64, price: int) -> None:
 
 
 def _end_with_price(out: BytesWriter, price: int) -> None:
-    if price < 0:
-        out.write(b"-")
-        price = -price
-    if price <= MAX_NATIVE:
-        write_whole(out, u64(price) // _PRICE_SCALE)
-        fraction = u64(price) % _PRICE_SCALE
+    if price >= 0 and price <= MAX_NATIVE:
+        write_decimal(out, u64(price), _PRICE_SCALE)
     else:
-        write_digits(out, price // _PRICE_SCALE)
-        fraction = u64(price % _PRICE_SCALE)
-    write_decimals(out, fraction, _PRICE_SCALE // 100)
+        out.write(decimal_text(price, _PRICE_SCALE).encode())
     out.append(SEPARATOR)
 
 

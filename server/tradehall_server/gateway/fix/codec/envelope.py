@@ -6,7 +6,7 @@ from typing import Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64, u64
 
-from tradehall_server.engine.output.digits import ZERO, write_whole
+from tradehall_protocol.wire.digits import ZERO, write_whole
 from tradehall_server.gateway.fix.codec import tags
 from tradehall_server.gateway.fix.codec.encoding import (
     SEPARATOR,

@@ -24,8 +24,21 @@ def write_pair(out: BytesWriter, number: u64) -> None:
     write_u16_be(out, u16(_TWO_ZEROS + (number // 10 << 8) + number % 10))
 
 
-def write_decimals(out: BytesWriter, fraction: u64, hundredth: u64) -> None:
-    """A point and two decimals, or more where they are needed."""
+def write_decimal(out: BytesWriter, units: u64, scale: u64) -> None:
+    """`units / scale`, with two decimals or more where it needs them. The scale is 100 or more."""
+    write_whole(out, units // scale)
+    _write_fraction(out, units % scale, scale // 100)
+
+
+def decimal_text(units: int, scale: int) -> str:
+    """As `write_decimal`, for a number of any size or sign."""
+    whole, fraction = divmod(abs(units), scale)
+    out = BytesWriter()
+    _write_fraction(out, u64(fraction), u64(scale // 100))
+    return f"{'-' if units < 0 else ''}{whole}{out.getvalue().decode()}"
+
+
+def _write_fraction(out: BytesWriter, fraction: u64, hundredth: u64) -> None:
     out.append(POINT)
     write_pair(out, fraction // hundredth)
     rest = fraction % hundredth
