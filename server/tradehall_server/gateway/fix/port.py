@@ -1,9 +1,10 @@
 """The FIX port, and a connection's life on it: admission, turns, heartbeats and the end."""
 
-import asyncio
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import structlog
 
@@ -15,6 +16,7 @@ from tradehall_server.gateway.fix.codec.framing import cut
 from tradehall_server.gateway.fix.codec.layouts import grammar_of
 from tradehall_server.gateway.fix.codec.message import Message
 from tradehall_server.gateway.fix.codec.validation import checked
+from tradehall_server.gateway.fix.market_data.trading_status import StatusChanges
 from tradehall_server.gateway.fix.market_data.views import Views
 from tradehall_server.gateway.fix.orders.blotter import Blotter
 from tradehall_server.gateway.fix.orders.drop_copy import DropCopy
@@ -23,7 +25,9 @@ from tradehall_server.gateway.fix.queries.answers import Context
 from tradehall_server.gateway.fix.requests.application import Requests
 from tradehall_server.gateway.fix.requests.backlog import Backlog
 from tradehall_server.gateway.fix.requests.echo import SUB_IDS, reverse
+from tradehall_server.gateway.fix.requests.publisher import Publisher
 from tradehall_server.gateway.fix.requests.symbols import Symbols
+from tradehall_server.gateway.fix.requests.turns import Turns
 from tradehall_server.gateway.fix.session.logon import (
     OTHER_VERSION,
     Identity,
@@ -67,7 +71,10 @@ class FixPort:
         self.comp_id = comp_id
         self.is_lenient = is_lenient
         self.symbols = Symbols(sequencer.exchange, opens_tickers=is_lenient)
-        self.views = Views(sequencer)
+        self.publisher = Publisher(sequencer)
+        self.views = Views(sequencer, self.publisher)
+        self.statuses = StatusChanges(sequencer, self.publisher)
+        self.turns = Turns()
         self.logged_on: dict[Identity, FixConnection] = {}
         self.sessions = Sessions(sequencer, blotters)
 
@@ -101,11 +108,14 @@ class FixConnection(Connection):
 
     def consume(self, data: bytes) -> int:
         self.sequencer.read_clock()
-        offset, ends_at = 0, time.perf_counter() + _TURN_S
+        self.sequencer.exchange.effort.steps = 0
+        self._keep_within_share()
+        share = self._port.turns.share()
+        offset, ends_at = 0, time.perf_counter() + _TURN_S * share
         while True:
             if self.backlog.tasks:
                 self._understood_at = self.clock.now()  # the silence is ours
-                if not self.backlog.work():
+                if not self.backlog.work(share):
                     break
             try:
                 end = self._receive_some(data, offset)
@@ -138,6 +148,10 @@ class FixConnection(Connection):
         self._owes_logout = False
         return super().eof_received()
 
+    def check_deadlines(self, now: float) -> None:
+        self._keep_within_share()
+        super().check_deadlines(now)
+
     def tick(self, now: float) -> None:
         if self._client is None:
             self.check_logon_deadline(now)
@@ -162,7 +176,14 @@ class FixConnection(Connection):
             self._client = None
 
     def _request_turn(self) -> None:
-        self._schedule_turn(asyncio.get_running_loop().call_soon)
+        super()._schedule_turn(self._port.turns.add)
+
+    def _schedule_turn(self, schedule: Callable[[Callable[[], None]], object]) -> None:
+        super()._schedule_turn(lambda turn: schedule(partial(self._port.turns.add, turn)))
+
+    def _keep_within_share(self) -> None:
+        if self._client and not self._client.identity.account:
+            self._port.sessions.keep_within_share(self._client.blotter)
 
     def _receive_some(self, data: bytes, offset: int) -> int:
         if self._client is None:
@@ -238,9 +259,19 @@ class FixConnection(Connection):
         trading = blotter.original if isinstance(blotter, DropCopy) else blotter
         version = logon[tags.BEGIN_STRING]
         context = Context(
-            self.sequencer, port.symbols, self.backlog, blotter, trading, version, port.is_lenient
+            self.sequencer,
+            port.symbols,
+            port.publisher,
+            self,
+            self.backlog,
+            blotter,
+            trading,
+            version,
+            port.is_lenient,
         )
-        requests = Requests(context, port.views, sender, self._order_entry(context, sender))
+        requests = Requests(
+            context, port.views, port.statuses, sender, self._order_entry(context, sender)
+        )
         session_layer = SessionLayer(
             self,
             blotter.session,

@@ -28,6 +28,9 @@ class ServerLimits:
     logon_timeout_ms: int = _limit(10_000, 1, "time to log on, where a logon is required")
     max_output_bytes: int = _limit(64 * 2**20, 2**16, "output buffered for one connection")
     max_total_output_bytes: int = _limit(256 * 2**20, 2**20, "output buffered for all connections")
+    max_fix_history_bytes: int = _limit(
+        192 * 2**20, 2**16, "reports and finished orders kept for all anonymous FIX clients"
+    )
     write_timeout_ms: int = _limit(15_000, 1, "time that a backlog of output may stand still")
     max_total_subscriptions: int = _limit(
         MAX_TOTAL_SUBSCRIPTIONS, 1, "full, or conflated, subscriptions of all connections"

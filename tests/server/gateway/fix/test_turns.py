@@ -9,7 +9,7 @@ from tests.server.gateway.fix.local import Client, message
 from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import DeleteOrder, Phase
 from tradehall_server.engine.state.commands import SetVenuePhase
-from tradehall_server.gateway.fix.market_data import views
+from tradehall_server.gateway.fix.market_data import indications
 from tradehall_server.gateway.fix.orders import mass_cancel
 from tradehall_server.gateway.fix.orders.blotter import Blotter
 from tradehall_server.gateway.fix.requests import backlog
@@ -99,14 +99,14 @@ async def test_a_listing_that_nobody_has_used_follows_the_venues_phase():
 
 
 async def test_requests_for_the_indicative_price_wait_for_the_throttle(monkeypatch, clock):
-    walks, find = [], views.indication
+    walks, find = [], indications._entries
 
-    def slow_walk(book):
-        walks.append(book)
+    def slow_walk(*figures):
+        walks.append(figures)
         clock.now_s += 0.002
-        return find(book)
+        return find(*figures)
 
-    monkeypatch.setattr(views, "indication", slow_walk)
+    monkeypatch.setattr(indications, "_entries", slow_walk)
     venue = open_venue()
     client = Client(venue)
     venue.execute(SetVenuePhase(Phase.CALL))

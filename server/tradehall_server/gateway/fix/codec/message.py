@@ -29,6 +29,7 @@ _LAST_ASCII: Final = 0x7F
 _EACH_BYTE: Final = 0x0101_0101_0101_0101
 _LOW_BITS: Final = 0x7F7F_7F7F_7F7F_7F7F
 _USUAL_FIELDS: Final = 32
+_OBJECT_BYTES: Final = 512
 # A tag below this has a bit and a slot of its own. The others share this one's bit.
 _LOW_TAGS: Final = 62
 _LAST_SLOTTED: Final = 0xFF
@@ -151,6 +152,10 @@ class Message:
             return None
         number = read_count(self.data, self.start_at(index), self.end_at(index))
         return None if number == NOT_A_COUNT else int(number)
+
+    @property
+    def memory_bytes(self) -> int:
+        return _OBJECT_BYTES + len(self.data) + 8 * int(self.field_count)
 
     @property
     def pairs(self) -> list[tuple[int, str]]:

@@ -74,14 +74,12 @@ class MarketData:
             raise RefusalError(f"the limit is {MAX_SUBSCRIPTIONS} subscriptions", _NO_BANDWIDTH)
         is_full = int(message.get(tags.MD_UPDATE_TYPE) or _INCREMENTAL) == _FULL_REFRESH
         context, refreshes = self._context, self._refreshes if is_full else None
-        for listing_id, (symbol, book) in books.items():
-            book = context.sequencer.exchange.books.get(
-                listing_id, book
-            )  # it may have opened since
+        for symbol, book in books.values():
             subscription = Subscription(
                 context, self._sender, message, symbol, book, depth, entry_types, refreshes
             )
             yield from subscription.find_indication(self._views)
+            yield from subscription.wait_to_read()
             if subscribes:
                 subscription.start(self._views)
                 self._requests.setdefault(request_id, []).append(subscription)
@@ -112,13 +110,13 @@ class MarketData:
             subscription.stop(self._views)
 
 
-def _read_scope(message: Message, is_lenient: bool) -> tuple[int, set[str]]:
+def _read_scope(message: Message, is_lenient: bool) -> tuple[int, frozenset[str]]:
     depth = int(message[tags.MARKET_DEPTH])
     if not 0 <= depth <= MAX_DEPTH:
         raise RefusalError(f"MarketDepth must be 0 (all) to {MAX_DEPTH}", _UNSUPPORTED_DEPTH)
     if message.get(tags.AGGREGATED_BOOK) == "N":
         raise RefusalError("books are shown by price level", _UNSUPPORTED_AGGREGATION)
-    entry_types = set(message.every(tags.MD_ENTRY_TYPE))
+    entry_types = frozenset(message.every(tags.MD_ENTRY_TYPE))
     if is_lenient:
         entry_types &= _ENTRY_TYPES
     if not entry_types or not entry_types <= _ENTRY_TYPES:

@@ -7,13 +7,12 @@ import heapq
 from collections.abc import Generator
 from typing import Final, NamedTuple
 
-from tradehall_protocol import Phase, Side
+from tradehall_protocol import Side
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.ladder import Ladder
 from tradehall_server.core.book.order import SHOWN, Level, Order
 from tradehall_server.core.book.watcher import OrderWatcher
 from tradehall_server.core.bounds import NEVER
-from tradehall_server.core.matching.auction import Auction
 from tradehall_server.core.matching.matcher import Matcher
 
 BID, OFFER, TRADE, INDICATIVE_PRICE, IMBALANCE = "0", "1", "2", "4", "A"  # MDEntryType
@@ -34,17 +33,11 @@ def kind_of(side: int) -> str:
     return BID if side == Side.BUY else OFFER
 
 
-def indication(book: Book) -> list[Entry]:
-    """What an uncross would give now, if the book is in a call and would trade."""
-    price, paired, surplus = Auction(book).indication() if book.phase == Phase.CALL else (0, 0, 0)
-    entries = [Entry(NEW, INDICATIVE_PRICE, price, paired), Entry(NEW, IMBALANCE, price, surplus)]
-    return entries if price else []
-
-
 class Snapshot(OrderWatcher):
     """While its pages are read, it saves each level that is about to change."""
 
     def __init__(self, matcher: Matcher, book: Book, depth: int) -> None:
+        self.is_reading = False
         self._matcher = matcher
         self._book = book
         self._depth = depth or NEVER
@@ -53,9 +46,10 @@ class Snapshot(OrderWatcher):
         self._ranks: dict[int, list[int]] = {Side.BUY: [], Side.SELL: []}
         self._read_down_to: dict[int, int] = {Side.BUY: NEVER, Side.SELL: NEVER}
 
-    def pages(self, kinds: set[str]) -> Generator[list[Entry], None, None]:
+    def pages(self, kinds: frozenset[str]) -> Generator[list[Entry], None, None]:
         """Bids and then offers, best first, as they are when the first page is taken."""
         self._matcher.order_watchers.append(self)
+        self.is_reading = True
         try:
             for ladder in (self._book.bids, self._book.asks):
                 wanted = self._depth if kind_of(ladder.side) in kinds else 0
@@ -66,6 +60,7 @@ class Snapshot(OrderWatcher):
                     wanted -= len(page)
                     yield page
         finally:
+            self.is_reading = False
             self._matcher.order_watchers.remove(self)
 
     def changing(self, order: Order, level: Level | None) -> None:

@@ -1,37 +1,45 @@
 """What one MarketDataRequest wants of one book, and the messages that give it."""
 
 import asyncio
-from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import chain
 
-from tradehall_protocol import format_price
 from tradehall_server.core.book.book import Book
+from tradehall_server.core.bounds import NEVER
 from tradehall_server.gateway.fix.codec import kinds, tags
-from tradehall_server.gateway.fix.codec.encoding import Fields, join, to_bytes
+from tradehall_server.gateway.fix.codec.encoding import join, to_bytes
 from tradehall_server.gateway.fix.codec.message import Message
 from tradehall_server.gateway.fix.market_data.snapshots import (
     CHANGE,
     DELETE,
     IMBALANCE,
     INDICATIVE_PRICE,
+    LEVELS_PER_PAGE,
     NEW,
     TRADE,
     Entry,
     Snapshot,
 )
+from tradehall_server.gateway.fix.market_data.updates import (
+    ENTRY_WORK,
+    MAX_TRADES_IN_REFRESH,
+    Update,
+    figures,
+)
 from tradehall_server.gateway.fix.market_data.views import Views
 from tradehall_server.gateway.fix.queries.answers import Context
-from tradehall_server.gateway.fix.requests.backlog import Steps
+from tradehall_server.gateway.fix.requests.backlog import WAIT, Steps
 from tradehall_server.gateway.fix.requests.echo import return_address
+from tradehall_server.gateway.fix.requests.publisher import MESSAGE_WORK, Work
 from tradehall_server.gateway.fix.session.sender import Sender
+from tradehall_server.network.drops import Drop
 
-MAX_TRADES_IN_REFRESH = 100
+MAX_DEEP_SNAPSHOTS = 8
 # After its full refreshes a connection rests, so that it gets to read its client's requests.
 _REFRESH_REST_S = 0.005
-_THEORETICAL = "5"  # OpenCloseSettlFlag
-_MORE_BUYERS, _MORE_SELLERS = "P", "Q"  # TradeCondition
+_SUBSCRIPTION_BYTES = 4096  # with a feed and an unused book of its own
+_BYTES_PER_WORK = 256
 
 
 class Refreshes:
@@ -54,6 +62,7 @@ class Refreshes:
 
     def _send(self) -> Steps:
         for subscription in list(self.due):
+            yield from subscription.wait_to_read()
             del self.due[subscription]
             yield from subscription.send_snapshot()
         asyncio.get_running_loop().call_later(_REFRESH_REST_S, self._plan)
@@ -70,52 +79,112 @@ class Subscription:
         symbol: str,
         book: Book,
         depth: int,
-        entry_types: set[str],
+        entry_types: frozenset[str],
         refreshes: Refreshes | None,
     ) -> None:
+        self._context = context
         self._exchange = context.sequencer.exchange
         self._session = context.blotter.session
         self._sender = sender
-        self._head = return_address(request) + join([(tags.MD_REQ_ID, request[tags.MD_REQ_ID])])
+        request_id = join([(tags.MD_REQ_ID, request[tags.MD_REQ_ID])])
+        self._head = to_bytes(return_address(request) + request_id)
         self._symbol = symbol
-        self._book = book
+        self._listing_id = book.listing_id
+        self._first_book = book
         self._depth = depth
         self._entry_types = entry_types
         self._refreshes = refreshes
         self._wants_indications = not entry_types.isdisjoint([INDICATIVE_PRICE, IMBALANCE])
         self._indication: list[Entry] = []
-        self._trades: deque[Entry] = deque(maxlen=MAX_TRADES_IN_REFRESH)  # since the last refresh
+        self._trades: list[Entry] = []  # since the last refresh
+
+    @property
+    def memory_bytes(self) -> int:
+        return _SUBSCRIPTION_BYTES + len(self._head)
 
     def find_indication(self, views: Views) -> Steps:
         if self._wants_indications:
-            self._indication = self._wanted((yield from views.find_indication(self._book)))
+            self._indication = self._wanted((yield from views.indications.find(self._book)))
 
     def start(self, views: Views) -> None:
-        views.add(self._book, self._depth, self._update)
+        self._context.connection.output.charge(self.memory_bytes)
+        views.add(self._book, self._depth, self)
         if self._wants_indications:
-            views.add_for_indications(self._book.listing_id, self._indicate)
-            views.phase_changed(self._book)  # the book may have changed since it was found
+            views.indications.add(self._book, self._indicate)
 
     def stop(self, views: Views) -> None:
-        views.remove(self._book.listing_id, self._depth, self._update)
+        self._context.connection.output.charge(-self.memory_bytes)
+        views.remove(self._listing_id, self._depth, self)
         if self._wants_indications:
-            views.remove_for_indications(self._book.listing_id, self._indicate)
+            views.indications.remove(self._listing_id, self._indicate)
         if self._refreshes:
             self._refreshes.due.pop(self, None)
 
+    def wait_to_read(self) -> Steps:
+        """Each change to any book visits each snapshot that is being read, so those are few."""
+        watchers = self._exchange.matcher.order_watchers
+        while self._is_deep() and (
+            sum(isinstance(each, Snapshot) for each in watchers) >= MAX_DEEP_SNAPSHOTS
+        ):
+            yield WAIT
+
     def send_snapshot(self) -> Steps:
         """It is of the moment of its first step, however many turns it takes to write."""
-        # A listing that nobody has used yet gets another book with its first order.
-        book = self._exchange.books.get(self._book.listing_id, self._book)
+        book = self._book
         last_price = [Entry(NEW, TRADE, book.last_price)] if book.last_price else []
         last_page = self._wanted([*(self._trades or last_price), *self._indication])
-        self._trades.clear()
-        head = self._head + join([(tags.SYMBOL, self._symbol)])
-        message = self._session.number(kinds.MARKET_DATA_SNAPSHOT, to_bytes(head))
+        self._trades = []
+        head = self._head + to_bytes(join([(tags.SYMBOL, self._symbol)]))
+        message = self._session.number(kinds.MARKET_DATA_SNAPSHOT, head)
         snapshot = Snapshot(self._exchange.matcher, book, self._depth)
         with closing(snapshot.pages(self._entry_types)) as levels:
             pages = _written(chain(levels, [last_page]))
-            yield from self._sender.transmit_long(message, tags.NO_MD_ENTRIES, pages)
+            steps = self._sender.transmit_long(message, tags.NO_MD_ENTRIES, pages)
+
+            def read() -> Work:
+                while snapshot.is_reading:
+                    next(steps)
+                    yield LEVELS_PER_PAGE * ENTRY_WORK
+
+            next(steps)
+            if self._is_deep():
+                # A connection's own turns stop while its client is behind.
+                self._context.publisher.request(read)
+            else:
+                list(read())
+            while snapshot.is_reading:
+                yield WAIT
+            yield from steps
+
+    def update(self, update: Update) -> int:
+        if self._context.connection.output.is_discarded:
+            return 1
+        if self._refreshes:
+            entry_types, trades = update.summary()
+            if trades and TRADE in self._entry_types:
+                self._trades = (self._trades + trades)[-MAX_TRADES_IN_REFRESH:]
+            if not self._entry_types.isdisjoint(entry_types):
+                self._refreshes.add(self)
+            return MESSAGE_WORK
+        if body := update.body(self._entry_types, to_bytes(self._symbol)):
+            body = self._head + body
+            self._sender.transmit(self._session.number(kinds.MARKET_DATA_INCREMENT, body))
+        return MESSAGE_WORK + len(body) // _BYTES_PER_WORK + update.take_work()
+
+    def drop(self) -> None:
+        cause = "its book changed faster than all that book's FIX subscribers could be told"
+        self._context.connection.drop(Drop.OUTPUT_BUDGET, cause)
+
+    @property
+    def _book(self) -> Book:
+        """A listing that nobody has used yet gets another book with its first order."""
+        return self._exchange.books.get(self._listing_id, self._first_book)
+
+    def _is_deep(self) -> bool:
+        return not self._depth and any(
+            len(ladder.levels_below(NEVER, LEVELS_PER_PAGE)) == LEVELS_PER_PAGE
+            for ladder in (self._book.bids, self._book.asks)
+        )
 
     def _wanted(self, entries: list[Entry]) -> list[Entry]:
         return [entry for entry in entries if entry.kind in self._entry_types]
@@ -124,40 +193,10 @@ class Subscription:
         earlier, self._indication = self._indication, self._wanted(latest)
         action = CHANGE if earlier else NEW
         changes = [each._replace(action=action) for each in self._indication if each not in earlier]
-        self._update(changes if latest else [Entry(DELETE, e.kind, e.price) for e in earlier])
-
-    def _update(self, changes: list[Entry]) -> None:
-        if not (entries := self._wanted(changes)):
-            return
-        if self._refreshes:
-            self._trades += [each for each in entries if (each.kind, each.action) == (TRADE, NEW)]
-            self._refreshes.add(self)
-            return
-        fields: list[tuple[int, str | int | None]] = [(tags.NO_MD_ENTRIES, len(entries))]
-        for entry in entries:
-            fields += [
-                (tags.MD_UPDATE_ACTION, entry.action),
-                (tags.MD_ENTRY_TYPE, entry.kind),
-                (tags.MD_ENTRY_ID, entry.trade_id),
-                (tags.SYMBOL, self._symbol),
-                *_figures(entry),
-            ]
-        self._session.send(kinds.MARKET_DATA_INCREMENT, fields, self._head)
+        deletions = [Entry(DELETE, each.kind, each.price) for each in earlier]
+        self.update(Update(changes if latest else deletions))
 
 
 def _written(pages: Iterator[list[Entry]]) -> Iterator[list[str]]:
     for page in pages:
-        yield [join([(tags.MD_ENTRY_TYPE, entry.kind), *_figures(entry)]) for entry in page]
-
-
-def _figures(entry: Entry) -> Fields:
-    quantity, side = entry.quantity, None
-    if entry.kind == IMBALANCE and quantity:
-        quantity, side = abs(quantity), _MORE_BUYERS if quantity > 0 else _MORE_SELLERS
-    return [
-        (tags.MD_ENTRY_PX, format_price(entry.price)),
-        (tags.MD_ENTRY_SIZE, quantity),
-        (tags.TRADE_CONDITION, side),
-        (tags.OPEN_CLOSE_SETTL_FLAG, _THEORETICAL if entry.kind == INDICATIVE_PRICE else None),
-        (tags.NUMBER_OF_ORDERS, entry.orders),
-    ]
+        yield [join([(tags.MD_ENTRY_TYPE, entry.kind), *figures(entry)]) for entry in page]

@@ -3,6 +3,7 @@
 The message has no Symbol in these versions, so each instrument is a trading session of its own.
 """
 
+from collections import OrderedDict
 from typing import NamedTuple
 
 from tradehall_protocol import Phase
@@ -12,10 +13,12 @@ from tradehall_server.gateway.fix.codec import kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import Fields
 from tradehall_server.gateway.fix.codec.message import Message
 from tradehall_server.gateway.fix.codec.versions import FIX_42
-from tradehall_server.gateway.fix.queries.answers import Context, Subscriptions
+from tradehall_server.gateway.fix.queries.answers import Context, Subscriptions, report_work
+from tradehall_server.gateway.fix.requests.publisher import Publisher, Work
 from tradehall_server.gateway.fix.requests.refusals import OTHER, RefusalError
 from tradehall_server.gateway.fix.requests.symbols import symbol_of
 from tradehall_server.gateway.fix.session.rejects import refuse_request
+from tradehall_server.venue.sequencer import Sequencer
 
 VENUE = "VENUE"  # a TradingSessionID
 _HALTED, _REQUEST_REJECTED = 1, 6  # TradSesStatus
@@ -28,14 +31,61 @@ class _Query(NamedTuple):
     listing_id: int | None
 
 
-class SessionStatus(Watcher):
-    """It is among the matcher's watchers only while it has a subscription."""
+class StatusChanges(Watcher):
+    """For all connections. It is among the matcher's watchers only while one subscribes."""
 
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self._exchange = context.sequencer.exchange
-        self._subscriptions = Subscriptions[_Query](tags.TRAD_SES_REQ_ID)
+    def __init__(self, sequencer: Sequencer, publisher: Publisher) -> None:
+        self._sequencer = sequencer
+        self._publisher = publisher
+        self._exchange = sequencer.exchange
+        self._subscribers: dict[SessionStatus, None] = {}
+        # Whether each change is the book's own. Changes that wait share a message.
+        self._unsent: OrderedDict[Book | None, bool] = OrderedDict()
         self._is_venue_moving = False
+
+    def follow(self, subscriber: "SessionStatus", is_wanted: bool) -> None:
+        was_watching = bool(self._subscribers)
+        if is_wanted:
+            self._subscribers[subscriber] = None
+        else:
+            self._subscribers.pop(subscriber, None)
+        if self._subscribers and not was_watching:
+            self._exchange.matcher.watchers.append(self)
+        elif was_watching and not self._subscribers:
+            self._exchange.matcher.watchers.remove(self)
+
+    def venue_phase_changed(self) -> None:
+        self._is_venue_moving = True
+        self._sequencer.before_flush(self._end_venue_move)
+        self._changed(None, is_its_own=True)
+
+    def status_changed(self, book: Book) -> None:
+        self._changed(book, is_its_own=True)
+
+    def phase_changed(self, book: Book) -> None:
+        follows_venue = self._is_venue_moving and book.phase == self._exchange.listings.phase
+        self._changed(book, is_its_own=not follows_venue)
+
+    def _changed(self, book: Book | None, is_its_own: bool) -> None:
+        self._unsent[book] = is_its_own or self._unsent.get(book, False)
+        self._publisher.request(self._send)
+
+    def _send(self) -> Work:
+        while self._unsent:
+            book, is_its_own = self._unsent.popitem(last=False)
+            for subscriber in list(self._subscribers):
+                yield from subscriber.tell_of_change(book, is_its_own)
+
+    def _end_venue_move(self) -> None:
+        self._is_venue_moving = False
+
+
+class SessionStatus:
+    def __init__(self, context: Context, changes: StatusChanges) -> None:
+        self._context = context
+        self._changes = changes
+        self._exchange = context.sequencer.exchange
+        self._subscriptions = Subscriptions[_Query](context, tags.TRAD_SES_REQ_ID)
 
     def handle(self, request: Message) -> None:
         try:
@@ -47,41 +97,25 @@ class SessionStatus(Watcher):
                 self._subscriptions.add_if_asked(request, query)
         except RefusalError as error:
             self._refuse(request, error)
-        self._watch(bool(self._subscriptions.by_id))
+        self._changes.follow(self, bool(self._subscriptions.by_id))
 
     def close(self) -> None:
-        self._watch(False)
+        self._subscriptions.by_id.clear()
+        self._changes.follow(self, False)
 
-    def venue_phase_changed(self) -> None:
-        self._is_venue_moving = True
-        self._context.sequencer.before_flush(self._end_venue_move)
-        for query in self._subscriptions.by_id.values():
+    def tell_of_change(self, book: Book | None, is_its_own: bool) -> Work:
+        """With no book, of the venue's."""
+        for query in self._subscriptions.still_among(list(self._subscriptions.by_id.values())):
             if query.listing_id is None:
-                self._tell(query, None, is_update=True)
-            elif query.listing_id not in self._exchange.books:
-                self._tell(query, self._exchange.listings.find(query.listing_id), is_update=True)
-
-    def status_changed(self, book: Book) -> None:
-        self._changed(book, is_its_own=True)
-
-    def phase_changed(self, book: Book) -> None:
-        follows_venue = self._is_venue_moving and book.phase == self._exchange.listings.phase
-        self._changed(book, is_its_own=not follows_venue)
-
-    def _changed(self, book: Book, is_its_own: bool) -> None:
-        for query in self._subscriptions.by_id.values():
-            if query.listing_id == book.listing_id or (query.listing_id is None and is_its_own):
-                self._tell(query, book, is_update=True)
-
-    def _end_venue_move(self) -> None:
-        self._is_venue_moving = False
-
-    def _watch(self, is_wanted: bool) -> None:
-        watchers = self._exchange.matcher.watchers
-        if is_wanted and self not in watchers:
-            watchers.append(self)
-        elif not is_wanted and self in watchers:
-            watchers.remove(self)
+                is_told, subject = is_its_own, book
+            elif book is None:
+                is_told = query.listing_id not in self._exchange.books
+                subject = self._exchange.listings.find(query.listing_id)
+            else:
+                is_told, subject = query.listing_id == book.listing_id, book
+            if is_told:
+                self._tell(query, subject, is_update=True)
+            yield report_work(query.request) if is_told else 1
 
     def _find(self, session_id: str) -> Book | None:
         listing_id = None if session_id == VENUE else self._context.symbols.listing_id(session_id)

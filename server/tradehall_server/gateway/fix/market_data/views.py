@@ -1,11 +1,7 @@
 """What each order changes in the books that have subscribers.
 
-A subscriber is added at its snapshot's moment, so no update falls between them. With no subscriber
-this is not among the matcher's watchers at all.
+With no subscriber this is not among the matcher's watchers at all.
 """
-
-from collections.abc import Callable, Generator
-from itertools import islice
 
 from mypy_extensions import i64
 
@@ -14,164 +10,113 @@ from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.order import SHOWN, Level, Order
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.book.watcher import OrderWatcher, Watcher
-from tradehall_server.gateway.fix.market_data.snapshots import (
-    BID,
-    CHANGE,
-    DELETE,
-    NEW,
-    OFFER,
-    TRADE,
-    Entry,
-    indication,
-    kind_of,
-)
-from tradehall_server.gateway.fix.requests.backlog import WAIT
+from tradehall_server.gateway.fix.market_data.book_feed import BookFeed, Subscriber, Waiting
+from tradehall_server.gateway.fix.market_data.indications import Indications
+from tradehall_server.gateway.fix.market_data.snapshots import DELETE, NEW, TRADE, Entry, kind_of
+from tradehall_server.gateway.fix.requests.publisher import Publisher
 from tradehall_server.venue.sequencer import Sequencer
 
-# Quantity and count of orders, by entry type and price.
-_Levels = dict[tuple[str, int], tuple[int, int]]
-_GONE = (0, 0)
-
-Subscriber = Callable[[list[Entry]], None]
-
-
-class _View:
-    """One book to one depth. That of a whole book keeps no copy of it."""
-
-    def __init__(self, book: Book, depth: int) -> None:
-        self.subscribers: list[Subscriber] = []
-        self._depth = depth
-        self._shown = _best_levels(book, depth)
-
-    def update(self, book: Book, before: _Levels, after: _Levels) -> list[Entry]:
-        if self._depth and after:
-            before, self._shown = self._shown, _best_levels(book, self._depth)
-            # Departures first, so that the subscriber never holds more levels than it asked for.
-            after = {place: _GONE for place in before if place not in self._shown} | self._shown
-        entries = []
-        for place, size in after.items():
-            earlier = before.get(place, _GONE)
-            if size == _GONE != earlier:
-                entries.append(Entry(DELETE, *place))
-            elif size != earlier:
-                entries.append(Entry(NEW if earlier == _GONE else CHANGE, *place, *size))
-        return entries
+# A waiting trade or level takes about this much, and all together may take half of what output may.
+_ENTRY_BYTES = 256
 
 
 class _LevelsBefore(OrderWatcher):
-    """The sizes that levels had before the order being matched."""
+    """Notes the sizes that levels had before they changed."""
 
-    def __init__(self, views: dict[int, dict[int, _View]]) -> None:
-        self.sizes: _Levels = {}
-        self._views = views
+    def __init__(self, feeds: dict[int, BookFeed]) -> None:
+        self._feeds = feeds
 
     def changing(self, order: Order, level: Level | None) -> None:
-        if level and level.place == SHOWN and order.position.book.listing_id in self._views:
-            self.sizes.setdefault((kind_of(order.side), level.price), (level.quantity, level.count))
+        feed = self._feeds.get(order.position.book.listing_id)
+        if feed and level and level.place == SHOWN:
+            size = level.quantity, level.count
+            feed.before.setdefault((kind_of(order.side), level.price), size)
 
 
 class Views(Watcher):
-    def __init__(self, sequencer: Sequencer) -> None:
+    def __init__(self, sequencer: Sequencer, publisher: Publisher) -> None:
+        self.indications = Indications(sequencer, publisher)
         self._sequencer = sequencer
+        self._publisher = publisher
         self._matcher = sequencer.exchange.matcher
-        self._views: dict[int, dict[int, _View]] = {}  # by listing id, then depth
-        # What the order being matched has done so far.
-        self._trades: list[Entry] = []
-        self._before = _LevelsBefore(self._views)
-        self._after: _Levels = {}
-        # An indicative price takes a walk through the book, so it is not found for each order.
-        self._indication_subscribers: dict[int, list[Subscriber]] = {}
-        self._changed_calls: dict[int, Book] = {}
-        self._throttle = sequencer.throttled(self._publish_indications, credit_s=0.002)
+        self._feeds: dict[int, BookFeed] = {}  # by listing id
+        self._before = _LevelsBefore(self._feeds)
+        self._waiting = Waiting()
+        # Those changed in this turn. A long sweep is published turn by turn, before it settles.
+        self._touched: dict[BookFeed, None] = {}
 
     def add(self, book: Book, depth: int, subscriber: Subscriber) -> None:
-        if not self._views:
+        """At its snapshot's moment."""
+        if not self._feeds:
             self._matcher.watchers.append(self)
             self._matcher.order_watchers.append(self._before)
-        views = self._views.setdefault(book.listing_id, {})
-        if depth not in views:
-            views[depth] = _View(book, depth)
-        views[depth].subscribers.append(subscriber)
+        if book.listing_id not in self._feeds:
+            self._feeds[book.listing_id] = BookFeed(book, self._waiting)
+        self._feeds[book.listing_id].add(depth, subscriber)
 
     def remove(self, listing_id: int, depth: int, subscriber: Subscriber) -> None:
-        views = self._views[listing_id]
-        views[depth].subscribers.remove(subscriber)
-        if not views[depth].subscribers:
-            del views[depth]
-        if not views:
-            del self._views[listing_id]
-        if not self._views:
+        feed = self._feeds[listing_id]
+        feed.remove(depth, subscriber)
+        if not feed.subscribers:
+            feed.clear()
+            del self._feeds[listing_id]
+        if not self._feeds:
             self._matcher.watchers.remove(self)
             self._matcher.order_watchers.remove(self._before)
-
-    def add_for_indications(self, listing_id: int, subscriber: Subscriber) -> None:
-        """It is given the whole indication, changed or not."""
-        self._indication_subscribers.setdefault(listing_id, []).append(subscriber)
-
-    def find_indication(self, book: Book) -> Generator[bool, None, list[Entry]]:
-        """As part of a task. It waits for the throttle, like the updates that follow it."""
-        if book.phase != Phase.CALL:
-            return []
-        found: list[list[Entry]] = []
-        self.add_for_indications(book.listing_id, found.append)
-        try:
-            self.phase_changed(book)
-            while not found:
-                yield WAIT
-        finally:
-            self.remove_for_indications(book.listing_id, found.append)
-        return found[-1]
-
-    def remove_for_indications(self, listing_id: int, subscriber: Subscriber) -> None:
-        self._indication_subscribers[listing_id].remove(subscriber)
-        if not self._indication_subscribers[listing_id]:
-            del self._indication_subscribers[listing_id]
 
     def order_changed(
         self, book: Book, side: i64, level: Level, exchange_id: i64, quantity: i64
     ) -> None:
-        if book.listing_id in self._views:
-            self._after[kind_of(side), level.price] = level.quantity, level.count
+        if feed := self._touch(book):
+            place = kind_of(side), level.price
+            if place not in feed.after:
+                feed.count_change()
+            feed.after[place] = level.quantity, level.count
 
     def traded(self, book: Book, trade: Trade) -> None:
-        if book.listing_id in self._views:
-            self._trades.append(_trade_entry(NEW, trade))
+        self._add_trade(book, NEW, trade)
 
     def busted(self, book: Book, trade: Trade) -> None:
-        self._trades.append(_trade_entry(DELETE, trade))
+        self._add_trade(book, DELETE, trade)
         self.settled(book)
 
     def phase_changed(self, book: Book) -> None:
-        if book.listing_id in self._indication_subscribers:
-            if not self._changed_calls:
-                self._sequencer.before_flush(self._throttle.request)
-            self._changed_calls[book.listing_id] = book
+        self.indications.changed(book)
 
     def settled(self, book: Book) -> None:
-        trades, before, after = self._trades, self._before.sizes, self._after
-        self._trades, self._before.sizes, self._after = [], {}, {}
-        for view in self._views.get(book.listing_id, {}).values():
-            entries = trades + view.update(book, before, after)
-            for subscriber in view.subscribers:
-                subscriber(entries)
+        if feed := self._feeds.get(book.listing_id):
+            self._publisher.request(feed.send)
         if book.phase == Phase.CALL:
-            self.phase_changed(book)
+            self.indications.changed(book)
 
-    def _publish_indications(self) -> None:
-        books, self._changed_calls = self._changed_calls, {}
-        for listing_id, book in books.items():
-            entries = indication(book)
-            for subscriber in self._indication_subscribers.get(listing_id, ()):
-                subscriber(entries)
+    def _add_trade(self, book: Book, action: str, trade: Trade) -> None:
+        if feed := self._touch(book):
+            feed.trades.append(
+                Entry(action, TRADE, trade.price, trade.quantity, None, trade.trade_id)
+            )
+            feed.count_change()
 
+    def _touch(self, book: Book) -> BookFeed | None:
+        if feed := self._feeds.get(book.listing_id):
+            feed.book = book  # a listing that nobody has used gets another with its first order
+            if not self._touched:
+                self._sequencer.before_flush(self._end_turn)
+            self._touched[feed] = None
+        return feed
 
-def _trade_entry(action: str, trade: Trade) -> Entry:
-    return Entry(action, TRADE, trade.price, trade.quantity, trade_id=trade.trade_id)
+    def _end_turn(self) -> None:
+        touched, self._touched = self._touched, {}
+        for feed in touched:
+            self._publisher.request(feed.send)
+        most = self._sequencer.config.limits.max_total_output_bytes // 2 // _ENTRY_BYTES
+        if self._waiting.entries > most:
+            self._drop_worst(most)
 
-
-def _best_levels(book: Book, depth: int) -> _Levels:
-    return {
-        (kind, level.price): (level.quantity, level.count)
-        for kind, ladder in ((BID, book.bids), (OFFER, book.asks))
-        for level in islice(ladder.levels(), depth)
-    }
+    def _drop_worst(self, most_entries: int) -> None:
+        for feed in sorted(self._feeds.values(), key=lambda each: -each.waiting_count):
+            if self._waiting.entries <= most_entries - most_entries // 32:
+                return
+            feed.clear()
+            for subscribers in feed.subscribers.values():
+                for subscriber in subscribers:
+                    subscriber.drop()

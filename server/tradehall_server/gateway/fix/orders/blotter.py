@@ -44,6 +44,8 @@ from tradehall_server.venue.sequencer import Sequencer
 
 # Anyone may open an anonymous session, so it keeps less than an account's.
 MAX_ANONYMOUS_WINDOW: Final = 10_000
+_RECORD_BYTES: Final = 400  # the objects of a report, an order or a ClOrdID
+_BYTES_PER_STEP: Final = 32  # of effort, for making a report
 _FIRST_ORDER_ID: Final[u64] = FIX_ORDER_IDS.start
 # ExecRestatementReason: "verbal change" and "market option"
 _CHANGED_OUTSIDE_FIX: Final = 2
@@ -86,8 +88,22 @@ class Blotter(ReportSink):
         self.attach(trader)
 
     @property
-    def record_count(self) -> int:
-        return self.session.kept_count + len(self.orders.by_id) + len(self.handled)
+    def history_bytes(self) -> int:
+        """Roughly the memory of all but its open orders."""
+        count = self.session.kept_count + self.orders.done_count + len(self.handled)
+        return count * _RECORD_BYTES + self.session.kept_bytes + self.orders.done_bytes
+
+    @property
+    def open_bytes(self) -> int:
+        orders = self.orders
+        count = len(orders.by_id) - orders.done_count
+        return count * _RECORD_BYTES + orders.text_bytes - orders.done_bytes
+
+    def forget_history_beyond(self, most_bytes: int) -> None:
+        while self.history_bytes > most_bytes:
+            self.session.forget_beyond(self.session.kept_count // 2)
+            self.orders.forget_beyond(self.orders.done_count // 2)
+            self.handled.forget_beyond(len(self.handled) // 2)
 
     def forget_records(self) -> None:
         """Keep nothing but the session's numbers."""
@@ -161,6 +177,7 @@ class Blotter(ReportSink):
         write_echoed(out, order)
         body = out.getvalue()
         addressed = to_bytes(order.address) + body if order.address else body
+        self._exchange.effort.steps += len(addressed) // _BYTES_PER_STEP
         self.session.send_and_keep(kinds.EXECUTION_REPORT, addressed)
         if self.drop_copy and is_copied:
             self.drop_copy.session.send_and_keep(kinds.EXECUTION_REPORT, body)

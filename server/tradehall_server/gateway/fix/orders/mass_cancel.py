@@ -35,7 +35,7 @@ class MassCancels:
 
     def handle(self, message: Message) -> None:
         try:
-            request = self._read(message)
+            request = self.read(message)
         except RefusalError as error:
             # The field is one character, so engines reject the standard's own 99.
             code = None if error.code == OTHER else error.code
@@ -84,7 +84,7 @@ class MassCancels:
         if report.status == Status.CANCELLED and is_asked_for:
             self._cancelled += 1
 
-    def _read(self, message: Message) -> MassCancel:
+    def read(self, message: Message) -> MassCancel:
         scope = message[tags.MASS_CANCEL_REQUEST_TYPE]
         if scope not in (_ONE_SECURITY, _ALL_ORDERS):
             text = "MassCancelRequestType must be 1 (one symbol) or 7 (all)"

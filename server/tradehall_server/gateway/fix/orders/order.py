@@ -14,7 +14,7 @@ from tradehall_server.gateway.fix.requests.backlog import discard
 from tradehall_server.gateway.fix.store.fifo import Fifo
 from tradehall_server.gateway.fix.store.notes import Saved, Store
 from tradehall_server.gateway.fix.store.packing import PageWriter
-from tradehall_server.gateway.fix.store.pages import Row
+from tradehall_server.gateway.fix.store.pages import Row, bytes_in_window
 
 MAX_CHAIN: Final = 16
 # Buy, sell, sell short, and sell short exempt.
@@ -59,6 +59,7 @@ class Order(Row):
         self.parties = ""
         self.security_id = ""
         self.is_among_done = False
+        self.counted_bytes = 0  # its `text_bytes` when it was last saved
 
     @property
     def chain(self) -> list[str]:
@@ -75,6 +76,13 @@ class Order(Row):
         if self.has_expired:
             return "C"
         return "2" if self.quantity is not None and self.filled == self.quantity else "4"
+
+    def text_bytes(self) -> int:
+        """The memory of the parts that a client can make long."""
+        size = _size_of(self.address) + _size_of(self.parties)
+        for former_id in self.former_ids:
+            size += _size_of(former_id)
+        return size
 
     def write_average_price(self, out: BytesWriter) -> None:
         if not self.filled:
@@ -119,6 +127,10 @@ class Order(Row):
                 out.text(value)
 
 
+def _size_of(text: str) -> int:
+    return len(text) if text.isascii() else 4 * len(text)
+
+
 def _restored(row: dict[str, Any]) -> Order:
     *former_ids, cl_ord_id = row["chain"]
     order = Order(row["order_id"], cl_ord_id, row["symbol"], row["side"])
@@ -139,6 +151,8 @@ class Orders:
         self._table: Final = store.open_table("order", saved)
         self._window: Final = window
         self._done: Fifo[Order] = Fifo()
+        self.text_bytes = 0
+        self.done_bytes = 0  # the finished orders' part of that
         orders = [_restored(row) for _, row in sorted(saved.get("order", {}).items())]
         # Open orders last, since one may have taken over the ClOrdID of a newer order.
         for order in sorted(orders, key=lambda order: order.leaves > 0):
@@ -146,7 +160,13 @@ class Orders:
             for former_id in order.former_ids:
                 self.by_cl_ord_id[former_id] = order
             self.add(order)
+            self._count(order)
             self._note_if_done(order)
+        self._most_done_bytes: Final = max(bytes_in_window(window), self.done_bytes)
+
+    @property
+    def done_count(self) -> int:
+        return self._done.count
 
     def is_taken(self, cl_ord_id: str) -> bool:
         order = self.by_cl_ord_id.get(cl_ord_id)
@@ -166,27 +186,45 @@ class Orders:
         self.by_cl_ord_id[cl_ord_id] = order
 
     def save(self, order: Order) -> None:
-        self._table.save(order)
+        if (added_bytes := self._count(order)) > 0:
+            self._table.save_longer(order, added_bytes, order.counted_bytes)
+        else:
+            self._table.save(order)
         if self._note_if_done(order):
-            while self._done.count > self._window:
-                self._forget(self._done.take_oldest())
+            self.forget_beyond(self._window)
+
+    def forget_beyond(self, count: i64) -> None:
+        """Of the finished ones."""
+        while self._done.count > count or self.done_bytes > self._most_done_bytes:
+            self._forget(self._done.take_oldest())
 
     def forget_all(self) -> None:
         """Only for a session that is not stored."""
         self._done = Fifo()
+        self.text_bytes = self.done_bytes = 0
         discard(self.by_cl_ord_id)
         discard(self.by_id)
         self.by_id, self.by_cl_ord_id = {}, {}
+
+    def _count(self, order: Order) -> int:
+        """Returns the bytes that it has gained."""
+        added_bytes = 0 if order.is_among_done else order.text_bytes() - order.counted_bytes
+        order.counted_bytes += added_bytes
+        self.text_bytes += added_bytes
+        return added_bytes
 
     def _note_if_done(self, order: Order) -> bool:
         if order.leaves or order.is_among_done:
             return False
         order.is_among_done = True
         self._done.append(order)
+        self.done_bytes += order.counted_bytes
         return True
 
     def _forget(self, order: Order) -> None:
         del self.by_id[order.order_id]
+        self.text_bytes -= order.counted_bytes
+        self.done_bytes -= order.counted_bytes
         for former_id in order.former_ids:
             self._release(order, former_id)
         if order.cl_ord_id is not None:

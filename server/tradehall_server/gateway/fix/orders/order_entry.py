@@ -6,7 +6,7 @@ from typing import Final
 
 from mypy_extensions import i64, mypyc_attr
 
-from tradehall_protocol import Reason
+from tradehall_protocol import Reason, encode
 from tradehall_server.engine.requests import must_wait
 from tradehall_server.gateway.fix.codec import exec_types, kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import Fields, join, to_bytes
@@ -60,10 +60,14 @@ class OrderEntry:
                 return must_wait(
                     exchange, trader, self._read(message, _named_in(message)), 0, False
                 )
-            if message.kind == kinds.REPLACE and (
+            if message.kind in (kinds.REPLACE, kinds.CANCEL) and (
                 order := self._find(message[tags.ORIG_CL_ORD_ID])
             ):
-                return must_wait(exchange, trader, self._replacement(message, order), 0, False)
+                return must_wait(exchange, trader, self._amendment(message, order), 0, False)
+            if message.kind == kinds.MASS_CANCEL:
+                return must_wait(
+                    exchange, trader, encode(self._mass_cancels.read(message)), 0, False
+                )
         except RefusalError:
             pass  # it will be refused without the core
         return exchange.cancels.concern(trader)
@@ -105,6 +109,8 @@ class OrderEntry:
             order.leaves = order.quantity or 0
             if reason := self._submit(request):
                 raise refusal(Reason(reason))
+            if not order.exchange_id:
+                self._orders.save(order)  # its first report will come in a later turn
         except RefusalError as error:
             order.leaves = 0
             self._refuse_order(order, error)
@@ -140,8 +146,7 @@ class OrderEntry:
             if order is None:
                 raise RefusalError("no order has this OrigClOrdID", _NO_SUCH_ORDER)
             self._check_amendable(message, order)
-            is_replace = message.kind == kinds.REPLACE
-            request = self._replacement(message, order) if is_replace else terms.deletion(order)
+            is_replace, request = message.kind == kinds.REPLACE, self._amendment(message, order)
             self._blotter.amendment = Amendment(order, cl_ord_id, is_replace, _echoed(message))
             if reason := self._submit(request):
                 # It may have expired just now.
@@ -152,7 +157,9 @@ class OrderEntry:
                 self._blotter.handled.note_refusal(order.order_id)
             self._refuse_amendment(message, order, error)
 
-    def _replacement(self, message: Message, order: Order) -> bytes:
+    def _amendment(self, message: Message, order: Order) -> bytes:
+        if message.kind == kinds.CANCEL:
+            return terms.deletion(order)
         try:
             return terms.replacement(message, order, self._is_lenient)
         except RefusalError as error:

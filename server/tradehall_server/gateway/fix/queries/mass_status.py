@@ -35,6 +35,7 @@ def _report(context: Context, request: Message, listing_id: int | None) -> Steps
     for order in known:
         if (
             order.leaves
+            and order.exchange_id  # or its New report is yet to come
             and listing_id in (None, order.listing_id)
             and (side is None or SIDES.get(side) == SIDES[order.side])
             and (account is None or order.account in (None, account))

@@ -1,5 +1,6 @@
 """The RequestForPositions: the trader's net position in each instrument, and its changes."""
 
+from collections import OrderedDict
 from typing import NamedTuple
 
 from tradehall_protocol import format_price
@@ -8,8 +9,9 @@ from tradehall_server.core.traders.trader import Position
 from tradehall_server.gateway.fix.codec import kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import Fields
 from tradehall_server.gateway.fix.codec.message import Message
-from tradehall_server.gateway.fix.queries.answers import Context, Subscriptions
+from tradehall_server.gateway.fix.queries.answers import Context, Subscriptions, report_work
 from tradehall_server.gateway.fix.requests.backlog import Steps
+from tradehall_server.gateway.fix.requests.publisher import Work
 from tradehall_server.gateway.fix.requests.refusals import OTHER, RefusalError
 from tradehall_server.gateway.fix.requests.symbols import symbol_of
 
@@ -27,8 +29,9 @@ class _Query(NamedTuple):
 
 class Positions:
     def __init__(self, context: Context) -> None:
-        self.subscriptions = Subscriptions[_Query](tags.POS_REQ_ID)
+        self.subscriptions = Subscriptions[_Query](context, tags.POS_REQ_ID)
         self._context = context
+        self._changed: OrderedDict[Position, None] = OrderedDict()
 
     def handle(self, request: Message) -> Steps:
         try:
@@ -55,10 +58,20 @@ class Positions:
             yield None
 
     def traded(self, report: Report) -> None:
-        for request, listing_id in self.subscriptions.by_id.values():
-            if listing_id in (None, report.listing_id):
-                position = self._context.blotter.trader.positions[report.listing_id]
-                self._report(request, position, None)
+        if self.subscriptions.by_id:
+            self._changed[self._context.blotter.trader.positions[report.listing_id]] = None
+            self._context.publisher.request(self._send_changes)
+
+    def _send_changes(self) -> Work:
+        """Changes that wait for the publisher share a report."""
+        while self._changed:
+            position, _ = self._changed.popitem(last=False)
+            for request, listing_id in self.subscriptions.still_among(
+                list(self.subscriptions.by_id.values())
+            ):
+                if listing_id in (None, position.book.listing_id):
+                    self._report(request, position, None)
+                yield report_work(request)
 
     def _acknowledge(
         self, request: Message, result: int | str, status: int, count: int, text: str | None = None

@@ -1,5 +1,6 @@
 """The TradeCaptureReportRequest: the trader's own trades, whichever port their orders came by."""
 
+from collections import deque
 from typing import NamedTuple
 
 from tradehall_protocol import Status, format_price
@@ -18,8 +19,14 @@ from tradehall_server.gateway.fix.codec.message import Message
 from tradehall_server.gateway.fix.codec.versions import FIX_44
 from tradehall_server.gateway.fix.orders.execution_reports import ABSOLUTE, fill_id
 from tradehall_server.gateway.fix.orders.order import SIDE_CODES, SIDES, Order
-from tradehall_server.gateway.fix.queries.answers import SUBSCRIBE, Context, Subscriptions
+from tradehall_server.gateway.fix.queries.answers import (
+    SUBSCRIBE,
+    Context,
+    Subscriptions,
+    report_work,
+)
 from tradehall_server.gateway.fix.requests.backlog import Steps
+from tradehall_server.gateway.fix.requests.publisher import Work
 from tradehall_server.gateway.fix.requests.refusals import RefusalError
 from tradehall_server.gateway.fix.requests.symbols import NO_SYMBOL, symbol_of
 from tradehall_server.gateway.fix.session.rejects import refuse_request
@@ -28,6 +35,7 @@ _ALL_TRADES, _MATCHED_TRADES = 0, 1  # TradeRequestType
 _SUCCESSFUL, _UNSUPPORTED = 0, 8  # TradeRequestResult. An unknown instrument is 1, as for an order.
 _ACCEPTED, _COMPLETED, _REJECTED = 0, 1, 2  # TradeRequestStatus
 _NEW, _CANCEL = 0, 1  # TradeReportTransType
+_FILL_BYTES = 512  # which a fill holds on to until it is sent
 
 
 class _Query(NamedTuple):
@@ -44,9 +52,12 @@ class _Fill(NamedTuple):
 
 class TradeCapture:
     def __init__(self, context: Context) -> None:
-        self.subscriptions = Subscriptions[_Query](tags.TRADE_REQUEST_ID)
+        self.subscriptions = Subscriptions[_Query](context, tags.TRADE_REQUEST_ID)
         self._context = context
         self._trades = context.sequencer.exchange.matcher.trades
+        self._output = context.connection.output
+        # Each with whether it is a bust, and the subscriptions of its time.
+        self._unsent: deque[tuple[_Fill, bool, list[_Query]]] = deque()
 
     def handle(self, request: Message) -> Steps:
         try:
@@ -62,7 +73,9 @@ class TradeCapture:
         trade_id = self._trades.first_id()
         while trade_id <= self._trades.last_id:
             if (trade := self._trades.find(trade_id)) and not trade.busted:
-                fills += [fill for fill in self._fills_in(trade) if self._fits(query, fill)]
+                found = [fill for fill in self._fills_in(trade) if self._fits(query, fill)]
+                fills += found
+                self._output.charge(len(found) * _FILL_BYTES)
             trade_id += 1
             yield None
         is_done = not fills and request.get(tags.SUBSCRIPTION_REQUEST_TYPE) != SUBSCRIBE
@@ -79,14 +92,28 @@ class TradeCapture:
             ]
             self._report(request, fill, fill.trade.busted, more)
             yield None
+        self._output.charge(-len(fills) * _FILL_BYTES)
 
     def traded(self, report: Report) -> None:
         trade = self._trades.find(int(report.trade_id)) if self.subscriptions.by_id else None
-        more: Fields = [(tags.UNSOLICITED_INDICATOR, "Y"), (tags.PREVIOUSLY_REPORTED, "N")]
         for fill in self._fills_in(trade) if trade else ():
-            for query in self.subscriptions.by_id.values():
-                if fill.side == report.side and self._fits(query, fill):
-                    self._report(query.request, fill, report.status == Status.BUSTED, more)
+            if fill.side == report.side:
+                queries = list(self.subscriptions.by_id.values())
+                self._unsent.append((fill, report.status == Status.BUSTED, queries))
+                self._output.charge(_FILL_BYTES)
+                self._context.publisher.request(self._send_unsent)
+
+    def _send_unsent(self) -> Work:
+        more: Fields = [(tags.UNSOLICITED_INDICATOR, "Y"), (tags.PREVIOUSLY_REPORTED, "N")]
+        while self._unsent and self.subscriptions.by_id:
+            fill, is_bust, queries = self._unsent.popleft()
+            self._output.charge(-_FILL_BYTES)
+            for query in self.subscriptions.still_among(queries):
+                if self._fits(query, fill):
+                    self._report(query.request, fill, is_bust, more)
+                yield report_work(query.request)
+        self._output.charge(-len(self._unsent) * _FILL_BYTES)
+        self._unsent.clear()
 
     def _read(self, request: Message) -> _Query:
         kind = int(request[tags.TRADE_REQUEST_TYPE])

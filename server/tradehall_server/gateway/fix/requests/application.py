@@ -8,7 +8,7 @@ from tradehall_server.gateway.fix.codec import kinds
 from tradehall_server.gateway.fix.codec.message import Message
 from tradehall_server.gateway.fix.codec.versions import FIX_42
 from tradehall_server.gateway.fix.market_data.requests import MarketData
-from tradehall_server.gateway.fix.market_data.trading_status import SessionStatus
+from tradehall_server.gateway.fix.market_data.trading_status import SessionStatus, StatusChanges
 from tradehall_server.gateway.fix.market_data.views import Views
 from tradehall_server.gateway.fix.orders.order_entry import OrderEntry
 from tradehall_server.gateway.fix.queries.answers import Context
@@ -24,9 +24,14 @@ from tradehall_server.gateway.fix.session.sender import Sender
 
 class Requests:
     def __init__(
-        self, context: Context, views: Views, sender: Sender, order_entry: OrderEntry
+        self,
+        context: Context,
+        views: Views,
+        statuses: StatusChanges,
+        sender: Sender,
+        order_entry: OrderEntry,
     ) -> None:
-        self.session_status = SessionStatus(context)
+        self.session_status = SessionStatus(context, statuses)
         self._context = context
         self._market_data = MarketData(context, views, sender)
         self._positions = Positions(context)
@@ -55,6 +60,8 @@ class Requests:
     def close(self) -> None:
         self._market_data.close()
         self.session_status.close()
+        self._positions.subscriptions.by_id.clear()
+        self._trade_capture.subscriptions.by_id.clear()
         if self._hear in self._context.trading.listeners:
             self._context.trading.listeners.remove(self._hear)
 

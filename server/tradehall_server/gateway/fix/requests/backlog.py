@@ -34,10 +34,10 @@ class Backlog:
         self.add(task)
         self._request_turn()
 
-    def work(self) -> bool:
-        """Do a turn's worth. Returns whether the connection may go on to its next message."""
-        ends_at = time.perf_counter() + _TURN_S
-        while self.tasks and time.perf_counter() < ends_at:
+    def work(self, share: float = 1.0) -> bool:
+        """Do a share of a turn's worth. Returns whether the next message may be handled."""
+        ends_at = time.perf_counter() + _TURN_S * share
+        while self.tasks:
             task = self.tasks.popleft()
             for must_wait in task:
                 if self._is_closed:
@@ -45,6 +45,8 @@ class Backlog:
                 elif must_wait or time.perf_counter() >= ends_at:
                     self.tasks.appendleft(task)
                     return False
+            if time.perf_counter() >= ends_at:
+                break
         return not self.tasks and not self._is_closed
 
     def close(self) -> None:

@@ -2,6 +2,7 @@
 """The messages that have come ahead of their turn, while those before them are sent again."""
 
 import time
+from collections.abc import Callable
 from typing import Final, final
 
 from tradehall_server.gateway.fix.codec.message import Message
@@ -13,7 +14,10 @@ MAX_EARLY_BYTES: Final = 256 * 1024
 
 @final
 class Gap:
-    def __init__(self) -> None:
+    """`charge` counts their memory against the budget that all connections share."""
+
+    def __init__(self, charge: Callable[[int], None]) -> None:
+        self._charge = charge
         self._early: dict[int, Message] = {}
         self._early_bytes = 0
         self._end = 0  # the number that showed the gap
@@ -25,6 +29,7 @@ class Gap:
         if has_room and self._early_bytes + size <= MAX_EARLY_BYTES and number not in self._early:
             self._early[number] = message
             self._early_bytes += size
+            self._charge(message.memory_bytes)
 
     def should_ask(self, expected: int, number: int, timeout_s: float) -> bool:
         """Once for each gap, and again if the resend stands still."""
@@ -44,7 +49,13 @@ class Gap:
         for skipped in [early for early in self._early if early < number]:
             self._remove(skipped)
 
+    def clear(self) -> None:
+        for number in list(self._early):
+            self._remove(number)
+        self._end = 0
+
     def _remove(self, number: int) -> Message:
         message = self._early.pop(number)
         self._early_bytes -= len(message.data)
+        self._charge(-message.memory_bytes)
         return message

@@ -18,6 +18,7 @@ from typing import Final, Protocol, final
 import structlog
 from mypy_extensions import i64
 
+from tradehall_server.core.effort import STEPS_PER_TURN
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.gateway.fix.codec import kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import Fields, parse_time_ns, to_bytes
@@ -38,10 +39,13 @@ from tradehall_server.gateway.fix.session.logon import (
 from tradehall_server.gateway.fix.session.rejects import refuse_request, refuse_type, reject
 from tradehall_server.gateway.fix.session.sender import Sender
 from tradehall_server.gateway.fix.session.state import Session
+from tradehall_server.network.output import Output
 
 log = structlog.get_logger()
 
 _MESSAGES_PER_RUN: Final = 32
+# Each request's effort is counted from 0, so a run ends at one that took more than its part.
+_STEPS_PER_MESSAGE: Final = STEPS_PER_TURN // _MESSAGES_PER_RUN
 _USUAL_HEARTBEAT_S: Final = 30
 _PREDATES_SESSION: Final = (
     "the request is older than the venue's record of this session and may have been carried out "
@@ -62,6 +66,7 @@ class SessionConnection(Protocol):
     peer: str
     closing: bool
     backlog: Backlog
+    output: Output
 
     def log_out(self, cause: str | None) -> None: ...
 
@@ -92,7 +97,7 @@ class SessionLayer:
         self._version = to_bytes(logon[tags.BEGIN_STRING])
         self._sender_id = to_bytes(logon[tags.SENDER_COMP_ID])
         self._target_id = to_bytes(logon[tags.TARGET_COMP_ID])
-        self._gap = Gap()
+        self._gap = Gap(connection.output.charge)
         self._request_handlers = application.handlers
         self._request_must_wait = application.must_wait
         self._handlers: Handlers = {
@@ -118,7 +123,7 @@ class SessionLayer:
             return
         if resets:
             self._session.reset(number)
-            self._gap = Gap()
+            self._gap.clear()
         elif self._expected == 1:
             self._session.begin_at(number)
         self.heartbeat_s = int(logon[tags.HEART_BT_INT])
@@ -150,7 +155,7 @@ class SessionLayer:
             if message is not None:
                 self.messages_received += 1
                 self._receive(checked(message, self._grammar, self._is_lenient))
-            if self._tasks or self._connection.closing or self._effort.is_spent():
+            if self._tasks or self._connection.closing or self._effort.steps > _STEPS_PER_MESSAGE:
                 break
         return offset
 

@@ -11,7 +11,7 @@ from tradehall_server.venue.sequencer import Sequencer
 
 MAX_REMEMBERED_SESSIONS = 10_000
 # Reports, orders and request ids, in all the anonymous sessions that are not logged on.
-MAX_REMEMBERED_RECORDS = 200_000
+MAX_REMEMBERED_BYTES = 128 * 2**20
 
 
 class Sessions:
@@ -20,9 +20,12 @@ class Sessions:
         self._accounts = accounts
         # These are by SenderCompID, the oldest first.
         self._anonymous: OrderedDict[str, Blotter] = OrderedDict()
-        self._record_counts: OrderedDict[str, int] = OrderedDict()
+        self._remembered_bytes: OrderedDict[str, int] = OrderedDict()
         self._refused: OrderedDict[str, None] = OrderedDict()
-        self._record_total = 0
+        self._remembered_total = 0
+        # The histories of the anonymous sessions that are logged on.
+        self._history_bytes: dict[Blotter, int] = {}
+        self._history_total = 0
 
     def find(self, identity: Identity, logon: Message) -> Blotter | None:
         """The blotter whose session the Logon continues, if there is one."""
@@ -45,13 +48,23 @@ class Sessions:
             blotter.handled = earlier.handled
             if earlier is not blotter:
                 earlier.orders.forget_all()
+                earlier.session.forget_beyond(0)
         return blotter
 
     def close(self, identity: Identity, blotter: Blotter) -> None:
         if not identity.is_drop_copy:
             self._sequencer.leave(blotter.trader)
         if not identity.account:
+            self._history_total -= self._history_bytes.pop(blotter, 0)
             self._remember(identity.anonymous_comp_id, blotter)
+
+    def keep_within_share(self, blotter: Blotter) -> None:
+        """For an anonymous session. It loses history only while all of them have too much."""
+        most = self._sequencer.config.limits.max_fix_history_bytes
+        others = self._history_total - self._history_bytes.setdefault(blotter, 0)
+        blotter.forget_history_beyond(max(most - others, most // len(self._history_bytes)))
+        size = self._history_bytes[blotter] = blotter.history_bytes
+        self._history_total = others + size
 
     def note_refusal(self, logon: Message) -> None:
         """The client may have counted the Logout as message 1 of a session that is yet to begin."""
@@ -70,15 +83,17 @@ class Sessions:
 
     def _remember(self, comp_id: str, blotter: Blotter) -> None:
         self._anonymous[comp_id] = blotter
-        self._record_counts[comp_id] = blotter.record_count
-        self._record_total += blotter.record_count
+        size = self._remembered_bytes[comp_id] = blotter.history_bytes + blotter.open_bytes
+        self._remembered_total += size
         if len(self._anonymous) > MAX_REMEMBERED_SESSIONS:
-            self._forget(next(iter(self._anonymous)))
-        while self._record_total > MAX_REMEMBERED_RECORDS:
-            oldest, count = self._record_counts.popitem(last=False)
-            self._record_total -= count
+            oldest = next(iter(self._anonymous))
+            self._anonymous[oldest].forget_records()
+            self._forget(oldest)
+        while self._remembered_total > MAX_REMEMBERED_BYTES:
+            oldest, size = self._remembered_bytes.popitem(last=False)
+            self._remembered_total -= size
             self._anonymous[oldest].forget_records()
 
     def _forget(self, comp_id: str) -> Blotter | None:
-        self._record_total -= self._record_counts.pop(comp_id, 0)
+        self._remembered_total -= self._remembered_bytes.pop(comp_id, 0)
         return self._anonymous.pop(comp_id, None)

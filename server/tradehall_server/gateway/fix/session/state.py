@@ -16,7 +16,7 @@ from tradehall_server.gateway.fix.requests.backlog import Steps
 from tradehall_server.gateway.fix.store.fifo import Fifo
 from tradehall_server.gateway.fix.store.notes import Saved, Store
 from tradehall_server.gateway.fix.store.packing import PageWriter
-from tradehall_server.gateway.fix.store.pages import Row
+from tradehall_server.gateway.fix.store.pages import Row, bytes_in_window
 
 # The others are gap-filled: session messages by the standard, and market data because it is stale.
 _RESENT_KINDS: Final = frozenset(
@@ -79,6 +79,8 @@ class Session:
         # New reports wait here for their numbers while the undelivered ones are sent anew.
         self._queued: Final = OrderedDict(sorted(saved.get("queued", {}).items()))
         self.is_renumbering = False
+        self.kept_bytes = sum(len(to_bytes(body)) for _, body in self._queued.values())
+        self._most_bytes = bytes_in_window(window)
         self._restore(saved)
 
     @property
@@ -155,14 +157,17 @@ class Session:
         return self._with_gap_fills(kept[start:stop], first, last)
 
     def forget_beyond(self, count: i64) -> None:
-        while self._sent_count > count:
+        while self._sent_count > count or (
+            self.kept_bytes > self._most_bytes and self._sent_count > 0
+        ):
             message = self._sent.take_oldest()
             if not message.is_renumbered:
                 self._sent_count -= 1
+                self.kept_bytes -= len(message.body)
                 self._table.forget(message)
                 self._clear_undelivered(message)
                 self.counters.last_forgotten = max(0, message.key - self.counters.base)
-        while len(self._queued) > count:
+        while len(self._queued) > count or self.kept_bytes > self._most_bytes:
             # It leaves a gap, so that the client asks for it and is told of the loss.
             kind, body = self._take_queued()
             self.counters.last_forgotten = self.number(kind, body).number
@@ -177,6 +182,7 @@ class Session:
                 self._undelivered[key] = message
         self.is_renumbering = bool(self._queued) or self.has_undelivered(before=1)
         self._store.follow("counters", 0, self._counters_by_name)
+        self._most_bytes = max(self._most_bytes, self.kept_bytes)  # what was stored opens whole
         self.forget_beyond(self._window)
 
     def _counters_by_name(self) -> dict[str, int]:
@@ -192,18 +198,22 @@ class Session:
     def _queue(self, kind: str, body: bytes) -> None:
         serial = self.new_serial()
         row = self._queued[serial] = kind, body.decode("utf-8", STRAY_BYTES)
+        self.kept_bytes += len(body)
         self._store.put("queued", serial, row)
         self.forget_beyond(self._window)
 
     def _take_queued(self) -> tuple[str, bytes]:
-        serial, (kind, body) = self._queued.popitem(last=False)
+        serial, (kind, text) = self._queued.popitem(last=False)
         self._store.delete("queued", serial)
-        return kind, to_bytes(body)
+        body = to_bytes(text)
+        self.kept_bytes -= len(body)
+        return kind, body
 
     def _take_undelivered(self) -> tuple[str, bytes]:
         message = next(iter(self._undelivered.values()))
         message.is_renumbered = True
         self._sent_count -= 1
+        self.kept_bytes -= len(message.body)
         self._table.delete(message)
         self._clear_undelivered(message)
         return message.kind, message.body
@@ -223,6 +233,7 @@ class Session:
         message.key = self.counters.base + message.number
         self._sent.append(message)
         self._sent_count += 1
+        self.kept_bytes += len(message.body)
 
     def _clear_undelivered(self, message: Outgoing) -> None:
         if self._undelivered and message.key in self._undelivered:

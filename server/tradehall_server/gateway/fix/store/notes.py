@@ -76,7 +76,10 @@ class Store:
             self._changed[table, number] = row
 
     def delete(self, table: str, number: int) -> None:
-        self.put(table, number, None)
+        if self.changes.are_stored:
+            self._changed.pop((table, number), None)
+            if f"{self._prefix}{table}/{number}" in self._sequencer.machine.notes:
+                self.put(table, number, None)
 
     def _record(self) -> None:
         self.changes.are_pending = False

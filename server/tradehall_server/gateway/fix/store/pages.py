@@ -1,8 +1,8 @@
 # mypyc: compile
 """The rows that each order adds to a session, saved many to a note. `store` has their format.
 
-A page holds rows that were first saved in the same turn, and a row stays in its page. A slow client
-therefore writes small pages, and a pipelining one writes few.
+A page holds rows that were first saved in the same turn, and most rows stay in theirs. A slow
+client therefore writes small pages, and a pipelining one writes few.
 """
 
 from collections.abc import Callable
@@ -11,6 +11,16 @@ from typing import Final, final
 from mypy_extensions import i64, mypyc_attr
 
 from tradehall_server.gateway.fix.store.packing import PageWriter
+
+# A window of rows holds this much text for each on average, so that long ones fill it sooner.
+_TEXT_BYTES_PER_ROW: Final = 512
+_LEAST_WINDOW_BYTES: Final = 1_048_576
+# A changed row rewrites its page, so one that is long has few neighbours.
+_PAGE_TEXT_BYTES: Final = 8192
+
+
+def bytes_in_window(rows: int) -> int:
+    return max(rows * _TEXT_BYTES_PER_ROW, _LEAST_WINDOW_BYTES)
 
 
 @mypyc_attr(acyclic=True)
@@ -31,6 +41,7 @@ class Page:
         self.number: Final = number
         self.rows: list[Row] = []  # as last written, with those added since
         self.wanted: i64 = 0  # how many of them are not forgotten
+        self.text_bytes = 0
         self.is_changed = False
 
 
@@ -74,6 +85,19 @@ class Table:
                 _add(page, row)
             self._rewrite(page)
 
+    def save_longer(self, row: Row, added_bytes: int, text_bytes: int) -> None:
+        """For a row that changes often, and has gained text. It leaves a page that is full."""
+        page = row.page
+        if page is not None and page.text_bytes >= _PAGE_TEXT_BYTES:
+            self.delete(row)
+        is_placed = row.page is not None
+        self.save(row)
+        page = row.page
+        if page is not None:
+            page.text_bytes += added_bytes if is_placed else text_bytes
+            if page.text_bytes >= _PAGE_TEXT_BYTES and page is self._newest:
+                self._newest = None
+
     def forget(self, row: Row) -> None:
         """For a row that does no harm if a restart brings it back, as one out of its window."""
         page = row.page
@@ -82,6 +106,8 @@ class Table:
             page.wanted -= 1
             if 2 * page.wanted <= len(page.rows):
                 self._rewrite(page)
+            if page.wanted == 0:
+                page.rows = []  # or one long command would hold on to all its reports
 
     def delete(self, row: Row) -> None:
         if row.page is not None:

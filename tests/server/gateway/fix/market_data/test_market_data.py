@@ -3,10 +3,10 @@ from random import Random
 import pytest
 
 from tests.server.gateway.fix.client import Received, show
+from tests.server.gateway.fix.local import Client
 from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import DeleteOrder, ReplaceOrder
 from tradehall_server.gateway.fix.market_data.requests import MAX_SUBSCRIPTIONS
-from tradehall_server.gateway.fix.market_data.views import Views
 
 
 def request(*symbols, name="m", mode=1, depth=0, types="012"):
@@ -93,12 +93,11 @@ def test_a_request_that_cannot_be_served_is_refused_whole(fix, listing, fields, 
     assert show(fix.ask("V", fields), 35, 281) == [f"35=Y{reason}"]
 
 
-def test_the_matcher_is_watched_only_while_someone_subscribes():
-    venue, heard = open_venue(), []
-    matcher = venue.exchange.matcher
-    views = Views(venue)
-    views.add(venue.exchange.listings.find(1), 0, heard.extend)
-    client = LocalClient(venue)
-    client.ask(buy(1, 1, 1, listing=1), buy(2, 1, 2, listing=2))
-    views.remove(1, 0, heard.extend)
-    assert ([entry.price for entry in heard], matcher.watchers) == ([1], [])
+async def test_the_matcher_is_watched_only_while_someone_subscribes():
+    client = Client(venue := open_venue())
+    client.send("V", request(1))
+    await client.receive()
+    LocalClient(venue).ask(buy(1, 1, 10_000, listing=1), buy(2, 1, 20_000, listing=2))
+    client.send("V", request(1, mode=2))
+    assert show(await client.receive(), 270) == ["270=1.00"]
+    assert (venue.exchange.matcher.watchers, sum(client.charges)) == ([], 0)

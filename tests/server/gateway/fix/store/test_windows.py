@@ -1,5 +1,6 @@
 """Bounds that take too much traffic to reach through a socket."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 from tests.server.gateway.fix.client import frame
@@ -12,6 +13,7 @@ from tradehall_server.gateway.fix.session import registry
 from tradehall_server.gateway.fix.session.logon import Identity
 from tradehall_server.gateway.fix.session.sender import Sender
 from tradehall_server.gateway.fix.session.state import Outgoing
+from tradehall_server.gateway.fix.store.pages import Changes, Table
 
 
 def heartbeat(number):
@@ -70,7 +72,7 @@ def test_the_bust_of_a_forgotten_order_is_still_reported():
 
 def test_anonymous_sessions_lose_their_records_first_and_then_their_numbers(monkeypatch):
     monkeypatch.setattr(registry, "MAX_REMEMBERED_SESSIONS", 2)
-    monkeypatch.setattr(registry, "MAX_REMEMBERED_RECORDS", 1)
+    monkeypatch.setattr(registry, "MAX_REMEMBERED_BYTES", 500)
     remembered = registry.Sessions(open_venue(), {})
     logon = cut(frame("35=A|34=2|49=ME"), 0, 99)[0]
     identities = [Identity(anonymous_comp_id=name) for name in "abc"]
@@ -80,5 +82,49 @@ def test_anonymous_sessions_lose_their_records_first_and_then_their_numbers(monk
         remembered.close(identity, blotter)
     oldest, older, newest = (remembered.find(identity, logon) for identity in identities)
     assert oldest is None
-    assert (older.record_count, older.session.counters.next_out) == (0, 2)
-    assert newest.record_count == 1
+    assert (older.session.kept_count, older.session.counters.next_out) == (0, 2)
+    assert newest.session.kept_count == 1
+
+
+def test_long_reports_and_orders_fill_their_windows_sooner():
+    venue = open_venue(retained_messages=1000)
+    blotter = Blotter(venue, venue.join(), {})
+    for number in range(1000):
+        order = Order(number, str(number), "1", "1")
+        order.parties = "x" * 4096
+        blotter.orders.add(order)
+        blotter.orders.save(order)
+        blotter.session.send_and_keep("8", b"x" * 4096)
+    assert (blotter.session.kept_count, len(blotter.orders.by_id)) == (256, 256)
+    assert blotter.session.counters.last_forgotten == 744
+    blotter.forget_history_beyond(0)
+    assert blotter.history_bytes == blotter.open_bytes == 0
+
+
+def test_anonymous_sessions_share_a_bound_and_each_keeps_its_part():
+    venue = open_venue()
+    venue.config = replace(
+        venue.config, limits=replace(venue.config.limits, max_fix_history_bytes=100_000)
+    )
+    sessions = registry.Sessions(venue, {})
+    modest, *greedy = blotters = [Blotter(venue, venue.join(), {}) for _ in range(10)]
+    for blotter in blotters:
+        for _ in range(5 if blotter is modest else 60):
+            blotter.session.send_and_keep("8", b"x" * 1000)
+    for blotter in (*greedy, *blotters):
+        sessions.keep_within_share(blotter)
+    assert modest.session.kept_count == 5
+    assert 50_000 < sum(blotter.history_bytes for blotter in blotters) <= 100_000
+
+
+def test_a_change_rewrites_little_however_long_the_orders_have_grown():
+    table = Table(Changes(lambda: None), 128, {})
+    orders = [Order(number, str(number), "1", "1") for number in range(128)]
+    for order in orders:
+        table.save(order)
+    for order in orders:
+        order.parties = "x" * 1000
+        table.save_longer(order, 1000, 1000)
+    sizes = [len(page) for _, page in table.take_changed()]
+    assert max(sizes) < 10_000
+    assert 128_000 < sum(sizes) < 135_000
