@@ -65,7 +65,7 @@ class MassCancels:
         trader = self._blotter.trader
         self._sequencer.submit(trader, request, flush=False)
         yield None
-        while self._sequencer.exchange.cancels.concern(trader):
+        while self._sequencer.exchange.backlog.concerns(trader):
             yield WAIT
 
     def _cancel_and_count(self, message: Message, request: MassCancel) -> Steps:

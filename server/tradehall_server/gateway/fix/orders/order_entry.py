@@ -53,24 +53,24 @@ class OrderEntry:
         self._is_lenient = context.is_lenient
 
     def must_wait(self, message: Message) -> bool:
-        """Whether the core would first have to carry out many pending cancels."""
+        """Whether the core would first have to carry out much of its backlog."""
         exchange, trader = self._exchange, self._blotter.trader
+        if exchange.backlog.concerns(trader):
+            return True
         try:
-            if message.kind == kinds.NEW_ORDER:
-                return must_wait(
-                    exchange, trader, self._read(message, _named_in(message)), 0, False
-                )
-            if message.kind in (kinds.REPLACE, kinds.CANCEL) and (
-                order := self._find(message[tags.ORIG_CL_ORD_ID])
-            ):
-                return must_wait(exchange, trader, self._amendment(message, order), 0, False)
-            if message.kind == kinds.MASS_CANCEL:
-                return must_wait(
-                    exchange, trader, encode(self._mass_cancels.read(message)), 0, False
-                )
+            frame = self._frame_of(message)
         except RefusalError:
-            pass  # it will be refused without the core
-        return exchange.cancels.concern(trader)
+            return False  # it will be refused without the core
+        return frame is not None and must_wait(exchange, trader, frame, 0, False)
+
+    def _frame_of(self, message: Message) -> bytes | None:
+        if message.kind == kinds.NEW_ORDER:
+            return self._read(message, _named_in(message))
+        if message.kind == kinds.MASS_CANCEL:
+            return encode(self._mass_cancels.read(message))
+        is_amendment = message.kind in (kinds.REPLACE, kinds.CANCEL)
+        order = self._find(message[tags.ORIG_CL_ORD_ID]) if is_amendment else None
+        return self._amendment(message, order) if order else None
 
     def _handle_once(self, message: Message) -> None:
         """A request that may have been sent before is carried out only if its ClOrdID is new."""

@@ -8,8 +8,8 @@ Each message passes three checks.
    kinds of reset do not wait, since they must work when the numbers are wrong.
 3. Is it valid? If not it is rejected, and still uses up its number.
 
-A request that must wait for pending cancels uses up its number only when it is carried out, so the
-client sends it again if the connection ends first.
+A request that must wait for the core's backlog uses up its number only when it is carried out, so
+the client sends it again if the connection ends first.
 """
 
 from collections.abc import Callable
@@ -91,7 +91,7 @@ class SessionLayer:
         self._backlog = connection.backlog
         self._tasks = connection.backlog.tasks
         self._effort = exchange.effort
-        self._cancels = exchange.cancels
+        self._core_backlog = exchange.backlog
         self._is_lenient = is_lenient
         self._grammar = grammar_of(logon)
         self._version = to_bytes(logon[tags.BEGIN_STRING])
@@ -228,7 +228,7 @@ class SessionLayer:
             self._backlog.add(self._handle_later(message))
 
     def _must_wait(self, message: Message) -> bool:
-        if not self._cancels.are_due():
+        if not self._core_backlog.is_due():
             return False
         is_request = message.kind in self._request_handlers and not message.error
         return is_request and self._request_must_wait(message)
