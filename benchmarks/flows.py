@@ -14,7 +14,7 @@ from tradehall_protocol import Decoder, ExecutionReport, Status, to_wire_price
 from tradehall_server.core.rules import NO_LIMITS
 from tradehall_server.engine.output.outbox import Outbox
 from tradehall_server.gateway.connection import TURN_BYTES
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 GENERATED_ROWS = 500_000
 
@@ -28,7 +28,7 @@ class InProcess:
     Every risk check runs, against limits that no flow reaches.
     """
 
-    def __init__(self, deliver: Callable[[bytes], object], venue: Sequencer | None = None) -> None:
+    def __init__(self, deliver: Callable[[bytes], object], venue: Entrance | None = None) -> None:
         self.venue = venue or open_venue(anonymous_limits=NO_LIMITS)
         self.outbox = Outbox(self.venue.machine.pending_output, deliver)
         self.trader = self.venue.join()

@@ -40,8 +40,8 @@ from tradehall_server.venue.administration import Administration, with_running_l
 from tradehall_server.venue.config.reload import Reloader
 from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.config.standby import FollowedFile
+from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.playback.player import Playback, RecordedMarket
-from tradehall_server.venue.sequencer import Sequencer
 from tradehall_server.web.operator import OperatorApi
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ class Server:
         extension: "Extension | None" = None,
     ) -> None:
         self.ports: dict[str, int] = {}
-        self.sequencer: Sequencer | None = None  # once it has recovered
+        self.entrance: Entrance | None = None  # once it has recovered
         self.serving = asyncio.Event()
         self.stopping = asyncio.Event()
         self._config = config
@@ -130,13 +130,13 @@ class Server:
             await self._until_stopped(self._recover(recovered))
             if self.stopping.is_set():
                 return
-            sequencer = self.sequencer = self._open_sequencer(recovered)
-            sandbox = Sandbox(sequencer, self._sandbox_settings) if self._sandbox_settings else None
+            entrance = self.entrance = self._open_entrance(recovered)
+            sandbox = Sandbox(entrance, self._sandbox_settings) if self._sandbox_settings else None
             if sandbox:
                 cleanup.callback(sandbox.transcript.close)
-            await self._listen(sequencer, sandbox)
+            await self._listen(entrance, sandbox)
             await self._until_stopped(self.stopping.wait())
-            await self._shut_down(sequencer)
+            await self._shut_down(entrance)
 
     async def _open_site(self) -> None:
         """Ahead of recovery, so that /healthz can tell a starting server from a dead one."""
@@ -170,37 +170,37 @@ class Server:
             if not self._store.keeps_history:
                 log.warning("old history will be discarded; --keep-history keeps it for export")
 
-    def _open_sequencer(self, recovered: Replay) -> Sequencer:
+    def _open_entrance(self, recovered: Replay) -> Entrance:
         committer = None
         if self._store:
             committer = Committer(self._store, recovered, self._config.limits.snapshot_bytes)
             self._background.start(committer.run())
             self._background.start(self._store.watch_for_takeover())
         config = replace(self._config, clock=self._history.clock) if self._history else self._config
-        sequencer = Sequencer(config, recovered.machine, committer)
-        sequencer.has_readers_catching_up = self._connections.budget.has_readers_catching_up
-        self._fix_blotters = restore_blotters(sequencer)
-        sequencer.on_revoked.append(self._end_sessions)
-        self._administration = Administration(sequencer)
+        entrance = Entrance(config, recovered.machine, committer)
+        entrance.has_readers_catching_up = self._connections.budget.has_readers_catching_up
+        self._fix_blotters = restore_blotters(entrance)
+        entrance.on_revoked.append(self._end_sessions)
+        self._administration = Administration(entrance)
         if self._extension:
-            self._extension.recover(sequencer)
+            self._extension.recover(entrance)
         self._administration.start()
         if self._history:
-            Playback(sequencer, self._history).start()
+            Playback(entrance, self._history).start()
         if self._extension:
             self._extension.start()
-        if committer and not sequencer.clock.is_real:
-            self._background.start(self._keep_time(sequencer))
-        sequencer.exchange.request_count = 0
-        sequencer.exchange.refusals.clear()
-        return sequencer
+        if committer and not entrance.clock.is_real:
+            self._background.start(self._keep_time(entrance))
+        entrance.exchange.request_count = 0
+        entrance.exchange.refusals.clear()
+        return entrance
 
-    async def _keep_time(self, sequencer: Sequencer) -> None:
+    async def _keep_time(self, entrance: Entrance) -> None:
         """So that a crash costs a running clock no more than a moment."""
         while True:
             await asyncio.sleep(_RECORD_TIME_S)
             if not self.stopping.is_set():
-                sequencer.record_time()
+                entrance.record_time()
 
     def _adopt_file(self, config: VenueConfig) -> None:
         """A server that does not trade yet keeps the file for when it does."""
@@ -218,23 +218,23 @@ class Server:
             if cause and isinstance(connection, Connection):
                 connection.fail(Fault.LOGON_REFUSED, cause)
 
-    async def _listen(self, sequencer: Sequencer, sandbox: Sandbox | None) -> None:
+    async def _listen(self, entrance: Entrance, sandbox: Sandbox | None) -> None:
         listeners = self._listeners
-        trading = TradingPort(sequencer, self._connections, listeners.answer_all)
+        trading = TradingPort(entrance, self._connections, listeners.answer_all)
         accept = partial(SandboxedBinaryConnection, trading, sandbox) if sandbox else trading.accept
         await self._bind("trading", listeners.port, accept)
         if listeners.feed_port is not None:
             await self._bind(
-                "feed", listeners.feed_port, FeedPort(sequencer, self._connections).accept
+                "feed", listeners.feed_port, FeedPort(entrance, self._connections).accept
             )
         if listeners.fix_port is not None:
             comp_id = listeners.fix_comp_id
             fix = self._fix.FixPort(
-                sequencer, self._connections, comp_id, listeners.fix_lenient, self._fix_blotters
+                entrance, self._connections, comp_id, listeners.fix_lenient, self._fix_blotters
             )
             sandboxed = partial(self._sandboxed_fix.SandboxedFixConnection, fix, sandbox)
             await self._bind("fix", listeners.fix_port, sandboxed if sandbox else fix.accept)
-        self.operator = OperatorApi(sequencer, sandbox)
+        self.operator = OperatorApi(entrance, sandbox)
         if self._site:
             self._site.attach(self.operator)
         # What exists by now stays, so the collector need never look at it again.
@@ -259,9 +259,9 @@ class Server:
             raise UserError(f"cannot open the {name} port on {host}:{port}: {cause}") from None
         self.ports[name] = listener.sockets[0].getsockname()[1]
 
-    async def _shut_down(self, sequencer: Sequencer) -> None:
-        sequencer.record_time()
-        sequencer.ticks.stop()
+    async def _shut_down(self, entrance: Entrance) -> None:
+        entrance.record_time()
+        entrance.ticks.stop()
         for listener in self._listening:
             listener.close()
         for connection in list(self._connections.open):
@@ -274,19 +274,19 @@ class Server:
             await self._site.close()
         try:
             async with asyncio.timeout(SHUTDOWN_GRACE_S):
-                await self._background.unless_one_fails(self._drain(sequencer))
+                await self._background.unless_one_fails(self._drain(entrance))
         except TimeoutError:
             log.warning("some output could not be delivered")
-        if sequencer.committer is None:
+        if entrance.committer is None:
             log.info("stopped")
             return
-        await sequencer.committer.finish_snapshot()
+        await entrance.committer.finish_snapshot()
         log.info(
-            "stopped", batch=sequencer.committer.number, state_hash=state_hash(sequencer.machine)
+            "stopped", batch=entrance.committer.number, state_hash=state_hash(entrance.machine)
         )
 
-    async def _drain(self, sequencer: Sequencer) -> None:
-        await sequencer.durable()
+    async def _drain(self, entrance: Entrance) -> None:
+        await entrance.durable()
         while any(output.is_pending() for output in self._connections.budget.outputs):
             await asyncio.sleep(0.01)
 

@@ -26,7 +26,7 @@ from tradehall_server.errors import import_extra
 from tradehall_server.logs import configure_logging
 from tradehall_server.server import Server
 from tradehall_server.venue.config.tokens import new_token
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.time.clock import format_time
 
 _PORTS = {
@@ -95,29 +95,29 @@ async def _trade(server: Server, arguments: argparse.Namespace) -> None:
     ]
     lines = "\n".join(f"  {shlex.join([*program(), *words])}" for words in commands)
     welcome = partial(_WELCOME.format, token=token, commands=lines, **addresses)
-    if server.sequencer and (playback := server.sequencer.playback):
+    if server.entrance and (playback := server.entrance.playback):
         names, start = ", ".join(playback.market.instruments[:10]), playback.market.start_ns
         market = f"The recorded market in {names} is {playback.state}, from {format_time(start)}."
         print(welcome(market=market, auction=""), flush=True)
         await server.stopping.wait()
         return
     auction = ""
-    if server.sequencer and not arguments.no_auction:
+    if server.entrance and not arguments.no_auction:
         length_s = _AUCTION_S / max(1, arguments.pace)
-        _open_with_auction(server, server.sequencer, length_s)
+        _open_with_auction(server, server.entrance, length_s)
         auction = _AUCTION.format(round(length_s, 1))
     print(welcome(market=_FLOWERS, auction=auction), flush=True)
     await keep_bots_trading(addresses["trading"], arguments)
 
 
-def _open_with_auction(server: Server, sequencer: Sequencer, length_s: float) -> None:
+def _open_with_auction(server: Server, entrance: Entrance, length_s: float) -> None:
     """Its length is in real time, whatever the venue's clock, since a person is to watch it."""
 
     def end_call() -> None:
         # The operator may have set another phase meanwhile.
-        if sequencer.exchange.listings.phase == Phase.CALL and not server.stopping.is_set():
-            sequencer.execute(SetVenuePhase(Phase.CONTINUOUS.value))
+        if entrance.exchange.listings.phase == Phase.CALL and not server.stopping.is_set():
+            entrance.execute(SetVenuePhase(Phase.CONTINUOUS.value))
 
-    sequencer.execute(SetVenuePhase(Phase.CALL.value))
-    sequencer.call_ends_at = time.monotonic() + length_s
+    entrance.execute(SetVenuePhase(Phase.CALL.value))
+    entrance.call_ends_at = time.monotonic() + length_s
     asyncio.get_running_loop().call_later(length_s, end_call)

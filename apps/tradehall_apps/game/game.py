@@ -16,13 +16,11 @@ from tradehall_apps.game.roster import Roster
 from tradehall_apps.game.settings import HOUSE_ACCOUNTS, Settings
 from tradehall_apps.game.state import Notes, Round, Stage
 from tradehall_protocol import from_wire_price
-from tradehall_server.core.admin.control import RefusedError
-from tradehall_server.core.book.book import Book
 from tradehall_server.core.clock import NS_PER_MS, NS_PER_SECOND
 from tradehall_server.engine.state.commands import ResetTrader, SetHalted, SetInstrument
 from tradehall_server.errors import UserError
 from tradehall_server.network.json_views import Json
-from tradehall_server.venue.entrance import Entrance
+from tradehall_server.venue.entrance import Entrance, RefusedError
 
 MAX_NEWS_CHARACTERS = 160
 NEWS_KEPT = 10
@@ -33,7 +31,7 @@ _SOONEST_LOOK_S = 0.005
 class Game:
     def __init__(self, entrance: Entrance, settings: Settings) -> None:
         """Before the server's first command, which must find the round's plan in place."""
-        self.entrance = self.sequencer = entrance
+        self.entrance = entrance
         self._queries = entrance.queries
         self.settings = settings
         self.outlook = Outlook()
@@ -62,9 +60,6 @@ class Game:
 
     def stage(self) -> Stage:
         return self.round.stage_at(self._queries.time_ns())[0]
-
-    def books(self) -> list[Book]:
-        return [book for book in self.entrance.exchange.books.values() if book.listed]
 
     def start(self, trading_s: float, auction_s: float) -> None:
         """The lengths are in real time. A round that is over is reset first."""
@@ -113,13 +108,14 @@ class Game:
         self._keep_news([])
         self._follow(Round(number + 1))
 
-    def post_news(self, text: str, book: Book | None, percent: int) -> None:
-        """It moves the bots' value of that book, or of all. Players are told only the text."""
+    def post_news(self, text: str, listing_id: int | None, percent: int) -> None:
+        """It moves the bots' value of that listing, or of all. Players are told only the text."""
         text = one_line(text, "news", MAX_NEWS_CHARACTERS)
         if percent and self.entrance.playback:
             raise UserError("news cannot move a recorded market, which has no bots")
-        for each in [book] if book else self.books():
-            self.outlook.move(each.listing_id, percent)
+        for each in self._queries.instruments():
+            if listing_id in (None, each.listing_id):
+                self.outlook.move(each.listing_id, percent)
         number = self.news[0]["number"] + 1 if self.news else 1
         time_ms = self.entrance.read_clock() // NS_PER_MS
         self._keep_news([{"number": number, "time_ms": time_ms, "text": text}, *self.news])

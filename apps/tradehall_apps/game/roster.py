@@ -6,13 +6,12 @@ from dataclasses import asdict
 
 from tradehall_apps.game.names import account_for, likeness, read_name
 from tradehall_apps.game.state import Notes, Player
-from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.engine.state.commands import AddAccount, RemoveAccount, SetToken
 from tradehall_server.errors import UserError
 from tradehall_server.operator.call import NotFoundError
 from tradehall_server.venue.administration import Administration
 from tradehall_server.venue.config.tokens import hash_token, new_token
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance, RefusedError
 
 # For everyone together, since a class often shares one address. Only a new player counts.
 JOINS_AT_ONCE = 120
@@ -24,18 +23,18 @@ class TooManyJoinsError(UserError):
 
 
 class Roster:
-    def __init__(self, sequencer: Sequencer, notes: Notes, max_players: int) -> None:
+    def __init__(self, entrance: Entrance, notes: Notes, max_players: int) -> None:
         self.max_players = max_players
         self.is_open: bool = notes.get("joining", True)
-        self._sequencer = sequencer
-        self._administration = Administration(sequencer)
+        self._entrance = entrance
+        self._administration = Administration(entrance)
         self._notes = notes
         self._players = {each["account"]: Player(**each) for each in notes.all_under("players")}
         self._joins_paid_at = 0.0
 
     def players(self) -> list[Player]:
         """In the order of joining. The operator's own routes can remove an account too."""
-        accounts = self._sequencer.exchange.rules.accounts
+        accounts = self._entrance.queries.rules().accounts
         return [player for player in self._players.values() if player.account in accounts]
 
     def set_open(self, is_open: bool) -> None:
@@ -44,10 +43,10 @@ class Roster:
 
     def join(self, text: str, token: str) -> Player:
         """The same name and token give the same player, so a lost answer can be asked for again."""
-        name, players, exchange = read_name(text), self.players(), self._sequencer.exchange
+        name, players, queries = read_name(text), self.players(), self._entrance.queries
         look, token_hash = likeness(name), hash_token(token)
         twin = next((each for each in players if likeness(each.name) == look), None)
-        hashes = self._sequencer.machine.directory.token_hashes
+        hashes = self._entrance.machine.directory.token_hashes
         if twin and hmac.compare_digest(hashes[twin.account], token_hash):
             return twin
         if not self.is_open:
@@ -57,8 +56,10 @@ class Roster:
         if len(players) >= self.max_players:
             raise RefusedError(f"the game is full, with {self.max_players:,} players")
         self._count_join()
-        player = Player(account_for(name, exchange.accounts), name, self._sequencer.read_clock())
-        limits = exchange.rules.anonymous_limits
+        player = Player(
+            account_for(name, queries.account_names()), name, self._entrance.read_clock()
+        )
+        limits = queries.rules().anonymous_limits
         self._administration.execute(AddAccount(player.account, limits, token_hash))
         self._players[player.account] = player
         self._notes.put(f"players/{player.account}", asdict(player))

@@ -18,7 +18,7 @@ from tradehall_server.operator.api import Action
 from tradehall_server.operator.call import Call
 from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.config.tokens import new_token
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 from tradehall_server.web.extension import Responder
 from tradehall_server.web.operator_http import OperatorHttp
 
@@ -41,8 +41,8 @@ class GameSite:
     def configure(self, config: VenueConfig) -> VenueConfig:
         return game_venue(config, self._settings)
 
-    def recover(self, sequencer: Sequencer) -> None:
-        self.game = Game(sequencer, self._settings)
+    def recover(self, entrance: Entrance) -> None:
+        self.game = Game(entrance, self._settings)
         self._view = GameView(self.game)
 
     def start(self) -> None:
@@ -53,7 +53,7 @@ class GameSite:
         self._invitation = _link(join_url) | {"connect": trading_address, "local": is_local}
 
     def console_state(self, account: str) -> Json:
-        self.game.sequencer.read_clock()
+        self.game.entrance.read_clock()
         return self._view.for_console(account)
 
     def routes(self) -> Iterator[tuple[str, str, Responder]]:
@@ -106,7 +106,7 @@ class GameSite:
         listing = fields.label("listing")
         self.game.post_news(
             fields.text("text", _ANY_TEXT, "text") or "",
-            call.book(listing) if listing else None,
+            call.book(listing).listing_id if listing else None,
             fields.whole_number("percent", -MAX_NEWS_PERCENT, MAX_NEWS_PERCENT) or 0,
         )
 

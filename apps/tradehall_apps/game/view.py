@@ -6,11 +6,11 @@ import time
 from tradehall_apps.game.game import Game
 from tradehall_apps.game.state import Stage
 from tradehall_protocol import format_price
-from tradehall_server.core.book.book import Book
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.clock import NS_PER_SECOND
+from tradehall_server.engine.market_data.candles import INTERVALS_S, MAX_CANDLES, History
 from tradehall_server.network.json_views import Json, price_or_none, quote_view
-from tradehall_server.web.console.history import INTERVALS_S, MAX_CANDLES, History
+from tradehall_server.venue.queries import Listing
 from tradehall_server.web.console.market_view import indication_view
 
 LEADERS_ON_A_PHONE = 5
@@ -24,7 +24,8 @@ class GameView:
 
     def __init__(self, game: Game) -> None:
         self._game = game
-        self._histories: dict[Book, History] = {}
+        self._queries = game.entrance.queries
+        self._histories: dict[int, History] = {}
         self._standings: dict[str, Json] = {}
         self._prices: list[Json] | None = None
         self._stale_at = 0.0
@@ -43,25 +44,25 @@ class GameView:
             "standing": self._standings.get(account),
             "ranked": len(rows),
             "opening_prices": {
-                str(book.listing_id): _price_of(book)
-                for book in self._game.books()
-                if not book.last_price
+                str(listing.listing_id): _price_of(listing)
+                for listing in self._queries.listings()
+                if not listing.last_price
             },
         }
 
     def in_full(self) -> Json:
-        game, state = self._game, self._round()
+        game, state, listings = self._game, self._round(), self._queries.listings()
         if self._prices is None:
-            self._prices = [self._price(book) for book in game.books()[:PRICES_SHOWN]]
+            self._prices = [self._price(listing) for listing in listings[:PRICES_SHOWN]]
         return state | {
             "joining": game.roster.is_open,
             "max_players": game.roster.max_players,
             "players": [{"account": p.account, "name": p.name} for p in game.roster.players()],
-            "cash": format_price(game.sequencer.exchange.rules.anonymous_limits.cash or 0),
+            "cash": format_price(self._queries.rules().anonymous_limits.cash or 0),
             "trading_s": game.settings.trading_s,
             "auction_s": game.settings.auction_s,
-            "recorded": game.sequencer.playback is not None,
-            "instruments": [quote_view(book) for book in game.books()],
+            "recorded": game.entrance.playback is not None,
+            "instruments": [quote_view(listing) for listing in listings],
             "prices": self._prices,
             "news": game.news,
             "ranking": list(self._standings.values()),
@@ -69,7 +70,7 @@ class GameView:
 
     def _round(self) -> Json:
         """It also renews the ranking, so that a round is never over with an earlier one."""
-        game, now_ns = self._game, self._game.sequencer.exchange.clock.now_ns
+        game, now_ns = self._game, self._queries.time_ns()
         stage, until_ns = game.round.stage_at(now_ns)
         if stage is not self._stage or time.monotonic() >= self._stale_at:
             self._stage, self._stale_at, self._prices = stage, time.monotonic() + _FRESH_S, None
@@ -85,25 +86,29 @@ class GameView:
             "seconds_left": left_s,
         }
 
-    def _price(self, book: Book) -> Json:
+    def _price(self, listing: Listing) -> Json:
         """`trail` is this round's prices, from its first."""
-        current, history = self._game.round, self._histories.get(book)
+        current, history = self._game.round, self._histories.get(listing.listing_id)
         length_s = (current.ends_ns - current.opens_ns) // NS_PER_SECOND
         fitting = (each for each in INTERVALS_S if each * MAX_CANDLES > length_s)
         interval_s = next(fitting, INTERVALS_S[-1])
-        if history is None or history.interval_s != interval_s or history.catch_up(book) is None:
-            trades = self._game.sequencer.exchange.matcher.trades
-            history = self._histories[book] = History(trades, book, interval_s)
+        if (
+            history is None
+            or history.interval_s != interval_s
+            or self._queries.catch_up(listing, history) is None
+        ):
+            history = self._queries.history(listing, interval_s)
+            self._histories[listing.listing_id] = history
         since_s = current.opens_ns // NS_PER_SECOND if current.ends_ns else NEVER
         candles = [each for each in history.candles if each.start_s + interval_s > since_s]
         trail = [candles[0].open, *(each.close for each in candles)] if candles else []
-        return quote_view(book) | {
-            "price": _price_of(book),
-            "indication": indication_view(self._game.sequencer.indications, book),
+        return quote_view(listing) | {
+            "price": _price_of(listing),
+            "indication": indication_view(self._queries.indication(listing)),
             "trail": [format_price(price) for price in trail],
         }
 
 
-def _price_of(book: Book) -> str | None:
+def _price_of(listing: Listing) -> str | None:
     """A recorded market has only its book until it trades."""
-    return price_or_none(book.reference_price() or book.asks.best_price())
+    return price_or_none(listing.reference_price or listing.best_ask)

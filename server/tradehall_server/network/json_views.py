@@ -10,7 +10,6 @@ from typing import Any
 from tradehall_protocol import OrderType, Phase, Side, TimeInForce, format_price
 from tradehall_server.core.admin.trader_limits import start_cash
 from tradehall_server.core.book.book import Book
-from tradehall_server.core.book.ladder import Ladder
 from tradehall_server.core.book.order import PARKED, STOPPED, TRIGGERED, Order
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.clock import NS_PER_MS
@@ -20,6 +19,7 @@ from tradehall_server.core.money.statement import Statement, realized, statement
 from tradehall_server.core.risk.risk import Risk
 from tradehall_server.core.rules import Limits
 from tradehall_server.core.traders.trader import Position, Trader
+from tradehall_server.venue.queries import Level, Listing, listing_of
 
 Json = dict[str, Any]
 
@@ -31,22 +31,24 @@ def price_or_none(price: int) -> str | None:
     return format_price(price) if price else None
 
 
-def quote_view(book: Book) -> Json:
-    return listing_view(book) | {
-        "symbol": book.instrument.symbol,
-        "halted": book.halted,
-        "phase": Phase(book.phase).name.lower(),
-        "call_ends_at_ms": book.call_ends_ns // NS_PER_MS or None,
-        "best_bid": price_or_none(book.bids.best_price()),
-        "best_ask": price_or_none(book.asks.best_price()),
-        "last_price": price_or_none(book.last_price),
-        "trades": book.trade_count,
-        "volume": book.volume,
+def quote_view(listing: Book | Listing) -> Json:
+    if isinstance(listing, Book):
+        listing = listing_of(listing)
+    return listing_view(listing) | {
+        "symbol": listing.instrument.symbol,
+        "halted": listing.halted,
+        "phase": listing.phase.name.lower(),
+        "call_ends_at_ms": listing.call_ends_ns // NS_PER_MS or None,
+        "best_bid": price_or_none(listing.best_bid),
+        "best_ask": price_or_none(listing.best_ask),
+        "last_price": price_or_none(listing.last_price),
+        "trades": listing.trade_count,
+        "volume": listing.volume,
     }
 
 
-def terms_view(book: Book) -> Json:
-    instrument = book.instrument
+def terms_view(listing: Book | Listing) -> Json:
+    instrument = listing.instrument
     return {
         "tick": format_price(instrument.tick),
         "lot": instrument.lot,
@@ -61,10 +63,10 @@ def terms_view(book: Book) -> Json:
     }
 
 
-def levels_view(ladder: Ladder, most: int) -> list[Json]:
+def levels_view(levels: list[Level]) -> list[Json]:
     return [
-        {"price": format_price(level.price), "quantity": level.quantity, "orders": level.count}
-        for level in islice(ladder.levels(), most)
+        {"price": format_price(level.price), "quantity": level.quantity, "orders": level.orders}
+        for level in levels
     ]
 
 
@@ -79,7 +81,7 @@ def trade_view(trade: Trade) -> Json:
     }
 
 
-def listing_view(book: Book) -> Json:
+def listing_view(book: Book | Listing) -> Json:
     return {"listing_id": str(book.listing_id), "name": book.instrument.name}
 
 

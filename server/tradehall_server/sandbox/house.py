@@ -12,30 +12,30 @@ from tradehall_server.core.simulation.house import next_house_order_id
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.state.commands import AddAccount, SetLimits
 from tradehall_server.venue.config.tokens import hash_token, new_token
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 HOUSE = "house"
 
 
 class House:
-    def __init__(self, sequencer: Sequencer) -> None:
-        self._sequencer = sequencer
-        self._exchange = sequencer.exchange
+    def __init__(self, entrance: Entrance) -> None:
+        self._entrance = entrance
+        self._exchange = entrance.exchange
 
     def trader(self) -> Trader:
         """The account is made at its first use, with a token that nobody is told."""
         if HOUSE not in self._exchange.rules.accounts:
-            self._sequencer.execute(AddAccount(HOUSE, NO_LIMITS, hash_token(new_token())))
+            self._entrance.execute(AddAccount(HOUSE, NO_LIMITS, hash_token(new_token())))
             # As its own, so that no change of the venue's defaults gives it a limit.
             house_id = self._exchange.accounts[HOUSE].trader_id
-            self._sequencer.execute(SetLimits(house_id, asdict(NO_LIMITS)))
+            self._entrance.execute(SetLimits(house_id, asdict(NO_LIMITS)))
         return self._exchange.accounts[HOUSE]
 
     def enter(self, order: EnterOrder | ConditionalOrder) -> tuple[int, list[Trade]]:
         """Returns the order's id, and its trades. Raises RefusedError."""
         house, trades = self.trader(), self._exchange.matcher.trades
         order_id, last_trade_id = next_house_order_id(self._exchange), trades.last_id
-        reason = self._sequencer.submit(house, replace(order, order_id=order_id))
+        reason = self._entrance.submit(house, replace(order, order_id=order_id))
         if reason != Reason.NONE:
             raise RefusedError(f"the house's order was refused: {reason.text}")
         return order_id, trades_of(house, order_id, trades.after(last_trade_id))
@@ -52,7 +52,7 @@ class House:
             if reason := book.check_price(order.price) or book.check_quantity(order.quantity):
                 level = f"{order.quantity} at {format_price(order.price)}"
                 raise RefusedError(f"the level of {level} was refused: {Reason(reason).text}")
-        self._sequencer.submit(self.trader(), MassCancel(0, book.listing_id))
+        self._entrance.submit(self.trader(), MassCancel(0, book.listing_id))
         for order in orders:
             self.enter(order)
 

@@ -7,7 +7,7 @@ from tradehall_server.sandbox.house import House
 from tradehall_server.sandbox.rulebook import Rulebook
 from tradehall_server.sandbox.rules import Rule
 from tradehall_server.sandbox.transcript import Transcript
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,8 +18,8 @@ class SandboxSettings:
 
 
 class Sandbox:
-    def __init__(self, sequencer: Sequencer, settings: SandboxSettings) -> None:
+    def __init__(self, entrance: Entrance, settings: SandboxSettings) -> None:
         self.takes_rules = settings.takes_rules
         self.rulebook = Rulebook(settings.rules)
-        self.house = House(sequencer)
+        self.house = House(entrance)
         self.transcript = Transcript(settings.transcript)

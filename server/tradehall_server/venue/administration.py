@@ -25,7 +25,7 @@ from tradehall_server.engine.state.commands import (
 from tradehall_server.engine.state.tables import in_queue_order
 from tradehall_server.errors import UserError
 from tradehall_server.venue.config.settings import VenueConfig
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.time.clock import ClockSettings, format_time
 
 log = structlog.get_logger()
@@ -41,23 +41,23 @@ _FORGOTTEN_FILE = (
 
 
 class Administration:
-    def __init__(self, sequencer: Sequencer) -> None:
-        self._sequencer = sequencer
-        self._directory = sequencer.machine.directory
+    def __init__(self, entrance: Entrance) -> None:
+        self._entrance = entrance
+        self._directory = entrance.machine.directory
 
     def start(self) -> None:
         """Raises UserError, having changed nothing, if the journal does not go with the flags."""
-        config = self._sequencer.config
+        config = self._entrance.config
         if is_file_forgotten(self._directory, config):
             raise UserError(_FORGOTTEN_FILE)
-        stopped_ns, committer = self._sequencer.machine.last_command_ns, self._sequencer.committer
+        stopped_ns, committer = self._entrance.machine.last_command_ns, self._entrance.committer
         is_new = committer is None or committer.number == 0
         self._load(config, Start(config.rules), most_orders_logged=None)
-        self._sequencer.follow_schedules(stopped_ns)
+        self._entrance.follow_schedules(stopped_ns)
         if is_new and config.start_phase is not None:
             self.execute(SetVenuePhase(config.start_phase.value))
-        now_ns = self._sequencer.record_time()
-        clock = self._sequencer.clock
+        now_ns = self._entrance.record_time()
+        clock = self._entrance.clock
         if config.clock == ClockSettings() and (clock.is_ahead or not clock.is_real):
             log.warning("the journal is ahead of real time, so the clock goes on from there")
         if not clock.is_real:
@@ -65,21 +65,21 @@ class Administration:
 
     def reload(self, config: VenueConfig) -> None:
         """Raises UserError, having changed nothing, if the file contradicts the venue."""
-        running = self._sequencer.config
+        running = self._entrance.config
         self._load(config, most_orders_logged=MAX_ORDERS_LOGGED)
-        self._sequencer.config = config
-        self._sequencer.follow_schedules()
+        self._entrance.config = config
+        self._entrance.follow_schedules()
         if config.require_logon and not running.require_logon:
             self._revoke({GUESTS: "this venue now admits only accounts"})
 
     def execute(self, command: Command) -> None:
         before = dict(self._directory.token_hashes)
-        rules_before = self._sequencer.exchange.rules
-        self._sequencer.execute(command)
+        rules_before = self._entrance.exchange.rules
+        self._entrance.execute(command)
         self._tell_of_new_names(rules_before)
-        schedules = self._sequencer.config.schedules
+        schedules = self._entrance.config.schedules
         if isinstance(command, SetInstrument) and command.instrument.listing_id in schedules:
-            self._sequencer.follow_schedules()  # it may have been delisted through a change
+            self._entrance.follow_schedules()  # it may have been delisted through a change
         now = self._directory.token_hashes
         causes = {
             name: "the account's token has changed" if name in now else "the account is removed"
@@ -90,22 +90,22 @@ class Administration:
 
     def _load(self, config: VenueConfig, *first: Command, most_orders_logged: int | None) -> None:
         rules = self._directory.rules_after(config.rules, config.token_hashes)
-        drops = list(_drops(self._sequencer.exchange, rules, most_orders_logged))
+        drops = list(_drops(self._entrance.exchange, rules, most_orders_logged))
         for command in (*first, LoadFile(config.rules, config.token_hashes, not config.is_default)):
             self.execute(command)
         for event, fields in drops:
             log.warning(event, **fields)
 
     def _tell_of_new_names(self, before: Rules) -> None:
-        now = self._sequencer.exchange.rules
+        now = self._entrance.exchange.rules
         if now is not before and (named := _names(now) - _names(before)):
-            for tell in self._sequencer.on_named:
+            for tell in self._entrance.on_named:
                 tell(len(named))
-            self._sequencer.flush()
+            self._entrance.flush()
 
     def _revoke(self, causes: dict[str, str]) -> None:
         if causes:
-            for end_sessions in self._sequencer.on_revoked:
+            for end_sessions in self._entrance.on_revoked:
                 end_sessions(causes)
 
 

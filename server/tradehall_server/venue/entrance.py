@@ -9,6 +9,7 @@ from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING
 
 from tradehall_protocol import Fault
+from tradehall_server.core.admin.control import RefusedError as RefusedError
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.market_data.ticker import Ticker
@@ -41,7 +42,7 @@ class Entrance(Sequencer):
     ) -> None:
         super().__init__(config, machine, committer, scheduler or LoopScheduler())
         self.committer = committer
-        self.queries = Queries(self.exchange)
+        self.queries = Queries(self.exchange, self.indications)
         self.authenticator = Authenticator(lambda name: machine.directory.token_hashes.get(name))
         self.playback: Playback | None = None
         # For consoles to count down to, if a call is timed by `time.monotonic` and not the clock.

@@ -3,16 +3,20 @@
 An answer may tell of commands that are not yet stored, so send it on only when they are durable.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
-from tradehall_protocol import Phase, Side
+from tradehall_protocol import Phase, Reason, Side
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.trades import Party
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.money.statement import Statement, ranking
 from tradehall_server.core.rules import Instrument, Limits, Rules
 from tradehall_server.core.simulation.recording import is_recorded
+from tradehall_server.engine.market_data.candles import Candle, History
+from tradehall_server.engine.market_data.crossing import Indication as Indication
+from tradehall_server.engine.market_data.indications import Indications
 from tradehall_server.venue.channel import Channel
 
 
@@ -27,6 +31,15 @@ class Listing(NamedTuple):
     best_ask: int
     last_price: int
     reference_price: int
+    call_ends_ns: int  # of a volatility call, or 0
+    trade_count: int
+    volume: int
+
+
+class Level(NamedTuple):
+    price: int
+    quantity: int
+    orders: int
 
 
 class Account(NamedTuple):
@@ -57,7 +70,8 @@ class Trade(NamedTuple):
 
 
 class Queries:
-    def __init__(self, exchange: Exchange) -> None:
+    def __init__(self, exchange: Exchange, indications: Indications) -> None:
+        self._indications = indications
         self._exchange = exchange
 
     def rules(self) -> Rules:
@@ -68,7 +82,34 @@ class Queries:
         return self._exchange.clock.now_ns
 
     def listings(self) -> list[Listing]:
-        return [_listing(book) for book in self._exchange.books.values() if book.listed]
+        return [listing_of(book) for book in self._exchange.books.values() if book.listed]
+
+    def instruments(self) -> Iterator[Instrument]:
+        """Of the same listings, and far cheaper. Use it up within the turn."""
+        return (book.instrument for book in self._exchange.books.values() if book.listed)
+
+    def listing(self, listing_id: int) -> Listing | None:
+        """It also finds one that an open venue has yet to open."""
+        book = self._exchange.listings.find(listing_id)
+        return listing_of(book) if book else None
+
+    def why_no_listing(self, listing_id: int) -> Reason:
+        return Reason(self._exchange.listings.why_none(listing_id))
+
+    def levels(self, listing: Listing, side: Side, most: int) -> list[Level]:
+        """What is shown, the best first."""
+        levels = islice(self._book(listing).ladder(side).levels(), most)
+        return [Level(each.price, each.quantity, each.count) for each in levels]
+
+    def indication(self, listing: Listing) -> Indication:
+        return self._indications.of(self._book(listing))
+
+    def history(self, listing: Listing, interval_s: int) -> History:
+        return History(self._exchange.matcher.trades, self._book(listing), interval_s)
+
+    def catch_up(self, listing: Listing, history: History) -> list[Candle] | None:
+        """The candles that have changed. None if a bust has spoilt this history."""
+        return history.catch_up(self._book(listing))
 
     def instrument(self, listing_id: int) -> Instrument | None:
         book = self._exchange.listings.find(listing_id)
@@ -81,6 +122,10 @@ class Queries:
 
     def has_accounts(self) -> bool:
         return bool(self._exchange.accounts)
+
+    def account_names(self) -> Collection[str]:
+        """With those that have been removed."""
+        return self._exchange.accounts.keys()
 
     def account(self, name: str) -> Account | None:
         trader = self._exchange.accounts.get(name)
@@ -119,12 +164,18 @@ class Queries:
             for each in self._exchange.matcher.trades.after(trade_id)
         ]
 
+    def _book(self, listing: Listing) -> Book:
+        """Of a listing that was found in this turn."""
+        book = self._exchange.listings.find(listing.listing_id)
+        assert book is not None
+        return book
+
     def _party(self, party: Party) -> TradeParty:
         trader = self._exchange.traders.get(party.trader_id)
         return TradeParty(trader.name, is_recorded(trader)) if trader else TradeParty("", False)
 
 
-def _listing(book: Book) -> Listing:
+def listing_of(book: Book) -> Listing:
     return Listing(
         book.listing_id,
         book.instrument,
@@ -134,4 +185,7 @@ def _listing(book: Book) -> Listing:
         book.asks.best_price(),
         book.last_price,
         book.reference_price(),
+        book.call_ends_ns,
+        book.trade_count,
+        book.volume,
     )

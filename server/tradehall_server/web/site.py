@@ -18,7 +18,7 @@ from tradehall_server.network.peer import Connections
 from tradehall_server.operator.api import OperatorApi, routes_at, status_of
 from tradehall_server.operator.openapi import describe_api
 from tradehall_server.venue.config.tokens import LogonError
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 from tradehall_server.web import metrics, origins
 from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.console.socket import Consoles
@@ -61,8 +61,8 @@ class Site:
         self._extension = extension
         self._connections = connections
         self._allowed_hosts = {name.lower() for name in ("localhost", *allowed_hosts)}
-        self._sequencer: Sequencer | None = None
-        self._role: Callable[[], str] = lambda: role_of(standby, store, self._sequencer)
+        self._entrance: Entrance | None = None
+        self._role: Callable[[], str] = lambda: role_of(standby, store, self._entrance)
         self._trading: _Trading | None = None
         self._metrics = metrics.Metrics(self._role, connections, store)
         self._runner = web.AppRunner(
@@ -84,9 +84,9 @@ class Site:
         return partial(HttpConnection, self._connections, self._runner.server)
 
     def attach(self, api: OperatorApi) -> None:
-        self._sequencer = sequencer = api.sequencer
-        self._trading = _Trading(Consoles(sequencer, self._extension), OperatorHttp(api))
-        self._metrics.attach(sequencer)
+        self._entrance = entrance = api.sequencer
+        self._trading = _Trading(Consoles(entrance, self._extension), OperatorHttp(api))
+        self._metrics.attach(entrance)
 
     async def close(self) -> None:
         """Afterwards nothing here touches the venue. It may be called again."""

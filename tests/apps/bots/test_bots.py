@@ -18,7 +18,7 @@ from tradehall_server.gateway.binary.connection import TradingPort
 from tradehall_server.network.peer import Connections
 from tradehall_server.testing import start_venue
 from tradehall_server.venue.config.file import load_venue
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 AWKWARD_VENUE = """
 limits = { max_buy = 200, max_sell = 150 }
@@ -83,7 +83,7 @@ async def test_they_keep_to_an_awkward_venues_rules_and_leave_no_order(tmp_path)
 
 async def test_they_sit_out_a_halt():
     config = load_venue(None)
-    venue = Sequencer(config, StateMachine(), None)
+    venue = Entrance(config, StateMachine(), None)
     venue.execute(Start(config.rules))
     port = TradingPort(venue, Connections(config.limits), answer_all=True)
     async with await asyncio.get_running_loop().create_server(

@@ -27,7 +27,7 @@ from tradehall_server.journal.local import LocalStore
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import JournalError
 from tradehall_server.venue.config.settings import VenueConfig
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.time.clock import ClockSettings
 
 CRASHES = int(os.environ.get("TRADEHALL_TEST_CRASHES", "150"))
@@ -86,7 +86,7 @@ class Simulation:
         recovered = await self._recover(store)
         store.machine = recovered.machine
         committer = Committer(store, recovered, snapshot_bytes=4000)
-        venue = Sequencer(MANUAL_CLOCK, recovered.machine, committer)
+        venue = Entrance(MANUAL_CLOCK, recovered.machine, committer)
         venue.ticks.stop()
         committing = asyncio.create_task(committer.run())
         rules = random_rules(self.day, self.risk_only)

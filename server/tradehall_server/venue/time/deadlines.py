@@ -1,6 +1,6 @@
 """Has the sequencer apply a Tick whenever one is due: at a deadline, or for pending cancels."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from functools import partial
 from math import inf
 
@@ -25,8 +25,6 @@ class DeadlineScheduler:
     output that is held for it grow until healthy clients were dropped. While
     `awaits_readers`, it also waits for them, but it always keeps its `TimeShare`.
     """
-
-    run_until: Callable[[int], Awaitable[None]]  # given by the entrance
 
     def __init__(
         self,

@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from tradehall_protocol import Reason, format_price
-from tradehall_server.core.book.book import Book
-from tradehall_server.core.exchange import Exchange
-from tradehall_server.engine.market_data.indications import Indications
+from tradehall_protocol import Side, format_price
+from tradehall_server.engine.market_data.candles import INTERVALS_S, Candle, History
 from tradehall_server.errors import UserError
 from tradehall_server.network.json_fields import Fields, as_id
 from tradehall_server.network.json_views import (
@@ -16,7 +14,7 @@ from tradehall_server.network.json_views import (
     terms_view,
     trade_view,
 )
-from tradehall_server.web.console.history import INTERVALS_S, Candle, History
+from tradehall_server.venue.queries import Indication, Listing, Queries
 
 MAX_INSTRUMENTS = 100
 DEPTH_LEVELS = 12
@@ -25,10 +23,9 @@ _FIRST_OPEN_LISTING = 1
 
 
 class MarketView:
-    def __init__(self, exchange: Exchange, indications: Indications) -> None:
-        self._indications = indications
-        self._exchange = exchange
-        listed = (book.listing_id for book in exchange.books.values() if book.listed)
+    def __init__(self, queries: Queries) -> None:
+        self._queries = queries
+        listed = (instrument.listing_id for instrument in queries.instruments())
         self.listing_id: int = next(listed, _FIRST_OPEN_LISTING)
         self._interval_s = 0
         self._search = ""
@@ -42,8 +39,8 @@ class MarketView:
             raise fields.mistake("interval_s", f"must be 0 or one of {INTERVALS_S}")
         if "listing_id" in fields:
             listing_id = fields.unsigned("listing_id")
-            if self._exchange.listings.find(listing_id) is None:
-                raise UserError(Reason(self._exchange.listings.why_none(listing_id)).text)
+            if self._queries.listing(listing_id) is None:
+                raise UserError(self._queries.why_no_listing(listing_id).text)
         if search is not None:
             self._search = search.strip().casefold()
         if interval_s is not None:
@@ -52,46 +49,50 @@ class MarketView:
             self.listing_id, self._history = listing_id, None
 
     def state(self) -> Json:
-        book = self._exchange.listings.find(self.listing_id)
-        found = list(islice(self._matching_books(), MAX_INSTRUMENTS + 1))
+        listing = self._queries.listing(self.listing_id)
+        found = list(islice(self._matching_listings(), MAX_INSTRUMENTS + 1))
         return {
             "instruments": [quote_view(each) for each in found[:MAX_INSTRUMENTS]],
             "more_instruments": len(found) > MAX_INSTRUMENTS,
-            "book": None if book is None else _book_view(book),
-            "indication": None if book is None else indication_view(self._indications, book),
+            "book": listing and self._book_view(listing),
+            "indication": listing and indication_view(self._queries.indication(listing)),
         }
 
     def changes(self) -> Json:
         """The chart and the tape, if they have changed since the last call."""
-        book = self._exchange.listings.find(self.listing_id)
-        if book is None:
+        listing = self._queries.listing(self.listing_id)
+        if listing is None:
             return {}
-        if self._history and (changed := self._history.catch_up(book)) is not None:
-            return _history_view(self._history, changed, reset=False) if changed else {}
-        self._history = History(self._exchange.matcher.trades, book, self._interval_s)
+        history = self._history
+        if history and (changed := self._queries.catch_up(listing, history)) is not None:
+            return _history_view(history, changed, reset=False) if changed else {}
+        self._history = self._queries.history(listing, self._interval_s)
         return _history_view(self._history, self._history.candles, reset=True)
 
-    def _matching_books(self) -> Iterator[Book]:
+    def _matching_listings(self) -> Iterator[Listing]:
         # Asking by id also finds a book that an open venue has yet to open.
+        queries = self._queries
         wanted_id = as_id(self._search) if self._search else self.listing_id
-        if wanted_id is not None and wanted_id not in self._exchange.books:
-            yield from filter(None, [self._exchange.listings.find(wanted_id)])
-        for book in self._exchange.books.values():
-            names = f"{book.instrument.name} {book.instrument.symbol}".casefold()
-            if book.listed and (self._search in names or book.listing_id == wanted_id):
-                yield book
+        if wanted_id is not None and queries.name_of(wanted_id) is None:
+            yield from filter(None, [queries.listing(wanted_id)])
+        for each in queries.instruments():
+            names = f"{each.name} {each.symbol}".casefold()
+            if self._search in names or each.listing_id == wanted_id:
+                yield from filter(None, [queries.listing(each.listing_id)])
+
+    def _book_view(self, listing: Listing) -> Json:
+        bids, asks = (
+            levels_view(self._queries.levels(listing, side, DEPTH_LEVELS))
+            for side in (Side.BUY, Side.SELL)
+        )
+        return quote_view(listing) | terms_view(listing) | {"bids": bids, "asks": asks}
 
 
-def indication_view(indications: Indications, book: Book) -> Json | None:
+def indication_view(indication: Indication) -> Json | None:
     """None outside a call, and while nothing would trade."""
-    price, paired, imbalance = indications.of(book)
+    price, paired, imbalance = indication
     view = {"price": format_price(price), "paired": paired, "imbalance": imbalance}
     return view if price else None
-
-
-def _book_view(book: Book) -> Json:
-    bids, asks = levels_view(book.bids, DEPTH_LEVELS), levels_view(book.asks, DEPTH_LEVELS)
-    return quote_view(book) | terms_view(book) | {"bids": bids, "asks": asks}
 
 
 def _history_view(history: History, candles: list[Candle], reset: bool) -> Json:

@@ -116,7 +116,7 @@ class _Console:
         self._extension = consoles.extension
         self._socket = socket
         self._order_entry = order_entry
-        self._market = MarketView(self._entrance.exchange, self._entrance.indications)
+        self._market = MarketView(self._entrance.queries)
         self._shown: Json = {}
         self._actions: dict[str, tuple[Collection[str], Callable[[Fields], Json | None]]] = {
             "watch": (WATCH_KEYS, self._market.watch),

@@ -12,7 +12,7 @@ from tradehall_server.core.rules import Rules
 from tradehall_server.engine.state.commands import Start
 from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.venue.config.settings import VenueConfig
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.time.clock import ClockSettings, to_ns
 from tradehall_server.venue.time.schedule import Schedule
 
@@ -28,7 +28,7 @@ def utc(text):
 def client_of(schedule):
     clock = ClockSettings(utc("2030-01-07T11:00"), 0)
     config = VenueConfig(Rules(), clock=clock, schedules={None: schedule} if schedule else {})
-    venue = Sequencer(config, StateMachine(), None)
+    venue = Entrance(config, StateMachine(), None)
     venue.execute(Start(config.rules))
     venue.follow_schedules()
     return Client(venue)

@@ -5,7 +5,7 @@ from tradehall_protocol import Side
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.admin import busts, control
 from tradehall_server.core.rules import NO_LIMITS, Rules
-from tradehall_server.web.console.history import MAX_CANDLES, History
+from tradehall_server.engine.market_data.candles import MAX_CANDLES, History
 
 
 class Market:
