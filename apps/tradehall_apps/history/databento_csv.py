@@ -84,6 +84,7 @@ class _Table:
         self._stand_ins = [""] * len(_NEEDED) + list(_OPTIONAL.values())
         self._width = max(self._places[: len(_NEEDED)] + self._places[len(_NEEDED) : -2]) + 1
         self._line = header.line
+        self._keys: dict[tuple[int, int, int, str], Key] = {}
         head = [self._pick(row.cells) for row in text.head if self.is_record(row)]
         schema = _SCHEMAS.get(head[0][-1], "mbo") if head else "mbo"
         if schema != "mbo":
@@ -112,9 +113,11 @@ class _Table:
             raise self._invalid("ts_event", event)
         day = (received_ns if 0 < received_ns < _NO_TIME else event_ns) // NS_PER_DAY
         whole = self._whole
-        return Key(
-            whole("publisher_id", publisher), whole("instrument_id", instrument), day, symbol
-        ), Record(
+        ids = whole("publisher_id", publisher), whole("instrument_id", instrument)
+        # An id has one symbol on one day, however its other rows spell that.
+        place = (*ids, day, "" if ids[1] else symbol)
+        key = self._keys.get(place) or self._keys.setdefault(place, Key(*ids, day, symbol))
+        return key, Record(
             event_ns, received_ns, action.upper(), side.upper(), self._price(price),
             whole("size", size), whole("order_id", order_id), whole("flags", flags),
             whole("sequence", sequence),

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Checks Databento's records, and groups them into the events after which a book is whole.
 
 An event ends at a record with F_LAST, unless the next goes on with its execution or its snapshot:

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Writes a recording's events, and marks where others may see the book and act."""
 
 from collections.abc import Callable

@@ -1,3 +1,4 @@
+# mypyc: compile
 """What the messages of ITCH 5.0 do to the recorded books. Their prices have our four decimals."""
 
 import struct

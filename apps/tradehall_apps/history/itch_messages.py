@@ -1,3 +1,4 @@
+# mypyc: compile
 """From the bytes of an ITCH 5.0 file to its messages.
 
 Each follows a length of two bytes. Some files leave that 0, so the type must give the size.

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Finds the other traders' orders that stand first among a book's recorded ones.
 
 A walk from the best price is quickest, as a rule. Once a command's walks have passed over more
