@@ -134,14 +134,15 @@ class Conflation(Watcher):
             subscription = heappop(self._waiting)[2]
             if subscription.has_ended:
                 continue
-            if not subscription.subscriber.keeps_up():
+            book = self._book_now(subscription)
+            if book.is_busy or not subscription.subscriber.keeps_up():
                 subscription.due_s = now_s + _RETRY_S
                 self._wait(subscription)
                 continue
             key = (int(subscription.book.listing_id), subscription.levels)
             view = views.get(key)
             if view is None:
-                view = views[key] = self._view_of(self._book_now(subscription), subscription.levels)
+                view = views[key] = self._view_of(book, subscription.levels)
             self._bring_up_to_date(subscription, view, now_s)
 
     def order_changed(

@@ -82,6 +82,8 @@ class Depth(Watcher):
             _, book = self.changed_calls.popitem(last=False)
             subscriptions = self._subscriptions(book)
             steps += 1 + len(subscriptions)
+            if book.is_busy:  # it comes back when it is settled
+                continue
             if book.phase == CALL and any(each.outbox.revision >= 2 for each in subscriptions):
                 indication = self.indications.of(book)
                 for subscription in subscriptions:

@@ -38,7 +38,7 @@ class Indications(OrderWatcher):
             self._forget(book)
             return NO_INDICATION
         crossing = self._crossings.get(book.listing_id) or self._follow(book)
-        if not crossing.is_current() and not self.is_finding(book):
+        if not (crossing.is_current() or self.is_finding(book) or book.is_busy):
             self.has_work = True
             while self._steps_left > 0 and not crossing.is_current():
                 self._steps_left -= self._advance(crossing)

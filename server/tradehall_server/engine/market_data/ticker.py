@@ -37,7 +37,11 @@ class Ticker(Watcher):
         out = BytesWriter()
         for book in books:
             if book.listed:
-                self._write_quote(out, book)
+                # In the middle of a sweep, it starts from what the others have been told.
+                bid, ask = self._quotes.get(book.listing_id, (0, 0))
+                if not book.is_busy:
+                    bid, ask = _best_prices(book)
+                self._write_quote(out, book, bid, ask)
         return out.getvalue()
 
     def settled(self, book: Book) -> None:
@@ -49,7 +53,7 @@ class Ticker(Watcher):
             del self._quotes[book.listing_id]  # an empty book may be closed
         else:
             self._quotes[book.listing_id] = (bid, ask)
-        self._write_quote(self._writer(), book)
+        self._write_quote(self._writer(), book, bid, ask)
 
     def traded(self, book: Book, trade: Trade) -> None:
         message = feed.FeedTrade(
@@ -69,7 +73,7 @@ class Ticker(Watcher):
         self._effort.steps += self.subscribers // FRAMES_PER_STEP
         return self._outbox.writer()
 
-    def _write_quote(self, out: BytesWriter, book: Book) -> None:
+    def _write_quote(self, out: BytesWriter, book: Book, bid: i64, ask: i64) -> None:
         """Each new subscriber gets one for every book, so the general codec is too slow."""
         symbol = book.instrument.symbol
         start = self._quote_starts.get(symbol)
@@ -79,8 +83,8 @@ class Ticker(Watcher):
             start = feed.encode(feed.BestBidAsk(symbol, nan, nan))[:-_PRICES_BYTES]
             self._quote_starts[symbol] = start
         out.write(start)
-        write_f64_le(out, _as_double(book.bids.best_price()))
-        write_f64_le(out, _as_double(book.asks.best_price()))
+        write_f64_le(out, _as_double(bid))
+        write_f64_le(out, _as_double(ask))
 
 
 def _best_prices(book: Book) -> tuple[i64, i64]:

@@ -19,7 +19,7 @@ from tradehall_server.network.json_views import (
     order_view,
     trader_state,
 )
-from tradehall_server.venue.channel import Channel
+from tradehall_server.venue.channel import Channel, MustWaitError
 from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.queries import OpenOrder
 from tradehall_server.web.console.reports import Outcome, TimedReport, report_view, retained_reports
@@ -51,6 +51,8 @@ class OrderEntry(ReportSink):
             self._entrance.leave(self._channel.trader)
 
     def enter(self, fields: Fields) -> Json:
+        if self._outcome:
+            return self._final_view(self._outcome)
         # Following the exchange's own numbering, no id returns after a restart.
         order_id = self._free_order_id(
             FIRST_WEB_ORDER_ID + self._entrance.queries.last_exchange_order_id() + 1
@@ -61,6 +63,8 @@ class OrderEntry(ReportSink):
 
     def amend(self, fields: Fields) -> Json:
         """What is not given stays as it is now, so a new price never undoes a fill just made."""
+        if self._outcome:
+            return self._final_view(self._outcome)
         order_id = fields.unsigned("order_id")
         order = self._open_order(order_id)
         if order is None:
@@ -97,9 +101,18 @@ class OrderEntry(ReportSink):
         self._outcome = outcome = Outcome(request.order_id)
         try:
             self._submit(request)
-        finally:
+        except BaseException:
             self._outcome = None
-        order = self._channel.trader.orders.get(request.order_id) if self._channel else None
+            raise
+        return self._final_view(outcome)
+
+    def _final_view(self, outcome: Outcome) -> Json:
+        """A long sweep takes several turns. The request that is made again only waits for it."""
+        assert self._channel is not None
+        if self._channel.awaits_cancels():
+            raise MustWaitError
+        self._outcome = None
+        order = self._channel.trader.orders.get(outcome.order_id)
         return outcome.view() | {"open": None if order is None else order_view(order)}
 
     def _submit(self, request: Message) -> None:
