@@ -35,7 +35,7 @@ class Connection(Peer):
 
     def __init__(self, entrance: Entrance, connections: Connections) -> None:
         super().__init__(connections, connections.gateway_admission, entrance.committer)
-        self.entrance = self.sequencer = entrance
+        self.entrance = entrance
         self.write = self.output.write
         self.closing = False
         # Set by `consume` when it stops for fairness, and not for want of bytes.

@@ -112,8 +112,12 @@ class Channel:
         """Whether the turn should end, so that others have theirs."""
         return self._exchange.effort.is_spent()
 
-    def awaits_cancels(self) -> bool:
-        """Whether a bulk cancel of this trader's orders is under way."""
+    def steps_taken(self) -> i64:
+        """Of the work that grows with a book or its audience, by the last request."""
+        return self._exchange.effort.steps
+
+    def is_busy(self) -> bool:
+        """Whether a bulk cancel or a long sweep of this trader's is still under way."""
         return self._exchange.backlog.concerns(self.trader)
 
     def open_order_count(self) -> i64:

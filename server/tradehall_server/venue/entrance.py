@@ -64,9 +64,21 @@ class Entrance(Sequencer):
     def account_channel(self, name: str, rules: Rules | None = None) -> Channel:
         return Channel(self, self.exchange.accounts[name], self.account_stream(name), rules)
 
+    def channel_for(self, trader: Trader, rules: Rules | None = None) -> Channel:
+        """For a port that keeps a trader between connections, and hears its reports already."""
+        return Channel(self, trader, ReportSink(), rules)
+
     def account_stream(self, name: str) -> Stream:
         """Add to its `listeners` to hear the account's reports."""
         return self.stream_of(self.exchange.accounts[name])
+
+    def begin_turn(self) -> None:
+        """Before a connection's calls of `Channel.submit`. It flushes after them."""
+        self.read_clock()
+        self.exchange.effort.steps = 0
+
+    def is_turn_spent(self) -> bool:
+        return self.exchange.effort.is_spent()
 
     def outbox(self, deliver: Callable[[bytes], None]) -> Outbox:
         """It encodes messages, and each flush delivers them."""

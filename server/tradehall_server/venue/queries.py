@@ -7,10 +7,11 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from tradehall_protocol import Phase, Reason, Side
+from tradehall_protocol import MassCancel, Phase, Reason, Side
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.trades import Party
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.matching.cancels import BulkCancel
 from tradehall_server.core.money.statement import Statement, ranking
 from tradehall_server.core.rules import Instrument, Limits, Rules
 from tradehall_server.core.simulation.recording import is_recorded
@@ -147,6 +148,12 @@ class Queries:
         """Of both sides together."""
         position = channel.trader.positions.get(listing_id)
         return position.open_buy + position.open_sell if position else 0
+
+    def count_covered(self, channel: Channel, request: MassCancel) -> int:
+        """The orders that this would cancel. It looks at each of the trader's."""
+        listings = None if request.all_listings else frozenset([request.listing_id])
+        bulk = BulkCancel(Reason.NONE, listings, request.side, False)
+        return sum(map(bulk.covers, channel.trader.orders.values()))
 
     def last_exchange_order_id(self) -> int:
         return self._exchange.last_exchange_id

@@ -82,7 +82,7 @@ class BinaryConnection(BinarySession):
 
     def _awaits_cancels(self, channel: Channel) -> bool:
         """Whatever follows a bulk cancel is answered after its reports, however many they are."""
-        if not channel.awaits_cancels():
+        if not channel.is_busy():
             return False
         self.output.allow(channel.open_order_count() * (HEADER_SIZE + ExecutionReport.SIZE))
         return True

@@ -44,7 +44,7 @@ from tradehall_server.gateway.fix.session.sender import Sender
 from tradehall_server.gateway.fix.session.state import Outgoing, Session
 from tradehall_server.network.peer import Connections
 from tradehall_server.venue.config.tokens import LogonError
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 log = structlog.get_logger()
 
@@ -60,23 +60,23 @@ class FixPort:
 
     def __init__(
         self,
-        sequencer: Sequencer,
+        entrance: Entrance,
         connections: Connections,
         comp_id: str,
         is_lenient: bool,
         blotters: dict[str, Blotter],
     ) -> None:
-        self.sequencer = sequencer
+        self.entrance = entrance
         self.connections = connections
         self.comp_id = comp_id
         self.is_lenient = is_lenient
-        self.symbols = Symbols(sequencer.exchange, opens_tickers=is_lenient)
-        self.publisher = Publisher(sequencer)
-        self.views = Views(sequencer, self.publisher)
-        self.statuses = StatusChanges(sequencer, self.publisher)
+        self.symbols = Symbols(entrance.exchange, opens_tickers=is_lenient)
+        self.publisher = Publisher(entrance)
+        self.views = Views(entrance, self.publisher)
+        self.statuses = StatusChanges(entrance, self.publisher)
         self.turns = Turns()
         self.logged_on: dict[Identity, FixConnection] = {}
-        self.sessions = Sessions(sequencer, blotters)
+        self.sessions = Sessions(entrance, blotters)
 
     def accept(self) -> "FixConnection":
         return FixConnection(self)
@@ -97,7 +97,7 @@ class FixConnection(Connection):
     kind = "fix"
 
     def __init__(self, port: FixPort) -> None:
-        super().__init__(port.sequencer, port.connections)
+        super().__init__(port.entrance, port.connections)
         self.backlog = Backlog(self._request_turn)
         self._port = port
         self._client: _Client | None = None
@@ -107,8 +107,7 @@ class FixConnection(Connection):
         self._resend_due_at = math.inf
 
     def consume(self, data: bytes) -> int:
-        self.sequencer.read_clock()
-        self.sequencer.exchange.effort.steps = 0
+        self.entrance.begin_turn()
         self._keep_within_share()
         share = self._port.turns.share()
         offset, ends_at = 0, time.perf_counter() + _TURN_S * share
@@ -125,7 +124,7 @@ class FixConnection(Connection):
             if end == offset or self.closing:
                 return end
             offset = end
-            is_over = time.perf_counter() > ends_at or self.sequencer.exchange.effort.is_spent()
+            is_over = time.perf_counter() > ends_at or self.entrance.is_turn_spent()
             if is_over and (offset < len(data) or self.backlog.tasks):
                 break
         self.has_more = True
@@ -163,7 +162,7 @@ class FixConnection(Connection):
                 self.backlog.add_and_wake(session.renumber())
         if self._client.session_layer.heartbeat_s:
             self._keep_alive(self._client, now)
-        self.sequencer.flush()
+        self.entrance.flush()
 
     def left(self) -> None:
         if client := self._client:
@@ -208,7 +207,7 @@ class FixConnection(Connection):
         self.account = account_named(message) or ""
         if is_of_other_version(message):
             _send_first_logout(self._sender_for(message, self._port.comp_id), OTHER_VERSION)
-        if cause := why_unknown_session(message, self._port.comp_id, self.sequencer.config):
+        if cause := why_unknown_session(message, self._port.comp_id, self.entrance.config):
             self.fail(Fault.LOGON_REFUSED, cause)
         else:
             self._admit(message)
@@ -221,7 +220,7 @@ class FixConnection(Connection):
         port = self._port
         sender = self._sender_for(logon, logon[tags.TARGET_COMP_ID])
         try:
-            identity = identify(logon, self.host, self.sequencer, port.comp_id, port.is_lenient)
+            identity = identify(logon, self.host, self.entrance, port.comp_id, port.is_lenient)
             self.account = identity.account
             self.admit(is_trusted=bool(identity.account))
         except LogonError as error:
@@ -259,7 +258,7 @@ class FixConnection(Connection):
         trading = blotter.original if isinstance(blotter, DropCopy) else blotter
         version = logon[tags.BEGIN_STRING]
         context = Context(
-            self.sequencer,
+            self.entrance,
             port.symbols,
             port.publisher,
             self,
@@ -269,17 +268,10 @@ class FixConnection(Connection):
             version,
             port.is_lenient,
         )
-        requests = Requests(
-            context, port.views, port.statuses, sender, self._order_entry(context, sender)
-        )
+        order_entry = self._order_entry(context, sender)
+        requests = Requests(context, port.views, port.statuses, sender, order_entry)
         session_layer = SessionLayer(
-            self,
-            blotter.session,
-            sender,
-            logon,
-            requests,
-            self.sequencer.exchange,
-            port.is_lenient,
+            self, blotter.session, sender, logon, requests, order_entry.channel, port.is_lenient
         )
         self._client = _Client(identity, blotter, sender, requests, session_layer)
         port.logged_on[identity] = self

@@ -7,7 +7,6 @@ from functools import partial
 from mypy_extensions import i64
 
 from tradehall_protocol import FrameError, Reason
-from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.gateway.fix.codec import kinds, tags
 from tradehall_server.gateway.fix.codec.framing import cut
 from tradehall_server.gateway.fix.codec.message import Message
@@ -22,7 +21,6 @@ from tradehall_server.sandbox.interceptor import Interceptor
 from tradehall_server.sandbox.rules import On, Request
 from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.sandbox.transcript import HIDDEN
-from tradehall_server.venue.channel import Channel
 
 _ON = {kinds.NEW_ORDER: On.NEW, kinds.CANCEL: On.CANCEL, kinds.REPLACE: On.REPLACE}
 _KIND_NAMES = {
@@ -75,8 +73,7 @@ class _OrderEntryByRules(OrderEntry):
     """Describes a request before it is read, since rules bear on one that FIX itself refuses."""
 
     def __init__(self, context: Context, interceptor: Interceptor) -> None:
-        super().__init__(context)
-        self.channel = Channel(context.sequencer, context.blotter.trader, ReportSink(), interceptor)
+        super().__init__(context, interceptor)
         self._interceptor = interceptor
         self._is_new = False
 

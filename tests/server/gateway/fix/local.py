@@ -27,7 +27,7 @@ class Client:
         self.venue, self.written, self.backlog = venue, bytearray(), Backlog(lambda: None)
         output = SimpleNamespace(charge=self.charges.append, is_discarded=False)
         link = SimpleNamespace(
-            sequencer=venue, limits=venue.config.limits, write=self.written.extend, output=output
+            entrance=venue, limits=venue.config.limits, write=self.written.extend, output=output
         )
         link.drop = lambda kind, cause: self.drops.append(cause)
         sender, blotter = Sender(link, "FIX.4.4", "US", "ME"), Blotter(venue, venue.join(), {})

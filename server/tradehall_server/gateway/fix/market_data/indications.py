@@ -13,21 +13,21 @@ from tradehall_server.gateway.fix.market_data.snapshots import (
 )
 from tradehall_server.gateway.fix.requests.backlog import WAIT
 from tradehall_server.gateway.fix.requests.publisher import MESSAGE_WORK, Publisher, Work
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 Subscriber = Callable[[list[Entry]], None]
 
 
 class Indications:
-    def __init__(self, sequencer: Sequencer, publisher: Publisher) -> None:
-        self._sequencer = sequencer
+    def __init__(self, entrance: Entrance, publisher: Publisher) -> None:
+        self._entrance = entrance
         self._publisher = publisher
         # These are by listing id.
         self._subscribers: dict[int, dict[Subscriber, None]] = {}
         self._changed: dict[int, Book] = {}
         self._due: OrderedDict[int, Book] = OrderedDict()
-        self._throttle = sequencer.throttled(self._publish, credit_s=0.002)
-        self._prices = sequencer.indications
+        self._throttle = entrance.throttled(self._publish, credit_s=0.002)
+        self._prices = entrance.indications
         self._prices.on_found.append(self.changed)
 
     def add(self, book: Book, subscriber: Subscriber) -> None:
@@ -56,7 +56,7 @@ class Indications:
     def changed(self, book: Book) -> None:
         if book.listing_id in self._subscribers:
             if not self._changed:
-                self._sequencer.before_flush(self._throttle.request)
+                self._entrance.before_flush(self._throttle.request)
             self._changed[book.listing_id] = book
 
     def _publish(self) -> None:

@@ -97,7 +97,7 @@ class MarketData:
                 name = entry.get(tags.SECURITY_ID, symbol) if symbol == NO_SYMBOL else symbol
                 raise RefusalError(f"{name}: {error}", _UNKNOWN_SYMBOL) from None
             if symbol == NO_SYMBOL:
-                symbol = symbol_of(self._context.sequencer.exchange, book.listing_id)
+                symbol = symbol_of(self._context.entrance.exchange, book.listing_id)
             books[book.listing_id] = symbol, book
         if not books:
             raise RefusalError("the request has no Symbol", _UNKNOWN_SYMBOL)

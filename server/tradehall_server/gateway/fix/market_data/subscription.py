@@ -83,7 +83,7 @@ class Subscription:
         refreshes: Refreshes | None,
     ) -> None:
         self._context = context
-        self._exchange = context.sequencer.exchange
+        self._exchange = context.entrance.exchange
         self._session = context.blotter.session
         self._sender = sender
         request_id = join([(tags.MD_REQ_ID, request[tags.MD_REQ_ID])])

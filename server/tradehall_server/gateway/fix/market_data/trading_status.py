@@ -18,7 +18,7 @@ from tradehall_server.gateway.fix.requests.publisher import Publisher, Work
 from tradehall_server.gateway.fix.requests.refusals import OTHER, RefusalError
 from tradehall_server.gateway.fix.requests.symbols import symbol_of
 from tradehall_server.gateway.fix.session.rejects import refuse_request
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 VENUE = "VENUE"  # a TradingSessionID
 _HALTED, _REQUEST_REJECTED = 1, 6  # TradSesStatus
@@ -34,10 +34,10 @@ class _Query(NamedTuple):
 class StatusChanges(Watcher):
     """For all connections. It is among the matcher's watchers only while one subscribes."""
 
-    def __init__(self, sequencer: Sequencer, publisher: Publisher) -> None:
-        self._sequencer = sequencer
+    def __init__(self, entrance: Entrance, publisher: Publisher) -> None:
+        self._entrance = entrance
         self._publisher = publisher
-        self._exchange = sequencer.exchange
+        self._exchange = entrance.exchange
         self._subscribers: dict[SessionStatus, None] = {}
         # Whether each change is the book's own. Changes that wait share a message.
         self._unsent: OrderedDict[Book | None, bool] = OrderedDict()
@@ -56,7 +56,7 @@ class StatusChanges(Watcher):
 
     def venue_phase_changed(self) -> None:
         self._is_venue_moving = True
-        self._sequencer.before_flush(self._end_venue_move)
+        self._entrance.before_flush(self._end_venue_move)
         self._changed(None, is_its_own=True)
 
     def status_changed(self, book: Book) -> None:
@@ -84,7 +84,7 @@ class SessionStatus:
     def __init__(self, context: Context, changes: StatusChanges) -> None:
         self._context = context
         self._changes = changes
-        self._exchange = context.sequencer.exchange
+        self._exchange = context.entrance.exchange
         self._subscriptions = Subscriptions[_Query](context, tags.TRAD_SES_REQ_ID)
 
     def handle(self, request: Message) -> None:

@@ -14,7 +14,7 @@ from tradehall_server.gateway.fix.market_data.book_feed import BookFeed, Subscri
 from tradehall_server.gateway.fix.market_data.indications import Indications
 from tradehall_server.gateway.fix.market_data.snapshots import DELETE, NEW, TRADE, Entry, kind_of
 from tradehall_server.gateway.fix.requests.publisher import Publisher
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 # A waiting trade or level takes about this much, and all together may take half of what output may.
 _ENTRY_BYTES = 256
@@ -34,11 +34,11 @@ class _LevelsBefore(OrderWatcher):
 
 
 class Views(Watcher):
-    def __init__(self, sequencer: Sequencer, publisher: Publisher) -> None:
-        self.indications = Indications(sequencer, publisher)
-        self._sequencer = sequencer
+    def __init__(self, entrance: Entrance, publisher: Publisher) -> None:
+        self.indications = Indications(entrance, publisher)
+        self._entrance = entrance
         self._publisher = publisher
-        self._matcher = sequencer.exchange.matcher
+        self._matcher = entrance.exchange.matcher
         self._feeds: dict[int, BookFeed] = {}  # by listing id
         self._before = _LevelsBefore(self._feeds)
         self._waiting = Waiting()
@@ -100,7 +100,7 @@ class Views(Watcher):
         if feed := self._feeds.get(book.listing_id):
             feed.book = book  # a listing that nobody has used gets another with its first order
             if not self._touched:
-                self._sequencer.before_flush(self._end_turn)
+                self._entrance.before_flush(self._end_turn)
             self._touched[feed] = None
         return feed
 
@@ -108,7 +108,7 @@ class Views(Watcher):
         touched, self._touched = self._touched, {}
         for feed in touched:
             self._publisher.request(feed.send)
-        most = self._sequencer.config.limits.max_total_output_bytes // 2 // _ENTRY_BYTES
+        most = self._entrance.config.limits.max_total_output_bytes // 2 // _ENTRY_BYTES
         if self._waiting.entries > most:
             self._drop_worst(most)
 

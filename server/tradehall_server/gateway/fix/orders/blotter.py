@@ -40,7 +40,7 @@ from tradehall_server.gateway.fix.requests.backlog import Steps
 from tradehall_server.gateway.fix.requests.symbols import symbol_of
 from tradehall_server.gateway.fix.session.state import Session
 from tradehall_server.gateway.fix.store.notes import TRADING, Saved, Store
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 # Anyone may open an anonymous session, so it keeps less than an account's.
 MAX_ANONYMOUS_WINDOW: Final = 10_000
@@ -68,14 +68,14 @@ class Amendment:
 @mypyc_attr(allow_interpreted_subclasses=True)
 class Blotter(ReportSink):
     def __init__(
-        self, sequencer: Sequencer, trader: Trader, saved: Saved, prefix: str = TRADING
+        self, entrance: Entrance, trader: Trader, saved: Saved, prefix: str = TRADING
     ) -> None:
-        store = Store(sequencer, trader.name, prefix)
-        window = sequencer.config.rules.retained_messages
+        store = Store(entrance, trader.name, prefix)
+        window = entrance.config.rules.retained_messages
         if not trader.name:
             window = min(window, MAX_ANONYMOUS_WINDOW)
         elif prefix == TRADING:
-            sequencer.stream_of(trader).listeners.append(self)
+            entrance.stream_of(trader).listeners.append(self)
         self.session = Session(store, saved, window)
         self.orders = Orders(store, saved, window)
         self.handled = HandledRequests(store, saved, window)
@@ -83,7 +83,7 @@ class Blotter(ReportSink):
         self.drop_copy: Blotter | None = None
         # These hear every report of the trader, whichever port its order came by.
         self.listeners: list[Callable[[Report], None]] = []
-        self._exchange = sequencer.exchange
+        self._exchange = entrance.exchange
         self._out = BytesWriter()  # for one report after another
         self.attach(trader)
 

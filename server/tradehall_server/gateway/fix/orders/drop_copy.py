@@ -13,7 +13,7 @@ from tradehall_server.gateway.fix.codec.encoding import format_time
 from tradehall_server.gateway.fix.orders.blotter import Blotter
 from tradehall_server.gateway.fix.orders.order import TRAILING_STOP, Order
 from tradehall_server.gateway.fix.store.notes import DROP_COPY, Saved, load
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 _TIMES_IN_FORCE: dict[int, str] = {
     TimeInForce.DAY: "0",
@@ -24,8 +24,8 @@ _TIMES_IN_FORCE: dict[int, str] = {
 
 
 class DropCopy(Blotter):
-    def __init__(self, sequencer: Sequencer, original: Blotter, saved: Saved) -> None:
-        super().__init__(sequencer, original.trader, saved, DROP_COPY)
+    def __init__(self, entrance: Entrance, original: Blotter, saved: Saved) -> None:
+        super().__init__(entrance, original.trader, saved, DROP_COPY)
         self.original = original
         original.drop_copy = self
         self._id_prefix = f"C{self._id_prefix}"
@@ -58,15 +58,15 @@ class DropCopy(Blotter):
         self.send_report(order, exec_types.REPLACED, [(tags.ORIG_CL_ORD_ID, order.cl_ord_id)])
 
 
-def restore_blotters(sequencer: Sequencer) -> dict[str, Blotter]:
+def restore_blotters(entrance: Entrance) -> dict[str, Blotter]:
     """Those of the accounts that have used FIX. Call it before `Start`, which cancels orders."""
-    accounts, notes = sequencer.exchange.accounts, sequencer.machine.notes
+    accounts, notes = entrance.exchange.accounts, entrance.machine.notes
     saved, copies = load(notes), load(notes, DROP_COPY)
     blotters = {
-        name: Blotter(sequencer, accounts[name], saved.get(name, {})) for name in {*saved, *copies}
+        name: Blotter(entrance, accounts[name], saved.get(name, {})) for name in {*saved, *copies}
     }
     for name, rows in copies.items():
-        DropCopy(sequencer, blotters[name], rows)
+        DropCopy(entrance, blotters[name], rows)
     return blotters
 
 

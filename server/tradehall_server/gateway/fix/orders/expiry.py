@@ -9,15 +9,15 @@ from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.gateway.fix.codec import tags
 from tradehall_server.gateway.fix.codec.encoding import parse_time_ns, span_of_date
 from tradehall_server.gateway.fix.requests.refusals import RefusalError
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.time.schedule import FULL_CYCLE_NS, PhasePlan, Schedule
 
 
 class Calendar:
     """Its times are those of a ConditionalOrder, in which 0 is never."""
 
-    def __init__(self, sequencer: Sequencer) -> None:
-        self._sequencer = sequencer
+    def __init__(self, entrance: Entrance) -> None:
+        self._entrance = entrance
         # The next close of the plan that was last asked about, and when to look again.
         self._plan: PhasePlan | None = None
         self._close_ns = self._stale_ns = 0
@@ -25,7 +25,7 @@ class Calendar:
     def next_close_ns(self, listing_id: int) -> int:
         if (plan := self._plan_of(listing_id)) is None:
             return 0
-        now_ns = self._sequencer.exchange.clock.now_ns
+        now_ns = self._entrance.exchange.clock.now_ns
         if plan is not self._plan or now_ns >= self._stale_ns:
             end_ns = now_ns + FULL_CYCLE_NS
             changes = takewhile(lambda change: change[0] <= end_ns, plan.changes_after(now_ns))
@@ -49,7 +49,7 @@ class Calendar:
         return max(1, min(expiry_ns, NEVER - 1))
 
     def _plan_of(self, listing_id: int) -> PhasePlan | None:
-        schedules = self._sequencer.config.schedules
+        schedules = self._entrance.config.schedules
         return schedules.get(listing_id) or schedules.get(None)
 
 

@@ -1,8 +1,7 @@
 """The OrderMassCancelRequest, whose orders the core may cancel over many turns."""
 
-from tradehall_protocol import MassCancel, Reason, Status
+from tradehall_protocol import MassCancel, Reason, Status, encode
 from tradehall_protocol.wire.replies import Report
-from tradehall_server.core.matching.cancels import BulkCancel
 from tradehall_server.gateway.fix.codec import kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import Fields
 from tradehall_server.gateway.fix.codec.message import Message
@@ -14,7 +13,8 @@ from tradehall_server.gateway.fix.requests.echo import return_address
 from tradehall_server.gateway.fix.requests.refusals import OTHER, RefusalError
 from tradehall_server.gateway.fix.requests.symbols import Symbols, names_instrument
 from tradehall_server.gateway.fix.requests.unsupported import why_unsupported
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.channel import Channel
+from tradehall_server.venue.queries import Queries
 
 # Of a trader with more open orders, the affected ones are counted as they are cancelled.
 MAX_COUNTED_AT_ONCE = 2000
@@ -25,9 +25,15 @@ _SCOPE_UNSUPPORTED, _UNKNOWN_SECURITY = 0, 1  # MassCancelRejectReason
 
 class MassCancels:
     def __init__(
-        self, sequencer: Sequencer, symbols: Symbols, blotter: Blotter, backlog: Backlog
+        self,
+        queries: Queries,
+        channel: Channel,
+        symbols: Symbols,
+        blotter: Blotter,
+        backlog: Backlog,
     ) -> None:
-        self._sequencer = sequencer
+        self._queries = queries
+        self._channel = channel
         self._symbols = symbols
         self._blotter = blotter
         self._backlog = backlog
@@ -52,20 +58,17 @@ class MassCancels:
         self._backlog.add(task)
 
     def _count_at_once(self, request: MassCancel) -> int | None:
-        trader = self._blotter.trader
+        count = self._channel.open_order_count()
         if request.all_listings and not request.side:
-            return len(trader.orders)
-        if len(trader.orders) > MAX_COUNTED_AT_ONCE:
+            return count
+        if count > MAX_COUNTED_AT_ONCE:
             return None
-        listings = None if request.all_listings else frozenset([request.listing_id])
-        bulk = BulkCancel(Reason.NONE, listings, request.side, False)
-        return sum(map(bulk.covers, trader.orders.values()))
+        return self._queries.count_covered(self._channel, request)
 
     def _cancel(self, request: MassCancel) -> Steps:
-        trader = self._blotter.trader
-        self._sequencer.submit(trader, request, flush=False)
+        self._channel.submit(encode(request))
         yield None
-        while self._sequencer.exchange.backlog.concerns(trader):
+        while self._channel.is_busy():
             yield WAIT
 
     def _cancel_and_count(self, message: Message, request: MassCancel) -> Steps:

@@ -7,7 +7,6 @@ from typing import Final
 from mypy_extensions import i64, mypyc_attr
 
 from tradehall_protocol import Reason, encode
-from tradehall_server.engine.requests import must_wait
 from tradehall_server.gateway.fix.codec import exec_types, kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import Fields, join, to_bytes
 from tradehall_server.gateway.fix.codec.message import Message
@@ -22,6 +21,7 @@ from tradehall_server.gateway.fix.requests.echo import parties, return_address
 from tradehall_server.gateway.fix.requests.refusals import RefusalError, refusal
 from tradehall_server.gateway.fix.requests.symbols import NO_SYMBOL, names_instrument, symbol_of
 from tradehall_server.gateway.fix.session.rejects import refuse_request
+from tradehall_server.venue.channel import Rules
 
 # An order keeps its SubIDs, routing fields and Parties, so together they have a bound.
 MAX_ECHOED_LENGTH: Final = 1024
@@ -36,32 +36,33 @@ _UNKNOWN_ORDER: Final = 5
 
 @mypyc_attr(allow_interpreted_subclasses=True)
 class OrderEntry:
-    def __init__(self, context: Context) -> None:
-        sequencer, symbols, blotter = context.sequencer, context.symbols, context.blotter
+    def __init__(self, context: Context, rules: Rules | None = None) -> None:
+        entrance, symbols, blotter = context.entrance, context.symbols, context.blotter
         changes = (kinds.NEW_ORDER, kinds.CANCEL, kinds.REPLACE, kinds.MASS_CANCEL)
         self.handlers: dict[str, Callable[[Message], None]] = {
             **dict.fromkeys(changes, self._handle_once),
             kinds.ORDER_STATUS: self._report_status,
         }
-        self._mass_cancels = MassCancels(sequencer, symbols, blotter, context.backlog)
-        self._exchange = sequencer.exchange
-        self._submissions = sequencer.submissions
+        self.channel = entrance.channel_for(blotter.trader, rules)
+        self._mass_cancels = MassCancels(
+            entrance.queries, self.channel, symbols, blotter, context.backlog
+        )
+        self._exchange = entrance.exchange
         self._symbols = symbols
-        self._calendar = Calendar(sequencer)
+        self._calendar = Calendar(entrance)
         self._blotter = blotter
         self._orders = blotter.orders
         self._is_lenient = context.is_lenient
 
     def must_wait(self, message: Message) -> bool:
         """Whether the core would first have to carry out much of its backlog."""
-        exchange, trader = self._exchange, self._blotter.trader
-        if exchange.backlog.concerns(trader):
+        if self.channel.is_busy():
             return True
         try:
             frame = self._frame_of(message)
         except RefusalError:
             return False  # it will be refused without the core
-        return frame is not None and must_wait(exchange, trader, frame, 0, False)
+        return frame is not None and self.channel.must_wait(frame)
 
     def _frame_of(self, message: Message) -> bytes | None:
         if message.kind == kinds.NEW_ORDER:
@@ -226,7 +227,7 @@ class OrderEntry:
 
     def _submit(self, request: bytes) -> i64:
         """The connection reads the clock before its turn and flushes after it."""
-        return self._submissions.submit(self._blotter.trader, request)
+        return self.channel.submit(request)
 
 
 def _named_in(message: Message) -> Order:

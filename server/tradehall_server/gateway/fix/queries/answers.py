@@ -14,7 +14,7 @@ from tradehall_server.gateway.fix.requests.echo import return_address
 from tradehall_server.gateway.fix.requests.publisher import MESSAGE_WORK, Publisher
 from tradehall_server.gateway.fix.requests.refusals import RefusalError
 from tradehall_server.gateway.fix.requests.symbols import Symbols
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 SUBSCRIBE, UNSUBSCRIBE = "1", "2"  # SubscriptionRequestType
 # Of each kind but market data, on one connection.
@@ -25,7 +25,7 @@ Query = TypeVar("Query")
 
 @dataclass(frozen=True, slots=True)
 class Context:
-    sequencer: Sequencer
+    entrance: Entrance
     symbols: Symbols
     publisher: Publisher
     connection: Connection

@@ -88,7 +88,7 @@ class Positions:
             (tags.POS_REQ_TYPE, _POSITIONS),
             (tags.UNSOLICITED_INDICATOR, "N" if count else "Y"),
             (tags.CLEARING_BUSINESS_DATE, request[tags.CLEARING_BUSINESS_DATE]),
-            (tags.SYMBOL, symbol_of(self._context.sequencer.exchange, book.listing_id)),
+            (tags.SYMBOL, symbol_of(self._context.entrance.exchange, book.listing_id)),
             # The standard requires these, though the venue settles nothing.
             (tags.SETTL_PRICE, price),
             (tags.SETTL_PRICE_TYPE, _THEORETICAL),

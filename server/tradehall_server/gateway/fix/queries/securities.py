@@ -1,6 +1,6 @@
 """The list of instruments: a SecurityList, or in FIX 4.2 a SecurityDefinition for each."""
 
-from tradehall_server.core.book.book import Book
+from tradehall_server.core.rules import Instrument
 from tradehall_server.gateway.fix.codec import kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import Fields
 from tradehall_server.gateway.fix.codec.message import Message
@@ -24,18 +24,20 @@ def list_securities(context: Context, request: Message) -> Steps:
         refusal: Fields = [(tags.SECURITY_REQUEST_RESULT, _UNSUPPORTED)]
         _answer(context, request, kinds.SECURITY_LIST, refusal)
         return
-    books = _books(context, request, int(request[tags.SECURITY_LIST_REQUEST_TYPE]) == _ALL)
-    for start in range(0, len(books) or 1, PER_FRAGMENT):
-        fragment = books[start : start + PER_FRAGMENT]
+    instruments = _instruments(
+        context, request, int(request[tags.SECURITY_LIST_REQUEST_TYPE]) == _ALL
+    )
+    for start in range(0, len(instruments) or 1, PER_FRAGMENT):
+        fragment = instruments[start : start + PER_FRAGMENT]
         fields: list[tuple[int, str | int | None]] = [
-            (tags.SECURITY_REQUEST_RESULT, _VALID if books else _NONE_FOUND),
-            (tags.TOT_NO_RELATED_SYM, len(books)),
-            (tags.LAST_FRAGMENT, "Y" if start + PER_FRAGMENT >= len(books) else "N"),
+            (tags.SECURITY_REQUEST_RESULT, _VALID if instruments else _NONE_FOUND),
+            (tags.TOT_NO_RELATED_SYM, len(instruments)),
+            (tags.LAST_FRAGMENT, "Y" if start + PER_FRAGMENT >= len(instruments) else "N"),
             (tags.NO_RELATED_SYM, len(fragment) or None),
         ]
-        for book in fragment:
-            least = -(-book.instrument.min_quantity // book.lot) * book.lot
-            fields += [*_names(context, book), (tags.ROUND_LOT, book.lot)]
+        for instrument in fragment:
+            least = -(-instrument.min_quantity // instrument.lot) * instrument.lot
+            fields += [*_names(context, instrument), (tags.ROUND_LOT, instrument.lot)]
             fields.append((tags.MIN_TRADE_VOL, least))
         _answer(context, request, kinds.SECURITY_LIST, fields)
         yield None
@@ -43,31 +45,31 @@ def list_securities(context: Context, request: Message) -> Steps:
 
 def define_securities(context: Context, request: Message) -> Steps:
     kind = int(request[tags.SECURITY_REQUEST_TYPE])
-    books = [] if kind == _LIST_OF_TYPES else _books(context, request, False)
-    total = (tags.TOT_NO_RELATED_SYM, len(books))
-    if not books:
+    instruments = [] if kind == _LIST_OF_TYPES else _instruments(context, request, False)
+    total = (tags.TOT_NO_RELATED_SYM, len(instruments))
+    if not instruments:
         response = (tags.SECURITY_RESPONSE_TYPE, _REJECTED if kind == _LIST_OF_TYPES else _NO_MATCH)
         _answer(context, request, kinds.SECURITY_DEFINITION, [response, total])
-    for book in books:
+    for instrument in instruments:
         response = (tags.SECURITY_RESPONSE_TYPE, _LISTED if kind > _LIST_OF_TYPES else _ACCEPTED)
-        fields = [response, total, *_names(context, book)]
+        fields = [response, total, *_names(context, instrument)]
         _answer(context, request, kinds.SECURITY_DEFINITION, fields)
         yield None
 
 
-def _books(context: Context, request: Message, wants_all: bool) -> list[Book]:
+def _instruments(context: Context, request: Message, wants_all: bool) -> list[Instrument]:
     try:
         if not wants_all and (book := context.symbols.book_if_named(request)):
-            return [book]
+            return [book.instrument]
     except RefusalError:
         return []
-    return [book for book in context.sequencer.exchange.books.values() if book.listed]
+    return list(context.entrance.queries.instruments())
 
 
-def _names(context: Context, book: Book) -> Fields:
+def _names(context: Context, instrument: Instrument) -> Fields:
     return [
-        (tags.SYMBOL, symbol_of(context.sequencer.exchange, book.listing_id)),
-        (tags.SECURITY_ID, book.listing_id),
+        (tags.SYMBOL, symbol_of(context.entrance.exchange, instrument.listing_id)),
+        (tags.SECURITY_ID, instrument.listing_id),
         (tags.SECURITY_ID_SOURCE, EXCHANGE_SYMBOL),
     ]
 

@@ -54,7 +54,7 @@ class TradeCapture:
     def __init__(self, context: Context) -> None:
         self.subscriptions = Subscriptions[_Query](context, tags.TRADE_REQUEST_ID)
         self._context = context
-        self._trades = context.sequencer.exchange.matcher.trades
+        self._trades = context.entrance.exchange.matcher.trades
         self._output = context.connection.output
         # Each with whether it is a bust, and the subscriptions of its time.
         self._unsent: deque[tuple[_Fill, bool, list[_Query]]] = deque()
@@ -179,7 +179,7 @@ class TradeCapture:
     def _report(self, request: Message, fill: _Fill, is_bust: bool, more: Fields) -> None:
         trade, order = fill.trade, self._order_of(fill)
         exec_id, time = fill_id(fill.side, trade.trade_id), format_time(trade.time_ns)
-        symbol = symbol_of(self._context.sequencer.exchange, trade.listing_id)
+        symbol = symbol_of(self._context.entrance.exchange, trade.listing_id)
         fields: Fields = [
             (tags.TRADE_REPORT_ID, f"{exec_id}-bust" if is_bust else exec_id),
             (tags.TRADE_REPORT_TRANS_TYPE, _CANCEL if is_bust else _NEW),

@@ -9,7 +9,7 @@ import asyncio
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 # In each pass of the event loop.
 WORK_PER_PASS = 30_000
@@ -19,9 +19,9 @@ Work = Iterator[int]
 
 
 class Publisher:
-    def __init__(self, sequencer: Sequencer) -> None:
-        self._sequencer = sequencer
-        self._effort = sequencer.exchange.effort
+    def __init__(self, entrance: Entrance) -> None:
+        self._entrance = entrance
+        self._effort = entrance.exchange.effort
         self._unfinished: OrderedDict[Callable[[], Work], Work] = OrderedDict()
         self._work_done = 0
         self._is_pass_planned = False
@@ -56,4 +56,4 @@ class Publisher:
             else:
                 self._unfinished.move_to_end(job)
             self._work_done += work or 1
-        self._sequencer.flush()
+        self._entrance.flush()

@@ -11,7 +11,7 @@ from tradehall_server.gateway.fix.codec.versions import FIX_42, VERSIONS
 from tradehall_server.gateway.fix.session.state import Session
 from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.config.tokens import LogonError
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 DROP_COPY_SUFFIX = "-DROPCOPY"  # of the venue's CompID
 OTHER_VERSION = f"Incorrect BeginString: this venue speaks {', '.join(VERSIONS)}"
@@ -82,17 +82,17 @@ def account_named(logon: Message) -> str | None:
 
 
 def identify(
-    logon: Message, host: str, sequencer: Sequencer, comp_id: str, is_lenient: bool
+    logon: Message, host: str, entrance: Entrance, comp_id: str, is_lenient: bool
 ) -> Identity:
     """Raises LogonError."""
     if cause := why_invalid(logon):
         raise LogonError(Fault.LOGON_REFUSED, cause)
     name, is_drop_copy = account_named(logon), logon[tags.TARGET_COMP_ID] != comp_id
-    needs_account = sequencer.config.require_logon or is_drop_copy
-    if is_lenient and not needs_account and name not in sequencer.machine.directory.token_hashes:
+    needs_account = entrance.config.require_logon or is_drop_copy
+    if is_lenient and not needs_account and name not in entrance.machine.directory.token_hashes:
         name = None  # a sample's placeholder
     if name is not None:
-        sequencer.authenticator.admit(name, _password(logon), host)
+        entrance.authenticator.admit(name, _password(logon), host)
         return Identity(account=name, is_drop_copy=is_drop_copy)
     if needs_account:
         what = "a drop copy" if is_drop_copy else "this venue"

@@ -19,7 +19,6 @@ import structlog
 from mypy_extensions import i64
 
 from tradehall_server.core.effort import STEPS_PER_TURN
-from tradehall_server.core.exchange import Exchange
 from tradehall_server.gateway.fix.codec import kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import Fields, parse_time_ns, to_bytes
 from tradehall_server.gateway.fix.codec.framing import cut
@@ -40,6 +39,7 @@ from tradehall_server.gateway.fix.session.rejects import refuse_request, refuse_
 from tradehall_server.gateway.fix.session.sender import Sender
 from tradehall_server.gateway.fix.session.state import Session
 from tradehall_server.network.output import Output
+from tradehall_server.venue.channel import Channel
 
 log = structlog.get_logger()
 
@@ -80,7 +80,7 @@ class SessionLayer:
         sender: Sender,
         logon: Message,
         application: Application,
-        exchange: Exchange,
+        channel: Channel,
         is_lenient: bool,
     ) -> None:
         self.heartbeat_s = 0
@@ -90,8 +90,7 @@ class SessionLayer:
         self._sender = sender
         self._backlog = connection.backlog
         self._tasks = connection.backlog.tasks
-        self._effort = exchange.effort
-        self._core_backlog = exchange.backlog
+        self._channel = channel
         self._is_lenient = is_lenient
         self._grammar = grammar_of(logon)
         self._version = to_bytes(logon[tags.BEGIN_STRING])
@@ -155,7 +154,11 @@ class SessionLayer:
             if message is not None:
                 self.messages_received += 1
                 self._receive(checked(message, self._grammar, self._is_lenient))
-            if self._tasks or self._connection.closing or self._effort.steps > _STEPS_PER_MESSAGE:
+            if (
+                self._tasks
+                or self._connection.closing
+                or self._channel.steps_taken() > _STEPS_PER_MESSAGE
+            ):
                 break
         return offset
 
@@ -228,7 +231,7 @@ class SessionLayer:
             self._backlog.add(self._handle_later(message))
 
     def _must_wait(self, message: Message) -> bool:
-        if not self._core_backlog.is_due():
+        if not self._channel.may_wait():
             return False
         is_request = message.kind in self._request_handlers and not message.error
         return is_request and self._request_must_wait(message)

@@ -7,7 +7,7 @@ from tradehall_server.gateway.fix.codec.message import MAX_ID_LENGTH, Message
 from tradehall_server.gateway.fix.orders.blotter import Blotter
 from tradehall_server.gateway.fix.orders.drop_copy import DropCopy
 from tradehall_server.gateway.fix.session.logon import Identity, starts_afresh
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 MAX_REMEMBERED_SESSIONS = 10_000
 # Reports, orders and request ids, in all the anonymous sessions that are not logged on.
@@ -15,8 +15,8 @@ MAX_REMEMBERED_BYTES = 128 * 2**20
 
 
 class Sessions:
-    def __init__(self, sequencer: Sequencer, accounts: dict[str, Blotter]) -> None:
-        self._sequencer = sequencer
+    def __init__(self, entrance: Entrance, accounts: dict[str, Blotter]) -> None:
+        self._entrance = entrance
         self._accounts = accounts
         # These are by SenderCompID, the oldest first.
         self._anonymous: OrderedDict[str, Blotter] = OrderedDict()
@@ -41,7 +41,7 @@ class Sessions:
             if logon[tags.SENDER_COMP_ID] in self._refused and not starts_afresh(logon):
                 blotter.session.counters.next_out += 1
         elif not identity.account:
-            blotter.attach(self._sequencer.join())
+            blotter.attach(self._entrance.join())
         self._refused.pop(logon[tags.SENDER_COMP_ID], None)
         if earlier := self._forget(identity.anonymous_comp_id):
             # Even with new numbers, a client may resend what it sent under the old ones.
@@ -53,14 +53,14 @@ class Sessions:
 
     def close(self, identity: Identity, blotter: Blotter) -> None:
         if not identity.is_drop_copy:
-            self._sequencer.leave(blotter.trader)
+            self._entrance.leave(blotter.trader)
         if not identity.account:
             self._history_total -= self._history_bytes.pop(blotter, 0)
             self._remember(identity.anonymous_comp_id, blotter)
 
     def keep_within_share(self, blotter: Blotter) -> None:
         """For an anonymous session. It loses history only while all of them have too much."""
-        most = self._sequencer.config.limits.max_fix_history_bytes
+        most = self._entrance.config.limits.max_fix_history_bytes
         others = self._history_total - self._history_bytes.setdefault(blotter, 0)
         blotter.forget_history_beyond(max(most - others, most // len(self._history_bytes)))
         size = self._history_bytes[blotter] = blotter.history_bytes
@@ -73,13 +73,13 @@ class Sessions:
             self._refused.popitem(last=False)
 
     def _create(self, identity: Identity) -> Blotter:
-        sequencer, name = self._sequencer, identity.account
+        entrance, name = self._entrance, identity.account
         if not name:
-            return Blotter(sequencer, sequencer.join(), {})
+            return Blotter(entrance, entrance.join(), {})
         if name not in self._accounts:
-            self._accounts[name] = Blotter(sequencer, sequencer.exchange.accounts[name], {})
+            self._accounts[name] = Blotter(entrance, entrance.exchange.accounts[name], {})
         blotter = self._accounts[name]
-        return DropCopy(sequencer, blotter, {}) if identity.is_drop_copy else blotter
+        return DropCopy(entrance, blotter, {}) if identity.is_drop_copy else blotter
 
     def _remember(self, comp_id: str, blotter: Blotter) -> None:
         self._anonymous[comp_id] = blotter

@@ -7,7 +7,6 @@ from typing import Final, final
 
 from librt.strings import BytesWriter
 
-from tradehall_server.engine.output.outbox import Outbox
 from tradehall_server.gateway.connection import Connection
 from tradehall_server.gateway.fix.codec.conversion import Converter
 from tradehall_server.gateway.fix.codec.encoding import checksum, join, to_bytes, write_checksum
@@ -31,7 +30,7 @@ class Sender:
         self._is_holding = False
         self._held = BytesWriter()
         self._charged = 0
-        self._outbox = Outbox(connection.sequencer.machine.pending_output, self._deliver)
+        self._outbox = connection.entrance.outbox(self._deliver)
 
     def transmit(self, message: Outgoing) -> None:
         if not self._is_holding:

@@ -33,7 +33,7 @@ from tradehall_server.errors import UserError
 from tradehall_server.gateway.fix.codec.encoding import parse_time_ns, to_bytes
 from tradehall_server.gateway.fix.store.packing import PAGE_MARK, PageReader
 from tradehall_server.gateway.fix.store.pages import Changes, Table
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
 
 VERSION = 2
 TRADING, DROP_COPY = "fix/", "fix-copy/"
@@ -49,12 +49,10 @@ Saved = dict[str, dict[int, Any]]
 class Store:
     """Gathers what a turn changes, and records each note once when the turn ends."""
 
-    def __init__(self, sequencer: Sequencer, account: str, prefix: str) -> None:
-        is_durable = bool(account) and sequencer.committer is not None
-        self.changes = Changes(
-            partial(sequencer.before_flush, self._record) if is_durable else None
-        )
-        self._sequencer = sequencer
+    def __init__(self, entrance: Entrance, account: str, prefix: str) -> None:
+        is_durable = bool(account) and entrance.committer is not None
+        self.changes = Changes(partial(entrance.before_flush, self._record) if is_durable else None)
+        self._entrance = entrance
         self._prefix = f"{prefix}{account}/"
         self._changed: dict[tuple[str, int], object] = {}
         self._followed: dict[tuple[str, int], Callable[[], object]] = {}
@@ -78,7 +76,7 @@ class Store:
     def delete(self, table: str, number: int) -> None:
         if self.changes.are_stored:
             self._changed.pop((table, number), None)
-            if f"{self._prefix}{table}/{number}" in self._sequencer.machine.notes:
+            if f"{self._prefix}{table}/{number}" in self._entrance.machine.notes:
                 self.put(table, number, None)
 
     def _record(self) -> None:
@@ -94,8 +92,8 @@ class Store:
                 self._record_note(f"{self._prefix}{name}/{number}", page)
 
     def _record_note(self, key: str, value: bytes | None) -> None:
-        if value != self._sequencer.machine.notes.get(key):
-            self._sequencer.put_note(key, value)
+        if value != self._entrance.machine.notes.get(key):
+            self._entrance.put_note(key, value)
 
 
 def load(notes: dict[str, bytes], prefix: str = TRADING) -> dict[str, Saved]:

@@ -24,7 +24,7 @@ def sender_with_limit(max_output_bytes):
     venue, written, drops = open_venue(), bytearray(), []
     limits = SimpleNamespace(max_output_bytes=max_output_bytes)
     link = SimpleNamespace(
-        sequencer=venue,
+        entrance=venue,
         limits=limits,
         write=written.extend,
         drop=lambda _, cause: drops.append(cause),
