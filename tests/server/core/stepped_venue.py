@@ -71,6 +71,10 @@ class SteppedVenue:
         """By trader id, since the last call."""
         return {key: told for key, each in self._listeners.items() if (told := each.take())}
 
+    def take_output(self):
+        """How many bytes the traders have been sent since the last call."""
+        return sum(len(each.take_bytes()) for each in self._listeners.values())
+
     def _listen(self, trader_id):
         self._listeners[trader_id] = Listener(self.machine)
         self.exchange.traders[trader_id].reports = self._listeners[trader_id].outbox

@@ -71,7 +71,11 @@ def act(day, venue, reference, is_plain):
                 reference.set_halted(listing_id, halted)
     else:
         action = random_request(day.random) if is_plain else day.request(venue.now_ns)
+        # Of the requests alone, since a change of phase would interleave the two books' trades.
+        venue.exchange.jobs.steps_at_once = day.random.choice([0, 1, 2, 2048])
         venue.send(trader_id, action)
+        venue.finish_jobs(day.random.randint(1, 3))
+        venue.exchange.jobs.steps_at_once = 2048
         reference.handle(trader_id, action)
     return action
 

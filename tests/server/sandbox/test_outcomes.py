@@ -261,3 +261,13 @@ def test_a_side_may_be_spelled_as_the_sdk_names_it(tradehall_venue, ann):
     tradehall_venue.add_rule({"on": "new", "do": "fill", "side": "SELL"})
     assert ann.buy(1, 4, 5).filled_quantity == 0
     assert ann.sell(1, 4, 6).filled_quantity == 4
+
+
+@pytest.mark.parametrize(("quantity", "shown"), [(4, 6), (10, 10), (25, 5)])
+@pytest.mark.parametrize(
+    "terms", [{}, {"time_in_force": TimeInForce.POST_ONLY}], ids=["on entry", "at rest"]
+)
+def test_a_fill_comes_out_of_an_icebergs_peaks(tradehall_venue, ann, quantity, shown, terms):
+    tradehall_venue.add_rule({"on": "new", "do": "fill", "quantity": quantity})
+    ann.buy(1, 100, "50", peak=10, **terms)
+    assert [level.quantity for level in ann.depth(1).bids] == [shown]

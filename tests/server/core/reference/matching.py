@@ -120,8 +120,7 @@ class Matching(State):
         prices = [] if order.is_market else [order.price]
         at_auction = listing.phase == Phase.CALL or order.time_in_force == TimeInForce.AT_AUCTION
         if order.is_stop or at_auction:
-            likely = 0 if order.trails else order.stop_price
-            prices = prices or [likely or listing.reference or listing.terms.max_price]
+            prices = prices or [order.stop_price or listing.reference or listing.terms.max_price]
         else:
             prices += [report.price for report in self.try_out(order)[0] if report.trade_id]
         return order.quantity * max(prices, default=0) > most
