@@ -101,7 +101,8 @@ class Blotter(ReportSink):
 
     def forget_history_beyond(self, most_bytes: int) -> None:
         while self.history_bytes > most_bytes:
-            self.session.forget_beyond(self.session.kept_count // 2)
+            # The count is of two queues, and each may keep this many.
+            self.session.forget_beyond(self.session.kept_count // 3)
             self.orders.forget_beyond(self.orders.done_count // 2)
             self.handled.forget_beyond(len(self.handled) // 2)
 

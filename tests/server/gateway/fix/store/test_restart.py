@@ -128,3 +128,16 @@ def test_format_2_also_keeps_terms_and_drop_copies(tmp_path):
 def test_a_later_format_is_refused():
     with pytest.raises(UserError, match="FIX state is of version 4"):
         load({"fix/version": b"4"})
+
+
+def test_a_sweep_that_a_kill_interrupts_is_reported_whole(tmp_path):
+    write_venue(tmp_path, ann="", bob="")
+    with serve(tmp_path, "--fix-port", 0) as server, Fix(server) as bob, Fix(server) as ann:
+        bob.log_on("bob"), ann.log_on("ann")
+        bob.ask("D", limit("iceberg", "sell", 4500, 1) + "|111=1")
+        ann.send("D", limit("sweep", "buy", 4500, 1))
+        assert ann.receive()[150] == "0"
+        server.stop(signal.SIGKILL)
+    with serve(tmp_path, "--fix-port", 0) as server, Fix(server, number=ann.number) as ann:
+        assert ann.log_on("ann")[34] == "4503"
+        assert ann.ask("H", "11=sweep|55=1|54=1")[0].show(14, 39) == "14=4500 39=2"

@@ -128,3 +128,13 @@ def test_a_change_rewrites_little_however_long_the_orders_have_grown():
     sizes = [len(page) for _, page in table.take_changed()]
     assert max(sizes) < 10_000
     assert 128_000 < sum(sizes) < 135_000
+
+
+def test_history_can_be_shed_during_a_renumbering():
+    venue = open_venue()
+    blotter = Blotter(venue, venue.join(), {})
+    blotter.session.send_and_keep("8", b"undelivered")
+    blotter.session.renumber()
+    blotter.session.send_and_keep("8", b"queued")
+    blotter.forget_history_beyond(0)
+    assert blotter.session.kept_count == 0
