@@ -129,12 +129,13 @@ class Ladder:
     def _near_index(self, rank: i64) -> i64:
         near = self._near
         low: i64 = 0
-        span: i64 = len(near) + 1
-        # This form has no branch that depends on the prices, and so none to mispredict.
-        while span > 1:
-            half = span >> 1
-            low += half * i64(near[low + half - 1].rank < rank)
-            span -= half
+        high: i64 = len(near)
+        while low < high:
+            middle = (low + high) >> 1
+            if near[middle].rank < rank:
+                low = middle + 1
+            else:
+                high = middle
         return low
 
     def _far_level_at(self, price: i64, rank: i64) -> Level:
