@@ -7,10 +7,8 @@ COPY protocol protocol
 COPY client client
 COPY server server
 COPY apps apps
-# Without a working compiler the install would still succeed, so check what came of it.
 RUN python -m venv /opt/tradehall \
-    && /opt/tradehall/bin/pip install --no-cache-dir ".[all]" \
-    && /opt/tradehall/bin/tradehall --version | grep "compiled with mypyc"
+    && TRADEHALL_REQUIRE_COMPILED=1 /opt/tradehall/bin/pip install --no-cache-dir ".[all]"
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --no-create-home tradehall && install --directory --owner tradehall /data

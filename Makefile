@@ -1,21 +1,23 @@
 # .venv holds a normal, compiled install, which is built again whenever the source changes.
 # .venv-dev holds an editable, interpreted one.
 PYTHON ?= python3
+VENV ?= .venv
 FUZZ_SECONDS ?= 60
 CRASHES ?= 10000
 SOURCE := pyproject.toml setup.py $(shell find build_support protocol client server apps -type f -not -name '*.pyc')
 PYTEST = -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-.PHONY: run serve test test-interpreted lint docs bench crash-test crash-simulation fuzz clean
+.PHONY: run serve test test-interpreted lint docs bench crash-test crash-simulation fuzz \
+    wheel wheel-test image-test clean
 
-run: .venv/installed
-	.venv/bin/tradehall demo $(ARGS)
+run: $(VENV)/installed
+	$(VENV)/bin/tradehall demo $(ARGS)
 
-serve: .venv/installed
-	.venv/bin/tradehall serve $(ARGS)
+serve: $(VENV)/installed
+	$(VENV)/bin/tradehall serve $(ARGS)
 
-test: .venv/installed .venv/with-test
-	.venv/bin/python $(PYTEST)
+test: $(VENV)/installed $(VENV)/with-test
+	$(VENV)/bin/python $(PYTEST)
 
 test-interpreted: .venv-dev/installed
 	.venv-dev/bin/python $(PYTEST)
@@ -29,14 +31,14 @@ lint: .venv-dev/installed
 docs: .venv-dev/installed
 	.venv-dev/bin/python -m tools.docs
 
-bench: .venv/installed .venv/with-bench
-	.venv/bin/python -m benchmarks $(ARGS)
+bench: $(VENV)/installed $(VENV)/with-bench
+	$(VENV)/bin/python -m benchmarks $(ARGS)
 
-crash-test: .venv/installed .venv/with-test
-	TRADEHALL_TEST_KILLS=100 .venv/bin/python -m pytest -s tests/server/journal/test_kill.py
+crash-test: $(VENV)/installed $(VENV)/with-test
+	TRADEHALL_TEST_KILLS=100 $(VENV)/bin/python -m pytest -s tests/server/journal/test_kill.py
 
-crash-simulation: .venv/installed .venv/with-test
-	TRADEHALL_TEST_CRASHES=$(CRASHES) .venv/bin/python -m pytest --numprocesses auto \
+crash-simulation: $(VENV)/installed $(VENV)/with-test
+	TRADEHALL_TEST_CRASHES=$(CRASHES) $(VENV)/bin/python -m pytest --numprocesses auto \
 	    tests/server/journal/test_simulation.py
 
 fuzz: .venv-dev/installed
@@ -45,19 +47,37 @@ fuzz: .venv-dev/installed
 	    .venv-dev/bin/python -m tests.fuzz.run $$target -max_total_time=$(FUZZ_SECONDS) || exit 1; \
 	done
 
-clean:
-	rm -rf .venv .venv-dev
+# A wheel for PYTHON's version, in dist. auditwheel tags it with the oldest Linux that can run it.
+wheel:
+	$(PYTHON) -m venv --clear .venv-wheel
+	.venv-wheel/bin/pip install --quiet auditwheel patchelf
+	TRADEHALL_REQUIRE_COMPILED=1 .venv-wheel/bin/pip wheel --quiet --no-deps --wheel-dir .venv-wheel/built .
+	PATH="$(CURDIR)/.venv-wheel/bin:$$PATH" auditwheel repair --wheel-dir .venv-wheel/dist .venv-wheel/built/*.whl
+	mkdir -p dist && cp .venv-wheel/dist/*.whl dist
 
-.venv/installed: $(SOURCE)
-	@echo "Installing into .venv; compiling takes a minute or two."
-	$(PYTHON) -m venv .venv
-	.venv/bin/pip install --quiet ".[all]"
-	@.venv/bin/tradehall --version
+# The wheel and the base install's libraries go in with nothing built. The tests then run on it.
+wheel-test: wheel
+	.venv-wheel/bin/pip install --quiet --only-binary :all: .venv-wheel/dist/*.whl
+	.venv-wheel/bin/tradehall --version | grep "compiled with mypyc"
+	.venv-wheel/bin/pip install --quiet "$$(echo .venv-wheel/dist/*.whl)[test]"
+	.venv-wheel/bin/python $(PYTEST)
+
+image-test: .venv-dev/installed
+	.venv-dev/bin/python -m pytest --capture no tests/deploy/image.py
+
+clean:
+	rm -rf .venv .venv-* dist
+
+$(VENV)/installed: $(SOURCE)
+	@echo "Installing into $(VENV); compiling takes a minute or two."
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet ".[all]"
+	@$(VENV)/bin/tradehall --version
 	@touch $@
 
 # An extra's requirements alone, since naming the project would compile it again.
-.venv/with-%: pyproject.toml | .venv/installed
-	.venv/bin/pip install --quiet $$(.venv/bin/python -c 'import tomllib; \
+$(VENV)/with-%: pyproject.toml | $(VENV)/installed
+	$(VENV)/bin/pip install --quiet $$($(VENV)/bin/python -c 'import tomllib; \
 	    extras = tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]; \
 	    print(*(name for name in extras["$*"] if not name.startswith("tradehall")))')
 	@touch $@

@@ -11,6 +11,7 @@ from benchmarks import (
     fixture,
     flower,
     history,
+    instructions,
     large_book,
     market_data,
     matching,
@@ -23,7 +24,7 @@ from benchmarks.flows import load_flows
 from tradehall_server.build import describe_build
 
 PARTS = (
-    *("matching", "mixed", "tcp", "connections", "latency", "sdk", "subscribers"),
+    *("matching", "instructions", "mixed", "tcp", "connections", "latency", "sdk", "subscribers"),
     *("flower", "book", "bystander", "recovery", "history", "fix", "fixture"),
 )
 
@@ -34,6 +35,12 @@ def main() -> None:
     parser.add_argument("--only", choices=PARTS, action="append", help="may be repeated")
     parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--disk", type=Path, help="a folder on the disk to journal to")
+    parser.add_argument(
+        "--against",
+        type=Path,
+        metavar="CHECKOUT",
+        help="another checkout, installed in its .venv, whose instructions are counted too",
+    )
     arguments = parser.parse_args()
     runs, disk = arguments.runs, arguments.disk
     print(f"Tradehall {describe_build()}; Python {platform.python_version()}")
@@ -41,6 +48,7 @@ def main() -> None:
     flows = load_flows(arguments.flows)
     parts = {
         "matching": lambda: [matching.in_process(flow, runs) for flow in flows],
+        "instructions": lambda: instructions.instructions(flows, arguments.against),
         "mixed": lambda: mixed.mixed_flow(flows[0], runs),
         "tcp": lambda: network.pipelined(flows[0], runs, disk),
         "connections": lambda: network.many_connections(runs),

@@ -1,0 +1,77 @@
+"""Joins mypyc's C into a few parts, and adjusts it on the way.
+
+Each adjustment finds its place by a name that mypyc chose. One that finds nothing stops the build,
+since it would otherwise be lost without a sign. docs/reference/performance.md gives their worth.
+"""
+
+import re
+from pathlib import Path
+from typing import Final, NamedTuple
+
+# The parts are compiled side by side, and functions are inlined only within a part. A file goes to
+# the first part that matches its name, and mypyc's own runtime goes with the core. Each function
+# carries code for errors that makes it look larger than it is, hence the higher limits.
+CORE: Final = "tradehall_protocol|tradehall_server___(core|engine)"
+PARTS: Final = {
+    CORE: ["-finline-limit=400", "--param=inline-unit-growth=300"],
+    "tradehall_(server|apps)": ["-finline-limit=200"],
+    "tradehall_client": ["-O2"],
+}
+
+REWRITES: Final = {
+    # Half of the generated C is seldom run: what a module does as it is imported, and the wrappers
+    # through which interpreted code calls. Optimizing those only lengthens an install.
+    r"^(?=char CPyDef_\w+___top_level__\(.*\{$)": '__attribute__((cold, optimize("O0"))) ',
+    r"^(?=PyObject \*CPyPy_\w+\(.*\{$)": "__attribute__((cold)) ",
+    # An exception, such as a cancellation, is passed to what a coroutine awaits by
+    # throw(type, value, traceback). Python 3.12 and later warn of that, and want throw(value).
+    r"\(_m, type, value, traceback, NULL\)": "(_m, value, NULL)",
+}
+
+# What leads only to one of these is an error's path, and is moved out of the way of the rest.
+ERROR_FUNCTIONS: Final = (
+    "CPy_AddTraceback",
+    "CPy_TypeErrorTraceback",
+    "CPy_AttributeError",
+    "PyErr_Occurred",
+)
+
+
+class Part(NamedTuple):
+    source: Path
+    flags: list[str]
+
+
+class NoMatchError(Exception):
+    def __init__(self, pattern: str) -> None:
+        cause = "mypyc has changed, or a module has moved: update build_support/generated_c.py"
+        super().__init__(f"nothing in the generated C matches {pattern}; {cause}")
+
+
+def join_into_parts(sources: list[Path], folder: Path) -> list[Part]:
+    """Rewrites the sources in place, and writes to the folder a file that includes each part's."""
+    texts = {source: source.read_text(encoding="utf-8") for source in sources}
+    for pattern in [*REWRITES, *(rf"\b{name}\(" for name in ERROR_FUNCTIONS)]:
+        if not any(re.search(pattern, text, re.MULTILINE) for text in texts.values()):
+            raise NoMatchError(pattern)
+    for source, text in texts.items():
+        for pattern, replacement in REWRITES.items():
+            text = re.sub(pattern, replacement, text, flags=re.MULTILINE)
+        source.write_text(text, encoding="utf-8")
+    folder.mkdir(parents=True, exist_ok=True)
+    return [_write_part(folder / f"part_{n}.c", name, sources) for n, name in enumerate(PARTS)]
+
+
+def _write_part(path: Path, name: str, sources: list[Path]) -> Part:
+    own = [source for source in sources if _part_of(source) == name]
+    if not any(re.match(f"__native_({name})", source.name) for source in own):
+        raise NoMatchError(name)
+    lines = ["#include <CPy.h>"]
+    lines += [f"__typeof__({each}) {each} __attribute__((cold));" for each in ERROR_FUNCTIONS]
+    lines += [f'#include "{source.resolve()}"' for source in own]
+    path.write_text("\n".join([*lines, ""]), encoding="utf-8")
+    return Part(path, PARTS[name])
+
+
+def _part_of(source: Path) -> str:
+    return next((name for name in PARTS if re.match(f"__native_({name})", source.name)), CORE)

@@ -1,0 +1,88 @@
+"""The build's own logic, on a few lines of C. CI and `make wheel-test` run the real thing."""
+
+import re
+import shutil
+
+import pytest
+from setuptools.errors import CompileError
+
+from build_support.compilation import compile_part
+from build_support.generated_c import NoMatchError, Part, join_into_parts
+from build_support.lowest import lowest_versions
+from build_support.modules import MARKER, compiled_modules
+from tests.support import ROOT
+from tradehall_server.build import is_compiled
+
+GENERATED = {
+    "__native_tradehall_server___core___book.c": [
+        "char CPyDef_book_____top_level__(void) {",
+        "PyObject *CPyPy_book___add(PyObject *self) {",
+        "CPy_AddTraceback();",
+        "CPy_TypeErrorTraceback();",
+        "CPy_AttributeError();",
+        "PyErr_Occurred();",
+    ],
+    "__native_tradehall_server___gateway___fix.c": [""],
+    "__native_tradehall_client___calls.c": [""],
+    "misc_ops.c": ["res = PyObject_CallFunctionObjArgs(_m, type, value, traceback, NULL);"],
+}
+
+
+def write_generated(folder, without=None):
+    for name, lines in GENERATED.items():
+        if kept := [line for line in lines if (name, line) != without]:
+            (folder / name).write_text("\n".join([*kept, ""]))
+    return sorted(folder.glob("*.c"))
+
+
+def test_the_modules_that_are_marked_are_those_that_run_compiled():
+    marked = {re.sub(r"^\w+/|\.py$", "", path).replace("/", ".") for path in compiled_modules(ROOT)}
+    assert "tradehall_server.core.exchange" in marked
+    for name in marked:
+        assert __import__(name, fromlist=["_"]).__file__.endswith(".py") != is_compiled(), name
+
+
+def test_a_module_is_marked_by_a_whole_line(tmp_path):
+    (tmp_path / "server").mkdir()
+    (tmp_path / "server/hot.py").write_bytes(f"{MARKER}\r\n".encode())
+    (tmp_path / "server/cold.py").write_text(f'"""Has no {MARKER}."""\n')
+    assert compiled_modules(tmp_path) == ["server/hot.py"]
+
+
+def test_each_file_is_adjusted_and_goes_to_one_part(tmp_path):
+    parts = join_into_parts(write_generated(tmp_path), tmp_path / "parts")
+    included = [re.findall(r'#include ".*/(.*)"', part.source.read_text()) for part in parts]
+    core, gateway, client, runtime = GENERATED
+    assert included == [[core, runtime], [gateway], [client]]
+    assert (tmp_path / core).read_text().count("__attribute__((cold") == 2
+    assert "(_m, value, NULL)" in (tmp_path / runtime).read_text()
+
+
+@pytest.mark.parametrize("lost", [(name, line) for name in GENERATED for line in GENERATED[name]])
+def test_a_pattern_that_matches_nothing_stops_the_build(tmp_path, lost):
+    with pytest.raises(NoMatchError, match="nothing in the generated C matches"):
+        join_into_parts(write_generated(tmp_path, without=lost), tmp_path / "parts")
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+@pytest.mark.parametrize(
+    ("compiler", "source", "cause"),
+    [
+        ("no-such-compiler", "", "the C compiler no-such-compiler was not found"),
+        ("cc", "#include <Missing.h>", "cc failed: .*Missing.h"),
+        ("cc", "#warning first\nint x = y;", "cc failed: .*undeclared"),
+        ("false", "", "false failed: exit status 1"),
+    ],
+)
+def test_a_failure_names_its_cause(tmp_path, compiler, source, cause):
+    (tmp_path / "part.c").write_text(source)
+    with pytest.raises(CompileError, match=cause):
+        compile_part([compiler], Part(tmp_path / "part.c", []))
+
+
+def test_the_lowest_versions_come_from_every_group():
+    extras = {"a": ["tradehall[b]", "My_Lib>=1.9"], "b": ["my-lib[x]>=1.10,<2", "pinned==0.15.0"]}
+    base = ["loop>=0.21; python_version >= '3.12'", "free; python_version >= '3.12'"]
+    project = {"dependencies": base, "optional-dependencies": extras}
+    found = lowest_versions({"build-system": {"requires": ["tool<3,>=2.5"]}, "project": project})
+    assert found == {"tool": "2.5", "loop": "0.21", "my-lib": "1.10", "pinned": "0.15.0"}
