@@ -49,7 +49,7 @@ class TagSet:
 
 
 @final
-@mypyc_attr(acyclic=True, free_list_len=1)
+@mypyc_attr(acyclic=True)
 class Message:
     """Values by tag, where the last of a repeated tag counts.
 

@@ -12,7 +12,7 @@ from tradehall_server.gateway.fix.store.pages import Row
 
 
 @final
-@mypyc_attr(acyclic=True, free_list_len=1)
+@mypyc_attr(acyclic=True)
 class _Request(Row):
     def __init__(self, serial: int, cl_ord_id: str, order_id: int) -> None:
         super().__init__()

@@ -28,7 +28,7 @@ _RESENT_KINDS: Final = frozenset(
 
 
 @final
-@mypyc_attr(acyclic=True, free_list_len=1)
+@mypyc_attr(acyclic=True)
 class Outgoing(Row):
     def __init__(self, number: int, kind: str, sent_ms: i64, body: bytes) -> None:
         super().__init__()
