@@ -35,6 +35,7 @@ from tradehall_server.journal.store import Store
 from tradehall_server.logs import log_loop_error
 from tradehall_server.network.listener import Listener
 from tradehall_server.network.peer import Connections, Peer
+from tradehall_server.operator.api import OperatorApi
 from tradehall_server.sandbox.sandbox import Sandbox, SandboxSettings
 from tradehall_server.venue.administration import Administration, with_running_limits
 from tradehall_server.venue.config.reload import Reloader
@@ -42,7 +43,6 @@ from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.config.standby import FollowedFile
 from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.playback.player import Playback, RecordedMarket
-from tradehall_server.web.operator import OperatorApi
 
 if TYPE_CHECKING:
     from tradehall_server.web.extension import Extension

@@ -106,7 +106,7 @@ class GameSite:
         listing = fields.label("listing")
         self.game.post_news(
             fields.text("text", _ANY_TEXT, "text") or "",
-            call.book(listing).listing_id if listing else None,
+            call.listing(listing).listing_id if listing else None,
             fields.whole_number("percent", -MAX_NEWS_PERCENT, MAX_NEWS_PERCENT) or 0,
         )
 

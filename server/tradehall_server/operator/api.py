@@ -7,22 +7,25 @@ from typing import Any
 from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.network.cpu_budget import CpuBudget
 from tradehall_server.network.json_views import Json
+from tradehall_server.operator.answers import Answers
 from tradehall_server.operator.call import Call, NotFoundError
 from tradehall_server.operator.command import Command
 from tradehall_server.operator.commands import COMMANDS
 from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.venue.administration import Administration
-from tradehall_server.venue.sequencer import Sequencer
+from tradehall_server.venue.entrance import Entrance
+from tradehall_server.venue.operator_queries import OperatorQueries
 
 Action = Callable[[Call], Json | Awaitable[Json]]
 
 
 class OperatorApi:
-    def __init__(self, sequencer: Sequencer, sandbox: Sandbox | None) -> None:
+    def __init__(self, sequencer: Entrance, sandbox: Sandbox | None) -> None:
         self.sequencer = sequencer
         self._administration = Administration(sequencer)
         self._sandbox = sandbox
-        self._walks = CpuBudget()
+        self._answers = Answers(sequencer.exchange, sequencer.indications)
+        self._queries = OperatorQueries(sequencer.exchange, sequencer.indications)
 
     async def perform(
         self,
@@ -38,7 +41,8 @@ class OperatorApi:
             self.sequencer,
             self._administration,
             self._sandbox,
-            self._walks,
+            self._queries,
+            self._answers,
             peer,
             path,
             query,

@@ -16,10 +16,8 @@ from tradehall_protocol import PRICE_SCALE
 from tradehall_protocol.wire.prices import from_wire_price
 from tradehall_server.core.bounds import MAX_POSITION, MAX_QUANTITY
 from tradehall_server.network.json_fields import MAX_ID, Fields
+from tradehall_server.operator.paging import MAX_ROWS
 from tradehall_server.operator.records import Account, Price
-
-DEFAULT_ROWS = 100
-MAX_ROWS = 10_000
 
 TraderName = Account | str | int  # an account, or a trader's id
 Setting = Price | bool  # a value of the venue file

@@ -5,7 +5,6 @@ from dataclasses import asdict, replace
 
 from tradehall_protocol import ConditionalOrder, EnterOrder, MassCancel, Phase, Reason, format_price
 from tradehall_server.core.admin.control import RefusedError
-from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.rules import NO_LIMITS
 from tradehall_server.core.simulation.house import next_house_order_id
@@ -40,8 +39,10 @@ class House:
             raise RefusedError(f"the house's order was refused: {reason.text}")
         return order_id, trades_of(house, order_id, trades.after(last_trade_id))
 
-    def replace_orders(self, book: Book, orders: list[EnterOrder]) -> None:
+    def replace_orders(self, listing_id: int, orders: list[EnterOrder]) -> None:
         """The old ones stay if the book would refuse any of the new. Raises RefusedError."""
+        book = self._exchange.listings.find(listing_id)
+        assert book is not None
         if orders and (book.halted or book.phase == Phase.CLOSED):
             state = "halted" if book.halted else "closed"
             raise RefusedError(

@@ -8,8 +8,8 @@ from tradehall_protocol import Fault
 from tradehall_server.network.cpu_budget import CpuBudget
 from tradehall_server.network.json_views import Json
 from tradehall_server.operator.api import Action, OperatorApi
-from tradehall_server.operator.call import in_turns
 from tradehall_server.operator.commands import money
+from tradehall_server.operator.paging import in_turns
 from tradehall_server.venue.config.tokens import Authenticator, LogonError
 from tradehall_server.web.connections import HttpConnection
 

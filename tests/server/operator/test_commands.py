@@ -7,7 +7,7 @@ import pytest
 from tests.wire import open_venue
 from tradehall_apps.cli.admin_actions import FORMS, find_form
 from tradehall_server.errors import UserError
-from tradehall_server.operator import call
+from tradehall_server.operator import paging
 from tradehall_server.operator.api import OperatorApi
 from tradehall_server.operator.commands import money, traders
 from tradehall_server.testing import Operator, OperatorError, Trader
@@ -91,7 +91,7 @@ def test_lists_come_in_pages(tradehall_venue):
 
 @pytest.mark.parametrize("command", [traders.traders, money.leaderboard])
 async def test_others_are_served_during_a_long_list(command, monkeypatch):
-    monkeypatch.setattr(call, "_TURN_S", -1)  # as if each row took a whole turn
+    monkeypatch.setattr(paging, "_TURN_S", -1)  # as if each row took a whole turn
     venue, turns = open_venue(), 0
     for _ in range(20):
         venue.join()

@@ -39,13 +39,13 @@ def _tell_token(answer: Json) -> Secret:
 def add_account(call: Call, /, name: Name, **limits: Setting) -> Json:
     """Adds an account, and gives its token. Limits of its own have the venue file's keys."""
     own, token = read_limits(Fields(limits)), new_token()
-    removed = call.exchange.accounts.get(name)
-    for_new = replace(call.exchange.rules.anonymous_limits, may_send_trade=False)
+    removed = call.queries.account(name)
+    for_new = replace(call.queries.rules().anonymous_limits, may_send_trade=False)
     in_all = replace(removed.limits if removed else for_new, **own)
     call.execute(AddAccount(name, in_all, hash_token(token)), "add_account", account=name)
     if own:  # so that they stand even if they equal the defaults, and those change
-        call.administration.execute(SetLimits(call.exchange.accounts[name].trader_id, own))
-    return _view(call, name) | {"token": token}
+        call.administration.execute(SetLimits(_id_of(call, name), own))
+    return call.answers.trader(_id_of(call, name)) | {"token": token}
 
 
 @command("POST /accounts/{account}/token", _ACCOUNT, {"rotate-token NAME": _tell_token})
@@ -53,7 +53,7 @@ def rotate_token(call: Call, account: Account | str) -> Json:
     """Gives the account a new token, and ends its sessions."""
     name, token = _existing(call, account), new_token()
     call.execute(SetToken(name, hash_token(token)), "rotate_token", account=name)
-    return _view(call, name) | {"token": token}
+    return call.answers.trader(_id_of(call, name)) | {"token": token}
 
 
 @command(
@@ -65,14 +65,14 @@ def remove_account(call: Call, account: Account | str) -> Json:
     """Cancels the account's orders, and ends its sessions."""
     name = _existing(call, account)
     call.execute(RemoveAccount(name), "remove_account", account=name)
-    return _view(call, name)
+    return call.answers.trader(_id_of(call, name))
 
 
 def _existing(call: Call, account: Account | str) -> str:
-    if (name := str(account)) not in call.exchange.rules.accounts:
+    if (name := str(account)) not in call.queries.rules().accounts:
         raise NotFoundError(f"there is no account {name!r}")
     return name
 
 
-def _view(call: Call, name: str) -> Json:
-    return traders.view(call.exchange, call.exchange.accounts[name])
+def _id_of(call: Call, name: str) -> int:
+    return call.trader(f"account:{name}").trader_id

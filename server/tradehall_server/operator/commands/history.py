@@ -60,16 +60,16 @@ def _view(call: Call) -> Json:
         "file": market.name,
         "state": playback.state,
         "speed": playback.speed,
-        "time": format_time(call.sequencer.record_time()),
+        "time": format_time(call.entrance.record_time()),
         "start": format_time(market.start_ns),
         "end": format_time(market.end_ns),
-        "rows_played": call.sequencer.machine.recording.rows,
+        "rows_played": call.entrance.machine.recording.rows,
         "rows": market.rows,
         "listing_ids": {name: str(number) for name, number in playback.listing_ids.items()},
     }
 
 
 def _playback(call: Call) -> "Playback":
-    if call.sequencer.playback is None:
+    if call.entrance.playback is None:
         raise NotFoundError("this venue plays no recording: start it with --history FILE")
-    return call.sequencer.playback
+    return call.entrance.playback

@@ -1,23 +1,27 @@
 """Listing, changing, halting and delisting instruments."""
 
-import asyncio
+from collections.abc import Callable
 
 from tradehall_protocol import Phase
 from tradehall_server.core.admin.control import RefusedError
-from tradehall_server.core.book.book import Book
-from tradehall_server.engine.state.commands import Delist, SetHalted, SetInstrument, SetPhase
+from tradehall_server.engine.state.commands import (
+    Command,
+    Delist,
+    SetHalted,
+    SetInstrument,
+    SetPhase,
+)
 from tradehall_server.errors import UserError
 from tradehall_server.network.json_fields import Fields
-from tradehall_server.network.json_views import Json, price_or_none, quote_view, terms_view
+from tradehall_server.network.json_views import Json
 from tradehall_server.operator.arguments import Id, Offset, Rows, Setting, keys_of
-from tradehall_server.operator.call import Call, page
+from tradehall_server.operator.call import Call
 from tradehall_server.operator.command import command, list_of
 from tradehall_server.operator.display import Table, key_lines, state_of, tell_phase
+from tradehall_server.operator.paging import page
 from tradehall_server.operator.records import Instrument, Listing
 from tradehall_server.venue.config.file import INSTRUMENT_KEYS, read_instrument
-from tradehall_server.venue.time.deadlines import TURN_S
 
-_MOST_WAITS = 5000  # for an indicative price, which traders could keep moving for ever
 _TERMS = keys_of(Instrument, (key for key in INSTRUMENT_KEYS if key != "listing_id"))
 
 
@@ -38,9 +42,7 @@ def _tell_terms(answer: Json) -> str:
 @command("GET /instruments", list_of(Instrument, "instruments"), {"instruments": _tabulate})
 async def instruments(call: Call, limit: Rows | None = None, *, offset: Offset = 0) -> Json:
     """Shows each instrument's state, terms and prices."""
-    books = [book for book in call.exchange.books.values() if book.listed]
-    rows = [await _view_in_turn(call, book) async for book in page(books, limit, offset)]
-    return {"instruments": rows, "total": len(books)}
+    return await call.answers.instruments(page(limit, offset))
 
 
 @command(
@@ -51,7 +53,8 @@ async def instruments(call: Call, limit: Rows | None = None, *, offset: Offset =
 )
 def add_instrument(call: Call, /, listing_id: Id, **terms: Setting) -> Json:
     """Lists an instrument, with the venue file's keys. With no name, a delisted one returns."""
-    return _view(call, list_instrument(call, listing_id, terms))
+    list_instrument(call, listing_id, terms)
+    return call.answers.instrument(listing_id)
 
 
 @command(
@@ -62,12 +65,13 @@ def add_instrument(call: Call, /, listing_id: Id, **terms: Setting) -> Json:
 )
 def change_instrument(call: Call, /, listing: Listing, **terms: Setting) -> Json:
     """Changes its name or terms. Resting orders stay, even if the new terms would refuse them."""
-    book = call.book(listing)
+    current = call.listing(listing)
     if not terms:
         raise UserError(f"name something to change: {', '.join(_TERMS)}")
-    change = SetInstrument(read_instrument(Fields(terms), book.instrument))
-    call.execute(change, "change_instrument", **_named(book), changes=call.given())
-    return _view(call, call.exchange.books[book.listing_id])
+    changed = read_instrument(Fields(terms), current)
+    return _act_on(
+        call, listing, "change_instrument", lambda _: SetInstrument(changed), changes=call.given()
+    )
 
 
 @command(
@@ -77,50 +81,44 @@ def change_instrument(call: Call, /, listing: Listing, **terms: Setting) -> Json
 )
 def delist(call: Call, listing: Listing) -> Json:
     """Cancels its orders, and refuses new ones. Positions in it are kept."""
-    book = call.book(listing)
-    answer = _view(call, book) | {"best_bid": None, "best_ask": None}
-    call.execute(Delist(book.listing_id), "delist", **_named(book))
-    return answer
+    answer = call.answers.instrument(call.listing(listing).listing_id)
+    _act_on(call, listing, "delist", Delist)
+    return answer | {"best_bid": None, "best_ask": None}
 
 
 @command("POST /instruments/{listing}/halt", Instrument, {"halt LISTING": _tell_state})
 def halt(call: Call, listing: Listing) -> Json:
     """Refuses new orders on it. Its orders stay, and cancels and reductions still pass."""
-    book = call.book(listing)
-    call.execute(SetHalted(book.listing_id, True), "halt", **_named(book))
-    return _view(call, call.book(listing))
+    return _act_on(call, listing, "halt", lambda each: SetHalted(each, True))
 
 
 @command("POST /instruments/{listing}/resume", Instrument, {"resume LISTING": _tell_state})
 def resume(call: Call, listing: Listing) -> Json:
     """Ends a halt."""
-    book = call.book(listing)
-    call.execute(SetHalted(book.listing_id, False), "resume", **_named(book))
-    return _view(call, call.book(listing))
+    return _act_on(call, listing, "resume", lambda each: SetHalted(each, False))
 
 
 @command("GET /instruments/{listing}/phase", Instrument, {"phase LISTING": tell_phase})
 async def instrument(call: Call, listing: Listing) -> Json:
     """Shows one instrument, with its phase."""
-    return await _view_in_turn(call, call.book(listing))
+    return await call.answers.instrument_in_turn(call.listing(listing).listing_id)
 
 
 @command("POST /instruments/{listing}/phase", Instrument, {"phase LISTING PHASE": tell_phase})
 async def set_listing_phase(call: Call, listing: Listing, phase: Phase) -> Json:
     """Sets one instrument's phase."""
-    book = call.book(listing)
-    change = SetPhase([book.listing_id], phase.value)
-    call.execute(change, "set_phase", **_named(book), phase=phase.name.lower())
-    book = call.book(listing)
-    await call.sequencer.cancels_done()
-    return _view(call, book)
+    name = phase.name.lower()
+    answer = _act_on(
+        call, listing, "set_phase", lambda one: SetPhase([one], phase.value), phase=name
+    )
+    await call.entrance.cancels_done()
+    return call.answers.instrument(int(answer["listing_id"]))
 
 
-def list_instrument(call: Call, listing_id: int, terms: Json) -> Book:
-    others = call.exchange.rules.described_instruments
+def list_instrument(call: Call, listing_id: int, terms: Json) -> None:
+    others = call.queries.rules().described_instruments
     taken = {word.upper() for other in others for word in (other.name, other.symbol)}
-    book = call.exchange.books.get(listing_id)
-    returning = book.instrument if book and not book.listed and "name" not in terms else None
+    returning = None if "name" in terms else call.queries.delisted(listing_id)
     fields = Fields({"listing_id": listing_id, **terms})
     new = read_instrument(fields, returning, taken)
     for other in others:
@@ -128,34 +126,13 @@ def list_instrument(call: Call, listing_id: int, terms: Json) -> Book:
             raise RefusedError(f"listing {listing_id} is {other.name} already")
     named = {"listing_id": listing_id, "instrument": new.name}
     call.execute(SetInstrument(new), "add_instrument", **named, terms=fields.as_given())
-    return call.exchange.books[listing_id]
 
 
-def _named(book: Book) -> Json:
-    return {"listing_id": book.listing_id, "instrument": book.instrument.name}
-
-
-async def _view_in_turn(call: Call, book: Book) -> Json:
-    """A deep call's indicative price is found over several turns."""
-    indications = call.sequencer.indications
-    if book.phase == Phase.CALL:
-        async with call.walks.turn():
-            indications.of(book)
-        for _ in range(_MOST_WAITS):
-            if not indications.is_finding(book):
-                break
-            await asyncio.sleep(TURN_S)
-    return _view(call, book)
-
-
-def _view(call: Call, book: Book) -> Json:
-    return quote_view(book) | terms_view(book) | _indication_view(call, book)
-
-
-def _indication_view(call: Call, book: Book) -> Json:
-    price, paired, imbalance = call.sequencer.indications.of(book)
-    return {
-        "indicative_price": price_or_none(price),
-        "paired_quantity": paired,
-        "imbalance": imbalance,
-    }
+def _act_on(
+    call: Call, listing: Listing, action: str, make: Callable[[int], Command], **logged: object
+) -> Json:
+    """Execute the command made for a listing's id, and answer with that instrument."""
+    found = call.listing(listing)
+    named = {"listing_id": found.listing_id, "instrument": found.name}
+    call.execute(make(found.listing_id), action, **named, **logged)
+    return call.answers.instrument(found.listing_id)

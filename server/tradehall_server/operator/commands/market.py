@@ -53,7 +53,7 @@ def venue_phase(call: Call) -> Json:
 async def set_venue_phase(call: Call, phase: Phase) -> Json:
     """Sets the phase of the venue and every instrument. That includes one with its own schedule."""
     call.execute(SetVenuePhase(phase.value), "set_venue_phase", phase=phase.name.lower())
-    await call.sequencer.cancels_done()
+    await call.entrance.cancels_done()
     return _phase_view(call)
 
 
@@ -66,21 +66,21 @@ def now(call: Call) -> Json:
 @command("POST /clock", _TIME, {"advance DURATION": _tell_time})
 async def advance(call: Call, advance_ms: Duration) -> Json:
     """Moves a manual clock forward. Any other clock answers 409."""
-    if (mode := call.sequencer.clock.mode) != "manual":
+    if (mode := call.entrance.clock.mode) != "manual":
         raise RefusedError(f"the clock is {mode}: only one of `serve --clock manual` is advanced")
-    done = call.sequencer.advance_by(advance_ms * NS_PER_MS)
+    done = call.entrance.advance_by(advance_ms * NS_PER_MS)
     call.log("advance_clock", advance_ms=advance_ms)
     await done
     return _clock_view(call)
 
 
 def _phase_view(call: Call) -> Json:
-    return {"phase": Phase(call.exchange.listings.phase).name.lower()}
+    return {"phase": call.queries.phase().name.lower()}
 
 
 def _clock_view(call: Call) -> Json:
-    clock, now_ns = call.sequencer.clock, call.sequencer.record_time()
-    playback = call.sequencer.playback
+    clock, now_ns = call.entrance.clock, call.entrance.record_time()
+    playback = call.entrance.playback
     return {
         "mode": clock.mode,
         "speed": clock.speed,

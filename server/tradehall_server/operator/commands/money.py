@@ -1,14 +1,14 @@
 """Deposits, withdrawals and resets, and the ranking by equity."""
 
 from tradehall_protocol import to_wire_price
-from tradehall_server.core.money.statement import statement_of
 from tradehall_server.engine.state.commands import ResetTrader, Transfer
-from tradehall_server.network.json_views import Json, statement_view
-from tradehall_server.operator.arguments import MAX_ROWS, Offset, Rows, TraderName
-from tradehall_server.operator.call import Call, in_turns, page
+from tradehall_server.network.json_views import Json
+from tradehall_server.operator.arguments import Offset, Rows, TraderName
+from tradehall_server.operator.call import Call
 from tradehall_server.operator.command import command, list_of
 from tradehall_server.operator.commands.traders import act_on
 from tradehall_server.operator.display import Table, name_of
+from tradehall_server.operator.paging import MAX_ROWS, page
 from tradehall_server.operator.records import Price, Standing, Trader
 
 
@@ -47,20 +47,5 @@ def reset(call: Call, trader: TraderName) -> Json:
 @command("GET /leaderboard", list_of(Standing, "traders"), {"leaderboard": _tabulate})
 async def leaderboard(call: Call, limit: Rows | None = None, *, offset: Offset = 0) -> Json:
     """Ranks the traders by equity. Removed accounts, and guests who have left, are left out."""
-    exchange = call.exchange
-    present = [
-        trader
-        for trader in exchange.traders.values()
-        if (trader.name in exchange.rules.accounts if trader.name else not trader.has_left)
-        and trader.name not in call.sequencer.config.unranked_accounts
-    ]
-    statements = [(each, statement_of(exchange, each)) async for each in in_turns(present)]
-    ranked = list(enumerate(sorted(statements, key=lambda each: -each[1].equity), 1))
-    rows = [
-        {"rank": rank, "trader_id": str(trader.trader_id), "account": trader.name or None}
-        | statement_view(statement)
-        async for rank, (trader, statement) in page(ranked, limit or MAX_ROWS, offset)
-    ]
-    for row in rows:
-        del row["available"]  # it would give away hidden orders
-    return {"traders": rows, "total": len(present)}
+    unranked = call.entrance.config.unranked_accounts
+    return await call.answers.leaderboard(page(limit or MAX_ROWS, offset), unranked)

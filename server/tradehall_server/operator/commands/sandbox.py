@@ -14,14 +14,14 @@ from tradehall_protocol import (
     to_wire_price,
 )
 from tradehall_server.core.admin.control import RefusedError
-from tradehall_server.core.admin.directory import first_free_listing_id
-from tradehall_server.core.book.book import Book
 from tradehall_server.core.bounds import MAX_QUANTITY
+from tradehall_server.core.rules import Instrument
 from tradehall_server.network.json_fields import Fields, as_id
 from tradehall_server.operator.arguments import Quantity, keys_of
 from tradehall_server.operator.call import Call, NotFoundError
 from tradehall_server.operator.command import command, list_of
-from tradehall_server.operator.commands import instruments, trades
+from tradehall_server.operator.commands import instruments
+from tradehall_server.operator.paging import in_turns
 from tradehall_server.operator.records import HouseOrder, Listing, Price, Rule
 from tradehall_server.operator.transport import Json
 from tradehall_server.sandbox.rulebook import Entry
@@ -76,7 +76,7 @@ def remove_rule(call: Call, rule_id: int) -> Json:
 
 
 @command("POST /instruments/{listing}/house-orders", HouseOrder, needs=_sandbox)
-def enter_house_order(
+async def enter_house_order(
     call: Call,
     listing: Listing,
     side: Side,
@@ -87,10 +87,10 @@ def enter_house_order(
     """Enters an ordinary order as the house. With no price it is a market order. The answer has
     `order_id`, `open_quantity`, `filled_quantity` and `trades`.
     """
-    house, book = _sandbox(call).house, _house_book(call, listing)
+    house, instrument = _sandbox(call).house, _house_listing(call, listing)
     kind = EnterOrder if (time_in_force or 0) < TimeInForce.DAY else ConditionalOrder
     order = kind(
-        listing_id=book.listing_id,
+        listing_id=instrument.listing_id,
         order_id=0,
         quantity=quantity,
         price=to_wire_price(price or 0),
@@ -100,12 +100,12 @@ def enter_house_order(
     )
     order_id, made = house.enter(order)
     rest = house.trader().orders.get(order_id)
-    call.log("house_order", instrument=book.instrument.name, terms=call.given())
+    call.log("house_order", instrument=instrument.name, terms=call.given())
     return {
         "order_id": str(order_id),
         "open_quantity": rest.quantity if rest else 0,
         "filled_quantity": sum(trade.quantity for trade in made),
-        "trades": [trades.view(call.exchange, trade) for trade in made],
+        "trades": [call.answers.trade(trade) async for trade in in_turns(made)],
     }
 
 
@@ -118,30 +118,29 @@ async def seed_book(
     or halted, or a level breaks its terms, the call is refused and the old orders stay. The body
     may have 4 KiB.
     """
-    house, book = _sandbox(call).house, _house_book(call, listing)
+    house, instrument = _sandbox(call).house, _house_listing(call, listing)
     orders = []
     for key, side, given in (("bids", Side.BUY, bids), ("asks", Side.SELL, asks)):
         levels = TomlSection(given or {}, f"{key}.", None)
         for text in levels:
             price = Fields({"price": text}).price("price") or 0
             quantity = levels.whole_number(text, 1, MAX_QUANTITY) or 0
-            orders.append(EnterOrder(book.listing_id, 0, quantity, price, side))
-    house.replace_orders(book, orders)
-    call.log("seed_book", instrument=book.instrument.name, orders=len(orders))
-    await call.sequencer.cancels_done(house.trader())
+            orders.append(EnterOrder(instrument.listing_id, 0, quantity, price, side))
+    house.replace_orders(instrument.listing_id, orders)
+    call.log("seed_book", instrument=instrument.name, orders=len(orders))
+    await call.entrance.cancels_done(house.trader())
     return {"orders": len(orders)}
 
 
-def _house_book(call: Call, listing: Listing) -> Book:
+def _house_listing(call: Call, listing: Listing) -> Instrument:
     """Where any listing may trade, a name that is new is listed."""
     try:
-        return call.book(listing)
+        return call.listing(listing)
     except NotFoundError:
-        if call.exchange.rules.instruments is not None or as_id(str(listing)) is not None:
+        if call.queries.rules().instruments is not None or as_id(str(listing)) is not None:
             raise
-    return instruments.list_instrument(
-        call, first_free_listing_id(call.exchange), {"name": listing}
-    )
+    instruments.list_instrument(call, call.queries.free_listing_id(), {"name": listing})
+    return call.listing(listing)
 
 
 def _view(entry: Entry) -> Json:

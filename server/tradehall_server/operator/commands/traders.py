@@ -1,26 +1,20 @@
 """Traders' positions and limits, and the kill switch."""
 
-import heapq
 from collections.abc import Callable
-from functools import partial
 
-from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.money.statement import statement_of
-from tradehall_server.core.simulation.recording import is_recorded
-from tradehall_server.core.traders.trader import Position, Trader
 from tradehall_server.engine.state.commands import Command, SetBlocked, SetLimits
 from tradehall_server.errors import UserError
 from tradehall_server.network.json_fields import Fields
-from tradehall_server.network.json_views import Json, position_view, statement_view, trader_view
-from tradehall_server.operator import records
-from tradehall_server.operator.arguments import MAX_ROWS, Offset, Rows, Setting, TraderName, keys_of
-from tradehall_server.operator.call import Call, in_turns, page
+from tradehall_server.network.json_views import Json
+from tradehall_server.operator.arguments import Offset, Rows, Setting, TraderName, keys_of
+from tradehall_server.operator.call import Call
 from tradehall_server.operator.command import command, list_of
 from tradehall_server.operator.display import Table, key_lines, name_of
+from tradehall_server.operator.paging import page
+from tradehall_server.operator.records import Limits, Trader
 from tradehall_server.venue.config.file import LIMIT_KEYS, read_limits
 
-POSITIONS_IN_A_LIST = 10
-LIMITS = keys_of(records.Limits, LIMIT_KEYS)
+LIMITS = keys_of(Limits, LIMIT_KEYS)
 
 
 def _tabulate(answer: Json) -> Table:
@@ -47,37 +41,29 @@ def _tell_blocked(answer: Json) -> str:
     return f"{name_of(answer)} {state}"
 
 
-@command("GET /traders", list_of(records.Trader, "traders"), {"traders": _tabulate})
+@command("GET /traders", list_of(Trader, "traders"), {"traders": _tabulate})
 async def traders(call: Call, limit: Rows | None = None, *, offset: Offset = 0) -> Json:
     """Shows the traders, those nearest a limit first. Each has its 10 worst positions."""
-    exchange, limit_used = call.exchange, partial(_limit_used, call.exchange)
-    everyone = [each for each in exchange.traders.values() if not is_recorded(each)]
-    used = {
-        each: max(map(limit_used, each.positions.values()), default=0)
-        async for each in in_turns(everyone)
-    }
-    everyone.sort(key=used.__getitem__, reverse=True)
-    rows = [view(exchange, one, POSITIONS_IN_A_LIST) async for one in page(everyone, limit, offset)]
-    return {"traders": rows, "total": len(everyone)}
+    return await call.answers.traders(page(limit, offset))
 
 
 @command(
     "GET /traders/{trader}",
-    records.Trader,
+    Trader,
     {"traders TRADER": _tabulate, "limits TRADER": _tell_limits},
 )
 def trader(call: Call, trader: TraderName) -> Json:
     """Shows one trader's positions and limits."""
-    return view(call.exchange, call.trader(trader))
+    return call.answers.trader(call.trader(trader).trader_id)
 
 
-@command("POST /traders/{trader}/block", records.Trader, {"block TRADER": _tell_blocked})
+@command("POST /traders/{trader}/block", Trader, {"block TRADER": _tell_blocked})
 def block(call: Call, trader: TraderName) -> Json:
     """The kill switch: cancels its orders, and refuses new ones."""
     return act_on(call, trader, "block", SetBlocked, True)
 
 
-@command("POST /traders/{trader}/unblock", records.Trader, {"unblock TRADER": _tell_blocked})
+@command("POST /traders/{trader}/unblock", Trader, {"unblock TRADER": _tell_blocked})
 def unblock(call: Call, trader: TraderName) -> Json:
     """Lets it trade again."""
     return act_on(call, trader, "unblock", SetBlocked, False)
@@ -85,7 +71,7 @@ def unblock(call: Call, trader: TraderName) -> Json:
 
 @command(
     "PATCH /traders/{trader}/limits",
-    records.Trader,
+    Trader,
     {"limits TRADER KEY=VALUE…": _tell_limits},
     LIMITS,
 )
@@ -110,22 +96,4 @@ def act_on(
     found = call.trader(name)
     named = {"account": found.name or None, "trader_id": found.trader_id}
     call.execute(kind(found.trader_id, *values), action, **named, **logged)
-    return view(call.exchange, found)
-
-
-def view(exchange: Exchange, trader: Trader, most_positions: int = MAX_ROWS) -> Json:
-    limit_used = partial(_limit_used, exchange)
-    worst = heapq.nlargest(most_positions, trader.positions.values(), key=limit_used)
-    return trader_view(trader) | {
-        **statement_view(statement_of(exchange, trader)),
-        "removed": bool(trader.name) and trader.name not in exchange.rules.accounts,
-        "positions": [position_view(position, exchange.risk) for position in worst],
-    }
-
-
-def _limit_used(exchange: Exchange, position: Position) -> float:
-    limits = position.trader.limits
-    return max(
-        exchange.risk.worst_buy(position) / max(1, limits.max_buy),
-        exchange.risk.worst_sell(position) / max(1, limits.max_sell),
-    )
+    return call.answers.trader(found.trader_id)

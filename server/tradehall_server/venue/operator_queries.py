@@ -1,0 +1,38 @@
+"""What only the operator asks of the venue: who or what a word stands for."""
+
+from tradehall_protocol import Phase
+from tradehall_server.core.admin.directory import first_free_listing_id
+from tradehall_server.core.rules import Instrument
+from tradehall_server.core.simulation.recording import is_recorded
+from tradehall_server.venue.queries import Account, Queries
+
+
+class OperatorQueries(Queries):
+    def phase(self) -> Phase:
+        """Of the whole venue."""
+        return Phase(self._exchange.listings.phase)
+
+    def instrument_called(self, word: str, listed: bool) -> Instrument | None:
+        """By id, or else by name, or else by symbol, in any case."""
+        known = [book.instrument for book in self._exchange.books.values() if book.listed == listed]
+        matches = (
+            each
+            for key in ("listing_id", "name", "symbol")
+            for each in known
+            if str(getattr(each, key)).casefold() == word.casefold()
+        )
+        return next(matches, None)
+
+    def delisted(self, listing_id: int) -> Instrument | None:
+        book = self._exchange.books.get(listing_id)
+        return book.instrument if book and not book.listed else None
+
+    def free_listing_id(self) -> int:
+        return first_free_listing_id(self._exchange)
+
+    def trader(self, trader_id: int) -> Account | None:
+        """A guest has an empty name. The trader behind a recording is nobody's to command."""
+        trader = self._exchange.traders.get(trader_id)
+        if trader is None or is_recorded(trader):
+            return None
+        return Account(trader_id, trader.name, trader.limits)

@@ -1,3 +1,0 @@
-"""Moved to `operator.api`."""
-
-from tradehall_server.operator.api import OperatorApi as OperatorApi
