@@ -31,7 +31,7 @@ def looks_like_data(cells: list[str]) -> bool:
 def index_columns(cells: list[str]) -> int | None:
     """None, unless this header only numbers its columns. Then how many before them are an index."""
     index = len(list(itertools.takewhile(_INDEX_NAME.fullmatch, cells)))
-    names = list(filter(None, cells[index:]))
+    names = [cell.removesuffix(".0") for cell in cells[index:] if cell]
     for prefix, first in _NUMBERED_NAMES:
         if len(names) > 3 and names == [f"{prefix}{first + n}" for n in range(len(names))]:
             return index

@@ -205,12 +205,16 @@ class TextFile:
                 yield Row(number, line, cells)
 
     def _skip_numbered_header(self) -> None:
-        if self.head and (columns := index_columns(self.head[0].cells)) is not None:
-            line = self.head.pop(0).line
-            self._first_line = line + 1
-            self.notes.append(f"skipped line {line}, which only numbers the columns")
-            if columns:
-                self.drop_index(columns)
+        for titles, row in enumerate(self.head):
+            if (columns := index_columns(row.cells)) is not None:
+                self._skip_titles(titles)
+                self._first_line = self.head.pop(0).line + 1
+                self.notes.append(f"skipped line {row.line}, which only numbers the columns")
+                if columns:
+                    self.drop_index(columns)
+                return
+            if not _is_bare(row) or self._is_record(row.cells):
+                return
 
     def _learn_numbers(self) -> None:
         self._numbers = NumberStyle([row.cells for row in self.head], self.delimiter, self.notes)

@@ -111,6 +111,7 @@ class Rules:
     splits_bulk_cancels = _Since(2)
     values_orders_by_their_reach = _Since(2)
     busts_move_trails = _Since(3)
+    caps_recorded_orders = _Since(3)
     has_any_number_of_trails = _Since(3)
     house_fills_use_up_peaks = _Since(3)
     splits_matching = _Since(3)

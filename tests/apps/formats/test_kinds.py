@@ -78,6 +78,8 @@ def test_a_known_format_is_refused_by_name(kind, capsys):
 def test_lobster_as_pandas_saves_it(index, header, dtype, capsys):
     for name, rows in (("messages.csv", MESSAGES), ("book.csv", DEPTHS)):
         pandas.DataFrame(rows, dtype=dtype).to_csv(name, index=index, header=header)
+    if header:
+        Path("messages.csv").write_text("Tin, 4 March\n" + Path("messages.csv").read_text())
     for flags in ([], ["--exact"], ["--exact", "--book", "book.csv"]):
         assert main(["replay", "messages.csv", "--json", *flags]) == 0
         summary = json.loads(capsys.readouterr().out)

@@ -200,3 +200,9 @@ def test_the_first_sheet_of_a_workbook_keeps_its_row_numbers_and_values(saved):
             (5, "d", "0.3", "1.15292150460685e+18"),
         ]
         assert text.notes == ["read only the first of 2 sheets, 'S1'"]
+
+
+def test_a_sheet_with_no_cells_is_passed_over(saved):
+    with saved(xlsx({}, {1: [" "]}, {2: ["x", 1, 2]})) as text:
+        assert numbered(text) == [(2, "x", "1", "2")]
+        assert text.notes == ["read only the first with cells of 3 sheets, 'S3'"]

@@ -159,6 +159,14 @@ def test_others_behind_a_long_queue_are_found_in_linear_steps(size):
     ]
 
 
+def test_what_is_spared_never_takes_an_order_past_the_largest_quantity():
+    market = Market(mbo(f"A B 1 {10**9} 10", f"T A 0 50 10, F B 1 50 10, M B 1 {10**9} 10"))
+    market.play_to(1)
+    market.enter(BUY, 50, 10.01)
+    market.play_to(2)
+    assert (market.tape(), market.queue_of(BUY)) == ([("me", 50, 10.01)], [(1, 10**9)])
+
+
 def test_an_expired_order_never_trades():
     market = Market(lobster("1,1,100,100000,1", "4,1,50,100000,1"))
     market.play_to(1)

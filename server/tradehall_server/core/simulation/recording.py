@@ -24,6 +24,7 @@ from tradehall_server.core.admin import phases
 from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.core.book.book import Book, other_side
 from tradehall_server.core.book.order import SHOWN, Order
+from tradehall_server.core.bounds import MAX_QUANTITY
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.rules import NO_LIMITS
 from tradehall_server.core.simulation.others_in_line import OthersInLine
@@ -172,10 +173,14 @@ class Recording:
     def _resize(self, order: Order | None, change: i64) -> None:
         if order is None:
             return
-        if order.quantity + change <= 0:
+        quantity = order.quantity + change
+        # What others have spared it stays, so it can outgrow the recording's order.
+        if quantity > MAX_QUANTITY and self._exchange.rules.caps_recorded_orders:
+            quantity = MAX_QUANTITY
+        if quantity <= 0:
             self._matcher.end(order, OK)
         else:
-            self._matcher.set_open(order, order.quantity + change)
+            self._matcher.set_open(order, quantity)
             self._matcher.reporter.status(order, REPLACED, OK)
 
     def _execute(self, event: Event, position: Position, named: Order | None) -> None:
