@@ -14,7 +14,7 @@ from tradehall_apps.history.databento import NS_PER_DAY, Key, Records, Run, othe
 from tradehall_apps.history.dbn_events import NO_PRICE, PRICE_DECIMALS
 from tradehall_apps.history.dbn_market import F_LAST
 from tradehall_apps.history.source import InputFile
-from tradehall_server.venue.time.clock import to_ns
+from tradehall_protocol.wire.times import to_ns
 
 _NEEDED = ("ts_event", "action", "side", "price", "size", "order_id")
 # With what stands for each, if the file lacks it.

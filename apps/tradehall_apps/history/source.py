@@ -14,6 +14,7 @@ from typing import Self
 from zoneinfo import ZoneInfo
 
 from tradehall_apps.history.event_writer import EventWriter
+from tradehall_protocol.wire.times import to_datetime, to_ns
 from tradehall_server.core.admin.directory import MAX_INSTRUMENTS
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.clock import NS_PER_SECOND
@@ -26,7 +27,7 @@ from tradehall_server.core.simulation.recorded_events import (
 )
 from tradehall_server.errors import UserError
 from tradehall_server.venue.playback.player import RecordedMarket
-from tradehall_server.venue.time.clock import LAST_TIME_NS, format_time, to_datetime, to_ns
+from tradehall_server.venue.time.clock import LAST_TIME_NS, format_time
 
 _SECONDS = re.compile(r"[0-9]{1,5}(\.[0-9]{1,9})?")
 _FRACTION = re.compile(r"(?<=:[0-9]{2})\.[0-9]{1,9}")

@@ -1,6 +1,7 @@
 """Faults that other engines have shipped, and a few that sit between two features."""
 
 from tests.server.core.invariants import check_invariants
+from tests.server.core.reference.indication import indication_of
 from tests.server.core.stepped_venue import SteppedVenue
 from tests.server.core.trading_day import MS, PERCENT
 from tests.wire import brief, buy, sell
@@ -15,7 +16,6 @@ from tradehall_protocol import (
     Side,
     TimeInForce,
 )
-from tradehall_server.core.matching.auction import Auction
 from tradehall_server.core.matching.cancels import STEPS_AT_ONCE
 from tradehall_server.core.rules import Instrument, Rules
 from tradehall_server.engine.state.commands import SetPhase
@@ -96,7 +96,7 @@ def test_the_indicative_price_is_that_of_the_uncross_though_size_is_hidden():
     market.move_to(Phase.CALL)
     market.they(buy(1, 10, 100), buy(2, 50, 103, hidden=1))
     market.we(sell(1, 10, 100))
-    assert Auction(market.book).indication()[0] == 103
+    assert indication_of(market.book)[0] == 103
     assert market.move_to(Phase.CONTINUOUS) == ["FILL #1 10@103"]
 
 

@@ -8,7 +8,7 @@ from mypy_extensions import i64
 
 from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_server.core.book.book import MARKET_BUY_PRICE, MARKET_SELL_PRICE, Book
-from tradehall_server.core.book.order import SHOWN, Level
+from tradehall_server.core.book.order import Level
 
 LEVELS_PER_PIECE: Final = 1024
 
@@ -41,17 +41,6 @@ class Auction:
             yield from self._gather(self.bids, BUY, best_ask.price)
             yield from self._gather(self.asks, SELL, best_bid.price)
             yield from self._find_price()
-
-    def indication(self) -> tuple[i64, i64, i64]:
-        """What the market is told: the price, the paired quantity, and buys less sells.
-
-        The two quantities leave out hidden size, which they would otherwise give away.
-        """
-        if self.price == 0:
-            return 0, 0, 0
-        buys = _public_quantity(self.bids, self.price)
-        sells = _public_quantity(self.asks, -self.price)
-        return self.price, min(buys, sells), buys - sells
 
     def _gather(self, levels: list[Level], side: i64, limit_price: i64) -> Iterator[None]:
         worst_rank = self._book.ladder(side).rank(limit_price)
@@ -130,12 +119,3 @@ class BestPrices:
         if reference == 0:
             reference = low + (high - low) // 2 // book.tick * book.tick
         return max(low, min(reference, high))
-
-
-def _public_quantity(levels: list[Level], worst_rank: i64) -> i64:
-    quantity: i64 = 0
-    for level in levels:
-        is_market = level.price in (MARKET_BUY_PRICE, MARKET_SELL_PRICE)
-        if level.rank >= worst_rank and (level.place == SHOWN or is_market):
-            quantity += level.quantity
-    return quantity

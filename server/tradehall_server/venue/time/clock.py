@@ -8,8 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from tradehall_protocol.wire.times import to_datetime as to_datetime
-from tradehall_protocol.wire.times import to_ns as to_ns
+from tradehall_protocol.wire.times import to_datetime, to_ns
 from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.venue.time.scheduler import Scheduler
 

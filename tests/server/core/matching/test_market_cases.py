@@ -4,9 +4,9 @@ import itertools
 
 import pytest
 
+from tests.server.core.reference.indication import indication_of
 from tests.wire import LocalClient, buy, open_venue, order, sell
 from tradehall_protocol import ExecutionReport, Phase, Side, Status
-from tradehall_server.core.matching.auction import Auction
 from tradehall_server.core.rules import Instrument
 from tradehall_server.engine.state.commands import SetPhase
 
@@ -81,7 +81,7 @@ def fills(messages):
 def test_the_auction_price(buys, sells, reference, volume, price):
     market = Market(Phase.CALL, reference_price=reference)
     assert market.buy(buys) + market.sell(sells) == []
-    assert Auction(market.book).indication()[:2] == (price, volume)
+    assert indication_of(market.book)[:2] == (price, volume)
     traded = market.move_to(Phase.CONTINUOUS)
     assert sum(quantity for _, quantity, _ in traded) == 2 * volume
     assert {at for *_, at in traded} <= {price}

@@ -4,6 +4,7 @@ from random import Random
 
 import pytest
 
+from tests.server.core.reference.indication import indication_of
 from tests.wire import LocalClient, buy, sell
 from tradehall_protocol import (
     ConflatedBook,
@@ -58,7 +59,7 @@ def test_it_is_that_of_an_auction_found_afresh(seed):
     for order_id in range(150):
         trader.ask(random_request(random, order_id, prices))
         book = venue.exchange.listings.find(1)
-        expected = Auction(book).indication()
+        expected = indication_of(book)
         assert venue.indications.of(book) == expected
         crossed += expected[0] > 0
     assert crossed > 20
@@ -82,9 +83,9 @@ def test_a_deep_book_is_walked_in_bounded_turns_while_it_changes_and_then_no_mor
         trader.ask(random_request(random, order_id, levels // 2))
         indications.proceed()
         assert effort.steps < 2 * STEPS_PER_TURN
-    assert indications.of(book) == Auction(book).indication()
+    assert indications.of(book) == indication_of(book)
     trader.ask(buy(20, 3, levels))
-    assert [indications.of(book) for _ in range(100)] == [Auction(book).indication()] * 100
+    assert [indications.of(book) for _ in range(100)] == [indication_of(book)] * 100
     assert effort.steps < 100
 
 

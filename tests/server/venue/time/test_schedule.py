@@ -7,9 +7,10 @@ from datetime import datetime
 import pytest
 
 from tradehall_protocol import Phase
+from tradehall_protocol.wire.times import to_ns
 from tradehall_server.errors import UserError
 from tradehall_server.venue.config.file import parse_venue
-from tradehall_server.venue.time.clock import format_time, to_ns
+from tradehall_server.venue.time.clock import format_time
 
 
 def schedule(*entries, keys=""):

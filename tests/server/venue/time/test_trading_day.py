@@ -16,7 +16,7 @@ from tests.server.web.web_support import OPERATOR_TOKEN, WebServer
 from tests.support import ROOT, tradehall, wait_until
 from tests.wire import Wire, brief, buy, sell
 from tradehall_protocol import ReplaceStopOrder, TimeInForce
-from tradehall_server.venue.time.clock import to_ns
+from tradehall_protocol.wire.times import to_ns
 
 MINUTE, HOUR = 60_000, 3_600_000
 DAY = """

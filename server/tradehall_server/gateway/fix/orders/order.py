@@ -8,6 +8,7 @@ from mypy_extensions import i64, mypyc_attr
 
 from tradehall_protocol import PRICE_SCALE
 from tradehall_protocol.wire.codes import BUY, SELL
+from tradehall_protocol.wire.digits import decimal_text
 from tradehall_server.gateway.fix.codec import tags
 from tradehall_server.gateway.fix.codec.encoding import write_number, write_price, write_text
 from tradehall_server.gateway.fix.requests.backlog import discard
@@ -91,9 +92,7 @@ class Order(Row):
             write_price(out, tags.AVG_PX, self.turnover // self.filled)
         else:
             average = (2 * _FINER * self.turnover + self.filled) // (2 * self.filled)
-            whole, fraction = divmod(average, PRICE_SCALE * _FINER)
-            decimals = f"{fraction:08}".rstrip("0").ljust(2, "0")
-            write_text(out, tags.AVG_PX, f"{whole}.{decimals}")
+            write_text(out, tags.AVG_PX, decimal_text(average, PRICE_SCALE * _FINER))
 
     def write(self, out: PageWriter) -> None:
         out.number(self.order_id)

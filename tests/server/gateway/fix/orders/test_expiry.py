@@ -8,12 +8,13 @@ import pytest
 from tests.server.gateway.fix.client import limit, show
 from tests.server.gateway.fix.local import Client
 from tradehall_protocol import Phase
+from tradehall_protocol.wire.times import to_ns
 from tradehall_server.core.rules import Rules
 from tradehall_server.engine.state.commands import Start
 from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.entrance import Entrance
-from tradehall_server.venue.time.clock import ClockSettings, to_ns
+from tradehall_server.venue.time.clock import ClockSettings
 from tradehall_server.venue.time.schedule import Schedule
 
 OPEN = (time(10), Phase.CONTINUOUS)
