@@ -109,7 +109,7 @@ class OrderEntry(ReportSink):
     def _final_view(self, outcome: Outcome) -> Json:
         """A long sweep takes several turns. The request that is made again only waits for it."""
         assert self._channel is not None
-        if self._channel.awaits_cancels():
+        if self._channel.is_busy():
             raise MustWaitError
         self._outcome = None
         order = self._channel.trader.orders.get(outcome.order_id)
