@@ -8,7 +8,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from tradehall_protocol import MassCancel, Phase, Reason, Side
-from tradehall_server.core.book.book import Book
+from tradehall_protocol.wire.terms import Conditions
+from tradehall_server.core.book.book import Book, other_side
 from tradehall_server.core.book.trades import Party
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.cancels import BulkCancel
@@ -55,6 +56,29 @@ class OpenOrder(NamedTuple):
     side: Side
     price: int
     quantity: int
+    time_in_force: int
+    conditions: Conditions | None
+
+
+class Position(NamedTuple):
+    listing_id: int
+    net: int
+    reference_price: int
+
+
+class Fill(NamedTuple):
+    """One trader's side of a trade."""
+
+    trade_id: int
+    listing_id: int
+    time_ns: int
+    price: int
+    quantity: int
+    is_busted: bool
+    side: int
+    order_id: int
+    exchange_id: int
+    fee: int
 
 
 class TradeParty(NamedTuple):
@@ -142,7 +166,19 @@ class Queries:
         if order is None:
             return None
         instrument = order.position.book.instrument
-        return OpenOrder(order_id, instrument, Side(order.side), order.price, order.quantity)
+        conditions = order.conditions.copy() if order.conditions else None
+        terms = (order.price, order.quantity, order.time_in_force, conditions)
+        return OpenOrder(order_id, instrument, Side(order.side), *terms)
+
+    def position(self, channel: Channel, listing_id: int) -> Position:
+        position = channel.trader.positions.get(listing_id)
+        if position is None:
+            return Position(listing_id, 0, 0)
+        return Position(listing_id, position.net, position.book.reference_price())
+
+    def held_listing_ids(self, channel: Channel) -> list[int]:
+        """Those in which the trader is long or short."""
+        return [listing_id for listing_id, each in channel.trader.positions.items() if each.net]
 
     def open_quantity(self, channel: Channel, listing_id: int) -> int:
         """Of both sides together."""
@@ -157,6 +193,25 @@ class Queries:
 
     def last_exchange_order_id(self) -> int:
         return self._exchange.last_exchange_id
+
+    def first_trade_id(self) -> int:
+        """Of the oldest that is still held."""
+        return self._exchange.matcher.trades.first_id()
+
+    def fills_in(self, channel: Channel, trade_id: int) -> list[Fill]:
+        """The trader's own sides of a trade, if that is still held."""
+        trade = self._exchange.matcher.trades.find(trade_id)
+        if trade is None:
+            return []
+        side = trade.incoming_side
+        return [
+            Fill(
+                *(trade_id, trade.listing_id, trade.time_ns, trade.price, trade.quantity),
+                *(trade.busted, own_side, party.order_id, party.exchange_id, party.fee),
+            )
+            for party, own_side in ((trade.incoming, side), (trade.resting, other_side(side)))
+            if party.trader_id == channel.trader.trader_id
+        ]
 
     def last_trade_id(self) -> int:
         return self._exchange.matcher.trades.last_id

@@ -75,6 +75,7 @@ class _OrderEntryByRules(OrderEntry):
     def __init__(self, context: Context, interceptor: Interceptor) -> None:
         super().__init__(context, interceptor)
         self._interceptor = interceptor
+        self._queries = context.entrance.queries
         self._is_new = False
 
     def _handle_once(self, message: Message) -> None:
@@ -91,15 +92,15 @@ class _OrderEntryByRules(OrderEntry):
         return reason
 
     def _describe(self, on: On, message: Message, order: Order | None) -> Request:
-        book = self._exchange.listings.find(order.listing_id) if order else None
+        instrument = self._queries.instrument(order.listing_id) if order else None
         if order is None:
             with contextlib.suppress(RefusalError):
-                book = self._symbols.book(message)
+                instrument = self._symbols.book(message).instrument
         ids = (message.get(tag, "") for tag in (tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID))
         account = self._blotter.trader.name or message[tags.SENDER_COMP_ID]
         side = SIDES.get(message[tags.SIDE])
         symbol = order.symbol if order else message.get(tags.SYMBOL, "")
-        instrument, order_id = book.instrument if book else None, order.order_id if order else None
+        order_id = order.order_id if order else None
         return Request(on, account, instrument, side, tuple(ids), symbol, order_id)
 
 

@@ -7,13 +7,13 @@ reports on the other orders. Those it follows here, by their exchange ids.
 from tradehall_protocol import Status, TimeInForce, format_price
 from tradehall_protocol.wire.replies import Report
 from tradehall_protocol.wire.terms import Conditions
-from tradehall_server.core.book import order as core
 from tradehall_server.gateway.fix.codec import exec_types, tags
 from tradehall_server.gateway.fix.codec.encoding import format_time
 from tradehall_server.gateway.fix.orders.blotter import Blotter
 from tradehall_server.gateway.fix.orders.order import TRAILING_STOP, Order
 from tradehall_server.gateway.fix.store.notes import DROP_COPY, Saved, load
 from tradehall_server.venue.entrance import Entrance
+from tradehall_server.venue.queries import OpenOrder
 
 _TIMES_IN_FORCE: dict[int, str] = {
     TimeInForce.DAY: "0",
@@ -27,6 +27,8 @@ class DropCopy(Blotter):
     def __init__(self, entrance: Entrance, original: Blotter, saved: Saved) -> None:
         super().__init__(entrance, original.trader, saved, DROP_COPY)
         self.original = original
+        self._queries = entrance.queries
+        self._channel = entrance.channel_for(original.trader)
         original.drop_copy = self
         self._id_prefix = f"C{self._id_prefix}"
 
@@ -39,7 +41,7 @@ class DropCopy(Blotter):
             order = self._sketch(report)
             is_fill = report.status in (Status.FILL, Status.PARTIAL_FILL)
             order.quantity = order.leaves = report.quantity + (report.leaves if is_fill else 0)
-            if (still_open := self.trader.orders.get(report.order_id)) is not None:
+            if still_open := self._queries.open_order(self._channel, report.order_id):
                 _copy_terms(still_open, order)
             self.orders.add(order)
             if report.status == Status.NEW:
@@ -70,7 +72,7 @@ def restore_blotters(entrance: Entrance) -> dict[str, Blotter]:
     return blotters
 
 
-def _copy_terms(source: core.Order, order: Order) -> None:
+def _copy_terms(source: OpenOrder, order: Order) -> None:
     conditions = source.conditions or Conditions()
     order.price = source.price or None
     order.is_waiting = conditions.is_stop()

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from tradehall_protocol import format_price
 from tradehall_protocol.wire.replies import Report
-from tradehall_server.core.traders.trader import Position
 from tradehall_server.gateway.fix.codec import kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import Fields
 from tradehall_server.gateway.fix.codec.message import Message
@@ -31,7 +30,9 @@ class Positions:
     def __init__(self, context: Context) -> None:
         self.subscriptions = Subscriptions[_Query](context, tags.POS_REQ_ID)
         self._context = context
-        self._changed: OrderedDict[Position, None] = OrderedDict()
+        self._queries = context.entrance.queries
+        self._channel = context.entrance.channel_for(context.blotter.trader)
+        self._changed: OrderedDict[int, None] = OrderedDict()  # by listing id
 
     def handle(self, request: Message) -> Steps:
         try:
@@ -46,31 +47,29 @@ class Positions:
             result = error.code if error.code in (_UNSUPPORTED, OTHER) else _INVALID
             self._acknowledge(request, result, _REJECTED, 0, str(error))
             return
-        positions = [
-            position
-            for position in self._context.blotter.trader.positions.values()
-            if position.net and book in (None, position.book)
-        ]
+        wanted_id = book.listing_id if book else None
+        held = self._queries.held_listing_ids(self._channel)
+        positions = [each for each in held if wanted_id in (None, each)]
         self._acknowledge(request, _VALID if positions else _NONE_FOUND, _COMPLETED, len(positions))
-        self.subscriptions.add_if_asked(request, _Query(request, book.listing_id if book else None))
-        for position in positions:
-            self._report(request, position, len(positions))
+        self.subscriptions.add_if_asked(request, _Query(request, wanted_id))
+        for listing_id in positions:
+            self._report(request, listing_id, len(positions))
             yield None
 
     def traded(self, report: Report) -> None:
         if self.subscriptions.by_id:
-            self._changed[self._context.blotter.trader.positions[report.listing_id]] = None
+            self._changed[report.listing_id] = None
             self._context.publisher.request(self._send_changes)
 
     def _send_changes(self) -> Work:
         """Changes that wait for the publisher share a report."""
         while self._changed:
-            position, _ = self._changed.popitem(last=False)
+            changed_id, _ = self._changed.popitem(last=False)
             for request, listing_id in self.subscriptions.still_among(
                 list(self.subscriptions.by_id.values())
             ):
-                if listing_id in (None, position.book.listing_id):
-                    self._report(request, position, None)
+                if listing_id in (None, changed_id):
+                    self._report(request, changed_id, None)
                 yield report_work(request)
 
     def _acknowledge(
@@ -79,16 +78,16 @@ class Positions:
         fields = [*self._head(request, result, count), (tags.POS_REQ_STATUS, status)]
         self._context.answer(request, kinds.POSITIONS_ACK, [*fields, (tags.TEXT, text)])
 
-    def _report(self, request: Message, position: Position, count: int | None) -> None:
+    def _report(self, request: Message, listing_id: int, count: int | None) -> None:
         """Without a count it is an update."""
-        book = position.book
-        price = format_price(book.reference_price())
+        position = self._queries.position(self._channel, listing_id)
+        price = format_price(position.reference_price)
         fields: Fields = [
             *self._head(request, _VALID, count),
             (tags.POS_REQ_TYPE, _POSITIONS),
             (tags.UNSOLICITED_INDICATOR, "N" if count else "Y"),
             (tags.CLEARING_BUSINESS_DATE, request[tags.CLEARING_BUSINESS_DATE]),
-            (tags.SYMBOL, symbol_of(self._context.entrance.exchange, book.listing_id)),
+            (tags.SYMBOL, symbol_of(self._context.entrance.exchange, listing_id)),
             # The standard requires these, though the venue settles nothing.
             (tags.SETTL_PRICE, price),
             (tags.SETTL_PRICE_TYPE, _THEORETICAL),

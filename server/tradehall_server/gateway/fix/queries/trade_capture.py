@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 from tradehall_protocol import Status, format_price
 from tradehall_protocol.wire.replies import Report
-from tradehall_server.core.book.book import other_side
-from tradehall_server.core.book.trades import Party, Trade
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.gateway.fix.codec import exec_types, kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import (
@@ -30,6 +28,7 @@ from tradehall_server.gateway.fix.requests.publisher import Work
 from tradehall_server.gateway.fix.requests.refusals import RefusalError
 from tradehall_server.gateway.fix.requests.symbols import NO_SYMBOL, symbol_of
 from tradehall_server.gateway.fix.session.rejects import refuse_request
+from tradehall_server.venue.queries import Fill
 
 _ALL_TRADES, _MATCHED_TRADES = 0, 1  # TradeRequestType
 _SUCCESSFUL, _UNSUPPORTED = 0, 8  # TradeRequestResult. An unknown instrument is 1, as for an order.
@@ -44,20 +43,15 @@ class _Query(NamedTuple):
     times_ns: range
 
 
-class _Fill(NamedTuple):
-    trade: Trade
-    party: Party
-    side: int
-
-
 class TradeCapture:
     def __init__(self, context: Context) -> None:
         self.subscriptions = Subscriptions[_Query](context, tags.TRADE_REQUEST_ID)
         self._context = context
-        self._trades = context.entrance.exchange.matcher.trades
+        self._queries = context.entrance.queries
+        self._channel = context.entrance.channel_for(context.blotter.trader)
         self._output = context.connection.output
         # Each with whether it is a bust, and the subscriptions of its time.
-        self._unsent: deque[tuple[_Fill, bool, list[_Query]]] = deque()
+        self._unsent: deque[tuple[Fill, bool, list[_Query]]] = deque()
 
     def handle(self, request: Message) -> Steps:
         try:
@@ -68,14 +62,14 @@ class TradeCapture:
         except RefusalError as error:
             self._acknowledge(request, error.code, _REJECTED, None, str(error))
             return
-        fills: list[_Fill] = []
+        fills: list[Fill] = []
         # It goes on to the trades made meanwhile, so that the updates start where it ends.
-        trade_id = self._trades.first_id()
-        while trade_id <= self._trades.last_id:
-            if (trade := self._trades.find(trade_id)) and not trade.busted:
-                found = [fill for fill in self._fills_in(trade) if self._fits(query, fill)]
-                fills += found
-                self._output.charge(len(found) * _FILL_BYTES)
+        trade_id = self._queries.first_trade_id()
+        while trade_id <= self._queries.last_trade_id():
+            for fill in self._queries.fills_in(self._channel, trade_id):
+                if not fill.is_busted and self._fits(query, fill):
+                    fills.append(fill)
+                    self._output.charge(_FILL_BYTES)
             trade_id += 1
             yield None
         is_done = not fills and request.get(tags.SUBSCRIPTION_REQUEST_TYPE) != SUBSCRIBE
@@ -90,13 +84,15 @@ class TradeCapture:
                 (tags.LAST_RPT_REQUESTED, "Y" if position == len(fills) else "N"),
                 (tags.PREVIOUSLY_REPORTED, "Y"),
             ]
-            self._report(request, fill, fill.trade.busted, more)
+            as_now = self._queries.fills_in(self._channel, fill.trade_id)
+            self._report(request, fill, any(each.is_busted for each in as_now), more)
             yield None
         self._output.charge(-len(fills) * _FILL_BYTES)
 
     def traded(self, report: Report) -> None:
-        trade = self._trades.find(int(report.trade_id)) if self.subscriptions.by_id else None
-        for fill in self._fills_in(trade) if trade else ():
+        if not self.subscriptions.by_id:
+            return
+        for fill in self._queries.fills_in(self._channel, int(report.trade_id)):
             if fill.side == report.side:
                 queries = list(self.subscriptions.by_id.values())
                 self._unsent.append((fill, report.status == Status.BUSTED, queries))
@@ -124,30 +120,22 @@ class TradeCapture:
         times_ns = range(NEVER) if kind == _ALL_TRADES else _read_times(request)
         return _Query(request, book.listing_id if book else None, times_ns)
 
-    def _fills_in(self, trade: Trade) -> list[_Fill]:
-        sides = (
-            (trade.incoming, trade.incoming_side),
-            (trade.resting, other_side(trade.incoming_side)),
-        )
-        trader_id = self._context.blotter.trader.trader_id
-        return [_Fill(trade, party, side) for party, side in sides if party.trader_id == trader_id]
+    def _order_of(self, fill: Fill) -> Order | None:
+        order = self._context.trading.orders.by_id.get(fill.order_id)
+        return order if order and order.exchange_id == fill.exchange_id else None
 
-    def _order_of(self, fill: _Fill) -> Order | None:
-        order = self._context.trading.orders.by_id.get(fill.party.order_id)
-        return order if order and order.exchange_id == fill.party.exchange_id else None
-
-    def _fits(self, query: _Query, fill: _Fill) -> bool:
-        request, trade = query.request, fill.trade
-        exec_id, order = fill_id(fill.side, trade.trade_id), self._order_of(fill)
+    def _fits(self, query: _Query, fill: Fill) -> bool:
+        request = query.request
+        exec_id, order = fill_id(fill.side, fill.trade_id), self._order_of(fill)
         ids = {
-            tags.ORDER_ID: str(fill.party.exchange_id),
+            tags.ORDER_ID: str(fill.exchange_id),
             tags.EXEC_ID: exec_id,
             tags.TRADE_REPORT_ID: exec_id,
         }
         cl_ord_id = request.get(tags.CL_ORD_ID)
         return (
-            query.listing_id in (None, trade.listing_id)
-            and trade.time_ns in query.times_ns
+            query.listing_id in (None, fill.listing_id)
+            and fill.time_ns in query.times_ns
             and (tags.SIDE not in request or SIDES.get(request[tags.SIDE]) == fill.side)
             and (cl_ord_id is None or (order is not None and cl_ord_id in order.chain))
             and all(request.get(tag, value) == value for tag, value in ids.items())
@@ -176,10 +164,10 @@ class TradeCapture:
         elif text:
             refuse_request(self._context.blotter.session, request, text)
 
-    def _report(self, request: Message, fill: _Fill, is_bust: bool, more: Fields) -> None:
-        trade, order = fill.trade, self._order_of(fill)
-        exec_id, time = fill_id(fill.side, trade.trade_id), format_time(trade.time_ns)
-        symbol = symbol_of(self._context.entrance.exchange, trade.listing_id)
+    def _report(self, request: Message, fill: Fill, is_bust: bool, more: Fields) -> None:
+        order = self._order_of(fill)
+        exec_id, time = fill_id(fill.side, fill.trade_id), format_time(fill.time_ns)
+        symbol = symbol_of(self._context.entrance.exchange, fill.listing_id)
         fields: Fields = [
             (tags.TRADE_REPORT_ID, f"{exec_id}-bust" if is_bust else exec_id),
             (tags.TRADE_REPORT_TRANS_TYPE, _CANCEL if is_bust else _NEW),
@@ -187,19 +175,19 @@ class TradeCapture:
             (tags.EXEC_TYPE, exec_types.TRADE_CANCEL if is_bust else exec_types.TRADE),
             (tags.TRADE_REPORT_REF_ID, exec_id if is_bust else None),
             (tags.EXEC_ID, exec_id),
-            (tags.SECONDARY_EXEC_ID, trade.trade_id),
+            (tags.SECONDARY_EXEC_ID, fill.trade_id),
             *more,
             (tags.SYMBOL, order.symbol if order else symbol),
-            (tags.LAST_QTY, trade.quantity),
-            (tags.LAST_PX, format_price(trade.price)),
+            (tags.LAST_QTY, fill.quantity),
+            (tags.LAST_PX, format_price(fill.price)),
             (tags.TRADE_DATE, time[:8]),
             (tags.TRANSACT_TIME, time),
             (tags.NO_SIDES, 1),
             (tags.SIDE, order.side if order else SIDE_CODES[fill.side]),
-            (tags.ORDER_ID, fill.party.exchange_id),
+            (tags.ORDER_ID, fill.exchange_id),
             (tags.CL_ORD_ID, order.cl_ord_id if order else None),
             (tags.ACCOUNT, order.account if order else None),
-            (tags.COMMISSION, format_price(fill.party.fee)),
+            (tags.COMMISSION, format_price(fill.fee)),
             (tags.COMM_TYPE, ABSOLUTE),
         ]
         self._context.answer(request, kinds.TRADE_CAPTURE_REPORT, fields)
