@@ -28,7 +28,7 @@ _FINER: Final = 10_000  # an average price has four decimals more than a price
 
 
 @final
-@mypyc_attr(acyclic=True, free_list_len=1)
+@mypyc_attr(acyclic=True)
 class Order(Row):
     """Its fields are part of a stored format. The codes are FIX's, and prices the wire's."""
 
