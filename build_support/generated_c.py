@@ -5,6 +5,7 @@ since it would otherwise be lost without a sign. docs/reference/performance.md g
 """
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Final, NamedTuple
 
@@ -36,6 +37,14 @@ ERROR_FUNCTIONS: Final = (
     "PyErr_Occurred",
 )
 
+# Small functions of the core's part that the others call for each byte or field. With copies of
+# their own, they can inline them.
+COPIED_TO_EACH_PART: Final = (
+    r"CPyList_[GS]etItem(Int64)?(Borrow)?",
+    r"CPyStr_Size_size_t",
+    r"CPyDef_output___digits___write_\w+",
+)
+
 
 class Part(NamedTuple):
     source: Path
@@ -59,16 +68,33 @@ def join_into_parts(sources: list[Path], folder: Path) -> list[Part]:
             text = re.sub(pattern, replacement, text, flags=re.MULTILINE)
         source.write_text(text, encoding="utf-8")
     folder.mkdir(parents=True, exist_ok=True)
-    return [_write_part(folder / f"part_{n}.c", name, sources) for n, name in enumerate(PARTS)]
+    copies = [found for name in COPIED_TO_EACH_PART for found in _definitions(name, texts.values())]
+    return [
+        _write_part(folder / f"part_{number}.c", name, sources, [] if name == CORE else copies)
+        for number, name in enumerate(PARTS)
+    ]
 
 
-def _write_part(path: Path, name: str, sources: list[Path]) -> Part:
+def _definitions(name: str, texts: Iterable[str]) -> list[re.Match[str]]:
+    definition = re.compile(rf"^(?P<head>\w+ \*?{name}\(.*) {{\n(?:.*\n)*?}}\n", re.MULTILINE)
+    if found := [each for text in texts for each in definition.finditer(text)]:
+        return found
+    raise NoMatchError(name)
+
+
+def _write_part(path: Path, name: str, sources: list[Path], copies: list[re.Match[str]]) -> Part:
     own = [source for source in sources if _part_of(source) == name]
     if not any(re.match(f"__native_({name})", source.name) for source in own):
         raise NoMatchError(name)
-    lines = ["#include <CPy.h>"]
-    lines += [f"__typeof__({each}) {each} __attribute__((cold));" for each in ERROR_FUNCTIONS]
-    lines += [f'#include "{source.resolve()}"' for source in own]
+    lines = [
+        *("#include <Python.h>", "#include <stdbool.h>", '#include "mypyc_util.h"'),
+        # A function is static if its first declaration says so, and mypyc's come next.
+        *(f"static inline {copy['head']};" for copy in copies),
+        "#include <CPy.h>",
+        *(f"__typeof__({each}) {each} __attribute__((cold));" for each in ERROR_FUNCTIONS),
+        *(f'#include "{source.resolve()}"' for source in own),
+        *(copy[0] for copy in copies),
+    ]
     path.write_text("\n".join([*lines, ""]), encoding="utf-8")
     return Part(path, PARTS[name])
 

@@ -21,6 +21,9 @@ GENERATED = {
         "CPy_TypeErrorTraceback();",
         "CPy_AttributeError();",
         "PyErr_Occurred();",
+        "char CPyDef_output___digits___write_pair(int n) {\n    return 1;\n}",
+        "PyObject *CPyList_GetItem(PyObject *list) {\n}",
+        "Py_ssize_t CPyStr_Size_size_t(PyObject *str) {\n}",
     ],
     "__native_tradehall_server___gateway___fix.c": [""],
     "__native_tradehall_client___calls.c": [""],
@@ -55,6 +58,7 @@ def test_each_file_is_adjusted_and_goes_to_one_part(tmp_path):
     core, gateway, client, runtime = GENERATED
     assert included == [[core, runtime], [gateway], [client]]
     assert (tmp_path / core).read_text().count("__attribute__((cold") == 2
+    assert ["return 1;" in part.source.read_text() for part in parts] == [False, True, True]
     assert "(_m, value, NULL)" in (tmp_path / runtime).read_text()
 
 
