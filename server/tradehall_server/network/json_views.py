@@ -105,7 +105,7 @@ def _order_terms(order: Order) -> Json:
         else None,
         "waits_for": _waits_for(order),
     }
-    if (conditions := order.conditions) is None:
+    if (conditions := order.current_conditions()) is None:
         return terms
     return terms | {
         "stop_price": price_or_none(conditions.stop_price),

@@ -51,6 +51,8 @@ class OperatorApi:
         try:
             self.sequencer.read_clock()
             async with budget.turn() if budget else nullcontext():
+                if isinstance(action, Command) and action.method != "GET":
+                    await self.sequencer.jobs_done()
                 answer = action(call)
                 return await answer if isinstance(answer, Awaitable) else answer
         finally:

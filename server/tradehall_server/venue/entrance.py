@@ -31,6 +31,8 @@ from tradehall_server.venue.time.scheduler import Scheduler
 if TYPE_CHECKING:
     from tradehall_server.venue.playback.player import Playback
 
+_LONGEST_WAIT_FOR_JOBS_S = 4.0
+
 
 class Entrance(Sequencer):
     def __init__(
@@ -105,10 +107,19 @@ class Entrance(Sequencer):
         self.when_durable(done.set)
         await done.wait()
 
-    async def cancels_done(self, trader: Trader | None = None) -> None:
-        """Wait until this trader, or everyone, has no pending cancel."""
-        cancels = self.exchange.cancels
-        while cancels.concern(trader) if trader else cancels.are_due():
+    async def backlog_done(self, trader: Trader | None = None) -> None:
+        """Wait until this trader, or everyone, has no pending cancel or long matching."""
+        backlog = self.exchange.backlog
+        while backlog.concerns(trader) if trader else backlog.is_due():
+            await asyncio.sleep(TURN_S)
+
+    async def jobs_done(self) -> None:
+        """Before a command that would otherwise finish the busy books' jobs in one turn.
+
+        It gives up after a while, so that no trader can keep the operator out.
+        """
+        ends_at = self.scheduler.monotonic() + _LONGEST_WAIT_FOR_JOBS_S
+        while self.exchange.jobs.busy_books and self.scheduler.monotonic() < ends_at:
             await asyncio.sleep(TURN_S)
 
     async def run_until(self, time_ns: int) -> None:

@@ -52,6 +52,7 @@ def random_rules(day, risk_only):
         sell_side_adds_net=random.random() < 0.5,
         increase_keeps_place=random.random() < 0.3,
         risk_only=risk_only,
+        steps_at_once=random.choice([0, 3, 2048]),
         maker_bps=random.choice([0, -250_000]),
         taker_bps=random.choice([0, 770_000]),
     )

@@ -112,6 +112,7 @@ class Simulation:
         assert self.told == committer.number or not batches
         await committer.finish_snapshot()
         await store.close()
+        venue.machine.apply(commands.FinishJobs(), venue.machine.last_command_ns)
         check_invariants(venue.exchange)
         state = dump_state(venue.machine)
         assert dump_state(load_state(state)) == state
@@ -131,7 +132,8 @@ class Simulation:
         assert recovered.number >= self.told
         if recovered.number:
             assert state_hash(recovered.machine) == self.hashes[recovered.number]
-        check_invariants(recovered.machine.exchange)
+        if not recovered.machine.exchange.jobs.busy_books:
+            check_invariants(recovered.machine.exchange)
         return recovered
 
 

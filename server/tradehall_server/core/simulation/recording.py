@@ -86,6 +86,13 @@ class Recording:
         exchange.listings.hold(Position(trader, book))
         self.trader_ids[listing_id] = trader.trader_id
 
+    def orders_of_others(self) -> i64:
+        """How many of the venue's open orders are not recorded ones."""
+        count = self._matcher.open_orders
+        for trader_id in self.trader_ids.values():
+            count -= self._exchange.traders[trader_id].orders.count
+        return count
+
     def to_plain(self) -> dict[str, Any]:
         return {
             "events": self.events,
@@ -144,7 +151,6 @@ class Recording:
                 self._resize(order, -event.quantity)
         elif kind >= HALT:
             self._change_state(kind, book)
-            matcher.jobs.complete(book)
         if event.marks & WHOLE:
             matcher.finish(book, None)
         on_row = self.on_row

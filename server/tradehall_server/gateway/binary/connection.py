@@ -56,7 +56,7 @@ class BinaryConnection(BinarySession):
                 offset = channel.run(
                     data, offset, TURN_BYTES, outbox.little, outbox.version, self._answer_all
                 )
-                if channel.is_spent() or self._awaits_cancels(channel):
+                if channel.is_spent() or self._awaits_backlog(channel):
                     self._show_life(has_advanced=offset > 0)
                     break
                 self._held_since = None
@@ -80,7 +80,7 @@ class BinaryConnection(BinarySession):
         self.has_more = True
         return offset
 
-    def _awaits_cancels(self, channel: Channel) -> bool:
+    def _awaits_backlog(self, channel: Channel) -> bool:
         """Whatever follows a bulk cancel is answered after its reports, however many they are."""
         if not channel.is_busy():
             return False

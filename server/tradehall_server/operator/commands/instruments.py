@@ -111,7 +111,7 @@ async def set_listing_phase(call: Call, listing: Listing, phase: Phase) -> Json:
     answer = _act_on(
         call, listing, "set_phase", lambda one: SetPhase([one], phase.value), phase=name
     )
-    await call.entrance.cancels_done()
+    await call.entrance.backlog_done()
     return call.answers.instrument(int(answer["listing_id"]))
 
 

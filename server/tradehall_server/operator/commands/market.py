@@ -53,7 +53,7 @@ def venue_phase(call: Call) -> Json:
 async def set_venue_phase(call: Call, phase: Phase) -> Json:
     """Sets the phase of the venue and every instrument. That includes one with its own schedule."""
     call.execute(SetVenuePhase(phase.value), "set_venue_phase", phase=phase.name.lower())
-    await call.entrance.cancels_done()
+    await call.entrance.backlog_done()
     return _phase_view(call)
 
 

@@ -128,7 +128,7 @@ async def seed_book(
             orders.append(EnterOrder(instrument.listing_id, 0, quantity, price, side))
     house.replace_orders(instrument.listing_id, orders)
     call.log("seed_book", instrument=instrument.name, orders=len(orders))
-    await call.entrance.cancels_done(house.trader())
+    await call.entrance.backlog_done(house.trader())
     return {"orders": len(orders)}
 
 

@@ -26,6 +26,7 @@ log = structlog.get_logger()
 
 # In one command. It is fixed, so that where commands are cut does not depend on timing.
 _EVENTS_AT_ONCE = 256
+_MANY_ORDERS = 10_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,7 +97,9 @@ class Playback:
 
     def take(self, now_ns: int) -> tuple[PlayRecording, int]:
         """The next command, and its time."""
-        events, time_ns = self.queue.take(now_ns, _EVENTS_AT_ONCE)
+        # An event may begin a long job, which the next one in its command would have to finish.
+        is_crowded = self._recording.orders_of_others() > _MANY_ORDERS
+        events, time_ns = self.queue.take(now_ns, 1 if is_crowded else _EVENTS_AT_ONCE)
         return PlayRecording(events), time_ns
 
     def pause(self) -> None:

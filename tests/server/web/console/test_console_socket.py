@@ -193,7 +193,7 @@ async def test_an_order_leaves_a_bulk_cancel_in_its_way_to_later_turns():
     with pytest.raises(MustWaitError):
         order_entry.enter(ticket)
     assert venue.exchange.matcher.open_orders == doomed
-    await venue.cancels_done()
+    await venue.backlog_done()
     assert order_entry.enter(ticket)["open"]["quantity"] == 1000
 
 
