@@ -25,6 +25,8 @@ def default_symbol(name: str, listing_id: int, taken: Container[str] = ()) -> st
 
 def with_files_changes(in_force: Instrument, old: Instrument, new: Instrument) -> Instrument:
     """A term that only follows another in the file does not replace the operator's."""
+    if old == new:
+        return in_force
     changes = changed_fields(old, new)
     follows = {
         "min_quantity": all(each.min_quantity == each.lot for each in (old, new)),

@@ -50,8 +50,9 @@ class OwnLimits:
         if now and not was:
             return replace(now), set()  # a new table takes over
         own = self._keys.get(trader.trader_id, set())
-        if was and not now:
-            return trader.limits, own  # it is dropped, and keeps them for its return
+        # An account that is dropped keeps its limits for its return.
+        if was and (not now or was == now == trader.limits):
+            return trader.limits, own
         defaults = changed_fields(old.anonymous_limits, new.anonymous_limits)
         if trader.name:
             defaults.pop("may_send_trade", None)  # an account never takes it from the defaults
