@@ -26,6 +26,8 @@ class Buyer(Sandboxed, Connection):
         self.waits = 0
 
     def consume(self, data):
+        if not data:
+            return 0
         try:
             reason = self.channel.request(buy(data[0], 1000, data[0]))
         except MustWaitError:

@@ -20,7 +20,7 @@ from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.market_data.conflation import Conflation
 from tradehall_server.engine.market_data.depth import Depth
 from tradehall_server.engine.output.stream import Stream
-from tradehall_server.engine.requests import apply_requests, must_wait
+from tradehall_server.engine.requests import apply_requests
 from tradehall_server.engine.state.commands import (
     Command,
     Disconnect,
@@ -89,7 +89,7 @@ class Sequencer:
         self.on_revoked: list[Callable[[dict[str, str]], None]] = []
         # Given the seconds that one read's requests took.
         self.on_batch: Callable[[float], None] | None = None
-        # As `submit`, for an adapter that writes its own frames, reads the clock and flushes.
+        # As `submit`, for a channel, whose connection reads the clock and flushes.
         self.submissions = Submissions(
             self.exchange, scheduler.monotonic, self._record_submitted, _exit_at_once
         )
@@ -224,7 +224,7 @@ class Sequencer:
         return end
 
     def submit(self, trader: Trader, request: Message, flush: bool = True) -> Reason:
-        """Carry out one request for an adapter. Its reports come before this returns.
+        """Carry out a request of the house's, never held back. Its reports come before it returns.
 
         They come before it is recorded, too, so send them by an Outbox, which waits for the flush.
         """
@@ -233,12 +233,6 @@ class Sequencer:
         if flush:
             self.flush()
         return Reason(reason)
-
-    def must_wait(self, trader: Trader, request: Message) -> bool:
-        """Whether `submit` would first carry out many pending cancels. If so, try a later turn."""
-        self.read_clock()
-        is_due = self.exchange.backlog.is_due()
-        return is_due and must_wait(self.exchange, trader, encode(request), 0, False)
 
     def flush(self) -> None:
         """Hand each touched connection its output. Call it before returning to the event loop."""

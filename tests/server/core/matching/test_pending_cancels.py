@@ -18,6 +18,7 @@ from tradehall_protocol import (
     Side,
     Status,
     TimeInForce,
+    encode,
 )
 from tradehall_server.core.matching.cancels import STEPS_AT_ONCE
 from tradehall_server.core.rules import Instrument, Limits
@@ -57,8 +58,8 @@ def test_an_order_whose_cancel_was_acknowledged_never_trades(doom):
     other.ask(buy(1, 5, 97))
     doom(hog)
     assert len(hog.trader.orders) == MANY - STEPS_AT_ONCE
-    assert venue.must_wait(other.trader, sell(2, 5, 97))
-    assert not venue.must_wait(other.trader, sell(2, 5, 101))
+    assert venue.channel_for(other.trader).must_wait(encode(sell(2, 5, 97)))
+    assert not venue.channel_for(other.trader).must_wait(encode(sell(2, 5, 101)))
     assert other.say(sell(2, 6, 97, time_in_force=TimeInForce.FILL_OR_KILL))[1:] == [
         "CANCELLED #2 6@97 COULD_NOT_FILL_WHOLE"
     ]
@@ -69,7 +70,7 @@ def test_a_traders_own_request_finds_its_bulk_cancel_done():
     hog = hog_with_bids(paused_venue())
     hog.ask(MassCancel(1, 1))
     last = 100 + MANY - 1
-    assert hog.venue.must_wait(hog.trader, DeleteOrder(last))
+    assert hog.venue.channel_for(hog.trader).must_wait(encode(DeleteOrder(last)))
     assert hog.say(buy(last, 1, 50))[-3:] == [
         f"CANCELLED #{last} 1@100",
         f"ok #{last}",
