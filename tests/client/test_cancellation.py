@@ -8,6 +8,9 @@ from tests.client.venues import Relay
 from tests.support import eventually
 from tradehall_client import Detail, connect
 
+# Compiled, on Python 3.12 and later, these rest on how build_support rewrites mypyc's throw().
+pytestmark = pytest.mark.filterwarnings("error::DeprecationWarning")
+
 CALLS = {
     "buy": lambda client, listing: client.buy(listing, 1, 5),
     "cancel": lambda client, listing: client.cancel(1),
