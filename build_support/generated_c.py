@@ -42,7 +42,7 @@ ERROR_FUNCTIONS: Final = (
 COPIED_TO_EACH_PART: Final = (
     r"CPyList_[GS]etItem(Int64)?(Borrow)?",
     r"CPyStr_Size_size_t",
-    r"CPyDef_output___digits___write_\w+",
+    r"CPyDef_wire___digits___write_\w+",
 )
 
 
