@@ -19,6 +19,7 @@ from tradehall_protocol.wire.fields import (
 )
 from tradehall_protocol.wire.header import PREFIX_SIZE, read_timestamp, read_type
 from tradehall_protocol.wire.layout import I128, U8, U16, U64, Message, message
+from tradehall_protocol.wire.limits import Figures
 
 ORDER_RESPONSE: Final = 5
 EXECUTION_REPORT: Final = 6
@@ -96,6 +97,7 @@ class Report:
         # Of a fill or a bust. The liquidity is 0 in other reports, and their fee means nothing.
         self.liquidity: i64 = 0
         self.fee: int = 0
+        self.breach: Figures | None = None  # of a limit that refused or ended the order
 
     def as_message(self) -> ExecutionReport:
         """A copy that may be kept."""

@@ -21,6 +21,8 @@ MASS_CANCEL: Final = 20
 CONDITIONAL_ORDER: Final = 34
 ONE_CANCELS_OTHER: Final = 35
 REPLACE_STOP_ORDER: Final = 36
+REDUCE_ONLY_ORDER: Final = 66
+REDUCE_ONLY_PAIR: Final = 67
 
 
 @message
@@ -158,6 +160,34 @@ def _read_leg(data: bytes, at: i64, little: bool, terms: OrderTerms) -> Conditio
 
 
 @message
+class ReduceOnlyOrder(ConditionalOrder):
+    TYPE = REDUCE_ONLY_ORDER
+
+
+def read_reduce_only_order(data: bytes, at: i64, little: bool, terms: OrderTerms) -> None:
+    read_conditional_order(data, at, little, terms)
+    _make_reduce_only(terms)
+
+
+@message
+class ReduceOnlyPair(OneCancelsOther):
+    TYPE = REDUCE_ONLY_PAIR
+
+
+def read_reduce_only_pair(
+    data: bytes, at: i64, little: bool, limit: OrderTerms, stop: OrderTerms
+) -> None:
+    read_one_cancels_other(data, at, little, limit, stop)
+    _make_reduce_only(limit)
+    _make_reduce_only(stop)
+
+
+def _make_reduce_only(terms: OrderTerms) -> None:
+    assert terms.conditions is not None
+    terms.conditions.reduce_only = True
+
+
+@message
 class DeleteOrder(Message):
     TYPE = DELETE_ORDER
     order_id: int = U64()
@@ -267,6 +297,8 @@ _SIZES: Final = _sizes_by_type(
     ConditionalOrder,
     OneCancelsOther,
     ReplaceStopOrder,
+    ReduceOnlyOrder,
+    ReduceOnlyPair,
 )
 
 

@@ -20,6 +20,7 @@ class Conditions:
         self.peak: i64 = 0
         self.hidden = False
         self.expires_ns: i64 = 0
+        self.reduce_only = False
         # Of a one-cancels-other pair, for as long as both legs are open.
         self.has_other_leg = False
         self.other_leg_id: u64 = 0
@@ -28,6 +29,8 @@ class Conditions:
         self.first_stop_price: i64 = 0  # a trailing stop's, at its entry
         self.reserve: i64 = 0  # what an iceberg has beyond its present peak
         self.expiry_index: i64 = 0  # its place among the orders that expire
+        self.valued_at: i64 = 0  # the price at which the risk desk counts a market order
+        self.counted: int = 0  # its part in the desk's sum of quantity times price
 
     def trails(self) -> bool:
         return self.trail_amount != 0 or self.trail_percent != 0
@@ -52,6 +55,8 @@ class Conditions:
         other.trailed_price = self.trailed_price
         other.first_stop_price = self.first_stop_price
         other.reserve = self.reserve
+        other.reduce_only = self.reduce_only
+        other.valued_at = self.valued_at
         return other
 
 

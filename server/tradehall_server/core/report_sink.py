@@ -3,6 +3,7 @@
 
 from mypy_extensions import i64, mypyc_attr, u64
 
+from tradehall_protocol.wire.limits import Figures
 from tradehall_protocol.wire.replies import Report
 
 
@@ -12,6 +13,10 @@ class ReportSink:
 
     def respond(self, request_id: u64, reason: i64) -> None:
         """A request is accepted (reason 0) or refused. Its reports follow."""
+
+    def refuse(self, request_id: u64, reason: i64, breach: Figures | None) -> None:
+        """In place of `respond`, if there is more to say than the reports will."""
+        self.respond(request_id, reason)
 
     def report(self, report: Report) -> None:
         """The record is used again for the next report: copy what you keep."""

@@ -22,6 +22,8 @@ from tradehall_protocol.wire.requests import (
     MODIFY_ORDER_QUANTITY,
     NEW_ORDER,
     ONE_CANCELS_OTHER,
+    REDUCE_ONLY_ORDER,
+    REDUCE_ONLY_PAIR,
     REPLACE_ORDER,
     REPLACE_STOP_ORDER,
     TRADE,
@@ -85,9 +87,9 @@ def must_wait(exchange: Exchange, trader: Trader, data: bytes, frame: i64, littl
     if backlog.concerns(trader):
         return True
     kind, at, terms = read_type(data, frame, little), frame + PREFIX_SIZE, OrderTerms()
-    if kind in (NEW_ORDER, ONE_CANCELS_OTHER):
+    if kind in (NEW_ORDER, ONE_CANCELS_OTHER, REDUCE_ONLY_PAIR):
         requests.read_new_order(data, at, little, terms)
-    elif kind in (ENTER_ORDER, CONDITIONAL_ORDER):
+    elif kind in (ENTER_ORDER, CONDITIONAL_ORDER, REDUCE_ONLY_ORDER):
         requests.read_enter_order(data, at, little, terms)
     elif kind == TRADE:
         book = exchange.books.get(requests.read_trade(data, at, little)[0])
@@ -100,7 +102,7 @@ def must_wait(exchange: Exchange, trader: Trader, data: bytes, frame: i64, littl
         terms.order_id = requests.read_delete_order(data, at, little)
     if _is_on_a_busy_book(trader, terms.order_id):
         return True
-    if kind == ONE_CANCELS_OTHER:
+    if kind in (ONE_CANCELS_OTHER, REDUCE_ONLY_PAIR):
         stop_leg = OrderTerms()
         requests.read_one_cancels_other(data, at, little, terms, stop_leg)
         if _is_on_a_busy_book(trader, stop_leg.order_id):
@@ -155,6 +157,13 @@ def _apply(
     elif kind == REPLACE_STOP_ORDER:
         order_id, quantity, price, stop_price = requests.read_replace_stop_order(data, at, little)
         exchange.replace_stop(trader, order_id, quantity, price, stop_price)
+    elif kind == REDUCE_ONLY_ORDER:
+        requests.read_reduce_only_order(data, at, little, terms)
+        exchange.enter(trader, terms)
+    elif kind == REDUCE_ONLY_PAIR:
+        stop_leg = OrderTerms()
+        requests.read_reduce_only_pair(data, at, little, terms, stop_leg)
+        exchange.enter_pair(trader, terms, stop_leg)
     elif kind == TRADE:
         listing_id, trade_id, quantity, price = requests.read_trade(data, at, little)
         exchange.record_outside_trade(trader, listing_id, trade_id, quantity, price)

@@ -22,6 +22,8 @@ _READERS = {
     requests.ENTER_ORDER: requests.read_enter_order,
     requests.CONDITIONAL_ORDER: requests.read_conditional_order,
     requests.ONE_CANCELS_OTHER: requests.read_new_order,  # its limit leg
+    requests.REDUCE_ONLY_ORDER: requests.read_reduce_only_order,
+    requests.REDUCE_ONLY_PAIR: requests.read_new_order,
 }
 
 
@@ -66,7 +68,7 @@ def _enter(exchange: Exchange, trader: Trader, frame: bytes, wanted: HouseTerms)
     book = exchange.listings.find(terms.listing_id)
     if book:
         exchange.jobs.complete(book)
-    is_pair = read_type(frame, 0, False) == requests.ONE_CANCELS_OTHER
+    is_pair = read_type(frame, 0, False) in (requests.ONE_CANCELS_OTHER, requests.REDUCE_ONLY_PAIR)
     if book and not (is_pair or terms.time_in_force == POST_ONLY or waits_to_trade(book, terms)):
         enter_against_house(exchange, trader, terms, wanted)
         return

@@ -11,11 +11,21 @@ from tradehall_protocol import Message, encode
 from tradehall_protocol.wire.codes import BUSTED, OK
 from tradehall_protocol.wire.header import (
     HEADER_SIZE,
+    PREFIX_SIZE,
     read_payload_size,
     read_timestamp,
     read_type,
     read_version,
     write_prefix,
+)
+from tradehall_protocol.wire.layout import LAYOUTS
+from tradehall_protocol.wire.limits import (
+    REFUSAL,
+    REFUSAL_SIZE,
+    Figures,
+    Refusal,
+    figures_in,
+    write_refusal,
 )
 from tradehall_protocol.wire.replies import (
     EXECUTION_REPORT,
@@ -178,6 +188,9 @@ class Outbox(ReportSink):
         out = self.begin(ORDER_RESPONSE, ORDER_RESPONSE_SIZE)
         write_response(out, self.little, request_id, reason != OK)
 
+    def refuse(self, request_id: u64, reason: i64, breach: Figures | None) -> None:
+        self._refuse_at(self.pending_output.clock.now_ns, request_id, reason, breach)
+
     def report(self, report: Report) -> None:
         if report.liquidity != 0 and self.revision >= 2:
             out = self._begin_at(report.time_ns, FILL_REPORT, FILL_REPORT_SIZE)
@@ -208,9 +221,24 @@ class Outbox(ReportSink):
             time_ns = read_timestamp(data, frame, True)
             out = self._begin_at(time_ns, ORDER_RESPONSE, ORDER_RESPONSE_SIZE)
             write_response(out, self.little, request_id, refused)
+        elif read_type(data, frame, True) == REFUSAL:
+            refusal = LAYOUTS[REFUSAL].unpack(data, frame + PREFIX_SIZE, True)
+            assert isinstance(refusal, Refusal)
+            time_ns = read_timestamp(data, frame, True)
+            self._refuse_at(time_ns, refusal.order_id, refusal.reason, figures_in(refusal))
         else:
             read_report(data, frame, True, report)
             self.report(report)
+
+    def _refuse_at(
+        self, time_ns: i64, request_id: u64, reason: i64, breach: Figures | None
+    ) -> None:
+        if self.revision >= 3:
+            out = self._begin_at(time_ns, REFUSAL, REFUSAL_SIZE)
+            write_refusal(out, self.little, request_id, reason, breach)
+        else:
+            out = self._begin_at(time_ns, ORDER_RESPONSE, ORDER_RESPONSE_SIZE)
+            write_response(out, self.little, request_id, True)
 
     def _begin_at(self, time_ns: i64, kind: i64, size: i64) -> BytesWriter:
         self._touch()

@@ -7,6 +7,7 @@ from mypy_extensions import i64, u64
 
 from tradehall_protocol import LogonAccepted, Resume
 from tradehall_protocol.wire.header import HEADER_SIZE, read_payload_size
+from tradehall_protocol.wire.limits import Figures
 from tradehall_protocol.wire.replies import Report
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.engine.output.outbox import Outbox, PendingOutput
@@ -28,7 +29,7 @@ class Stream(ReportSink):
         self.log: Final = Outbox(pending_output, self.chunks.append)
         self.log.little = True
         self.log.knows_busts = True
-        self.log.revision = 2
+        self.log.revision = 3
         self.log.touched = True  # so that no flush ever takes it
         # Who is listening now, which is no part of the state.
         self.connection: Outbox | None = None
@@ -40,6 +41,13 @@ class Stream(ReportSink):
         self._seal_full_chunk()
         if self.connection is not None:
             self.connection.respond(request_id, reason)
+
+    def refuse(self, request_id: u64, reason: i64, breach: Figures | None) -> None:
+        self.requests_done += 1
+        self.log.refuse(request_id, reason, breach)
+        self._seal_full_chunk()
+        if self.connection is not None:
+            self.connection.refuse(request_id, reason, breach)
 
     def report(self, report: Report) -> None:
         for listener in self.listeners:
