@@ -9,7 +9,6 @@ import json
 import os
 import re
 import shutil
-import ssl
 import subprocess
 import sys
 
@@ -39,7 +38,7 @@ def make_base(root):
     options = ("--variant=minbase", f"--include={BASE_PACKAGES}")
     output_of("debootstrap", *options, "bookworm", root, *mirror)
     # The build's pip uses this machine's index, and trusts what this machine trusts.
-    shutil.copy(ssl.get_default_verify_paths().cafile, root / "etc/host-certificates.pem")
+    shutil.copy("/etc/ssl/certs/ca-certificates.crt", root / "etc/host-certificates.pem")
     settings = output_of(sys.executable, "-m", "pip", "config", "list")
     indexes = re.findall(r"\.(index-url)='(.*)'", settings)[:1]
     lines = map(" = ".join, [("cert", "/etc/host-certificates.pem"), *indexes])
