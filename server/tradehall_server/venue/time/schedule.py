@@ -1,9 +1,11 @@
 """A daily schedule of phases: its table in the venue file, and the moments that it names."""
 
 import itertools
-from bisect import bisect_left
+import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -12,10 +14,12 @@ from tradehall_protocol.wire.times import to_datetime, to_ns
 from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.venue.config.toml_section import TomlSection
 
-# Long enough to hold a whole day of a schedule that has one weekday.
+# Long enough to hold a whole day of a schedule that has one weekday, and no holidays.
 FULL_CYCLE_NS = 9 * 86_400 * NS_PER_SECOND
 
-_MAX_PHASES = 100
+MAX_PHASES = 100
+_MAX_DATES = 1000
+_KEYS = ("time_zone", "weekdays", "phases", "holidays", "early_closes")
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _WEEKDAY_NUMBERS = {name: n for n, day in enumerate(_WEEKDAYS) for name in (day, day[:3])}
 _DAY = timedelta(days=1)
@@ -45,13 +49,16 @@ class Schedule:
     phases: tuple[tuple[time, Phase], ...] = ()
     zone: tzinfo = UTC
     weekdays: frozenset[int] = frozenset(range(7))
+    holidays: frozenset[date] = frozenset()
+    early_closes: tuple[datetime, ...] = ()  # in local time, and in order
 
     def changes_after(self, time_ns: int) -> Iterator[tuple[int, Phase]]:
         """In order, and without end."""
         day = to_datetime(time_ns).astimezone(self.zone).date() - _DAY
         while True:
-            if day.weekday() in self.weekdays:
-                yield from (change for change in self._changes_of(day) if change[0] > time_ns)
+            for local, phase in self.entries_of(day):
+                if (at_ns := _first_reached_ns(local.replace(tzinfo=self.zone))) > time_ns:
+                    yield at_ns, phase
             day += _DAY
 
     def phases_between(self, after_ns: int, until_ns: int) -> list[Phase]:
@@ -59,15 +66,38 @@ class Schedule:
         return [phase for _, phase in changes]
 
     def phase_at(self, time_ns: int) -> Phase:
-        return self.phases_between(time_ns - FULL_CYCLE_NS, time_ns)[-1]
+        recent = self.phases_between(time_ns - FULL_CYCLE_NS, time_ns)
+        return recent[-1] if recent else Phase.CLOSED  # by a long run of holidays
 
-    def _changes_of(self, day: date) -> Iterator[tuple[int, Phase]]:
-        for at, phase in self.phases:
-            its_day = day + _DAY if at < self.phases[0][0] else day
-            yield _first_reached_ns(datetime.combine(its_day, at, self.zone)), phase
+    def entries_of(self, day: date) -> list[tuple[datetime, Phase]]:
+        """The changes of the day that begins on this date, in local time."""
+        entries = [
+            (datetime.combine(day + _DAY if at < self.phases[0][0] else day, at), phase)
+            for at, phase in self.phases
+        ]
+        start, end = entries[0][0], entries[-1][0]
+        trading_date = (start + (end - start) / 2).date()
+        if day.weekday() not in self.weekdays or trading_date in self.holidays:
+            return []
+        index = bisect_right(self.early_closes, start)
+        if index < len(self.early_closes) and self.early_closes[index] < end:
+            return _cut_short(entries, self.early_closes[index])
+        return entries
 
 
 PhasePlan = Schedule | FixedPhases
+
+
+def _cut_short(
+    entries: list[tuple[datetime, Phase]], close: datetime
+) -> list[tuple[datetime, Phase]]:
+    """A closing auction moves with the close, if continuous trading is there to lead into it."""
+    (call_start, phase), (usual_close, _) = entries[-2:]
+    call_start -= usual_close - close
+    before_call = [entry for entry in entries if entry[0] < call_start]
+    if phase == Phase.CALL and before_call and before_call[-1][1] == Phase.CONTINUOUS:
+        return [*before_call, (call_start, Phase.CALL), (close, Phase.CLOSED)]
+    return [*(entry for entry in entries if entry[0] < close), (close, Phase.CLOSED)]
 
 
 def _first_reached_ns(local: datetime) -> int:
@@ -84,23 +114,31 @@ def _first_reached_ns(local: datetime) -> int:
 
 
 def read_schedule(parent: TomlSection, defaults: Schedule | None = None) -> Schedule | None:
-    """The parent's `schedule`, if it has one. `defaults` gives the zone and the weekdays."""
+    """The parent's `schedule`, if it has one. `defaults` gives all but the phases."""
     if "schedule" not in parent:
         return None
-    table = parent.table("schedule", ("time_zone", "weekdays", "phases"))
+    table = parent.table("schedule", _KEYS)
     defaults = defaults or Schedule()
-    return Schedule(
+    schedule = Schedule(
         _read_phases(table),
         _read_zone(table) or defaults.zone,
         _read_weekdays(table) or defaults.weekdays,
+        _read_holidays(table) if "holidays" in table else defaults.holidays,
+        defaults.early_closes,
     )
+    if "early_closes" in table:
+        schedule = replace(schedule, early_closes=_read_early_closes(table, schedule))
+    for key in ("holidays", "early_closes"):
+        if getattr(schedule, key) and schedule.phases[-1][1] != Phase.CLOSED:
+            raise table.mistake(key, f"need a day that ends closed; or else set {key} = []")
+    return schedule
 
 
 def _read_phases(table: TomlSection) -> tuple[tuple[time, Phase], ...]:
     table.require("phases")
     entries = table.tables("phases", ("at", "phase"))
-    if not 1 <= len(entries) <= _MAX_PHASES:
-        raise table.mistake("phases", f"must have 1 to {_MAX_PHASES} entries")
+    if not 1 <= len(entries) <= MAX_PHASES:
+        raise table.mistake("phases", f"must have 1 to {MAX_PHASES} entries")
     phases: list[tuple[time, Phase]] = []
     for entry in entries:
         entry.require("at", "phase")
@@ -130,3 +168,39 @@ def _read_weekdays(table: TomlSection) -> frozenset[int] | None:
     if not names or any(name.lower() not in _WEEKDAY_NUMBERS for name in names):
         raise table.mistake("weekdays", 'must name one or more days, as in ["mon", "tue"]')
     return frozenset(_WEEKDAY_NUMBERS[name.lower()] for name in names)
+
+
+def _read_holidays(table: TomlSection) -> frozenset[date]:
+    values = table._values["holidays"]
+    if not isinstance(values, list) or len(values) > _MAX_DATES:
+        raise table.mistake("holidays", f"must be a list of up to {_MAX_DATES:,} dates")
+    return frozenset(_read_date(table, "holidays", value) for value in values)
+
+
+def _read_early_closes(table: TomlSection, schedule: Schedule) -> tuple[datetime, ...]:
+    entries = table.tables("early_closes", ("date", "at"))
+    if len(entries) > _MAX_DATES:
+        raise table.mistake("early_closes", f"must have up to {_MAX_DATES:,} entries")
+    usual = replace(schedule, early_closes=())
+    closes: dict[date, datetime] = {}  # by the date on which the day begins
+    for entry in entries:
+        entry.require("date", "at")
+        day = _read_date(entry, "date", entry._values["date"])
+        close = datetime.combine(day, entry.time_of_day("at") or time())
+        for start in (day, day - _DAY):
+            if (changes := usual.entries_of(start)) and changes[0][0] < close < changes[-1][0]:
+                break
+        else:
+            raise entry.mistake("at", f"must be within a trading day, and {close} is not")
+        if closes.setdefault(start, close) != close:
+            raise entry.mistake("date", f"names a day that closes at {closes[start]} already")
+    return tuple(sorted(closes.values()))
+
+
+def _read_date(table: TomlSection, key: str, value: object) -> date:
+    """In quotes, or as TOML's own local date."""
+    text = str(value)
+    if re.fullmatch("(19|20|21)[0-9]{2}-[0-9]{2}-[0-9]{2}", text):
+        with suppress(ValueError):
+            return date.fromisoformat(text)
+    raise table.mistake(key, f"takes a date such as 2030-12-25, not {text[:40]!r}")

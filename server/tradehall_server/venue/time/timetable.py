@@ -37,10 +37,11 @@ class Timetable:
         """Make the changes missed since a time, take up the present phases, and plan the rest."""
         self._own_schedules = [scope for scope in schedules if scope is not None]
         notes = self._machine.notes
-        # Nobody has traded meanwhile, so a second cycle would change nothing more.
-        missed_until_ns = min(now_ns, since_ns + FULL_CYCLE_NS)
         for scope, schedule in schedules.items():
             if _key(scope) in notes:
+                # Nobody has traded meanwhile, so a second cycle would change nothing more.
+                first_ns = next((at_ns for at_ns, _ in schedule.changes_after(since_ns)), now_ns)
+                missed_until_ns = min(now_ns, first_ns + FULL_CYCLE_NS)
                 for phase in schedule.phases_between(since_ns, missed_until_ns):
                     self._change(scope, phase, now_ns)
             phase = schedule.phase_at(now_ns)

@@ -147,6 +147,23 @@ def test_sighup_changes_the_schedule(venue):
         assert reload(DAY.replace("17:00", "16:30"), "") == ["continuous", "continuous"]
 
 
+def test_an_early_close_and_holidays_hold_across_a_reload_and_a_restart(venue):
+    holidays = [f"2030-01-{day:02}" for day in range(8, 21)]
+    calendar = f'holidays = {holidays}\nearly_closes = [{{ date = 2030-01-07, at = "12:30" }}]'
+    with start(venue, "2030-01-07T12:15") as server:
+        as_alice(server, buy(1, 5, 200, time_in_force=TimeInForce.DAY))
+        venue.write_text(venue.read_text().replace("[schedule]", f"[schedule]\n{calendar}"))
+        server.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: server.events("venue file reloaded"))
+        advance(server, 15 * MINUTE)
+        assert phases(server) == ["closed", "closed"]
+        assert server.api("GET", "traders/alice")[1]["open_orders"] == 0
+    with start(venue, "2030-01-18T12:15") as server:
+        assert phases(server) == ["closed", "closed"]
+        advance(server, 72 * HOUR)
+        assert phases(server) == ["continuous", "continuous"]
+
+
 def test_a_fast_clock_expires_an_order_unasked_and_is_not_advanced():
     def arrives_before_its_expiry():
         expiry = (server.api("GET", "clock")[1]["time_ms"] + 4 * HOUR) * 10**6

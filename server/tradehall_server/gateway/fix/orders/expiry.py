@@ -1,7 +1,7 @@
 """When an order expires, by its own fields and by its instrument's schedule."""
 
 from datetime import UTC, date, datetime, time, timedelta
-from itertools import takewhile
+from itertools import islice
 
 from tradehall_protocol import Phase
 from tradehall_server.core.bounds import NEVER
@@ -10,7 +10,7 @@ from tradehall_server.gateway.fix.codec import tags
 from tradehall_server.gateway.fix.codec.encoding import parse_time_ns, span_of_date
 from tradehall_server.gateway.fix.requests.refusals import RefusalError
 from tradehall_server.venue.entrance import Entrance
-from tradehall_server.venue.time.schedule import FULL_CYCLE_NS, PhasePlan, Schedule
+from tradehall_server.venue.time.schedule import FULL_CYCLE_NS, MAX_PHASES, PhasePlan, Schedule
 
 
 class Calendar:
@@ -27,10 +27,9 @@ class Calendar:
             return 0
         now_ns = self._entrance.exchange.clock.now_ns
         if plan is not self._plan or now_ns >= self._stale_ns:
-            end_ns = now_ns + FULL_CYCLE_NS
-            changes = takewhile(lambda change: change[0] <= end_ns, plan.changes_after(now_ns))
+            changes = islice(plan.changes_after(now_ns), MAX_PHASES)
             self._close_ns = next((at_ns for at_ns, phase in changes if phase == Phase.CLOSED), 0)
-            self._plan, self._stale_ns = plan, self._close_ns or end_ns
+            self._plan, self._stale_ns = plan, self._close_ns or now_ns + FULL_CYCLE_NS
         return self._close_ns
 
     def expiry_ns(self, conditions: dict[int, str], listing_id: int) -> int:

@@ -20,6 +20,7 @@ from tradehall_server.venue.time.schedule import Schedule
 OPEN = (time(10), Phase.CONTINUOUS)
 ALWAYS_OPEN = Schedule((OPEN,), ZoneInfo("Australia/Sydney"))
 OPEN_BY_DAY = Schedule((OPEN, (time(16), Phase.CLOSED)))
+CLOSES_EARLY = Schedule(OPEN_BY_DAY.phases, early_closes=(datetime(2030, 1, 7, 13),))
 
 
 def utc(text):
@@ -50,6 +51,9 @@ async def reports_until(client, time_ns):
         (OPEN_BY_DAY, "59=0", "2030-01-07T16:00"),
         (OPEN_BY_DAY, "18=6", "2030-01-07T16:00"),
         (OPEN_BY_DAY, "18=6|59=0|111=1", "2030-01-07T16:00"),
+        (CLOSES_EARLY, "59=0", "2030-01-07T13:00"),
+        (CLOSES_EARLY, "18=6", "2030-01-07T13:00"),
+        (CLOSES_EARLY, "59=6|432=20300107", "2030-01-08T00:00"),
     ],
 )
 async def test_an_order_expires_at_its_time(schedule, terms, end):
