@@ -21,7 +21,7 @@ GENERATED = {
         "CPy_TypeErrorTraceback();",
         "CPy_AttributeError();",
         "PyErr_Occurred();",
-        "char CPyDef_output___digits___write_pair(int n) {\n    return 1;\n}",
+        "char CPyDef_wire___digits___write_pair(int n) {\n    return 1;\n}",
         "PyObject *CPyList_GetItem(PyObject *list) {\n}",
         "Py_ssize_t CPyStr_Size_size_t(PyObject *str) {\n}",
     ],
