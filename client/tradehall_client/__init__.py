@@ -12,6 +12,7 @@ from tradehall_client._api.errors import (
     ReportsMissedError,
     TradehallError,
 )
+from tradehall_client._api.limits import Breach, LimitUse
 from tradehall_client._api.orders import MARKET
 from tradehall_client._api.records import (
     Balance,
@@ -43,6 +44,7 @@ __all__ = [
     "Book",
     "BookOrder",
     "BookTrade",
+    "Breach",
     "Client",
     "Depth",
     "Detail",
@@ -51,6 +53,7 @@ __all__ = [
     "Indication",
     "Instrument",
     "Level",
+    "LimitUse",
     "Liquidity",
     "LocalError",
     "OpenOrder",

@@ -84,6 +84,7 @@ class _Trader:
             return
         except RejectedError as error:
             why = error.reason.text if error.reason else "the venue gave no reason"
+            why += f" ({error.breach})" if error.breach else ""
             print(f"rejected    {printable(line.strip())}: {why}", flush=True)
         except (LocalError, OutcomeUnknownError) as error:
             print(where + printable(str(error)), file=sys.stderr, flush=True)

@@ -17,6 +17,7 @@ FLAGS: dict[str, Keywords] = {
     "day": {"time_in_force": TimeInForce.DAY},
     "auction": {"time_in_force": TimeInForce.AT_AUCTION},
     "gtc": {"time_in_force": TimeInForce.GOOD_TILL_CANCELLED},
+    "reduce": {"reduce_only": True},
     "hidden": {"peak": 0},
     "stp=resting": {"self_trade": SelfTrade.CANCEL_RESTING},
     "stp=incoming": {"self_trade": SelfTrade.CANCEL_INCOMING},

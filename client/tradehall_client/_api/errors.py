@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from tradehall_client._api.limits import Breach
 from tradehall_client._api.records import OpenOrder, Position
 from tradehall_protocol import Fault, Reason
 
@@ -19,11 +20,19 @@ class RemoteError(TradehallError):
 
 
 class RejectedError(RemoteError):
-    """The venue refused a request, which has changed nothing."""
+    """The venue refused a request, which has changed nothing. A limit gives a `breach`."""
 
-    def __init__(self, text: str, *, reason: Reason = Reason.NONE, order_id: int = 0) -> None:
+    def __init__(
+        self,
+        text: str,
+        *,
+        reason: Reason = Reason.NONE,
+        order_id: int = 0,
+        breach: Breach | None = None,
+    ) -> None:
         super().__init__(text)
         self.reason = reason
+        self.breach = breach
         self.order_id = order_id
 
 

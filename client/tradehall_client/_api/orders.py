@@ -15,6 +15,7 @@ class _CommonTerms(TypedDict, total=False):
     self_trade: SelfTrade
     order_id: int | None
     expires_at: datetime | None
+    reduce_only: bool
 
 
 class Terms(_CommonTerms, total=False):

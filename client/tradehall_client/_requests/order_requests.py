@@ -37,6 +37,8 @@ from tradehall_protocol.wire.requests import (
     ENTER_ORDER,
     MODIFY_ORDER_QUANTITY,
     REPLACE_ORDER,
+    ReduceOnlyOrder,
+    ReduceOnlyPair,
     request_size,
     write_delete_order,
     write_enter_order,
@@ -73,6 +75,7 @@ class NewOrderRequest(Request):
         self.self_trade: i64 = codes.ALLOW
         # The fields that EnterOrder lacks, by their names on the wire.
         self.conditions: dict[str, int] | None = None
+        self.reduce_only = False
         if terms:
             for name, value in terms.items():
                 self._set_term(name, value)
@@ -85,6 +88,12 @@ class NewOrderRequest(Request):
         elif name == "order_id":
             if value is not None:
                 self.call_id, self.may_renumber = checked_u64(value, "EnterOrder.order_id"), False
+        elif name == "reduce_only":
+            if not isinstance(value, bool):
+                raise LocalError(f"reduce_only must be True or False, not {value!r}")
+            if value:
+                self.reduce_only, self.conditions = True, self.conditions or {}
+                self.revision_3_feature = name
         elif name not in self._keywords():
             known = ", ".join(self._keywords())
             raise TypeError(f"unexpected keyword argument {name!r}; an order takes {known}")
@@ -131,7 +140,7 @@ class NewOrderRequest(Request):
         )
 
     def _as_conditional_order(self) -> ConditionalOrder:
-        return ConditionalOrder(
+        return (ReduceOnlyOrder if self.reduce_only else ConditionalOrder)(
             self.listing_id,
             self.call_id,
             self.quantity,
@@ -185,7 +194,7 @@ class PairRequest(NewOrderRequest):
 
     def write(self, out: BytesWriter) -> None:
         assert self.stop_order_id is not None and self.conditions is not None
-        pair = OneCancelsOther(
+        pair = (ReduceOnlyPair if self.reduce_only else OneCancelsOther)(
             self.listing_id,
             self.call_id,
             self.quantity,

@@ -18,6 +18,7 @@ from tradehall_client._api.errors import (
     RejectedError,
     TradehallError,
 )
+from tradehall_client._api.limits import Breach
 from tradehall_client._api.records import Listing, Outcome, decimal_price, to_reason
 from tradehall_protocol import Message, Query, Reason, Subject, SubscribeConflated, encode
 from tradehall_protocol.wire.codes import CANCELLED, FILL, MAKER, NEW, PARTIAL_FILL
@@ -45,6 +46,7 @@ class Call:
         self.error: TradehallError | None = None
         self.on_done: Callable[[Call], None] | None = None
         self.waiter: asyncio.Future[None] | None = None
+        self.revision_3_feature = ""  # what it asks for that an earlier server cannot read
 
     @property
     def withdrawn(self) -> bool:
@@ -109,6 +111,7 @@ class Request(Call):
         self.value = 0
         self.cancelled = 0
         self.reason: i64 = 0
+        self.breach: Breach | None = None
 
     def respond(self, accepted: bool, time_ns: i64) -> None:
         self.accepted = accepted
@@ -153,7 +156,9 @@ class Request(Call):
         reason = to_reason(self.reason)
         why = reason.text if reason else "the venue gave no reason"
         text = f"{self.describe()} rejected: {why}"
-        self.finish(RejectedError(text, reason=reason, order_id=self.call_id))
+        if self.breach is not None:
+            text += f" ({self.breach})"
+        self.finish(RejectedError(text, reason=reason, order_id=self.call_id, breach=self.breach))
 
     def give_up(self, cause: str) -> None:
         text = f"the outcome of {self.describe()} is unknown: {cause}"

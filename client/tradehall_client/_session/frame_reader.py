@@ -42,6 +42,7 @@ from tradehall_protocol.wire.header import (
     read_version,
 )
 from tradehall_protocol.wire.layout import LAYOUTS
+from tradehall_protocol.wire.limits import LimitRow, Refusal
 from tradehall_protocol.wire.market_data import (
     LEVEL_UPDATE,
     ORDER_UPDATE,
@@ -74,6 +75,7 @@ _ROWS = (
     PositionRow,
     InstrumentRow,
     PhaseUpdate,
+    LimitRow,
 )
 
 
@@ -81,6 +83,9 @@ class StreamListener:
     """Hears the numbered messages of a trader's stream."""
 
     def on_response(self, request_id: u64, accepted: bool, time_ns: i64) -> None:
+        raise NotImplementedError
+
+    def on_refusal(self, refusal: Refusal, time_ns: i64) -> None:
         raise NotImplementedError
 
     def on_report(self, report: Report, frame: bytes) -> None:
@@ -125,7 +130,10 @@ class FrameReader:
                 message = layout.unpack(data, at + PREFIX_SIZE, False)
                 if isinstance(message, ProtocolError):
                     return message
-                self._receive(message)
+                if isinstance(message, Refusal):
+                    self._listener.on_refusal(message, read_timestamp(data, at, False))
+                else:
+                    self._receive(message)
             at = end
         self._unfinished = data[at:]
         self._listener.on_read()

@@ -11,8 +11,9 @@ from typing import Protocol, final
 from mypy_extensions import i64, u64
 
 from tradehall_client._api.errors import DisconnectedError, LocalError
+from tradehall_client._api.limits import to_breach
 from tradehall_client._requests.calls import Calls
-from tradehall_client._requests.request import Call, Question
+from tradehall_client._requests.request import Call, Question, too_old_for
 from tradehall_client._requests.risk_only import RiskOnlyOrders
 from tradehall_client._session.connection import Connection
 from tradehall_client._session.connector import RETRY_S, Connector, Countdown
@@ -29,6 +30,7 @@ from tradehall_protocol import (
     Resume,
     Subject,
 )
+from tradehall_protocol.wire.limits import Refusal, figures_in
 from tradehall_protocol.wire.replies import Report
 
 log = logging.getLogger("tradehall_client")
@@ -60,7 +62,7 @@ class Session(StreamListener):
         self.listings_changed = False
         # The number of the next message in the account's stream, or 0 before the first logon.
         self.next_number = 0
-        self._is_first_revision = False
+        self._revision = 0
         self._settings = settings
         self._reports = reports
         self._owner = owner
@@ -111,12 +113,15 @@ class Session(StreamListener):
             call.finish(self._error)
             return
         # While the venue is away its revision is not known. The router sends the call again.
-        if self._is_first_revision and self.connected:
+        if self._revision == 1 and self.connected:
             try:
                 call.fit_first_revision()
             except LocalError as error:
                 call.finish(error)
                 return
+        if call.revision_3_feature and self._revision < 3 and self.connected:
+            call.finish(too_old_for(call.revision_3_feature))
+            return
         self.calls.add(call)
         self._flush_soon()
 
@@ -141,7 +146,7 @@ class Session(StreamListener):
     def query(self, subject: Subject) -> Question:
         call_id = self.calls.next_id()
         question = Question(Query(call_id, subject), call_id)
-        if self._is_first_revision and self.connected:
+        if self._revision == 1 and self.connected:
             question.fit_first_revision()
         return question
 
@@ -160,6 +165,11 @@ class Session(StreamListener):
         request = self.calls.respond(request_id, accepted, time_ns)
         if self.risk_only and accepted:
             self.risk_only_orders.apply(request)
+
+    def on_refusal(self, refusal: Refusal, time_ns: i64) -> None:
+        self.next_number += 1
+        request = self.calls.respond(refusal.order_id, False, time_ns)
+        request.reason, request.breach = refusal.reason, to_breach(figures_in(refusal))
 
     def on_report(self, report: Report, frame: bytes) -> None:
         if report.status not in STATUSES:
@@ -197,7 +207,7 @@ class Session(StreamListener):
         is_known = is_reconnect and self._settle_in_flight(connection.acceptance)
         self.next_number = connection.acceptance.next_number
         self.risk_only = bool(connection.acceptance.risk_only)
-        self._is_first_revision = connection.revision == 1
+        self._revision = connection.revision
         self.connection = connection
         if is_reconnect:
             self._owner.on_reconnected(self, is_new=not is_known)

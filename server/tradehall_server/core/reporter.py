@@ -16,6 +16,7 @@ from tradehall_protocol.wire.codes import (
     REQUEST_REJECTED,
     TAKER,
 )
+from tradehall_protocol.wire.limits import Figures
 from tradehall_protocol.wire.replies import Report
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book.order import Order
@@ -31,6 +32,13 @@ class Reporter:
         self.tells_fees = False  # rules of version 1 had none
         self._clock: Final = clock
         self._report: Final = Report()
+        self.latest_breach: Figures | None = None
+
+    def explain(self, breach: Figures | None) -> None:
+        """Give the figures of the refusal or the cancel that is reported next."""
+        self.latest_breach = breach
+        if not self.silent:
+            self._report.breach = breach
 
     def status(self, order: Order, status: i64, reason: i64) -> None:
         """Tell an order's owner how it stands."""
@@ -110,6 +118,8 @@ class Reporter:
             report.status = status
             report.reason = reason
             trader.reports.report(report)
+            if reason != OK:
+                report.breach = None
 
     def _send_trade(
         self, trader: Trader, report: Report, status: i64, trade: Trade, party: Party

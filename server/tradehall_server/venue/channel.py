@@ -10,6 +10,7 @@ from typing import Final, Protocol, final
 from mypy_extensions import i64
 
 from tradehall_protocol import Message, Reason, encode
+from tradehall_protocol.wire.limits import with_figures
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.requests import must_wait
@@ -100,6 +101,10 @@ class Channel:
             if reason != AS_USUAL:
                 return reason
         return self._submissions.submit(self.trader, frame)
+
+    def why_refused(self, reason: Reason) -> str:
+        """In words and figures, for the request that has just been refused."""
+        return with_figures(reason.text, self._exchange.reporter.latest_breach)
 
     def may_wait(self) -> bool:
         """While this is false no request must wait, so a port need not make its frame to ask."""

@@ -119,7 +119,7 @@ class OrderEntry(ReportSink):
         if self._channel is None:
             self._channel = self._entrance.guest_channel(self)
         if reason := self._channel.request(request):
-            raise UserError(reason.text)
+            raise UserError(self._channel.why_refused(reason))
 
     def _open_order(self, order_id: int) -> OpenOrder | None:
         return self._entrance.queries.open_order(self._channel, order_id) if self._channel else None

@@ -8,6 +8,7 @@ from tradehall_protocol import (
     Side,
     TimeInForce,
 )
+from tradehall_protocol.wire.requests import ReduceOnlyOrder, ReduceOnlyPair
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.network.json_fields import Fields
@@ -16,7 +17,7 @@ _PRICE_TERMS = ("stop_price", "trail_amount", "trail_percent")
 _NOT_FOR_A_PAIR = ("order_type", "trail_amount", "trail_percent", "peak")
 ORDER_KEYS = (
     *("listing_id", "side", "quantity", "price", "order_type", "time_in_force", *_PRICE_TERMS),
-    *("peak", "expires_at_ms", "expires_in_ms", "oco", "stop_limit_price"),
+    *("peak", "expires_at_ms", "expires_in_ms", "oco", "stop_limit_price", "reduce_only"),
 )
 
 NewOrder = EnterOrder | ConditionalOrder | OneCancelsOther
@@ -39,12 +40,15 @@ def read_ticket(fields: Fields, order_id: int, stop_order_id: int, now_ns: int) 
             if key in fields:
                 raise fields.mistake(key, "does not go with oco")
         terms["stop_limit_price"] = fields.price("stop_limit_price") or 0
-        return OneCancelsOther(*common, stop_order_id, time_in_force=time_in_force, **terms)
+        pair = ReduceOnlyPair if fields.switch("reduce_only") else OneCancelsOther
+        return pair(*common, stop_order_id, time_in_force=time_in_force, **terms)
     if "stop_limit_price" in fields:
         raise fields.mistake("stop_limit_price", "goes only with oco")
     if "peak" in fields:
         terms["peak"] = fields.unsigned("peak")
         terms["hidden"] = terms["peak"] == 0
+    if fields.switch("reduce_only"):
+        return ReduceOnlyOrder(*common, order_type, time_in_force, **terms)
     if terms or time_in_force > TimeInForce.POST_ONLY:
         return ConditionalOrder(*common, order_type, time_in_force, **terms)
     return EnterOrder(*common, order_type, time_in_force)

@@ -13,6 +13,7 @@ from mypy_extensions import mypyc_attr, u64
 
 from tradehall_protocol import Reason
 from tradehall_protocol.wire import codes
+from tradehall_protocol.wire.limits import Figures, with_figures
 from tradehall_protocol.wire.replies import Report
 from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.core.order_ids import FIX_ORDER_IDS
@@ -225,7 +226,7 @@ class Blotter(ReportSink):
     def _cancel(self, order: Order, report: Report) -> None:
         amendment = None if report.reason else self._take_amendment(order)
         if amendment is None:
-            self._cancel_unasked(order, Reason(report.reason))
+            self._cancel_unasked(order, Reason(report.reason), report.breach)
             return
         order.leaves = 0
         if amendment.is_replace:
@@ -233,11 +234,12 @@ class Blotter(ReportSink):
             order.quantity = order.filled
         self._report_amended(order, amendment)
 
-    def _cancel_unasked(self, order: Order, reason: Reason) -> None:
+    def _cancel_unasked(self, order: Order, reason: Reason, breach: Figures | None = None) -> None:
         order.leaves = 0
         order.has_expired = reason is Reason.EXPIRED
         exec_type = exec_types.EXPIRED if order.has_expired else exec_types.CANCELLED
-        self.send_report(order, exec_type, [(tags.TEXT, reason.text if reason else None)])
+        text = with_figures(reason.text, breach) if reason else None
+        self.send_report(order, exec_type, [(tags.TEXT, text)])
 
     def _trigger(self, order: Order) -> None:
         order.is_waiting = False
@@ -256,7 +258,11 @@ class Blotter(ReportSink):
         order.quantity = order.filled + order.leaves
         if order.is_waiting:
             self._read_stop_price(order, report)
-        if amendment := self._take_amendment(order):
+        if report.reason:
+            why = (tags.TEXT, Reason(report.reason).text)
+            cause = (tags.EXEC_RESTATEMENT_REASON, _CHANGED_BY_VENUE)
+            self.send_report(order, exec_types.RESTATED, [cause, why])
+        elif amendment := self._take_amendment(order):
             self._report_amended(order, amendment)
         else:
             self._report_changed_elsewhere(order)

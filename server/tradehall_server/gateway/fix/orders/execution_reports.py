@@ -53,7 +53,7 @@ def write_state(
     if order.stop_price is not None:
         write_price(out, tags.STOP_PX, order.stop_price)
     write_text(out, tags.TIME_IN_FORCE, order.time_in_force)
-    if order.post_only:
+    if order.post_only and (order.conditions is None or tags.EXEC_INST not in order.conditions):
         write_text(out, tags.EXEC_INST, POST_ONLY)
     write_number(out, tags.LEAVES_QTY, order.leaves)
     write_number(out, tags.CUM_QTY, order.filled)

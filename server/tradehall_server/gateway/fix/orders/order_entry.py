@@ -109,7 +109,7 @@ class OrderEntry:
             request = self._read(message, order)
             order.leaves = order.quantity or 0
             if reason := self._submit(request):
-                raise refusal(Reason(reason))
+                raise refusal(Reason(reason), self.channel.why_refused(Reason(reason)))
             if not order.exchange_id:
                 self._orders.save(order)  # its first report will come in a later turn
         except RefusalError as error:
@@ -151,7 +151,8 @@ class OrderEntry:
             self._blotter.amendment = Amendment(order, cl_ord_id, is_replace, _echoed(message))
             if reason := self._submit(request):
                 # It may have expired just now.
-                raise RefusalError(Reason(reason).text) if order.leaves else _too_late()
+                why = self.channel.why_refused(Reason(reason))
+                raise RefusalError(why) if order.leaves else _too_late()
         except RefusalError as error:
             self._blotter.amendment = None
             if order and not self._orders.is_taken(cl_ord_id):

@@ -56,6 +56,7 @@ _IMMEDIATE: Final = ("3", "4")
 _CONDITION_TAGS: Final = TagSet(
     [tags.MAX_FLOOR, tags.EXPIRE_TIME, tags.EXPIRE_DATE, tags.PEG_OFFSET_VALUE]
 )
+_REDUCE_ONLY: Final = "E"  # "do not increase"
 _MAX_NUMBER_LENGTH: Final = 64
 _NO_CONDITIONS: Final = bytes(ConditionalOrder.SIZE - requests.EnterOrder.SIZE)
 
@@ -66,12 +67,15 @@ def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
     order.order_type = order_type = message[tags.ORD_TYPE]
     order.time_in_force = message.get(tags.TIME_IN_FORCE, _DAY)
     instruction = message.get(tags.EXEC_INST, "")
+    reduces = instruction != "" and _REDUCE_ONLY in instruction.split(" ")
+    if reduces:
+        instruction = " ".join([each for each in instruction.split(" ") if each != _REDUCE_ONLY])
     order.post_only = instruction == POST_ONLY
     order.quantity = _quantity(message, tags.ORDER_QTY, "OrderQty")
     trails = instruction == TRAILING_STOP
     if order_type in _PRICED or (order_type == _PEGGED and _has(message, tags.PRICE)):
         order.price = _price(message, tags.PRICE, "Price")
-    if text := _find_unsupported(message, order, trails, is_lenient):
+    if text := _find_unsupported(message, order, instruction, is_lenient):
         raise RefusalError(text, UNSUPPORTED)
     if order_type in ON_CLOSE_TYPES:
         order.order_type, order.time_in_force = ON_CLOSE_TYPES[order_type], AT_THE_CLOSE
@@ -80,6 +84,8 @@ def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
         order.stop_price = _stop_price(message)
     if trails or order.time_in_force == _GOOD_TILL_DATE or message.has_any(_CONDITION_TAGS):
         order.conditions = _read_conditions(message, order, trails) or None
+    if reduces:
+        order.conditions = (order.conditions or {}) | {tags.EXEC_INST: message[tags.EXEC_INST]}
 
 
 def entry(order: Order, book: Book, calendar: Calendar) -> bytes:
@@ -93,7 +99,8 @@ def entry(order: Order, book: Book, calendar: Calendar) -> bytes:
     order_type = codes.MARKET if order.price is None else codes.LIMIT
     quantity, price, side = order.quantity or 0, order.price or 0, SIDES[order.side]
     if order.conditions is not None or order.stop_price is not None or close_ns != 0:
-        request = ConditionalOrder(
+        reduces = _REDUCE_ONLY in (order.conditions or {}).get(tags.EXEC_INST, "")
+        request = (requests.ReduceOnlyOrder if reduces else ConditionalOrder)(
             *(book.listing_id, order.order_id, quantity, price, side, order_type, time_in_force),
             stop_price=order.stop_price or 0,
             expires_at=close_ns or calendar.expiry_ns(order.conditions or {}, book.listing_id),
@@ -160,7 +167,7 @@ def _begin(kind: i64) -> BytesWriter:
 
 def _changes_fixed_terms(message: Message, order: Order, is_lenient: bool) -> bool:
     conditions = order.conditions or {}
-    instruction = POST_ONLY if order.post_only else conditions.get(tags.EXEC_INST)
+    instruction = conditions.get(tags.EXEC_INST) or (POST_ONLY if order.post_only else None)
     names_conditions = tags.PEG_OFFSET_TYPE in message or message.has_any(_CONDITION_TAGS)
     order_type = message[tags.ORD_TYPE]
     time_in_force = message.get(tags.TIME_IN_FORCE, order.time_in_force or _DAY)
@@ -180,7 +187,10 @@ def _differs(message: Message, tag: i64, value: str | None) -> bool:
     return tag in message and message[tag] != value
 
 
-def _find_unsupported(message: Message, order: Order, trails: bool, is_lenient: bool) -> str | None:
+def _find_unsupported(
+    message: Message, order: Order, instruction: str, is_lenient: bool
+) -> str | None:
+    trails = instruction == TRAILING_STOP
     order_type, time_in_force = order.order_type or "", order.time_in_force or ""
     if order.side not in SIDES:
         return SIDE_RULE
@@ -190,8 +200,8 @@ def _find_unsupported(message: Message, order: Order, trails: bool, is_lenient: 
         return "TimeInForce 5 (good till crossing) is not supported"
     if order_type in ON_CLOSE_TYPES and time_in_force not in (_DAY, AT_THE_CLOSE):
         return "an order on close must be a day order"
-    if tags.EXEC_INST in message and not (order.post_only or trails):
-        return "ExecInst must be 6 (post only) or a (trailing stop)"
+    if instruction and not (order.post_only or trails):
+        return "ExecInst must be 6 (post only) or a (trailing stop), or have E (reduce only)"
     may_rest = time_in_force in (_DAY, _GOOD_TILL_CANCEL, _GOOD_TILL_DATE)
     if order.post_only and not (order_type == _LIMIT and may_rest):
         return "a post-only order must be a day, GTC or GTD limit order"

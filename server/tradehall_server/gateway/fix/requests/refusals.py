@@ -32,6 +32,6 @@ class RefusalError(Exception):
         self.code = code
 
 
-def refusal(reason: Reason) -> RefusalError:
+def refusal(reason: Reason, text: str | None = None) -> RefusalError:
     code = next((code for code, reasons in _REJECT_CODES.items() if reason in reasons), OTHER)
-    return RefusalError(reason.text, code)
+    return RefusalError(text or reason.text, code)

@@ -38,6 +38,7 @@ export function readOrder(form) {
   if (trail?.trim().endsWith("%")) order.trail_percent = trail.trim().slice(0, -1);
   else order.trail_amount = trail;
   if (order.time_in_force in EXPIRY_FIELDS) delete order.time_in_force;
+  if (order.reduce_only) order.reduce_only = true;
   if (minutes) order.expires_in_ms = Math.round(minutes * 60_000);
   if (until) order.expires_at_ms = new Date(until).getTime();
   return { ...order, ...KINDS[order_type].sends };
@@ -56,6 +57,7 @@ export function describeTerms(order) {
     peak === 0 ? "hidden" : peak && `peak ${count(peak)}`,
     time_in_force?.replaceAll("_", " "),
     expires_at_ms && `till ${dateAndClock(expires_at_ms)}`,
+    order.reduce_only && "reduce only",
     order.waits_for === "open" && "triggered",
   ];
   return terms.filter(Boolean).join(" · ");
