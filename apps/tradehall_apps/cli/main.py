@@ -28,6 +28,7 @@ COMMANDS = {
     "flower": "turn a Flower Exchange orders file into execution reports",
     "messagebook": "run or generate a MessageBook",
     "feed": "read a market data feed, from a file or live",
+    "protocol": "print the binary protocol as JSON, or as a header for C",
     "account": "add an account or an operator token to a venue file",
     "admin": "change accounts, instruments and limits, halt, block and bust while running",
     "journal": "verify, export, back up or restore a journal",

@@ -28,7 +28,7 @@ from tradehall_protocol.wire.framing import (
 )
 from tradehall_protocol.wire.header import HEADER_SIZE, PREFIX_SIZE, VERSION
 from tradehall_protocol.wire.layout import LAYOUTS
-from tradehall_protocol.wire.requests import request_size
+from tradehall_protocol.wire.senders import SESSION_TYPES, is_from_client
 from tradehall_protocol.wire.session import REVISION
 from tradehall_server.engine.output.answers import Answers
 from tradehall_server.engine.output.postponed import Postponed
@@ -45,9 +45,6 @@ from tradehall_server.venue.entrance import Entrance
 log = structlog.get_logger()
 
 MISSED_HEARTBEATS = 3
-_SESSION_TYPES = {
-    each.TYPE for each in (Hello, Logon, Heartbeat, Query, Subscribe, SubscribeConflated)
-}
 _FIRST_EXTENDED_TYPE = 16
 
 
@@ -125,7 +122,7 @@ class BinarySession(Connection):
         if self._is_first_frame and prefix.type != Logon.TYPE:
             self.admit(is_trusted=False)
         self._outbox.knows_busts |= prefix.type >= _FIRST_EXTENDED_TYPE
-        if prefix.type in _SESSION_TYPES:
+        if prefix.type in SESSION_TYPES:
             layout = LAYOUTS[prefix.type]
             self._handle(layout.unpack(data, offset + PREFIX_SIZE, self._outbox.little))
         else:
@@ -158,8 +155,7 @@ class BinarySession(Connection):
             self.drop(Drop.OUTPUT_LIMIT, f"over {limit} bytes wait behind an unread answer")
 
     def _trusted_size(self, prefix: Prefix) -> int:
-        is_known = prefix.type in _SESSION_TYPES or request_size(prefix.type) > 0
-        if prefix.version <= VERSION and not is_known:
+        if prefix.version <= VERSION and not is_from_client(prefix.type):
             raise FrameError(Fault.UNKNOWN_TYPE, f"a client cannot send type {prefix.type}")
         if prefix.version <= VERSION and prefix.payload_size > self.limits.max_frame_bytes:
             limit = self.limits.max_frame_bytes
