@@ -53,6 +53,7 @@ from tradehall_protocol.wire.requests import (
     ReplaceStopOrder,
     Trade,
 )
+from tradehall_protocol.wire.scale import Scale
 from tradehall_protocol.wire.session import (
     Heartbeat,
     Hello,
@@ -112,6 +113,7 @@ __all__ = [
     "ReplaceStopOrder",
     "ResponseStatus",
     "Resume",
+    "Scale",
     "SelfTrade",
     "Side",
     "Status",

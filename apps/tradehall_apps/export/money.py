@@ -4,16 +4,16 @@ import csv
 from typing import TYPE_CHECKING, TextIO
 
 from tradehall_apps.formats.output import guard_formula
-from tradehall_protocol import format_price
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.money.ledger import average_cost
 from tradehall_server.core.money.statement import Statement, ranking, realized, unrealized
 from tradehall_server.core.traders.trader import Trader
+from tradehall_server.network.json_views import statement_view
 
 if TYPE_CHECKING:
     from _csv import Writer
 
-BALANCE_COLUMNS = ",".join(("trader", *Statement._fields))
+BALANCE_COLUMNS = ",".join(("trader", *Statement._fields[:-1]))
 POSITION_COLUMNS = (
     "trader,listing_id,instrument,net,average_cost,last_price,realized,unrealized,fees"
 )
@@ -33,7 +33,7 @@ def write_balances(exchange: Exchange, file: TextIO) -> None:
     """The greatest equity first."""
     rows = start_csv(file, BALANCE_COLUMNS)
     for trader, statement in ranking(exchange, exchange.traders.values()):
-        amounts = ("" if amount is None else format_price(amount) for amount in statement)
+        amounts = (text or "" for text in statement_view(statement).values())
         rows.writerow((trader_name(trader.trader_id, trader), *amounts))
 
 
@@ -41,12 +41,15 @@ def write_positions(exchange: Exchange, file: TextIO) -> None:
     rows = start_csv(file, POSITION_COLUMNS)
     for trader in exchange.traders.values():
         for position in trader.positions.values():
-            book = position.book
+            book, scale = position.book, position.book.scale
             prices = (average_cost(position), book.reference_price())
             row = (
                 trader_name(trader.trader_id, trader),
-                *(book.listing_id, guard_formula(book.instrument.name), position.net),
-                *(format_price(price) if price else "" for price in prices),
-                *map(format_price, (realized(position), unrealized(position), position.fees)),
+                *(book.listing_id, guard_formula(book.instrument.name)),
+                scale.format_quantity(position.net),
+                *(scale.format_price(price) if price else "" for price in prices),
+                *map(
+                    scale.format_amount, (realized(position), unrealized(position), position.fees)
+                ),
             )
             rows.writerow(row)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from tradehall_apps.formats.output import guard_formula
 from tradehall_apps.game.state import Player
-from tradehall_protocol import format_price
+from tradehall_protocol.wire.prices import PRICE_DECIMALS, to_text
 from tradehall_server.network.json_views import Json, statement_view
 from tradehall_server.venue.queries import Queries
 
@@ -23,12 +23,13 @@ def standings(queries: Queries, players: Iterable[Player], round_number: int) ->
     for trader, statement in queries.ranking(names):
         row = statement_view(statement)
         is_tied = rows and rows[-1]["equity"] == row["equity"]
+        start = (trader.limits.cash or 0) * 10 ** (statement.decimals - PRICE_DECIMALS)
         row |= {
             "round": round_number,
             "rank": rows[-1]["rank"] if is_tied else len(rows) + 1,
             "name": names[trader.name],
             "account": trader.name,
-            "profit": format_price(statement.equity - (trader.limits.cash or 0)),
+            "profit": to_text(statement.equity - start, statement.decimals, 2),
         }
         rows.append({column: row[column] for column in COLUMNS})
     return rows

@@ -75,4 +75,6 @@ def write_i128(out: BytesWriter, value: int, little: bool) -> None:
         write_i64(out, low if little else low >> 63, little)
         write_i64(out, low >> 63 if little else low, little)
     else:
+        # Only a sum over very many of the greatest orders reaches the ends, where it stops.
+        value = max(-(1 << 127), min(value, (1 << 127) - 1))
         out.write(value.to_bytes(16, "little" if little else "big", signed=True))

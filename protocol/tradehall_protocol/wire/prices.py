@@ -2,6 +2,7 @@
 
 import re
 from decimal import Context, Decimal, InvalidOperation
+from functools import lru_cache
 from typing import Final
 
 from tradehall_protocol.wire.digits import decimal_text
@@ -9,29 +10,54 @@ from tradehall_protocol.wire.digits import decimal_text
 PRICE_DECIMALS: Final = 4
 PRICE_SCALE: int = 10**PRICE_DECIMALS
 
-# The caller's own context may have too few digits for a 64-bit price.
-_EXACT = Context(prec=40)
-_STEP = Decimal("0.0001")
-_GREATEST = Decimal(2**64 - 1).scaleb(-PRICE_DECIMALS, _EXACT)
+Number = Decimal | str | int
+
+# The caller's own context may have too few digits for a 128-bit amount.
+_EXACT = Context(prec=60)
 
 
 def to_wire_price(price: Decimal | str | int) -> int:
     """``"55.25"`` becomes 552500. Nothing is rounded, and a float is refused."""
-    if isinstance(price, bool) or not isinstance(price, Decimal | str | int):
-        raise TypeError(f"a price is a Decimal, a str or an int, not {type(price).__name__}")
+    return to_units(price, PRICE_DECIMALS, "price")
+
+
+def to_units(number: Number, decimals: int, name: str, most: int = 2**64 - 1) -> int:
+    """The integer with so many implied decimals. An error calls the number by its `name`."""
+    if isinstance(number, bool) or not isinstance(number, Decimal | str | int):
+        raise TypeError(f"a {name} is a Decimal, a str or an int, not {type(number).__name__}")
     try:
-        value = Decimal(price)
+        value = Decimal(number)
     except InvalidOperation:
         value = Decimal("NaN")
     # Decimal ignores an underscore, which would make 5525 of a mistyped 55_25.
-    if not value.is_finite() or (isinstance(price, str) and "_" in price):
-        raise ValueError(f"price {price!r} is not a number")
-    if not 0 <= value <= _GREATEST:
-        raise ValueError(f"price {price} is not between 0 and {_GREATEST}")
-    rounded = value.quantize(_STEP, context=_EXACT)
-    if rounded != value:
-        raise ValueError(f"price {price} has more than {PRICE_DECIMALS} decimals")
-    return int(rounded.scaleb(PRICE_DECIMALS, _EXACT))
+    if not value.is_finite() or (isinstance(number, str) and "_" in number):
+        raise ValueError(f"{name} {number!r} is not a number")
+    greatest = _greatest(most, decimals)
+    if not 0 <= value <= greatest:
+        raise ValueError(f"{name} {number} is not between 0 and {greatest}")
+    units = int(value.scaleb(decimals, _EXACT))
+    if Decimal(units).scaleb(-decimals, _EXACT) != value:
+        rule = f"has more than {decimals} decimals" if decimals else "is not a whole number"
+        raise ValueError(f"{name} {number} {rule}")
+    return units
+
+
+@lru_cache(maxsize=256)
+def _greatest(units: int, decimals: int) -> Decimal:
+    return Decimal(units).scaleb(-decimals, _EXACT)
+
+
+def to_text(units: int, decimals: int, shown: int = 0) -> str:
+    """The inverse of `to_units`. It has `shown` decimals, or more where it needs them."""
+    digits = str(abs(units)).zfill(decimals + 1)
+    point = len(digits) - decimals
+    fraction = digits[point:].rstrip("0").ljust(shown, "0")
+    return f"{'-' if units < 0 else ''}{digits[:point]}{'.' if fraction else ''}{fraction}"
+
+
+def decimals_of(text: str) -> int:
+    """Of a number as `to_text` writes it."""
+    return len(text.partition(".")[2].rstrip("0"))
 
 
 def from_wire_price(price: int) -> Decimal:

@@ -137,7 +137,7 @@ class Exchange:
         elif reason == OK:
             self.jobs.complete(position.book)
             reason = self.risk.check_outside_trade(position, quantity)
-            wallet = trader.wallet
+            wallet = position.wallet
             if reason == OK and wallet is not None:
                 reason = self.matcher.cash.check_outside_trade(wallet, position, quantity, price)
         self._respond(trade_id, reason)

@@ -6,53 +6,27 @@ The journal records these, so a field's name and meaning are part of a stored fo
 from dataclasses import dataclass, field
 from typing import Any
 
-from tradehall_server.core.bounds import MAX_POSITION, MAX_PRICE, MAX_QUANTITY
+from tradehall_server.core.bounds import MAX_POSITION, MAX_QUANTITY
+from tradehall_server.core.instrument import Fees
+from tradehall_server.core.instrument import Instrument as Instrument
+from tradehall_server.core.instrument import unlisted_instrument as unlisted_instrument
 
 # A journal replays under the rules of its time, so a change to any verdict or report is a flag of
 # `Rules` that holds from a new version on. docs/reference/journal.md lists them.
 RULES_VERSION = 3
 # Each shard numbers its orders and trades from shard_id * this.
 IDS_PER_SHARD = 10**14
-_BASE_36 = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
-
-
-@dataclass(frozen=True, slots=True)
-class Instrument:
-    listing_id: int
-    name: str
-    symbol: str
-    tick: int = 1
-    lot: int = 1
-    min_quantity: int = 1
-    max_quantity: int = MAX_QUANTITY
-    min_price: int = 1
-    max_price: int = MAX_PRICE
-    reference_price: int = 0  # until the first trade. 0 is none
-    corridor_percent: int = 0  # with four implied decimals. 0 is none
-    volatility_call_ms: int = 120_000
-    allocation: str = "fifo"  # or "pro-rata"
-
-
-def unlisted_instrument(listing_id: int) -> Instrument:
-    """What a venue with no list of instruments trades under this id.
-
-    A feed symbol has six characters. It is the id if that fits, and otherwise a letter and the
-    id's last five digits in base 36.
-    """
-    symbol = str(listing_id)
-    if len(symbol) > 6:
-        digits = [_BASE_36[listing_id // 36**place % 36] for place in range(4, -1, -1)]
-        symbol = "L" + "".join(digits)
-    return Instrument(listing_id, str(listing_id), symbol)
+# In whole units of whichever instrument it is applied to. One with decimals is text, such as "0.5".
+Size = int | str
 
 
 @dataclass(frozen=True, slots=True)
 class Limits:
     """One trader's limits. A notional or a rate of 0 means that there is none."""
 
-    max_buy: int = 1_000_000
-    max_sell: int = 1_000_000
-    max_order_quantity: int = MAX_QUANTITY
+    max_buy: Size = 1_000_000
+    max_sell: Size = 1_000_000
+    max_order_quantity: Size = MAX_QUANTITY
     max_order_notional: int = 0
     max_open_orders: int = 1_000_000
     max_messages_per_second: int = 0
@@ -60,6 +34,8 @@ class Limits:
     cancel_on_disconnect: bool = False
     may_self_trade: bool = True
     cash: int | None = None  # to start with. With None, no buy is refused for want of it
+    balances: dict[str, str] = field(default_factory=dict)  # to start with, by asset
+    may_overdraw: bool = False  # and so trade a pair whatever its balances
 
 
 NO_LIMITS = Limits(max_buy=MAX_POSITION, max_sell=MAX_POSITION, max_open_orders=MAX_POSITION)
@@ -93,9 +69,12 @@ class Rules:
     risk_only: bool = False
     sell_side_adds_net: bool = False
     increase_keeps_place: bool = False
-    # Basis points with four implied decimals. A rebate is negative.
+    # As in Fees.
     maker_bps: int = 0
     taker_bps: int = 0
+    maker_per_unit: int = 0
+    taker_per_unit: int = 0
+    assets: dict[str, int] = field(default_factory=dict)  # each one's decimals
     steps_at_once: int = 2048  # of a long job, that its own command takes
     version: int = RULES_VERSION
 
@@ -121,6 +100,11 @@ class Rules:
         """Those that the file or the operator has listed."""
         return self.instruments or self.named
 
+    @property
+    def fees(self) -> Fees:
+        """Of the instruments that have none of their own."""
+        return Fees(self.maker_bps, self.taker_bps, self.maker_per_unit, self.taker_per_unit)
+
     def guests_share(self, limit: int) -> int:
         """How far guests may fill a limit of the whole venue. The last quarter is for accounts."""
         if not (self.keeps_room_for_accounts and self.accounts):
@@ -136,8 +120,8 @@ class Rules:
         listed = plain["instruments"]
         nested: dict[str, Any] = {
             "version": version,
-            "instruments": None if listed is None else tuple(Instrument(**i) for i in listed),
-            "named": tuple(Instrument(**each) for each in plain.get("named", ())),
+            "instruments": None if listed is None else tuple(map(Instrument.from_plain, listed)),
+            "named": tuple(map(Instrument.from_plain, plain.get("named", ()))),
             "delisted": tuple(plain.get("delisted", ())),
             "other_shards_listings": tuple(plain["other_shards_listings"]),
             "anonymous_limits": Limits(**plain["anonymous_limits"]),

@@ -41,10 +41,12 @@ class Fields(TomlSection):
             self._values[key] = int(digits)
         return super().whole_number(key, least, greatest)
 
-    def price(self, key: str, least: int = 1) -> int | None:
+    def number(
+        self, key: str, decimals: int, least: int, greatest: int, name: str = "price"
+    ) -> int | None:
         if isinstance(value := self._values.get(key), str):
             self._values[key] = ungrouped(value)
-        return super().price(key, least)
+        return super().number(key, decimals, least, greatest, name)
 
     def value(self, key: str) -> Any:
         """Unchecked."""

@@ -7,18 +7,29 @@ from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
-from tradehall_protocol import OrderType, Phase, Side, TimeInForce, format_price
+from tradehall_protocol import OrderType, Phase, Scale, Side, TimeInForce, format_price
+from tradehall_protocol.wire.prices import to_text
+from tradehall_protocol.wire.scale import PLAIN
 from tradehall_server.core.admin.trader_limits import start_cash
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.order import PARKED, STOPPED, TRIGGERED, Order
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.money.amounts import FINE_DECIMALS
 from tradehall_server.core.money.ledger import average_cost
-from tradehall_server.core.money.statement import Statement, realized, statement_of, unrealized
+from tradehall_server.core.money.statement import (
+    Balance,
+    Statement,
+    balances_of,
+    realized,
+    statement_of,
+    unrealized,
+)
 from tradehall_server.core.risk.risk import Risk
 from tradehall_server.core.rules import Limits
 from tradehall_server.core.traders.trader import Position, Trader
+from tradehall_server.venue.config.instruments import fees_as_text
 from tradehall_server.venue.queries import Level, Listing, listing_of
 
 Json = dict[str, Any]
@@ -27,55 +38,67 @@ SIDE_NAMES = {side.value: side.name.lower() for side in Side}
 _WAITS_FOR = {STOPPED: "stop", TRIGGERED: "open", PARKED: "next_auction"}
 
 
-def price_or_none(price: int) -> str | None:
-    return format_price(price) if price else None
+def price_or_none(price: int, scale: Scale = PLAIN) -> str | None:
+    return scale.format_price(price) if price else None
 
 
 def quote_view(listing: Book | Listing) -> Json:
     if isinstance(listing, Book):
         listing = listing_of(listing)
+    scale = listing.instrument.scale
     return listing_view(listing) | {
         "symbol": listing.instrument.symbol,
         "halted": listing.halted,
         "phase": listing.phase.name.lower(),
         "call_ends_at_ms": listing.call_ends_ns // NS_PER_MS or None,
-        "best_bid": price_or_none(listing.best_bid),
-        "best_ask": price_or_none(listing.best_ask),
-        "last_price": price_or_none(listing.last_price),
+        "best_bid": price_or_none(listing.best_bid, scale),
+        "best_ask": price_or_none(listing.best_ask, scale),
+        "last_price": price_or_none(listing.last_price, scale),
         "trades": listing.trade_count,
-        "volume": listing.volume,
+        "volume": scale.json_quantity(listing.volume),
     }
 
 
 def terms_view(listing: Book | Listing) -> Json:
-    instrument = listing.instrument
+    instrument, scale = listing.instrument, listing.instrument.scale
     return {
-        "tick": format_price(instrument.tick),
-        "lot": instrument.lot,
-        "min_quantity": instrument.min_quantity,
-        "max_quantity": instrument.max_quantity,
-        "min_price": format_price(instrument.min_price),
-        "max_price": format_price(instrument.max_price),
-        "reference_price": format_price(instrument.reference_price),
+        "tick": scale.format_price(instrument.tick),
+        "lot": scale.json_quantity(instrument.lot),
+        "min_quantity": scale.json_quantity(instrument.min_quantity),
+        "max_quantity": scale.json_quantity(instrument.max_quantity),
+        "min_price": scale.format_price(instrument.min_price),
+        "max_price": scale.format_price(instrument.max_price),
+        "reference_price": scale.format_price(instrument.reference_price),
         "corridor_percent": format_price(instrument.corridor_percent),
         "volatility_call_ms": instrument.volatility_call_ms,
         "allocation": instrument.allocation,
+        "price_decimals": instrument.price_decimals,
+        "quantity_decimals": instrument.quantity_decimals,
+        "multiplier": instrument.multiplier,
+        "min_notional": instrument.min_notional,
+        "base": instrument.base or None,
+        "quote": instrument.quote or None,
+        "fees": instrument.fees and fees_as_text(instrument.fees),
     }
 
 
-def levels_view(levels: list[Level]) -> list[Json]:
+def levels_view(levels: list[Level], scale: Scale = PLAIN) -> list[Json]:
     return [
-        {"price": format_price(level.price), "quantity": level.quantity, "orders": level.orders}
+        {
+            "price": scale.format_price(level.price),
+            "quantity": scale.json_quantity(level.quantity),
+            "orders": level.orders,
+        }
         for level in levels
     ]
 
 
-def trade_view(trade: Trade) -> Json:
+def trade_view(trade: Trade, scale: Scale = PLAIN) -> Json:
     return {
         "trade_id": str(trade.trade_id),
         "time_ms": trade.time_ns // NS_PER_MS,
-        "price": format_price(trade.price),
-        "quantity": trade.quantity,
+        "price": scale.format_price(trade.price),
+        "quantity": scale.json_quantity(trade.quantity),
         "side": SIDE_NAMES[trade.incoming_side],
         "busted": trade.busted,
     }
@@ -86,12 +109,13 @@ def listing_view(book: Book | Listing) -> Json:
 
 
 def order_view(order: Order) -> Json:
+    scale = order.position.book.scale
     return listing_view(order.position.book) | {
         "order_id": str(order.order_id),
         "exchange_order_id": str(order.exchange_id),
         "side": SIDE_NAMES[order.side],
-        "price": format_price(order.price),
-        "quantity": order.quantity,
+        "price": scale.format_price(order.price),
+        "quantity": scale.json_quantity(order.quantity),
         **{name: term for name, term in _order_terms(order).items() if term is not None},
     }
 
@@ -107,11 +131,16 @@ def _order_terms(order: Order) -> Json:
     }
     if (conditions := order.current_conditions()) is None:
         return terms
+    scale = order.position.book.scale
     return terms | {
-        "stop_price": price_or_none(conditions.stop_price),
-        "trail_amount": price_or_none(conditions.trail_amount),
+        "stop_price": price_or_none(conditions.stop_price, scale),
+        "trail_amount": price_or_none(conditions.trail_amount, scale),
         "trail_percent": price_or_none(conditions.trail_percent),
-        "peak": 0 if conditions.hidden else conditions.peak or None,
+        "peak": 0
+        if conditions.hidden
+        else scale.json_quantity(conditions.peak)
+        if conditions.peak
+        else None,
         "expires_at_ms": conditions.expires_ns // NS_PER_MS or None,
         "other_leg_id": str(conditions.other_leg_id) if conditions.has_other_leg else None,
     }
@@ -125,22 +154,34 @@ def _waits_for(order: Order) -> str | None:
 
 
 def position_view(position: Position, risk: Risk) -> Json:
+    scale = position.book.scale
     return listing_view(position.book) | {
-        "net": position.net,
-        "open_buy": position.open_buy,
-        "open_sell": position.open_sell,
-        "worst_buy": risk.worst_buy(position),
-        "worst_sell": risk.worst_sell(position),
-        "average_cost": price_or_none(average_cost(position)),
-        "realized": format_price(realized(position)),
-        "unrealized": format_price(unrealized(position)),
-        "fees": format_price(position.fees),
+        "net": scale.json_quantity(position.net),
+        "open_buy": scale.json_quantity(position.open_buy),
+        "open_sell": scale.json_quantity(position.open_sell),
+        "worst_buy": scale.json_quantity(risk.worst_buy(position)),
+        "worst_sell": scale.json_quantity(risk.worst_sell(position)),
+        "average_cost": price_or_none(average_cost(position), scale),
+        "realized": scale.format_amount(realized(position)),
+        "unrealized": scale.format_amount(unrealized(position)),
+        "fees": scale.format_amount(position.fees),
     }
 
 
 def statement_view(statement: Statement) -> Json:
-    amounts = statement._asdict().items()
-    return {key: None if amount is None else format_price(amount) for key, amount in amounts}
+    amounts = statement._asdict()
+    decimals = amounts.pop("decimals")
+    return {key: None if n is None else to_text(n, decimals, 2) for key, n in amounts.items()}
+
+
+def balances_view(balances: list[Balance]) -> Json:
+    return {
+        each.asset: {
+            "free": to_text(each.free, FINE_DECIMALS, each.decimals),
+            "locked": to_text(each.locked, FINE_DECIMALS, each.decimals),
+        }
+        for each in balances
+    }
 
 
 def trader_view(trader: Trader) -> Json:
@@ -164,6 +205,7 @@ def trader_state(exchange: Exchange, trader: Trader | None, listing_id: int, mos
     return {
         "trader": trader_view(trader),
         "balance": statement_view(statement_of(exchange, trader)),
+        "balances": balances_view(balances_of(exchange, trader)),
         "orders": [order_view(order) for order in trader.orders.newest(most)],
         "positions": [position_view(each, exchange.risk) for each in positions.values()],
     }

@@ -4,11 +4,11 @@ import asyncio
 import heapq
 from collections.abc import Container
 
-from tradehall_protocol import Phase, Side, format_price
+from tradehall_protocol import Phase, Side
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.trades import Party, Trade
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.money.statement import statement_of
+from tradehall_server.core.money.statement import balances_of, statement_of
 from tradehall_server.core.rules import unlisted_instrument
 from tradehall_server.core.simulation.recording import is_recorded
 from tradehall_server.core.traders.trader import Position, Trader
@@ -36,9 +36,9 @@ class Answers:
         return {
             **views.quote_view(book),
             **views.terms_view(book),
-            "indicative_price": views.price_or_none(price),
-            "paired_quantity": paired,
-            "imbalance": imbalance,
+            "indicative_price": views.price_or_none(price, book.scale),
+            "paired_quantity": book.scale.json_quantity(paired),
+            "imbalance": book.scale.json_quantity(imbalance),
         }
 
     async def instrument_in_turn(self, listing_id: int) -> Json:
@@ -98,8 +98,9 @@ class Answers:
         buyer, seller = found.incoming, found.resting
         if found.incoming_side == Side.SELL:
             buyer, seller = seller, buyer
-        parties = {"buyer": self._party(buyer), "seller": self._party(seller)}
-        return views.listing_view(self._book(found.listing_id)) | views.trade_view(found) | parties
+        book = self._book(found.listing_id)
+        parties = {"buyer": self._party(buyer, book), "seller": self._party(seller, book)}
+        return views.listing_view(book) | views.trade_view(found, book.scale) | parties
 
     async def trades(self, page: slice, listing_id: int | None) -> Json:
         recent = self._exchange.matcher.trades
@@ -125,22 +126,23 @@ class Answers:
         worst = heapq.nlargest(most_positions, trader.positions.values(), key=self._limit_used)
         return views.trader_view(trader) | {
             **views.statement_view(statement_of(exchange, trader)),
+            "balances": views.balances_view(balances_of(exchange, trader)),
             "removed": bool(trader.name) and trader.name not in exchange.rules.accounts,
             "positions": [views.position_view(position, exchange.risk) for position in worst],
         }
 
     def _limit_used(self, position: Position) -> float:
-        limits, risk = position.trader.limits, self._exchange.risk
+        risk = self._exchange.risk
         return max(
-            risk.worst_buy(position) / max(1, limits.max_buy),
-            risk.worst_sell(position) / max(1, limits.max_sell),
+            int(risk.worst_buy(position)) / max(1, int(position.max_buy)),
+            int(risk.worst_sell(position)) / max(1, int(position.max_sell)),
         )
 
-    def _party(self, party: Party) -> Json:
+    def _party(self, party: Party, book: Book) -> Json:
         trader = self._exchange.traders.get(party.trader_id)
         return {
             "trader_id": str(party.trader_id),
             "account": (trader and trader.name) or None,
             "order_id": str(party.order_id),
-            "fee": format_price(party.fee),
+            "fee": book.scale.format_amount(party.fee),
         }

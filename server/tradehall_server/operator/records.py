@@ -10,6 +10,7 @@ from typing import Any, Literal, TypedDict, TypeVar, get_args, get_origin
 from tradehall_protocol import Phase, Reason, Side
 
 Price = Decimal | str | int
+Quantity = int | Decimal  # an int where lots are whole
 Listing = int | str  # an id, a name or a symbol
 Record = TypeVar("Record")
 
@@ -34,30 +35,37 @@ class Instrument:
     phase: Phase
     call_ends_at_ms: int | None
     indicative_price: Decimal | None
-    paired_quantity: int
-    imbalance: int
+    paired_quantity: Quantity
+    imbalance: Quantity
     best_bid: Decimal | None
     best_ask: Decimal | None
     last_price: Decimal | None
     trades: int
-    volume: int
+    volume: Quantity
     tick: Decimal
-    lot: int
-    min_quantity: int
-    max_quantity: int
+    lot: Quantity
+    min_quantity: Quantity
+    max_quantity: Quantity
     min_price: Decimal
     max_price: Decimal
     reference_price: Decimal
     corridor_percent: Decimal
     volatility_call_ms: int
     allocation: str
+    price_decimals: int
+    quantity_decimals: int
+    multiplier: Decimal
+    min_notional: Decimal
+    base: str | None
+    quote: str | None
+    fees: dict[str, Decimal] | None  # None where the venue's apply
 
 
 @dataclass(frozen=True, slots=True)
 class Limits:
-    max_buy: int
-    max_sell: int
-    max_order_quantity: int
+    max_buy: Quantity
+    max_sell: Quantity
+    max_order_quantity: Quantity
     max_order_notional: Decimal
     max_open_orders: int
     max_messages_per_second: int
@@ -65,17 +73,25 @@ class Limits:
     cancel_on_disconnect: bool
     may_self_trade: bool
     cash: Decimal | None  # to start with. None is unlimited
+    balances: dict[str, Decimal]  # to start with
+    may_overdraw: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Balance:
+    free: Decimal
+    locked: Decimal
 
 
 @dataclass(frozen=True, slots=True)
 class Position:
     listing_id: int
     name: str
-    net: int
-    open_buy: int
-    open_sell: int
-    worst_buy: int
-    worst_sell: int
+    net: Quantity
+    open_buy: Quantity
+    open_sell: Quantity
+    worst_buy: Quantity
+    worst_sell: Quantity
     average_cost: Decimal | None
     realized: Decimal
     unrealized: Decimal
@@ -91,6 +107,7 @@ class Trader:
     open_orders: int
     limits: Limits
     positions: list[Position]
+    balances: dict[str, Balance]
     cash: Decimal
     available: Decimal | None
     equity: Decimal
@@ -128,7 +145,7 @@ class Trade:
     name: str
     time_ms: int
     price: Decimal
-    quantity: int
+    quantity: Quantity
     side: Side
     busted: bool
     buyer: Party
@@ -220,6 +237,8 @@ def parse(kind: type[Record], value: Any) -> Record:
 def _parse(kind: Any, value: Any) -> Any:
     if value is None:
         return None
+    if kind == Quantity:
+        return value if isinstance(value, int) else Decimal(value)
     if get_origin(kind) is UnionType:
         is_unlimited = Decimal in get_args(kind) and value == "unlimited"
         return None if is_unlimited else _parse(get_args(kind)[0], value)

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from tradehall_protocol import ConditionalOrder, EnterOrder, MassCancel, Phase, Reason, format_price
 from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.core.book.trades import Trade
+from tradehall_server.core.bounds import MAX_UNITS
 from tradehall_server.core.rules import NO_LIMITS
 from tradehall_server.core.simulation.house import next_house_order_id
 from tradehall_server.core.traders.trader import Trader
@@ -14,6 +15,7 @@ from tradehall_server.venue.config.tokens import hash_token, new_token
 from tradehall_server.venue.entrance import Entrance
 
 HOUSE = "house"
+_LIMITS = replace(NO_LIMITS, max_order_quantity=MAX_UNITS, may_overdraw=True)
 
 
 class House:
@@ -24,10 +26,10 @@ class House:
     def trader(self) -> Trader:
         """The account is made at its first use, with a token that nobody is told."""
         if HOUSE not in self._exchange.rules.accounts:
-            self._entrance.execute(AddAccount(HOUSE, NO_LIMITS, hash_token(new_token())))
+            self._entrance.execute(AddAccount(HOUSE, _LIMITS, hash_token(new_token())))
             # As its own, so that no change of the venue's defaults gives it a limit.
             house_id = self._exchange.accounts[HOUSE].trader_id
-            self._entrance.execute(SetLimits(house_id, asdict(NO_LIMITS)))
+            self._entrance.execute(SetLimits(house_id, asdict(_LIMITS)))
         return self._exchange.accounts[HOUSE]
 
     def enter(self, order: EnterOrder | ConditionalOrder) -> tuple[int, list[Trade]]:

@@ -3,17 +3,17 @@
 from bisect import bisect
 from operator import attrgetter
 
-from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import BUY, MARKET, SELL
 from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.core.admin.restatement import reverse_trade
-from tradehall_server.core.admin.trader_limits import cancel_uncovered_buys
+from tradehall_server.core.admin.trader_limits import cancel_uncovered_orders
 from tradehall_server.core.book.book import Book, other_side
 from tradehall_server.core.book.order import Order
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.jobs import Task
 from tradehall_server.core.matching.matcher import Matcher
+from tradehall_server.core.risk.cash import want_of_funds
 from tradehall_server.core.traders.wallet import Wallet
 
 
@@ -30,6 +30,8 @@ def bust(exchange: Exchange, trade_id: int) -> None:
     traders = [exchange.traders[each] for each in ids if each in exchange.traders]
     if any(trade_id <= trader.reset_after_trade_id for trader in traders):
         raise RefusedError(f"trade {trade_id} is final, since one of its traders has been reset")
+    if book.is_pair and len(traders) < len(ids):
+        raise RefusedError(f"trade {trade_id} is final, since a guest has left with its assets")
     trade.busted = True
     book.trade_count -= 1
     book.volume -= trade.quantity
@@ -44,7 +46,7 @@ def bust(exchange: Exchange, trade_id: int) -> None:
     for watcher in exchange.matcher.watchers:
         watcher.busted(book, trade)
     for trader in traders:
-        cancel_uncovered_buys(exchange, trader)
+        cancel_uncovered_orders(exchange, trader)
     if book.stops.trailing.count and exchange.rules.busts_move_trails:
         exchange.jobs.add(book, _move_trails(exchange.matcher, book, trade, standing))
         exchange.matcher.finish(book, None)
@@ -57,7 +59,7 @@ def _move_trails(matcher: Matcher, book: Book, busted: Trade, standing: list[Tra
         yield from book.stops.trails(side).forget(busted, standing, price_before)
     buys: list[tuple[Order, Wallet]] = []
     for trail in book.stops.trails(BUY).by_entry():
-        if (wallet := trail.order.position.trader.wallet) and trail.order.order_type == MARKET:
+        if (wallet := trail.order.position.wallet_for(BUY)) and trail.order.order_type == MARKET:
             buys.append((trail.order, wallet))
         trail.order.current_conditions()
         if trail.conditions.stop_price > trail.conditions.first_stop_price:
@@ -65,7 +67,7 @@ def _move_trails(matcher: Matcher, book: Book, busted: Trade, standing: list[Tra
         yield
     for order, wallet in reversed(buys):
         if matcher.cancels.survives(order) and matcher.cash.shortfall(wallet) > 0:
-            matcher.end(order, Reason.INSUFFICIENT_CASH)
+            matcher.end(order, want_of_funds(book))
         yield
 
 

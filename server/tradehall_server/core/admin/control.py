@@ -5,13 +5,25 @@ from typing import Any
 
 from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import BUY, SELL
+from tradehall_server.core.admin import digits
 from tradehall_server.core.admin.restatement import seed_costs
-from tradehall_server.core.admin.trader_limits import cancel_uncovered_buys, set_limits, start_cash
+from tradehall_server.core.admin.trader_limits import (
+    cancel_uncovered_orders,
+    set_limits,
+    start_cash,
+)
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.cancels import BulkCancel
 from tradehall_server.core.matching.jobs import ALL_STEPS
-from tradehall_server.core.rules import IDS_PER_SHARD, Limits, Rules, unlisted_instrument
+from tradehall_server.core.money.ledger import needs_fine_money
+from tradehall_server.core.rules import (
+    IDS_PER_SHARD,
+    Instrument,
+    Limits,
+    Rules,
+    unlisted_instrument,
+)
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.errors import UserError
 
@@ -29,7 +41,12 @@ def open_exchange(rules: Rules) -> Exchange:
 
 def configure(exchange: Exchange, rules: Rules) -> None:
     """Trade by new rules from here on. Orders stay, unless their instrument or account is gone."""
-    previous = exchange.rules
+    previous, ledger = exchange.rules, exchange.matcher.ledger
+    has_new_listings = _listings(rules) != _listings(previous)
+    if has_new_listings and (
+        why := digits.find_obstacle(exchange, _listed(exchange, rules), rules.assets)
+    ):
+        raise RefusedError(why)
     if exchange.last_exchange_id <= previous.shard_id * IDS_PER_SHARD:
         exchange.last_exchange_id = rules.shard_id * IDS_PER_SHARD
         exchange.matcher.trades.last_id = exchange.last_exchange_id
@@ -40,17 +57,24 @@ def configure(exchange: Exchange, rules: Rules) -> None:
     elif rules.risk_only != previous.risk_only:
         written = "with" if previous.risk_only else "without"
         raise RefusedError(f"the journal was written {written} --risk-only, and must stay so")
+    becomes_fine = not ledger.is_fine and needs_fine_money(rules)
+    if becomes_fine:
+        _make_money_fine(exchange)
     adopt_rules(exchange, rules)
     if rules.keeps_accounts and not previous.keeps_accounts:
         seed_costs(exchange)
     if rules.busts_move_trails and not previous.busts_move_trails:
         _start_trails_again(exchange)
-    if _listings(rules) != _listings(previous):
+    has_new_fees = _fees(rules) != _fees(previous)
+    if becomes_fine or (has_new_fees and ledger.is_fine):
+        for trader in exchange.traders.values():
+            exchange.matcher.cash.recount(trader)
+    if has_new_listings:
         _list_instruments(exchange, rules)
     _list_accounts(exchange, previous.accounts, rules.accounts)
-    if (rules.maker_bps, rules.taker_bps) != (previous.maker_bps, previous.taker_bps):
+    if has_new_fees or becomes_fine:
         for trader in exchange.traders.values():
-            cancel_uncovered_buys(exchange, trader)
+            cancel_uncovered_orders(exchange, trader)
 
 
 def adopt_rules(exchange: Exchange, rules: Rules) -> None:
@@ -137,14 +161,34 @@ def _cancel_all(exchange: Exchange, trader: Trader, reason: Reason) -> None:
 
 
 def _listings(rules: Rules) -> object:
-    return rules.instruments, rules.named, rules.delisted, rules.version
+    return rules.instruments, rules.named, rules.delisted, rules.version, rules.assets
+
+
+def _fees(rules: Rules) -> object:
+    listed = rules.described_instruments
+    return rules.fees, {each.listing_id: each.fees for each in listed if each.fees}
+
+
+def _make_money_fine(exchange: Exchange) -> None:
+    """For good, since four decimals might no longer hold what traders have."""
+    ledger = exchange.matcher.ledger
+    ledger.is_fine = True
+    ledger.fees_collected = ledger.money_of_setting(ledger.fees_collected)
+    for trader in exchange.traders.values():
+        if trader.wallet is not None:
+            trader.wallet.cash = ledger.money_of_setting(trader.wallet.cash)
+
+
+def _listed(exchange: Exchange, rules: Rules) -> tuple[Instrument, ...]:
+    if rules.instruments is not None:
+        return rules.instruments
+    named = {each.listing_id: each for each in rules.named}
+    trading = (each for each in exchange.books if each not in rules.delisted)
+    return (*(named.get(each) or unlisted_instrument(each) for each in trading), *rules.named)
 
 
 def _list_instruments(exchange: Exchange, rules: Rules) -> None:
-    listed = rules.instruments
-    if listed is None:
-        trading = (each for each in exchange.books if each not in rules.delisted)
-        listed = (*map(unlisted_instrument, trading), *rules.named)
+    listed = _listed(exchange, rules)
     was_listed = [book for book in exchange.books.values() if book.listed]
     for book in was_listed:
         book.listed = False
@@ -152,7 +196,7 @@ def _list_instruments(exchange: Exchange, rules: Rules) -> None:
         if instrument.listing_id not in exchange.books:
             exchange.books[instrument.listing_id] = exchange.listings.new_book(instrument)
         book = exchange.books[instrument.listing_id]
-        book.describe(instrument)
+        digits.describe(exchange, book, instrument)
         book.listed = True
         exchange.matcher.settle(book)  # an indicative price depends on the instrument's terms
     for book in exchange.books.values():

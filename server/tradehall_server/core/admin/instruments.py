@@ -27,6 +27,11 @@ def with_files_changes(in_force: Instrument, old: Instrument, new: Instrument) -
     """A term that only follows another in the file does not replace the operator's."""
     if old == new:
         return in_force
+    if in_force == old:
+        return new
+    all_three = (in_force, old, new)
+    digits = max(e.price_decimals for e in all_three), max(e.quantity_decimals for e in all_three)
+    in_force, old, new = (each.with_more_digits(*digits) for each in all_three)
     changes = changed_fields(old, new)
     follows = {
         "min_quantity": all(each.min_quantity == each.lot for each in (old, new)),

@@ -11,7 +11,7 @@ from typing import final
 
 from mypy_extensions import mypyc_attr
 
-from tradehall_protocol.wire.codes import BUY
+from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_server.core.book.trades import Party, Trade
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.money.amounts import cost_after, share_of
@@ -31,19 +31,23 @@ class _Fill:
 def reverse_trade(exchange: Exchange, trade: Trade, later: list[Trade]) -> None:
     """`later` are the trades of its listing that came after it and still stand."""
     ledger = exchange.matcher.ledger
-    ledger.fees_collected -= trade.incoming.fee + trade.resting.fee
+    for trader_id, fill in _sides(trade):
+        side, trader = BUY if fill.change > 0 else SELL, exchange.traders.get(trader_id)
+        assert fill.party is not None
+        if trader is None:
+            ledger.collect(exchange.books[trade.listing_id], side, -fill.party.fee)
+        else:
+            ledger.charge(trader.positions[trade.listing_id], side, trade, -fill.party.fee)
     for position, fills in _fills_by_position(exchange, [trade]).items():
         busted = sum(fill.change for fill in fills)
         position.net -= busted
         if not ledger.keeps_accounts:
             continue
         parties = [fill.party for fill in fills if fill.party]
-        paid, fees = busted * int(trade.price), sum(party.fee for party in parties)
+        paid, wallet = busted * int(trade.price), position.wallet
         position.paid -= paid
-        position.fees -= fees
-        wallet = position.trader.wallet
         if wallet is not None and trade.trade_id >= wallet.first_trade_id:
-            wallet.cash += paid + fees
+            ledger.pay(position, -busted, -paid)
         since = _fills_since(exchange, position, trade, later)
         for fill in since:
             if fill.party:

@@ -8,10 +8,12 @@ from mypy_extensions import i64, u64
 
 from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import BUY, CONTINUOUS, OK, SELL
+from tradehall_protocol.wire.scale import PLAIN
 from tradehall_server.core.book.ladder import NEAR_LEVELS, Ladder
 from tradehall_server.core.book.order import HIDDEN, PARKED, SHOWN, Level, Order
 from tradehall_server.core.book.stops import Stops
 from tradehall_server.core.bounds import HUNDRED_PERCENT, MAX_PRICE
+from tradehall_server.core.money.amounts import FINE_DECIMALS
 from tradehall_server.core.rules import Instrument
 
 # In a call, market orders wait at prices that outrank every limit.
@@ -45,19 +47,27 @@ class Book:
         self.first_unseen_price: i64 = 0
         self.last_price: i64 = 0
         self.trade_count: i64 = 0
-        self.volume: i64 = 0
+        self.volume: int = 0
         self.holders: i64 = 0  # traders with a position here
         self.instrument = instrument
         # Native copies of the instrument's fields, since every order is checked against them.
         self.tick: i64 = 1
         self.lot: i64 = 1
         self._min_quantity: i64 = 0
-        self._max_quantity: i64 = 0
+        self.max_quantity: i64 = 0
         self._min_price: i64 = 0
         self.max_price: i64 = 0
         self._reference_price: i64 = 0
         self._corridor_percent: i64 = 0
         self.pro_rata = False
+        self.scale = PLAIN
+        self.is_pair = False
+        self.units_per_whole: i64 = 1  # of quantity
+        self.least_product: int = 0  # of an order's quantity and price, by `min_notional`
+        # What one of each is as money with FINE_DECIMALS.
+        self.money_per_product: int = 0
+        self.money_per_amount: int = 0
+        self.money_per_quantity: int = 0
         self.describe(instrument)
 
     def describe(self, instrument: Instrument) -> None:
@@ -65,12 +75,29 @@ class Book:
         self.tick = instrument.tick
         self.lot = instrument.lot
         self._min_quantity = instrument.min_quantity
-        self._max_quantity = instrument.max_quantity
+        self.max_quantity = instrument.max_quantity
         self._min_price = instrument.min_price
         self.max_price = instrument.max_price
         self._reference_price = instrument.reference_price
         self._corridor_percent = instrument.corridor_percent
         self.pro_rata = instrument.allocation == "pro-rata"
+        self.scale = scale = instrument.scale
+        self.is_pair = instrument.base != ""
+        self.units_per_whole = 10**scale.quantity_decimals
+        least = 0 if instrument.min_notional == "0" else scale.to_amount(instrument.min_notional)
+        self.least_product = -(-least // scale.unit_value)
+        self.money_per_amount = 10 ** (FINE_DECIMALS - scale.amount_decimals)
+        self.money_per_product = self.money_per_amount * scale.unit_value
+        self.money_per_quantity = 10 ** (FINE_DECIMALS - scale.quantity_decimals)
+
+    def fee_step(self, side: i64) -> int:
+        """The least money that a fee can be. On a pair it is a unit of the asset received."""
+        if not self.is_pair:
+            return self.money_per_amount
+        pair = self.instrument
+        decimals = pair.base_decimals if side == BUY else pair.quote_decimals
+        step: int = 10 ** (FINE_DECIMALS - decimals)
+        return step
 
     def ladder(self, side: i64) -> Ladder:
         return self.bids if side == BUY else self.asks
@@ -133,7 +160,7 @@ class Book:
     def check_quantity(self, quantity: i64) -> i64:
         if quantity == 0:
             return Reason.ZERO_QUANTITY
-        if quantity < 0 or quantity > self._max_quantity:
+        if quantity < 0 or quantity > self.max_quantity:
             return Reason.QUANTITY_TOO_LARGE
         if quantity < self._min_quantity:
             return Reason.QUANTITY_TOO_SMALL

@@ -296,7 +296,7 @@ class Matcher(Bookkeeper):
         """Only now is it known what it would trade at."""
         position = order.position
         reason = self._risk.check_notional(position, terms)
-        wallet = position.trader.wallet
+        wallet = position.wallet_for(order.side)
         if reason == OK and wallet is not None:
             reason = self.cash.check_triggered(wallet, position, terms)
         if reason != OK:

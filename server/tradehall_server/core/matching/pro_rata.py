@@ -11,6 +11,7 @@ from tradehall_server.core.book.index import BookIndex
 from tradehall_server.core.book.order import Level, Order
 from tradehall_server.core.effort import Effort
 from tradehall_server.core.matching.reach import LOOKS_PER_PAUSE
+from tradehall_server.core.money.amounts import value_of
 
 LEAST_SHARE_LOTS: Final = 2
 
@@ -77,7 +78,7 @@ class Allocation:
     def _share(self, order: Order) -> i64:
         if order is self._top:
             return min(_shown(order), self._quantity)
-        lots = _shown(order) * self._shared // self._among // self._lot
+        lots = i64(value_of(_shown(order), self._shared) // int(self._among)) // self._lot
         return lots * self._lot if lots >= LEAST_SHARE_LOTS else i64(0)
 
     def _ends_piece(self) -> bool:

@@ -15,6 +15,7 @@ from tradehall_server.core.matching.auction import LEVELS_PER_PIECE, Auction
 from tradehall_server.core.matching.jobs import ALL_STEPS, Task
 from tradehall_server.core.matching.matcher import Matcher
 from tradehall_server.core.matching.reach import LOOKS_PER_PAUSE
+from tradehall_server.core.risk.cash import want_of_funds
 
 # Each cancel for a trader's limit can move the price, and so put another order over its own.
 _EXACT_ROUNDS: Final = 8
@@ -96,7 +97,7 @@ class _Uncross:
             if self._ends_piece():
                 yield
         for order in uncovered:
-            matcher.end(order, Reason.INSUFFICIENT_CASH)
+            matcher.end(order, want_of_funds(self._book))
             yield
 
     def _execute(self) -> Task:
@@ -166,4 +167,4 @@ def _is_over_notional(order: Order, price: i64) -> bool:
     """A limit buy was judged at its limit, which it cannot pass."""
     if i64(order.order_type) == LIMIT and (order.side == BUY or order.price == price):
         return False
-    return order.position.trader.exceeds_notional(order.quantity, price)
+    return order.position.exceeds_notional(order.quantity, price)

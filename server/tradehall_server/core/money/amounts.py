@@ -1,7 +1,8 @@
 # mypyc: compile
-"""The arithmetic of money. An amount has four implied decimals, as a price does.
+"""The arithmetic of money. "Digits and money" in docs/architecture.md explains the units.
 
-Amounts are Python's own integers, so they never wrap. Native ones do the work where they suffice.
+Sums of money are Python's own integers, so they never wrap. Native ones do the work where they
+suffice.
 """
 
 from typing import Final
@@ -10,11 +11,15 @@ from mypy_extensions import i64, u64
 
 # Fee rates are basis points with four implied decimals.
 WHOLE_RATE: Final = 100_000_000
+# The implied decimals of money, on a venue where four do not suffice.
+FINE_DECIMALS: Final = 18
+MONEY_PER_PLAIN_UNIT: Final = 100_000_000_000_000  # 0.0001, with those decimals
+MAX_BALANCE: Final[int] = 10**36  # that a file or a deposit may give
 
 
 def value_of(quantity: i64, price: i64) -> int:
-    """The quantity is within MAX_QUANTITY of 0."""
-    if -(1 << 30) < (price >> 31) * quantity < 1 << 30:
+    """Their bare product. The price is not negative."""
+    if -(1 << 31) < quantity < 1 << 31 and -(1 << 30) < (price >> 31) * quantity < 1 << 30:
         return int(price * quantity)
     return int(price) * int(quantity)
 
@@ -22,6 +27,10 @@ def value_of(quantity: i64, price: i64) -> int:
 def fee_on(value: int, rate: int) -> int:
     """Rounded toward zero, so the fees on the parts of an order never exceed that on the whole."""
     return value * rate // WHOLE_RATE if rate >= 0 else -(value * -rate // WHOLE_RATE)
+
+
+def toward_zero(dividend: int, divisor: int) -> int:
+    return dividend // divisor if dividend >= 0 else -(-dividend // divisor)
 
 
 def cost_after(net: i64, cost: int, change: i64, price: i64) -> int:

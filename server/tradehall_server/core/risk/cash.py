@@ -1,5 +1,7 @@
 # mypyc: compile
-"""Whether a trader's cash covers a buy, beside the buys that it has open and all their fees.
+"""Whether a wallet covers an order, beside the open orders that have a claim on it.
+
+A buy claims cash, with its fees, or on a pair the quote asset. A sell claims only a pair's base.
 
 Cash always covers the open buys that name a price. A market order's price is only an estimate
 until it is about to trade, so it is judged again then. Hence no fill takes cash below zero.
@@ -49,40 +51,55 @@ class CashCheck(OrderWatcher):
         self._ledger = ledger
         self._order_watchers = order_watchers
         self._risk_only = False
+        self._has_assets = False
         self._uncounted: dict[int, Order] = {}  # by exchange id
 
     def adopt(self, rules: Rules) -> None:
         self._risk_only = rules.risk_only
         self._most_falling_claims = MOST_FALLING_CLAIMS if rules.has_any_number_of_trails else NEVER
+        self._has_assets = len(rules.assets) > 0
+        if self._has_assets:
+            self._watch()
 
     def set_wallet(self, trader: Trader, wallet: Wallet | None) -> None:
-        self._count_changed()
         trader.wallet = wallet
-        if wallet is not None:
-            if self not in self._order_watchers:
-                self._order_watchers.append(self)
-            for order in trader.orders.values():
-                self.admitted(order)
+        self.recount(trader)
+
+    def recount(self, trader: Trader) -> None:
+        """Work its claims out afresh, as a change of wallets or fees needs. No book may be busy."""
+        self._count_changed()
+        for position in trader.positions.values():
+            position.follow_trader()
+        if trader.wallet is None and not self._has_assets:
+            return
+        self._watch()
+        for wallet in (trader.wallet, *trader.balances.values()):
+            if wallet is not None:
+                wallet.claimed = 0
+                wallet.unpriced_buys.clear()
+                wallet.trailing_buys.clear()
+        for order in trader.orders.values():
+            self.admitted(order)
 
     def admitted(self, order: Order) -> None:
-        wallet, conditions = order.position.trader.wallet, order.conditions
-        if order.side == BUY and wallet is not None:
+        wallet, conditions = order.position.wallet_for(order.side), order.conditions
+        if wallet is not None:
             self._uncounted[order.exchange_id] = order
-            if conditions is not None and conditions.trails():
+            if order.side == BUY and conditions is not None and conditions.trails():
                 wallet.trailing_buys[order.exchange_id] = order
 
     def paused(self) -> None:
         self._count_changed()
 
     def changing(self, order: Order, level: Level | None) -> None:
-        if order.side == BUY and order.position.trader.wallet is not None:
+        if order.position.wallet_for(order.side) is not None:
             self._uncount(order)
             other_leg = order.other_leg()
             if other_leg is not None:
                 self._uncount(other_leg)
 
     def available(self, wallet: Wallet) -> int:
-        """Cash less open buys and their fees."""
+        """What the open orders and their fees leave."""
         return self._left_after(wallet, self._estimated(wallet) - self._fallen(wallet))
 
     def shortfall(self, wallet: Wallet) -> int:
@@ -90,36 +107,36 @@ class CashCheck(OrderWatcher):
         return -self._left_after(wallet, -self._fallen(wallet))
 
     def check_entry(self, wallet: Wallet, position: Position, terms: OrderTerms) -> i64:
+        book = position.book
         if terms.side != BUY:
-            return OK
-        if self._trades_at_market(position.book, terms):
-            self._reach.walk(position, terms)
-            value = self._reach.value
+            cost = int(terms.quantity) * book.money_per_quantity
+        elif self._trades_at_market(book, terms):
+            cost = self._cost_of_reach(position, terms)
         else:
-            value = value_of(terms.quantity, _valued_at(position.book, terms))
-        return self._verdict(wallet, self._estimated(wallet) + value)
+            cost = self._cost(book, terms.quantity, _valued_at(book, terms))
+        return self._verdict(wallet, book, self._estimated(wallet) + cost)
 
     def check_change(self, wallet: Wallet, order: Order, terms: OrderTerms) -> i64:
-        if order.side != BUY:
-            return OK
         book, other_leg = order.position.book, order.other_leg()
+        if order.side != BUY:
+            more = int(terms.quantity - order.quantity) * book.money_per_quantity
+            return OK if more <= 0 else self._verdict(wallet, book, self._estimated(wallet) + more)
         other_price: i64 = 0 if other_leg is None else _price_named_by(other_leg)
         price, new_price = _price_named_by(order), _valued_at(book, terms)
         if order.exchange_id in wallet.trailing_buys and order in self._falling(wallet):
             fall = _fall_of(order)
             price -= fall
             new_price -= fall if terms.order_type == MARKET else i64(0)
-        before = value_of(order.quantity, max(price, other_price) or _estimate(book))
-        added = value_of(terms.quantity, max(new_price, other_price)) - before
+        before = self._cost(book, order.quantity, max(price, other_price) or _estimate(book))
+        added = self._cost(book, terms.quantity, max(new_price, other_price)) - before
         if added <= 0 and price != 0:
             return OK
-        return self._verdict(wallet, self._estimated(wallet) + added)
+        return self._verdict(wallet, book, self._estimated(wallet) + added)
 
     def check_triggered(self, wallet: Wallet, position: Position, terms: OrderTerms) -> i64:
         if terms.side != BUY or not self._trades_at_market(position.book, terms):
             return OK
-        self._reach.walk(position, terms)
-        return self._verdict(wallet, self._reach.value)
+        return self._verdict(wallet, position.book, self._cost_of_reach(position, terms))
 
     def check_outside_trade(
         self, wallet: Wallet, position: Position, change: i64, price: i64
@@ -127,55 +144,70 @@ class CashCheck(OrderWatcher):
         """On a risk server it tells of a fill of an order that was judged already."""
         if change < 0 or self._risk_only:
             return OK
-        value = value_of(change, outside_price(position, price))
+        value = self._ledger.money(position.book, value_of(change, outside_price(position, price)))
         return OK if value <= self.available(wallet) else Reason.INSUFFICIENT_CASH
 
     def hold_at_auction(self, order: Order, price: i64) -> bool:
         """Keep the cash that a market buy needs at this price, unless it is not there."""
-        wallet = order.position.trader.wallet
+        wallet, book = order.position.wallet_for(BUY), order.position.book
         if wallet is None or order.side != BUY or i64(order.order_type) != MARKET:
             return True
-        value = value_of(order.quantity, price)
-        if self._verdict(wallet, value) != OK:
+        if self._verdict(wallet, book, self._cost(book, order.quantity, price)) != OK:
             return False
-        self._hold(wallet, order.position, value)
+        self._hold(wallet, order.position, order.quantity, value_of(order.quantity, price))
         return True
 
     def hold_for_sweep(self, order: Order) -> None:
         """Keep the cash for the rest of a market buy, which was found to be there."""
-        wallet = order.position.trader.wallet
+        wallet, reach = order.position.wallet_for(BUY), self._reach
         if wallet is not None and order.side == BUY and i64(order.order_type) == MARKET:
             order.copy_terms_to(self._terms)
-            self._reach.walk(order.position, self._terms)
-            self._hold(wallet, order.position, self._reach.value)
+            reach.walk(order.position, self._terms)
+            self._hold(wallet, order.position, order.quantity - max(0, reach.unfilled), reach.value)
 
     def release(self, book: Book) -> None:
         """What was held for the market buys on this book."""
         for position in self._holders.pop(book, ()):
-            wallet = position.trader.wallet
+            wallet = position.wallet
             assert wallet is not None
             del wallet.holds[position]
 
-    def _hold(self, wallet: Wallet, position: Position, value: int) -> None:
+    def _watch(self) -> None:
+        if self not in self._order_watchers:
+            self._order_watchers.append(self)
+
+    def _hold(self, wallet: Wallet, position: Position, quantity: int, product: int) -> None:
         if position not in wallet.holds:
             self._holders.setdefault(position.book, []).append(position)
-        wallet.holds[position] = wallet.holds.get(position, position.paid) + value
+        net, paid = wallet.holds.get(position, (int(position.net), position.paid))
+        wallet.holds[position] = (net + quantity, paid + product)
+
+    def _cost(self, book: Book, quantity: i64, price: i64) -> int:
+        return self._ledger.cost_of(book, quantity, value_of(quantity, price))
+
+    def _cost_of_reach(self, position: Position, terms: OrderTerms) -> int:
+        reach = self._reach
+        reach.walk(position, terms)
+        quantity = terms.quantity - max(0, reach.unfilled)
+        return self._ledger.cost_of(position.book, quantity, reach.value)
 
     def _trades_at_market(self, book: Book, terms: OrderTerms) -> bool:
         return terms.order_type == MARKET and not (self._risk_only or waits_to_trade(book, terms))
 
-    def _verdict(self, wallet: Wallet, more: int) -> i64:
+    def _verdict(self, wallet: Wallet, book: Book, more: int) -> i64:
         is_covered = (
             self._left_after(wallet, more) >= 0
             or self._left_after(wallet, more - self._fallen(wallet)) >= 0
         )
-        return OK if is_covered else Reason.INSUFFICIENT_CASH
+        return OK if is_covered else want_of_funds(book)
 
     def _fallen(self, wallet: Wallet) -> int:
         """By how much its trailing buys now claim less than at their entry."""
         value = 0
         for order in self._falling(wallet):
-            value += value_of(order.quantity, _fall_of(order))
+            book, price = order.position.book, _price_named_by(order)
+            value += self._cost(book, order.quantity, price)
+            value -= self._cost(book, order.quantity, price - _fall_of(order))
         return value
 
     def _falling(self, wallet: Wallet) -> list[Order]:
@@ -187,10 +219,11 @@ class CashCheck(OrderWatcher):
     def _left_after(self, wallet: Wallet, more: int) -> int:
         """Once the buys that name a price are paid for, and `more`, at the higher fee."""
         self._count_changed()
-        value = wallet.priced_buys + more
+        value = wallet.claimed + more
         if len(wallet.holds) > 0:
-            for position, paid_in_the_end in wallet.holds.items():
-                value += max(0, paid_in_the_end - position.paid)
+            for position, (net, paid) in wallet.holds.items():
+                quantity, product = max(0, net - int(position.net)), max(0, paid - position.paid)
+                value += self._ledger.cost_of(position.book, quantity, product)
         return wallet.cash - value - fee_on(value, self._ledger.highest_rate)
 
     def _estimated(self, wallet: Wallet) -> int:
@@ -198,42 +231,51 @@ class CashCheck(OrderWatcher):
         self._effort.steps += len(wallet.unpriced_buys)
         value = 0
         for book, quantity in wallet.unpriced_buys.items():
-            value += quantity * int(_estimate(book))
+            value += self._cost(book, quantity, _estimate(book))
         return value
 
     def _uncount(self, order: Order) -> None:
         if order.exchange_id not in self._uncounted:
             self._uncounted[order.exchange_id] = order
-            _add_claim(order, -1)
+            self._add_claim(order, -1)
 
     def _count_changed(self) -> None:
         if len(self._uncounted) > 0:
             for order in self._uncounted.values():
-                _add_claim(order, 1)
+                self._add_claim(order, 1)
                 if order.conditions is not None:
                     _forget_if_no_longer_trailing(order, order.conditions)
             self._uncounted.clear()
 
+    def _add_claim(self, order: Order, sign: int) -> None:
+        wallet, book = order.position.wallet_for(order.side), order.position.book
+        if wallet is None or order.quantity == 0:
+            return
+        # Only one leg of a pair of orders can trade, so together they claim what the dearer does.
+        conditions = order.conditions
+        limit_leg = order.other_leg() if conditions and conditions.is_stop_leg() else None
+        if order.side != BUY:
+            if limit_leg is None:
+                wallet.claimed += sign * int(order.quantity) * book.money_per_quantity
+            return
+        price = _price_named_by(order)
+        if price == 0:
+            quantity = wallet.unpriced_buys.pop(book, 0) + sign * int(order.quantity)
+            if quantity != 0:
+                wallet.unpriced_buys[book] = quantity
+            return
+        cost = self._cost(book, order.quantity, price)
+        if limit_leg is not None:
+            cost = max(0, cost - self._cost(book, order.quantity, limit_leg.price))
+        wallet.claimed += sign * cost
 
-def _add_claim(order: Order, sign: int) -> None:
-    wallet, book = order.position.trader.wallet, order.position.book
-    if wallet is None or order.quantity == 0:
-        return
-    price = _price_named_by(order)
-    if price == 0:
-        quantity = wallet.unpriced_buys.pop(book, 0) + sign * int(order.quantity)
-        if quantity != 0:
-            wallet.unpriced_buys[book] = quantity
-        return
-    other_leg, conditions = order.other_leg(), order.conditions
-    if other_leg is not None and conditions is not None and conditions.is_stop_leg():
-        # Only one leg of a pair can trade, so together they claim what the dearer does.
-        price = max(0, price - other_leg.price)
-    wallet.priced_buys += sign * value_of(order.quantity, price)
+
+def want_of_funds(book: Book) -> i64:
+    return Reason.INSUFFICIENT_BALANCE if book.is_pair else Reason.INSUFFICIENT_CASH
 
 
 def _forget_if_no_longer_trailing(order: Order, conditions: Conditions) -> None:
-    wallet = order.position.trader.wallet
+    wallet = order.position.wallet
     if wallet is not None and (order.quantity == 0 or not conditions.trails()):
         wallet.trailing_buys.pop(order.exchange_id, None)
 

@@ -26,7 +26,7 @@ from tradehall_protocol.wire.codes import (
 from tradehall_protocol.wire.terms import Conditions, OrderTerms
 from tradehall_server.core.book.book import other_side
 from tradehall_server.core.book.order import Order
-from tradehall_server.core.bounds import NEVER
+from tradehall_server.core.bounds import MAX_LARGE_ORDERS, MAX_POSITION, MAX_QUANTITY, NEVER
 from tradehall_server.core.matching.matcher import Matcher
 from tradehall_server.core.matching.reach import Reach
 from tradehall_server.core.risk.conditions import (
@@ -92,7 +92,7 @@ class Checks:
             reason = check_conditions(book, terms, conditions, now_ns, self._most_trails)
         if reason == OK:
             reason = self._check_terms(position, terms, terms.quantity)
-        wallet = trader.wallet
+        wallet = position.wallet_for(terms.side)
         if reason != OK or wallet is None:
             return reason
         return self._matcher.cash.check_entry(wallet, position, terms)
@@ -126,7 +126,7 @@ class Checks:
             reason = self._check_changed_conditions(order, terms, terms.conditions)
         if reason == OK:
             reason = self._check_terms(order.position, terms, terms.quantity - order.quantity)
-        wallet = order.position.trader.wallet
+        wallet = order.position.wallet_for(order.side)
         if reason != OK or wallet is None:
             return reason
         return self._matcher.cash.check_change(wallet, order, terms)
@@ -167,6 +167,14 @@ class Checks:
             and book.next_to_trade(other_side(terms.side), terms.price) is not None
         ):
             return Reason.POST_ONLY_WOULD_TRADE
+        if book.least_product != 0 and self._risk.is_below_min_notional(position, terms):
+            return Reason.NOTIONAL_TOO_SMALL
+        if terms.quantity > MAX_QUANTITY:
+            # Only orders as large as this could make a book's or a position's sums wrap.
+            if self._matcher.open_orders >= MAX_LARGE_ORDERS:
+                return Reason.VENUE_FULL
+            if terms.side != BUY and position.open_sell - position.net > 2 * MAX_POSITION:
+                return Reason.POSITION_TOO_LARGE
         return self._risk.check_order(position, terms, added)
 
     def _check_room(self, trader: Trader, orders: i64) -> i64:

@@ -8,10 +8,11 @@ from mypy_extensions import i64
 from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import AT_AUCTION, BUY, CALL, MARKET, OK
 from tradehall_protocol.wire.terms import OrderTerms
-from tradehall_server.core.book.book import Book
+from tradehall_server.core.book.book import Book, other_side
 from tradehall_server.core.bounds import MAX_POSITION, MAX_QUANTITY
 from tradehall_server.core.clock import NS_PER_SECOND, Clock
 from tradehall_server.core.matching.reach import Reach
+from tradehall_server.core.money.amounts import value_of
 from tradehall_server.core.rules import Rules
 from tradehall_server.core.traders.trader import Position, Trader
 
@@ -40,34 +41,45 @@ class Risk:
     def check_order(self, position: Position, terms: OrderTerms, added: i64) -> i64:
         """Judge an order, of whose quantity `added` is not yet counted as open."""
         trader = position.trader
-        if terms.quantity > trader.max_order_quantity:
+        if terms.quantity > position.max_order_quantity:
             return Reason.ORDER_SIZE_EXCEEDED
         if trader.max_order_notional != 0 and self.check_notional(position, terms) != OK:
             return Reason.ORDER_NOTIONAL_EXCEEDED
         if added <= 0:
             return OK
         if terms.side == BUY:
-            if self.worst_buy(position) + added > trader.max_buy:
+            if self.worst_buy(position) + added > position.max_buy:
                 return Reason.BUY_LIMIT_EXCEEDED
-        elif self.worst_sell(position) + added > trader.max_sell:
+        elif self.worst_sell(position) + added > position.max_sell:
             return Reason.SELL_LIMIT_EXCEEDED
         return OK
 
     def check_notional(self, position: Position, terms: OrderTerms) -> i64:
-        trader = position.trader
-        if trader.max_order_notional == 0:
+        if position.trader.max_order_notional == 0:
             return OK
-        is_over = trader.exceeds_notional(terms.quantity, self._highest_price(position, terms))
+        is_over = position.exceeds_notional(terms.quantity, self._highest_price(position, terms))
         return Reason.ORDER_NOTIONAL_EXCEEDED if is_over else OK
+
+    def is_below_min_notional(self, position: Position, terms: OrderTerms) -> bool:
+        """A market order is valued at the best price that it could meet, or else the likely one."""
+        book, price = position.book, terms.price
+        if terms.order_type == MARKET:
+            best = book.ladder(other_side(terms.side)).best_price()
+            price = _likely_price(book, terms) if best == 0 or waits_to_trade(book, terms) else best
+        return value_of(terms.quantity, price) < book.least_product
 
     def check_outside_trade(self, position: Position, quantity: i64) -> i64:
         if position.trader.blocked:
             return Reason.TRADER_BLOCKED
         if not position.trader.limits.may_send_trade:
             return Reason.TRADE_NOT_PERMITTED
+        if position.book.is_pair and not self._risk_only:
+            # It has no other side here, so it would make assets from nothing.
+            return Reason.TRADE_NOT_PERMITTED
         if quantity == 0:
             return Reason.ZERO_QUANTITY
-        if not -MAX_QUANTITY <= quantity <= MAX_QUANTITY:
+        most = max(position.book.max_quantity, i64(MAX_QUANTITY))
+        if not -most <= quantity <= most:
             return Reason.QUANTITY_TOO_LARGE
         if not -MAX_POSITION <= position.net + quantity <= MAX_POSITION:
             return Reason.POSITION_TOO_LARGE

@@ -5,7 +5,6 @@ The house's order never enters a book, so it meets nobody else, whatever their p
 
 from typing import NamedTuple
 
-from tradehall_protocol import PRICE_SCALE
 from tradehall_protocol.wire.codes import BUY, CONTINUOUS, FILL_OR_KILL, MARKET, OK
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book.book import Book, other_side
@@ -15,7 +14,7 @@ from tradehall_server.core.matching.reach import worst_price
 from tradehall_server.core.traders.trader import Trader
 
 # For a market order on a book that has never had a price.
-_OPENING_PRICE = 100 * PRICE_SCALE
+_OPENING_PRICE = 100
 
 
 class HouseTerms(NamedTuple):
@@ -33,7 +32,11 @@ def enter_against_house(
         return
     if terms.time_in_force == FILL_OR_KILL:
         wanted = wanted._replace(quantity=0)
-    matcher, position, wallet = exchange.matcher, order.position, trader.wallet
+    matcher, position, wallet = (
+        exchange.matcher,
+        order.position,
+        order.position.wallet_for(order.side),
+    )
     share = _share(order, wanted)
     if not _is_within_limits(exchange, order, share):
         matcher.enter(order)
@@ -75,10 +78,10 @@ def fill_resting(exchange: Exchange, order: Order, wanted: HouseTerms) -> None:
 
 def _is_within_limits(exchange: Exchange, order: Order, share: OrderTerms) -> bool:
     """The order was valued by the book, which knows nothing of the house's price."""
-    position, wallet = order.position, order.position.trader.wallet
-    if position.trader.exceeds_notional(order.quantity, share.price):
+    position, wallet = order.position, order.position.wallet_for(order.side)
+    if position.exceeds_notional(order.quantity, share.price):
         return False
-    if wallet is None or order.order_type != MARKET:
+    if wallet is None or order.side != BUY or order.order_type != MARKET:
         return True
     return exchange.matcher.cash.check_entry(wallet, position, share) == OK
 
@@ -119,7 +122,7 @@ def _price(order: Order, chosen: int) -> int:
     if order.order_type != MARKET:
         return order.price
     known = book.reference_price() or book.ladder(order.side).best_price()
-    return _allowed_price(book, known or _OPENING_PRICE)
+    return _allowed_price(book, known or book.scale.to_price(_OPENING_PRICE))
 
 
 def _allowed_price(book: Book, price: int) -> int:

@@ -1,5 +1,5 @@
 # mypyc: compile
-"""The cash of a trader who has a `cash` limit, and what its open buys have a claim on."""
+"""A trader's cash, or its balance of one asset, and what its open orders have a claim on."""
 
 from collections import OrderedDict
 from typing import TYPE_CHECKING, final
@@ -16,12 +16,12 @@ if TYPE_CHECKING:
 @final
 class Wallet:
     def __init__(self, cash: int, first_trade_id: i64) -> None:
-        self.cash = cash
+        self.cash = cash  # as money: see `Ledger.money_decimals`
         self.first_trade_id = first_trade_id  # earlier trades moved none of this cash
-        # `core.risk.cash` keeps the rest. The value, before fees, of the buys that name a price:
-        self.priced_buys: int = 0
-        # The quantity of those that name none, which are market orders waiting for an auction:
+        # `core.risk.cash` keeps the rest. What is claimed by buys that name a price, and by sells:
+        self.claimed: int = 0
+        # The quantity of buys that name none, which are market orders waiting for an auction:
         self.unpriced_buys: dict[Book, int] = {}
         self.trailing_buys: OrderedDict[int, Order] = OrderedDict()  # by exchange id, oldest first
-        # While market buys trade over several turns: what the position will have paid by their end.
-        self.holds: dict[Position, int] = {}
+        # While market buys trade over several turns: the position's `net` and `paid` by their end.
+        self.holds: dict[Position, tuple[int, int]] = {}

@@ -53,9 +53,12 @@ def _send_phases(exchange: Exchange, outbox: Outbox) -> None:
 
 
 def _send_balance(exchange: Exchange, trader: Trader, outbox: Outbox) -> None:
-    cash, available, equity, gained, on_paper, fees = statement_of(exchange, trader)
-    has_limit = int(available is not None)
-    outbox.send(BalanceRow(cash, available or 0, equity, gained, on_paper, fees, has_limit))
+    statement = statement_of(exchange, trader)
+    per_unit = 10 ** (statement.decimals - 4)
+    amounts = [(each or 0) // per_unit for each in statement[:-1]]
+    cash, available, equity, gained, on_paper, fees = amounts
+    has_limit = int(statement.available is not None)
+    outbox.send(BalanceRow(cash, available, equity, gained, on_paper, fees, has_limit))
 
 
 def _send_positions(exchange: Exchange, trader: Trader, outbox: Outbox, with_profit: bool) -> None:
@@ -63,7 +66,7 @@ def _send_positions(exchange: Exchange, trader: Trader, outbox: Outbox, with_pro
     for position in trader.positions.values():
         opens = (position.net, position.open_buy, position.open_sell)
         worsts = (exchange.risk.worst_buy(position), exchange.risk.worst_sell(position))
-        figures = (*opens, *worsts, trader.max_buy, trader.max_sell)
+        figures = (*opens, *worsts, position.max_buy, position.max_sell)
         out = outbox.begin(kind.TYPE, kind.SIZE)
         write_position_row(out, outbox.little, position.book.listing_id, figures)
         if with_profit:

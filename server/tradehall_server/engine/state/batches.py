@@ -57,7 +57,7 @@ _KINDS: dict[int, Any] = {
 _RECORD_READERS: dict[str, Callable[[Any], object]] = {
     "rules": Rules.from_plain,
     "limits": lambda plain: Limits(**plain),
-    "instrument": lambda plain: Instrument(**plain),
+    "instrument": Instrument.from_plain,
 }
 _NUMBERS = {kind: number for number, kind in _KINDS.items()}
 

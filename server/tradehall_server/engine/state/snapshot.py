@@ -60,6 +60,10 @@ def _encode(machine: StateMachine) -> bytes:
         "last_command_ns": machine.last_command_ns,
         "has_real_clock": machine.has_real_clock,
         "fees_collected": exchange.matcher.ledger.fees_collected,
+        "is_money_fine": exchange.matcher.ledger.is_fine,
+        "asset_fees": sorted(
+            each for each in exchange.matcher.ledger.asset_fees.items() if each[1]
+        ),
         "outside_trades": list(exchange.matcher.ledger.outside_trades),
         "recording": machine.recording.to_plain(),
         "notes": list(machine.notes),
@@ -85,10 +89,11 @@ def load_state(state: bytes) -> StateMachine:
     exchange.last_trader_id = outline["last_trader_id"]
     exchange.last_exchange_id = outline["last_exchange_id"]
     exchange.matcher.trades.last_id = outline["last_trade_id"]
+    exchange.matcher.ledger.is_fine = outline.get("is_money_fine", False)
     control.adopt_rules(exchange, Rules.from_plain(outline["rules"]))
     machine.directory.restore(outline.get("directory"))
     for plain in outline["books"]:
-        book = Book(Instrument(**plain["instrument"]))
+        book = Book(Instrument.from_plain(plain["instrument"]))
         _set_fields(book, _BOOK_FIELDS, plain)
         exchange.matcher.volatility_calls.set_end(book, plain.get("call_ends_ns", 0))
         exchange.books[book.listing_id] = book
@@ -129,6 +134,9 @@ def _outline_trader(machine: StateMachine, trader: Trader) -> dict[str, Any]:
         "nets": [(listing_id, position.net) for listing_id, position in trader.positions.items()],
         "amounts": [(each.cost, each.paid, each.fees) for each in trader.positions.values()],
         "wallet": trader.wallet and (trader.wallet.cash, trader.wallet.first_trade_id),
+        "balances": sorted(
+            (name, each.cash) for name, each in trader.balances.items() if each.cash
+        ),
         **{name: getattr(trader, name) for name in _TRADER_FIELDS},
     }
     if stream := machine.streams.get(trader.trader_id):
@@ -166,6 +174,7 @@ def _load_money(exchange: Exchange, outline: dict[str, Any]) -> None:
     """After the orders, whose claims a new wallet counts."""
     ledger = exchange.matcher.ledger
     ledger.fees_collected = outline.get("fees_collected", 0)
+    ledger.asset_fees.update(outline.get("asset_fees", ()))
     ledger.outside_trades.extend(OutsideTrade(*each) for each in outline.get("outside_trades", ()))
     for plain in outline["traders"]:
         trader = exchange.traders[plain["id"]]
@@ -173,8 +182,10 @@ def _load_money(exchange: Exchange, outline: dict[str, Any]) -> None:
             trader.positions.values(), plain.get("amounts", ()), strict=False
         ):
             position.cost, position.paid, position.fees = amounts
-        if wallet := plain.get("wallet"):
-            exchange.matcher.cash.set_wallet(trader, Wallet(*wallet))
+        for asset, money in plain.get("balances", ()):
+            trader.wallet_of(asset).cash = money
+        wallet = plain.get("wallet")
+        exchange.matcher.cash.set_wallet(trader, Wallet(*wallet) if wallet else None)
 
 
 def _outline_cancels(trader: Trader, bulks: list[BulkCancel]) -> dict[str, Any]:

@@ -38,7 +38,7 @@ def _tell_token(answer: Json) -> Secret:
 @command("POST /accounts", _ACCOUNT, {"add-account NAME [KEY=VALUE…]": _tell_token}, traders.LIMITS)
 def add_account(call: Call, /, name: Name, **limits: Setting) -> Json:
     """Adds an account, and gives its token. Limits of its own have the venue file's keys."""
-    own, token = read_limits(Fields(limits)), new_token()
+    own, token = read_limits(Fields(limits), call.queries.rules().assets), new_token()
     removed = call.queries.account(name)
     for_new = replace(call.queries.rules().anonymous_limits, may_send_trade=False)
     in_all = replace(removed.limits if removed else for_new, **own)

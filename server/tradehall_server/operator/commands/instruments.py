@@ -20,7 +20,7 @@ from tradehall_server.operator.command import command, list_of
 from tradehall_server.operator.display import Table, key_lines, state_of, tell_phase
 from tradehall_server.operator.paging import page
 from tradehall_server.operator.records import Instrument, Listing
-from tradehall_server.venue.config.file import INSTRUMENT_KEYS, read_instrument
+from tradehall_server.venue.config.instruments import INSTRUMENT_KEYS, read_instrument
 
 _TERMS = keys_of(Instrument, (key for key in INSTRUMENT_KEYS if key != "listing_id"))
 
@@ -68,7 +68,7 @@ def change_instrument(call: Call, /, listing: Listing, **terms: Setting) -> Json
     current = call.listing(listing)
     if not terms:
         raise UserError(f"name something to change: {', '.join(_TERMS)}")
-    changed = read_instrument(Fields(terms), current)
+    changed = read_instrument(Fields(terms), current, assets=call.queries.rules().assets)
     return _act_on(
         call, listing, "change_instrument", lambda _: SetInstrument(changed), changes=call.given()
     )
@@ -120,7 +120,7 @@ def list_instrument(call: Call, listing_id: int, terms: Json) -> None:
     taken = {word.upper() for other in others for word in (other.name, other.symbol)}
     returning = None if "name" in terms else call.queries.delisted(listing_id)
     fields = Fields({"listing_id": listing_id, **terms})
-    new = read_instrument(fields, returning, taken)
+    new = read_instrument(fields, returning, taken, call.queries.rules().assets)
     for other in others:
         if other.listing_id == listing_id:
             raise RefusedError(f"listing {listing_id} is {other.name} already")

@@ -79,7 +79,7 @@ def set_limits(call: Call, /, trader: TraderName, **limits: Setting) -> Json:
     """Sets limits, by the venue file's keys. Open orders stay, unless `cash` or `may_self_trade`
     now forbids them.
     """
-    if not (changes := read_limits(Fields(limits))):
+    if not (changes := read_limits(Fields(limits), call.queries.rules().assets)):
         raise UserError(f"name a limit to change: {', '.join(LIMIT_KEYS)}")
     return act_on(call, trader, "set_limits", SetLimits, changes, changes=call.given())
 

@@ -3,8 +3,8 @@
 import codecs
 import re
 import tomllib
-from collections.abc import Callable, Container, Mapping
-from dataclasses import fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, fields, replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -12,16 +12,18 @@ from typing import Any
 import structlog
 
 from tradehall_protocol import Phase
-from tradehall_server.core.admin.instruments import (
-    default_symbol,
-    find_impossible_term,
-    find_repeat,
-)
-from tradehall_server.core.bounds import HUNDRED_PERCENT, MAX_QUANTITY
-from tradehall_server.core.rules import Instrument, Limits, Rules, unlisted_instrument
+from tradehall_server.core.admin.instruments import find_repeat
+from tradehall_server.core.rules import Instrument, Limits, Rules
 from tradehall_server.errors import UserError
+from tradehall_server.venue.config.instruments import (
+    INSTRUMENT_KEYS,
+    read_assets,
+    read_fees,
+    read_instrument,
+    unknown_asset,
+)
 from tradehall_server.venue.config.settings import ServerLimits, VenueConfig
-from tradehall_server.venue.config.toml_section import TomlSection
+from tradehall_server.venue.config.toml_section import TomlSection, present
 from tradehall_server.venue.time.schedule import Schedule, read_schedule
 
 FILE_VERSION = 1
@@ -29,16 +31,15 @@ MAX_FILE_BYTES = 16 * 2**20
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_-]{0,31}"
 NAME_RULE = "up to 32 letters, digits, _ and -"
 LIMIT_KEYS = tuple(field.name for field in fields(Limits))
-INSTRUMENT_KEYS = tuple(field.name for field in fields(Instrument))
 
 _BUILT_IN = {"flowers": Path(__file__).with_name("flowers.toml")}
 _TOP_KEYS = (
     *("version", "any_listing", "require_logon", "public_leaderboard", "limits", "fees", "server"),
     *("instruments", "accounts", "operator", "shards", "fix", "schedule", "start_phase"),
+    "assets",
 )
 _SERVER_KEYS = tuple(field.name for field in fields(ServerLimits))
 _INSTRUMENT_TABLE_KEYS = (*INSTRUMENT_KEYS, "shard", "schedule")
-_DAY_MS = 86_400_000
 _MAX_SHARD_ID = 80  # ids stay below 2**53, which JSON readers hold exactly
 
 
@@ -81,13 +82,13 @@ def parse_venue(
     top = parse_top_table(text, name)
     flags = flags or {}
     server = _server_limits(top.table("server", _SERVER_KEYS), flags)
-    limits = read_limits(top.table("limits", LIMIT_KEYS))
+    assets = read_assets(top)
+    limits = read_limits(top.table("limits", LIMIT_KEYS), assets)
     if limits.get("cash") is not None:
         # A Trade message names its own price, so with it a guest could make money from nothing.
         limits.setdefault("may_send_trade", False)
-    fees = top.table("fees", ["maker_bps", "taker_bps"])
     anonymous = Limits(**limits | {key: flags[key] for key in LIMIT_KEYS if key in flags})
-    accounts, token_hashes = _accounts(top.table("accounts", None), anonymous)
+    accounts, token_hashes = _accounts(top.table("accounts", None), anonymous, assets)
     require_logon = bool(top.switch("require_logon"))
     if require_logon and not accounts:
         raise top.mistake("require_logon", "is true, but there is no account to log on to")
@@ -98,8 +99,8 @@ def parse_venue(
         max_total_open_orders=server.max_total_open_orders,
         retained_trades=server.retained_trades,
         retained_messages=server.retained_messages,
-        maker_bps=fees.basis_points("maker_bps") or 0,
-        taker_bps=fees.basis_points("taker_bps") or 0,
+        assets=assets,
+        **asdict(read_fees(top)),
     )
     return VenueConfig(
         rules=_with_instruments(rules, top, shard),
@@ -125,38 +126,45 @@ def parse_top_table(text: str, name: str, known: tuple[str, ...] = _TOP_KEYS) ->
     return TomlSection(values, f"{name}: ", known)
 
 
-def read_limits(table: TomlSection) -> dict[str, Any]:
+def read_limits(table: TomlSection, assets: Mapping[str, int]) -> dict[str, Any]:
     """The fields of Limits that the table sets."""
     is_unlimited = table.is_word("cash", "unlimited")
-    cash = {"cash": None} if is_unlimited else _present(cash=table.price("cash", least=0))
-    return cash | _present(
-        max_buy=table.whole_number("max_buy", 0),
-        max_sell=table.whole_number("max_sell", 0),
-        max_order_quantity=table.whole_number("max_order_quantity", 0),
+    cash = {"cash": None} if is_unlimited else present(cash=table.price("cash", least=0))
+    return cash | present(
+        max_buy=table.size("max_buy"),
+        max_sell=table.size("max_sell"),
+        max_order_quantity=table.size("max_order_quantity"),
         max_order_notional=table.price("max_order_notional", least=0),
         max_open_orders=table.whole_number("max_open_orders", 0),
         max_messages_per_second=table.whole_number("max_messages_per_second", 0),
         may_send_trade=table.switch("may_send_trade"),
         cancel_on_disconnect=table.switch("cancel_on_disconnect"),
         may_self_trade=table.switch("may_self_trade"),
+        balances=_balances(table.table("balances", None), assets) if "balances" in table else None,
+        may_overdraw=table.switch("may_overdraw"),
     )
 
 
-def read_account_limits(table: TomlSection, defaults: Limits) -> Limits:
+def _balances(table: TomlSection, assets: Mapping[str, int]) -> dict[str, str]:
+    for asset in table:
+        if asset not in assets:
+            raise table.mistake(asset, unknown_asset(assets))
+    return {asset: str(table.decimal_text(asset, assets[asset])) for asset in table}
+
+
+def read_account_limits(table: TomlSection, defaults: Limits, assets: Mapping[str, int]) -> Limits:
     # A Trade moves a position past any limit, so an account must be given that right itself.
-    return replace(defaults, **{"may_send_trade": False} | read_limits(table))
-
-
-def _present(**values: Any) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value is not None}
+    return replace(replace(defaults, may_send_trade=False), **read_limits(table, assets))
 
 
 def _server_limits(table: TomlSection, flags: Mapping[str, Any]) -> ServerLimits:
     read = {f.name: table.whole_number(f.name, f.metadata["least"]) for f in fields(ServerLimits)}
-    return ServerLimits(**_present(**read) | {key: flags[key] for key in read if key in flags})
+    return ServerLimits(**present(**read) | {key: flags[key] for key in read if key in flags})
 
 
-def _accounts(table: TomlSection, defaults: Limits) -> tuple[dict[str, Limits], dict[str, str]]:
+def _accounts(
+    table: TomlSection, defaults: Limits, assets: Mapping[str, int]
+) -> tuple[dict[str, Limits], dict[str, str]]:
     limits, token_hashes = {}, {}
     for name in table:
         if not re.fullmatch(NAME_PATTERN, name):
@@ -164,7 +172,7 @@ def _accounts(table: TomlSection, defaults: Limits) -> tuple[dict[str, Limits], 
         account = table.table(name, ("token_hash", *LIMIT_KEYS))
         account.require("token_hash")
         token_hashes[name] = str(_token_hash(account))
-        limits[name] = read_account_limits(account, defaults)
+        limits[name] = read_account_limits(account, defaults, assets)
     return limits, token_hashes
 
 
@@ -176,7 +184,7 @@ def _with_instruments(rules: Rules, top: TomlSection, shard: str | None) -> Rule
     tables = top.tables("instruments", _INSTRUMENT_TABLE_KEYS)
     if not top.switch("any_listing") and not tables:
         raise top.mistake("instruments", "must be listed, or else any_listing = true")
-    instruments = _read_instruments(tables)
+    instruments = _read_instruments(tables, rules.assets)
     if repeat := find_repeat(instruments):
         instrument, key = repeat
         table = next(t for t, each in zip(tables, instruments, strict=True) if each is instrument)
@@ -201,63 +209,17 @@ def _schedules(top: TomlSection) -> dict[int | None, Schedule]:
     schedules: dict[int | None, Schedule] = {None: of_venue} if of_venue else {}
     for table in top.tables("instruments", _INSTRUMENT_TABLE_KEYS):
         if schedule := read_schedule(table, of_venue):
-            schedules[read_instrument(table).listing_id] = schedule
+            schedules[table.whole_number("listing_id", 0, 2**64 - 1)] = schedule
     return schedules
 
 
-def _read_instruments(tables: list[TomlSection]) -> list[Instrument]:
+def _read_instruments(tables: list[TomlSection], assets: Mapping[str, int]) -> list[Instrument]:
     stated = (table.text(key, "(?s).*", "text") for table in tables for key in ("name", "symbol"))
     taken, instruments = {word.upper() for word in stated if word}, []
     for table in tables:
-        instruments.append(read_instrument(table, taken=taken))
+        instruments.append(read_instrument(table, taken=taken, assets=assets))
         taken.add(instruments[-1].symbol)
     return instruments
-
-
-def read_instrument(
-    table: TomlSection, current: Instrument | None = None, taken: Container[str] = ()
-) -> Instrument:
-    """A new instrument, or else the current one with the table's changes.
-
-    `taken` are the names and symbols in use, in capitals, which a default symbol keeps clear of.
-    """
-    terms = _read_terms(table)
-    if current is None:
-        table.require("listing_id")
-        current = unlisted_instrument(table.whole_number("listing_id", 0, 2**64 - 1) or 0)
-        symbol = default_symbol(terms.get("name", ""), current.listing_id, taken)
-        terms = _present(symbol=symbol, min_quantity=terms.get("lot")) | terms
-    instrument = replace(current, **terms)
-    if impossible := find_impossible_term(instrument):
-        raise table.mistake(*impossible)
-    return instrument
-
-
-def _read_terms(table: TomlSection) -> dict[str, Any]:
-    name = table.text("name", r"\S(.*\S)?", "text with no space at either end")
-    if name is not None and not (name.isprintable() and len(name.encode()) <= 32):
-        raise table.mistake("name", "must be up to 32 bytes of printable text")
-    return _present(
-        name=name,
-        symbol=table.text("symbol", "[A-Z0-9]{1,6}", "1 to 6 capital letters and digits"),
-        tick=table.price("tick"),
-        lot=table.whole_number("lot", 1, MAX_QUANTITY),
-        min_quantity=table.whole_number("min_quantity", 1, MAX_QUANTITY),
-        max_quantity=table.whole_number("max_quantity", 1, MAX_QUANTITY),
-        min_price=table.price("min_price"),
-        max_price=table.price("max_price"),
-        reference_price=table.price("reference_price", least=0),
-        corridor_percent=_percent(table, "corridor_percent"),
-        volatility_call_ms=table.whole_number("volatility_call_ms", 1, _DAY_MS),
-        allocation=table.text("allocation", "fifo|pro-rata", '"fifo" or "pro-rata"'),
-    )
-
-
-def _percent(table: TomlSection, key: str) -> int | None:
-    percent = table.price(key, least=0)
-    if percent is not None and percent > HUNDRED_PERCENT:
-        raise table.mistake(key, "must be from 0 to 100")
-    return percent
 
 
 def _shard_ids(table: TomlSection) -> dict[str, int]:

@@ -8,9 +8,11 @@ from decimal import Decimal
 from enum import IntEnum
 from typing import Any, TypeVar
 
-from tradehall_protocol import to_wire_price
-from tradehall_server.core.bounds import MAX_POSITION, MAX_PRICE
-from tradehall_server.core.money.amounts import WHOLE_RATE
+from tradehall_protocol import Scale
+from tradehall_protocol.wire.prices import PRICE_DECIMALS, to_text, to_units
+from tradehall_server.core.bounds import MAX_POSITION, MAX_PRICE, MAX_UNITS
+from tradehall_server.core.instrument import MOST_DECIMALS
+from tradehall_server.core.rules import Size
 from tradehall_server.errors import UserError
 
 Code = TypeVar("Code", bound=IntEnum)
@@ -30,6 +32,9 @@ class TomlSection:
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._values
 
     def mistake(self, key: str, what: str) -> UserError:
         return UserError(f"{self._where}{key if key.isprintable() else repr(key)} {what}")
@@ -91,36 +96,62 @@ class TomlSection:
         return time(hour, minute, second)
 
     def price(self, key: str, least: int = 1) -> int | None:
+        """Or any other number with four implied decimals."""
+        return self.number(key, PRICE_DECIMALS, least, MAX_PRICE)
+
+    def number(
+        self, key: str, decimals: int, least: int, greatest: int, name: str = "price"
+    ) -> int | None:
+        """In quotes or not. It and its bounds are integers with so many implied decimals."""
         if key not in self._values:
             return None
         value = self._values[key]
         written = str(value) if isinstance(value, float) else value
         try:
             # The protocol's reader would refuse a negative one with bounds that are not ours.
-            price = -1 if str(value).lstrip().startswith("-") else to_wire_price(written)
+            is_negative = str(value).lstrip().startswith("-")
+            units = (
+                -1 if is_negative else to_units(written, decimals, name, max(2**64 - 1, greatest))
+            )
         except (TypeError, ValueError) as error:
             raise self.mistake(key, f"is wrong: {error}") from None
-        if not least <= price <= MAX_PRICE:
-            lowest = "above 0" if least else "at least 0"
-            raise self.mistake(key, f"must be {lowest} and at most 10^14, not {value}")
-        return price
+        if not least <= units <= greatest:
+            lowest, most = "above 0" if least else "at least 0", to_text(greatest, decimals)
+            most = f"10^{len(most) - 1}" if re.fullmatch("10{4,}", most) else most
+            raise self.mistake(key, f"must be {lowest} and at most {most}, not {value}")
+        return units
+
+    def quantity(self, key: str, scale: Scale, greatest: int = MAX_UNITS) -> int | None:
+        if type(self._values.get(key)) is int and scale.quantity_decimals == 0:
+            return self.whole_number(key, 1, greatest)
+        return self.number(key, scale.quantity_decimals, 1, greatest, "quantity")
+
+    def decimal_text(self, key: str, decimals: int, least: int = 0) -> str | None:
+        """A number up to 10^18, written in the one way that has no needless zeros."""
+        units = self.number(key, decimals, least, MAX_POSITION * 10**decimals, "value")
+        return None if units is None else to_text(units, decimals)
+
+    def size(self, key: str) -> Size | None:
+        """A limit on quantity, for instruments with any digits."""
+        if type(self._values.get(key)) is int:
+            return self.whole_number(key, 0)
+        text = self.decimal_text(key, MOST_DECIMALS)
+        return int(text) if text and "." not in text else text
 
     def is_word(self, key: str, word: str) -> bool:
         value = self._values.get(key)
         return isinstance(value, str) and value.lower() == word
 
-    def basis_points(self, key: str) -> int | None:
-        """With four implied decimals, and either sign."""
+    def signed(self, key: str, decimals: int, greatest: int) -> int | None:
+        """With so many implied decimals, and either sign. `greatest` is a whole number."""
         if key not in self._values:
             return None
         text = str(self._values[key]).strip()
         try:
-            size = to_wire_price(text.removeprefix("-"))
+            size = to_units(text.removeprefix("-"), decimals, key, greatest * 10**decimals)
         except ValueError:
-            size = None
-        if size is None or size > WHOLE_RATE:
-            rule = "a number from -10,000 to 10,000 with up to 4 decimals"
-            raise self.mistake(key, f"must be {rule}, not {text[:40]!r}")
+            rule = f"a number from -{greatest:,} to {greatest:,} with up to {decimals} decimals"
+            raise self.mistake(key, f"must be {rule}, not {text[:40]!r}") from None
         return -size if text.startswith("-") else size
 
     def table(self, key: str, known: Collection[str] | None) -> "TomlSection":
@@ -142,6 +173,10 @@ class TomlSection:
         if value is not None and type(value) is not kind:
             raise self.mistake(key, f"must be {described}, not {_shown(value)}")
         return value
+
+
+def present(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
 
 
 def _shown(value: object) -> str:
