@@ -86,7 +86,7 @@ def test_an_operators_limit_stands_until_the_file_changes_that_limit():
     account = venue.exchange.accounts["a"]
     venue.execute(SetLimits(account.trader_id, {"max_buy": 1, "max_sell": 1}))
     venue.execute(Start(Rules(accounts={"a": Limits(max_buy=10, max_sell=20)})))
-    assert (account.max_buy, account.max_sell) == (1, 20)
+    assert (account.limits.max_buy, account.limits.max_sell) == (1, 20)
 
 
 def test_a_journal_with_orders_keeps_its_shard_and_its_mode():

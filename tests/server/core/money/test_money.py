@@ -211,7 +211,7 @@ def test_a_reset_starts_a_trader_afresh_and_makes_its_trades_final():
     ann.ask(buy(1, 1, 50))
     venue.execute(ResetTrader(ann.trader.trader_id))
     assert ann.say() == ["CANCELLED #1 1@50 CANCELLED_BY_OPERATOR"]
-    assert (money(ann), figures(ann)) == ((5000, 5000, 5000, 0, 0, 0), (0, 0, 0, 0))
+    assert (money(ann), figures(ann)) == ((5000, 5000, 5000, 0, 0, 0, 4), (0, 0, 0, 0))
     with pytest.raises(RefusedError, match="has been reset"):
         venue.execute(Bust(2))
 

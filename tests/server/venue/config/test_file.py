@@ -27,7 +27,8 @@ def test_the_documented_example():
 def test_every_limit_has_a_row_with_its_default():
     for field in (*dataclasses.fields(Limits), *dataclasses.fields(ServerLimits)):
         words = {True: "true", False: "false", None: "unlimited"}
-        default = f"{field.default:,}" if field.type is int else words[field.default]
+        words[dataclasses.MISSING] = "none"
+        default = f"{field.default:,}" if type(field.default) is int else words[field.default]
         assert f"| `{field.name}` | {default} |" in PAGE + LIMITS_PAGE
 
 
@@ -56,12 +57,12 @@ def test_a_file_as_windows_saves_it(tmp_path, encoding, line_end):
         ("[instruments]\nlisting_id = 1", "instruments must be [[instruments]] tables"),
         ("[[instruments]]\nname = 'A'", "instruments[1].listing_id is missing"),
         (ONE + ONE, "instruments[2].listing_id repeats 1"),
-        (ONE + "tick = 0.00001", "instruments[1].tick is wrong"),
+        (ONE + "tick = 0.0000000001", "instruments[1].tick is wrong"),
         (ONE + "tick = '0'", "instruments[1].tick must be above 0"),
         (ONE + "tick = '-1'", "instruments[1].tick must be above 0"),
         (ONE + "tick = '1,250'", "instruments[1].tick is wrong"),
-        (ONE + "lot = 1.5", "instruments[1].lot must be a whole number, not 1.5"),
-        (ONE + "lot = true", "instruments[1].lot must be a whole number"),
+        (ONE + "max_quantity = 1.5", "max_quantity is wrong: quantity 1.5 is not a whole number"),
+        (ONE + "lot = true", "instruments[1].lot is wrong"),
         (ONE + "symbol = 'rose'", "instruments[1].symbol must be 1 to 6 capital"),
         (ONE + f"name = '{'é' * 17}'", "instruments[1].name must be up to 32 bytes"),
         (ONE + "min_quantity = 5\nmax_quantity = 4", "instruments[1].max_quantity leaves no"),
