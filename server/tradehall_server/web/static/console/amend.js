@@ -1,7 +1,7 @@
 // The dialog that changes an open order's quantity, price or stop.
 
 import { byId, show } from "../shared/dom.js";
-import { count, sentence, toUnits, toWhole } from "../shared/numbers.js";
+import { count, sentence, toUnits } from "../shared/numbers.js";
 import { describeRefusal } from "../shared/outcome.js";
 import { offer, priceOf } from "../shared/terms.js";
 
@@ -39,8 +39,7 @@ export class AmendDialog {
     const { quantity, price, stop_price } = this.fields;
     // Only what was edited is sent, since the order may have traded while the dialog was open.
     const changes = {};
-    if (toWhole(quantity.value) !== BigInt(order.quantity)) changes.quantity = quantity.value;
-    for (const { name, value, disabled } of [price, stop_price]) {
+    for (const { name, value, disabled } of [quantity, price, stop_price]) {
       if (!disabled && toUnits(value) !== toUnits(order[name])) changes[name] = value;
     }
     if (Object.keys(changes).length === 0) return this.dialog.close();

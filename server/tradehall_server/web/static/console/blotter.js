@@ -56,10 +56,10 @@ export function showPositions(positions, limits, book) {
   showFigures(byId("profit"), here, POSITION_FIGURES);
   showUsage(byId("worst-buy"), "Worst buy", "buy", here.worst_buy, limits.max_buy);
   showUsage(byId("worst-sell"), "Worst sell", "sell", here.worst_sell, limits.max_sell);
-  const others = positions.filter((p) => p !== here && (p.net || p.worst_buy || p.worst_sell));
+  const others = positions.filter((p) => p !== here && [p.net, p.worst_buy, p.worst_sell].some(Number));
   byId("positions-table").hidden = others.length === 0;
   byId("positions").replaceChildren(...others.map(positionRow));
-  const traded = positions.filter((p) => p !== here && (p.net || Number(p.realized)));
+  const traded = positions.filter((p) => p !== here && [p.net, p.realized].some(Number));
   byId("profits-table").hidden = traded.length === 0;
   byId("profits").replaceChildren(...traded.map(profitRow));
 }
@@ -72,10 +72,11 @@ function positionRow({ name, net, worst_buy, worst_sell }) {
 
 export function addReports(reports) {
   const body = byId("reports");
-  for (const { time_ms, order_id, status, name, side, quantity, price, reason, fee, liquidity } of reports) {
+  for (const { time_ms, order_id, status, name, side, quantity, price, reason, fee, fee_asset, liquidity } of reports) {
     const event = ALARMING.includes(status) ? "text warn" : "text";
     const tableRow = row("text muted", event, "text", `text ${side}`, "", "", "", "text muted", "text muted");
-    const order = [name ?? "", side ? sentence(side) : "", count(quantity), price ?? "", fee ? amount(fee) : ""];
+    const charge = [fee && amount(fee), fee_asset].filter(Boolean).join(" ");
+    const order = [name ?? "", side ? sentence(side) : "", count(quantity), price ?? "", charge];
     const note = reason ?? (status === "busted" ? "fee returned" : LIQUIDITIES[liquidity]) ?? "";
     fill(tableRow, clock(time_ms), reason === "stop triggered" ? "Triggered" : sentence(status), ...order, note, order_id);
     body.prepend(tableRow);

@@ -7,7 +7,7 @@ import { byId, show, showConnection, showNotice } from "../shared/dom.js";
 import { Ladder } from "./ladder.js";
 import { Connection } from "../shared/connection.js";
 import { InstrumentList, showChartFigures, showClock, showHeadline, showPhase, showTape } from "./market.js";
-import { showFigures } from "../shared/money.js";
+import { showAssets, showFigures } from "../shared/money.js";
 import { sentence } from "../shared/numbers.js";
 import { Ticket } from "./ticket.js";
 
@@ -21,7 +21,7 @@ let chosenId = null; // asked for, and perhaps not yet shown
 const connection = new Connection({ welcome, update, refused, delayed, lost });
 const ticket = new Ticket((order) => connection.ask("order", order));
 const ladder = new Ladder((price) => ticket.takePrice(price));
-const chart = new Chart(byId("chart"), showChartFigures);
+const chart = new Chart(byId("chart"), (candles, candle) => showChartFigures(candles, candle, state.book?.shown_decimals));
 const instruments = new InstrumentList(choose);
 const amendDialog = new AmendDialog(
   (changes) => connection.ask("amend", changes),
@@ -80,6 +80,8 @@ function render() {
   orders.show(state.orders, trader.open_orders);
   showTrader(trader);
   showFigures(byId("balance"), state.balance);
+  showAssets(byId("assets"), state.balances);
+  byId("balance").hidden = Boolean(book?.base);
   showClock(state.clock);
   ticket.venueTimeMs = state.clock.time_s * 1000;
   document.body.classList.toggle("unlisted", state.book === null);

@@ -1,7 +1,7 @@
 // The depth ladder. Its rows are fixed slots about the spread, so the touch never moves.
 
 import { button, byId, fill, row, show } from "../shared/dom.js";
-import { aligner, count, fromUnits, toUnits } from "../shared/numbers.js";
+import { aligner, count, decimalsOf, fromUnits, toUnits } from "../shared/numbers.js";
 
 const LEVELS = 12;
 
@@ -20,17 +20,18 @@ export class Ladder {
     }).observe(view);
   }
 
-  show({ listing_id, bids, asks }, orders, indication) {
-    const total = (levels) => levels.reduce((sum, level) => sum + Number(level.quantity), 0);
+  show({ listing_id, bids, asks, lot, shown_decimals }, orders, indication) {
+    const total = (levels) => levels.reduce((sum, level) => sum + toUnits(level.quantity), 0n);
     const scale = {
-      deepest: Math.max(total(bids), total(asks)),
+      deepest: Math.max(Number(total(bids)), Number(total(asks))),
       align: aligner([...bids, ...asks].map((level) => level.price)),
+      size: (units) => count(fromUnits(units, decimalsOf(lot))),
     };
     const mine = (side) => orders.filter((o) => o.listing_id === listing_id && o.side === side && isInBook(o));
     showSide(this.bids, bids, mine("buy"), scale);
     showSide(this.asks, asks, mine("sell"), scale);
     if (indication) show(byId("spread"), `Auction at ${indication.price}`, "auction");
-    else show(byId("spread"), describeSpread(bids[0], asks[0]), "");
+    else show(byId("spread"), describeSpread(bids[0], asks[0], shown_decimals), "");
     for (const each of this.bids) markCrossed(each, indication, 1n);
     for (const each of this.asks) markCrossed(each, indication, -1n);
     // One tab stop for the whole ladder; the arrow keys do the rest.
@@ -73,23 +74,23 @@ function slot(side, onPick) {
   return tableRow;
 }
 
-function showSide(slots, levels, orders, { deepest, align }) {
-  let total = 0;
+function showSide(slots, levels, orders, { deepest, align, size }) {
+  let total = 0n;
   slots.forEach((tableRow, depth) => {
     const level = (tableRow.level = levels[depth]);
     tableRow.classList.toggle("level", Boolean(level));
     tableRow.pick.hidden = !level;
     show(tableRow.pick, level ? align(level.price) : "");
     if (!level) return fill(tableRow, "", undefined, "", "");
-    total += Number(level.quantity);
-    const mine = orders.reduce((sum, o) => sum + (o.price === level.price ? o.quantity : 0), 0);
-    fill(tableRow, mine ? count(mine) : "", undefined, count(level.quantity), count(total));
-    tableRow.style.setProperty("--share", `${(100 * total) / deepest}%`);
+    total += toUnits(level.quantity);
+    const mine = orders.reduce((sum, o) => sum + (o.price === level.price ? toUnits(o.quantity) : 0n), 0n);
+    fill(tableRow, mine ? size(mine) : "", undefined, count(level.quantity), size(total));
+    tableRow.style.setProperty("--share", `${(100 * Number(total)) / deepest}%`);
   });
 }
 
-function describeSpread(bid, ask) {
+function describeSpread(bid, ask, decimals) {
   if (!bid || !ask) return bid ? "No asks" : ask ? "No bids" : "The book is empty";
   const spread = toUnits(ask.price) - toUnits(bid.price);
-  return spread > 0n ? `Spread ${fromUnits(spread)}` : "Crossed until the auction";
+  return spread > 0n ? `Spread ${fromUnits(spread, decimals)}` : "Crossed until the auction";
 }

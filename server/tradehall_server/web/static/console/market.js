@@ -66,8 +66,8 @@ export function showPhase({ phase, call_ends_at_ms }, indication, secondsLeft) {
 }
 
 function describeImbalance({ paired, imbalance }) {
-  const more = `${count(Math.abs(imbalance))} more to ${imbalance > 0 ? "buy" : "sell"}`;
-  return `${count(paired)} paired · ${imbalance ? more : "no imbalance"}`;
+  const more = `${count(imbalance).replace("-", "")} more to ${imbalance > 0 ? "buy" : "sell"}`;
+  return `${count(paired)} paired · ${Number(imbalance) ? more : "no imbalance"}`;
 }
 
 /** The venue's clock may stand or run fast, so the page never counts time itself. */
@@ -76,7 +76,7 @@ export function showClock({ time_s, speed }) {
   show(byId("clock"), dateAndClock(time_s * 1000) + pace);
 }
 
-export function showChartFigures(candles, candle) {
+export function showChartFigures(candles, candle, decimals) {
   show(byId("candle"), candle ? describeCandle(candle) : "");
   if (!candle) {
     show(byId("change"), "");
@@ -87,7 +87,7 @@ export function showChartFigures(candles, candle) {
   const change = toUnits(close) - toUnits(open);
   const [sign, size] = change < 0 ? ["−", -change] : ["+", change];
   const percent = ((100 * Number(size)) / Number(toUnits(open))).toFixed(2);
-  show(byId("change"), `${sign}${fromUnits(size)} (${sign}${percent}%)`, tone(change));
+  show(byId("change"), `${sign}${fromUnits(size, decimals)} (${sign}${percent}%)`, tone(change));
   byId("chart").ariaLabel = `Price and volume: from ${open} to ${close}`;
 }
 

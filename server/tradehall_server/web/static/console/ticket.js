@@ -1,7 +1,7 @@
 // The order ticket. The venue is the judge of an order; this only helps to write one.
 
 import { byId, show } from "../shared/dom.js";
-import { count, fromUnits, priceStep, sentence, toUnits, toWhole } from "../shared/numbers.js";
+import { count, decimalsOf, fromUnits, priceStep, roundUp, sentence, toUnits } from "../shared/numbers.js";
 import { describeOutcome, describeRefusal } from "../shared/outcome.js";
 import { offerFields, readOrder } from "../shared/terms.js";
 
@@ -35,12 +35,14 @@ export class Ticket {
     if (book.listing_id !== this.#book?.listing_id) {
       // One instrument's price must never be sent for another.
       this.fields.price.value = book.last_price ?? book.best_bid ?? book.best_ask ?? "";
-      for (const name of ["stop_price", "stop_limit_price", "trail"]) this.fields[name].value = "";
-      this.fields.quantity.value = Math.ceil(book.min_quantity / book.lot) * book.lot;
+      for (const name of ["amount", "stop_price", "stop_limit_price", "trail"]) this.fields[name].value = "";
+      this.fields.quantity.value = asQuantity(roundUp(toUnits(book.min_quantity), toUnits(book.lot)), book);
+      byId("spend").hidden = byId("spend").disabled = !book.base;
+      if (!book.base && this.fields.order_type.value === "spend") this.fields.order_type.value = "limit";
       show(byId("outcome"), "");
     }
     this.#book = book;
-    show(byId("terms"), `Lot ${count(book.lot)} · at most ${count(book.max_quantity)}`);
+    show(byId("terms"), describeRules(book));
     this.#refresh();
   }
 
@@ -99,9 +101,9 @@ export class Ticket {
     event.preventDefault();
     if (isPrice) {
       const step = event.shiftKey ? toUnits(this.#book.tick) : priceStep(this.#book);
-      input.value = fromUnits(stepped(toUnits(input.value), step, direction));
+      input.value = fromUnits(stepped(toUnits(input.value), step, direction), this.#book.shown_decimals);
     } else {
-      input.value = stepped(toWhole(input.value), BigInt(this.#book.lot), direction);
+      input.value = asQuantity(stepped(toUnits(input.value), toUnits(this.#book.lot), direction), this.#book);
     }
     this.#refresh();
   }
@@ -109,12 +111,24 @@ export class Ticket {
   #refresh() {
     const { side, price, quantity } = this.fields;
     offerFields(this.fields);
-    const value = (toUnits(price.value) ?? 0n) * (toWhole(quantity.value) ?? 0n);
-    const [units, decimals] = fromUnits(value).split(".");
-    show(byId("value"), value && !price.disabled ? `Value ${count(BigInt(units))}.${decimals}` : "");
+    const factors = [price.value, quantity.value, this.#book?.multiplier ?? 1];
+    const value = factors.reduce((product, factor) => product * (toUnits(factor) ?? 0n), 1n);
+    const worth = `Value ${count(fromUnits(value, 2, factors.length))} ${this.#book?.quote ?? ""}`;
+    show(byId("value"), value && !price.disabled ? worth.trim() : "");
     show(byId("send"), `${sentence(side.value)} ${this.#book?.name ?? ""}`);
     byId("send").disabled = !(this.#isLive && this.#book);
   }
+}
+
+const asQuantity = (units, { lot }) => fromUnits(units, decimalsOf(lot));
+
+function describeRules({ lot, max_quantity, multiplier, min_notional }) {
+  const rules = [
+    `Lot ${count(lot)} · at most ${count(max_quantity)}`,
+    Number(multiplier ?? 1) !== 1 && `multiplier ${count(multiplier)}`,
+    Number(min_notional) && `least value ${count(min_notional)}`,
+  ];
+  return rules.filter(Boolean).join(" · ");
 }
 
 function asLocalInput(milliseconds) {

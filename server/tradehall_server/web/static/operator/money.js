@@ -1,7 +1,7 @@
 // The operator's dialog for one trader's money: its figures, deposits, withdrawals and a reset.
 
 import { byId, show } from "../shared/dom.js";
-import { profitRow, showFigures } from "../shared/money.js";
+import { profitRow, showAssets, showFigures } from "../shared/money.js";
 import { sentence } from "../shared/numbers.js";
 import { call } from "./api.js";
 import { command, confirmThen } from "./controls.js";
@@ -13,6 +13,9 @@ export async function openMoney(name, path) {
   const trader = await command("GET", path);
   if (!trader) return;
   show(byId("money-title"), `Money of ${name}`);
+  const assets = Object.keys(trader.balances ?? {});
+  form.elements.asset.replaceChildren(...assets.map((asset) => new Option(asset)), new Option("Cash", ""));
+  form.elements.asset.parentElement.hidden = assets.length === 0;
   showMoney(trader);
   form.onsubmit = (event) => {
     event.preventDefault();
@@ -28,9 +31,10 @@ export async function openMoney(name, path) {
 
 function showMoney(trader) {
   showFigures(byId("money-figures"), trader);
+  showAssets(byId("money-assets"), trader.balances);
   byId("money-positions").replaceChildren(...trader.positions.map(profitRow));
   show(byId("money-error"), "");
-  form.reset();
+  form.elements.amount.value = "";
 }
 
 /** The buttons wait for the answer, so that a double click moves the cash once. */
@@ -38,7 +42,8 @@ async function transfer(path) {
   const buttons = form.querySelectorAll("button[value]");
   for (const each of buttons) each.disabled = true;
   try {
-    showMoney(await call("POST", path, { amount: form.elements.amount.value }));
+    const { amount, asset } = form.elements;
+    showMoney(await call("POST", path, { amount: amount.value, asset: asset.value || undefined }));
   } catch (error) {
     show(byId("money-error"), sentence(error.message));
   }

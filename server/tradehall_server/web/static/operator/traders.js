@@ -50,7 +50,7 @@ export function showTraders({ traders, total }) {
 
 function showWorst(node, { positions, limits }, side) {
   const key = `worst_${side}`;
-  const worst = positions.reduce((a, b) => (b[key] > a[key] ? b : a), { name: ABSENT, [key]: 0 });
+  const worst = positions.reduce((a, b) => (Number(b[key]) > Number(a[key]) ? b : a), { name: ABSENT, [key]: 0 });
   showUsage(node, worst.name, side, worst[key], limits[`max_${side}`]);
 }
 

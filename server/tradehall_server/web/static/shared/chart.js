@@ -1,6 +1,6 @@
 // Candles above and volume below. An interval with no trade takes no room.
 
-import { clock, count } from "./numbers.js";
+import { clock, count, decimalsOf } from "./numbers.js";
 
 const MAX_CANDLES = 240;
 const SLOT = { least: 7, most: 16 };
@@ -83,7 +83,7 @@ export class Chart {
     const priceHeight = bottom - volumeHeight - 2 * MARGIN.top;
     const highest = Math.max(...candles.map((candle) => candle.high));
     const lowest = Math.min(...candles.map((candle) => candle.low));
-    const padding = Math.max((highest - lowest) * 0.06, highest * 1e-4, 0.0005);
+    const padding = Math.max((highest - lowest) * 0.06, highest * 1e-4, 5 * this.#finest());
     const [top, span] = [highest + padding, highest - lowest + 2 * padding];
     const mostVolume = Math.max(...candles.map((candle) => Number(candle.volume)));
     return {
@@ -95,8 +95,13 @@ export class Chart {
     };
   }
 
+  /** The least step of the axis. */
+  #finest() {
+    return 10 ** -Math.max(4, decimalsOf(this.#candles.at(-1).close));
+  }
+
   #drawPriceAxis(plot) {
-    const step = roundStep((plot.span * PRICE_LABEL_GAP) / Math.max(1, plot.priceHeight));
+    const step = roundStep(Math.max(this.#finest(), (plot.span * PRICE_LABEL_GAP) / Math.max(1, plot.priceHeight)));
     plot.decimals = Math.max(2, -Math.floor(Math.log10(step)));
     const lastY = plot.y(plot.candles.at(-1).close);
     for (let n = Math.ceil((plot.top - plot.span) / step); n * step <= plot.top; n++) {
@@ -170,8 +175,8 @@ export function describeCandle({ open, high, low, close, volume }) {
 
 const direction = (candle) => (Number(candle.close) >= Number(candle.open) ? "buy" : "sell");
 
-/** The least of 1, 2, 5, 10, 20… that is at least `least`, and never under the finest tick. */
+/** The least of 1, 2, 5, 10, 20… that is at least `least`. */
 function roundStep(least) {
-  const power = 10 ** Math.floor(Math.log10(Math.max(least, 0.0001)));
+  const power = 10 ** Math.floor(Math.log10(least));
   return power * [1, 2, 5, 10].find((multiple) => multiple * power >= least);
 }

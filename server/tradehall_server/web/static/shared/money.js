@@ -13,11 +13,7 @@ const FIGURES = {
 };
 const PROFITS = ["realized", "unrealized"];
 
-export function amount(text) {
-  if (text === null) return ABSENT;
-  const [, sign, whole, fraction] = /^(-?)(\d+)(.*)$/.exec(text);
-  return sign + count(BigInt(whole)) + fraction;
-}
+export const amount = (text) => (text === null ? ABSENT : count(text));
 
 export const profit = (text) => (Number(text) > 0 ? "+" : "") + amount(text);
 
@@ -35,4 +31,15 @@ export function profitRow({ name, net, average_cost, realized, unrealized }) {
   const tableRow = row("text", tone(net), "", tone(Number(realized)), tone(Number(unrealized)));
   fill(tableRow, name, signed(net), amount(average_cost), profit(realized), profit(unrealized));
   return tableRow;
+}
+
+/** Fills a table with a trader's assets. A venue that has none shows no table. */
+export function showAssets(table, balances = {}) {
+  const rows = Object.entries(balances).map(([asset, { free, locked }]) => {
+    const tableRow = row("text", "", "");
+    fill(tableRow, asset, amount(free), amount(locked));
+    return tableRow;
+  });
+  table.hidden = rows.length === 0;
+  table.tBodies[0].replaceChildren(...rows);
 }

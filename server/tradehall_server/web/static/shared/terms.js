@@ -6,6 +6,7 @@ import { count, dateAndClock } from "./numbers.js";
 const KINDS = {
   limit: { needs: ["price"] },
   market: { needs: [], sends: { order_type: "market" } },
+  spend: { needs: ["amount"], sends: { order_type: "market" } },
   stop: { needs: ["stop_price"], sends: { order_type: "market" } },
   stop_limit: { needs: ["price", "stop_price"], mayHave: ["peak"] },
   trailing: { needs: ["trail"], sends: { order_type: "market" } },
@@ -15,7 +16,7 @@ const KINDS = {
   hidden: { needs: ["price"], sends: { peak: 0 } },
 };
 const EXPIRY_FIELDS = { for_minutes: "minutes", till_time: "until" };
-const EXTRA_FIELDS = ["stop_price", "stop_limit_price", "trail", "peak", "minutes", "until"];
+const EXTRA_FIELDS = ["amount", "stop_price", "stop_limit_price", "trail", "peak", "minutes", "until"];
 
 /** A field that is not offered is neither checked nor sent. */
 export function offer(input, isOffered) {
@@ -27,6 +28,7 @@ export function offerFields(fields) {
   const offered = [...needs, ...mayHave, EXPIRY_FIELDS[fields.time_in_force.value]];
   for (const name of EXTRA_FIELDS) offer(fields[name], offered.includes(name));
   fields.price.disabled = !needs.includes("price");
+  offer(fields.quantity, !needs.includes("amount"));
   fields.peak.required = needs.includes("peak");
   fields.peak.placeholder = fields.peak.required ? "" : "Show all";
 }
@@ -54,7 +56,7 @@ export function describeTerms(order) {
     trail_amount && `trails by ${trail_amount}`,
     trail_percent && `trails by ${Number(trail_percent)}%`,
     order.other_leg_id && `OCO with …${order.other_leg_id.slice(-4)}`,
-    peak === 0 ? "hidden" : peak && `peak ${count(peak)}`,
+    Number(peak) === 0 ? "hidden" : peak && `peak ${count(peak)}`,
     time_in_force?.replaceAll("_", " "),
     expires_at_ms && `till ${dateAndClock(expires_at_ms)}`,
     order.reduce_only && "reduce only",
