@@ -18,6 +18,8 @@ from tradehall_protocol.wire.prices import PRICE_SCALE
 from tradehall_protocol.wire.senders import sender_of
 from tradehall_protocol.wire.session import REVISION
 
+Codes = type[IntEnum]
+
 _INTEGERS = {"B": "u8", "H": "u16", "I": "u32", "Q": "u64", "q": "i64"}
 _HEADER_NAMES = ("version", "payload_size", "sequence_number", "timestamp")
 
@@ -27,7 +29,7 @@ class Field(NamedTuple):
     type: str  # an integer's, such as u64, or else char or text
     offset: int
     size: int
-    codes: type[IntEnum] | None = None
+    codes: Codes | None = None
 
 
 def snake_case(name: str) -> str:
@@ -35,7 +37,7 @@ def snake_case(name: str) -> str:
 
 
 # A field holds the codes that it is named for.
-CODES: dict[str, type[IntEnum]] = {
+CODES: dict[str, Codes] = {
     snake_case(name): kind
     for name, kind in vars(enums).items()
     if isinstance(kind, type) and issubclass(kind, IntEnum) and kind is not IntEnum
