@@ -133,6 +133,7 @@ class Server:
             entrance = self.entrance = self._open_entrance(recovered)
             sandbox = Sandbox(entrance, self._sandbox_settings) if self._sandbox_settings else None
             if sandbox:
+                entrance.remembers_raw_guests = sandbox.takes_rules
                 cleanup.callback(sandbox.transcript.close)
             await self._listen(entrance, sandbox)
             await self._until_stopped(self.stopping.wait())

@@ -25,7 +25,8 @@ class Table:
         self._kinds = list(columns.values())
         self._rows: list[tuple[Any, ...]] = []
         fields = [(name, _TYPES[kind]) for name, kind in columns.items()]
-        self._schema = pyarrow.schema(fields, {"pandas": _pandas_types(columns)})
+        ids = [name for name, kind in columns.items() if kind is Kind.ID]
+        self._schema = pyarrow.schema(fields, {"pandas": pandas_types(ids)})
         self._writer = pyarrow.parquet.ParquetWriter(file, self._schema)
 
     def __enter__(self) -> Self:
@@ -52,9 +53,8 @@ class Table:
             self._writer.write_table(pyarrow.table(columns, schema=self._schema))
 
 
-def _pandas_types(columns: Mapping[str, Kind]) -> str:
+def pandas_types(ids: list[str]) -> str:
     """Without this, pandas makes floats of a column of ids as soon as one is missing."""
     described = {"pandas_type": "uint64", "numpy_type": "UInt64", "metadata": None}
-    ids = [name for name, kind in columns.items() if kind is Kind.ID]
     entries = [{"name": name, "field_name": name, **described} for name in ids]
     return json.dumps({"index_columns": [], "column_indexes": [], "columns": entries})

@@ -38,6 +38,16 @@ REPLACED: Final = 5
 REQUEST_REJECTED: Final = 6
 BUSTED: Final = 7
 
+ORDER_OPEN: Final = 0
+ORDER_WAITING: Final = 1
+ORDER_FILLED: Final = 2
+ORDER_CANCELLED: Final = 3
+ORDER_REJECTED: Final = 4
+
+BINARY_PORT: Final = 0
+FIX_PORT: Final = 1
+VENUE_PORT: Final = 3
+
 MAKER: Final = 1
 TAKER: Final = 2
 

@@ -63,6 +63,25 @@ class Status(IntEnum):
     BUSTED = codes.BUSTED
 
 
+class OrderState(IntEnum):
+    """How an order stands. An open one may be partly filled, and so may a cancelled one."""
+
+    OPEN = codes.ORDER_OPEN
+    WAITING = codes.ORDER_WAITING  # a stop that has not been triggered
+    FILLED = codes.ORDER_FILLED
+    CANCELLED = codes.ORDER_CANCELLED
+    REJECTED = codes.ORDER_REJECTED
+
+
+class Port(IntEnum):
+    """The way by which a request came."""
+
+    BINARY = codes.BINARY_PORT
+    FIX = codes.FIX_PORT
+    WEB = 2
+    VENUE = codes.VENUE_PORT  # its own, such as the house's
+
+
 class Reason(IntEnum):
     """Why a request was refused (below 100), or the venue ended or changed an order."""
 

@@ -24,6 +24,7 @@ from tradehall_protocol.wire.limits import Figures
 ORDER_RESPONSE: Final = 5
 EXECUTION_REPORT: Final = 6
 FILL_REPORT: Final = 40
+TOTALS_REPORT: Final = 61
 
 
 @message
@@ -75,6 +76,16 @@ class FillReport(ExecutionReport):
 FILL_REPORT_SIZE: Final[i64] = FillReport.SIZE
 
 
+@message
+class TotalsReport(FillReport):
+    TYPE = TOTALS_REPORT
+    filled_quantity: int = U64()
+    filled_value: int = I128()
+
+
+TOTALS_REPORT_SIZE: Final[i64] = TotalsReport.SIZE
+
+
 @final
 class Report:
     """The one record of what happened to an order. A u64 of 2**63 or more is negative here.
@@ -97,6 +108,9 @@ class Report:
         # Of a fill or a bust. The liquidity is 0 in other reports, and their fee means nothing.
         self.liquidity: i64 = 0
         self.fee: int = 0
+        # The order's totals so far, if it is remembered. With nothing filled, the value is stale.
+        self.filled: i64 = 0
+        self.filled_value: int = 0
         self.breach: Figures | None = None  # of a limit that refused or ended the order
 
     def as_message(self) -> ExecutionReport:
@@ -136,9 +150,14 @@ def read_report(data: bytes, frame: i64, little: bool, report: Report) -> None:
     report.status = read_report_status(data, frame)
     report.reason = read_u16(data, at + 58, little)
     report.liquidity = 0
-    if read_type(data, frame, little) == FILL_REPORT:
+    report.filled = 0
+    kind = read_type(data, frame, little)
+    if kind != EXECUTION_REPORT:
         report.liquidity = data[at + 60]
         report.fee = read_i128(data, at + 61, little)
+    if kind == TOTALS_REPORT:
+        report.filled = read_i64(data, at + 77, little)
+        report.filled_value = read_i128(data, at + 85, little)
 
 
 def write_report(out: BytesWriter, little: bool, report: Report) -> None:
@@ -161,3 +180,11 @@ def write_fill_report(out: BytesWriter, little: bool, report: Report) -> None:
     write_report(out, little, report)
     out.append(u8(report.liquidity))
     write_i128(out, report.fee, little)
+
+
+def write_totals_report(out: BytesWriter, little: bool, report: Report) -> None:
+    write_report(out, little, report)
+    out.append(u8(report.liquidity))
+    write_i128(out, report.fee if report.liquidity != 0 else 0, little)
+    write_i64(out, report.filled, little)
+    write_i128(out, report.filled_value, little)

@@ -21,6 +21,7 @@ MASS_CANCEL: Final = 20
 CONDITIONAL_ORDER: Final = 34
 ONE_CANCELS_OTHER: Final = 35
 REPLACE_STOP_ORDER: Final = 36
+AMEND_ORDER: Final = 60
 REDUCE_ONLY_ORDER: Final = 66
 REDUCE_ONLY_PAIR: Final = 67
 
@@ -254,6 +255,19 @@ def read_replace_stop_order(data: bytes, at: i64, little: bool) -> tuple[u64, i6
 
 
 @message
+class AmendOrder(Message):
+    TYPE = AMEND_ORDER
+    order_id: int = U64()
+    total_quantity: int = U64(default=0)
+    price: int = U64(default=0)
+    stop_price: int = U64(default=0)
+
+
+def read_amend_order(data: bytes, at: i64, little: bool) -> tuple[u64, i64, i64, i64]:
+    return read_replace_stop_order(data, at, little)
+
+
+@message
 class Trade(Message):
     TYPE = TRADE
     listing_id: int = U64()
@@ -297,6 +311,7 @@ _SIZES: Final = _sizes_by_type(
     ConditionalOrder,
     OneCancelsOther,
     ReplaceStopOrder,
+    AmendOrder,
     ReduceOnlyOrder,
     ReduceOnlyPair,
 )

@@ -19,6 +19,7 @@ from tradehall_protocol.wire.codes import (
     SELL,
     UNKNOWN_ORDER_ID,
 )
+from tradehall_protocol.wire.scale import PLAIN
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book.index import BookIndexes
 from tradehall_server.core.book.listings import Listings
@@ -32,6 +33,8 @@ from tradehall_server.core.matching.cancels import STEPS_AT_ONCE, BulkCancel
 from tradehall_server.core.matching.jobs import ALL_STEPS
 from tradehall_server.core.matching.matcher import Matcher
 from tradehall_server.core.matching.reach import Reach
+from tradehall_server.core.records.record import VENUE_ORIGIN, Origin
+from tradehall_server.core.records.recorder import Recorder
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.reporter import Reporter
 from tradehall_server.core.risk.checks import Checks, check_codes
@@ -49,7 +52,8 @@ class Exchange:
         self.rules = Rules(instruments=())
         self.effort: Final = Effort()
         self.clock: Final = Clock()
-        self.reporter: Final = Reporter(self.clock)
+        self.recorder: Final = Recorder(self.clock)
+        self.reporter: Final = Reporter(self.clock, self.recorder)
         order_watchers: list[OrderWatcher] = []
         reach = Reach(self.effort, BookIndexes(order_watchers))
         self.risk: Final = Risk(self.clock, reach)
@@ -92,20 +96,20 @@ class Exchange:
         self.risk.count_message(trader)
         order = self._find(trader, order_id)
         if order is not None:
-            self._respond(order_id, OK)
+            self._answer(order, OK)
             self.matcher.cancel(order, OK)
 
     def modify(self, trader: Trader, order_id: u64, quantity: i64) -> None:
         rate = self.risk.count_message(trader)
         order = self._find(trader, order_id)
         if order is not None:
-            self._amend(order, quantity, order.price, rate)
+            self._resubmit(order, quantity, order.price, rate)
 
     def replace(self, trader: Trader, order_id: u64, quantity: i64, price: i64) -> None:
         rate = self.risk.count_message(trader)
         order = self._find(trader, order_id)
         if order is not None:
-            self._amend(order, quantity, price, rate)
+            self._resubmit(order, quantity, price, rate)
 
     def replace_stop(
         self, trader: Trader, order_id: u64, quantity: i64, price: i64, stop_price: i64
@@ -118,7 +122,7 @@ class Exchange:
         if conditions is None or conditions.stop_price == 0 or conditions.trails():
             self._change(order, self._changed, Reason.NOT_A_WAITING_STOP)
         elif stop_price == conditions.stop_price:
-            self._amend(order, quantity, price, reason)
+            self._resubmit(order, quantity, price, reason)
         else:
             terms = order.changed_terms(self._changed, quantity, price)
             terms.conditions = moved = conditions.copy()
@@ -126,6 +130,22 @@ class Exchange:
             if reason == OK:
                 reason = check_stop_price(order.position.book, order.side, stop_price)
             self._change(order, terms, reason)
+
+    def amend(self, trader: Trader, order_id: u64, total: i64, price: i64, stop_price: i64) -> None:
+        """What is 0 stays as it is. A total of no more than has filled cancels the rest."""
+        if self.backlog.is_due():
+            self.cancels.settle_own(trader, order_id)
+        order = trader.orders.get(order_id)
+        if order is None or 0 < total <= order.filled:
+            self.delete(trader, order_id)
+            return
+        quantity = order.quantity if total == 0 else total - (order.filled if total > 0 else i64(0))
+        if price == 0:
+            price = order.price
+        if stop_price == 0:
+            self.replace(trader, order_id, quantity, price)
+        else:
+            self.replace_stop(trader, order_id, quantity, price, stop_price)
 
     def record_outside_trade(
         self, trader: Trader, listing_id: u64, trade_id: u64, quantity: i64, price: i64
@@ -182,10 +202,14 @@ class Exchange:
         """One that the venue makes itself, on a listed book."""
         position = self._position(trader, terms.listing_id)
         assert position is not None
-        return self._new_order(position, terms)
+        return self._new_order(position, terms, VENUE_ORIGIN)
 
     def refuse_order(self, trader: Trader, terms: OrderTerms, reason: i64) -> None:
         self._respond(terms.order_id, reason)
+        if trader.history is not None:
+            book = self.books.get(terms.listing_id)
+            scale = PLAIN if book is None else book.scale
+            self.recorder.refused(trader.history, self.last_exchange_id, terms, scale, reason)
         self.reporter.order_rejected(trader, terms, reason)
 
     def refuse_change(self, trader: Trader, order_id: u64, reason: i64) -> None:
@@ -211,6 +235,7 @@ class Exchange:
         for trader in self.traders.values():
             trader.reports = ReportSink()
             self.cancels.add(trader, BulkCancel(OK, None, 0, False), ALL_STEPS)
+        self.recorder.forget_all()
 
     def _admissible(
         self, trader: Trader, terms: OrderTerms, stop_leg: OrderTerms | None
@@ -235,17 +260,23 @@ class Exchange:
                 reason = self.checks.check_entry(position, terms)
             else:
                 reason = self.checks.check_pair(position, terms, stop_leg)
-        self._respond(terms.order_id, reason)
         if reason != OK:
-            self.reporter.order_rejected(trader, terms, reason)
+            self.refuse_order(trader, terms, reason)
             return None
+        self._respond(terms.order_id, OK)
         return position
 
-    def _new_order(self, position: Position, terms: OrderTerms) -> Order:
+    def _new_order(
+        self, position: Position, terms: OrderTerms, origin: Origin | None = None
+    ) -> Order:
         if not position.kept:
             self.listings.hold(position)
         self.last_exchange_id += 1
-        return Order(position, self.last_exchange_id, terms)
+        order = Order(position, self.last_exchange_id, terms)
+        history = position.trader.history
+        if history is not None:
+            self.recorder.entered(history, order, terms, origin or self.recorder.origin)
+        return order
 
     def _position(self, trader: Trader, listing_id: u64) -> Position | None:
         position = trader.latest_position
@@ -267,7 +298,7 @@ class Exchange:
             self.reporter.request_rejected(trader, 0, order_id, 0, UNKNOWN_ORDER_ID)
         return order
 
-    def _amend(self, order: Order, quantity: i64, price: i64, rate_verdict: i64) -> None:
+    def _resubmit(self, order: Order, quantity: i64, price: i64, rate_verdict: i64) -> None:
         if price != order.price or not 0 <= quantity <= order.quantity:
             self._change(order, order.changed_terms(self._changed, quantity, price), rate_verdict)
         elif self._answer(order, self.checks.check_reduction(order, quantity)):
@@ -291,6 +322,8 @@ class Exchange:
         self._respond(order.order_id, reason)
         if reason != OK:
             self.reporter.status(order, REQUEST_REJECTED, reason)
+        elif order.record is not None:
+            self.recorder.change_accepted(order, order.record)
         return reason == OK
 
     def _respond(self, request_id: u64, reason: i64) -> None:

@@ -66,6 +66,7 @@ class Rules:
     max_total_open_orders: int = 10_000_000
     retained_trades: int = 100_000
     retained_messages: int = 100_000
+    retained_order_events: int = 200_000
     risk_only: bool = False
     sell_side_adds_net: bool = False
     increase_keeps_place: bool = False
@@ -93,6 +94,7 @@ class Rules:
     caps_recorded_orders = _Since(3)
     has_any_number_of_trails = _Since(3)
     house_fills_use_up_peaks = _Since(3)
+    remembers_orders = _Since(3)
     splits_matching = _Since(3)
 
     @property

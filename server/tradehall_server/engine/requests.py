@@ -15,6 +15,7 @@ from tradehall_protocol.wire.header import (
     read_version,
 )
 from tradehall_protocol.wire.requests import (
+    AMEND_ORDER,
     CONDITIONAL_ORDER,
     DELETE_ORDER,
     ENTER_ORDER,
@@ -113,6 +114,12 @@ def must_wait(exchange: Exchange, trader: Trader, data: bytes, frame: i64, littl
         if order is None:
             return False
         order.changed_terms(terms, quantity, price)
+    elif kind == AMEND_ORDER:
+        order_id, total, price, _ = requests.read_amend_order(data, at, little)
+        order = trader.orders.get(order_id)
+        if order is None or price == 0:
+            return False
+        order.changed_terms(terms, max(order.quantity, total), price)
     elif kind in (DELETE_ORDER, MODIFY_ORDER_QUANTITY, REPLACE_STOP_ORDER):
         return False
     book = exchange.books.get(terms.listing_id)
@@ -164,6 +171,9 @@ def _apply(
         stop_leg = OrderTerms()
         requests.read_reduce_only_pair(data, at, little, terms, stop_leg)
         exchange.enter_pair(trader, terms, stop_leg)
+    elif kind == AMEND_ORDER:
+        order_id, quantity, price, stop_price = requests.read_amend_order(data, at, little)
+        exchange.amend(trader, order_id, quantity, price, stop_price)
     elif kind == TRADE:
         listing_id, trade_id, quantity, price = requests.read_trade(data, at, little)
         exchange.record_outside_trade(trader, listing_id, trade_id, quantity, price)

@@ -2,12 +2,15 @@
 
 from tradehall_server.core.admin import busts, control, funds, phases
 from tradehall_server.core.admin.directory import Directory
+from tradehall_server.core.admin.remembering import remember
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.jobs import ALL_STEPS
+from tradehall_server.core.records.record import BINARY_ORIGIN, Origin
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.rules import Rules
 from tradehall_server.core.simulation.recording import Recording
 from tradehall_server.core.traders.trader import Trader
+from tradehall_server.engine.origins import replay_with_origins
 from tradehall_server.engine.output.outbox import PendingOutput
 from tradehall_server.engine.output.stream import Stream
 from tradehall_server.engine.requests import apply_requests
@@ -27,6 +30,8 @@ class StateMachine:
         self.notes: dict[str, bytes] = {}
         self.last_command_ns = 0  # not kept under the rules of version 1
         self.has_real_clock = True
+        # Traders whose connections a rewind cut off. Their orders outlive the next start.
+        self.cut_off: list[int] = []
 
     def set_time(self, time_ns: int) -> None:
         self.exchange.clock.now_ns = time_ns
@@ -43,6 +48,8 @@ class StateMachine:
         if self.must_finish_jobs_before(command):
             exchange.jobs.proceed(ALL_STEPS)
         match command:
+            case commands.PortRequests(trader_id, frames=frames, port=port, client_ids=ids):
+                replay_with_origins(exchange, self._trader(trader_id), frames, port, ids)
             case commands.Requests():
                 self._apply_requests(command)
             case commands.Note(key, None):
@@ -51,8 +58,10 @@ class StateMachine:
                 self.notes[key] = value
             case commands.Start(rules):
                 self._start(rules)
-            case commands.Join():
-                control.join(exchange)
+            case commands.Join(is_remembered):
+                guest = control.join(exchange)
+                if is_remembered:
+                    remember(exchange, guest)
             case commands.Disconnect(trader_id):
                 control.disconnect(exchange, self._trader(trader_id))
             case commands.BeginSession(trader_id, session_id):
@@ -81,6 +90,8 @@ class StateMachine:
                 phases.set_venue_phase(exchange, phase, but_for)
             case commands.SetClock(is_real):
                 self.has_real_clock = is_real
+            case commands.Rewound():
+                self.has_real_clock, self.cut_off = False, list(exchange.traders)
             case commands.OpenRecording(listing_id):
                 self.recording.open(listing_id)
             case commands.PlayRecording(events):
@@ -128,16 +139,23 @@ class StateMachine:
     def _apply_sandbox_command(
         self, command: commands.SandboxCommand, requester: ReportSink
     ) -> None:
-        if isinstance(command, commands.Refuse | commands.EnterAgainstHouse) and command.in_session:
-            requester = self.streams[command.trader_id]
+        if isinstance(command, commands.Refuse | commands.EnterAgainstHouse):
+            self.exchange.recorder.origin = Origin(*command.origin)
+            if command.in_session:
+                requester = self.streams[command.trader_id]
         self.exchange.requester = requester
         apply_sandbox_command(self.exchange, command)
+        self.exchange.recorder.origin = BINARY_ORIGIN
 
     def _start(self, rules: Rules) -> None:
         self.directory.load_file(rules, self.directory.file_token_hashes)
         self._open_streams()
+        cut_off, self.cut_off = set(self.cut_off), []
         for trader in list(self.exchange.traders.values()):
-            control.disconnect(self.exchange, trader)
+            if trader.trader_id not in cut_off:
+                control.disconnect(self.exchange, trader)
+            elif not trader.name:
+                self.cut_off.append(trader.trader_id)  # a guest never comes back to its orders
         # Nobody is connected yet, to be kept waiting.
         self.exchange.jobs.proceed(ALL_STEPS)
         self.exchange.cancels.proceed(ALL_STEPS)

@@ -32,7 +32,14 @@ class Snapshot(NamedTuple):
     state: bytes
 
 
-class Store(Protocol):
+class Readable(Protocol):
+    def history(self, from_newest_snapshot: bool = False) -> AsyncIterator[Snapshot | Batch]:
+        """All that is held and can be replayed, oldest first. Changes nothing and takes no lock."""
+
+    async def close(self) -> None: ...
+
+
+class Store(Readable, Protocol):
     """Each method raises JournalError if it fails."""
 
     keeps_history: bool
@@ -41,9 +48,6 @@ class Store(Protocol):
 
     def recover(self) -> AsyncIterator[Snapshot | Batch]:
         """The newest snapshot and each batch after it, ending once this is the one writer."""
-
-    def history(self, from_newest_snapshot: bool = False) -> AsyncIterator[Snapshot | Batch]:
-        """All that is held and can be replayed, oldest first. Changes nothing and takes no lock."""
 
     async def append(self, batch: Batch) -> None:
         """Returns once the batch is durable. Called for one batch at a time."""
@@ -59,5 +63,3 @@ class Store(Protocol):
 
     async def size_bytes(self) -> int:
         """Of the batches and snapshots that are held."""
-
-    async def close(self) -> None: ...

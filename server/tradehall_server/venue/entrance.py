@@ -21,6 +21,7 @@ from tradehall_server.journal.committer import Committer
 from tradehall_server.venue.channel import Channel, Rules
 from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.config.tokens import Authenticator, LogonError
+from tradehall_server.venue.order_queries import OrderQueries
 from tradehall_server.venue.queries import Queries
 from tradehall_server.venue.sequencing.sequencer import Sequencer
 from tradehall_server.venue.time.clock import LAST_TIME_NS, format_time
@@ -45,6 +46,8 @@ class Entrance(Sequencer):
         super().__init__(config, machine, committer, scheduler or LoopScheduler())
         self.committer = committer
         self.queries = Queries(self.exchange, self.indications)
+        self.orders = OrderQueries(self.exchange)
+        self.remembers_raw_guests = False  # as a sandbox does
         self.authenticator = Authenticator(lambda name: machine.directory.token_hashes.get(name))
         self.playback: Playback | None = None
         # For consoles to count down to, if a call is timed by `time.monotonic` and not the clock.
@@ -57,9 +60,11 @@ class Entrance(Sequencer):
         elif self.config.require_logon:
             raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts")
 
-    def guest_channel(self, reports: ReportSink, rules: Rules | None = None) -> Channel:
+    def guest_channel(
+        self, reports: ReportSink, rules: Rules | None = None, *, is_remembered: bool = False
+    ) -> Channel:
         """For a new anonymous trader, which must `leave` in the end."""
-        trader = self.join()
+        trader = self.join(is_remembered or self.remembers_raw_guests)
         trader.reports = reports
         return Channel(self, trader, reports, rules)
 

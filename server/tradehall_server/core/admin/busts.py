@@ -74,10 +74,10 @@ def _move_trails(matcher: Matcher, book: Book, busted: Trade, standing: list[Tra
 def _report_bust(exchange: Exchange, trade: Trade) -> None:
     resting_side = other_side(trade.incoming_side)
     for party, side in ((trade.incoming, trade.incoming_side), (trade.resting, resting_side)):
-        if trader := exchange.traders.get(party.trader_id):
-            order = trader.orders.get(party.order_id)
-            is_open = order is not None and order.exchange_id == party.exchange_id
-            leaves = (
-                order.quantity if order and is_open and exchange.rules.reports_leaves_on_bust else 0
-            )
-            exchange.reporter.busted(trader, trade, party, side, leaves)
+        trader, leaves = exchange.traders.get(party.trader_id), 0
+        order = trader.orders.get(party.order_id) if trader else None
+        if order and order.exchange_id == party.exchange_id:
+            leaves = order.quantity if exchange.rules.reports_leaves_on_bust else 0
+            if trade.trade_id >= exchange.recorder.first_trade_id:
+                order.filled -= trade.quantity
+        exchange.reporter.busted(trader, trade, party, side, leaves)

@@ -6,6 +6,7 @@ from typing import Any
 from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_server.core.admin import digits
+from tradehall_server.core.admin.remembering import remember, start_remembering
 from tradehall_server.core.admin.restatement import seed_costs
 from tradehall_server.core.admin.trader_limits import (
     cancel_uncovered_orders,
@@ -65,6 +66,8 @@ def configure(exchange: Exchange, rules: Rules) -> None:
         seed_costs(exchange)
     if rules.busts_move_trails and not previous.busts_move_trails:
         _start_trails_again(exchange)
+    if rules.remembers_orders and not previous.remembers_orders:
+        start_remembering(exchange)
     has_new_fees = _fees(rules) != _fees(previous)
     if becomes_fine or (has_new_fees and ledger.is_fine):
         for trader in exchange.traders.values():
@@ -90,6 +93,7 @@ def adopt_rules(exchange: Exchange, rules: Rules) -> None:
     exchange.checks.adopt(rules)
     exchange.listings.adopt(rules)
     matcher.retain_trades(rules.retained_trades)
+    exchange.recorder.set_limit(rules.retained_order_events)
     matcher.clears_indexed_books = rules.splits_matching
     matcher.jobs.steps_at_once = rules.steps_at_once if rules.splits_matching else ALL_STEPS
 
@@ -108,6 +112,8 @@ def join(exchange: Exchange, name: str = "", limits: Limits | None = None) -> Tr
     start_cash(exchange, trader)
     if name:
         exchange.accounts[name] = trader
+    if exchange.recorder.remembers_everyone:
+        remember(exchange, trader)
     return trader
 
 
@@ -129,6 +135,7 @@ def remove_departed(exchange: Exchange) -> None:
                 exchange.listings.release(position)
             trader.positions.clear()
             trader.latest_position = None
+            exchange.recorder.guest_left(trader.trader_id)
     exchange.cancels.departed.clear()
 
 
@@ -210,6 +217,8 @@ def _list_accounts(exchange: Exchange, before: dict[str, Limits], now: dict[str,
         if before.get(name) is limits:
             continue
         trader = exchange.accounts.get(name) or join(exchange, name, limits)
+        if exchange.rules.remembers_orders:
+            remember(exchange, trader)
         if name in before:
             # What an operator has set stands until the venue file changes that very limit.
             limits = dataclasses.replace(trader.limits, **changed_fields(before[name], limits))

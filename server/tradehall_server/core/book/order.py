@@ -13,6 +13,7 @@ from mypy_extensions import i64, mypyc_attr, u8
 
 from tradehall_protocol.wire.codes import LIMIT
 from tradehall_protocol.wire.terms import Conditions, OrderTerms
+from tradehall_server.core.records.record import OrderRecord
 
 if TYPE_CHECKING:
     # Each knows what holds it, since a lookup would cost every request.
@@ -43,6 +44,8 @@ class Order:
         self.time_in_force = u8(terms.time_in_force)
         self.self_trade = u8(terms.self_trade)
         self.conditions = terms.conditions
+        self.filled: i64 = 0
+        self.record: OrderRecord | None = None  # if its trader's orders are remembered
         # Its place in the book. Along a queue the stamps rise.
         self.stamp: i64 = 0
         self.level: Level | None = None

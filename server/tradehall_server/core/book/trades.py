@@ -5,6 +5,8 @@ from typing import final
 
 from mypy_extensions import i64, mypyc_attr, u64
 
+from tradehall_protocol.wire.codes import MAKER, TAKER
+
 
 @final
 @mypyc_attr(acyclic=True, free_list_len=1)
@@ -45,6 +47,9 @@ class Trade:
         self.resting = resting
         self.busted = False
         self.previous_price: i64 = 0  # the listing's last price before this trade
+
+    def liquidity_of(self, party: Party) -> i64:
+        return i64(TAKER) if party is self.incoming else i64(MAKER)
 
 
 @final

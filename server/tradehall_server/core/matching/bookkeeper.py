@@ -217,6 +217,7 @@ class Bookkeeper:
     def _fill(self, order: Order, trade: Trade, party: Party) -> None:
         self.ledger.fill(order.position, order.side, trade, party)
         other_leg = None if order.conditions is None else self.part_legs(order)
+        order.filled += trade.quantity
         left = order.quantity - trade.quantity
         if left == 0:
             self._retire(order)

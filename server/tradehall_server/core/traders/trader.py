@@ -10,6 +10,7 @@ from tradehall_protocol.wire.prices import to_units
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.bounds import MAX_POSITION
 from tradehall_server.core.money.amounts import MONEY_PER_PLAIN_UNIT, value_of
+from tradehall_server.core.records.history import History
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.rules import Limits, Size
 from tradehall_server.core.traders.open_orders import OpenOrders
@@ -87,6 +88,7 @@ class Trader:
         self.name = name
         self.reports = ReportSink()
         self.orders: Final = OpenOrders()
+        self.history: History | None = None  # if its orders are remembered
         self.positions: Final[dict[u64, Position]] = {}
         self.latest_position: Position | None = None  # spares most orders the lookup
         self.blocked = False

@@ -34,12 +34,15 @@ from tradehall_protocol.wire.replies import (
     FILL_REPORT_SIZE,
     ORDER_RESPONSE,
     ORDER_RESPONSE_SIZE,
+    TOTALS_REPORT,
+    TOTALS_REPORT_SIZE,
     Report,
     read_report,
     read_response,
     write_fill_report,
     write_report,
     write_response,
+    write_totals_report,
 )
 from tradehall_protocol.wire.session import (
     HEARTBEAT,
@@ -192,7 +195,10 @@ class Outbox(ReportSink):
         self._refuse_at(self.pending_output.clock.now_ns, request_id, reason, breach)
 
     def report(self, report: Report) -> None:
-        if report.liquidity != 0 and self.revision >= 2:
+        if report.filled != 0 and self.revision >= 3:
+            out = self._begin_at(report.time_ns, TOTALS_REPORT, TOTALS_REPORT_SIZE)
+            write_totals_report(out, self.little, report)
+        elif report.liquidity != 0 and self.revision >= 2:
             out = self._begin_at(report.time_ns, FILL_REPORT, FILL_REPORT_SIZE)
             write_fill_report(out, self.little, report)
         elif report.status != BUSTED or self.knows_busts:

@@ -13,13 +13,21 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any
 
+from tradehall_protocol.wire.header import VERSION
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.rules import Instrument, Limits, Rules
 from tradehall_server.engine.state import commands
-from tradehall_server.engine.state.commands import Command, Note, PlayRecording, Requests
+from tradehall_server.engine.state.commands import (
+    Command,
+    Note,
+    PlayRecording,
+    PortRequests,
+    Requests,
+)
 
 _RECORD = struct.Struct("<BqI")
 _REQUESTS = struct.Struct("<Q?B?")
+_PORT_REQUESTS = struct.Struct("<QBI")
 _NOTE = struct.Struct("<H?")
 
 _KINDS: dict[int, Any] = {
@@ -52,9 +60,12 @@ _KINDS: dict[int, Any] = {
     41: commands.EnterAgainstHouse,
     42: commands.FillOrder,
     43: commands.CancelOrder,
+    50: PortRequests,
+    51: commands.Rewound,
 }
 # The fields that are records themselves, by name.
 _RECORD_READERS: dict[str, Callable[[Any], object]] = {
+    "origin": tuple,
     "rules": Rules.from_plain,
     "limits": lambda plain: Limits(**plain),
     "instrument": Instrument.from_plain,
@@ -63,7 +74,10 @@ _NUMBERS = {kind: number for number, kind in _KINDS.items()}
 
 
 def encode_command(command: Command, time_ns: int) -> bytes:
-    if isinstance(command, Requests):
+    if isinstance(command, PortRequests):
+        sizes = _PORT_REQUESTS.pack(command.trader_id, command.port, len(command.frames))
+        parts = [sizes, command.frames, command.client_ids]
+    elif isinstance(command, Requests):
         head = (command.trader_id, command.little, command.version, command.in_session)
         parts = [_REQUESTS.pack(*head), command.frames]
     elif isinstance(command, Note):
@@ -89,10 +103,26 @@ def decode_batch(batch: bytes) -> Iterator[tuple[Command, int]]:
         yield _decode(_KINDS[number], batch, start, offset), time_ns
 
 
+def batch_until(batch: bytes, until_ns: int) -> bytes:
+    """As far as the first command that is later."""
+    offset = 0
+    while offset + _RECORD.size <= len(batch):
+        _, time_ns, size = _RECORD.unpack_from(batch, offset)
+        if time_ns > until_ns:
+            return batch[:offset]
+        offset += _RECORD.size + size
+    return batch
+
+
 def _decode(kind: Any, batch: bytes, start: int, end: int) -> Command:
     if kind is Requests:
         trader_id, little, version, in_session = _REQUESTS.unpack_from(batch, start)
         return Requests(trader_id, little, version, in_session, batch[start + _REQUESTS.size : end])
+    if kind is PortRequests:
+        trader_id, port, size = _PORT_REQUESTS.unpack_from(batch, start)
+        middle = start + _PORT_REQUESTS.size + size
+        frames = batch[middle - size : middle]
+        return PortRequests(trader_id, False, VERSION, False, frames, port, batch[middle:end])
     if kind is Note:
         key_size, present = _NOTE.unpack_from(batch, start)
         middle = start + _NOTE.size + key_size

@@ -9,6 +9,8 @@ from typing import Any
 
 from tradehall_server.core.rules import Instrument, Limits, Rules
 
+PlainOrigin = tuple[int, str, str]  # the fields of an `Origin`
+
 
 @dataclass(slots=True)
 class Requests:
@@ -18,6 +20,14 @@ class Requests:
     # Whether the responses belong in the account's stream, as those of a binary logon do.
     in_session: bool
     frames: bytes
+
+
+@dataclass(slots=True)
+class PortRequests(Requests):
+    """Of a port with a protocol of its own. See `engine.origins` for the ids' form."""
+
+    port: int
+    client_ids: bytes
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +40,8 @@ class Start:
 @dataclass(frozen=True, slots=True)
 class Join:
     """An anonymous trader arrives."""
+
+    is_remembered: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -121,6 +133,11 @@ class SetClock:
 
 
 @dataclass(frozen=True, slots=True)
+class Rewound:
+    """The journal was cut off here. The next server goes on from this time, and with this book."""
+
+
+@dataclass(frozen=True, slots=True)
 class LoadFile:
     """The venue file has been read, at a start or while running. See `core.admin.directory`."""
 
@@ -165,6 +182,7 @@ class Refuse:
     in_session: bool  # as in Requests
     frame: str  # big-endian, in hex
     reason: int
+    origin: PlainOrigin = (0, "", "")
 
 
 @dataclass(frozen=True, slots=True)
@@ -177,6 +195,7 @@ class EnterAgainstHouse:
     house_id: int
     quantity: int
     price: int
+    origin: PlainOrigin = (0, "", "")
 
 
 @dataclass(frozen=True, slots=True)
@@ -227,6 +246,7 @@ BesideJobs = (
     | SetPhase
     | SetVenuePhase
     | SetClock
+    | Rewound
     | PlayRecording
     | SandboxCommand
 )
@@ -249,6 +269,7 @@ Command = (
     | SetPhase
     | SetVenuePhase
     | SetClock
+    | Rewound
     | OpenRecording
     | PlayRecording
     | DirectoryChange

@@ -1,8 +1,8 @@
 """A state machine's state as bytes, and back. Equal states give equal bytes.
 
 The bytes are sections, each led by its u64 size: a JSON outline of everything small, the orders,
-the trades, from version 3 the trailing stops' past, the chunks of each account's stream, and the
-value of each note.
+the trades, from version 3 the trailing stops' past and the orders' records, the chunks of each
+account's stream, and the value of each note.
 
 Each version only adds to the one before. What an older snapshot lacks must be loaded as the value
 that replaying its commands gives, so that `journal verify` finds the two equal.
@@ -26,6 +26,7 @@ from tradehall_server.core.rules import Instrument, Limits, Rules
 from tradehall_server.core.traders.trader import Position, Trader
 from tradehall_server.core.traders.wallet import Wallet
 from tradehall_server.engine.state import tables
+from tradehall_server.engine.state.record_tables import pack_records, unpack_records
 from tradehall_server.engine.state_machine import StateMachine
 
 STATE_VERSION = 3
@@ -59,6 +60,7 @@ def _encode(machine: StateMachine) -> bytes:
         "traders": [_outline_trader(machine, trader) for trader in exchange.traders.values()],
         "last_command_ns": machine.last_command_ns,
         "has_real_clock": machine.has_real_clock,
+        "cut_off": machine.cut_off,
         "fees_collected": exchange.matcher.ledger.fees_collected,
         "is_money_fine": exchange.matcher.ledger.is_fine,
         "asset_fees": sorted(
@@ -68,15 +70,20 @@ def _encode(machine: StateMachine) -> bytes:
         "recording": machine.recording.to_plain(),
         "notes": list(machine.notes),
     }
-    orders = io.BytesIO()
-    for piece in tables.pack_orders(exchange):
-        orders.write(piece)  # a loop in Python, which gives the lease's thread its turns
-    sections = [json.dumps(outline).encode(), orders.getvalue(), tables.pack_trades(exchange)]
-    sections.append(tables.pack_trails(exchange))
+    orders = _joined(tables.pack_orders(exchange))
+    sections = [json.dumps(outline).encode(), orders, tables.pack_trades(exchange)]
+    sections += [tables.pack_trails(exchange), _joined(pack_records(exchange))]
     for stream in machine.streams.values():
         sections += [*stream.chunks, stream.log.out.getvalue()]
     sections += machine.notes.values()
     return b"".join(part for section in sections for part in (_SIZE.pack(len(section)), section))
+
+
+def _joined(pieces: Iterator[bytes]) -> bytes:
+    whole = io.BytesIO()
+    for piece in pieces:
+        whole.write(piece)  # a loop in Python, which gives the lease's thread its turns
+    return whole.getvalue()
 
 
 def load_state(state: bytes) -> StateMachine:
@@ -98,23 +105,29 @@ def load_state(state: bytes) -> StateMachine:
         exchange.matcher.volatility_calls.set_end(book, plain.get("call_ends_ns", 0))
         exchange.books[book.listing_id] = book
     orders, trades = next(sections), next(sections)
-    trails = next(sections) if outline["version"] >= 3 else b""
+    trails, records = (next(sections), next(sections)) if outline["version"] >= 3 else (b"", b"")
     for plain in outline["traders"]:
         _load_trader(machine, plain, sections)
     tables.unpack_orders(exchange, orders)
     tables.unpack_trades(exchange, trades, with_money=outline["version"] >= 2)
     tables.unpack_trails(exchange, trails)
+    unpack_records(exchange, records)
     _load_money(exchange, outline)
     exchange.listings.phase = outline.get("phase", Phase.CONTINUOUS.value)
     for listing_id in outline.get("spare_books", ()):
         exchange.listings.spare[listing_id] = exchange.books[listing_id]
     for plain in outline.get("pending_cancels", ()):
         _load_cancels(exchange, plain)
-    _set_fields(machine, ("last_command_ns", "has_real_clock"), outline)
+    _set_fields(machine, ("last_command_ns", "has_real_clock", "cut_off"), outline)
     if "recording" in outline:
         machine.recording.restore(outline["recording"])
     machine.notes.update(zip(outline["notes"], sections, strict=True))
     return machine
+
+
+def last_command_time(state: bytes) -> int:
+    """0 if the snapshot does not say."""
+    return int(json.loads(next(_sections(state))).get("last_command_ns", 0))
 
 
 def state_hash(machine: StateMachine) -> str:

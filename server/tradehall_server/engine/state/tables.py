@@ -32,10 +32,11 @@ PIECE_BYTES: Final = 2**20
 # An order's codes are a byte each: side, time in force, self-trade, type, place. Then these flags.
 HAS_CONDITIONS: Final = 1 << 40
 IS_TOP: Final = 1 << 41
+HAS_FILLS: Final = 1 << 47
 
 
 @final
-class _Fields:
+class Fields:
     def __init__(self, data: bytes) -> None:
         self._data = data
         self._offset: i64 = 0
@@ -54,6 +55,11 @@ class _Fields:
     def amount(self) -> int:
         self._offset += 2 * FIELD_SIZE
         return read_i128(self._data, self._offset - 2 * FIELD_SIZE, True)
+
+    def text(self) -> str:
+        size = self.signed()
+        self._offset += size
+        return self._data[self._offset - size : self._offset].decode("utf-8", "surrogatepass")
 
     def party(self, with_money: bool) -> Party:
         party = Party(self.signed(), self.unsigned(), self.signed())
@@ -82,9 +88,9 @@ class _Fields:
 
 def pack_orders(exchange: Exchange) -> Iterator[bytes]:
     """In pieces, since no other thread runs until compiled code returns."""
-    out = BytesWriter()
+    out, with_fills = BytesWriter(), exchange.rules.remembers_orders
     for order in in_queue_order(exchange, exchange.books.values()):
-        _pack_order(out, order)
+        _pack_order(out, order, with_fills)
         if len(out) >= PIECE_BYTES:
             yield out.getvalue()
             out = BytesWriter()
@@ -116,7 +122,7 @@ def _all_levels(book: Book) -> Iterator[Level]:
 
 
 def unpack_orders(exchange: Exchange, data: bytes) -> None:
-    fields = _Fields(data)
+    fields = Fields(data)
     terms = OrderTerms()
     orders: list[Order] = []
     while fields.remain():
@@ -133,6 +139,8 @@ def unpack_orders(exchange: Exchange, data: bytes) -> None:
         terms.order_type = codes >> 24 & 0xFF
         terms.conditions = fields.conditions() if codes & HAS_CONDITIONS else None
         order = Order(position, exchange_id, terms)
+        if codes & HAS_FILLS:
+            order.filled = fields.signed()
         orders.append(order)
         if not exchange.matcher.risk_only:
             _put_back(exchange.matcher, order, codes >> 32 & 0xFF)
@@ -171,7 +179,7 @@ def pack_trails(exchange: Exchange) -> bytes:
 
 
 def unpack_trails(exchange: Exchange, data: bytes) -> None:
-    fields = _Fields(data)
+    fields = Fields(data)
     for trail, _ in _trails(exchange):
         if fields.remain():
             trail.after_trade_id = fields.signed()
@@ -203,7 +211,7 @@ def pack_trades(exchange: Exchange) -> bytes:
 
 def unpack_trades(exchange: Exchange, data: bytes, with_money: bool) -> None:
     """Those of a version 1 snapshot are without money."""
-    fields = _Fields(data)
+    fields = Fields(data)
     while fields.remain():
         trade = Trade(
             trade_id=fields.signed(),
@@ -220,7 +228,7 @@ def unpack_trades(exchange: Exchange, data: bytes, with_money: bool) -> None:
         exchange.matcher.trades.add(trade)
 
 
-def _pack_order(out: BytesWriter, order: Order) -> None:
+def _pack_order(out: BytesWriter, order: Order, with_fills: bool) -> None:
     write_i64_le(out, order.position.trader.trader_id)
     write_u64_le(out, order.position.book.listing_id)
     write_u64_le(out, order.order_id)
@@ -234,12 +242,16 @@ def _pack_order(out: BytesWriter, order: Order) -> None:
         codes |= (i64(STOPPED) if level.place == TRAILING else level.place) << 32
         if order.stamp == order.position.book.ladder(order.side).top_stamp:
             codes |= IS_TOP
+    if with_fills and order.filled != 0:
+        codes |= HAS_FILLS
     write_i64_le(out, codes if conditions is None else codes | HAS_CONDITIONS)
     if conditions is not None:
-        _pack_conditions(out, conditions)
+        pack_conditions(out, conditions)
+    if codes & HAS_FILLS:
+        write_i64_le(out, order.filled)
 
 
-def _pack_conditions(out: BytesWriter, conditions: Conditions) -> None:
+def pack_conditions(out: BytesWriter, conditions: Conditions) -> None:
     write_i64_le(out, conditions.stop_price)
     write_i64_le(out, conditions.trail_amount)
     write_i64_le(out, conditions.trail_percent)

@@ -98,6 +98,7 @@ def parse_venue(
         max_books=server.max_books,
         max_total_open_orders=server.max_total_open_orders,
         retained_trades=server.retained_trades,
+        retained_order_events=server.retained_order_events,
         retained_messages=server.retained_messages,
         assets=assets,
         **asdict(read_fees(top)),

@@ -43,6 +43,9 @@ class ServerLimits:
     retained_messages: int = _limit(
         _RULES.retained_messages, 1, "responses and reports kept for each account to resume"
     )
+    retained_order_events: int = _limit(
+        _RULES.retained_order_events, 1, "finished orders, fills and changes that are remembered"
+    )
     snapshot_bytes: int = _limit(64 * 2**20, 1024, "growth of the journal between snapshots")
 
 

@@ -15,6 +15,7 @@ import structlog
 from tradehall_protocol import Message, Reason, encode
 from tradehall_protocol.wire.header import VERSION
 from tradehall_server.core.admin.control import RefusedError
+from tradehall_server.core.records.record import VENUE_ORIGIN
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.market_data.conflation import Conflation
@@ -27,6 +28,7 @@ from tradehall_server.engine.state.commands import (
     FinishJobs,
     Join,
     Note,
+    PortRequests,
     Requests,
     SandboxCommand,
     SetClock,
@@ -168,9 +170,9 @@ class Sequencer:
         """Apply and record what a sandbox's rule has arranged. The caller flushes."""
         self._apply(command, self.read_clock(), requester)
 
-    def join(self) -> Trader:
+    def join(self, is_remembered: bool = False) -> Trader:
         """A new anonymous trader. Set its `reports`, and have it `leave` in the end."""
-        self.execute(Join())
+        self.execute(Join(is_remembered))
         return self.exchange.traders[self.exchange.last_trader_id]
 
     def leave(self, trader: Trader) -> None:
@@ -229,7 +231,7 @@ class Sequencer:
         They come before it is recorded, too, so send them by an Outbox, which waits for the flush.
         """
         self.read_clock()
-        reason = self.submissions.submit(trader, encode(request))
+        reason = self.submissions.submit(trader, encode(request), VENUE_ORIGIN)
         if flush:
             self.flush()
         return Reason(reason)
@@ -328,10 +330,19 @@ class Sequencer:
         if self._journal:
             self._journal.record(command, now_ns)
 
-    def _record_submitted(self, trader: Trader, frames: bytes, now_ns: int, started: float) -> None:
+    def _record_submitted(
+        self,
+        trader: Trader,
+        frames: bytes,
+        port: int,
+        client_ids: bytes,
+        now_ns: int,
+        started: float,
+    ) -> None:
         if self._journal:
             self.machine.last_command_ns = now_ns
-            self._journal.record(Requests(trader.trader_id, False, VERSION, False, frames), now_ns)
+            head = (trader.trader_id, False, VERSION, False)
+            self._journal.record(PortRequests(*head, frames, port, client_ids), now_ns)
         if self.on_batch:
             self.on_batch(self.scheduler.monotonic() - started)
 

@@ -117,7 +117,7 @@ class OrderEntry(ReportSink):
 
     def _submit(self, request: Message) -> None:
         if self._channel is None:
-            self._channel = self._entrance.guest_channel(self)
+            self._channel = self._entrance.guest_channel(self, is_remembered=True)
         if reason := self._channel.request(request):
             raise UserError(self._channel.why_refused(reason))
 

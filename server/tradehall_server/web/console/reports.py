@@ -35,7 +35,7 @@ def retained_reports(stream: Stream, most: int) -> list[TimedReport]:
 
 def report_view(timed: TimedReport, queries: Queries) -> Json:
     report = timed.report
-    fill = report if isinstance(report, FillReport) else None
+    fill = report if isinstance(report, FillReport) and report.liquidity else None
     return {
         "time_ms": timed.time_ns // NS_PER_MS,
         "listing_id": str(report.listing_id),

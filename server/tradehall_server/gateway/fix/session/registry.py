@@ -41,7 +41,7 @@ class Sessions:
             if logon[tags.SENDER_COMP_ID] in self._refused and not starts_afresh(logon):
                 blotter.session.counters.next_out += 1
         elif not identity.account:
-            blotter.attach(self._entrance.join())
+            blotter.attach(self._entrance.join(is_remembered=True))
         self._refused.pop(logon[tags.SENDER_COMP_ID], None)
         if earlier := self._forget(identity.anonymous_comp_id):
             # Even with new numbers, a client may resend what it sent under the old ones.
@@ -75,7 +75,7 @@ class Sessions:
     def _create(self, identity: Identity) -> Blotter:
         entrance, name = self._entrance, identity.account
         if not name:
-            return Blotter(entrance, entrance.join(), {})
+            return Blotter(entrance, entrance.join(is_remembered=True), {})
         if name not in self._accounts:
             self._accounts[name] = Blotter(entrance, entrance.exchange.accounts[name], {})
         blotter = self._accounts[name]

@@ -1,0 +1,1 @@
+"""The venue's memory of each order: its terms, how it stands, and what happened to it."""

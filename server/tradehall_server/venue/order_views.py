@@ -1,0 +1,192 @@
+"""An order's record as front ends get it: plain values of one moment, in the core's integers."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import NamedTuple
+
+from tradehall_protocol import OrderState, Port, Scale, Status
+from tradehall_protocol.wire.limits import Figures
+from tradehall_protocol.wire.records import average_price
+from tradehall_protocol.wire.terms import Conditions
+from tradehall_server.core.records.history import History
+from tradehall_server.core.records.record import Event, OrderRecord
+
+_PLAIN = Conditions()
+_U64 = 2**64  # a refused order may have asked for more than a signed integer holds
+
+
+class RecordedOrder(NamedTuple):
+    """A price, time or id of 0 is none. The codes are plain, since a refused order's may be any."""
+
+    number: int  # its place among all records, refused ones too
+    trader_id: int
+    account: str  # empty for a guest
+    port: Port
+    client_id: str  # as FIX's ClOrdID. Empty where the client's own id is `order_id`
+    latest_client_id: str  # that of its last accepted change
+    order_id: int
+    exchange_order_id: int
+    listing_id: int
+    scale: Scale  # the listing's, at the time
+    side: int
+    order_type: int
+    time_in_force: int
+    self_trade: int
+    price: int
+    stop_price: int
+    trail_amount: int
+    trail_percent: int
+    peak: int
+    hidden: bool
+    reduce_only: bool
+    expires_ns: int
+    other_leg_id: int | None
+    state: OrderState
+    reason: int  # why it was refused or cancelled
+    figures: Figures | None  # of the limit that did so
+    total_quantity: int
+    filled_quantity: int
+    open_quantity: int
+    busted_quantity: int
+    filled_value: int  # each fill's price times its quantity, with no multiplier
+    fees: int
+    entered_ns: int
+    updated_ns: int
+    has_all_events: bool
+
+    @property
+    def average_price(self) -> Decimal | None:
+        return average_price(self.filled_value, self.filled_quantity, self.scale.price_decimals)
+
+
+class OrderEvent(NamedTuple):
+    """`quantity` is that of a fill, bust or cancel, and otherwise the order's total."""
+
+    order_id: int
+    exchange_order_id: int
+    listing_id: int
+    scale: Scale  # the listing's, at the time
+    side: int
+    time_ns: int
+    status: Status
+    price: int
+    quantity: int
+    open_quantity: int
+    reason: int = 0
+    stop_price: int = 0
+    port: Port | None = None  # of the request, for an entry, a change or a refused change
+    client_id: str = ""
+    figures: Figures | None = None
+    trade_id: int = 0
+    liquidity: int = 0
+    fee: int = 0
+    is_busted: bool = False
+
+
+def order_view(history: History, record: OrderRecord) -> RecordedOrder:
+    terms, last = record.conditions or _PLAIN, record.last_event
+    return RecordedOrder(
+        number=record.number,
+        trader_id=history.trader_id,
+        account=history.name,
+        port=Port(record.origin.port),
+        client_id=record.origin.client_id,
+        latest_client_id=record.latest_client_id,
+        order_id=record.order_id,
+        exchange_order_id=_exchange_id(record),
+        listing_id=record.listing_id,
+        scale=record.scale,
+        side=record.side,
+        order_type=record.order_type,
+        time_in_force=record.time_in_force,
+        self_trade=record.self_trade,
+        price=_unsigned(record.price),
+        stop_price=_unsigned(record.stop_price),
+        trail_amount=_unsigned(terms.trail_amount),
+        trail_percent=_unsigned(terms.trail_percent),
+        peak=_unsigned(terms.peak),
+        hidden=terms.hidden,
+        reduce_only=terms.reduce_only,
+        expires_ns=_unsigned(terms.expires_ns),
+        other_leg_id=terms.other_leg_id if terms.has_other_leg else None,
+        state=OrderState(record.state),
+        reason=record.reason,
+        figures=record.figures,
+        total_quantity=_unsigned(record.total_quantity),
+        filled_quantity=record.filled,
+        open_quantity=record.open_quantity if record.is_open() else 0,
+        busted_quantity=record.busted,
+        filled_value=record.value,
+        fees=record.fees,
+        entered_ns=record.entered_ns,
+        updated_ns=max(record.entered_ns, record.ended_ns, last.time_ns if last else 0),
+        has_all_events=not record.has_lost_events,
+    )
+
+
+def event_view(event: Event) -> OrderEvent:
+    origin, record = event.origin, event.record
+    return OrderEvent(
+        *_ids(record),
+        event.time_ns,
+        Status(event.status),
+        event.price,
+        event.quantity,
+        event.leaves,
+        reason=event.reason,
+        stop_price=event.stop_price,
+        port=Port(origin.port) if origin else None,
+        client_id=origin.client_id if origin else "",
+        figures=event.figures,
+        trade_id=event.trade_id,
+        liquidity=event.liquidity,
+        fee=event.fee,
+        is_busted=event.is_busted,
+    )
+
+
+def story(record: OrderRecord, events: list[Event]) -> Iterator[OrderEvent]:
+    """These events of the order, with its entry before them and any cancel in its place."""
+    is_refused = record.state == OrderState.REJECTED
+    quantity = _unsigned(record.asked_quantity)
+    yield OrderEvent(
+        *_ids(record),
+        record.entered_ns,
+        Status.REJECTED if is_refused else Status.NEW,
+        _unsigned(record.asked_price),
+        quantity,
+        0 if is_refused else quantity,
+        reason=record.reason if is_refused else 0,
+        stop_price=_unsigned((record.conditions or _PLAIN).stop_price),
+        port=Port(record.origin.port),
+        client_id=record.origin.client_id,
+        figures=record.figures if is_refused else None,
+    )
+    # Only a bust can follow a cancel, and then it leaves nothing open.
+    is_cancelled = record.state == OrderState.CANCELLED
+    yield from (event_view(each) for each in events if each.leaves or not is_cancelled)
+    if is_cancelled:
+        yield OrderEvent(
+            *_ids(record),
+            record.ended_ns,
+            Status.CANCELLED,
+            record.price,
+            record.open_quantity,
+            0,
+            reason=record.reason,
+            client_id=record.latest_client_id,
+            figures=record.figures,
+        )
+        yield from (event_view(each) for each in events if not each.leaves)
+
+
+def _ids(record: OrderRecord) -> tuple[int, int, int, Scale, int]:
+    return record.order_id, _exchange_id(record), record.listing_id, record.scale, record.side
+
+
+def _exchange_id(record: OrderRecord) -> int:
+    return 0 if record.state == OrderState.REJECTED else record.exchange_id
+
+
+def _unsigned(value: int) -> int:
+    return value % _U64
