@@ -1,8 +1,9 @@
 """What the project's own applications share with the SDK. No part of the public API."""
 
 from tradehall_client._api.blocking import LoopThread
-from tradehall_client._api.client import Connecting, listing_names
+from tradehall_client._api.client import Connecting, join_simulation, listing_names
 from tradehall_client._api.orders import PairTerms, Terms
+from tradehall_client._api.simulated import SimulatedVenue
 from tradehall_client._session.router import all_of
 from tradehall_client._session.settings import split_shards
 
@@ -10,8 +11,10 @@ __all__ = [
     "Connecting",
     "LoopThread",
     "PairTerms",
+    "SimulatedVenue",
     "Terms",
     "all_of",
+    "join_simulation",
     "listing_names",
     "split_shards",
 ]

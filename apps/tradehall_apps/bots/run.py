@@ -55,7 +55,7 @@ async def run_bots(
     connecting = connect(address, **options)
     # An account has one connection at a time, so its bots share that.
     connections = 1 if options.get("account") else _MAKERS + _TAKERS
-    simulation = _Simulation(seed, _TURN_S / pace, outlook or Outlook())
+    simulation = Simulation(seed, pace, outlook or Outlook())
     last_error = ""
     while True:
         try:
@@ -72,13 +72,13 @@ async def run_bots(
         await asyncio.sleep(_RETRY_S)
 
 
-class _Simulation:
+class Simulation:
     """What outlasts a connection: the random numbers, and each market's value."""
 
-    def __init__(self, seed: int, turn_s: float, outlook: Outlook) -> None:
+    def __init__(self, seed: int, pace: float, outlook: Outlook) -> None:
         self._outlook = outlook
         self._seed = seed
-        self._turn_s = turn_s
+        self._turn_s = _TURN_S / pace
         self._random = Random(seed)
         self._markets: dict[int, Market] = {}
 

@@ -178,6 +178,8 @@ class BlockingClient(_Blocking[Client]):
     balance = _blocking(Client.balance)
     instruments = _blocking(Client.instruments)
     venue_time = _blocking(Client.venue_time)
+    sleep = _blocking(Client.sleep)
+    sleep_until = _blocking(Client.sleep_until)
     depth = _blocking(Client.depth)
 
     @property

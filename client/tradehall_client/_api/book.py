@@ -17,6 +17,7 @@ from tradehall_client._api.records import (
     price_or_none,
     time_or_none,
 )
+from tradehall_client._api.simulated import SimulatedVenue
 from tradehall_client._session.replica import Replica
 from tradehall_protocol import Detail, Phase, Side
 from tradehall_protocol.wire.conflated import MAX_INTERVAL_MS, MAX_LEVELS
@@ -90,9 +91,9 @@ class Reader:
         self.follow(replica)
 
     def follow(self, replica: Replica) -> None:
-        self.replica.readers.discard(self)
+        self.replica.readers.pop(self, None)
         self.replica = replica
-        replica.readers.add(self)
+        replica.readers[self] = None
         self.changed.set()
 
     def end(self, error: TradehallError) -> None:
@@ -104,8 +105,9 @@ class Reader:
 class Book:
     """A listing's book, kept up to date. `Client.subscribe` makes one."""
 
-    def __init__(self, reader: Reader) -> None:
+    def __init__(self, reader: Reader, simulated: SimulatedVenue | None = None) -> None:
         self._reader = reader
+        self._simulated = simulated
 
     @property
     def _replica(self) -> Replica:
@@ -175,11 +177,19 @@ class Book:
     async def changed(self) -> None:
         """Wait until the book differs from when this last returned. Raises once it never will."""
         if self._replica.error is None:
-            await self._reader.changed.wait()
+            self._count_waiter(1)
+            try:
+                await self._reader.changed.wait()
+            finally:
+                self._count_waiter(-1)
         if error := self._replica.error:
             raise copy.copy(error)
         self._reader.changed.clear()
         self._replica.all_woken = False
+
+    def _count_waiter(self, change: int) -> None:
+        if self._simulated:
+            self._simulated.book_waiters += change
 
     def _levels(self, side: Side) -> Iterator[Level]:
         for level in self._replica.side(side).best_first():

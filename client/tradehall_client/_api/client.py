@@ -19,8 +19,10 @@ from tradehall_client._api.records import (
     Report,
 )
 from tradehall_client._api.reports import Reports
+from tradehall_client._api.simulated import SimulatedVenue
+from tradehall_client._api.sleeping import checked_duration_ns, poll_until
 from tradehall_client._api.trading import Pipeline, Trading, mass_cancel
-from tradehall_client._requests.arguments import checked_code
+from tradehall_client._requests.arguments import checked_code, checked_time_ns
 from tradehall_client._requests.senders import ClientSender
 from tradehall_client._session.router import Router, all_of
 from tradehall_client._session.session import Session
@@ -35,6 +37,7 @@ class Client(Trading[Outcome]):
     def __init__(self, router: Router) -> None:
         self._router = router
         self._sender = ClientSender(router)
+        self._simulated: SimulatedVenue | None = None
 
     @property
     def connected(self) -> bool:
@@ -82,10 +85,26 @@ class Client(Trading[Outcome]):
 
     async def venue_time(self) -> datetime:
         """What the venue's clock reads, in UTC. It may be manual, or run fast or slow."""
-        self._router.check_open()
-        session = self._router.sessions[0]
-        await session.ask(echo := session.calls.barrier())
-        return to_datetime(echo.time_ns)
+        return to_datetime(await self._read_clock())
+
+    async def sleep(self, seconds: float) -> None:
+        """Wait until the venue's clock has gone on by so much."""
+        duration_ns = checked_duration_ns(seconds)
+        if self._simulated:
+            await asyncio.sleep(seconds)
+        else:
+            now_ns = await self._read_clock()
+            await poll_until(now_ns + duration_ns, now_ns, self._read_clock)
+
+    async def sleep_until(self, time: datetime) -> None:
+        """Wait until the venue's clock reads this time, which must have a zone, or a later one."""
+        time_ns = checked_time_ns(time, "time")
+        if self._simulated:
+            await asyncio.sleep(0)
+            while (left_ns := time_ns - self._simulated.time_ns()) > 0:
+                await asyncio.sleep(left_ns / 1e9)
+        else:
+            await poll_until(time_ns, await self._read_clock(), self._read_clock)
 
     async def depth(self, listing: Listing, levels: int | None = None) -> Depth:
         """The book as it is now, without staying subscribed."""
@@ -122,6 +141,12 @@ class Client(Trading[Outcome]):
         """Disconnect. Calls that are still waiting fail."""
         await self._router.close()
 
+    async def _read_clock(self) -> int:
+        self._router.check_open()
+        session = self._router.sessions[0]
+        await session.ask(echo := session.calls.barrier())
+        return echo.time_ns
+
     async def _loaded(self, session: Session, reader: Reader) -> Book:
         await session.barrier()
         while not (reader.replica.live or reader.replica.error):
@@ -129,12 +154,17 @@ class Client(Trading[Outcome]):
             await self.barrier()
         if error := reader.replica.error:
             raise copy.copy(error)
-        return Book(reader)
+        return Book(reader, self._simulated)
 
 
 def listing_names(client: Client) -> Mapping[int, str]:
     """Each listed id's name, kept up to date across reconnects."""
     return client._router.directory.names
+
+
+def join_simulation(client: Client, venue: SimulatedVenue) -> None:
+    """Before the client's first subscription."""
+    client._simulated = venue
 
 
 class Connecting:

@@ -54,7 +54,7 @@ class Connection(asyncio.Protocol):
         self._transport: asyncio.Transport | None = None
         self._decoder = Decoder("big")
         self._feed: Callable[[bytes], ProtocolError | None] | None = None
-        self._polling = Polling(self._loop)
+        self._polling: Polling | None = None  # only a socket is worth it
         self._ticks = 0
         self._heard_at_tick = 0
         self._tick_s = min(settings.heartbeat_s, settings.timeout_s) / _TICKS_PER_BEAT
@@ -79,7 +79,8 @@ class Connection(asyncio.Protocol):
     def write(self, data: bytes) -> None:
         if self._transport and not self._transport.is_closing():
             self._transport.write(data)
-            self._polling.on_write()
+            if self._polling:
+                self._polling.on_write()
 
     def drop(self, cause: str, fault: Fault | None = None) -> None:
         if self.error:
@@ -97,11 +98,14 @@ class Connection(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
+        if transport.get_extra_info("socket"):
+            self._polling = Polling(self._loop)
         if self.error is None:
             self.write((encode(Hello()) if self.greets else b"") + encode(self._logon))
 
     def data_received(self, data: bytes) -> None:
-        self._polling.on_read()
+        if self._polling:
+            self._polling.on_read()
         self._read(data)
         if len(data) >= _LARGE_READ_BYTES and self._feed:
             # Give whoever reads the reports a turn before more arrive.

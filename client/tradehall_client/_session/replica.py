@@ -4,7 +4,7 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Final, final
-from weakref import WeakSet
+from weakref import WeakKeyDictionary
 
 from mypy_extensions import i64, u64
 from sortedcontainers import SortedList
@@ -112,7 +112,8 @@ class Replica:
         self.last_price = 0
         # Each is its id, side, quantity, price and time.
         self.trades: deque[tuple[int, int, int, int, int]] = deque(maxlen=_RECENT_TRADES)
-        self.readers: WeakSet[Reader] = WeakSet()
+        # Not a set, so that they wake in the same order in every run.
+        self.readers: WeakKeyDictionary[Reader, None] = WeakKeyDictionary()
         # A reader that clears its change flag clears this too.
         self.all_woken = False
         self.error: TradehallError | None = None

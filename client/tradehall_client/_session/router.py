@@ -42,7 +42,10 @@ T = TypeVar("T")
 
 async def all_of(work: Iterable[Awaitable[T]]) -> list[T]:
     """Like `asyncio.gather`, but nothing is left running after a failure."""
-    tasks = [asyncio.ensure_future(each) for each in work]
+    awaitables = list(work)
+    if len(awaitables) == 1:  # as with one shard, which then costs no task
+        return [await awaitables[0]]
+    tasks = [asyncio.ensure_future(each) for each in awaitables]
     try:
         return await asyncio.gather(*tasks)
     finally:
@@ -218,7 +221,7 @@ class Router:
             else:
                 detail, conflation = reader.replica.detail, reader.replica.conflation
                 reader.follow(shard.subscriptions.subscribe(listing_id, detail, conflation))
-        for replica in set(replicas.values()):
+        for replica in dict.fromkeys(replicas.values()):
             if not (replica.readers or replica.error):
                 session.subscriptions.end(replica)
 

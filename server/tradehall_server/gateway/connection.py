@@ -11,7 +11,6 @@ It is dropped only if it stands still, or if others' doings add too much to its 
 import asyncio
 from collections.abc import Callable
 from functools import partial
-from time import perf_counter
 
 import structlog
 
@@ -150,12 +149,13 @@ class Connection(Peer):
 
     def _take_turn(self) -> None:
         self.has_more = False
-        started = perf_counter()
+        monotonic = self.entrance.scheduler.monotonic
+        started = monotonic()
         try:
             used = self.consume(self._unread)
         finally:
             self.entrance.flush()  # even a failed turn's commands need their notes
-        self._last_turn_s = perf_counter() - started
+        self._last_turn_s = monotonic() - started
         self._unread = self._unread[used:]
         if used:
             self._frame_began_at = self.heard_at

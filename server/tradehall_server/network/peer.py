@@ -3,7 +3,9 @@
 import asyncio
 import contextlib
 import socket
+import time
 from collections import Counter
+from collections.abc import Callable
 from typing import cast
 
 import structlog
@@ -27,10 +29,15 @@ MAX_NAME_LOGGED = 64
 class Connections:
     """All the open sockets of a server, and what they share."""
 
-    def __init__(self, limits: ServerLimits, has_web: bool = False) -> None:
+    def __init__(
+        self,
+        limits: ServerLimits,
+        has_web: bool = False,
+        monotonic: Callable[[], float] = time.monotonic,
+    ) -> None:
         self.limits = limits
         self.open: set[Peer] = set()
-        self.clock = DeadlineClock()
+        self.clock = DeadlineClock(monotonic)
         self.budget = OutputBudget(limits.max_total_output_bytes)
         self.turns = Turns()
         self.dropped: Counter[str] = Counter(dict.fromkeys(Drop, 0))

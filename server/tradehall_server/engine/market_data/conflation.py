@@ -78,7 +78,8 @@ class Conflation(Watcher):
         indications.on_found.append(self._changed)
         self._exchange: Final = exchange
         self._subscribers: Final[dict[Outbox, _Subscriber]] = {}
-        self._current: Final[dict[u64, set[_Subscription]]] = {}  # by listing
+        # By listing. Not in sets, so that they are served in the same order in every run.
+        self._current: Final[dict[u64, dict[_Subscription, None]]] = {}
         self._waiting: list[tuple[float, int, _Subscription]] = []
         self._tickets = 0  # to order those that are due together
         self._changed_last: Book | None = None  # it has no current subscription
@@ -187,7 +188,7 @@ class Conflation(Watcher):
     def _bring_up_to_date(self, subscription: _Subscription, view: BookView, now_s: float) -> None:
         subscription.send_if_news(view)
         subscription.due_s = now_s + subscription.interval_s
-        self._current.setdefault(subscription.book.listing_id, set()).add(subscription)
+        self._current.setdefault(subscription.book.listing_id, {})[subscription] = None
         self._changed_last = None
 
     def _view_of(self, book: Book, levels: i64) -> BookView:
@@ -204,8 +205,8 @@ class Conflation(Watcher):
         if subscription is None:
             return
         subscription.has_ended = True
-        current = self._current.get(listing_id, set())
-        current.discard(subscription)
+        current = self._current.get(listing_id, {})
+        current.pop(subscription, None)
         if not current:
             self._current.pop(listing_id, None)
         self._pool.give_back()

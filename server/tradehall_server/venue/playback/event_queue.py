@@ -1,3 +1,4 @@
+# mypyc: compile
 """The events of a recording that are yet to be played, read from its file as they are needed."""
 
 import zlib

@@ -14,7 +14,6 @@ from tradehall_server.venue.time.throttle import TimeShare
 TURN_S = 0.004
 _FIRST_STEPS = 16
 MOST_STEPS = 1024  # of one Tick
-_LONGEST_SLEEP_S = 1.0  # so that a clock that has been set is noticed
 _LONGEST_WAIT_FOR_READERS_S = 0.1
 
 
@@ -38,6 +37,7 @@ class DeadlineScheduler:
         awaits_readers: Callable[[], bool] = lambda: False,
     ) -> None:
         self.planned_ns = NEVER
+        self.longest_sleep_s = 1.0  # so that it notices when the machine's clock has been set
         self._scheduler = scheduler
         self._clock = clock
         self._next_due_ns = next_due_ns
@@ -59,7 +59,7 @@ class DeadlineScheduler:
             return
         self.planned_ns = self._next_due_ns()
         if self.planned_ns != NEVER:
-            delay_s = min(self._clock.seconds_until(self.planned_ns), _LONGEST_SLEEP_S)
+            delay_s = min(self._clock.seconds_until(self.planned_ns), self.longest_sleep_s)
             take_turn = partial(self._scheduler.call_soon, self._take_turn_after_readers)
             self._timer = self._scheduler.call_later(
                 delay_s, partial(self._when_durable, take_turn)
