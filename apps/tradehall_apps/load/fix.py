@@ -7,11 +7,12 @@ import ssl
 import time
 from collections import Counter
 from collections.abc import Sequence
+from decimal import Decimal, InvalidOperation
 
 from tradehall_apps.load.cycle import Cycle
 from tradehall_apps.load.flow import FlowRow
 from tradehall_apps.load.latency import Latencies
-from tradehall_apps.load.result import FixPort
+from tradehall_apps.load.result import Plan
 from tradehall_apps.load.sender import Sender
 from tradehall_client import DisconnectedError, LocalError
 from tradehall_client.bulk.connection import Target
@@ -26,6 +27,8 @@ _KIND = re.compile(rb"\x0135=([^\x01]*)")
 _TEXT = re.compile(rb"\x0158=([^\x01]*)")
 # What only a response has: New, Rejected, or an OrigClOrdID.
 _RESPONSE = re.compile(rb"\x01(150=[08]\x01|41=)")
+_TERMS = {b"54": "Side", b"38": "OrderQty", b"44": "Price"}
+_TERM = re.compile(rb"\x01(54|38|44)=([^\x01]*)")
 
 
 def sending_time() -> str:
@@ -50,8 +53,9 @@ class FixCycle:
         named_at = {row.order_id: at for at, row in enumerate(rows) if row.action != "cancel"}
         self.requests: list[tuple[bytes, bytes, int]] = []  # MsgType, body, and the sum of both
         for place, row in enumerate(rows):
-            head = f"11=load-{place}|55={cycle.listing_id}|54={sides[row.order_id]}|60={now}|"
-            body = (head + _terms(row, named_at[row.order_id])).replace("|", "\x01").encode()
+            side, original = sides.get(row.order_id, 1), named_at.get(row.order_id, -1)
+            head = f"11=load-{place}|55={cycle.listing.listing_id}|54={side}|60={now}|"
+            body = (head + _terms(row, original)).replace("|", "\x01").encode()
             kind = _KINDS[row.action]
             self.requests.append((kind, body, sum(kind + body)))
             if row.action != "cancel":
@@ -73,15 +77,16 @@ class FixSender(Sender):
     def __init__(
         self,
         target: Target,
-        port: FixPort,
+        plan: Plan,
         cycle: Cycle,
-        messages: FixCycle,
         start: int,
-        window: int,
         latencies: Latencies,
+        messages: FixCycle,
     ) -> None:
-        super().__init__(target, cycle, start, window, latencies)
-        self._port = port
+        super().__init__(target, plan, cycle, start, latencies)
+        assert plan.fix is not None
+        self._port = plan.fix
+        self._plan = plan
         self._messages = messages
         self._comp_id = f"LOAD-{secrets.token_hex(6)}"
         self._number = 1
@@ -89,13 +94,14 @@ class FixSender(Sender):
         self._refusals: Counter[str] = Counter()
 
     async def open(self, servers: Sequence[str]) -> None:
-        target, (host, _) = self.target, parse_address(servers[0])
-        self.address = format_address(host, self._port.number)
+        target, (host, port) = self.target, parse_address(servers[0])
+        port = port if self._plan.via else self._port.number
+        self.address = format_address(host, port)
         tls = ssl.create_default_context() if target.tls is True else target.tls or None
         try:
             async with asyncio.timeout(target.timeout_s):
                 loop = asyncio.get_running_loop()
-                await loop.create_connection(lambda: self, host, self._port.number, ssl=tls)
+                await loop.create_connection(lambda: self, host, port, ssl=tls)
         except OSError as error:
             cause = str(error) or f"no answer for {target.timeout_s:g} s"
             raise DisconnectedError(f"cannot connect to {self.address}: {cause}") from None
@@ -128,6 +134,8 @@ class FixSender(Sender):
                 responses += 1
                 if message.find(b"\x0158=") >= 0:
                     self._refusals[_text_of(message)] += 1
+                elif self._plan.checks and message.find(b"\x01150=0\x01") >= 0:
+                    self._check_terms(message, responses)
             else:
                 self._receive_other(message, responses)
         self.scanner.responses = responses
@@ -136,6 +144,15 @@ class FixSender(Sender):
             self.fail("what it sends is not FIX")
         self.on_replies()
         self._changed.set()
+
+    def _check_terms(self, report: bytes, response: int) -> None:
+        requests = self._messages.requests
+        sent = _TERM.findall(requests[(self._start + response - 1) % len(requests)][1])
+        found = dict(_TERM.findall(report + b"\x01"))
+        for tag, value in sent:
+            if found.get(tag) != value and not _is_same_number(found.get(tag, b""), value):
+                shown = printable(found.get(tag, b"none").decode(errors="replace")[:40])
+                self.refute(f"response {response} has {_TERMS[tag]} {shown}, not {value.decode()}")
 
     def _receive_other(self, message: bytes, responses: int) -> None:
         kind = found[1] if (found := _KIND.search(message)) else b""
@@ -146,7 +163,7 @@ class FixSender(Sender):
         elif kind in (b"3", b"j"):
             self.fail(f"the server rejected a message: {_text_of(message)}")
         elif self.sent and _RESPONSE.search(message):
-            self.fail(f"response {responses + 1} is for another request")
+            self.refute(f"response {responses + 1} is for another request")
 
     def _write_requests(self, position: int, count: int) -> None:
         requests, address = self._messages.requests, self._address_fields().encode()
@@ -168,6 +185,13 @@ class FixSender(Sender):
 
     def _address_fields(self) -> str:
         return f"49={self._comp_id}\x0152={sending_time()}\x0156={self._port.comp_id}\x01"
+
+
+def _is_same_number(first: bytes, second: bytes) -> bool:
+    try:
+        return Decimal(first.decode("latin-1")) == Decimal(second.decode())
+    except InvalidOperation:
+        return False
 
 
 def _text_of(message: bytes) -> str:

@@ -8,7 +8,7 @@ import itertools
 import math
 import random
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
 from tradehall_protocol import (
@@ -42,6 +42,27 @@ class Grid(NamedTuple):
     max_quantity: int = 100
     min_price: int = 100
     max_price: int = 10**18
+    centre: int = 0  # where it trades now, if that is known
+
+    @property
+    def least_price(self) -> int:
+        return max(1, -(-self.min_price // self.tick)) * self.tick
+
+    @property
+    def least_quantity(self) -> int:
+        return -(-self.min_quantity // self.lot) * self.lot
+
+    @property
+    def greatest_quantity(self) -> int:
+        """Of the flow's orders."""
+        return min(self.max_quantity, self.least_quantity + (_QUANTITY_STEPS - 1) * self.lot)
+
+    @property
+    def fair_price(self) -> int:
+        """Where the flow starts."""
+        lowest, highest = self.least_price // self.tick, self.max_price // self.tick
+        usual = min(lowest + _ROOM_TICKS, (lowest + highest) // 2)
+        return max(lowest, min(highest, self.centre // self.tick or usual)) * self.tick
 
 
 class Shape(NamedTuple):
@@ -74,7 +95,7 @@ def generate_flow(
     count: int, *, seed: int, shape: str = "normal", grid: Grid = DEFAULT_GRID
 ) -> list[FlowRow]:
     """`deep` has few levels and long queues; in `volatile`, levels come and go."""
-    author = _Author(seed, SHAPES[shape], grid)
+    author = Author(seed, SHAPES[shape], grid)
     waiting: defaultdict[int, list[FlowRow]] = defaultdict(list)
     rows: list[FlowRow] = []
     for turn in itertools.count():
@@ -87,7 +108,13 @@ def generate_flow(
 
 
 def generate_cycle(
-    orders: int, *, seed: int, grid: Grid = DEFAULT_GRID, traders: int = 1, first_id: int = 1
+    orders: int,
+    *,
+    seed: int,
+    grid: Grid = DEFAULT_GRID,
+    traders: int = 1,
+    first_id: int = 1,
+    make_author: "Callable[[int, Shape, Grid, bool], Author] | None" = None,
 ) -> list[FlowRow]:
     """Flow that any number of `traders` can repeat for ever on one book, starting anywhere.
 
@@ -99,7 +126,7 @@ def generate_cycle(
     shape = normal._replace(step_ticks=0, patience=normal.patience / traders)
     turns: list[list[FlowRow]] = [[] for _ in range(orders)]
     for mirrored, half in enumerate((range(orders // 2), range(orders // 2, orders))):
-        author = _Author(seed, shape, grid, bool(mirrored))
+        author = (make_author or Author)(seed, shape, grid, bool(mirrored))
         for turn in half:
             for delay, row in author.life_of(first_id + turn):
                 turns[(turn + min(delay, orders - 1)) % orders].append(row)
@@ -121,7 +148,7 @@ def encode_row(row: FlowRow, listing_id: int, byte_order: ByteOrder = "big") -> 
     return encode(message, byte_order=byte_order)
 
 
-class _Author:
+class Author:
     """Makes up orders. It thinks in ticks from the centre, and in lots."""
 
     def __init__(self, seed: int, shape: Shape, grid: Grid, mirrored: bool = False) -> None:
@@ -130,24 +157,17 @@ class _Author:
         self._grid = grid
         self._mirrored = mirrored
         self._fair = 0.0
-        lowest = max(1, -(-grid.min_price // grid.tick))
-        highest = grid.max_price // grid.tick
-        self._centre = min(lowest + _ROOM_TICKS, (lowest + highest) // 2)
+        lowest, highest = grid.least_price // grid.tick, grid.max_price // grid.tick
+        self._centre = grid.fair_price // grid.tick
         self._reach = max(0, min(self._centre - lowest, highest - self._centre))
         self._width = min(shape.width_ticks, self._reach / 8)
-        self._least_lots = -(-grid.min_quantity // grid.lot)
-        self._sizes = min(_QUANTITY_STEPS, grid.max_quantity // grid.lot - self._least_lots + 1)
+        self._least_lots = grid.least_quantity // grid.lot
+        self._sizes = grid.greatest_quantity // grid.lot - self._least_lots + 1
 
     def life_of(self, order_id: int) -> Iterator[tuple[int, FlowRow]]:
         """An order's rows, each with how many later orders come before it."""
         chance = self._random.random
-        self._fair += self._shape.step_ticks * self._random.gauss() - _PULL_TO_CENTRE * self._fair
-        sign = 1 if chance() < 0.5 else -1
-        side = "B" if (sign > 0) != self._mirrored else "S"
-        distance = 1 + self._exponential(self._width)
-        if chance() < self._shape.crossing_share:
-            distance = -distance
-        ticks = round(self._fair) - sign * distance
+        side, sign, ticks = self._aim()
         action: Action = "ioc" if chance() < _IOC_SHARE else "new"
         yield 0, FlowRow(action, order_id, side, self._quantity(), self._price(ticks))
         if action == "ioc":
@@ -160,6 +180,17 @@ class _Author:
         yield life, FlowRow("cancel", order_id)
         if chance() < _CANCELLED_TWICE_SHARE:
             yield life, FlowRow("cancel", order_id)
+
+    def _aim(self) -> tuple[str, int, int]:
+        """The next order's side, the sign of a step towards the other side, and its price."""
+        chance = self._random.random
+        self._fair += self._shape.step_ticks * self._random.gauss() - _PULL_TO_CENTRE * self._fair
+        sign = 1 if chance() < 0.5 else -1
+        side = "B" if (sign > 0) != self._mirrored else "S"
+        distance = 1 + self._exponential(self._width)
+        if chance() < self._shape.crossing_share:
+            distance = -distance
+        return side, sign, round(self._fair) - sign * distance
 
     def _life(self) -> int:
         kind = self._random.random()

@@ -1,6 +1,6 @@
 """Latencies in an HdrHistogram, recorded a batch at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from hdrh.histogram import HdrHistogram  # type: ignore[import-untyped]
 
@@ -50,8 +50,15 @@ class Latencies:
         )
         return {percentile: value_ns / 1000 for percentile, value_ns in found.items()}
 
+    def added_us(self, base: "Latencies", percentiles: Sequence[float]) -> dict[float, float]:
+        """Each percentile less the same one of `base`, which may be below 0."""
+        ours, theirs = self.percentiles_us(percentiles), base.percentiles_us(percentiles)
+        return {at: round(ours[at] - theirs[at], 3) for at in ours.keys() & theirs.keys()}
+
 
 def format_latency(latency_us: float) -> str:
+    if latency_us < 0:
+        return "-" + format_latency(-latency_us)
     if latency_us < 999.5:
         return f"{latency_us:.3g} µs"
     return f"{latency_us / 1e3:.3g} ms" if latency_us < 999_500 else f"{latency_us / 1e6:.3g} s"

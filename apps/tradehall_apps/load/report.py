@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 
-from tradehall_apps.load.latency import format_latency
+from tradehall_apps.load.client_load import ClientResult
+from tradehall_apps.load.latency import Latencies, format_latency
 from tradehall_apps.load.result import Result
+from tradehall_apps.load.search import Search
 from tradehall_client.bulk import scanner
+from tradehall_protocol import LevelUpdate
 
 _PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "p99.9": 99.9, "p99.99": 99.99, "max": 100}
 _USUAL_REJECT_SHARE = 0.2
@@ -22,7 +25,7 @@ def as_json(result: Result) -> dict[str, object]:
         "listing_ids": result.listing_ids,
         "seconds": round(result.seconds, 4),
         "messages_per_second": round(result.throughput, 1),
-        "latency_us": _latencies_us(result),
+        "latency_us": _latencies_us(result.latencies),
         "requests": result.requests,
         "responses": result.responses,
         "unsent": result.unsent,
@@ -36,6 +39,8 @@ def as_json(result: Result) -> dict[str, object]:
         "tester_cpu": round(result.cpu_share, 3),
         "tester_lateness_p99_us": result.lateness_p99_us,
         "tester_compiled": _is_compiled(),
+        "checked": _checked(result),
+        "found_discrepancy": result.found_discrepancy,
         "error": result.error,
     }
 
@@ -43,8 +48,8 @@ def as_json(result: Result) -> dict[str, object]:
 def as_text(result: Result) -> Iterator[str]:
     yield describe(result)
     yield f"throughput  {result.throughput:,.0f} messages a second"
-    if latencies := _latencies_us(result):
-        yield "latency     " + "  ".join(f"{k} {format_latency(v)}" for k, v in latencies.items())
+    if latencies := _latencies_us(result.latencies):
+        yield f"latency     {_in_a_line(latencies)}"
     yield f"requests    {result.requests:,} sent, {result.responses:,} answered"
     if result.unsent and not result.error:
         yield f"unsent      {result.unsent:,}, which found no room in time and have no latency"
@@ -56,9 +61,79 @@ def as_text(result: Result) -> Iterator[str]:
         shares = result.shares
         yield f"fairness    from {min(shares):.2f} to {max(shares):.2f} of an even share"
     if not result.error:
+        yield f"checked     {', '.join(_checked(result))}: no discrepancy"
         yield _verdict(result)
     if result.rejects.total() > _USUAL_REJECT_SHARE * result.responses:
         yield "Many requests were refused, so these figures say little about matching."
+
+
+def comparison_as_json(direct: Result, via: Result) -> dict[str, object]:
+    added_us = _added_us(direct, via)
+    return {"via": via.plan.via, "direct": as_json(direct), "added_latency_us": added_us}
+
+
+def comparison_as_text(direct: Result, via: Result) -> Iterator[str]:
+    if via.error:
+        return
+    rows = {
+        "direct": _latencies_us(direct.latencies),
+        "via": _latencies_us(via.latencies),
+        "added": _added_us(direct, via),
+    }
+    yield f"\nThat was via {via.plan.via}. Directly it was {direct.throughput:,.0f} a second."
+    yield " " * 6 + "".join(f"{name:>11}" for name in _PERCENTILES)
+    for name, row in rows.items():
+        yield f"{name:<6}" + "".join(f"{format_latency(value):>11}" for value in row.values())
+
+
+def search_as_json(search: Search) -> dict[str, object]:
+    best = None if search.trials[-1].error else search.best
+    trials = [as_json(trial) | {"passed": search.passes(trial)} for trial in search.trials]
+    return {"max_rate": best.plan.rate if best else None, "trials": trials}
+
+
+def search_as_text(search: Search) -> Iterator[str]:
+    yield f"\n{'rate':>12}{'answered':>12}{'p99':>11}"
+    for trial in search.trials:
+        rate, p99_us = trial.plan.rate, _latencies_us(trial.latencies).get("p99", 0)
+        verdict = "" if rate is None else "passed" if search.passes(trial) else "failed"
+        if verdict == "failed" and trial.limited_by == "tester":
+            verdict += ", and the tester was the limit"
+        figures = f"{trial.throughput:>12,.0f}{format_latency(p99_us):>11}"
+        yield f"{f'{rate:,.10g}' if rate else 'peak':>12}{figures}  {verdict}".rstrip()
+    if search.best and not search.trials[-1].error:
+        bound, rate = format_latency(search.p99_us), search.best.plan.rate
+        yield f"The highest rate that kept p99 within {bound} is {rate:,.10g} a second."
+
+
+def client_as_json(result: ClientResult) -> dict[str, object]:
+    return {
+        "mode": "client",
+        "listing_ids": [result.listing_id],
+        "seconds": round(result.seconds, 4),
+        "updates": result.updates,
+        "fills": result.fills,
+        "bytes": result.bytes_passed,
+        "behind_us": _latencies_us(result.behind),
+        "most_unread_bytes": result.most_unread_bytes,
+        "catch_up_seconds": result.catch_up_s and round(result.catch_up_s, 4),
+        "error": result.error,
+    }
+
+
+def client_as_text(result: ClientResult) -> Iterator[str]:
+    if result.seconds:
+        made = f"{result.updates:,} updates and {result.fills:,} fills"
+        yield f"load        {made} in {result.seconds:.1f} s"
+    yield f"passed on   {result.bytes_passed:,} bytes"
+    yield f"behind      {_in_a_line(_latencies_us(result.behind))}"
+    yield f"unread      {result.most_unread_bytes:,} bytes at most"
+    if result.catch_up_s is not None:
+        yield f"caught up   {result.catch_up_s:.2f} s after the load ended"
+    if result.bytes_passed < result.updates * LevelUpdate.SIZE:
+        yield f"The client got few updates: did it subscribe to listing {result.listing_id}?"
+    if not result.sees_kernel:
+        yield "This system does not show its socket buffers, so the client may be further behind."
 
 
 def describe(result: Result) -> str:
@@ -82,9 +157,26 @@ def _verdict(result: Result) -> str:
     return f"The tester was the limit, not the server: {evidence}.{advice}"
 
 
-def _latencies_us(result: Result) -> dict[str, float]:
-    found = result.latencies.percentiles_us(_PERCENTILES.values())
+def _latencies_us(latencies: Latencies) -> dict[str, float]:
+    return _by_name(latencies.percentiles_us(_PERCENTILES.values()))
+
+
+def _added_us(direct: Result, via: Result) -> dict[str, float]:
+    return _by_name(via.latencies.added_us(direct.latencies, list(_PERCENTILES.values())))
+
+
+def _by_name(found: dict[float, float]) -> dict[str, float]:
     return {name: found[percentile] for name, percentile in _PERCENTILES.items() if found}
+
+
+def _in_a_line(latencies_us: dict[str, float]) -> str:
+    return "  ".join(f"{name} {format_latency(value)}" for name, value in latencies_us.items())
+
+
+def _checked(result: Result) -> list[str]:
+    if not result.plan.checks:
+        return ["responses"]
+    return ["responses", *(("terms",) if result.plan.fix else ("reports", "orders", "positions"))]
 
 
 def _is_compiled() -> bool:

@@ -1,10 +1,14 @@
 """What a load test was asked to do, what it found, and whose limit that was."""
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from tradehall_apps.load.flow import FlowRow
 from tradehall_apps.load.latency import Latencies
+from tradehall_apps.load.mix import Mix
+from tradehall_client.bulk.connection import Listing, Target
 
 _BUSY_SHARE = 0.9
 _KEPT_UP_SHARE = 0.98
@@ -24,6 +28,16 @@ class Plan(NamedTuple):
     seed: int = 1
     listing: str | None = None
     fix: FixPort | None = None
+    checks: bool = True
+    mix: Mix | None = None
+    flow_file: Callable[[Listing], Sequence[FlowRow]] | None = None  # gives its rows
+    accounts: Sequence[tuple[str, str]] = ()  # names and tokens
+    via: str | None = None  # a gateway, which takes the orders in the venue's place
+
+    def logons(self, target: Target) -> list[Target]:
+        """One for each connection."""
+        named = [target._replace(account=name, token=token) for name, token in self.accounts]
+        return named[: self.connections] or [target] * self.connections
 
 
 class Progress(NamedTuple):
@@ -53,6 +67,7 @@ class Result:
     unsent: int = 0
     lateness: Latencies = field(default_factory=Latencies)
     error: str | None = None
+    found_discrepancy: bool = False
 
     @property
     def throughput(self) -> float:
@@ -70,16 +85,19 @@ class Result:
         return self.lateness.percentiles_us([99]).get(99)
 
     @property
+    def fell_behind(self) -> bool:
+        planned = self.requests + self.unsent
+        return sum(self.responses_by_connection) + 1 < _KEPT_UP_SHARE * planned
+
+    @property
     def limited_by(self) -> Literal["tester", "server"] | None:
         """None if the test failed, or if both kept up with the rate."""
         if self.error:
             return None
-        planned = self.requests + self.unsent
-        fell_behind = sum(self.responses_by_connection) + 1 < _KEPT_UP_SHARE * planned
         # A paced tester spins, so its processor time says nothing unless requests had to wait.
-        if self.plan.rate is None or (self.unsent and fell_behind):
+        if self.plan.rate is None or (self.unsent and self.fell_behind):
             return "tester" if self.cpu_share >= _BUSY_SHARE else "server"
         half_latency_us = self.latencies.percentiles_us([99])[99] / 2
         if (self.lateness_p99_us or 0) > max(_TOLERATED_LATENESS_US, half_latency_us):
             return "tester"
-        return "server" if fell_behind else None
+        return "server" if self.fell_behind else None

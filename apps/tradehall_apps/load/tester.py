@@ -3,47 +3,51 @@
 import asyncio
 import contextlib
 import gc
+import itertools
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Coroutine, Iterable, Sequence
+from typing import Any, TypeVar
 
-from tradehall_apps.load.cycle import FIRST_ID, ORDERS, Cycle
+from tradehall_apps.load.cycle import OWN_IDS, Cycle
 from tradehall_apps.load.fix import FixCycle, FixSender
 from tradehall_apps.load.latency import Latencies
 from tradehall_apps.load.pacing import ClosedLoop, OpenLoop
 from tradehall_apps.load.result import Plan, Progress, Result
 from tradehall_apps.load.sender import Sender
+from tradehall_apps.load.survey import make_cycles
 from tradehall_client import DisconnectedError, LocalError
-from tradehall_client.bulk.connection import (
-    BulkConnection,
-    Listing,
-    Target,
-    fetch_listings,
-    find_listing,
-)
+from tradehall_client.bulk.connection import BulkConnection, Listing, Target
 from tradehall_client.bulk.scanner import ReplyScanner
 from tradehall_client.toolkit import all_of, split_shards
 from tradehall_protocol import DeleteOrder, OpenOrderRow, Subject, encode
 
-MAX_LISTINGS = 16
+T = TypeVar("T")
 
 _WATCH_S = 0.25
 _CONNECTING_AT_ONCE = 50
 _SPARE_DESCRIPTORS = 64
 
 
-async def run_load(target: Target, plan: Plan, on_progress: Callable[[Progress], None]) -> Result:
-    """Raises if the test cannot start. A failure after that is the result's `error`."""
-    if target.account and plan.connections > 1:
-        raise LocalError("an account has one connection at a time; leave out --connections")
-    if plan.fix and sum(map(len, split_shards(target.address))) > 1:
-        raise LocalError("a FIX test has one server; give --connect one address")
+async def run_load(
+    target: Target,
+    plan: Plan,
+    on_progress: Callable[[Progress], None],
+    cycles: Sequence[Cycle] = (),
+) -> Result:
+    """Raises if the test cannot start. A failure after that is the result's `error`.
+
+    Runs that are to be compared are given the same `cycles`.
+    """
     _reserve_descriptors(plan.connections)
-    listings = await _choose_listings(target, plan)
-    result = Result(plan, [listing.listing_id for listing in listings], Latencies())
-    earlier = await _open_order_ids(target, listings[0]) if plan.fix and target.account else None
-    senders = _prepare(target, plan, listings, result.latencies)
+    cycles = cycles or await make_cycles(target, plan)
+    result = Result(plan, [cycle.listing.listing_id for cycle in cycles], Latencies())
+    senders = _prepare(target, plan, cycles, result.latencies)
+    named = [sender for sender in senders if sender.target.account]
+    earlier = await _in_groups(
+        _open_order_ids(s.target, s.cycle.listing) for s in named if plan.fix
+    )
     try:
-        await _connect(senders, listings)
+        await _in_groups(s.open(_way_in(target, plan, s.cycle.listing)) for s in senders)
         gc.freeze()  # or a collection that walks the cycles would show up as latency
         await _send(senders, result, on_progress)
         if not any(sender.error for sender in senders):
@@ -51,10 +55,16 @@ async def run_load(target: Target, plan: Plan, on_progress: Callable[[Progress],
                 await all_of(sender.drain() for sender in senders)
         _count(senders, result)
     finally:
+        gc.unfreeze()
         for sender in senders:
             sender.close()
-        if target.account and senders[0].sent and not result.error:
-            await _withdraw(target, listings[0], earlier)
+        if result.found_discrepancy or not result.error:
+            with contextlib.suppress(*([DisconnectedError] if result.error else [])):
+                await _in_groups(
+                    withdraw(sender.target, sender.cycle.listing, ids)
+                    for sender, ids in itertools.zip_longest(named, earlier)
+                    if sender.sent
+                )
     return result
 
 
@@ -73,40 +83,36 @@ def _reserve_descriptors(connections: int) -> None:
             raise LocalError(f"{cause}, and ulimit -n allows fewer") from None
 
 
-async def _choose_listings(target: Target, plan: Plan) -> list[Listing]:
-    listed = await fetch_listings(target)
-    if plan.listing or not listed:
-        return [find_listing(target, listed, plan.listing or "1")]
-    trading = [listing for listing in listed if listing.terms and not listing.terms.halted]
-    if not trading:
-        raise LocalError("every instrument of the venue is halted")
-    # Evenly spaced, so that each shard has its part.
-    count = min(len(trading), plan.connections, MAX_LISTINGS)
-    return [trading[index * len(trading) // count] for index in range(count)]
-
-
 def _prepare(
-    target: Target, plan: Plan, listings: Sequence[Listing], latencies: Latencies
+    target: Target, plan: Plan, cycles: Sequence[Cycle], latencies: Latencies
 ) -> list[Sender]:
-    """Connections take the listings in turn, and start at different places in the cycle."""
-    cycles = [Cycle(listing, plan.seed, plan.connections // len(listings)) for listing in listings]
+    """Connections take the listings in turn, and start at different places in a generated flow."""
     messages = [FixCycle(cycle) for cycle in cycles if plan.fix]
     senders: list[Sender] = []
-    for index in range(plan.connections):
+    for index, logon in enumerate(plan.logons(target)):
         cycle = cycles[index % len(cycles)]
-        start = index * cycle.length // plan.connections
-        pace = (start, plan.window, latencies)
-        if plan.fix:
-            senders.append(FixSender(target, plan.fix, cycle, messages[index % len(cycles)], *pace))
-        else:
-            senders.append(Sender(target, cycle, *pace))
+        start = 0 if plan.flow_file else index * cycle.length // plan.connections
+        part = (logon, plan, cycle, start, latencies)
+        senders.append(
+            FixSender(*part, messages[index % len(cycles)]) if plan.fix else Sender(*part)
+        )
     return senders
 
 
-async def _connect(senders: Sequence[Sender], listings: Sequence[Listing]) -> None:
-    for first in range(0, len(senders), _CONNECTING_AT_ONCE):
-        group = enumerate(senders[first : first + _CONNECTING_AT_ONCE], first)
-        await all_of(sender.open(listings[i % len(listings)].servers) for i, sender in group)
+def _way_in(target: Target, plan: Plan, listing: Listing) -> Sequence[str]:
+    """There is one gateway for the whole venue, or one for each shard."""
+    if not plan.via:
+        return listing.servers
+    gateways = split_shards(plan.via)
+    shards = [list(servers) for servers in split_shards(target.address)]
+    return gateways[shards.index(list(listing.servers)) % len(gateways)]
+
+
+async def _in_groups(jobs: Iterable[Coroutine[Any, Any, T]]) -> list[T]:
+    waiting, results = iter(jobs), list[T]()
+    while group := list(itertools.islice(waiting, _CONNECTING_AT_ONCE)):
+        results += await all_of(group)
+    return results
 
 
 async def _send(
@@ -155,7 +161,9 @@ def _count(senders: Sequence[Sender], result: Result) -> None:
         result.responses += sender.scanner.responses
         result.fills += sender.scanner.fills
         result.rejects.update(sender.refusals())
-    result.error = next((str(sender.error) for sender in senders if sender.error), None)
+    if failed := next((sender for sender in senders if sender.error), None):
+        whose = f"account {failed.target.account} at " if result.plan.accounts else ""
+        result.error, result.found_discrepancy = f"{whose}{failed.error}", failed.found_discrepancy
 
 
 async def _open_order_ids(target: Target, listing: Listing) -> set[int]:
@@ -169,7 +177,7 @@ async def _ask_for_order_ids(connection: BulkConnection) -> set[int]:
     return {row.order_id for row in rows if isinstance(row, OpenOrderRow)}
 
 
-async def _withdraw(target: Target, listing: Listing, earlier: set[int] | None) -> None:
+async def withdraw(target: Target, listing: Listing, earlier: set[int] | None = None) -> None:
     """An account's orders outlive its connection, so delete the test's and leave the others.
 
     The venue chooses the ids of FIX orders, so those are known by not being among the `earlier`.
@@ -177,6 +185,6 @@ async def _withdraw(target: Target, listing: Listing, earlier: set[int] | None) 
     with contextlib.closing(BulkConnection(target, ReplyScanner())) as connection:
         await connection.open(listing.servers)
         for order_id in await _ask_for_order_ids(connection):
-            if 0 <= order_id - FIRST_ID < ORDERS if earlier is None else order_id not in earlier:
+            if order_id in OWN_IDS if earlier is None else order_id not in earlier:
                 connection.write(encode(DeleteOrder(order_id)))
         await connection.barrier()

@@ -56,8 +56,10 @@ class BulkConnection(asyncio.Protocol):
         self.target = target
         self.scanner = scanner
         self.error: DisconnectedError | None = None
+        self.found_discrepancy = False  # the error is in what came, and not in the connection
         self._decoder = Decoder("big")
         self._rows: list[Message] = []
+        self._on_answer: Callable[[list[Message]], None] | None = None
         self._unanswered_questions = 0
         self._changed = asyncio.Event()
 
@@ -87,6 +89,10 @@ class BulkConnection(asyncio.Protocol):
             self._transport.abort()
             self._changed.set()
 
+    def refute(self, discrepancy: str) -> None:
+        self.found_discrepancy |= self.error is None
+        self.fail(discrepancy)
+
     def close(self) -> None:
         self.fail("closed")
 
@@ -104,11 +110,21 @@ class BulkConnection(asyncio.Protocol):
 
     async def barrier(self) -> None:
         """Wait for every response and report that the requests so far have caused."""
-        await self._ask(Heartbeat())
+        await self.ask(Heartbeat())
 
-    async def query(self, subject: Subject) -> list[Message]:
+    async def query(
+        self, subject: Subject, on_answer: Callable[[list[Message]], None] | None = None
+    ) -> list[Message]:
+        """`on_answer` gets the rows before the scanner sees any later reply."""
+        self._on_answer = on_answer
+        return await self.ask(Query(0, subject))
+
+    async def ask(self, question: Message) -> list[Message]:
+        """What comes ahead of its Done, or of its echo."""
         self._rows = []
-        await self._ask(Query(0, subject))
+        self._unanswered_questions += 1
+        self.write(encode(question))
+        await self.until(lambda: self._unanswered_questions <= 0)
         return self._rows
 
     def on_replies(self) -> None:
@@ -119,21 +135,18 @@ class BulkConnection(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         try:
-            if others := self.scanner.feed(data):
-                for frame in self._decoder.feed(others):
-                    self._receive(frame.message)
+            self.scanner.feed(data, self._decode)
         except ValueError as error:
-            self.fail(str(error))
+            self.refute(str(error))
         self.on_replies()
         self._changed.set()
 
     def connection_lost(self, error: Exception | None) -> None:
         self.fail("the connection was lost")
 
-    async def _ask(self, question: Message) -> None:
-        self._unanswered_questions += 1
-        self.write(encode(question))
-        await self.until(lambda: self._unanswered_questions <= 0)
+    def _decode(self, data: bytes) -> None:
+        for frame in self._decoder.feed(data):
+            self._receive(frame.message)
 
     def _receive(self, message: Message) -> None:
         if isinstance(message, ProtocolError):
@@ -142,6 +155,9 @@ class BulkConnection(asyncio.Protocol):
             return
         elif isinstance(message, Heartbeat | Done):
             self._unanswered_questions -= 1
+            on_answer, self._on_answer = self._on_answer, None
+            if on_answer:
+                on_answer(self._rows)
         elif len(self._rows) < _MAX_ROWS:
             self._rows.append(message)
 

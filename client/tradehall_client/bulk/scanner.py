@@ -6,6 +6,8 @@ scanner.feed(data)      # in pieces of any size
 scanner.responses, scanner.rejects, scanner.trades, scanner.volume
 """
 
+from collections.abc import Callable
+
 from mypy_extensions import i64, u64
 
 from tradehall_protocol.wire.codes import FILL, PARTIAL_FILL, REJECTED, REQUEST_REJECTED
@@ -14,6 +16,8 @@ from tradehall_protocol.wire.header import HEADER_SIZE, PREFIX_SIZE, read_payloa
 from tradehall_protocol.wire.replies import (
     EXECUTION_REPORT,
     EXECUTION_REPORT_SIZE,
+    FILL_REPORT,
+    FILL_REPORT_SIZE,
     ORDER_RESPONSE,
     ORDER_RESPONSE_SIZE,
     Report,
@@ -45,8 +49,11 @@ class ReplyScanner:
         self._expected_at: i64 = 8 * first
         self._unfinished = b""
 
-    def feed(self, data: bytes) -> bytes:
-        """Count the frames now complete, and return those of other types for a `Decoder`."""
+    def feed(self, data: bytes, on_other: Callable[[bytes], None] | None = None) -> bytes:
+        """Count the frames now complete, and return those of other types for a `Decoder`.
+
+        Or else `on_other` gets each of those, at its place among the replies.
+        """
         if self._unfinished:
             data = self._unfinished + data
         others: list[bytes] = []
@@ -61,8 +68,12 @@ class ReplyScanner:
             kind = read_type(data, at, little)
             if kind == ORDER_RESPONSE and size == ORDER_RESPONSE_SIZE:
                 self.on_response(data, at)
-            elif kind == EXECUTION_REPORT and size == EXECUTION_REPORT_SIZE:
+            elif (kind == EXECUTION_REPORT and size == EXECUTION_REPORT_SIZE) or (
+                kind == FILL_REPORT and size == FILL_REPORT_SIZE
+            ):
                 self.on_report(data, at)
+            elif on_other is not None:
+                on_other(data[at:end])
             else:
                 others.append(data[at:end])
             at = end

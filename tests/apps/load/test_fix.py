@@ -1,6 +1,10 @@
+import asyncio
+import contextlib
 import json
 
 from tests.accounts import as_account, token_of, write_venue
+from tests.apps.load.gateways import load
+from tests.client.venues import serving
 from tests.support import ServerProcess, tradehall
 from tradehall_client import connect
 
@@ -31,3 +35,25 @@ async def test_an_account_keeps_only_its_own_orders(tmp_path):
 def test_the_port_goes_with_connect():
     assert "--fix needs the FIX port" in tradehall("load", "--fix", "--connect", ":1").stderr
     assert "only with --connect" in tradehall("load", "--fix", 1).stderr
+
+
+async def test_a_fix_gateway_that_flips_the_side_is_found():
+    async def flip(reader, writer):
+        venue_reader, venue_writer = await asyncio.open_connection("127.0.0.1", server.ports["fix"])
+
+        async def pump(source, sink, change):
+            while data := await source.read(65536):
+                sink.write(change(data))
+
+        replies = pump(venue_reader, writer, lambda data: data.replace(b"\x0154=1", b"\x0154=2"))
+        with contextlib.closing(venue_writer):
+            await asyncio.gather(pump(reader, venue_writer, bytes), replies)
+
+    with ServerProcess("--fix-port", 0) as server:
+        async with serving(flip) as gateway:
+            flags = ("--connect", server.address, "--fix", server.ports["fix"], "--via", gateway)
+            found = await load(
+                *flags, "--flow", "examples/flow.csv", "--duration", 0.1, "--window", 64, status=1
+            )
+    assert found["direct"]["error"] is None
+    assert "has Side 2, not 1" in found["error"]

@@ -84,7 +84,7 @@ async def test_a_stall_counts_against_every_request_that_was_due_in_it():
         return [OrderResponse(request.order_id, 0)]
 
     async with scripted(stall_at_the_first) as address:
-        plan = Plan(connections=1, window=1, duration_s=60, rate=200)
+        plan = Plan(connections=1, window=1, duration_s=60, rate=200, checks=False)
         result = await run_load(Target(address), plan, quietly)
     # Timed from when they left, all but one of them would seem quick.
     assert result.responses == 40
@@ -96,7 +96,7 @@ async def test_a_tester_that_sends_late_says_so():
         time.sleep(0.3)
 
     async with scripted(lambda request: [OrderResponse(request.order_id, 0)]) as address:
-        plan = Plan(connections=1, window=1000, duration_s=0.6, rate=500)
+        plan = Plan(connections=1, window=1000, duration_s=0.6, rate=500, checks=False)
         result = await run_load(Target(address), plan, hold_up_the_tester)
     assert result.limited_by == "tester"
 
@@ -124,7 +124,7 @@ async def test_a_server_that_dies_or_freezes_ends_the_test(number, cause):
 )
 async def test_anything_but_one_response_each_is_a_failure(answer, cause):
     async with scripted(answer) as address:
-        flags = ["--connect", address, "--window", 8, "--duration", 0.05, "--json"]
+        flags = ["--connect", address, "--window", 8, "--duration", 0.05, "--json", "--no-check"]
         done = await asyncio.to_thread(tradehall, "load", *flags)
     assert done.returncode == 1
     assert cause in done.stderr
@@ -165,6 +165,12 @@ def test_a_terminal_shows_progress_and_then_the_report():
         ("--connections 10000 --window 10000", "--window times --connections"),
         ("--plot latency.png", "does not end in .svg"),
         ("--tls", "need --connect"),
+        ("--via :1", "--via needs --connect"),
+        ("--via :1+:2 --connect :3", "one for each shard"),
+        ("--find-max-rate", "--find-max-rate needs --p99-us"),
+        ("--mix new=1 --flow flow.csv", "--flow does not go with --mix"),
+        ("--client-port 0", "needs --updates, --fills or both"),
+        ("--client-port 0 --fills 1 --connect :1", "needs the client's --account"),
     ],
 )
 def test_flags_out_of_bounds_are_refused(capsys, flags, cause):
