@@ -78,6 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sandbox", action="store_true", help="accept rules that force fills, rejects and faults")
     add("--rules", type=Path, metavar="FILE", help="a TOML file of such rules")
     add("--transcript", type=Path, metavar="FILE", help="add every message to this file, decoded")
+    add("--transcript-bytes", action="store_true", help="show each message's bytes there too")
 
     add_web_arguments(parser)
     add_clock_arguments(parser)
@@ -152,10 +153,14 @@ def make_server(arguments: argparse.Namespace, extension: "Extension | None" = N
 def _sandbox(arguments: argparse.Namespace) -> SandboxSettings | None:
     if arguments.rules and not arguments.sandbox:
         raise UserError("--rules needs --sandbox")
+    if arguments.transcript_bytes and not arguments.transcript:
+        raise UserError("--transcript-bytes needs --transcript")
     if not arguments.sandbox and not arguments.transcript:
         return None
     rules = tuple(load_rules(arguments.rules)) if arguments.rules else ()
-    return SandboxSettings(arguments.sandbox, rules, arguments.transcript)
+    return SandboxSettings(
+        arguments.sandbox, rules, arguments.transcript, arguments.transcript_bytes
+    )
 
 
 def _comp_id(text: str) -> str:

@@ -56,6 +56,10 @@ def read_entry(frame: bytes) -> OrderTerms | None:
 def _refuse(exchange: Exchange, trader: Trader, frame: bytes, reason: int) -> None:
     if terms := read_entry(frame):
         exchange.refuse_order(trader, terms, reason)
+    elif read_type(frame, 0, False) == requests.MASS_CANCEL:
+        request_id, listing_id, _, side = requests.read_mass_cancel(frame, PREFIX_SIZE, False)
+        exchange.requester.respond(request_id, reason)
+        exchange.reporter.request_rejected(trader, listing_id, request_id, side, reason)
     else:
         # Every cancel and replace begins with the order's id.
         order_id = requests.read_delete_order(frame, PREFIX_SIZE, False)

@@ -6,7 +6,7 @@ from functools import partial
 
 from tradehall_server.gateway.connection import Connection
 from tradehall_server.sandbox.interceptor import Interceptor
-from tradehall_server.sandbox.output import FOR_EVER, FaultyOutput
+from tradehall_server.sandbox.output import FOR_EVER, FaultyOutput, SignOfLife
 from tradehall_server.sandbox.rules import Do, Request
 from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.sandbox.transcript import Conversation, Reader
@@ -23,6 +23,7 @@ class Sandboxed(Connection):
         self.output = self.faults = FaultyOutput(self, self.conversation)
         self.write = self.output.write
         self.rules = self.interceptor = Interceptor(self)
+        self._hold_timer: asyncio.TimerHandle | None = None
 
     def leave_gap(self, request: Request) -> bool:
         return False
@@ -37,17 +38,54 @@ class Sandboxed(Connection):
         self.entrance.when_durable(partial(self.faults.hold, FOR_EVER))
         self.close()
 
+    def forget_session(self) -> bool:
+        return False
+
+    def sign_of_life(self) -> SignOfLife | None:
+        return None
+
+    def show_life(self) -> None:
+        """As `sign_of_life`, but in its turn, while a request is held on its way in."""
+
+    def when_answered(self, callback: Callable[[], None]) -> None:
+        callback()
+
+    def tick(self, now: float) -> None:
+        if self.faults.is_delaying:
+            self.heard_at = now  # the peer may be waiting for us
+        else:
+            super().tick(now)
+
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.conversation.note("connected")
         super().connection_made(transport)
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
+        if self._hold_timer:
+            self._hold_timer.cancel()
+        self.conversation.received(b"")
         self.conversation.note("disconnected")
 
     def data_received(self, data: bytes) -> None:
         self.conversation.received(data)
         super().data_received(data)
+
+    def _schedule_turn(self, schedule: Callable[[Callable[[], None]], object]) -> None:
+        super()._schedule_turn(lambda turn: self._after_hold(partial(schedule, turn)))
+
+    def _after_hold(self, go_on: Callable[[], object], has_waited: bool = False) -> None:
+        wait_s = self.interceptor.hold_left_s()
+        if wait_s <= 0 or self.closing:
+            go_on()
+            return
+        if sign := self.sign_of_life():
+            wait_s = min(wait_s, sign.interval_s)
+            if has_waited:
+                self.show_life()
+                self.entrance.flush()
+        loop = asyncio.get_running_loop()
+        self._hold_timer = loop.call_later(wait_s, self._after_hold, go_on, True)
 
     def _label(self) -> str:
         return f"{self.kind}@{self.peer}"

@@ -200,7 +200,7 @@ class Rule:
 
 
 class RuleKeys(TypedDict, total=False):
-    on: Literal["new", "cancel", "replace"]
+    on: Literal["new", "cancel", "replace", "mass_cancel", "logon", "query", "subscribe"]
     do: Literal[
         "reject",
         "fill",
@@ -213,6 +213,8 @@ class RuleKeys(TypedDict, total=False):
         "gap",
         "bust",
         "cancel",
+        "delay_before",
+        "forget_session",
     ]
     account: str | Account
     listing: Listing

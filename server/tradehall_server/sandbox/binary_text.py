@@ -2,43 +2,21 @@
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import fields
-from enum import IntEnum
 
-from tradehall_protocol import (
-    Decoder,
-    Detail,
-    Fault,
-    FrameError,
-    Message,
-    OrderResponse,
-    OrderType,
-    Phase,
-    Reason,
-    ResponseStatus,
-    Resume,
-    SelfTrade,
-    Side,
-    Status,
-    Subject,
-    TimeInForce,
-    format_price,
-)
-from tradehall_server.sandbox.transcript import HIDDEN
+from tradehall_protocol import Fault, FrameError, Logon, Message, format_price
+from tradehall_protocol.wire.description import Field, fields_of, frame_fields
+from tradehall_protocol.wire.framing import is_little_endian, payload_size, read_prefix
+from tradehall_protocol.wire.header import HEADER_SIZE, PREFIX_SIZE, VERSION
+from tradehall_protocol.wire.layout import LAYOUTS
+from tradehall_protocol.wire.senders import is_from_client
+from tradehall_server.sandbox.transcript import HIDDEN, MAX_BYTES_SHOWN, PART_OF_A_TOKEN
 
-_CODES: dict[str, type[IntEnum]] = {
-    "detail": Detail,
-    "fault": Fault,
-    "order_type": OrderType,
-    "phase": Phase,
-    "reason": Reason,
-    "resume": Resume,
-    "self_trade": SelfTrade,
-    "side": Side,
-    "status": Status,
-    "subject": Subject,
-    "time_in_force": TimeInForce,
+_FIELD_AT_FAULT = {
+    Fault.UNSUPPORTED_VERSION: "version",
+    Fault.WRONG_SIZE: "payload_size",
+    Fault.UNKNOWN_TYPE: "type",
 }
+_TOKEN = next(each for each in frame_fields(Logon.TYPE) if each.name == "token")
 _PRICES = ("price", "tick", "trail_amount", "trail_percent")
 # These say nothing when they are 0.
 _OPTIONAL = frozenset(
@@ -50,32 +28,83 @@ _OPTIONAL = frozenset(
 
 
 class BinaryReader:
-    def __init__(self) -> None:
-        self._decoder: Decoder | None = Decoder()
+    def __init__(self, shows_bytes: bool, is_of_client: bool) -> None:
+        self._shows_bytes = shows_bytes
+        self._is_of_client = is_of_client
+        self._little: bool | None = None
+        self._unread = b""
+        self._has_failed = False
 
     def __call__(self, data: bytes) -> Iterator[str]:
+        if self._has_failed:
+            return
+        is_last, data, start = not data, self._unread + data, 0
         try:
-            for frame in self._decoder.feed(data) if self._decoder else ():
-                yield describe(frame.message)
+            while (end := self._end_of_frame(data, start)) <= len(data):
+                yield self._describe(data[start:end])
+                start = end
         except FrameError as error:
-            self._decoder = None
-            yield f"bytes that cannot be read: {error}"
+            self._has_failed = True
+            field = next(f for f in frame_fields(0) if f.name == _FIELD_AT_FAULT[error.fault])
+            yield self._describe_mistake(data[start:], field, str(error))
+            return
+        self._unread = data = data[start:]
+        if is_last and data:
+            fields = frame_fields(self._type_of(data))
+            field = next(each for each in fields if each.offset + each.size > len(data))
+            yield self._describe_mistake(data, field, f"the frame ends after {len(data)} bytes")
+
+    def _end_of_frame(self, data: bytes, start: int) -> int:
+        """As far as is known yet. Raises FrameError."""
+        if len(data) - start < PREFIX_SIZE:
+            return start + PREFIX_SIZE
+        if self._little is None:
+            self._little = is_little_endian(data, start)
+        prefix = read_prefix(data, start, self._little)
+        is_known = is_from_client(prefix.type) if self._is_of_client else prefix.type in LAYOUTS
+        if prefix.version <= VERSION and not is_known:
+            raise FrameError(Fault.UNKNOWN_TYPE, f"a client cannot send type {prefix.type}")
+        return start + HEADER_SIZE + payload_size(prefix.version, prefix.payload_size, prefix.type)
+
+    def _type_of(self, frame: bytes) -> int:
+        return read_prefix(frame, 0, bool(self._little)).type if len(frame) >= PREFIX_SIZE else 0
+
+    def _describe(self, frame: bytes) -> str:
+        text = describe(
+            LAYOUTS[self._type_of(frame)].unpack(frame, PREFIX_SIZE, bool(self._little))
+        )
+        return f"{text} [{self._in_hex(frame)}]" if self._shows_bytes else text
+
+    def _describe_mistake(self, data: bytes, field: Field, cause: str) -> str:
+        place = f"at {field.name} (byte {field.offset})"
+        return f"bytes that cannot be read, {place}: {cause} [{self._in_hex(data)}]"
+
+    def _in_hex(self, data: bytes) -> str:
+        shown = data[:MAX_BYTES_SHOWN].hex(" ").split()
+        secrets = [found.span() for found in PART_OF_A_TOKEN.finditer(data, 0, 2 * MAX_BYTES_SHOWN)]
+        if self._type_of(data) == Logon.TYPE:
+            secrets.append((_TOKEN.offset, _TOKEN.offset + _TOKEN.size))
+        for start, end in secrets:
+            shown[start:end] = ["**"] * len(shown[start:end])
+        return " ".join(shown) + (" …" if len(data) > MAX_BYTES_SHOWN else "")
 
 
 def describe(message: Message) -> str:
-    values = {each.name: getattr(message, each.name) for each in fields(message)}  # type: ignore[arg-type]
-    shown = (key for key, value in values.items() if value or key not in _OPTIONAL)
-    words = (f"{key}={_as_text(message, key, values[key])}" for key in shown)
+    values = ((each, getattr(message, each.name)) for each in fields_of(LAYOUTS[message.TYPE])[1:])
+    words = (
+        f"{field.name}={_as_text(field, value)}"
+        for field, value in values
+        if value or field.name not in _OPTIONAL
+    )
     return " ".join([type(message).__name__, *words])
 
 
-def _as_text(message: Message, key: str, value: int | str) -> str:
+def _as_text(field: Field, value: int | str) -> str:
     if isinstance(value, str):
-        return HIDDEN if key == "token" and value else repr(value)
-    if key.endswith(_PRICES):
+        return HIDDEN if field.name == "token" and value else repr(value)
+    if field.name.endswith(_PRICES):
         return format_price(value)
-    if key in _CODES:
-        codes = ResponseStatus if isinstance(message, OrderResponse) else _CODES[key]
+    if field.codes:
         with contextlib.suppress(ValueError):
-            return codes(value).name
+            return field.codes(value).name
     return str(value)

@@ -13,26 +13,10 @@ from typing import Protocol
 
 import structlog
 
-from tradehall_protocol.wire.terms import OrderTerms
-from tradehall_server.core.admin.control import RefusedError
-from tradehall_server.core.book.book import other_side
-from tradehall_server.core.book.trades import Trade
-from tradehall_server.core.matching.reach import worst_price
 from tradehall_server.core.report_sink import ReportSink
-from tradehall_server.core.traders.trader import Trader
-from tradehall_server.engine.output.stream import Stream
-from tradehall_server.engine.sandbox_commands import read_entry
-from tradehall_server.engine.state.commands import (
-    Bust,
-    CancelOrder,
-    EnterAgainstHouse,
-    FillOrder,
-    Refuse,
-)
-from tradehall_server.sandbox.house import trades_of
-from tradehall_server.sandbox.output import FOR_EVER, FaultyOutput
+from tradehall_server.sandbox.output import FOR_EVER, FaultyOutput, SignOfLife
 from tradehall_server.sandbox.rulebook import Entry
-from tradehall_server.sandbox.rules import Do, Request, Rule
+from tradehall_server.sandbox.rules import Do, On, Request, Rule
 from tradehall_server.sandbox.sandbox import Sandbox
 from tradehall_server.sandbox.transcript import Conversation
 from tradehall_server.venue.entrance import Entrance
@@ -40,8 +24,6 @@ from tradehall_server.venue.entrance import Entrance
 log = structlog.get_logger()
 
 _BYTE_INTERVAL_MS = 1
-# How far back a bust looks for an order's trade.
-_TRADES_SEARCHED = 10_000
 
 
 class SandboxConnection(Protocol):
@@ -66,21 +48,33 @@ class SandboxConnection(Protocol):
     def cut(self) -> None:
         """End the connection, and say nothing more on it."""
 
+    def forget_session(self) -> bool:
+        """After `cut`, or before a logon is carried out. False if there is none to forget."""
+
+    def sign_of_life(self) -> SignOfLife | None:
+        """For a delay that starts now. None if the peer expects none, or could not read it."""
+
+    def when_answered(self, callback: Callable[[], None]) -> None:
+        """Once the request in hand has its whole answer, and before the next is read."""
+
+
+def fire(connection: SandboxConnection, entry: Entry) -> Rule:
+    """Count and record a rule."""
+    entry.fired += 1
+    connection.conversation.note(f"rule {entry.rule_id}: {json.dumps(entry.keys())}")
+    log.info("rule fired", rule=entry.rule_id, do=entry.rule.do.value, peer=connection.peer)
+    return entry.rule
+
 
 class Interception:
-    def __init__(
-        self, connection: SandboxConnection, trader: Trader, chosen: dict[Do, Entry]
-    ) -> None:
+    """What can befall any request: the faults of its connection."""
+
+    def __init__(self, connection: SandboxConnection, chosen: dict[Do, Entry]) -> None:
         self._connection = connection
         self._entrance = connection.entrance
-        self._exchange = connection.entrance.exchange
-        self._trader = trader
         self._chosen = chosen
-        self._new_order_id: int | None = None  # once a new order has gone to the core
-        self._changes_open_order = False
-        self._last_exchange_id = 0
-        self._last_trade_id = 0
         self._repeat: Callable[[], bool] | None = None
+        self._loses_session = False
 
     def wants(self, do: Do) -> bool:
         return do in self._chosen
@@ -89,129 +83,57 @@ class Interception:
         return self._chosen[do].rule if do in self._chosen else None
 
     def fire(self, do: Do) -> Rule | None:
-        """Count and record the rule with this action, if there is one."""
-        entry = self._chosen.get(do)
-        if entry is None:
-            return None
-        entry.fired += 1
-        self._connection.conversation.note(f"rule {entry.rule_id}: {json.dumps(entry.keys())}")
-        log.info("rule fired", rule=entry.rule_id, do=do.value, peer=self._connection.peer)
-        return entry.rule
+        """The rule with this action, if there is one."""
+        return fire(self._connection, self._chosen[do]) if do in self._chosen else None
 
     def refusal_text(self) -> str | None:
         return rule.text if (rule := self.rule(Do.REJECT)) else None
 
     def begin(self, request: Request) -> bool:
         """False if the request is lost."""
-        connection, order_id = self._connection, request.order_id
+        connection, faults = self._connection, self._connection.faults
+        sign = connection.sign_of_life()
+        if request.on is not On.LOGON:
+            self._loses_session = bool(self.fire(Do.FORGET_SESSION))
+        elif self.wants(Do.FORGET_SESSION) and connection.forget_session():
+            self.fire(Do.FORGET_SESSION)
         if self.wants(Do.GAP) and connection.leave_gap(request):
             self.fire(Do.GAP)
         if self.wants(Do.REPEAT):
             self._repeat = connection.repeater()
         self._entrance.flush()  # the answers to earlier requests go as usual
-        faults = connection.faults
         if self.fire(Do.DISCONNECT_BEFORE):
-            connection.lose_request()
+            self._disconnect(connection.lose_request)
             return False
-        if self.fire(Do.DISCONNECT_AFTER):
+        if self.fire(Do.DISCONNECT_AFTER) or self._loses_session:
             self._in_order(faults.hold, FOR_EVER)
-        for do in (Do.DELAY, Do.SILENCE):
+        for do, hold in ((Do.DELAY, partial(faults.delay, sign)), (Do.SILENCE, faults.hold)):
             if rule := self.fire(do):
-                self._in_order(faults.hold, rule.ms / 1000 if rule.ms else FOR_EVER)
+                self._in_order(hold, rule.ms / 1000 if rule.ms else FOR_EVER)
         if rule := self.fire(Do.SPLIT):
             self._in_order(faults.split, (rule.ms or _BYTE_INTERVAL_MS) / 1000)
-        if order_id is not None and (order := self._trader.orders.get(order_id)):
-            self._changes_open_order = True
-            self._act_first(order_id, order.exchange_id)
         return True
 
     def submit(self, frame: bytes, requester: ReportSink) -> bool:
         """Carry out the request as arranged. False leaves it to be carried out as usual."""
-        trader_id = self._trader.trader_id
-        head = (trader_id, isinstance(requester, Stream), frame.hex())
-        terms = read_entry(frame)
-        if (terms or self._changes_open_order) and (rule := self.fire(Do.REJECT)):
-            self._entrance.arrange(Refuse(*head, int(rule.reason or 0)), requester)
-            return True
-        if terms is None:
-            return False
-        self._new_order_id = terms.order_id
-        self._last_exchange_id = self._exchange.last_exchange_id
-        self._last_trade_id = self._exchange.matcher.trades.last_id
-        rule = self._rule_for_house(has_trade=self._would_trade(terms))
-        if rule is None or (house_terms := self._house_terms(rule)) is None:
-            return False
-        self._trade_with_house(EnterAgainstHouse(*head, *house_terms), requester)
-        return True
+        return False
 
     def end(self) -> None:
-        order_id = self._new_order_id
-        if order_id is not None and self._exchange.last_exchange_id > self._last_exchange_id:
-            trades = self._exchange.matcher.trades.after(self._last_trade_id)
-            self._bust(trades_of(self._trader, order_id, trades))
-            self._cancel(order_id)
+        self._connection.when_answered(self._end_faults)
+
+    def _end_faults(self) -> None:
         if self._repeat and self._repeat():
             self.fire(Do.REPEAT)
         self._entrance.flush()
         if self.wants(Do.SPLIT):
             self._in_order(self._connection.faults.split, 0)
-        if self.wants(Do.DISCONNECT_AFTER):
-            self._connection.cut()
+        if self.wants(Do.DISCONNECT_AFTER) or self._loses_session:
+            self._disconnect(self._connection.cut)
 
-    def _act_first(self, order_id: int, exchange_id: int) -> None:
-        """What happens to an order just before the cancel or replace reaches it."""
-        rule = self._rule_for_house(has_trade=bool(self._trades_to_bust(order_id, exchange_id)))
-        if rule and (house_terms := self._house_terms(rule)):
-            self._trade_with_house(FillOrder(self._trader.trader_id, order_id, *house_terms))
-        self._bust(self._trades_to_bust(order_id, exchange_id))
-        self._cancel(order_id)
-
-    def _trades_to_bust(self, order_id: int, exchange_id: int) -> list[Trade]:
-        if not self.wants(Do.BUST):
-            return []
-        trades = self._exchange.matcher.trades.after(0, _TRADES_SEARCHED)
-        # An earlier order may have had the same id.
-        own = (t for t in trades if exchange_id in (t.incoming.exchange_id, t.resting.exchange_id))
-        return trades_of(self._trader, order_id, own)
-
-    def _rule_for_house(self, has_trade: bool) -> Rule | None:
-        """A bust needs a trade to break, so the house makes one where there would be none."""
-        rule = self.rule(Do.FILL) or (None if has_trade else self.rule(Do.BUST))
-        return None if self._exchange.rules.risk_only else rule
-
-    def _house_terms(self, rule: Rule) -> tuple[int, int, int] | None:
-        try:
-            house = self._connection.sandbox.house.trader()
-        except RefusedError as error:
-            self._connection.conversation.note(f"the house cannot trade: {error}")
-            return None
-        if house is self._trader or house.blocked:
-            return None
-        return house.trader_id, rule.quantity or 0, rule.price or 0
-
-    def _trade_with_house(
-        self, command: EnterAgainstHouse | FillOrder, requester: ReportSink | None = None
-    ) -> None:
-        trades = self._exchange.matcher.trades
-        self._entrance.read_clock()  # which may end an auction
-        last_id = trades.last_id
-        self._entrance.arrange(command, requester)
-        made = trades.after(last_id)
-        if any(command.house_id in (t.incoming.trader_id, t.resting.trader_id) for t in made):
-            self.fire(Do.FILL)
-
-    def _would_trade(self, terms: OrderTerms) -> bool:
-        book = self._exchange.listings.find(terms.listing_id)
-        limit = worst_price(terms.side, terms.order_type, terms.price)
-        return book is not None and book.next_to_trade(other_side(terms.side), limit) is not None
-
-    def _bust(self, trades: list[Trade]) -> None:
-        if trades and self.fire(Do.BUST):
-            self._entrance.execute(Bust(trades[-1].trade_id))
-
-    def _cancel(self, order_id: int) -> None:
-        if self._trader.orders.get(order_id) and self.fire(Do.CANCEL):
-            self._entrance.arrange(CancelOrder(self._trader.trader_id, order_id))
+    def _disconnect(self, cut: Callable[[], None]) -> None:
+        cut()
+        if self._loses_session:
+            self._connection.forget_session()
 
     def _in_order(self, change: Callable[[float], None], seconds: float) -> None:
         self._entrance.when_durable(partial(change, seconds))

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
+from time import monotonic
 
 from mypy_extensions import i64, u64
 
 from tradehall_protocol import (
     DeleteOrder,
+    MassCancel,
     Message,
     ModifyOrderQuantity,
     ReplaceOrder,
@@ -19,13 +21,15 @@ from tradehall_protocol.wire.layout import LAYOUTS
 from tradehall_protocol.wire.requests import request_size
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.engine.sandbox_commands import read_entry
-from tradehall_server.sandbox.interception import Interception, SandboxConnection
-from tradehall_server.sandbox.rules import On, Request
-from tradehall_server.venue.channel import AS_USUAL, Channel
+from tradehall_server.sandbox.interception import Interception, SandboxConnection, fire
+from tradehall_server.sandbox.outcomes import TradingInterception
+from tradehall_server.sandbox.rules import Do, On, Request, Rule
+from tradehall_server.venue.channel import AS_USUAL, Channel, MustWaitError
 
 _Change = DeleteOrder | ModifyOrderQuantity | ReplaceOrder | ReplaceStopOrder
 # Each is held against every rule.
 _REQUESTS_PER_TURN = 32
+_ON_ARRIVAL = frozenset(Do) - {Do.DELAY_BEFORE}
 
 
 class _Verdict(ReportSink):
@@ -38,30 +42,61 @@ class _Verdict(ReportSink):
 
 
 class Interceptor:
-    """The `Rules` of a connection's channel."""
+    """The `Rules` of a connection's channel, which puts orders before them.
+
+    For a logon, query or subscription the port itself asks `holds`, and then calls `handle`.
+    """
 
     def __init__(self, connection: SandboxConnection) -> None:
         self._connection = connection
         self._rulebook = connection.sandbox.rulebook
         self._in_hand: Interception | None = None
+        self._arrives_at: float | None = None  # of the next request, once `holds` has seen it
         self.refusal_text: str | None = None  # of the rule that refused the last submission
 
     def is_idle(self) -> bool:
-        return self._rulebook.is_idle()
+        return self._arrives_at is None and self._rulebook.is_idle()
+
+    def holds(self, request: Request | None) -> bool:
+        """Whether the request is still on its way in. If so ask again, and let none overtake it."""
+        if request and self._arrives_at is None:
+            self._arrives_at = monotonic()
+            for entry in self._rulebook.choose(request, _ON_ARRIVAL).values():
+                self._arrives_at += (fire(self._connection, entry).ms or 0) / 1000
+        return self.hold_left_s() > 0
+
+    def hold_left_s(self) -> float:
+        return self._arrives_at - monotonic() if self._arrives_at else 0.0
 
     def handle(
-        self, channel: Channel, request: Request | None, carry_out: Callable[[], object]
+        self,
+        channel: Channel | None,
+        request: Request | None,
+        carry_out: Callable[[], object],
+        refuse: Callable[[Rule], object] | None = None,
     ) -> None:
-        """`carry_out` is the port's usual way, in which it may yet refuse the request itself."""
-        chosen = request and self._rulebook.choose(request, self._connection.impossible)
+        """`carry_out` is the port's usual way, in which it may yet refuse the request itself.
+
+        A request that never reaches the core needs no channel, and the port's way to `refuse` it.
+        """
+        connection, self._arrives_at = self._connection, None
+        left_out = (*connection.impossible, Do.DELAY_BEFORE)
+        chosen = request and self._rulebook.choose(request, left_out)
         if not (request and chosen):
             carry_out()
             return
-        interception = Interception(self._connection, channel.trader, chosen)
+        interception = (
+            TradingInterception(connection, chosen, channel.trader)
+            if channel
+            else Interception(connection, chosen)
+        )
         if interception.begin(request):
             self._in_hand = interception
             try:
-                carry_out()
+                if refuse and (rule := interception.fire(Do.REJECT)):
+                    refuse(rule)
+                else:
+                    carry_out()
             finally:
                 self._in_hand = None
             interception.end()
@@ -76,6 +111,8 @@ class Interceptor:
     def request(self, channel: Channel, request: Message) -> int:
         reasons: list[int] = []
         described = self._describe(channel, request)
+        if self.holds(described):
+            raise MustWaitError
         self.handle(channel, described, lambda: reasons.append(channel.submit(encode(request))))
         if not reasons:
             raise ConnectionAbortedError("a rule has lost the request")
@@ -99,10 +136,13 @@ class Interceptor:
             self._connection.entrance.read_clock()
             if request is None or channel.must_wait(frame := encode(request)):
                 return as_usual()
+            described = self._describe(channel, request)
+            if self.holds(described):
+                break
             is_answered = answer_all or not isinstance(request, DeleteOrder)
             requester = channel.requester if is_answered else ReportSink()
             carry_out = partial(self._arrange_or, frame, requester, as_usual)
-            self.handle(channel, self._describe(channel, request), carry_out)
+            self.handle(channel, described, carry_out)
             start += HEADER_SIZE + request.SIZE
             if self._connection.closing or channel.is_spent():
                 break
@@ -122,6 +162,10 @@ class Interceptor:
             instrument, side = (order.instrument, order.side) if order else (None, None)
             ids = (str(message.order_id),)
             return Request(on, account, instrument, side, ids, order_id=message.order_id)
+        if isinstance(message, MassCancel):
+            instrument = None if message.all_listings else queries.instrument(message.listing_id)
+            ids = (str(message.request_id),)
+            return Request(On.MASS_CANCEL, account, instrument, message.side, ids)
         terms = read_entry(encode(message))
         if terms is None:
             return None

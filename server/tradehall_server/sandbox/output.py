@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from time import monotonic
+from typing import NamedTuple
 
 from tradehall_server.engine.output.postponed import Postponed
 from tradehall_server.network.drops import Drop
@@ -17,15 +18,23 @@ FOR_EVER = math.inf
 _PIECE_OVERHEAD_BYTES = 192
 
 
+class SignOfLife(NamedTuple):
+    """A message that takes no number, and so may overtake those that wait behind a delay."""
+
+    interval_s: float
+    encode: Callable[[], bytes]
+
+
 @dataclass(slots=True)
 class _Piece:
     data: bytearray
     due_at: float
     byte_interval_s: float  # 0 sends it whole
+    sign: SignOfLife | None
 
 
 class FaultyOutput(Output):
-    """Call `hold` and `split` through `when_durable`, to keep their place among the writes."""
+    """Call `hold`, `delay` and `split` through `when_durable`, to keep their place in order."""
 
     def __init__(self, peer: Peer, conversation: Conversation) -> None:
         super().__init__(peer, peer.connections.budget, peer.limits, peer.output.committer)
@@ -33,6 +42,8 @@ class FaultyOutput(Output):
         self._waiting: deque[_Piece] = deque()
         self._waiting_bytes = 0
         self._held_until = 0.0
+        self._delayed_until = 0.0
+        self._sign: SignOfLife | None = None
         self._byte_interval_s = 0.0
         self._timer: asyncio.TimerHandle | None = None
         self._when_idle: Callable[[], None] | None = None
@@ -41,8 +52,18 @@ class FaultyOutput(Output):
     def is_holding(self) -> bool:
         return bool(self._waiting) or self._held_until > monotonic()
 
+    @property
+    def is_delaying(self) -> bool:
+        return self._delayed_until > monotonic()
+
     def hold(self, seconds: float) -> None:
         self._held_until = max(self._held_until, monotonic() + seconds)
+        self._sign = None
+
+    def delay(self, sign: SignOfLife | None, seconds: float) -> None:
+        """As `hold`, but the peer is shown that the connection is alive."""
+        self.hold(seconds)
+        self._sign, self._delayed_until = sign, max(self._delayed_until, monotonic() + seconds)
 
     def split(self, byte_interval_s: float) -> None:
         self._byte_interval_s = byte_interval_s
@@ -87,7 +108,8 @@ class FaultyOutput(Output):
         super().send(data)
 
     def _postpone(self, data: bytes) -> None:
-        self._waiting.append(_Piece(bytearray(data), self._held_until, self._byte_interval_s))
+        piece = _Piece(bytearray(data), self._held_until, self._byte_interval_s, self._sign)
+        self._waiting.append(piece)
         self._count(len(data) + _PIECE_OVERHEAD_BYTES)
         if self._waiting_bytes > (limit := self._limits.max_output_bytes):
             self.recipient.drop(Drop.OUTPUT_LIMIT, f"over {limit} bytes wait behind a rule")
@@ -109,12 +131,24 @@ class FaultyOutput(Output):
                 self._send_due_in(piece.byte_interval_s)
                 return
         if self._waiting:
-            self._send_due_in(self._waiting[0].due_at - monotonic())
+            self._wait_for(self._waiting[0])
         elif self._when_idle:
             super().finish(self._when_idle)
 
-    def _send_due_in(self, seconds: float) -> None:
-        self._timer = asyncio.get_running_loop().call_later(seconds, self._send_due)
+    def _wait_for(self, piece: _Piece) -> None:
+        wait_s = piece.due_at - monotonic()
+        if piece.sign and piece.sign.interval_s < wait_s:
+            self._send_due_in(piece.sign.interval_s, piece.sign)
+        else:
+            self._send_due_in(wait_s)
+
+    def _send_due_in(self, seconds: float, sign: SignOfLife | None = None) -> None:
+        self._timer = asyncio.get_running_loop().call_later(seconds, self._wake, sign)
+
+    def _wake(self, sign: SignOfLife | None) -> None:
+        if sign:
+            self._send_now(sign.encode())
+        self._send_due()
 
     def _count(self, size: int) -> None:
         self._waiting_bytes += size

@@ -1,7 +1,7 @@
 """The rules in force, and which of them a request meets."""
 
 import random
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from tradehall_protocol import format_price
@@ -61,12 +61,12 @@ class Rulebook:
     def is_idle(self) -> bool:
         return all(entry.is_spent for entry in self.entries.values())
 
-    def choose(self, request: Request, impossible: Iterable[Do] = ()) -> dict[Do, Entry]:
+    def choose(self, request: Request, left_out: Collection[Do] = ()) -> dict[Do, Entry]:
         """The oldest matching rule of each action. One that contradicts an older one waits."""
         chosen: dict[Do, Entry] = {}
         for entry in self.entries.values():
             do = entry.rule.do
-            is_free = do not in impossible and not any(_contradict(do, other) for other in chosen)
+            is_free = do not in left_out and not any(_contradict(do, other) for other in chosen)
             if is_free and not entry.is_spent and entry.rule.matches(request) and entry.wins_draw():
                 chosen[do] = entry
         return chosen
@@ -74,6 +74,8 @@ class Rulebook:
 
 def _contradict(one: Do, other: Do) -> bool:
     both = {one, other}
-    if one is other or Do.DISCONNECT_BEFORE in both:
+    if one is other:
         return True
+    if Do.DISCONNECT_BEFORE in both:
+        return Do.FORGET_SESSION not in both
     return Do.REJECT in both and not both.isdisjoint(_NEED_AN_ACCEPTED_REQUEST)

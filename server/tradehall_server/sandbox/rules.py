@@ -24,6 +24,10 @@ class On(StrEnum):
     NEW = auto()
     CANCEL = auto()
     REPLACE = auto()
+    MASS_CANCEL = auto()
+    LOGON = auto()
+    QUERY = auto()
+    SUBSCRIBE = auto()
 
 
 class Do(StrEnum):
@@ -38,6 +42,8 @@ class Do(StrEnum):
     GAP = auto()
     BUST = auto()
     CANCEL = auto()
+    DELAY_BEFORE = auto()
+    FORGET_SESSION = auto()
 
 
 # The keys that only some actions take.
@@ -46,7 +52,20 @@ _ACTIONS_BY_KEY = {
     "price": (Do.FILL, Do.BUST),
     "reason": (Do.REJECT,),
     "text": (Do.REJECT,),
-    "ms": (Do.DELAY, Do.SILENCE, Do.SPLIT),
+    "ms": (Do.DELAY, Do.DELAY_BEFORE, Do.SILENCE, Do.SPLIT),
+}
+_ON_AN_ORDER = (On.NEW, On.CANCEL, On.REPLACE)
+_AFTER_LOGON = tuple(each for each in On if each is not On.LOGON)
+# The actions, and the keys, that only some requests give a meaning.
+_REQUESTS_BY_ACTION = {
+    **dict.fromkeys((Do.FILL, Do.BUST, Do.CANCEL), _ON_AN_ORDER),
+    Do.REPEAT: (*_ON_AN_ORDER, On.MASS_CANCEL),
+}
+_REQUESTS_BY_KEY = {
+    "client_order_id": (*_ON_AN_ORDER, On.MASS_CANCEL),
+    "side": (*_ON_AN_ORDER, On.MASS_CANCEL),
+    "listing": (*_ON_AN_ORDER, On.MASS_CANCEL, On.SUBSCRIBE),
+    "reason": _AFTER_LOGON,
 }
 
 
@@ -55,9 +74,9 @@ class Request(NamedTuple):
 
     on: On
     account: str
-    instrument: Instrument | None
-    side: int | None
-    client_order_ids: tuple[str, ...]
+    instrument: Instrument | None = None
+    side: int | None = None
+    client_order_ids: tuple[str, ...] = ()
     symbol: str = ""  # as a FIX client wrote it, which may be a ticker that nobody has listed
     order_id: int | None = None  # of the order to cancel or replace, as the core knows it
 
@@ -85,6 +104,10 @@ class Rule:
     text: str | None = None
     ms: int | None = None
 
+    @property
+    def refusal_text(self) -> str:
+        return self.text or (self.reason or Reason.REFUSED_BY_RULE).text
+
     def matches(self, request: Request) -> bool:
         return (
             self.on is request.on
@@ -109,17 +132,21 @@ def load_rules(path: Path) -> list[Rule]:
 
 def read_rule(table: TomlSection) -> Rule:
     table.require("on", "do")
-    do = Do(str(_choice(table, "do", list(Do))))
+    on, do = On(str(_choice(table, "on", list(On)))), Do(str(_choice(table, "do", list(Do))))
+    if on not in (requests := _REQUESTS_BY_ACTION.get(do, On)):
+        raise table.mistake("do", f"is {do}, which needs a rule on {' or '.join(requests)}")
     for key in table:
         if do not in (actions := _ACTIONS_BY_KEY.get(key, Do)):
             raise table.mistake(key, f"does not go with {do}, only with {' or '.join(actions)}")
-    if do is Do.DELAY:
+        if on not in (requests := _REQUESTS_BY_KEY.get(key, On)):
+            raise table.mistake(key, f"does not go with {on}, only with {' or '.join(requests)}")
+    if do in (Do.DELAY, Do.DELAY_BEFORE):
         table.require("ms")
     side, probability = table.code("side", Side), table.fraction("probability")
     if probability is None and "seed" in table:
         raise table.mistake("seed", "needs a probability")
     return Rule(
-        on=On(str(_choice(table, "on", list(On)))),
+        on=on,
         do=do,
         account=table.label("account"),
         listing=table.label("listing"),
@@ -130,7 +157,7 @@ def read_rule(table: TomlSection) -> Rule:
         seed=table.whole_number("seed", 0),
         quantity=table.whole_number("quantity", 1, MAX_QUANTITY),
         price=table.price("price"),
-        reason=_reason(table) if do is Do.REJECT else None,
+        reason=_reason(table) if do is Do.REJECT and on is not On.LOGON else None,
         text=table.text("text", "[ -~]{1,200}", "1 to 200 printable ASCII characters"),
         ms=table.whole_number("ms", 1, _MAX_MS),
     )

@@ -15,6 +15,7 @@ class SandboxSettings:
     takes_rules: bool  # or else it only keeps a transcript
     rules: tuple[Rule, ...] = ()
     transcript: Path | None = None
+    shows_bytes: bool = False
 
 
 class Sandbox:
@@ -22,4 +23,4 @@ class Sandbox:
         self.takes_rules = settings.takes_rules
         self.rulebook = Rulebook(settings.rules)
         self.house = House(entrance)
-        self.transcript = Transcript(settings.transcript)
+        self.transcript = Transcript(settings.transcript, settings.shows_bytes)

@@ -14,15 +14,20 @@ HIDDEN = "***"
 # A token that a client has put in the wrong field: all its 48 digits, or the 32 that fit a binary
 # Logon's name. Any other 32 are shown, since a ClOrdID is often a UUID.
 _LIKE_A_TOKEN = re.compile("[0-9a-f]{33,}|(?<=name=')[0-9a-f]{32}")
+# In bytes that cannot be read, where nothing says which of them are a token's.
+PART_OF_A_TOKEN = re.compile(rb"[0-9a-f]{12,}")
+MAX_BYTES_SHOWN = 512
 
-# Takes the next bytes of one direction, and describes each message that they complete.
+# Takes the next bytes of one direction, or none at its end, and describes each message that they
+# complete.
 Reader = Callable[[bytes], Iterator[str]]
 
 
 class Transcript:
     """With no path, it records nothing."""
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, shows_bytes: bool = False) -> None:
+        self.shows_bytes = shows_bytes  # of every message, and not only of those that are wrong
         self._file = path.open("ab", buffering=0) if path else None
         self._written_bytes = 0
 

@@ -20,7 +20,7 @@ AS_USUAL: Final = -1
 
 
 class MustWaitError(Exception):
-    """Long work is pending in the request's way. Nothing has changed: make it again later."""
+    """Long work, or a sandbox's rule, holds the request. Nothing has changed: try again later."""
 
 
 class Rules(Protocol):
@@ -108,10 +108,12 @@ class Channel:
 
     def may_wait(self) -> bool:
         """While this is false no request must wait, so a port need not make its frame to ask."""
-        return self._exchange.backlog.is_due()
+        rules = self._rules
+        return self._exchange.backlog.is_due() or (rules is not None and not rules.is_idle())
 
     def must_wait(self, frame: bytes) -> bool:
-        return self.may_wait() and must_wait(self._exchange, self.trader, frame, 0, False)
+        exchange = self._exchange
+        return exchange.backlog.is_due() and must_wait(exchange, self.trader, frame, 0, False)
 
     def is_spent(self) -> bool:
         """Whether the turn should end, so that others have theirs."""

@@ -123,8 +123,9 @@ class BinarySession(Connection):
             self.admit(is_trusted=False)
         self._outbox.knows_busts |= prefix.type >= _FIRST_EXTENDED_TYPE
         if prefix.type in SESSION_TYPES:
-            layout = LAYOUTS[prefix.type]
-            self._handle(layout.unpack(data, offset + PREFIX_SIZE, self._outbox.little))
+            message = LAYOUTS[prefix.type].unpack(data, offset + PREFIX_SIZE, self._outbox.little)
+            if not self._take(message):
+                return None
         else:
             # The hot loop can take it, now that there is a trader and the version is known.
             self._ensure_channel()
@@ -161,6 +162,11 @@ class BinarySession(Connection):
             limit = self.limits.max_frame_bytes
             raise FrameError(Fault.FRAME_TOO_LARGE, f"{prefix.payload_size} bytes is over {limit}")
         return payload_size(prefix.version, prefix.payload_size, prefix.type)
+
+    def _take(self, message: Message) -> bool:
+        """False, which is for a sandbox's rules, reads no further for now."""
+        self._handle(message)
+        return True
 
     def _handle(self, message: Message) -> None:
         self.entrance.read_clock()
@@ -203,6 +209,9 @@ class BinarySession(Connection):
         self.account = logon.name
         self.entrance.authenticate(logon.name, logon.token, self.host)
         self.admit(is_trusted=bool(logon.name))
+        self._accept_logon(logon)
+
+    def _accept_logon(self, logon: Logon) -> None:
         if logon.name:
             self._attach_account(logon)
         else:

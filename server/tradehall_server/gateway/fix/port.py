@@ -226,11 +226,15 @@ class FixConnection(Connection):
         except LogonError as error:
             self._refuse_outside_session(sender, logon, error)
             return
-        known = port.sessions.find(identity, logon)
         if earlier := port.logged_on.get(identity):
             earlier._probe()
             self.fail(Fault.LOGON_REFUSED, "the session is logged on already")
-        elif known and (cause := why_out_of_sequence(logon, known.session)):
+        else:
+            self._accept_logon(identity, sender, logon)
+
+    def _accept_logon(self, identity: Identity, sender: Sender, logon: Message) -> None:
+        known = self._port.sessions.find(identity, logon)
+        if known and (cause := why_out_of_sequence(logon, known.session)):
             self._refuse_in_session(sender, known.session, cause)
         else:
             self._begin_session(identity, sender, logon)
@@ -268,8 +272,7 @@ class FixConnection(Connection):
             version,
             port.is_lenient,
         )
-        order_entry = self._order_entry(context, sender)
-        requests = Requests(context, port.views, port.statuses, sender, order_entry)
+        requests, order_entry = self._application(context, sender)
         session_layer = SessionLayer(
             self, blotter.session, sender, logon, requests, order_entry.channel, port.is_lenient
         )
@@ -283,9 +286,10 @@ class FixConnection(Connection):
         wait_s = min(session_layer.heartbeat_s or _RESEND_WAIT_S, _RESEND_WAIT_S)
         self._resend_due_at = self.clock.now() + wait_s
 
-    def _order_entry(self, context: Context, sender: Sender) -> OrderEntry:
+    def _application(self, context: Context, sender: Sender) -> tuple[Requests, OrderEntry]:
         """A sandbox has its own."""
-        return OrderEntry(context)
+        port, order_entry = self._port, OrderEntry(context)
+        return Requests(context, port.views, port.statuses, sender, order_entry), order_entry
 
     def _keep_alive(self, client: _Client, now: float) -> None:
         interval_s = client.session_layer.heartbeat_s

@@ -43,10 +43,7 @@ class MassCancels:
         try:
             request = self.read(message)
         except RefusalError as error:
-            # The field is one character, so engines reject the standard's own 99.
-            code = None if error.code == OTHER else error.code
-            why: Fields = [(tags.MASS_CANCEL_REJECT_REASON, code), (tags.TEXT, str(error))]
-            self._answer(message, "0", why)
+            self.refuse(message, error)
             return
         # The core refuses nothing that has got this far.
         if (count := self._count_at_once(request)) is None:
@@ -56,6 +53,12 @@ class MassCancels:
             task = self._cancel(request)
         next(task)  # the request is carried out in the turn that uses up its number
         self._backlog.add(task)
+
+    def refuse(self, message: Message, error: RefusalError) -> None:
+        # The field is one character, so engines reject the standard's own 99.
+        code = None if error.code == OTHER else error.code
+        why: Fields = [(tags.MASS_CANCEL_REJECT_REASON, code), (tags.TEXT, str(error))]
+        self._answer(message, "0", why)
 
     def _count_at_once(self, request: MassCancel) -> int | None:
         count = self._channel.open_order_count()

@@ -44,6 +44,12 @@ class Sender:
             cause = f"over {limit} bytes of output are waiting behind a resend or a snapshot"
             self._connection.drop(Drop.OUTPUT_LIMIT, cause)
 
+    def encode(self, message: Outgoing) -> bytes:
+        """For one who writes it out of turn."""
+        out = BytesWriter()
+        self._write(out, message, is_resent=False)
+        return out.getvalue()
+
     def resend(self, messages: Iterator[Outgoing | None]) -> Steps:
         """Whatever is transmitted from now on follows these."""
         self._is_holding = True
