@@ -13,6 +13,7 @@ from benchmarks import (
     history,
     instructions,
     large_book,
+    load_checks,
     market_data,
     matching,
     mixed,
@@ -25,7 +26,7 @@ from tradehall_server.build import describe_build
 
 PARTS = (
     *("matching", "instructions", "mixed", "tcp", "connections", "latency", "sdk", "subscribers"),
-    *("flower", "book", "bystander", "recovery", "history", "fix", "fixture"),
+    *("flower", "book", "bystander", "recovery", "history", "fix", "fixture", "checks"),
 )
 
 
@@ -52,6 +53,7 @@ def main() -> None:
         "mixed": lambda: mixed.mixed_flow(flows[0], runs),
         "tcp": lambda: network.pipelined(flows[0], runs, disk),
         "connections": lambda: network.many_connections(runs),
+        "checks": lambda: load_checks.load_checks(runs),
         "latency": lambda: network.round_trips(runs, disk),
         "sdk": lambda: sdk.sdk(flows[0], runs),
         "subscribers": lambda: market_data.market_data(flows[0], runs),

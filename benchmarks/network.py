@@ -56,7 +56,7 @@ def many_connections(runs: int) -> None:
     least_shares = []
 
     def load(connections: int) -> float:
-        flags = ("--connections", connections, "--duration", 3, "--json")
+        flags = ("--connections", connections, "--duration", 3, "--json", "--no-check")
         done = tradehall("load", "--connect", server.address, *flags, check=True)
         result = json.loads(done.stdout)
         least_shares.append(result["least_share"])
