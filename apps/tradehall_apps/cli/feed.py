@@ -28,6 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     source.add_argument("--connect", metavar="HOST:PORT", help="read an exchange's --feed-port")
     parser.add_argument("--record", type=Path, metavar="FILE", help="save the live feed")
+    parser.add_argument(
+        "--no-exact", action="store_true", help="send nothing, and so get no exact messages"
+    )
     add_tls_arguments(parser)
     parser.add_argument("--summary", action="store_true", help="print only the closing table")
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
@@ -68,7 +71,7 @@ def _read_live(arguments: argparse.Namespace) -> None:
         raise UserError(f"--connect: {error}") from None
     tls = chosen_tls(arguments)
     with contextlib.ExitStack() as stack:
-        feed = stack.enter_context(LiveFeed(host, port, tls))
+        feed = stack.enter_context(LiveFeed(host, port, tls, not arguments.no_exact))
         batches = feed.batches()
         if arguments.record:
             batches = map(stack.enter_context(recording(arguments.record)), batches)

@@ -12,7 +12,7 @@ from tradehall_apps.cli.stores import (
     open_stored_journal,
 )
 from tradehall_apps.export.events import Export
-from tradehall_apps.export.money import write_balances, write_positions
+from tradehall_apps.export.money import write_assets, write_balances, write_positions
 from tradehall_apps.formats.output import exit_on_termination, open_text_output
 from tradehall_server.engine.state.commands import FinishJobs
 from tradehall_server.engine.state.snapshot import dump_state, state_hash
@@ -115,14 +115,18 @@ def _export(store: Store, folder: Path) -> None:
         )
         export = Export(*(files.enter_context(open_text_output(path)) for path in paths))
         asyncio.run(export.audit.run(store))
-        for name, write in (("balances.csv", write_balances), ("positions.csv", write_positions)):
-            write(
-                export.audit.machine.exchange, files.enter_context(open_text_output(folder / name))
-            )
+        exchange = export.audit.machine.exchange
+        tables = {"balances.csv": write_balances, "positions.csv": write_positions}
+        if exchange.rules.assets:
+            tables["assets.csv"] = write_assets
+        for name, write in tables.items():
+            write(exchange, files.enter_context(open_text_output(folder / name)))
     print(f"{export.trade_count:,} trades in {trades_path}")
     print(f"{export.order_event_count:,} order events in {orders_path}")
     print(f"The orders' terms are in {terms_path}, and the changes of phase in {phases_path}")
     print("Beside them, the money is in fills.csv, transfers.csv, balances.csv and positions.csv")
+    if exchange.rules.assets:
+        print("What each trader holds of each asset is in assets.csv")
     if export.audit.first_batch > 1:
         print(
             f"This begins at batch {export.audit.first_batch}: a snapshot has replaced what came "

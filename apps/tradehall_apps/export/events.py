@@ -10,6 +10,7 @@ from tradehall_protocol import (
     OrderType,
     Phase,
     Reason,
+    Scale,
     SelfTrade,
     Status,
     TimeInForce,
@@ -22,6 +23,7 @@ from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.order import Order
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.book.watcher import OrderWatcher, Watcher
+from tradehall_server.core.instrument import Instrument, unlisted_instrument
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.state.commands import Command, ResetTrader, Transfer
@@ -45,6 +47,7 @@ FILL_COLUMNS = "time,trader,event,trade_id,listing_id,order_id,side,price,quanti
 TRANSFER_COLUMNS = "time,trader,event,amount"
 _SIDES = {BUY: "B", SELL: "S"}
 _NO_CONDITIONS = Conditions()
+_UNLISTED = unlisted_instrument(0)
 _U64 = 2**64  # a rejected value is shown as it was sent
 
 
@@ -90,13 +93,14 @@ class Export(Watcher):
         self.phase_changed(book)
 
     def write_terms(self, status: Status, order: Order) -> None:
-        position = order.position
+        position, scale = order.position, order.position.book.scale
         row = (
             *(self._time(), self._name(position.trader.trader_id), status.name),
             *(position.book.listing_id, order.order_id, order.exchange_id, _SIDES[order.side]),
-            *(format_price(order.price), order.quantity, OrderType(order.order_type).name),
+            *(scale.format_price(order.price), scale.format_quantity(order.quantity)),
+            OrderType(order.order_type).name,
             *(TimeInForce(order.time_in_force).name, SelfTrade(order.self_trade).name),
-            *_condition_cells(order.conditions or _NO_CONDITIONS),
+            *_condition_cells(order.conditions or _NO_CONDITIONS, scale),
         )
         self._terms.writerow(row)
 
@@ -106,15 +110,20 @@ class Export(Watcher):
 
     def write_fill(self, trader_id: int, report: Report) -> None:
         """One that version 1 rules made has no liquidity."""
+        scale = self.instrument(report.listing_id).scale
         row = (
             *(self._time(), self._name(trader_id)),
             "bust" if report.status == Status.BUSTED else "fill",
             *(report.trade_id, report.listing_id, report.order_id, _SIDES[report.side]),
-            *(format_price(report.price), report.quantity),
+            *(scale.format_price(report.price), scale.format_quantity(report.quantity)),
             Liquidity(report.liquidity).name if report.liquidity else "",
-            format_price(report.fee),
+            scale.format_amount(report.fee),
         )
         self._fills.writerow(row)
+
+    def instrument(self, listing_id: int) -> Instrument:
+        book = self.audit.machine.exchange.books.get(listing_id)
+        return book.instrument if book else _UNLISTED
 
     def _applied(self, command: Command) -> None:
         match command:
@@ -132,7 +141,8 @@ class Export(Watcher):
         row = (
             *(self._time(), event, trade.trade_id),
             *(book.listing_id, guard_formula(book.instrument.name)),
-            *(format_price(trade.price), trade.quantity, _SIDES[trade.incoming_side]),
+            *(book.scale.format_price(trade.price), book.scale.format_quantity(trade.quantity)),
+            _SIDES[trade.incoming_side],
             *(self._name(buyer.trader_id), buyer.order_id),
             *(self._name(seller.trader_id), seller.order_id),
         )
@@ -160,6 +170,7 @@ class _OrderRows(ReportSink):
         self._orders = trader.orders
 
     def report(self, report: Report) -> None:
+        scale = self._export.instrument(report.listing_id).scale
         self._export.write_order_event(
             self._trader_id,
             report.listing_id,
@@ -167,9 +178,9 @@ class _OrderRows(ReportSink):
             report.exchange_id or "",
             Status(report.status).name,
             _SIDES.get(report.side, ""),
-            format_price(int(report.price) % _U64),
-            int(report.quantity) % _U64,
-            report.leaves,
+            scale.format_price(int(report.price) % _U64),
+            scale.format_quantity(int(report.quantity) % _U64),
+            scale.format_quantity(report.leaves),
             report.trade_id or "",
             Reason(report.reason).name if report.reason else "",
         )
@@ -179,11 +190,12 @@ class _OrderRows(ReportSink):
             self._export.write_terms(Status.REPLACED, order)
 
 
-def _condition_cells(conditions: Conditions) -> tuple[object, ...]:
-    prices = (conditions.stop_price, conditions.trail_amount, conditions.trail_percent)
+def _condition_cells(conditions: Conditions, scale: Scale) -> tuple[object, ...]:
+    prices = (conditions.stop_price, conditions.trail_amount)
     return (
-        *(format_price(price) if price else "" for price in prices),
-        conditions.peak or "",
+        *(scale.format_price(price) if price else "" for price in prices),
+        format_price(conditions.trail_percent) if conditions.trail_percent else "",
+        scale.format_quantity(conditions.peak) if conditions.peak else "",
         int(conditions.hidden),
         _time_or_blank(conditions.expires_ns),
         conditions.other_leg_id if conditions.has_other_leg else "",

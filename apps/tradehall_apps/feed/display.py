@@ -6,9 +6,9 @@ import re
 from collections.abc import Mapping
 from decimal import Decimal
 
-from tradehall_apps.feed.tally import EXACT, Listing, as_decimal, quoted
+from tradehall_apps.feed.tally import EXACT, Listing, Quote, Trade, as_decimal, quoted
 from tradehall_apps.formats.times import format_exact_time
-from tradehall_protocol.feed import BestBidAsk, FeedMessage, FeedTrade
+from tradehall_protocol.feed import FeedMessage
 
 _Number = int | float | Decimal | None
 
@@ -19,11 +19,11 @@ _MOST_PLAIN_DIGITS = 24
 
 def message_as_text(message: FeedMessage) -> str:
     symbol = _symbol_text(message.symbol)
-    if isinstance(message, BestBidAsk):
+    if isinstance(message, Quote):
         bid, ask = _number_text(quoted(message.best_bid)), _number_text(quoted(message.best_ask))
         return f"quote   {symbol:6}  bid {bid}  ask {ask}"
-    if isinstance(message, FeedTrade):
-        terms = f"{message.quantity} @ {_number_text(message.price)}"
+    if isinstance(message, Trade):
+        terms = f"{_number_text(message.quantity)} @ {_number_text(message.price)}"
         time = format_exact_time(message.timestamp_ns)
         return f"trade   {symbol:6}  id {message.trade_id}  {terms}  {time}"
     return f"cancel  {symbol:6}  id {message.trade_id}"
@@ -42,10 +42,10 @@ def table_as_text(listings: Mapping[str, Listing]) -> str:
 
 def message_as_json(message: FeedMessage) -> str:
     fields = message._asdict()
-    if isinstance(message, BestBidAsk):
+    if isinstance(message, Quote):
         fields.update(best_bid=quoted(message.best_bid), best_ask=quoted(message.best_ask))
         return _json({"type": "quote", **fields})
-    return _json({"type": "trade" if isinstance(message, FeedTrade) else "cancel", **fields})
+    return _json({"type": "trade" if isinstance(message, Trade) else "cancel", **fields})
 
 
 def table_as_json(listings: Mapping[str, Listing]) -> str:
@@ -53,7 +53,8 @@ def table_as_json(listings: Mapping[str, Listing]) -> str:
 
 
 def _figures(listing: Listing) -> dict[str, _Number]:
-    return {name: getattr(listing, name) for name in _FIGURES}
+    figures = {name: getattr(listing, name) for name in _FIGURES}
+    return figures | {"turnover": EXACT.normalize(listing.turnover)}
 
 
 def _json(value: object) -> str:
@@ -71,7 +72,7 @@ def _number_text(value: _Number) -> str:
         return "-"
     if isinstance(value, int):
         return str(value)
-    number = EXACT.normalize(as_decimal(value) if isinstance(value, float) else value)
+    number = EXACT.normalize(as_decimal(value)) if isinstance(value, float) else value
     return f"{number:f}" if abs(number.adjusted()) < _MOST_PLAIN_DIGITS else f"{number:e}"
 
 

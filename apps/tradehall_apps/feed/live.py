@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from tradehall_apps.feed.reader import Batch, decode_batches
 from tradehall_apps.formats.chunks import CHUNK_BYTES
-from tradehall_protocol.feed import FeedDecoder, encode
+from tradehall_protocol.feed import ASK_FOR_EXACT, FeedDecoder, encode
 from tradehall_protocol.wire.addresses import format_address
 from tradehall_server.errors import UserError
 
@@ -21,13 +21,17 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class LiveFeed(contextlib.AbstractContextManager["LiveFeed"]):
-    def __init__(self, host: str, port: int, tls: "ssl.SSLContext | None" = None) -> None:
+    def __init__(
+        self, host: str, port: int, tls: "ssl.SSLContext | None" = None, exact: bool = True
+    ) -> None:
         self.name = format_address(host, port)
         self.stopped = False
         try:
             self._socket = socket.create_connection((host, port), CONNECT_TIMEOUT_S)
             if tls:
                 self._socket = tls.wrap_socket(self._socket, server_hostname=host)
+            if exact:
+                self._socket.sendall(ASK_FOR_EXACT)
         except (OSError, UnicodeError) as error:
             raise UserError(
                 f"cannot connect to {self.name}: {getattr(error, 'strerror', None) or error}; "

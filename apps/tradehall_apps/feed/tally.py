@@ -12,13 +12,23 @@ from dataclasses import dataclass
 from decimal import Decimal
 from enum import StrEnum
 
-from tradehall_protocol.feed import BestBidAsk, FeedMessage, FeedTrade
+from tradehall_protocol.feed import (
+    BestBidAsk,
+    ExactCancellation,
+    ExactQuote,
+    ExactTrade,
+    FeedMessage,
+    FeedTrade,
+)
 from tradehall_server.errors import UserError
 
 MAX_LISTINGS = 1_000_000
 
 # Wide enough to add the greatest double to the least without rounding.
 EXACT = decimal.Context(prec=1000, traps=[])
+
+Quote = BestBidAsk | ExactQuote
+Trade = FeedTrade | ExactTrade
 
 _PROPER_SYMBOL = re.compile("[A-Z0-9]+")
 
@@ -31,18 +41,23 @@ class Anomaly(StrEnum):
 
 @dataclass(slots=True)
 class Listing:
-    best_bid: float | None = None
-    best_ask: float | None = None
-    last_price: float | None = None
+    best_bid: float | Decimal | None = None
+    best_ask: float | Decimal | None = None
+    last_price: float | Decimal | None = None
     trades: int = 0
-    quantity: int = 0
+    quantity: int | Decimal = 0
     turnover: Decimal = Decimal(0)
 
-    def add(self, trade: FeedTrade) -> None:
+    def add(self, trade: Trade) -> None:
         self.last_price = trade.price
         self.trades += 1
-        self.quantity += trade.quantity
-        self.turnover = EXACT.fma(as_decimal(trade.price), trade.quantity, self.turnover)
+        if isinstance(trade, FeedTrade):
+            self.quantity += trade.quantity
+            worth = as_decimal(trade.price)
+        else:
+            self.quantity = EXACT.add(self.quantity, trade.quantity)
+            worth = EXACT.multiply(trade.price, trade.multiplier)
+        self.turnover = EXACT.fma(worth, trade.quantity, self.turnover)
 
 
 def as_decimal(price: float) -> Decimal:
@@ -50,8 +65,10 @@ def as_decimal(price: float) -> Decimal:
     return Decimal(repr(price))
 
 
-def quoted(price: float) -> float | None:
-    """A best bid or ask, or None for the NaN of an empty side."""
+def quoted(price: float | Decimal) -> float | Decimal | None:
+    """A best bid or ask, or None for an empty side."""
+    if isinstance(price, Decimal):
+        return price or None
     return None if math.isnan(price) else price
 
 
@@ -61,14 +78,14 @@ class Tally:
         self.anomalies: Counter[Anomaly] = Counter()
         self._cancel_window = cancel_window or math.inf
         self._listings: dict[str, Listing] = {}
-        self._cancellable: OrderedDict[tuple[str, int], FeedTrade] = OrderedDict()
+        self._cancellable: OrderedDict[tuple[str, int], Trade] = OrderedDict()
 
     def apply(self, message: FeedMessage) -> None:
-        listing = self._listings.get(message.symbol) or self._open_listing(message.symbol)
-        if isinstance(message, BestBidAsk):
+        listing = self._listings.get(message.symbol) or self._open_listing(message)
+        if isinstance(message, Quote):
             listing.best_bid = quoted(message.best_bid)
             listing.best_ask = quoted(message.best_ask)
-        elif isinstance(message, FeedTrade):
+        elif isinstance(message, Trade):
             self._hold(message)
         elif self._cancellable.pop((message.symbol, message.trade_id), None) is None:
             self.anomalies[Anomaly.UNKNOWN_TRADE] += 1
@@ -79,15 +96,17 @@ class Tally:
             self._settle_oldest()
         return dict(sorted(self._listings.items()))
 
-    def _open_listing(self, symbol: str) -> Listing:
+    def _open_listing(self, message: FeedMessage) -> Listing:
+        symbol = message.symbol
+        is_name = isinstance(message, ExactQuote | ExactTrade | ExactCancellation)
         if len(self._listings) == MAX_LISTINGS:
             raise UserError(f"the feed has more than {MAX_LISTINGS:,} listings")
-        if not _PROPER_SYMBOL.fullmatch(symbol):
+        if not (is_name or _PROPER_SYMBOL.fullmatch(symbol)):
             self.anomalies[Anomaly.ODD_SYMBOL] += 1
         listing = self._listings[symbol] = Listing()
         return listing
 
-    def _hold(self, trade: FeedTrade) -> None:
+    def _hold(self, trade: Trade) -> None:
         key = (trade.symbol, trade.trade_id)
         if key in self._cancellable:
             self.anomalies[Anomaly.REPEATED_ID] += 1

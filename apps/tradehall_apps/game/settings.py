@@ -39,6 +39,12 @@ def game_venue(config: VenueConfig, settings: Settings) -> VenueConfig:
         raise UserError("a game's venue file must list its instruments")
     if rules.accounts or config.schedules:
         raise UserError("a game's venue file cannot have accounts or a schedule")
+    for each in rules.described_instruments:
+        if each.base or each.multiplier != "1" or not each.scale.is_plain:
+            raise UserError(
+                f"a game cannot trade {each.name}: its instruments need whole lots, prices of up "
+                "to four decimals, no multiplier, and no base or quote"
+            )
     cash = settings.cash or limits.cash or DEFAULT_CASH * PRICE_SCALE
     has_short_limit = limits.max_sell != Limits().max_sell
     players = replace(

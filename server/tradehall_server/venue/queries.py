@@ -14,7 +14,7 @@ from tradehall_server.core.book.trades import Party
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.cancels import BulkCancel
 from tradehall_server.core.money.statement import Statement, ranking
-from tradehall_server.core.rules import Instrument, Limits, Rules
+from tradehall_server.core.rules import Instrument, Limits, Rules, unlisted_instrument
 from tradehall_server.core.simulation.recording import is_recorded
 from tradehall_server.engine.market_data.candles import Candle, History
 from tradehall_server.engine.market_data.crossing import Indication as Indication
@@ -139,6 +139,11 @@ class Queries:
     def instrument(self, listing_id: int) -> Instrument | None:
         book = self._exchange.listings.find(listing_id)
         return book.instrument if book else None
+
+    def described(self, listing_id: int) -> Instrument:
+        """For writing a listing's numbers, even if it is delisted or unknown."""
+        book = self._exchange.books.get(listing_id)
+        return book.instrument if book else unlisted_instrument(listing_id)
 
     def name_of(self, listing_id: int) -> str | None:
         """Of a delisted instrument too."""

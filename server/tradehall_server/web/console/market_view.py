@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from tradehall_protocol import Side, format_price
+from tradehall_protocol import Scale, Side
+from tradehall_protocol.wire.scale import PLAIN
 from tradehall_server.engine.market_data.candles import INTERVALS_S, Candle, History
 from tradehall_server.errors import UserError
 from tradehall_server.network.json_fields import Fields, as_id
@@ -30,6 +31,7 @@ class MarketView:
         self._interval_s = 0
         self._search = ""
         self._history: History | None = None
+        self._scale = PLAIN  # of that history
 
     def watch(self, fields: Fields) -> None:
         """Change whichever of the listing, the candles' interval and the search are given."""
@@ -55,7 +57,8 @@ class MarketView:
             "instruments": [quote_view(each) for each in found[:MAX_INSTRUMENTS]],
             "more_instruments": len(found) > MAX_INSTRUMENTS,
             "book": listing and self._book_view(listing),
-            "indication": listing and indication_view(self._queries.indication(listing)),
+            "indication": listing
+            and indication_view(self._queries.indication(listing), listing.instrument.scale),
         }
 
     def changes(self) -> Json:
@@ -63,11 +66,13 @@ class MarketView:
         listing = self._queries.listing(self.listing_id)
         if listing is None:
             return {}
-        history = self._history
+        history, scale = self._history, listing.instrument.scale
+        if scale != self._scale:
+            history, self._scale = None, scale
         if history and (changed := self._queries.catch_up(listing, history)) is not None:
-            return _history_view(history, changed, reset=False) if changed else {}
+            return _history_view(history, changed, scale, reset=False) if changed else {}
         self._history = self._queries.history(listing, self._interval_s)
-        return _history_view(self._history, self._history.candles, reset=True)
+        return _history_view(self._history, self._history.candles, scale, reset=True)
 
     def _matching_listings(self) -> Iterator[Listing]:
         # Asking by id also finds a book that an open venue has yet to open.
@@ -81,30 +86,36 @@ class MarketView:
                 yield from filter(None, [queries.listing(each.listing_id)])
 
     def _book_view(self, listing: Listing) -> Json:
+        scale = listing.instrument.scale
         bids, asks = (
-            levels_view(self._queries.levels(listing, side, DEPTH_LEVELS))
+            levels_view(self._queries.levels(listing, side, DEPTH_LEVELS), scale)
             for side in (Side.BUY, Side.SELL)
         )
-        return quote_view(listing) | terms_view(listing) | {"bids": bids, "asks": asks}
+        digits = {} if scale.is_plain else {"shown_decimals": scale.shown_decimals}
+        return quote_view(listing) | terms_view(listing) | digits | {"bids": bids, "asks": asks}
 
 
-def indication_view(indication: Indication) -> Json | None:
+def indication_view(indication: Indication, scale: Scale = PLAIN) -> Json | None:
     """None outside a call, and while nothing would trade."""
     price, paired, imbalance = indication
-    view = {"price": format_price(price), "paired": paired, "imbalance": imbalance}
+    view = {
+        "price": scale.format_price(price),
+        "paired": scale.json_quantity(paired),
+        "imbalance": scale.json_quantity(imbalance),
+    }
     return view if price else None
 
 
-def _history_view(history: History, candles: list[Candle], reset: bool) -> Json:
+def _history_view(history: History, candles: list[Candle], scale: Scale, reset: bool) -> Json:
     rows = [
         [
             each.start_s,
-            *map(format_price, (each.open, each.high, each.low, each.close)),
-            each.volume,
+            *map(scale.format_price, (each.open, each.high, each.low, each.close)),
+            scale.json_quantity(each.volume),
         ]
         for each in candles
     ]
     return {
         "chart": {"reset": reset, "interval_s": history.interval_s, "candles": rows},
-        "tape": [trade_view(trade) for trade in reversed(history.tape)],
+        "tape": [trade_view(trade, scale) for trade in reversed(history.tape)],
     }

@@ -10,6 +10,7 @@ from tradehall_protocol import (
     ReplaceStopOrder,
 )
 from tradehall_protocol.wire.replies import Report
+from tradehall_server.core.instrument import Instrument
 from tradehall_server.core.order_ids import FIRST_WEB_ORDER_ID
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.errors import UserError
@@ -21,9 +22,10 @@ from tradehall_server.network.json_views import (
 )
 from tradehall_server.venue.channel import Channel, MustWaitError
 from tradehall_server.venue.entrance import Entrance
+from tradehall_server.venue.instrument_rules import with_rule
 from tradehall_server.venue.queries import OpenOrder
 from tradehall_server.web.console.reports import Outcome, TimedReport, report_view, retained_reports
-from tradehall_server.web.console.ticket import NewOrder, read_ticket
+from tradehall_server.web.console.ticket import NewOrder, read_price, read_quantity, read_ticket
 
 MAX_ROWS = 100
 AMEND_KEYS = ("order_id", "quantity", "price", "stop_price")
@@ -58,8 +60,10 @@ class OrderEntry(ReportSink):
             FIRST_WEB_ORDER_ID + self._entrance.queries.last_exchange_order_id() + 1
         )
         stop_order_id = self._free_order_id(order_id + 1)
-        order = read_ticket(fields, order_id, stop_order_id, self._entrance.clock.read())
-        return self._submit_for_outcome(order)
+        instrument = self._entrance.queries.described(fields.unsigned("listing_id"))
+        now_ns = self._entrance.clock.read()
+        order = read_ticket(fields, order_id, stop_order_id, now_ns, instrument.scale)
+        return self._submit_for_outcome(order, instrument)
 
     def amend(self, fields: Fields) -> Json:
         """What is not given stays as it is now, so a new price never undoes a fill just made."""
@@ -69,11 +73,13 @@ class OrderEntry(ReportSink):
         order = self._open_order(order_id)
         if order is None:
             raise UserError("the order is no longer open")
-        quantity = fields.unsigned("quantity") if "quantity" in fields else order.quantity
-        price = fields.price("price") or order.price
-        if stop_price := fields.price("stop_price"):
-            return self._submit_for_outcome(ReplaceStopOrder(order_id, quantity, price, stop_price))
-        return self._submit_for_outcome(ReplaceOrder(order_id, quantity, price))
+        scale, quantity = order.instrument.scale, order.quantity
+        if "quantity" in fields:
+            quantity = read_quantity(fields, "quantity", scale)
+        terms = (order_id, quantity, read_price(fields, "price", scale) or order.price)
+        stop_price = read_price(fields, "stop_price", scale)
+        request = ReplaceStopOrder(*terms, stop_price) if stop_price else ReplaceOrder(*terms)
+        return self._submit_for_outcome(request, order.instrument)
 
     def cancel(self, fields: Fields) -> None:
         self._submit(DeleteOrder(fields.unsigned("order_id")))
@@ -97,10 +103,12 @@ class OrderEntry(ReportSink):
         if self._outcome:
             self._outcome.add(sent)
 
-    def _submit_for_outcome(self, request: NewOrder | ReplaceOrder | ReplaceStopOrder) -> Json:
-        self._outcome = outcome = Outcome(request.order_id)
+    def _submit_for_outcome(
+        self, request: NewOrder | ReplaceOrder | ReplaceStopOrder, instrument: Instrument
+    ) -> Json:
+        self._outcome = outcome = Outcome(request.order_id, instrument.scale)
         try:
-            self._submit(request)
+            self._submit(request, instrument)
         except BaseException:
             self._outcome = None
             raise
@@ -115,11 +123,12 @@ class OrderEntry(ReportSink):
         order = self._channel.trader.orders.get(outcome.order_id)
         return outcome.view() | {"open": None if order is None else order_view(order)}
 
-    def _submit(self, request: Message) -> None:
+    def _submit(self, request: Message, instrument: Instrument | None = None) -> None:
         if self._channel is None:
             self._channel = self._entrance.guest_channel(self, is_remembered=True)
         if reason := self._channel.request(request):
-            raise UserError(self._channel.why_refused(reason))
+            text = self._channel.why_refused(reason)
+            raise UserError(with_rule(text, reason, instrument) if instrument else text)
 
     def _open_order(self, order_id: int) -> OpenOrder | None:
         return self._entrance.queries.open_order(self._channel, order_id) if self._channel else None

@@ -8,8 +8,9 @@ from tradehall_protocol import (
     FillReport,
     Liquidity,
     Reason,
+    Scale,
+    Side,
     Status,
-    format_price,
 )
 from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.engine.output.stream import Stream
@@ -36,6 +37,11 @@ def retained_reports(stream: Stream, most: int) -> list[TimedReport]:
 def report_view(timed: TimedReport, queries: Queries) -> Json:
     report = timed.report
     fill = report if isinstance(report, FillReport) and report.liquidity else None
+    instrument = queries.described(report.listing_id)
+    scale, fee_asset = (
+        instrument.scale,
+        instrument.base if report.side == Side.BUY else instrument.quote,
+    )
     return {
         "time_ms": timed.time_ns // NS_PER_MS,
         "listing_id": str(report.listing_id),
@@ -43,19 +49,21 @@ def report_view(timed: TimedReport, queries: Queries) -> Json:
         "order_id": str(report.order_id),
         "status": Status(report.status).name.lower(),
         "side": SIDE_NAMES.get(report.side),
-        "price": format_price(report.price) if report.price else None,
-        "quantity": report.quantity,
+        "price": scale.format_price(report.price) if report.price else None,
+        "quantity": scale.json_quantity(report.quantity),
         "reason": Reason(report.reason).text if report.reason else None,
         "liquidity": fill and Liquidity(fill.liquidity).name.lower(),
-        "fee": fill and format_price(fill.fee),
+        "fee": fill and scale.format_amount(fill.fee),
+        **({"fee_asset": fee_asset} if fill and fee_asset else {}),
     }
 
 
 class Outcome:
     """What one request did to an order, summed from the reports that it caused."""
 
-    def __init__(self, order_id: int) -> None:
+    def __init__(self, order_id: int, scale: Scale) -> None:
         self.order_id = order_id
+        self._scale = scale
         self._filled = 0
         self._value = 0
         self._first_price = 0
@@ -75,11 +83,12 @@ class Outcome:
 
     def view(self) -> Json:
         filled, cancellation = self._filled, self._cancellation
+        price, quantity = self._scale.format_price, self._scale.json_quantity
         return {
             "order_id": str(self.order_id),
-            "filled": filled,
-            "fill_price": format_price((self._value + filled // 2) // filled) if filled else None,
+            "filled": filled and quantity(filled),
+            "fill_price": price((self._value + filled // 2) // filled) if filled else None,
             "is_average": self._is_average,
-            "cancelled": cancellation.quantity if cancellation else 0,
+            "cancelled": quantity(cancellation.quantity) if cancellation else 0,
             "reason": Reason(cancellation.reason).name.lower() if cancellation else None,
         }

@@ -5,32 +5,45 @@ from tradehall_protocol import (
     EnterOrder,
     OneCancelsOther,
     OrderType,
+    Scale,
     Side,
     TimeInForce,
 )
 from tradehall_protocol.wire.requests import ReduceOnlyOrder, ReduceOnlyPair
-from tradehall_server.core.bounds import NEVER
+from tradehall_server.core.bounds import MAX_PRICE, NEVER
 from tradehall_server.core.clock import NS_PER_MS
-from tradehall_server.network.json_fields import Fields
+from tradehall_server.network.json_fields import MAX_ID, Fields
 
-_PRICE_TERMS = ("stop_price", "trail_amount", "trail_percent")
+_PRICE_TERMS = ("stop_price", "trail_amount")
 _NOT_FOR_A_PAIR = ("order_type", "trail_amount", "trail_percent", "peak")
 ORDER_KEYS = (
     *("listing_id", "side", "quantity", "price", "order_type", "time_in_force", *_PRICE_TERMS),
-    *("peak", "expires_at_ms", "expires_in_ms", "oco", "stop_limit_price", "reduce_only"),
+    *(
+        "trail_percent",
+        "peak",
+        "expires_at_ms",
+        "expires_in_ms",
+        "oco",
+        "stop_limit_price",
+        "reduce_only",
+    ),
 )
 
 NewOrder = EnterOrder | ConditionalOrder | OneCancelsOther
 
 
-def read_ticket(fields: Fields, order_id: int, stop_order_id: int, now_ns: int) -> NewOrder:
+def read_ticket(
+    fields: Fields, order_id: int, stop_order_id: int, now_ns: int, scale: Scale
+) -> NewOrder:
     """`stop_order_id` is for the stop leg, if the ticket is for a pair."""
     order_type = fields.code("order_type", OrderType) or OrderType.LIMIT
     fields.require("side", *(["price"] if order_type is OrderType.LIMIT else []))
-    listing_id, quantity = fields.unsigned("listing_id"), fields.unsigned("quantity")
-    price, side = fields.price("price") or 0, fields.code("side", Side) or 0
+    listing_id, quantity = fields.unsigned("listing_id"), read_quantity(fields, "quantity", scale)
+    price, side = read_price(fields, "price", scale), fields.code("side", Side) or 0
     common = (listing_id, order_id, quantity, price, side)
-    terms = {key: fields.price(key) or 0 for key in _PRICE_TERMS if key in fields}
+    terms = {key: read_price(fields, key, scale) for key in _PRICE_TERMS if key in fields}
+    if percent := fields.price("trail_percent"):
+        terms["trail_percent"] = percent
     if expires_at := _expiry_ns(fields, now_ns):
         terms["expires_at"] = expires_at
     time_in_force = fields.code("time_in_force", TimeInForce) or 0
@@ -39,19 +52,31 @@ def read_ticket(fields: Fields, order_id: int, stop_order_id: int, now_ns: int) 
         for key in _NOT_FOR_A_PAIR:
             if key in fields:
                 raise fields.mistake(key, "does not go with oco")
-        terms["stop_limit_price"] = fields.price("stop_limit_price") or 0
+        terms["stop_limit_price"] = read_price(fields, "stop_limit_price", scale)
         pair = ReduceOnlyPair if fields.switch("reduce_only") else OneCancelsOther
         return pair(*common, stop_order_id, time_in_force=time_in_force, **terms)
     if "stop_limit_price" in fields:
         raise fields.mistake("stop_limit_price", "goes only with oco")
     if "peak" in fields:
-        terms["peak"] = fields.unsigned("peak")
+        terms["peak"] = read_quantity(fields, "peak", scale)
         terms["hidden"] = terms["peak"] == 0
     if fields.switch("reduce_only"):
         return ReduceOnlyOrder(*common, order_type, time_in_force, **terms)
     if terms or time_in_force > TimeInForce.POST_ONLY:
         return ConditionalOrder(*common, order_type, time_in_force, **terms)
     return EnterOrder(*common, order_type, time_in_force)
+
+
+def read_price(fields: Fields, key: str, scale: Scale) -> int:
+    """0 if it is absent."""
+    return fields.number(key, scale.price_decimals, 1, MAX_PRICE) or 0
+
+
+def read_quantity(fields: Fields, key: str, scale: Scale) -> int:
+    if not scale.quantity_decimals:
+        return fields.unsigned(key)
+    fields.require(key)
+    return fields.number(key, scale.quantity_decimals, 0, MAX_ID, "quantity") or 0
 
 
 def _expiry_ns(fields: Fields, now_ns: int) -> int:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple, Protocol
 
+from tradehall_protocol import Scale
 from tradehall_server.core.book.book import Book
 from tradehall_server.gateway.fix.market_data.snapshots import (
     BID,
@@ -52,11 +53,13 @@ class _Cut(NamedTuple):
     best_before: _Best
     best_after: _Best
     entry_count: int
+    scale: Scale
 
 
 class BookFeed:
     def __init__(self, book: Book, waiting: Waiting) -> None:
         self.book = book
+        self.scale = book.scale  # of its changes, which may outlast the instrument's digits
         # By depth, with the serial of the first cut that each is to be sent.
         self.subscribers: dict[int, dict[Subscriber, int]] = {}
         self.waiting_count = 0
@@ -83,6 +86,7 @@ class BookFeed:
             del self.subscribers[depth]
 
     def count_change(self) -> None:
+        self.scale = self.book.scale
         self._uncut_count += 1
         self._count(1)
 
@@ -103,7 +107,7 @@ class BookFeed:
         for depth, subscribers in list(self.subscribers.items()):
             entries = _entries(cut, depth)
             while subscribers and (page := list(islice(entries, MAX_ENTRIES_IN_UPDATE))):
-                update = Update(page)
+                update = Update(page, cut.scale)
                 for subscriber in list(subscribers):
                     is_owed = subscribers.get(subscriber, self._serial) <= cut.serial
                     yield subscriber.update(update) if is_owed else 1
@@ -117,9 +121,8 @@ class BookFeed:
         best_count = sum(map(len, best))
         self._count(best_count)
         count = self._uncut_count + best_count
-        self._cuts.append(
-            _Cut(self._serial, self.trades, self.before, self.after, self._best, best, count)
-        )
+        changes = (self.trades, self.before, self.after)
+        self._cuts.append(_Cut(self._serial, *changes, self._best, best, count, self.scale))
         self.trades, self.before, self.after, self._best = [], {}, {}, best
         self._uncut_count = 0
         self._serial += 1

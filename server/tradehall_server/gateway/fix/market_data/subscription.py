@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from itertools import chain
 
+from tradehall_protocol import Scale
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.gateway.fix.codec import kinds, tags
@@ -138,7 +139,7 @@ class Subscription:
         message = self._session.number(kinds.MARKET_DATA_SNAPSHOT, head)
         snapshot = Snapshot(self._exchange.matcher, book, self._depth)
         with closing(snapshot.pages(self._entry_types)) as levels:
-            pages = _written(chain(levels, [last_page]))
+            pages = _written(chain(levels, [last_page]), book.scale)
             steps = self._sender.transmit_long(message, tags.NO_MD_ENTRIES, pages)
 
             def read() -> Work:
@@ -194,9 +195,9 @@ class Subscription:
         action = CHANGE if earlier else NEW
         changes = [each._replace(action=action) for each in self._indication if each not in earlier]
         deletions = [Entry(DELETE, each.kind, each.price) for each in earlier]
-        self.update(Update(changes if latest else deletions))
+        self.update(Update(changes if latest else deletions, self._book.scale))
 
 
-def _written(pages: Iterator[list[Entry]]) -> Iterator[list[str]]:
+def _written(pages: Iterator[list[Entry]], scale: Scale) -> Iterator[list[str]]:
     for page in pages:
-        yield [join([(tags.MD_ENTRY_TYPE, entry.kind), *figures(entry)]) for entry in page]
+        yield [join([(tags.MD_ENTRY_TYPE, entry.kind), *figures(entry, scale)]) for entry in page]

@@ -1,6 +1,6 @@
 """The entries of an incremental refresh, encoded once for all who want the same."""
 
-from tradehall_protocol import format_price
+from tradehall_protocol import Scale
 from tradehall_server.gateway.fix.codec import tags
 from tradehall_server.gateway.fix.codec.encoding import Fields, join, to_bytes
 from tradehall_server.gateway.fix.market_data.snapshots import (
@@ -19,8 +19,9 @@ _EMPTY_SYMBOL = b"\x01%d=\x01" % tags.SYMBOL
 
 
 class Update:
-    def __init__(self, entries: list[Entry]) -> None:
+    def __init__(self, entries: list[Entry], scale: Scale) -> None:
         self.entries = entries
+        self._scale = scale
         self._work = 0
         self._bodies: dict[frozenset[str], bytes] = {}
         self._summary: tuple[set[str], list[Entry]] | None = None
@@ -28,7 +29,9 @@ class Update:
     def body(self, entry_types: frozenset[str], symbol: bytes) -> bytes:
         """Empty if it has no entry of these types."""
         if (body := self._bodies.get(entry_types)) is None:
-            written = [_written(entry) for entry in self.entries if entry.kind in entry_types]
+            written = [
+                _written(each, self._scale) for each in self.entries if each.kind in entry_types
+            ]
             text = join([(tags.NO_MD_ENTRIES, len(written))]) + "".join(written) if written else ""
             body = self._bodies[entry_types] = to_bytes(text)
             self._work += ENTRY_WORK * len(self.entries)
@@ -47,24 +50,24 @@ class Update:
         return work
 
 
-def figures(entry: Entry) -> Fields:
+def figures(entry: Entry, scale: Scale) -> Fields:
     quantity, side = entry.quantity, None
     if entry.kind == IMBALANCE and quantity:
         quantity, side = abs(quantity), _MORE_BUYERS if quantity > 0 else _MORE_SELLERS
     return [
-        (tags.MD_ENTRY_PX, format_price(entry.price)),
-        (tags.MD_ENTRY_SIZE, quantity),
+        (tags.MD_ENTRY_PX, scale.format_price(entry.price)),
+        (tags.MD_ENTRY_SIZE, None if quantity is None else scale.json_quantity(quantity)),
         (tags.TRADE_CONDITION, side),
         (tags.OPEN_CLOSE_SETTL_FLAG, _THEORETICAL if entry.kind == INDICATIVE_PRICE else None),
         (tags.NUMBER_OF_ORDERS, entry.orders),
     ]
 
 
-def _written(entry: Entry) -> str:
+def _written(entry: Entry, scale: Scale) -> str:
     head: Fields = [
         (tags.MD_UPDATE_ACTION, entry.action),
         (tags.MD_ENTRY_TYPE, entry.kind),
         (tags.MD_ENTRY_ID, entry.trade_id),
         (tags.SYMBOL, ""),
     ]
-    return join([*head, *figures(entry)])
+    return join([*head, *figures(entry, scale)])

@@ -200,6 +200,8 @@ class Blotter(ReportSink):
         symbol, side = symbol_of(self._exchange, report.listing_id), SIDE_CODES[report.side]
         order = Order(report.exchange_id, None, symbol, side)
         order.listing_id, order.exchange_id = report.listing_id, report.exchange_id
+        if book := self._exchange.books.get(report.listing_id):
+            order.place_on(book)
         return order
 
     def _apply(self, order: Order, report: Report) -> None:
@@ -220,7 +222,7 @@ class Blotter(ReportSink):
         out = self._begin_with_id(
             order, exec_types.TRADE, fill_prefix(report.side), report.trade_id
         )
-        write_fill(out, report)
+        write_fill(out, order, report)
         self._send(order, out)
 
     def _cancel(self, order: Order, report: Report) -> None:
@@ -291,7 +293,7 @@ class Blotter(ReportSink):
     def _report_bust(self, order: Order, report: Report) -> None:
         out = self._begin_report(order, exec_types.TRADE_CANCEL)
         write_text(out, tags.EXEC_REF_ID, fill_id(report.side, report.trade_id))
-        write_fill(out, report)
+        write_fill(out, order, report)
         write_text(out, tags.TEXT, "busted by the operator")
         self._send(order, out)
 

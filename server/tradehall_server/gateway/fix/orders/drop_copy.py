@@ -80,16 +80,19 @@ def _copy_terms(source: OpenOrder, order: Order) -> None:
     order.order_type = limit if order.price else market
     order.post_only = source.time_in_force == TimeInForce.POST_ONLY
     order.time_in_force = _TIMES_IN_FORCE.get(source.time_in_force, "1")
-    terms = {}
+    terms, scale = {}, source.instrument.scale
     if conditions.trails():
         terms[tags.EXEC_INST] = TRAILING_STOP
-        offset = conditions.trail_amount or 100 * conditions.trail_percent
-        terms[tags.PEG_OFFSET_VALUE] = format_price(offset)
+        terms[tags.PEG_OFFSET_VALUE] = (
+            scale.format_price(conditions.trail_amount)
+            if conditions.trail_amount
+            else format_price(100 * conditions.trail_percent)
+        )
         terms[tags.PEG_OFFSET_TYPE] = "0" if conditions.trail_amount else "1"
     else:
         order.stop_price = conditions.stop_price or None
     if conditions.peak or conditions.hidden:
-        terms[tags.MAX_FLOOR] = str(conditions.peak)
+        terms[tags.MAX_FLOOR] = scale.format_quantity(conditions.peak)
     if conditions.expires_ns:
         order.time_in_force, terms[tags.EXPIRE_TIME] = "6", format_time(conditions.expires_ns)
     order.conditions = terms or None

@@ -46,28 +46,32 @@ def write_state(
     write_text(out, tags.SYMBOL, order.symbol)
     write_text(out, tags.SIDE, order.side)
     if order.quantity is not None:
-        write_number(out, tags.ORDER_QTY, order.quantity)
+        order.write_quantity(out, tags.ORDER_QTY, order.quantity)
     write_text(out, tags.ORD_TYPE, order.order_type)
     if order.price is not None:
-        write_price(out, tags.PRICE, order.price)
+        order.write_price(out, tags.PRICE, order.price)
     if order.stop_price is not None:
-        write_price(out, tags.STOP_PX, order.stop_price)
+        order.write_price(out, tags.STOP_PX, order.stop_price)
     write_text(out, tags.TIME_IN_FORCE, order.time_in_force)
     if order.post_only and (order.conditions is None or tags.EXEC_INST not in order.conditions):
         write_text(out, tags.EXEC_INST, POST_ONLY)
-    write_number(out, tags.LEAVES_QTY, order.leaves)
-    write_number(out, tags.CUM_QTY, order.filled)
+    order.write_quantity(out, tags.LEAVES_QTY, order.leaves)
+    order.write_quantity(out, tags.CUM_QTY, order.filled)
     order.write_average_price(out)
     write_bytes(out, tags.TRANSACT_TIME, _TRANSACT_TIMES.of(time_ms))
     if order.is_waiting and order.leaves:
         write_text(out, tags.WORKING_INDICATOR, "N")
 
 
-def write_fill(out: BytesWriter, report: Report) -> None:
+def write_fill(out: BytesWriter, order: Order, report: Report) -> None:
     write_number(out, tags.SECONDARY_EXEC_ID, report.trade_id)
-    write_number(out, tags.LAST_QTY, report.quantity)
-    write_price(out, tags.LAST_PX, report.price)
-    write_price(out, tags.COMMISSION, report.fee)
+    order.write_quantity(out, tags.LAST_QTY, report.quantity)
+    order.write_price(out, tags.LAST_PX, report.price)
+    if order.scale is None:
+        write_price(out, tags.COMMISSION, report.fee)
+    else:
+        write_text(out, tags.COMMISSION, order.scale.format_amount(report.fee))
+        write_text(out, tags.COMM_CURRENCY, order.fee_asset or None)
     write_number(out, tags.COMM_TYPE, ABSOLUTE)
     write_number(out, tags.LAST_LIQUIDITY_IND, report.liquidity)  # FIX numbers it as the core does
 

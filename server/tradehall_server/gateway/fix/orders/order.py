@@ -6,14 +6,17 @@ from typing import Any, Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64, mypyc_attr
 
-from tradehall_protocol import PRICE_SCALE
+from tradehall_protocol import Scale
 from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_protocol.wire.digits import decimal_text
+from tradehall_protocol.wire.prices import PRICE_SCALE, to_text
+from tradehall_server.core.book.book import Book
+from tradehall_server.core.instrument import Instrument
 from tradehall_server.gateway.fix.codec import tags
 from tradehall_server.gateway.fix.codec.encoding import write_number, write_price, write_text
 from tradehall_server.gateway.fix.requests.backlog import discard
 from tradehall_server.gateway.fix.store.fifo import Fifo
-from tradehall_server.gateway.fix.store.notes import Saved, Store
+from tradehall_server.gateway.fix.store.notes import DIGITS_TAG, Saved, Store
 from tradehall_server.gateway.fix.store.packing import PageWriter
 from tradehall_server.gateway.fix.store.pages import Row, bytes_in_window
 
@@ -24,7 +27,8 @@ SIDE_CODES: Final[dict[int, str]] = {BUY: "1", SELL: "2"}
 # ExecInst
 POST_ONLY: Final = "6"
 TRAILING_STOP: Final = "a"
-_FINER: Final = 10_000  # an average price has four decimals more than a price
+_FINER_DECIMALS: Final = 4  # which an average price has beyond those of a price
+_FINER: Final = 10_000
 
 
 @final
@@ -40,6 +44,8 @@ class Order(Row):
         self.symbol = symbol
         self.side = side
         self.listing_id = 0
+        self.scale: Scale | None = None  # None where that is the plain one, on no pair
+        self.fee_asset = ""  # on a pair
         self.exchange_id = 0  # 0 unless it was accepted
         self.account: str | None = None
         self.order_type: str | None = None
@@ -85,14 +91,37 @@ class Order(Row):
             size += _size_of(former_id)
         return size
 
+    def place_on(self, book: Book) -> None:
+        self.listing_id = book.listing_id
+        if book.is_pair or not book.scale.is_plain:
+            self.scale = book.scale
+            self.fee_asset = fee_asset(book.instrument, SIDES.get(self.side, BUY))
+
+    def write_quantity(self, out: BytesWriter, tag: i64, quantity: int) -> None:
+        if self.scale is None:
+            write_number(out, tag, quantity)
+        else:
+            write_text(out, tag, self.scale.format_quantity(quantity))
+
+    def write_price(self, out: BytesWriter, tag: i64, price: int) -> None:
+        if self.scale is None:
+            write_price(out, tag, price)
+        else:
+            write_text(out, tag, self.scale.format_price(price))
+
     def write_average_price(self, out: BytesWriter) -> None:
         if not self.filled:
             write_number(out, tags.AVG_PX, 0)
         elif self.turnover % self.filled == 0:
-            write_price(out, tags.AVG_PX, self.turnover // self.filled)
+            self.write_price(out, tags.AVG_PX, self.turnover // self.filled)
         else:
             average = (2 * _FINER * self.turnover + self.filled) // (2 * self.filled)
-            write_text(out, tags.AVG_PX, decimal_text(average, PRICE_SCALE * _FINER))
+            if self.scale is None:
+                text = decimal_text(average, PRICE_SCALE * _FINER)
+            else:
+                decimals = self.scale.price_decimals + _FINER_DECIMALS
+                text = to_text(average, decimals, self.scale.shown_decimals)
+            write_text(out, tags.AVG_PX, text)
 
     def write(self, out: PageWriter) -> None:
         out.number(self.order_id)
@@ -119,11 +148,23 @@ class Order(Row):
         out.number(int(self.post_only))
         out.number(int(self.is_waiting))
         out.number(int(self.has_expired))
-        out.number(0 if self.conditions is None else len(self.conditions))
+        scale = self.scale
+        out.number((0 if self.conditions is None else len(self.conditions)) + (scale is not None))
+        if scale is not None:
+            out.number(DIGITS_TAG)
+            out.text(
+                f"{scale.price_decimals} {scale.quantity_decimals} {scale.amount_decimals} "
+                f"{scale.shown_decimals} {self.fee_asset}"
+            )
         if self.conditions is not None:
             for tag, value in self.conditions.items():
                 out.number(tag)
                 out.text(value)
+
+
+def fee_asset(instrument: Instrument, side: int) -> str:
+    """The asset received, or nothing where the instrument settles in cash."""
+    return instrument.base if side == BUY else instrument.quote
 
 
 def _size_of(text: str) -> int:

@@ -2,6 +2,7 @@
 """A client's order requests. What the venue accepts is reported by the blotter; refusals, here."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Final
 
 from mypy_extensions import i64, mypyc_attr
@@ -19,9 +20,15 @@ from tradehall_server.gateway.fix.orders.order import SIDES, Order
 from tradehall_server.gateway.fix.queries.answers import Context
 from tradehall_server.gateway.fix.requests.echo import parties, return_address
 from tradehall_server.gateway.fix.requests.refusals import RefusalError, refusal
-from tradehall_server.gateway.fix.requests.symbols import NO_SYMBOL, names_instrument, symbol_of
+from tradehall_server.gateway.fix.requests.symbols import (
+    NO_SYMBOL,
+    has_own_terms,
+    names_instrument,
+    symbol_of,
+)
 from tradehall_server.gateway.fix.session.rejects import refuse_request
 from tradehall_server.venue.channel import Rules
+from tradehall_server.venue.instrument_rules import with_rule
 
 # An order keeps its SubIDs, routing fields and Parties, so together they have a bound.
 MAX_ECHOED_LENGTH: Final = 1024
@@ -122,16 +129,27 @@ class OrderEntry:
         if tags.SECURITY_ID in message:
             ids = (tags.SECURITY_ID, tags.SECURITY_ID_SOURCE)
             order.security_id = join([(tag, message.get(tag)) for tag in ids])
+        try:
+            book = self._symbols.book(message)
+        except RefusalError:
+            with suppress(RefusalError):  # for the echo. Only its book could judge its digits
+                terms.read_terms(message, order, self._is_lenient)
+            raise
+        order.place_on(book)
         terms.read_terms(message, order, self._is_lenient)
-        book = self._symbols.book(message)
-        order.listing_id = book.listing_id
         if order.symbol == NO_SYMBOL:
             order.symbol = symbol_of(self._exchange, book.listing_id)
         return terms.entry(order, book, self._calendar)
 
     def _refuse_order(self, order: Order, error: RefusalError) -> None:
-        why: Fields = [(tags.ORD_REJ_REASON, error.code), (tags.TEXT, str(error))]
+        why: Fields = [(tags.ORD_REJ_REASON, error.code), (tags.TEXT, self._explain(error, order))]
         self._blotter.send_report(order, exec_types.REJECTED, why)
+
+    def _explain(self, error: RefusalError, order: Order) -> str:
+        book = self._exchange.books.get(order.listing_id)
+        if book is None or not has_own_terms(book.instrument):
+            return str(error)
+        return with_rule(str(error), error.reason, book.instrument)
 
     def _refuse_duplicate(self, message: Message, cl_ord_id: str) -> None:
         """The report shows the open order, so as not to suggest that it is the one rejected."""
@@ -152,7 +170,7 @@ class OrderEntry:
             if reason := self._submit(request):
                 # It may have expired just now.
                 why = self.channel.why_refused(Reason(reason))
-                raise RefusalError(why) if order.leaves else _too_late()
+                raise RefusalError(why, reason=Reason(reason)) if order.leaves else _too_late()
         except RefusalError as error:
             self._blotter.amendment = None
             if order and not self._orders.is_taken(cl_ord_id):
@@ -165,7 +183,9 @@ class OrderEntry:
         try:
             return terms.replacement(message, order, self._is_lenient)
         except RefusalError as error:
-            raise RefusalError(str(error)) from None  # its code is not a CxlRejReason
+            raise RefusalError(
+                str(error), reason=error.reason
+            ) from None  # its code is not a CxlRejReason
 
     def _check_amendable(self, message: Message, order: Order) -> None:
         if not order.leaves:
@@ -209,7 +229,7 @@ class OrderEntry:
             (tags.ORD_STATUS, order.status),
             (tags.CXL_REJ_RESPONSE_TO, 1 if message.kind == kinds.CANCEL else 2),
             (tags.CXL_REJ_REASON, error.code),
-            (tags.TEXT, str(error)),
+            (tags.TEXT, self._explain(error, order)),
         ]
         self._blotter.session.send(kinds.CANCEL_REJECT, fields, return_address(message))
 

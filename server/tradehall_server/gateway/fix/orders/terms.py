@@ -1,20 +1,17 @@
 # mypyc: compile
 """An order's terms, from FIX's fields to the frames of the venue's requests."""
 
-from decimal import Decimal
 from typing import Final
 
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
-from tradehall_protocol import ConditionalOrder, Reason, ReplaceStopOrder, encode, to_wire_price
+from tradehall_protocol import ConditionalOrder, Reason, ReplaceStopOrder, encode
 from tradehall_protocol.wire import codes, requests
 from tradehall_protocol.wire.header import VERSION, write_prefix
-from tradehall_protocol.wire.prices import PRICE_DECIMALS
+from tradehall_protocol.wire.scale import PLAIN
 from tradehall_server.core.book.book import Book
-from tradehall_server.core.bounds import MAX_QUANTITY
 from tradehall_server.gateway.fix.codec import tags
-from tradehall_server.gateway.fix.codec.formats import NOT_A_COUNT, read_scaled
 from tradehall_server.gateway.fix.codec.message import Message, TagSet
 from tradehall_server.gateway.fix.codec.versions import (
     AT_THE_CLOSE,
@@ -24,8 +21,15 @@ from tradehall_server.gateway.fix.codec.versions import (
 )
 from tradehall_server.gateway.fix.orders.conditions import changes_conditions, conditional_fields
 from tradehall_server.gateway.fix.orders.expiry import Calendar
+from tradehall_server.gateway.fix.orders.numbers import (
+    find_number,
+    has_number,
+    read_price,
+    read_quantity,
+    read_stop_price,
+)
 from tradehall_server.gateway.fix.orders.order import POST_ONLY, SIDES, TRAILING_STOP, Order
-from tradehall_server.gateway.fix.requests.refusals import UNSUPPORTED, RefusalError, refusal
+from tradehall_server.gateway.fix.requests.refusals import UNSUPPORTED, RefusalError
 from tradehall_server.gateway.fix.requests.unsupported import HARMLESS, why_unsupported
 
 SIDE_RULE: Final = "Side must be 1 (buy), 2 (sell), or 5 or 6 (sell short)"
@@ -57,7 +61,6 @@ _CONDITION_TAGS: Final = TagSet(
     [tags.MAX_FLOOR, tags.EXPIRE_TIME, tags.EXPIRE_DATE, tags.PEG_OFFSET_VALUE]
 )
 _REDUCE_ONLY: Final = "E"  # "do not increase"
-_MAX_NUMBER_LENGTH: Final = 64
 _NO_CONDITIONS: Final = bytes(ConditionalOrder.SIZE - requests.EnterOrder.SIZE)
 
 
@@ -71,17 +74,17 @@ def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
     if reduces:
         instruction = " ".join([each for each in instruction.split(" ") if each != _REDUCE_ONLY])
     order.post_only = instruction == POST_ONLY
-    order.quantity = _quantity(message, tags.ORDER_QTY, "OrderQty")
+    order.quantity = read_quantity(message, order, tags.ORDER_QTY, "OrderQty")
     trails = instruction == TRAILING_STOP
-    if order_type in _PRICED or (order_type == _PEGGED and _has(message, tags.PRICE)):
-        order.price = _price(message, tags.PRICE, "Price")
+    if order_type in _PRICED or (order_type == _PEGGED and has_number(message, tags.PRICE)):
+        order.price = read_price(message, order, tags.PRICE, "Price")
     if text := _find_unsupported(message, order, instruction, is_lenient):
         raise RefusalError(text, UNSUPPORTED)
     if order_type in ON_CLOSE_TYPES:
         order.order_type, order.time_in_force = ON_CLOSE_TYPES[order_type], AT_THE_CLOSE
     order.is_waiting = order_type in _STOPS
     if order.is_waiting and not trails:
-        order.stop_price = _stop_price(message)
+        order.stop_price = read_stop_price(message, order)
     if trails or order.time_in_force == _GOOD_TILL_DATE or message.has_any(_CONDITION_TAGS):
         order.conditions = _read_conditions(message, order, trails) or None
     if reduces:
@@ -104,7 +107,7 @@ def entry(order: Order, book: Book, calendar: Calendar) -> bytes:
             *(book.listing_id, order.order_id, quantity, price, side, order_type, time_in_force),
             stop_price=order.stop_price or 0,
             expires_at=close_ns or calendar.expiry_ns(order.conditions or {}, book.listing_id),
-            **conditional_fields(order.conditions or {}, book.tick),
+            **conditional_fields(order.conditions or {}, book.instrument),
         )
         return encode(request)
     # Only this type of request takes a day order or one for the auction.
@@ -139,11 +142,11 @@ def replacement(message: Message, order: Order, is_lenient: bool) -> bytes:
         raise RefusalError("only OrderQty, Price and StopPx can be changed")
     quantity, price, stop_price = order.quantity or 0, order.price or 0, order.stop_price
     if tags.ORDER_QTY in message:
-        quantity = _quantity(message, tags.ORDER_QTY, "OrderQty")
+        quantity = read_quantity(message, order, tags.ORDER_QTY, "OrderQty")
     if order.price is not None and tags.PRICE in message:
-        price = _price(message, tags.PRICE, "Price")
-    if _has(message, tags.STOP_PX):
-        stop_price = _stop_price(message)
+        price = read_price(message, order, tags.PRICE, "Price")
+    if has_number(message, tags.STOP_PX):
+        stop_price = read_stop_price(message, order)
     if not quantity:
         raise RefusalError(Reason.ZERO_QUANTITY.text)
     if quantity <= order.filled:
@@ -179,7 +182,7 @@ def _changes_fixed_terms(message: Message, order: Order, is_lenient: bool) -> bo
         or _differs(message, tags.EXEC_INST, instruction)
         or _differs(message, tags.ACCOUNT, order.account)
         or (names_conditions and changes_conditions(message, conditions))
-        or (order.price is None and _has(message, tags.PRICE) and not is_lenient)
+        or (order.price is None and has_number(message, tags.PRICE) and not is_lenient)
     )
 
 
@@ -207,9 +210,9 @@ def _find_unsupported(
         return "a post-only order must be a day, GTC or GTD limit order"
     if trails and order_type not in _STOPS:
         return "a trailing stop's OrdType must be 3 (stop), 4 (stop limit) or P (pegged)"
-    if order.price is None and _has(message, tags.PRICE) and not is_lenient:
+    if order.price is None and has_number(message, tags.PRICE) and not is_lenient:
         return f"a {'stop' if order_type == _STOP else 'market'} order cannot have a Price"
-    if _has(message, tags.STOP_PX) and (trails or order_type not in _STOPS):
+    if has_number(message, tags.STOP_PX) and (trails or order_type not in _STOPS):
         return "StopPx needs OrdType 3 (stop) or 4 (stop limit), and a stop that does not trail"
     return find_unsupported_field(message)
 
@@ -224,66 +227,19 @@ def _read_conditions(message: Message, order: Order, trails: bool) -> dict[int, 
         raise RefusalError(text, UNSUPPORTED)
     # On an order that cannot rest, a MaxFloor of 0 is an engine's filler.
     may_rest = order.price is not None and order.time_in_force not in _IMMEDIATE
-    if _has(message, tags.MAX_FLOOR) or (may_rest and tags.MAX_FLOOR in message):
-        conditions[tags.MAX_FLOOR] = str(_quantity(message, tags.MAX_FLOOR, "MaxFloor"))
+    if has_number(message, tags.MAX_FLOOR) or (may_rest and tags.MAX_FLOOR in message):
+        peak = read_quantity(message, order, tags.MAX_FLOOR, "MaxFloor")
+        conditions[tags.MAX_FLOOR] = (order.scale or PLAIN).format_quantity(peak)
     if trails:
         conditions[tags.EXEC_INST] = TRAILING_STOP
         conditions[tags.PEG_OFFSET_VALUE] = message.value_at(
-            _find_number(message, tags.PEG_OFFSET_VALUE, "PegOffsetValue")
+            find_number(message, tags.PEG_OFFSET_VALUE, "PegOffsetValue")
         )
         conditions[tags.PEG_OFFSET_TYPE] = str(int(message.get(tags.PEG_OFFSET_TYPE, "0")))
-    elif _has(message, tags.PEG_OFFSET_VALUE):
+    elif has_number(message, tags.PEG_OFFSET_VALUE):
         raise RefusalError("PegOffsetValue needs ExecInst a (trailing stop)", UNSUPPORTED)
     if "." in expiry.get(tags.EXPIRE_TIME, ""):
         # It is echoed, and engines read a fraction only in threes of digits.
         seconds, fraction = expiry[tags.EXPIRE_TIME].split(".")
         expiry[tags.EXPIRE_TIME] = f"{seconds}.{fraction}{'0' * (-len(fraction) % 3)}"
     return conditions | expiry
-
-
-def _has(message: Message, tag: i64) -> bool:
-    """Some engines fill in a zero for a number that they do not use."""
-    return tag in message and bool(message[tag].strip("0."))
-
-
-def _quantity(message: Message, tag: i64, name: str) -> int:
-    quantity = _scaled(message, tag, name, 0)
-    if quantity != NOT_A_COUNT and quantity <= MAX_QUANTITY:
-        return quantity
-    exact = Decimal(message[tag])
-    if not exact:
-        return 0  # it has a sign
-    if tag == tags.MAX_FLOOR:
-        raise refusal(Reason.INVALID_PEAK)
-    if exact > MAX_QUANTITY:
-        raise refusal(Reason.QUANTITY_TOO_LARGE)
-    raise refusal(Reason.QUANTITY_TOO_SMALL if exact < 0 else Reason.QUANTITY_OFF_LOT)
-
-
-def _stop_price(message: Message) -> int:
-    if not (stop_price := _price(message, tags.STOP_PX, "StopPx")):
-        raise refusal(Reason.INVALID_STOP_PRICE)
-    return stop_price
-
-
-def _price(message: Message, tag: i64, name: str) -> int:
-    price = _scaled(message, tag, name, PRICE_DECIMALS)
-    try:
-        # The protocol's reader says what is wrong with it, unless it is just very large.
-        return to_wire_price(message[tag]) if price == NOT_A_COUNT else int(price)
-    except ValueError as error:
-        raise RefusalError(str(error)) from None
-
-
-def _scaled(message: Message, tag: i64, name: str, decimals: i64) -> i64:
-    index = _find_number(message, tag, name)
-    return read_scaled(message.data, message.start_at(index), message.end_at(index), decimals)
-
-
-def _find_number(message: Message, tag: i64, name: str) -> i64:
-    index = message.find(tag)
-    if index < 0:
-        raise RefusalError(f"{name} is missing")
-    if message.end_at(index) - message.start_at(index) > _MAX_NUMBER_LENGTH:
-        raise RefusalError(f"{name} is over {_MAX_NUMBER_LENGTH} characters")
-    return index

@@ -3,7 +3,6 @@
 from collections import OrderedDict
 from typing import NamedTuple
 
-from tradehall_protocol import format_price
 from tradehall_protocol.wire.replies import Report
 from tradehall_server.gateway.fix.codec import kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import Fields
@@ -81,7 +80,8 @@ class Positions:
     def _report(self, request: Message, listing_id: int, count: int | None) -> None:
         """Without a count it is an update."""
         position = self._queries.position(self._channel, listing_id)
-        price = format_price(position.reference_price)
+        scale = self._queries.described(listing_id).scale
+        price = scale.format_price(position.reference_price)
         fields: Fields = [
             *self._head(request, _VALID, count),
             (tags.POS_REQ_TYPE, _POSITIONS),
@@ -97,8 +97,8 @@ class Positions:
             (tags.POS_AMT, 0),
             (tags.NO_POSITIONS, 1),
             (tags.POS_TYPE, "TOT"),
-            (tags.LONG_QTY, max(0, position.net)),
-            (tags.SHORT_QTY, max(0, -position.net)),
+            (tags.LONG_QTY, scale.format_quantity(max(0, position.net))),
+            (tags.SHORT_QTY, scale.format_quantity(max(0, -position.net))),
         ]
         self._context.answer(request, kinds.POSITION_REPORT, fields)
 

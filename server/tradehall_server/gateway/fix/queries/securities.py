@@ -7,7 +7,7 @@ from tradehall_server.gateway.fix.codec.message import Message
 from tradehall_server.gateway.fix.queries.answers import UNSUBSCRIBE, Context
 from tradehall_server.gateway.fix.requests.backlog import Steps
 from tradehall_server.gateway.fix.requests.refusals import RefusalError
-from tradehall_server.gateway.fix.requests.symbols import EXCHANGE_SYMBOL, symbol_of
+from tradehall_server.gateway.fix.requests.symbols import EXCHANGE_SYMBOL, has_own_terms, symbol_of
 
 PER_FRAGMENT = 50
 
@@ -36,9 +36,7 @@ def list_securities(context: Context, request: Message) -> Steps:
             (tags.NO_RELATED_SYM, len(fragment) or None),
         ]
         for instrument in fragment:
-            least = -(-instrument.min_quantity // instrument.lot) * instrument.lot
-            fields += [*_names(context, instrument), (tags.ROUND_LOT, instrument.lot)]
-            fields.append((tags.MIN_TRADE_VOL, least))
+            fields += [*_names(context, instrument), *_sizes(instrument), _rules(instrument)]
         _answer(context, request, kinds.SECURITY_LIST, fields)
         yield None
 
@@ -52,7 +50,7 @@ def define_securities(context: Context, request: Message) -> Steps:
         _answer(context, request, kinds.SECURITY_DEFINITION, [response, total])
     for instrument in instruments:
         response = (tags.SECURITY_RESPONSE_TYPE, _LISTED if kind > _LIST_OF_TYPES else _ACCEPTED)
-        fields = [response, total, *_names(context, instrument)]
+        fields = [response, total, *_names(context, instrument), _rules(instrument)]
         _answer(context, request, kinds.SECURITY_DEFINITION, fields)
         yield None
 
@@ -71,7 +69,29 @@ def _names(context: Context, instrument: Instrument) -> Fields:
         (tags.SYMBOL, symbol_of(context.entrance.exchange, instrument.listing_id)),
         (tags.SECURITY_ID, instrument.listing_id),
         (tags.SECURITY_ID_SOURCE, EXCHANGE_SYMBOL),
+        (tags.CONTRACT_MULTIPLIER, None if instrument.multiplier == "1" else instrument.multiplier),
+        (tags.CURRENCY, instrument.quote or None),
     ]
+
+
+def _sizes(instrument: Instrument) -> Fields:
+    least = -(-instrument.min_quantity // instrument.lot) * instrument.lot
+    return [
+        (tags.ROUND_LOT, instrument.scale.format_quantity(instrument.lot)),
+        (tags.MIN_TRADE_VOL, instrument.scale.format_quantity(least)),
+    ]
+
+
+def _rules(instrument: Instrument) -> tuple[int, str | None]:
+    """Before FIX 5.0 no field holds a tick, so it is text, with the keys of the venue file."""
+    rules = {
+        "tick": instrument.scale.format_price(instrument.tick),
+        "lot": instrument.scale.format_quantity(instrument.lot),
+        "min_notional": "" if instrument.min_notional == "0" else instrument.min_notional,
+        "base": instrument.base,
+    }
+    text = " ".join(f"{key}={value}" for key, value in rules.items() if value)
+    return tags.TEXT, text if has_own_terms(instrument) else None
 
 
 def _answer(context: Context, request: Message, kind: str, more: Fields) -> None:

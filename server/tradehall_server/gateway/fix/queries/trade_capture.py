@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
-from tradehall_protocol import Status, format_price
+from tradehall_protocol import Status
 from tradehall_protocol.wire.replies import Report
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.gateway.fix.codec import exec_types, kinds, tags
@@ -16,7 +16,7 @@ from tradehall_server.gateway.fix.codec.encoding import (
 from tradehall_server.gateway.fix.codec.message import Message
 from tradehall_server.gateway.fix.codec.versions import FIX_44
 from tradehall_server.gateway.fix.orders.execution_reports import ABSOLUTE, fill_id
-from tradehall_server.gateway.fix.orders.order import SIDE_CODES, SIDES, Order
+from tradehall_server.gateway.fix.orders.order import SIDE_CODES, SIDES, Order, fee_asset
 from tradehall_server.gateway.fix.queries.answers import (
     SUBSCRIBE,
     Context,
@@ -168,6 +168,8 @@ class TradeCapture:
         order = self._order_of(fill)
         exec_id, time = fill_id(fill.side, fill.trade_id), format_time(fill.time_ns)
         symbol = symbol_of(self._context.entrance.exchange, fill.listing_id)
+        instrument = self._queries.described(fill.listing_id)
+        scale = instrument.scale
         fields: Fields = [
             (tags.TRADE_REPORT_ID, f"{exec_id}-bust" if is_bust else exec_id),
             (tags.TRADE_REPORT_TRANS_TYPE, _CANCEL if is_bust else _NEW),
@@ -178,8 +180,8 @@ class TradeCapture:
             (tags.SECONDARY_EXEC_ID, fill.trade_id),
             *more,
             (tags.SYMBOL, order.symbol if order else symbol),
-            (tags.LAST_QTY, fill.quantity),
-            (tags.LAST_PX, format_price(fill.price)),
+            (tags.LAST_QTY, scale.format_quantity(fill.quantity)),
+            (tags.LAST_PX, scale.format_price(fill.price)),
             (tags.TRADE_DATE, time[:8]),
             (tags.TRANSACT_TIME, time),
             (tags.NO_SIDES, 1),
@@ -187,8 +189,9 @@ class TradeCapture:
             (tags.ORDER_ID, fill.exchange_id),
             (tags.CL_ORD_ID, order.cl_ord_id if order else None),
             (tags.ACCOUNT, order.account if order else None),
-            (tags.COMMISSION, format_price(fill.fee)),
+            (tags.COMMISSION, scale.format_amount(fill.fee)),
             (tags.COMM_TYPE, ABSOLUTE),
+            (tags.COMM_CURRENCY, fee_asset(instrument, fill.side) or None),
         ]
         self._context.answer(request, kinds.TRADE_CAPTURE_REPORT, fields)
 

@@ -11,6 +11,7 @@ _REJECT_CODES = {
     3: (
         *(Reason.BUY_LIMIT_EXCEEDED, Reason.SELL_LIMIT_EXCEEDED, Reason.TOO_MANY_OPEN_ORDERS),
         *(Reason.ORDER_SIZE_EXCEEDED, Reason.ORDER_NOTIONAL_EXCEEDED, Reason.INSUFFICIENT_CASH),
+        Reason.INSUFFICIENT_BALANCE,
     ),
     4: (Reason.EXPIRY_PASSED,),
     UNSUPPORTED: (
@@ -19,7 +20,7 @@ _REJECT_CODES = {
     ),
     13: (
         *(Reason.ZERO_QUANTITY, Reason.QUANTITY_OFF_LOT),
-        *(Reason.QUANTITY_TOO_LARGE, Reason.QUANTITY_TOO_SMALL),
+        *(Reason.QUANTITY_TOO_LARGE, Reason.QUANTITY_TOO_SMALL, Reason.NOTIONAL_TOO_SMALL),
     ),
 }
 
@@ -27,11 +28,14 @@ _REJECT_CODES = {
 class RefusalError(Exception):
     """A well-formed request that is not carried out. The code depends on the kind of answer."""
 
-    def __init__(self, text: str, code: int | str | None = OTHER) -> None:
+    def __init__(
+        self, text: str, code: int | str | None = OTHER, reason: Reason = Reason.NONE
+    ) -> None:
         super().__init__(text)
+        self.reason = reason
         self.code = code
 
 
 def refusal(reason: Reason, text: str | None = None) -> RefusalError:
     code = next((code for code, reasons in _REJECT_CODES.items() if reason in reasons), OTHER)
-    return RefusalError(text or reason.text, code)
+    return RefusalError(text or reason.text, code, reason)

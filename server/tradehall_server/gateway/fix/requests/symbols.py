@@ -2,15 +2,16 @@
 """The ways in which a request can name an instrument."""
 
 import re
+from decimal import Decimal
 from typing import Final, final
 
 from tradehall_protocol import Reason
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.rules import Rules
+from tradehall_server.core.rules import Instrument, Rules
 from tradehall_server.gateway.fix.codec import tags
 from tradehall_server.gateway.fix.codec.message import MAX_ID_LENGTH, Message
-from tradehall_server.gateway.fix.requests.refusals import RefusalError, refusal
+from tradehall_server.gateway.fix.requests.refusals import UNSUPPORTED, RefusalError, refusal
 
 NO_SYMBOL: Final = "[N/A]"
 EXCHANGE_SYMBOL: Final = "8"  # the SecurityIDSource of a listing id
@@ -45,6 +46,8 @@ class Symbols:
             raise refusal(Reason.UNKNOWN_LISTING)
         if (book := self._exchange.listings.find(listing_id)) is None:
             raise refusal(Reason(self._exchange.listings.why_none(listing_id)))
+        if tags.CONTRACT_MULTIPLIER in fields:
+            _check_multiplier(fields[tags.CONTRACT_MULTIPLIER], book.instrument)
         return book
 
     def names_two(self, fields: Message) -> bool:
@@ -83,6 +86,12 @@ def names_instrument(fields: Message) -> bool:
     return fields.get(tags.SYMBOL, NO_SYMBOL) != NO_SYMBOL or tags.SECURITY_ID in fields
 
 
+def has_own_terms(instrument: Instrument) -> bool:
+    """Messages about any other instrument stay as released clients know them."""
+    is_plain = instrument.scale.is_plain and instrument.multiplier == "1"
+    return not is_plain or instrument.base != "" or instrument.min_notional != "0"
+
+
 def symbol_of(exchange: Exchange, listing_id: int) -> str:
     """The Symbol for a message that has no client's own to echo."""
     book = exchange.books.get(listing_id)
@@ -91,6 +100,13 @@ def symbol_of(exchange: Exchange, listing_id: int) -> str:
         ticker = (listing_id - _TICKER_BIT).to_bytes(8).lstrip(b"\0").decode("latin-1")
         return ticker if _is_ticker(ticker) else name
     return name.replace("\x01", " ")
+
+
+def _check_multiplier(stated: str, instrument: Instrument) -> None:
+    """A zero is an engine's filler."""
+    if Decimal(stated) not in (0, instrument.scale.multiplier):
+        text = f"ContractMultiplier is not the instrument's, which is {instrument.multiplier}"
+        raise RefusalError(text, UNSUPPORTED)
 
 
 def _is_ticker(text: str) -> bool:

@@ -12,7 +12,7 @@ from tradehall_server.gateway.fix.codec.dictionary import tags_in
 from tradehall_server.gateway.fix.codec.message import Message, TagSet
 
 _USED = """
-    1 11 18 37 38 40 41 44 48 54 55 59 60 99 111 126 211 432 530 790 836
+    1 11 18 37 38 40 41 44 48 54 55 59 60 99 111 126 211 231 432 530 790 836
     76 109 453 448 802 523 146 262 263 264 265 266 267 269
 """
 HARMLESS: Final = TagSet(
@@ -31,7 +31,6 @@ _NEUTRAL_VALUES = dict.fromkeys(_NUMBERS, _ZERO) | {
     121: "N",  # ForexReq
     167: "CS|NONE",  # SecurityType: common stock, or none
     228: f"{_ZERO}|{_ONE}",  # Factor
-    231: f"{_ZERO}|{_ONE}",  # ContractMultiplier
     336: "VENUE",  # TradingSessionID
     386: "0*[01]",  # NoTradingSessions
     423: "0*2",  # PriceType: per unit

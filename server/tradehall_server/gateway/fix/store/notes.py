@@ -2,7 +2,7 @@
 
 This is a stored format. These values are JSON:
 
-    fix/version                     2
+    fix/version                     3
     fix/ACCOUNT/counters/0          the fields of session.Counters
     fix/ACCOUNT/undelivered/KEY     true, while that message has been written to no connection
     fix/ACCOUNT/queued/SERIAL       [MsgType, body] of one that waits for its number
@@ -28,6 +28,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from tradehall_protocol import Scale
 from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.errors import UserError
 from tradehall_server.gateway.fix.codec.encoding import parse_time_ns, to_bytes
@@ -35,7 +36,9 @@ from tradehall_server.gateway.fix.store.packing import PAGE_MARK, PageReader
 from tradehall_server.gateway.fix.store.pages import Changes, Table
 from tradehall_server.venue.entrance import Entrance
 
-VERSION = 2
+VERSION = 3
+# From version 3, among an order's conditions: the digits of an instrument that has its own.
+DIGITS_TAG = 0
 TRADING, DROP_COPY = "fix/", "fix-copy/"
 _VERSION_KEY = "fix/version"
 # A changed row rewrites its page. Orders often change, and the others seldom.
@@ -145,5 +148,10 @@ def _read_order(order_id: int, page: PageReader) -> dict[str, Any]:
         row[name] = None if (value := number()) < 0 else value
     for name in ("post_only", "is_waiting", "has_expired"):
         row[name] = bool(number())
-    row["conditions"] = {number(): text() for _ in range(number())} or None
+    row["conditions"] = {number(): text() for _ in range(number())}
+    if digits := row["conditions"].pop(DIGITS_TAG, None):
+        *decimals, row["fee_asset"] = digits.split(" ")
+        prices, quantities, amounts, shown = map(int, decimals)
+        row["scale"] = Scale(prices, quantities, amounts, shown)
+    row["conditions"] = row["conditions"] or None
     return row
