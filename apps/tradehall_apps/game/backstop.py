@@ -9,7 +9,7 @@ import asyncio
 import contextlib
 
 from tradehall_apps.game.settings import BACKSTOP, HOUSE_ACCOUNTS
-from tradehall_protocol import ConditionalOrder, MassCancel, Phase, Side
+from tradehall_protocol import ConditionalOrder, MassCancel, Phase, Port, Side
 from tradehall_server.venue.channel import Channel, MustWaitError
 from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.queries import Listing
@@ -37,7 +37,7 @@ class Backstop:
             if all(each.account in HOUSE_ACCOUNTS or each.is_recorded for each in trade.parties):
                 self._prices[trade.listing_id] = trade.price
             self._seen_trade_id = trade.trade_id
-        channel = self._entrance.account_channel(BACKSTOP)
+        channel = self._entrance.account_channel(BACKSTOP, port=Port.VENUE)
         for listing in queries.listings():
             if not listing.halted and listing.phase != Phase.CLOSED:
                 listing_id = listing.listing_id

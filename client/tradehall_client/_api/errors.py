@@ -65,3 +65,7 @@ class ReportsMissedError(TradehallError):
         super().__init__(text)
         self.open_orders = list(open_orders)
         self.positions = list(positions)
+
+
+class TradesMissedError(TradehallError):
+    """A stream of public trades has a gap at this point. It can be read on from."""

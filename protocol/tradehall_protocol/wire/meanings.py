@@ -88,6 +88,7 @@ _REASONS = {
         "the venue has [`max_total_subscriptions`](limits.md) of this kind, and the connection "
         "has its own 10"
     ),
+    "ORDERS_NOT_REMEMBERED": "a HistoryQuery came from a raw guest",
     "REMAINDER_MAY_NOT_REST": "a market or immediate-or-cancel order had quantity left",
     "COULD_NOT_FILL_WHOLE": "a fill-or-kill order could not trade its whole quantity",
     "SELF_TRADE_PREVENTED": "the order would have traded with another of yours",

@@ -6,6 +6,8 @@ from tradehall_protocol.wire.layout import I128, U8, U16, U32, U64, Message, mes
 from tradehall_protocol.wire.prices import to_text
 
 CLIENT_ID_BYTES = 64
+# A HistoryQuery's `open_or_done`, where 0 is both.
+ONLY_OPEN, ONLY_DONE = 1, 2
 _FURTHER_DECIMALS = 4  # that an average has beyond its prices
 
 
@@ -30,7 +32,7 @@ class HistoryQuery(Message):
     has_order_id: int = U8(default=0)
     order_id: int = U64(default=0)
     exchange_order_id: int = U64(default=0)
-    only_open: int = U8(default=0)
+    open_or_done: int = U8(default=0)
     from_time: int = U64(default=0)
     until_time: int = U64(default=0)
 
@@ -45,6 +47,7 @@ class OrderRow(Message):
     total_quantity: int = U64()
     filled_quantity: int = U64()
     open_quantity: int = U64()
+    busted_quantity: int = U64()
     filled_value: int = I128()
     fees: int = I128()
     entered_at: int = U64()
@@ -62,7 +65,7 @@ class OrderRow(Message):
     order_type: int = U8()
     time_in_force: int = U8()
     self_trade: int = U8()
-    state: int = U8()
+    order_state: int = U8()
     port: int = U8()
     reason: int = U16()
     price_decimals: int = U8()
@@ -104,6 +107,7 @@ class CandleQuery(Message):
     request_id: int = U64()
     listing_id: int = U64()
     interval_s: int = U32()
+    cursor: int = U64(default=0)
 
 
 @message

@@ -7,8 +7,10 @@ from collections.abc import Container
 from tradehall_protocol import Phase, Side
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.trades import Party, Trade
+from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.money.statement import balances_of, statement_of
+from tradehall_server.core.records.search import Search, is_wanted_trade
 from tradehall_server.core.rules import unlisted_instrument
 from tradehall_server.core.simulation.recording import is_recorded
 from tradehall_server.core.traders.trader import Position, Trader
@@ -102,16 +104,20 @@ class Answers:
         parties = {"buyer": self._party(buyer, book), "seller": self._party(seller, book)}
         return views.listing_view(book) | views.trade_view(found, book.scale) | parties
 
-    async def trades(self, page: slice, listing_id: int | None) -> Json:
+    def holds_trade(self, trade_id: int) -> bool:
         recent = self._exchange.matcher.trades
+        return recent.first_id() <= trade_id <= int(recent.last_id)
+
+    async def trades(self, page: slice, search: Search, before_id: int) -> Json:
+        listing_id, recent = search.listing_id, self._exchange.matcher.trades
         first_id = recent.first_id()
         if listing_id is not None and self._book(listing_id).instrument.name != str(listing_id):
             first_id = max(first_id, self._book(listing_id).first_trade_id)  # not a predecessor's
-        ids = range(recent.last_id, first_id - 1, -1)
+        ids = range(min(recent.last_id, (before_id or NEVER) - 1), first_id - 1, -1)
         found: list[Trade] = []
         async for start in in_turns(range(0, len(ids), _TRADES_AT_ONCE)):
             held = filter(None, map(recent.find, ids[start : start + _TRADES_AT_ONCE]))
-            found += (each for each in held if listing_id in (None, each.listing_id))
+            found += (each for each in held if is_wanted_trade(search, each))
             if len(found) >= page.stop:
                 break
         return {"trades": [self.trade(each) async for each in in_turns(found[page])]}

@@ -4,6 +4,7 @@ A number's bounds and a text's pattern are stated with `msgspec.Meta`.
 """
 
 from collections.abc import Iterable
+from datetime import UTC, datetime
 from decimal import Decimal
 from enum import IntEnum
 from types import NoneType, UnionType
@@ -14,6 +15,7 @@ from msgspec import Meta
 
 from tradehall_protocol import PRICE_SCALE
 from tradehall_protocol.wire.prices import from_wire_price
+from tradehall_protocol.wire.times import to_ns
 from tradehall_server.core.bounds import MAX_POSITION, MAX_QUANTITY
 from tradehall_server.network.json_fields import MAX_ID, Fields
 from tradehall_server.operator.paging import MAX_ROWS
@@ -25,6 +27,11 @@ Id = Annotated[int, Meta(ge=0, extra_json_schema={"maximum": MAX_ID})]  # too la
 Quantity = Annotated[int, Meta(ge=1, le=MAX_QUANTITY)]
 Rows = Annotated[int, Meta(ge=1, le=MAX_ROWS)]
 Offset = Annotated[int, Meta(ge=0, le=2**31, description="how many rows to skip")]
+
+
+def time_ns_of(time: datetime | None) -> int | None:
+    """One with no zone is in UTC."""
+    return None if time is None else to_ns(time if time.tzinfo else time.replace(tzinfo=UTC))
 
 
 def keys_of(record: type, names: Iterable[str]) -> dict[str, Any]:

@@ -66,6 +66,16 @@ class Call:
             raise NotFoundError(f"there is no listing {text!r} here")
         return found
 
+    def past_trader_id(self, name: TraderName) -> int:
+        """It may be that of a guest who has left."""
+        try:
+            return self.trader(name).trader_id
+        except NotFoundError:
+            trader_id = as_id(str(name).removeprefix("id:")) or 0
+            if not 0 < trader_id <= self.queries.last_trader_id():
+                raise
+            return trader_id
+
     def trader(self, name: TraderName) -> Account:
         text = str(name)
         named = self.queries.account(text.removeprefix("account:"))

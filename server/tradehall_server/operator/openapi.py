@@ -9,7 +9,7 @@ from typing import Any
 
 import msgspec
 
-from tradehall_protocol import Phase, Reason, Side
+from tradehall_protocol.wire.description import CODES
 from tradehall_server.operator.arguments import enum_of, unwrap
 from tradehall_server.operator.command import Command
 from tradehall_server.operator.commands import COMMANDS
@@ -27,7 +27,7 @@ def describe_api() -> Json:
     )
     for record in records.values():
         _write_ids_as_text(record)
-    records |= {enum.__name__: _names(enum) for enum in (Phase, Reason, Side)}
+    records |= {enum.__name__: _names(enum) for enum in CODES.values() if enum.__name__ in records}
     records["Rule"]["required"] = ["rule_id", "on", "do", "fired"]  # it has only the keys given
     paths: dict[str, Json] = defaultdict(dict)
     for each, answer in zip(COMMANDS, answers, strict=True):

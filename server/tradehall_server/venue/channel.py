@@ -9,8 +9,9 @@ from typing import Final, Protocol, final
 
 from mypy_extensions import i64
 
-from tradehall_protocol import Message, Reason, encode
+from tradehall_protocol import Message, Port, Reason, encode
 from tradehall_protocol.wire.limits import with_figures
+from tradehall_server.core.records.record import Origin
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.requests import must_wait
@@ -48,21 +49,32 @@ class Rules(Protocol):
 @final
 class Channel:
     def __init__(
-        self, sequencer: Sequencer, trader: Trader, requester: ReportSink, rules: Rules | None
+        self,
+        sequencer: Sequencer,
+        trader: Trader,
+        requester: ReportSink,
+        rules: Rules | None,
+        port: Port,
     ) -> None:
         self.trader: Final = trader
         self.requester: Final = requester  # hears the responses to `run`
+        self.origin = Origin(port)  # of the request in hand
         self._rules: Final = rules
         self._sequencer: Final = sequencer
         self._submissions: Final = sequencer.submissions
         self._exchange: Final = sequencer.exchange
 
-    def request(self, request: Message) -> Reason:
+    def label(self, client_id: str, stop_client_id: str = "") -> None:
+        """Give the client's own id for what is submitted next, and that of a pair's stop leg."""
+        self.origin = Origin(self.origin.port, client_id, stop_client_id)
+
+    def request(self, request: Message, client_id: str = "", stop_client_id: str = "") -> Reason:
         """A whole turn of one request, whose reports come before this returns.
 
         Raises MustWaitError, or ConnectionAbortedError if a sandbox's rule loses the request.
         """
         frame, rules = encode(request), self._rules
+        self.label(client_id, stop_client_id)
         self._sequencer.read_clock()
         try:
             if self.must_wait(frame):
@@ -100,7 +112,7 @@ class Channel:
             reason: i64 = rules.submit(frame)
             if reason != AS_USUAL:
                 return reason
-        return self._submissions.submit(self.trader, frame)
+        return self._submissions.submit(self.trader, frame, self.origin)
 
     def why_refused(self, reason: Reason) -> str:
         """In words and figures, for the request that has just been refused."""

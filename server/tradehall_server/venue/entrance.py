@@ -8,7 +8,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING
 
-from tradehall_protocol import Fault
+from tradehall_protocol import Fault, Port
 from tradehall_server.core.admin.control import RefusedError as RefusedError
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
@@ -61,19 +61,31 @@ class Entrance(Sequencer):
             raise LogonError(Fault.LOGON_REQUIRED, "this venue admits only accounts")
 
     def guest_channel(
-        self, reports: ReportSink, rules: Rules | None = None, *, is_remembered: bool = False
+        self,
+        reports: ReportSink,
+        rules: Rules | None = None,
+        port: Port = Port.BINARY,
+        *,
+        is_remembered: bool = False,
     ) -> Channel:
-        """For a new anonymous trader, which must `leave` in the end."""
-        trader = self.join(is_remembered or self.remembers_raw_guests)
+        """For a new anonymous trader, which must `leave` in the end.
+
+        The orders of the binary port's guests are remembered only on request, or in a sandbox.
+        """
+        trader = self.join(port != Port.BINARY or is_remembered or self.remembers_raw_guests)
         trader.reports = reports
-        return Channel(self, trader, reports, rules)
+        return Channel(self, trader, reports, rules, port)
 
-    def account_channel(self, name: str, rules: Rules | None = None) -> Channel:
-        return Channel(self, self.exchange.accounts[name], self.account_stream(name), rules)
+    def account_channel(
+        self, name: str, rules: Rules | None = None, port: Port = Port.BINARY
+    ) -> Channel:
+        return Channel(self, self.exchange.accounts[name], self.account_stream(name), rules, port)
 
-    def channel_for(self, trader: Trader, rules: Rules | None = None) -> Channel:
+    def channel_for(
+        self, trader: Trader, rules: Rules | None = None, port: Port = Port.BINARY
+    ) -> Channel:
         """For a port that keeps a trader between connections, and hears its reports already."""
-        return Channel(self, trader, ReportSink(), rules)
+        return Channel(self, trader, ReportSink(), rules, port)
 
     def account_stream(self, name: str) -> Stream:
         """Add to its `listeners` to hear the account's reports."""

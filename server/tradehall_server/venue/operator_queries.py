@@ -27,6 +27,9 @@ class OperatorQueries(Queries):
         book = self._exchange.books.get(listing_id)
         return book.instrument if book and not book.listed else None
 
+    def last_trader_id(self) -> int:
+        return self._exchange.last_trader_id
+
     def free_listing_id(self) -> int:
         return first_free_listing_id(self._exchange)
 

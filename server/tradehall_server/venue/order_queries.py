@@ -5,17 +5,19 @@ from collections.abc import Callable
 from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
+from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.records.history import History
 from tradehall_server.core.records.record import MAX_CLIENT_ID_LENGTH, OrderRecord
 from tradehall_server.core.records.search import Search as Search
 from tradehall_server.core.records.search import find_fills, find_records
+from tradehall_server.engine.market_data.candles import Candle
+from tradehall_server.engine.market_data.past_candles import candles_before
+from tradehall_server.venue.order_views import MAX_STORY_EVENTS, event_view, order_view, story
 from tradehall_server.venue.order_views import OrderEvent as OrderEvent
 from tradehall_server.venue.order_views import RecordedOrder as RecordedOrder
-from tradehall_server.venue.order_views import event_view, order_view, story
 
 ROWS_PER_CALL = 256
-MAX_STORY_EVENTS = 1000
 
 Row = TypeVar("Row")
 
@@ -31,6 +33,11 @@ class OrderQueries:
     def __init__(self, exchange: Exchange) -> None:
         self._exchange = exchange
         self._histories = exchange.recorder.histories
+
+    def remembers(self, trader_id: int) -> bool:
+        """Whether the venue keeps this trader's orders, or has kept them."""
+        trader = self._exchange.traders.get(trader_id)
+        return trader_id in self._histories or (trader is not None and trader.history is not None)
 
     def order(self, exchange_order_id: int, trader_id: int | None = None) -> RecordedOrder | None:
         """With a trader, only one of its own."""
@@ -66,7 +73,8 @@ class OrderQueries:
     def orders(
         self, search: Search, cursor: int = 0, most: int = ROWS_PER_CALL
     ) -> Page[RecordedOrder]:
-        found, cursor = find_records(self._exchange, search, cursor, min(most, ROWS_PER_CALL))
+        cursor, most = min(cursor, NEVER), min(most, ROWS_PER_CALL)
+        found, cursor = find_records(self._exchange, search, cursor, most)
         return Page([order_view(*each) for each in found], cursor)
 
     def fills(self, search: Search, cursor: int = 0, most: int = ROWS_PER_CALL) -> Page[OrderEvent]:
@@ -74,8 +82,15 @@ class OrderQueries:
         history = self._histories.get(search.trader_id or 0)
         if history is None:
             return Page([], 0)
-        found, cursor = find_fills(history, search, cursor, min(most, ROWS_PER_CALL))
+        found, cursor = find_fills(history, search, min(cursor, NEVER), min(most, ROWS_PER_CALL))
         return Page([event_view(each) for each in found], cursor)
+
+    def candles(self, listing_id: int, interval_s: int, cursor: int = 0) -> Page[Candle]:
+        """Newest first. A page's last may be the later part of the next page's first."""
+        book, trades = self._exchange.books.get(listing_id), self._exchange.matcher.trades
+        if book is None:
+            return Page([], 0)
+        return Page(*candles_before(trades, book, interval_s, min(cursor, NEVER)))
 
     def _find(self, exchange_id: int, trader_id: int | None) -> tuple[History, OrderRecord] | None:
         if 0 < exchange_id <= self._exchange.last_exchange_id:
@@ -87,13 +102,18 @@ class OrderQueries:
 
 
 async def whole_page(
-    find: Callable[[Search, int, int], Page[Row]], search: Search, most: int, cursor: int = 0
+    find: Callable[[Search, int, int], Page[Row]],
+    search: Search,
+    most: int,
+    cursor: int = 0,
+    skipped: int = 0,
 ) -> Page[Row]:
     """Call `orders` or `fills` until there are this many rows. Others have turns in between."""
     rows: list[Row] = []
     while True:
-        found, cursor = find(search, cursor, most - len(rows))
-        rows += found
+        found, cursor = find(search, cursor, skipped + most - len(rows))
+        rows += found[skipped:]
+        skipped = max(0, skipped - len(found))
         if cursor == 0 or len(rows) == most:
             return Page(rows, cursor)
         await asyncio.sleep(0)

@@ -11,6 +11,8 @@ from tradehall_protocol.wire.terms import Conditions
 from tradehall_server.core.records.history import History
 from tradehall_server.core.records.record import Event, OrderRecord
 
+MAX_STORY_EVENTS = 500  # of one order, in one answer
+
 _PLAIN = Conditions()
 _U64 = 2**64  # a refused order may have asked for more than a signed integer holds
 
@@ -120,7 +122,7 @@ def order_view(history: History, record: OrderRecord) -> RecordedOrder:
         fees=record.fees,
         entered_ns=record.entered_ns,
         updated_ns=max(record.entered_ns, record.ended_ns, last.time_ns if last else 0),
-        has_all_events=not record.has_lost_events,
+        has_all_events=not record.has_lost_events and record.entries <= MAX_STORY_EVENTS,
     )
 
 

@@ -10,6 +10,8 @@ from typing import Final
 from mypy_extensions import i64
 
 from tradehall_protocol.wire.codes import FILL, ORDER_REJECTED, PARTIAL_FILL
+from tradehall_server.core.book.trades import Trade
+from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.records.history import History
 from tradehall_server.core.records.record import MAX_CLIENT_ID_LENGTH, Event, OrderRecord
@@ -54,6 +56,8 @@ def find_records(
 
 def find_fills(history: History, search: Search, cursor: i64, most: i64) -> tuple[list[Event], i64]:
     """As `find_records`, for one trader. A busted fill is among them."""
+    if search.exchange_order_id is not None and not search.newest_first:
+        return _fills_of_one_order(history, search, cursor, most)
     first, last = history.forgotten + 1, history.forgotten + history.size
     step: i64 = -1 if search.newest_first else 1
     if search.newest_first:
@@ -71,6 +75,38 @@ def find_fills(history: History, search: Search, cursor: i64, most: i64) -> tupl
             found.append(event)
         number += step
     return found, number - step
+
+
+def is_wanted_trade(search: Search, trade: Trade) -> bool:
+    """By its listing, time and traders."""
+    traders = (None, int(trade.incoming.trader_id), int(trade.resting.trader_id))
+    return (
+        search.listing_id in (None, int(trade.listing_id))
+        and search.trader_id in traders
+        and _is_within(search, trade.time_ns)
+    )
+
+
+def _fills_of_one_order(
+    history: History, search: Search, cursor: i64, most: i64
+) -> tuple[list[Event], i64]:
+    """Here the cursor is a trade's id."""
+    record = history.find(min(search.exchange_order_id or 0, NEVER))
+    event = None if record is None else record.first_event
+    while event is not None and cursor != 0 and event.trade_id <= cursor:
+        event = event.following
+    found: list[Event] = []
+    looks: i64 = 0
+    while event is not None:
+        if i64(event.status) in (FILL, PARTIAL_FILL):
+            if len(found) == most or (looks >= MOST_LOOKS and cursor != 0):
+                return found, cursor
+            if _is_wanted_fill(search, event):
+                found.append(event)
+            cursor = event.trade_id
+            looks += 1
+        event = event.following
+    return found, 0
 
 
 def _histories(exchange: Exchange, search: Search) -> list[History]:

@@ -8,7 +8,7 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64, u64
 
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.records.record import BINARY_ORIGIN, Origin
+from tradehall_server.core.records.record import Origin
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.origins import apply_with_origin, write_client_ids
@@ -41,7 +41,7 @@ class Submissions(ReportSink):
         self._port: i64 = 0
         self._reason: i64 = 0
 
-    def submit(self, trader: Trader, frame: bytes, origin: Origin = BINARY_ORIGIN) -> i64:
+    def submit(self, trader: Trader, frame: bytes, origin: Origin) -> i64:
         """Carry out a big-endian request at the clock's last reading. Returns its reason."""
         exchange = self._exchange
         is_same_sender = trader is self._trader and origin.port == self._port

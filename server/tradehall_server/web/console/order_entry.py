@@ -6,6 +6,7 @@ from tradehall_protocol import (
     DeleteOrder,
     MassCancel,
     Message,
+    Port,
     ReplaceOrder,
     ReplaceStopOrder,
 )
@@ -37,7 +38,9 @@ class OrderEntry(ReportSink):
     def __init__(self, entrance: Entrance, account: str) -> None:
         self._entrance = entrance
         self._account = account
-        self._channel: Channel | None = entrance.account_channel(account) if account else None
+        self._channel: Channel | None = (
+            entrance.account_channel(account, port=Port.WEB) if account else None
+        )
         self._reports: deque[TimedReport] = deque(maxlen=MAX_ROWS)
         self._outcome: Outcome | None = None  # of the request being carried out
         if account:
@@ -125,7 +128,7 @@ class OrderEntry(ReportSink):
 
     def _submit(self, request: Message, instrument: Instrument | None = None) -> None:
         if self._channel is None:
-            self._channel = self._entrance.guest_channel(self, is_remembered=True)
+            self._channel = self._entrance.guest_channel(self, port=Port.WEB)
         if reason := self._channel.request(request):
             text = self._channel.why_refused(reason)
             raise UserError(with_rule(text, reason, instrument) if instrument else text)

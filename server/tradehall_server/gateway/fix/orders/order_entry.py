@@ -7,7 +7,7 @@ from typing import Final
 
 from mypy_extensions import i64, mypyc_attr
 
-from tradehall_protocol import Reason, encode
+from tradehall_protocol import Port, Reason, encode
 from tradehall_server.gateway.fix.codec import exec_types, kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import Fields, join, to_bytes
 from tradehall_server.gateway.fix.codec.message import Message
@@ -50,7 +50,7 @@ class OrderEntry:
             **dict.fromkeys(changes, self._handle_once),
             kinds.ORDER_STATUS: self._report_status,
         }
-        self.channel = entrance.channel_for(blotter.trader, rules)
+        self.channel = entrance.channel_for(blotter.trader, rules, Port.FIX)
         self._mass_cancels = MassCancels(
             entrance.queries, self.channel, symbols, blotter, context.backlog
         )
@@ -92,6 +92,7 @@ class OrderEntry:
                 refuse_request(self._blotter.session, message, text)
                 return
         handled.add(cl_ord_id)
+        self.channel.label(cl_ord_id)
         if message.kind == kinds.NEW_ORDER:
             self._enter(message, cl_ord_id)
         elif message.kind == kinds.MASS_CANCEL:
