@@ -64,7 +64,7 @@ def _plan(arguments: argparse.Namespace) -> "Plan":
     from tradehall_apps.load.result import Plan
 
     def flow_file(listing: Listing) -> "list[FlowRow]":
-        rows, notes = read_flow(arguments.flow)
+        rows, notes = read_flow(arguments.flow, listing.scale)
         for note in notes:
             print(f"note: {note}", file=sys.stderr)
         return rows

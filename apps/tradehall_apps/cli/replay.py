@@ -5,6 +5,7 @@ import json
 import os
 import sys
 from collections.abc import Iterator
+from decimal import Decimal
 from pathlib import Path
 
 from tradehall_apps.cli.recording_flags import add_recording_arguments, refuse_recording_arguments
@@ -15,6 +16,8 @@ from tradehall_apps.replay.flow_file import MAX_COMPLAINTS, ReplayFile, is_event
 from tradehall_apps.replay.ledger import Match
 from tradehall_apps.replay.player import replay
 from tradehall_apps.replay.rows import Summary
+from tradehall_client.bulk.connection import fetch_listings, find_listing
+from tradehall_protocol import Scale
 from tradehall_server import event_loop
 from tradehall_server.errors import UserError
 
@@ -54,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     refuse_recording_arguments(arguments, "--exact", "top")
     with open_text(arguments.file, is_record=is_event) as text:
         file = ReplayFile(text, arguments.price_scale)
-        summary = _play(file, arguments)
+        summary, scale = _play(file, arguments)
     for note in (
         *(f"note: {note}" for note in text.notes),
         *_complaints(file),
@@ -62,29 +65,31 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         print(note, file=sys.stderr)
     if arguments.json:
-        print(json.dumps({"format": file.format, **_as_json(summary)}))
+        print(json.dumps({"format": file.format, **_as_json(summary, scale)}))
     else:
-        print(*_as_text(summary), sep="\n", file=sys.stderr if "-" in tables else sys.stdout)
+        print(*_as_text(summary, scale), sep="\n", file=sys.stderr if "-" in tables else sys.stdout)
     if summary.rejects and not summary.accepted:
         raise UserError(f"no row of {text.name} was accepted")
     return 0
 
 
-def _play(file: ReplayFile, arguments: argparse.Namespace) -> Summary:
-    source, listing = arguments.file, arguments.listing or "1"
+def _play(file: ReplayFile, arguments: argparse.Namespace) -> tuple[Summary, Scale]:
+    source, wanted = arguments.file, arguments.listing or "1"
     is_live = source == "-" or not Path(source).is_file()  # a pipe's results come as they happen
     with (
-        open_table(arguments.trades, TRADE_COLUMNS, [source], is_live) as write_trade,
         open_table(arguments.rejects, _REJECT_COLUMNS, [source], is_live) as write_reject,
         open_target(arguments) as target,
     ):
+        listing = find_listing(target, event_loop.run(fetch_listings(target)), wanted)
+        scale = listing.scale
+        with open_table(arguments.trades, TRADE_COLUMNS, [source], is_live, scale) as write_trade:
 
-        def on_trade(match: Match) -> None:
-            write_trade(match.resting_id, match.incoming_id, match.quantity, match.price)
+            def on_trade(match: Match) -> None:
+                write_trade(match.resting_id, match.incoming_id, match.quantity, match.price)
 
-        return event_loop.run(
-            replay(file.batches(), target, listing, on_trade=on_trade, on_reject=write_reject)
-        )
+            rows = file.batches(scale)
+            playing = replay(rows, target, listing, on_trade=on_trade, on_reject=write_reject)
+            return event_loop.run(playing), scale
 
 
 def _complaints(file: ReplayFile) -> Iterator[str]:
@@ -101,13 +106,13 @@ def _warnings(summary: Summary) -> Iterator[str]:
         )
 
 
-def _as_json(summary: Summary) -> dict[str, object]:
+def _as_json(summary: Summary, scale: Scale) -> dict[str, object]:
     return {
         "rows": summary.rows,
         "messages": summary.messages,
         "trades": summary.trades,
         "trades_by_submissions": summary.trades_by_submissions,
-        "volume": summary.volume,
+        "volume": scale.json_quantity(summary.volume),
         "accepted": summary.accepted,
         "rejected": summary.rejects.total(),
         "skipped": summary.skips.total(),
@@ -118,11 +123,11 @@ def _as_json(summary: Summary) -> dict[str, object]:
     }
 
 
-def _as_text(summary: Summary) -> Iterator[str]:
+def _as_text(summary: Summary, scale: Scale) -> Iterator[str]:
     yield f"rows      {summary.rows:,} in {summary.seconds:.2f} s"
     yield f"messages  {summary.messages:,}"
     yield f"trades    {summary.trades:,}"
-    yield f"volume    {summary.volume:,}"
+    yield f"volume    {Decimal(scale.format_quantity(summary.volume)):,f}"
     yield f"accepted  {summary.accepted:,}"
     yield f"rejected  {summary.rejects.total():,}"
     for reason, count in summary.rejects.most_common():

@@ -19,11 +19,13 @@ _NOT_DELIMITING = re.compile(r'"[^"]*"|(?<=[,;])[ \t]+|(?<![ \t])[ \t]++(?=[,;])
 def sniff_delimiter(lines: Iterable[str]) -> str:
     """The delimiter that is the commonest on most lines. Titles come first, so count least."""
     votes: Counter[str] = Counter()
+    of_two_columns: Counter[str] = Counter()
     for weight, line in enumerate(lines, 1):
         bare = _NOT_DELIMITING.sub("", line.strip()[:_SNIFFED_CHARACTERS])
         winner = max(_DELIMITERS, key=bare.count)
-        if bare.count(winner) > 1:
-            votes[winner] += weight
+        if marks := bare.count(winner):
+            (votes if marks > 1 else of_two_columns)[winner] += weight
+    votes = votes or of_two_columns
     return max(votes, key=votes.__getitem__, default=",")
 
 

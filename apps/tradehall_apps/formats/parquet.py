@@ -8,12 +8,13 @@ import pyarrow
 import pyarrow.parquet
 
 from tradehall_apps.formats.tables import Kind
-from tradehall_protocol import PRICE_SCALE
+from tradehall_protocol import Scale
 
 _GROUP_ROWS = 65_536
 _TYPES = {
     Kind.ID: pyarrow.uint64(),
     Kind.COUNT: pyarrow.int64(),
+    Kind.QUANTITY: pyarrow.int64(),
     Kind.PRICE: pyarrow.float64(),
     Kind.TIME: pyarrow.timestamp("ns", "UTC"),
     Kind.TEXT: pyarrow.string(),
@@ -21,10 +22,15 @@ _TYPES = {
 
 
 class Table:
-    def __init__(self, file: BinaryIO, columns: Mapping[str, Kind]) -> None:
+    def __init__(self, file: BinaryIO, columns: Mapping[str, Kind], scale: Scale) -> None:
         self._kinds = list(columns.values())
         self._rows: list[tuple[Any, ...]] = []
-        fields = [(name, _TYPES[kind]) for name, kind in columns.items()]
+        self._divisors = {Kind.PRICE: 10**scale.price_decimals}
+        types = _TYPES
+        if scale.quantity_decimals:
+            self._divisors[Kind.QUANTITY] = 10**scale.quantity_decimals
+            types = types | {Kind.QUANTITY: pyarrow.float64()}
+        fields = [(name, types[kind]) for name, kind in columns.items()]
         ids = [name for name, kind in columns.items() if kind is Kind.ID]
         self._schema = pyarrow.schema(fields, {"pandas": pandas_types(ids)})
         self._writer = pyarrow.parquet.ParquetWriter(file, self._schema)
@@ -45,8 +51,8 @@ class Table:
         rows, self._rows = self._rows, []
         if rows:
             columns = [
-                [price / PRICE_SCALE if price else None for price in cells]
-                if kind is Kind.PRICE
+                [units / self._divisors[kind] if units else None for units in cells]
+                if kind in self._divisors
                 else cells
                 for kind, cells in zip(self._kinds, zip(*rows, strict=True), strict=True)
             ]

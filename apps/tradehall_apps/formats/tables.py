@@ -11,13 +11,15 @@ from typing import Any, BinaryIO
 
 from tradehall_apps.formats.output import csv_cell, open_output
 from tradehall_apps.formats.times import format_exact_time
-from tradehall_protocol.wire.prices import PRICE_DECIMALS, format_price
+from tradehall_protocol.wire.prices import to_text
+from tradehall_protocol.wire.scale import PLAIN, Scale
 from tradehall_server.errors import import_extra
 
 
 class Kind(Enum):
     ID = auto()  # or None, if it is unknown
     COUNT = auto()
+    QUANTITY = auto()  # as on the wire
     PRICE = auto()  # a wire price, or 0 for none
     TIME = auto()  # nanoseconds since 1970
     TEXT = auto()
@@ -26,21 +28,19 @@ class Kind(Enum):
 TRADE_COLUMNS = {
     "resting_order_id": Kind.ID,
     "incoming_order_id": Kind.ID,
-    "quantity": Kind.COUNT,
+    "quantity": Kind.QUANTITY,
     "price": Kind.PRICE,
 }
 
 
 @functools.lru_cache(maxsize=4096)
-def _price_cell(price: int) -> str:
-    whole, _, decimals = format_price(price).partition(".")
-    return f"{whole}.{decimals:0<{PRICE_DECIMALS}}" if price else "NaN"
+def _price_cell(decimals: int, price: int) -> str:
+    return to_text(price, decimals, decimals) if price else "NaN"
 
 
 _CSV_CELLS: dict[Kind, Callable[[Any], str]] = {
     Kind.ID: lambda order_id: "" if order_id is None else str(order_id),
     Kind.COUNT: str,
-    Kind.PRICE: _price_cell,
     Kind.TIME: format_exact_time,
     Kind.TEXT: csv_cell,
 }
@@ -48,17 +48,25 @@ _CSV_CELLS: dict[Kind, Callable[[Any], str]] = {
 
 @contextlib.contextmanager
 def open_table(
-    path: str | None, columns: Mapping[str, Kind], inputs: list[str], is_live: bool
+    path: str | None,
+    columns: Mapping[str, Kind],
+    inputs: list[str],
+    is_live: bool,
+    scale: Scale = PLAIN,
 ) -> Iterator[Callable[..., object]]:
     """Yields what writes a row. A live CSV table is flushed after each."""
     if not path:
         yield lambda *cells: None
     elif path.lower().endswith((".parquet", ".pq")):
         parquet = import_extra("tradehall_apps.formats.parquet", "parquet", path)
-        with open_output(path, inputs=inputs) as file, parquet.Table(file, columns) as table:
+        with open_output(path, inputs=inputs) as file, parquet.Table(file, columns, scale) as table:
             yield table.write_row
     else:
-        writers = [_CSV_CELLS[kind] for kind in columns.values()]
+        by_kind: dict[Kind, Callable[[Any], str]] = _CSV_CELLS | {
+            Kind.QUANTITY: scale.format_quantity if scale.quantity_decimals else str,
+            Kind.PRICE: functools.partial(_price_cell, scale.price_decimals),
+        }
+        writers = [by_kind[kind] for kind in columns.values()]
         with open_output(path, inputs=inputs) as file, _packed(file, path) as out:
 
             def write_row(*cells: object) -> None:

@@ -130,14 +130,15 @@ async def _quote(target: Target, listing: Listing, grid: Grid, fills: int) -> No
     ]
     scanner = ReplyScanner()
     with contextlib.closing(BulkConnection(target, scanner)) as connection:
-        await connection.open(listing.servers)
+        await connection.open_for(listing)
         if connection.is_risk_only:
             raise LocalError(f"{connection.address} is risk-only, so it has no fills")
         for order_id, quote in enumerate(quotes, FIRST_ID):
             connection.write(encode_row(FlowRow("new", order_id, *quote), listing.listing_id))
         await connection.barrier()
     for reason in scanner.rejects_by_reason:
-        need = f"{target.account} needs {sum(sizes):,} open on each side for these fills"
+        total = listing.scale.format_quantity(sum(sizes))
+        need = f"{target.account} needs {total} open on each side for these fills"
         raise LocalError(f"{need}, and was refused: {reason_text(reason)}")
 
 

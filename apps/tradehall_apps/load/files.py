@@ -9,6 +9,7 @@ from tradehall_apps.formats.text import open_text
 from tradehall_apps.load.cycle import FIRST_ID
 from tradehall_apps.load.flow import FlowRow
 from tradehall_apps.replay.flow_file import ReplayFile, is_event
+from tradehall_protocol.wire.scale import PLAIN, Scale
 from tradehall_server.errors import UserError
 from tradehall_server.venue.config.file import NAME_PATTERN, NAME_RULE
 
@@ -19,14 +20,14 @@ _MAX_TOKEN_BYTES = 64
 _ACCOUNTS = (Column("account", ("account name",), ("name",)), Column("token"))
 
 
-def read_flow(path: str) -> tuple[list[FlowRow], list[str]]:
+def read_flow(path: str, scale: Scale = PLAIN) -> tuple[list[FlowRow], list[str]]:
     """A flow CSV as a cycle, and notes on how it was read. A bad row is an error."""
     with open_text(path, is_record=is_event) as text:
         file = ReplayFile(text)
         if file.format != "flow":
             raise UserError(f"{text.name} has LOBSTER messages, and --flow takes a flow CSV")
         rows: list[FlowRow] = []
-        for line, row in itertools.chain.from_iterable(file.batches()):
+        for line, row in itertools.chain.from_iterable(file.batches(scale)):
             if not isinstance(row, FlowRow):
                 raise UserError(file.complaints[0])
             if len(rows) == MAX_FLOW_ROWS:

@@ -16,7 +16,7 @@ from tradehall_apps.load.result import Plan
 from tradehall_apps.load.sender import Sender
 from tradehall_client import DisconnectedError, LocalError
 from tradehall_client.bulk.connection import Target
-from tradehall_protocol import format_price, parse_address
+from tradehall_protocol import Scale, parse_address
 from tradehall_protocol.wire.addresses import format_address
 from tradehall_protocol.wire.text import printable
 
@@ -55,17 +55,17 @@ class FixCycle:
         for place, row in enumerate(rows):
             side, original = sides.get(row.order_id, 1), named_at.get(row.order_id, -1)
             head = f"11=load-{place}|55={cycle.listing.listing_id}|54={side}|60={now}|"
-            body = (head + _terms(row, original)).replace("|", "\x01").encode()
+            body = (head + _terms(row, original, cycle.listing.scale)).replace("|", "\x01").encode()
             kind = _KINDS[row.action]
             self.requests.append((kind, body, sum(kind + body)))
             if row.action != "cancel":
                 named_at[row.order_id] = place
 
 
-def _terms(row: FlowRow, original: int) -> str:
+def _terms(row: FlowRow, original: int, scale: Scale) -> str:
     if row.action == "cancel":
         return f"41=load-{original}|"
-    limit = f"38={row.quantity}|40=2|44={format_price(row.price)}|"
+    limit = f"38={scale.format_quantity(row.quantity)}|40=2|44={scale.format_price(row.price)}|"
     if row.action == "replace":
         return f"41=load-{original}|{limit}"
     return f"{limit}59={3 if row.action == 'ioc' else 1}|"
@@ -93,7 +93,7 @@ class FixSender(Sender):
         self._unread = b""
         self._refusals: Counter[str] = Counter()
 
-    async def open(self, servers: Sequence[str]) -> None:
+    async def open(self, servers: Sequence[str], greets: bool = False) -> None:
         target, (host, port) = self.target, parse_address(servers[0])
         port = port if self._plan.via else self._port.number
         self.address = format_address(host, port)

@@ -40,8 +40,8 @@ class Sender(BulkConnection):
     def room(self) -> int:
         return self._window - (self.sent - self.answered)
 
-    async def open(self, servers: Sequence[str]) -> None:
-        await super().open(servers)
+    async def open(self, servers: Sequence[str], greets: bool = False) -> None:
+        await super().open(servers, greets)
         if isinstance(self.scanner, Checker):
             self.scanner.is_risk_only = self.is_risk_only
         await self._reconcile(take_opening)

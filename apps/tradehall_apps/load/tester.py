@@ -47,7 +47,7 @@ async def run_load(
         _open_order_ids(s.target, s.cycle.listing) for s in named if plan.fix
     )
     try:
-        await _in_groups(s.open(_way_in(target, plan, s.cycle.listing)) for s in senders)
+        await _in_groups(s.open_for(_way_in(target, plan, s.cycle.listing)) for s in senders)
         gc.freeze()  # or a collection that walks the cycles would show up as latency
         await _send(senders, result, on_progress)
         if not any(sender.error for sender in senders):
@@ -99,13 +99,13 @@ def _prepare(
     return senders
 
 
-def _way_in(target: Target, plan: Plan, listing: Listing) -> Sequence[str]:
+def _way_in(target: Target, plan: Plan, listing: Listing) -> Listing:
     """There is one gateway for the whole venue, or one for each shard."""
     if not plan.via:
-        return listing.servers
+        return listing
     gateways = split_shards(plan.via)
     shards = [list(servers) for servers in split_shards(target.address)]
-    return gateways[shards.index(list(listing.servers)) % len(gateways)]
+    return listing._replace(servers=gateways[shards.index(list(listing.servers)) % len(gateways)])
 
 
 async def _in_groups(jobs: Iterable[Coroutine[Any, Any, T]]) -> list[T]:
@@ -168,7 +168,7 @@ def _count(senders: Sequence[Sender], result: Result) -> None:
 
 async def _open_order_ids(target: Target, listing: Listing) -> set[int]:
     with contextlib.closing(BulkConnection(target, ReplyScanner())) as connection:
-        await connection.open(listing.servers)
+        await connection.open_for(listing)
         return await _ask_for_order_ids(connection)
 
 
@@ -183,7 +183,7 @@ async def withdraw(target: Target, listing: Listing, earlier: set[int] | None = 
     The venue chooses the ids of FIX orders, so those are known by not being among the `earlier`.
     """
     with contextlib.closing(BulkConnection(target, ReplyScanner())) as connection:
-        await connection.open(listing.servers)
+        await connection.open_for(listing)
         for order_id in await _ask_for_order_ids(connection):
             if order_id in OWN_IDS if earlier is None else order_id not in earlier:
                 connection.write(encode(DeleteOrder(order_id)))

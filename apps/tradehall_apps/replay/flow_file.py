@@ -14,7 +14,8 @@ from tradehall_apps.formats.text import TextFile
 from tradehall_apps.history.lobster_prices import LEAST_LIKELY_PRICE, find_price_scale
 from tradehall_apps.load.flow import Action, FlowRow
 from tradehall_apps.replay.rows import EXECUTION_IDS, BadRow, Event, LobsterRow, Row
-from tradehall_protocol import to_wire_price
+from tradehall_protocol.wire.prices import PRICE_DECIMALS, to_units
+from tradehall_protocol.wire.scale import PLAIN, Scale
 from tradehall_server.errors import UserError
 
 K = TypeVar("K")
@@ -71,6 +72,7 @@ class ReplayFile:
     def __init__(self, text: TextFile, price_scale: int | None = None) -> None:
         """`price_scale` is what a LOBSTER file's prices are multiplied by. None finds it out."""
         self._text = text
+        self._scale = PLAIN
         self._header = self._find_header()
         self._layout = self._header.layout if self._header else self._guess_layout()
         self.format = "flow" if self._layout is _FLOW else "lobster"
@@ -86,8 +88,12 @@ class ReplayFile:
         self._is_scale_given = price_scale is not None
         self._is_in_dollars = (price_scale or find_price_scale(text, self._head_prices())) == 1
 
-    def batches(self) -> Iterator[Iterator[tuple[int, Row]]]:
-        """The rows of each read, with their lines. A batch is empty while a pipe is idle."""
+    def batches(self, scale: Scale = PLAIN) -> Iterator[Iterator[tuple[int, Row]]]:
+        """The rows of each read, with their lines. A batch is empty while a pipe is idle.
+
+        `scale` is that of the instrument that they are for.
+        """
+        self._scale = scale
         yield from map(self._rows, self._text.batches())
         note_swapped_columns(self._text, self._header, self._layout, self._is_valid)
 
@@ -181,7 +187,7 @@ class ReplayFile:
         # A replace keeps its order's side, and so need not give it.
         if side or action != "replace":
             side = _choose(_SIDES, side.lower(), "invalid side", side)
-        size = self._whole(quantity, "invalid quantity")
+        size = self._quantity(quantity, "invalid quantity")
         return FlowRow(action, number, side, size, self._price(price))
 
     def _lobster_row(
@@ -194,17 +200,17 @@ class ReplayFile:
         number = self._order_id(order_id, EXECUTION_IDS)
         if event == Event.DELETION:
             return LobsterRow(event, number)
-        shares = self._whole(size, "invalid size")
+        shares = self._quantity(size, "invalid size")
         if event == Event.REDUCTION:
             return LobsterRow(event, number, shares)
         side = _choose(_DIRECTIONS, self._count(direction), "invalid direction", direction)
-        scaled = self._price(price) if self._is_in_dollars else self._whole(price, "invalid price")
-        if (
-            not (price.isdecimal() or self._is_in_dollars or self._is_scale_given)
-            and scaled < LEAST_LIKELY_PRICE
-        ):
+        if self._is_in_dollars:
+            return LobsterRow(event, number, shares, self._price(price), side)
+        finer = 10 ** (self._scale.price_decimals - PRICE_DECIMALS)
+        scaled = self._whole(price, "invalid price", _PAST_U64 // finer)
+        if not (price.isdecimal() or self._is_scale_given) and scaled < LEAST_LIKELY_PRICE:
             raise BadCellError("invalid price", price, ": dollars, among prices times 10,000?")
-        return LobsterRow(event, number, shares, scaled, side)
+        return LobsterRow(event, number, shares, scaled * finer, side)
 
     def _order_id(self, cell: str, past: int) -> int:
         if "E" in cell or "e" in cell:
@@ -226,20 +232,27 @@ class ReplayFile:
         value = self._text.number(cell.replace("\N{MINUS SIGN}", "-"), 0, whole=True)
         return int(value) if value is not None and value == int(value) else None
 
+    def _quantity(self, cell: str, reason: str) -> int:
+        if decimals := self._scale.quantity_decimals:
+            return self._units(cell, reason, "quantity", decimals)
+        return self._whole(cell, reason)
+
     def _read_price(self, cell: str) -> int:
+        return self._units(cell, "invalid price", "price", self._scale.price_decimals)
+
+    def _units(self, cell: str, reason: str, name: str, decimals: int) -> int:
+        most = "four decimals" if decimals == PRICE_DECIMALS else f"{decimals} decimals"
         try:
             value = self._text.number(cell, 0)
-            return to_wire_price(Decimal("NaN") if value is None else value)
+            return to_units(Decimal("NaN") if value is None else value, decimals, name)
         except UserError:
             advice = ": write it with four decimals and no thousands mark"
-            raise BadCellError("ambiguous price", cell, advice) from None
+            raise BadCellError(f"ambiguous {name}", cell, advice) from None
         except ValueError:
             advice = (
-                ": it has too many digits; a price may have four decimals"
-                if is_number(cell)
-                else ""
+                f": it has too many digits; a {name} may have {most}" if is_number(cell) else ""
             )
-            raise BadCellError("invalid price", cell, advice) from None
+            raise BadCellError(reason, cell, advice) from None
 
 
 def _choose(choices: Mapping[K, T], key: K | None, reason: str, cell: str) -> T:

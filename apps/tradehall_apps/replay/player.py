@@ -16,7 +16,7 @@ from tradehall_apps.load.flow import FlowRow, encode_row
 from tradehall_apps.replay.ledger import Ledger, Match
 from tradehall_apps.replay.rows import EXECUTION_IDS, Event, LobsterRow, Row, Summary
 from tradehall_client import DisconnectedError, LocalError
-from tradehall_client.bulk.connection import BulkConnection, Target, fetch_listings, find_listing
+from tradehall_client.bulk.connection import BulkConnection, Listing, Target
 from tradehall_protocol import ModifyOrderQuantity, Reason, encode
 from tradehall_protocol.wire.enums import reason_text
 
@@ -31,7 +31,7 @@ _NEVER_ADDED = "execution of an order that the file never added"
 async def replay(
     batches: Iterable[Iterable[tuple[int, Row]]],
     target: Target,
-    listing: str,
+    listing: Listing,
     *,
     on_trade: Callable[[Match], object],
     on_reject: Callable[[int, str], object],
@@ -40,14 +40,14 @@ async def replay(
 
     `on_reject` is given a line and a reason.
     """
-    servers, listing_id, _ = find_listing(target, await fetch_listings(target), listing)
     ledger = Ledger()
     with contextlib.closing(BulkConnection(target, ledger)) as pipe:
-        await pipe.open(servers)
+        await pipe.open_for(listing)
         if pipe.is_risk_only:
             raise LocalError(f"{pipe.address} is risk-only: it matches nothing, so cannot replay")
+        player = _Player(pipe, ledger, listing.listing_id, on_trade, on_reject)
         try:
-            return await _Player(pipe, ledger, listing_id, on_trade, on_reject).play(batches)
+            return await player.play(batches)
         except DisconnectedError as error:
             raise DisconnectedError(f"{error}; it had answered up to line {ledger.line}") from None
 

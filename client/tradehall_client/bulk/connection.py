@@ -26,6 +26,7 @@ from tradehall_protocol import (
     Subject,
     encode,
 )
+from tradehall_protocol.wire.scale import PLAIN, Scale
 from tradehall_protocol.wire.text import printable
 
 _MAX_ROWS = 10_000_000
@@ -45,6 +46,10 @@ class Listing(NamedTuple):
     servers: Sequence[str]  # of its shard
     listing_id: int
     terms: InstrumentRow | None = None  # None if the venue does not list it
+    scale: Scale = PLAIN
+    min_notional: int = 0  # an amount
+    base: str = ""  # these two are a pair's assets
+    quote: str = ""
 
 
 class BulkConnection(asyncio.Protocol):
@@ -63,15 +68,17 @@ class BulkConnection(asyncio.Protocol):
         self._unanswered_questions = 0
         self._changed = asyncio.Event()
 
-    async def open(self, servers: Sequence[str]) -> None:
+    async def open_for(self, listing: Listing) -> None:
+        """A Hello brings longer reports, so it is sent only for a listing that needs it."""
+        await self.open(listing.servers, greets=not listing.scale.is_plain)
+
+    async def open(self, servers: Sequence[str], greets: bool = False) -> None:
         target = self.target
         account, token = target.account or "", target.token or ""
         tls = ssl.create_default_context() if target.tls is True else target.tls or None
         settings = Settings(account, token, tls, target.timeout_s, 1.0, 0, 1, 1)
         logon = Logon(account, token, session_id=secrets.randbits(64))
-        connection = await Connector(servers, settings, greets=False).connect(
-            logon, keep_trying=False
-        )
+        connection = await Connector(servers, settings, greets).connect(logon, keep_trying=False)
         assert connection.acceptance is not None
         self.address, self.is_risk_only = connection.address, bool(connection.acceptance.risk_only)
         if connection.error:

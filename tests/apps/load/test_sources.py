@@ -77,3 +77,9 @@ def test_a_bad_file_is_named(tmp_path, read, content, cause):
     (path := tmp_path / "file.csv").write_text(content)
     with pytest.raises(UserError, match=cause):
         read(str(path))
+
+
+@pytest.mark.parametrize("content", ["ann;a\nbob;b\n", "Token\tAccount\r\na\tann\r\nb\tbob\r\n"])
+def test_accounts_may_be_saved_in_any_usual_way(tmp_path, content):
+    (path := tmp_path / "accounts.csv").write_text(content)
+    assert read_accounts(str(path)) == [("ann", "a"), ("bob", "b")]
