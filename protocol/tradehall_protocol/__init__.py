@@ -62,9 +62,11 @@ from tradehall_protocol.wire.requests import (
     OneCancelsOther,
     ReplaceOrder,
     ReplaceStopOrder,
+    SpendOrder,
     Trade,
 )
 from tradehall_protocol.wire.scale import Scale
+from tradehall_protocol.wire.scale_rows import AssetRow, FineBalanceRow, ScaleRow
 from tradehall_protocol.wire.session import (
     Heartbeat,
     Hello,
@@ -78,6 +80,7 @@ __all__ = [
     "DEFAULT_PORT",
     "PRICE_SCALE",
     "AmendOrder",
+    "AssetRow",
     "BalanceRow",
     "BookSnapshot",
     "ByteOrder",
@@ -95,6 +98,7 @@ __all__ = [
     "Fault",
     "FillReport",
     "FillRow",
+    "FineBalanceRow",
     "Frame",
     "FrameError",
     "Heartbeat",
@@ -134,8 +138,10 @@ __all__ = [
     "ResponseStatus",
     "Resume",
     "Scale",
+    "ScaleRow",
     "SelfTrade",
     "Side",
+    "SpendOrder",
     "Status",
     "Subject",
     "Subscribe",

@@ -136,7 +136,6 @@ class Reason(IntEnum):
     INSUFFICIENT_CASH = 50
     INSUFFICIENT_BALANCE = 51
     NOTIONAL_TOO_SMALL = 52
-    SCALE_NOT_KNOWN = 53
     REFUSED_BY_RULE = 58
     TOO_MANY_LEVELS = 60
     INVALID_INTERVAL = 61
@@ -203,6 +202,7 @@ class Subject(IntEnum):
     PHASES = 4
     BALANCE = 5
     POSITIONS_WITH_PROFIT = 6
+    ASSETS = 12
 
 
 class Detail(IntEnum):

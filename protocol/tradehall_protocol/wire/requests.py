@@ -6,9 +6,15 @@ from typing import Final
 from librt.strings import BytesWriter
 from mypy_extensions import i64, u8, u64
 
-from tradehall_protocol.wire.codes import ALLOW, GOOD_TILL_CANCELLED, LIMIT, MARKET
-from tradehall_protocol.wire.fields import read_i64, read_u64, write_u64
-from tradehall_protocol.wire.layout import I64, U8, U64, Message, message
+from tradehall_protocol.wire.codes import (
+    ALLOW,
+    GOOD_TILL_CANCELLED,
+    IMMEDIATE_OR_CANCEL,
+    LIMIT,
+    MARKET,
+)
+from tradehall_protocol.wire.fields import read_i64, read_i128, read_u64, write_u64
+from tradehall_protocol.wire.layout import I64, I128, U8, U64, Message, message
 from tradehall_protocol.wire.terms import Conditions, OrderTerms
 
 NEW_ORDER: Final = 1
@@ -21,6 +27,7 @@ MASS_CANCEL: Final = 20
 CONDITIONAL_ORDER: Final = 34
 ONE_CANCELS_OTHER: Final = 35
 REPLACE_STOP_ORDER: Final = 36
+SPEND_ORDER: Final = 46
 AMEND_ORDER: Final = 60
 REDUCE_ONLY_ORDER: Final = 66
 REDUCE_ONLY_PAIR: Final = 67
@@ -189,6 +196,27 @@ def _make_reduce_only(terms: OrderTerms) -> None:
 
 
 @message
+class SpendOrder(Message):
+    TYPE = SPEND_ORDER
+    listing_id: int = U64()
+    order_id: int = U64()
+    amount: int = I128()
+    side: int = U8()
+    self_trade: int = U8(default=0)
+
+
+def read_spend_order(data: bytes, at: i64, little: bool, terms: OrderTerms) -> None:
+    """A market order with no quantity yet."""
+    read_new_order(data, at, little, terms)
+    terms.quantity = terms.price = 0
+    terms.order_type = MARKET
+    terms.time_in_force = IMMEDIATE_OR_CANCEL
+    terms.self_trade = data[at + 33]
+    terms.conditions = conditions = Conditions()
+    conditions.spend = max(0, read_i128(data, at + 16, little))
+
+
+@message
 class DeleteOrder(Message):
     TYPE = DELETE_ORDER
     order_id: int = U64()
@@ -311,6 +339,7 @@ _SIZES: Final = _sizes_by_type(
     ConditionalOrder,
     OneCancelsOther,
     ReplaceStopOrder,
+    SpendOrder,
     AmendOrder,
     ReduceOnlyOrder,
     ReduceOnlyPair,

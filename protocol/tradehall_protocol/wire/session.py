@@ -12,7 +12,7 @@ from tradehall_protocol.wire.layout import U8, U16, U32, U64, Message, message, 
 
 HEARTBEAT: Final = 19
 # Of the messages that a client can read. The first release's are revision 1.
-REVISION = 2
+REVISION = 3
 
 
 @message

@@ -21,6 +21,7 @@ class Conditions:
         self.hidden = False
         self.expires_ns: i64 = 0
         self.reduce_only = False
+        self.spend: int = 0  # an amount, from which the venue works out the quantity
         # Of a one-cancels-other pair, for as long as both legs are open.
         self.has_other_leg = False
         self.other_leg_id: u64 = 0
@@ -49,6 +50,7 @@ class Conditions:
         other.trail_percent = self.trail_percent
         other.peak = self.peak
         other.hidden = self.hidden
+        other.spend = self.spend
         other.expires_ns = self.expires_ns
         other.has_other_leg = self.has_other_leg
         other.other_leg_id = self.other_leg_id

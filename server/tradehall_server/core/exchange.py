@@ -82,6 +82,20 @@ class Exchange:
         if position is not None:
             self.matcher.enter(self._new_order(position, terms))
 
+    def enter_for_amount(self, trader: Trader, terms: OrderTerms) -> None:
+        """A market order for as many lots as `conditions.spend` is worth in the book."""
+        position, conditions = self._position(trader, terms.listing_id), terms.conditions
+        assert conditions is not None
+        if position is not None and conditions.spend != 0 and check_codes(terms) == OK:
+            if not trader.may_self_trade and terms.self_trade == ALLOW:
+                terms.self_trade = CANCEL_RESTING
+            terms.quantity = position.book.max_quantity
+            if self.backlog.is_due():
+                self.backlog.make_way_for(trader, position.book, terms)
+            product = conditions.spend // position.book.scale.unit_value
+            terms.quantity = self.matcher.reach.quantity_for(position, terms, product)
+        self.enter(trader, terms)
+
     def enter_pair(self, trader: Trader, limit: OrderTerms, stop: OrderTerms) -> None:
         """One cancels other. The response, and any rejection, bears the limit leg's id."""
         if self.backlog.is_due():
@@ -279,6 +293,8 @@ class Exchange:
         return order
 
     def _position(self, trader: Trader, listing_id: u64) -> Position | None:
+        if self.listings.hides(listing_id):
+            return None
         position = trader.latest_position
         if position is None or position.book.listing_id != listing_id:
             position = trader.positions.get(listing_id)
@@ -293,6 +309,8 @@ class Exchange:
         if self.backlog.is_due():
             self.cancels.settle_own(trader, order_id)
         order = trader.orders.get(order_id)
+        if order is not None and self.listings.hides(order.position.book.listing_id):
+            order = None
         if order is None:
             self._respond(order_id, UNKNOWN_ORDER_ID)
             self.reporter.request_rejected(trader, 0, order_id, 0, UNKNOWN_ORDER_ID)

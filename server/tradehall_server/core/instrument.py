@@ -7,6 +7,7 @@ from typing import Any
 
 from tradehall_protocol import Scale
 from tradehall_protocol.wire.prices import PRICE_DECIMALS, decimals_of, to_text, to_units
+from tradehall_protocol.wire.scale import PLAIN
 from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY, MAX_UNITS
 
 MOST_DECIMALS = 9  # of a price, a quantity, a multiplier, or a fee for each unit
@@ -104,7 +105,8 @@ class Instrument:
 def _scale(prices: int, quantities: int, assets: int, tick: int, multiplier: str) -> Scale:
     amounts = max(assets, prices + quantities + decimals_of(multiplier))
     shown = 2 if amounts == PRICE_DECIMALS else decimals_of(to_text(tick, prices))
-    return Scale(prices, quantities, amounts, shown, Decimal(multiplier))
+    scale = Scale(prices, quantities, amounts, shown, Decimal(multiplier))
+    return PLAIN if scale == PLAIN else scale
 
 
 def unlisted_instrument(listing_id: int) -> Instrument:

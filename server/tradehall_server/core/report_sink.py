@@ -18,5 +18,9 @@ class ReportSink:
         """In place of `respond`, if there is more to say than the reports will."""
         self.respond(request_id, reason)
 
+    def knows_scales(self) -> bool:
+        """If not, a scaled instrument does not exist for whoever asks here."""
+        return True
+
     def report(self, report: Report) -> None:
         """The record is used again for the next report: copy what you keep."""

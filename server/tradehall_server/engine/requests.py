@@ -27,10 +27,12 @@ from tradehall_protocol.wire.requests import (
     REDUCE_ONLY_PAIR,
     REPLACE_ORDER,
     REPLACE_STOP_ORDER,
+    SPEND_ORDER,
     TRADE,
     request_size,
 )
 from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_server.core.bounds import MAX_UNITS
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
@@ -92,6 +94,9 @@ def must_wait(exchange: Exchange, trader: Trader, data: bytes, frame: i64, littl
         requests.read_new_order(data, at, little, terms)
     elif kind in (ENTER_ORDER, CONDITIONAL_ORDER, REDUCE_ONLY_ORDER):
         requests.read_enter_order(data, at, little, terms)
+    elif kind == SPEND_ORDER:
+        requests.read_spend_order(data, at, little, terms)
+        terms.quantity = MAX_UNITS
     elif kind == TRADE:
         book = exchange.books.get(requests.read_trade(data, at, little)[0])
         return book is not None and book.is_busy
@@ -174,6 +179,9 @@ def _apply(
     elif kind == AMEND_ORDER:
         order_id, quantity, price, stop_price = requests.read_amend_order(data, at, little)
         exchange.amend(trader, order_id, quantity, price, stop_price)
+    elif kind == SPEND_ORDER:
+        requests.read_spend_order(data, at, little, terms)
+        exchange.enter_for_amount(trader, terms)
     elif kind == TRADE:
         listing_id, trade_id, quantity, price = requests.read_trade(data, at, little)
         exchange.record_outside_trade(trader, listing_id, trade_id, quantity, price)

@@ -26,6 +26,7 @@ class StateMachine:
         self.directory = Directory(self.exchange)
         self.recording = Recording(self.exchange)
         self.pending_output = PendingOutput(self.exchange.clock)
+        self.pending_output.scaled = self.exchange.listings.scaled
         self.streams: dict[int, Stream] = {}  # by the trader id of each account
         self.notes: dict[str, bytes] = {}
         self.last_command_ns = 0  # not kept under the rules of version 1
@@ -51,7 +52,9 @@ class StateMachine:
             case commands.PortRequests(trader_id, frames=frames, port=port, client_ids=ids):
                 replay_with_origins(exchange, self._trader(trader_id), frames, port, ids)
             case commands.Requests():
+                exchange.listings.hides_scaled = command.hides_scaled
                 self._apply_requests(command)
+                exchange.listings.hides_scaled = False
             case commands.Note(key, None):
                 self.notes.pop(key, None)
             case commands.Note(key, bytes(value)):
@@ -78,6 +81,8 @@ class StateMachine:
                 busts.bust(exchange, trade_id)
             case commands.Transfer(trader_id, amount):
                 funds.transfer(exchange, self._trader(trader_id), amount)
+            case commands.TransferAsset(trader_id, asset, amount):
+                funds.transfer_asset(exchange, self._trader(trader_id), asset, amount)
             case commands.ResetTrader(trader_id):
                 funds.reset(exchange, self._trader(trader_id))
             case commands.Tick(steps):
@@ -174,6 +179,8 @@ class StateMachine:
                 directory.set_token(name, token_hash)
             case commands.SetInstrument(instrument):
                 directory.set_instrument(instrument)
+            case commands.AddAsset(asset, decimals):
+                directory.add_asset(asset, decimals)
             case commands.Delist(listing_id):
                 directory.delist(listing_id)
         self._open_streams()

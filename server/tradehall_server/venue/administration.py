@@ -9,7 +9,7 @@ from itertools import islice
 
 import structlog
 
-from tradehall_protocol import Side, format_price
+from tradehall_protocol import Side
 from tradehall_server.core.admin.control import changed_fields
 from tradehall_server.core.admin.directory import Directory
 from tradehall_server.core.book.order import Order
@@ -98,7 +98,8 @@ class Administration:
 
     def _tell_of_new_names(self, before: Rules) -> None:
         now = self._entrance.exchange.rules
-        if now is not before and (named := _names(now) - _names(before)):
+        if now.described_instruments is not before.described_instruments:
+            named = _names(now) - _names(before)
             for tell in self._entrance.on_named:
                 tell(len(named))
             self._entrance.flush()
@@ -176,6 +177,6 @@ def _order_fields(order: Order) -> dict[str, object]:
         "order_id": str(order.order_id),  # a reader of JSON may round a 64-bit number
         "instrument": order.position.book.instrument.name,
         "side": Side(order.side).name.lower(),
-        "quantity": order.quantity,
-        "price": format_price(order.price),
+        "quantity": order.position.book.scale.json_quantity(order.quantity),
+        "price": order.position.book.scale.format_price(order.price),
     }

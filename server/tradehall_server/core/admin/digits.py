@@ -46,6 +46,7 @@ def describe(exchange: Exchange, book: Book, instrument: Instrument) -> None:
     """With new digits it starts afresh: it has no last price, and its trades are final."""
     has_new_meaning = changed_meaning(book.instrument, instrument) is not None
     book.describe(instrument)
+    exchange.listings.note_scale(book)
     if has_new_meaning:
         book.last_price = book.trade_count = book.volume = 0
         book.first_trade_id = exchange.matcher.trades.last_id + 1

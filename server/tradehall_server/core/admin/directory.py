@@ -25,6 +25,7 @@ from tradehall_server.core.rules import Instrument, Limits, Rules
 # These bound what the operator can add. A removed account counts, since its positions are kept.
 MAX_ACCOUNTS = 10_000
 MAX_INSTRUMENTS = 10_000
+MAX_ASSETS = 10_000
 
 Key = TypeVar("Key")
 Entry = TypeVar("Entry", Instrument, Limits)
@@ -53,7 +54,7 @@ class Directory:
         for instrument in self._new_in(file_rules):
             check_reuse(self._exchange, instrument, "in the venue file, ")
         accounts = self._accounts_after(file_rules, file_token_hashes)
-        rules = replace(file_rules, accounts=accounts)
+        rules = replace(file_rules, accounts=accounts, assets=in_force.assets | file_rules.assets)
         return _with_instruments(rules, instruments, in_force.delisted)
 
     def load_file(self, file_rules: Rules, file_token_hashes: dict[str, str]) -> None:
@@ -111,6 +112,15 @@ class Directory:
         instruments[listing_id] = instrument
         check_instruments(instruments.values(), "")
         self._configure(_with_instruments(rules, instruments, rules.delisted), new)
+
+    def add_asset(self, asset: str, decimals: int) -> None:
+        """An asset stays for good, since traders may hold it."""
+        rules = self._exchange.rules
+        if asset in rules.assets:
+            raise RefusedError(f"there is an asset {asset} already")
+        if len(rules.assets) >= MAX_ASSETS:
+            raise RefusedError(f"there are {MAX_ASSETS:,} assets, which is the limit")
+        control.configure(self._exchange, replace(rules, assets=rules.assets | {asset: decimals}))
 
     def delist(self, listing_id: int) -> None:
         rules, book = self._exchange.rules, self._exchange.books.get(listing_id)

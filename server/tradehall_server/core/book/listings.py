@@ -23,11 +23,22 @@ class Listings:
         self.books: Final[dict[u64, Book]] = {}
         # Books that have traded but that nobody holds now. They give way, oldest first.
         self.spare: OrderedDict[u64, Book] = OrderedDict()
+        self.scaled: Final[set[int]] = set()  # the ids of books whose scale is not plain
+        self.hides_scaled = False  # while the requests are of a client that would misread them
         self.phase: i64 = CONTINUOUS  # of the whole venue, in which a new book starts
 
     def adopt(self, rules: Rules) -> None:
         self._rules = rules
         self._named = {instrument.listing_id for instrument in rules.named}
+
+    def note_scale(self, book: Book) -> None:
+        if book.scale.is_plain:
+            self.scaled.discard(book.listing_id)
+        else:
+            self.scaled.add(book.listing_id)
+
+    def hides(self, listing_id: u64) -> bool:
+        return self.hides_scaled and listing_id in self.scaled
 
     def new_book(self, instrument: Instrument) -> Book:
         book = Book(instrument)
@@ -56,7 +67,11 @@ class Listings:
 
     def why_none(self, listing_id: u64) -> i64:
         book = self.books.get(listing_id)
-        if self._rules.instruments is None and (book is None or book.listed):
+        if (
+            self._rules.instruments is None
+            and (book is None or book.listed)
+            and not self.hides(listing_id)
+        ):
             return Reason.TOO_MANY_BOOKS
         if listing_id in self._rules.other_shards_listings:
             return Reason.WRONG_SHARD

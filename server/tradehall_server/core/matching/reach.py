@@ -82,6 +82,30 @@ class Reach:
             if self.unfilled <= 0 or self._blocked:
                 return
 
+    def quantity_for(self, position: Position, terms: OrderTerms, product: int) -> i64:
+        """The most whole lots that a market order can trade within this product.
+
+        With nothing to trade with it is the least quantity, which is then cancelled as usual.
+        """
+        book, side = position.book, other_side(terms.side)
+        self_trade = terms.self_trade if position.open_on(side) > 0 else i64(ALLOW)
+        self.value = 0
+        self._blocked = False
+        quantity: i64 = 0
+        for level in book.levels_by_priority(side):
+            if not 0 < level.price <= MAX_PRICE:
+                continue  # market orders in a call, which takes no such order
+            most = int(book.max_quantity + book.lot - quantity)  # enough to be refused
+            self.unfilled = wanted = i64(min(most, (product - self.value) // int(level.price)))
+            self._take_from(level, position, self_trade)
+            quantity += wanted - max(0, self.unfilled)
+            if self.unfilled <= 0:
+                return quantity // book.lot * book.lot
+            if self._blocked:
+                break
+        least: i64 = -(-book.instrument.min_quantity // book.lot) * book.lot
+        return quantity // book.lot * book.lot if quantity != 0 else least
+
     def own_orders_crossed_by(self, order: Order) -> Iterator[Order | None]:
         """Its trader's orders in the book that it could trade with, as `_own_orders` gives them."""
         position = order.position

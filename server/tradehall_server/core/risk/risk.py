@@ -62,7 +62,9 @@ class Risk:
 
     def is_below_min_notional(self, position: Position, terms: OrderTerms) -> bool:
         """A market order is valued at the best price that it could meet, or else the likely one."""
-        book, price = position.book, terms.price
+        book, price, conditions = position.book, terms.price, terms.conditions
+        if conditions is not None and conditions.spend != 0:
+            return bool(conditions.spend < book.scale.to_amount(book.instrument.min_notional))
         if terms.order_type == MARKET:
             best = book.ladder(other_side(terms.side)).best_price()
             price = _likely_price(book, terms) if best == 0 or waits_to_trade(book, terms) else best

@@ -100,6 +100,8 @@ class Conflation(Watcher):
             return Reason.TOO_MANY_LEVELS
         if not 0 < request.interval_ms <= MAX_INTERVAL_MS:
             return Reason.INVALID_INTERVAL
+        if outbox.hides(listing_id):
+            return Reason.UNKNOWN_LISTING
         book = self._exchange.listings.find(listing_id)
         if book is None:
             return Reason(self._exchange.listings.why_none(listing_id))

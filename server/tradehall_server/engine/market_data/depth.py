@@ -49,6 +49,8 @@ class Depth(Watcher):
             return Reason.NONE
         if detail not in (Detail.LEVELS, Detail.ORDERS):
             return Reason.INVALID_SUBJECT
+        if outbox.hides(listing_id):
+            return Reason.UNKNOWN_LISTING
         book = self._exchange.listings.find(listing_id)
         if book is None:
             return Reason(self._exchange.listings.why_none(listing_id))

@@ -88,8 +88,17 @@ class Rows(OrderWatcher):
 
 @final
 class OpenOrderRows(Rows):
-    def __init__(self, trader: Trader, last_exchange_id: i64, with_terms: bool) -> None:
-        super().__init__(trader.orders.count)
+    def __init__(
+        self, trader: Trader, last_exchange_id: i64, with_terms: bool, hidden: set[int]
+    ) -> None:
+        """`hidden` are the ids of listings to leave out."""
+        left_out = 0
+        if len(hidden) > 0:
+            left_out = sum(
+                each.position.book.listing_id in hidden for each in trader.orders.values()
+            )
+        super().__init__(trader.orders.count - left_out)
+        self._hidden: Final = hidden
         self._trader = trader
         self._last_exchange_id = last_exchange_id
         self._with_terms = with_terms
@@ -100,7 +109,7 @@ class OpenOrderRows(Rows):
         if order.position.trader is not self._trader:
             return
         if order.exchange_id <= self._last_exchange_id and self.wants_copy(order.exchange_id):
-            self.keep_copy(order.exchange_id, _copy_of(order))
+            self.keep_copy(order.exchange_id, _copy_of(order) if self._shows(order) else None)
         if order is self._next:
             self._next = order.newer
 
@@ -111,7 +120,10 @@ class OpenOrderRows(Rows):
         order = self._next
         assert order is not None
         self._next = order.newer
-        return order
+        return order if self._shows(order) else None
+
+    def _shows(self, order: Order) -> bool:
+        return len(self._hidden) == 0 or order.position.book.listing_id not in self._hidden
 
     def write_row(self, outbox: Outbox, row: object) -> None:
         assert isinstance(row, Order)

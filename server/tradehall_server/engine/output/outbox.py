@@ -7,8 +7,8 @@ from typing import Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64, u64
 
-from tradehall_protocol import Message, encode
-from tradehall_protocol.wire.codes import BUSTED, OK
+from tradehall_protocol import Message, Reason, encode
+from tradehall_protocol.wire.codes import BUSTED, OK, REQUEST_REJECTED
 from tradehall_protocol.wire.header import (
     HEADER_SIZE,
     PREFIX_SIZE,
@@ -78,6 +78,7 @@ class PendingOutput:
 
     def __init__(self, clock: Clock) -> None:
         self.clock: Final = clock
+        self.scaled: set[int] = set()  # as in `Listings`
         self.touched: list[Outbox] = []
         self.broadcasts: Final[list[Broadcast]] = []
         self.postponing: Final[list[Outbox]] = []
@@ -194,7 +195,17 @@ class Outbox(ReportSink):
     def refuse(self, request_id: u64, reason: i64, breach: Figures | None) -> None:
         self._refuse_at(self.pending_output.clock.now_ns, request_id, reason, breach)
 
+    def knows_scales(self) -> bool:
+        return self.revision >= 3
+
+    def hides(self, listing_id: u64) -> bool:
+        """Whether the client would misread this instrument's numbers."""
+        scaled = self.pending_output.scaled
+        return len(scaled) > 0 and self.revision < 3 and listing_id in scaled
+
     def report(self, report: Report) -> None:
+        if self.hides(report.listing_id) and report.reason != Reason.UNKNOWN_LISTING:
+            report = _in_place_of(report)
         if report.filled != 0 and self.revision >= 3:
             out = self._begin_at(report.time_ns, TOTALS_REPORT, TOTALS_REPORT_SIZE)
             write_totals_report(out, self.little, report)
@@ -266,3 +277,12 @@ class Outbox(ReportSink):
             self.pending_output.spare = None
         if self.owed is not None:
             self.out.write(self.owed.take_early())
+
+
+def _in_place_of(hidden: Report) -> Report:
+    """A client counts its account's reports in order to resume, so none can be left out."""
+    blank = Report()
+    blank.time_ns = hidden.time_ns
+    blank.status = REQUEST_REJECTED
+    blank.reason = Reason.UNKNOWN_LISTING
+    return blank

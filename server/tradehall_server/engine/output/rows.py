@@ -2,7 +2,6 @@
 """Answers to queries."""
 
 from tradehall_protocol import (
-    BalanceRow,
     InstrumentRow,
     PhaseUpdate,
     PositionRow,
@@ -18,22 +17,27 @@ from tradehall_protocol.wire.queries import (
 )
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.money.ledger import average_cost
-from tradehall_server.core.money.statement import realized, statement_of, unrealized
+from tradehall_server.core.money.statement import realized, unrealized
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.output.answers import Answers
 from tradehall_server.engine.output.long_rows import OpenOrderRows
 from tradehall_server.engine.output.outbox import Outbox
+from tradehall_server.engine.output.scale_rows import asset_rows, balance_row, scale_rows
 
 
 def send_rows(exchange: Exchange, trader: Trader, subject: int, answers: Answers) -> Reason:
     """There can be a million orders. The other answers have a row for each book at most."""
     if subject in (Subject.OPEN_ORDERS, Subject.ORDERS_WITH_TERMS):
         with_terms = subject == Subject.ORDERS_WITH_TERMS
-        answers.send(OpenOrderRows(trader, exchange.last_exchange_id, with_terms))
+        hidden = {int(each) for each in trader.positions if answers.outbox.hides(each)}
+        answers.send(OpenOrderRows(trader, exchange.last_exchange_id, with_terms, hidden))
     elif subject in (Subject.POSITIONS, Subject.POSITIONS_WITH_PROFIT):
         _send_positions(exchange, trader, answers.outbox, subject != Subject.POSITIONS)
     elif subject == Subject.BALANCE:
-        _send_balance(exchange, trader, answers.outbox)
+        answers.outbox.send(balance_row(exchange, trader, answers.outbox.knows_scales()))
+    elif subject == Subject.ASSETS:
+        for asset_row in asset_rows(exchange, trader):
+            answers.outbox.send(asset_row)
     elif subject == Subject.INSTRUMENTS:
         _send_instruments(exchange, answers.outbox)
     elif subject == Subject.PHASES:
@@ -45,25 +49,18 @@ def send_rows(exchange: Exchange, trader: Trader, subject: int, answers: Answers
 
 def _send_phases(exchange: Exchange, outbox: Outbox) -> None:
     for book in exchange.books.values():
-        if book.listed:
+        if book.listed and not outbox.hides(book.listing_id):
             out = outbox.begin(PhaseUpdate.TYPE, PhaseUpdate.SIZE)
             write_phase_update(
                 out, outbox.little, book.listing_id, 0, book.phase, book.call_ends_ns, (0, 0, 0)
             )
 
 
-def _send_balance(exchange: Exchange, trader: Trader, outbox: Outbox) -> None:
-    statement = statement_of(exchange, trader)
-    per_unit = 10 ** (statement.decimals - 4)
-    amounts = [(each or 0) // per_unit for each in statement[:-1]]
-    cash, available, equity, gained, on_paper, fees = amounts
-    has_limit = int(statement.available is not None)
-    outbox.send(BalanceRow(cash, available, equity, gained, on_paper, fees, has_limit))
-
-
 def _send_positions(exchange: Exchange, trader: Trader, outbox: Outbox, with_profit: bool) -> None:
     kind = ProfitRow if with_profit else PositionRow
     for position in trader.positions.values():
+        if outbox.hides(position.book.listing_id):
+            continue
         opens = (position.net, position.open_buy, position.open_sell)
         worsts = (exchange.risk.worst_buy(position), exchange.risk.worst_sell(position))
         figures = (*opens, *worsts, position.max_buy, position.max_sell)
@@ -75,8 +72,11 @@ def _send_positions(exchange: Exchange, trader: Trader, outbox: Outbox, with_pro
 
 
 def _send_instruments(exchange: Exchange, outbox: Outbox) -> None:
+    if outbox.knows_scales():
+        for row in scale_rows(exchange):
+            outbox.send(row)
     for book in exchange.books.values():
-        if book.listed:
+        if book.listed and not outbox.hides(book.listing_id):
             listed = book.instrument
             quantities = (listed.lot, listed.min_quantity, listed.max_quantity)
             bounds = (listed.tick, *quantities, listed.min_price, listed.max_price)

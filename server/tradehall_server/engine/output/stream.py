@@ -1,11 +1,12 @@
 # mypyc: compile
 """An account's numbered responses and reports, the newest of which are kept for resuming."""
 
+from collections.abc import Sequence
 from typing import Final, final
 
 from mypy_extensions import i64, u64
 
-from tradehall_protocol import LogonAccepted, Resume
+from tradehall_protocol import LogonAccepted, Message, Resume
 from tradehall_protocol.wire.header import HEADER_SIZE, read_payload_size
 from tradehall_protocol.wire.limits import Figures
 from tradehall_protocol.wire.replies import Report
@@ -49,6 +50,9 @@ class Stream(ReportSink):
         if self.connection is not None:
             self.connection.refuse(request_id, reason, breach)
 
+    def knows_scales(self) -> bool:
+        return self.connection is None or self.connection.knows_scales()
+
     def report(self, report: Report) -> None:
         for listener in self.listeners:
             listener.report(report)
@@ -66,10 +70,19 @@ class Stream(ReportSink):
         oldest = max(self._first_number(), next_number - self.retained)
         return Resume.RESUMED if first_wanted >= oldest else Resume.TOO_OLD
 
-    def connect(self, outbox: Outbox, resume: Resume, first_wanted: int, risk_only: bool) -> None:
+    def connect(
+        self,
+        outbox: Outbox,
+        resume: Resume,
+        first_wanted: int,
+        risk_only: bool,
+        scales: Sequence[Message] = (),
+    ) -> None:
         """Accept a logon, send what it missed, and from then on everything."""
         first: i64 = first_wanted if resume is Resume.RESUMED else self.log.frame_count + 1
         outbox.send(LogonAccepted(first, self.requests_done, resume, risk_only))
+        for row in scales:
+            outbox.send(row)
         report = Report()
         chunks = [*self.chunks, self.log.out.getvalue()]
         skipped = first - self._first_number()

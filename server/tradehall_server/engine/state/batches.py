@@ -26,7 +26,8 @@ from tradehall_server.engine.state.commands import (
 )
 
 _RECORD = struct.Struct("<BqI")
-_REQUESTS = struct.Struct("<Q?B?")
+_REQUESTS = struct.Struct("<Q?BB")
+_IN_SESSION, _HIDES_SCALED = 1, 2  # the bits of its last byte
 _PORT_REQUESTS = struct.Struct("<QBI")
 _NOTE = struct.Struct("<H?")
 
@@ -54,6 +55,8 @@ _KINDS: dict[int, Any] = {
     25: commands.Delist,
     30: commands.Transfer,
     31: commands.ResetTrader,
+    32: commands.TransferAsset,
+    33: commands.AddAsset,
     35: commands.OpenRecording,
     36: PlayRecording,
     40: commands.Refuse,
@@ -78,7 +81,8 @@ def encode_command(command: Command, time_ns: int) -> bytes:
         sizes = _PORT_REQUESTS.pack(command.trader_id, command.port, len(command.frames))
         parts = [sizes, command.frames, command.client_ids]
     elif isinstance(command, Requests):
-        head = (command.trader_id, command.little, command.version, command.in_session)
+        flags = _IN_SESSION * command.in_session | _HIDES_SCALED * command.hides_scaled
+        head = (command.trader_id, command.little, command.version, flags)
         parts = [_REQUESTS.pack(*head), command.frames]
     elif isinstance(command, Note):
         key = command.key.encode()
@@ -116,8 +120,10 @@ def batch_until(batch: bytes, until_ns: int) -> bytes:
 
 def _decode(kind: Any, batch: bytes, start: int, end: int) -> Command:
     if kind is Requests:
-        trader_id, little, version, in_session = _REQUESTS.unpack_from(batch, start)
-        return Requests(trader_id, little, version, in_session, batch[start + _REQUESTS.size : end])
+        trader_id, little, version, flags = _REQUESTS.unpack_from(batch, start)
+        in_session, hides_scaled = bool(flags & _IN_SESSION), bool(flags & _HIDES_SCALED)
+        frames = batch[start + _REQUESTS.size : end]
+        return Requests(trader_id, little, version, in_session, frames, hides_scaled)
     if kind is PortRequests:
         trader_id, port, size = _PORT_REQUESTS.unpack_from(batch, start)
         middle = start + _PORT_REQUESTS.size + size

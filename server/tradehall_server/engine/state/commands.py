@@ -20,6 +20,7 @@ class Requests:
     # Whether the responses belong in the account's stream, as those of a binary logon do.
     in_session: bool
     frames: bytes
+    hides_scaled: bool = False  # see `Listings`
 
 
 @dataclass(slots=True)
@@ -83,6 +84,15 @@ class Transfer:
     """A deposit, or if the amount is negative, a withdrawal."""
 
     trader_id: int
+    amount: int
+
+
+@dataclass(frozen=True, slots=True)
+class TransferAsset:
+    """As Transfer. The amount has 18 implied decimals."""
+
+    trader_id: int
+    asset: str
     amount: int
 
 
@@ -170,6 +180,12 @@ class SetInstrument:
 
 
 @dataclass(frozen=True, slots=True)
+class AddAsset:
+    asset: str
+    decimals: int
+
+
+@dataclass(frozen=True, slots=True)
 class Delist:
     listing_id: int
 
@@ -232,7 +248,9 @@ class PlayRecording:
     events: bytes
 
 
-DirectoryChange = LoadFile | AddAccount | RemoveAccount | SetToken | SetInstrument | Delist
+DirectoryChange = (
+    LoadFile | AddAccount | RemoveAccount | SetToken | SetInstrument | AddAsset | Delist
+)
 
 # These leave busy books alone, queue behind their jobs, or finish only those that they touch.
 BesideJobs = (
@@ -262,6 +280,7 @@ Command = (
     | SetLimits
     | Bust
     | Transfer
+    | TransferAsset
     | ResetTrader
     | Note
     | Tick

@@ -104,6 +104,7 @@ def load_state(state: bytes) -> StateMachine:
         _set_fields(book, _BOOK_FIELDS, plain)
         exchange.matcher.volatility_calls.set_end(book, plain.get("call_ends_ns", 0))
         exchange.books[book.listing_id] = book
+        exchange.listings.note_scale(book)
     orders, trades = next(sections), next(sections)
     trails, records = (next(sections), next(sections)) if outline["version"] >= 3 else (b"", b"")
     for plain in outline["traders"]:

@@ -1,11 +1,15 @@
 """A connection to the trading port. Orders go to the hot loop, other frames to the session."""
 
 from tradehall_protocol import (
+    Detail,
     ExecutionReport,
     FrameError,
     Hello,
+    ScaleRow,
+    SubscribeConflated,
 )
 from tradehall_protocol.wire.header import HEADER_SIZE, PREFIX_SIZE
+from tradehall_server.engine.output.scale_rows import scale_rows
 from tradehall_server.gateway.binary.session import BinarySession
 from tradehall_server.gateway.connection import TURN_BYTES
 from tradehall_server.network.peer import Connections
@@ -26,15 +30,21 @@ class TradingPort:
         self.connections = connections
         self.answer_all = answer_all
         self.logged_on: dict[str, BinarySession] = {}
-        entrance.on_named.append(self._tell_of_new_names)
+        self._scales = _by_listing(entrance)
+        entrance.on_named.append(self._tell_of_changed_instruments)
 
     def accept(self) -> "BinaryConnection":
         return BinaryConnection(self)
 
-    def _tell_of_new_names(self, listings: int) -> None:
+    def _tell_of_changed_instruments(self, newly_named: int) -> None:
+        before, self._scales = self._scales, _by_listing(self.entrance)
+        now = {each: ScaleRow(each) for each in before} | self._scales
+        changed = [row for listing_id, row in now.items() if row != before.get(listing_id)]
         for connection in list(self.connections.open):
-            if isinstance(connection, BinarySession):
-                connection.tell_of_new_names(listings)
+            if isinstance(connection, BinaryConnection):
+                connection.tell_of_scales(changed)
+                if newly_named:
+                    connection.tell_of_new_names(newly_named)
 
 
 class BinaryConnection(BinarySession):
@@ -96,3 +106,18 @@ class BinaryConnection(BinarySession):
             self._held_since = now
             if self._outbox.revision >= 2:
                 self._outbox.send(Hello(self._outbox.revision))
+
+    def tell_of_scales(self, rows: list[ScaleRow]) -> None:
+        """A client that cannot be told loses its subscriptions to those instruments."""
+        outbox = self._outbox
+        for row in rows:
+            if outbox.hides(row.listing_id):
+                self.entrance.depth.subscribe(self._answers, row.listing_id, Detail.NONE)
+                end = SubscribeConflated(0, row.listing_id, 0, 0)
+                self.entrance.conflation.subscribe(outbox, self._is_behind, end, 0)
+            elif outbox.knows_scales() and self._channel is not None:
+                outbox.send(row)
+
+
+def _by_listing(entrance: Entrance) -> dict[int, ScaleRow]:
+    return {row.listing_id: row for row in scale_rows(entrance.exchange)}

@@ -33,6 +33,7 @@ from tradehall_protocol.wire.session import REVISION
 from tradehall_server.engine.output.answers import Answers
 from tradehall_server.engine.output.postponed import Postponed
 from tradehall_server.engine.output.rows import send_rows
+from tradehall_server.engine.output.scale_rows import scale_rows
 from tradehall_server.engine.output.stream import Stream
 from tradehall_server.engine.state.commands import BeginSession
 from tradehall_server.gateway.connection import Connection
@@ -232,7 +233,9 @@ class BinarySession(Connection):
         resume = stream.judge_resume(logon.session_id, logon.resume_from)
         if resume in (Resume.NOT_ASKED, Resume.OTHER_SESSION):
             self.entrance.execute(BeginSession(self._channel.trader.trader_id, logon.session_id))
-        stream.connect(self._outbox, resume, logon.resume_from, self._risk_only())
+        # The reports that it has missed may be of instruments that are new to it.
+        scales = scale_rows(self.entrance.exchange) if self._outbox.knows_scales() else []
+        stream.connect(self._outbox, resume, logon.resume_from, self._risk_only(), scales)
         log.info("logged on", peer=self.peer, account=logon.name, resume=resume.name)
 
     def _ensure_channel(self) -> Channel:

@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from tradehall_protocol.wire.prices import PRICE_DECIMALS, decimals_of, to_text
+from tradehall_server.core.admin.directory import MAX_ASSETS
 from tradehall_server.core.admin.instruments import default_symbol, find_impossible_term
 from tradehall_server.core.bounds import HUNDRED_PERCENT, MAX_UNITS
 from tradehall_server.core.instrument import (
@@ -26,7 +27,6 @@ INSTRUMENT_KEYS = tuple(
 FEE_KEYS = tuple(each.name for each in fields(Fees))
 ASSET_PATTERN = r"[A-Za-z0-9][A-Za-z0-9._-]{0,15}"
 ASSET_RULE = "up to 16 letters, digits, ., _ and -"
-MAX_ASSETS = 10_000
 
 _DAY_MS = 86_400_000
 _MAX_MULTIPLIER_DIGITS = 10**9
