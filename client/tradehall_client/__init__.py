@@ -15,6 +15,7 @@ from tradehall_client._api.errors import (
 from tradehall_client._api.limits import Breach, LimitUse
 from tradehall_client._api.orders import MARKET
 from tradehall_client._api.records import (
+    AssetBalance,
     Balance,
     Indication,
     Instrument,
@@ -38,6 +39,7 @@ from tradehall_protocol import (
 
 __all__ = [
     "MARKET",
+    "AssetBalance",
     "Balance",
     "BlockingClient",
     "BlockingPipeline",

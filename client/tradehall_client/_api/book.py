@@ -13,7 +13,8 @@ from tradehall_client._api.errors import LocalError, TradehallError
 from tradehall_client._api.records import (
     Indication,
     Listing,
-    decimal_price,
+    Quantity,
+    price_in,
     price_or_none,
     time_or_none,
 )
@@ -29,7 +30,7 @@ _DEFAULT_INTERVAL_S = 0.1
 @dataclass(frozen=True, slots=True)
 class Level:
     price: Decimal
-    quantity: int
+    quantity: Quantity
     order_count: int
 
 
@@ -51,14 +52,14 @@ class Depth:
 class BookOrder:
     exchange_order_id: int
     price: Decimal
-    quantity: int
+    quantity: Quantity
 
 
 @dataclass(frozen=True, slots=True)
 class BookTrade:
     trade_id: int
     side: Side
-    quantity: int
+    quantity: Quantity
     price: Decimal
     timestamp_ns: int
 
@@ -124,7 +125,7 @@ class Book:
 
     @property
     def last_price(self) -> Decimal | None:
-        return price_or_none(self._replica.last_price)
+        return price_or_none(self._replica.last_price, self._replica.scale)
 
     @property
     def phase(self) -> Phase:
@@ -159,8 +160,9 @@ class Book:
         """One side's orders, in the order that they would trade."""
         if self._replica.detail != Detail.ORDERS:
             raise LocalError("this book has only levels: subscribe with Detail.ORDERS")
+        scale = self._replica.scale
         return [
-            BookOrder(order_id, decimal_price(level.price), quantity)
+            BookOrder(order_id, price_in(scale, level.price), scale.quantity(quantity))
             for level in self._replica.side(side).best_first()
             for order_id, quantity in level.orders.items()
         ]
@@ -169,8 +171,11 @@ class Book:
         """The latest trades that were seen and still stand, oldest first."""
         if self._replica.conflation is not None:
             raise LocalError("a conflated book is not told of trades, only of the last price")
+        scale = self._replica.scale
         return [
-            BookTrade(trade_id, Side(side), quantity, decimal_price(price), time_ns)
+            BookTrade(
+                trade_id, Side(side), scale.quantity(quantity), price_in(scale, price), time_ns
+            )
             for trade_id, side, quantity, price, time_ns in self._replica.trades
         ]
 
@@ -192,5 +197,8 @@ class Book:
             self._simulated.book_waiters += change
 
     def _levels(self, side: Side) -> Iterator[Level]:
+        scale = self._replica.scale
         for level in self._replica.side(side).best_first():
-            yield Level(decimal_price(level.price), level.quantity, level.order_count)
+            yield Level(
+                price_in(scale, level.price), scale.quantity(level.quantity), level.order_count
+            )

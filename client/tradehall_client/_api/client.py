@@ -10,12 +10,14 @@ from typing import Any
 from tradehall_client._api.book import Book, Depth, Reader, checked_conflation
 from tradehall_client._api.errors import LocalError, RejectedError
 from tradehall_client._api.records import (
+    AssetBalance,
     Balance,
     Instrument,
     Listing,
     OpenOrder,
     Outcome,
     Position,
+    Quantity,
     Report,
 )
 from tradehall_client._api.reports import Reports
@@ -49,7 +51,9 @@ class Client(Trading[Outcome]):
         """Whether the venue only checks limits, and so matches and reports nothing."""
         return all(session.risk_only for session in self._router.sessions)
 
-    async def cancel_all(self, listing: Listing | None = None, side: Side | None = None) -> int:
+    async def cancel_all(
+        self, listing: Listing | None = None, side: Side | None = None
+    ) -> Quantity:
         """Cancel every open order, or those of a listing or a side. Returns their quantity."""
         return await mass_cancel(self._router, listing, side)
 
@@ -79,6 +83,10 @@ class Client(Trading[Outcome]):
     async def balance(self) -> Balance:
         """Cash, equity, profit and fees, summed over the shards."""
         return await self._router.balance()
+
+    async def balances(self) -> dict[str, AssetBalance]:
+        """What is free and what is locked of each of the venue's assets."""
+        return await self._router.balances()
 
     async def instruments(self) -> list[Instrument]:
         return await self._router.instruments()

@@ -8,6 +8,7 @@ from tradehall_protocol import SelfTrade, TimeInForce
 
 MARKET: Final = "market"
 Price = Decimal | str | int
+Size = Decimal | str | int
 
 
 class _CommonTerms(TypedDict, total=False):
@@ -24,7 +25,14 @@ class Terms(_CommonTerms, total=False):
     stop_price: Price | None
     trail_amount: Price | None
     trail_percent: Price | float | None
-    peak: int | None
+    peak: Size | None
+
+
+class SpendTerms(TypedDict, total=False):
+    """The keywords of `enter_for_amount`."""
+
+    self_trade: SelfTrade
+    order_id: int | None
 
 
 class PairTerms(_CommonTerms, total=False):

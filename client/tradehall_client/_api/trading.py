@@ -8,8 +8,8 @@ from types import TracebackType
 from typing import Generic, Self, TypeVar, Unpack
 
 from tradehall_client._api.errors import LocalError, RejectedError
-from tradehall_client._api.orders import MARKET, PairTerms, Price, Terms
-from tradehall_client._api.records import Listing
+from tradehall_client._api.orders import MARKET, PairTerms, Price, Size, SpendTerms, Terms
+from tradehall_client._api.records import Listing, Quantity
 from tradehall_client._requests.arguments import checked_code
 from tradehall_client._requests.order_requests import (
     CancelRequest,
@@ -17,7 +17,6 @@ from tradehall_client._requests.order_requests import (
     ModifyRequest,
     ReplaceRequest,
     ReplaceStopRequest,
-    TradeRequest,
 )
 from tradehall_client._requests.senders import PipelineSender, Sender
 from tradehall_client._session.router import Router, all_of
@@ -30,27 +29,35 @@ _BUY, _SELL = Side.BUY, Side.SELL
 class Trading(Generic[R]):
     _sender: Sender[R]
 
-    async def buy(self, listing: Listing, quantity: int, price: Price, **terms: Unpack[Terms]) -> R:
+    async def buy(
+        self, listing: Listing, quantity: Size, price: Price, **terms: Unpack[Terms]
+    ) -> R:
         """Enter a buy order. `terms` are those of `enter`."""
         return await self._sender.enter(_BUY, listing, quantity, price, terms)
 
     async def sell(
-        self, listing: Listing, quantity: int, price: Price, **terms: Unpack[Terms]
+        self, listing: Listing, quantity: Size, price: Price, **terms: Unpack[Terms]
     ) -> R:
         """Enter a sell order. `terms` are those of `enter`."""
         return await self._sender.enter(_SELL, listing, quantity, price, terms)
 
     async def enter(
-        self, side: Side, listing: Listing, quantity: int, price: Price, **terms: Unpack[Terms]
+        self, side: Side, listing: Listing, quantity: Size, price: Price, **terms: Unpack[Terms]
     ) -> R:
         """Enter an order at a limit price, or at MARKET. Without an `order_id` it is given one."""
         return await self._sender.enter(side, listing, quantity, price, terms)
+
+    async def enter_for_amount(
+        self, side: Side, listing: Listing, amount: Price, **terms: Unpack[SpendTerms]
+    ) -> R:
+        """Enter a market order for as many whole lots as the amount is worth in the book."""
+        return await self._sender.enter_for_amount(side, listing, amount, terms)
 
     async def oco(
         self,
         side: Side,
         listing: Listing,
-        quantity: int,
+        quantity: Size,
         price: Price,
         stop_price: Price,
         **terms: Unpack[PairTerms],
@@ -61,28 +68,32 @@ class Trading(Generic[R]):
     async def cancel(self, order_id: int) -> R:
         return await self._sender.amend(CancelRequest(order_id))
 
-    async def modify(self, order_id: int, quantity: int) -> R:
+    async def modify(self, order_id: int, quantity: Size) -> R:
         """Set the open quantity. A reduction keeps the order's place."""
-        return await self._sender.amend(ModifyRequest(order_id, quantity))
+        scale = await self._sender.scale_of_order(order_id)
+        return await self._sender.amend(ModifyRequest(order_id, quantity, scale))
 
     async def replace(
-        self, order_id: int, quantity: int, price: Price, *, stop_price: Price | None = None
+        self, order_id: int, quantity: Size, price: Price, *, stop_price: Price | None = None
     ) -> R:
         """Set the open quantity and the price. With a `stop_price`, the price may be MARKET."""
+        scale = await self._sender.scale_of_order(order_id)
         if stop_price is None:
             if isinstance(price, str) and price == MARKET:
                 raise LocalError("a market price needs a stop price; modify changes only the size")
-            return await self._sender.amend(ReplaceRequest(order_id, quantity, price))
-        return await self._sender.amend(ReplaceStopRequest(order_id, quantity, price, stop_price))
+            return await self._sender.amend(ReplaceRequest(order_id, quantity, price, scale))
+        return await self._sender.amend(
+            ReplaceStopRequest(order_id, quantity, price, stop_price, scale)
+        )
 
     async def report_trade(
-        self, listing: Listing, quantity: int, price: Price, *, trade_id: int = 0
+        self, listing: Listing, quantity: Size, price: Price, *, trade_id: int = 0
     ) -> R:
         """Tell the risk stage of a trade done elsewhere: positive is long, negative short."""
-        return await self._sender.send_to_listing(TradeRequest(trade_id, quantity, price), listing)
+        return await self._sender.report_trade(listing, trade_id, quantity, price)
 
 
-async def mass_cancel(router: Router, listing: Listing | None, side: Side | None) -> int:
+async def mass_cancel(router: Router, listing: Listing | None, side: Side | None) -> Quantity:
     router.check_open()
     listing_id, sessions = 0, router.sessions
     if listing is not None:
@@ -95,7 +106,8 @@ async def mass_cancel(router: Router, listing: Listing | None, side: Side | None
             # The operator, or the account's FIX or web orders, may have changed them unreported.
             session.send(router.query(session, Subject.ORDERS_WITH_TERMS))
     await all_of(session.ask(request) for session, request in requests.items())
-    return sum(request.cancelled for request in requests.values())
+    taken = (each for request in requests.values() for each in request.taken.items())
+    return sum(router.scales.of(listing_id).quantity(units) for listing_id, units in taken)
 
 
 class Pipeline(Trading[int]):

@@ -10,8 +10,9 @@ from typing import Any, Final
 from mypy_extensions import i64, u64
 
 from tradehall_client._api.errors import LocalError
-from tradehall_protocol import to_wire_price
+from tradehall_protocol import Scale
 from tradehall_protocol.wire.prices import PRICE_DECIMALS, PRICE_SCALE
+from tradehall_protocol.wire.scale import PLAIN
 from tradehall_protocol.wire.times import to_ns
 
 # An argument as the caller gave it. With a narrower type, compiled code would raise TypeError.
@@ -23,6 +24,7 @@ _SCALE: Final[i64] = PRICE_SCALE
 _PLAIN_DIGITS: Final = 14
 _PLAIN_BELOW: Final = 10**_PLAIN_DIGITS
 _NOT_PLAIN: Final = -1
+_PLAIN: Final = PLAIN
 
 
 def checked_u64(value: Unchecked, field: str) -> u64:
@@ -43,24 +45,54 @@ def checked_code(codes: type[IntEnum], value: Unchecked) -> int:
     return value
 
 
-def checked_price(price: Unchecked) -> u64:
+def checked_quantity(value: Unchecked, field: str, scale: Scale) -> u64:
+    if isinstance(value, (str, Decimal)) or (scale is not _PLAIN and scale.quantity_decimals != 0):
+        try:
+            return scale.to_quantity(
+                operator.index(value) if hasattr(value, "__index__") else value
+            )
+        except (TypeError, ValueError) as error:
+            raise LocalError(str(error)) from None
+    return checked_u64(value, field)
+
+
+def checked_signed_quantity(value: Unchecked, field: str, scale: Scale) -> int:
+    if not isinstance(value, (str, Decimal)) and scale.quantity_decimals == 0:
+        return checked_integer(value, field, -(2**63), 2**63)
+    text = str(value).strip()
+    size = checked_quantity(
+        value if isinstance(value, float) else text.removeprefix("-"), field, scale
+    )
+    return checked_integer(-int(size) if text.startswith("-") else size, field, -(2**63), 2**63)
+
+
+def checked_amount(amount: Unchecked, scale: Scale) -> int:
+    try:
+        return scale.to_amount(amount)
+    except (TypeError, ValueError) as error:
+        raise LocalError(str(error)) from None
+
+
+def checked_price(price: Unchecked, scale: Scale) -> u64:
     plain: i64 = _NOT_PLAIN
-    if type(price) is str or type(price) is Decimal:
+    if scale is not _PLAIN and scale.price_decimals != PRICE_DECIMALS:
+        pass
+    elif type(price) is str or type(price) is Decimal:
         plain = _plain_price(str(price))
     elif type(price) is int and 0 <= price < _PLAIN_BELOW:
         plain = price * _SCALE
     if plain != _NOT_PLAIN:
         return u64(plain)
     try:
-        return to_wire_price(price)
+        return scale.to_price(price)
     except (TypeError, ValueError) as error:
         raise LocalError(str(error)) from None
 
 
-def checked_above_zero(value: Unchecked, field: str) -> int:
+def checked_above_zero(value: Unchecked, field: str, scale: Scale) -> int:
     """A price or percentage of a term. On the wire, 0 would leave the term out."""
     try:
-        units = to_wire_price(value)
+        units = scale.to_price(value)
     except (TypeError, ValueError) as error:
         raise LocalError(f"{field}: {error}") from None
     if units == 0:
@@ -76,7 +108,7 @@ def checked_time_ns(value: Unchecked, field: str) -> int:
 
 
 def _plain_price(text: str) -> i64:
-    """A shortcut for short prices of digits and a point. `to_wire_price` judges all others."""
+    """A shortcut for short prices of digits and a point. `Scale.to_price` judges all others."""
     length: i64 = len(text)
     if not 0 < length <= _PLAIN_DIGITS:
         return _NOT_PLAIN

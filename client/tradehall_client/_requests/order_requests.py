@@ -8,13 +8,15 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64, mypyc_attr, u64
 
 from tradehall_client._api.errors import LocalError
-from tradehall_client._api.orders import MARKET, PairTerms, Terms
+from tradehall_client._api.orders import MARKET, PairTerms, SpendTerms, Terms
 from tradehall_client._requests.arguments import (
     Unchecked,
     checked_above_zero,
+    checked_amount,
     checked_code,
-    checked_integer,
     checked_price,
+    checked_quantity,
+    checked_signed_quantity,
     checked_time_ns,
     checked_u64,
 )
@@ -24,8 +26,10 @@ from tradehall_protocol import (
     MassCancel,
     OneCancelsOther,
     ReplaceStopOrder,
+    Scale,
     SelfTrade,
     Side,
+    SpendOrder,
     TimeInForce,
     Trade,
     encode,
@@ -45,6 +49,7 @@ from tradehall_protocol.wire.requests import (
     write_modify_order_quantity,
     write_replace_order,
 )
+from tradehall_protocol.wire.scale import PLAIN
 
 _OF_A_LATER_ORDER: Final = (codes.NEW, codes.REPLACED, codes.FILL, codes.PARTIAL_FILL)
 
@@ -62,15 +67,16 @@ class NewOrderRequest(Request):
         quantity: Unchecked,
         price: Unchecked,
         terms: Mapping[str, object],
+        scale: Scale,
     ) -> None:
-        super().__init__(order_id)
+        super().__init__(order_id, scale)
         # True while the caller knows nothing of the order's id.
         self.may_renumber = True
         at_market = _is_market(price)
         self.order_type: i64 = codes.MARKET if at_market else codes.LIMIT
-        self.price: u64 = 0 if at_market else checked_price(price)
+        self.price: u64 = 0 if at_market else checked_price(price, scale)
         self.side: i64 = checked_code(Side, side)
-        self.quantity = self.open = checked_u64(quantity, "EnterOrder.quantity")
+        self.quantity = self.open = checked_quantity(quantity, "EnterOrder.quantity", scale)
         self.time_in_force: i64 = codes.GOOD_TILL_CANCELLED
         self.self_trade: i64 = codes.ALLOW
         # The fields that EnterOrder lacks, by their names on the wire.
@@ -108,12 +114,13 @@ class NewOrderRequest(Request):
         if name == "expires_at":
             conditions[name] = checked_time_ns(value, name)
         elif name == "peak":
-            conditions[name] = checked_u64(value, name)
+            conditions[name] = checked_quantity(value, name, self.scale)
             conditions["hidden"] = int(conditions[name] == 0)
-        elif name == "trail_percent" and isinstance(value, float):
-            conditions[name] = checked_above_zero(str(value), name)
+        elif name == "trail_percent":
+            percent = str(value) if isinstance(value, float) else value
+            conditions[name] = checked_above_zero(percent, name, PLAIN)
         else:
-            conditions[name] = checked_above_zero(value, name)
+            conditions[name] = checked_above_zero(value, name, self.scale)
 
     def fit_first_revision(self) -> None:
         if self.conditions:
@@ -169,12 +176,13 @@ class PairRequest(NewOrderRequest):
         price: Unchecked,
         stop_price: Unchecked,
         terms: Mapping[str, object],
+        scale: Scale,
     ) -> None:
         if _is_market(price):
             raise LocalError("a pair's price is that of its limit order, and cannot be MARKET")
         self.stop_order_id: int | None = None
         self.has_chosen_id = terms.get("order_id") is not None
-        super().__init__(order_id, side, quantity, price, terms)
+        super().__init__(order_id, side, quantity, price, terms, scale)
         self._set_condition("stop_price", stop_price)
 
     def _keywords(self) -> Mapping[str, object]:
@@ -210,9 +218,31 @@ class PairRequest(NewOrderRequest):
 
 @final
 @mypyc_attr(acyclic=True)
+class SpendRequest(NewOrderRequest):
+    def __init__(
+        self,
+        order_id: u64,
+        side: Unchecked,
+        amount: Unchecked,
+        terms: Mapping[str, object],
+        scale: Scale,
+    ) -> None:
+        if unknown := terms.keys() - SpendTerms.__annotations__.keys():
+            raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
+        super().__init__(order_id, side, 0, MARKET, terms, scale)
+        self.amount = checked_amount(amount, scale)
+        self.revision_3_feature = "orders by amount"
+
+    def write(self, out: BytesWriter) -> None:
+        order = SpendOrder(self.listing_id, self.call_id, self.amount, self.side, self.self_trade)
+        out.write(encode(order))
+
+
+@final
+@mypyc_attr(acyclic=True)
 class CancelRequest(Request):
     def __init__(self, order_id: Unchecked) -> None:
-        super().__init__(checked_u64(order_id, "DeleteOrder.order_id"))
+        super().__init__(checked_u64(order_id, "DeleteOrder.order_id"), PLAIN)
 
     def write(self, out: BytesWriter) -> None:
         begin_frame(out, DELETE_ORDER, request_size(DELETE_ORDER))
@@ -222,9 +252,11 @@ class CancelRequest(Request):
 @final
 @mypyc_attr(acyclic=True)
 class ModifyRequest(Request):
-    def __init__(self, order_id: Unchecked, quantity: Unchecked) -> None:
-        super().__init__(checked_u64(order_id, "ModifyOrderQuantity.order_id"))
-        self.quantity = self.open = checked_u64(quantity, "ModifyOrderQuantity.new_quantity")
+    def __init__(self, order_id: Unchecked, quantity: Unchecked, scale: Scale) -> None:
+        super().__init__(checked_u64(order_id, "ModifyOrderQuantity.order_id"), scale)
+        self.quantity = self.open = checked_quantity(
+            quantity, "ModifyOrderQuantity.new_quantity", scale
+        )
 
     def write(self, out: BytesWriter) -> None:
         begin_frame(out, MODIFY_ORDER_QUANTITY, request_size(MODIFY_ORDER_QUANTITY))
@@ -234,10 +266,12 @@ class ModifyRequest(Request):
 @final
 @mypyc_attr(acyclic=True)
 class ReplaceRequest(Request):
-    def __init__(self, order_id: Unchecked, quantity: Unchecked, price: Unchecked) -> None:
-        super().__init__(checked_u64(order_id, "ReplaceOrder.order_id"))
-        self.quantity = self.open = checked_u64(quantity, "ReplaceOrder.new_quantity")
-        self.price = checked_price(price)
+    def __init__(
+        self, order_id: Unchecked, quantity: Unchecked, price: Unchecked, scale: Scale
+    ) -> None:
+        super().__init__(checked_u64(order_id, "ReplaceOrder.order_id"), scale)
+        self.quantity = self.open = checked_quantity(quantity, "ReplaceOrder.new_quantity", scale)
+        self.price = checked_price(price, scale)
 
     def write(self, out: BytesWriter) -> None:
         begin_frame(out, REPLACE_ORDER, request_size(REPLACE_ORDER))
@@ -248,12 +282,19 @@ class ReplaceRequest(Request):
 @mypyc_attr(acyclic=True)
 class ReplaceStopRequest(Request):
     def __init__(
-        self, order_id: Unchecked, quantity: Unchecked, price: Unchecked, stop_price: Unchecked
+        self,
+        order_id: Unchecked,
+        quantity: Unchecked,
+        price: Unchecked,
+        stop_price: Unchecked,
+        scale: Scale,
     ) -> None:
-        super().__init__(checked_u64(order_id, "ReplaceStopOrder.order_id"))
-        self.quantity = self.open = checked_u64(quantity, "ReplaceStopOrder.new_quantity")
-        self.price: u64 = 0 if _is_market(price) else checked_price(price)
-        self.stop_price = checked_above_zero(stop_price, "stop_price")
+        super().__init__(checked_u64(order_id, "ReplaceStopOrder.order_id"), scale)
+        self.quantity = self.open = checked_quantity(
+            quantity, "ReplaceStopOrder.new_quantity", scale
+        )
+        self.price: u64 = 0 if _is_market(price) else checked_price(price, scale)
+        self.stop_price = checked_above_zero(stop_price, "stop_price", scale)
 
     def fit_first_revision(self) -> None:
         raise too_old_for("stop_price")
@@ -267,10 +308,12 @@ class ReplaceStopRequest(Request):
 @final
 @mypyc_attr(acyclic=True)
 class TradeRequest(Request):
-    def __init__(self, trade_id: Unchecked, quantity: Unchecked, price: Unchecked) -> None:
-        super().__init__(checked_u64(trade_id, "Trade.trade_id"))
-        self.quantity = checked_integer(quantity, "Trade.quantity", -(2**63), 2**63)
-        self.price = checked_price(price)
+    def __init__(
+        self, trade_id: Unchecked, quantity: Unchecked, price: Unchecked, scale: Scale
+    ) -> None:
+        super().__init__(checked_u64(trade_id, "Trade.trade_id"), scale)
+        self.quantity = checked_signed_quantity(quantity, "Trade.quantity", scale)
+        self.price = checked_price(price, scale)
 
     def write(self, out: BytesWriter) -> None:
         out.write(encode(Trade(self.listing_id, self.call_id, self.quantity, self.price)))
@@ -288,8 +331,12 @@ class MassCancelRequest(Request):
     """Of all listings, unless it is given one. A side of 0 is both."""
 
     def __init__(self, side: i64) -> None:
-        super().__init__(0)
+        super().__init__(0, PLAIN)
         self.side = side
+        self.taken: dict[int, int] = {}  # the quantity cancelled, by listing id
+
+    def count(self, listing_id: int, quantity: int) -> None:
+        self.taken[listing_id] = self.taken.get(listing_id, 0) + quantity
 
     def selects(self, listing_id: u64, side: i64) -> bool:
         on_listing = self.listing is None or self.listing_id == listing_id
@@ -303,7 +350,7 @@ class MassCancelRequest(Request):
         if not self.selects(report.listing_id, report.side):
             return
         if report.status == codes.CANCELLED and not report.reason:
-            self.cancelled += int(report.quantity)
+            self.count(report.listing_id, report.quantity)
         elif report.status in _OF_A_LATER_ORDER:
             self.complete = True
 

@@ -20,10 +20,11 @@ from tradehall_client._api.errors import (
 )
 from tradehall_client._api.limits import Breach
 from tradehall_client._api.records import Listing, Outcome, decimal_price, to_reason
-from tradehall_protocol import Message, Query, Reason, Subject, SubscribeConflated, encode
+from tradehall_protocol import Message, Query, Reason, Scale, Subject, SubscribeConflated, encode
 from tradehall_protocol.wire.codes import CANCELLED, FILL, MAKER, NEW, PARTIAL_FILL
 from tradehall_protocol.wire.header import VERSION, write_prefix
 from tradehall_protocol.wire.replies import Report
+from tradehall_protocol.wire.scale import PLAIN
 from tradehall_protocol.wire.session import HEARTBEAT, HEARTBEAT_SIZE, write_heartbeat
 
 
@@ -75,6 +76,8 @@ class Question(Call):
         super().__init__(call_id)
         self.message = message
         self.rows: list[Message] = []
+        if isinstance(message, Query) and message.subject == Subject.ASSETS:
+            self.revision_3_feature = "balances"
 
     def write(self, out: BytesWriter) -> None:
         if self.message is None:
@@ -99,8 +102,9 @@ class Question(Call):
 class Request(Call):
     """Something that changes the venue, and so must be carried out at most once."""
 
-    def __init__(self, call_id: u64) -> None:
+    def __init__(self, call_id: u64, scale: Scale) -> None:
         super().__init__(call_id)
+        self.scale = scale  # that its numbers were read by
         # As the caller gave it, to be looked up again after a reconnect.
         self.listing: Listing | None = None
         self.listing_id: u64 = 0
@@ -146,6 +150,7 @@ class Request(Call):
             self.open = u64(report.leaves)
         elif report.status == CANCELLED:
             self.cancelled, self.open, self.reason = report.quantity, 0, report.reason
+            self.listing_id = report.listing_id
         elif report.reason == Reason.STOP_TRIGGERED:
             self.complete = True
 
@@ -164,11 +169,19 @@ class Request(Call):
         text = f"the outcome of {self.describe()} is unknown: {cause}"
         self.finish(OutcomeUnknownError(text, order_id=self.call_id))
 
-    def outcome(self) -> Outcome:
-        value, reason = decimal_price(self.value), to_reason(self.reason)
-        return Outcome(
-            self.call_id, self.open, self.filled, value, self.cancelled, reason, self.stop_leg_id()
+    def outcome(self, scale: Scale) -> Outcome:
+        reason, stop_id = to_reason(self.reason), self.stop_leg_id()
+        if scale is PLAIN:
+            value = decimal_price(self.value)
+            return Outcome(
+                self.call_id, int(self.open), self.filled, value, self.cancelled, reason, stop_id
+            )
+        left, filled = scale.quantity(self.open), scale.quantity(self.filled)
+        value, cancelled = (
+            scale.amount(self.value * scale.unit_value),
+            scale.quantity(self.cancelled),
         )
+        return Outcome(self.call_id, left, filled, value, cancelled, reason, stop_id)
 
     def stop_leg_id(self) -> int | None:
         return None

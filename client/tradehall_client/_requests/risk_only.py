@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from tradehall_client._api.records import OrderRow, to_open_order
+from tradehall_client._api.records import OrderRow
 from tradehall_client._requests.order_requests import (
     CancelRequest,
     MassCancelRequest,
@@ -14,6 +14,7 @@ from tradehall_client._requests.order_requests import (
     ReplaceStopRequest,
 )
 from tradehall_client._requests.request import Request
+from tradehall_protocol import OrderTermsRow
 
 
 class _Order(NamedTuple):
@@ -31,10 +32,11 @@ class RiskOnlyOrders:
 
     def load(self, rows: Iterable[OrderRow]) -> None:
         self._orders = {
-            order.order_id: _Order(
-                order.listing_id, order.side, order.open_quantity, order.other_leg_id
+            row.order_id: _Order(
+                *(row.listing_id, row.side, row.leaves_quantity),
+                row.other_leg_id if isinstance(row, OrderTermsRow) and row.has_other_leg else None,
             )
-            for order in map(to_open_order, rows)
+            for row in rows
         }
 
     def apply(self, accepted: Request) -> None:
@@ -50,10 +52,13 @@ class RiskOnlyOrders:
                 for leg_id in self._legs(order_id):
                     orders[leg_id] = orders[leg_id]._replace(quantity=accepted.open)
             case CancelRequest() if order_id in orders:
+                accepted.listing_id = orders[order_id].listing_id
                 accepted.cancelled = self._cancel(order_id)
             case MassCancelRequest():
                 taken = [key for key, o in orders.items() if accepted.selects(o.listing_id, o.side)]
-                accepted.cancelled = sum(self._cancel(key) for key in taken if key in orders)
+                for key in taken:
+                    if key in orders:
+                        accepted.count(orders[key].listing_id, self._cancel(key))
 
     def _legs(self, order_id: int) -> list[int]:
         other_id = self._orders[order_id].other_leg_id

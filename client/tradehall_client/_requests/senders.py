@@ -11,17 +11,28 @@ from typing import Final, Generic, TypeVar, final
 
 from tradehall_client._api.errors import LocalError, RejectedError
 from tradehall_client._api.records import Outcome
-from tradehall_client._requests.arguments import Unchecked
-from tradehall_client._requests.order_requests import NewOrderRequest, PairRequest
+from tradehall_client._requests.arguments import Unchecked, checked_u64
+from tradehall_client._requests.order_requests import (
+    CancelRequest,
+    ModifyRequest,
+    NewOrderRequest,
+    PairRequest,
+    SpendRequest,
+    TradeRequest,
+)
 from tradehall_client._requests.request import Call, Request
 from tradehall_client._session.directory import Route
 from tradehall_client._session.router import Router
 from tradehall_client._session.session import Session
+from tradehall_protocol import Scale
+from tradehall_protocol.wire.scale import PLAIN
 
 R = TypeVar("R")
 
 # A pipeline writes this often, so that the venue works on one batch while the next is made.
 _BATCH_REQUESTS: Final = 512
+# For a change to an order that is not open. It reads the numbers of any instrument.
+_NO_ORDER: Final = Scale(9, 9, 18)
 
 
 class Sender(Generic[R]):
@@ -29,6 +40,7 @@ class Sender(Generic[R]):
         self._router = router
         self._directory = router.directory
         self._order_ids = router.order_ids
+        self._scales = router.scales
 
     async def enter(
         self,
@@ -43,7 +55,9 @@ class Sender(Generic[R]):
         route = self._directory.current_route(listing)
         if route is None or route[1].ended:
             route = await self._router.find_listing(listing)
-        request = NewOrderRequest(self._order_ids.next_id, side, quantity, price, terms)
+        scale = self._scales.of(route[0])
+        request = NewOrderRequest(self._order_ids.next_id, side, quantity, price, terms, scale)
+        self._scales.remember(request.call_id, route[0])
         session = _address(request, listing, route)
         self._order_ids.remember(request.call_id, session)
         return await self.submit(session, request)
@@ -60,23 +74,56 @@ class Sender(Generic[R]):
         if self.is_full():
             await self.wait_for_room()
         route = await self._router.find_listing(listing)
-        request = PairRequest(self._order_ids.next_id, side, quantity, price, stop_price, terms)
+        order_id, scale = self._order_ids.next_id, self._scales.of(route[0])
+        request = PairRequest(order_id, side, quantity, price, stop_price, terms, scale)
         session = _address(request, listing, route)
         self._order_ids.remember_pair(request, session)
+        for leg_id in (int(request.call_id), request.stop_order_id or 0):
+            self._scales.remember(leg_id, route[0])
         return await self.submit(session, request)
+
+    async def enter_for_amount(
+        self, side: Unchecked, listing: Unchecked, amount: Unchecked, terms: Mapping[str, object]
+    ) -> R:
+        if self.is_full():
+            await self.wait_for_room()
+        route = await self._router.find_listing(listing)
+        request = SpendRequest(
+            self._order_ids.next_id, side, amount, terms, self._scales.of(route[0])
+        )
+        session = _address(request, listing, route)
+        self._order_ids.remember(request.call_id, session)
+        return await self.submit(session, request)
+
+    async def scale_of_order(self, order_id: Unchecked) -> Scale:
+        """A change names only its order, so this may have to ask the venue for the listing."""
+        known_id = int(checked_u64(order_id, "order_id"))
+        scale = self._scales.of_order(known_id)
+        if scale is not None:
+            return scale
+        for order in await self._router.open_orders():
+            if order.order_id == known_id:
+                return self._scales.of(order.listing_id)
+        return _NO_ORDER
 
     async def amend(self, request: Request) -> R:
         if self.is_full():
             await self.wait_for_room()
+        if request.scale is _NO_ORDER:
+            # No venue takes a quantity of 0, so it is refused even if the order has come since.
+            request = ModifyRequest(request.call_id, 0, PLAIN)
         session = self._order_ids.shard_of(request.call_id)
         if session is None or session.ended:
             session = await self._router.find_order(request.call_id)
         return await self.submit(session, request)
 
-    async def send_to_listing(self, request: Request, listing: Unchecked) -> R:
+    async def report_trade(
+        self, listing: Unchecked, trade_id: Unchecked, quantity: Unchecked, price: Unchecked
+    ) -> R:
         if self.is_full():
             await self.wait_for_room()
         route = await self._router.find_listing(listing)
+        request = TradeRequest(trade_id, quantity, price, self._scales.of(route[0]))
         return await self.submit(_address(request, listing, route), request)
 
     def is_full(self) -> bool:
@@ -98,7 +145,9 @@ def _address(request: Request, listing: Unchecked, route: Route) -> Session:
 class ClientSender(Sender[Outcome]):
     async def submit(self, session: Session, request: Request) -> Outcome:
         await session.ask(request)
-        return request.outcome()
+        # A cancel learns its listing only from its report.
+        is_cancel = isinstance(request, CancelRequest)
+        return request.outcome(self._scales.of(request.listing_id) if is_cancel else request.scale)
 
 
 @final

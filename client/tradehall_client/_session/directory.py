@@ -15,6 +15,7 @@ Route = tuple[int, Session]
 class Directory:
     def __init__(self, sessions: list[Session]) -> None:
         self.names: dict[int, str] = {}
+        self._has_names = False
         self._sessions = sessions
         # Where two shards list the same, the one that answered last is right.
         self._rows: dict[Session, list[InstrumentRow]] = {}
@@ -28,6 +29,7 @@ class Directory:
         self._shards = {row.listing_id: shard for shard, each in self._rows.items() for row in each}
         self._ids = {row.symbol.casefold(): row.listing_id for row in listed if row.symbol}
         self._ids |= {row.name.casefold(): row.listing_id for row in listed}
+        self._has_names = any(row.name != str(row.listing_id) for row in listed)
         self.names.clear()
         self.names.update((row.listing_id, row.name) for row in listed)
 
@@ -39,7 +41,9 @@ class Directory:
         is_looked_up = isinstance(listing, str) or len(self._sessions) > 1
         is_stale = is_looked_up and any(session.listings_changed for session in self._sessions)
         route = self._known_route(listing)
-        return None if is_stale else route
+        # An id that is new to a venue with a list may have been listed just now, with a scale.
+        is_new = self._has_names and route is not None and route[0] not in self.names
+        return None if is_stale or is_new else route
 
     def route(self, listing: Unchecked) -> Route:
         """An id that no shard lists goes to the first, which says why not."""

@@ -12,6 +12,7 @@ from tradehall_client._api.records import to_reason
 from tradehall_client._requests.calls import Calls
 from tradehall_client._session.subscriptions import Subscriptions
 from tradehall_protocol import (
+    AssetRow,
     BalanceRow,
     BookSnapshot,
     ConflatedBook,
@@ -29,6 +30,7 @@ from tradehall_protocol import (
     PositionRow,
     ProtocolError,
     PublicBust,
+    ScaleRow,
     TradingStatus,
 )
 from tradehall_protocol.wire.framing import payload_size
@@ -64,6 +66,7 @@ from tradehall_protocol.wire.replies import (
 from tradehall_protocol.wire.session import HEARTBEAT, HEARTBEAT_SIZE, read_heartbeat
 
 _ROWS = (
+    AssetRow,
     BalanceRow,
     BookSnapshot,
     ConflatedBook,
@@ -90,6 +93,9 @@ class StreamListener:
 
     def on_report(self, report: Report, frame: bytes) -> None:
         """The record is filled again for the next report, but the frame may be kept."""
+        raise NotImplementedError
+
+    def on_scale(self, row: ScaleRow) -> None:
         raise NotImplementedError
 
     def on_names_changed(self) -> None:
@@ -170,6 +176,8 @@ class FrameReader:
     def _receive(self, message: Message) -> None:
         if isinstance(message, Done):
             self._calls.answer("Done", message.request_id, to_reason(message.reason))
+        elif isinstance(message, ScaleRow):
+            self._listener.on_scale(message)
         elif isinstance(message, NamesChanged):
             self._listener.on_names_changed()
         elif isinstance(message, (PublicBust, TradingStatus, PhaseUpdate)) and message.sequence:

@@ -10,7 +10,7 @@ from mypy_extensions import i64, u64
 from sortedcontainers import SortedList
 
 from tradehall_client._api.errors import TradehallError
-from tradehall_client._api.records import Indication, decimal_price
+from tradehall_client._api.records import Indication, price_in
 from tradehall_protocol import (
     BookSnapshot,
     ConflatedBook,
@@ -25,6 +25,7 @@ from tradehall_protocol import (
     TradingStatus,
 )
 from tradehall_protocol.wire.codes import BUY, SELL
+from tradehall_protocol.wire.scale import PLAIN
 
 if TYPE_CHECKING:
     from tradehall_client._api.book import Reader
@@ -104,6 +105,7 @@ class Replica:
         self.listing_id = listing_id
         self.detail = detail
         self.conflation = conflation  # the levels and the interval in ms, if it is conflated
+        self.scale = PLAIN
         self.live = False
         self.halted = False
         self.phase = Phase.CONTINUOUS
@@ -181,8 +183,9 @@ class Replica:
 
     def _set_phase(self, news: PhaseUpdate | ConflatedBook) -> None:
         self.phase, self.call_ends_ns = Phase(news.phase), news.call_ends_at
-        price = decimal_price(news.indicative_price)
-        self.indication = Indication(price, news.paired_quantity, news.imbalance) if price else None
+        scale, price = self.scale, news.indicative_price
+        paired, imbalance = scale.quantity(news.paired_quantity), scale.quantity(news.imbalance)
+        self.indication = Indication(price_in(scale, price), paired, imbalance) if price else None
 
     def _wake_readers(self) -> None:
         if not self.all_woken:

@@ -69,8 +69,12 @@ class ReportGap:
     def _close(self, orders: Question, positions: Question) -> None:
         notice = ReportsMissedError(
             f"reports were missed: {self.cause}",
-            open_orders=[to_open_order(row) for row in order_rows_of(orders)],
-            positions=[to_position(row) for row in rows_of(positions, PositionRow)],
+            open_orders=[
+                to_open_order(row, self._reports.scales.of) for row in order_rows_of(orders)
+            ],
+            positions=[
+                to_position(row, self._reports.scales.of) for row in rows_of(positions, PositionRow)
+            ],
         )
         self.cause = ""
         self._reports.on_empty.discard(self._resynchronise)

@@ -8,8 +8,10 @@ from typing import Final, final
 
 from tradehall_client._api.errors import ReportsMissedError, TradehallError
 from tradehall_client._api.records import NOTHING, Report, decimal_price, to_reason
-from tradehall_protocol import Liquidity, Side, Status, from_wire_price
+from tradehall_client._session.scales import Scales
+from tradehall_protocol import Liquidity, Scale, Side, Status
 from tradehall_protocol.wire import replies
+from tradehall_protocol.wire.scale import PLAIN
 
 STATUSES: Final[dict[int, Status]] = {status.value: status for status in Status}
 _SIDES: Final[dict[int, Side]] = {side.value: side for side in Side}
@@ -19,6 +21,7 @@ _LIQUIDITIES: Final[dict[int, Liquidity]] = {each.value: each for each in Liquid
 @final
 class ReportQueue:
     def __init__(self, capacity: int) -> None:
+        self.scales: Final = Scales()  # by which the frames are read
         # Sessions that found no room, to be told when there is some.
         self.on_empty: set[Callable[[], None]] = set()
         # Set when the queue stops being empty, and at the end.
@@ -26,7 +29,7 @@ class ReportQueue:
         self.ended = False
         self.error: TradehallError | None = None
         self._capacity = capacity
-        self._items: deque[bytes | ReportsMissedError] = deque()
+        self._items: deque[bytes | Report | ReportsMissedError] = deque()
         self._report = replies.Report()
 
     @property
@@ -47,26 +50,34 @@ class ReportQueue:
         if not self._items:
             return None
         item = self._items.popleft()
-        if not isinstance(item, bytes):
+        if isinstance(item, ReportsMissedError):
             raise item
-        replies.read_report(item, 0, False, self._report)
-        return _to_report(self._report)
+        return self._read(item) if isinstance(item, bytes) else item
+
+    def read_all(self) -> None:
+        """Before a scale changes."""
+        self._items = deque([self._read(e) if isinstance(e, bytes) else e for e in self._items])
+
+    def _read(self, frame: bytes) -> Report:
+        replies.read_report(frame, 0, False, self._report)
+        return _to_report(self._report, self.scales.of(self._report.listing_id))
 
 
-def _to_report(report: replies.Report) -> Report:
+def _to_report(report: replies.Report, scale: Scale) -> Report:
+    quantity, price, is_plain = _unsigned(report.quantity), _unsigned(report.price), scale is PLAIN
     return Report(
         STATUSES[report.status],
         report.listing_id,
         report.order_id,
         _SIDES.get(report.side),
-        _unsigned(report.quantity),
-        decimal_price(_unsigned(report.price)),
-        report.leaves,
+        quantity if is_plain else scale.quantity(quantity),
+        decimal_price(price) if is_plain else scale.price(price),
+        int(report.leaves) if is_plain else scale.quantity(report.leaves),
         to_reason(report.reason),
         report.exchange_id,
         report.trade_id,
         report.time_ns,
-        from_wire_price(report.fee) if report.liquidity != 0 and report.fee != 0 else NOTHING,
+        scale.amount(report.fee) if report.liquidity != 0 and report.fee != 0 else NOTHING,
         _LIQUIDITIES.get(report.liquidity),
     )
 

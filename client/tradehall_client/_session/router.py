@@ -7,11 +7,13 @@ from typing import TypeVar
 
 from tradehall_client._api.errors import DisconnectedError, LocalError
 from tradehall_client._api.records import (
+    AssetBalance,
     Balance,
     Instrument,
     Listing,
     OpenOrder,
     Position,
+    to_asset_balances,
     to_balance,
     to_instrument,
     to_open_order,
@@ -30,10 +32,12 @@ from tradehall_client._session.report_queue import ReportQueue
 from tradehall_client._session.session import Session
 from tradehall_client._session.settings import Settings
 from tradehall_protocol import (
+    AssetRow,
     BalanceRow,
     InstrumentRow,
     PhaseUpdate,
     PositionRow,
+    ScaleRow,
     Subject,
 )
 
@@ -57,6 +61,7 @@ class Router:
     def __init__(self, shards: Sequence[Sequence[str]], settings: Settings) -> None:
         self.settings = settings
         self.reports = ReportQueue(settings.max_reports)
+        self.scales = self.reports.scales
         self.sessions = [Session(shard, settings, self.reports, self) for shard in shards]
         self.directory = Directory(self.sessions)
         self.order_ids = OrderIds(self.sessions)
@@ -109,16 +114,21 @@ class Router:
         phases = {row.listing_id: row for each in phased for row in rows_of(each, PhaseUpdate)}
         rows = [row for each in listed for row in rows_of(each, InstrumentRow)]
         rows.sort(key=lambda row: row.listing_id)
-        return [to_instrument(row, phases.get(row.listing_id)) for row in rows]
+        more = self.scales.rows
+        return [to_instrument(e, phases.get(e.listing_id), more.get(e.listing_id)) for e in rows]
 
     async def open_orders(self) -> list[OpenOrder]:
         answered = await self._ask_all(Subject.ORDERS_WITH_TERMS)
-        return [to_open_order(row) for each in answered for row in order_rows_of(each)]
+        return [
+            to_open_order(row, self.scales.of) for each in answered for row in order_rows_of(each)
+        ]
 
     async def positions(self) -> list[Position]:
         answered = await self._ask_all(Subject.POSITIONS_WITH_PROFIT)
         rows = [row for each in answered for row in rows_of(each, PositionRow)]
-        return sorted(map(to_position, rows), key=lambda each: each.listing_id)
+        return sorted(
+            (to_position(row, self.scales.of) for row in rows), key=lambda each: each.listing_id
+        )
 
     async def balance(self) -> Balance:
         answered = await self._ask_all(Subject.BALANCE)
@@ -126,6 +136,10 @@ class Router:
         if len(rows) < len(answered):
             raise LocalError("this venue is of the first release, which keeps no cash")
         return to_balance(rows)
+
+    async def balances(self) -> dict[str, AssetBalance]:
+        answered = await self._ask_all(Subject.ASSETS)
+        return to_asset_balances([row for each in answered for row in rows_of(each, AssetRow)])
 
     async def _ask_all(self, subject: Subject) -> list[Question]:
         self.check_open()
@@ -141,11 +155,16 @@ class Router:
                 return
             if subject == Subject.INSTRUMENTS:
                 session.listings_changed = False
-                self.directory.load(session, rows_of(question, InstrumentRow))
+                listed = rows_of(question, InstrumentRow)
+                self.directory.load(session, listed)
+                untold = self.scales.rows.keys() - session.told_scales
+                for listing_id in untold.intersection(each.listing_id for each in listed):
+                    session.on_scale(ScaleRow(listing_id))  # it lost its scale while we were away
             elif subject == Subject.ORDERS_WITH_TERMS:
                 rows = order_rows_of(question)
                 for row in rows:
                     self.order_ids.remember(row.order_id, session)
+                    self.scales.remember(row.order_id, row.listing_id)
                 session.risk_only_orders.load(rows if session.risk_only else [])
 
         question = session.query(subject)
@@ -201,6 +220,9 @@ class Router:
                 return session
             return self.order_ids.shard_of(call.call_id) or session
         call.listing_id, shard = self._route_again(call.listing)
+        is_known = self.directory.knows(call.listing) and not isinstance(call, MassCancelRequest)
+        if is_known and call.scale != self.scales.of(call.listing_id):
+            raise LocalError(f"the digits of {call.listing} changed while the venue was away")
         if isinstance(call, PairRequest):
             if call.may_renumber and taken_ids & {call.call_id, call.stop_order_id}:
                 call.call_id, call.stop_order_id = self.order_ids.next_id, None

@@ -28,10 +28,12 @@ from tradehall_protocol import (
     Query,
     Reason,
     Resume,
+    ScaleRow,
     Subject,
 )
 from tradehall_protocol.wire.limits import Refusal, figures_in
 from tradehall_protocol.wire.replies import Report
+from tradehall_protocol.wire.scale_rows import scale_in
 
 log = logging.getLogger("tradehall_client")
 _LISTING_IS_GONE = (Reason.UNKNOWN_LISTING, Reason.WRONG_SHARD, Reason.DELISTED)
@@ -54,7 +56,9 @@ class Session(StreamListener):
         owner: SessionOwner,
     ) -> None:
         self.calls = Calls(settings.max_in_flight)
-        self.subscriptions = Subscriptions(self.calls.next_id, self.send)
+        self.scales = reports.scales
+        self.told_scales: set[int] = set()  # the listings that had a ScaleRow on this connection
+        self.subscriptions = Subscriptions(self.calls.next_id, self.send, self.scales)
         self.connection: Connection | None = None
         self.risk_only = False
         self.risk_only_orders = RiskOnlyOrders()
@@ -178,12 +182,22 @@ class Session(StreamListener):
         if report.reason and report.reason in _LISTING_IS_GONE:
             self.listings_changed = True
         self.calls.report(report)
+        self.scales.follow(report)
         if self._gap.cause:
             return
         if self._reports.full:
             self._gap.open(f"{self._settings.max_reports:,} were waiting to be read")
         else:
             self._reports.put(frame)
+
+    def on_scale(self, row: ScaleRow) -> None:
+        self.told_scales.add(row.listing_id)
+        is_changed = scale_in(row) != self.scales.of(row.listing_id)
+        if is_changed:
+            self._reports.read_all()
+        self.scales.learn(row)
+        if is_changed:
+            self.subscriptions.renew(row.listing_id)
 
     def on_names_changed(self) -> None:
         self.listings_changed = True
@@ -209,6 +223,8 @@ class Session(StreamListener):
         self.risk_only = bool(connection.acceptance.risk_only)
         self._revision = connection.revision
         self.connection = connection
+        self.told_scales.clear()
+        self.scales.forget_orders()
         if is_reconnect:
             self._owner.on_reconnected(self, is_new=not is_known)
         connection.start(FrameReader(self.calls, self.subscriptions, self).feed)

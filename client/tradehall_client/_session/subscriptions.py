@@ -11,6 +11,7 @@ from tradehall_client._api.book import Reader
 from tradehall_client._api.errors import LocalError, TradehallError
 from tradehall_client._requests.request import Call, Question
 from tradehall_client._session.replica import Replica
+from tradehall_client._session.scales import Scales
 from tradehall_protocol import Detail, Message, Subscribe, SubscribeConflated
 
 log = logging.getLogger("tradehall_client")
@@ -18,7 +19,10 @@ log = logging.getLogger("tradehall_client")
 
 @final
 class Subscriptions:
-    def __init__(self, next_id: Callable[[], int], send: Callable[[Call], None]) -> None:
+    def __init__(
+        self, next_id: Callable[[], int], send: Callable[[Call], None], scales: Scales
+    ) -> None:
+        self._scales = scales
         self.replicas: dict[int, Replica] = {}
         self._conflated: dict[int, Replica] = {}
         # Those that are read once, from their snapshot until the server has unsubscribed them.
@@ -88,10 +92,10 @@ class Subscriptions:
         if replica is not None and replica.live:
             replica.load(view)
 
-    def renew(self) -> None:
-        """After a lost connection. A replica that is not live has its snapshot on order."""
+    def renew(self, listing_id: int | None = None) -> None:
+        """After a lost connection, or a new scale. One that is not live has a snapshot on order."""
         for replica in self._all():
-            if replica.live:
+            if replica.live and listing_id in (None, replica.listing_id):
                 self._request_snapshot(replica)
 
     def fail(self, error: TradehallError) -> None:
@@ -126,6 +130,7 @@ class Subscriptions:
                 if table.get(replica.listing_id) is replica:
                     del table[replica.listing_id]
             elif replica.error is None:
+                replica.scale = self._scales.of(replica.listing_id)
                 replica.load(question.rows)
                 if table.get(replica.listing_id) is not replica:
                     self._leaving[replica.listing_id] = replica

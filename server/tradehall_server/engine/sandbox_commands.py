@@ -21,6 +21,7 @@ _READERS = {
     requests.NEW_ORDER: requests.read_new_order,
     requests.ENTER_ORDER: requests.read_enter_order,
     requests.CONDITIONAL_ORDER: requests.read_conditional_order,
+    requests.SPEND_ORDER: requests.read_spend_order,
     requests.ONE_CANCELS_OTHER: requests.read_new_order,  # its limit leg
     requests.REDUCE_ONLY_ORDER: requests.read_reduce_only_order,
     requests.REDUCE_ONLY_PAIR: requests.read_new_order,
@@ -73,7 +74,10 @@ def _enter(exchange: Exchange, trader: Trader, frame: bytes, wanted: HouseTerms)
     if book:
         exchange.jobs.complete(book)
     is_pair = read_type(frame, 0, False) in (requests.ONE_CANCELS_OTHER, requests.REDUCE_ONLY_PAIR)
-    if book and not (is_pair or terms.time_in_force == POST_ONLY or waits_to_trade(book, terms)):
+    has_no_size = read_type(frame, 0, False) == requests.SPEND_ORDER
+    if book and not (
+        is_pair or has_no_size or terms.time_in_force == POST_ONLY or waits_to_trade(book, terms)
+    ):
         enter_against_house(exchange, trader, terms, wanted)
         return
     earlier_id, requester = exchange.last_exchange_id, exchange.requester

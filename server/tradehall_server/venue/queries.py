@@ -13,7 +13,7 @@ from tradehall_server.core.book.book import Book, other_side
 from tradehall_server.core.book.trades import Party
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.cancels import BulkCancel
-from tradehall_server.core.money.statement import Statement, ranking
+from tradehall_server.core.money.statement import Balance, Statement, balances_of, ranking
 from tradehall_server.core.rules import Instrument, Limits, Rules, unlisted_instrument
 from tradehall_server.core.simulation.recording import is_recorded
 from tradehall_server.engine.market_data.candles import Candle, History
@@ -149,6 +149,9 @@ class Queries:
         """Of a delisted instrument too."""
         book = self._exchange.books.get(listing_id)
         return book.instrument.name if book else None
+
+    def balances(self, channel: Channel) -> list[Balance]:
+        return balances_of(self._exchange, channel.trader)
 
     def has_accounts(self) -> bool:
         return bool(self._exchange.accounts)

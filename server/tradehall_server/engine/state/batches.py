@@ -123,7 +123,7 @@ def _decode(kind: Any, batch: bytes, start: int, end: int) -> Command:
         trader_id, little, version, flags = _REQUESTS.unpack_from(batch, start)
         in_session, hides_scaled = bool(flags & _IN_SESSION), bool(flags & _HIDES_SCALED)
         frames = batch[start + _REQUESTS.size : end]
-        return Requests(trader_id, little, version, in_session, frames, hides_scaled)
+        return Requests(trader_id, little, version, in_session, frames, hides_scaled=hides_scaled)
     if kind is PortRequests:
         trader_id, port, size = _PORT_REQUESTS.unpack_from(batch, start)
         middle = start + _PORT_REQUESTS.size + size

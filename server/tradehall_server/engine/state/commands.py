@@ -4,7 +4,7 @@ They are stored, so a command's fields and effect never change. Add a new comman
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from tradehall_server.core.rules import Instrument, Limits, Rules
@@ -20,7 +20,7 @@ class Requests:
     # Whether the responses belong in the account's stream, as those of a binary logon do.
     in_session: bool
     frames: bytes
-    hides_scaled: bool = False  # see `Listings`
+    hides_scaled: bool = field(default=False, kw_only=True)  # see `Listings`
 
 
 @dataclass(slots=True)
