@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tests.client.venues import waiting_reports
 from tradehall_client import Client, LocalError, Pipeline, RejectedError, Side
 from tradehall_client._requests.arguments import checked_price
-from tradehall_protocol import from_wire_price, to_wire_price
+from tradehall_protocol import Scale, from_wire_price, to_wire_price
 
 
 @given(
@@ -31,10 +31,10 @@ def test_a_price_is_read_as_the_protocol_reads_it(price):
         expected = to_wire_price(price)
     except (TypeError, ValueError) as error:
         with pytest.raises(LocalError) as raised:
-            checked_price(price)
+            checked_price(price, Scale())
         assert str(raised.value) == str(error)
     else:
-        assert checked_price(price) == expected
+        assert checked_price(price, Scale()) == expected
 
 
 @pytest.mark.parametrize(
@@ -80,4 +80,4 @@ async def test_an_integer_of_another_library_is_taken(client, listing):
 @pytest.mark.parametrize("kind", [Client, Pipeline])
 def test_the_public_methods_can_be_inspected(kind):
     assert inspect.iscoroutinefunction(kind.buy) and kind.buy.__doc__
-    assert inspect.signature(kind.buy).parameters["quantity"].annotation is int
+    assert inspect.signature(kind.buy).parameters["quantity"].annotation == Decimal | str | int

@@ -40,7 +40,7 @@ class Market:
             self._step = instrument.tick
         self.lowest = max(1, math.ceil(instrument.min_price / self._step))
         self.highest = math.floor(instrument.max_price / self._step)
-        self.least_size = instrument.lot * math.ceil(instrument.min_quantity / instrument.lot)
+        self.least_size = int(instrument.lot * math.ceil(instrument.min_quantity / instrument.lot))
         lots = self._random.randint(*_TYPICAL_LOTS)
         self._typical_size = float(
             min(lots * max(self.least_size, 10), instrument.max_quantity / 4)
@@ -87,8 +87,8 @@ class Market:
     def size(self, scale: float, position: Position | None, room: int) -> int:
         """A valid quantity of about `scale` typical orders and at most `room`, or else 0."""
         wanted = max(self.least_size, round(scale * self._typical_order(position)))
-        size = min(wanted, room, self._instrument.max_quantity)
-        size -= size % self._instrument.lot
+        size = min(wanted, room, int(self._instrument.max_quantity))
+        size -= size % int(self._instrument.lot)
         return size if size >= self.least_size else 0
 
     def room(self, side: Side, position: Position | None) -> int:
@@ -96,15 +96,15 @@ class Market:
         if position is None:
             return self.least_size if side == Side.BUY else 0
         if side == Side.BUY:
-            return position.max_buy - position.worst_buy
-        return position.max_sell - position.worst_sell
+            return int(position.max_buy - position.worst_buy)
+        return int(position.max_sell - position.worst_sell)
 
     def inventory(self, position: Position | None) -> float:
         """From -1, for a large short position, to 1."""
         if position is None or position.net == 0:
             return 0
         large = max(1, _ORDERS_IN_A_LARGE_POSITION * self._typical_order(position))
-        return max(-1, min(1, position.net / large))
+        return max(-1, min(1, float(position.net) / large))
 
     def trade_smaller(self) -> None:
         self._typical_size = max(self.least_size / 4, self._typical_size * 0.9)
@@ -116,7 +116,7 @@ class Market:
         return self._untraded_news
 
     def _typical_order(self, position: Position | None) -> float:
-        limit = min(position.max_buy, position.max_sell) if position else math.inf
+        limit = float(min(position.max_buy, position.max_sell)) if position else math.inf
         return min(self._typical_size, limit / _ORDERS_IN_A_LARGE_POSITION)
 
     def _wander(self, value: float, spread: float, memory: float) -> float:

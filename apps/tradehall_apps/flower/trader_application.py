@@ -155,8 +155,8 @@ class _RemoteOrderEntry(OrderEntry):
             row.order_id = report.order_id - self._first_id
             row.trade_id = report.trade_id
             row.price = _file_price(report.price)
-            row.quantity = report.quantity
-            row.leaves = report.open_quantity
+            row.quantity = int(report.quantity)
+            row.leaves = int(report.open_quantity)
             row.status = report.status
             row.reason = report.reason
             self._writer.report(row)

@@ -1,6 +1,7 @@
 """Reports, tables and books as lines of text."""
 
 import itertools
+from decimal import Decimal
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from datetime import datetime
@@ -170,7 +171,7 @@ def book_table(depth: Depth, names: Names) -> str:
     return "\n".join([*lines, ladder])
 
 
-def _imbalance(quantity: int) -> str:
+def _imbalance(quantity: int | Decimal) -> str:
     side = "buy" if quantity > 0 else "sell"
     return f"{abs(quantity)} more to {side}" if quantity else "no imbalance"
 

@@ -59,6 +59,8 @@ from tradehall_protocol.wire.replies import (
     FILL_REPORT_SIZE,
     ORDER_RESPONSE,
     ORDER_RESPONSE_SIZE,
+    TOTALS_REPORT,
+    TOTALS_REPORT_SIZE,
     Report,
     read_report,
     read_response,
@@ -150,7 +152,7 @@ class FrameReader:
         if kind == ORDER_RESPONSE:
             request_id, refused = read_response(data, at, False)
             self._listener.on_response(request_id, not refused, read_timestamp(data, at, False))
-        elif kind in (EXECUTION_REPORT, FILL_REPORT):
+        elif kind in (EXECUTION_REPORT, FILL_REPORT, TOTALS_REPORT):
             read_report(data, at, False, self._report)
             self._listener.on_report(self._report, data[at:end])
         elif kind == HEARTBEAT:
@@ -208,6 +210,8 @@ def _common_size(kind: i64) -> i64:
         return EXECUTION_REPORT_SIZE
     if kind == FILL_REPORT:
         return FILL_REPORT_SIZE
+    if kind == TOTALS_REPORT:
+        return TOTALS_REPORT_SIZE
     if kind in (LEVEL_UPDATE, ORDER_UPDATE, PUBLIC_TRADE):
         return UPDATE_SIZE
     return HEARTBEAT_SIZE if kind == HEARTBEAT else -1

@@ -20,7 +20,10 @@ _REASONS = {
     "INVALID_SELF_TRADE": "self_trade is unknown",
     "DUPLICATE_ORDER_ID": "you have an open order with this id",
     "UNKNOWN_ORDER_ID": "you have no open order with this id",
-    "UNKNOWN_LISTING": "the venue has no such listing",
+    "UNKNOWN_LISTING": (
+        "the venue has no such listing, or "
+        "it has a [scale](protocol.md#scales) and your revision is below 3"
+    ),
     "WRONG_SHARD": "the listing trades on another shard",
     "TOO_MANY_BOOKS": "a venue where any listing trades has reached `max_books`",
     "INSTRUMENT_HALTED": "the instrument is halted, and accepts only cancels and reductions",
@@ -79,6 +82,11 @@ _REASONS = {
         "your [cash](money.md#what-cash-allows) cannot cover this buy. It also cancels an open "
         "buy that turns out not to be covered"
     ),
+    "INSUFFICIENT_BALANCE": (
+        "on a [pair](money.md#pairs-and-balances), your free balance cannot cover this order. It "
+        "also cancels an open one that is no longer covered"
+    ),
+    "NOTIONAL_TOO_SMALL": "the order is worth less than the instrument's `min_notional`",
     "REFUSED_BY_RULE": (
         "a [sandbox's rule](sandbox.md#actions) refused it, and named no other reason"
     ),
