@@ -1,10 +1,10 @@
 """Reports, tables and books as lines of text."""
 
 import itertools
-from decimal import Decimal
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from datetime import datetime
+from decimal import Decimal
 
 from tradehall_apps.terminal.words import FLAGS
 from tradehall_client import (
