@@ -48,6 +48,9 @@ class SideIndex:
             yield entry.order
             entry = tree.first_from(entry.tier, entry.stamp + 1)
 
+    def trees(self) -> list[SumTree]:
+        return [self.queue, *self._by_position.values(), *self._by_size.values()]
+
     def add(self, order: Order, level: Level) -> None:
         tier, reserve = tier_of(level), order.reserve()
         shown = order.quantity - reserve
@@ -92,6 +95,9 @@ class BookIndex:
         if level is not None and level.place <= HIDDEN:
             (self._bids if order.side == BUY else self._asks).add(order, level)
 
+    def trees(self) -> list[SumTree]:
+        return self._bids.trees() + self._asks.trees()
+
     def leave_out(self, order: Order) -> None:
         if order.exchange_id not in self._left_out:
             self._left_out[order.exchange_id] = order
@@ -121,6 +127,13 @@ class BookIndexes(OrderWatcher):
         if len(self._by_book) == 0:
             self._order_watchers.append(self)
         self._by_book[book] = index
+
+    def take_apart(self, book: Book) -> Iterator[None]:
+        """As `drop`, but its entries are freed a few at a time."""
+        trees = self._by_book[book].trees()
+        self.drop(book)
+        for tree in trees:
+            yield from tree.clear()
 
     def drop(self, book: Book) -> None:
         if self._by_book.pop(book, None) is not None and len(self._by_book) == 0:

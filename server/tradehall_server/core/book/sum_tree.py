@@ -5,12 +5,14 @@ It is a treap: a search tree by key, and a heap by a weight that looks random. N
 on its shape.
 """
 
+from collections.abc import Iterator
 from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr, u64
 
 from tradehall_server.core.book.order import Order
 
+_FREED_AT_ONCE: Final = 16
 _ALL_BITS: Final = 0xFFFF_FFFF_FFFF_FFFF
 # Salted in each process, so that no trader can choose keys that unbalance the tree.
 _SECRET: Final[u64] = hash("sum tree") % 2**64 | 1
@@ -56,6 +58,17 @@ class SumTree:
 
     def remove(self, tier: i64, stamp: i64) -> None:
         self._root = _without(self._root, tier, stamp)
+
+    def clear(self) -> Iterator[None]:
+        entries, self._root = [self._root], None
+        count: i64 = 0
+        while len(entries) > 0:
+            entry = entries.pop()
+            if entry is not None:
+                entries += [entry.left, entry.right]
+                count += 1
+                if count % _FREED_AT_ONCE == 0:
+                    yield
 
     def first_from(self, tier: i64, stamp: i64) -> Entry | None:
         """The first entry that is not before this key."""

@@ -17,6 +17,7 @@ from mypy_extensions import i64
 
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.index import BookIndexes
+from tradehall_server.core.book.order import Order
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.effort import Effort
 from tradehall_server.core.matching.bookkeeper import Bookkeeper
@@ -27,6 +28,12 @@ ALL_STEPS: Final = NEVER
 LOOKS_PER_STEP: Final = 16
 
 Task = Iterator[None]
+
+
+def drained(orders: deque[Order]) -> Iterator[Order]:
+    """Lets go of each as it comes, since freeing a million at once would be a long pause."""
+    while len(orders) > 0:
+        yield orders.popleft()
 
 
 @final
@@ -135,6 +142,8 @@ class Jobs:
             walked, last_trade_id = effort.walked, trades.last_id
             if next(tasks[-1], tasks) is tasks:
                 tasks.pop()
+                if len(tasks) + len(job.added) == 0 and self._indexes.of(job.book) is not None:
+                    tasks.append(self._indexes.take_apart(job.book))
             looks = effort.walked - walked
             job.looks += looks
             taken += max(1, trades.last_id - last_trade_id) + looks // LOOKS_PER_STEP
@@ -144,7 +153,6 @@ class Jobs:
         return taken
 
     def _end(self, job: Job) -> None:
-        self._indexes.drop(job.book)
         trader = job.requester
         if trader is not None:
             self._by_requester[trader] -= 1

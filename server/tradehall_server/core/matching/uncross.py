@@ -1,6 +1,7 @@
 # mypyc: compile
 """Ends a call: everything that can trade does so, at one price."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Final, final
@@ -12,7 +13,7 @@ from tradehall_protocol.wire.codes import BUY, LIMIT, REMAINDER_MAY_NOT_REST, SE
 from tradehall_server.core.book.book import MARKET_BUY_PRICE, MARKET_SELL_PRICE, Book
 from tradehall_server.core.book.order import HIDDEN, Level, Order
 from tradehall_server.core.matching.auction import LEVELS_PER_PIECE, Auction
-from tradehall_server.core.matching.jobs import ALL_STEPS, Task
+from tradehall_server.core.matching.jobs import ALL_STEPS, Task, drained
 from tradehall_server.core.matching.matcher import Matcher
 from tradehall_server.core.matching.reach import LOOKS_PER_PAUSE
 from tradehall_server.core.risk.cash import want_of_funds
@@ -31,7 +32,7 @@ class _Uncross:
         self._matcher: Final = matcher
         self._book: Final = book
         self._auction = Auction(book, False)
-        self._orders: list[Order] = []  # those that the next step is about
+        self._orders: deque[Order] = deque()  # those that the next step is about
         self._has_cancelled = False
         self._looks: i64 = 0
 
@@ -42,7 +43,7 @@ class _Uncross:
             # Only those that cross. There may be millions of others, which can wait for their turn.
             yield from self._find_price()
             yield from self._gather(self._crossing())
-            for _ in matcher.cancels.live(self._orders):
+            for _ in matcher.cancels.live(drained(self._orders)):
                 yield
         yield from self._find_price_within_limits()
         yield from self._execute()
@@ -104,13 +105,16 @@ class _Uncross:
         matcher, auction = self._matcher, self._auction
         left = auction.volume
         yield from self._gather(_trading(auction.bids, left))
-        buyers = self._orders
+        buyers, self._orders = self._orders, deque()
         yield from self._gather(_trading(auction.asks, left))
-        sellers = self._orders
-        buyer: i64 = 0
-        seller: i64 = 0
+        sellers, self._orders = self._orders, deque()
+        # What is let go of a little at a time is freed so too, and not in one long pause.
+        for levels in (auction.bids, auction.asks):
+            while len(levels) > 0:
+                del levels[-LOOKS_PER_PAUSE:]
+                yield
         while left > 0:
-            buy, sell = buyers[buyer], sellers[seller]
+            buy, sell = buyers[0], sellers[0]
             # An iceberg trades whole, so one whose peak will go is out of the book meanwhile.
             for order in (buy, sell):
                 if order.reserve() > 0 and left >= order.quantity - order.reserve():
@@ -121,16 +125,16 @@ class _Uncross:
             else:
                 matcher.trade(sell, buy, auction.price, quantity)
             left -= quantity
-            buyer += 1 if buy.quantity == 0 else 0
-            seller += 1 if sell.quantity == 0 else 0
+            for queue, order in ((buyers, buy), (sellers, sell)):
+                if order.quantity == 0:
+                    queue.popleft()
+                elif left == 0 and order.level is None:
+                    matcher.rest(order, 0)
             yield
-        for order in buyers[-1:] + sellers[-1:]:
-            if order.quantity > 0 and order.level is None:
-                matcher.rest(order, 0)
 
     def _end_all(self, orders: Iterable[Order], reason: i64) -> Task:
         yield from self._gather(orders)
-        for order in self._matcher.cancels.live(self._orders):
+        for order in self._matcher.cancels.live(drained(self._orders)):
             if order is not None:
                 self._matcher.end(order, reason)
             yield
@@ -139,7 +143,7 @@ class _Uncross:
         return _trading(chain(self._auction.bids, self._auction.asks), ALL_STEPS)
 
     def _gather(self, orders: Iterable[Order]) -> Task:
-        self._orders = []
+        self._orders = deque()
         for order in orders:
             self._orders.append(order)
             if self._ends_piece():
