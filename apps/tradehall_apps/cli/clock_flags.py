@@ -10,20 +10,25 @@ from tradehall_server.venue.time.clock import LAST_TIME_NS, MAX_SPEED, ClockSett
 
 
 def add_clock_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("clock").add_argument
+    group = parser.add_argument_group("clock")
+    add = group.add_argument
     add(
         "--clock",
         choices=("real", "manual"),
         default="real",
         help="a manual clock moves only when the operator advances it (default: real)",
     )
-    add(
+    add_clock_start_argument(group)
+    add("--clock-speed", type=clock_speed, metavar="X", help="run X times as fast as real time")
+
+
+def add_clock_start_argument(group: "argparse._ArgumentGroup") -> None:
+    group.add_argument(
         "--clock-start",
         type=_time_ns,
         metavar="ISO_TIME",
         help="the time to start from, such as 2030-01-07T08:55:00+01:00; UTC if it has no offset",
     )
-    add("--clock-speed", type=clock_speed, metavar="X", help="run X times as fast as real time")
 
 
 def clock_settings(arguments: argparse.Namespace) -> ClockSettings:

@@ -23,6 +23,7 @@ COMMANDS = {
     "game": "run a trading game that a class joins from their phones",
     "trade": "trade from the terminal",
     "replay": "send a file of recorded order flow to an exchange",
+    "backtest": "run bots against a recorded or simulated market, on virtual time",
     "load": "measure an exchange's throughput and latency",
     "bots": "run market makers and takers against an exchange",
     "flower": "turn a Flower Exchange orders file into execution reports",

@@ -26,9 +26,15 @@ def add_recording_arguments(
     group = parser.add_argument_group(f"a recorded market ({title})")
     add = group.add_argument
     add("--book", metavar="ORDERBOOK_FILE", help="the orderbook file of LOBSTER's messages")
+    add("--speed", type=clock_speed, metavar="X", help="play X times as fast as it happened")
+    add_reading_arguments(group)
+    return group
+
+
+def add_reading_arguments(group: "argparse._ArgumentGroup") -> None:
+    add = group.add_argument
     add("--from", metavar="TIME", help="such as 10:30; earlier events only build the book")
     add("--until", metavar="TIME", help="leave out the events from this time on")
-    add("--speed", type=clock_speed, metavar="X", help="play X times as fast as it happened")
     add("--date", type=_date, help="a LOBSTER or ITCH file's day, if its name does not give it")
     add(
         "--price-scale",
@@ -36,7 +42,6 @@ def add_recording_arguments(
         choices=(1, 10_000),
         help="1 if a LOBSTER file's prices are dollars (default: told from the first rows)",
     )
-    return group
 
 
 def add_history_arguments(parser: argparse.ArgumentParser) -> None:

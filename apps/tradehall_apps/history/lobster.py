@@ -40,6 +40,12 @@ class LobsterSource(Source):
         self._typical_price = statistics.median_low(price for *_, price, _ in first)
         super().__init__(file.name, [ticker[0] if ticker else "STOCK"], first_ns, zone)
 
+    def book_levels(self) -> int:
+        """On each side of the orderbook file's rows, or 0 without that file."""
+        with contextlib.closing(self._with_depths(self._messages(False, []))) as parts:
+            _, depths = next(parts)
+        return depths[0].levels if depths else 0
+
     def _read(
         self, writer: EventWriter, listing_ids: Mapping[str, int], progress: bool
     ) -> Generator[None, None, None]:
@@ -88,7 +94,7 @@ class LobsterSource(Source):
 
     def _with_depths(
         self, batches: Iterator[list[Message]]
-    ) -> Iterator[tuple[list[Message], list[Depth] | None]]:
+    ) -> Generator[tuple[list[Message], list[Depth] | None], None, None]:
         if not self._book:
             yield from ((messages, None) for messages in batches)
             return

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from time import monotonic
 
 from mypy_extensions import i64, u64
 
@@ -49,6 +48,7 @@ class Interceptor:
 
     def __init__(self, connection: SandboxConnection) -> None:
         self._connection = connection
+        self._monotonic = connection.entrance.scheduler.monotonic
         self._rulebook = connection.sandbox.rulebook
         self._in_hand: Interception | None = None
         self._arrives_at: float | None = None  # of the next request, once `holds` has seen it
@@ -60,13 +60,13 @@ class Interceptor:
     def holds(self, request: Request | None) -> bool:
         """Whether the request is still on its way in. If so ask again, and let none overtake it."""
         if request and self._arrives_at is None:
-            self._arrives_at = monotonic()
+            self._arrives_at = self._monotonic()
             for entry in self._rulebook.choose(request, _ON_ARRIVAL).values():
                 self._arrives_at += (fire(self._connection, entry).ms or 0) / 1000
         return self.hold_left_s() > 0
 
     def hold_left_s(self) -> float:
-        return self._arrives_at - monotonic() if self._arrives_at else 0.0
+        return self._arrives_at - self._monotonic() if self._arrives_at else 0.0
 
     def handle(
         self,

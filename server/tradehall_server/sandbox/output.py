@@ -5,7 +5,6 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from time import monotonic
 from typing import NamedTuple
 
 from tradehall_server.engine.output.postponed import Postponed
@@ -39,6 +38,7 @@ class FaultyOutput(Output):
     def __init__(self, peer: Peer, conversation: Conversation) -> None:
         super().__init__(peer, peer.connections.budget, peer.limits, peer.output.committer)
         self._conversation = conversation
+        self._monotonic = peer.clock.monotonic
         self._waiting: deque[_Piece] = deque()
         self._waiting_bytes = 0
         self._held_until = 0.0
@@ -50,20 +50,23 @@ class FaultyOutput(Output):
 
     @property
     def is_holding(self) -> bool:
-        return bool(self._waiting) or self._held_until > monotonic()
+        return bool(self._waiting) or self._held_until > self._monotonic()
 
     @property
     def is_delaying(self) -> bool:
-        return self._delayed_until > monotonic()
+        return self._delayed_until > self._monotonic()
 
     def hold(self, seconds: float) -> None:
-        self._held_until = max(self._held_until, monotonic() + seconds)
+        self._held_until = max(self._held_until, self._monotonic() + seconds)
         self._sign = None
 
     def delay(self, sign: SignOfLife | None, seconds: float) -> None:
         """As `hold`, but the peer is shown that the connection is alive."""
         self.hold(seconds)
-        self._sign, self._delayed_until = sign, max(self._delayed_until, monotonic() + seconds)
+        self._sign, self._delayed_until = (
+            sign,
+            max(self._delayed_until, self._monotonic() + seconds),
+        )
 
     def split(self, byte_interval_s: float) -> None:
         self._byte_interval_s = byte_interval_s
@@ -78,7 +81,7 @@ class FaultyOutput(Output):
             return
         if self._held_until == FOR_EVER:
             self._conversation.withheld(data)
-        elif self._waiting or self._byte_interval_s or self._held_until > monotonic():
+        elif self._waiting or self._byte_interval_s or self._held_until > self._monotonic():
             self._postpone(data)
         else:
             self._send_now(data)
@@ -118,7 +121,7 @@ class FaultyOutput(Output):
 
     def _send_due(self) -> None:
         self._timer = None
-        while self._waiting and self._waiting[0].due_at <= monotonic():
+        while self._waiting and self._waiting[0].due_at <= self._monotonic():
             piece = self._waiting[0]
             data = bytes(piece.data[: 1 if piece.byte_interval_s else None])
             del piece.data[: len(data)]
@@ -136,7 +139,7 @@ class FaultyOutput(Output):
             super().finish(self._when_idle)
 
     def _wait_for(self, piece: _Piece) -> None:
-        wait_s = piece.due_at - monotonic()
+        wait_s = piece.due_at - self._monotonic()
         if piece.sign and piece.sign.interval_s < wait_s:
             self._send_due_in(piece.sign.interval_s, piece.sign)
         else:

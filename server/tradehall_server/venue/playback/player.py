@@ -5,7 +5,7 @@ the recording's, pausing the clock pauses it, and advancing a manual clock plays
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -64,8 +64,7 @@ class Playback:
             )
         self.listing_ids: dict[str, int] = {}
         if not recording.events:
-            for name in market.instruments:
-                self.listing_ids[name] = self._list(name)
+            self.listing_ids = list_recorded(entrance, market.instruments)
             self.queue = EventQueue(self._read())
         elif not self._goes_on_with(market) and not (
             market.first_reading and self._goes_on_with(market.first_reading())
@@ -131,35 +130,45 @@ class Playback:
         opened = list(self._recording.trader_ids)
         # They were opened in the file's order, and the operator may have renamed them since.
         if len(opened) != len(market.instruments):
-            opened = [self._find(_listed_name(name)) or 0 for name in market.instruments]
+            opened = [_find(self._entrance, _listed_name(name)) or 0 for name in market.instruments]
         if not self._recording.trader_ids.keys() >= set(opened):
             return False
         self.market, self.listing_ids = market, dict(zip(market.instruments, opened, strict=True))
         self.queue = EventQueue(self._read())
         return self.queue.skip(self._recording.events) == self._recording.checksum
 
-    def _list(self, recorded_name: str) -> int:
-        """The id of the instrument with this name or symbol, which is listed if there is none."""
-        entrance, name = self._entrance, _listed_name(recorded_name)
-        listing_id = self._find(name)
-        if listing_id is None or listing_id in self.listing_ids.values():
-            is_taken = listing_id is not None  # as by A.B, when this is A/B
-            listing_id = first_free_listing_id(entrance.exchange)
-            name = f"{name[:24]}-{listing_id}" if is_taken else name
-            instrument = replace(unlisted_instrument(listing_id), name=name)
-            if len(name) <= 6:
-                instrument = replace(instrument, symbol=name)
-            entrance.execute(SetInstrument(instrument))
-        if listing_id not in self._recording.trader_ids:
-            entrance.execute(OpenRecording(listing_id))
-        return listing_id
 
-    def _find(self, name: str) -> int | None:
-        wanted = name.casefold()
-        for book in reversed(self._entrance.exchange.books.values()):
-            if wanted in (book.instrument.symbol.casefold(), book.instrument.name.casefold()):
-                return book.listing_id
-        return None
+def list_recorded(entrance: "Entrance", names: Iterable[str]) -> dict[str, int]:
+    """Get a book ready for each of a recording's instruments. Returns their listing ids."""
+    listing_ids: dict[str, int] = {}
+    for name in names:
+        listing_ids[name] = _list(entrance, name, listing_ids.values())
+    return listing_ids
+
+
+def _list(entrance: "Entrance", recorded_name: str, taken_ids: Collection[int]) -> int:
+    """The id of the instrument with this name or symbol, which is listed if there is none."""
+    name = _listed_name(recorded_name)
+    listing_id = _find(entrance, name)
+    if listing_id is None or listing_id in taken_ids:
+        is_taken = listing_id is not None  # as by A.B, when this is A/B
+        listing_id = first_free_listing_id(entrance.exchange)
+        name = f"{name[:24]}-{listing_id}" if is_taken else name
+        instrument = replace(unlisted_instrument(listing_id), name=name)
+        if len(name) <= 6:
+            instrument = replace(instrument, symbol=name)
+        entrance.execute(SetInstrument(instrument))
+    if listing_id not in entrance.machine.recording.trader_ids:
+        entrance.execute(OpenRecording(listing_id))
+    return listing_id
+
+
+def _find(entrance: "Entrance", name: str) -> int | None:
+    wanted = name.casefold()
+    for book in reversed(entrance.exchange.books.values()):
+        if wanted in (book.instrument.symbol.casefold(), book.instrument.name.casefold()):
+            return book.listing_id
+    return None
 
 
 def _listed_name(recorded_name: str) -> str:
