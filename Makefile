@@ -7,7 +7,7 @@ CRASHES ?= 10000
 SOURCE := pyproject.toml setup.py $(shell find build_support protocol client server apps -type f -not -name '*.pyc')
 PYTEST = -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-.PHONY: run serve test test-interpreted lint docs bench crash-test crash-simulation fuzz \
+.PHONY: run serve test test-interpreted lint docs bench crash-test crash-simulation worst-mixes fuzz \
     wheel wheel-test image-test clean
 
 run: $(VENV)/installed
@@ -40,6 +40,9 @@ crash-test: $(VENV)/installed $(VENV)/with-test
 crash-simulation: $(VENV)/installed $(VENV)/with-test
 	TRADEHALL_TEST_CRASHES=$(CRASHES) $(VENV)/bin/python -m pytest --numprocesses auto \
 	    tests/server/journal/test_simulation.py
+
+worst-mixes: .venv/installed .venv/with-test
+	TRADEHALL_TEST_MIXES=300 .venv/bin/python -m pytest --numprocesses auto tests/server/worst_mixes
 
 fuzz: .venv-dev/installed
 	.venv-dev/bin/pip install --quiet --editable ".[fuzz]"

@@ -111,8 +111,9 @@ class Entrance(Sequencer):
         """Returns the quotes from which the new subscriber's feed goes on."""
         if not ticker.subscribers:
             self.exchange.matcher.watchers.append(ticker)
+        quotes = ticker.current_quotes(list(self.exchange.books.values()))
         ticker.subscribers += 1
-        return ticker.current_quotes(list(self.exchange.books.values()))
+        return quotes
 
     def unsubscribe_from(self, ticker: Ticker) -> None:
         ticker.subscribers -= 1
