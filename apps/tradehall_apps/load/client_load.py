@@ -179,7 +179,7 @@ def _count(runs: list[Result], result: ClientResult) -> None:
     result.seconds = max(run.seconds for run in runs)
     faults = [run.error for run in runs]
     faults += [f"the load was refused: {reason}" for run in runs for reason in run.rejects]
-    if any(run.unsent and run.fell_behind for run in runs):
+    if any(run.ran_out_of_room for run in runs):
         faults.append("the tester or the venue could not make the load at that rate")
     if result.plan.updates:
         result.updates = runs[0].responses - runs[0].rejects.total()

@@ -90,12 +90,17 @@ class Result:
         return sum(self.responses_by_connection) + 1 < _KEPT_UP_SHARE * planned
 
     @property
+    def ran_out_of_room(self) -> bool:
+        """So the latencies leave out the requests that waited longest."""
+        return self.unsent > 0 and self.fell_behind
+
+    @property
     def limited_by(self) -> Literal["tester", "server"] | None:
         """None if the test failed, or if both kept up with the rate."""
         if self.error:
             return None
         # A paced tester spins, so its processor time says nothing unless requests had to wait.
-        if self.plan.rate is None or (self.unsent and self.fell_behind):
+        if self.plan.rate is None or self.ran_out_of_room:
             return "tester" if self.cpu_share >= _BUSY_SHARE else "server"
         half_latency_us = self.latencies.percentiles_us([99])[99] / 2
         if (self.lateness_p99_us or 0) > max(_TOLERATED_LATENESS_US, half_latency_us):

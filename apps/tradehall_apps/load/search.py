@@ -22,7 +22,7 @@ class Search:
         return next(filter(self.passes, reversed(self.trials)), None)
 
     def passes(self, trial: Result) -> bool:
-        kept_up = trial.plan.rate is not None and not trial.error and not trial.fell_behind
+        kept_up = trial.plan.rate is not None and not trial.error and not trial.ran_out_of_room
         return kept_up and trial.latencies.percentiles_us([99]).get(99, math.inf) <= self.p99_us
 
 
@@ -43,7 +43,8 @@ async def find_max_rate(
     while True:
         search.trials.append(trial := await run(rate))
         passed, failed = (rate, failed) if search.passes(trial) else (passed, rate)
-        rate = float(f"{math.sqrt(passed * failed) or failed / _STEP_DOWN:.3g}")
-        is_too_slow = not passed and rate * trial.plan.duration_s < _LEAST_REQUESTS
-        if trial.error or is_too_slow or failed <= passed * _CLOSE_ENOUGH:
+        least = math.ceil(_LEAST_REQUESTS / trial.plan.duration_s)
+        if trial.error or failed <= (passed * _CLOSE_ENOUGH or least):
             return search
+        rate = float(f"{math.sqrt(passed * failed) or failed / _STEP_DOWN:.3g}")
+        rate = rate if passed else max(rate, least)

@@ -28,7 +28,7 @@ class Thresholds(NamedTuple):
             added_us = result.latencies.added_us(direct.latencies, [99])[99]
             yield from _over("the added p99", added_us, self.added_p99_us)
         is_timed = self.p50_us or self.p99_us or self.p999_us or self.added_p99_us
-        if is_timed and result.unsent and result.fell_behind:
+        if is_timed and result.ran_out_of_room:
             yield f"{result.unsent:,} requests were never sent, so their latency is not counted"
         if self.min_rate and result.throughput < self.min_rate:
             yield f"{result.throughput:,.0f} a second is under {self.min_rate:,.10g}"

@@ -40,22 +40,24 @@ async def test_a_gateways_delay_is_reported_drawn_and_held_to_a_threshold(tmp_pa
     assert len(ElementTree.parse(tmp_path / "via.svg").findall("{*}polyline")) == 2
 
 
-@pytest.mark.parametrize("knee", [150, 7000, 99_000, 200_000])
+@pytest.mark.parametrize("knee", [99, 150, 7000, 99_000, 200_000])
 async def test_the_search_ends_within_a_twentieth_of_the_knee(knee):
     async def run(rate):
         return result_with(rate, 50 if rate and rate <= knee else 5000)
 
     search = await find_max_rate(run, 100, None)
-    if knee < 390:  # the least rate that is tried, since the next has too few requests
+    if knee < 100:  # a slower trial would have too few requests
         assert search.best is None
     else:
         assert min(knee, 100_000) / 1.05 <= search.best.plan.rate <= knee
-    assert len(search.trials) <= 10
+    assert len(search.trials) <= 12
 
 
 async def test_a_rate_that_is_not_kept_up_fails_however_quick_its_answers():
     async def run(rate):
-        return result_with(rate, 50, answered=min(rate, 3000))
+        result = result_with(rate, 50, answered=min(rate, 3000))
+        result.requests, result.unsent = min(rate, 3000), max(0, rate - 3000)
+        return result
 
     assert 2850 < (await find_max_rate(run, 100, 8000)).best.plan.rate < 3070
 
