@@ -18,6 +18,7 @@ from benchmarks import (
     matching,
     mixed,
     network,
+    order_record,
     recovery,
     sdk,
 )
@@ -27,6 +28,7 @@ from tradehall_server.build import describe_build
 PARTS = (
     *("matching", "instructions", "mixed", "tcp", "connections", "latency", "sdk", "subscribers"),
     *("flower", "book", "bystander", "recovery", "history", "fix", "fixture", "checks"),
+    "record",
 )
 
 
@@ -51,6 +53,7 @@ def main() -> None:
         "matching": lambda: [matching.in_process(flow, runs) for flow in flows],
         "instructions": lambda: instructions.instructions(flows, arguments.against),
         "mixed": lambda: mixed.mixed_flow(flows[0], runs),
+        "record": lambda: order_record.order_record(flows[0], runs),
         "tcp": lambda: network.pipelined(flows[0], runs, disk),
         "connections": lambda: network.many_connections(runs),
         "checks": lambda: load_checks.load_checks(runs),

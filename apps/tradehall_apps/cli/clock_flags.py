@@ -25,7 +25,7 @@ def add_clock_arguments(parser: argparse.ArgumentParser) -> None:
 def add_clock_start_argument(group: "argparse._ArgumentGroup") -> None:
     group.add_argument(
         "--clock-start",
-        type=_time_ns,
+        type=time_ns_of,
         metavar="ISO_TIME",
         help="the time to start from, such as 2030-01-07T08:55:00+01:00; UTC if it has no offset",
     )
@@ -39,7 +39,7 @@ def clock_settings(arguments: argparse.Namespace) -> ClockSettings:
     return ClockSettings(arguments.clock_start, 0.0)
 
 
-def _time_ns(text: str) -> int:
+def time_ns_of(text: str) -> int:
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:

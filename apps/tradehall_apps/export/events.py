@@ -1,7 +1,9 @@
 """What happened in a journal, as CSV. docs/reference/journal.md lists the columns."""
 
+from collections.abc import Iterable, Mapping
 from typing import TextIO
 
+from tradehall_apps.export.commands import COMMAND_COLUMNS, describe_command
 from tradehall_apps.export.money import start_csv, trader_name
 from tradehall_apps.formats.output import guard_formula
 from tradehall_apps.formats.times import format_exact_time
@@ -9,6 +11,7 @@ from tradehall_protocol import (
     Liquidity,
     OrderType,
     Phase,
+    Port,
     Reason,
     Scale,
     SelfTrade,
@@ -24,6 +27,8 @@ from tradehall_server.core.book.order import Order
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.book.watcher import OrderWatcher, Watcher
 from tradehall_server.core.instrument import Instrument, unlisted_instrument
+from tradehall_server.core.order_ids import usual_port_of
+from tradehall_server.core.records.record import Origin
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.state.commands import Command, ResetTrader, Transfer
@@ -45,7 +50,19 @@ TERM_COLUMNS = (
 PHASE_COLUMNS = "time,listing_id,instrument,phase,halted,call_ends_at"
 FILL_COLUMNS = "time,trader,event,trade_id,listing_id,order_id,side,price,quantity,liquidity,fee"
 TRANSFER_COLUMNS = "time,trader,event,amount"
+CLIENT_ID_COLUMNS = "time,trader,event,listing_id,order_id,exchange_order_id,port,client_id"
+TABLES = {
+    "trades": TRADE_COLUMNS,
+    "orders": ORDER_COLUMNS,
+    "order_terms": TERM_COLUMNS,
+    "client_ids": CLIENT_ID_COLUMNS,
+    "phases": PHASE_COLUMNS,
+    "fills": FILL_COLUMNS,
+    "transfers": TRANSFER_COLUMNS,
+    "commands": COMMAND_COLUMNS,
+}
 _SIDES = {BUY: "B", SELL: "S"}
+_CHANGES = (Status.REPLACED, Status.CANCELLED)
 _NO_CONDITIONS = Conditions()
 _UNLISTED = unlisted_instrument(0)
 _U64 = 2**64  # a rejected value is shown as it was sent
@@ -54,15 +71,7 @@ _U64 = 2**64  # a rejected value is shown as it was sent
 class Export(Watcher):
     """Running its `audit` writes the rows."""
 
-    def __init__(
-        self,
-        trades: TextIO,
-        orders: TextIO,
-        terms: TextIO,
-        phases: TextIO,
-        fills: TextIO,
-        transfers: TextIO,
-    ) -> None:
+    def __init__(self, files: Mapping[str, TextIO], from_ns: int) -> None:
         self.audit = Audit(
             Observers(
                 self, _NewOrders(self), lambda trader: _OrderRows(self, trader), self._applied
@@ -70,15 +79,11 @@ class Export(Watcher):
         )
         self.trade_count = 0
         self.order_event_count = 0
-        self._trades = start_csv(trades, TRADE_COLUMNS)
-        self._orders = start_csv(orders, ORDER_COLUMNS)
-        self._terms = start_csv(terms, TERM_COLUMNS)
-        self._phases = start_csv(phases, PHASE_COLUMNS)
-        self._fills = start_csv(fills, FILL_COLUMNS)
-        self._transfers = start_csv(transfers, TRANSFER_COLUMNS)
+        self._from_ns = from_ns
+        self._tables = {name: start_csv(files[name], columns) for name, columns in TABLES.items()}
 
     def traded(self, book: Book, trade: Trade) -> None:
-        self.trade_count += 1
+        self.trade_count += self._is_in_range()
         self._write_trade("trade", book, trade)
 
     def busted(self, book: Book, trade: Trade) -> None:
@@ -87,7 +92,7 @@ class Export(Watcher):
     def phase_changed(self, book: Book) -> None:
         listing = (book.listing_id, guard_formula(book.instrument.name))
         state = (Phase(book.phase).name, int(book.halted), _time_or_blank(book.call_ends_ns))
-        self._phases.writerow((self._time(), *listing, *state))
+        self._write("phases", (self._time(), *listing, *state))
 
     def status_changed(self, book: Book) -> None:
         self.phase_changed(book)
@@ -102,11 +107,11 @@ class Export(Watcher):
             *(TimeInForce(order.time_in_force).name, SelfTrade(order.self_trade).name),
             *_condition_cells(order.conditions or _NO_CONDITIONS, scale),
         )
-        self._terms.writerow(row)
+        self._write("order_terms", row)
 
     def write_order_event(self, trader_id: int, *cells: object) -> None:
-        self.order_event_count += 1
-        self._orders.writerow((self._time(), self._name(trader_id), *cells))
+        self.order_event_count += self._is_in_range()
+        self._write("orders", (self._time(), self._name(trader_id), *cells))
 
     def write_fill(self, trader_id: int, report: Report) -> None:
         """One that version 1 rules made has no liquidity."""
@@ -119,13 +124,41 @@ class Export(Watcher):
             Liquidity(report.liquidity).name if report.liquidity else "",
             scale.format_amount(report.fee),
         )
-        self._fills.writerow(row)
+        self._write("fills", row)
+
+    def write_client_id(
+        self, trader_id: int, status: int, ids: tuple[int, int, int], origin: Origin | None = None
+    ) -> None:
+        """The ids are the listing's, the order's and the exchange's."""
+        exchange, (listing_id, order_id, exchange_id) = self.audit.machine.exchange, ids
+        origin = origin or exchange.recorder.origin
+        port = Port(origin.port) if exchange.rules.remembers_orders else usual_port_of(order_id)
+        row = (
+            *(self._time(), self._name(trader_id), Status(status).name),
+            *(listing_id, order_id, exchange_id or "", port.name),
+            guard_formula(origin.client_id) or order_id,
+        )
+        self._write("client_ids", row)
+
+    def has_client_id_in_hand(self) -> bool:
+        return bool(self.audit.machine.exchange.recorder.origin.client_id)
 
     def instrument(self, listing_id: int) -> Instrument:
         book = self.audit.machine.exchange.books.get(listing_id)
         return book.instrument if book else _UNLISTED
 
+    def _is_in_range(self) -> bool:
+        return self.audit.machine.exchange.clock.now_ns >= self._from_ns
+
+    def _write(self, table: str, row: Iterable[object]) -> None:
+        if self._is_in_range():
+            self._tables[table].writerow(row)
+
     def _applied(self, command: Command) -> None:
+        if described := describe_command(command):
+            name, trader_id, details = described
+            trader = "" if trader_id is None else self._name(trader_id)
+            self._write("commands", (self._time(), name, trader, details))
         match command:
             case Transfer(trader_id, amount):
                 cells = ("deposit" if amount > 0 else "withdrawal", format_price(abs(amount)))
@@ -133,7 +166,7 @@ class Export(Watcher):
                 cells = ("reset", "")
             case _:
                 return
-        self._transfers.writerow((self._time(), self._name(trader_id), *cells))
+        self._write("transfers", (self._time(), self._name(trader_id), *cells))
 
     def _write_trade(self, event: str, book: Book, trade: Trade) -> None:
         parties = (trade.incoming, trade.resting)
@@ -146,7 +179,7 @@ class Export(Watcher):
             *(self._name(buyer.trader_id), buyer.order_id),
             *(self._name(seller.trader_id), seller.order_id),
         )
-        self._trades.writerow(row)
+        self._write("trades", row)
 
     def _name(self, trader_id: int) -> str:
         return trader_name(trader_id, self.audit.machine.exchange.traders.get(trader_id))
@@ -161,6 +194,9 @@ class _NewOrders(OrderWatcher):
 
     def admitted(self, order: Order) -> None:
         self._export.write_terms(Status.NEW, order)
+        position, origin = order.position, order.record.origin if order.record else None
+        ids = (position.book.listing_id, order.order_id, order.exchange_id)
+        self._export.write_client_id(position.trader.trader_id, Status.NEW, ids, origin)
 
 
 class _OrderRows(ReportSink):
@@ -184,6 +220,11 @@ class _OrderRows(ReportSink):
             report.trade_id or "",
             Reason(report.reason).name if report.reason else "",
         )
+        is_asked_for = report.status in _CHANGES and report.reason == Reason.NONE
+        is_answer = is_asked_for or report.status == Status.REQUEST_REJECTED
+        if report.status == Status.REJECTED or (is_answer and self._export.has_client_id_in_hand()):
+            ids = (report.listing_id, report.order_id, report.exchange_id)
+            self._export.write_client_id(self._trader_id, report.status, ids)
         if report.status in (Status.FILL, Status.PARTIAL_FILL, Status.BUSTED):
             self._export.write_fill(self._trader_id, report)
         if report.status == Status.REPLACED and (order := self._orders.get(report.order_id)):

@@ -16,7 +16,7 @@ from tradehall_server.engine.state.commands import (
 )
 from tradehall_server.engine.state.snapshot import load_state, state_hash
 from tradehall_server.journal.replay import Replay
-from tradehall_server.journal.store import JournalError, Snapshot, Store
+from tradehall_server.journal.store import JournalError, Snapshot
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,24 +32,15 @@ class Audit(Replay):
 
     def __init__(self, observers: Observers | None = None) -> None:
         super().__init__()
-        self.first_batch = 1
         self.snapshots = 0
         self.commands = 0
         self._observers = observers
         self._last_observed_id = 0
 
-    async def run(self, store: Store) -> None:
-        try:
-            async for entry in store.history():
-                self.take(entry)
-        finally:
-            await store.close()
-
     def load(self, snapshot: Snapshot) -> None:
         self.snapshots += 1
         if self.number == 0:
             super().load(snapshot)
-            self.first_batch = snapshot.number + 1
             self._observe_newcomers()
             return
         stored = load_state(snapshot.state)

@@ -8,7 +8,7 @@ from typing import BinaryIO
 from tradehall_server.journal import disk
 from tradehall_server.journal.folder import UNFINISHED_BACKUP, path_of
 from tradehall_server.journal.records import SEGMENT_MARK, SNAPSHOT_MARK, record_header
-from tradehall_server.journal.store import Batch, JournalError, PrunedError, Snapshot, Store
+from tradehall_server.journal.store import Batch, JournalError, PrunedError, Readable, Snapshot
 
 _SEGMENT_BYTES = 16 * 2**20
 _TRIES = 10
@@ -24,7 +24,7 @@ class Backup:
         self._files: list[Path] = []
         self._segment: BinaryIO | None = None
 
-    async def run(self, store: Store) -> None:
+    async def run(self, store: Readable) -> None:
         try:
             self._begin()
             try:
@@ -57,7 +57,7 @@ class Backup:
         disk.sync_path(self._folder)
         disk.sync_path(self._folder.resolve().parent)
 
-    async def _copy_from(self, store: Store) -> None:
+    async def _copy_from(self, store: Readable) -> None:
         """If the server deletes old history faster than it is copied, leave that history out."""
         for tries in range(_TRIES):
             with contextlib.suppress(PrunedError):

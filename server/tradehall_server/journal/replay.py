@@ -8,7 +8,7 @@ from tradehall_server.engine.state.batches import decode_batch
 from tradehall_server.engine.state.commands import Command
 from tradehall_server.engine.state.snapshot import load_state
 from tradehall_server.engine.state_machine import StateMachine
-from tradehall_server.journal.store import Batch, JournalError, Snapshot
+from tradehall_server.journal.store import Batch, JournalError, Readable, Snapshot
 
 # What bytes that pass their checksum but were not written by this program can cause.
 _UNREADABLE = (
@@ -26,7 +26,17 @@ class Replay:
     def __init__(self) -> None:
         self.machine = StateMachine()
         self.number = 0  # of the last batch that the engine reflects
+        self.first_batch = 1  # that it applied, or would have
         self.bytes_since_snapshot = 0
+
+    async def run(self, store: Readable) -> None:
+        try:
+            async for entry in store.history():
+                if self.number == 0 and isinstance(entry, Snapshot):
+                    self.first_batch = entry.number + 1
+                self.take(entry)
+        finally:
+            await store.close()
 
     def take(self, entry: Snapshot | Batch) -> None:
         try:

@@ -6,6 +6,7 @@ from functools import partial
 from mypy_extensions import i64, u64
 
 from tradehall_protocol import (
+    AmendOrder,
     DeleteOrder,
     MassCancel,
     Message,
@@ -25,7 +26,7 @@ from tradehall_server.sandbox.outcomes import TradingInterception
 from tradehall_server.sandbox.rules import Do, On, Request, Rule
 from tradehall_server.venue.channel import AS_USUAL, Channel, MustWaitError
 
-_Change = DeleteOrder | ModifyOrderQuantity | ReplaceOrder | ReplaceStopOrder
+_Change = DeleteOrder | ModifyOrderQuantity | ReplaceOrder | ReplaceStopOrder | AmendOrder
 # Each is held against every rule.
 _REQUESTS_PER_TURN = 32
 _ON_ARRIVAL = frozenset(Do) - {Do.DELAY_BEFORE}

@@ -2,6 +2,7 @@
 
 from tradehall_protocol import Phase
 from tradehall_server.core.admin.directory import first_free_listing_id
+from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.rules import Instrument
 from tradehall_server.core.simulation.recording import is_recorded
 from tradehall_server.venue.queries import Account, Queries
@@ -13,15 +14,7 @@ class OperatorQueries(Queries):
         return Phase(self._exchange.listings.phase)
 
     def instrument_called(self, word: str, listed: bool) -> Instrument | None:
-        """By id, or else by name, or else by symbol, in any case."""
-        known = [book.instrument for book in self._exchange.books.values() if book.listed == listed]
-        matches = (
-            each
-            for key in ("listing_id", "name", "symbol")
-            for each in known
-            if str(getattr(each, key)).casefold() == word.casefold()
-        )
-        return next(matches, None)
+        return find_instrument(self._exchange, word, listed)
 
     def delisted(self, listing_id: int) -> Instrument | None:
         book = self._exchange.books.get(listing_id)
@@ -39,3 +32,15 @@ class OperatorQueries(Queries):
         if trader is None or is_recorded(trader):
             return None
         return Account(trader_id, trader.name, trader.limits)
+
+
+def find_instrument(exchange: Exchange, word: str, listed: bool) -> Instrument | None:
+    """By id, or else by name, or else by symbol, in any case."""
+    known = [book.instrument for book in exchange.books.values() if book.listed == listed]
+    matches = (
+        each
+        for key in ("listing_id", "name", "symbol")
+        for each in known
+        if str(getattr(each, key)).casefold() == word.casefold()
+    )
+    return next(matches, None)
