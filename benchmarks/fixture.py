@@ -1,6 +1,8 @@
 """What the fixture `tradehall_venue` adds to a test, and the plugin to a run that never uses it."""
 
+import http.client
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -11,6 +13,7 @@ from benchmarks.report import heading, line, median_of_turns
 from tradehall_server.testing import start_venue
 
 TESTS = 200
+RESETS = 50
 _PLUGIN = ("-p", "tradehall_server.pytest_plugin")
 _HEAD = "import pytest\n@pytest.mark.parametrize('_', range({count}))\n"
 _EMPTY = "def test(_): pass"
@@ -41,6 +44,27 @@ def fixture(runs: int) -> None:
         line(what, _ms(each_s), f"{each_s / process_s:.3f} x a new process")
     ratio = f"{seconds['loaded'] / seconds['bare']:.2f} x pytest alone"
     line("a run that does not use the plugin", _ms(seconds["loaded"]), ratio)
+    reset_s = _reset_s()
+    line("POST /reset, after a fill", _ms(reset_s), f"{reset_s / process_s:.3f} x a new process")
+
+
+def _reset_s() -> float:
+    """The median, over HTTP, with a journal to erase and a trader to disconnect."""
+    seconds = []
+    with start_venue("--venue", "flowers", sandbox=True) as venue:
+        web = http.client.HTTPConnection("127.0.0.1", venue.ports["http"])
+        for number in range(RESETS):
+            with venue.connect_blocking(f"trader{number}") as trader:
+                venue.add_rule(on="new", do="fill", quantity=30)
+                trader.buy("Rose", 100, "50")
+                started = time.perf_counter()
+                token = {"Authorization": f"Bearer {venue.operator_token}"}
+                web.request("POST", "/api/v1/reset", headers=token)
+                if web.getresponse().read() != b"{}":
+                    raise RuntimeError("the reset was refused")
+                seconds.append(time.perf_counter() - started)
+        web.close()
+    return statistics.median(seconds)
 
 
 def _pytest_s(test: str, count: int, *flags: str) -> float:

@@ -6,30 +6,28 @@ import gc
 import ipaddress
 import os
 import signal
-import ssl
 import sys
 import time
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 import structlog
 
-from tradehall_protocol import DEFAULT_PORT, Fault
+from tradehall_protocol import Fault
 from tradehall_server.background import BackgroundTasks
 from tradehall_server.build import is_compiled
 from tradehall_server.engine.state.snapshot import state_hash
+from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.errors import UserError, import_extra
-from tradehall_server.gateway.binary.connection import TradingPort
-from tradehall_server.gateway.binary.sandboxed import SandboxedBinaryConnection
 from tradehall_server.gateway.connection import Connection
-from tradehall_server.gateway.feed import FeedPort
-from tradehall_server.gateway.fix.orders.blotter import Blotter
 from tradehall_server.gateway.fix.orders.drop_copy import restore_blotters
+from tradehall_server.gateway.ports import Gateways
+from tradehall_server.gateway.ports import Listeners as Listeners
 from tradehall_server.gateway.sandboxed import Sandboxed
 from tradehall_server.journal.committer import Committer
+from tradehall_server.journal.local import LocalStore
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import Store
 from tradehall_server.logs import log_loop_error
@@ -37,11 +35,12 @@ from tradehall_server.network.listener import Listener
 from tradehall_server.network.peer import Connections, Peer
 from tradehall_server.operator.api import OperatorApi
 from tradehall_server.sandbox.sandbox import Sandbox, SandboxSettings
+from tradehall_server.sandbox.transcript import Transcript
 from tradehall_server.venue.administration import Administration, with_running_limits
 from tradehall_server.venue.config.reload import Reloader
 from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.config.standby import FollowedFile
-from tradehall_server.venue.entrance import Entrance
+from tradehall_server.venue.entrance import Entrance, RefusedError
 from tradehall_server.venue.playback.player import Playback, RecordedMarket
 
 if TYPE_CHECKING:
@@ -50,29 +49,14 @@ if TYPE_CHECKING:
 
 log = structlog.get_logger()
 
-DEFAULT_FIX_COMP_ID = "TRADEHALL"
 SHUTDOWN_GRACE_S = 3.0
 _RECOVERY_TURN_S = 0.01
 _RECORD_TIME_S = 1.0
+# For whatever was still using a venue when it was reset.
+_OLD_VENUE_KEPT_S = 1.0
 # A thread claims the interpreter only after waiting this long within one turn of the loop. With
 # Python's 5 ms, the journal's thread would never claim it from a busy loop.
 _THREAD_SWITCH_S = 0.0001
-
-
-@dataclass(frozen=True, slots=True)
-class Listeners:
-    """A port of None is off, and one of 0 is any that is free."""
-
-    host: str = "127.0.0.1"
-    port: int = DEFAULT_PORT
-    feed_port: int | None = None
-    fix_port: int | None = None
-    fix_comp_id: str = DEFAULT_FIX_COMP_ID
-    fix_lenient: bool = False
-    http_port: int | None = None
-    allowed_hosts: tuple[str, ...] = ()  # names that the HTTP port answers to, besides `host`
-    tls: ssl.SSLContext | None = None
-    answer_all: bool = True
 
 
 class Server:
@@ -105,12 +89,11 @@ class Server:
         self._site: Site | None = None
         self._connections = Connections(config.limits, has_web=listeners.http_port is not None)
         self._listening: list[Listener] = []
-        self._fix_blotters: dict[str, Blotter] = {}
-        if listeners.fix_port is not None:
-            if config.rules.risk_only:
-                raise UserError("--fix-port cannot go with --risk-only, which reports nothing")
-            self._fix = import_module("tradehall_server.gateway.fix.port")
-            self._sandboxed_fix = import_module("tradehall_server.gateway.fix.sandboxed")
+        if listeners.fix_port is not None and config.rules.risk_only:
+            raise UserError("--fix-port cannot go with --risk-only, which reports nothing")
+        self._gateways = Gateways(listeners, self._connections)
+        self._committer: Committer | None = None
+        self._transcript = Transcript(None)
         self._background = BackgroundTasks()
 
     async def run(self) -> None:
@@ -130,14 +113,15 @@ class Server:
             await self._until_stopped(self._recover(recovered))
             if self.stopping.is_set():
                 return
-            entrance = self.entrance = self._open_entrance(recovered)
-            sandbox = Sandbox(entrance, self._sandbox_settings) if self._sandbox_settings else None
-            if sandbox:
-                entrance.remembers_raw_guests = sandbox.takes_rules
-                cleanup.callback(sandbox.transcript.close)
-            await self._listen(entrance, sandbox)
+            self._start_committing(recovered)
+            if settings := self._sandbox_settings:
+                self._transcript = Transcript(settings.transcript, settings.shows_bytes)
+                cleanup.callback(self._transcript.close)
+            if not self._open_venue(recovered.machine).clock.is_real and self._committer:
+                self._background.start(self._keep_time())
+            await self._listen()
             await self._until_stopped(self.stopping.wait())
-            await self._shut_down(entrance)
+            await self._shut_down(self.operator.sequencer)
 
     async def _open_site(self) -> None:
         """Ahead of recovery, so that /healthz can tell a starting server from a dead one."""
@@ -171,16 +155,17 @@ class Server:
             if not self._store.keeps_history:
                 log.warning("old history will be discarded; --keep-history keeps it for export")
 
-    def _open_entrance(self, recovered: Replay) -> Entrance:
-        committer = None
+    def _start_committing(self, recovered: Replay) -> None:
         if self._store:
-            committer = Committer(self._store, recovered, self._config.limits.snapshot_bytes)
-            self._background.start(committer.run())
+            self._committer = Committer(self._store, recovered, self._config.limits.snapshot_bytes)
+            self._background.start(self._committer.run())
             self._background.start(self._store.watch_for_takeover())
+
+    def _open_venue(self, machine: StateMachine) -> Entrance:
         config = replace(self._config, clock=self._history.clock) if self._history else self._config
-        entrance = Entrance(config, recovered.machine, committer)
+        entrance = Entrance(config, machine, self._committer)
         entrance.has_readers_catching_up = self._connections.budget.has_readers_catching_up
-        self._fix_blotters = restore_blotters(entrance)
+        fix_blotters = restore_blotters(entrance)
         entrance.on_revoked.append(self._end_sessions)
         self._administration = Administration(entrance)
         if self._extension:
@@ -190,18 +175,46 @@ class Server:
             Playback(entrance, self._history).start()
         if self._extension:
             self._extension.start()
-        if committer and not entrance.clock.is_real:
-            self._background.start(self._keep_time(entrance))
         entrance.exchange.request_count = 0
         entrance.exchange.refusals.clear()
+        sandbox = None
+        if settings := self._sandbox_settings:
+            sandbox = Sandbox(entrance, settings, self._transcript, self._reset)
+            entrance.remembers_raw_guests = sandbox.takes_rules
+        self._gateways.attach(entrance, sandbox, fix_blotters)
+        self.entrance, self.operator = entrance, OperatorApi(entrance, sandbox)
         return entrance
 
-    async def _keep_time(self, entrance: Entrance) -> None:
+    def _reset(self) -> Entrance:
+        """Put a new venue behind the same ports, in one step. Raises RefusedError."""
+        store, old, machine = self._store, self.operator.sequencer, StateMachine()
+        if self._history or self._extension:
+            raise RefusedError("a venue with a recorded market or a game cannot be reset")
+        if store and not (self._sandbox_settings and self._sandbox_settings.has_scratch_journal):
+            raise RefusedError(
+                "a reset would erase the journal: start the sandbox without one, or add "
+                "--scratch-journal to --data-dir"
+            )
+        if self.stopping.is_set():
+            raise RefusedError("the server is stopping")
+        self._end_connections(lambda each: each.fail(Fault.LOGON_REFUSED, "the sandbox was reset"))
+        old.retire()
+        asyncio.get_running_loop().call_later(_OLD_VENUE_KEPT_S, old.exchange.close)
+        if self._committer:
+            assert isinstance(store, LocalStore)
+            self._committer.start_anew(machine, store.erase)
+        self._transcript.write("venue", "!", "reset")
+        entrance = self._open_venue(machine)
+        if self._site:
+            self._site.attach(self.operator)
+        return entrance
+
+    async def _keep_time(self) -> None:
         """So that a crash costs a running clock no more than a moment."""
         while True:
             await asyncio.sleep(_RECORD_TIME_S)
             if not self.stopping.is_set():
-                entrance.record_time()
+                self.operator.sequencer.record_time()
 
     def _adopt_file(self, config: VenueConfig) -> None:
         """A server that does not trade yet keeps the file for when it does."""
@@ -219,23 +232,20 @@ class Server:
             if cause and isinstance(connection, Connection):
                 connection.fail(Fault.LOGON_REFUSED, cause)
 
-    async def _listen(self, entrance: Entrance, sandbox: Sandbox | None) -> None:
+    def _end_connections(self, end: Callable[[Connection], None]) -> None:
+        """The site ends its own."""
+        for connection in list(self._connections.open):
+            if isinstance(connection, Connection):
+                is_held = isinstance(connection, Sandboxed) and connection.faults.is_holding
+                if not (connection.is_arriving or is_held):
+                    end(connection)
+                else:
+                    connection.abort()
+
+    async def _listen(self) -> None:
         listeners = self._listeners
-        trading = TradingPort(entrance, self._connections, listeners.answer_all)
-        accept = partial(SandboxedBinaryConnection, trading, sandbox) if sandbox else trading.accept
-        await self._bind("trading", listeners.port, accept)
-        if listeners.feed_port is not None:
-            await self._bind(
-                "feed", listeners.feed_port, FeedPort(entrance, self._connections).accept
-            )
-        if listeners.fix_port is not None:
-            comp_id = listeners.fix_comp_id
-            fix = self._fix.FixPort(
-                entrance, self._connections, comp_id, listeners.fix_lenient, self._fix_blotters
-            )
-            sandboxed = partial(self._sandboxed_fix.SandboxedFixConnection, fix, sandbox)
-            await self._bind("fix", listeners.fix_port, sandboxed if sandbox else fix.accept)
-        self.operator = OperatorApi(entrance, sandbox)
+        for name, port in self._gateways.ports.items():
+            await self._bind(name, port, partial(self._gateways.accept, name))
         if self._site:
             self._site.attach(self.operator)
         # What exists by now stays, so the collector need never look at it again.
@@ -265,12 +275,7 @@ class Server:
         entrance.ticks.stop()
         for listener in self._listening:
             listener.close()
-        for connection in list(self._connections.open):
-            is_held = isinstance(connection, Sandboxed) and connection.faults.is_holding
-            if connection.is_arriving or is_held:
-                connection.abort()
-            elif isinstance(connection, Connection):  # the site closes its own
-                connection.close()
+        self._end_connections(lambda connection: connection.close())
         if self._site:
             await self._site.close()
         try:

@@ -16,10 +16,11 @@ from tradehall_protocol import DEFAULT_PORT, Phase
 from tradehall_server import event_loop
 from tradehall_server.core.rules import Limits
 from tradehall_server.errors import UserError
+from tradehall_server.gateway.ports import DEFAULT_FIX_COMP_ID, Listeners
 from tradehall_server.logs import LEVELS, configure_logging
 from tradehall_server.sandbox.rules import load_rules
 from tradehall_server.sandbox.sandbox import SandboxSettings
-from tradehall_server.server import DEFAULT_FIX_COMP_ID, Listeners, Server
+from tradehall_server.server import Server
 from tradehall_server.venue.config.file import load_venue
 from tradehall_server.venue.config.settings import ServerLimits, VenueConfig
 from tradehall_server.venue.config.tokens import hash_token
@@ -79,6 +80,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rules", type=Path, metavar="FILE", help="a TOML file of such rules")
     add("--transcript", type=Path, metavar="FILE", help="add every message to this file, decoded")
     add("--transcript-bytes", action="store_true", help="show each message's bytes there too")
+    add(
+        "--scratch-journal", action="store_true", help="let a reset erase the journal in --data-dir"
+    )
 
     add_web_arguments(parser)
     add_clock_arguments(parser)
@@ -153,13 +157,19 @@ def make_server(arguments: argparse.Namespace, extension: "Extension | None" = N
 def _sandbox(arguments: argparse.Namespace) -> SandboxSettings | None:
     if arguments.rules and not arguments.sandbox:
         raise UserError("--rules needs --sandbox")
+    if arguments.scratch_journal and not (arguments.sandbox and arguments.data_dir):
+        raise UserError("--scratch-journal needs --sandbox and --data-dir")
     if arguments.transcript_bytes and not arguments.transcript:
         raise UserError("--transcript-bytes needs --transcript")
     if not arguments.sandbox and not arguments.transcript:
         return None
     rules = tuple(load_rules(arguments.rules)) if arguments.rules else ()
     return SandboxSettings(
-        arguments.sandbox, rules, arguments.transcript, arguments.transcript_bytes
+        arguments.sandbox,
+        rules,
+        arguments.transcript,
+        arguments.transcript_bytes,
+        arguments.scratch_journal,
     )
 
 

@@ -38,6 +38,16 @@ class Sandboxed(Connection):
         self.entrance.when_durable(partial(self.faults.hold, FOR_EVER))
         self.close()
 
+    def is_of(self, trader: int | str) -> bool:
+        raise NotImplementedError
+
+    def hang_up(self) -> None:
+        self.conversation.note("the operator drops the connection")
+        is_held = self.faults.is_holding
+        self.cut()
+        if is_held:
+            self.abort()
+
     def forget_session(self) -> bool:
         return False
 
@@ -58,10 +68,12 @@ class Sandboxed(Connection):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.conversation.note("connected")
+        self.sandbox.connections.add(self)
         super().connection_made(transport)
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
+        self.sandbox.connections.discard(self)
         if self._hold_timer:
             self._hold_timer.cancel()
         self.conversation.received(b"")

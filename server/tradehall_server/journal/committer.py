@@ -7,13 +7,14 @@ between the event loop's callbacks, so all that one callback records is stored w
 import asyncio
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 import structlog
 
 from tradehall_server.engine.state.batches import encode_command
 from tradehall_server.engine.state.commands import Command
+from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.journal.capture import capture_state
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import Batch, JournalError, Snapshot, Store
@@ -49,6 +50,7 @@ class Committer:
         self._snapshot_after_bytes = self._least_snapshot_bytes = snapshot_bytes
         self._bytes_since_snapshot = recovered.bytes_since_snapshot
         self._saving: asyncio.Task[None] | None = None
+        self._erase: Callable[[], Awaitable[None]] | None = None  # before the next batch
 
     def record(self, command: Command, time_ns: int) -> None:
         encoded = encode_command(command, time_ns)
@@ -65,6 +67,11 @@ class Committer:
         else:
             self._waiting.append((self._recorded, callback))
 
+    def start_anew(self, machine: StateMachine, erase: Callable[[], Awaitable[None]]) -> None:
+        """The next command is the first of an empty journal. Those not stored yet never are."""
+        self.number, self._machine, self._erase = 0, machine, erase
+        self._pending, self._pending_bytes = [], 0
+
     def waiting_s(self) -> float:
         """How long the store has left a batch, or an idle server's check, unanswered."""
         if self._appending_since is None:
@@ -75,6 +82,11 @@ class Committer:
         """Raises JournalError if a batch cannot be stored. What waits on it then never happens."""
         while True:
             await self._has_work.wait()
+            while erase := self._erase:
+                self._erase = None
+                await self.finish_snapshot()
+                await erase()
+                self.number = self._bytes_since_snapshot = 0
             self._has_work.clear()
             recorded = self._recorded
             batch = Batch(self.number + 1, b"".join(self._pending))

@@ -72,6 +72,10 @@ class LocalStore:
     async def save_snapshot(self, snapshot: Snapshot) -> None:
         await asyncio.to_thread(self._save_snapshot, snapshot)
 
+    async def erase(self) -> None:
+        """Leave an empty journal, still locked. Never beside `append` or `save_snapshot`."""
+        await asyncio.get_running_loop().run_in_executor(self._writer, self._erase)
+
     async def watch_for_takeover(self) -> None:
         # Nothing can take the lock from a living process.
         await asyncio.Future()
@@ -116,6 +120,15 @@ class LocalStore:
             if self._segment is None or self._segment_size >= self._segment_bytes:
                 self._begin_segment(batch.number)
             self._write(record_header(*batch) + batch.commands)
+
+    def _erase(self) -> None:
+        if self._segment is not None:
+            os.close(self._segment)
+            self._segment = None
+        with self._explained("erase"):
+            for kind in ("snapshot", "segment"):
+                for path in list_files(self._folder, kind).values():
+                    path.unlink()
 
     def _begin_segment(self, number: int) -> None:
         """With no file descriptor to be had, the present segment grows on until there is one."""

@@ -8,13 +8,14 @@ from functools import wraps
 from typing import Any, Concatenate, Literal, Unpack
 
 from tradehall_protocol import Phase, Side, TimeInForce
+from tradehall_server.operator.arguments import TraderName
 from tradehall_server.operator.command import Command, P, R
 from tradehall_server.operator.commands import accounts, market, money, sandbox
 from tradehall_server.operator.commands import history as recording
 from tradehall_server.operator.commands import instruments as listings
 from tradehall_server.operator.commands import traders as members
 from tradehall_server.operator.commands import trades as executions
-from tradehall_server.operator.records import HouseOrder, Listing, Price, Rule, RuleKeys
+from tradehall_server.operator.records import HouseOrder, Listing, Price, Rule, RuleKeys, Trade
 from tradehall_server.operator.transport import DEFAULT_URL, HttpTransport, Transport
 
 _MARKET = "market"  # as the SDK's MARKET
@@ -126,7 +127,7 @@ class Operator:
     def buy(
         self,
         listing: Listing,
-        quantity: int,
+        quantity: Price,
         price: Price = _MARKET,
         *,
         time_in_force: TimeInForce | None = None,
@@ -137,7 +138,7 @@ class Operator:
     def sell(
         self,
         listing: Listing,
-        quantity: int,
+        quantity: Price,
         price: Price = _MARKET,
         *,
         time_in_force: TimeInForce | None = None,
@@ -148,8 +149,8 @@ class Operator:
     def seed_book(
         self,
         listing: Listing,
-        bids: Mapping[Any, int] | None = None,
-        asks: Mapping[Any, int] | None = None,
+        bids: Mapping[Any, Price] | None = None,
+        asks: Mapping[Any, Price] | None = None,
     ) -> None:
         """Replace the house's orders on a listing: ``bids={"49.95": 10}, asks={"50.05": 20}``."""
         body = {
@@ -158,11 +159,27 @@ class Operator:
         }
         self._perform(sandbox.seed_book, listing=listing, **body)
 
+    def fill(
+        self, exchange_order_id: int, quantity: Price | None = None, price: Price | None = None
+    ) -> Trade:
+        """Have the house fill a resting order: by default all of it, at its limit."""
+        return self._perform(
+            sandbox.fill, exchange_order_id=exchange_order_id, quantity=quantity, price=price
+        )
+
+    def disconnect(self, trader: TraderName) -> None:
+        """Drop the trader's connections, with no farewell."""
+        self._perform(sandbox.disconnect, trader=trader)
+
+    def reset_sandbox(self) -> None:
+        """Make the sandbox as new, on the same ports. Every trader's connection ends."""
+        self._perform(sandbox.reset_sandbox)
+
     def _enter(
         self,
         side: Side,
         listing: Listing,
-        quantity: int,
+        quantity: Price,
         price: Price,
         time_in_force: TimeInForce | None,
     ) -> HouseOrder:

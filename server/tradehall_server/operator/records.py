@@ -170,8 +170,8 @@ class History:
 @dataclass(frozen=True, slots=True)
 class HouseOrder:
     order_id: int
-    open_quantity: int
-    filled_quantity: int
+    open_quantity: Quantity
+    filled_quantity: Quantity
     trades: list[Trade]
 
 
@@ -188,7 +188,7 @@ class Rule:
     times: int | None
     probability: float | None
     seed: int | None
-    quantity: int | None
+    quantity: Quantity | None
     price: Decimal | None
     reason: Reason | None
     text: str | None
@@ -223,7 +223,7 @@ class RuleKeys(TypedDict, total=False):
     times: int
     probability: float
     seed: int
-    quantity: int
+    quantity: Price
     price: Price
     reason: Reason | str
     text: str
@@ -239,7 +239,7 @@ def parse(kind: type[Record], value: Any) -> Record:
 def _parse(kind: Any, value: Any) -> Any:
     if value is None:
         return None
-    if kind == Quantity:
+    if kind in (Quantity, Quantity | None):
         return value if isinstance(value, int) else Decimal(value)
     if get_origin(kind) is UnionType:
         is_unlimited = Decimal in get_args(kind) and value == "unlimited"

@@ -1,9 +1,9 @@
 """Binary frames as a transcript shows them."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from tradehall_protocol import Fault, FrameError, Logon, Message, format_price
+from tradehall_protocol import Fault, FrameError, Logon, Message, Scale, format_price
 from tradehall_protocol.wire.description import Field, fields_of, frame_fields
 from tradehall_protocol.wire.framing import is_little_endian, payload_size, read_prefix
 from tradehall_protocol.wire.header import HEADER_SIZE, PREFIX_SIZE, VERSION
@@ -17,7 +17,8 @@ _FIELD_AT_FAULT = {
     Fault.UNKNOWN_TYPE: "type",
 }
 _TOKEN = next(each for each in frame_fields(Logon.TYPE) if each.name == "token")
-_PRICES = ("price", "tick", "trail_amount", "trail_percent")
+_PRICES = ("price", "tick", "trail_amount")
+_QUANTITIES = ("quantity", "lot", "peak", "reserve", "imbalance", "net")
 # These say nothing when they are 0.
 _OPTIONAL = frozenset(
     [
@@ -28,7 +29,13 @@ _OPTIONAL = frozenset(
 
 
 class BinaryReader:
-    def __init__(self, shows_bytes: bool, is_of_client: bool) -> None:
+    def __init__(
+        self,
+        shows_bytes: bool,
+        is_of_client: bool,
+        scale_of: Callable[[Message], Scale] = lambda _: Scale(),
+    ) -> None:
+        self._scale_of = scale_of
         self._shows_bytes = shows_bytes
         self._is_of_client = is_of_client
         self._little: bool | None = None
@@ -70,9 +77,8 @@ class BinaryReader:
         return read_prefix(frame, 0, bool(self._little)).type if len(frame) >= PREFIX_SIZE else 0
 
     def _describe(self, frame: bytes) -> str:
-        text = describe(
-            LAYOUTS[self._type_of(frame)].unpack(frame, PREFIX_SIZE, bool(self._little))
-        )
+        message = LAYOUTS[self._type_of(frame)].unpack(frame, PREFIX_SIZE, bool(self._little))
+        text = describe(message, self._scale_of(message))
         return f"{text} [{self._in_hex(frame)}]" if self._shows_bytes else text
 
     def _describe_mistake(self, data: bytes, field: Field, cause: str) -> str:
@@ -89,20 +95,24 @@ class BinaryReader:
         return " ".join(shown) + (" …" if len(data) > MAX_BYTES_SHOWN else "")
 
 
-def describe(message: Message) -> str:
+def describe(message: Message, scale: Scale) -> str:
     values = ((each, getattr(message, each.name)) for each in fields_of(LAYOUTS[message.TYPE])[1:])
     words = (
-        f"{field.name}={_as_text(field, value)}"
+        f"{field.name}={_as_text(field, value, scale)}"
         for field, value in values
         if value or field.name not in _OPTIONAL
     )
     return " ".join([type(message).__name__, *words])
 
 
-def _as_text(field: Field, value: int | str) -> str:
+def _as_text(field: Field, value: int | str, scale: Scale) -> str:
     if isinstance(value, str):
         return HIDDEN if field.name == "token" and value else repr(value)
     if field.name.endswith(_PRICES):
+        return scale.format_price(value)
+    if field.name.endswith(_QUANTITIES):
+        return scale.format_quantity(value)
+    if field.name == "trail_percent":
         return format_price(value)
     if field.codes:
         with contextlib.suppress(ValueError):

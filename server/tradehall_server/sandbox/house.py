@@ -3,14 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 
-from tradehall_protocol import ConditionalOrder, EnterOrder, MassCancel, Phase, Reason, format_price
+from tradehall_protocol import ConditionalOrder, EnterOrder, MassCancel, Phase, Reason, Side
 from tradehall_server.core.admin.control import RefusedError
+from tradehall_server.core.book.order import Order
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.bounds import MAX_UNITS
 from tradehall_server.core.rules import NO_LIMITS
-from tradehall_server.core.simulation.house import next_house_order_id
+from tradehall_server.core.simulation.house import can_be_filled, next_house_order_id
 from tradehall_server.core.traders.trader import Trader
-from tradehall_server.engine.state.commands import AddAccount, SetLimits
+from tradehall_server.engine.state.commands import AddAccount, FillOrder, SetLimits
 from tradehall_server.venue.config.tokens import hash_token, new_token
 from tradehall_server.venue.entrance import Entrance
 
@@ -53,11 +54,49 @@ class House:
             )
         for order in orders:
             if reason := book.check_price(order.price) or book.check_quantity(order.quantity):
-                level = f"{order.quantity} at {format_price(order.price)}"
+                scale = book.scale
+                level = (
+                    f"{scale.format_quantity(order.quantity)} at {scale.format_price(order.price)}"
+                )
                 raise RefusedError(f"the level of {level} was refused: {Reason(reason).text}")
         self._entrance.submit(self.trader(), MassCancel(0, book.listing_id))
         for order in orders:
             self.enter(order)
+
+    def fill(self, trader_id: int, order_id: int, quantity: int, price: int) -> Trade:
+        """Exactly as asked, where a rule would take the nearest terms. Raises RefusedError.
+
+        A quantity of 0 is all that is open, and a price of 0 is the order's own.
+        """
+        trader, trades = self._exchange.traders[trader_id], self._exchange.matcher.trades
+        order = trader.orders.get(order_id)
+        assert order is not None
+        if cause := self._why_not_fill(order, quantity, price):
+            raise RefusedError(cause)
+        house, last_trade_id = self.trader(), trades.last_id
+        if house is trader or house.blocked:
+            raise RefusedError(f"the house {'is blocked' if house.blocked else 'owns this order'}")
+        self._entrance.execute(FillOrder(trader_id, order_id, house.trader_id, quantity, price))
+        if made := trades_of(trader, order_id, trades.after(last_trade_id)):
+            return made[0]
+        raise RefusedError("the order has just ended, or this price is past its owner's limits")
+
+    def _why_not_fill(self, order: Order, quantity: int, price: int) -> str | None:
+        book = order.position.book
+        scale, is_worse = book.scale, (price > order.price) == (order.side == Side.BUY)
+        if self._exchange.rules.risk_only:
+            return "a risk-only venue makes no trades"
+        if not can_be_filled(order):
+            return "only an order in the book can be filled, and only in continuous trading"
+        if quantity > order.quantity:
+            return f"the order has only {scale.format_quantity(order.quantity)} open"
+        if quantity % book.lot and quantity != order.quantity:
+            return f"the quantity is not a multiple of the lot, {scale.format_quantity(book.lot)}"
+        if price in (0, order.price):
+            return None
+        if is_worse:
+            return f"the price is worse than the order's limit, {scale.format_price(order.price)}"
+        return Reason(reason).text if (reason := book.check_price(price)) else None
 
 
 def trades_of(trader: Trader, order_id: int, trades: Iterable[Trade]) -> list[Trade]:

@@ -1,5 +1,6 @@
 """What the rules make of a trader's request: a refusal, a fill, a bust or a cancel."""
 
+from tradehall_protocol import Scale
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.core.book.book import other_side
@@ -34,12 +35,15 @@ class TradingInterception(Interception):
         self._trader = trader
         self._new_order_id: int | None = None  # once a new order has gone to the core
         self._can_be_refused = False  # though it is no new order
+        self._scale = Scale()
         self._last_exchange_id = 0
         self._last_trade_id = 0
 
     def begin(self, request: Request) -> bool:
         if not super().begin(request):
             return False
+        if request.instrument:
+            self._scale = request.instrument.scale
         order_id, self._can_be_refused = request.order_id, request.on is On.MASS_CANCEL
         if order_id is not None and (order := self._trader.orders.get(order_id)):
             self._can_be_refused = True
@@ -101,7 +105,7 @@ class TradingInterception(Interception):
             return None
         if house is self._trader or house.blocked:
             return None
-        return house.trader_id, rule.quantity or 0, rule.price or 0
+        return house.trader_id, *rule.quantity_and_price(self._scale)
 
     def _trade_with_house(
         self, command: EnterAgainstHouse | FillOrder, requester: ReportSink | None = None

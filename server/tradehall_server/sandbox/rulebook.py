@@ -4,9 +4,9 @@ import random
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from tradehall_protocol import format_price
+from tradehall_protocol.wire.prices import to_text
 from tradehall_server.core.admin.control import RefusedError
-from tradehall_server.sandbox.rules import MAX_RULES, RULE_KEYS, Do, Request, Rule
+from tradehall_server.sandbox.rules import DECIMALS, MAX_RULES, RULE_KEYS, Do, Request, Rule
 
 _NEED_AN_ACCEPTED_REQUEST = frozenset([Do.FILL, Do.BUST, Do.CANCEL])
 
@@ -31,9 +31,11 @@ class Entry:
     def keys(self) -> dict[str, Any]:
         """As a user would write them."""
         rule = self.rule
+        whole, fraction = divmod(rule.quantity or 0, 10**DECIMALS)
         written = {
+            "quantity": rule.quantity and (to_text(rule.quantity, DECIMALS) if fraction else whole),
             "side": rule.side and rule.side.name.lower(),
-            "price": rule.price and format_price(rule.price),
+            "price": rule.price and to_text(rule.price, DECIMALS, 2),
             "reason": rule.reason and rule.reason.name.lower(),
         }
         keys = {key: getattr(rule, key) for key in RULE_KEYS} | written

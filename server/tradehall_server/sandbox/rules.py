@@ -9,13 +9,16 @@ from typing import NamedTuple
 
 import structlog
 
-from tradehall_protocol import Reason, Side
-from tradehall_server.core.bounds import MAX_QUANTITY
+from tradehall_protocol import Reason, Scale, Side
+from tradehall_server.core.bounds import MAX_PRICE, MAX_UNITS
 from tradehall_server.core.rules import Instrument
 from tradehall_server.venue.config.file import parse_top_table, read_text
 from tradehall_server.venue.config.toml_section import TomlSection
 
 MAX_RULES = 1000
+# Of a rule's quantity and price, since one rule may meet instruments with any digits.
+DECIMALS = 18
+_MOST_PRICE = MAX_PRICE * 10 ** (DECIMALS - Scale().price_decimals)
 _MAX_MS = 3_600_000
 _REFUSALS = {each.name.lower(): each for each in Reason if 0 < each < Reason.REMAINDER_MAY_NOT_REST}
 
@@ -108,6 +111,15 @@ class Rule:
     def refusal_text(self) -> str:
         return self.text or (self.reason or Reason.REFUSED_BY_RULE).text
 
+    def quantity_and_price(self, scale: Scale) -> tuple[int, int]:
+        """In an instrument's digits, rounded down. Only one that the rule leaves open is 0."""
+
+        def scaled(units: int | None, decimals: int, most: int) -> int:
+            return min(max(1, units * 10**decimals // 10**DECIMALS), most) if units else 0
+
+        quantity = scaled(self.quantity, scale.quantity_decimals, MAX_UNITS)
+        return quantity, scaled(self.price, scale.price_decimals, MAX_PRICE)
+
     def matches(self, request: Request) -> bool:
         return (
             self.on is request.on
@@ -155,8 +167,8 @@ def read_rule(table: TomlSection) -> Rule:
         times=table.whole_number("times", 1) or (1 if probability is None else None),
         probability=probability,
         seed=table.whole_number("seed", 0),
-        quantity=table.whole_number("quantity", 1, MAX_QUANTITY),
-        price=table.price("price"),
+        quantity=table.number("quantity", DECIMALS, 1, MAX_UNITS * 10**DECIMALS, "quantity"),
+        price=table.number("price", DECIMALS, 1, _MOST_PRICE),
         reason=_reason(table) if do is Do.REJECT and on is not On.LOGON else None,
         text=table.text("text", "[ -~]{1,200}", "1 to 200 printable ASCII characters"),
         ms=table.whole_number("ms", 1, _MAX_MS),

@@ -1,7 +1,9 @@
 """What the connections of a sandbox and its operator's routes share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 from tradehall_server.sandbox.house import House
 from tradehall_server.sandbox.rulebook import Rulebook
@@ -16,11 +18,28 @@ class SandboxSettings:
     rules: tuple[Rule, ...] = ()
     transcript: Path | None = None
     shows_bytes: bool = False
+    has_scratch_journal: bool = False  # which a reset may erase
+
+
+class TraderConnection(Protocol):
+    def is_of(self, trader: int | str) -> bool:
+        """By the trader's id, or by the name that a guest gave itself."""
+
+    def hang_up(self) -> None:
+        """End it at once, with no farewell."""
 
 
 class Sandbox:
-    def __init__(self, entrance: Entrance, settings: SandboxSettings) -> None:
+    def __init__(
+        self,
+        entrance: Entrance,
+        settings: SandboxSettings,
+        transcript: Transcript,
+        reset: Callable[[], Entrance],
+    ) -> None:
         self.takes_rules = settings.takes_rules
         self.rulebook = Rulebook(settings.rules)
         self.house = House(entrance)
-        self.transcript = Transcript(settings.transcript, settings.shows_bytes)
+        self.transcript = transcript
+        self.connections: set[TraderConnection] = set()
+        self.reset = reset  # returns the venue that has taken this one's place

@@ -128,6 +128,10 @@ class RunningVenue(Operator):
         flags = {name: "--port" if name == "trading" else f"--{name}-port" for name in self.ports}
         self._start([f"{flags[name]}={port}" for name, port in self.ports.items()])
 
+    def reset_sandbox(self) -> None:
+        super().reset_sandbox()
+        self._tokens.clear()
+
     def transcript(self) -> str:
         """Every message so far, decoded, with the rules that fired."""
         path = self._value_of("--transcript")
@@ -140,7 +144,7 @@ class RunningVenue(Operator):
         self._folder = tempfile.TemporaryDirectory(prefix="tradehall-", dir=_fastest_folder())
         self._file_flags = [f"--transcript={self._folder.name}/transcript"]
         if not (self._value_of("--journal") or self._value_of("--data-dir")):
-            self._file_flags.append(f"--data-dir={self._folder.name}/journal")
+            self._file_flags += [f"--data-dir={self._folder.name}/journal", "--scratch-journal"]
 
     def _start(self, last_flags: list[str]) -> None:
         host = Host.idle_or_new() if self._is_sandbox else Host()

@@ -1,5 +1,6 @@
 """The HTTP listener's routes. It opens before recovery, and is given the venue afterwards."""
 
+import asyncio
 import logging
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -64,6 +65,7 @@ class Site:
         self._entrance: Entrance | None = None
         self._role: Callable[[], str] = lambda: role_of(standby, store, self._entrance)
         self._trading: _Trading | None = None
+        self._closing: set[asyncio.Task[None]] = set()
         self._metrics = metrics.Metrics(self._role, connections, store)
         self._runner = web.AppRunner(
             self._application(),
@@ -84,6 +86,11 @@ class Site:
         return partial(HttpConnection, self._connections, self._runner.server)
 
     def attach(self, api: OperatorApi) -> None:
+        """The consoles of an earlier venue are closed, and so connect to this one."""
+        if self._trading:
+            closing = asyncio.create_task(self._trading.consoles.close())
+            self._closing.add(closing)
+            closing.add_done_callback(self._closing.remove)
         self._entrance = entrance = api.sequencer
         self._trading = _Trading(Consoles(entrance, self._extension), OperatorHttp(api))
         self._metrics.attach(entrance)

@@ -32,7 +32,10 @@ def test_generated_calls_get_the_answers_that_are_described(tradehall_venue):
     schema, headers = open_api(venue)
     schema.validate()
     done = set()
-    for command in sorted(COMMANDS, key=lambda each: (each.method == "DELETE", -len(each.path))):
+    # Those that take away what the others need go last.
+    for command in sorted(
+        COMMANDS, key=lambda each: (each.path == "/reset", each.method == "DELETE", -len(each.path))
+    ):
         operation = schema[command.path][command.method]
         path = {name: EXISTING[name] for name in command.parameters.keys() & EXISTING.keys()}
         path = {name: each for name, each in path.items() if command.place_of(name) == "path"}

@@ -51,6 +51,9 @@ def test_every_route_has_a_method(tradehall_venue, operator, monkeypatch):
     with tradehall_venue.connect_blocking(ann) as client:
         client.buy(1, 10, MARKET)
         client.buy(1, 10, "4")
+        with pytest.raises(OperatorError, match="no order"):
+            operator.fill(99)
+        operator.disconnect(ann)
     sale = operator.sell(1, 30, "4", time_in_force=TimeInForce.IMMEDIATE_OR_CANCEL)
     assert (sale.filled_quantity, sale.open_quantity) == (10, 0)
     assert [trade.side for trade in operator.trades(1)] == [Side.SELL, Side.BUY]
@@ -74,6 +77,7 @@ def test_every_route_has_a_method(tradehall_venue, operator, monkeypatch):
     ):
         with pytest.raises(OperatorError, match="plays no recording"):
             call()
+    operator.reset_sandbox()
     assert used == set(COMMANDS)
 
 

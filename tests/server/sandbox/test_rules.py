@@ -58,7 +58,7 @@ def test_a_mistake_in_a_rule_is_named(tradehall_venue):
         ({"on": "fill"}, "on must be one of new, cancel, replace"),
         ({"do": "explode"}, "do must be one of reject, fill"),
         ({"acount": "ann"}, "did you mean account?"),
-        ({"quantity": 0}, "quantity must be from 1"),
+        ({"quantity": 0}, "quantity must be above 0"),
         ({"ms": 5}, "ms does not go with fill"),
         ({"do": "delay"}, "ms is missing"),
         ({"do": "reject", "reason": "market shut"}, "such as market_closed"),

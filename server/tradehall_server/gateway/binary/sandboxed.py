@@ -10,6 +10,7 @@ from tradehall_protocol import (
     Message,
     Query,
     Reason,
+    Scale,
     Subscribe,
     SubscribeConflated,
     encode,
@@ -28,11 +29,15 @@ _TEXT_BYTES = 128  # of a ProtocolError
 class SandboxedBinaryConnection(Sandboxed, BinaryConnection):
     def __init__(self, port: TradingPort, sandbox: Sandbox) -> None:
         super().__init__(port)
-        shows_bytes = sandbox.transcript.shows_bytes
-        heard = BinaryReader(shows_bytes, is_of_client=True)
-        self.enter_sandbox(sandbox, heard, BinaryReader(shows_bytes, is_of_client=False))
+        reader = partial(BinaryReader, sandbox.transcript.shows_bytes, scale_of=self._scale_of)
+        self.enter_sandbox(sandbox, reader(is_of_client=True), reader(is_of_client=False))
         self._outbox.deliver = self.write
+        self._latest_scale = Scale()
         self._is_new_session = False  # while its logon is in hand
+
+    def is_of(self, trader: int | str) -> bool:
+        channel = self._channel
+        return not self.closing and channel is not None and channel.trader.trader_id == trader
 
     def leave_gap(self, request: Request) -> bool:
         instrument = request.instrument
@@ -63,6 +68,17 @@ class SandboxedBinaryConnection(Sandboxed, BinaryConnection):
             timestamp_ns=self.entrance.clock.read(),
             version=self._outbox.version,
         )
+
+    def _scale_of(self, message: Message) -> Scale:
+        """One that names no listing or open order, such as a view's row, follows one that does."""
+        queries, channel = self.entrance.queries, self._channel
+        if hasattr(message, "listing_id"):
+            instrument = queries.instrument(message.listing_id)
+            self._latest_scale = instrument.scale if instrument else Scale()
+        elif channel and hasattr(message, "order_id"):
+            order = queries.open_order(channel, message.order_id)
+            return order.instrument.scale if order else self._latest_scale
+        return self._latest_scale
 
     def _take(self, message: Message) -> bool:
         request = self._describe(message)

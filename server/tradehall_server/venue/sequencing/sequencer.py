@@ -269,6 +269,11 @@ class Sequencer:
         else:
             callback()
 
+    def retire(self) -> None:
+        """Another takes over the journal. Whatever still reaches this one is of no consequence."""
+        self.ticks.stop()
+        self._journal = None
+
     def _catch_up(self, now_ns: int) -> int:
         """Make the changes of phase that are due, stamped with their own time if nothing later is.
 

@@ -40,6 +40,11 @@ class SandboxedFixConnection(Sandboxed, FixConnection):
         self._owes_logout = False
         super().cut()
 
+    def is_of(self, trader: int | str) -> bool:
+        if (client := self._client) is None:
+            return False
+        return trader in (client.blotter.trader.trader_id, client.identity.anonymous_comp_id)
+
     def leave_gap(self, request: Request) -> bool:
         if self._session:
             self._session.number(kinds.HEARTBEAT, b"")
