@@ -9,11 +9,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tradehall_apps.load.cycle import FIRST_ID, Cycle
+from tradehall_apps.load.fitting import fit_to
 from tradehall_apps.load.flow import FlowRow, Grid, encode_row
 from tradehall_apps.load.latency import Latencies
 from tradehall_apps.load.relay import Relay
 from tradehall_apps.load.result import Plan, Progress, Result
-from tradehall_apps.load.survey import choose_listings, fit_to
+from tradehall_apps.load.survey import choose_listings
 from tradehall_apps.load.tester import run_load, withdraw
 from tradehall_client import DisconnectedError, LocalError
 from tradehall_client.bulk.connection import BulkConnection, Listing, Target

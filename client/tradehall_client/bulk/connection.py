@@ -23,10 +23,12 @@ from tradehall_protocol import (
     Message,
     ProtocolError,
     Query,
+    ScaleRow,
     Subject,
     encode,
 )
 from tradehall_protocol.wire.scale import PLAIN, Scale
+from tradehall_protocol.wire.scale_rows import scale_in
 from tradehall_protocol.wire.text import printable
 
 _MAX_ROWS = 10_000_000
@@ -174,9 +176,13 @@ async def fetch_listings(target: Target) -> list[Listing]:
     listings = []
     for servers in split_shards(target.address):
         with contextlib.closing(BulkConnection(target, ReplyScanner())) as connection:
-            await connection.open(servers)
+            await connection.open(servers, greets=True)
             rows = await connection.query(Subject.INSTRUMENTS)
-        listings += [Listing(servers, r.listing_id, r) for r in rows if type(r) is InstrumentRow]
+        scales = {row.listing_id: row for row in rows if isinstance(row, ScaleRow)}
+        for terms in (row for row in rows if type(row) is InstrumentRow):
+            row = scales.get(terms.listing_id) or ScaleRow(terms.listing_id)
+            money = (scale_in(row), row.min_notional, row.base, row.quote)
+            listings.append(Listing(servers, terms.listing_id, terms, *money))
     return listings
 
 
