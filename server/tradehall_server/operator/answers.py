@@ -5,10 +5,12 @@ import heapq
 from collections.abc import Container
 
 from tradehall_protocol import Phase, Side
+from tradehall_protocol.wire.prices import to_text
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.trades import Party, Trade
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.money.amounts import FINE_DECIMALS
 from tradehall_server.core.money.statement import balances_of, statement_of
 from tradehall_server.core.records.search import Search, is_wanted_trade
 from tradehall_server.core.rules import unlisted_instrument
@@ -59,6 +61,14 @@ class Answers:
         ids = [book.listing_id for book in self._exchange.books.values() if book.listed]
         rows = [await self.instrument_in_turn(each) async for each in in_turns(ids[page])]
         return {"instruments": rows, "total": len(ids)}
+
+    def assets(self) -> Json:
+        fees = self._exchange.matcher.ledger.asset_fees
+        rows = [
+            {"asset": asset, "decimals": n, "fees": to_text(fees.get(asset, 0), FINE_DECIMALS, n)}
+            for asset, n in self._exchange.rules.assets.items()
+        ]
+        return {"assets": rows, "total": len(rows)}
 
     def trader(self, trader_id: int) -> Json:
         return self._trader(self._exchange.traders[trader_id], MAX_ROWS)

@@ -22,6 +22,8 @@ from tradehall_server.operator.paging import MAX_ROWS
 from tradehall_server.operator.records import Account, Price
 
 TraderName = Account | str | int  # an account, or a trader's id
+# A number that its command reads, since only that knows how many decimals it may have.
+Exact = Annotated[Decimal, Meta(description="a decimal number")] | str | int
 Setting = Price | bool  # a value of the venue file
 Id = Annotated[int, Meta(ge=0, extra_json_schema={"maximum": MAX_ID})]  # too large for `le`
 Quantity = Annotated[int, Meta(ge=1, le=MAX_QUANTITY)]
@@ -59,6 +61,8 @@ def read_argument(fields: Fields, key: str, kind: Any) -> Any:
     types, meta = unwrap(kind)
     if enum := enum_of(kind):
         return fields.code(key, enum)
+    if kind == Exact:
+        return fields.value(key)
     if Decimal in types:
         return from_wire_price(fields.price(key) or 0)
     if types >= {int, str}:

@@ -77,4 +77,5 @@ class SteppedVenue:
 
     def _listen(self, trader_id):
         self._listeners[trader_id] = Listener(self.machine)
+        self.machine.pending_output.scaled = set()  # it reads bare integers
         self.exchange.traders[trader_id].reports = self._listeners[trader_id].outbox

@@ -3,6 +3,7 @@
 import contextlib
 from dataclasses import replace
 
+from tests.server.core.real_day import ASSETS, RealDay, asset_totals
 from tests.server.core.trading_day import MS
 from tests.server.core.traffic import LISTINGS
 from tradehall_protocol import ConditionalOrder, MassCancel, Side, TimeInForce, encode
@@ -42,7 +43,7 @@ def random_rules(day, risk_only):
         cash=random.choice(CASH),
     )
     listed = tuple(map(day.instrument, LISTINGS[: random.randint(1, 2)]))
-    return Rules(
+    rules = Rules(
         instruments=random.choice([None, listed]),
         accounts={"ann": limits, "cod": Limits(cancel_on_disconnect=True)},
         max_books=random.choice([1, 2, 100]),
@@ -56,17 +57,32 @@ def random_rules(day, risk_only):
         maker_bps=random.choice([0, -250_000]),
         taker_bps=random.choice([0, 770_000]),
     )
+    return day.funded(replace(rules, instruments=listed)) if isinstance(day, RealDay) else rules
+
+
+@contextlib.contextmanager
+def _conserving_assets(exchange):
+    """Gives the totals that must hold afterwards. On a risk server, assets move elsewhere."""
+    traders = list(exchange.traders.values())
+    totals = asset_totals(exchange, traders)
+    yield totals
+    assert asset_totals(exchange, traders) == totals or exchange.rules.risk_only
 
 
 def _send(venue, random, trader, requests):
     little, may_wait = random.random() < 0.5, random.random() < 0.5
     data = b"".join(encode(each, byte_order="little" if little else "big") for each in requests)
-    venue.run_requests(trader, trader.reports, data, 0, len(data), little, 1, True, may_wait)
+    with _conserving_assets(venue.exchange):
+        venue.run_requests(trader, trader.reports, data, 0, len(data), little, 1, True, may_wait)
 
 
 def _execute(venue, command):
-    with contextlib.suppress(RefusedError):
+    funds_afresh = isinstance(command, commands.ResetTrader | commands.DirectoryChange)
+    check = contextlib.nullcontext() if funds_afresh else _conserving_assets(venue.exchange)
+    with check as totals, contextlib.suppress(RefusedError):
         venue.execute(command)
+        if isinstance(command, commands.TransferAsset):
+            totals[command.asset] += command.amount
 
 
 def _leave_cancels_pending(venue, day):
@@ -100,6 +116,9 @@ def _random_command(venue, random, trader):
             commands.SetLimits(trader.trader_id, {"cash": random.choice(CASH)}),
             commands.SetLimits(trader.trader_id, {"may_self_trade": random.random() < 0.5}),
             commands.Transfer(trader.trader_id, random.randint(-2000, 2000)),
+            commands.TransferAsset(
+                trader.trader_id, random.choice([*ASSETS]), random.randint(-20, 20) * 10**16
+            ),
             commands.ResetTrader(trader.trader_id),
             commands.Bust(venue.exchange.matcher.trades.last_id - random.randint(0, 5)),
             commands.Note(random.choice("abc"), random.choice([None, b"", random.randbytes(9)])),

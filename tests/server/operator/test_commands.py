@@ -15,7 +15,7 @@ from tradehall_server.testing import Operator, OperatorError, Trader
 
 def test_a_method_has_its_commands_signature():
     signature = inspect.signature(Operator.deposit)
-    assert list(signature.parameters) == ["self", "trader", "amount"]
+    assert list(signature.parameters) == ["self", "trader", "amount", "asset"]
     assert signature.return_annotation is Trader
     with pytest.raises(TypeError, match="amount"):
         Operator().deposit("ann")

@@ -201,6 +201,8 @@ class Sequencer:
         self.submissions.end_run()
         now_ns = self.read_clock()
         started = self.scheduler.monotonic() if self.on_batch else 0.0
+        listings = self.exchange.listings
+        listings.hides_scaled = hides = len(listings.scaled) > 0 and not requester.knows_scales()
         try:
             end: int = apply_requests(
                 self.exchange,
@@ -216,10 +218,13 @@ class Sequencer:
             )
         except Exception as error:
             _exit_at_once(error)
+        listings.hides_scaled = False
         if self._journal and end > start:
             self.machine.last_command_ns = now_ns
             in_session = isinstance(requester, Stream)
-            command = Requests(trader.trader_id, little, version, in_session, data[start:end])
+            command = Requests(
+                trader.trader_id, little, version, in_session, data[start:end], hides_scaled=hides
+            )
             self._journal.record(command, now_ns)
         if self.on_batch and end > start:
             self.on_batch(self.scheduler.monotonic() - started)

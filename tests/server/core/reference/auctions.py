@@ -76,10 +76,12 @@ class Auctions(Matching):
             price = self.auction_price(listing_id)
             buys, sells = (self.auction_fills(listing_id, price, side) for side in Side)
             over = [o for o in buys | sells if most and o.quantity * price > most]
-            if not over:
-                break
             for order in over:
                 self.cancel(order, Reason.ORDER_NOTIONAL_EXCEEDED)
+            for order, reason in self.uncovered_at_auction(buys, price):
+                self.cancel(order, reason)
+            if all(order.quantity for order in buys | sells):
+                break
         self.pair_off(buys, sells, price)
         for order in self.by_entry():
             is_here = (order.listing_id, order.place) == (listing_id, "book")
@@ -88,6 +90,9 @@ class Auctions(Matching):
         for order in self.queue(listing_id, Side.BUY) + self.queue(listing_id, Side.SELL):
             if order.is_market:
                 self.cancel(order, Reason.REMAINDER_MAY_NOT_REST)
+
+    def uncovered_at_auction(self, buys, price):
+        return []
 
     def pair_off(self, buys, sells, price):
         peaks_gone = [o for o, fill in (buys | sells).items() if o.peak and fill >= o.available]

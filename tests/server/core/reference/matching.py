@@ -138,10 +138,14 @@ class Matching(State):
             triggered = self.at(listing_id, "triggered")
             if not triggered or listing.halted or listing.phase == Phase.CLOSED:
                 return
-            if self.is_over_notional(triggered[0]):
-                self.cancel(triggered[0], Reason.ORDER_NOTIONAL_EXCEEDED)
+            if reason := next(self.faults_of_triggered(triggered[0]), None):
+                self.cancel(triggered[0], reason)
             else:
                 self.place(triggered[0])
+
+    def faults_of_triggered(self, order):
+        if self.is_over_notional(order):
+            yield Reason.ORDER_NOTIONAL_EXCEEDED
 
     def show_stops(self, listing_id, price):
         stops = self.at(listing_id, "stop")
