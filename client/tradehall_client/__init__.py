@@ -11,9 +11,11 @@ from tradehall_client._api.errors import (
     RemoteError,
     ReportsMissedError,
     TradehallError,
+    TradesMissedError,
 )
 from tradehall_client._api.limits import Breach, LimitUse
 from tradehall_client._api.orders import MARKET
+from tradehall_client._api.past import Candle, Fill, Order, Page
 from tradehall_client._api.records import (
     AssetBalance,
     Balance,
@@ -29,7 +31,9 @@ from tradehall_protocol import (
     Detail,
     Fault,
     Liquidity,
+    OrderState,
     Phase,
+    Port,
     Reason,
     SelfTrade,
     Side,
@@ -47,11 +51,13 @@ __all__ = [
     "BookOrder",
     "BookTrade",
     "Breach",
+    "Candle",
     "Client",
     "Depth",
     "Detail",
     "DisconnectedError",
     "Fault",
+    "Fill",
     "Indication",
     "Instrument",
     "Level",
@@ -59,10 +65,14 @@ __all__ = [
     "Liquidity",
     "LocalError",
     "OpenOrder",
+    "Order",
+    "OrderState",
     "Outcome",
     "OutcomeUnknownError",
+    "Page",
     "Phase",
     "Pipeline",
+    "Port",
     "Position",
     "Reason",
     "RejectedError",
@@ -74,6 +84,7 @@ __all__ = [
     "Status",
     "TimeInForce",
     "TradehallError",
+    "TradesMissedError",
     "connect",
     "connect_blocking",
 ]

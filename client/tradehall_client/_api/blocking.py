@@ -11,10 +11,12 @@ from collections.abc import Awaitable, Callable, Iterator
 from types import TracebackType
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar, cast
 
+from tradehall_client._api.book import BookTrade
 from tradehall_client._api.client import Client, Connecting, connect
 from tradehall_client._api.errors import LocalError, RejectedError
-from tradehall_client._api.records import Report
+from tradehall_client._api.records import Listing, Report
 from tradehall_client._api.reports import Reports
+from tradehall_client._api.trade_stream import TradeStream
 from tradehall_client._api.trading import Pipeline
 
 P = ParamSpec("P")
@@ -125,6 +127,7 @@ class BlockingPipeline(_Blocking[Pipeline]):
     enter_for_amount = _blocking(Pipeline.enter_for_amount)
     oco = _blocking(Pipeline.oco)
     cancel = _blocking(Pipeline.cancel)
+    amend = _blocking(Pipeline.amend)
     modify = _blocking(Pipeline.modify)
     replace = _blocking(Pipeline.replace)
     report_trade = _blocking(Pipeline.report_trade)
@@ -161,6 +164,17 @@ class _BlockingReports(_Blocking[Reports]):
         return self._inner.next_after_end()
 
 
+class _BlockingTrades(_Blocking[TradeStream]):
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> BookTrade:
+        try:
+            return self._thread.run(self._inner.__anext__)
+        except StopAsyncIteration:
+            raise StopIteration from None
+
+
 class BlockingClient(_Blocking[Client]):
     """A `Client` whose calls block. Any thread may use it."""
 
@@ -170,12 +184,17 @@ class BlockingClient(_Blocking[Client]):
     enter_for_amount = _blocking(Client.enter_for_amount)
     oco = _blocking(Client.oco)
     cancel = _blocking(Client.cancel)
+    amend = _blocking(Client.amend)
     modify = _blocking(Client.modify)
     replace = _blocking(Client.replace)
     report_trade = _blocking(Client.report_trade)
     cancel_all = _blocking(Client.cancel_all)
     barrier = _blocking(Client.barrier)
     open_orders = _blocking(Client.open_orders)
+    order = _blocking(Client.order)
+    orders = _blocking(Client.orders)
+    fills = _blocking(Client.fills)
+    candles = _blocking(Client.candles)
     positions = _blocking(Client.positions)
     balances = _blocking(Client.balances)
     balance = _blocking(Client.balance)
@@ -200,6 +219,10 @@ class BlockingClient(_Blocking[Client]):
 
     def reports(self, wait_s: float | None = None) -> Iterator[Report]:
         return _BlockingReports(self._thread, cast(Reports, self._inner.reports(wait_s)))
+
+    def trades(self, listing: Listing, wait_s: float | None = None) -> Iterator[BookTrade]:
+        stream = self._thread.run(lambda: self._inner.trades(listing, wait_s))
+        return _BlockingTrades(self._thread, stream)
 
     def close(self) -> None:
         try:

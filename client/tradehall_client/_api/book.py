@@ -4,12 +4,13 @@ import asyncio
 import copy
 import itertools
 import sys
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
-from tradehall_client._api.errors import LocalError, TradehallError
+from tradehall_client._api.errors import LocalError, TradehallError, TradesMissedError
 from tradehall_client._api.records import (
     Indication,
     Listing,
@@ -82,10 +83,32 @@ def checked_conflation(
     return levels, round(interval_s * 1000)
 
 
+class Tape:
+    """The trades that a stream has yet to hand over. None stands for some that were missed."""
+
+    def __init__(self, capacity: int) -> None:
+        self.unread: deque[tuple[int, int, int, int, int] | None] = deque()
+        self.has_begun = False
+        self._capacity = capacity
+
+    def add(self, trade: tuple[int, int, int, int, int] | None) -> None:
+        if trade is not None and len(self.unread) < self._capacity:
+            self.unread.append(trade)
+        elif not self.unread or self.unread[-1] is not None:
+            self.unread.append(None)
+
+    def begin(self) -> None:
+        """A snapshot has come. One after the first means that updates were lost."""
+        if self.has_begun:
+            self.add(None)
+        self.has_begun = True
+
+
 class Reader:
     """What one `Book` has to itself: the listing as it was asked for, and its change flag."""
 
-    def __init__(self, listing: Listing, replica: Replica) -> None:
+    def __init__(self, listing: Listing, replica: Replica, tape: Tape | None = None) -> None:
+        self.tape = tape
         self.listing = listing
         self.changed = asyncio.Event()
         self.replica = replica
@@ -95,6 +118,9 @@ class Reader:
         self.replica.readers.pop(self, None)
         self.replica = replica
         replica.readers[self] = None
+        if self.tape is not None:
+            replica.has_tapes = True
+            self.tape.has_begun |= replica.live
         self.changed.set()
 
     def end(self, error: TradehallError) -> None:
@@ -171,13 +197,7 @@ class Book:
         """The latest trades that were seen and still stand, oldest first."""
         if self._replica.conflation is not None:
             raise LocalError("a conflated book is not told of trades, only of the last price")
-        scale = self._replica.scale
-        return [
-            BookTrade(
-                trade_id, Side(side), scale.quantity(quantity), price_in(scale, price), time_ns
-            )
-            for trade_id, side, quantity, price, time_ns in self._replica.trades
-        ]
+        return [self._trade(*each) for each in self._replica.trades]
 
     async def changed(self) -> None:
         """Wait until the book differs from when this last returned. Raises once it never will."""
@@ -196,9 +216,24 @@ class Book:
         if self._simulated:
             self._simulated.book_waiters += change
 
+    def _trade(self, trade_id: int, side: int, quantity: int, price: int, at_ns: int) -> BookTrade:
+        scale = self._replica.scale
+        size = scale.quantity(quantity)
+        return BookTrade(trade_id, Side(side), size, price_in(scale, price), at_ns)
+
     def _levels(self, side: Side) -> Iterator[Level]:
         scale = self._replica.scale
         for level in self._replica.side(side).best_first():
             yield Level(
                 price_in(scale, level.price), scale.quantity(level.quantity), level.order_count
             )
+
+
+def take_trade(book: Book) -> BookTrade | None:
+    """The next on its tape, if one has come."""
+    tape = book._reader.tape
+    if tape is None or not tape.unread:
+        return None
+    if (trade := tape.unread.popleft()) is None:
+        raise TradesMissedError("trades were missed here, in a reconnect or because none were read")
+    return book._trade(*trade)

@@ -4,11 +4,12 @@ import asyncio
 import copy
 import ssl
 from collections.abc import AsyncIterator, Callable, Generator, Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
-from tradehall_client._api.book import Book, Depth, Reader, checked_conflation
+from tradehall_client._api.book import Book, Depth, Reader, Tape, checked_conflation
 from tradehall_client._api.errors import LocalError, RejectedError
+from tradehall_client._api.past import Candle, Cursor, Fill, Order, Page, to_fill, to_order
 from tradehall_client._api.records import (
     AssetBalance,
     Balance,
@@ -23,13 +24,20 @@ from tradehall_client._api.records import (
 from tradehall_client._api.reports import Reports
 from tradehall_client._api.simulated import SimulatedVenue
 from tradehall_client._api.sleeping import checked_duration_ns, poll_until
+from tradehall_client._api.trade_stream import TradeStream
 from tradehall_client._api.trading import Pipeline, Trading, mass_cancel
 from tradehall_client._requests.arguments import checked_code, checked_time_ns
 from tradehall_client._requests.senders import ClientSender
+from tradehall_client._session.past_queries import (
+    find_candles,
+    find_order,
+    find_page,
+    history_query,
+)
 from tradehall_client._session.router import Router, all_of
 from tradehall_client._session.session import Session
 from tradehall_client._session.settings import Settings, split_shards
-from tradehall_protocol import Detail, Side
+from tradehall_protocol import Detail, FillRow, OrderRow, Side
 from tradehall_protocol.wire.times import to_datetime
 
 
@@ -65,8 +73,7 @@ class Client(Trading[Outcome]):
         """Each report once, in order. It ends on `close`, or when none has come for `wait_s`."""
         if self.risk_only:
             raise LocalError("a risk-only venue sends no reports")
-        if wait_s is not None and not isinstance(wait_s, int | float):
-            raise LocalError(f"wait_s is {wait_s!r}, and must be seconds or None")
+        _check_wait(wait_s)
         return Reports(self._router.reports, wait_s)
 
     async def barrier(self) -> None:
@@ -76,6 +83,61 @@ class Client(Trading[Outcome]):
 
     async def open_orders(self) -> list[OpenOrder]:
         return await self._router.open_orders()
+
+    async def order(self, order_id: int) -> Order:
+        """An open, finished or refused order, with its fills. RejectedError if it is not known."""
+        return await find_order(self._router, order_id)
+
+    async def orders(
+        self,
+        listing: Listing | None = None,
+        *,
+        open: bool | None = None,
+        since: datetime | None = None,
+        until: datetime | None = None,
+        oldest_first: bool = False,
+        limit: int = 100,
+        cursor: Cursor | None = None,
+    ) -> Page[Order]:
+        """The orders that the venue remembers, newest first. The times are of their entry."""
+        query = history_query(since, until, oldest_first, open)
+        rows, cursor = await find_page(self._router, OrderRow, query, listing, limit, cursor)
+        return Page(map(to_order, rows), cursor)
+
+    async def fills(
+        self,
+        listing: Listing | None = None,
+        *,
+        since: datetime | None = None,
+        until: datetime | None = None,
+        oldest_first: bool = False,
+        limit: int = 100,
+        cursor: Cursor | None = None,
+    ) -> Page[Fill]:
+        """The fills that the venue remembers, newest first, with those that were busted."""
+        query = history_query(since, until, oldest_first)
+        rows, cursor = await find_page(self._router, FillRow, query, listing, limit, cursor)
+        return Page(map(to_fill, rows), cursor)
+
+    async def candles(
+        self, listing: Listing, interval: timedelta | int | str, limit: int = 500
+    ) -> list[Candle]:
+        """The latest, oldest first, for each interval that has a trade: 60 is the same as "1m"."""
+        return await find_candles(self._router, listing, interval, limit)
+
+    def trades(self, listing: Listing, wait_s: float | None = None) -> TradeStream:
+        """Each public trade of a listing, in order. It ends when none has come for `wait_s`."""
+
+        async def subscribe() -> Book:
+            listing_id, session = await self._router.find_listing_connected(listing)
+            present = session.subscriptions.replicas.get(listing_id)
+            detail = present.detail if present else Detail.LEVELS
+            replica = session.subscriptions.subscribe(listing_id, detail, None)
+            tape = Tape(self._router.settings.max_reports)
+            return await self._loaded(session, Reader(listing, replica, tape))
+
+        _check_wait(wait_s)
+        return TradeStream(subscribe, wait_s)
 
     async def positions(self) -> list[Position]:
         return await self._router.positions()
@@ -163,6 +225,11 @@ class Client(Trading[Outcome]):
         if error := reader.replica.error:
             raise copy.copy(error)
         return Book(reader, self._simulated)
+
+
+def _check_wait(wait_s: object) -> None:
+    if wait_s is not None and not isinstance(wait_s, int | float):
+        raise LocalError(f"wait_s is {wait_s!r}, and must be seconds or None")
 
 
 def listing_names(client: Client) -> Mapping[int, str]:

@@ -8,7 +8,7 @@ from enum import IntEnum
 from functools import lru_cache
 from typing import TypeVar
 
-from tradehall_client._api.records import time_or_none, to_reason
+from tradehall_client._api.records import Quantity, time_or_none, to_reason
 from tradehall_protocol import (
     CandleRow,
     FillRow,
@@ -27,7 +27,6 @@ from tradehall_protocol import (
 from tradehall_protocol.wire.records import average_price
 from tradehall_protocol.wire.times import to_datetime
 
-Quantity = int | Decimal
 Cursor = tuple[int, int]  # a shard, and where it stopped
 T = TypeVar("T")
 Code = TypeVar("Code", bound=IntEnum)

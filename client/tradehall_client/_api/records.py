@@ -76,6 +76,9 @@ class Report:
     # Not compared, so that a record made from the fields above still equals the venue's.
     fee: Decimal = field(default=NOTHING, compare=False)
     liquidity: Liquidity | None = field(default=None, compare=False)
+    # Of the order so far, this report included.
+    filled_quantity: Quantity = field(default=0, compare=False)
+    average_price: Decimal | None = field(default=None, compare=False)
 
     @property
     def is_fill(self) -> bool:

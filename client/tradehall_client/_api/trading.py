@@ -12,6 +12,7 @@ from tradehall_client._api.orders import MARKET, PairTerms, Price, Size, SpendTe
 from tradehall_client._api.records import Listing, Quantity
 from tradehall_client._requests.arguments import checked_code
 from tradehall_client._requests.order_requests import (
+    AmendRequest,
     CancelRequest,
     MassCancelRequest,
     ModifyRequest,
@@ -67,6 +68,19 @@ class Trading(Generic[R]):
 
     async def cancel(self, order_id: int) -> R:
         return await self._sender.amend(CancelRequest(order_id))
+
+    async def amend(
+        self,
+        order_id: int,
+        price: Price | None = None,
+        total_quantity: Size | None = None,
+        *,
+        stop_price: Price | None = None,
+    ) -> R:
+        """Change only what is given. The total counts what has filled, so no race can overfill."""
+        scale = await self._sender.scale_of_order(order_id)
+        request = AmendRequest(order_id, price, total_quantity, stop_price, scale)
+        return await self._sender.amend(request)
 
     async def modify(self, order_id: int, quantity: Size) -> R:
         """Set the open quantity. A reduction keeps the order's place."""

@@ -22,6 +22,7 @@ from tradehall_client._requests.arguments import (
 )
 from tradehall_client._requests.request import Request, begin_frame, too_old_for
 from tradehall_protocol import (
+    AmendOrder,
     ConditionalOrder,
     MassCancel,
     OneCancelsOther,
@@ -303,6 +304,44 @@ class ReplaceStopRequest(Request):
         out.write(
             encode(ReplaceStopOrder(self.call_id, self.quantity, self.price, self.stop_price))
         )
+
+
+@final
+@mypyc_attr(acyclic=True)
+class AmendRequest(Request):
+    """None leaves a term as it is."""
+
+    def __init__(
+        self,
+        order_id: Unchecked,
+        price: Unchecked,
+        total: Unchecked,
+        stop_price: Unchecked,
+        scale: Scale,
+    ) -> None:
+        super().__init__(checked_u64(order_id, "AmendOrder.order_id"), scale)
+        if price is None and total is None and stop_price is None:
+            raise LocalError("amend needs a price, a total_quantity or a stop_price")
+        self.revision_3_feature = "amend"
+        self.total: u64 = 0
+        if total is not None:
+            self.total = self.open = checked_quantity(total, "total_quantity", scale)
+            if self.total == 0:
+                raise LocalError("total_quantity must be above 0; cancel ends an order")
+        self.price = 0 if price is None else checked_above_zero(price, "price", scale)
+        self.stop_price = (
+            0 if stop_price is None else checked_above_zero(stop_price, "stop_price", scale)
+        )
+
+    def write(self, out: BytesWriter) -> None:
+        out.write(encode(AmendOrder(self.call_id, self.total, self.price, self.stop_price)))
+
+    def note_accepted(self, report: Report) -> None:
+        """Only the venue knows how much the amend leaves open."""
+        is_own = report.order_id == self.call_id and report.time_ns == self.time_ns
+        if is_own and report.status == codes.REPLACED and report.reason == codes.OK:
+            self.open = u64(report.leaves)
+        super().note_accepted(report)
 
 
 @final

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from tradehall_client._api.records import OrderRow
 from tradehall_client._requests.order_requests import (
+    AmendRequest,
     CancelRequest,
     MassCancelRequest,
     ModifyRequest,
@@ -48,7 +49,11 @@ class RiskOnlyOrders:
                 orders[order_id], orders[stop_id] = _Order(*leg, stop_id), _Order(*leg, order_id)
             case NewOrderRequest():
                 orders[order_id] = _Order(accepted.listing_id, accepted.side, accepted.open)
-            case ModifyRequest() | ReplaceRequest() | ReplaceStopRequest() if order_id in orders:
+            case AmendRequest() if order_id in orders and accepted.open == 0:
+                accepted.open = orders[order_id].quantity
+            case AmendRequest() | ModifyRequest() | ReplaceRequest() | ReplaceStopRequest() if (
+                order_id in orders
+            ):
                 for leg_id in self._legs(order_id):
                     orders[leg_id] = orders[leg_id]._replace(quantity=accepted.open)
             case CancelRequest() if order_id in orders:

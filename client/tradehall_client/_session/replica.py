@@ -118,6 +118,7 @@ class Replica:
         self.readers: WeakKeyDictionary[Reader, None] = WeakKeyDictionary()
         # A reader that clears its change flag clears this too.
         self.all_woken = False
+        self.has_tapes = False  # whether any reader has ever had one
         self.error: TradehallError | None = None
         self._sequence: u64 = 0
         self._bids = BookSide(True)
@@ -137,6 +138,9 @@ class Replica:
         self._bids, self._asks = BookSide(True), BookSide(False)
         # Any of them may have been busted in the updates that were missed.
         self.trades.clear()
+        for reader in self.readers if self.has_tapes else ():
+            if reader.tape is not None:
+                reader.tape.begin()
         for row in rows:
             if isinstance(row, (LevelUpdate, ConflatedLevel)):
                 self.side(row.side).set_level(row.price, row.quantity, row.orders)
@@ -162,6 +166,10 @@ class Replica:
     def add_trade(self, trade_id: int, side: i64, quantity: int, price: int, time_ns: int) -> None:
         self.last_price = price
         self.trades.append((trade_id, _checked_side(side), quantity, price, time_ns))
+        if self.has_tapes:
+            for reader in self.readers:
+                if reader.tape is not None:
+                    reader.tape.add(self.trades[-1])
 
     def apply(self, update: PublicBust | TradingStatus | PhaseUpdate) -> None:
         if isinstance(update, PublicBust):

@@ -11,6 +11,7 @@ from tradehall_client._api.records import NOTHING, Report, decimal_price, to_rea
 from tradehall_client._session.scales import Scales
 from tradehall_protocol import Liquidity, Scale, Side, Status
 from tradehall_protocol.wire import replies
+from tradehall_protocol.wire.records import average_price
 from tradehall_protocol.wire.scale import PLAIN
 
 STATUSES: Final[dict[int, Status]] = {status.value: status for status in Status}
@@ -65,6 +66,7 @@ class ReportQueue:
 
 def _to_report(report: replies.Report, scale: Scale) -> Report:
     quantity, price, is_plain = _unsigned(report.quantity), _unsigned(report.price), scale is PLAIN
+    filled = int(report.filled)
     return Report(
         STATUSES[report.status],
         report.listing_id,
@@ -79,6 +81,8 @@ def _to_report(report: replies.Report, scale: Scale) -> Report:
         report.time_ns,
         scale.amount(report.fee) if report.liquidity != 0 and report.fee != 0 else NOTHING,
         _LIQUIDITIES.get(report.liquidity),
+        filled if is_plain else scale.quantity(filled),
+        average_price(report.filled_value, filled, scale.price_decimals) if filled else None,
     )
 
 

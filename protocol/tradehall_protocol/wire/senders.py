@@ -3,12 +3,23 @@
 from tradehall_protocol.wire.conflated import SubscribeConflated
 from tradehall_protocol.wire.market_data import Subscribe
 from tradehall_protocol.wire.queries import Query
+from tradehall_protocol.wire.records import CandleQuery, HistoryQuery
 from tradehall_protocol.wire.requests import request_size
 from tradehall_protocol.wire.session import Heartbeat, Hello, Logon
 
 # What a client sends besides requests.
 SESSION_TYPES = {
-    each.TYPE for each in (Hello, Logon, Heartbeat, Query, Subscribe, SubscribeConflated)
+    each.TYPE
+    for each in (
+        Hello,
+        Logon,
+        Heartbeat,
+        Query,
+        HistoryQuery,
+        CandleQuery,
+        Subscribe,
+        SubscribeConflated,
+    )
 }
 
 

@@ -78,7 +78,8 @@ def read_argument(fields: Fields, key: str, kind: Any) -> Any:
     if types == {str}:
         return fields.text(key, meta.pattern or "(?s).*", meta.description or "text")
     if types == {bool}:
-        return fields.switch(key)
+        word = fields.value(key)  # a query has only text
+        return word == "true" if word in ("true", "false") else fields.switch(key)
     try:
         return msgspec.convert(fields.value(key), kind, strict=False)
     except msgspec.ValidationError as error:

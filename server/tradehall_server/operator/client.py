@@ -13,6 +13,7 @@ from tradehall_server.operator.command import Command, P, R
 from tradehall_server.operator.commands import accounts, market, money, sandbox
 from tradehall_server.operator.commands import history as recording
 from tradehall_server.operator.commands import instruments as listings
+from tradehall_server.operator.commands import orders as past_orders
 from tradehall_server.operator.commands import traders as members
 from tradehall_server.operator.commands import trades as executions
 from tradehall_server.operator.records import HouseOrder, Listing, Price, Rule, RuleKeys, Trade
@@ -74,7 +75,12 @@ class Operator:
     withdraw = _method(money.withdraw)
     reset = _method(money.reset)
     leaderboard = _method(money.leaderboard)
+    orders = _method(past_orders.orders)
+    order = _method(past_orders.order)
+    cancel_order = _method(past_orders.cancel_order)
+    book = _method(past_orders.book)
     trades = _method(executions.trades)
+    trade = _method(executions.trade)
     bust = _method(executions.bust)
     rules = _method(sandbox.rules)
 

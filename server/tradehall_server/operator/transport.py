@@ -28,7 +28,7 @@ class OperatorError(UserError):
 
 class Transport:
     def get(self, *path: object, **query: object) -> Json:
-        given = {key: str(value) for key, value in query.items() if value is not None}
+        given = {key: _as_text(value) for key, value in query.items() if value is not None}
         return self.call("GET", path, given, None)
 
     def post(self, *path: object, body: Json | None = None) -> Json:
@@ -54,6 +54,10 @@ class Transport:
         if status != 200:
             raise OperatorError(str(answer.get("error", f"the server answered {status}")), status)
         return answer
+
+
+def _as_text(value: object) -> str:
+    return json.dumps(value) if isinstance(value, bool) else str(value)
 
 
 class HttpTransport(Transport):

@@ -3,11 +3,13 @@
 import structlog
 
 from tradehall_protocol import (
+    CandleQuery,
     Done,
     Fault,
     FrameError,
     Heartbeat,
     Hello,
+    HistoryQuery,
     Logon,
     LogonAccepted,
     Message,
@@ -36,6 +38,7 @@ from tradehall_server.engine.output.rows import send_rows
 from tradehall_server.engine.output.scale_rows import scale_rows
 from tradehall_server.engine.output.stream import Stream
 from tradehall_server.engine.state.commands import BeginSession
+from tradehall_server.gateway.binary.history import Answer, answer_candles, answer_history
 from tradehall_server.gateway.connection import Connection
 from tradehall_server.network.drops import Drop
 from tradehall_server.network.peer import Connections
@@ -188,6 +191,13 @@ class BinarySession(Connection):
                 # next query, so that a client can see them and its orders as of one moment.
                 self.has_more = subject != Subject.POSITIONS or self._was_asked_this_turn
                 self._was_asked_this_turn = True
+            case HistoryQuery(request_id):
+                trader_id = self._ensure_channel().trader.trader_id
+                self._send_page(
+                    request_id, answer_history(self.entrance.orders, trader_id, message)
+                )
+            case CandleQuery(request_id):
+                self._send_page(request_id, answer_candles(self.entrance, message))
             case SubscribeConflated(request_id):
                 conflation = self.entrance.conflation
                 reason = conflation.subscribe(
@@ -202,6 +212,13 @@ class BinarySession(Connection):
                 if reason == Reason.NONE:
                     depth.tell_phase(self._outbox, listing_id)
                 self.has_more = True
+
+    def _send_page(self, request_id: int, answer: Answer) -> None:
+        rows, reason = answer
+        for row in rows:
+            self._outbox.send(row)
+        self._outbox.send(Done(request_id, reason))
+        self.has_more = True
 
     def _log_on(self, logon: Logon) -> None:
         if not self._is_first_frame:
@@ -240,7 +257,9 @@ class BinarySession(Connection):
 
     def _ensure_channel(self) -> Channel:
         if self._channel is None:
-            self._channel = self.entrance.guest_channel(self._outbox, self.rules)
+            self._channel = self.entrance.guest_channel(
+                self._outbox, self.rules, is_remembered=self._outbox.revision >= 3
+            )
         return self._channel
 
     def _risk_only(self) -> bool:

@@ -9,6 +9,7 @@ from tradehall_server.operator.commands import (
     instruments,
     market,
     money,
+    orders,
     sandbox,
     traders,
     trades,
@@ -16,7 +17,7 @@ from tradehall_server.operator.commands import (
 
 COMMANDS: list[Command[..., Any]] = [
     each
-    for subject in (instruments, market, history, accounts, traders, trades, money, sandbox)
+    for subject in (instruments, market, history, accounts, traders, orders, trades, money, sandbox)
     for each in vars(subject).values()
     if isinstance(each, Command)
 ]

@@ -1,0 +1,148 @@
+"""What is remembered, within its limit, and that a snapshot holds all of it."""
+
+import gc
+from collections import Counter
+from random import Random
+
+import pytest
+
+from benchmarks.harness.venue import open_venue
+from tests.server.core.trading_day import TradingDay
+from tests.server.journal.random_commands import act
+from tradehall_protocol import DeleteOrder, NewOrder, OrderState, Port, Side, Status
+from tradehall_server.core.records import recorder, search
+from tradehall_server.core.report_sink import ReportSink
+from tradehall_server.core.rules import NO_LIMITS
+from tradehall_server.engine.state.commands import FinishJobs
+from tradehall_server.engine.state.snapshot import dump_state, load_state
+from tradehall_server.venue.order_queries import Search
+
+LIMIT = 600
+
+
+@pytest.fixture
+def venue():
+    venue = open_venue(accounts={"ann": NO_LIMITS, "bob": NO_LIMITS}, retained_order_events=LIMIT)
+    yield venue
+    venue.exchange.close()
+
+
+def enter_and_cancel(channel, order_ids):
+    for order_id in order_ids:
+        channel.request(NewOrder(1, order_id, 1, 5, Side.BUY), f"id {order_id}")
+        channel.request(DeleteOrder(order_id))
+
+
+def all_orders(venue, **filters):
+    orders, cursor = venue.orders.orders(Search(**filters))
+    while cursor:
+        more, cursor = venue.orders.orders(Search(**filters), cursor)
+        orders += more
+    return orders
+
+
+def test_a_busy_trader_forgets_only_its_own_oldest_and_never_an_open_order(venue):
+    ann, bob = venue.account_channel("ann"), venue.account_channel("bob")
+    enter_and_cancel(ann, range(100))
+    bob.request(NewOrder(1, 5000, 1, 4, Side.BUY))
+    enter_and_cancel(bob, range(2000))
+    bobs_id = bob.trader.trader_id
+    assert len(all_orders(venue, trader_id=ann.trader.trader_id)) == 100
+    oldest, *finished = (each.order_id for each in all_orders(venue, trader_id=bobs_id))
+    assert oldest == 5000
+    assert 400 < len(finished) <= LIMIT - 100
+    assert finished == list(range(2000 - len(finished), 2000))
+    assert venue.orders.by_client_id(bobs_id, "id 0") is None
+    bob.request(DeleteOrder(5000))
+    enter_and_cancel(bob, range(100))
+    assert all_orders(venue, order_id=5000)[0].state is OrderState.CANCELLED
+
+
+def test_an_order_with_more_fills_than_the_limit_keeps_its_totals(venue):
+    ann, bob = venue.account_channel("ann"), venue.account_channel("bob")
+    ann.request(NewOrder(1, 1, 5000, 10**17, Side.BUY))
+    for _ in range(1000):
+        bob.request(NewOrder(1, 1, 1, 10**17, Side.SELL))
+    order = venue.orders.order(1)
+    assert (order.filled_quantity, order.filled_value, order.has_all_events) == (
+        1000,
+        10**20,
+        False,
+    )
+    assert venue.exchange.recorder.size <= LIMIT
+    state = dump_state(venue.machine)
+    assert dump_state(load_state(state)) == state
+
+
+def test_only_so_many_departed_guests_are_remembered(venue):
+    for _ in range(recorder.MAX_DEPARTED_GUESTS + 5):
+        guest = venue.guest_channel(ReportSink(), port=Port.WEB)
+        enter_and_cancel(guest, [1])
+        venue.leave(guest.trader)
+    assert len(venue.exchange.recorder.histories) == recorder.MAX_DEPARTED_GUESTS
+    assert venue.exchange.recorder.size == len(all_orders(venue)) <= LIMIT
+
+
+def test_one_call_looks_at_few_records_however_many_there_are():
+    venue = open_venue(accounts={"ann": NO_LIMITS})
+    ann = venue.account_channel("ann")
+    for order_id in range(search.MOST_LOOKS + 10):
+        ann.request(NewOrder(1, order_id, 0, 5, Side.BUY))
+    wanted = Search(order_id=3, newest_first=True)
+    nothing, cursor = venue.orders.orders(wanted)
+    (found,), end = venue.orders.orders(wanted, cursor)
+    assert (nothing, found.order_id, end) == ([], 3, 0)
+
+
+def test_a_change_may_rename_an_order_and_a_refused_copy_does_not_hide_it(venue):
+    ann = venue.account_channel("ann", port=Port.FIX)
+    ann.request(NewOrder(1, 1, 1, 5, Side.BUY), "first")
+    ann.request(NewOrder(1, 1, 1, 5, Side.BUY), "first")
+    ann.request(DeleteOrder(1), "second")
+    for client_id in ("first", "second"):
+        order = venue.orders.by_client_id(ann.trader.trader_id, client_id)
+        assert (order.exchange_order_id, order.port) == (1, Port.FIX)
+
+
+def test_compiled_records_are_hidden_from_the_garbage_collector(venue):
+    if recorder.__file__.endswith(".py"):
+        pytest.skip("interpreted")
+    ann = venue.account_channel("ann")
+    for order_id, side in enumerate(Side):
+        ann.request(NewOrder(1, order_id, 1, 5, side))
+    record = ann.trader.history.find(1)
+    assert not any(map(gc.is_tracked, (record, record.first_event, record.origin)))
+
+
+class Tally(ReportSink):
+    def __init__(self):
+        self.filled, self.value, self.open = Counter(), Counter(), {}
+
+    def report(self, report):
+        sign = {Status.FILL: 1, Status.PARTIAL_FILL: 1, Status.BUSTED: -1}.get(report.status, 0)
+        order = report.exchange_id
+        self.filled[order] += sign * report.quantity
+        self.value[order] += sign * report.quantity * report.price
+        self.open[order] = 0 if report.status == Status.CANCELLED else report.leaves
+        assert report.filled == self.filled[order]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_records_agree_with_the_reports_of_a_random_day(seed, monkeypatch):
+    monkeypatch.setattr("tests.server.journal.random_commands._random_directory_change", _nothing)
+    venue, day, tally = open_venue(accounts={"ann": NO_LIMITS}), TradingDay(Random(seed)), Tally()
+    venue.account_stream("ann").listeners.append(tally)
+    for _ in range(400):
+        act(venue, day)
+    venue.execute(FinishJobs())
+    orders = all_orders(venue, trader_id=1, from_exchange_order_id=1)
+    assert sum(each.filled_quantity for each in orders) > 0
+    for order in orders:
+        key = order.exchange_order_id
+        told = (tally.filled[key], tally.value[key], tally.open[key])
+        assert (order.filled_quantity, order.filled_value, order.open_quantity) == told
+    venue.exchange.close()
+
+
+def _nothing(venue, day):
+    return FinishJobs()
