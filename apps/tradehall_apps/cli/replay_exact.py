@@ -4,6 +4,7 @@ import argparse
 import json
 import sys
 import time
+from functools import partial
 from typing import TextIO
 
 from tradehall_apps.cli.plurals import counted
@@ -25,9 +26,10 @@ def run(arguments: argparse.Namespace, out: TextIO) -> int:
     source = open_source(arguments, arguments.file, arguments.listing)
     replay = ExactReplay(source)
     inputs, is_live = [arguments.file, arguments.book or arguments.file], bool(arguments.speed)
+    table = partial(open_table, inputs=inputs, is_live=is_live, scale=replay.scale)
     with (
-        open_table(arguments.trades, replay.trade_columns, inputs, is_live) as write_trade,
-        open_table(arguments.top, replay.top_columns, inputs, is_live) as write_top,
+        table(arguments.trades, replay.trade_columns) as write_trade,
+        table(arguments.top, replay.top_columns) as write_top,
     ):
         replay.run(arguments.speed, arguments.trades and write_trade, arguments.top and write_top)
     summary = replay.summary()

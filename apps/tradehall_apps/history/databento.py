@@ -7,15 +7,17 @@ from datetime import UTC
 from typing import Any, NamedTuple, Self
 
 from tradehall_apps.history.book import RowError
-from tradehall_apps.history.dbn_events import DbnEvents, time_of
-from tradehall_apps.history.dbn_market import F_SNAPSHOT, DbnMarket
+from tradehall_apps.history.dbn_events import NO_PRICE, DbnEvents, time_of
+from tradehall_apps.history.dbn_market import F_SNAPSHOT, FILE_DECIMALS, DbnMarket
 from tradehall_apps.history.event_writer import EventWriter
 from tradehall_apps.history.source import Source
+from tradehall_protocol.wire.prices import PRICE_DECIMALS, decimals_of, to_text
 from tradehall_protocol.wire.text import printable
 from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.errors import UserError
 
 NS_PER_DAY = 86_400 * NS_PER_SECOND
+_PLAIN_STEP = 10 ** (FILE_DECIMALS - PRICE_DECIMALS)
 _MAX_KEYS = 1_000_000
 
 
@@ -55,13 +57,18 @@ def other_schema(name: str, encoding: str, schema: str) -> UserError:
 
 
 class DatabentoSource(Source):
+    _writes_any_decimals = True
+
     def __init__(self, name: str, records: Records, progress: bool) -> None:
         """Reads the file through, to find its instruments."""
         self.format, self._records = records.format, records
         found: dict[Key, None] = {}
+        decimals: dict[Key, int] = {}  # where they are more than four
         first_ns = last_ns = 0
         for run in records.runs(progress):
             found.update(dict.fromkeys(run.keys))
+            for key, count in _fine_decimals(run):
+                decimals[key] = max(count, decimals.get(key, 0))
             if len(found) > _MAX_KEYS:
                 raise UserError(f"{name} has more than {_MAX_KEYS:,} days of instruments")
             if not first_ns:
@@ -71,12 +78,21 @@ class DatabentoSource(Source):
                 last_ns = time_of(run.records[-1])
         if not found:
             raise UserError(f"{name} has no market-by-order records")
-        self._names = _name_books(
-            key._replace(symbol=key.symbol or records.first_symbols.get(key.instrument_id, ""))
-            for key in found
-        )
+
+        def named(key: Key) -> Key:
+            return key._replace(symbol=key.symbol or records.first_symbols.get(key.instrument_id, ""))
+
+        self._names = _name_books(map(named, found))
+        self._decimals = [(named(key), count) for key, count in decimals.items()]
         super().__init__(name, list(dict.fromkeys(self._names.values())), first_ns or last_ns, UTC)
         self._first_second_ns = self.start_ns
+
+    def price_decimals(self) -> dict[str, int]:
+        by_name = super().price_decimals()
+        for key, count in self._decimals:
+            if (name := self._names[key]) in by_name:
+                by_name[name] = max(count, by_name[name])
+        return by_name
 
     def _first_reading(self) -> Self:
         """It had one book for each id."""
@@ -115,6 +131,16 @@ class DatabentoSource(Source):
                 f"that was not recovered, so the book may be wrong from there on "
                 f"({events.gaps:,} flagged in all)"
             )
+
+
+def _fine_decimals(run: Run) -> Iterator[tuple[Key, int]]:
+    """The decimals of the prices that have more than four."""
+    fine = {
+        (key, record.price)
+        for key, record in zip(run.keys, run.records, strict=True)
+        if record.price % _PLAIN_STEP and record.price != NO_PRICE and str(record.action) in "AMT"
+    }
+    return ((key, decimals_of(to_text(price, FILE_DECIMALS))) for key, price in fine)
 
 
 def _name_books(found: Iterable[Key]) -> dict[Key, str]:

@@ -11,7 +11,8 @@ from tradehall_apps.formats.header import Column, Row, find_places
 from tradehall_apps.formats.kinds import DATABENTO_CSV, is_databento_header
 from tradehall_apps.formats.text import TextFile, open_text
 from tradehall_apps.history.databento import NS_PER_DAY, Key, Records, Run, other_schema
-from tradehall_apps.history.dbn_events import NO_PRICE, PRICE_DECIMALS
+from tradehall_apps.history.dbn_events import NO_PRICE
+from tradehall_apps.history.dbn_market import FILE_DECIMALS
 from tradehall_apps.history.dbn_market import F_LAST
 from tradehall_apps.history.source import InputFile
 from tradehall_protocol.wire.times import to_ns
@@ -150,7 +151,7 @@ class _Table:
         if values:
             is_whole = all(value == int(value) for value in values)
             is_raw = is_whole and max(map(abs, values)) >= _LEAST_RAW_PRICE
-            self._price_factor = 1 if is_raw else 10**PRICE_DECIMALS
+            self._price_factor = 1 if is_raw else 10**FILE_DECIMALS
 
     def _number(self, cell: str) -> Decimal | None:
         """As a float, the mark of a missing price has lost its last digits."""

@@ -11,6 +11,7 @@ from typing import Any, Final, final
 
 from tradehall_apps.history.book import MAX_OPEN_ORDERS, RowError
 from tradehall_apps.history.dbn_market import (
+    FILE_DECIMALS,
     F_LAST,
     F_MAYBE_BAD_BOOK,
     F_MBP,
@@ -19,14 +20,12 @@ from tradehall_apps.history.dbn_market import (
     DbnMarket,
 )
 from tradehall_apps.history.event_writer import EventWriter
-from tradehall_protocol import PRICE_SCALE
+from tradehall_protocol.wire.prices import to_text
 from tradehall_protocol.wire.codes import BUY, SELL
-from tradehall_server.core.bounds import MAX_QUANTITY
+from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY
 from tradehall_server.venue.time.clock import LAST_TIME_NS
 
-PRICE_DECIMALS: Final = 9
 NO_PRICE: Final = 0x7FFF_FFFF_FFFF_FFFF
-_PRICE_STEP: Final = 1_000_000_000 // PRICE_SCALE
 _SIDES: Final = {"B": BUY, "A": SELL, "N": 0}
 _OTHER_SIDES: Final = {BUY: SELL, SELL: BUY, 0: 0}
 _ACTIONS: Final = frozenset("ACMRTFN")
@@ -149,13 +148,13 @@ def _apply(market: DbnMarket, record: Any, action: str, side: int, flags: int) -
         return
     if size > MAX_QUANTITY and action not in "RN":
         raise RowError(f"the size {size:,} is over {MAX_QUANTITY:,}")
-    price = fine_price // _PRICE_STEP
-    if (is_level or action in "AMT") and (fine_price % _PRICE_STEP != 0 or price <= 0):
+    price = fine_price // market.price_step
+    if (is_level or action in "AMT") and (fine_price % market.price_step != 0 or not 0 < price <= MAX_PRICE):
         if fine_price == NO_PRICE:
             raise RowError(f"the action {action} has no price")
         raise RowError(
-            f"the price {Decimal(fine_price).scaleb(-PRICE_DECIMALS).normalize():f} is not one "
-            "above 0 with at most four decimals, as the venue needs; "
-            "choose another instrument of the file"
+            f"the price {to_text(fine_price, FILE_DECIMALS)} is not one above 0 and up to "
+            f"{to_text(MAX_PRICE, market.price_decimals)} with at most {market.price_decimals} "
+            "decimals, as the venue needs; choose another instrument of the file"
         )
     market.apply(action, record.order_id, side, price, size, flags)

@@ -13,9 +13,11 @@ from typing import Final, final
 
 from tradehall_apps.history.book import RecordedBook, RecordedOrder, RowError
 from tradehall_apps.history.event_writer import EventWriter
+from tradehall_protocol.wire.prices import PRICE_DECIMALS
 from tradehall_server.core.book.book import other_side
 from tradehall_server.core.simulation.recorded_events import EXECUTE_OFF_TAPE, EXECUTE_UNSEEN
 
+FILE_DECIMALS: Final = 9
 F_LAST: Final = 128  # of an event
 F_TOB: Final = 64  # the top of the book, and no order
 F_SNAPSHOT: Final = 32
@@ -27,6 +29,8 @@ F_MAYBE_BAD_BOOK: Final = 4
 class DbnMarket:
     def __init__(self, listing_id: int, writer: EventWriter) -> None:
         self.book = RecordedBook(listing_id, writer)
+        self.price_decimals = writer.price_decimals.get(listing_id, PRICE_DECIMALS)
+        self.price_step: int = 10 ** (FILE_DECIMALS - self.price_decimals)
         self._before_fills: dict[int, RecordedOrder] = {}
         # The latest trade: its resting side (0 if unknown), its price, and its size without fills.
         self._resting_side = 0

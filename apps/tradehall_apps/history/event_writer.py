@@ -32,6 +32,7 @@ class EventWriter:
         self.has_opened = False
         self.is_first_reading = is_first_reading
         self.time_ns = 0
+        self.price_decimals: dict[int, int] = {}  # by listing id, where they are not four
         self._from_ns = from_ns
         self._until_ns = until_ns
         self._events = bytearray()

@@ -6,7 +6,7 @@ from typing import Any
 
 from tradehall_apps.formats.tables import TRADE_COLUMNS, Kind
 from tradehall_apps.history.source import Source
-from tradehall_protocol import format_price
+from tradehall_protocol.wire.prices import PRICE_DECIMALS
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.ladder import Ladder
 from tradehall_server.core.book.trades import Trade
@@ -35,7 +35,13 @@ class ExactReplay:
         self._source = source
         self._machine = StateMachine()
         self._listing_ids = {name: number for number, name in enumerate(source.names, 1)}
-        instruments = [Instrument(number, name, name) for name, number in self._listing_ids.items()]
+        # The same for all, since they share the tables' columns.
+        decimals = max(source.price_decimals().values(), default=PRICE_DECIMALS)
+        self.scale = Instrument(0, "", "", price_decimals=decimals).scale
+        instruments = [
+            Instrument(number, name, name, price_decimals=decimals)
+            for name, number in self._listing_ids.items()
+        ]
         rules = Rules(instruments=tuple(instruments), retained_trades=1)
         self._machine.apply(Start(rules), source.start_ns)
         for listing_id in self._listing_ids.values():
@@ -59,7 +65,8 @@ class ExactReplay:
                 *_best(book.asks),
                 *self._name_cell(book),
             )
-        queue = EventQueue(self._source.batches(self._listing_ids, progress=True))
+        decimals = dict.fromkeys(self._listing_ids.values(), self.scale.price_decimals)
+        queue = EventQueue(self._source.batches(self._listing_ids, True, decimals))
         clock = VenueClock(LoopScheduler())
         clock.start(self._source.start_ns if speed else LAST_TIME_NS, speed or 0)
         while not queue.is_finished:
@@ -111,5 +118,6 @@ def _describe(book: Book) -> dict[str, object]:
         "orders": book.shown_orders,
     }
     for side, (price, quantity) in (("bid", _best(book.bids)), ("ask", _best(book.asks))):
-        described |= {side: format_price(price) if price else None, f"{side}_quantity": quantity}
+        described[side] = book.scale.format_price(price) if price else None
+        described[f"{side}_quantity"] = quantity
     return described

@@ -14,6 +14,9 @@ from typing import Self
 from zoneinfo import ZoneInfo
 
 from tradehall_apps.history.event_writer import EventWriter
+from tradehall_apps.history.prices import TickFinder, with_finer_prices
+from tradehall_protocol.wire.prices import PRICE_DECIMALS, to_text
+from tradehall_server.venue.playback.ticks import RecordedPrices
 from tradehall_protocol.wire.times import to_datetime, to_ns
 from tradehall_server.core.admin.directory import MAX_INSTRUMENTS
 from tradehall_server.core.bounds import NEVER
@@ -63,6 +66,7 @@ def local_midnight(name: str, day: date | None, is_itch: bool = False) -> tuple[
 
 class Source(ABC):
     format: str
+    _writes_any_decimals = False  # as its writer asks, and not always four
 
     def __init__(self, name: str, names: list[str], first_ns: int, zone: tzinfo) -> None:
         self.name = name
@@ -99,29 +103,49 @@ class Source(ABC):
             self.start_ns = self._from_ns = self._read_time("--from", from_time)
             self._require_until_after("--from")
 
+    def price_decimals(self) -> dict[str, int]:
+        """How many each instrument's prices need."""
+        return dict.fromkeys(self.names, PRICE_DECIMALS)
+
     def batches(
-        self, listing_ids: Mapping[str, int], progress: bool
+        self, listing_ids: Mapping[str, int], progress: bool, decimals: Mapping[int, int] | None = None
     ) -> Generator[bytes, None, None]:
-        """The events, from the start, in runs that leave the books whole. None is empty."""
+        """The events, from the start, in runs that leave the books whole. None is empty.
+
+        `decimals` are those of each listing's prices, where they are not four.
+        """
         writer = EventWriter(self._from_ns, self._until_ns, self._is_first_reading)
+        writer.price_decimals = dict(decimals or {})
+        factors = {
+            listing_id: 10 ** (count - PRICE_DECIMALS)
+            for listing_id, count in writer.price_decimals.items()
+            if count != PRICE_DECIMALS and not self._writes_any_decimals
+        }
         for _ in self._read(writer, listing_ids, progress):
             if events := writer.take():
-                yield events
+                yield with_finer_prices(events, factors) if factors else events
         writer.end_sweep()
         if events := writer.take():
-            yield events
+            yield with_finer_prices(events, factors) if factors else events
         if not writer.has_opened:
             raise UserError(
                 f"--from is after the end of {self.name}, {format_time(writer.time_ns)}"
             )
 
-    def survey(self, speed: float, is_paused: bool) -> RecordedMarket:
+    def survey(self, speed: float, is_paused: bool, tick: str | None = None) -> RecordedMarket:
         """Read it through, for a venue that is to play it."""
-        rows, end_ns = 0, self.start_ns
-        for events in self.batches(dict.fromkeys(self.names, 0), progress=True):
+        rows, end_ns, ticks = 0, self.start_ns, TickFinder()
+        ids = {name: number for number, name in enumerate(self.names)}
+        decimals = {ids[name]: count for name, count in self.price_decimals().items()}
+        for events in self.batches(ids, True, decimals):
+            ticks.add(events)
             marks = events[MARKS_AT::EVENT_SIZE]
             rows += marks.count(ENDS_ROW) + marks.count(WHOLE | ENDS_ROW)
             end_ns = time_at(events, len(events) - EVENT_SIZE)
+        prices = {
+            name: RecordedPrices(decimals[n], to_text(ticks.tick(n), decimals[n]), tick)
+            for name, n in ids.items()
+        }
         batches = partial(self.batches, progress=False)
         name = Path(self.name).name
         return RecordedMarket(
@@ -135,6 +159,7 @@ class Source(ABC):
             batches,
             tuple(self.warnings),
             lambda: self._first_reading().survey(speed, is_paused),
+            prices,
         )
 
     def _first_reading(self) -> Self:

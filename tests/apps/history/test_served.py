@@ -10,7 +10,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from tests.accounts import as_account, write_venue
-from tests.apps.history.recordings import FLOWERS, MESSAGES, ORDERBOOK, lobster
+from tests.apps.history.recordings import FLOWERS, MESSAGES, ORDERBOOK, lobster, mbo
 from tests.server.web.web_support import OPERATOR_TOKEN, WebServer
 from tests.support import COMMAND, ROOT, tradehall, wait_until
 from tradehall_client import connect_blocking
@@ -136,3 +136,31 @@ def test_the_how_to():
     assert min(runs[0].count("BUY"), runs[0].count("SELL")) > 10
     subprocess.run([sys.executable, "-c", plot], env=environment, check=True)
     assert Path("fills.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_tick_is_the_flags_or_the_venue_files_or_the_recordings():
+    file = lobster(*(f"1,{n},5,{1_000_000 + 2500 * n},1" for n in range(1, 20)), name="ES_1.csv")
+    Path("venue.toml").write_text('[[instruments]]\nlisting_id = 1\nname = "ES"\ntick = "0.015625"')
+    venue = ("--venue", "venue.toml")
+    for flags, tick, best_bid in [
+        ((), "0.25", "104.75"),
+        (venue, "0.015625", "104.750000"),
+        ((*venue, "--tick", "0.125"), "0.125", "104.750"),
+    ]:
+        with WebServer("--history", file, *MANUAL, *flags) as server:
+            advance(server, 60)
+            (listed,) = server.api("GET", "instruments")[1]["instruments"]
+            assert (listed["tick"], listed["best_bid"]) == (tick, best_bid)
+
+
+def test_a_recording_with_nine_decimals_goes_on_after_a_restart():
+    file = mbo("A B 1 10 0.006712505", "A A 2 10 0.0068", "T A 0 4 0.006712505, F B 1 4 0.006712505")
+    Path("venue.toml").write_text('[[instruments]]\nlisting_id = 1\nname = "7"')
+    flags = ("--history", file, *MANUAL, "--data-dir", "data", "--venue", "venue.toml")
+    for prices in (["0.006712505", None], ["0.006712505", "0.006712505"]):
+        with WebServer(*flags) as server:
+            advance(server, 1)
+            (listed,) = server.api("GET", "instruments")[1]["instruments"]
+            assert [listed["best_bid"], listed["last_price"]] == prices
+    assert tradehall("replay", "--exact", file, "--trades", "trades.csv").returncode == 0
+    assert ",4,0.006712505," in Path("trades.csv").read_text()
