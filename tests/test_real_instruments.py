@@ -1,5 +1,6 @@
 """Instruments with their own digits, multipliers and assets, on each port of one venue."""
 
+import asyncio
 import contextlib
 import csv
 import socket
@@ -12,6 +13,8 @@ from tests.server.gateway.fix.client import Fix, limit, now, show
 from tests.server.gateway.fix.dictionaries import VERSIONS
 from tests.server.web.web_support import WebServer, open_console
 from tests.support import PATIENCE_S, tradehall
+from tradehall_apps.bots import run_bots
+from tradehall_client import connect
 from tradehall_protocol import feed
 
 BALANCES = 'balances = { USDT = "100000", BTC = "1" }'
@@ -102,8 +105,8 @@ async def test_an_order_by_fix_meets_one_from_the_sdk_and_shows_everywhere(tmp_p
         fix_client(server, "ann") as ann,
     ):
         first(exact, feed.ExactQuote)
-        async with open_console(server.url, as_account("bob")) as bob:
-            await bob.order("sell", "0.3", "60000.1")
+        async with connect(server.address, **as_account("bob")) as bob:
+            await bob.sell("BTCUSDT", "0.3", "60000.1")
         fill = ann.ask("D", limit("a", "buy", "0.001", "60000.10", "BTCUSDT"))[-1]
         assert fill.show(38, 151, 32, 31, 6, 12, 479) == (
             "38=0.00100 151=0.00000 32=0.00100 31=60000.10 6=60000.10 12=0.000001 479=BTC"
@@ -118,6 +121,8 @@ async def test_an_order_by_fix_meets_one_from_the_sdk_and_shows_everywhere(tmp_p
         assert [state["reports"][-1][key] for key in ("fee", "fee_asset")] == ["0.000001", "BTC"]
         ann.ask("D", limit("b", "buy", 3, "1.08345", "EUR/USD"))
         number = ann.number
+        deposit = {"asset": "USDT", "amount": "0.00000001"}
+        assert server.api("POST", "traders/ann/deposit", deposit)[0] == 200
     with start(tmp_path) as server, fix_client(server, "ann", number=number) as ann:
         statuses = [ann.ask("H", f"11={each}|55=[N/A]|54=1")[-1] for each in "ab"]
         assert show(statuses, 44, 14) == ["44=60000.10 14=0.00100", "44=1.08345 14=0"]
@@ -125,6 +130,7 @@ async def test_an_order_by_fix_meets_one_from_the_sdk_and_shows_everywhere(tmp_p
     assert exported(tmp_path, "trades.csv", "instrument price quantity buyer") == [
         "BTCUSDT 60000.10 0.00100 ann"
     ]
+    assert exported(tmp_path, "asset_transfers.csv", "amount asset") == ["0.00000001 USDT"]
     assert "bob BTC 0.70000000 0.29900000" in exported(
         tmp_path, "assets.csv", "trader asset free locked"
     )
@@ -206,3 +212,42 @@ def test_a_released_reader_of_the_feed_is_sent_only_what_it_can_read(server):
             fix.ask("D", limit("s", "sell", 1, price, symbol))
         quote, trade = next(released), next(released)
     assert (quote.symbol, trade.symbol, trade.price) == ("ESH4", "ESH4", 5100.25)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_market_buy_by_fix_names_the_amount(server, version):
+    order = f"11=c|21=1|55=BTCUSDT|54=1|40=1|60={now()}|152="
+    with fix_client(server, "bob") as bob, fix_client(server, "ann", version) as ann:
+        bob.ask("D", limit(f"c{version}", "sell", "0.002", "50000", "BTCUSDT"))
+        assert show(ann.ask("D", f"{order}100.1"), 39, 38, 152, 14) == [
+            *("39=0 38=0.00200 152=100.10 14=0.00000", "39=2 38=0.00200 152=100.10 14=0.00200")
+        ]
+        assert show(ann.ask("D", f"{order}5.0000000001"), 58) == [
+            "58=CashOrderQty 5.0000000001 has more than 9 decimals"
+        ]
+
+
+def test_the_terminal_reads_and_writes_the_digits(server):
+    lines = ["sell DUST 0.000000002 0.000000009", "orders", "sell BTCUSDT .001 40000"]
+    lines += ["spend BTCUSDT 40", "balances", "instruments", "buy EUR/USD 1.5 1", "cancel all"]
+    lines += ["buy ZN 1 110.51"]
+    account = ("--account", "bob", "--token", as_account("bob")["token"])
+    done = tradehall("trade", "--connect", server.address, *account, input="\n".join(lines))
+    assert "sell 0.000000002 DUST at 0.000000009" in done.stdout
+    assert "buy 0.00100 BTCUSDT at 40000.00" in done.stdout
+    assert "multiplier=1000" in done.stdout
+    assert "price off tick: the tick is 0.015625" in done.stdout
+    assert "E-" not in done.stdout
+    assert "quantity 1.5 is not a whole number" in done.stderr
+
+
+async def test_the_bots_trade_every_instrument(tmp_path):
+    with start(tmp_path) as server:
+        bots = asyncio.create_task(run_bots(server.address, pace=50, **as_account("bob")))
+        async with connect(server.address) as client, asyncio.timeout(PATIENCE_S):
+            for listing_id in range(1, 6):
+                while not (await client.depth(listing_id)).last_price:
+                    assert not bots.done(), bots.result()
+                    await asyncio.sleep(0.02)
+        bots.cancel()
+        await asyncio.wait([bots])

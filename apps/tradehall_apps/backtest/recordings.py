@@ -18,7 +18,8 @@ from tradehall_server.engine.state.commands import PlayRecording
 from tradehall_server.errors import UserError
 from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.playback.event_queue import EventQueue
-from tradehall_server.venue.playback.player import list_recorded
+from tradehall_server.venue.playback.player import list_recorded, price_decimals
+from tradehall_server.venue.playback.ticks import RecordedPrices
 from tradehall_server.venue.time.clock import format_time
 
 File = str | os.PathLike[str]
@@ -78,8 +79,11 @@ class Programme:
         self._playing: dict[str, Source] = {}  # by instrument
 
     def schedule(self, sources: list[Source], progress: bool) -> None:
-        names = dict.fromkeys(name for source in sources for name in source.names)
-        self._listing_ids = list_recorded(self._entrance, names)
+        prices: dict[str, RecordedPrices] = {}
+        for source in sources:
+            for name, decimals in source.price_decimals().items():
+                prices[name] = max(RecordedPrices(decimals), prices.get(name, RecordedPrices()))
+        self._listing_ids = list_recorded(self._entrance, prices, prices)
         self._unfinished = list(sources)
         for source in sources:
             self._timeline.at(source.start_ns, partial(self._begin, source, progress))
@@ -98,7 +102,8 @@ class Programme:
                 )
             self._playing[name] = source
             self.depths[self._listing_ids[name]] = _depth_of(source)
-        queue = EventQueue(source.batches(self._listing_ids, progress))
+        decimals = price_decimals(self._entrance, self._listing_ids.values())
+        queue = EventQueue(source.batches(self._listing_ids, progress, decimals))
         self._player.add(queue, partial(self._finish, source))
 
     def _finish(self, source: Source) -> None:

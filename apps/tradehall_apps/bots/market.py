@@ -1,6 +1,7 @@
 """What the bots believe one instrument is worth, and the prices and sizes that it allows.
 
-Prices here are counted in steps: the tick, or as many ticks as make a cent.
+Prices here are counted in steps: the tick, or as many ticks as make a cent. Sizes are counted in
+the instrument's smallest quantity.
 """
 
 import math
@@ -9,9 +10,11 @@ from random import Random
 
 from tradehall_apps.bots.outlook import Outlook
 from tradehall_client import Book, Instrument, Position, Side
+from tradehall_protocol.wire.prices import PRICE_DECIMALS
 
 _CENT = Decimal("0.01")
 _OPENING_STEPS = (2_000, 12_000)
+_LOW_SHARE_OF_VALUE = 0.9  # an order must be worth the least value even at so low a price
 _TYPICAL_LOTS = (4, 12)
 # A bot is keen to shed a position of this many typical orders, and sizes them to fit its limits.
 _ORDERS_IN_A_LARGE_POSITION = 120
@@ -36,16 +39,16 @@ class Market:
         self._random = Random(f"{seed} {instrument.listing_id}")
         self._instrument = instrument
         self._step = instrument.tick * math.ceil(_CENT / instrument.tick)
-        if instrument.max_price - instrument.min_price < 100 * self._step:
+        band = instrument.max_price - instrument.min_price
+        if band < 100 * self._step or instrument.scale.price_decimals > PRICE_DECIMALS:
             self._step = instrument.tick
         self.lowest = max(1, math.ceil(instrument.min_price / self._step))
         self.highest = math.floor(instrument.max_price / self._step)
-        self.least_size = int(instrument.lot * math.ceil(instrument.min_quantity / instrument.lot))
+        self._units_per_whole = 10**instrument.scale.quantity_decimals
+        self._lot, self._most = self._units(instrument.lot), self._units(instrument.max_quantity)
         lots = self._random.randint(*_TYPICAL_LOTS)
-        self._typical_size = float(
-            min(lots * max(self.least_size, 10), instrument.max_quantity / 4)
-        )
         self.value = self._opening = self._opening_value()
+        self._typical_size = float(min(lots * max(self.least_size, 10), self._most / 4))
         self.trend = 0.0
         self._volatility = 0.0
         self._untraded_news = 1.0
@@ -54,7 +57,20 @@ class Market:
     def describes(self, instrument: Instrument) -> bool:
         mine = self._instrument
         terms = ("tick", "lot", "min_quantity", "max_quantity", "min_price", "max_price")
-        return all(getattr(mine, term) == getattr(instrument, term) for term in terms)
+        more = ("scale", "min_notional")
+        return all(getattr(mine, term) == getattr(instrument, term) for term in (*terms, *more))
+
+    @property
+    def least_size(self) -> int:
+        instrument = self._instrument
+        least = Decimal(instrument.min_quantity)
+        if instrument.min_notional:
+            low_price = self.price(int(self.value * _LOW_SHARE_OF_VALUE))
+            least = max(least, instrument.min_notional / low_price / instrument.multiplier)
+        return self._lot * math.ceil(least / instrument.lot)
+
+    def quantity(self, size: int) -> int | Decimal:
+        return self._instrument.scale.quantity(size)
 
     @property
     def activity(self) -> float:
@@ -86,28 +102,31 @@ class Market:
 
     def size(self, scale: float, position: Position | None, room: int) -> int:
         """A valid quantity of about `scale` typical orders and at most `room`, or else 0."""
-        wanted = max(self.least_size, round(scale * self._typical_order(position)))
-        size = min(wanted, room, int(self._instrument.max_quantity))
-        size -= size % int(self._instrument.lot)
-        return size if size >= self.least_size else 0
+        least = self.least_size
+        size = min(max(least, round(scale * self._typical_order(position))), room, self._most)
+        size -= size % self._lot
+        return size if size >= least else 0
 
     def room(self, side: Side, position: Position | None) -> int:
         """How much more a bot may offer. The venue tells its limits once there is a position."""
         if position is None:
-            return self.least_size if side == Side.BUY else 0
+            return self.least_size if side == Side.BUY or self._instrument.base else 0
         if side == Side.BUY:
-            return int(position.max_buy - position.worst_buy)
-        return int(position.max_sell - position.worst_sell)
+            return self._units(position.max_buy - position.worst_buy)
+        return self._units(position.max_sell - position.worst_sell)
 
     def inventory(self, position: Position | None) -> float:
         """From -1, for a large short position, to 1."""
         if position is None or position.net == 0:
             return 0
         large = max(1, _ORDERS_IN_A_LARGE_POSITION * self._typical_order(position))
-        return max(-1, min(1, float(position.net) / large))
+        return max(-1, min(1, self._units(position.net) / large))
 
     def trade_smaller(self) -> None:
         self._typical_size = max(self.least_size / 4, self._typical_size * 0.9)
+
+    def _units(self, quantity: int | Decimal) -> int:
+        return int(quantity * self._units_per_whole)
 
     def _news_since_trade(self) -> float:
         """A price from before the news must not pull the value back."""
@@ -116,7 +135,7 @@ class Market:
         return self._untraded_news
 
     def _typical_order(self, position: Position | None) -> float:
-        limit = float(min(position.max_buy, position.max_sell)) if position else math.inf
+        limit = self._units(min(position.max_buy, position.max_sell)) if position else math.inf
         return min(self._typical_size, limit / _ORDERS_IN_A_LARGE_POSITION)
 
     def _wander(self, value: float, spread: float, memory: float) -> float:

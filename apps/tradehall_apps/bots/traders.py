@@ -31,7 +31,7 @@ _CHANCE_TO_QUOTE = 0.6
 _CHANCE_TO_WITHDRAW = 0.015
 _CHANCE_TO_TAKE = 0.15
 _MOST_AUCTION_ORDERS = 20  # of one taker on one side, however long a call lasts
-_TOO_BIG = (Reason.ORDER_SIZE_EXCEEDED, Reason.ORDER_NOTIONAL_EXCEEDED)
+_TOO_BIG = (Reason.ORDER_SIZE_EXCEEDED, Reason.ORDER_NOTIONAL_EXCEEDED, Reason.INSUFFICIENT_BALANCE)
 
 Action = tuple[Market, Callable[[], Awaitable[Outcome]]]
 
@@ -92,7 +92,7 @@ class Maker(Bot):
                     self._client.enter,
                     side,
                     market.listing_id,
-                    size,
+                    market.quantity(size),
                     market.price(steps),
                     self_trade=self_trade,
                 )
@@ -139,7 +139,12 @@ class Taker(Bot):
         in_call = market.book.phase == Phase.CALL
         lasting = TimeInForce.AT_AUCTION if in_call else TimeInForce.IMMEDIATE_OR_CANCEL
         return market, partial(
-            self._client.enter, side, market.listing_id, size, limit, time_in_force=lasting
+            self._client.enter,
+            side,
+            market.listing_id,
+            market.quantity(size),
+            limit,
+            time_in_force=lasting,
         )
 
 

@@ -11,6 +11,9 @@ from typing import TYPE_CHECKING
 
 from tradehall_apps.cli.clock_flags import clock_speed
 from tradehall_apps.formats.chunks import input_name, open_input
+from tradehall_protocol.wire.prices import to_text, to_units
+from tradehall_server.core.bounds import MAX_PRICE
+from tradehall_server.core.instrument import MOST_DECIMALS
 from tradehall_server.errors import UserError
 
 if TYPE_CHECKING:
@@ -52,6 +55,7 @@ def add_history_arguments(parser: argparse.ArgumentParser) -> None:
         help="play this LOBSTER, Databento or ITCH file for all to trade",
     )
     add("--history-listing", metavar="NAME", help="play only this instrument of it")
+    add("--tick", type=_tick, help="of its instruments (default: the venue file's, or its own)")
 
 
 def refuse_recording_arguments(arguments: argparse.Namespace, needed: str, *others: str) -> None:
@@ -77,7 +81,7 @@ def open_source(arguments: argparse.Namespace, path: str, listing: str | None) -
 def open_history(arguments: argparse.Namespace) -> "RecordedMarket | None":
     """The market that --history names, read through once so that a bad row is found now."""
     if not arguments.history:
-        refuse_recording_arguments(arguments, "--history", "price_scale", "history_listing")
+        refuse_recording_arguments(arguments, "--history", "price_scale", "history_listing", "tick")
         return None
     if arguments.clock_start is not None:
         raise UserError("--clock-start cannot go with --history; --from says where that starts")
@@ -85,7 +89,7 @@ def open_history(arguments: argparse.Namespace) -> "RecordedMarket | None":
         raise UserError("--history cannot go with --risk-only, which has no books")
     source = open_source(arguments, arguments.history, arguments.history_listing)
     speed = arguments.speed or arguments.clock_speed or 1.0
-    return source.survey(speed, is_paused=arguments.clock == "manual")
+    return source.survey(speed, is_paused=arguments.clock == "manual", tick=arguments.tick)
 
 
 def _rereadable(path: str) -> "InputFile":
@@ -100,6 +104,13 @@ def _rereadable(path: str) -> "InputFile":
         shutil.copyfileobj(pipe, copy)
         copy.flush()
     return InputFile(copy.name, input_name(path))
+
+
+def _tick(text: str) -> str:
+    with contextlib.suppress(ValueError):
+        if units := to_units(text, MOST_DECIMALS, "tick", MAX_PRICE):
+            return to_text(units, MOST_DECIMALS)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a tick such as 0.25, with up to 9 decimals")
 
 
 def _date(text: str) -> date:

@@ -20,6 +20,7 @@ from tradehall_protocol import (
     format_price,
 )
 from tradehall_protocol.wire.codes import BUY, SELL
+from tradehall_protocol.wire.prices import to_text
 from tradehall_protocol.wire.replies import Report
 from tradehall_protocol.wire.terms import Conditions
 from tradehall_server.core.book.book import Book
@@ -27,11 +28,12 @@ from tradehall_server.core.book.order import Order
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.book.watcher import OrderWatcher, Watcher
 from tradehall_server.core.instrument import Instrument, unlisted_instrument
+from tradehall_server.core.money.amounts import FINE_DECIMALS
 from tradehall_server.core.order_ids import usual_port_of
 from tradehall_server.core.records.record import Origin
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
-from tradehall_server.engine.state.commands import Command, ResetTrader, Transfer
+from tradehall_server.engine.state.commands import Command, ResetTrader, Transfer, TransferAsset
 from tradehall_server.journal.audit import Audit, Observers
 
 TRADE_COLUMNS = (
@@ -59,6 +61,7 @@ TABLES = {
     "phases": PHASE_COLUMNS,
     "fills": FILL_COLUMNS,
     "transfers": TRANSFER_COLUMNS,
+    "asset_transfers": f"{TRANSFER_COLUMNS},asset",
     "commands": COMMAND_COLUMNS,
 }
 _SIDES = {BUY: "B", SELL: "S"}
@@ -162,6 +165,14 @@ class Export(Watcher):
         match command:
             case Transfer(trader_id, amount):
                 cells = ("deposit" if amount > 0 else "withdrawal", format_price(abs(amount)))
+            case TransferAsset(trader_id, asset, amount):
+                decimals = self.audit.machine.exchange.rules.assets[asset]
+                cells = (
+                    "deposit" if amount > 0 else "withdrawal",
+                    to_text(abs(amount), FINE_DECIMALS, decimals),
+                )
+                self._write("asset_transfers", (self._time(), self._name(trader_id), *cells, asset))
+                return
             case ResetTrader(trader_id):
                 cells = ("reset", "")
             case _:

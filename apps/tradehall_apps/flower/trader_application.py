@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 from tradehall_apps.flower.digits import price_text
 from tradehall_apps.flower.order_entry import OrderEntry, now_ms
 from tradehall_apps.flower.report import ReportWriter
-from tradehall_apps.flower.terms import FLOWERS, PRICE_SCALE
-from tradehall_client import Client, Report, Side, Status, connect
+from tradehall_apps.flower.terms import FLOWERS, PRICE_DECIMALS, PRICE_SCALE
+from tradehall_client import Client, Instrument, Report, Side, Status, connect
 from tradehall_client.toolkit import LoopThread
-from tradehall_protocol import PRICE_SCALE as WIRE_SCALE
 from tradehall_protocol.wire import replies
 from tradehall_server.core.bounds import MAX_PRICE
 from tradehall_server.core.order_ids import FIX_ORDER_IDS
@@ -55,22 +54,29 @@ def connect_order_entry(
         cleanup.callback(thread.stop)
         client = thread.run(lambda: connect(address, max_reports=_MAX_REPORTS, **options))
         cleanup.callback(thread.run, client.close)
-        listing_ids = thread.run(lambda: _find_flowers(client, address))
+        flowers = thread.run(lambda: _find_flowers(client, address))
         first_id = thread.run(lambda: _first_free_id(client))
-        order_entry = _RemoteOrderEntry(thread, client, writer, listing_ids, first_id)
+        order_entry = _RemoteOrderEntry(thread, client, writer, flowers, first_id)
         yield order_entry
         notes.extend(order_entry.differences())
 
 
-async def _find_flowers(client: Client, address: str) -> list[int]:
-    listed = {row.name.lower(): row.listing_id for row in await client.instruments()}
+async def _find_flowers(client: Client, address: str) -> list[Instrument]:
+    listed = {row.name.lower(): row for row in await client.instruments()}
     missing = [name for name in FLOWERS if name.lower() not in listed]
     if missing or client.risk_only:
         cause = f"does not list {', '.join(missing)}" if missing else "is risk-only"
         raise UserError(
             f"the venue at {address} {cause}; start one with `tradehall serve --venue flowers`"
         )
-    return [listed[name.lower()] for name in FLOWERS]
+    flowers = [listed[name.lower()] for name in FLOWERS]
+    for each in flowers:
+        if each.scale.quantity_decimals or each.scale.price_decimals > PRICE_DECIMALS:
+            raise UserError(
+                f"a report cannot show {each.name} as the venue at {address} trades it: "
+                f"it needs whole lots, and prices of up to {PRICE_DECIMALS} decimals"
+            )
+    return flowers
 
 
 async def _first_free_id(client: Client) -> int:
@@ -85,13 +91,14 @@ class _RemoteOrderEntry(OrderEntry):
         thread: LoopThread,
         client: Client,
         writer: ReportWriter,
-        listing_ids: list[int],
+        flowers: list[Instrument],
         first_id: int,
     ) -> None:
         self._thread = thread
         self._client = client
         self._writer = writer
-        self._listing_ids = listing_ids
+        self._listing_ids = [each.listing_id for each in flowers]
+        self._price_steps = [PRICE_SCALE // 10**each.scale.price_decimals for each in flowers]
         self._first_id = first_id
         self._batch: list[_Order | _Rejection] = []
         self._fills = 0
@@ -99,7 +106,7 @@ class _RemoteOrderEntry(OrderEntry):
 
     def enter(self, label: bytes, listing_id: int, side: int, quantity: int, price: int) -> None:
         text = price_text(price)
-        if price % (PRICE_SCALE // WIRE_SCALE):
+        if price % self._price_steps[listing_id - 1]:
             self.reject(label, f"{quantity},{text},".encode(), _TOO_FINE)
             return
         order_id = self._first_id + self._writer.open_order(label)

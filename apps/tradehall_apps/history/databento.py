@@ -80,7 +80,9 @@ class DatabentoSource(Source):
             raise UserError(f"{name} has no market-by-order records")
 
         def named(key: Key) -> Key:
-            return key._replace(symbol=key.symbol or records.first_symbols.get(key.instrument_id, ""))
+            return key._replace(
+                symbol=key.symbol or records.first_symbols.get(key.instrument_id, "")
+            )
 
         self._names = _name_books(map(named, found))
         self._decimals = [(named(key), count) for key, count in decimals.items()]

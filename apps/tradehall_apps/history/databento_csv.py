@@ -12,8 +12,7 @@ from tradehall_apps.formats.kinds import DATABENTO_CSV, is_databento_header
 from tradehall_apps.formats.text import TextFile, open_text
 from tradehall_apps.history.databento import NS_PER_DAY, Key, Records, Run, other_schema
 from tradehall_apps.history.dbn_events import NO_PRICE
-from tradehall_apps.history.dbn_market import FILE_DECIMALS
-from tradehall_apps.history.dbn_market import F_LAST
+from tradehall_apps.history.dbn_market import F_LAST, FILE_DECIMALS
 from tradehall_apps.history.source import InputFile
 from tradehall_protocol.wire.times import to_ns
 

@@ -6,22 +6,21 @@ some feeds put that flag on every record. So an event is ended only when the nex
 """
 
 from collections.abc import Sequence
-from decimal import Decimal
 from typing import Any, Final, final
 
 from tradehall_apps.history.book import MAX_OPEN_ORDERS, RowError
 from tradehall_apps.history.dbn_market import (
-    FILE_DECIMALS,
     F_LAST,
     F_MAYBE_BAD_BOOK,
     F_MBP,
     F_SNAPSHOT,
     F_TOB,
+    FILE_DECIMALS,
     DbnMarket,
 )
 from tradehall_apps.history.event_writer import EventWriter
-from tradehall_protocol.wire.prices import to_text
 from tradehall_protocol.wire.codes import BUY, SELL
+from tradehall_protocol.wire.prices import to_text
 from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY
 from tradehall_server.venue.time.clock import LAST_TIME_NS
 
@@ -149,7 +148,9 @@ def _apply(market: DbnMarket, record: Any, action: str, side: int, flags: int) -
     if size > MAX_QUANTITY and action not in "RN":
         raise RowError(f"the size {size:,} is over {MAX_QUANTITY:,}")
     price = fine_price // market.price_step
-    if (is_level or action in "AMT") and (fine_price % market.price_step != 0 or not 0 < price <= MAX_PRICE):
+    if (is_level or action in "AMT") and (
+        fine_price % market.price_step != 0 or not 0 < price <= MAX_PRICE
+    ):
         if fine_price == NO_PRICE:
             raise RowError(f"the action {action} has no price")
         raise RowError(

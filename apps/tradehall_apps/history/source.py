@@ -16,7 +16,6 @@ from zoneinfo import ZoneInfo
 from tradehall_apps.history.event_writer import EventWriter
 from tradehall_apps.history.prices import TickFinder, with_finer_prices
 from tradehall_protocol.wire.prices import PRICE_DECIMALS, to_text
-from tradehall_server.venue.playback.ticks import RecordedPrices
 from tradehall_protocol.wire.times import to_datetime, to_ns
 from tradehall_server.core.admin.directory import MAX_INSTRUMENTS
 from tradehall_server.core.bounds import NEVER
@@ -30,6 +29,7 @@ from tradehall_server.core.simulation.recorded_events import (
 )
 from tradehall_server.errors import UserError
 from tradehall_server.venue.playback.player import RecordedMarket
+from tradehall_server.venue.playback.ticks import RecordedPrices
 from tradehall_server.venue.time.clock import LAST_TIME_NS, format_time
 
 _SECONDS = re.compile(r"[0-9]{1,5}(\.[0-9]{1,9})?")
@@ -108,7 +108,10 @@ class Source(ABC):
         return dict.fromkeys(self.names, PRICE_DECIMALS)
 
     def batches(
-        self, listing_ids: Mapping[str, int], progress: bool, decimals: Mapping[int, int] | None = None
+        self,
+        listing_ids: Mapping[str, int],
+        progress: bool,
+        decimals: Mapping[int, int] | None = None,
     ) -> Generator[bytes, None, None]:
         """The events, from the start, in runs that leave the books whole. None is empty.
 

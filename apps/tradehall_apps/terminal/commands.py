@@ -8,8 +8,9 @@ import textwrap
 from collections.abc import Awaitable, Callable, Iterable
 
 from tradehall_apps.terminal import display, words
-from tradehall_client import Client, LocalError, Outcome, Side
+from tradehall_client import Client, LocalError, Outcome, Reason, Side
 from tradehall_client.toolkit import PairTerms, Terms
+from tradehall_protocol.wire.broken_rules import BROKEN_RULES
 from tradehall_protocol.wire.prices import ungrouped
 
 MAX_LINE_LENGTH = 1000
@@ -18,6 +19,7 @@ _ORDER = "LISTING QUANTITY PRICE|market [OPTION...]"
 USAGE = {
     "buy": (_ORDER, "enter a buy order"),
     "sell": (_ORDER, "enter a sell order"),
+    "spend": ("LISTING AMOUNT", "buy at the market, for this amount"),
     "oco": (
         "buy|sell LISTING QUANTITY PRICE STOP [OPTION...]",
         "enter a limit and a stop, as a pair",
@@ -30,6 +32,7 @@ USAGE = {
     "positions": ("", "show your positions and limits"),
     "profit": ("", "show each position's cost, profit and fees"),
     "balance": ("", "show your cash, equity, profit and fees"),
+    "balances": ("", "show what is free and locked of each asset"),
     "book": ("LISTING [LEVELS]", "show the best bids and asks"),
     "instruments": ("", "show what is traded"),
     "time": ("", "show the venue's clock"),
@@ -64,6 +67,20 @@ class Commands:
             raise _usage(name) from None
         return await command(*typed[1:])
 
+    async def broken_rule(self, line: str, reason: Reason) -> str | None:
+        """That of its instrument, if the venue has refused this line for one."""
+        if reason not in BROKEN_RULES:
+            return None
+        name, *given = _split(line)
+        wanted = words.listing(given[1 if name.lower() == "oco" else 0])
+        if name.lower() in ("modify", "replace"):
+            orders = await self._client.open_orders()
+            wanted = next((each.listing_id for each in orders if each.order_id == wanted), "")
+        for each in await self._client.instruments():
+            if str(wanted).lower() in (str(each.listing_id), each.name.lower()):
+                return display.rule(BROKEN_RULES[reason], each)
+        return None
+
     async def look_for_money(self) -> None:
         with contextlib.suppress(LocalError):  # a server of revision 1 has none
             balance = await self._client.balance()
@@ -82,7 +99,7 @@ class Commands:
         order = (
             side,
             words.listing(listing),
-            words.number("quantity", quantity),
+            words.quantity(quantity),
             words.price(price),
         )
         terms = await self._terms(options, Terms.__annotations__)
@@ -91,10 +108,14 @@ class Commands:
         waiting = f"waiting     order {outcome.order_id} enters when its stop is reached"
         return self._accepted(outcome) or (waiting if is_stop else None)
 
+    async def _spend(self, listing: str, amount: str) -> str | None:
+        order = (Side.BUY, words.listing(listing), ungrouped(amount))
+        return self._accepted(await self._client.enter_for_amount(*order))
+
     async def _oco(self, side: str, listing: str, quantity: str, price: str, *options: str) -> str:
         if side.lower() not in _SIDES or not options:
             raise _usage("oco")
-        order = (words.listing(listing), words.number("quantity", quantity), words.price(price))
+        order = (words.listing(listing), words.quantity(quantity), words.price(price))
         named = options if options[0][:1].isalpha() else ("stop", *options)
         terms = await self._terms(named, [*PairTerms.__annotations__, "stop_price"])
         if "stop_price" not in terms:
@@ -119,19 +140,19 @@ class Commands:
         return None if quantity else "nothing to cancel"
 
     async def _modify(self, order: str, quantity: str) -> str | None:
-        order_id, size = words.number("order", order), words.number("quantity", quantity)
+        order_id, size = words.number("order", order), words.quantity(quantity)
         return self._accepted(await self._client.modify(order_id, size))
 
     async def _replace(self, order: str, quantity: str, price: str, *options: str) -> str | None:
-        order_id, size = words.number("order", order), words.number("quantity", quantity)
+        order_id, size = words.number("order", order), words.quantity(quantity)
         terms = await self._terms(options, ["stop_price"])
         return self._accepted(
             await self._client.replace(order_id, size, words.price(price), **terms)
         )
 
     async def _trade(self, listing: str, quantity: str, price: str) -> str:
-        size = words.number("quantity", quantity.removeprefix("-"))
-        signed = -size if quantity.startswith("-") else size
+        size = words.quantity(quantity.removeprefix("-"))
+        signed = f"-{size}" if quantity.startswith("-") else size
         await self._client.report_trade(words.listing(listing), signed, ungrouped(price))
         return "accepted    trade"
 
@@ -140,6 +161,9 @@ class Commands:
 
     async def _balance(self) -> str:
         return display.balance_table(await self._client.balance())
+
+    async def _balances(self) -> str:
+        return display.assets_table(await self._client.balances())
 
     async def _positions(self) -> str:
         await self.look_for_money()

@@ -85,6 +85,8 @@ class _Trader:
         except RejectedError as error:
             why = error.reason.text if error.reason else "the venue gave no reason"
             why += f" ({error.breach})" if error.breach else ""
+            if rule := await self._commands.broken_rule(line, error.reason):
+                why += f": {rule}"
             print(f"rejected    {printable(line.strip())}: {why}", flush=True)
         except (LocalError, OutcomeUnknownError) as error:
             print(where + printable(str(error)), file=sys.stderr, flush=True)

@@ -52,6 +52,11 @@ def number(what: str, word: str) -> int:
     return int(word)
 
 
+def quantity(word: str, what: str = "quantity") -> int | str:
+    """The SDK knows how many decimals an instrument allows."""
+    return ungrouped(word) if re.fullmatch(r"[0-9,]*\.[0-9]+", word) else number(what, word)
+
+
 def listing(word: str) -> int | str:
     digits = word.removeprefix("#")
     return int(digits) if digits.isascii() and digits.isdigit() else word
@@ -96,7 +101,7 @@ def _term(name: str, value: str) -> Keywords:
         case "id":
             return {"order_id": number("order", value)}
         case "peak":
-            return {"peak": number("peak", value)}
+            return {"peak": quantity(value, "peak")}
         case "stop":
             return {"stop_price": ungrouped(value)}
         case "limit":

@@ -154,7 +154,9 @@ def test_the_tick_is_the_flags_or_the_venue_files_or_the_recordings():
 
 
 def test_a_recording_with_nine_decimals_goes_on_after_a_restart():
-    file = mbo("A B 1 10 0.006712505", "A A 2 10 0.0068", "T A 0 4 0.006712505, F B 1 4 0.006712505")
+    file = mbo(
+        "A B 1 10 0.006712505", "A A 2 10 0.0068", "T A 0 4 0.006712505, F B 1 4 0.006712505"
+    )
     Path("venue.toml").write_text('[[instruments]]\nlisting_id = 1\nname = "7"')
     flags = ("--history", file, *MANUAL, "--data-dir", "data", "--venue", "venue.toml")
     for prices in (["0.006712505", None], ["0.006712505", "0.006712505"]):

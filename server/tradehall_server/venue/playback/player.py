@@ -6,7 +6,7 @@ the recording's, pausing the clock pauses it, and advancing a manual clock plays
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import structlog
@@ -17,6 +17,7 @@ from tradehall_server.core.rules import unlisted_instrument
 from tradehall_server.engine.state.commands import OpenRecording, PlayRecording, SetInstrument
 from tradehall_server.errors import UserError
 from tradehall_server.venue.playback.event_queue import EventQueue
+from tradehall_server.venue.playback.ticks import RecordedPrices, fitted
 from tradehall_server.venue.time.clock import ClockSettings, format_time
 
 if TYPE_CHECKING:
@@ -38,11 +39,12 @@ class RecordedMarket:
     rows: int
     speed: float
     is_paused: bool  # at first
-    # Reads its events from the start, given each instrument's listing id.
-    batches: Callable[[Mapping[str, int]], Iterator[bytes]]
+    # Reads its events from the start, given each instrument's listing id and their `decimals`.
+    batches: Callable[..., Iterator[bytes]]
     warnings: tuple[str, ...] = ()
     # The file as the first release read it, which is how a journal of that time goes on.
     first_reading: "Callable[[], RecordedMarket] | None" = None
+    prices: Mapping[str, RecordedPrices] = field(default_factory=dict)  # by instrument
 
     @property
     def clock(self) -> ClockSettings:
@@ -64,7 +66,7 @@ class Playback:
             )
         self.listing_ids: dict[str, int] = {}
         if not recording.events:
-            self.listing_ids = list_recorded(entrance, market.instruments)
+            self.listing_ids = list_recorded(entrance, market.instruments, market.prices)
             self.queue = EventQueue(self._read())
         elif not self._goes_on_with(market) and not (
             market.first_reading and self._goes_on_with(market.first_reading())
@@ -121,7 +123,8 @@ class Playback:
     def _read(self) -> Iterator[bytes]:
         """The file was sound when the server started. If it is so no longer, trading goes on."""
         try:
-            yield from self.market.batches(self.listing_ids)
+            decimals = price_decimals(self._entrance, self.listing_ids.values())
+            yield from self.market.batches(self.listing_ids, decimals=decimals)
         except (UserError, OSError) as error:
             log.error("the recording has stopped", cause=str(error))
 
@@ -138,12 +141,21 @@ class Playback:
         return self.queue.skip(self._recording.events) == self._recording.checksum
 
 
-def list_recorded(entrance: "Entrance", names: Iterable[str]) -> dict[str, int]:
+def list_recorded(
+    entrance: "Entrance", names: Iterable[str], prices: Mapping[str, RecordedPrices]
+) -> dict[str, int]:
     """Get a book ready for each of a recording's instruments. Returns their listing ids."""
     listing_ids: dict[str, int] = {}
     for name in names:
         listing_ids[name] = _list(entrance, name, listing_ids.values())
+        instrument = entrance.queries.described(listing_ids[name])
+        if (wanted := fitted(instrument, prices.get(name, RecordedPrices()))) != instrument:
+            entrance.execute(SetInstrument(wanted))
     return listing_ids
+
+
+def price_decimals(entrance: "Entrance", listing_ids: Iterable[int]) -> dict[int, int]:
+    return {each: entrance.queries.described(each).price_decimals for each in listing_ids}
 
 
 def _list(entrance: "Entrance", recorded_name: str, taken_ids: Collection[int]) -> int:

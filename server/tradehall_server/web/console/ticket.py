@@ -9,7 +9,7 @@ from tradehall_protocol import (
     Side,
     TimeInForce,
 )
-from tradehall_protocol.wire.requests import ReduceOnlyOrder, ReduceOnlyPair
+from tradehall_protocol.wire.requests import ReduceOnlyOrder, ReduceOnlyPair, SpendOrder
 from tradehall_server.core.bounds import MAX_PRICE, NEVER
 from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.network.json_fields import MAX_ID, Fields
@@ -18,24 +18,19 @@ _PRICE_TERMS = ("stop_price", "trail_amount")
 _NOT_FOR_A_PAIR = ("order_type", "trail_amount", "trail_percent", "peak")
 ORDER_KEYS = (
     *("listing_id", "side", "quantity", "price", "order_type", "time_in_force", *_PRICE_TERMS),
-    *(
-        "trail_percent",
-        "peak",
-        "expires_at_ms",
-        "expires_in_ms",
-        "oco",
-        "stop_limit_price",
-        "reduce_only",
-    ),
+    *("trail_percent", "peak", "expires_at_ms", "expires_in_ms", "oco", "stop_limit_price"),
+    *("reduce_only", "amount"),
 )
 
-NewOrder = EnterOrder | ConditionalOrder | OneCancelsOther
+NewOrder = EnterOrder | ConditionalOrder | OneCancelsOther | SpendOrder
 
 
 def read_ticket(
     fields: Fields, order_id: int, stop_order_id: int, now_ns: int, scale: Scale
 ) -> NewOrder:
     """`stop_order_id` is for the stop leg, if the ticket is for a pair."""
+    if "amount" in fields:
+        return _read_spending(fields, order_id, scale)
     order_type = fields.code("order_type", OrderType) or OrderType.LIMIT
     fields.require("side", *(["price"] if order_type is OrderType.LIMIT else []))
     listing_id, quantity = fields.unsigned("listing_id"), read_quantity(fields, "quantity", scale)
@@ -65,6 +60,22 @@ def read_ticket(
     if terms or time_in_force > TimeInForce.POST_ONLY:
         return ConditionalOrder(*common, order_type, time_in_force, **terms)
     return EnterOrder(*common, order_type, time_in_force)
+
+
+def _read_spending(fields: Fields, order_id: int, scale: Scale) -> SpendOrder:
+    """A market order for an amount. It never rests, so its time in force says nothing."""
+    for key in fields:
+        if key not in ("amount", "listing_id", "side", "order_type", "time_in_force"):
+            raise fields.mistake(key, "does not go with amount")
+    if fields.code("order_type", OrderType) is not OrderType.MARKET:
+        raise fields.mistake("amount", "needs a market order")
+    if (fields.code("time_in_force", TimeInForce) or 0) > TimeInForce.IMMEDIATE_OR_CANCEL:
+        raise fields.mistake("time_in_force", "does not go with amount")
+    fields.require("side")
+    amount = fields.number("amount", scale.amount_decimals, 1, 10**36, "amount") or 0
+    return SpendOrder(
+        fields.unsigned("listing_id"), order_id, amount, fields.code("side", Side) or 0
+    )
 
 
 def read_price(fields: Fields, key: str, scale: Scale) -> int:

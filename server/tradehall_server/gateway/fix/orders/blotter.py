@@ -189,6 +189,8 @@ class Blotter(ReportSink):
         if order is not None and order.leaves and not order.exchange_id:
             # The core acknowledges only an order that rests untouched, and FIX every one.
             order.exchange_id = report.exchange_id
+            if order.quantity is None:
+                order.quantity = order.leaves = open_before(report)  # as its CashOrderQty gave
             self.send_report(order, exec_types.NEW)
         return order if order and order.exchange_id == report.exchange_id else None
 
@@ -313,3 +315,9 @@ class Blotter(ReportSink):
         out = self._begin_report(order, exec_type)
         write_text(out, tags.ORIG_CL_ORD_ID, previous)
         self._send(order, out)
+
+
+def open_before(report: Report) -> int:
+    """What its order had open until this report."""
+    is_fill = report.status in (codes.FILL, codes.PARTIAL_FILL)
+    return report.quantity + report.leaves if is_fill else report.quantity

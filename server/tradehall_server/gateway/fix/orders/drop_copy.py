@@ -9,7 +9,7 @@ from tradehall_protocol.wire.replies import Report
 from tradehall_protocol.wire.terms import Conditions
 from tradehall_server.gateway.fix.codec import exec_types, tags
 from tradehall_server.gateway.fix.codec.encoding import format_time
-from tradehall_server.gateway.fix.orders.blotter import Blotter
+from tradehall_server.gateway.fix.orders.blotter import Blotter, open_before
 from tradehall_server.gateway.fix.orders.order import TRAILING_STOP, Order
 from tradehall_server.gateway.fix.store.notes import DROP_COPY, Saved, load
 from tradehall_server.venue.entrance import Entrance
@@ -39,8 +39,7 @@ class DropCopy(Blotter):
             return order if order and order.filled >= report.quantity else None
         if order is None:
             order = self._sketch(report)
-            is_fill = report.status in (Status.FILL, Status.PARTIAL_FILL)
-            order.quantity = order.leaves = report.quantity + (report.leaves if is_fill else 0)
+            order.quantity = order.leaves = open_before(report)
             if still_open := self._queries.open_order(self._channel, report.order_id):
                 _copy_terms(still_open, order)
             self.orders.add(order)

@@ -115,7 +115,7 @@ class OrderEntry:
         self._orders.add(order)
         try:
             request = self._read(message, order)
-            order.leaves = order.quantity or 0
+            order.leaves = 1 if order.quantity is None else order.quantity  # until it has one
             if reason := self._submit(request):
                 raise refusal(Reason(reason), self.channel.why_refused(Reason(reason)))
             if not order.exchange_id:

@@ -11,7 +11,7 @@ from tradehall_protocol.wire import codes, requests
 from tradehall_protocol.wire.header import VERSION, write_prefix
 from tradehall_protocol.wire.scale import PLAIN
 from tradehall_server.core.book.book import Book
-from tradehall_server.gateway.fix.codec import tags
+from tradehall_server.gateway.fix.codec import kinds, tags
 from tradehall_server.gateway.fix.codec.message import Message, TagSet
 from tradehall_server.gateway.fix.codec.versions import (
     AT_THE_CLOSE,
@@ -19,6 +19,7 @@ from tradehall_server.gateway.fix.codec.versions import (
     MARKET_ON_CLOSE,
     ON_CLOSE_TYPES,
 )
+from tradehall_server.gateway.fix.orders.cash_orders import cash_entry, names_cash, read_cash
 from tradehall_server.gateway.fix.orders.conditions import changes_conditions, conditional_fields
 from tradehall_server.gateway.fix.orders.expiry import Calendar
 from tradehall_server.gateway.fix.orders.numbers import (
@@ -74,7 +75,9 @@ def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
     if reduces:
         instruction = " ".join([each for each in instruction.split(" ") if each != _REDUCE_ONLY])
     order.post_only = instruction == POST_ONLY
-    order.quantity = read_quantity(message, order, tags.ORDER_QTY, "OrderQty")
+    is_for_cash = tags.CASH_ORDER_QTY in message and names_cash(message)
+    if not is_for_cash:
+        order.quantity = read_quantity(message, order, tags.ORDER_QTY, "OrderQty")
     trails = instruction == TRAILING_STOP
     if order_type in _PRICED or (order_type == _PEGGED and has_number(message, tags.PRICE)):
         order.price = read_price(message, order, tags.PRICE, "Price")
@@ -89,9 +92,13 @@ def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
         order.conditions = _read_conditions(message, order, trails) or None
     if reduces:
         order.conditions = (order.conditions or {}) | {tags.EXEC_INST: message[tags.EXEC_INST]}
+    if is_for_cash:
+        read_cash(message, order, order.scale or PLAIN)
 
 
 def entry(order: Order, book: Book, calendar: Calendar) -> bytes:
+    if order.conditions is not None and tags.CASH_ORDER_QTY in order.conditions:
+        return cash_entry(order, order.conditions[tags.CASH_ORDER_QTY], book.scale)
     time_in_force = _TIMES_IN_FORCE[order.time_in_force or _DAY]
     close_ns = 0
     if order.post_only:
@@ -159,7 +166,10 @@ def replacement(message: Message, order: Order, is_lenient: bool) -> bytes:
 
 
 def find_unsupported_field(message: Message) -> str | None:
-    return None if message.has_only(HARMLESS) else why_unsupported(message)
+    if message.has_only(HARMLESS):
+        return None
+    is_for_cash = message.kind == kinds.NEW_ORDER and names_cash(message)
+    return why_unsupported(message, tags.CASH_ORDER_QTY if is_for_cash else 0)
 
 
 def _begin(kind: i64) -> BytesWriter:

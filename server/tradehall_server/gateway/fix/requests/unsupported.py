@@ -47,7 +47,7 @@ _NAMES = {
     65: "SymbolSfx",
     77: "PositionEffect",
     110: "MinQty",
-    152: "CashOrderQty",
+    152: "CashOrderQty beside a quantity",
     167: "SecurityType",
     168: "EffectiveTime",
     200: "MaturityMonthYear",
@@ -65,9 +65,9 @@ _NAMES = {
 }
 
 
-def why_unsupported(message: Message) -> str | None:
+def why_unsupported(message: Message, but_for: int = 0) -> str | None:
     for tag, value in sorted(pair for pair in message.pairs if pair[0] not in HARMLESS):
         neutral = _NEUTRAL_VALUES.get(tag)
-        if not (neutral and re.fullmatch(neutral, value)):
+        if tag != but_for and not (neutral and re.fullmatch(neutral, value)):
             return f"{_NAMES.get(tag, f'tag {tag}')} is not supported"
     return None

@@ -1,7 +1,7 @@
 // The operator's table of instruments: listing, changing, halting, delisting and their phases.
 
 import { Rows, button, byId, fill, row, show } from "../shared/dom.js";
-import { ABSENT, clock, count } from "../shared/numbers.js";
+import { ABSENT, clock, count, toUnits } from "../shared/numbers.js";
 import { call } from "./api.js";
 import {
   choosePhase,
@@ -12,13 +12,17 @@ import {
   showAction,
 } from "./controls.js";
 
+const MAX_PRICE_DIGITS = 19;
+
 // These are how the API says that a term is not set. The form leaves them blank.
-const UNSET = {
-  min_price: "0.0001",
-  max_price: "100000000000000.00",
-  reference_price: "0.00",
-  corridor_percent: "0.00",
-};
+const unsetTerms = ({ price_decimals }) => ({
+  min_price: `0.${"1".padStart(price_decimals, "0")}`,
+  max_price: "1".padEnd(MAX_PRICE_DIGITS - price_decimals, "0"),
+  reference_price: "0",
+  corridor_percent: "0",
+  min_notional: "0",
+  multiplier: "1",
+});
 
 const pathOf = (instrument) => `instruments/${instrument.listing_id}`;
 
@@ -70,9 +74,10 @@ function toggleHalt(instrument) {
 
 function change(instrument) {
   const terms = { ...instrument };
-  for (const key in UNSET) if (terms[key] === UNSET[key]) terms[key] = "";
+  const unset = unsetTerms(instrument);
+  for (const key in unset) if (toUnits(terms[key]) === toUnits(unset[key])) terms[key] = "";
   const save = (changes) => {
-    for (const key in UNSET) if (changes[key] === "") changes[key] = UNSET[key];
+    for (const key in unset) if (changes[key] === "") changes[key] = unset[key];
     return call("PATCH", pathOf(instrument), changes);
   };
   byId("listing-id").disabled = true;
