@@ -46,6 +46,13 @@ def tabulate_book(book: Json) -> Table:
     return Table("bid_orders buying bid ask selling ask_orders", lines, empty)
 
 
+def summarise_order(order: Json) -> str:
+    who = f"{name_of(order)}, as {_printable(order['latest_client_id'])}"
+    return (
+        f"{who}: {_asked(order)}, {order['filled_quantity']} filled, {order['state']}{_why(order)}"
+    )
+
+
 def tell_story(order: Json) -> str:
     title = f"order {order['exchange_order_id']}" if order["exchange_order_id"] else "an order"
     terms = "".join(
@@ -53,12 +60,11 @@ def tell_story(order: Json) -> str:
         for key in _TERMS
         if order[key] and order[key] != _USUAL_TERMS.get(key)
     )
-    asked = f"{order['side']} {order['total_quantity']} {_listing(order)} at {_price(order)}"
     filled = f"{order['filled_quantity']} filled"
     if order["average_price"]:
         filled += f" at an average of {order['average_price']}, with fees of {order['fees']}"
     lines = [
-        f"{title} of {name_of(order)}: {asked}{terms}",
+        f"{title} of {name_of(order)}: {_asked(order)}{terms}",
         f"It came by the {order['port']} port, as {_printable(order['client_id'])}.",
         f"It is {order['state']}{_why(order)}: {filled}, and {order['open_quantity']} open.",
         *map(_tell_event, order["events"]),
@@ -84,6 +90,10 @@ def _tell_event(event: Json) -> str:
         f"{event['open_quantity']} open",
     ]
     return f"  {event['time']}  {', '.join(filter(None, [what + _why(event), *details]))}"
+
+
+def _asked(order: Json) -> str:
+    return f"{order['side']} {order['total_quantity']} {_listing(order)} at {_price(order)}"
 
 
 def _why(told: Json) -> str:

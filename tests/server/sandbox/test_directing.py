@@ -5,8 +5,8 @@ from decimal import Decimal
 import pytest
 
 from tests.server.gateway.fix.client import Fix, limit, show
-from tests.wire import Wire, buy
-from tradehall_protocol import Hello
+from tests.wire import Wire, brief, buy
+from tradehall_protocol import AmendOrder, Hello
 from tradehall_server.testing import Operator, OperatorError
 
 
@@ -78,6 +78,13 @@ def test_idle_connections_are_dropped(tradehall_venue):
     for trader, cause in (("bob", "has no connection"), ("BOT", "there is no trader")):
         with pytest.raises(OperatorError, match=cause):
             venue.disconnect(trader)
+
+
+def test_an_amend_is_a_replace_to_the_rules(tradehall_venue):
+    tradehall_venue.add_rule(on="replace", do="fill", quantity=3)
+    with Wire(tradehall_venue.ports["trading"]) as wire:
+        said = brief(wire.ask(buy(1, 5, 100), AmendOrder(1, total_quantity=4)))
+    assert said[2:] == ["PARTIAL_FILL #1 3@100 leaves 2", "ok #1", "REPLACED #1 1@100"]
 
 
 def test_the_house_and_the_rules_count_in_an_instruments_own_digits(tradehall_venue):

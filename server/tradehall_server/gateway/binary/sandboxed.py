@@ -8,7 +8,6 @@ from tradehall_protocol import (
     Hello,
     Logon,
     Message,
-    Query,
     Reason,
     Scale,
     Subscribe,
@@ -85,7 +84,7 @@ class SandboxedBinaryConnection(Sandboxed, BinaryConnection):
         if self.interceptor.holds(request):
             self.has_more = True
             return False
-        if isinstance(message, Query | Subscribe | SubscribeConflated):
+        if hasattr(message, "request_id"):
             refuse = partial(self._refuse_question, message.request_id)
             self.interceptor.handle(None, request, partial(self._handle, message), refuse)
         else:
@@ -111,9 +110,8 @@ class SandboxedBinaryConnection(Sandboxed, BinaryConnection):
         match message:
             case Logon(name):
                 return Request(On.LOGON, name)
-            case Query():
-                return Request(On.QUERY, self.account)
-            case Subscribe(_, listing, wanted) | SubscribeConflated(_, listing, wanted) if wanted:
+            case Subscribe(_, listing, wanted) | SubscribeConflated(_, listing, wanted):
                 instrument = self.entrance.queries.instrument(listing)
-                return Request(On.SUBSCRIBE, self.account, instrument, symbol=str(listing))
-        return None
+                request = Request(On.SUBSCRIBE, self.account, instrument, symbol=str(listing))
+                return request if wanted else None
+        return Request(On.QUERY, self.account) if hasattr(message, "request_id") else None
