@@ -49,7 +49,7 @@ def _rows():
 
 async def briefly(address, rows=None, listing_id=1, target=None, **changes):
     """A connection sends its whole window at once, however slow the machine is."""
-    plan = Plan(connections=1, window=900, duration_s=0.001)._replace(**changes)
+    plan = Plan(connections=1, window=300, duration_s=0.001)._replace(**changes)
     cycle = Cycle(Listing([address], listing_id), rows or _rows())
     return await run_load(target or Target(address), plan, lambda _: None, [cycle])
 

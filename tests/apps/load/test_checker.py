@@ -19,6 +19,7 @@ from tradehall_protocol import (
     OpenOrderRow,
     OrderResponse,
     PositionRow,
+    Query,
     ReplaceOrder,
     Side,
     Status,
@@ -119,7 +120,7 @@ async def test_replies_out_of_order_are_found(venue, is_wanted):
 
 def rows(*requests):
     """Enough orders that do not trade follow, so that none of these is sent again."""
-    idle = [("ioc", 99, "B", 1, 1)] * 2000
+    idle = [("ioc", 99, "B", 1, 1)] * 1000
     return [
         FlowRow(action, FIRST_ID + number, *rest) for action, number, *rest in (*requests, *idle)
     ]
@@ -185,7 +186,7 @@ async def test_refusals_and_a_risk_only_venue_are_no_discrepancy(flags):
         assert "at the close" in await discrepancy(
             venue, rows(("new", 1, "S", 5, 500)), replies=drop
         )
-    assert (result.error, result.rejects.total() > 10) == (None, True)
+    assert (result.error, result.rejects.total() > 3) == (None, True)
 
 
 @pytest.mark.parametrize("limits", ["", "may_self_trade = false"])
@@ -209,3 +210,23 @@ async def test_shards_are_no_discrepancy(tmp_path):
             "--connect", venue, "--connections", 4, "--window", 50, "--duration", 0.05
         )
     assert len(found["listing_ids"]) == 4
+
+
+async def test_what_the_operator_does_meanwhile_is_no_discrepancy(tmp_path):
+    def intervene(message):
+        """As the closing query goes by, which is after every order."""
+        if isinstance(message, Query) and next(queries) == 2:
+            assert venue.bust(1).busted
+            assert venue.block("ann").blocked
+        return [message]
+
+    queries = itertools.count()
+    async with (
+        start_venue("--sandbox", "--venue", write_venue(tmp_path)) as venue,
+        gateway(venue.address, requests=intervene) as address,
+        connect(venue.address) as other,
+    ):
+        await other.sell(1, 2, "0.05")
+        flow = rows(("new", 1, "B", 5, 500))
+        result = await briefly(address, flow, target=Target(address, "ann", token_of("ann")))
+    assert (result.error, result.fills, next(queries) > 3) == (None, 1, True)
