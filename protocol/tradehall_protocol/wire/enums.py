@@ -141,6 +141,13 @@ class Reason(IntEnum):
     INVALID_INTERVAL = 61
     SUBSCRIPTIONS_FULL = 62
 
+    GROSS_LIMIT_EXCEEDED = 70
+    NET_LIMIT_EXCEEDED = 71
+    CLOSE_ONLY = 72
+    WOULD_NOT_REDUCE = 73
+    OUTSIDE_COLLAR = 74
+    DUPLICATE_TRADE_ID = 75
+
     ORDERS_NOT_REMEMBERED = 90
 
     REMAINDER_MAY_NOT_REST = codes.REMAINDER_MAY_NOT_REST
@@ -154,6 +161,7 @@ class Reason(IntEnum):
     CANCELLED_BY_OTHER_LEG = 108
     WOULD_LEAVE_CORRIDOR = 109
     STOP_TRIGGERED = 110
+    POSITION_REDUCED = 115
 
     @property
     def text(self) -> str:
@@ -205,6 +213,7 @@ class Subject(IntEnum):
     BALANCE = 5
     POSITIONS_WITH_PROFIT = 6
     ASSETS = 12
+    LIMITS = 14
 
 
 class Detail(IntEnum):

@@ -21,6 +21,7 @@ from tradehall_protocol.wire.codes import (
 )
 from tradehall_protocol.wire.scale import PLAIN
 from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.index import BookIndexes
 from tradehall_server.core.book.listings import Listings
 from tradehall_server.core.book.order import Order
@@ -37,6 +38,7 @@ from tradehall_server.core.records.record import VENUE_ORIGIN, Origin
 from tradehall_server.core.records.recorder import Recorder
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.reporter import Reporter
+from tradehall_server.core.risk import reported_trades
 from tradehall_server.core.risk.checks import Checks, check_codes
 from tradehall_server.core.risk.conditions import check_stop_price
 from tradehall_server.core.risk.risk import Risk
@@ -62,6 +64,7 @@ class Exchange:
         )
         self.checks: Final = Checks(self.matcher, reach, self.risk)
         self.cancels: Final = self.matcher.cancels
+        self.desk: Final = self.matcher.desk
         self.jobs: Final = self.matcher.jobs
         self.backlog: Final = Backlog(self.cancels, self.jobs)
         self.listings: Final = Listings(self.rules, self.matcher.trades)
@@ -75,6 +78,7 @@ class Exchange:
         # For monitoring only, and no part of the state.
         self.request_count: i64 = 0
         self.refusals: Final[dict[int, int]] = {}
+        self.breaches: Final[dict[str, int]] = {}  # by limit
         self._changed: Final = OrderTerms()
 
     def enter(self, trader: Trader, terms: OrderTerms) -> None:
@@ -170,7 +174,13 @@ class Exchange:
             reason = self.listings.why_none(listing_id)
         elif reason == OK:
             self.jobs.complete(position.book)
+            earlier = reported_trades.find(position, trade_id)
+            if earlier == (quantity, price):
+                self._respond(trade_id, OK)
+                return
             reason = self.risk.check_outside_trade(position, quantity)
+            if reason == OK and earlier is not None:
+                reason = Reason.DUPLICATE_TRADE_ID
             wallet = position.wallet
             if reason == OK and wallet is not None:
                 reason = self.matcher.cash.check_outside_trade(wallet, position, quantity, price)
@@ -181,6 +191,10 @@ class Exchange:
             self.matcher.ledger.outside_trade(
                 position, quantity, price, self.matcher.trades.last_id
             )
+            reported_trades.note(position, trade_id, quantity, price, self.rules.retained_trades)
+            self.desk.restate(position, self.steps_at_once())
+            if position.book.needs_review:
+                self.matcher.finish(position.book, trader)
             return
         side = SELL if quantity < 0 else BUY
         size = -quantity if -MAX_POSITION <= quantity < 0 else quantity
@@ -239,7 +253,8 @@ class Exchange:
         """When there is next something for a Tick to do, which may be now, or never."""
         if self.backlog.is_due():
             return 0
-        return min(self.matcher.expiries.next_ns, self.matcher.volatility_calls.next_end_ns)
+        ends_ns = min(self.matcher.expiries.next_ns, self.matcher.volatility_calls.next_end_ns)
+        return min(ends_ns, self.desk.next_tick_ns())
 
     def close(self) -> None:
         """Free the orders, which the garbage collector cannot see. Nobody is told."""
@@ -300,9 +315,15 @@ class Exchange:
             position = trader.positions.get(listing_id)
             if position is None:
                 book = self.listings.find_for(trader, listing_id)
-                return None if book is None else Position(trader, book)
+                return None if book is None else self._new_position(trader, book)
             trader.latest_position = position
         return position if position.book.listed else None
+
+    def _new_position(self, trader: Trader, book: Book) -> Position:
+        position = Position(trader, book)
+        if len(trader.owners) > 0:
+            self.desk.cover(position)
+        return position
 
     def _find(self, trader: Trader, order_id: u64) -> Order | None:
         """The open order, or None once the request has been refused."""
@@ -346,6 +367,15 @@ class Exchange:
 
     def _respond(self, request_id: u64, reason: i64) -> None:
         self.request_count += 1
-        if reason != OK:
-            self.refusals[reason] = self.refusals.get(reason, 0) + 1
-        self.requester.respond(request_id, reason)
+        if reason == OK:
+            self.requester.respond(request_id, reason)
+            return
+        self.refusals[reason] = self.refusals.get(reason, 0) + 1
+        breach = self.risk.take_breach(reason)
+        self.reporter.explain(breach)
+        if breach is not None:
+            self.breaches[breach.limit] = self.breaches.get(breach.limit, 0) + 1
+        if breach is not None or (self.reporter.silent and self.rules.gives_figures):
+            self.requester.refuse(request_id, reason, breach)
+        else:
+            self.requester.respond(request_id, reason)

@@ -3,7 +3,7 @@
 The journal records these, so a field's name and meaning are part of a stored format.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tradehall_server.core.bounds import MAX_POSITION, MAX_QUANTITY
@@ -18,11 +18,13 @@ RULES_VERSION = 3
 IDS_PER_SHARD = 10**14
 # In whole units of whichever instrument it is applied to. One with decimals is text, such as "0.5".
 Size = int | str
+# Limits that hold on one listing in place of the general ones, by its id as text and their keys.
+ListingLimits = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True, slots=True)
 class Limits:
-    """One trader's limits. A notional or a rate of 0 means that there is none."""
+    """One trader's limits. An amount, a rate or a percentage of 0 means that there is none."""
 
     max_buy: Size = 1_000_000
     max_sell: Size = 1_000_000
@@ -36,6 +38,36 @@ class Limits:
     cash: int | None = None  # to start with. With None, no buy is refused for want of it
     balances: dict[str, str] = field(default_factory=dict)  # to start with, by asset
     may_overdraw: bool = False  # and so trade a pair whatever its balances
+    max_gross_notional: int = 0
+    max_net_notional: int = 0
+    max_loss: int = 0
+    collar_percent: int = 0
+    warn_percent: int = 0
+    may_short: bool = True
+    unique_trade_ids: bool = False
+    listings: ListingLimits = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    """Accounts that share limits, which are written as a trader's are."""
+
+    accounts: tuple[str, ...] = ()
+    max_buy: Size | None = None
+    max_sell: Size | None = None
+    max_order_quantity: Size | None = None
+    max_order_notional: int = 0
+    max_gross_notional: int = 0
+    max_net_notional: int = 0
+    max_loss: int = 0
+    collar_percent: int = 0
+    warn_percent: int = 0
+    may_short: bool = True
+    listings: ListingLimits = field(default_factory=dict)
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Group":
+        return replace(cls(**plain), accounts=tuple(plain["accounts"]))
 
 
 NO_LIMITS = Limits(max_buy=MAX_POSITION, max_sell=MAX_POSITION, max_open_orders=MAX_POSITION)
@@ -62,6 +94,7 @@ class Rules:
     shard_id: int = 0
     anonymous_limits: Limits = Limits()
     accounts: dict[str, Limits] = field(default_factory=dict)
+    groups: dict[str, Group] = field(default_factory=dict)
     max_books: int = 10_000
     max_total_open_orders: int = 10_000_000
     retained_trades: int = 100_000
@@ -92,9 +125,12 @@ class Rules:
     values_orders_by_their_reach = _Since(2)
     busts_move_trails = _Since(3)
     caps_recorded_orders = _Since(3)
+    counts_days = _Since(3)
+    gives_figures = _Since(3)
     has_any_number_of_trails = _Since(3)
     house_fills_use_up_peaks = _Since(3)
     remembers_orders = _Since(3)
+    lets_shorts_close = _Since(3)
     splits_matching = _Since(3)
 
     @property
@@ -126,6 +162,7 @@ class Rules:
             "named": tuple(map(Instrument.from_plain, plain.get("named", ()))),
             "delisted": tuple(plain.get("delisted", ())),
             "other_shards_listings": tuple(plain["other_shards_listings"]),
+            "groups": {k: Group.from_plain(each) for k, each in plain.get("groups", {}).items()},
             "anonymous_limits": Limits(**plain["anonymous_limits"]),
             "accounts": {name: Limits(**limits) for name, limits in plain["accounts"].items()},
         }

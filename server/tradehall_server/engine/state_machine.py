@@ -1,8 +1,9 @@
 """The whole of a venue's durable state. The same commands always lead to the same state."""
 
-from tradehall_server.core.admin import busts, control, funds, phases
+from tradehall_server.core.admin import busts, control, desk_setup, funds, phases
 from tradehall_server.core.admin.directory import Directory
 from tradehall_server.core.admin.remembering import remember
+from tradehall_server.core.desk.owner import OPERATOR, Owner
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.jobs import ALL_STEPS
 from tradehall_server.core.records.record import BINARY_ORIGIN, Origin
@@ -75,6 +76,11 @@ class StateMachine:
                 phases.set_halted(exchange, listing_id, halted)
             case commands.SetBlocked(trader_id, blocked):
                 control.set_blocked(exchange, self._trader(trader_id), blocked)
+            case commands.SetGroupBlocked(name, blocked):
+                desk_setup.set_group_blocked(exchange, self._owner(name), blocked)
+            case commands.SetCloseOnly(owner, close_only):
+                by = OPERATOR if close_only else ""
+                desk_setup.set_close_only(exchange, self._owner(owner), by)
             case commands.SetLimits(trader_id, changes):
                 self.directory.own_limits.give(self._trader(trader_id), changes)
             case commands.Bust(trade_id):
@@ -105,6 +111,8 @@ class StateMachine:
                 self._change_directory(command)
             case _ if isinstance(command, commands.SandboxCommand):
                 self._apply_sandbox_command(command, requester or _NOBODY)
+        if exchange.desk.agenda.reviews and not isinstance(command, commands.Requests):
+            desk_setup.review(exchange)
         if exchange.cancels.departed:
             control.remove_departed(exchange)
         if exchange.rules.keeps_the_time:
@@ -181,6 +189,8 @@ class StateMachine:
                 directory.set_instrument(instrument)
             case commands.AddAsset(asset, decimals):
                 directory.add_asset(asset, decimals)
+            case commands.SetGroup(name, group):
+                directory.set_group(name, group)
             case commands.Delist(listing_id):
                 directory.delist(listing_id)
         self._open_streams()
@@ -189,6 +199,16 @@ class StateMachine:
         for account in self.exchange.accounts.values():
             stream = self.streams.get(account.trader_id) or self.open_stream(account)
             stream.retained = self.exchange.rules.retained_messages
+
+    def _owner(self, name: int | str) -> Owner:
+        if isinstance(name, int):
+            trader = self._trader(name)
+            if not trader.owners:
+                desk_setup.link(self.exchange, [trader], must_own=True)
+            return trader.owners[0]
+        if group := self.exchange.desk.groups.get(name):
+            return group
+        raise control.RefusedError(f"there is no group {name}")
 
     def _trader(self, trader_id: int) -> Trader:
         if trader := self.exchange.traders.get(trader_id):

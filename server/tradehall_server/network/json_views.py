@@ -27,7 +27,7 @@ from tradehall_server.core.money.statement import (
     unrealized,
 )
 from tradehall_server.core.risk.risk import Risk
-from tradehall_server.core.rules import Limits
+from tradehall_server.core.rules import Group, Limits
 from tradehall_server.core.traders.trader import Position, Trader
 from tradehall_server.venue.config.instruments import fees_as_text
 from tradehall_server.venue.queries import Level, Listing, listing_of
@@ -35,6 +35,7 @@ from tradehall_server.venue.queries import Level, Listing, listing_of
 Json = dict[str, Any]
 
 SIDE_NAMES = {side.value: side.name.lower() for side in Side}
+_WITH_FOUR_DECIMALS = ("_notional", "_percent", "max_loss", "cash")
 _WAITS_FOR = {STOPPED: "stop", TRIGGERED: "open", PARKED: "next_auction"}
 
 
@@ -136,6 +137,7 @@ def _order_terms(order: Order) -> Json:
         "stop_price": price_or_none(conditions.stop_price, scale),
         "trail_amount": price_or_none(conditions.trail_amount, scale),
         "trail_percent": price_or_none(conditions.trail_percent),
+        "reduce_only": conditions.reduce_only or None,
         "peak": 0
         if conditions.hidden
         else scale.json_quantity(conditions.peak)
@@ -189,8 +191,9 @@ def trader_view(trader: Trader) -> Json:
         "trader_id": str(trader.trader_id),
         "account": trader.name or None,
         "blocked": trader.blocked,
+        "close_only": any(owner.is_close_only for owner in trader.owners),
         "open_orders": len(trader.orders),
-        "limits": _limits_view(trader.limits),
+        "limits": limits_view(trader.limits),
     }
 
 
@@ -211,8 +214,16 @@ def trader_state(exchange: Exchange, trader: Trader | None, listing_id: int, mos
     }
 
 
-def _limits_view(limits: Limits) -> Json:
-    return asdict(limits) | {
-        "max_order_notional": format_price(limits.max_order_notional),
-        "cash": "unlimited" if limits.cash is None else format_price(limits.cash),
-    }
+def limits_view(limits: Limits | Group) -> Json:
+    """As the venue file would write them."""
+    listings = {key: _settings_view(each) for key, each in limits.listings.items()}
+    return _settings_view(asdict(limits)) | {"listings": listings}
+
+
+def _settings_view(settings: Json) -> Json:
+    def shown(key: str, value: Any) -> Any:
+        if value is None:
+            return "unlimited"
+        return format_price(value) if key.endswith(_WITH_FOUR_DECIMALS) else value
+
+    return {key: shown(key, value) for key, value in settings.items()}

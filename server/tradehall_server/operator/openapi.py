@@ -87,7 +87,7 @@ def _names(enum: type[IntEnum]) -> Json:
 def _write_ids_as_text(record: Json) -> None:
     """An answer has them so, because JavaScript would round them."""
     for name, field in record.get("properties", {}).items():
-        value = field["additionalProperties"] if name.endswith("_ids") else field
+        value = field.get("additionalProperties", field) if name.endswith("_ids") else field
         if name.endswith(("_id", "_ids")) and value.get("type") == "integer":
             value.update(type="string", pattern="^[0-9]+$")
 

@@ -75,6 +75,14 @@ class Limits:
     cash: Decimal | None  # to start with. None is unlimited
     balances: dict[str, Decimal]  # to start with
     may_overdraw: bool
+    max_gross_notional: Decimal = Decimal(0)
+    max_net_notional: Decimal = Decimal(0)
+    max_loss: Decimal = Decimal(0)
+    collar_percent: Decimal = Decimal(0)
+    warn_percent: Decimal = Decimal(0)
+    may_short: bool = True
+    unique_trade_ids: bool = False
+    listings: dict[str, dict[str, Any]] = field(default_factory=dict)  # by listing id
 
 
 @dataclass(frozen=True, slots=True)
@@ -237,8 +245,8 @@ def parse(kind: type[Record], value: Any) -> Record:
 
 
 def _parse(kind: Any, value: Any) -> Any:
-    if value is None:
-        return None
+    if value is None or kind is Any:
+        return value
     if kind in (Quantity, Quantity | None):
         return value if isinstance(value, int) else Decimal(value)
     if get_origin(kind) is UnionType:

@@ -60,7 +60,9 @@ def _check_money(exchange, trader):
         needed = _value_of_priced_buys(trader) * (10**8 + rate) // 10**8
         assert exchange.matcher.cash.shortfall(trader.wallet) == needed - trader.wallet.cash
         # On a risk server, a Trade message can spend what an open order has a claim on.
-        assert needed <= max(0, trader.wallet.cash) or exchange.rules.risk_only
+        # So can a buy that closes a short position.
+        may_overspend = exchange.rules.risk_only or exchange.rules.lets_shorts_close
+        assert needed <= max(0, trader.wallet.cash) or may_overspend
 
 
 def _value_of_priced_buys(trader):

@@ -45,7 +45,9 @@ def bust(exchange: Exchange, trade_id: int) -> None:
     _report_bust(exchange, trade)
     for watcher in exchange.matcher.watchers:
         watcher.busted(book, trade)
+    exchange.desk.agenda.note_move(book)
     for trader in traders:
+        exchange.desk.restate(trader.positions[trade.listing_id], exchange.steps_at_once())
         cancel_uncovered_orders(exchange, trader)
     if book.stops.trailing.count and exchange.rules.busts_move_trails:
         exchange.jobs.add(book, _move_trails(exchange.matcher, book, trade, standing))
@@ -66,7 +68,8 @@ def _move_trails(matcher: Matcher, book: Book, busted: Trade, standing: list[Tra
             matcher.restate_first_stop(trail.order)
         yield
     for order, wallet in reversed(buys):
-        if matcher.cancels.survives(order) and matcher.cash.shortfall(wallet) > 0:
+        is_exempt = matcher.cash.is_exempt(order.position, BUY, 0)
+        if matcher.cancels.survives(order) and not is_exempt and matcher.cash.shortfall(wallet) > 0:
             matcher.end(order, want_of_funds(book))
         yield
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import BUY, SELL
-from tradehall_server.core.admin import digits
+from tradehall_server.core.admin import desk_setup, digits
 from tradehall_server.core.admin.remembering import remember, start_remembering
 from tradehall_server.core.admin.restatement import seed_costs
 from tradehall_server.core.admin.trader_limits import (
@@ -74,7 +74,15 @@ def configure(exchange: Exchange, rules: Rules) -> None:
             exchange.matcher.cash.recount(trader)
     if has_new_listings:
         _list_instruments(exchange, rules)
+    has_new_groups = rules.groups is not previous.groups and rules.groups != previous.groups
+    if rules.counts_days and (has_new_groups or not exchange.desk.day_ends_ns):
+        desk_setup.pass_midnight(exchange)
     _list_accounts(exchange, previous.accounts, rules.accounts)
+    if has_new_groups:
+        desk_setup.follow_groups(exchange, previous.groups)
+    if has_new_listings or becomes_fine:
+        desk_setup.adopt_groups(exchange)
+        desk_setup.link(exchange, list(exchange.desk.traders.values()))
     if has_new_fees or becomes_fine:
         for trader in exchange.traders.values():
             cancel_uncovered_orders(exchange, trader)
@@ -89,6 +97,7 @@ def adopt_rules(exchange: Exchange, rules: Rules) -> None:
     exchange.reporter.tells_fees = rules.keeps_accounts
     matcher.ledger.adopt(rules)
     matcher.cash.adopt(rules)
+    matcher.agenda.sell_side_adds_net = rules.sell_side_adds_net
     exchange.risk.adopt(rules)
     exchange.checks.adopt(rules)
     exchange.listings.adopt(rules)
@@ -110,6 +119,7 @@ def join(exchange: Exchange, name: str = "", limits: Limits | None = None) -> Tr
     trader = Trader(exchange.last_trader_id, name, limits or exchange.rules.anonymous_limits)
     exchange.traders[trader.trader_id] = trader
     start_cash(exchange, trader)
+    desk_setup.follow_limits(exchange, trader)
     if name:
         exchange.accounts[name] = trader
     if exchange.recorder.remembers_everyone:
@@ -131,6 +141,7 @@ def remove_departed(exchange: Exchange) -> None:
     """Forget the guests who have left, and whose last order has now been cancelled."""
     for trader in exchange.cancels.departed:
         if exchange.traders.pop(trader.trader_id, None):
+            desk_setup.forget(exchange, trader)
             for position in trader.positions.values():
                 exchange.listings.release(position)
             trader.positions.clear()

@@ -4,6 +4,7 @@ The latest change wins. The directory remembers what the file last said, so load
 only what differs from that, and the operator's other changes stand.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from itertools import count
@@ -20,15 +21,17 @@ from tradehall_server.core.admin.instruments import (
 from tradehall_server.core.admin.own_limits import OwnLimits
 from tradehall_server.core.admin.trader_limits import set_limits
 from tradehall_server.core.exchange import Exchange
-from tradehall_server.core.rules import Instrument, Limits, Rules
+from tradehall_server.core.rules import Group, Instrument, Limits, Rules
 
 # These bound what the operator can add. A removed account counts, since its positions are kept.
 MAX_ACCOUNTS = 10_000
 MAX_INSTRUMENTS = 10_000
+MAX_GROUPS = 1000
+MAX_GROUPS_OF_AN_ACCOUNT = 16  # since each order is checked against them all
 MAX_ASSETS = 10_000
 
 Key = TypeVar("Key")
-Entry = TypeVar("Entry", Instrument, Limits)
+Entry = TypeVar("Entry", Instrument, Limits, Group)
 
 
 class Directory:
@@ -54,7 +57,10 @@ class Directory:
         for instrument in self._new_in(file_rules):
             check_reuse(self._exchange, instrument, "in the venue file, ")
         accounts = self._accounts_after(file_rules, file_token_hashes)
-        rules = replace(file_rules, accounts=accounts, assets=in_force.assets | file_rules.assets)
+        groups = _merge(self.file_rules.groups, file_rules.groups, in_force.groups, _with_changes)
+        _check_groups(groups)
+        assets = in_force.assets | file_rules.assets
+        rules = replace(file_rules, accounts=accounts, groups=groups, assets=assets)
         return _with_instruments(rules, instruments, in_force.delisted)
 
     def load_file(self, file_rules: Rules, file_token_hashes: dict[str, str]) -> None:
@@ -95,6 +101,14 @@ class Directory:
     def set_token(self, name: str, token_hash: str) -> None:
         self._check_account(name)
         self.token_hashes[name] = token_hash
+
+    def set_group(self, name: str, group: Group | None) -> None:
+        """None removes it. Orders that rest already are not judged again."""
+        rules = self._exchange.rules
+        others = {other: each for other, each in rules.groups.items() if other != name}
+        groups = others if group is None else rules.groups | {name: group}
+        _check_groups(groups)
+        control.configure(self._exchange, replace(rules, groups=groups))
 
     def set_instrument(self, instrument: Instrument) -> None:
         """List it, or change its terms. Orders that rest already are not judged again."""
@@ -190,6 +204,15 @@ class Directory:
     def _check_account(self, name: str) -> None:
         if name not in self._exchange.rules.accounts:
             raise RefusedError(f"there is no account {name}")
+
+
+def _check_groups(groups: dict[str, Group]) -> None:
+    if len(groups) > MAX_GROUPS:
+        raise RefusedError(f"a venue may have {MAX_GROUPS:,} groups at most")
+    counts = Counter(account for group in groups.values() for account in group.accounts)
+    for account, number in counts.most_common(1):
+        if number > MAX_GROUPS_OF_AN_ACCOUNT:
+            raise RefusedError(f"{account} may be in {MAX_GROUPS_OF_AN_ACCOUNT} groups at most")
 
 
 def _with_changes(in_force: Entry, old: Entry, new: Entry) -> Entry:

@@ -2,6 +2,7 @@
 
 from tradehall_protocol import Reason
 from tradehall_protocol.wire.prices import to_text
+from tradehall_server.core.admin import desk_setup
 from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.core.admin.trader_limits import start_cash
 from tradehall_server.core.exchange import Exchange
@@ -42,7 +43,8 @@ def reset(exchange: Exchange, trader: Trader) -> None:
     everything = BulkCancel(Reason.CANCELLED_BY_OPERATOR, None, 0, False)
     exchange.cancels.add(trader, everything, ALL_STEPS)
     for position in trader.positions.values():
-        position.net = position.cost = position.paid = position.fees = 0
+        position.net = position.cost = position.paid = position.fees = position.opening_profit = 0
+    desk_setup.follow_limits(exchange, trader)
     trader.reset_after_trade_id = exchange.matcher.trades.last_id
     start_cash(exchange, trader)
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import CALL, CLOSED, CONTINUOUS
+from tradehall_server.core.admin import desk_setup
 from tradehall_server.core.admin.control import RefusedError, cancel_on
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.exchange import Exchange
@@ -21,6 +22,9 @@ def set_phase(exchange: Exchange, listing_ids: Sequence[int], phase: int) -> Non
 def set_venue_phase(exchange: Exchange, phase: int, but_for: Sequence[int]) -> None:
     """Of every book that there is, or that opens later, but for those with a day of their own."""
     if phase != exchange.listings.phase:
+        if exchange.listings.phase == CLOSED and exchange.rules.counts_days:
+            exchange.desk.opened_ns = exchange.clock.now_ns
+            desk_setup.begin_day(exchange)
         exchange.listings.phase = phase
         for watcher in exchange.matcher.watchers:
             watcher.venue_phase_changed()
@@ -47,6 +51,9 @@ def tick(exchange: Exchange, steps: int) -> None:
     """Take so many steps of the jobs and of the pending cancels, and end the calls that are due."""
     jobs, calls, now_ns = exchange.jobs, exchange.matcher.volatility_calls, exchange.clock.now_ns
     jobs.proceed(steps)
+    if exchange.desk.loss_limited:
+        desk_setup.pass_midnight(exchange)
+    exchange.desk.mark(steps)
     exchange.cancels.proceed(steps)
     steps = jobs.steps_at_once
     while calls.next_end_ns <= now_ns:

@@ -5,6 +5,7 @@ from collections import deque
 from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import ALLOW, CANCEL_RESTING
 from tradehall_protocol.wire.prices import to_units
+from tradehall_server.core.admin import desk_setup
 from tradehall_server.core.book.order import HIDDEN
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.money.amounts import FINE_DECIMALS, MAX_BALANCE
@@ -17,7 +18,10 @@ from tradehall_server.core.traders.wallet import Wallet
 def set_limits(exchange: Exchange, trader: Trader, limits: Limits) -> None:
     """New starting cash, or a new starting balance, moves what it has by the difference."""
     before, matcher = trader.limits, exchange.matcher
+    if limits.max_loss:
+        desk_setup.pass_midnight(exchange)
     trader.set_limits(limits)
+    desk_setup.follow_limits(exchange, trader)
     if limits.balances != before.balances:
         _add_balances(trader, before.balances, -1)
         _add_balances(trader, limits.balances, 1)
@@ -46,6 +50,8 @@ def cancel_uncovered_orders(exchange: Exchange, trader: Trader) -> None:
         return
     for order in reversed([each for each in exchange.cancels.live(trader.orders.values()) if each]):
         wallet = order.position.wallet_for(order.side)
+        if matcher.cash.is_exempt(order.position, order.side, 0):
+            continue
         if wallet is not None and order.quantity > 0 and matcher.cash.shortfall(wallet) > 0:
             matcher.cancel(order, want_of_funds(order.position.book))
 

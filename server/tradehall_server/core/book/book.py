@@ -37,6 +37,11 @@ class Book:
         self.auction_orders: dict[int, Order] = {}  # by exchange id, parked or not
         self.day_orders: i64 = 0
         self.is_busy = False  # in the middle of a job: see `core.matching.jobs`
+        # For the risk desk: see `core.desk.agenda` and `core.desk.reducing`.
+        self.needs_review = False
+        self.marked_holdings: i64 = 0
+        self.has_moved = False
+        self.overcommitted: i64 = 0  # positions whose orders, some reduce-only, could overturn them
         self.listed = True
         self.halted = False
         self.phase: i64 = CONTINUOUS

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Final, final
 
 from mypy_extensions import i64, mypyc_attr, u8
 
-from tradehall_protocol.wire.codes import LIMIT
+from tradehall_protocol.wire.codes import LIMIT, MARKET
 from tradehall_protocol.wire.terms import Conditions, OrderTerms
 from tradehall_server.core.records.record import OrderRecord
 
@@ -83,6 +83,10 @@ class Order:
             terms.price = price
             terms.order_type = LIMIT
         return terms
+
+    def worst_price(self) -> i64:
+        is_market = i64(self.order_type) == MARKET
+        return self.position.worst_market_price(self.side) if is_market else self.price
 
     def reserve(self) -> i64:
         """What a resting iceberg holds behind its peak."""

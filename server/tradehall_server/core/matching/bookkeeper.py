@@ -17,6 +17,7 @@ from tradehall_server.core.book.order import HIDDEN, SHOWN, STOPPED, TRAILING, L
 from tradehall_server.core.book.trades import Party, RecentTrades, Trade
 from tradehall_server.core.book.watcher import OrderWatcher, Watcher
 from tradehall_server.core.clock import Clock
+from tradehall_server.core.desk.agenda import Agenda
 from tradehall_server.core.money.ledger import Ledger
 from tradehall_server.core.reporter import Reporter
 
@@ -32,6 +33,7 @@ class Bookkeeper:
         self.trades: Final = RecentTrades(1, 0)
         self.expiries: Final = Expiries()
         self.ledger: Final = Ledger()
+        self.agenda: Final = Agenda(clock, self.ledger)
         self.watchers: Final[list[Watcher]] = []
         self.order_watchers: Final = order_watchers
         self._trailing_stops: i64 = 0
@@ -163,6 +165,8 @@ class Bookkeeper:
             self._make_final(self.trades.next_to_go())
         self.trades.add(trade)
         book.last_price = price
+        if book.marked_holdings > 0:
+            self.agenda.note_move(book)
         book.trade_count += 1
         book.volume += quantity
         if book.first_unseen_price == 0 and book.stops.count > 0:
@@ -195,10 +199,12 @@ class Bookkeeper:
                 self._before_change(leg, leg.level)
                 conditions = leg.conditions
                 assert conditions is not None
-                if conditions.is_stop_leg():
-                    leg.position.add_open(leg.side, leg.quantity)
+                uncounted = leg.quantity if conditions.is_stop_leg() else i64(0)
+                leg.position.add_open(leg.side, uncounted)
                 conditions.has_other_leg = False
                 conditions.other_leg_id = 0
+                if leg.position.exposure is not None:
+                    leg.position.exposure.count(leg, uncounted)
         return other_leg
 
     def settle(self, book: Book) -> None:
@@ -234,8 +240,8 @@ class Bookkeeper:
 
     def _retire(self, order: Order) -> None:
         self.lift(order)
-        order.position.add_open(order.side, -order.quantity)
-        order.quantity = 0
+        quantity, order.quantity = order.quantity, 0
+        _add_exposure(order, -quantity)
         order.position.trader.orders.remove(order)
         self.open_orders -= 1
         conditions = order.conditions
@@ -280,9 +286,12 @@ class Bookkeeper:
 
 def _add_exposure(order: Order, quantity: i64) -> None:
     """Only one leg of a pair can trade, so the stop leg is not counted."""
-    conditions = order.conditions
-    if conditions is None or not conditions.is_stop_leg():
-        order.position.add_open(order.side, quantity)
+    position, conditions = order.position, order.conditions
+    if conditions is not None and conditions.is_stop_leg():
+        quantity = 0
+    position.add_open(order.side, quantity)
+    if position.exposure is not None:
+        position.exposure.changed(order, quantity)
 
 
 def _add_reserve(order: Order, level: Level, quantity: i64) -> None:

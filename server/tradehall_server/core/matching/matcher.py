@@ -32,12 +32,15 @@ from tradehall_server.core.book.order import Level, Order
 from tradehall_server.core.book.trailing import set_trailed_price
 from tradehall_server.core.book.watcher import OrderWatcher
 from tradehall_server.core.clock import NS_PER_MS, Clock
+from tradehall_server.core.desk.checks import DeskChecks
+from tradehall_server.core.desk.desk import Desk
+from tradehall_server.core.desk.reducing import cut_in_the_way, cut_when_met, is_planned
 from tradehall_server.core.effort import Effort
 from tradehall_server.core.matching.bookkeeper import Bookkeeper
 from tradehall_server.core.matching.cancels import PendingCancels
 from tradehall_server.core.matching.jobs import Jobs, Task
 from tradehall_server.core.matching.pro_rata import Allocation
-from tradehall_server.core.matching.reach import Reach, worst_price
+from tradehall_server.core.matching.reach import Reach
 from tradehall_server.core.matching.triggers import reaches_a_stop, trigger_stops
 from tradehall_server.core.matching.volatility import VolatilityCalls
 from tradehall_server.core.reporter import Reporter
@@ -63,11 +66,13 @@ class Matcher(Bookkeeper):
         super().__init__(clock, reporter, order_watchers)
         self.effort: Final = effort
         self.reach: Final = reach
-        self._risk: Final = risk
+        self.risk: Final = risk
         self._terms: Final = OrderTerms()
         self.jobs: Final = Jobs(self, effort, reach.indexes)
         self.cancels: Final = PendingCancels(self, self.jobs, effort)
-        self.cash: Final = CashCheck(reach, effort, self.ledger, order_watchers)
+        self.cash: Final = CashCheck(reach, effort, risk, self.ledger, order_watchers)
+        self.desk: Final = Desk(self, self.cancels, effort)
+        self.desk_checks: Final = DeskChecks(risk, self.ledger)
         self.volatility_calls: Final = VolatilityCalls()
         self.keeps_market_orders = False
         # A job indexes its book once it has looked at each order this many times.
@@ -101,15 +106,21 @@ class Matcher(Bookkeeper):
         self.reporter.status(order, REPLACED, OK)
         if order.conditions is not None:
             self._resize_other_leg(order, True)
-        self.settle(order.position.book)
+        if order.position.book.needs_review:
+            self.finish(order.position.book, order.position.trader)
+        else:
+            self.settle(order.position.book)
 
     def requeue(self, order: Order, terms: OrderTerms) -> None:
         self.lift(order)
         self.set_open(order, terms.quantity)
-        order.price = terms.price
+        price_before, order.price = order.price, terms.price
         order.order_type = u8(terms.order_type)
         if order.conditions is not None and terms.conditions is not None:
             order.conditions.stop_price = terms.conditions.stop_price
+            order.conditions.valued_at = terms.conditions.valued_at
+        if order.position.exposure is not None:
+            order.position.exposure.repriced(order, price_before)
         self.reporter.status(order, REPLACED, OK)
         if order.conditions is not None:
             self._resize_other_leg(order, self.risk_only)
@@ -119,7 +130,12 @@ class Matcher(Bookkeeper):
 
     def finish(self, book: Book, requester: Trader | None) -> None:
         """End a command on this book: start its job, or any that its trades give the stops."""
-        if book.is_busy or book.stops.triggered.count > 0 or reaches_a_stop(book):
+        if (
+            book.is_busy
+            or book.needs_review
+            or book.stops.triggered.count > 0
+            or reaches_a_stop(book)
+        ):
             self.jobs.add(book, self.run_stops(book))
             self.jobs.start(self.jobs.steps_at_once, requester)
         else:
@@ -129,6 +145,8 @@ class Matcher(Bookkeeper):
         """Let the stops see the latest trades, and enter those that fire, until none is left."""
         terms = OrderTerms()
         while True:
+            if book.needs_review:
+                yield from self.desk.review(book)
             while reaches_a_stop(book):
                 yield from trigger_stops(self, self.cancels, book)
             if book.stops.triggered.count == 0 or book.phase == CLOSED or book.halted:
@@ -165,6 +183,8 @@ class Matcher(Bookkeeper):
         if self.risk_only:
             if not self.keeps_market_orders:
                 order.order_type = LIMIT
+            if order.position.book.needs_review:
+                self.finish(order.position.book, order.position.trader)
             return
         asked, book = order.quantity, order.position.book
         self._place(order, 0)
@@ -189,6 +209,8 @@ class Matcher(Bookkeeper):
             self._join_call(order, 0)
         elif time_in_force == AT_AUCTION:
             self.join(order, book.parked, 0)
+        elif book.overcommitted > 0 and is_planned(order) and not self._survives_cuts(order):
+            return
         elif time_in_force == FILL_OR_KILL and not self._fills_whole(order):
             left_corridor = self.reach.leaves_corridor
             self.end(
@@ -250,7 +272,7 @@ class Matcher(Bookkeeper):
         assert resting is not None
         if i64(incoming.self_trade) != ALLOW and resting.position is incoming.position:
             self._prevent_self_trade(incoming, resting)
-        else:
+        elif resting.conditions is None or cut_when_met(self, incoming, resting):
             self.trade_with(incoming, resting, level.price)
 
     def _match_pro_rata(self, incoming: Order, level: Level, book: Book) -> Task:
@@ -262,7 +284,10 @@ class Matcher(Bookkeeper):
             allocation = Allocation(book, level, incoming.quantity, self.effort)
             yield from allocation.pieces(self.reach.indexes.of(book))
             for resting, quantity in allocation.fills:
-                self.trade(incoming, resting, level.price, quantity)
+                if resting.conditions is None:
+                    self.trade(incoming, resting, level.price, quantity)
+                elif cut_when_met(self, incoming, resting):
+                    self.trade(incoming, resting, level.price, min(quantity, resting.quantity))
                 yield
 
     def _prevent_self_trades(self, incoming: Order, own_orders: Iterator[Order | None]) -> Task:
@@ -293,17 +318,37 @@ class Matcher(Bookkeeper):
             self._rest_new(order, order.position.book, traded)
 
     def _enter_triggered(self, order: Order, terms: OrderTerms) -> None:
-        """Only now is it known what it would trade at."""
-        position = order.position
-        reason = self._risk.check_notional(position, terms)
+        if self._passes_again(order, terms):
+            self.lift(order)
+            self._place(order, 0)
+
+    def _survives_cuts(self, order: Order) -> bool:
+        """With less to trade with, a market buy may cost more than it was judged at."""
+        if not cut_in_the_way(self, self.effort, order) or i64(order.order_type) != MARKET:
+            return True
+        terms = OrderTerms()
+        order.copy_terms_to(terms)
+        return self._passes_again(order, terms)
+
+    def _passes_again(self, order: Order, terms: OrderTerms) -> bool:
+        """Only now is it known what it would trade at. If it does not pass, it is cancelled."""
+        position, risk = order.position, self.risk
+        reason = self.desk_checks.check_collar(position, terms)
+        if reason == OK:
+            reason = risk.check_notional(position, terms)
+        if reason == OK and position.exposure is not None:
+            price = risk.highest_price(position, terms)
+            reason = self.desk_checks.check_at(position.exposure, order, price)
         wallet = position.wallet_for(order.side)
         if reason == OK and wallet is not None:
             reason = self.cash.check_triggered(wallet, position, terms)
         if reason != OK:
-            self.end(order, reason)
-        else:
-            self.lift(order)
-            self._place(order, 0)
+            self.end_over_limit(order, reason)
+        return reason == OK
+
+    def end_over_limit(self, order: Order, reason: i64) -> None:
+        self.reporter.explain(self.risk.take_breach(reason))
+        self.end(order, reason)
 
     def _needs_index(self, book: Book) -> bool:
         job, orders = self.jobs.current, book.shown_orders + book.hidden_orders
@@ -339,5 +384,4 @@ class Matcher(Bookkeeper):
 
 
 def _next_level(incoming: Order, book: Book) -> Level | None:
-    limit_price = worst_price(incoming.side, i64(incoming.order_type), incoming.price)
-    return book.next_to_trade(other_side(incoming.side), limit_price)
+    return book.next_to_trade(other_side(incoming.side), incoming.worst_price())

@@ -65,7 +65,9 @@ class Reach:
         self.leaves_corridor = False
         book, side = position.book, other_side(terms.side)
         self_trade = terms.self_trade if position.open_on(side) > 0 else i64(ALLOW)
-        last_rank = worst_rank(book, terms.side, terms.order_type, terms.price)
+        is_market = terms.order_type == MARKET
+        worst = position.worst_market_price(terms.side) if is_market else terms.price
+        last_rank = book.ladder(side).rank(worst)
         lowest, highest = book.corridor()
         index = self.indexes.of(book)
         for level in book.levels_by_priority(side):

@@ -9,9 +9,11 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from tradehall_protocol import Reason
-from tradehall_protocol.wire.codes import BUY, LIMIT, REMAINDER_MAY_NOT_REST, SELL
+from tradehall_protocol.wire.codes import BUY, LIMIT, OK, REMAINDER_MAY_NOT_REST, SELL
 from tradehall_server.core.book.book import MARKET_BUY_PRICE, MARKET_SELL_PRICE, Book
 from tradehall_server.core.book.order import HIDDEN, Level, Order
+from tradehall_server.core.desk.exposure import Exposure
+from tradehall_server.core.desk.reducing import Allowance, cut
 from tradehall_server.core.matching.auction import LEVELS_PER_PIECE, Auction
 from tradehall_server.core.matching.jobs import ALL_STEPS, Task, drained
 from tradehall_server.core.matching.matcher import Matcher
@@ -84,10 +86,14 @@ class _Uncross:
         matcher = self._matcher
         matcher.cash.release(self._book)
         self._has_cancelled = False
+        allowance = Allowance()
         for order in self._orders:
+            exposure, quantity = order.position.exposure, order.quantity
             if _is_over_notional(order, price):
-                self._has_cancelled = True
                 matcher.end(order, Reason.ORDER_NOTIONAL_EXCEEDED)
+            elif exposure is not None:
+                self._judge_at_the_desk(exposure, order, price, allowance)
+            self._has_cancelled |= order.quantity != quantity
             if self._ends_piece() or order.quantity == 0:
                 yield
         uncovered: list[Order] = []
@@ -100,6 +106,18 @@ class _Uncross:
         for order in uncovered:
             matcher.end(order, want_of_funds(self._book))
             yield
+
+    def _judge_at_the_desk(
+        self, exposure: Exposure, order: Order, price: i64, allowance: Allowance
+    ) -> None:
+        checks, is_market = self._matcher.desk_checks, i64(order.order_type) != LIMIT
+        reason = checks.check_price(order.position, order.side, price) if is_market else i64(OK)
+        if reason == OK:
+            reason = checks.check_at(exposure, order, price)
+        if reason != OK:
+            self._matcher.end_over_limit(order, reason)
+        elif (kept := allowance.take(order)) < order.quantity:
+            cut(self._matcher, order, kept)
 
     def _execute(self) -> Task:
         matcher, auction = self._matcher, self._auction

@@ -4,7 +4,8 @@
 A buy claims cash, with its fees, or on a pair the quote asset. A sell claims only a pair's base.
 
 Cash always covers the open buys that name a price. A market order's price is only an estimate
-until it is about to trade, so it is judged again then. Hence no fill takes cash below zero.
+until it is about to trade, so it is judged again then. Hence no fill takes cash below zero,
+but that of a buy which closes a short position.
 """
 
 from itertools import islice
@@ -24,7 +25,7 @@ from tradehall_server.core.effort import Effort
 from tradehall_server.core.matching.reach import Reach
 from tradehall_server.core.money.amounts import fee_on, value_of
 from tradehall_server.core.money.ledger import Ledger, outside_price
-from tradehall_server.core.risk.risk import waits_to_trade
+from tradehall_server.core.risk.risk import Risk, breach_of, waits_to_trade
 from tradehall_server.core.rules import Rules
 from tradehall_server.core.traders.trader import Position, Trader
 from tradehall_server.core.traders.wallet import Wallet
@@ -41,10 +42,17 @@ class CashCheck(OrderWatcher):
     """
 
     def __init__(
-        self, reach: Reach, effort: Effort, ledger: Ledger, order_watchers: list[OrderWatcher]
+        self,
+        reach: Reach,
+        effort: Effort,
+        risk: Risk,
+        ledger: Ledger,
+        order_watchers: list[OrderWatcher],
     ) -> None:
         self._reach = reach
         self._effort = effort
+        self._risk: Final = risk
+        self._lets_shorts_close = False
         self._terms: Final = OrderTerms()
         self._most_falling_claims: i64 = NEVER
         self._holders: Final[dict[Book, list[Position]]] = {}
@@ -56,6 +64,7 @@ class CashCheck(OrderWatcher):
 
     def adopt(self, rules: Rules) -> None:
         self._risk_only = rules.risk_only
+        self._lets_shorts_close = rules.lets_shorts_close
         self._most_falling_claims = MOST_FALLING_CLAIMS if rules.has_any_number_of_trails else NEVER
         self._has_assets = len(rules.assets) > 0
         if self._has_assets:
@@ -106,7 +115,14 @@ class CashCheck(OrderWatcher):
         """By how much the buys that name a price are not covered. 0 or less if they are."""
         return -self._left_after(wallet, -self._fallen(wallet))
 
+    def is_exempt(self, position: Position, side: i64, added: i64) -> bool:
+        """A closing buy needs no cash. On a pair nobody is short."""
+        may_close = side == BUY and self._lets_shorts_close and not position.book.is_pair
+        return may_close and position.is_closing(BUY, added)
+
     def check_entry(self, wallet: Wallet, position: Position, terms: OrderTerms) -> i64:
+        if self.is_exempt(position, terms.side, terms.quantity):
+            return OK
         book = position.book
         if terms.side != BUY:
             cost = int(terms.quantity) * book.money_per_quantity
@@ -114,13 +130,17 @@ class CashCheck(OrderWatcher):
             cost = self._cost_of_reach(position, terms)
         else:
             cost = self._cost(book, terms.quantity, _valued_at(book, terms))
-        return self._verdict(wallet, book, self._estimated(wallet) + cost)
+        return self._verdict(wallet, position, self._estimated(wallet) + cost)
 
     def check_change(self, wallet: Wallet, order: Order, terms: OrderTerms) -> i64:
-        book, other_leg = order.position.book, order.other_leg()
+        position, book, other_leg = order.position, order.position.book, order.other_leg()
+        if self.is_exempt(position, order.side, terms.quantity - order.quantity):
+            return OK
         if order.side != BUY:
             more = int(terms.quantity - order.quantity) * book.money_per_quantity
-            return OK if more <= 0 else self._verdict(wallet, book, self._estimated(wallet) + more)
+            return (
+                OK if more <= 0 else self._verdict(wallet, position, self._estimated(wallet) + more)
+            )
         other_price: i64 = 0 if other_leg is None else _price_named_by(other_leg)
         price, new_price = _price_named_by(order), _valued_at(book, terms)
         if order.exchange_id in wallet.trailing_buys and order in self._falling(wallet):
@@ -131,18 +151,20 @@ class CashCheck(OrderWatcher):
         added = self._cost(book, terms.quantity, max(new_price, other_price)) - before
         if added <= 0 and price != 0:
             return OK
-        return self._verdict(wallet, book, self._estimated(wallet) + added)
+        return self._verdict(wallet, position, self._estimated(wallet) + added)
 
     def check_triggered(self, wallet: Wallet, position: Position, terms: OrderTerms) -> i64:
         if terms.side != BUY or not self._trades_at_market(position.book, terms):
             return OK
-        return self._verdict(wallet, position.book, self._cost_of_reach(position, terms))
+        if self.is_exempt(position, BUY, 0):
+            return OK
+        return self._verdict(wallet, position, self._cost_of_reach(position, terms))
 
     def check_outside_trade(
         self, wallet: Wallet, position: Position, change: i64, price: i64
     ) -> i64:
         """On a risk server it tells of a fill of an order that was judged already."""
-        if change < 0 or self._risk_only:
+        if change < 0 or self._risk_only or self.is_exempt(position, BUY, change):
             return OK
         value = self._ledger.money(position.book, value_of(change, outside_price(position, price)))
         return OK if value <= self.available(wallet) else Reason.INSUFFICIENT_CASH
@@ -152,7 +174,9 @@ class CashCheck(OrderWatcher):
         wallet, book = order.position.wallet_for(BUY), order.position.book
         if wallet is None or order.side != BUY or i64(order.order_type) != MARKET:
             return True
-        if self._verdict(wallet, book, self._cost(book, order.quantity, price)) != OK:
+        if self._verdict(
+            wallet, order.position, self._cost(book, order.quantity, price)
+        ) != OK and not self.is_exempt(order.position, BUY, 0):
             return False
         self._hold(wallet, order.position, order.quantity, value_of(order.quantity, price))
         return True
@@ -194,12 +218,18 @@ class CashCheck(OrderWatcher):
     def _trades_at_market(self, book: Book, terms: OrderTerms) -> bool:
         return terms.order_type == MARKET and not (self._risk_only or waits_to_trade(book, terms))
 
-    def _verdict(self, wallet: Wallet, book: Book, more: int) -> i64:
-        is_covered = (
-            self._left_after(wallet, more) >= 0
-            or self._left_after(wallet, more - self._fallen(wallet)) >= 0
+    def _verdict(self, wallet: Wallet, position: Position, more: int) -> i64:
+        if self._left_after(wallet, more) >= 0:
+            return OK
+        left = self._left_after(wallet, more - self._fallen(wallet))
+        if left >= 0:
+            return OK
+        key, decimals = (
+            "balances" if position.book.is_pair else "cash",
+            self._ledger.money_decimals(),
         )
-        return OK if is_covered else want_of_funds(book)
+        breach = breach_of(position, key, wallet.cash - left, wallet.cash, decimals)
+        return self._risk.refuse(want_of_funds(position.book), breach)
 
     def _fallen(self, wallet: Wallet) -> int:
         """By how much its trailing buys now claim less than at their entry."""

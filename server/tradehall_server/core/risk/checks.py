@@ -23,6 +23,7 @@ from tradehall_protocol.wire.codes import (
     POST_ONLY,
     SELL,
 )
+from tradehall_protocol.wire.limits import Figures
 from tradehall_protocol.wire.terms import Conditions, OrderTerms
 from tradehall_server.core.book.book import other_side
 from tradehall_server.core.book.order import Order
@@ -89,9 +90,11 @@ class Checks:
             reason = book.check_quantity(terms.quantity)
         if reason == OK and conditions is not None:
             now_ns = self._matcher.clock.now_ns
+            if conditions.reduce_only and position.exposure is None:
+                self._matcher.desk.cover(position)
             reason = check_conditions(book, terms, conditions, now_ns, self._most_trails)
         if reason == OK:
-            reason = self._check_terms(position, terms, terms.quantity)
+            reason = self._check_terms(position, terms, None)
         wallet = position.wallet_for(terms.side)
         if reason != OK or wallet is None:
             return reason
@@ -125,7 +128,7 @@ class Checks:
         if reason == OK and terms.conditions is not None:
             reason = self._check_changed_conditions(order, terms, terms.conditions)
         if reason == OK:
-            reason = self._check_terms(order.position, terms, terms.quantity - order.quantity)
+            reason = self._check_terms(order.position, terms, order)
         wallet = order.position.wallet_for(order.side)
         if reason != OK or wallet is None:
             return reason
@@ -151,7 +154,7 @@ class Checks:
             return book.check_remainder(quantity, order.quantity)
         return book.check_quantity(quantity)
 
-    def _check_terms(self, position: Position, terms: OrderTerms, added: i64) -> i64:
+    def _check_terms(self, position: Position, terms: OrderTerms, order: Order | None) -> i64:
         """What a new order and a changed one must both satisfy."""
         book = position.book
         if book.halted:
@@ -175,11 +178,16 @@ class Checks:
                 return Reason.VENUE_FULL
             if terms.side != BUY and position.open_sell - position.net > 2 * MAX_POSITION:
                 return Reason.POSITION_TOO_LARGE
+        if position.exposure is not None:
+            return self._matcher.desk_checks.check_order(position.exposure, terms, order)
+        added = terms.quantity if order is None else terms.quantity - order.quantity
         return self._risk.check_order(position, terms, added)
 
     def _check_room(self, trader: Trader, orders: i64) -> i64:
         if trader.orders.count + orders > trader.max_open_orders:
-            return Reason.TOO_MANY_OPEN_ORDERS
+            count, most = int(trader.orders.count + orders), int(trader.max_open_orders)
+            breach = Figures("max_open_orders", trader.label(), False, count, most, 0)
+            return self._risk.refuse(Reason.TOO_MANY_OPEN_ORDERS, breach)
         in_all = self._matcher.open_orders + orders
         if in_all <= self._max_open_orders_for_guests:
             return OK
@@ -195,6 +203,8 @@ class Checks:
             terms.order_type == LIMIT and book.check_price(terms.price) != OK
         ):
             return terms.order_type == LIMIT
+        if terms.order_type == MARKET:
+            self._matcher.desk_checks.check_collar(position, terms)  # which bounds its reach
         if self._reach.fills_whole(position, terms):
             return False
         return terms.order_type == LIMIT or self._reach.leaves_corridor

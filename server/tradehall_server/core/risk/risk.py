@@ -7,12 +7,13 @@ from mypy_extensions import i64
 
 from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import AT_AUCTION, BUY, CALL, MARKET, OK
+from tradehall_protocol.wire.limits import Figures
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book.book import Book, other_side
 from tradehall_server.core.bounds import MAX_POSITION, MAX_QUANTITY
 from tradehall_server.core.clock import NS_PER_SECOND, Clock
 from tradehall_server.core.matching.reach import Reach
-from tradehall_server.core.money.amounts import value_of
+from tradehall_server.core.money.amounts import FINE_DECIMALS, MONEY_PER_PLAIN_UNIT, value_of
 from tradehall_server.core.rules import Rules
 from tradehall_server.core.traders.trader import Position, Trader
 
@@ -24,41 +25,63 @@ class Risk:
         self._reach: Final = reach
         self._values_by_reach = False
         self._risk_only = False
-        self._sell_side_adds_net = False
+        self.sell_side_adds_net = False
+        self._gives_figures = False
+        self._reason: i64 = OK
+        self._breach: Figures | None = None
 
     def adopt(self, rules: Rules) -> None:
         self._values_by_reach = rules.values_orders_by_their_reach
         self._risk_only = rules.risk_only
-        self._sell_side_adds_net = rules.sell_side_adds_net
+        self.sell_side_adds_net = rules.sell_side_adds_net
+        self._gives_figures = rules.gives_figures
+
+    def refuse(self, reason: i64, breach: Figures) -> i64:
+        """Returns the reason, and keeps the figures for whoever acts on the verdict."""
+        self._reason, self._breach = reason, breach
+        return reason
+
+    def take_breach(self, reason: i64) -> Figures | None:
+        breach, self._breach = self._breach, None
+        return breach if reason == self._reason and self._gives_figures else None
 
     def worst_buy(self, position: Position) -> i64:
         return position.open_buy + max(position.net, i64(0))
 
     def worst_sell(self, position: Position) -> i64:
-        exposure = position.net if self._sell_side_adds_net else -position.net
+        exposure = position.net if self.sell_side_adds_net else -position.net
         return position.open_sell + max(exposure, i64(0))
 
     def check_order(self, position: Position, terms: OrderTerms, added: i64) -> i64:
         """Judge an order, of whose quantity `added` is not yet counted as open."""
-        trader = position.trader
         if terms.quantity > position.max_order_quantity:
-            return Reason.ORDER_SIZE_EXCEEDED
-        if trader.max_order_notional != 0 and self.check_notional(position, terms) != OK:
+            most = position.max_order_quantity
+            breach = _size_breach(position, "max_order_quantity", terms.quantity, most)
+            return self.refuse(Reason.ORDER_SIZE_EXCEEDED, breach)
+        if position.max_order_notional != 0 and self.check_notional(position, terms) != OK:
             return Reason.ORDER_NOTIONAL_EXCEEDED
         if added <= 0:
             return OK
         if terms.side == BUY:
-            if self.worst_buy(position) + added > position.max_buy:
-                return Reason.BUY_LIMIT_EXCEEDED
-        elif self.worst_sell(position) + added > position.max_sell:
-            return Reason.SELL_LIMIT_EXCEEDED
+            worst = self.worst_buy(position) + added
+            if worst > position.max_buy:
+                breach = _size_breach(position, "max_buy", worst, position.max_buy)
+                return self.refuse(Reason.BUY_LIMIT_EXCEEDED, breach)
+        elif (worst := self.worst_sell(position) + added) > position.max_sell:
+            breach = _size_breach(position, "max_sell", worst, position.max_sell)
+            return self.refuse(Reason.SELL_LIMIT_EXCEEDED, breach)
         return OK
 
     def check_notional(self, position: Position, terms: OrderTerms) -> i64:
-        if position.trader.max_order_notional == 0:
+        if position.max_order_notional == 0:
             return OK
-        is_over = position.exceeds_notional(terms.quantity, self._highest_price(position, terms))
-        return Reason.ORDER_NOTIONAL_EXCEEDED if is_over else OK
+        price = self.highest_price(position, terms)
+        if not position.exceeds_notional(terms.quantity, price):
+            return OK
+        value = value_of(terms.quantity, price) * position.book.money_per_product
+        allowed = int(position.max_order_notional) * MONEY_PER_PLAIN_UNIT
+        breach = breach_of(position, "max_order_notional", value, allowed, FINE_DECIMALS)
+        return self.refuse(Reason.ORDER_NOTIONAL_EXCEEDED, breach)
 
     def is_below_min_notional(self, position: Position, terms: OrderTerms) -> bool:
         """A market order is valued at the best price that it could meet, or else the likely one."""
@@ -71,7 +94,7 @@ class Risk:
         return value_of(terms.quantity, price) < book.least_product
 
     def check_outside_trade(self, position: Position, quantity: i64) -> i64:
-        if position.trader.blocked:
+        if position.trader.blocked or any(owner.blocked for owner in position.trader.owners):
             return Reason.TRADER_BLOCKED
         if not position.trader.limits.may_send_trade:
             return Reason.TRADE_NOT_PERMITTED
@@ -96,11 +119,13 @@ class Risk:
             trader.rate_window = second
             trader.rate_count = 0
         if trader.rate_count >= trader.max_messages_per_second:
-            return Reason.MESSAGE_RATE_EXCEEDED
+            count, most = int(trader.rate_count) + 1, int(trader.max_messages_per_second)
+            breach = Figures("max_messages_per_second", trader.label(), False, count, most, 0)
+            return self.refuse(Reason.MESSAGE_RATE_EXCEEDED, breach)
         trader.rate_count += 1
         return OK
 
-    def _highest_price(self, position: Position, terms: OrderTerms) -> i64:
+    def highest_price(self, position: Position, terms: OrderTerms) -> i64:
         """The most that a unit of the order could trade for."""
         is_market = terms.order_type == MARKET
         if terms.side == BUY and not is_market:
@@ -117,6 +142,17 @@ class Risk:
         if terms.side == BUY:
             return self._reach.last_price
         return self._reach.first_price if is_market else max(terms.price, self._reach.first_price)
+
+
+def breach_of(position: Position, key: str, value: int, allowed: int, decimals: int) -> Figures:
+    """Of a limit that the position holds, which is its trader's unless a group's is tighter."""
+    group = None if position.set_by_group is None else position.set_by_group.get(key)
+    owner = group or position.trader.label()
+    return Figures(key, owner, group is not None, value, allowed, decimals)
+
+
+def _size_breach(position: Position, key: str, size: i64, most: i64) -> Figures:
+    return breach_of(position, key, int(size), int(most), position.book.scale.quantity_decimals)
 
 
 def waits_to_trade(book: Book, terms: OrderTerms) -> bool:

@@ -9,12 +9,14 @@ from tradehall_protocol import (
     Reason,
     Subject,
 )
+from tradehall_protocol.wire.limits import LimitRow, storable
 from tradehall_protocol.wire.market_data import write_phase_update
 from tradehall_protocol.wire.queries import (
     write_instrument_row,
     write_position_row,
     write_profit,
 )
+from tradehall_server.core.desk.usage import uses_that_bind
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.money.ledger import average_cost
 from tradehall_server.core.money.statement import realized, unrealized
@@ -40,11 +42,21 @@ def send_rows(exchange: Exchange, trader: Trader, subject: int, answers: Answers
             answers.outbox.send(asset_row)
     elif subject == Subject.INSTRUMENTS:
         _send_instruments(exchange, answers.outbox)
+    elif subject == Subject.LIMITS:
+        _send_limits(exchange, trader, answers.outbox)
     elif subject == Subject.PHASES:
         _send_phases(exchange, answers.outbox)
     else:
         return Reason.INVALID_SUBJECT
     return Reason.NONE
+
+
+def _send_limits(exchange: Exchange, trader: Trader, outbox: Outbox) -> None:
+    for (limit, owner, is_group, used, allowed, decimals), scope in uses_that_bind(
+        exchange, trader
+    ):
+        amounts = storable(used), storable(allowed)
+        outbox.send(LimitRow(limit, owner, int(is_group), amounts[0], amounts[1], decimals, scope))
 
 
 def _send_phases(exchange: Exchange, outbox: Outbox) -> None:

@@ -15,7 +15,7 @@ from typing import Any
 
 from tradehall_protocol.wire.header import VERSION
 from tradehall_server.core.bounds import NEVER
-from tradehall_server.core.rules import Instrument, Limits, Rules
+from tradehall_server.core.rules import Group, Instrument, Limits, Rules
 from tradehall_server.engine.state import commands
 from tradehall_server.engine.state.commands import (
     Command,
@@ -65,10 +65,14 @@ _KINDS: dict[int, Any] = {
     43: commands.CancelOrder,
     50: PortRequests,
     51: commands.Rewound,
+    60: commands.SetGroup,
+    61: commands.SetGroupBlocked,
+    62: commands.SetCloseOnly,
 }
 # The fields that are records themselves, by name.
 _RECORD_READERS: dict[str, Callable[[Any], object]] = {
     "origin": tuple,
+    "group": lambda plain: plain and Group.from_plain(plain),
     "rules": Rules.from_plain,
     "limits": lambda plain: Limits(**plain),
     "instrument": Instrument.from_plain,

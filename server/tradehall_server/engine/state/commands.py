@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from tradehall_server.core.rules import Instrument, Limits, Rules
+from tradehall_server.core.rules import Group, Instrument, Limits, Rules
 
 PlainOrigin = tuple[int, str, str]  # the fields of an `Origin`
 
@@ -186,6 +186,24 @@ class AddAsset:
 
 
 @dataclass(frozen=True, slots=True)
+class SetGroup:
+    name: str
+    group: Group | None  # None removes it
+
+
+@dataclass(frozen=True, slots=True)
+class SetGroupBlocked:
+    name: str
+    blocked: bool
+
+
+@dataclass(frozen=True, slots=True)
+class SetCloseOnly:
+    owner: int | str  # a trader's id, or a group's name
+    close_only: bool
+
+
+@dataclass(frozen=True, slots=True)
 class Delist:
     listing_id: int
 
@@ -249,7 +267,7 @@ class PlayRecording:
 
 
 DirectoryChange = (
-    LoadFile | AddAccount | RemoveAccount | SetToken | SetInstrument | AddAsset | Delist
+    LoadFile | AddAccount | RemoveAccount | SetToken | SetInstrument | AddAsset | Delist | SetGroup
 )
 
 # These leave busy books alone, queue behind their jobs, or finish only those that they touch.
@@ -277,6 +295,8 @@ Command = (
     | BeginSession
     | SetHalted
     | SetBlocked
+    | SetGroupBlocked
+    | SetCloseOnly
     | SetLimits
     | Bust
     | Transfer

@@ -26,6 +26,7 @@ from tradehall_server.core.rules import Instrument, Limits, Rules
 from tradehall_server.core.traders.trader import Position, Trader
 from tradehall_server.core.traders.wallet import Wallet
 from tradehall_server.engine.state import tables
+from tradehall_server.engine.state.desk_state import load_desk, outline_desk
 from tradehall_server.engine.state.record_tables import pack_records, unpack_records
 from tradehall_server.engine.state_machine import StateMachine
 
@@ -68,6 +69,7 @@ def _encode(machine: StateMachine) -> bytes:
         ),
         "outside_trades": list(exchange.matcher.ledger.outside_trades),
         "recording": machine.recording.to_plain(),
+        "desk": outline_desk(exchange),
         "notes": list(machine.notes),
     }
     orders = _joined(tables.pack_orders(exchange))
@@ -114,6 +116,8 @@ def load_state(state: bytes) -> StateMachine:
     tables.unpack_trails(exchange, trails)
     unpack_records(exchange, records)
     _load_money(exchange, outline)
+    if "desk" in outline:
+        load_desk(exchange, outline["desk"])
     exchange.listings.phase = outline.get("phase", Phase.CONTINUOUS.value)
     for listing_id in outline.get("spare_books", ()):
         exchange.listings.spare[listing_id] = exchange.books[listing_id]

@@ -32,6 +32,8 @@ PIECE_BYTES: Final = 2**20
 # An order's codes are a byte each: side, time in force, self-trade, type, place. Then these flags.
 HAS_CONDITIONS: Final = 1 << 40
 IS_TOP: Final = 1 << 41
+IS_REDUCE_ONLY: Final = 1 << 48
+HAS_VALUATION: Final = 1 << 49  # which follows its conditions
 HAS_FILLS: Final = 1 << 47
 
 
@@ -138,6 +140,11 @@ def unpack_orders(exchange: Exchange, data: bytes) -> None:
         terms.self_trade = codes >> 16 & 0xFF
         terms.order_type = codes >> 24 & 0xFF
         terms.conditions = fields.conditions() if codes & HAS_CONDITIONS else None
+        if terms.conditions is not None:
+            terms.conditions.reduce_only = codes & IS_REDUCE_ONLY != 0
+            terms.conditions.valued_at = fields.signed() if codes & HAS_VALUATION else 0
+            if terms.conditions.reduce_only and position.exposure is None:
+                exchange.desk.cover(position)
         order = Order(position, exchange_id, terms)
         if codes & HAS_FILLS:
             order.filled = fields.signed()
@@ -244,9 +251,14 @@ def _pack_order(out: BytesWriter, order: Order, with_fills: bool) -> None:
             codes |= IS_TOP
     if with_fills and order.filled != 0:
         codes |= HAS_FILLS
-    write_i64_le(out, codes if conditions is None else codes | HAS_CONDITIONS)
+    if conditions is not None:
+        codes |= HAS_CONDITIONS | (IS_REDUCE_ONLY if conditions.reduce_only else 0)
+        codes |= HAS_VALUATION if conditions.valued_at != 0 else 0
+    write_i64_le(out, codes)
     if conditions is not None:
         pack_conditions(out, conditions)
+        if conditions.valued_at != 0:
+            write_i64_le(out, conditions.valued_at)
     if codes & HAS_FILLS:
         write_i64_le(out, order.filled)
 

@@ -6,7 +6,6 @@ from typing import Annotated
 from msgspec import Meta
 
 from tradehall_server.engine.state.commands import AddAccount, RemoveAccount, SetLimits, SetToken
-from tradehall_server.network.json_fields import Fields
 from tradehall_server.operator.arguments import Setting
 from tradehall_server.operator.call import Call, NotFoundError
 from tradehall_server.operator.command import Answer, command
@@ -14,7 +13,7 @@ from tradehall_server.operator.commands import traders
 from tradehall_server.operator.display import Secret
 from tradehall_server.operator.records import Account, Trader
 from tradehall_server.operator.transport import Json
-from tradehall_server.venue.config.file import NAME_PATTERN, NAME_RULE, read_limits
+from tradehall_server.venue.config.file import NAME_PATTERN, NAME_RULE
 from tradehall_server.venue.config.tokens import hash_token, new_token
 
 Name = Annotated[str, Meta(pattern=f"^{NAME_PATTERN}$", description=NAME_RULE)]
@@ -38,10 +37,11 @@ def _tell_token(answer: Json) -> Secret:
 @command("POST /accounts", _ACCOUNT, {"add-account NAME [KEY=VALUE…]": _tell_token}, traders.LIMITS)
 def add_account(call: Call, /, name: Name, **limits: Setting) -> Json:
     """Adds an account, and gives its token. Limits of its own have the venue file's keys."""
-    own, token = read_limits(Fields(limits), call.queries.rules().assets), new_token()
-    removed = call.queries.account(name)
+    removed, token = call.queries.account(name), new_token()
     for_new = replace(call.queries.rules().anonymous_limits, may_send_trade=False)
-    in_all = replace(removed.limits if removed else for_new, **own)
+    before = removed.limits if removed else for_new
+    own = traders.read_changes(call, limits, before.listings)
+    in_all = replace(before, **own)
     call.execute(AddAccount(name, in_all, hash_token(token)), "add_account", account=name)
     if own:  # so that they stand even if they equal the defaults, and those change
         call.administration.execute(SetLimits(_id_of(call, name), own))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from tradehall_server.core.rules import ListingLimits
 from tradehall_server.engine.state.commands import Command, SetBlocked, SetLimits
 from tradehall_server.errors import UserError
 from tradehall_server.network.json_fields import Fields
@@ -12,6 +13,7 @@ from tradehall_server.operator.command import command, list_of
 from tradehall_server.operator.display import Table, key_lines, name_of
 from tradehall_server.operator.paging import page
 from tradehall_server.operator.records import Limits, Trader
+from tradehall_server.venue.config.desk import ListingNames, read_listings
 from tradehall_server.venue.config.file import LIMIT_KEYS, read_limits
 
 LIMITS = keys_of(Limits, LIMIT_KEYS)
@@ -79,9 +81,20 @@ def set_limits(call: Call, /, trader: TraderName, **limits: Setting) -> Json:
     """Sets limits, by the venue file's keys. Open orders stay, unless `cash` or `may_self_trade`
     now forbids them.
     """
-    if not (changes := read_limits(Fields(limits), call.queries.rules().assets)):
+    if not (changes := read_changes(call, limits, call.trader(trader).limits.listings)):
         raise UserError(f"name a limit to change: {', '.join(LIMIT_KEYS)}")
     return act_on(call, trader, "set_limits", SetLimits, changes, changes=call.given())
+
+
+def read_changes(call: Call, given: Json, listings: ListingLimits) -> Json:
+    """Limits for listings are added to those that there are."""
+    fields, assets = Fields(given), call.queries.rules().assets
+    return read_limits(fields, assets) | read_listings(fields, listing_names(call), listings)
+
+
+def listing_names(call: Call) -> ListingNames:
+    rules = call.queries.rules()
+    return ListingNames(rules.described_instruments, takes_any_id=rules.instruments is None)
 
 
 def act_on(

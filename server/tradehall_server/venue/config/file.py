@@ -13,8 +13,9 @@ import structlog
 
 from tradehall_protocol import Phase
 from tradehall_server.core.admin.instruments import find_repeat
-from tradehall_server.core.rules import Instrument, Limits, Rules
+from tradehall_server.core.rules import Group, Instrument, Limits, Rules
 from tradehall_server.errors import UserError
+from tradehall_server.venue.config import desk
 from tradehall_server.venue.config.instruments import (
     INSTRUMENT_KEYS,
     read_assets,
@@ -35,6 +36,7 @@ LIMIT_KEYS = tuple(field.name for field in fields(Limits))
 _BUILT_IN = {"flowers": Path(__file__).with_name("flowers.toml")}
 _TOP_KEYS = (
     *("version", "any_listing", "require_logon", "public_leaderboard", "limits", "fees", "server"),
+    "groups",
     *("instruments", "accounts", "operator", "shards", "fix", "schedule", "start_phase"),
     "assets",
 )
@@ -83,18 +85,22 @@ def parse_venue(
     flags = flags or {}
     server = _server_limits(top.table("server", _SERVER_KEYS), flags)
     assets = read_assets(top)
-    limits = read_limits(top.table("limits", LIMIT_KEYS), assets)
+    instruments = _read_instruments(top.tables("instruments", _INSTRUMENT_TABLE_KEYS), assets)
+    names = desk.ListingNames(instruments, takes_any_id=not instruments)
+    defaults = top.table("limits", LIMIT_KEYS)
+    limits = read_limits(defaults, assets) | desk.read_listings(defaults, names, {})
     if limits.get("cash") is not None:
         # A Trade message names its own price, so with it a guest could make money from nothing.
         limits.setdefault("may_send_trade", False)
     anonymous = Limits(**limits | {key: flags[key] for key in LIMIT_KEYS if key in flags})
-    accounts, token_hashes = _accounts(top.table("accounts", None), anonymous, assets)
+    accounts, token_hashes = _accounts(top.table("accounts", None), anonymous, assets, names)
     require_logon = bool(top.switch("require_logon"))
     if require_logon and not accounts:
         raise top.mistake("require_logon", "is true, but there is no account to log on to")
     rules = Rules(
         anonymous_limits=anonymous,
         accounts=accounts,
+        groups=_groups(top.table("groups", None), accounts, names),
         max_books=server.max_books,
         max_total_open_orders=server.max_total_open_orders,
         retained_trades=server.retained_trades,
@@ -104,7 +110,7 @@ def parse_venue(
         **asdict(read_fees(top)),
     )
     return VenueConfig(
-        rules=_with_instruments(rules, top, shard),
+        rules=_with_instruments(rules, instruments, top, shard),
         limits=server,
         schedules=_schedules(top),
         start_phase=top.code("start_phase", Phase),
@@ -128,21 +134,25 @@ def parse_top_table(text: str, name: str, known: tuple[str, ...] = _TOP_KEYS) ->
 
 
 def read_limits(table: TomlSection, assets: Mapping[str, int]) -> dict[str, Any]:
-    """The fields of Limits that the table sets."""
+    """The fields of Limits that the table sets, but for `listings`."""
     is_unlimited = table.is_word("cash", "unlimited")
     cash = {"cash": None} if is_unlimited else present(cash=table.price("cash", least=0))
-    return cash | present(
-        max_buy=table.size("max_buy"),
-        max_sell=table.size("max_sell"),
-        max_order_quantity=table.size("max_order_quantity"),
-        max_order_notional=table.price("max_order_notional", least=0),
-        max_open_orders=table.whole_number("max_open_orders", 0),
-        max_messages_per_second=table.whole_number("max_messages_per_second", 0),
-        may_send_trade=table.switch("may_send_trade"),
-        cancel_on_disconnect=table.switch("cancel_on_disconnect"),
-        may_self_trade=table.switch("may_self_trade"),
-        balances=_balances(table.table("balances", None), assets) if "balances" in table else None,
-        may_overdraw=table.switch("may_overdraw"),
+    of_the_desk = desk.read_order_limits(table) | desk.read_money_limits(table)
+    return (
+        cash
+        | of_the_desk
+        | present(
+            unique_trade_ids=table.switch("unique_trade_ids"),
+            max_open_orders=table.whole_number("max_open_orders", 0),
+            max_messages_per_second=table.whole_number("max_messages_per_second", 0),
+            may_send_trade=table.switch("may_send_trade"),
+            cancel_on_disconnect=table.switch("cancel_on_disconnect"),
+            may_self_trade=table.switch("may_self_trade"),
+            balances=_balances(table.table("balances", None), assets)
+            if "balances" in table
+            else None,
+            may_overdraw=table.switch("may_overdraw"),
+        )
     )
 
 
@@ -164,7 +174,7 @@ def _server_limits(table: TomlSection, flags: Mapping[str, Any]) -> ServerLimits
 
 
 def _accounts(
-    table: TomlSection, defaults: Limits, assets: Mapping[str, int]
+    table: TomlSection, defaults: Limits, assets: Mapping[str, int], names: desk.ListingNames
 ) -> tuple[dict[str, Limits], dict[str, str]]:
     limits, token_hashes = {}, {}
     for name in table:
@@ -173,19 +183,34 @@ def _accounts(
         account = table.table(name, ("token_hash", *LIMIT_KEYS))
         account.require("token_hash")
         token_hashes[name] = str(_token_hash(account))
-        limits[name] = read_account_limits(account, defaults, assets)
+        listings = desk.read_listings(account, names, defaults.listings)
+        limits[name] = replace(read_account_limits(account, defaults, assets), **listings)
     return limits, token_hashes
+
+
+def _groups(
+    table: TomlSection, accounts: Mapping[str, Limits], names: desk.ListingNames
+) -> dict[str, Group]:
+    groups = {}
+    for name in table:
+        if not re.fullmatch(NAME_PATTERN, name):
+            raise table.mistake(name, f"is not a name: use {NAME_RULE}")
+        group = table.table(name, desk.GROUP_KEYS)
+        group.require("accounts")
+        groups[name] = Group(**desk.read_group(group, accounts, names, {}))
+    return groups
 
 
 def _token_hash(table: TomlSection) -> str | None:
     return table.text("token_hash", "sha256:[0-9a-f]{64}", "as `tradehall account` writes it")
 
 
-def _with_instruments(rules: Rules, top: TomlSection, shard: str | None) -> Rules:
+def _with_instruments(
+    rules: Rules, instruments: list[Instrument], top: TomlSection, shard: str | None
+) -> Rules:
     tables = top.tables("instruments", _INSTRUMENT_TABLE_KEYS)
     if not top.switch("any_listing") and not tables:
         raise top.mistake("instruments", "must be listed, or else any_listing = true")
-    instruments = _read_instruments(tables, rules.assets)
     if repeat := find_repeat(instruments):
         instrument, key = repeat
         table = next(t for t, each in zip(tables, instruments, strict=True) if each is instrument)

@@ -1,5 +1,6 @@
 """A TOML table whose every mistake is named with its key."""
 
+import copy
 import difflib
 import re
 from collections.abc import Collection, Iterator
@@ -38,6 +39,11 @@ class TomlSection:
 
     def mistake(self, key: str, what: str) -> UserError:
         return UserError(f"{self._where}{key if key.isprintable() else repr(key)} {what}")
+
+    def without(self, keys: Collection[str]) -> "TomlSection":
+        others = copy.copy(self)
+        others._values = {key: value for key, value in self._values.items() if key not in keys}
+        return others
 
     def require(self, *keys: str) -> None:
         for key in keys:

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections import defaultdict
+from dataclasses import replace
 from fractions import Fraction
 from random import Random
 
@@ -53,6 +54,8 @@ class Market:
             name: Limits(most, most, cash=self.cash, may_self_trade=name != "ann") for name in NAMES
         }
         rules = Rules(instruments, accounts=accounts, maker_bps=MAKER_RATE, taker_bps=TAKER_RATE)
+        if seed % 2:  # where no buy at all may go uncovered
+            rules = replace(rules, version=2)
         self.machine = StateMachine()
         self.machine.apply(commands.Start(rules), 0)
         self.fills = defaultdict(list)  # by name and listing: [trade id, change, price, fee]
@@ -188,14 +191,16 @@ def check_accounts(market):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_money_is_conserved_buys_are_covered_and_busts_leave_no_trace(seed):
-    market = Market(seed)
+    market, have_been_short = Market(seed), set()
     for number in range(1000):
         before = {name: each.wallet.cash for name, each in market.exchange.accounts.items()}
         was_bust = market.step() == "bust"
         check_invariants(market.exchange)
         for name, trader in market.exchange.accounts.items():
-            # Only a bust, which takes back proceeds that were spent, can overdraw.
-            assert was_bust or trader.wallet.cash >= min(0, before[name])
+            # A bust takes back proceeds that were spent, and a short's closing buy needs no cash.
+            if not seed % 2 and any(each.net < 0 for each in trader.positions.values()):
+                have_been_short.add(name)
+            assert was_bust or name in have_been_short or trader.wallet.cash >= min(0, before[name])
         if was_bust or number % 100 == 99:
             check_accounts(market)
     assert (Status.REJECTED, Reason.INSUFFICIENT_CASH) in market.reasons

@@ -37,6 +37,8 @@ class Order:
     place: str = ""  # "book", "stop", "triggered" or "parked", once it has one
     reserve: int = 0
     best_seen: int = 0
+    reduce_only: bool = False
+    valued_at: int = 0  # of a market order, by the risk desk
     other_leg: "Order | None" = None
 
     @property

@@ -1,0 +1,216 @@
+"""Puts traders under the risk desk, as their limits and groups say, and begins its days."""
+
+from collections.abc import Collection, Mapping
+
+from tradehall_protocol import Reason
+from tradehall_protocol.wire.codes import CLOSED
+from tradehall_server.core.clock import NS_PER_SECOND
+from tradehall_server.core.desk.exposure import recount
+from tradehall_server.core.desk.owner import VENUE, Holding, Owner
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.matching.cancels import BulkCancel
+from tradehall_server.core.money.statement import realized, unrealized
+from tradehall_server.core.rules import Group, Limits
+from tradehall_server.core.traders.trader import Trader
+
+_DAY_NS = 86_400 * NS_PER_SECOND
+
+
+def follow_limits(exchange: Exchange, trader: Trader) -> None:
+    """The trader is new, or its own limits have changed."""
+    if trader.owners or _needs_desk(trader.limits):
+        link(exchange, [trader])
+
+
+def follow_groups(exchange: Exchange, before: Mapping[str, Group]) -> None:
+    """A new member of a group that is blocked or close-only loses its orders as the others did."""
+    desk, now = exchange.desk, exchange.rules.groups
+    changed = [name for name in {**before, **now} if before.get(name) != now.get(name)]
+    adopt_groups(exchange)
+    groups = [each[name] for name in changed for each in (before, now) if name in each]
+    members = _accounts(exchange, {account for group in groups for account in group.accounts})
+    link(exchange, members)
+    for name in before.keys() - now.keys():
+        desk.loss_limited.discard(desk.groups.pop(name))
+    steps = exchange.steps_at_once()
+    for name in (name for name in changed if name in before and name in now):
+        for trader in _accounts(exchange, {*now[name].accounts} - {*before[name].accounts}):
+            if desk.groups[name].blocked:
+                steps = _cancel_all(exchange, trader, steps)
+            elif desk.groups[name].is_close_only:
+                steps = desk.cancel_opening(trader, list(trader.positions.values()), steps)
+
+
+def adopt_groups(exchange: Exchange) -> None:
+    """The part of `follow_groups` that touches no trader."""
+    desk = exchange.desk
+    desk.memberships.clear()
+    for name, group in sorted(exchange.rules.groups.items()):
+        owner = desk.groups.setdefault(name, Owner(f"group:{name}", name, group))
+        _give_limits(exchange, owner, group)
+        for account in group.accounts:
+            desk.memberships.setdefault(account, []).append(owner)
+
+
+def link(exchange: Exchange, traders: Collection[Trader], must_own: bool = False) -> None:
+    """Count their positions afresh, for the owners that they have now."""
+    left = [holding for trader in traders for holding in _withdraw(trader)]
+    for trader in traders:
+        _join(exchange, trader, must_own)
+    _drop_empty(exchange, left)
+    for trader in traders:
+        for position in trader.positions.values():
+            if position.exposure is not None:
+                position.exposure.restate()
+
+
+def forget(exchange: Exchange, guest: Trader) -> None:
+    if guest.owners:
+        _drop_empty(exchange, _withdraw(guest))
+        _set_owners(exchange, guest, [])
+
+
+def set_close_only(exchange: Exchange, owner: Owner, by: str) -> None:
+    """Once reopened past its loss limit, it is stopped again only by a still greater loss."""
+    desk, ledger = exchange.desk, exchange.matcher.ledger
+    if owner.is_close_only and not by:
+        desk.mark_all(owner)
+        for totals in owner.totals.values():
+            rounded_up = -(-totals.loss // ledger.money_of_setting(1))
+            totals.accepted_loss = rounded_up if rounded_up > owner.limits.max_loss else 0
+            totals.follow_limits(ledger)
+    desk.set_close_only(owner, by, exchange.steps_at_once())
+
+
+def set_group_blocked(exchange: Exchange, group: Owner, blocked: bool) -> None:
+    group.blocked, steps = blocked, exchange.steps_at_once()
+    for trader_id in sorted(group.trader_ids) if blocked else ():
+        steps = _cancel_all(exchange, exchange.traders[trader_id], steps)
+
+
+def review(exchange: Exchange) -> None:
+    """What a command has left for the desk, on books that have no job to see to it."""
+    for book in sorted(exchange.desk.agenda.reviews, key=lambda book: book.listing_id):
+        if book.needs_review and not book.is_busy:
+            exchange.matcher.finish(book, None)
+
+
+def begin_day(exchange: Exchange) -> None:
+    """Losses count from here, and those whom a loss made close-only trade again."""
+    desk, ledger = exchange.desk, exchange.matcher.ledger
+    desk.day_ends_ns = _next_midnight(exchange)
+    for trader in exchange.traders.values():
+        for position in trader.positions.values():
+            profit = realized(position) + unrealized(position) - position.fees
+            position.opening_profit = profit * position.book.money_per_amount
+    for trader in desk.traders.values():
+        for position in trader.positions.values():
+            desk.cover(position).join()
+    for owner in owners(exchange):
+        if owner.close_only_by == VENUE:
+            desk.set_close_only(owner, "", 0)
+        for totals in owner.totals.values():
+            totals.accepted_loss, totals.loss_gauge.has_warned = 0, False
+            totals.follow_limits(ledger)
+
+
+def pass_midnight(exchange: Exchange) -> None:
+    """It begins a day only on a venue that has not closed and opened in the last 24 hours."""
+    desk, now_ns = exchange.desk, exchange.clock.now_ns
+    if desk.day_ends_ns > now_ns:
+        return
+    if exchange.listings.phase == CLOSED or (desk.opened_ns and now_ns - desk.opened_ns < _DAY_NS):
+        desk.day_ends_ns = _next_midnight(exchange)
+    else:
+        begin_day(exchange)
+
+
+def owners(exchange: Exchange) -> list[Owner]:
+    """The groups by name, and then the traders by id."""
+    groups, traders = exchange.desk.groups, exchange.desk.traders
+    return [groups[name] for name in sorted(groups)] + [
+        traders[each].owners[0] for each in sorted(traders)
+    ]
+
+
+def _withdraw(trader: Trader) -> list[Holding]:
+    holdings: list[Holding] = []
+    for position in trader.positions.values():
+        if position.exposure is not None:
+            position.exposure.withdraw()
+            holdings += position.exposure.holdings
+    return holdings
+
+
+def _join(exchange: Exchange, trader: Trader, must_own: bool) -> None:
+    desk, was_counted = exchange.desk, bool(trader.owners)
+    groups = desk.memberships.get(trader.name, [])
+    key = f"id:{trader.trader_id}"
+    own = trader.owners[0] if was_counted else Owner(key, trader.name or key, trader.limits)
+    is_owned = must_own or groups or own.is_close_only or _needs_desk(trader.limits)
+    _set_owners(exchange, trader, [own, *groups] if is_owned else [])
+    _give_limits(exchange, own, trader.limits)
+    for position in trader.positions.values():
+        position.follow_trader()
+        exposure = desk.cover(position)
+        for holding in exposure.holdings:
+            holding.totals = holding.owner.totals_in(position.book.instrument.quote, desk.ledger)
+            holding.follow_limits()
+        if not position.may_short and exposure.sells.reducing < position.open_sell:
+            was_counted = False
+    if not was_counted:
+        recount(trader)
+    for position in trader.positions.values():
+        desk.cover(position).join()
+
+
+def _set_owners(exchange: Exchange, trader: Trader, now: list[Owner]) -> None:
+    desk = exchange.desk
+    for owner in trader.owners:
+        owner.trader_ids.discard(trader.trader_id)
+    for owner in now:
+        owner.trader_ids.add(trader.trader_id)
+    if now:
+        desk.traders[trader.trader_id] = trader
+    elif desk.traders.pop(trader.trader_id, None):
+        desk.loss_limited.discard(trader.owners[0])
+    trader.owners = now
+
+
+def _give_limits(exchange: Exchange, owner: Owner, limits: Limits | Group) -> None:
+    desk = exchange.desk
+    for totals in owner.totals.values():
+        totals.accepted_loss *= limits.max_loss == owner.limits.max_loss
+    owner.limits = limits
+    for totals in owner.totals.values():
+        totals.follow_limits(desk.ledger)
+    if limits.max_loss:
+        desk.loss_limited.add(owner)
+    else:
+        desk.loss_limited.discard(owner)
+
+
+def _drop_empty(exchange: Exchange, holdings: list[Holding]) -> None:
+    for holding in holdings:
+        if holding.positions == 0 and holding.book in holding.owner.holdings:
+            del holding.owner.holdings[holding.book]
+            exchange.desk.agenda.set_marked(holding, False)
+
+
+def _needs_desk(limits: Limits) -> bool:
+    money = limits.max_gross_notional or limits.max_net_notional or limits.max_loss
+    others = limits.collar_percent or limits.warn_percent or limits.listings
+    return bool(money or others) or not limits.may_short
+
+
+def _accounts(exchange: Exchange, names: set[str]) -> list[Trader]:
+    return [exchange.accounts[name] for name in sorted(names) if name in exchange.accounts]
+
+
+def _cancel_all(exchange: Exchange, trader: Trader, steps: int) -> int:
+    everything = BulkCancel(Reason.CANCELLED_BY_OPERATOR, None, 0, False)
+    return exchange.cancels.add(trader, everything, steps)
+
+
+def _next_midnight(exchange: Exchange) -> int:
+    return (exchange.clock.now_ns // _DAY_NS + 1) * _DAY_NS

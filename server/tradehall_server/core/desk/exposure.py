@@ -1,0 +1,250 @@
+# mypyc: compile
+"""What one position adds to its owners' figures. Each change of an order updates it in O(1)."""
+
+from collections import OrderedDict
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from tradehall_protocol.wire.codes import BUY, MARKET, SELL
+from tradehall_protocol.wire.terms import Conditions
+from tradehall_server.core.book.order import Order
+from tradehall_server.core.desk.agenda import Agenda
+from tradehall_server.core.desk.owner import Holding
+from tradehall_server.core.money.amounts import value_of
+from tradehall_server.core.traders.trader import Position, Trader
+
+
+@final
+class OpenSide:
+    """A position's open orders on one side."""
+
+    def __init__(self, side: i64) -> None:
+        self.side: Final = side
+        self.product: int = 0  # of quantity and price, summed
+        self.reducing: i64 = 0  # the quantity that is reduce-only
+        self.reducing_orders: Final[OrderedDict[int, Order]] = OrderedDict()  # oldest first
+
+
+@final
+class Exposure:
+    """A position has one if its trader is under the desk, or has sent it a reduce-only order."""
+
+    def __init__(self, position: Position, agenda: Agenda) -> None:
+        self.position: Final = position
+        self._agenda: Final = agenda
+        self._ledger: Final = agenda.ledger
+        self.buys = OpenSide(BUY)
+        self.sells = OpenSide(SELL)
+        self.holdings: list[Holding] = []  # its trader's, and then each group's
+        self.opening_profit: int = 0
+        self.awaits_review = False
+        # Its holdings learn of it only with its first order, since a refusal must leave no trace.
+        self._is_counted = False
+        self._is_overcommitted = False
+        # What it has added to them.
+        self.gross: int = 0
+        self._net_buy: int = 0
+        self._net_sell: int = 0
+        self._open_buy: i64 = 0
+        self._open_sell: i64 = 0
+        self._net: i64 = 0
+        self._costed_net: int = 0
+        self._cost: int = 0
+        self._booked: int = 0
+
+    def side(self, side: i64) -> OpenSide:
+        return self.buys if side == BUY else self.sells
+
+    def changed(self, order: Order, change: i64) -> None:
+        """The position's open quantity has changed by this much, perhaps after a fill."""
+        self.count(order, change)
+        has_traded = self.position.net != self._net
+        if self._update(has_traded, True) and (has_traded or change > 0):
+            self.ask_for_review()
+
+    def count(self, order: Order, change: i64) -> None:
+        """As `changed`, but its holdings are not told yet."""
+        orders, conditions = self.side(order.side), order.conditions
+        if conditions is None:
+            orders.product += value_of(change, order.price)
+            return
+        _recount(orders, order, conditions)
+        if conditions.reduce_only:
+            orders.reducing += change
+            if order.quantity > 0:
+                orders.reducing_orders[order.exchange_id] = order
+            else:
+                del orders.reducing_orders[order.exchange_id]
+
+    def repriced(self, order: Order, price_before: i64) -> None:
+        orders, conditions = self.side(order.side), order.conditions
+        if conditions is None:
+            orders.product -= value_of(order.quantity, price_before)
+            orders.product += value_of(order.quantity, order.price)
+        else:
+            _recount(orders, order, conditions)
+        if self._update(False, True):
+            self.ask_for_review()
+
+    def restate(self) -> None:
+        """After a change of the position that no order made."""
+        if self._update(True, True):
+            self.ask_for_review()
+
+    def join(self) -> None:
+        """As `restate`, but nothing is judged, since other positions may have yet to join."""
+        self._update(True, False)
+
+    def withdraw(self) -> None:
+        """Take its part out of its holdings, which are the caller's to drop if they are empty."""
+        self._add_orders(0, 0, 0, 0, 0, 0, False)
+        self._add_profit(0, 0, 0, False)
+        if self._is_counted:
+            self._is_counted = False
+            for holding in self.holdings:
+                holding.positions -= 1
+
+    def gross_with(self, buy_product: int, sell_product: int) -> int:
+        cost = self.position.cost
+        gross = max(cost + buy_product, sell_product - cost)
+        return self._ledger.money(self.position.book, gross)
+
+    def excess(self, orders: OpenSide) -> i64:
+        """By how much these reduce-only orders could take the position past zero."""
+        return orders.reducing - self.position.closable(orders.side)
+
+    def ask_for_review(self) -> None:
+        if not self.awaits_review:
+            book = self.position.book
+            self.awaits_review = book.needs_review = True
+            self._agenda.reviews.setdefault(book, []).append(self)
+
+    def _update(self, has_traded: bool, watches: bool) -> bool:
+        """Returns whether a warning is due, or a loss needs judging."""
+        position, ledger = self.position, self._ledger
+        book, cost = position.book, position.cost
+        if not self._is_counted:
+            self._join_holdings()
+        if self.buys.reducing != 0 or self.sells.reducing != 0 or self._is_overcommitted:
+            self._watch_reducing()
+        has_lost = False
+        if has_traded:
+            booked = ledger.money(book, cost - position.paid) - self.opening_profit
+            booked -= ledger.money_of_amount(book, position.fees)
+            has_lost = self._add_profit(
+                int(position.net) if cost != 0 else 0, cost, booked, watches
+            )
+        net_buy = ledger.money(book, cost + self.buys.product)
+        net_sell = ledger.money(book, self.sells.product - cost)
+        gross = net_buy if net_buy > net_sell else net_sell  # their sum is never negative
+        open_buy, open_sell, net = position.open_buy, position.open_sell, position.net
+        return (
+            self._add_orders(gross, net_buy, net_sell, open_buy, open_sell, net, watches)
+            or has_lost
+        )
+
+    def _add_orders(
+        self,
+        gross: int,
+        net_buy: int,
+        net_sell: int,
+        open_buy: i64,
+        open_sell: i64,
+        net: i64,
+        watches: bool,
+    ) -> bool:
+        more_gross, more_net_buy = gross - self.gross, net_buy - self._net_buy
+        more_net_sell, more_net = net_sell - self._net_sell, int(net - self._net)
+        more_buy, more_sell = int(open_buy - self._open_buy), int(open_sell - self._open_sell)
+        self.gross, self._net_buy, self._net_sell = gross, net_buy, net_sell
+        self._open_buy, self._open_sell, self._net = open_buy, open_sell, net
+        adds_net, warns = self._agenda.sell_side_adds_net, False
+        for holding in self.holdings:
+            totals = holding.totals
+            holding.open_buy += more_buy
+            holding.open_sell += more_sell
+            holding.net += more_net
+            totals.gross += more_gross
+            totals.net_buy += more_net_buy
+            totals.net_sell += more_net_sell
+            if watches:
+                warns |= holding.buy_gauge.should_warn(holding.worst_buy())
+                warns |= holding.sell_gauge.should_warn(holding.worst_sell(adds_net))
+                warns |= totals.gross_gauge.should_warn(totals.gross)
+                warns |= totals.net_gauge.should_warn(totals.net())
+        return warns
+
+    def _add_profit(self, costed_net: int, cost: int, booked: int, watches: bool) -> bool:
+        price, needs_judging = self.position.book.reference_price(), False
+        for holding in self.holdings:
+            holding.costed_net += costed_net - self._costed_net
+            holding.cost += cost - self._cost
+            holding.booked += booked - self._booked
+            if holding.is_marked:
+                holding.mark_at(price, self._ledger)
+                needs_judging |= watches and holding.totals.loss_needs_judging()
+        self._costed_net, self._cost, self._booked = costed_net, cost, booked
+        return needs_judging
+
+    def _join_holdings(self) -> None:
+        self._is_counted = True
+        for holding in self.holdings:
+            holding.positions += 1
+            holding.owner.holdings[holding.book] = holding
+            self._agenda.set_marked(holding, holding.owner.limits.max_loss != 0)
+
+    def _watch_reducing(self) -> None:
+        position, is_overcommitted = self.position, False
+        for orders in (self.buys, self.sells):
+            if orders.reducing > 0 and not position.is_closing(orders.side, 0):
+                is_overcommitted = True
+                if self.excess(orders) > 0:
+                    self.ask_for_review()
+        position.book.overcommitted += i64(is_overcommitted) - i64(self._is_overcommitted)
+        self._is_overcommitted = is_overcommitted
+
+
+def recount(trader: Trader) -> None:
+    """Its open orders, from nothing. They get the terms that the desk would have given them."""
+    for position in trader.positions.values():
+        if position.exposure is not None:
+            position.exposure.buys, position.exposure.sells = OpenSide(BUY), OpenSide(SELL)
+    orders = trader.orders.values()
+    for order in orders:
+        position, is_market = order.position, i64(order.order_type) == MARKET
+        reduces = order.side != BUY and not position.may_short
+        if reduces or is_market or order.conditions is not None:
+            conditions = order.conditions = order.current_conditions() or Conditions()
+            conditions.reduce_only |= reduces
+            conditions.counted = 0
+            if is_market and conditions.valued_at == 0 and len(trader.owners) > 0:
+                likely = conditions.stop_price or position.book.reference_price()
+                conditions.valued_at = likely or position.book.max_price
+    for order in orders:
+        exposure, terms = order.position.exposure, order.conditions
+        if exposure is not None:
+            is_stop_leg = terms is not None and terms.is_stop_leg()
+            exposure.count(order, i64(0) if is_stop_leg else order.quantity)
+
+
+def price_counted(order: Order) -> i64:
+    conditions = order.conditions
+    if conditions is None or i64(order.order_type) != MARKET:
+        return order.price
+    return conditions.valued_at
+
+
+def _recount(orders: OpenSide, order: Order, conditions: Conditions) -> None:
+    """Only one leg of a pair can trade, so together they count as the dearer does."""
+    other_leg = order.other_leg()
+    price = price_counted(order)
+    if other_leg is not None and conditions.is_stop_leg():
+        price = max(0, price - other_leg.price)
+    counted = value_of(order.quantity, price)
+    orders.product += counted - conditions.counted
+    conditions.counted = counted
+    if other_leg is not None and not conditions.is_stop_leg():
+        stop = other_leg.conditions
+        if stop is not None and stop.is_stop_leg():
+            _recount(orders, other_leg, stop)

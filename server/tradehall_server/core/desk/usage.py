@@ -1,0 +1,85 @@
+# mypyc: compile
+"""How much of each limit is used, at the last prices. Nothing here changes the state."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from tradehall_protocol.wire.limits import Figures
+from tradehall_server.core.desk.owner import NO_LIMIT, Holding, Owner, Totals
+from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.traders.trader import Trader
+
+
+class Use(NamedTuple):
+    figures: Figures
+    scope: str  # the listing's name, or the asset, if the limit is counted for each
+
+
+def share_of(use: Use) -> float:
+    """Any use of a limit of 0 fills it."""
+    value, allowed = max(0, use.figures.value), use.figures.allowed
+    return value / allowed if allowed > 0 else float(value > 0)
+
+
+def uses_of_trader(exchange: Exchange, trader: Trader) -> list[Use]:
+    """Its own limits, of those that orders and positions use up."""
+    name, risk = trader.label(), exchange.risk
+    orders = int(trader.orders.count), int(trader.max_open_orders)
+    uses = [Use(Figures("max_open_orders", name, False, orders[0], orders[1], 0), "")]
+    for position in trader.positions.values():
+        scope, decimals = position.book.instrument.name, position.book.scale.quantity_decimals
+        buy, sell = int(risk.worst_buy(position)), int(risk.worst_sell(position))
+        most_buy, most_sell = int(position.max_buy), int(position.max_sell)
+        uses.append(Use(Figures("max_buy", name, False, buy, most_buy, decimals), scope))
+        uses.append(Use(Figures("max_sell", name, False, sell, most_sell, decimals), scope))
+    return uses + (_money_uses(exchange, trader.owners[0]) if len(trader.owners) > 0 else [])
+
+
+def uses_of_group(exchange: Exchange, group: Owner, holdings: Iterable[Holding]) -> list[Use]:
+    uses: list[Use] = []
+    for holding in sorted(holdings, key=_listing_id_of):
+        worst_sell = holding.worst_sell(exchange.risk.sell_side_adds_net)
+        book = holding.book
+        for gauge, worst in (
+            (holding.buy_gauge, holding.worst_buy()),
+            (holding.sell_gauge, worst_sell),
+        ):
+            if gauge.limit != NO_LIMIT:
+                figures = group.figures(gauge.key, worst, gauge.limit, book.scale.quantity_decimals)
+                uses.append(Use(figures, book.instrument.name))
+    return uses + _money_uses(exchange, group)
+
+
+def uses_that_bind(exchange: Exchange, trader: Trader) -> list[Use]:
+    """The trader's own, and then each of its groups'."""
+    uses = uses_of_trader(exchange, trader)
+    for group in trader.owners[1:]:
+        uses += uses_of_group(exchange, group, group.holdings.values())
+    return uses
+
+
+def _money_uses(exchange: Exchange, owner: Owner) -> list[Use]:
+    ledger = exchange.matcher.ledger
+    losses: dict[str, int] = {}
+    for holding in owner.holdings.values():
+        asset, price = holding.totals.asset, holding.book.reference_price()
+        losses[asset] = losses.get(asset, 0) + holding.loss_at(price, ledger)
+    uses: list[Use] = []
+    for asset in sorted(losses) or [""]:
+        totals = owner.totals.get(asset)
+        if totals is None:
+            totals = Totals(owner, asset)
+            totals.follow_limits(ledger)
+        for gauge, value in (
+            (totals.gross_gauge, totals.gross),
+            (totals.net_gauge, totals.net()),
+            (totals.loss_gauge, max(0, losses.get(asset, 0))),
+        ):
+            if gauge.limit != NO_LIMIT:
+                figures = owner.figures(gauge.key, value, gauge.limit, ledger.money_decimals())
+                uses.append(Use(figures, asset))
+    return uses
+
+
+def _listing_id_of(holding: Holding) -> int:
+    return int(holding.book.listing_id)
