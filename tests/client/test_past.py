@@ -110,10 +110,12 @@ def test_the_operator_finds_and_cancels_an_order_and_sees_the_book(tradehall_ven
     with venue.connect_blocking("ann") as ann:
         ann.buy(1, 5, "9.50", order_id=77)
         (found,) = venue.orders(client_id="77", open=True)
-        assert [(each.price, each.quantity) for each in venue.book(1).bids] == [(Decimal("9.5"), 5)]
+        assert [(each.price, each.quantity) for each in venue.depth(1).bids] == [
+            (Decimal("9.5"), 5)
+        ]
         assert venue.cancel_order(found.exchange_order_id).reason is Reason.CANCELLED_BY_OPERATOR
         assert ann.order(77).reason is Reason.CANCELLED_BY_OPERATOR
-    assert venue.book(1).bids == []
+    assert venue.depth(1).bids == []
     for exchange_order_id, status in ((found.exchange_order_id, 409), (2**64 - 1, 404)):
         with pytest.raises(OperatorError) as refusal:
             venue.cancel_order(exchange_order_id)

@@ -1,26 +1,38 @@
 """The typed client: a method for each of the operator's commands."""
 
+import asyncio
+import contextlib
 import inspect
 import ssl
 from collections.abc import Callable, Mapping
 from datetime import datetime, timedelta
+from enum import Enum
 from functools import wraps
+from http import HTTPStatus
+from time import monotonic
 from typing import Any, Concatenate, Literal, Unpack
 
-from tradehall_protocol import Phase, Side, TimeInForce
+from tradehall_protocol import OrderState, Phase, Side, TimeInForce
 from tradehall_server.operator.arguments import TraderName
 from tradehall_server.operator.command import Command, P, R
-from tradehall_server.operator.commands import accounts, market, money, sandbox
+from tradehall_server.operator.commands import accounts, market, money, sandbox, waiting
 from tradehall_server.operator.commands import history as recording
 from tradehall_server.operator.commands import instruments as listings
 from tradehall_server.operator.commands import orders as past_orders
 from tradehall_server.operator.commands import traders as members
 from tradehall_server.operator.commands import trades as executions
+from tradehall_server.operator.order_records import Order
 from tradehall_server.operator.records import HouseOrder, Listing, Price, Rule, RuleKeys, Trade
-from tradehall_server.operator.transport import DEFAULT_URL, HttpTransport, Transport
+from tradehall_server.operator.transport import DEFAULT_URL, HttpTransport, OperatorError, Transport
 
 _MARKET = "market"  # as the SDK's MARKET
 _MILLISECOND = timedelta(milliseconds=1)
+# Of each call of a long wait, since the fixture's socket takes one call at a time.
+_WAIT_MS = 50
+_BLOCKS_THE_LOOP = (
+    "\nThis call has blocked the event loop, so a bot in that loop could not act: "
+    "use `await asyncio.to_thread(venue.wait_for_order, …)`"
+)
 
 
 def _method(command: Command[P, R]) -> Callable[Concatenate["Operator", P], R]:
@@ -40,6 +52,13 @@ def _method(command: Command[P, R]) -> Callable[Concatenate["Operator", P], R]:
     del method.__wrapped__
     method.__dict__["__signature__"] = signature
     return method
+
+
+def _hint() -> str:
+    with contextlib.suppress(RuntimeError):
+        asyncio.get_running_loop()
+        return _BLOCKS_THE_LOOP
+    return ""
 
 
 class Operator:
@@ -78,7 +97,7 @@ class Operator:
     orders = _method(past_orders.orders)
     order = _method(past_orders.order)
     cancel_order = _method(past_orders.cancel_order)
-    book = _method(past_orders.book)
+    depth = _method(past_orders.book)
     trades = _method(executions.trades)
     trade = _method(executions.trade)
     bust = _method(executions.bust)
@@ -165,10 +184,45 @@ class Operator:
         }
         self._perform(sandbox.seed_book, listing=listing, **body)
 
+    def wait_for_order(
+        self,
+        trader: TraderName | None = None,
+        listing: Listing | None = None,
+        *,
+        side: Side | Literal["buy", "sell"] | None = None,
+        price: Price | None = None,
+        quantity: Price | None = None,
+        filled_quantity: Price | None = None,
+        state: OrderState | str = OrderState.OPEN,
+        client_id: int | str | None = None,
+        after: Order | None = None,
+        timeout_s: float = 5.0,
+    ) -> Order:
+        """The newest such order, as soon as there is one. TimeoutError lists what there was."""
+        terms = {"trader": trader, "listing": listing, "side": side, "state": state}
+        wanted: dict[str, object] = {
+            **{key: each.name if isinstance(each, Enum) else each for key, each in terms.items()},
+            **{"price": price, "quantity": quantity, "filled_quantity": filled_quantity},
+            **{"client_id": client_id, "after": after and after.number},
+        }
+        ends_at = monotonic() + timeout_s
+        while True:
+            left_ms = max(0, (ends_at - monotonic()) * 1000)
+            try:
+                return self._perform(
+                    waiting.wait_for_order, timeout_ms=int(min(left_ms, _WAIT_MS)), **wanted
+                )
+            except OperatorError as error:
+                if error.status != HTTPStatus.CONFLICT:
+                    raise
+                if left_ms <= _WAIT_MS:
+                    raise TimeoutError(f"in {timeout_s:g} s, {error}{_hint()}") from None
+
     def fill(
-        self, exchange_order_id: int, quantity: Price | None = None, price: Price | None = None
+        self, order: Order | int, quantity: Price | None = None, price: Price | None = None
     ) -> Trade:
         """Have the house fill a resting order: by default all of it, at its limit."""
+        exchange_order_id = order.exchange_order_id if isinstance(order, Order) else order
         return self._perform(
             sandbox.fill, exchange_order_id=exchange_order_id, quantity=quantity, price=price
         )

@@ -1,6 +1,7 @@
 """A real venue for your own tests, and a typed client of any venue's operator API."""
 
 from tradehall_server.operator.client import Operator
+from tradehall_server.operator.order_records import Book, Level, Order, OrderEvent, OrderStory
 from tradehall_server.operator.records import (
     Account,
     History,
@@ -19,12 +20,17 @@ from tradehall_server.testing._venue import RunningVenue, start_venue
 
 __all__ = [
     "Account",
+    "Book",
     "History",
     "HouseOrder",
     "Instrument",
+    "Level",
     "Limits",
     "Operator",
     "OperatorError",
+    "Order",
+    "OrderEvent",
+    "OrderStory",
     "Party",
     "Position",
     "Rule",

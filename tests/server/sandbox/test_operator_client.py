@@ -51,8 +51,12 @@ def test_every_route_has_a_method(tradehall_venue, operator, monkeypatch):
     with tradehall_venue.connect_blocking(ann) as client:
         client.buy(1, 10, MARKET)
         client.buy(1, 10, "4")
-        with pytest.raises(OperatorError, match="no order"):
-            operator.fill(99)
+        bid = operator.wait_for_order(ann, price=4)
+        assert operator.orders(ann)[0] == bid and operator.order(bid.exchange_order_id).events
+        assert [(level.price, level.quantity) for level in operator.depth(1).bids] == [(4, 10)]
+        for act in (operator.fill, operator.cancel_order, operator.trade):
+            with pytest.raises(OperatorError, match="99"):
+                act(99)
         operator.disconnect(ann)
     sale = operator.sell(1, 30, "4", time_in_force=TimeInForce.IMMEDIATE_OR_CANCEL)
     assert (sale.filled_quantity, sale.open_quantity) == (10, 0)

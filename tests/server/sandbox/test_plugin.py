@@ -35,7 +35,7 @@ def test_the_manuals_examples_pass_under_xdist(tmp_path):
     for number, code in enumerate(examples):
         test = code if "def test_" in code else f"def test_script():\n    exec({code!r}, {{}})"
         (tmp_path / f"test_{number}.py").write_text(test)
-    assert " 5 passed in " in run_pytest(tmp_path, "-p", "xdist.plugin", "-n2", "--strict-markers")
+    assert " 6 passed in " in run_pytest(tmp_path, "-p", "xdist.plugin", "-n2", "--strict-markers")
 
 
 def test_the_naive_bot_fails_as_the_how_to_shows(tmp_path):

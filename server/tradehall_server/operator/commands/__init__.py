@@ -13,11 +13,15 @@ from tradehall_server.operator.commands import (
     sandbox,
     traders,
     trades,
+    waiting,
 )
 
 COMMANDS: list[Command[..., Any]] = [
     each
-    for subject in (instruments, market, history, accounts, traders, orders, trades, money, sandbox)
+    for subject in (
+        *(instruments, market, history, accounts, traders),
+        *(orders, trades, money, sandbox, waiting),
+    )
     for each in vars(subject).values()
     if isinstance(each, Command)
 ]
