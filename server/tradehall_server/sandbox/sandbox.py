@@ -9,7 +9,7 @@ from tradehall_server.sandbox.house import House
 from tradehall_server.sandbox.rulebook import Rulebook
 from tradehall_server.sandbox.rules import Rule
 from tradehall_server.sandbox.transcript import Transcript
-from tradehall_server.venue.entrance import Entrance
+from tradehall_server.venue.entrance import Entrance, RefusedError
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,17 +29,21 @@ class TraderConnection(Protocol):
         """End it at once, with no farewell."""
 
 
+def _refuse_reset() -> Entrance:
+    raise RefusedError("only a server's sandbox can be reset")
+
+
 class Sandbox:
     def __init__(
         self,
         entrance: Entrance,
         settings: SandboxSettings,
-        transcript: Transcript,
-        reset: Callable[[], Entrance],
+        transcript: Transcript | None = None,
+        reset: Callable[[], Entrance] = _refuse_reset,
     ) -> None:
         self.takes_rules = settings.takes_rules
         self.rulebook = Rulebook(settings.rules)
         self.house = House(entrance)
-        self.transcript = transcript
+        self.transcript = transcript or Transcript(None)
         self.connections: set[TraderConnection] = set()
         self.reset = reset  # returns the venue that has taken this one's place
