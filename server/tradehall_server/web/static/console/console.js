@@ -8,7 +8,7 @@ import { Ladder } from "./ladder.js";
 import { Connection } from "../shared/connection.js";
 import { InstrumentList, showChartFigures, showClock, showHeadline, showPhase, showTape } from "./market.js";
 import { showAssets, showFigures } from "../shared/money.js";
-import { sentence } from "../shared/numbers.js";
+import { decimalsOf, sentence } from "../shared/numbers.js";
 import { Ticket } from "./ticket.js";
 
 const CREDENTIALS = "tradehall.account.v1";
@@ -85,6 +85,9 @@ function render() {
   showClock(state.clock);
   ticket.venueTimeMs = state.clock.time_s * 1000;
   document.body.classList.toggle("unlisted", state.book === null);
+  // Once wide, the columns stay so, and nothing jumps as the instrument changes.
+  const isLong = book?.shown_decimals !== undefined || state.instruments.some(({ volume }) => decimalsOf(volume));
+  if (isLong) document.body.classList.add("long-numbers");
   if (book) {
     showHeadline(book);
     showPhase(book, state.indication, state.call_left_s);
