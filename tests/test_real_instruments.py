@@ -5,6 +5,7 @@ import contextlib
 import csv
 import socket
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 
@@ -14,7 +15,7 @@ from tests.server.gateway.fix.dictionaries import VERSIONS
 from tests.server.web.web_support import WebServer, open_console
 from tests.support import PATIENCE_S, tradehall
 from tradehall_apps.bots import run_bots
-from tradehall_client import connect
+from tradehall_client import connect, connect_blocking
 from tradehall_protocol import feed
 
 BALANCES = 'balances = { USDT = "100000", BTC = "1" }'
@@ -62,7 +63,7 @@ lot = "0.000000001"
 def start(folder):
     venue = folder / "venue.toml"
     if not venue.exists():
-        text = type(folder)(write_venue(folder, ann=BALANCES, bob=BALANCES)).read_text()
+        text = Path(write_venue(folder, ann=BALANCES, bob=BALANCES)).read_text()
         venue.write_text(text.replace("any_listing = true", "") + INSTRUMENTS)
     ports = ("--fix-port", 0, "--feed-port", 0)
     return WebServer("--venue", venue, *ports, "--data-dir", folder / "data", "--keep-history")
@@ -146,7 +147,7 @@ async def test_an_order_by_fix_meets_one_from_the_sdk_and_shows_everywhere(tmp_p
     ],
 )
 def test_fix_writes_each_instrument_in_its_own_digits(server, version, symbol, quantity, price):
-    order = {"quantity": Decimal(quantity).normalize().__format__("f"), "price": price.rstrip("0")}
+    order = {"quantity": f"{Decimal(quantity).normalize():f}", "price": price.rstrip("0")}
     with fix_client(server, None, version, f"{symbol}{version}") as fix:
         new = fix.ask("D", limit("a", "buy", **order, symbol=symbol) + "|21=1")
         assert show(new, 55, 38, 44) == [f"55={symbol} 38={quantity} 44={price}"]
@@ -251,3 +252,25 @@ async def test_the_bots_trade_every_instrument(tmp_path):
                     await asyncio.sleep(0.02)
         bots.cancel()
         await asyncio.wait([bots])
+
+
+def test_a_drop_copy_and_the_feed_command_follow_an_order_from_the_sdk(server, tmp_path):
+    with (
+        Fix(server, "COPY", target="TRADEHALL-DROPCOPY") as copies,
+        feed_messages(server, feed.ASK_FOR_EXACT) as exact,
+        connect_blocking(server.address, **as_account("ann")) as ann,
+    ):
+        copies.log_on("ann")
+        first(exact, feed.ExactQuote)
+        ann.sell("BTCUSDT", "0.02", "30000", peak="0.01")
+        assert show(copies.drain(), 38, 44, 111) == ["38=0.02000 44=30000.00 111=0.01000"]
+        ann.buy("BTCUSDT", "0.00123", "30000")
+        (tmp_path / "feed.bin").write_bytes(feed.encode(first(exact, feed.ExactTrade)))
+    table = tradehall("feed", tmp_path / "feed.bin").stdout.splitlines()[-1]
+    assert table.split() == ["BTCUSDT", "-", "-", "30000.00", "1", "0.00123", "36.9"]
+
+
+def test_a_game_refuses_them(tmp_path):
+    (tmp_path / "venue.toml").write_text(INSTRUMENTS)
+    done = tradehall("game", "--venue", tmp_path / "venue.toml")
+    assert "a game cannot trade BTCUSDT: its instruments need whole lots" in done.stderr

@@ -13,7 +13,7 @@ from tradehall_apps.game.backstop import Backstop
 from tradehall_apps.game.names import one_line
 from tradehall_apps.game.results import standings
 from tradehall_apps.game.roster import Roster
-from tradehall_apps.game.settings import HOUSE_ACCOUNTS, Settings
+from tradehall_apps.game.settings import HOUSE_ACCOUNTS, Settings, require_playable
 from tradehall_apps.game.state import Notes, Round, Stage
 from tradehall_protocol import from_wire_price
 from tradehall_server.core.clock import NS_PER_MS, NS_PER_SECOND
@@ -37,6 +37,8 @@ class Game:
         self.outlook = Outlook()
         self.backstop = Backstop(entrance)
         self._notes = notes = Notes(entrance)
+        for instrument in entrance.queries.instruments():  # a recording may have listed more
+            require_playable(instrument)
         self._history_use = "without" if settings.bots_token else "with"
         if (first := notes.get("history", self._history_use)) != self._history_use:
             raise UserError(f"this journal's game was started {first} --history, and must stay so")

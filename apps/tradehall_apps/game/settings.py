@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tradehall_protocol import PRICE_SCALE
+from tradehall_server.core.instrument import Instrument
 from tradehall_server.core.rules import NO_LIMITS, Limits
 from tradehall_server.errors import UserError
 from tradehall_server.venue.config.settings import VenueConfig
@@ -32,6 +33,15 @@ class Settings:
     bots_token: str | None  # None on a recorded market
 
 
+def require_playable(instrument: Instrument) -> None:
+    """The players' pages, and their cash, know only whole lots at four decimals."""
+    if instrument.base or instrument.multiplier != "1" or not instrument.scale.is_plain:
+        raise UserError(
+            f"a game cannot trade {instrument.name}: its instruments need whole lots, prices of "
+            "up to four decimals, no multiplier, and no base or quote"
+        )
+
+
 def game_venue(config: VenueConfig, settings: Settings) -> VenueConfig:
     """The file's instruments, fees and position limits stand. The rest is the game's to say."""
     rules, limits = config.rules, config.rules.anonymous_limits
@@ -39,12 +49,8 @@ def game_venue(config: VenueConfig, settings: Settings) -> VenueConfig:
         raise UserError("a game's venue file must list its instruments")
     if rules.accounts or config.schedules:
         raise UserError("a game's venue file cannot have accounts or a schedule")
-    for each in rules.described_instruments:
-        if each.base or each.multiplier != "1" or not each.scale.is_plain:
-            raise UserError(
-                f"a game cannot trade {each.name}: its instruments need whole lots, prices of up "
-                "to four decimals, no multiplier, and no base or quote"
-            )
+    for instrument in rules.described_instruments:
+        require_playable(instrument)
     cash = settings.cash or limits.cash or DEFAULT_CASH * PRICE_SCALE
     has_short_limit = limits.max_sell != Limits().max_sell
     players = replace(

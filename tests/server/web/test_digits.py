@@ -27,8 +27,6 @@ def test_the_pages_keep_every_digit(tmp_path, visit):
         page.get_by_label("Spend").fill("100")
         page.locator("#send").click()
         expect(page.locator("#outcome")).to_have_text("Filled: buy 0.00166 BTCUSDT at 60000.10")
-        page.wait_for_timeout(400)
-        page.screenshot(path="/tmp/w/scales_a.png")
 
         operator = visit(server, "/operator")
         unlock(operator)
@@ -37,4 +35,3 @@ def test_the_pages_keep_every_digit(tmp_path, visit):
         operator.get_by_label("Amount").fill("0.00000001")
         operator.get_by_role("button", name="Deposit").click()
         expect(cells(operator, "money-assets tbody").nth(1)).to_have_text("1.00000001")
-        operator.screenshot(path="/tmp/w/scales_b.png")
