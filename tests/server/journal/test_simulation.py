@@ -13,6 +13,7 @@ from random import Random
 import pytest
 
 from tests.server.core.invariants import check_invariants
+from tests.server.core.real_day import RealDay
 from tests.server.core.trading_day import TradingDay
 from tests.server.journal.random_commands import act, random_rules
 from tradehall_server.core.admin.control import RefusedError
@@ -77,6 +78,8 @@ class Simulation:
     def __init__(self, folder, seed):
         self.folder, self.risk_only = folder, seed % 6 == 5
         self.day = TradingDay(Random(seed))
+        if seed % 3 == 1:
+            self.day = RealDay(Random(seed), has_pairs=seed % 12 != 4)
         self.hashes = {}
         self.told = 0  # the last batch that anybody has heard of
 
@@ -93,7 +96,9 @@ class Simulation:
         try:
             venue.execute(commands.Start(rules))
         except RefusedError:  # it gives one instrument's id to another
-            venue.execute(commands.Start(replace(rules, instruments=None)))
+            as_before = recovered.machine.directory.file_rules.instruments
+            listed = as_before if isinstance(self.day, RealDay) else None
+            venue.execute(commands.Start(replace(rules, instruments=listed)))
         venue.join()
         batches, backed_up = random.randint(0, 10), None
         for remaining in range(batches, -1, -1):
