@@ -1,4 +1,4 @@
-"""Real instruments through real sockets: the SDK, the operator, and a client that knows no scales."""
+"""Real instruments through real sockets: the SDK, the operator, and an older client."""
 
 import re
 from decimal import Decimal
@@ -14,8 +14,6 @@ from tradehall_client import (
     RejectedError,
     Side,
     Status,
-    connect,
-    connect_blocking,
 )
 from tradehall_protocol import (
     BalanceRow,
@@ -89,7 +87,11 @@ async def test_every_record_has_the_instruments_own_digits(venue):
         await ann.replace(offer.order_id, "0.4", "60000.20")
         await bob.buy(BTC, Decimal("0.1"), 70000)
         fill = await anext(bob.reports())
-        assert [*map(str, (fill.quantity, fill.price, fill.fee))] == ["0.10000", "60000.20", "0.0001"]
+        assert [*map(str, (fill.quantity, fill.price, fill.fee))] == [
+            "0.10000",
+            "60000.20",
+            "0.0001",
+        ]
         assert (book.best_ask.quantity, book.trades()[0].quantity) == (Decimal("0.1"),) * 2
         assert (await bob.depth(BTC)).last_price == book.orders(Side.SELL)[0].price == fill.price
         (position,) = await bob.positions()
@@ -115,32 +117,31 @@ async def test_every_record_has_the_instruments_own_digits(venue):
 
 
 def test_the_operator_lists_a_pair_and_funds_it_while_a_client_is_connected(venue):
-    operator = venue.operator
     with venue.connect_blocking("ann") as ann, venue.connect_blocking("bob") as bob:
-        operator.add_asset("ETH", 18)
+        venue.add_asset("ETH", 18)
         terms = {"base": "ETH", "quote": "BTC", "tick": "0.000000001", "lot": "0.000000001"}
-        listed = operator.add_instrument(6, name="ETH/BTC", **terms)
+        listed = venue.add_instrument(6, name="ETH/BTC", **terms)
         assert listed.max_quantity == 1000
-        operator.deposit("ann", "1000.000000000000000001", "ETH")
+        venue.deposit("ann", "1000.000000000000000001", "ETH")
         ann.sell(6, 1000, "0.000999999")
         with pytest.raises(OperatorError, match=r"only 0\.000000000000000001 ETH"):
-            operator.withdraw("ann", 1, "ETH")
+            venue.withdraw("ann", 1, "ETH")
         with pytest.raises(OperatorError, match="more than 8 decimals"):
-            operator.deposit("ann", "0.000000001", "BTC")
+            venue.deposit("ann", "0.000000001", "BTC")
         assert bob.buy(6, 1000, "0.001").filled_value == Decimal("0.999999")
-        before = operator.trader("bob").balances
+        before = venue.trader("bob").balances
         assert (before["ETH"].free, before["BTC"].free) == (1000, Decimal("0.000001"))
-        operator.bust(operator.trades()[0].trade_id)
+        venue.bust(venue.trades()[0].trade_id)
         assert [bob.balances()[asset].free for asset in ("ETH", "BTC")] == [0, 1]
 
-        operator.set_limits("bob", max_buy="0.5")
+        venue.set_limits("bob", max_buy="0.5")
         with pytest.raises(RejectedError, match="buy limit exceeded"):
             bob.buy(BTC, "0.50001", 1)
         resting = bob.buy(BTC, "0.5", 1)
         with pytest.raises(OperatorError, match="has orders or positions"):
-            operator.change_instrument(BTC, lot="0.000001")
+            venue.change_instrument(BTC, lot="0.000001")
         bob.cancel(resting.order_id)
-        operator.change_instrument(BTC, lot="0.000001")
+        venue.change_instrument(BTC, lot="0.000001")
         bob.barrier()
         assert bob.buy(BTC, "0.000001", 1).open_quantity == Decimal("0.000001")
         sizes = [each.quantity for each in bob.reports(wait_s=0) if each.status == Status.NEW]
@@ -148,7 +149,7 @@ def test_the_operator_lists_a_pair_and_funds_it_while_a_client_is_connected(venu
 
 
 def test_a_scaled_instrument_does_not_exist_for_an_older_client_even_after_a_restart(venue):
-    account = venue.operator.add_account("ann", may_send_trade=True)
+    account = venue.add_account("ann", may_send_trade=True)
     with venue.connect_blocking(account) as ann:
         hidden = ann.sell(EUR, 2000, "1.08345").order_id
         shown = ann.sell(ES, 1, "4800").order_id
@@ -161,7 +162,11 @@ def test_a_scaled_instrument_does_not_exist_for_an_older_client_even_after_a_res
             (InstrumentRow, name) for name in ("ESH4", "ACME")
         ]
         for subject in Subject:
-            assert not {getattr(row, "listing_id", 0) for row in old.ask(Query(1, subject))} & {1, 2, 3}
+            assert not {getattr(row, "listing_id", 0) for row in old.ask(Query(1, subject))} & {
+                1,
+                2,
+                3,
+            }
         assert old.ask(Query(1, Subject.OPEN_ORDERS))[0].order_id == shown
         assert type(old.ask(Query(1, Subject.BALANCE))[0]) is BalanceRow
         asked = old.ask(Subscribe(1, EUR, Detail.LEVELS), SubscribeConflated(1, EUR, 5, 100))

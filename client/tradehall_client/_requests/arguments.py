@@ -60,10 +60,9 @@ def checked_signed_quantity(value: Unchecked, field: str, scale: Scale) -> int:
     if not isinstance(value, (str, Decimal)) and scale.quantity_decimals == 0:
         return checked_integer(value, field, -(2**63), 2**63)
     text = str(value).strip()
-    size = checked_quantity(
-        value if isinstance(value, float) else text.removeprefix("-"), field, scale
-    )
-    return checked_integer(-int(size) if text.startswith("-") else size, field, -(2**63), 2**63)
+    unsigned = value if isinstance(value, float) else text.removeprefix("-")
+    size = int(checked_quantity(unsigned, field, scale))
+    return checked_integer(-size if text.startswith("-") else size, field, -(2**63), 2**63)
 
 
 def checked_amount(amount: Unchecked, scale: Scale) -> int:

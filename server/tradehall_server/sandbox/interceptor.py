@@ -138,6 +138,9 @@ class Interceptor:
             if request is None or channel.must_wait(frame := encode(request)):
                 return as_usual()
             described = self._describe(channel, request)
+            instrument = described and described.instrument
+            if instrument and not (instrument.scale.is_plain or channel.requester.knows_scales()):
+                described = None  # the core refuses it, which a rule's fill would get round
             if self.holds(described):
                 break
             is_answered = answer_all or not isinstance(request, DeleteOrder)

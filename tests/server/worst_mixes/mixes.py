@@ -56,6 +56,7 @@ CHOICES = {
     "corridor_percent": [0, 0, 100],
     "cash": [None, 10**16],
     "max_order_notional": [0, 10**16],
+    "is_pair": [False, False, True],
     "has_pending_cancels": [False, True],
     "subscription": [Detail.NONE, Detail.LEVELS, Detail.ORDERS],
     "spark": ["a trade", "a sweep", "an auction", "a close"],
@@ -66,10 +67,15 @@ class Market:
     def __init__(self, mix, size):
         self.mix, self.size = mix, size
         terms = {key: mix[key] for key in ("allocation", "corridor_percent")}
+        assets = {"TIN": 0, "USD": 4} if mix["is_pair"] else {}
+        if assets:
+            terms |= {"base": "TIN", "quote": "USD", "quote_decimals": 4}
         instrument = Instrument(1, "Tin", "TIN", reference_price=PRICE - 1, **terms)
         money = {key: mix[key] for key in ("cash", "max_order_notional")}
-        limits = Limits(max_buy=10**15, max_sell=10**15, **money)
-        rules = Rules((instrument,), anonymous_limits=limits, steps_at_once=STEPS)
+        limits = Limits(
+            max_buy=10**15, max_sell=10**15, balances=dict.fromkeys(assets, str(10**12)), **money
+        )
+        rules = Rules((instrument,), anonymous_limits=limits, steps_at_once=STEPS, assets=assets)
         self.venue = SteppedVenue.open(rules, traders=4)
         self._last_id = 0
         self._enter(OTHER, sell, OFFERS[mix["offers"]])
