@@ -48,6 +48,12 @@ class Fields(TomlSection):
             self._values[key] = ungrouped(value)
         return super().number(key, decimals, least, greatest, name)
 
+    def table(self, key: str, known: Collection[str] | None) -> TomlSection:
+        """It may come as the text of a JSON object, as it does from the command line."""
+        if isinstance(value := self._values.get(key), str) and value.startswith("{"):
+            self._values[key] = parse_object(value)
+        return super().table(key, known)
+
     def value(self, key: str) -> Any:
         """Unchecked."""
         return self._values[key]

@@ -92,6 +92,8 @@ class Operator:
     set_limits = _method(members.set_limits)
     deposit = _method(money.deposit)
     withdraw = _method(money.withdraw)
+    assets = _method(money.assets)
+    add_asset = _method(money.add_asset)
     reset = _method(money.reset)
     leaderboard = _method(money.leaderboard)
     orders = _method(past_orders.orders)

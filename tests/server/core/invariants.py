@@ -55,7 +55,9 @@ def _check_money(exchange, trader):
     assert (trader.wallet is None) == (trader.limits.cash is None)
     if not trader.limits.may_self_trade:
         assert all(order.self_trade for order in trader.orders.values())
-    if trader.wallet:
+    if exchange.matcher.ledger.is_fine:
+        _check_fine_wallets(exchange, trader)
+    elif trader.wallet:
         rate = max(0, exchange.rules.maker_bps, exchange.rules.taker_bps)
         needed = _value_of_priced_buys(trader) * (10**8 + rate) // 10**8
         assert exchange.matcher.cash.shortfall(trader.wallet) == needed - trader.wallet.cash
@@ -63,6 +65,19 @@ def _check_money(exchange, trader):
         # So can a buy that closes a short position.
         may_overspend = exchange.rules.risk_only or exchange.rules.lets_shorts_close
         assert needed <= max(0, trader.wallet.cash) or may_overspend
+
+
+def _check_fine_wallets(exchange, trader):
+    """What is locked is what a fresh count of the orders finds, and is there."""
+    cash, wallets = (
+        exchange.matcher.cash,
+        [*filter(None, [trader.wallet, *trader.balances.values()])],
+    )
+    shortfalls = [cash.shortfall(each) for each in wallets]
+    cash.recount(trader)
+    assert [cash.shortfall(each) for each in wallets] == shortfalls
+    if not exchange.rules.risk_only:
+        assert all(n <= max(0, -each.cash) for n, each in zip(shortfalls, wallets, strict=True))
 
 
 def _value_of_priced_buys(trader):

@@ -168,7 +168,7 @@ class Bookkeeper:
         if book.marked_holdings > 0:
             self.agenda.note_move(book)
         book.trade_count += 1
-        book.volume += quantity
+        book.volume += int(quantity)
         if book.first_unseen_price == 0 and book.stops.count > 0:
             book.first_unseen_price = price
         for watcher in self.watchers:
