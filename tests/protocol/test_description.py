@@ -76,7 +76,7 @@ def test_the_first_sample_is_as_worked_out_by_hand():
 
 def test_a_reason_with_no_cause_says_what_to_add(monkeypatch):
     monkeypatch.delitem(MEANINGS[Reason], "EXPIRED")
-    with pytest.raises(ValueError, match=r"Reason\.EXPIRED to .*meanings\.py"):
+    with pytest.raises(ValueError, match=r"Reason\.EXPIRED.* to .*meanings\.py"):
         list(codes.table("reason"))
 
 

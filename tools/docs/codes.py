@@ -12,9 +12,9 @@ def table(field: str = "") -> Iterator[list[object]]:
         for kind in (each for each in CODES.values() if each not in MEANINGS):
             yield [kind.__name__, ", ".join(f"{code.value} {code.name}" for code in kind)]
         return
+    kind = CODES[field]
+    if missing := [f"{kind.__name__}.{code.name}" for code in kind if not meaning_of(code)]:
+        path = "protocol/tradehall_protocol/wire/meanings.py"
+        raise ValueError(f"add the cause of {', '.join(missing)} to {path}, and run `make docs`")
     yield ["code", "name", "cause"]
-    for code in sorted(CODES[field]):
-        if not meaning_of(code):
-            name, path = type(code).__name__, "protocol/tradehall_protocol/wire/meanings.py"
-            raise ValueError(f"add the cause of {name}.{code.name} to {path}, and run `make docs`")
-        yield [code.value, code.name, meaning_of(code)]
+    yield from ([code.value, code.name, meaning_of(code)] for code in sorted(kind))

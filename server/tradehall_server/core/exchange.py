@@ -213,10 +213,10 @@ class Exchange:
             reason = Reason.INVALID_SIDE
         elif not all_listings and self.listings.find(listing_id) is None:
             reason = self.listings.why_none(listing_id)
-        self._respond(request_id, reason)
         if reason != OK:
-            self.reporter.request_rejected(trader, listing_id, request_id, side, reason)
+            self.refuse_mass_cancel(trader, request_id, listing_id, side, reason)
             return
+        self._respond(request_id, reason)
         listings = None if all_listings else frozenset([int(listing_id)])
         self.effort.steps += trader.orders.count
         self.cancels.add(trader, BulkCancel(OK, listings, side, False), self.steps_at_once())
@@ -244,6 +244,12 @@ class Exchange:
         order = self._find(trader, order_id)
         if order is not None:
             self._answer(order, reason)
+
+    def refuse_mass_cancel(
+        self, trader: Trader, request_id: u64, listing_id: u64, side: i64, reason: i64
+    ) -> None:
+        self._respond(request_id, reason)
+        self.reporter.request_rejected(trader, listing_id, request_id, side, reason)
 
     def steps_at_once(self) -> i64:
         """How much of a bulk cancel its own command carries out."""

@@ -59,8 +59,7 @@ def _refuse(exchange: Exchange, trader: Trader, frame: bytes, reason: int) -> No
         exchange.refuse_order(trader, terms, reason)
     elif read_type(frame, 0, False) == requests.MASS_CANCEL:
         request_id, listing_id, _, side = requests.read_mass_cancel(frame, PREFIX_SIZE, False)
-        exchange.requester.respond(request_id, reason)
-        exchange.reporter.request_rejected(trader, listing_id, request_id, side, reason)
+        exchange.refuse_mass_cancel(trader, request_id, listing_id, side, reason)
     else:
         # Every cancel and replace begins with the order's id.
         order_id = requests.read_delete_order(frame, PREFIX_SIZE, False)

@@ -76,8 +76,7 @@ class Sandboxed(Connection):
         self.sandbox.connections.discard(self)
         if self._hold_timer:
             self._hold_timer.cancel()
-        self.conversation.received(b"")
-        self.conversation.note("disconnected")
+        self.conversation.ended()
 
     def data_received(self, data: bytes) -> None:
         self.conversation.received(data)

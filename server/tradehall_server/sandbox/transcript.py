@@ -76,10 +76,19 @@ class Conversation:
     def withheld(self, data: bytes) -> None:
         self._record("x", self._said, data)
 
+    def ended(self) -> None:
+        """With whatever the client left unfinished."""
+        self._write(">", self._heard, b"")
+        self.note("disconnected")
+
     def note(self, text: str) -> None:
         self._transcript.write(self._label(), "!", text)
 
     def _record(self, mark: str, read: Reader, data: bytes) -> None:
+        if data:
+            self._write(mark, read, data)
+
+    def _write(self, mark: str, read: Reader, data: bytes) -> None:
         if self._transcript.is_on:
             for text in read(data):
                 self._transcript.write(self._label(), mark, text)
