@@ -6,11 +6,21 @@ from dataclasses import replace
 from tests.server.core.real_day import ASSETS, RealDay, asset_totals
 from tests.server.core.trading_day import MS
 from tests.server.core.traffic import LISTINGS
-from tradehall_protocol import ConditionalOrder, MassCancel, Side, TimeInForce, encode
+from tradehall_protocol import (
+    AmendOrder,
+    ConditionalOrder,
+    MassCancel,
+    Port,
+    ReplaceOrder,
+    Side,
+    TimeInForce,
+    encode,
+)
 from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.core.matching.cancels import STEPS_AT_ONCE
 from tradehall_server.core.rules import Limits, Rules
 from tradehall_server.engine.state import commands
+from tradehall_server.venue.channel import MustWaitError
 
 CASH = (None, None, 1000, 3000, 9000)
 
@@ -21,6 +31,8 @@ def act(venue, day):
     chance = random.random()
     if chance < 0.03:
         _leave_cancels_pending(venue, day)
+    elif chance < 0.15:
+        _send_by_another_port(venue, day, trader)
     elif chance < 0.65:
         _send(venue, random, trader, [day.request(now_ns) for _ in range(random.randint(1, 8))])
     elif chance < 0.72:
@@ -49,6 +61,7 @@ def random_rules(day, risk_only):
         max_books=random.choice([1, 2, 100]),
         max_total_open_orders=random.choice([12, 1000, 1000]),
         retained_trades=random.randint(3, 50),
+        retained_order_events=random.choice([1, 40, 100_000]),
         retained_messages=random.randint(3, 50),
         sell_side_adds_net=random.random() < 0.5,
         increase_keeps_place=random.random() < 0.3,
@@ -74,6 +87,18 @@ def _send(venue, random, trader, requests):
     data = b"".join(encode(each, byte_order="little" if little else "big") for each in requests)
     with _conserving_assets(venue.exchange):
         venue.run_requests(trader, trader.reports, data, 0, len(data), little, 1, True, may_wait)
+
+
+def _send_by_another_port(venue, day, trader):
+    random, request = day.random, day.request(venue.read_clock())
+    if isinstance(request, ReplaceOrder):
+        total, price = (
+            random.choice([0, each]) for each in (request.new_quantity, request.new_price)
+        )
+        request = AmendOrder(request.order_id, total, price)
+    channel = venue.channel_for(trader, port=random.choice([Port.FIX, Port.WEB]))
+    with contextlib.suppress(MustWaitError):
+        channel.request(request, random.choice(["", "a", "é\udc80"]), random.choice("bc"))
 
 
 def _execute(venue, command):
@@ -108,7 +133,7 @@ def _random_command(venue, random, trader):
     return random.choice(
         [
             commands.Join(),
-            commands.Join(),
+            commands.Join(is_remembered=True),
             commands.Disconnect(trader.trader_id),
             commands.BeginSession(account_id, random.getrandbits(64)),
             commands.SetBlocked(trader.trader_id, random.random() < 0.2),
