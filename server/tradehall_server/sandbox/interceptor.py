@@ -87,7 +87,7 @@ class Interceptor:
             carry_out()
             return
         interception = (
-            TradingInterception(connection, chosen, channel.trader)
+            TradingInterception(connection, chosen, channel)
             if channel
             else Interception(connection, chosen)
         )

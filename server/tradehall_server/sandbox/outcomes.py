@@ -7,7 +7,6 @@ from tradehall_server.core.book.book import other_side
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.matching.reach import worst_price
 from tradehall_server.core.report_sink import ReportSink
-from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.output.stream import Stream
 from tradehall_server.engine.sandbox_commands import read_entry
 from tradehall_server.engine.state.commands import (
@@ -21,6 +20,7 @@ from tradehall_server.sandbox.house import trades_of
 from tradehall_server.sandbox.interception import Interception, SandboxConnection
 from tradehall_server.sandbox.rulebook import Entry
 from tradehall_server.sandbox.rules import Do, On, Request, Rule
+from tradehall_server.venue.channel import Channel
 
 # How far back a bust looks for an order's trade.
 _TRADES_SEARCHED = 10_000
@@ -28,11 +28,12 @@ _TRADES_SEARCHED = 10_000
 
 class TradingInterception(Interception):
     def __init__(
-        self, connection: SandboxConnection, chosen: dict[Do, Entry], trader: Trader
+        self, connection: SandboxConnection, chosen: dict[Do, Entry], channel: Channel
     ) -> None:
         super().__init__(connection, chosen)
         self._exchange = connection.entrance.exchange
-        self._trader = trader
+        self._channel = channel
+        self._trader = channel.trader
         self._new_order_id: int | None = None  # once a new order has gone to the core
         self._can_be_refused = False  # though it is no new order
         self._scale = Scale()
@@ -53,9 +54,10 @@ class TradingInterception(Interception):
     def submit(self, frame: bytes, requester: ReportSink) -> bool:
         trader_id = self._trader.trader_id
         head = (trader_id, isinstance(requester, Stream), frame.hex())
-        terms = read_entry(frame)
+        terms, sender = read_entry(frame), self._channel.origin
+        origin = (sender.port, sender.client_id, sender.stop_client_id)
         if (terms or self._can_be_refused) and (rule := self.fire(Do.REJECT)):
-            self._entrance.arrange(Refuse(*head, int(rule.reason or 0)), requester)
+            self._entrance.arrange(Refuse(*head, int(rule.reason or 0), origin), requester)
             return True
         if terms is None:
             return False
@@ -65,7 +67,7 @@ class TradingInterception(Interception):
         rule = self._rule_for_house(has_trade=self._would_trade(terms))
         if rule is None or (house_terms := self._house_terms(rule)) is None:
             return False
-        self._trade_with_house(EnterAgainstHouse(*head, *house_terms), requester)
+        self._trade_with_house(EnterAgainstHouse(*head, *house_terms, origin), requester)
         return True
 
     def end(self) -> None:
