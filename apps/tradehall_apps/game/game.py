@@ -37,8 +37,6 @@ class Game:
         self.outlook = Outlook()
         self.backstop = Backstop(entrance)
         self._notes = notes = Notes(entrance)
-        for instrument in entrance.queries.instruments():  # a recording may have listed more
-            require_playable(instrument)
         self._history_use = "without" if settings.bots_token else "with"
         if (first := notes.get("history", self._history_use)) != self._history_use:
             raise UserError(f"this journal's game was started {first} --history, and must stay so")
@@ -49,6 +47,8 @@ class Game:
         entrance.set_plan(self.round.plan())
 
     def open(self) -> None:
+        for instrument in self._queries.instruments():  # a recording may have listed more
+            require_playable(instrument)
         self._notes.mark_as_game()
         self._notes.put("history", self._history_use)
         for each in self._queries.listings():

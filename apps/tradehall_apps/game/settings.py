@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tradehall_protocol import PRICE_SCALE
-from tradehall_server.core.instrument import Instrument
-from tradehall_server.core.rules import NO_LIMITS, Limits
+from tradehall_server.core.rules import NO_LIMITS, Instrument, Limits
 from tradehall_server.errors import UserError
 from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.config.tokens import hash_token

@@ -11,9 +11,9 @@ from tradehall_protocol import (
     ReplaceStopOrder,
 )
 from tradehall_protocol.wire.replies import Report
-from tradehall_server.core.instrument import Instrument
 from tradehall_server.core.order_ids import FIRST_WEB_ORDER_ID
 from tradehall_server.core.report_sink import ReportSink
+from tradehall_server.core.rules import Instrument
 from tradehall_server.errors import UserError
 from tradehall_server.network.json_fields import Fields
 from tradehall_server.network.json_views import (

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from tradehall_protocol import Reason, to_wire_price
 from tradehall_server.core.bounds import MAX_PRICE
-from tradehall_server.core.instrument import Instrument
+from tradehall_server.core.rules import Instrument
 from tradehall_server.gateway.fix.codec import tags
 from tradehall_server.gateway.fix.codec.encoding import parse_time_ns
 from tradehall_server.gateway.fix.codec.message import Message

@@ -11,7 +11,7 @@ from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_protocol.wire.digits import decimal_text
 from tradehall_protocol.wire.prices import PRICE_SCALE, to_text
 from tradehall_server.core.book.book import Book
-from tradehall_server.core.instrument import Instrument
+from tradehall_server.core.rules import Instrument
 from tradehall_server.gateway.fix.codec import tags
 from tradehall_server.gateway.fix.codec.encoding import write_number, write_price, write_text
 from tradehall_server.gateway.fix.requests.backlog import discard
