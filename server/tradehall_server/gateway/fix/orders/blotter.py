@@ -202,8 +202,9 @@ class Blotter(ReportSink):
         symbol, side = symbol_of(self._exchange, report.listing_id), SIDE_CODES[report.side]
         order = Order(report.exchange_id, None, symbol, side)
         order.listing_id, order.exchange_id = report.listing_id, report.exchange_id
-        if book := self._exchange.books.get(report.listing_id):
-            order.place_on(book)
+        book = self._exchange.books.get(report.listing_id)
+        if book is not None and (book.is_pair or not book.scale.is_plain):
+            order.take_digits(book.instrument)
         return order
 
     def _apply(self, order: Order, report: Report) -> None:

@@ -10,7 +10,6 @@ from tradehall_protocol import Scale
 from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_protocol.wire.digits import decimal_text
 from tradehall_protocol.wire.prices import PRICE_SCALE, to_text
-from tradehall_server.core.book.book import Book
 from tradehall_server.core.rules import Instrument
 from tradehall_server.gateway.fix.codec import tags
 from tradehall_server.gateway.fix.codec.encoding import write_number, write_price, write_text
@@ -91,11 +90,10 @@ class Order(Row):
             size += _size_of(former_id)
         return size
 
-    def place_on(self, book: Book) -> None:
-        self.listing_id = book.listing_id
-        if book.is_pair or not book.scale.is_plain:
-            self.scale = book.scale
-            self.fee_asset = fee_asset(book.instrument, SIDES.get(self.side, BUY))
+    def take_digits(self, instrument: Instrument) -> None:
+        """Of one that is a pair, or not plain."""
+        self.scale = instrument.scale
+        self.fee_asset = fee_asset(instrument, SIDES.get(self.side, BUY))
 
     def write_quantity(self, out: BytesWriter, tag: i64, quantity: int) -> None:
         if self.scale is None:

@@ -136,7 +136,9 @@ class OrderEntry:
             with suppress(RefusalError):  # for the echo. Only its book could judge its digits
                 terms.read_terms(message, order, self._is_lenient)
             raise
-        order.place_on(book)
+        order.listing_id = book.listing_id
+        if book.is_pair or not book.scale.is_plain:
+            order.take_digits(book.instrument)
         terms.read_terms(message, order, self._is_lenient)
         if order.symbol == NO_SYMBOL:
             order.symbol = symbol_of(self._exchange, book.listing_id)
