@@ -6,6 +6,7 @@ import platform
 from pathlib import Path
 
 from benchmarks import (
+    backtest,
     bystander,
     fix,
     fixture,
@@ -29,6 +30,7 @@ PARTS = (
     *("matching", "instructions", "mixed", "tcp", "connections", "latency", "sdk", "subscribers"),
     *("flower", "book", "bystander", "recovery", "history", "fix", "fixture", "checks"),
     "record",
+    "backtest",
 )
 
 
@@ -44,6 +46,7 @@ def main() -> None:
         metavar="CHECKOUT",
         help="another checkout, installed in its .venv, whose instructions are counted too",
     )
+    parser.add_argument("--peers", type=Path, metavar="PYTHON", help="has the other backtesters")
     arguments = parser.parse_args()
     runs, disk = arguments.runs, arguments.disk
     print(f"Tradehall {describe_build()}; Python {platform.python_version()}")
@@ -65,6 +68,7 @@ def main() -> None:
         "bystander": lambda: bystander.bystander(disk),
         "recovery": lambda: recovery.recovery(flows[0], runs),
         "history": lambda: history.history(runs),
+        "backtest": lambda: backtest.backtests(runs, arguments.peers),
         "fixture": lambda: fixture.fixture(runs),
         "fix": lambda: fix.fix(flows[0], runs, disk),
     }

@@ -1,13 +1,14 @@
 import json
 import os
 import re
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
 from tests.apps.history.recordings import MESSAGES
-from tests.support import tradehall
+from tests.support import ROOT, tradehall
 from tradehall_apps.cli.main import main
 
 BOTS = Path(__file__).with_name("bots.py")
@@ -53,3 +54,19 @@ def test_a_failure_is_told_and_leaves_no_report(source, word, told, capsys, monk
     out, err = capsys.readouterr()
     assert (out, bool(re.search(told, err))) == ("", True), err
     assert not Path("r.html").exists()
+
+
+def test_the_how_to():
+    page = (ROOT / "docs/how-to/trade-against-history.md").read_text()
+    Path("examples").symlink_to(ROOT / "examples")
+    bot, command, output, study = re.findall(r"```(?:sh|python|text)\n(.*?)```", page, re.DOTALL)
+    assert bot in (ROOT / "examples/bot.py").read_text()
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "PYTHONPATH": os.pathsep.join(["examples", *sys.path]),
+    }
+    options = {"env": environment, "text": True}
+    assert subprocess.check_output(command, shell=True, **options) == output
+    # Five minutes stand in for the hour.
+    Path("study.py").write_text(study.replace("history=", "duration='5m', history="))
+    assert subprocess.check_output([sys.executable, "study.py"], **options).count("'size'") == 4

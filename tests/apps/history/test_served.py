@@ -1,18 +1,16 @@
 """A recorded market on real servers."""
 
 import csv
-import os
 import re
 import signal
 import subprocess
-import sys
 from decimal import Decimal
 from pathlib import Path
 
 from tests.accounts import as_account, write_venue
 from tests.apps.history.recordings import FLOWERS, MESSAGES, ORDERBOOK, lobster, mbo
 from tests.server.web.web_support import OPERATOR_TOKEN, WebServer
-from tests.support import COMMAND, ROOT, tradehall, wait_until
+from tests.support import COMMAND, tradehall, wait_until
 from tradehall_client import connect_blocking
 
 MANUAL = ("--clock", "manual")
@@ -117,25 +115,6 @@ def test_the_demo():
         finally:
             demo.terminate()
     assert demo.returncode == 0
-
-
-def test_the_how_to():
-    page = (ROOT / "docs/how-to/trade-against-history.md").read_text()
-    Path("examples").symlink_to(ROOT / "examples")
-    environment = os.environ | {
-        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-        "PYTHONPATH": os.pathsep.join(["examples", *sys.path]),
-    }
-    check, backtest, plot = re.findall(r"```(?:sh|python)\n(.*?)```", page, re.DOTALL)
-    subprocess.run(check, shell=True, env=environment, check=True)
-    runs = []
-    for _ in range(2):
-        subprocess.run([sys.executable, "-c", backtest], env=environment, check=True)
-        runs.append(Path("fills.csv").read_text())
-    assert runs[0] == runs[1]
-    assert min(runs[0].count("BUY"), runs[0].count("SELL")) > 10
-    subprocess.run([sys.executable, "-c", plot], env=environment, check=True)
-    assert Path("fills.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_tick_is_the_flags_or_the_venue_files_or_the_recordings():
