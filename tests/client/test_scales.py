@@ -69,15 +69,14 @@ def test_the_how_to_runs_and_what_breaks_a_rule_is_refused_with_it(venue):
         }.items():
             with pytest.raises(LocalError, match=rule):
                 ann.buy(*arguments)
-        for arguments, reason in {
-            (BTC, "1.00001", "1"): Reason.INSUFFICIENT_BALANCE,
-            (BTC, 1, "1.001"): Reason.PRICE_OFF_TICK,
-            (EUR, 1500, "1"): Reason.QUANTITY_OFF_LOT,
-            ("ACME", 1, "4.99"): Reason.NOTIONAL_TOO_SMALL,
+        for arguments, rule in {
+            (BTC, "1.00001", "1"): "insufficient balance",
+            (BTC, 1, "1.001"): "price off tick: the tick is 0.01",
+            (EUR, 1500, "1"): "quantity off lot: the lot is 1000",
+            ("ACME", 1, "4.99"): "notional too small: the least value is 5.00",
         }.items():
-            with pytest.raises(RejectedError) as raised:
+            with pytest.raises(RejectedError, match=f"{rule}$"):
                 ann.sell(*arguments)
-            assert raised.value.reason == reason
 
 
 async def test_every_record_has_the_instruments_own_digits(venue):

@@ -87,6 +87,11 @@ class Calls:
         if self._reporting is not None:
             self._reporting.note(report)
 
+    def unexplained_refusal(self) -> Request | None:
+        """The request that the next report is about, if it was refused."""
+        request = self._reporting
+        return None if request is None or request.accepted or request.complete else request
+
     def echo(self, call_id: u64, time_ns: i64) -> None:
         if call_id:
             self._head("Heartbeat", call_id).time_ns = time_ns

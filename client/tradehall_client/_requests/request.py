@@ -116,6 +116,7 @@ class Request(Call):
         self.cancelled = 0
         self.reason: i64 = 0
         self.breach: Breach | None = None
+        self.broken_rule = ""
 
     def respond(self, accepted: bool, time_ns: i64) -> None:
         self.accepted = accepted
@@ -163,6 +164,8 @@ class Request(Call):
         text = f"{self.describe()} rejected: {why}"
         if self.breach is not None:
             text += f" ({self.breach})"
+        if self.broken_rule:
+            text += f": {self.broken_rule}"
         self.finish(RejectedError(text, reason=reason, order_id=self.call_id, breach=self.breach))
 
     def give_up(self, cause: str) -> None:

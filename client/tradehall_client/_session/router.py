@@ -157,6 +157,7 @@ class Router:
                 session.listings_changed = False
                 listed = rows_of(question, InstrumentRow)
                 self.directory.load(session, listed)
+                self.scales.instruments.update((each.listing_id, each) for each in listed)
                 untold = self.scales.rows.keys() - session.told_scales
                 for listing_id in untold.intersection(each.listing_id for each in listed):
                     session.on_scale(ScaleRow(listing_id))  # it lost its scale while we were away

@@ -5,7 +5,7 @@ from typing import Final, final
 
 from mypy_extensions import u64
 
-from tradehall_protocol import Scale, ScaleRow
+from tradehall_protocol import InstrumentRow, Scale, ScaleRow
 from tradehall_protocol.wire.codes import BUSTED, REQUEST_REJECTED
 from tradehall_protocol.wire.replies import Report
 from tradehall_protocol.wire.scale import PLAIN
@@ -19,6 +19,7 @@ _REMEMBERED_ORDERS: Final = 1_000_000
 class Scales:
     def __init__(self) -> None:
         self.rows: Final[dict[int, ScaleRow]] = {}
+        self.instruments: Final[dict[int, InstrumentRow]] = {}  # as last fetched
         self._scales: Final[dict[int, Scale]] = {}  # none that is PLAIN
         self._listings: Final[dict[int, int]] = {}  # by order id, while there is any such scale
 

@@ -15,6 +15,7 @@ from tradehall_client._api.limits import to_breach
 from tradehall_client._requests.calls import Calls
 from tradehall_client._requests.request import Call, Question, too_old_for
 from tradehall_client._requests.risk_only import RiskOnlyOrders
+from tradehall_client._session.broken_rules import broken_rule
 from tradehall_client._session.connection import Connection
 from tradehall_client._session.connector import RETRY_S, Connector, Countdown
 from tradehall_client._session.frame_reader import FrameReader, StreamListener
@@ -31,6 +32,7 @@ from tradehall_protocol import (
     ScaleRow,
     Subject,
 )
+from tradehall_protocol.wire.broken_rules import BROKEN_RULES
 from tradehall_protocol.wire.limits import Refusal, figures_in
 from tradehall_protocol.wire.replies import Report
 from tradehall_protocol.wire.scale_rows import scale_in
@@ -181,6 +183,8 @@ class Session(StreamListener):
         self.next_number += 1
         if report.reason and report.reason in _LISTING_IS_GONE:
             self.listings_changed = True
+        if report.reason and report.reason in BROKEN_RULES:
+            self._name_broken_rule(report)
         self.calls.report(report)
         self.scales.follow(report)
         if self._gap.cause:
@@ -189,6 +193,14 @@ class Session(StreamListener):
             self._gap.open(f"{self._settings.max_reports:,} were waiting to be read")
         else:
             self._reports.put(frame)
+
+    def _name_broken_rule(self, report: Report) -> None:
+        request, listing_id = self.calls.unexplained_refusal(), int(report.listing_id)
+        row, more = self.scales.instruments.get(listing_id), self.scales.rows.get(listing_id)
+        if request is not None and row is not None:
+            # A refused change is reported with the order's old terms.
+            quantity, price = int(request.open), getattr(request, "price", 0)
+            request.broken_rule = broken_rule(report.reason, quantity, price, row, more)
 
     def on_scale(self, row: ScaleRow) -> None:
         self.told_scales.add(row.listing_id)

@@ -7,6 +7,7 @@ nobody can log on. They trade with each other only where the recording says so.
 
 import zlib
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Final, final
 
 from mypy_extensions import i64, u64
@@ -81,7 +82,8 @@ class Recording:
         if book is None:
             raise RefusedError(f"there is no listing {listing_id} here")
         exchange.last_trader_id += 1
-        trader = Trader(exchange.last_trader_id, f"{_TRADER_PREFIX}{listing_id}", NO_LIMITS)
+        limits = replace(NO_LIMITS, may_overdraw=book.is_pair)
+        trader = Trader(exchange.last_trader_id, f"{_TRADER_PREFIX}{listing_id}", limits)
         exchange.traders[trader.trader_id] = trader
         exchange.listings.hold(Position(trader, book))
         self.trader_ids[listing_id] = trader.trader_id
