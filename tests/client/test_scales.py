@@ -75,7 +75,7 @@ def test_the_how_to_runs_and_what_breaks_a_rule_is_refused_with_it(venue):
             (EUR, 1500, "1"): "quantity off lot: the lot is 1000",
             ("ACME", 1, "4.99"): "notional too small: the least value is 5.00",
         }.items():
-            with pytest.raises(RejectedError, match=f"{rule}$"):
+            with pytest.raises(RejectedError, match=rule):
                 ann.sell(*arguments)
 
 

@@ -85,7 +85,7 @@ def test_a_resumed_fill_has_its_fee_for_a_new_client_only_and_is_charged_once(fl
         with Wire(server.port, byte_order) as old:
             assert type(old.ask(resume)[1]) is ExecutionReport
         with Wire(server.port, byte_order) as new:
-            _, _, fill, balance, _ = new.ask(Hello(), resume, Query(1, Subject.BALANCE))
+            _, _, fill, balance, _ = new.ask(Hello(2), resume, Query(1, Subject.BALANCE))
     assert (type(fill), fill.liquidity, fill.fee) == (FillReport, Liquidity.MAKER, -1000)
     assert (balance.cash, balance.fees) == (110_001_000, -1000)
 
