@@ -102,7 +102,9 @@ def test_pages_cover_every_order_and_fill_once(tradehall_venue):
         assert [each.price for each in oldest] == [11, 10]
         trades = venue.trades(trader="ann", since=noon, before=3)
         assert [venue.trade(each.trade_id).price for each in trades] == [11, 10]
-        assert venue.trades(until=noon) == []
+        assert venue.trades(until=noon) == venue.orders(until="1999-12-31") == []
+        with pytest.raises(OperatorError, match="since must be a time such as"):
+            venue.orders(since="yesterday")
 
 
 def test_the_operator_finds_and_cancels_an_order_and_sees_the_book(tradehall_venue):

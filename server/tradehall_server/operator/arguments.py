@@ -77,6 +77,11 @@ def read_argument(fields: Fields, key: str, kind: Any) -> Any:
         return number
     if types == {str}:
         return fields.text(key, meta.pattern or "(?s).*", meta.description or "text")
+    if types == {datetime}:
+        try:
+            return datetime.fromisoformat(str(fields.value(key)))
+        except ValueError:
+            raise fields.mistake(key, "must be a time such as 2030-01-07T08:55:00Z") from None
     if types == {bool}:
         word = fields.value(key)  # a query has only text
         return word == "true" if word in ("true", "false") else fields.switch(key)

@@ -45,7 +45,7 @@ class SteppedVenue:
         return SteppedVenue(load_state(dump_state(self.machine)), self.now_ns)
 
     def join(self):
-        self.apply(Join())
+        self.apply(Join(is_remembered=self.exchange.rules.remembers_orders))
         self._listen(self.exchange.last_trader_id)
 
     def apply(self, command):

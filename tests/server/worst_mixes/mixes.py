@@ -57,6 +57,7 @@ CHOICES = {
     "cash": [None, 10**16],
     "max_order_notional": [0, 10**16],
     "is_pair": [False, False, True],
+    "retained_order_events": [20, 200_000],
     "has_pending_cancels": [False, True],
     "subscription": [Detail.NONE, Detail.LEVELS, Detail.ORDERS],
     "spark": ["a trade", "a sweep", "an auction", "a close"],
@@ -75,7 +76,13 @@ class Market:
         limits = Limits(
             max_buy=10**15, max_sell=10**15, balances=dict.fromkeys(assets, str(10**12)), **money
         )
-        rules = Rules((instrument,), anonymous_limits=limits, steps_at_once=STEPS, assets=assets)
+        rules = Rules(
+            (instrument,),
+            anonymous_limits=limits,
+            steps_at_once=STEPS,
+            retained_order_events=mix["retained_order_events"],
+            assets=assets,
+        )
         self.venue = SteppedVenue.open(rules, traders=4)
         self._last_id = 0
         self._enter(OTHER, sell, OFFERS[mix["offers"]])
