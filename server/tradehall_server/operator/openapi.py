@@ -88,8 +88,9 @@ def _write_ids_as_text(record: Json) -> None:
     """An answer has them so, because JavaScript would round them."""
     for name, field in record.get("properties", {}).items():
         value = field.get("additionalProperties", field) if name.endswith("_ids") else field
-        if name.endswith(("_id", "_ids")) and value.get("type") == "integer":
-            value.update(type="string", pattern="^[0-9]+$")
+        for choice in value.get("anyOf", [value]):
+            if name.endswith(("_id", "_ids")) and choice.get("type") == "integer":
+                choice.update(type="string", pattern="^[0-9]+$")
 
 
 def _content(schema: Json) -> Json:

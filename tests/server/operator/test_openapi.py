@@ -14,6 +14,7 @@ CHECKS = [
 ]
 # Generated names would nearly always miss.
 EXISTING = {"listing": "Tin", "trader": "ann", "account": "bob", "trade_id": 1, "rule_id": 1}
+EXISTING["exchange_order_id"] = 1
 
 
 def open_api(venue):

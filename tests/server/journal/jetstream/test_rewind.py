@@ -14,5 +14,5 @@ def test_the_folder_has_only_what_came_before(cluster, name, tmp_path):
         guest.buy(1, 5, 11)
         tradehall("journal", "rewind", *location, "--until", until, "--out", tmp_path, check=True)
     with start_venue("--data-dir", tmp_path, "--clock=manual") as venue:
-        assert [each.price for each in venue.book(1).bids] == [10]
+        assert [each.price for each in venue.depth(1).bids] == [10]
         assert [each.open_quantity for each in venue.orders()] == [5]
