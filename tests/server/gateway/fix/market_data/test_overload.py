@@ -39,7 +39,7 @@ async def everything(client):
 @pytest.mark.parametrize("count", [50, 500])
 async def test_an_order_is_encoded_once_and_sent_to_a_few_in_each_pass(monkeypatch, count):
     encoded, encode = [], updates._written
-    monkeypatch.setattr(updates, "_written", lambda entry: encoded.append(entry) or encode(entry))
+    monkeypatch.setattr(updates, "_written", lambda *each: encoded.append(each) or encode(*each))
     client = Client(venue := open_venue())
     for number in range(count):
         client.send("V", request(1, name=number, depth=100))
