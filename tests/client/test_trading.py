@@ -130,7 +130,7 @@ async def test_automatic_ids_avoid_chosen_ones_and_earlier_runs(open_venue, acco
 async def test_a_risk_only_venue_answers_everything(risk_only):
     async with connect(risk_only.address) as client:
         order = await client.buy(1, 15, 5)
-        with pytest.raises(RejectedError, match="no reason"):
+        with pytest.raises(RejectedError, match="buy limit exceeded"):
             await client.buy(1, 6, 5)
         await client.report_trade(1, -4, 5)
         await client.cancel(order.order_id)
