@@ -21,6 +21,7 @@ from benchmarks import (
     network,
     order_record,
     recovery,
+    risk_desk,
     sdk,
 )
 from benchmarks.flows import load_flows
@@ -30,6 +31,7 @@ PARTS = (
     *("matching", "instructions", "mixed", "tcp", "connections", "latency", "sdk", "subscribers"),
     *("flower", "book", "bystander", "recovery", "history", "fix", "fixture", "checks"),
     "record",
+    "risk",
     "backtest",
 )
 
@@ -57,6 +59,7 @@ def main() -> None:
         "instructions": lambda: instructions.instructions(flows, arguments.against),
         "mixed": lambda: mixed.mixed_flow(flows[0], runs),
         "record": lambda: order_record.order_record(flows[0], runs),
+        "risk": lambda: risk_desk.risk_desk(flows[0], runs),
         "tcp": lambda: network.pipelined(flows[0], runs, disk),
         "connections": lambda: network.many_connections(runs),
         "checks": lambda: load_checks.load_checks(runs),

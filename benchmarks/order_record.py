@@ -16,9 +16,13 @@ def order_record(flow: Flow, runs: int) -> None:
     contenders = {
         "a raw guest": lambda: InProcess(len),
         "a guest who is remembered": _remembered_guest,
-        "an account, whose reports are also kept": _account,
+        "an account, whose reports are also kept": lambda: as_account(
+            open_venue(accounts={"ann": NO_LIMITS})
+        ),
     }
-    timers = {name: lambda make=make: _time_s(make(), flow) for name, make in contenders.items()}
+    timers = {
+        name: lambda make=make: checked_time_s(make(), flow) for name, make in contenders.items()
+    }
     seconds = median_of_turns(runs, **timers)
     heading(f"In process, {flow.name}: remembered orders")
     for name, taken_s in seconds.items():
@@ -35,15 +39,15 @@ def _remembered_guest():
     return ours
 
 
-def _account():
-    ours = InProcess(len, open_venue(accounts={"ann": NO_LIMITS}))
+def as_account(venue):
+    ours = InProcess(len, venue)
     ours.trader, stream = ours.venue.exchange.accounts["ann"], ours.venue.account_stream("ann")
     stream.connect(ours.outbox, Resume.NOT_ASKED, 0, False)
     ours.outbox = stream
     return ours
 
 
-def _time_s(ours, flow):
+def checked_time_s(ours, flow):
     elapsed_s = ours.time_s(flow.data)
     if ours.venue.exchange.matcher.trades.last_id != len(flow.trades):
         raise SystemExit(f"{flow.name}: a timed run made the wrong trades")

@@ -144,6 +144,7 @@ def _export(store: Readable, arguments: argparse.Namespace) -> None:
         f"Beside them, the money is in fills.{kind}, transfers.{kind}, balances.{kind} "
         f"and positions.{kind}"
     )
+    print(f"Changes of limits and alerts are in risk.{kind}, and verdicts in verdicts.{kind}")
     if export.audit.machine.exchange.rules.assets:
         print(f"What each trader holds of each asset is in assets.{kind}")
     print(

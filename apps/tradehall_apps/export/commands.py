@@ -27,6 +27,7 @@ _ROUTINE = (
 _SHOWN_FIELDS = frozenset(
     [
         *("listing_id", "listing_ids", "but_for", "halted", "blocked", "phase", "name", "asset"),
+        *("owner", "close_only"),
         *("changes", "limits", "instrument", "trade_id", "order_id", "amount", "quantity", "price"),
     ]
 )

@@ -5,6 +5,7 @@ from typing import TextIO
 
 from tradehall_apps.export.commands import COMMAND_COLUMNS, describe_command
 from tradehall_apps.export.money import start_csv, trader_name
+from tradehall_apps.export.risk import RISK_COLUMNS, VERDICT_COLUMNS, RiskTrail
 from tradehall_apps.formats.output import guard_formula
 from tradehall_apps.formats.times import format_exact_time
 from tradehall_protocol import (
@@ -63,6 +64,8 @@ TABLES = {
     "transfers": TRANSFER_COLUMNS,
     "asset_transfers": f"{TRANSFER_COLUMNS},asset",
     "commands": COMMAND_COLUMNS,
+    "risk": RISK_COLUMNS,
+    "verdicts": VERDICT_COLUMNS,
 }
 _SIDES = {BUY: "B", SELL: "S"}
 _CHANGES = (Status.REPLACED, Status.CANCELLED)
@@ -75,9 +78,14 @@ class Export(Watcher):
     """Running its `audit` writes the rows."""
 
     def __init__(self, files: Mapping[str, TextIO], from_ns: int) -> None:
+        self._risk = RiskTrail(lambda table, cells: self._write(table, (self._time(), *cells)))
         self.audit = Audit(
             Observers(
-                self, _NewOrders(self), lambda trader: _OrderRows(self, trader), self._applied
+                self,
+                _NewOrders(self),
+                lambda trader: _OrderRows(self, trader),
+                self._applied,
+                self._risk.applying,
             )
         )
         self.trade_count = 0
@@ -158,6 +166,7 @@ class Export(Watcher):
             self._tables[table].writerow(row)
 
     def _applied(self, command: Command) -> None:
+        self._risk.applied(command)
         if described := describe_command(command):
             name, trader_id, details = described
             trader = "" if trader_id is None else self._name(trader_id)

@@ -195,6 +195,7 @@ class BlockingClient(_Blocking[Client]):
     orders = _blocking(Client.orders)
     fills = _blocking(Client.fills)
     candles = _blocking(Client.candles)
+    limits = _blocking(Client.limits)
     positions = _blocking(Client.positions)
     balances = _blocking(Client.balances)
     balance = _blocking(Client.balance)

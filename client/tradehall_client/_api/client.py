@@ -9,6 +9,7 @@ from typing import Any
 
 from tradehall_client._api.book import Book, Depth, Reader, Tape, checked_conflation
 from tradehall_client._api.errors import LocalError, RejectedError
+from tradehall_client._api.limits import LimitUse
 from tradehall_client._api.past import Candle, Cursor, Fill, Order, Page, to_fill, to_order
 from tradehall_client._api.records import (
     AssetBalance,
@@ -141,6 +142,10 @@ class Client(Trading[Outcome]):
 
     async def positions(self) -> list[Position]:
         return await self._router.positions()
+
+    async def limits(self) -> list[LimitUse]:
+        """Yours and your groups', each with how much of it is used. Each shard gives its own."""
+        return await self._router.limits()
 
     async def balance(self) -> Balance:
         """Cash, equity, profit and fees, summed over the shards."""

@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Iterable, Sequence
 from typing import TypeVar
 
 from tradehall_client._api.errors import DisconnectedError, LocalError
+from tradehall_client._api.limits import LimitUse, to_limit_use
 from tradehall_client._api.records import (
     AssetBalance,
     Balance,
@@ -40,6 +41,7 @@ from tradehall_protocol import (
     ScaleRow,
     Subject,
 )
+from tradehall_protocol.wire.limits import LimitRow
 
 T = TypeVar("T")
 
@@ -129,6 +131,10 @@ class Router:
         return sorted(
             (to_position(row, self.scales.of) for row in rows), key=lambda each: each.listing_id
         )
+
+    async def limits(self) -> list[LimitUse]:
+        answered = await self._ask_all(Subject.LIMITS)
+        return [to_limit_use(row) for each in answered for row in rows_of(each, LimitRow)]
 
     async def balance(self) -> Balance:
         answered = await self._ask_all(Subject.BALANCE)

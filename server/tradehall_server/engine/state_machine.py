@@ -1,5 +1,7 @@
 """The whole of a venue's durable state. The same commands always lead to the same state."""
 
+from collections.abc import Callable
+
 from tradehall_server.core.admin import busts, control, desk_setup, funds, phases
 from tradehall_server.core.admin.directory import Directory
 from tradehall_server.core.admin.remembering import remember
@@ -32,6 +34,8 @@ class StateMachine:
         self.notes: dict[str, bytes] = {}
         self.last_command_ns = 0  # not kept under the rules of version 1
         self.has_real_clock = True
+        # For an export: puts another sink in front of the one that hears a trader's responses.
+        self.overhear: Callable[[Trader, ReportSink], ReportSink] | None = None
         # Traders whose connections a rewind cut off. Their orders outlive the next start.
         self.cut_off: list[int] = []
 
@@ -131,6 +135,8 @@ class StateMachine:
         """All of them, though they may take more effort here than they did when they came."""
         trader = self._trader(command.trader_id)
         requester = self.streams[command.trader_id] if command.in_session else _NOBODY
+        if self.overhear:
+            requester = self.overhear(trader, requester)
         frames, little, version = command.frames, command.little, command.version
         offset = 0
         while True:

@@ -15,6 +15,7 @@ from tradehall_server.engine.state.commands import (
     Start,
 )
 from tradehall_server.engine.state.snapshot import load_state, state_hash
+from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.journal.replay import Replay
 from tradehall_server.journal.store import JournalError, Snapshot
 
@@ -25,6 +26,7 @@ class Observers:
     orders: OrderWatcher
     reports_of: Callable[[Trader], ReportSink]
     applied: Callable[[Command], None]
+    applying: Callable[[StateMachine, Command], None] = lambda machine, command: None
 
 
 class Audit(Replay):
@@ -52,6 +54,8 @@ class Audit(Replay):
     def apply(self, commands: Iterable[tuple[Command, int]]) -> None:
         for command, time_ns in commands:
             self.commands += 1
+            if self._observers is not None:
+                self._observers.applying(self.machine, command)
             self.machine.apply(command, time_ns)
             if self._observers is not None:
                 self._observers.applied(command)

@@ -21,6 +21,7 @@ from tradehall_server.network import json_views as views
 from tradehall_server.network.cpu_budget import CpuBudget
 from tradehall_server.network.json_views import Json
 from tradehall_server.operator.paging import MAX_ROWS, in_turns
+from tradehall_server.operator.risk_answers import RiskAnswers
 from tradehall_server.venue.time.deadlines import TURN_S
 
 _MOST_WAITS = 5000  # for an indicative price, which traders could keep moving for ever
@@ -33,6 +34,7 @@ class Answers:
         self._indications = indications
         self._exchange = exchange
         self._walks = CpuBudget()
+        self.risk = RiskAnswers(exchange)
 
     def instrument(self, listing_id: int) -> Json:
         book = self._book(listing_id)

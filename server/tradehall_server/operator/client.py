@@ -19,6 +19,7 @@ from tradehall_server.operator.commands import accounts, market, money, sandbox,
 from tradehall_server.operator.commands import history as recording
 from tradehall_server.operator.commands import instruments as listings
 from tradehall_server.operator.commands import orders as past_orders
+from tradehall_server.operator.commands import risk as desk
 from tradehall_server.operator.commands import traders as members
 from tradehall_server.operator.commands import trades as executions
 from tradehall_server.operator.order_records import Order
@@ -102,6 +103,20 @@ class Operator:
     depth = _method(past_orders.book)
     trades = _method(executions.trades)
     trade = _method(executions.trade)
+    risk = _method(desk.risk)
+    alerts = _method(desk.alerts)
+    close_only = _method(desk.close_only)
+    reopen = _method(desk.reopen)
+    set_listing_limits = _method(desk.set_listing_limits)
+    groups = _method(desk.groups)
+    group = _method(desk.group)
+    add_group = _method(desk.add_group)
+    change_group = _method(desk.change_group)
+    remove_group = _method(desk.remove_group)
+    block_group = _method(desk.block_group)
+    unblock_group = _method(desk.unblock_group)
+    close_only_group = _method(desk.close_only_group)
+    reopen_group = _method(desk.reopen_group)
     bust = _method(executions.bust)
     rules = _method(sandbox.rules)
 

@@ -122,6 +122,7 @@ class Trader:
     realized: Decimal
     unrealized: Decimal
     fees: Decimal
+    close_only: bool = False  # by itself, or with a group
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,7 @@ from tradehall_protocol import Side
 from tradehall_server.core.admin.control import changed_fields
 from tradehall_server.core.admin.directory import Directory
 from tradehall_server.core.book.order import Order
+from tradehall_server.core.desk.desk import Alert
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.rules import Rules
 from tradehall_server.engine.state.commands import (
@@ -52,7 +53,10 @@ class Administration:
             raise UserError(_FORGOTTEN_FILE)
         stopped_ns, committer = self._entrance.machine.last_command_ns, self._entrance.committer
         is_new = committer is None or committer.number == 0
+        self._entrance.exchange.desk.on_alert = _log_alert
         self._load(config, Start(config.rules), most_orders_logged=None)
+        if config.rules.shard_id:
+            log.info("each shard keeps its own cash, and holds money and loss limits by itself")
         self._entrance.follow_schedules(stopped_ns)
         if is_new and config.start_phase is not None:
             self.execute(SetVenuePhase(config.start_phase.value))
@@ -124,6 +128,10 @@ def is_file_forgotten(directory: Directory, config: VenueConfig) -> bool:
     rules = directory.file_rules
     had_file = directory.has_file or rules.accounts or rules.instruments
     return bool(had_file) and config.is_default and not config.may_drop_file
+
+
+def _log_alert(alert: Alert) -> None:
+    log.warning("risk alert", kind=alert.kind, figures=alert.figures.describe(), scope=alert.scope)
 
 
 def _names(rules: Rules) -> set[tuple[int, str, str]]:

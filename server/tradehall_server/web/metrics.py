@@ -21,6 +21,7 @@ from tradehall_server import logs
 from tradehall_server.journal.committer import SnapshotCounts
 from tradehall_server.journal.store import JournalError, Store
 from tradehall_server.network.peer import Connections
+from tradehall_server.operator.risk_answers import RiskAnswers
 from tradehall_server.venue.entrance import Entrance
 from tradehall_server.web.health import ROLES, STALLED_AFTER_S
 
@@ -109,7 +110,8 @@ class Metrics(Collector):
         )
 
     async def _read_trading(self, entrance: Entrance) -> None:
-        figures = list(self._trading_figures(entrance))
+        fullest = await RiskAnswers(entrance.exchange).fullest()
+        figures = [*self._trading_figures(entrance), *_risk_figures(entrance, fullest)]
         try:
             await asyncio.wait_for(entrance.durable(), STALLED_AFTER_S)
             self._durable_figures, self._is_stalled = figures, False
@@ -141,3 +143,22 @@ class Metrics(Collector):
         trades = int(matcher.trades.last_id) - self._last_trade_id_at_start
         yield CounterMetricFamily("tradehall_trades", "Trades made, busted or not", trades)
         yield GaugeMetricFamily("tradehall_open_orders", "Orders open now", open_orders)
+
+
+def _risk_figures(entrance: Entrance, fullest: dict[tuple[str, str], float]) -> Iterator[Metric]:
+    """No label names a trader or a group, so their number is bounded by that of the limits."""
+    exchange = entrance.exchange
+    refusals = CounterMetricFamily("tradehall_limit_refusals", "By a limit", labels=["limit"])
+    for limit, count in sorted(exchange.breaches.items()):
+        refusals.add_metric([limit], count)
+    yield refusals
+    used = GaugeMetricFamily(
+        "tradehall_limit_use_ratio", "Of whoever uses most", labels=["limit", "of"]
+    )
+    for labels, share in sorted(fullest.items()):
+        used.add_metric(labels, share)
+    yield used
+    alerts = exchange.desk.alerts
+    yield CounterMetricFamily(
+        "tradehall_alerts", "Alerts raised", alerts[-1].number if alerts else 0
+    )

@@ -1,12 +1,12 @@
 # mypyc: compile
 """How much of each limit is used, at the last prices. Nothing here changes the state."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from tradehall_protocol.wire.limits import Figures
 from tradehall_server.core.desk.owner import NO_LIMIT, Holding, Owner, Totals
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.rules import Group, Limits
 from tradehall_server.core.traders.trader import Trader
 
 
@@ -26,6 +26,13 @@ def uses_of_trader(exchange: Exchange, trader: Trader) -> list[Use]:
     name, risk = trader.label(), exchange.risk
     orders = int(trader.orders.count), int(trader.max_open_orders)
     uses = [Use(Figures("max_open_orders", name, False, orders[0], orders[1], 0), "")]
+    wallet, ledger = trader.wallet, exchange.matcher.ledger
+    if wallet is not None:
+        claimed = wallet.cash - exchange.matcher.cash.available(wallet)
+        figures = Figures("cash", name, False, claimed, wallet.cash, ledger.money_decimals())
+        uses.append(Use(figures, ""))
+    if len(trader.positions) == 0:
+        uses += _unused_sizes(name, False, trader.limits)
     for position in trader.positions.values():
         scope, decimals = position.book.instrument.name, position.book.scale.quantity_decimals
         buy, sell = int(risk.worst_buy(position)), int(risk.worst_sell(position))
@@ -35,9 +42,9 @@ def uses_of_trader(exchange: Exchange, trader: Trader) -> list[Use]:
     return uses + (_money_uses(exchange, trader.owners[0]) if len(trader.owners) > 0 else [])
 
 
-def uses_of_group(exchange: Exchange, group: Owner, holdings: Iterable[Holding]) -> list[Use]:
-    uses: list[Use] = []
-    for holding in sorted(holdings, key=_listing_id_of):
+def uses_of_group(exchange: Exchange, group: Owner) -> list[Use]:
+    uses = _unused_sizes(group.name, True, group.limits) if len(group.holdings) == 0 else []
+    for holding in sorted(group.holdings.values(), key=_listing_id_of):
         worst_sell = holding.worst_sell(exchange.risk.sell_side_adds_net)
         book = holding.book
         for gauge, worst in (
@@ -54,7 +61,19 @@ def uses_that_bind(exchange: Exchange, trader: Trader) -> list[Use]:
     """The trader's own, and then each of its groups'."""
     uses = uses_of_trader(exchange, trader)
     for group in trader.owners[1:]:
-        uses += uses_of_group(exchange, group, group.holdings.values())
+        uses += uses_of_group(exchange, group)
+    return uses
+
+
+def _unused_sizes(name: str, is_group: bool, limits: Limits | Group) -> list[Use]:
+    """For one who has been on no listing yet."""
+    uses: list[Use] = []
+    for key in ("max_buy", "max_sell"):
+        size = getattr(limits, key)
+        if size is not None:
+            decimals = len(str(size).partition(".")[2])
+            allowed = int(str(size).replace(".", ""))
+            uses.append(Use(Figures(key, name, is_group, 0, allowed, decimals), ""))
     return uses
 
 

@@ -10,6 +10,7 @@ from tradehall_server.operator.commands import (
     market,
     money,
     orders,
+    risk,
     sandbox,
     traders,
     trades,
@@ -19,7 +20,7 @@ from tradehall_server.operator.commands import (
 COMMANDS: list[Command[..., Any]] = [
     each
     for subject in (
-        *(instruments, market, history, accounts, traders),
+        *(instruments, market, history, accounts, traders, risk),
         *(orders, trades, money, sandbox, waiting),
     )
     for each in vars(subject).values()

@@ -19,7 +19,7 @@ from tradehall_server.venue.config.tokens import hash_token, new_token
 Name = Annotated[str, Meta(pattern=f"^{NAME_PATTERN}$", description=NAME_RULE)]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class TraderWithToken(Trader):
     token: str
 

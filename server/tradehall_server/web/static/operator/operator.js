@@ -7,6 +7,7 @@ import { onSubmit } from "./controls.js";
 import { showHistory } from "./history.js";
 import { showInstruments } from "./instruments.js";
 import { showClock, showVenuePhase } from "./market.js";
+import { isRiskShown, showRisk, toggleRiskView } from "./risk.js";
 import { showTraders } from "./traders.js";
 import { showTrades } from "./trades.js";
 
@@ -25,6 +26,7 @@ function lock(cause) {
   showTraders({ traders: [], total: 0 });
   showInstruments({ instruments: [], total: 0 });
   showTrades({ trades: [] });
+  showRisk({ rows: [], total: 0 }, { alerts: [] });
   showConnection("Locked");
   show(byId("unlock-error"), cause);
   if (!byId("unlock").open) byId("unlock").showModal();
@@ -36,6 +38,7 @@ async function refresh() {
     showTraders(await call("GET", `traders?limit=${MOST_ROWS}`));
     showInstruments(await call("GET", `instruments?limit=${MOST_ROWS}`));
     showTrades(await call("GET", "trades"));
+    if (isRiskShown()) showRisk(await call("GET", `risk?limit=${MOST_ROWS}`), await call("GET", "alerts"));
     showVenuePhase(await call("GET", "phase"));
     const clock = await call("GET", "clock");
     showClock(clock);
@@ -67,6 +70,10 @@ onSubmit("unlock", (form) => {
   refresh();
 });
 byId("lock").addEventListener("click", () => lock(""));
+byId("toggle-risk").addEventListener("click", () => {
+  toggleRiskView();
+  refresh();
+});
 venue.addEventListener("changed", refresh);
 
 refresh();

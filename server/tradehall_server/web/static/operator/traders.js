@@ -24,7 +24,7 @@ const rows = new Rows(byId("traders"), {
     const [, status, , buy, sell, cash, equity, actions] = tableRow.cells;
     const [rotate, remove, money, limits, block] = actions.children;
     const name = nameOf(trader);
-    const state = trader.removed ? "Removed" : trader.blocked ? "Blocked" : "Active";
+    const state = trader.removed ? "Removed" : trader.blocked ? "Blocked" : trader.close_only ? "Close-only" : "Active";
     fill(tableRow, name, undefined, count(trader.open_orders));
     show(status, state, state === "Active" ? "text muted" : "text warn");
     showWorst(buy.firstChild, trader, "buy");
