@@ -240,7 +240,7 @@ def test_a_mismatched_orderbook_file_is_named(replay):
 
 
 def test_a_bad_dbn_file_is_named(replay):
-    assert "record 2: the price 0.015625" in replay(mbo("A B 1 5 1", "A B 2 5 0.015625"))
+    assert "record 2: the price -0.015625" in replay(mbo("A B 1 5 1", "A B 2 5 -0.015625"))
     assert "needs mbo" in replay(mbo(schema=dbn.Schema.TRADES))
     Path("cut.dbn").write_bytes(Path(mbo("A B 1 5 1", "A B 2 5 1")).read_bytes()[:-9])
     assert "cut.dbn, record 2: the file is cut short" in replay("cut.dbn")
