@@ -3,6 +3,7 @@
 import contextlib
 from dataclasses import replace
 
+from tests.server.core.desk.traffic import desk_limits, perhaps_reduce_only, random_group
 from tests.server.core.real_day import ASSETS, RealDay, asset_totals
 from tests.server.core.trading_day import MS
 from tests.server.core.traffic import LISTINGS
@@ -34,9 +35,12 @@ def act(venue, day):
     elif chance < 0.15:
         _send_by_another_port(venue, day, trader)
     elif chance < 0.65:
-        _send(venue, random, trader, [day.request(now_ns) for _ in range(random.randint(1, 8))])
+        requests = [day.request(now_ns) for _ in range(random.randint(1, 8))]
+        _send(venue, random, trader, [perhaps_reduce_only(random, each) for each in requests])
     elif chance < 0.72:
-        venue.clock.set_forward(now_ns + random.randint(1, 3) * MS)
+        venue.clock.set_forward(now_ns + random.choice([1, 2, 3, 600]) * MS)
+    elif chance < 0.76:
+        _execute(venue, _random_desk_command(day, trader))
     elif chance < 0.85:
         _execute(venue, random.choice([day.command(), commands.Tick(random.randrange(9))]))
     elif chance < 0.95:
@@ -53,11 +57,15 @@ def random_rules(day, risk_only):
         max_order_notional=random.choice([0, 900]),
         max_messages_per_second=random.choice([0, 90]),
         cash=random.choice(CASH),
+        unique_trade_ids=random.random() < 0.5,
+        warn_percent=random.choice([0, 300_000]),
+        **desk_limits(day),
     )
     listed = tuple(map(day.instrument, LISTINGS[: random.randint(1, 2)]))
     rules = Rules(
         instruments=random.choice([None, listed]),
         accounts={"ann": limits, "cod": Limits(cancel_on_disconnect=True)},
+        groups={"desk": random_group(day, ["ann", "cod"])} if random.random() < 0.5 else {},
         max_books=random.choice([1, 2, 100]),
         max_total_open_orders=random.choice([12, 1000, 1000]),
         retained_trades=random.randint(3, 50),
@@ -147,6 +155,19 @@ def _random_command(venue, random, trader):
             commands.ResetTrader(trader.trader_id),
             commands.Bust(venue.exchange.matcher.trades.last_id - random.randint(0, 5)),
             commands.Note(random.choice("abc"), random.choice([None, b"", random.randbytes(9)])),
+        ]
+    )
+
+
+def _random_desk_command(day, trader):
+    random, name = day.random, day.random.choice(["desk", "firm"])
+    group = replace(random_group(day, ["ann", "cod", "eve"]), warn_percent=200_000)
+    return random.choice(
+        [
+            commands.SetGroup(name, random.choice([group, group, None])),
+            commands.SetGroupBlocked(name, random.random() < 0.2),
+            commands.SetCloseOnly(random.choice([name, trader.trader_id]), random.random() < 0.3),
+            commands.SetLimits(trader.trader_id, desk_limits(day) | {"warn_percent": 100_000}),
         ]
     )
 

@@ -5,7 +5,17 @@ Resting kinds and stop kinds each give the terms of order number `n`, of `size` 
 
 from tests.server.core.stepped_venue import Listener, SteppedVenue
 from tests.wire import buy, sell
-from tradehall_protocol import Detail, MassCancel, OrderType, Phase, SelfTrade, TimeInForce
+from tradehall_protocol import (
+    Detail,
+    MassCancel,
+    OrderType,
+    Phase,
+    SelfTrade,
+    Side,
+    TimeInForce,
+    Trade,
+)
+from tradehall_protocol.wire.requests import ReduceOnlyOrder
 from tradehall_server.core.rules import Instrument, Limits, Rules
 from tradehall_server.engine.market_data.depth import Depth
 from tradehall_server.engine.output.answers import Answers
@@ -56,12 +66,19 @@ CHOICES = {
     "corridor_percent": [0, 0, 100],
     "cash": [None, 10**16],
     "max_order_notional": [0, 10**16],
+    "max_loss": [0, 1],
+    "max_gross_notional": [0, 10**18],
+    "reduces": [False, True],
     "is_pair": [False, False, True],
     "retained_order_events": [20, 200_000],
     "has_pending_cancels": [False, True],
     "subscription": [Detail.NONE, Detail.LEVELS, Detail.ORDERS],
     "spark": ["a trade", "a sweep", "an auction", "a close"],
 }
+
+
+def _reducing_sell(order_id, quantity, price):
+    return ReduceOnlyOrder(1, order_id, quantity, price, Side.SELL)
 
 
 class Market:
@@ -72,7 +89,10 @@ class Market:
         if assets:
             terms |= {"base": "TIN", "quote": "USD", "quote_decimals": 4}
         instrument = Instrument(1, "Tin", "TIN", reference_price=PRICE - 1, **terms)
-        money = {key: mix[key] for key in ("cash", "max_order_notional")}
+        money = {
+            key: mix[key]
+            for key in ("cash", "max_order_notional", "max_loss", "max_gross_notional")
+        }
         limits = Limits(
             max_buy=10**15, max_sell=10**15, balances=dict.fromkeys(assets, str(10**12)), **money
         )
@@ -86,6 +106,10 @@ class Market:
         self.venue = SteppedVenue.open(rules, traders=4)
         self._last_id = 0
         self._enter(OTHER, sell, OFFERS[mix["offers"]])
+        if mix["reduces"] and not assets:  # and the other offers then use up its position
+            self.venue.send(OTHER, Trade(1, 1, 20 * size, PRICE - 1))
+            self._enter(OTHER, _reducing_sell, lambda n, _: {"price": PRICE + n % 5})
+            self.venue.send(OTHER, Trade(1, 2, -19 * size, PRICE - 1))
         self._enter(HOG, sell, OFFERS[mix["own_offers"]])
         self._enter(OTHER, sell, lambda n, _: {"trail_amount": PRICE // 2 + n, **AT_MARKET})
         for kind in (mix["buys"], mix["more_buys"]):

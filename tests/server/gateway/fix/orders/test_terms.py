@@ -31,6 +31,18 @@ def test_a_trailing_stop_fires_at_its_distance(fix, wire, listing, offset):
     assert trade_at(110_000) == ["150=D", "150=4"]
 
 
+def test_a_reduce_only_order_is_refused_with_its_figures_or_shrinks(fix, wire, listing):
+    wire.ask(sell(1, 10, 10_000, listing))
+    fix.ask("D", limit("long", "buy", 10, 1, listing))
+    (refused,) = show(fix.ask("D", limit("big", "sell", 11, 2, listing) + "|18=E"), 58)
+    assert refused.startswith("58=would not reduce (reduce_only of ")
+    assert refused.endswith(": 11 against 10)")
+    fix.ask("D", limit("exit", "sell", 10, 2, listing) + "|18=6 E")
+    wire.ask(buy(2, 4, 10_000, listing))
+    reports = fix.ask("D", limit("part", "sell", 4, 1, listing))
+    assert show(reports[-1:], 11, 150, 151, 18) == ["11=exit 150=D 151=6 18=6 E"]
+
+
 def test_market_data_shows_only_the_peak(fix, listing):
     fix.ask("V", f"262=m|263=1|264=0|267=1|269=0|146=1|55={listing}")
     hidden = fix.ask("D", limit("h", "buy", 50, 1, listing) + "|111=0")
