@@ -34,6 +34,7 @@ from tradehall_protocol.wire.market_data import (
 from tradehall_protocol.wire.prices import PRICE_SCALE, format_price, from_wire_price, to_wire_price
 from tradehall_protocol.wire.queries import (
     BalanceRow,
+    BracketTermsRow,
     Done,
     InstrumentRow,
     OpenOrderRow,
@@ -53,6 +54,7 @@ from tradehall_protocol.wire.records import (
 from tradehall_protocol.wire.replies import ExecutionReport, FillReport, OrderResponse, TotalsReport
 from tradehall_protocol.wire.requests import (
     AmendOrder,
+    BracketOrder,
     ConditionalOrder,
     DeleteOrder,
     EnterOrder,
@@ -63,6 +65,8 @@ from tradehall_protocol.wire.requests import (
     ReplaceOrder,
     ReplaceStopOrder,
     SpendOrder,
+    TakeProfitOrder,
+    TakeProfitPair,
     Trade,
 )
 from tradehall_protocol.wire.scale import Scale
@@ -83,6 +87,8 @@ __all__ = [
     "AssetRow",
     "BalanceRow",
     "BookSnapshot",
+    "BracketOrder",
+    "BracketTermsRow",
     "ByteOrder",
     "CandleQuery",
     "CandleRow",
@@ -146,6 +152,8 @@ __all__ = [
     "Subject",
     "Subscribe",
     "SubscribeConflated",
+    "TakeProfitOrder",
+    "TakeProfitPair",
     "TimeInForce",
     "TotalsReport",
     "Trade",

@@ -103,7 +103,7 @@ def test_the_documented_codes_are_the_codecs():
 
 def test_the_hot_loop_agrees_with_the_codec_on_sizes():
     sizes = {kind: size for kind in range(256) if (size := request_size(kind))}
-    requests = (1, 2, 3, 4, 7, 8, 20, 34, 35, 36, 46, 60, 66, 67)
+    requests = (1, 2, 3, 4, 7, 8, 20, 34, 35, 36, 46, 60, 66, 67, 70, 71, 72)
     assert sizes == {kind: LAYOUTS[kind].size for kind in requests}
 
 

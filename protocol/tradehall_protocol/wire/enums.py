@@ -67,7 +67,7 @@ class OrderState(IntEnum):
     """How an order stands. An open one may be partly filled, and so may a cancelled one."""
 
     OPEN = codes.ORDER_OPEN
-    WAITING = codes.ORDER_WAITING  # a stop that has not been triggered
+    WAITING = codes.ORDER_WAITING  # a stop that has not been triggered, or a dormant exit
     FILLED = codes.ORDER_FILLED
     CANCELLED = codes.ORDER_CANCELLED
     REJECTED = codes.ORDER_REJECTED
@@ -133,6 +133,7 @@ class Reason(IntEnum):
     EXPIRY_PASSED = 45
     EXPIRY_NOT_ALLOWED = 46
     LIMIT_NOT_BEYOND_STOP = 47
+    WAITS_FOR_ENTRY = 48
     INSUFFICIENT_CASH = 50
     INSUFFICIENT_BALANCE = 51
     NOTIONAL_TOO_SMALL = 52
@@ -161,6 +162,8 @@ class Reason(IntEnum):
     CANCELLED_BY_OTHER_LEG = 108
     WOULD_LEAVE_CORRIDOR = 109
     STOP_TRIGGERED = 110
+    ENTRY_FILLED = 111
+    ENTRY_NOT_FILLED = 112
     POSITION_REDUCED = 115
 
     @property

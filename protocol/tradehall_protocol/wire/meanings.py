@@ -76,7 +76,7 @@ _REASONS = {
         "that cannot rest"
     ),
     "LIMIT_NOT_BEYOND_STOP": (
-        "a selling pair's limit must be above its stop, and a buying pair's below"
+        "a selling pair's limit or take-profit must be above its stop, and a buying pair's below"
     ),
     "INSUFFICIENT_CASH": (
         "your [cash](money.md#what-cash-allows) cannot cover this buy. It also cancels an open "
@@ -111,6 +111,9 @@ _REASONS = {
     "CANCELLED_BY_OTHER_LEG": "the other leg of its pair traded, fired or was cancelled",
     "WOULD_LEAVE_CORRIDOR": "a fill-or-kill order would trade outside the price corridor",
     "STOP_TRIGGERED": "on a Replaced report: the stop is now an ordinary order",
+    "WAITS_FOR_ENTRY": "a bracket's exit can be cancelled, but not changed, until its entry fills",
+    "ENTRY_FILLED": "on a Replaced report: a bracket's exit is now active",
+    "ENTRY_NOT_FILLED": "the entry of this exit's bracket ended before it had filled whole",
 }
 _FAULTS = {
     "UNSUPPORTED_VERSION": "the header's version is not 0 or 1",

@@ -16,6 +16,7 @@ from tradehall_protocol.wire.terms import Conditions, OrderTerms
 
 OPEN_ORDER_ROW: Final = 22
 ORDER_TERMS_ROW: Final = 37
+BRACKET_TERMS_ROW: Final = 73
 SYMBOL_BYTES: Final = 6
 NAME_BYTES: Final = 32
 
@@ -103,6 +104,24 @@ def write_order_terms_row(
     write_u64(out, conditions.other_leg_id, little)
     out.append(u8(conditions.has_other_leg))
     out.append(u8(conditions.hidden))
+
+
+@message
+class BracketTermsRow(OrderTermsRow):
+    TYPE = BRACKET_TERMS_ROW
+    takes_profit: int = U8()
+    is_dormant: int = U8()
+    entry_order_id: int = U64()
+
+
+BRACKET_TERMS_ROW_SIZE: Final[i64] = BracketTermsRow.SIZE
+
+
+def write_bracket_terms(out: BytesWriter, little: bool, conditions: Conditions) -> None:
+    """What follows the fields of an OrderTermsRow."""
+    out.append(u8(conditions.takes_profit))
+    out.append(u8(conditions.is_dormant))
+    write_u64(out, conditions.linked_id if conditions.is_dormant else u64(0), little)
 
 
 @message

@@ -9,13 +9,11 @@ from mypy_extensions import i64, u8, u64
 from tradehall_protocol.wire.codes import (
     ALLOW,
     GOOD_TILL_CANCELLED,
-    IMMEDIATE_OR_CANCEL,
     LIMIT,
-    MARKET,
 )
-from tradehall_protocol.wire.fields import read_i64, read_i128, read_u64, write_u64
+from tradehall_protocol.wire.fields import read_i64, read_u64, write_u64
 from tradehall_protocol.wire.layout import I64, I128, U8, U64, Message, message
-from tradehall_protocol.wire.terms import Conditions, OrderTerms
+from tradehall_protocol.wire.terms import OrderTerms
 
 NEW_ORDER: Final = 1
 DELETE_ORDER: Final = 2
@@ -31,6 +29,9 @@ SPEND_ORDER: Final = 46
 AMEND_ORDER: Final = 60
 REDUCE_ONLY_ORDER: Final = 66
 REDUCE_ONLY_PAIR: Final = 67
+TAKE_PROFIT_ORDER: Final = 70
+TAKE_PROFIT_PAIR: Final = 71
+BRACKET_ORDER: Final = 72
 
 
 @message
@@ -116,17 +117,6 @@ class ConditionalOrder(Message):
     hidden: int = U8(default=0)
 
 
-def read_conditional_order(data: bytes, at: i64, little: bool, terms: OrderTerms) -> None:
-    read_enter_order(data, at, little, terms)
-    terms.conditions = conditions = Conditions()
-    conditions.stop_price = read_i64(data, at + 36, little)
-    conditions.trail_amount = read_i64(data, at + 44, little)
-    conditions.trail_percent = read_i64(data, at + 52, little)
-    conditions.expires_ns = read_i64(data, at + 60, little)
-    conditions.peak = read_i64(data, at + 68, little)
-    conditions.hidden = data[at + 76] != 0
-
-
 @message
 class OneCancelsOther(Message):
     TYPE = ONE_CANCELS_OTHER
@@ -143,38 +133,9 @@ class OneCancelsOther(Message):
     self_trade: int = U8(default=0)
 
 
-def read_one_cancels_other(
-    data: bytes, at: i64, little: bool, limit: OrderTerms, stop: OrderTerms
-) -> None:
-    """Fills the terms of both legs."""
-    stop_order_id = read_u64(data, at + 33, little)
-    _read_leg(data, at, little, limit).other_leg_id = stop_order_id
-    conditions = _read_leg(data, at, little, stop)
-    conditions.other_leg_id = limit.order_id
-    conditions.stop_price = read_i64(data, at + 41, little)
-    stop.order_id = stop_order_id
-    stop.price = read_i64(data, at + 49, little)
-    stop.order_type = MARKET if stop.price == 0 else LIMIT
-
-
-def _read_leg(data: bytes, at: i64, little: bool, terms: OrderTerms) -> Conditions:
-    read_new_order(data, at, little, terms)
-    terms.conditions = conditions = Conditions()
-    conditions.has_other_leg = True
-    conditions.expires_ns = read_i64(data, at + 57, little)
-    terms.time_in_force = data[at + 65]
-    terms.self_trade = data[at + 66]
-    return conditions
-
-
 @message
 class ReduceOnlyOrder(ConditionalOrder):
     TYPE = REDUCE_ONLY_ORDER
-
-
-def read_reduce_only_order(data: bytes, at: i64, little: bool, terms: OrderTerms) -> None:
-    read_conditional_order(data, at, little, terms)
-    _make_reduce_only(terms)
 
 
 @message
@@ -182,17 +143,36 @@ class ReduceOnlyPair(OneCancelsOther):
     TYPE = REDUCE_ONLY_PAIR
 
 
-def read_reduce_only_pair(
-    data: bytes, at: i64, little: bool, limit: OrderTerms, stop: OrderTerms
-) -> None:
-    read_one_cancels_other(data, at, little, limit, stop)
-    _make_reduce_only(limit)
-    _make_reduce_only(stop)
+@message
+class TakeProfitOrder(ConditionalOrder):
+    TYPE = TAKE_PROFIT_ORDER
+    reduce_only: int = U8(default=0)
 
 
-def _make_reduce_only(terms: OrderTerms) -> None:
-    assert terms.conditions is not None
-    terms.conditions.reduce_only = True
+@message
+class TakeProfitPair(OneCancelsOther):
+    TYPE = TAKE_PROFIT_PAIR
+    take_profit_price: int = U64(default=0)
+    reduce_only: int = U8(default=0)
+
+
+@message
+class BracketOrder(ConditionalOrder):
+    TYPE = BRACKET_ORDER
+    exit_quantity: int = U64(default=0)
+    exit_side: int = U8(default=0)
+    exit_time_in_force: int = U8(default=0)
+    exit_expires_at: int = U64(default=0)
+    exit_reduce_only: int = U8(default=0)
+    has_profit_exit: int = U8(default=0)
+    profit_order_id: int = U64(default=0)
+    profit_order_type: int = U8(default=0)
+    profit_price: int = U64(default=0)
+    take_profit_price: int = U64(default=0)
+    has_loss_exit: int = U8(default=0)
+    loss_order_id: int = U64(default=0)
+    loss_stop_price: int = U64(default=0)
+    loss_limit_price: int = U64(default=0)
 
 
 @message
@@ -203,17 +183,6 @@ class SpendOrder(Message):
     amount: int = I128()
     side: int = U8()
     self_trade: int = U8(default=0)
-
-
-def read_spend_order(data: bytes, at: i64, little: bool, terms: OrderTerms) -> None:
-    """A market order with no quantity yet."""
-    read_new_order(data, at, little, terms)
-    terms.quantity = terms.price = 0
-    terms.order_type = MARKET
-    terms.time_in_force = IMMEDIATE_OR_CANCEL
-    terms.self_trade = data[at + 33]
-    terms.conditions = conditions = Conditions()
-    conditions.spend = max(0, read_i128(data, at + 16, little))
 
 
 @message
@@ -343,6 +312,9 @@ _SIZES: Final = _sizes_by_type(
     AmendOrder,
     ReduceOnlyOrder,
     ReduceOnlyPair,
+    TakeProfitOrder,
+    TakeProfitPair,
+    BracketOrder,
 )
 
 

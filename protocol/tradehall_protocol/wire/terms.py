@@ -5,7 +5,7 @@ from typing import final
 
 from mypy_extensions import i64, mypyc_attr, u64
 
-from tradehall_protocol.wire.codes import ALLOW, BUY, GOOD_TILL_CANCELLED, LIMIT
+from tradehall_protocol.wire.codes import ALLOW, BUY, GOOD_TILL_CANCELLED, LIMIT, SELL
 
 
 @final
@@ -15,6 +15,7 @@ class Conditions:
 
     def __init__(self) -> None:
         self.stop_price: i64 = 0
+        self.takes_profit = False  # a sell fires at or above its stop price, and a buy at or below
         self.trail_amount: i64 = 0
         self.trail_percent: i64 = 0  # with four implied decimals
         self.peak: i64 = 0
@@ -25,6 +26,12 @@ class Conditions:
         # Of a one-cancels-other pair, for as long as both legs are open.
         self.has_other_leg = False
         self.other_leg_id: u64 = 0
+        # Of a bracket. An entry is linked to its first exit, and each exit to the entry.
+        self.has_exit = False
+        self.has_entry = False
+        self.linked_id: u64 = 0
+        self.is_dormant = False  # an exit, until it has been checked after its entry's last fill
+        self.sized_by_entry = False
         # The venue sets these. A trailing stop's `stop_price` is updated when it is read.
         self.trailed_price: i64 = 0  # the best trade that a trailing stop has seen
         self.first_stop_price: i64 = 0  # a trailing stop's, at its entry
@@ -41,7 +48,11 @@ class Conditions:
         return self.stop_price != 0 or self.trails()
 
     def is_stop_leg(self) -> bool:
-        return self.has_other_leg and self.stop_price != 0
+        return self.has_other_leg and self.stop_price != 0 and not self.takes_profit
+
+    def stop_side(self, side: i64) -> i64:
+        """The side whose stops fire as an order of this side and these terms does."""
+        return i64(SELL if side == BUY else BUY) if self.takes_profit else side
 
     def copy(self) -> "Conditions":
         other = Conditions()
@@ -54,6 +65,12 @@ class Conditions:
         other.expires_ns = self.expires_ns
         other.has_other_leg = self.has_other_leg
         other.other_leg_id = self.other_leg_id
+        other.takes_profit = self.takes_profit
+        other.has_exit = self.has_exit
+        other.has_entry = self.has_entry
+        other.linked_id = self.linked_id
+        other.is_dormant = self.is_dormant
+        other.sized_by_entry = self.sized_by_entry
         other.trailed_price = self.trailed_price
         other.first_stop_price = self.first_stop_price
         other.reserve = self.reserve
@@ -79,3 +96,10 @@ class OrderTerms:
         self.time_in_force: i64 = GOOD_TILL_CANCELLED
         self.self_trade: i64 = ALLOW
         self.conditions: Conditions | None = None
+
+    def own_conditions(self) -> Conditions:
+        """Gives it some, if it has none."""
+        conditions = self.conditions
+        if conditions is None:
+            conditions = self.conditions = Conditions()
+        return conditions

@@ -30,6 +30,7 @@ from tradehall_server.core.bounds import MAX_POSITION
 from tradehall_server.core.clock import Clock
 from tradehall_server.core.effort import Effort
 from tradehall_server.core.matching.backlog import Backlog
+from tradehall_server.core.matching.brackets import Brackets
 from tradehall_server.core.matching.cancels import STEPS_AT_ONCE, BulkCancel
 from tradehall_server.core.matching.jobs import ALL_STEPS
 from tradehall_server.core.matching.matcher import Matcher
@@ -63,6 +64,7 @@ class Exchange:
             self.clock, self.reporter, order_watchers, self.effort, reach, self.risk
         )
         self.checks: Final = Checks(self.matcher, reach, self.risk)
+        self.matcher.activate_exits = Brackets(self.matcher, self.checks).activate
         self.cancels: Final = self.matcher.cancels
         self.desk: Final = self.matcher.desk
         self.jobs: Final = self.matcher.jobs
@@ -100,14 +102,11 @@ class Exchange:
             terms.quantity = self.matcher.reach.quantity_for(position, terms, product)
         self.enter(trader, terms)
 
-    def enter_pair(self, trader: Trader, limit: OrderTerms, stop: OrderTerms) -> None:
-        """One cancels other. The response, and any rejection, bears the limit leg's id."""
-        if self.backlog.is_due():
-            self.cancels.settle_own(trader, stop.order_id)
-        position = self._admissible(trader, limit, stop)
-        if position is not None:
-            limit_leg = self._new_order(position, limit)
-            self.matcher.enter_pair(limit_leg, self._new_order(position, stop))
+    def enter_together(self, trader: Trader, orders: list[OrderTerms]) -> None:
+        """Those of one request. The response, and any rejection, bears the id of the first."""
+        first = self.accept(trader, orders)
+        if first is not None:
+            self.matcher.open(first)
 
     def delete(self, trader: Trader, order_id: u64) -> None:
         # It uses up the rate, yet is never refused for it: a trader can always get out.
@@ -146,7 +145,7 @@ class Exchange:
             terms.conditions = moved = conditions.copy()
             moved.stop_price = stop_price
             if reason == OK:
-                reason = check_stop_price(order.position.book, order.side, stop_price)
+                reason = check_stop_price(order.position.book, order.side, moved)
             self._change(order, terms, reason)
 
     def amend(self, trader: Trader, order_id: u64, total: i64, price: i64, stop_price: i64) -> None:
@@ -221,10 +220,14 @@ class Exchange:
         self.effort.steps += trader.orders.count
         self.cancels.add(trader, BulkCancel(OK, listings, side, False), self.steps_at_once())
 
-    def accept(self, trader: Trader, terms: OrderTerms) -> Order | None:
-        """The first two steps of `enter`. The caller must hand the order to the matcher."""
-        position = self._admissible(trader, terms, None)
-        return None if position is None else self._new_order(position, terms)
+    def accept(self, trader: Trader, orders: list[OrderTerms]) -> Order | None:
+        """As `enter_together`, but the caller must go on with the first, which is admitted."""
+        position = self._admissible(trader, orders[0], orders if len(orders) > 1 else None)
+        if position is None:
+            return None
+        accepted = [self._new_order(position, terms) for terms in orders]
+        self.matcher.admit_linked(accepted)
+        return accepted[0]
 
     def unchecked_order(self, trader: Trader, terms: OrderTerms) -> Order:
         """One that the venue makes itself, on a listed book."""
@@ -273,15 +276,17 @@ class Exchange:
         self.recorder.forget_all()
 
     def _admissible(
-        self, trader: Trader, terms: OrderTerms, stop_leg: OrderTerms | None
+        self, trader: Trader, terms: OrderTerms, linked: list[OrderTerms] | None
     ) -> Position | None:
         """Respond to a new order. Returns its position, or None once it has been refused."""
         position = self._position(trader, terms.listing_id)
         if not trader.may_self_trade and terms.self_trade == ALLOW:
             terms.self_trade = CANCEL_RESTING
-            if stop_leg is not None:
-                stop_leg.self_trade = CANCEL_RESTING
+            for each in linked or []:
+                each.self_trade = CANCEL_RESTING
         if self.backlog.is_due():
+            for each in [] if linked is None else linked[1:]:
+                self.cancels.settle_own(trader, each.order_id)
             self.cancels.settle_own(trader, terms.order_id)
             if position is not None:
                 self.backlog.make_way_for(trader, position.book, terms)
@@ -291,10 +296,10 @@ class Exchange:
         if reason == OK:
             if position is None:
                 reason = self.listings.why_none(terms.listing_id)
-            elif stop_leg is None:
+            elif linked is None:
                 reason = self.checks.check_entry(position, terms)
             else:
-                reason = self.checks.check_pair(position, terms, stop_leg)
+                reason = self.checks.check_linked(position, linked)
         if reason != OK:
             self.refuse_order(trader, terms, reason)
             return None

@@ -1,8 +1,8 @@
 # mypyc: compile
 """Requests that a port has translated into frames, each with the ids that its client gave it.
 
-The journal holds two ids for each frame, the second for a pair's stop leg. Each is a little-endian
-u16 size and then UTF-8.
+The journal holds the three ids of an `Origin` for each frame. Each is a little-endian u16 size and
+then UTF-8.
 """
 
 from typing import Final
@@ -45,13 +45,15 @@ def replay_with_origins(
     while at < len(client_ids):
         client_id, at = _read_id(client_ids, at)
         stop_client_id, at = _read_id(client_ids, at)
-        origin = Origin(port, client_id, stop_client_id)
+        profit_client_id, at = _read_id(client_ids, at)
+        origin = Origin(port, client_id, stop_client_id, profit_client_id)
         frame = apply_with_origin(exchange, trader, _NOBODY, frames, frame, origin)
 
 
 def write_client_ids(out: BytesWriter, origin: Origin) -> None:
     _write_id(out, origin.client_id)
     _write_id(out, origin.stop_client_id)
+    _write_id(out, origin.profit_client_id)
 
 
 def _write_id(out: BytesWriter, text: str) -> None:

@@ -14,17 +14,14 @@ from tradehall_protocol.wire.header import (
     read_type,
     read_version,
 )
+from tradehall_protocol.wire.new_orders import read_orders
 from tradehall_protocol.wire.requests import (
     AMEND_ORDER,
-    CONDITIONAL_ORDER,
     DELETE_ORDER,
     ENTER_ORDER,
     MASS_CANCEL,
     MODIFY_ORDER_QUANTITY,
     NEW_ORDER,
-    ONE_CANCELS_OTHER,
-    REDUCE_ONLY_ORDER,
-    REDUCE_ONLY_PAIR,
     REPLACE_ORDER,
     REPLACE_STOP_ORDER,
     SPEND_ORDER,
@@ -32,8 +29,10 @@ from tradehall_protocol.wire.requests import (
     request_size,
 )
 from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_server.core.book.order import Order
 from tradehall_server.core.bounds import MAX_UNITS
 from tradehall_server.core.exchange import Exchange
+from tradehall_server.core.matching.backlog import Backlog
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
 
@@ -89,46 +88,39 @@ def must_wait(exchange: Exchange, trader: Trader, data: bytes, frame: i64, littl
     backlog = exchange.backlog
     if backlog.concerns(trader):
         return True
-    kind, at, terms = read_type(data, frame, little), frame + PREFIX_SIZE, OrderTerms()
-    if kind in (NEW_ORDER, ONE_CANCELS_OTHER, REDUCE_ONLY_PAIR):
-        requests.read_new_order(data, at, little, terms)
-    elif kind in (ENTER_ORDER, CONDITIONAL_ORDER, REDUCE_ONLY_ORDER):
-        requests.read_enter_order(data, at, little, terms)
-    elif kind == SPEND_ORDER:
-        requests.read_spend_order(data, at, little, terms)
-        terms.quantity = MAX_UNITS
-    elif kind == TRADE:
+    kind, at = read_type(data, frame, little), frame + PREFIX_SIZE
+    if kind == TRADE:
         book = exchange.books.get(requests.read_trade(data, at, little)[0])
         return book is not None and book.is_busy
-    elif kind == MASS_CANCEL:
+    if kind == MASS_CANCEL:
         _, listing_id, all_listings, _ = requests.read_mass_cancel(data, at, little)
         return len(backlog.busy_books_of(trader, None if all_listings else int(listing_id))) > 0
-    else:
+    orders = read_orders(kind, data, at, little)
+    if len(orders) == 0:
         # Every cancel and replace begins with the order's id.
-        terms.order_id = requests.read_delete_order(data, at, little)
-    if _is_on_a_busy_book(trader, terms.order_id):
+        order = trader.orders.get(requests.read_delete_order(data, at, little))
+        return order is not None and _change_must_wait(backlog, order, kind, data, at, little)
+    if any(_is_on_a_busy_book(trader, each.order_id) for each in orders):
         return True
-    if kind in (ONE_CANCELS_OTHER, REDUCE_ONLY_PAIR):
-        stop_leg = OrderTerms()
-        requests.read_one_cancels_other(data, at, little, terms, stop_leg)
-        if _is_on_a_busy_book(trader, stop_leg.order_id):
-            return True
-    elif kind == REPLACE_ORDER:
-        order_id, quantity, price = requests.read_replace_order(data, at, little)
-        order = trader.orders.get(order_id)
-        if order is None:
-            return False
-        order.changed_terms(terms, quantity, price)
-    elif kind == AMEND_ORDER:
-        order_id, total, price, _ = requests.read_amend_order(data, at, little)
-        order = trader.orders.get(order_id)
-        if order is None or price == 0:
-            return False
-        order.changed_terms(terms, max(order.quantity, total), price)
-    elif kind in (DELETE_ORDER, MODIFY_ORDER_QUANTITY, REPLACE_STOP_ORDER):
-        return False
+    terms = orders[0]
+    if kind == SPEND_ORDER:
+        terms.quantity = MAX_UNITS
     book = exchange.books.get(terms.listing_id)
     return book is not None and backlog.is_in_the_way(trader, book, terms)
+
+
+def _change_must_wait(
+    backlog: Backlog, order: Order, kind: i64, data: bytes, at: i64, little: bool
+) -> bool:
+    trader, book = order.position.trader, order.position.book
+    if kind not in (REPLACE_ORDER, AMEND_ORDER):
+        return book.is_busy
+    _, quantity, price = requests.read_replace_order(data, at, little)
+    if kind == AMEND_ORDER:
+        if price == 0:
+            return book.is_busy
+        quantity = max(order.quantity, quantity)
+    return backlog.is_in_the_way(trader, book, order.changed_terms(OrderTerms(), quantity, price))
 
 
 def _is_on_a_busy_book(trader: Trader, order_id: u64) -> bool:
@@ -159,32 +151,19 @@ def _apply(
     elif kind == MODIFY_ORDER_QUANTITY:
         order_id, quantity = requests.read_modify_order_quantity(data, at, little)
         exchange.modify(trader, order_id, quantity)
-    elif kind == CONDITIONAL_ORDER:
-        requests.read_conditional_order(data, at, little, terms)
-        exchange.enter(trader, terms)
-    elif kind == ONE_CANCELS_OTHER:
-        stop_leg = OrderTerms()
-        requests.read_one_cancels_other(data, at, little, terms, stop_leg)
-        exchange.enter_pair(trader, terms, stop_leg)
     elif kind == REPLACE_STOP_ORDER:
         order_id, quantity, price, stop_price = requests.read_replace_stop_order(data, at, little)
         exchange.replace_stop(trader, order_id, quantity, price, stop_price)
-    elif kind == REDUCE_ONLY_ORDER:
-        requests.read_reduce_only_order(data, at, little, terms)
-        exchange.enter(trader, terms)
-    elif kind == REDUCE_ONLY_PAIR:
-        stop_leg = OrderTerms()
-        requests.read_reduce_only_pair(data, at, little, terms, stop_leg)
-        exchange.enter_pair(trader, terms, stop_leg)
     elif kind == AMEND_ORDER:
         order_id, quantity, price, stop_price = requests.read_amend_order(data, at, little)
         exchange.amend(trader, order_id, quantity, price, stop_price)
     elif kind == SPEND_ORDER:
-        requests.read_spend_order(data, at, little, terms)
-        exchange.enter_for_amount(trader, terms)
+        exchange.enter_for_amount(trader, read_orders(kind, data, at, little)[0])
     elif kind == TRADE:
         listing_id, trade_id, quantity, price = requests.read_trade(data, at, little)
         exchange.record_outside_trade(trader, listing_id, trade_id, quantity, price)
-    else:
+    elif kind == MASS_CANCEL:
         request_id, listing_id, all_listings, side = requests.read_mass_cancel(data, at, little)
         exchange.mass_cancel(trader, request_id, listing_id, all_listings, side)
+    else:
+        exchange.enter_together(trader, read_orders(kind, data, at, little))

@@ -4,6 +4,7 @@ from tradehall_protocol import Reason
 from tradehall_protocol.wire import requests
 from tradehall_protocol.wire.codes import POST_ONLY
 from tradehall_protocol.wire.header import PREFIX_SIZE, VERSION, read_type
+from tradehall_protocol.wire.new_orders import read_orders
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.risk.risk import waits_to_trade
@@ -16,16 +17,6 @@ from tradehall_server.core.simulation.house import (
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.requests import apply_requests
 from tradehall_server.engine.state import commands
-
-_READERS = {
-    requests.NEW_ORDER: requests.read_new_order,
-    requests.ENTER_ORDER: requests.read_enter_order,
-    requests.CONDITIONAL_ORDER: requests.read_conditional_order,
-    requests.SPEND_ORDER: requests.read_spend_order,
-    requests.ONE_CANCELS_OTHER: requests.read_new_order,  # its limit leg
-    requests.REDUCE_ONLY_ORDER: requests.read_reduce_only_order,
-    requests.REDUCE_ONLY_PAIR: requests.read_new_order,
-}
 
 
 def apply_sandbox_command(exchange: Exchange, command: commands.SandboxCommand) -> None:
@@ -47,11 +38,11 @@ def apply_sandbox_command(exchange: Exchange, command: commands.SandboxCommand) 
 
 def read_entry(frame: bytes) -> OrderTerms | None:
     """The terms in a big-endian frame, if it is that of a new order."""
-    read, terms = _READERS.get(read_type(frame, 0, False)), OrderTerms()
-    if read is None:
-        return None
-    read(frame, PREFIX_SIZE, False, terms)
-    return terms
+    return next(iter(_orders_in(frame)), None)
+
+
+def _orders_in(frame: bytes) -> list[OrderTerms]:
+    return read_orders(read_type(frame, 0, False), frame, PREFIX_SIZE, False)
 
 
 def _refuse(exchange: Exchange, trader: Trader, frame: bytes, reason: int) -> None:
@@ -67,17 +58,17 @@ def _refuse(exchange: Exchange, trader: Trader, frame: bytes, reason: int) -> No
 
 
 def _enter(exchange: Exchange, trader: Trader, frame: bytes, wanted: HouseTerms) -> None:
-    terms = read_entry(frame)
-    assert terms is not None
+    orders = _orders_in(frame)
+    terms = orders[0]
     book = exchange.listings.find(terms.listing_id)
     if book:
         exchange.jobs.complete(book)
-    is_pair = read_type(frame, 0, False) in (requests.ONE_CANCELS_OTHER, requests.REDUCE_ONLY_PAIR)
+    is_pair = terms.conditions is not None and terms.conditions.has_other_leg
     has_no_size = read_type(frame, 0, False) == requests.SPEND_ORDER
     if book and not (
         is_pair or has_no_size or terms.time_in_force == POST_ONLY or waits_to_trade(book, terms)
     ):
-        enter_against_house(exchange, trader, terms, wanted)
+        enter_against_house(exchange, trader, orders, wanted)
         return
     earlier_id, requester = exchange.last_exchange_id, exchange.requester
     apply_requests(exchange, trader, requester, frame, 0, len(frame), False, VERSION, True, False)

@@ -12,7 +12,7 @@ from tradehall_protocol.wire.prices import to_text
 from tradehall_protocol.wire.scale import PLAIN
 from tradehall_server.core.admin.trader_limits import start_cash
 from tradehall_server.core.book.book import Book
-from tradehall_server.core.book.order import PARKED, STOPPED, TRIGGERED, Order
+from tradehall_server.core.book.order import DORMANT, PARKED, STOPPED, TRIGGERED, Order
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.core.exchange import Exchange
@@ -36,7 +36,7 @@ Json = dict[str, Any]
 
 SIDE_NAMES = {side.value: side.name.lower() for side in Side}
 _WITH_FOUR_DECIMALS = ("_notional", "_percent", "max_loss", "cash")
-_WAITS_FOR = {STOPPED: "stop", TRIGGERED: "open", PARKED: "next_auction"}
+_WAITS_FOR = {STOPPED: "stop", TRIGGERED: "open", PARKED: "next_auction", DORMANT: "entry"}
 
 
 def price_or_none(price: int, scale: Scale = PLAIN) -> str | None:
@@ -145,6 +145,8 @@ def _order_terms(order: Order) -> Json:
         else None,
         "expires_at_ms": conditions.expires_ns // NS_PER_MS or None,
         "other_leg_id": str(conditions.other_leg_id) if conditions.has_other_leg else None,
+        "takes_profit": conditions.takes_profit or None,
+        "entry_order_id": str(conditions.linked_id) if conditions.is_dormant else None,
     }
 
 

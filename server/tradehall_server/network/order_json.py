@@ -86,6 +86,9 @@ def _terms(order: RecordedOrder, scale: Scale) -> Json:
         "reduce_only": order.reduce_only,
         "expires_at": _time(order.expires_ns) if order.expires_ns else None,
         "other_leg_id": None if order.other_leg_id is None else str(order.other_leg_id),
+        "takes_profit": order.takes_profit,
+        "entry_order_id": None if order.entry_order_id is None else str(order.entry_order_id),
+        "is_dormant": order.is_dormant,
     }
 
 

@@ -53,6 +53,9 @@ class Order:
     reduce_only: bool
     expires_at: datetime | None
     other_leg_id: int | None
+    takes_profit: bool
+    entry_order_id: int | None
+    is_dormant: bool
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,7 +12,7 @@ _USUAL_TERMS = {
 }
 _TERMS = (
     *("time_in_force", "self_trade", "stop_price", "trail_amount", "trail_percent", "peak"),
-    *("hidden", "reduce_only", "expires_at", "other_leg_id"),
+    *("hidden", "reduce_only", "expires_at", "other_leg_id", "takes_profit", "entry_order_id"),
 )
 _WORDS = {
     "new": "accepted",

@@ -64,17 +64,23 @@ class Channel:
         self._submissions: Final = sequencer.submissions
         self._exchange: Final = sequencer.exchange
 
-    def label(self, client_id: str, stop_client_id: str = "") -> None:
-        """Give the client's own id for what is submitted next, and that of a pair's stop leg."""
-        self.origin = Origin(self.origin.port, client_id, stop_client_id)
+    def label(self, client_id: str, stop_client_id: str = "", profit_client_id: str = "") -> None:
+        """Give the client's own id for what is submitted next, and those of its other orders."""
+        self.origin = Origin(self.origin.port, client_id, stop_client_id, profit_client_id)
 
-    def request(self, request: Message, client_id: str = "", stop_client_id: str = "") -> Reason:
+    def request(
+        self,
+        request: Message,
+        client_id: str = "",
+        stop_client_id: str = "",
+        profit_client_id: str = "",
+    ) -> Reason:
         """A whole turn of one request, whose reports come before this returns.
 
         Raises MustWaitError, or ConnectionAbortedError if a sandbox's rule loses the request.
         """
         frame, rules = encode(request), self._rules
-        self.label(client_id, stop_client_id)
+        self.label(client_id, stop_client_id, profit_client_id)
         self._sequencer.read_clock()
         try:
             if self.must_wait(frame):

@@ -43,6 +43,10 @@ class RecordedOrder(NamedTuple):
     reduce_only: bool
     expires_ns: int
     other_leg_id: int | None
+    takes_profit: bool  # at its `stop_price`
+    entry_order_id: int | None  # of a bracket's exit
+    exit_order_id: int | None  # of a bracket's entry: its first exit, which names any other
+    is_dormant: bool  # an exit that has not become active
     state: OrderState
     reason: int  # why it was refused or cancelled
     figures: Figures | None  # of the limit that did so
@@ -111,6 +115,10 @@ def order_view(history: History, record: OrderRecord) -> RecordedOrder:
         reduce_only=terms.reduce_only,
         expires_ns=_unsigned(terms.expires_ns),
         other_leg_id=terms.other_leg_id if terms.has_other_leg else None,
+        takes_profit=terms.takes_profit,
+        entry_order_id=terms.linked_id if terms.has_entry else None,
+        exit_order_id=terms.linked_id if terms.has_exit else None,
+        is_dormant=terms.is_dormant,
         state=OrderState(record.state),
         reason=record.reason,
         figures=record.figures,

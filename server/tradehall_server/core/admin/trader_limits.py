@@ -50,7 +50,7 @@ def cancel_uncovered_orders(exchange: Exchange, trader: Trader) -> None:
         return
     for order in reversed([each for each in exchange.cancels.live(trader.orders.values()) if each]):
         wallet = order.position.wallet_for(order.side)
-        if matcher.cash.is_exempt(order.position, order.side, 0):
+        if order.is_dormant() or matcher.cash.is_exempt(order.position, order.side, 0):
             continue
         if wallet is not None and order.quantity > 0 and matcher.cash.shortfall(wallet) > 0:
             matcher.cancel(order, want_of_funds(order.position.book))

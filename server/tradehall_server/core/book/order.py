@@ -25,9 +25,10 @@ if TYPE_CHECKING:
 SHOWN: Final = 0  # the only place that the market sees
 HIDDEN: Final = 1  # hidden orders, and in a call, market orders
 STOPPED: Final = 2  # stops that have not been triggered
-TRIGGERED: Final = 3  # stops that have, until it is their turn to enter
+TRIGGERED: Final = 3  # stops that have, and exits whose entry has filled, until their turn
 PARKED: Final = 4  # at-auction orders, until the next call
 TRAILING: Final = 5  # trailing stops, which a snapshot stores as STOPPED
+DORMANT: Final = 6  # a bracket's exits, until its entry has filled
 
 
 @final
@@ -98,6 +99,25 @@ class Order:
         if conditions is None or not conditions.has_other_leg:
             return None
         return self.position.trader.orders.get(conditions.other_leg_id)
+
+    def is_dormant(self) -> bool:
+        conditions = self.conditions
+        return conditions is not None and conditions.is_dormant
+
+    def with_other_leg(self) -> "list[Order]":
+        other_leg = self.other_leg()
+        return [self] if other_leg is None else [self, other_leg]
+
+    def exits(self) -> "list[Order]":
+        """Those that wait for it to fill. If they were cancelled, their ids may be in use again."""
+        conditions = self.conditions
+        if conditions is None or not conditions.has_exit:
+            return []
+        first = self.position.trader.orders.get(conditions.linked_id)
+        if first is None or first.level is None or first.level.place != DORMANT:
+            return []
+        assert first.conditions is not None
+        return first.with_other_leg() if first.conditions.linked_id == self.order_id else []
 
 
 @final

@@ -7,7 +7,7 @@ from mypy_extensions import i64
 
 from tradehall_protocol.wire.codes import BUY, SELL
 from tradehall_server.core.book.ladder import NEAR_LEVELS, Ladder
-from tradehall_server.core.book.order import STOPPED, TRAILING, TRIGGERED, Level
+from tradehall_server.core.book.order import DORMANT, STOPPED, TRAILING, TRIGGERED, Level
 from tradehall_server.core.book.trailing import NO_RANK, TrailingStops
 
 
@@ -15,7 +15,8 @@ from tradehall_server.core.book.trailing import NO_RANK, TrailingStops
 class Stops:
     def __init__(self) -> None:
         self.count: i64 = 0  # that have not been triggered
-        # The best level of each is the next that a trade would reach.
+        # The best level of each is the next that a trade would reach. A take-profit waits with
+        # the stops of the other side, which fire as it does.
         self._buys: Final = Ladder(SELL, NEAR_LEVELS, STOPPED)
         self._sells: Final = Ladder(BUY, NEAR_LEVELS, STOPPED)
         # Trailing stops all wait in one queue, since their prices move.
@@ -23,6 +24,7 @@ class Stops:
         self._trailing_buys: Final = TrailingStops(BUY)
         self._trailing_sells: Final = TrailingStops(SELL)
         self.triggered: Final = Level(0, 0, TRIGGERED)
+        self.dormant: Final = Level(0, 0, DORMANT)
 
     def ladder(self, side: i64) -> Ladder:
         return self._buys if side == BUY else self._sells

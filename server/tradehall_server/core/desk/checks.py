@@ -9,7 +9,7 @@ from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import BUY, MARKET, OK
 from tradehall_protocol.wire.limits import Figures
 from tradehall_protocol.wire.prices import PRICE_DECIMALS
-from tradehall_protocol.wire.terms import Conditions, OrderTerms
+from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book.order import Order
 from tradehall_server.core.bounds import HUNDRED_PERCENT
 from tradehall_server.core.desk.exposure import Exposure, price_counted
@@ -32,7 +32,7 @@ class DeskChecks:
         added = terms.quantity if order is None else terms.quantity - order.quantity
         is_closing = position.is_closing(side, added)
         if order is None and side != BUY and not position.may_short:
-            _conditions_of(terms).reduce_only = True
+            terms.own_conditions().reduce_only = True
         reason = self._check_standing(exposure, is_closing)
         conditions = terms.conditions
         if reason == OK and conditions is not None and conditions.reduce_only and added > 0:
@@ -99,7 +99,7 @@ class DeskChecks:
             return price_counted(order)
         price = self._risk.highest_price(position, terms)
         book = position.book
-        _conditions_of(terms).valued_at = price or book.reference_price() or book.max_price
+        terms.own_conditions().valued_at = price or book.reference_price() or book.max_price
         return price
 
     def _check_standing(self, exposure: Exposure, is_closing: bool) -> i64:
@@ -169,10 +169,3 @@ def _collar_price(position: Position, side: i64) -> i64:
         return 0
     width: i64 = value_of(position.collar_percent, reference) // HUNDRED_PERCENT
     return reference + width if side == BUY else max(reference - width, i64(1))
-
-
-def _conditions_of(terms: OrderTerms) -> Conditions:
-    conditions = terms.conditions
-    if conditions is None:
-        conditions = terms.conditions = Conditions()
-    return conditions

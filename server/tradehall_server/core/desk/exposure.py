@@ -210,7 +210,7 @@ def recount(trader: Trader) -> None:
     for position in trader.positions.values():
         if position.exposure is not None:
             position.exposure.buys, position.exposure.sells = OpenSide(BUY), OpenSide(SELL)
-    orders = trader.orders.values()
+    orders = [each for each in trader.orders.values() if not each.is_dormant()]
     for order in orders:
         position, is_market = order.position, i64(order.order_type) == MARKET
         reduces = order.side != BUY and not position.may_short
@@ -240,11 +240,11 @@ def _recount(orders: OpenSide, order: Order, conditions: Conditions) -> None:
     other_leg = order.other_leg()
     price = price_counted(order)
     if other_leg is not None and conditions.is_stop_leg():
-        price = max(0, price - other_leg.price)
+        price = max(0, price - price_counted(other_leg))
     counted = value_of(order.quantity, price)
     orders.product += counted - conditions.counted
     conditions.counted = counted
     if other_leg is not None and not conditions.is_stop_leg():
         stop = other_leg.conditions
-        if stop is not None and stop.is_stop_leg():
+        if stop is not None and stop.is_stop_leg() and not stop.is_dormant:
             _recount(orders, other_leg, stop)

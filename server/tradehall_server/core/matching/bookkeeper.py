@@ -70,7 +70,8 @@ class Bookkeeper:
         if conditions.trails():
             self.join(order, stops.trailing, 0)
         else:
-            self.join(order, stops.ladder(order.side).level_at(conditions.stop_price), 0)
+            ladder = stops.ladder(conditions.stop_side(order.side))
+            self.join(order, ladder.level_at(conditions.stop_price), 0)
 
     def end_trail(self, order: Order) -> None:
         """A trailing stop has left its queue for good."""
@@ -108,12 +109,14 @@ class Bookkeeper:
         self._before_change(order, level)
         if level is None:
             return
-        if order.conditions is not None:
-            _add_reserve(order, level, -order.reserve())
+        side, conditions = order.side, order.conditions
+        if conditions is not None:
+            _add_reserve(order, level, -conditions.reserve)
+            side = conditions.stop_side(side)
         book = order.position.book
         level.remove(order)
         if level.count == 0 and level.place <= STOPPED:
-            book.ladder_at(level.place, order.side).close(level)
+            book.ladder_at(level.place, side).close(level)
         _count(book, level.place, -1)
         self._publish(order, level, 0)
 
@@ -182,7 +185,7 @@ class Bookkeeper:
         self.settle(order.position.book)
 
     def end(self, order: Order, reason: i64) -> None:
-        """Cancel what is left of an order, and its other leg with it."""
+        """Cancel what is left of an order, and its other leg or its exits with it."""
         other_leg = None if order.conditions is None else self.part_legs(order)
         quantity = order.quantity
         self._retire(order)
@@ -190,6 +193,15 @@ class Bookkeeper:
         if other_leg is not None:
             is_its_own = reason in (OK, Reason.SELF_TRADE_PREVENTED)
             self.end(other_leg, Reason.CANCELLED_BY_OTHER_LEG if is_its_own else reason)
+        elif order.conditions is not None and order.conditions.has_exit:
+            for first in order.exits()[:1]:
+                self.end(first, Reason.ENTRY_NOT_FILLED)
+
+    def wake(self, order: Order, conditions: Conditions) -> None:
+        """Count a dormant exit as any other open order."""
+        self._before_change(order, order.level)
+        conditions.is_dormant = False
+        _add_exposure(order, order.quantity)
 
     def part_legs(self, order: Order) -> Order | None:
         """Make two ordinary orders of a one-cancels-other pair. Returns the other, if any."""
@@ -200,9 +212,11 @@ class Bookkeeper:
                 conditions = leg.conditions
                 assert conditions is not None
                 uncounted = leg.quantity if conditions.is_stop_leg() else i64(0)
-                leg.position.add_open(leg.side, uncounted)
                 conditions.has_other_leg = False
                 conditions.other_leg_id = 0
+                if conditions.is_dormant:
+                    continue
+                leg.position.add_open(leg.side, uncounted)
                 if leg.position.exposure is not None:
                     leg.position.exposure.count(leg, uncounted)
         return other_leg
@@ -227,6 +241,10 @@ class Bookkeeper:
         left = order.quantity - trade.quantity
         if left == 0:
             self._retire(order)
+            if order.conditions is not None:
+                for each in order.exits():
+                    self.lift(each)
+                    self.join(each, order.position.book.stops.triggered, 0)
         elif left > order.reserve():
             self.set_open(order, left)
         else:
@@ -250,6 +268,8 @@ class Bookkeeper:
 
     def _index(self, order: Order, conditions: Conditions) -> None:
         book = order.position.book
+        if conditions.takes_profit or conditions.is_dormant:
+            order.position.trader.may_have_brackets = True
         if conditions.expires_ns != 0:
             self.expiries.add(order)
         if conditions.trails():
@@ -287,8 +307,11 @@ class Bookkeeper:
 def _add_exposure(order: Order, quantity: i64) -> None:
     """Only one leg of a pair can trade, so the stop leg is not counted."""
     position, conditions = order.position, order.conditions
-    if conditions is not None and conditions.is_stop_leg():
-        quantity = 0
+    if conditions is not None:
+        if conditions.is_dormant:
+            return
+        if conditions.is_stop_leg():
+            quantity = 0
     position.add_open(order.side, quantity)
     if position.exposure is not None:
         position.exposure.changed(order, quantity)

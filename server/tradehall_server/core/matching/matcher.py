@@ -5,7 +5,7 @@ An order's first few trades are made at once. Whatever may take longer is a `Tas
 job, which yields wherever it may pause: see `jobs`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Final, final
 
 from mypy_extensions import i64, u8
@@ -26,7 +26,7 @@ from tradehall_protocol.wire.codes import (
     REMAINDER_MAY_NOT_REST,
     REPLACED,
 )
-from tradehall_protocol.wire.terms import OrderTerms
+from tradehall_protocol.wire.terms import Conditions, OrderTerms
 from tradehall_server.core.book.book import Book, other_side
 from tradehall_server.core.book.order import Level, Order
 from tradehall_server.core.book.trailing import set_trailed_price
@@ -80,21 +80,26 @@ class Matcher(Bookkeeper):
         self.clears_indexed_books = False
         # In risk-only mode orders stay open outside any book, and nothing is reported.
         self.risk_only = False
+        self.activate_exits: Callable[[Order], None] | None = None  # see `brackets`
 
     def enter(self, order: Order) -> None:
-        conditions = order.conditions
-        if conditions is not None and conditions.trails():
-            set_trailed_price(conditions, order.side, order.position.book.reference_price())
-            conditions.first_stop_price = conditions.stop_price
+        if order.conditions is not None:
+            _start_trail(order, order.conditions)
         self.admit(order)
-        self._open(order)
+        self.open(order)
 
-    def enter_pair(self, limit: Order, stop: Order) -> None:
-        """The stop waits first, so that a fill of the limit finds it there to cancel."""
-        self.admit(limit)
-        self.admit(stop)
-        self._open(stop)
-        self._open(limit)
+    def admit_linked(self, orders: list[Order]) -> None:
+        """All but the first take their places now, so that its fills find them there."""
+        for order in orders:
+            if order.conditions is not None:
+                _start_trail(order, order.conditions)
+            self.admit(order)
+        for order in orders[1:]:
+            if order.is_dormant():
+                self.join(order, order.position.book.stops.dormant, 0)
+                self.reporter.status(order, NEW, OK)
+            else:
+                self.open(order)
 
     def place_remainder(self, order: Order, traded: i64) -> None:
         """Go on with an admitted order that has traded this much outside the book."""
@@ -105,7 +110,7 @@ class Matcher(Bookkeeper):
         self.resize(order, quantity)
         self.reporter.status(order, REPLACED, OK)
         if order.conditions is not None:
-            self._resize_other_leg(order, True)
+            self._resize_linked(order, True)
         if order.position.book.needs_review:
             self.finish(order.position.book, order.position.trader)
         else:
@@ -123,7 +128,7 @@ class Matcher(Bookkeeper):
             order.position.exposure.repriced(order, price_before)
         self.reporter.status(order, REPLACED, OK)
         if order.conditions is not None:
-            self._resize_other_leg(order, self.risk_only)
+            self._resize_linked(order, self.risk_only)
         if order.quantity > 0 and not self.risk_only:
             self._place(order, 0)
         self.finish(order.position.book, order.position.trader)
@@ -179,7 +184,8 @@ class Matcher(Bookkeeper):
         for watcher in self.watchers:
             watcher.phase_changed(book)
 
-    def _open(self, order: Order) -> None:
+    def open(self, order: Order) -> None:
+        """Go on with an order that has just been admitted."""
         if self.risk_only:
             if not self.keeps_market_orders:
                 order.order_type = LIMIT
@@ -318,7 +324,10 @@ class Matcher(Bookkeeper):
             self._rest_new(order, order.position.book, traded)
 
     def _enter_triggered(self, order: Order, terms: OrderTerms) -> None:
-        if self._passes_again(order, terms):
+        if order.is_dormant():
+            assert self.activate_exits is not None
+            self.activate_exits(order)
+        elif self._passes_again(order, terms):
             self.lift(order)
             self._place(order, 0)
 
@@ -365,8 +374,13 @@ class Matcher(Bookkeeper):
         """No order is doomed during a job, so a book that was cleared stays so."""
         return self.clears_indexed_books and self.reach.indexes.of(book) is not None
 
-    def _resize_other_leg(self, order: Order, keeps_place: bool) -> None:
+    def _resize_linked(self, order: Order, keeps_place: bool) -> None:
         """A pair has one size. A limit leg that grows loses its place, as any order does."""
+        total = order.filled + order.quantity
+        for each in order.exits():
+            if each.conditions and each.conditions.sized_by_entry and each.quantity != total:
+                self.set_open(each, total)
+                self.reporter.status(each, REPLACED, OK)
         other_leg = order.other_leg()
         if other_leg is None or other_leg.quantity == order.quantity:
             return
@@ -381,6 +395,12 @@ class Matcher(Bookkeeper):
     def _fills_whole(self, order: Order) -> bool:
         order.copy_terms_to(self._terms)
         return self.reach.fills_whole(order.position, self._terms)
+
+
+def _start_trail(order: Order, conditions: Conditions) -> None:
+    if conditions.trails():
+        set_trailed_price(conditions, order.side, order.position.book.reference_price())
+        conditions.first_stop_price = conditions.stop_price
 
 
 def _next_level(incoming: Order, book: Book) -> Level | None:

@@ -42,7 +42,7 @@ def trigger_stops(bookkeeper: Bookkeeper, cancels: PendingCancels, book: Book) -
         while rank != NO_RANK:
             for order in cancels.live(_by_entry(_stops_at(book, side, rank))):
                 if order is not None:
-                    _trigger(bookkeeper, book, order)
+                    trigger(bookkeeper, book, order)
                 yield
             rank = book.stops.rank_reached(side, price)
 
@@ -72,7 +72,7 @@ def _by_entry(orders: Iterator[Order]) -> Iterator[Order | None]:
     yield from runs[0] if len(runs) == 1 else merge(*runs, key=exchange_id_of)
 
 
-def _trigger(bookkeeper: Bookkeeper, book: Book, order: Order) -> None:
+def trigger(bookkeeper: Bookkeeper, book: Book, order: Order) -> None:
     other_leg = bookkeeper.part_legs(order)
     bookkeeper.lift(order)
     conditions = order.conditions
@@ -81,6 +81,7 @@ def _trigger(bookkeeper: Bookkeeper, book: Book, order: Order) -> None:
         bookkeeper.end_trail(order)
     conditions.stop_price = conditions.trailed_price = conditions.first_stop_price = 0
     conditions.trail_amount = conditions.trail_percent = 0
+    conditions.takes_profit = False
     bookkeeper.join(order, book.stops.triggered, 0)
     bookkeeper.reporter.status(order, REPLACED, Reason.STOP_TRIGGERED)
     if other_leg is not None:

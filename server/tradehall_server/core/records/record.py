@@ -24,10 +24,14 @@ MAX_CLIENT_ID_LENGTH: Final = 64  # a longer one is remembered, and looked for, 
 class Origin:
     """What a request's frame does not say: its port, and the id that its sender gave it there."""
 
-    def __init__(self, port: i64, client_id: str = "", stop_client_id: str = "") -> None:
+    def __init__(
+        self, port: i64, client_id: str = "", stop_client_id: str = "", profit_client_id: str = ""
+    ) -> None:
         self.port: Final = port
         self.client_id: Final = client_id[:MAX_CLIENT_ID_LENGTH]
-        self.stop_client_id: Final = stop_client_id[:MAX_CLIENT_ID_LENGTH]  # of a pair's stop leg
+        # Of a stop leg or a stop exit, and of a bracket's other exit.
+        self.stop_client_id: Final = stop_client_id[:MAX_CLIENT_ID_LENGTH]
+        self.profit_client_id: Final = profit_client_id[:MAX_CLIENT_ID_LENGTH]
 
 
 BINARY_ORIGIN: Final = Origin(BINARY_PORT)
@@ -82,7 +86,7 @@ class OrderRecord:
         if conditions is not None:
             self.conditions = conditions.copy()
             self.stop_price = conditions.stop_price
-            if conditions.is_stop():
+            if conditions.is_stop() or conditions.is_dormant:
                 self.state = u8(ORDER_WAITING)
 
     def is_open(self) -> bool:

@@ -58,8 +58,11 @@ class Recorder:
 
     def entered(self, history: History, order: Order, terms: OrderTerms, origin: Origin) -> None:
         conditions = terms.conditions
-        if conditions is not None and conditions.is_stop_leg():
-            origin = Origin(origin.port, origin.stop_client_id)
+        if conditions is not None and (conditions.is_stop_leg() or conditions.has_entry):
+            is_stop = conditions.is_stop() and not conditions.takes_profit
+            origin = Origin(
+                origin.port, origin.stop_client_id if is_stop else origin.profit_client_id
+            )
         scale = order.position.book.scale
         order.record = record = self._new_record(history, order.exchange_id, terms, scale, origin)
         history.add(record)
@@ -77,16 +80,19 @@ class Recorder:
             _history_of(order).rename(record, self.origin.client_id)
 
     def changed(self, order: Order, record: OrderRecord, reason: i64) -> None:
-        """By its owner, or with a reason, because its stop was reached."""
+        """By its owner, or with a reason, by the venue."""
         record.price = order.price
         record.order_type = order.order_type
         record.open_quantity = order.quantity
         record.total_quantity = record.filled + order.quantity
         conditions = order.conditions
-        if reason != OK:
-            record.state = u8(ORDER_OPEN)
-        elif conditions is not None and conditions.stop_price != 0 and not conditions.trails():
-            record.stop_price = conditions.stop_price
+        if conditions is not None and not conditions.is_dormant:
+            if record.conditions is not None:
+                record.conditions.is_dormant = False
+            if not conditions.is_stop():
+                record.state = u8(ORDER_OPEN)
+            elif not conditions.trails():
+                record.stop_price = conditions.stop_price
         event = self._change(record, REPLACED, reason)
         event.origin = self.origin if reason == OK else None
         self._log(_history_of(order), event)

@@ -279,7 +279,7 @@ class CashCheck(OrderWatcher):
 
     def _add_claim(self, order: Order, sign: int) -> None:
         wallet, book = order.position.wallet_for(order.side), order.position.book
-        if wallet is None or order.quantity == 0:
+        if wallet is None or order.quantity == 0 or order.is_dormant():
             return
         # Only one leg of a pair of orders can trade, so together they claim what the dearer does.
         conditions = order.conditions
@@ -296,7 +296,7 @@ class CashCheck(OrderWatcher):
             return
         cost = self._cost(book, order.quantity, price)
         if limit_leg is not None:
-            cost = max(0, cost - self._cost(book, order.quantity, limit_leg.price))
+            cost = max(0, cost - self._cost(book, order.quantity, _price_named_by(limit_leg)))
         wallet.claimed += sign * cost
 
 

@@ -84,6 +84,10 @@ class Checks:
         no_room = self._check_room(trader, 1)
         if no_room != OK and (self._counts_every_order or self._would_stay_open(position, terms)):
             return no_room
+        return self.check_order(position, terms)
+
+    def check_order(self, position: Position, terms: OrderTerms) -> i64:
+        """As `check_entry`, for one whose id is its own and that has room."""
         book, conditions = position.book, terms.conditions
         reason = OK if terms.order_type == MARKET else book.check_price(terms.price)
         if reason == OK:
@@ -100,21 +104,54 @@ class Checks:
             return reason
         return self._matcher.cash.check_entry(wallet, position, terms)
 
-    def check_pair(self, position: Position, limit: OrderTerms, stop: OrderTerms) -> i64:
-        conditions = stop.conditions
-        assert conditions is not None
-        if limit.time_in_force not in (GOOD_TILL_CANCELLED, DAY):
+    def check_linked(self, position: Position, orders: list[OrderTerms]) -> i64:
+        """The legs of a pair, or an entry and its exits."""
+        first, stop = orders[-2], orders[-1]
+        is_pair = first.own_conditions().has_other_leg
+        if is_pair and first.time_in_force not in (GOOD_TILL_CANCELLED, DAY):
             return Reason.TIME_IN_FORCE_NOT_FOR_STOP
-        if limit.order_id == stop.order_id:
+        if len({int(each.order_id) for each in orders}) < len(orders):
             return Reason.DUPLICATE_ORDER_ID
-        if conditions.stop_price == 0:
+        if is_pair and stop.own_conditions().stop_price == 0:
             return Reason.INVALID_STOP_PRICE
-        reason = self.check_entry(position, limit)
+        for terms in orders:
+            is_exit = terms.own_conditions().is_dormant
+            reason = (
+                self._check_exit(position, terms) if is_exit else self.check_entry(position, terms)
+            )
+            if reason != OK:
+                return reason
+        reason = check_legs(first, stop) if is_pair else OK
+        return reason if reason != OK else self._check_room(position.trader, len(orders))
+
+    def _check_exit(self, position: Position, terms: OrderTerms) -> i64:
+        """What can be known already, so that a position is not left without its exits later."""
+        book, conditions = position.book, terms.own_conditions()
+        reason = check_codes(terms)
+        if reason != OK:
+            return reason
+        is_market = terms.order_type == MARKET
+        # On a risk server no entry ever fills, and in a pair the first leg must be able to wait.
+        if self._matcher.risk_only or (
+            is_market and conditions.has_other_leg and not conditions.is_stop()
+        ):
+            return Reason.INVALID_ORDER_TYPE
+        if terms.time_in_force == AT_AUCTION:
+            return Reason.INVALID_TIME_IN_FORCE
+        if position.trader.orders.get(terms.order_id) is not None:
+            return Reason.DUPLICATE_ORDER_ID
+        reason = OK if is_market else book.check_price(terms.price)
         if reason == OK:
-            reason = self.check_entry(position, stop)
+            reason = book.check_quantity(terms.quantity)
         if reason == OK:
-            reason = check_legs(limit.side, limit.price, conditions.stop_price)
-        return reason if reason != OK else self._check_room(position.trader, 2)
+            reason = check_conditions(book, terms, conditions, self._matcher.clock.now_ns, NEVER)
+        if (
+            reason == OK
+            and book.least_product != 0
+            and self._risk.is_below_min_notional(position, terms)
+        ):
+            reason = Reason.NOTIONAL_TOO_SMALL
+        return reason if reason != OK else self._risk.check_order(position, terms, 0)
 
     def check_reduction(self, order: Order, quantity: i64) -> i64:
         """No limit refuses it: a trader can always get out."""
@@ -143,13 +180,13 @@ class Checks:
         other = OrderTerms()
         other_leg.copy_terms_to(other)
         other.quantity = terms.quantity
-        limit, stop = (other, terms) if conditions.is_stop() else (terms, other)
-        assert stop.conditions is not None
-        reason = check_legs(order.side, limit.price, stop.conditions.stop_price)
+        reason = check_legs(other, terms) if conditions.is_stop_leg() else check_legs(terms, other)
         return reason if reason != OK else self._risk.check_notional(order.position, other)
 
     def _check_new_quantity(self, order: Order, quantity: i64) -> i64:
         book = order.position.book
+        if order.is_dormant():
+            return Reason.WAITS_FOR_ENTRY
         if self._checks_remainders_apart and 0 <= quantity <= order.quantity:
             return book.check_remainder(quantity, order.quantity)
         return book.check_quantity(quantity)

@@ -29,6 +29,8 @@ def check_conditions(
     book: Book, terms: OrderTerms, conditions: Conditions, now_ns: i64, most_trails: i64
 ) -> i64:
     reason = _check_stop(book, terms, conditions) if conditions.is_stop() else OK
+    if conditions.takes_profit and conditions.stop_price == 0:
+        reason = Reason.INVALID_STOP_PRICE
     if reason == OK and conditions.trails():
         trails = book.stops.trails(BUY).count() + book.stops.trails(SELL).count()
         reason = OK if trails < most_trails else Reason.TOO_MANY_TRAILING_STOPS
@@ -39,21 +41,33 @@ def check_conditions(
     return reason
 
 
-def check_stop_price(book: Book, side: i64, stop_price: i64) -> i64:
-    if book.check_price(stop_price) != OK:
+def check_stop_price(book: Book, side: i64, conditions: Conditions) -> i64:
+    """A dormant exit's may have been reached, since it fires once it is active."""
+    if book.check_price(conditions.stop_price) != OK:
         return Reason.INVALID_STOP_PRICE
-    last_price = book.last_price
-    is_reached = last_price >= stop_price if side == BUY else last_price <= stop_price
-    return Reason.STOP_ALREADY_REACHED if is_reached and last_price != 0 else OK
+    is_late = is_reached(book, side, conditions) and not conditions.is_dormant
+    return Reason.STOP_ALREADY_REACHED if is_late else OK
+
+
+def is_reached(book: Book, side: i64, conditions: Conditions) -> bool:
+    """Whether the last trade was at or beyond its stop price."""
+    last_price, stop_price = book.last_price, conditions.stop_price
+    if last_price == 0 or stop_price == 0:
+        return False
+    return (
+        last_price >= stop_price if conditions.stop_side(side) == BUY else last_price <= stop_price
+    )
 
 
 def check_peaks(quantity: i64, peak: i64) -> i64:
     return Reason.TOO_MANY_PEAKS if peak != 0 and quantity > peak * MAX_PEAKS else OK
 
 
-def check_legs(side: i64, limit_price: i64, stop_price: i64) -> i64:
-    """A pair's limit takes a profit and its stop bounds a loss, so the limit is the better."""
-    is_beyond = limit_price < stop_price if side == BUY else limit_price > stop_price
+def check_legs(first: OrderTerms, stop: OrderTerms) -> i64:
+    """A pair's first leg takes a profit and its stop bounds a loss, so the first is the better."""
+    price = first.own_conditions().stop_price or first.price
+    stop_price = stop.own_conditions().stop_price
+    is_beyond = price < stop_price if first.side == BUY else price > stop_price
     return OK if is_beyond else Reason.LIMIT_NOT_BEYOND_STOP
 
 
@@ -68,7 +82,7 @@ def _check_stop(book: Book, terms: OrderTerms, conditions: Conditions) -> i64:
     if terms.time_in_force in (POST_ONLY, AT_AUCTION):
         return Reason.TIME_IN_FORCE_NOT_FOR_STOP
     if not conditions.trails():
-        return check_stop_price(book, terms.side, conditions.stop_price)
+        return check_stop_price(book, terms.side, conditions)
     if not (
         0 <= amount <= MAX_PRICE and amount % book.tick == 0 and 0 <= percent < HUNDRED_PERCENT
     ):

@@ -24,10 +24,10 @@ class HouseTerms(NamedTuple):
 
 
 def enter_against_house(
-    exchange: Exchange, trader: Trader, terms: OrderTerms, wanted: HouseTerms
+    exchange: Exchange, trader: Trader, orders: list[OrderTerms], wanted: HouseTerms
 ) -> None:
     """An order that may trade on entry meets the house first, and then the book as usual."""
-    order = exchange.accept(trader, terms)
+    order, terms = exchange.accept(trader, orders), orders[0]
     if order is None:
         return
     if terms.time_in_force == FILL_OR_KILL:
@@ -39,9 +39,8 @@ def enter_against_house(
     )
     share = _share(order, wanted)
     if not _is_within_limits(exchange, order, share):
-        matcher.enter(order)
+        matcher.open(order)
         return
-    matcher.admit(order)
     counterpart = _counterpart(exchange, wanted.house, share)
     matcher.trade(order, counterpart, share.price, share.quantity)
     if order.quantity > 0:

@@ -143,6 +143,7 @@ class Trader:
         self.positions: Final[dict[u64, Position]] = {}
         self.latest_position: Position | None = None  # spares most orders the lookup
         self.blocked = False
+        self.may_have_brackets = False  # or take-profits. It spares a query a look at every order
         self.owners: list[Owner] = []  # under the risk desk: itself, and then its groups
         # With `unique_trade_ids`: quantity and price by listing and id, oldest first.
         self.reported_trades: OrderedDict[tuple[int, int], tuple[int, int]] | None = None

@@ -18,10 +18,13 @@ from tradehall_protocol.wire.market_data import (
     write_update,
 )
 from tradehall_protocol.wire.queries import (
+    BRACKET_TERMS_ROW,
+    BRACKET_TERMS_ROW_SIZE,
     OPEN_ORDER_ROW,
     OPEN_ORDER_ROW_SIZE,
     ORDER_TERMS_ROW,
     ORDER_TERMS_ROW_SIZE,
+    write_bracket_terms,
     write_open_order_row,
     write_order_terms_row,
 )
@@ -89,16 +92,14 @@ class Rows(OrderWatcher):
 @final
 class OpenOrderRows(Rows):
     def __init__(
-        self, trader: Trader, last_exchange_id: i64, with_terms: bool, hidden: set[int]
+        self, trader: Trader, last_exchange_id: i64, with_terms: bool, outbox: Outbox
     ) -> None:
-        """`hidden` are the ids of listings to leave out."""
-        left_out = 0
-        if len(hidden) > 0:
-            left_out = sum(
-                each.position.book.listing_id in hidden for each in trader.orders.values()
-            )
-        super().__init__(trader.orders.count - left_out)
-        self._hidden: Final = hidden
+        """It leaves out the orders that this outbox's client would misread."""
+        super().__init__(trader.orders.count)
+        self._hidden: Final = {int(each) for each in trader.positions if outbox.hides(each)}
+        self._hides_brackets: Final = with_terms and outbox.revision < 3
+        if len(self._hidden) > 0 or (self._hides_brackets and trader.may_have_brackets):
+            self.left = sum(self._shows(each) for each in trader.orders.values())
         self._trader = trader
         self._last_exchange_id = last_exchange_id
         self._with_terms = with_terms
@@ -123,13 +124,19 @@ class OpenOrderRows(Rows):
         return order if self._shows(order) else None
 
     def _shows(self, order: Order) -> bool:
+        if self._hides_brackets and _needs_bracket_terms(order):
+            return False
         return len(self._hidden) == 0 or order.position.book.listing_id not in self._hidden
 
     def write_row(self, outbox: Outbox, row: object) -> None:
         assert isinstance(row, Order)
         terms = self._terms
         row.copy_terms_to(terms)
-        if self._with_terms:
+        if self._with_terms and _needs_bracket_terms(row):
+            out = outbox.begin(BRACKET_TERMS_ROW, BRACKET_TERMS_ROW_SIZE)
+            write_order_terms_row(out, outbox.little, row.exchange_id, terms)
+            write_bracket_terms(out, outbox.little, terms.own_conditions())
+        elif self._with_terms:
             out = outbox.begin(ORDER_TERMS_ROW, ORDER_TERMS_ROW_SIZE)
             write_order_terms_row(out, outbox.little, row.exchange_id, terms)
         else:
@@ -245,6 +252,11 @@ class BookOrderRows(Rows):
         out, shown = outbox.begin(ORDER_UPDATE, UPDATE_SIZE), row.quantity - row.reserve()
         listing_id = self._book.listing_id
         write_update(out, outbox.little, listing_id, 0, row.price, shown, row.exchange_id, row.side)
+
+
+def _needs_bracket_terms(order: Order) -> bool:
+    conditions = order.conditions
+    return conditions is not None and (conditions.takes_profit or conditions.is_dormant)
 
 
 def _level_key(side: i64, level: Level) -> int:

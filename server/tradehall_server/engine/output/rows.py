@@ -31,8 +31,7 @@ def send_rows(exchange: Exchange, trader: Trader, subject: int, answers: Answers
     """There can be a million orders. The other answers have a row for each book at most."""
     if subject in (Subject.OPEN_ORDERS, Subject.ORDERS_WITH_TERMS):
         with_terms = subject == Subject.ORDERS_WITH_TERMS
-        hidden = {int(each) for each in trader.positions if answers.outbox.hides(each)}
-        answers.send(OpenOrderRows(trader, exchange.last_exchange_id, with_terms, hidden))
+        answers.send(OpenOrderRows(trader, exchange.last_exchange_id, with_terms, answers.outbox))
     elif subject in (Subject.POSITIONS, Subject.POSITIONS_WITH_PROFIT):
         _send_positions(exchange, trader, answers.outbox, subject != Subject.POSITIONS)
     elif subject == Subject.BALANCE:

@@ -12,6 +12,7 @@ from tradehall_protocol.wire.fields import read_i128, write_i128
 from tradehall_protocol.wire.terms import Conditions, OrderTerms
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.order import (
+    DORMANT,
     HIDDEN,
     PARKED,
     SHOWN,
@@ -32,7 +33,6 @@ PIECE_BYTES: Final = 2**20
 # An order's codes are a byte each: side, time in force, self-trade, type, place. Then these flags.
 HAS_CONDITIONS: Final = 1 << 40
 IS_TOP: Final = 1 << 41
-IS_REDUCE_ONLY: Final = 1 << 48
 HAS_VALUATION: Final = 1 << 49  # which follows its conditions
 HAS_FILLS: Final = 1 << 47
 
@@ -82,7 +82,16 @@ class Fields:
         conditions.expires_ns = self.signed()
         conditions.other_leg_id = self.unsigned()
         conditions.has_other_leg = self.signed() != 0
-        conditions.hidden = self.signed() != 0
+        flags = self.signed()
+        conditions.hidden = flags & 1 != 0
+        conditions.reduce_only = flags & 2 != 0
+        conditions.takes_profit = flags & 4 != 0
+        conditions.has_exit = flags & 8 != 0
+        conditions.has_entry = flags & 16 != 0
+        conditions.is_dormant = flags & 32 != 0
+        conditions.sized_by_entry = flags & 64 != 0
+        if conditions.has_exit or conditions.has_entry:
+            conditions.linked_id = self.unsigned()
         if conditions.trails():
             conditions.first_stop_price = conditions.stop_price
         return conditions
@@ -121,6 +130,7 @@ def _all_levels(book: Book) -> Iterator[Level]:
         yield from book.ladder_at(place, SELL).levels()
     yield book.stops.triggered
     yield book.parked
+    yield book.stops.dormant
 
 
 def unpack_orders(exchange: Exchange, data: bytes) -> None:
@@ -141,7 +151,6 @@ def unpack_orders(exchange: Exchange, data: bytes) -> None:
         terms.order_type = codes >> 24 & 0xFF
         terms.conditions = fields.conditions() if codes & HAS_CONDITIONS else None
         if terms.conditions is not None:
-            terms.conditions.reduce_only = codes & IS_REDUCE_ONLY != 0
             terms.conditions.valued_at = fields.signed() if codes & HAS_VALUATION else 0
             if terms.conditions.reduce_only and position.exposure is None:
                 exchange.desk.cover(position)
@@ -162,6 +171,8 @@ def _put_back(matcher: Matcher, order: Order, place: i64) -> None:
     book, conditions = order.position.book, order.conditions
     if place == TRIGGERED:
         matcher.join(order, book.stops.triggered, 0)
+    elif place == DORMANT:
+        matcher.join(order, book.stops.dormant, 0)
     elif place == PARKED:
         matcher.join(order, book.parked, 0)
     elif conditions is not None and place == STOPPED:
@@ -252,7 +263,7 @@ def _pack_order(out: BytesWriter, order: Order, with_fills: bool) -> None:
     if with_fills and order.filled != 0:
         codes |= HAS_FILLS
     if conditions is not None:
-        codes |= HAS_CONDITIONS | (IS_REDUCE_ONLY if conditions.reduce_only else 0)
+        codes |= HAS_CONDITIONS
         codes |= HAS_VALUATION if conditions.valued_at != 0 else 0
     write_i64_le(out, codes)
     if conditions is not None:
@@ -273,7 +284,12 @@ def pack_conditions(out: BytesWriter, conditions: Conditions) -> None:
     write_i64_le(out, conditions.expires_ns)
     write_u64_le(out, conditions.other_leg_id)
     write_i64_le(out, 1 if conditions.has_other_leg else 0)
-    write_i64_le(out, 1 if conditions.hidden else 0)
+    flags = i64(conditions.hidden) | i64(conditions.reduce_only) << 1
+    flags |= i64(conditions.takes_profit) << 2 | i64(conditions.has_exit) << 3
+    flags |= i64(conditions.has_entry) << 4 | i64(conditions.is_dormant) << 5
+    write_i64_le(out, flags | i64(conditions.sized_by_entry) << 6)
+    if conditions.has_exit or conditions.has_entry:
+        write_u64_le(out, conditions.linked_id)
 
 
 def _pack_party(out: BytesWriter, party: Party) -> None:

@@ -53,7 +53,9 @@ def random_change(random, span):
     [
         lambda exchange, client: BookOrderRows(exchange.books[1], exchange.matcher.last_stamp),
         lambda exchange, client: BookLevelRows(exchange.books[1]),
-        lambda exchange, client: OpenOrderRows(client.trader, exchange.last_exchange_id, True),
+        lambda exchange, client: OpenOrderRows(
+            client.trader, exchange.last_exchange_id, True, client.outbox
+        ),
     ],
     ids=["orders", "levels", "open orders"],
 )
