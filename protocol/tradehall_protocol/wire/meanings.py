@@ -114,6 +114,23 @@ _REASONS = {
     "WAITS_FOR_ENTRY": "a bracket's exit can be cancelled, but not changed, until its entry fills",
     "ENTRY_FILLED": "on a Replaced report: a bracket's exit is now active",
     "ENTRY_NOT_FILLED": "the entry of this exit's bracket ended before it had filled whole",
+    "GROSS_LIMIT_EXCEEDED": (
+        "the order would raise your [gross notional](risk.md#money-limits), or a group's, past "
+        "`max_gross_notional`"
+    ),
+    "NET_LIMIT_EXCEEDED": ("the same, for `max_net_notional`"),
+    "CLOSE_ONLY": (
+        "you or your group are [close-only](risk.md#loss-and-close-only), and this is no closing "
+        "order. It also cancels such orders"
+    ),
+    "WOULD_NOT_REDUCE": ("a reduce-only order, or a sell without `may_short`, is no closing order"),
+    "OUTSIDE_COLLAR": ("the price is more than `collar_percent` from the last price"),
+    "DUPLICATE_TRADE_ID": (
+        "with `unique_trade_ids`, a Trade has an earlier one's id but another quantity or price"
+    ),
+    "POSITION_REDUCED": (
+        "on a Replaced or Cancelled report: a reduce-only order has shrunk with its position"
+    ),
 }
 _FAULTS = {
     "UNSUPPORTED_VERSION": "the header's version is not 0 or 1",
