@@ -7,10 +7,15 @@ from tradehall_server.core.instrument import PRICE_TERMS, QUANTITY_TERMS, Instru
 
 def with_rule(text: str, reason: Reason, instrument: Instrument) -> str:
     """`text` is the refusal's. It stays as it is for a reason that is not one of these."""
+    rule = broken_rule(reason, instrument)
+    return f"{text}: {rule}" if rule else text
+
+
+def broken_rule(reason: Reason, instrument: Instrument) -> str | None:
     if reason not in BROKEN_RULES:
-        return text
+        return None
     scale = instrument.scale
     terms = {key: scale.format_price(getattr(instrument, key)) for key in PRICE_TERMS}
     terms |= {key: scale.format_quantity(getattr(instrument, key)) for key in QUANTITY_TERMS}
     least_value = f"{instrument.min_notional} {instrument.quote}".rstrip()
-    return f"{text}: {BROKEN_RULES[reason].format(**terms, min_notional=least_value)}"
+    return BROKEN_RULES[reason].format(**terms, min_notional=least_value)

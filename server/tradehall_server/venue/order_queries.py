@@ -62,6 +62,10 @@ class OrderQueries:
         rows = self.orders(Search(trader_id, newest_first=True), most=1).rows
         return rows[0] if rows else None
 
+    def last_number(self) -> int:
+        """Of the newest record, whoever's it is."""
+        return self._exchange.recorder.last_number
+
     def events(self, order: RecordedOrder) -> list[OrderEvent]:
         """Its entry, the first `MAX_STORY_EVENTS` events that are remembered, and its end."""
         history = self._histories.get(order.trader_id)

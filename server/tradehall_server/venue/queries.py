@@ -8,8 +8,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from tradehall_protocol import MassCancel, Phase, Reason, Side
+from tradehall_protocol.wire.limits import Figures
 from tradehall_protocol.wire.terms import Conditions
 from tradehall_server.core.book.book import Book, other_side
+from tradehall_server.core.book.order import PARKED, STOPPED, TRIGGERED
 from tradehall_server.core.book.trades import Party
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.cancels import BulkCancel
@@ -20,6 +22,8 @@ from tradehall_server.engine.market_data.candles import Candle, History
 from tradehall_server.engine.market_data.crossing import Indication as Indication
 from tradehall_server.engine.market_data.indications import Indications
 from tradehall_server.venue.channel import Channel
+
+_MOST_OWN_ORDERS = 10_000
 
 
 class Listing(NamedTuple):
@@ -192,6 +196,20 @@ class Queries:
         """Of both sides together."""
         position = channel.trader.positions.get(listing_id)
         return position.open_buy + position.open_sell if position else 0
+
+    def own_levels(self, channel: Channel, listing_id: int, side: Side) -> dict[int, int]:
+        """By price, the trader's quantity in the book, hidden or not, of its newest orders."""
+        totals: dict[int, int] = {}
+        for order in channel.trader.orders.newest(_MOST_OWN_ORDERS):
+            level = order.level
+            is_in_book = level is not None and level.place not in (STOPPED, TRIGGERED, PARKED)
+            if is_in_book and order.side == side and order.position.book.listing_id == listing_id:
+                totals[order.price] = totals.get(order.price, 0) + order.quantity
+        return totals
+
+    def latest_breach(self) -> Figures | None:
+        """The figures of the request that has just been refused."""
+        return self._exchange.reporter.latest_breach
 
     def count_covered(self, channel: Channel, request: MassCancel) -> int:
         """The orders that this would cancel. It looks at each of the trader's."""

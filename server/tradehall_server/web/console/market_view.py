@@ -21,6 +21,7 @@ MAX_INSTRUMENTS = 100
 DEPTH_LEVELS = 12
 WATCH_KEYS = ("listing_id", "interval_s", "search")
 _FIRST_OPEN_LISTING = 1
+_DAY_S = 86_400
 
 
 class MarketView:
@@ -32,6 +33,7 @@ class MarketView:
         self._search = ""
         self._history: History | None = None
         self._scale = PLAIN  # of that history
+        self._days: History | None = None
 
     def watch(self, fields: Fields) -> None:
         """Change whichever of the listing, the candles' interval and the search are given."""
@@ -70,9 +72,21 @@ class MarketView:
         if scale != self._scale:
             history, self._scale = None, scale
         if history and (changed := self._queries.catch_up(listing, history)) is not None:
-            return _history_view(history, changed, scale, reset=False) if changed else {}
-        self._history = self._queries.history(listing, self._interval_s)
-        return _history_view(self._history, self._history.candles, scale, reset=True)
+            if not changed:
+                return {}
+            return _history_view(history, changed, scale, reset=False) | self._day(listing)
+        self._history, self._days = self._queries.history(listing, self._interval_s), None
+        view = _history_view(self._history, self._history.candles, scale, reset=True)
+        return view | self._day(listing)
+
+    def _day(self, listing: Listing) -> Json:
+        """The high and low of the last day that had a trade, in UTC."""
+        if self._days is None or self._queries.catch_up(listing, self._days) is None:
+            self._days = self._queries.history(listing, _DAY_S)
+        if not self._days.candles:
+            return {"day": None}
+        day, price = self._days.candles[-1], self._scale.format_price
+        return {"day": {"start_s": day.start_s, "high": price(day.high), "low": price(day.low)}}
 
     def _matching_listings(self) -> Iterator[Listing]:
         # Asking by id also finds a book that an open venue has yet to open.

@@ -8,7 +8,6 @@ from tradehall_protocol import (
     FillReport,
     Liquidity,
     Reason,
-    Scale,
     Side,
     Status,
 )
@@ -56,39 +55,3 @@ def report_view(timed: TimedReport, queries: Queries) -> Json:
         "fee": fill and scale.format_amount(fill.fee),
         **({"fee_asset": fee_asset} if fill and fee_asset else {}),
     }
-
-
-class Outcome:
-    """What one request did to an order, summed from the reports that it caused."""
-
-    def __init__(self, order_id: int, scale: Scale) -> None:
-        self.order_id = order_id
-        self._scale = scale
-        self._filled = 0
-        self._value = 0
-        self._first_price = 0
-        self._is_average = False
-        self._cancellation: ExecutionReport | None = None
-
-    def add(self, report: ExecutionReport) -> None:
-        if report.order_id != self.order_id:
-            return
-        if report.status in (Status.FILL, Status.PARTIAL_FILL):
-            self._filled += report.quantity
-            self._value += report.quantity * report.price
-            self._first_price = self._first_price or report.price
-            self._is_average |= report.price != self._first_price
-        elif report.status == Status.CANCELLED:
-            self._cancellation = report
-
-    def view(self) -> Json:
-        filled, cancellation = self._filled, self._cancellation
-        price, quantity = self._scale.format_price, self._scale.json_quantity
-        return {
-            "order_id": str(self.order_id),
-            "filled": filled and quantity(filled),
-            "fill_price": price((self._value + filled // 2) // filled) if filled else None,
-            "is_average": self._is_average,
-            "cancelled": quantity(cancellation.quantity) if cancellation else 0,
-            "reason": Reason(cancellation.reason).name.lower() if cancellation else None,
-        }

@@ -27,7 +27,7 @@ from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.time.deadlines import TURN_S
 from tradehall_server.web.connections import HttpConnection
 from tradehall_server.web.console.market_view import WATCH_KEYS, MarketView
-from tradehall_server.web.console.order_entry import AMEND_KEYS, OrderEntry
+from tradehall_server.web.console.order_entry import AMEND_KEYS, OrderEntry, RefusalError
 from tradehall_server.web.console.ticket import ORDER_KEYS
 from tradehall_server.web.extension import Extension
 
@@ -123,6 +123,7 @@ class _Console:
             "order": (ORDER_KEYS, order_entry.enter),
             "amend": (AMEND_KEYS, order_entry.amend),
             "cancel": (["order_id"], order_entry.cancel),
+            "record": (["order_id"], order_entry.record_of),
             "cancel_all": ([], order_entry.cancel_all),
         }
 
@@ -164,6 +165,8 @@ class _Console:
                 return self._carry_out(parse_object(message.data)) or {}
             except MustWaitError:
                 await asyncio.sleep(TURN_S)
+            except RefusalError as refusal:
+                return {"error": str(refusal)} | refusal.details
             except UserError as error:
                 return {"error": str(error)}
         return None
@@ -196,6 +199,8 @@ class _Console:
         self._shown = self._market.state() | self._order_entry.state(self._market.listing_id)
         clock = self._entrance.clock
         self._shown["clock"] = {"time_s": clock.read() // NS_PER_SECOND, "speed": clock.speed}
+        playback = self._entrance.playback
+        self._shown["recording"] = playback and playback.state
         self._shown["call_left_s"] = max(
             0, math.ceil(self._entrance.call_ends_at - time.monotonic())
         )

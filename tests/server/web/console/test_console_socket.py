@@ -19,7 +19,9 @@ async def test_a_guest_trades_through_the_risk_stage_and_leaves_nothing(flowers)
     async with connect(flowers.address) as other:
         async with open_console(flowers.url) as guest:
             assert int((await guest.order("buy", 100, "55.25"))["order_id"]) >= 2**62 + 2**61
-            assert (await guest.order("buy", 10, "55"))["error"] == "buy limit exceeded"
+            refusal = await guest.order("buy", 10, "55")
+            assert refusal["reason"] == "buy_limit_exceeded"
+            assert (refusal["figures"]["value"], refusal["figures"]["allowed"]) == ("110", "100")
             await other.sell("Rose", 30, "55.00")
             state = await guest.until(lambda state: len(state["reports"]) == 3)
             events = [(r["status"], r["quantity"], r["price"]) for r in state["reports"]]
@@ -204,4 +206,4 @@ async def test_an_order_that_had_to_wait_is_answered():
                 for _ in range(10_000):
                     await pipeline.sell(1, 1, 5)
             await eventually(lambda: venue.events("disconnected"))
-            assert (await console.order("buy", 10_000, "5"))["filled"] == 0
+            assert (await console.order("buy", 10_000, "5"))["filled_quantity"] == 0

@@ -71,7 +71,7 @@ export class Ticket {
   /** Says what became of an order that was entered or amended. */
   showOutcome(answer, order, lead = "") {
     if (answer.error) return this.showAnswer(answer);
-    const [text, className] = describeOutcome(answer, order, this.isRiskOnly);
+    const [text, className] = describeOutcome(answer, this);
     show(byId("outcome"), lead + text, className);
   }
 

@@ -1,9 +1,12 @@
 // Building and updating the page. Text only ever goes in as text.
 
+import { noteMoved } from "./clicks.js";
 import { count } from "./numbers.js";
 
 const NEAR_LIMIT = 0.8;
 const NO_LIMIT = 1e18;
+const LONGEST_ID = 12;
+const ID_END = 6;
 
 export const byId = (id) => document.getElementById(id);
 
@@ -27,6 +30,21 @@ export function button(label, onClick, className = "") {
   return node;
 }
 
+/** A long id shows only its end. A click shows it whole, selected and copied. */
+export function shortId(id) {
+  if (id.length <= LONGEST_ID) return id;
+  const node = element("span", "id", `…${id.slice(-ID_END)}`);
+  node.title = `${id} (click to copy)`;
+  node.addEventListener("click", () => {
+    node.textContent = id;
+    getSelection().selectAllChildren(node);
+    // Only a secure page has the clipboard.
+    if (navigator.clipboard) navigator.clipboard.writeText(id).catch(() => {});
+    else document.execCommand("copy");
+  });
+  return node;
+}
+
 /** A table row, with one cell for each class name. */
 export const row = (...classNames) =>
   element("tr", "", ...classNames.map((name) => element("td", name)));
@@ -47,6 +65,7 @@ export class Rows {
   }
 
   show(items) {
+    const before = [...this.body.rows];
     const keys = new Set(items.map(this.key));
     for (const [key, tableRow] of this.#rows) {
       if (!keys.has(key)) {
@@ -63,6 +82,7 @@ export class Rows {
       this.update(tableRow, item);
       const present = this.body.rows[index] ?? null;
       if (present !== tableRow) this.body.insertBefore(tableRow, present);
+      if (before[index] && before[index] !== tableRow) noteMoved(tableRow);
     });
     if (focused !== document.activeElement) focused?.focus({ preventScroll: true });
   }

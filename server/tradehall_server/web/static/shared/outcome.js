@@ -1,13 +1,11 @@
-// What became of an order, in words.
+// What has become of an order, in words. Each function takes the order's record.
 
 import { count, sentence } from "./numbers.js";
+import { describeRefusal, explain } from "./reasons.js";
 import { describeTerms, priceOf } from "./terms.js";
 
-const WHY_CANCELLED = {
-  remainder_may_not_rest: "nothing on the other side to trade with",
-  could_not_fill_whole: "it could not be filled in full",
-  would_leave_corridor: "it would trade outside the price corridor",
-};
+export { describeRefusal };
+
 const WAITING = {
   stop: "waiting for its stop",
   auction: "queued for the auction",
@@ -15,27 +13,33 @@ const WAITING = {
   open: "waiting for the open",
 };
 
-/** `order` has the side and the instrument's name. Returns the text and its class. */
-export function describeOutcome(answer, order, isRiskOnly) {
-  const { filled, fill_price, is_average, open, cancelled, reason } = answer;
+const filledAt = ({ average_price, is_average }) => ` at ${is_average ? "an average of " : ""}${average_price}`;
+
+/** All of its fills together, as "Sold 300 Rose at an average of 9.50". */
+export function describeFilled(order) {
+  return `${order.side === "buy" ? "Bought" : "Sold"} ${count(order.filled_quantity)} ${order.name}${filledAt(order)}`;
+}
+
+/** Its whole state, and a class for that text. */
+export function describeOutcome(order, { isRiskOnly = false } = {}) {
+  if (order.state === "rejected") return [describeRefusal(order), "error"];
+  const { filled_quantity, busted_quantity, cancelled_quantity, open, reason } = order;
   const parts = [];
-  if (filled) parts.push(["filled", filled, ` at ${is_average ? "an average of " : ""}${fill_price}`]);
+  if (Number(filled_quantity)) parts.push(["filled", filled_quantity, filledAt(order)]);
   if (open) {
     const state = isRiskOnly ? "open" : (WAITING[open.waits_for] ?? "resting");
     const terms = describeTerms(open);
     parts.push([state, open.quantity, ` at ${priceOf(open)}${terms && ` (${terms})`}`]);
   }
-  if (cancelled) parts.push(["cancelled", cancelled, ` (${whyCancelled(reason, order)})`]);
+  if (Number(cancelled_quantity)) parts.push(["cancelled", cancelled_quantity, reason ? ` (${explain(order)})` : ""]);
+  if (Number(busted_quantity)) parts.push(["busted", busted_quantity, " (the operator reversed the trade)"]);
+  if (!parts.length) return ["Accepted. The order is no longer open.", "muted"];
   const [[state, quantity, detail], ...rest] = parts;
-  const headline = filled && rest.length ? "Partly filled" : sentence(state);
+  const headline = state === "filled" && rest.length ? "Partly filled" : sentence(state);
   const first = `${headline}: ${order.side} ${count(quantity)} ${order.name}${detail}`;
   const others = rest.map(([state, quantity, detail]) => `${count(quantity)} ${state}${detail}`);
-  return [[first, ...others].join("; "), cancelled ? "warn" : "muted"];
+  return [[first, ...others].join("; "), isSurprise(order) ? "warn" : "muted"];
 }
 
-function whyCancelled(reason, { price }) {
-  if (reason === "remainder_may_not_rest" && price) return "nothing to trade with at that price";
-  return WHY_CANCELLED[reason] ?? reason.replaceAll("_", " ");
-}
-
-export const describeRefusal = ({ error, unknown }) => `${unknown ? "Outcome unknown" : "Refused"}: ${error}`;
+/** Whether the venue, and not its owner, has cancelled it or reversed a fill. */
+export const isSurprise = (order) => (order.state === "cancelled" && Boolean(order.reason)) || Number(order.busted_quantity) > 0;
