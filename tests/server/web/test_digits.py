@@ -22,7 +22,9 @@ def test_the_pages_keep_every_digit(tmp_path, visit):
         page.get_by_label("Quantity").press("ArrowUp")
         expect(page.get_by_label("Quantity")).to_have_value("0.20001")
         send_order(page, "Buy", "0.001", "50000.005")
-        expect(page.locator("#outcome")).to_have_text("Refused: price off tick: the tick is 0.01")
+        expect(page.locator("#outcome")).to_have_text(
+            "Refused: the price must be a whole number of ticks: the tick is 0.01"
+        )
         page.get_by_label("Type").select_option("spend")
         page.get_by_label("Spend").fill("100")
         page.locator("#send").click()

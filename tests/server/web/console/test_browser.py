@@ -37,7 +37,7 @@ def test_an_order_rests_fills_and_meets_the_operator(flowers, visit):
     operator.get_by_label("Halt Rose").click()
     expect(page.locator("#halted")).to_be_visible()
     send_order(page, "Buy", 10, "55")
-    expect(page.locator("#outcome")).to_have_text("Refused: instrument halted")
+    expect(page.locator("#outcome")).to_have_text("Refused: trading in this instrument is halted")
     operator.get_by_label("Resume Rose").click()
     expect(page.locator("#halted")).to_be_hidden()
 
@@ -184,9 +184,11 @@ def test_an_order_is_amended_and_has_the_id_that_the_terminal_shows(tmp_path, vi
         page.get_by_label("New limit").fill("8")
         page.keyboard.press("Enter")
         # The 20 that traded meanwhile are not bought again.
-        expect(page.locator("#outcome")).to_have_text("Amended. Resting: buy 30 1 at 8.00")
+        expect(page.locator("#outcome")).to_have_text(
+            "Amended. Partly filled: buy 20 1 at 9.00; 30 resting at 8.00"
+        )
         page.get_by_label("Amend buy 30 1 at 8.00").click()
-        page.get_by_label("Open size").fill("2,000")
+        page.get_by_label("Total size").fill("2,020")
         page.keyboard.press("Enter")
         expect(cells(page, "orders")).to_have_text([FIRST_ID, "1", "Buy", "2,000", "8.00", ACTIONS])
 

@@ -1,29 +1,33 @@
 // The dialog that changes an open order's quantity, price or stop.
 
-import { byId, show } from "../shared/dom.js";
+import { oneAtATime } from "../shared/clicks.js";
+import { byId, shortId, show } from "../shared/dom.js";
 import { count, sentence, toUnits } from "../shared/numbers.js";
 import { describeRefusal } from "../shared/outcome.js";
 import { offer, priceOf } from "../shared/terms.js";
 
 export class AmendDialog {
   #order = null;
-  #isSending = false;
 
-  /** `send` takes the changes and resolves to the answer; `onDone` is given that and the order. */
+  /** `send` takes the changes and resolves to the answer; `onDone` is given that. */
   constructor(send, onDone) {
     this.dialog = byId("amend");
     this.fields = this.dialog.querySelector("form").elements;
     byId("amend-cancel").addEventListener("click", () => this.dialog.close());
+    const submit = oneAtATime(() => this.#submit(send, onDone));
     this.dialog.addEventListener("submit", (event) => {
       event.preventDefault();
-      if (!this.#isSending) this.#submit(send, onDone);
+      submit();
     });
   }
 
-  open(order) {
-    const { order_id, side, quantity, name, price, stop_price } = (this.#order = order);
-    show(byId("amend-title"), `Amend order ${order_id}`);
-    show(byId("amend-terms"), `${sentence(side)} ${count(quantity)} ${name} at ${priceOf(order)}.`);
+  /** Takes the order's record. Its quantity here is the total, with whatever has filled. */
+  open({ open, total_quantity, filled_quantity }) {
+    const order = (this.#order = { ...open, quantity: total_quantity });
+    const { side, quantity, name, price, stop_price } = order;
+    const filled = Number(filled_quantity) ? `, of which ${count(filled_quantity)} has filled` : "";
+    byId("amend-title").replaceChildren("Amend order ", shortId(order.order_id));
+    show(byId("amend-terms"), `${sentence(side)} ${count(quantity)} ${name} at ${priceOf(order)}${filled}.`);
     show(byId("amend-error"), "");
     this.fields.quantity.value = quantity;
     this.fields.price.value = price;
@@ -37,17 +41,14 @@ export class AmendDialog {
   async #submit(send, onDone) {
     const order = this.#order;
     const { quantity, price, stop_price } = this.fields;
-    // Only what was edited is sent, since the order may have traded while the dialog was open.
     const changes = {};
     for (const { name, value, disabled } of [quantity, price, stop_price]) {
       if (!disabled && toUnits(value) !== toUnits(order[name])) changes[name] = value;
     }
     if (Object.keys(changes).length === 0) return this.dialog.close();
-    this.#isSending = true;
     const answer = await send({ order_id: order.order_id, ...changes });
-    this.#isSending = false;
     if (answer.error) return show(byId("amend-error"), describeRefusal(answer));
     this.dialog.close();
-    onDone(answer, order);
+    onDone(answer);
   }
 }

@@ -28,7 +28,11 @@ const amendDialog = new AmendDialog(
   (answer, order) => ticket.showOutcome(answer, order, "Amended. "),
 );
 const orders = new OpenOrders(
-  (order) => amendDialog.open(order),
+  async ({ order_id }) => {
+    const record = await connection.ask("record", { order_id });
+    if (record.error) ticket.showAnswer(record);
+    else amendDialog.open(record);
+  },
   async ({ order_id }) => {
     ticket.showAnswer(await connection.ask("cancel", { order_id }), `Cancelled order ${order_id}`);
   },
