@@ -21,6 +21,7 @@ from tradehall_protocol.wire.enums import (
 )
 from tradehall_protocol.wire.framing import ByteOrder, Decoder, Frame, FrameError, encode
 from tradehall_protocol.wire.layout import Message
+from tradehall_protocol.wire.limits import LimitRow, Refusal
 from tradehall_protocol.wire.market_data import (
     BookSnapshot,
     LevelUpdate,
@@ -62,6 +63,8 @@ from tradehall_protocol.wire.requests import (
     ModifyOrderQuantity,
     NewOrder,
     OneCancelsOther,
+    ReduceOnlyOrder,
+    ReduceOnlyPair,
     ReplaceOrder,
     ReplaceStopOrder,
     SpendOrder,
@@ -112,6 +115,7 @@ __all__ = [
     "HistoryQuery",
     "InstrumentRow",
     "LevelUpdate",
+    "LimitRow",
     "Liquidity",
     "Logon",
     "LogonAccepted",
@@ -139,6 +143,9 @@ __all__ = [
     "PublicTrade",
     "Query",
     "Reason",
+    "ReduceOnlyOrder",
+    "ReduceOnlyPair",
+    "Refusal",
     "ReplaceOrder",
     "ReplaceStopOrder",
     "ResponseStatus",

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
+from tradehall_protocol.wire.figures import in_words
 from tradehall_protocol.wire.limits import Figures, LimitRow, figures_in
 
 
@@ -17,9 +18,7 @@ class Breach:
     is_group: bool = False
 
     def __str__(self) -> str:
-        owner = f"group {self.owner}" if self.is_group else self.owner
-        value, allowed = Decimal(self.value), Decimal(self.allowed)
-        return f"{self.limit} of {owner}: {value:,f} against {allowed:,f}"
+        return in_words(self.limit, self.owner, self.is_group, self.value, self.allowed)
 
 
 @dataclass(frozen=True, slots=True)

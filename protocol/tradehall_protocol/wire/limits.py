@@ -1,13 +1,13 @@
 # mypyc: compile
 """What a trader is told of its limits: why one refused a request, and how much of each is used."""
 
-from decimal import Decimal
-from typing import Final, NamedTuple
+from typing import Final
 
 from librt.strings import BytesWriter
 from mypy_extensions import i64, u8, u64
 
 from tradehall_protocol.wire.fields import write_i128, write_u16, write_u64
+from tradehall_protocol.wire.figures import Figures as Figures
 from tradehall_protocol.wire.layout import I128, U8, U16, U64, Message, message, text
 
 REFUSAL: Final = 64
@@ -15,36 +15,8 @@ _TEXT_BYTES: Final = 32
 _MOST: Final = 2**127 - 1
 
 
-class Figures(NamedTuple):
-    """A limit's key in the venue file, whose it is, and two numbers with implied decimals."""
-
-    limit: str
-    owner: str
-    is_group: bool
-    value: int
-    allowed: int
-    decimals: int
-
-    def numbers(self) -> tuple[int | Decimal, int | Decimal]:
-        return _number(self.value, self.decimals), _number(self.allowed, self.decimals)
-
-    def describe(self) -> str:
-        value, allowed = self.numbers()
-        owner = f"group {self.owner}" if self.is_group else self.owner
-        return f"{self.limit} of {owner}: {Decimal(value):,f} against {Decimal(allowed):,f}"
-
-
 def with_figures(reason: str, figures: Figures | None) -> str:
     return reason if figures is None else f"{reason} ({figures.describe()})"
-
-
-def _number(units: int, decimals: int) -> int | Decimal:
-    """Exact, whatever the precision of the decimal context."""
-    if decimals == 0:
-        return units
-    while decimals > 0 and units % 10 == 0:
-        units, decimals = units // 10, decimals - 1
-    return Decimal(f"{units}e-{decimals}")
 
 
 @message

@@ -94,9 +94,9 @@ def test_mistakes_are_named_and_the_rest_still_runs(flowers):
 
 def test_a_risk_only_venue(risk_only):
     done = piped(risk_only.address, "buy 1 15 5\nbuy 1 15 5\ncancel 1\n")
-    assert done.stdout.splitlines() == [
+    assert re.sub("id:[0-9]+", "GUEST", done.stdout).splitlines() == [
         "accepted    order 1",
-        "rejected    buy 1 15 5: the venue gave no reason",
+        "rejected    buy 1 15 5: buy limit exceeded (max_buy of GUEST: 30 against 20)",
         "accepted    order 1",
     ]
 

@@ -72,6 +72,7 @@ def configure(exchange: Exchange, rules: Rules) -> None:
     if becomes_fine or (has_new_fees and ledger.is_fine):
         for trader in exchange.traders.values():
             exchange.matcher.cash.recount(trader)
+    were = {book: book.instrument for book in exchange.books.values()} if has_new_listings else {}
     if has_new_listings:
         _list_instruments(exchange, rules)
     has_new_groups = rules.groups is not previous.groups and rules.groups != previous.groups
@@ -80,9 +81,11 @@ def configure(exchange: Exchange, rules: Rules) -> None:
     _list_accounts(exchange, previous.accounts, rules.accounts)
     if has_new_groups:
         desk_setup.follow_groups(exchange, previous.groups)
-    if has_new_listings or becomes_fine:
+    if becomes_fine:
         desk_setup.adopt_groups(exchange)
         desk_setup.link(exchange, list(exchange.desk.traders.values()))
+    elif were:
+        desk_setup.follow_instruments(exchange, were)
     if has_new_fees or becomes_fine:
         for trader in exchange.traders.values():
             cancel_uncovered_orders(exchange, trader)

@@ -4,13 +4,15 @@ from collections.abc import Collection, Mapping
 
 from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import CLOSED
+from tradehall_server.core.admin.digits import changed_meaning
+from tradehall_server.core.book.book import Book
 from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.core.desk.exposure import recount
 from tradehall_server.core.desk.owner import VENUE, Holding, Owner
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.cancels import BulkCancel
 from tradehall_server.core.money.statement import realized, unrealized
-from tradehall_server.core.rules import Group, Limits
+from tradehall_server.core.rules import Group, Instrument, Limits
 from tradehall_server.core.traders.trader import Trader
 
 _DAY_NS = 86_400 * NS_PER_SECOND
@@ -39,6 +41,18 @@ def follow_groups(exchange: Exchange, before: Mapping[str, Group]) -> None:
                 steps = _cancel_all(exchange, trader, steps)
             elif desk.groups[name].is_close_only:
                 steps = desk.cancel_opening(trader, list(trader.positions.values()), steps)
+
+
+def follow_instruments(exchange: Exchange, were: Mapping[Book, Instrument]) -> None:
+    """A new reference price is a move of the price. New digits or assets change the sums' units."""
+    desk, remade = exchange.desk, set()
+    for book, was in were.items() if desk.traders else ():
+        if was.reference_price != book.instrument.reference_price:
+            desk.agenda.note_move(book)
+        if was is not book.instrument and changed_meaning(was, book.instrument):
+            remade.add(book.listing_id)
+    holders = desk.traders.values() if remade else ()
+    link(exchange, [each for each in holders if not remade.isdisjoint(each.positions)])
 
 
 def adopt_groups(exchange: Exchange) -> None:

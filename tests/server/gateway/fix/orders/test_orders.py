@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from tests.accounts import logon
@@ -141,7 +143,11 @@ def test_a_replace_counts_fills_and_extends_the_chain(fix, wire, listing):
         ("41=a", "41=z", "39=8 102=1 58=no order has this OrigClOrdID"),
         ("11=b", "11=a", "39=1 102=6 58=an open order has this ClOrdID"),
         ("38=20", "38=0", "39=1 102=99 58=zero quantity"),
-        ("38=20", "38=2000000", "39=1 102=99 58=buy limit exceeded"),
+        (
+            "38=20",
+            "38=2000000",
+            "39=1 102=99 58=buy limit exceeded (max_buy of NAME: 2,000,000 against 1,000,000)",
+        ),
         ("38=20", "38=5.5", "39=1 102=99 58=quantity off lot"),
         ("54=1", "54=2", "39=1 102=99 58=Side is not the order's"),
         ("55=", "55=9", "39=1 102=99 58=Symbol is not the order's"),
@@ -158,7 +164,8 @@ def test_a_refused_replace_leaves_the_order_as_it_was(fix, wire, listing, old, n
     wire.ask(sell(1, 4, 1, listing))
     fix.drain()
     replace = f"{limit('b', 'buy', 20, 2, listing)}|41=a".replace(old, new, 1)
-    assert show(fix.ask("G", replace), 35, 434, 39, 102, 58) == [f"35=9 434=2 {expected}"]
+    (refusal,) = show(fix.ask("G", replace), 35, 434, 39, 102, 58)
+    assert re.sub(r"of \S+:", "of NAME:", refusal) == f"35=9 434=2 {expected}"
     wire.ask(sell(2, 99, 1, listing))
     assert show(fix.drain(), *STATE) == ["150=F 39=2 11=a 38=10 14=10 151=0 6=1.00"]
 
