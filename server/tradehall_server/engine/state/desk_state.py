@@ -31,6 +31,7 @@ def outline_desk(exchange: Exchange) -> Plain:
             for trader in traders
             if trader.reported_trades
         ],
+        "traders": sorted(desk.traders),
         "owners": {key: plain for key, plain in owners if plain != _UNTOUCHED},
         "alerts": list(desk.alerts),
         "marking_ns": desk.agenda.marking_ns,
@@ -52,11 +53,7 @@ def load_desk(exchange: Exchange, plain: Plain) -> None:
     for trader_id, trades in plain["reported_trades"]:
         traders[trader_id].reported_trades = OrderedDict((tuple(k), tuple(v)) for k, v in trades)
     desk_setup.adopt_groups(exchange)
-    for trader in traders.values():
-        if trader.name in desk.memberships or f"id:{trader.trader_id}" in plain["owners"]:
-            desk_setup.link(exchange, [trader], must_own=True)
-        else:
-            desk_setup.follow_limits(exchange, trader)
+    desk_setup.link(exchange, [traders[each] for each in plain["traders"]], must_own=True)
     for book, exposures in desk.agenda.reviews.items():  # they were made before the snapshot
         book.needs_review = False
         for exposure in exposures:

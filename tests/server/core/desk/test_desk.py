@@ -289,6 +289,13 @@ def test_a_day_begins_at_the_open_or_else_at_midnight():
     assert desk.buy("ann", 1, 40) == Reason.CLOSE_ONLY, "a midnight within a session begins no day"
 
 
+def test_a_trader_who_was_reopened_is_still_under_the_desk_after_a_snapshot():
+    desk = Desk()
+    for close_only in (True, False):
+        desk.apply(commands.SetCloseOnly(desk.trader().trader_id, close_only))
+    assert [owner.name for owner in desk.trader().owners] == ["ann"]
+
+
 def test_a_bust_can_cause_a_loss():
     desk = Desk("max_loss = 500")
     desk.trade("ann", "bob", 100, 50)
