@@ -66,6 +66,39 @@ def test_the_statistics_of_a_run_that_can_be_worked_out(multiplier):
     assert result.warnings == []
 
 
+def test_an_instrument_with_digits_of_its_own():
+    Path("venue.toml").write_text(
+        '[[instruments]]\nlisting_id = 1\nname = "COIN"\ntick = "0.000001"\nlot = "0.001"\n'
+    )
+
+    async def seller(client):
+        await client.sell("COIN", "0.003", "1.000001")
+        await client.sell("COIN", "0.001", "1.000003")
+
+    async def buyer(client):
+        await client.sleep(1)
+        await client.buy("COIN", "0.004", "2")
+
+    result = backtest([seller, buyer], venue="venue.toml", duration=2, pace=0)
+    assert (result.fills[0].quantity, result.fills[0].price) == (0.003, 1.000001)
+    told = json.loads(result.to_json())["traders"]["buyer"]
+    assert (told["volume"], told["profit"]) == ("0.004", "0.000000006")
+
+
+async def test_the_same_bot_runs_on_a_live_venue(tradehall_venue):
+    async def bot(client):
+        await client.sell(1, 5, "10")
+        await client.sleep_until(await client.venue_time())
+        await client.buy(1, 2, MARKET)
+        seen.append(await client.open_orders())
+
+    seen = []
+    backtest(bot, duration=1, pace=0)
+    async with tradehall_venue.connect("bot") as client:
+        await bot(client)
+    assert seen[0] == seen[1] != []
+
+
 def test_each_fate_of_an_order_is_a_row():
     async def bot(client):
         order = await client.buy(1, 5, "9")
