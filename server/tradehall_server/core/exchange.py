@@ -118,13 +118,13 @@ class Exchange:
 
     def modify(self, trader: Trader, order_id: u64, quantity: i64) -> None:
         rate = self.risk.count_message(trader)
-        order = self._find(trader, order_id)
+        order = self._find_to_change(trader, order_id)
         if order is not None:
             self._resubmit(order, quantity, order.price, rate)
 
     def replace(self, trader: Trader, order_id: u64, quantity: i64, price: i64) -> None:
         rate = self.risk.count_message(trader)
-        order = self._find(trader, order_id)
+        order = self._find_to_change(trader, order_id)
         if order is not None:
             self._resubmit(order, quantity, price, rate)
 
@@ -132,7 +132,7 @@ class Exchange:
         self, trader: Trader, order_id: u64, quantity: i64, price: i64, stop_price: i64
     ) -> None:
         reason = self.risk.count_message(trader)
-        order = self._find(trader, order_id)
+        order = self._find_to_change(trader, order_id)
         if order is None:
             return
         conditions = order.conditions
@@ -346,6 +346,13 @@ class Exchange:
         if order is None:
             self._respond(order_id, UNKNOWN_ORDER_ID)
             self.reporter.request_rejected(trader, 0, order_id, 0, UNKNOWN_ORDER_ID)
+        return order
+
+    def _find_to_change(self, trader: Trader, order_id: u64) -> Order | None:
+        order = self._find(trader, order_id)
+        if order is not None and order.is_dormant():
+            self._answer(order, Reason.WAITS_FOR_ENTRY)
+            return None
         return order
 
     def _resubmit(self, order: Order, quantity: i64, price: i64, rate_verdict: i64) -> None:

@@ -24,6 +24,10 @@ _OPTIONAL = frozenset(
     [
         *("order_type", "time_in_force", "self_trade", "reason", "trade_id", "exchange_order_id"),
         *("stop_price", "trail_amount", "trail_percent", "expires_at", "peak", "hidden"),
+        *("reduce_only", "takes_profit", "take_profit_price", "is_dormant", "entry_order_id"),
+        *("exit_quantity", "exit_side", "exit_time_in_force", "exit_expires_at"),
+        *("exit_reduce_only", "profit_order_id", "profit_order_type", "profit_price"),
+        *("loss_order_id", "loss_stop_price", "loss_limit_price"),
     ]
 )
 

@@ -55,7 +55,7 @@ class TradingInterception(Interception):
         trader_id = self._trader.trader_id
         head = (trader_id, isinstance(requester, Stream), frame.hex())
         terms, sender = read_entry(frame), self._channel.origin
-        origin = (sender.port, sender.client_id, sender.stop_client_id)
+        origin = (sender.port, sender.client_id, sender.stop_client_id, sender.profit_client_id)
         if (terms or self._can_be_refused) and (rule := self.fire(Do.REJECT)):
             self._entrance.arrange(Refuse(*head, int(rule.reason or 0), origin), requester)
             return True

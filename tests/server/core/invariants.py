@@ -42,11 +42,19 @@ def _check_exposure(trader):
         assert bool(other_leg) == bool(order.conditions and order.conditions.has_other_leg)
         if other_leg:
             assert (other_leg.other_leg(), other_leg.quantity) == (order, order.quantity)
-        if not other_leg or order.exchange_id < other_leg.exchange_id:
+        if order.is_dormant():
+            _check_dormant(order)
+        elif not other_leg or order.exchange_id < other_leg.exchange_id:
             exposure[order.position, order.side] += order.quantity
     for position in trader.positions.values():
         assert position.open_buy == exposure[position, Side.BUY]
         assert position.open_sell == exposure[position, Side.SELL]
+
+
+def _check_dormant(order):
+    """Its entry is open, unless it has filled and the exit awaits its turn."""
+    if order.level is not order.position.book.stops.triggered:
+        assert order in order.position.trader.orders.get(order.conditions.linked_id).exits()
 
 
 def _check_money(exchange, trader):
@@ -84,7 +92,7 @@ def _value_of_priced_buys(trader):
     """A pair needs what its dearer leg does."""
     values = Counter()
     for order in trader.orders.values():
-        if order.side == Side.BUY:
+        if order.side == Side.BUY and not order.is_dormant():
             stop_price = order.current_conditions().stop_price if order.conditions else 0
             price = order.price if order.order_type == OrderType.LIMIT else stop_price
             pair = min(order.exchange_id, (order.other_leg() or order).exchange_id)
@@ -104,7 +112,7 @@ def _check_indexes(book, orders):
 
 def _check_levels(book):
     """Returns the orders in them."""
-    levels = [book.stops.triggered, book.parked, book.stops.trailing]
+    levels = [book.stops.triggered, book.parked, book.stops.trailing, book.stops.dormant]
     counts = {
         SHOWN: book.shown_orders,
         HIDDEN: book.hidden_orders,

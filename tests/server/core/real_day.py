@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
-from tests.server.core.trading_day import TradingDay
+from tests.server.core.trading_day import BracketDay
 from tests.server.core.traffic import LISTINGS
 from tradehall_protocol import EnterOrder, SpendOrder
 from tradehall_protocol.wire.prices import to_text
@@ -17,7 +17,7 @@ FEES = (
 )
 
 
-class RealDay(TradingDay):
+class RealDay(BracketDay):
     """A price is about 1, so that each asset is soon short. A lot of 1 is 0.01."""
 
     def __init__(self, random, has_pairs, lot=1):

@@ -8,7 +8,7 @@ import pytest
 from tests.server.core.invariants import orders_in
 from tests.server.core.reference.requests import Reference
 from tests.server.core.stepped_venue import SteppedVenue
-from tests.server.core.trading_day import MS, TradingDay
+from tests.server.core.trading_day import MS, BracketDay
 from tests.server.core.traffic import LISTINGS, random_request
 from tradehall_protocol import Side
 from tradehall_server.core.matching.auction import Auction
@@ -22,8 +22,8 @@ DAYS = int(os.environ.get("TRADEHALL_TEST_DAYS", "25"))
 def test_every_event_and_every_queue_agrees(kind):
     for seed in range(DAYS):
         random = Random(f"{kind} {seed}")
-        day = TradingDay(random, *random.choice([(1, 1), (5, 10)] if kind != "plain" else [(1, 1)]))
-        day = TradingDay.extreme(random) if kind == "extreme" else day
+        day = BracketDay(random, *random.choice([(1, 1), (5, 10)] if kind != "plain" else [(1, 1)]))
+        day = BracketDay.extreme(random) if kind == "extreme" else day
         rules = random_rules(day, with_notional=kind != "extreme")
         venue, reference = SteppedVenue.open(rules), Reference(rules)
         reference.now = venue.now_ns
@@ -84,6 +84,7 @@ def view(book):
     queues = [book.levels_by_priority(side) for side in Side] + [
         [book.stops.triggered],
         [book.parked],
+        [book.stops.dormant],
     ]
     stops = orders_in(level for side in Side for level in book.stops.ladder(side).levels())
     stops += book.stops.trailing.orders()
@@ -97,7 +98,7 @@ def view(book):
 def naive_view(reference, listing_id):
     listing, price = reference.listings[listing_id], reference.auction_price(listing_id)
     queues = [reference.queue(listing_id, side) for side in Side]
-    queues += [reference.at(listing_id, place) for place in ("triggered", "parked")]
+    queues += [reference.at(listing_id, place) for place in ("triggered", "parked", "dormant")]
     return (
         (listing.phase, listing.call_ends_at, listing.last_price, price),
         [[(o.exchange_id, o.quantity, o.reserve) for o in each] for each in queues],

@@ -10,7 +10,7 @@ import pytest
 
 from tests.server.core.invariants import check_invariants, open_orders, orders_in
 from tests.server.core.stepped_venue import Listener, SteppedVenue
-from tests.server.core.trading_day import MS, TradingDay
+from tests.server.core.trading_day import MS, BracketDay
 from tests.server.core.traffic import LISTINGS
 from tradehall_protocol import (
     PRICE_SCALE,
@@ -44,7 +44,7 @@ def days(**rules):
     """A third of them have extreme values."""
     for seed in range(DAYS):
         random = Random(seed)
-        day = TradingDay(random) if seed % 3 else TradingDay.extreme(random)
+        day = BracketDay(random) if seed % 3 else BracketDay.extreme(random)
         notional = random.choice([0, 900]) if seed % 3 else 0
         limits = Limits(60 * day.lot, 60 * day.lot, max_order_notional=notional, max_open_orders=9)
         chosen = {
@@ -96,6 +96,8 @@ def test_the_books_add_up_and_a_snapshot_goes_on_identically(risk_only):
 @pytest.mark.parametrize("risk_only", [False, True])
 def test_a_refusal_changes_nothing(risk_only):
     for day, venue in days(risk_only=risk_only):
+        for trader in venue.exchange.traders.values():
+            trader.history = None  # which would remember the refusal
         for _ in range(STEPS // 4):
             act(day, venue)
             act(day, venue)

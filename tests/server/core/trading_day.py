@@ -1,15 +1,19 @@
 """Random instruments, requests and operator's commands that use every term of a trading day."""
 
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 
 from tests.server.core.traffic import LISTINGS, random_request
 from tradehall_protocol import (
+    BracketOrder,
     ConditionalOrder,
     EnterOrder,
     OneCancelsOther,
     Phase,
     ReplaceOrder,
     ReplaceStopOrder,
+    Side,
+    TakeProfitOrder,
+    TakeProfitPair,
     Trade,
 )
 from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY
@@ -18,8 +22,8 @@ from tradehall_server.engine.state.commands import SetHalted, SetPhase, SetVenue
 
 MS = 10**6
 PERCENT = 10_000
-_PRICES = ("price", "new_price", "stop_price", "new_stop_price", "stop_limit_price", "trail_amount")
-_QUANTITIES = ("quantity", "new_quantity", "peak")
+_PRICES = ("price", "trail_amount")  # the ends of their names
+_QUANTITIES = ("quantity", "peak")
 _WILD = (1, MAX_PRICE, MAX_PRICE + 1, 2**63 - 1, 2**63, 2**64 - 1)
 
 
@@ -56,8 +60,9 @@ class TradingDay:
             request = ReplaceStopOrder(request.order_id, request.new_quantity, price, self._price())
         if isinstance(request, Trade):
             return request
-        units = dict.fromkeys(_PRICES, self.tick) | dict.fromkeys(_QUANTITIES, self.lot)
         names = [each.name for each in fields(request)]
+        units = {name: self.tick for name in names if name.endswith(_PRICES)}
+        units |= {name: self.lot for name in names if name.endswith(_QUANTITIES)}
         changes = {name: getattr(request, name) * units[name] for name in names if name in units}
         if changes and random.random() < 0.04:
             others = [name for name in names if name in ("trail_percent", "expires_at")]
@@ -90,8 +95,45 @@ class TradingDay:
             "peak": (0.3, random.randint(1, 4)),
             "hidden": (0.15, 1),
         }
-        terms |= {name: value for name, (p, value) in chances.items() if random.random() < p}
-        return ConditionalOrder(*head, **terms)
+        return ConditionalOrder(*head, **terms | self._some_of(chances))
+
+    def _some_of(self, chances):
+        return {name: value for name, (p, value) in chances.items() if self.random.random() < p}
 
     def _price(self):
         return self.random.randint(97, 103)
+
+
+class BracketDay(TradingDay):
+    """With take-profits and brackets too, which no released venue takes."""
+
+    def _conditional(self, plain, now_ns):
+        request = super()._conditional(plain, now_ns)
+        random, terms = self.random, asdict(request)
+        if random.random() > 0.4:
+            return request
+        if isinstance(request, OneCancelsOther):
+            terms["price"] = random.choice([0, request.price])
+            return TakeProfitPair(**terms, take_profit_price=self._price())
+        if request.stop_price and random.random() < 0.6:
+            return TakeProfitOrder(**terms)
+        sign = 1 if request.side == Side.BUY else -1
+        profit, loss = (100 + each * random.randint(0, 3) for each in (sign, -sign))
+        chances = {
+            "exit_quantity": (0.2, random.randint(1, 12)),
+            "exit_side": (0.05, request.side),
+            "exit_time_in_force": (0.2, random.choice([1, 2, 3, 4, 4, 5])),
+            "exit_expires_at": (0.1, now_ns + random.randint(0, 9) * MS),
+            "has_profit_exit": (0.75, 1),
+            "profit_order_type": (0.2, 1),
+            "take_profit_price": (0.35, profit),
+            "has_loss_exit": (0.7, 1),
+            "loss_limit_price": (0.4, self._price()),
+        }
+        return BracketOrder(
+            **terms | self._some_of(chances),
+            profit_order_id=random.randrange(6, 30),
+            profit_price=profit,
+            loss_order_id=random.randrange(6, 30),
+            loss_stop_price=loss,
+        )

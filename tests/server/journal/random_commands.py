@@ -106,7 +106,7 @@ def _send_by_another_port(venue, day, trader):
         request = AmendOrder(request.order_id, total, price)
     channel = venue.channel_for(trader, port=random.choice([Port.FIX, Port.WEB]))
     with contextlib.suppress(MustWaitError):
-        channel.request(request, random.choice(["", "a", "é\udc80"]), random.choice("bc"))
+        channel.request(request, random.choice(["", "a", "é\udc80"]), random.choice("bc"), "d")
 
 
 def _execute(venue, command):

@@ -14,7 +14,7 @@ import pytest
 
 from tests.server.core.invariants import check_invariants
 from tests.server.core.real_day import RealDay
-from tests.server.core.trading_day import TradingDay
+from tests.server.core.trading_day import BracketDay
 from tests.server.journal.random_commands import act, random_rules
 from tradehall_server.core.admin.control import RefusedError
 from tradehall_server.engine.state import commands
@@ -77,7 +77,7 @@ class CrashingStore(LocalStore):
 class Simulation:
     def __init__(self, folder, seed):
         self.folder, self.risk_only = folder, seed % 6 == 5
-        self.day = TradingDay(Random(seed))
+        self.day = BracketDay(Random(seed))
         if seed % 3 == 1:
             self.day = RealDay(Random(seed), has_pairs=seed % 12 != 4)
         self.hashes = {}

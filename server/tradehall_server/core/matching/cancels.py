@@ -45,6 +45,8 @@ class BulkCancel:
     def covers(self, order: Order) -> bool:
         if self.side not in (0, order.side):
             return False
+        if self.reason == Reason.CLOSE_ONLY and order.is_dormant():
+            return False  # it is judged when it becomes active
         if self.day_orders_only and i64(order.time_in_force) != DAY:
             return False
         return self.listings is None or order.position.book.listing_id in self.listings

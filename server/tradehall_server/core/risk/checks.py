@@ -185,8 +185,6 @@ class Checks:
 
     def _check_new_quantity(self, order: Order, quantity: i64) -> i64:
         book = order.position.book
-        if order.is_dormant():
-            return Reason.WAITS_FOR_ENTRY
         if self._checks_remainders_apart and 0 <= quantity <= order.quantity:
             return book.check_remainder(quantity, order.quantity)
         return book.check_quantity(quantity)

@@ -9,7 +9,7 @@ from typing import Any
 
 from tradehall_server.core.rules import Group, Instrument, Limits, Rules
 
-PlainOrigin = tuple[int, str, str]  # the fields of an `Origin`
+PlainOrigin = tuple[int, str, str, str]  # the fields of an `Origin`
 
 
 @dataclass(slots=True)
@@ -216,7 +216,7 @@ class Refuse:
     in_session: bool  # as in Requests
     frame: str  # big-endian, in hex
     reason: int
-    origin: PlainOrigin = (0, "", "")
+    origin: PlainOrigin = (0, "", "", "")
 
 
 @dataclass(frozen=True, slots=True)
@@ -229,7 +229,7 @@ class EnterAgainstHouse:
     house_id: int
     quantity: int
     price: int
-    origin: PlainOrigin = (0, "", "")
+    origin: PlainOrigin = (0, "", "", "")
 
 
 @dataclass(frozen=True, slots=True)

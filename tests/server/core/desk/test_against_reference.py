@@ -9,7 +9,7 @@ from tests.server.core.desk.traffic import desk_limits, perhaps_reduce_only, ran
 from tests.server.core.invariants import check_invariants
 from tests.server.core.reference.desk import DeskReference
 from tests.server.core.stepped_venue import SteppedVenue
-from tests.server.core.trading_day import MS, TradingDay
+from tests.server.core.trading_day import MS, BracketDay
 from tests.server.core.traffic import LISTINGS
 from tradehall_protocol import ExecutionReport, Phase, Reason, Status, Trade
 from tradehall_server.core.rules import Limits, Rules
@@ -28,7 +28,7 @@ def test_every_event_agrees():
     reasons = Counter()
     for seed in range(DAYS):
         random = Random(seed)
-        day = TradingDay(random, *random.choice([(1, 1), (5, 10)]))
+        day = BracketDay(random, *random.choice([(1, 1), (5, 10)]))
         rules = random_rules(day)
         venue, reference = SteppedVenue.open(rules, traders=0), DeskReference(rules)
         venue, reference.now = reloaded(venue, seed), venue.now_ns
@@ -108,6 +108,7 @@ def in_any_order_of_closing(told):
 
     def place(message):
         is_cancel = isinstance(message, ExecutionReport) and message.status == Status.CANCELLED
-        return message.exchange_order_id if is_cancel and message.reason == Reason.CLOSE_ONLY else 0
+        is_closing = is_cancel and message.reason in (Reason.CLOSE_ONLY, Reason.ENTRY_NOT_FILLED)
+        return message.exchange_order_id if is_closing else 0
 
     return {trader_id: sorted(each, key=place) for trader_id, each in told.items()}

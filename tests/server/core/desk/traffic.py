@@ -1,6 +1,6 @@
 """Random limits, groups and requests for the risk desk, in a `TradingDay`'s units."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from tests.server.core.trading_day import PERCENT
 from tests.server.core.traffic import LISTINGS
@@ -34,6 +34,9 @@ def random_group(day, accounts):
 
 def perhaps_reduce_only(random, request):
     if random.random() < 0.35:
+        for name in ("reduce_only", "exit_reduce_only"):
+            if hasattr(request, name):
+                return replace(request, **{name: 1})
         if isinstance(request, EnterOrder | ConditionalOrder):
             return ReduceOnlyOrder(**asdict(request))
         if isinstance(request, OneCancelsOther):

@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 from benchmarks.harness.venue import open_venue
-from tests.server.core.trading_day import TradingDay
+from tests.server.core.trading_day import BracketDay
 from tests.server.journal.random_commands import act
 from tradehall_protocol import DeleteOrder, NewOrder, OrderState, Port, Side, Status
 from tradehall_server.core.records import recorder, search
@@ -127,10 +127,10 @@ class Tally(ReportSink):
         assert report.filled == self.filled[order]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(1, 4))
 def test_records_agree_with_the_reports_of_a_random_day(seed, monkeypatch):
     monkeypatch.setattr("tests.server.journal.random_commands._random_directory_change", _nothing)
-    venue, day, tally = open_venue(accounts={"ann": NO_LIMITS}), TradingDay(Random(seed)), Tally()
+    venue, day, tally = open_venue(accounts={"ann": NO_LIMITS}), BracketDay(Random(seed)), Tally()
     venue.account_stream("ann").listeners.append(tally)
     for _ in range(400):
         act(venue, day)

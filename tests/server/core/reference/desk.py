@@ -1,12 +1,8 @@
 """What the risk desk does to orders: it cuts those that reduce, and cancels after a loss."""
 
-from dataclasses import asdict
 
 from tests.server.core.reference.desk_verdicts import DeskVerdicts
-from tests.server.core.reference.requests import legs_of
-from tests.server.core.reference.state import Order
 from tradehall_protocol import Phase, Reason, SelfTrade, Side, Status, TimeInForce, Trade
-from tradehall_protocol.wire.requests import ReduceOnlyOrder, ReduceOnlyPair
 
 
 class DeskReference(DeskVerdicts):
@@ -18,12 +14,6 @@ class DeskReference(DeskVerdicts):
 
     def handle(self, trader, request):
         match request:
-            case ReduceOnlyOrder():
-                order = Order(trader, **asdict(request), reduce_only=True)
-                self.enter(self.faults_of_new(order), order)
-            case ReduceOnlyPair():
-                legs = legs_of(trader, **asdict(request), reduce_only=True)
-                self.enter(self.faults_of_pair(*legs), *legs)
             case Trade(listing_id, trade_id, quantity, price):
                 self.report_trade(trader, listing_id, trade_id, quantity, price)
             case _:
@@ -70,9 +60,8 @@ class DeskReference(DeskVerdicts):
             self.doom(trader)
 
     def doom(self, trader):
-        self.doomed += [
-            o for o in self.by_entry() if o.trader == trader and not self.is_closing(o, 0)
-        ]
+        own = [o for o in self.by_entry() if o.trader == trader and not o.is_dormant]
+        self.doomed += [o for o in own if not self.is_closing(o, 0)]
 
     def cancel_doomed(self):
         for order in sorted(self.doomed, key=lambda order: order.exchange_id):
@@ -159,10 +148,10 @@ class DeskReference(DeskVerdicts):
         return not faults
 
     def review(self, listing_id):
-        for order in reversed(list(self.by_entry())):
+        for order in reversed([o for o in self.by_entry() if not o.is_dormant]):
             key = (order.trader, listing_id, order.side)
             while order.listing_id == listing_id and order.reduce_only and order.quantity:
-                counted = (o for o in self.side_of(*key) if not (o.other_leg and o.is_stop))
+                counted = (o for o in self.side_of(*key) if o.is_counted)
                 excess = sum(o.quantity for o in counted if o.reduce_only) - self.closable(*key)
                 if excess <= 0:
                     break
@@ -181,7 +170,9 @@ class DeskReference(DeskVerdicts):
             triggered = self.at(listing_id, "triggered")
             if not triggered or listing.halted or listing.phase == Phase.CLOSED:
                 return
-            if self.passes_again(triggered[0]):
+            if triggered[0].is_dormant:
+                self.activate(triggered[0])
+            elif self.passes_again(triggered[0]):
                 self.place(triggered[0])
 
     def uncross(self, listing_id):

@@ -42,7 +42,7 @@ class Figures(Reference):
 
     def open_on(self, trader, listing_id, side):
         orders = self.side_of(trader, listing_id, side)
-        return sum(o.quantity for o in orders if not (o.other_leg and o.is_stop))
+        return sum(o.quantity for o in orders if o.is_counted)
 
     def closable(self, trader, listing_id, side):
         return max(0, self.net[trader, listing_id] * (-1 if side == Side.BUY else 1))
@@ -67,7 +67,7 @@ class Figures(Reference):
     def value(self, trader, listing_id, side):
         """A pair counts as its dearer leg."""
         orders = self.side_of(trader, listing_id, side)
-        counted = (o for o in orders if not (o.other_leg and o.is_stop))
+        counted = (o for o in orders if o.is_counted)
         return sum(o.quantity * max(price_of(o), price_of(o.other_leg or o)) for o in counted)
 
     def money(self, owner, order, more):
@@ -120,6 +120,7 @@ class DeskVerdicts(Figures):
         others = list(super().faults_of_terms(order, added))
         yield from (reason for reason in others if reason in OF_THE_MARKET)
         before, owners = self.find(order.trader, order.order_id), self.owners(order.trader)
+        before = None if order.is_dormant else before
         may_short = all(self.limits_of(owner, order.listing_id).may_short for owner in owners)
         order.reduce_only |= not (before or may_short or order.side == Side.BUY)
         is_closing = self.is_closing(order, added)

@@ -89,11 +89,14 @@ class Matching(State):
         self.last_trade_id += 1
         for order, liquidity in ((incoming, Liquidity.TAKER), (resting, Liquidity.MAKER)):
             order.quantity -= quantity
+            order.filled += quantity
             self.net[order.trader, order.listing_id] += order.sign * quantity
             self.report_fill(order, quantity, price, liquidity)
             self.cancel_other_leg(order)
             if order.quantity == 0:
                 self.remove(order)
+                for each in order.open_exits:
+                    self.move(each, "triggered")
             elif order.available <= 0:
                 self.rest(order, may_be_top=False)
 
@@ -138,10 +141,27 @@ class Matching(State):
             triggered = self.at(listing_id, "triggered")
             if not triggered or listing.halted or listing.phase == Phase.CLOSED:
                 return
-            if reason := next(self.faults_of_triggered(triggered[0]), None):
+            if triggered[0].is_dormant:
+                self.activate(triggered[0])
+            elif reason := next(self.faults_of_triggered(triggered[0]), None):
                 self.cancel(triggered[0], reason)
             else:
                 self.place(triggered[0])
+
+    def activate(self, first):
+        exits = list(filter(None, (first, first.other_leg)))
+        for order in exits:
+            if reason := next(self.faults_of_order(order), None):
+                self.cancel(order, reason)
+                return
+        for order in exits:
+            order.is_dormant = False
+            self.report(order, Status.REPLACED, order.quantity, reason=Reason.ENTRY_FILLED)
+        for order in (each for each in reversed(exits) if each.quantity):
+            if order.is_stop and order.is_reached_by(self.listings[order.listing_id].last_price):
+                self.fire(order)
+            else:
+                self.place(order)
 
     def faults_of_triggered(self, order):
         if self.is_over_notional(order):
@@ -152,12 +172,16 @@ class Matching(State):
         for stop in stops:
             if stop.trails and stop.sign * price < stop.sign * stop.best_seen:
                 follow(stop, price)
-        reached = [o for o in stops if o.sign * price >= o.sign * o.stop_price]
-        for stop in sorted(reached, key=lambda o: (o.side, o.sign * o.stop_price, o.exchange_id)):
-            stop.stop_price = stop.trail_amount = stop.trail_percent = 0
-            self.move(stop, "triggered")
-            self.report(stop, Status.REPLACED, stop.quantity, reason=Reason.STOP_TRIGGERED)
-            self.cancel_other_leg(stop)
+        reached = [o for o in stops if o.is_reached_by(price)]
+        reached.sort(key=lambda o: (-o.stop_sign, o.stop_sign * o.stop_price, o.exchange_id))
+        for stop in reached:
+            self.fire(stop)
+
+    def fire(self, stop):
+        stop.stop_price = stop.trail_amount = stop.trail_percent = stop.takes_profit = 0
+        self.move(stop, "triggered")
+        self.report(stop, Status.REPLACED, stop.quantity, reason=Reason.STOP_TRIGGERED)
+        self.cancel_other_leg(stop)
 
 
 def follow(stop, price):

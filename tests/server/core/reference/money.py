@@ -54,7 +54,11 @@ class ReferenceWithMoney(Reference):
         claims = Counter()
         for order in self.orders:
             is_known = order.side == Side.SELL or named_price(order) or with_estimates
-            if (order.trader, self.asset_spent(order)) == (trader, asset) and is_known:
+            if (
+                (order.trader, self.asset_spent(order)) == (trader, asset)
+                and is_known
+                and not order.is_dormant
+            ):
                 pair = min(order.exchange_id, (order.other_leg or order).exchange_id)
                 claims[pair] = max(claims[pair], self.claim(order))
         return claims.total()
@@ -117,11 +121,14 @@ class ReferenceWithMoney(Reference):
     def faults_of_terms(self, order, added):
         first = next(iter(super().faults_of_terms(order, added)), None)
         yield from when(first in _OF_THE_MARKET, first)
-        is_small = self.notional(order) < Fraction(self.terms(order).min_notional)
-        yield from when(is_small, Reason.NOTIONAL_TOO_SMALL)
+        yield from self.faults_of_smallness(order)
         yield from when(first, first)
-        if not order.exchange_id:
+        if order.is_dormant or not order.exchange_id:
             yield from self.faults_of_funds(order, self.need(order))
+
+    def faults_of_smallness(self, order):
+        is_small = self.notional(order) < Fraction(self.terms(order).min_notional)
+        return when(is_small, Reason.NOTIONAL_TOO_SMALL)
 
     def faults_of_change(self, order, changed, other_leg):
         yield from super().faults_of_change(order, changed, other_leg)

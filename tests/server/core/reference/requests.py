@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import asdict, replace
 
 from tests.server.core.reference.matching import follow, is_shown
+from tests.server.core.reference.orders import orders_of
 from tests.server.core.reference.state import Order
 from tests.server.core.reference.verdicts import Verdicts
 from tradehall_protocol import (
@@ -22,12 +23,10 @@ from tradehall_protocol import (
 class Reference(Verdicts):
     def handle(self, trader, request):
         match request:
-            case EnterOrder() | ConditionalOrder():
-                order = Order(trader, **asdict(request))
-                self.enter(self.faults_of_new(order), order)
-            case OneCancelsOther():
-                limit, stop = legs_of(trader, **asdict(request))
-                self.enter(self.faults_of_pair(limit, stop), limit, stop)
+            case EnterOrder() | ConditionalOrder() | OneCancelsOther():
+                orders = orders_of(trader, request)
+                judge = self.faults_of_new if len(orders) == 1 else self.faults_of_linked
+                self.enter(judge(*orders), *orders)
             case Trade(listing_id, trade_id, quantity):
                 self.respond(trader, trade_id)
                 self.net[trader, listing_id] += quantity
@@ -59,16 +58,21 @@ class Reference(Verdicts):
             return
         for order in orders:
             self.last_exchange_id = order.exchange_id = self.last_exchange_id + 1
-        for order in reversed(orders):
+        for order in (*orders[1:], first):
             asked = order.quantity
             if order.trails:
                 follow(order, self.listings[order.listing_id].reference)
-            self.place(order)
+            if order.is_dormant:
+                self.move(order, "dormant")
+            else:
+                self.place(order)
             if order.quantity == asked:
                 self.report(order, Status.NEW, asked)
         self.run_stops(first.listing_id)
 
     def amend(self, order, order_id, new_quantity, new_price=None, new_stop_price=None):
+        if order.is_dormant:
+            return self.refuse(order, Reason.WAITS_FOR_ENTRY)
         if new_stop_price is not None and (order.trails or not order.is_stop):
             return self.refuse(order, Reason.NOT_A_WAITING_STOP)
         changes = {"quantity": new_quantity}
@@ -88,6 +92,9 @@ class Reference(Verdicts):
         self.respond(order.trader, order_id)
         keeps_place = only_size and (self.rules.increase_keeps_place or not grows)
         self.change(order, changes)
+        for each in order.open_exits:
+            if each.sized_by_entry and each.quantity != order.filled + new_quantity:
+                self.change(each, {"quantity": order.filled + new_quantity})
         if other and other.quantity != new_quantity:
             self.change(other, {"quantity": new_quantity})
             if grows and not keeps_place:
@@ -105,11 +112,3 @@ class Reference(Verdicts):
     def refuse(self, order, reason):
         self.respond(order.trader, order.order_id, reason)
         self.report(order, Status.REQUEST_REJECTED, order.quantity, reason=reason)
-
-
-def legs_of(trader, stop_order_id, stop_price, stop_limit_price, **terms):
-    limit = Order(trader, **terms)
-    stop = replace(limit, order_id=stop_order_id, stop_price=stop_price, price=stop_limit_price)
-    stop.order_type = OrderType.LIMIT if stop_limit_price else OrderType.MARKET
-    limit.other_leg, stop.other_leg = stop, limit
-    return limit, stop

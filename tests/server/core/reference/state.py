@@ -34,12 +34,17 @@ class Order:
     peak: int = 0
     hidden: int = 0
     exchange_id: int = 0
-    place: str = ""  # "book", "stop", "triggered" or "parked", once it has one
+    place: str = ""  # "book", "stop", "triggered", "parked" or "dormant", once it has one
     reserve: int = 0
     best_seen: int = 0
     reduce_only: bool = False
     valued_at: int = 0  # of a market order, by the risk desk
     other_leg: "Order | None" = None
+    takes_profit: bool = False
+    exits: tuple = ()
+    is_dormant: bool = False
+    sized_by_entry: bool = False
+    filled: int = 0
 
     @property
     def sign(self):
@@ -60,6 +65,26 @@ class Order:
     @property
     def is_stop(self):
         return bool(self.stop_price) or self.trails
+
+    @property
+    def stop_sign(self):
+        """1 if it fires on a rise."""
+        return -self.sign if self.takes_profit else self.sign
+
+    @property
+    def is_stop_leg(self):
+        return bool(self.other_leg) and self.is_stop and not self.takes_profit
+
+    @property
+    def is_counted(self):
+        return not (self.is_dormant or self.is_stop_leg)
+
+    @property
+    def open_exits(self):
+        return [each for each in self.exits if each.place]
+
+    def is_reached_by(self, price):
+        return price and self.stop_sign * price >= self.stop_sign * self.stop_price
 
     @property
     def available(self):
@@ -127,6 +152,8 @@ class State:
         order.quantity = 0
         is_its_own = reason in (Reason.NONE, Reason.SELF_TRADE_PREVENTED)
         self.cancel_other_leg(order, Reason.CANCELLED_BY_OTHER_LEG if is_its_own else reason)
+        while order.open_exits:
+            self.cancel(order.open_exits[0], Reason.ENTRY_NOT_FILLED)
 
     def cancel_other_leg(self, order, reason=Reason.CANCELLED_BY_OTHER_LEG):
         if other := order.other_leg:

@@ -13,11 +13,18 @@ def when(condition, reason):
 
 class Verdicts(Auctions):
     def faults_of_new(self, order):
-        post_only = order.time_in_force == TimeInForce.POST_ONLY
-        yield from when(order.is_market and post_only, Reason.INVALID_TIME_IN_FORCE)
+        yield from faults_of_codes(order)
         yield from when(self.find(order.trader, order.order_id), Reason.DUPLICATE_ORDER_ID)
+        yield from self.faults_of_order(order)
+
+    def faults_of_order(self, order):
+        yield from self.faults_of_fields(order)
+        yield from self.faults_of_terms(order, order.quantity)
+
+    def faults_of_fields(self, order):
         yield from () if order.is_market else self.faults_of_price(order, order.price)
         yield from self.faults_of_quantity(order, order.quantity)
+        yield from when(order.takes_profit and not order.stop_price, Reason.INVALID_STOP_PRICE)
         yield from self.faults_of_stop(order) if order.is_stop else ()
         if order.peak or order.hidden:
             yield from when(order.is_market or order.is_immediate, Reason.HIDDEN_SIZE_CANNOT_REST)
@@ -31,16 +38,32 @@ class Verdicts(Auctions):
             too_late = order.expires_at >= 2**63 - 1
             yield from when(at_once or has_an_end or too_late, Reason.EXPIRY_NOT_ALLOWED)
             yield from when(order.expires_at <= self.now, Reason.EXPIRY_PASSED)
-        yield from self.faults_of_terms(order, order.quantity)
 
-    def faults_of_pair(self, limit, stop):
-        lasts = limit.time_in_force in (TimeInForce.GOOD_TILL_CANCELLED, TimeInForce.DAY)
-        yield from when(not lasts, Reason.TIME_IN_FORCE_NOT_FOR_STOP)
-        yield from when(limit.order_id == stop.order_id, Reason.DUPLICATE_ORDER_ID)
-        yield from when(not stop.stop_price, Reason.INVALID_STOP_PRICE)
-        yield from self.faults_of_new(limit)
-        yield from self.faults_of_new(stop)
-        yield from faults_of_legs(limit, stop)
+    def faults_of_linked(self, *orders):
+        """A pair, or an entry and its exits."""
+        first, stop = orders[-2:]
+        yield from faults_of_codes(orders[0])
+        lasts = first.time_in_force in (TimeInForce.GOOD_TILL_CANCELLED, TimeInForce.DAY)
+        yield from when(first.other_leg and not lasts, Reason.TIME_IN_FORCE_NOT_FOR_STOP)
+        ids = {order.order_id for order in orders}
+        yield from when(len(ids) < len(orders), Reason.DUPLICATE_ORDER_ID)
+        yield from when(first.other_leg and not stop.stop_price, Reason.INVALID_STOP_PRICE)
+        for order in orders:
+            yield from self.faults_of_exit(order) if order.is_dormant else self.faults_of_new(order)
+        yield from faults_of_legs(first, stop) if first.other_leg else ()
+
+    def faults_of_exit(self, order):
+        yield from faults_of_codes(order)
+        cannot_wait = order.is_market and not order.is_stop
+        yield from when(order.other_leg and cannot_wait, Reason.INVALID_ORDER_TYPE)
+        yield from when(order.time_in_force == TimeInForce.AT_AUCTION, Reason.INVALID_TIME_IN_FORCE)
+        yield from when(self.find(order.trader, order.order_id), Reason.DUPLICATE_ORDER_ID)
+        yield from self.faults_of_fields(order)
+        yield from self.faults_of_smallness(order)
+        yield from when(self.is_over_notional(order), Reason.ORDER_NOTIONAL_EXCEEDED)
+
+    def faults_of_smallness(self, order):
+        return []
 
     def faults_of_change(self, order, changed, other_leg):
         """`changed` and `other_leg` are as they would be."""
@@ -49,7 +72,9 @@ class Verdicts(Auctions):
         yield from () if changed.is_market else self.faults_of_price(order, changed.price)
         yield from self.faults_of_quantity(order, changed.quantity)
         if other_leg:
-            yield from faults_of_legs(*sorted((changed, other_leg), key=lambda leg: leg.is_stop))
+            yield from faults_of_legs(
+                *sorted((changed, other_leg), key=lambda leg: leg.is_stop_leg)
+            )
             yield from when(self.is_over_notional(other_leg), Reason.ORDER_NOTIONAL_EXCEEDED)
         yield from when(0 < 10_000 * order.peak < changed.quantity, Reason.TOO_MANY_PEAKS)
         yield from self.faults_of_terms(changed, changed.quantity - order.quantity)
@@ -82,7 +107,7 @@ class Verdicts(Auctions):
 
     def faults_of_stop_price(self, order):
         last = self.listings[order.listing_id].last_price
-        is_reached = last and order.sign * last >= order.sign * order.stop_price
+        is_reached = order.is_reached_by(last) and not order.is_dormant
         yield from when(
             any(self.faults_of_price(order, order.stop_price)), Reason.INVALID_STOP_PRICE
         )
@@ -103,7 +128,7 @@ class Verdicts(Auctions):
     def faults_of_position(self, order, added):
         key = (order.trader, order.listing_id, order.side)
         own = [o for o in self.orders if (o.trader, o.listing_id, o.side) == key]
-        total = added + sum(o.quantity for o in own if not (o.other_leg and o.is_stop))
+        total = added + sum(o.quantity for o in own if o.is_counted)
         net = self.net[order.trader, order.listing_id]
         if order.side == Side.BUY:
             yield from when(
@@ -117,6 +142,11 @@ class Verdicts(Auctions):
         return next((o for o in self.orders if (o.trader, o.order_id) == (trader, order_id)), None)
 
 
-def faults_of_legs(limit, stop):
-    is_beyond = limit.sign * limit.price < limit.sign * stop.stop_price
+def faults_of_codes(order):
+    post_only = order.time_in_force == TimeInForce.POST_ONLY
+    return when(order.is_market and post_only, Reason.INVALID_TIME_IN_FORCE)
+
+
+def faults_of_legs(first, stop):
+    is_beyond = first.sign * (first.stop_price or first.price) < first.sign * stop.stop_price
     return when(not is_beyond, Reason.LIMIT_NOT_BEYOND_STOP)
