@@ -2,12 +2,13 @@
 
 from tradehall_client._api.blocking import LoopThread
 from tradehall_client._api.client import Connecting, join_simulation, listing_names
-from tradehall_client._api.orders import PairTerms, Terms
+from tradehall_client._api.orders import BracketTerms, PairTerms, Terms
 from tradehall_client._api.simulated import SimulatedVenue
 from tradehall_client._session.router import all_of
 from tradehall_client._session.settings import split_shards
 
 __all__ = [
+    "BracketTerms",
     "Connecting",
     "LoopThread",
     "PairTerms",

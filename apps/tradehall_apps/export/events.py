@@ -50,6 +50,10 @@ TERM_COLUMNS = (
     "time_in_force,self_trade,stop_price,trail_amount,trail_percent,peak,hidden,expires_at,"
     "other_leg_order_id"
 )
+BRACKET_COLUMNS = (
+    "time,trader,event,listing_id,order_id,exchange_order_id,take_profit_price,"
+    "entry_order_id,dormant"
+)
 PHASE_COLUMNS = "time,listing_id,instrument,phase,halted,call_ends_at"
 FILL_COLUMNS = "time,trader,event,trade_id,listing_id,order_id,side,price,quantity,liquidity,fee"
 TRANSFER_COLUMNS = "time,trader,event,amount"
@@ -58,6 +62,7 @@ TABLES = {
     "trades": TRADE_COLUMNS,
     "orders": ORDER_COLUMNS,
     "order_terms": TERM_COLUMNS,
+    "brackets": BRACKET_COLUMNS,
     "client_ids": CLIENT_ID_COLUMNS,
     "phases": PHASE_COLUMNS,
     "fills": FILL_COLUMNS,
@@ -110,15 +115,20 @@ class Export(Watcher):
 
     def write_terms(self, status: Status, order: Order) -> None:
         position, scale = order.position, order.position.book.scale
+        conditions = order.conditions or _NO_CONDITIONS
         row = (
             *(self._time(), self._name(position.trader.trader_id), status.name),
             *(position.book.listing_id, order.order_id, order.exchange_id, _SIDES[order.side]),
             *(scale.format_price(order.price), scale.format_quantity(order.quantity)),
             OrderType(order.order_type).name,
             *(TimeInForce(order.time_in_force).name, SelfTrade(order.self_trade).name),
-            *_condition_cells(order.conditions or _NO_CONDITIONS, scale),
+            *_condition_cells(conditions, scale),
         )
         self._write("order_terms", row)
+        if conditions.takes_profit or conditions.has_entry:
+            trigger = scale.format_price(conditions.stop_price) if conditions.takes_profit else ""
+            entry_id = conditions.linked_id if conditions.has_entry else ""
+            self._write("brackets", (*row[:6], trigger, entry_id, int(conditions.is_dormant)))
 
     def write_order_event(self, trader_id: int, *cells: object) -> None:
         self.order_event_count += self._is_in_range()
@@ -252,7 +262,7 @@ class _OrderRows(ReportSink):
 
 
 def _condition_cells(conditions: Conditions, scale: Scale) -> tuple[object, ...]:
-    prices = (conditions.stop_price, conditions.trail_amount)
+    prices = (0 if conditions.takes_profit else conditions.stop_price, conditions.trail_amount)
     return (
         *(scale.format_price(price) if price else "" for price in prices),
         format_price(conditions.trail_percent) if conditions.trail_percent else "",

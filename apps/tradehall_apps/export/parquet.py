@@ -14,10 +14,10 @@ _NUMBERS = frozenset(
     [
         *("price", "quantity", "leaves_quantity", "fee", "amount", "stop_price", "trail_amount"),
         *("trail_percent", "peak", "cash", "available", "equity", "realized", "unrealized"),
-        *("fees", "net", "average_cost", "last_price"),
+        *("fees", "net", "average_cost", "last_price", "take_profit_price"),
     ]
 )
-_FLAGS = frozenset(["hidden", "halted", "reduce_only"])
+_FLAGS = frozenset(["hidden", "halted", "reduce_only", "dormant"])
 
 
 def convert(table: Path, out: BinaryIO) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Awaitable, Callable, Iterable
 
 from tradehall_apps.terminal import display, words
 from tradehall_client import Client, LocalError, Outcome, Reason, Side
-from tradehall_client.toolkit import PairTerms, Terms
+from tradehall_client.toolkit import BracketTerms, PairTerms, Terms
 from tradehall_protocol.wire.broken_rules import BROKEN_RULES
 from tradehall_protocol.wire.prices import ungrouped
 
@@ -23,6 +23,10 @@ USAGE = {
     "oco": (
         "buy|sell LISTING QUANTITY PRICE STOP [OPTION...]",
         "enter a limit and a stop, as a pair",
+    ),
+    "bracket": (
+        "buy|sell LISTING QUANTITY PRICE|market OPTION...",
+        "enter an order with exits: profit= or take=, loss=",
     ),
     "cancel": ("ORDER | all [LISTING] [buy|sell]", "cancel one order, or many"),
     "modify": ("ORDER QUANTITY", "set the open quantity"),
@@ -40,6 +44,8 @@ USAGE = {
     "quit": ("", "leave; so does Ctrl-D"),
 }
 _SIDES = {side.name.lower(): side for side in Side}
+_EXITS = {"profit_price", "take_profit_price", "loss_stop_price"}
+_OF_EXITS = {"stop_limit_price": "loss_limit_price", "reduce_only": "exit_reduce_only"}
 _ALIASES = {"exit": "quit", "?": "help", "clock": "time"}
 
 
@@ -72,7 +78,7 @@ class Commands:
         if reason not in BROKEN_RULES:
             return None
         name, *given = _split(line)
-        wanted = words.listing(given[1 if name.lower() == "oco" else 0])
+        wanted = words.listing(given[1 if name.lower() in ("oco", "bracket") else 0])
         if name.lower() in ("modify", "replace"):
             orders = await self._client.open_orders()
             wanted = next((each.listing_id for each in orders if each.order_id == wanted), "")
@@ -104,7 +110,12 @@ class Commands:
         )
         terms = await self._terms(options, Terms.__annotations__)
         outcome = await self._client.enter(*order, **terms)
-        is_stop = terms.keys() & {"stop_price", "trail_amount", "trail_percent"}
+        is_stop = terms.keys() & {
+            "stop_price",
+            "take_profit_price",
+            "trail_amount",
+            "trail_percent",
+        }
         waiting = f"waiting     order {outcome.order_id} enters when its stop is reached"
         return self._accepted(outcome) or (waiting if is_stop else None)
 
@@ -122,6 +133,20 @@ class Commands:
             raise _usage("oco")
         pair = await self._client.oco(_SIDES[side.lower()], *order, **terms)
         return f"paired      order {pair.order_id} with its stop, order {pair.stop_order_id}"
+
+    async def _bracket(
+        self, side: str, listing: str, quantity: str, price: str, *options: str
+    ) -> str:
+        order = (words.listing(listing), words.quantity(quantity), words.price(price))
+        allowed = [*BracketTerms.__annotations__, *_OF_EXITS]
+        given = await self._terms(options, allowed)
+        terms = {_OF_EXITS.get(name, name): value for name, value in given.items()}
+        if side.lower() not in _SIDES or not terms.keys() & _EXITS:
+            raise _usage("bracket")
+        entry = await self._client.bracket(_SIDES[side.lower()], *order, **terms)
+        exits = {"profit": entry.profit_order_id, "stop": entry.stop_order_id}
+        named = (f"its {name}, order {each}" for name, each in exits.items() if each is not None)
+        return f"bracketed   order {entry.order_id} with {', and '.join(named)}"
 
     async def _cancel(self, order: str, *filters: str) -> str | None:
         if order.lower() != "all":

@@ -61,6 +61,8 @@ def report_line(report: Report, names: Names, has_money: bool = False) -> str | 
         parts.append(charge if report.is_fill else f"{charge} returned")
     if report.reason == Reason.STOP_TRIGGERED:
         return f"triggered   {parts[0]}"
+    if report.reason == Reason.ENTRY_FILLED:
+        return f"active      {parts[0]}"
     if report.reason:
         parts.append(report.reason.text)
     return f"{_HEADLINES[report.status]:<11} {', '.join(parts)}"
@@ -93,12 +95,14 @@ def _terms(order: OpenOrder) -> list[str]:
     """As they are typed."""
     values = {
         "stop": order.stop_price,
+        "take": order.take_profit_price,
         "trail": f"{order.trail_percent.normalize():f}%"
         if order.trail_percent
         else order.trail_amount,
         "peak": order.peak or None,
         "expires": order.expires_at and moment(order.expires_at),
         "oco": order.other_leg_id,
+        "after": order.entry_order_id,
     }
     flags = [
         flag

@@ -25,10 +25,13 @@ FLAGS: dict[str, Keywords] = {
 # The options that take a value, and how help shows it.
 VALUES = {
     "stop": "PRICE",
+    "take": "PRICE (that sets off a take-profit)",
     "trail": "AMOUNT|PERCENT%",
     "peak": "QUANTITY",
     "expires": "30s|5m|2h|1d|16:30|ISO_TIME",
-    "limit": "PRICE (of an oco's stop)",
+    "limit": "PRICE (of an oco's or a bracket's stop)",
+    "profit": "PRICE (of a bracket's limit exit)",
+    "loss": "PRICE (of a bracket's stop exit)",
     "id": "N",
 }
 OPTION_NAMES = ", ".join([*FLAGS, *(f"{name}={value}" for name, value in VALUES.items())])
@@ -39,6 +42,13 @@ _SYNONYMS = {
     "gtt": "expires",
     "gtd": "expires",
     "until": "expires",
+}
+_PRICE_KEYWORDS = {
+    "stop": "stop_price",
+    "take": "take_profit_price",
+    "limit": "stop_limit_price",
+    "profit": "profit_price",
+    "loss": "loss_stop_price",
 }
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
@@ -102,10 +112,8 @@ def _term(name: str, value: str) -> Keywords:
             return {"order_id": number("order", value)}
         case "peak":
             return {"peak": quantity(value, "peak")}
-        case "stop":
-            return {"stop_price": ungrouped(value)}
-        case "limit":
-            return {"stop_limit_price": ungrouped(value)}
+        case _ if name in _PRICE_KEYWORDS:
+            return {_PRICE_KEYWORDS[name]: ungrouped(value)}
     if value.endswith("%"):
         return {"trail_percent": value.removesuffix("%")}
     return {"trail_amount": ungrouped(value)}

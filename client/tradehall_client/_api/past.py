@@ -85,6 +85,9 @@ class Order:
     expires_at: datetime | None
     reduce_only: bool
     other_leg_id: int | None
+    take_profit_price: Decimal | None
+    entry_order_id: int | None  # of a bracket's exit
+    is_dormant: bool
     fills: list[Fill] | None = None  # only `order` fetches them
 
 
@@ -100,6 +103,7 @@ class Candle:
 
 def to_order(row: OrderRow, fills: list[Fill] | None = None) -> Order:
     scale = _scale_of(row)
+    trigger = scale.price(row.stop_price) if row.stop_price else None
     return Order(
         listing_id=row.listing_id,
         order_id=row.order_id,
@@ -120,13 +124,16 @@ def to_order(row: OrderRow, fills: list[Fill] | None = None) -> Order:
         at_market=row.order_type == OrderType.MARKET,
         time_in_force=_code(TimeInForce, row.time_in_force),
         self_trade=_code(SelfTrade, row.self_trade),
-        stop_price=scale.price(row.stop_price) if row.stop_price else None,
+        stop_price=None if row.takes_profit else trigger,
         trail_amount=scale.price(row.trail_amount) if row.trail_amount else None,
         trail_percent=from_wire_price(row.trail_percent) if row.trail_percent else None,
         peak=0 if row.hidden else scale.quantity(row.peak) or None,
         expires_at=time_or_none(row.expires_at),
         reduce_only=bool(row.reduce_only),
         other_leg_id=row.other_leg_id if row.has_other_leg else None,
+        take_profit_price=trigger if row.takes_profit else None,
+        entry_order_id=row.entry_order_id if row.has_entry else None,
+        is_dormant=bool(row.is_dormant),
         fills=fills,
     )
 

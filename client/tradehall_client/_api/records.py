@@ -9,6 +9,7 @@ from decimal import Decimal
 from tradehall_protocol import (
     AssetRow,
     BalanceRow,
+    BracketTermsRow,
     FineBalanceRow,
     InstrumentRow,
     Liquidity,
@@ -58,6 +59,7 @@ class Outcome:
     cancelled_quantity: Quantity
     reason: Reason
     stop_order_id: int | None = None
+    profit_order_id: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,6 +105,8 @@ class OpenOrder:
     reserve: Quantity = 0
     expires_at: datetime | None = None
     other_leg_id: int | None = None
+    take_profit_price: Decimal | None = None
+    entry_order_id: int | None = None  # of an exit that is not yet active
 
 
 @dataclass(frozen=True, slots=True)
@@ -195,12 +199,18 @@ def to_open_order(row: OrderRow, scale_of: ScaleOf) -> OpenOrder:
     plain = (row.listing_id, row.order_id, Side(row.side), *size, row.exchange_order_id)
     if isinstance(row, OpenOrderRow):
         return OpenOrder(*plain)
+    trigger, takes_profit, entry_id = price_or_none(row.stop_price, scale), False, None
+    if isinstance(row, BracketTermsRow):
+        takes_profit = bool(row.takes_profit)
+        entry_id = row.entry_order_id if row.is_dormant else None
     return OpenOrder(
         *plain,
         at_market=row.order_type == OrderType.MARKET,
         time_in_force=TimeInForce(row.time_in_force),
         self_trade=SelfTrade(row.self_trade),
-        stop_price=price_or_none(row.stop_price, scale),
+        stop_price=None if takes_profit else trigger,
+        take_profit_price=trigger if takes_profit else None,
+        entry_order_id=entry_id,
         trail_amount=price_or_none(row.trail_amount, scale),
         trail_percent=price_or_none(row.trail_percent),
         peak=0 if row.hidden else scale.quantity(row.peak) or None,

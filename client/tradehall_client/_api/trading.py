@@ -8,7 +8,15 @@ from types import TracebackType
 from typing import Generic, Self, TypeVar, Unpack
 
 from tradehall_client._api.errors import LocalError, RejectedError
-from tradehall_client._api.orders import MARKET, PairTerms, Price, Size, SpendTerms, Terms
+from tradehall_client._api.orders import (
+    MARKET,
+    BracketTerms,
+    PairTerms,
+    Price,
+    Size,
+    SpendTerms,
+    Terms,
+)
 from tradehall_client._api.records import Listing, Quantity
 from tradehall_client._requests.arguments import checked_code
 from tradehall_client._requests.order_requests import (
@@ -65,6 +73,17 @@ class Trading(Generic[R]):
     ) -> R:
         """Enter a limit order and a stop, of which the first to trade or fire cancels the other."""
         return await self._sender.enter_pair(side, listing, quantity, price, stop_price, terms)
+
+    async def bracket(
+        self,
+        side: Side,
+        listing: Listing,
+        quantity: Size,
+        price: Price,
+        **terms: Unpack[BracketTerms],
+    ) -> R:
+        """Enter an order, and one or two exits that become active once it has filled whole."""
+        return await self._sender.enter_bracket(side, listing, quantity, price, terms)
 
     async def cancel(self, order_id: int) -> R:
         return await self._sender.amend(CancelRequest(order_id))

@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Sequence
 from typing import Final, final
 
-from tradehall_client._requests.order_requests import PairRequest
+from tradehall_client._requests.linked_requests import LinkedRequest
 from tradehall_client._session.session import Session
 
 # Automatic ids stay above every id in use below this, and so far short of 2**62.
@@ -32,14 +32,14 @@ class OrderIds:
             if len(self._shards) > _REMEMBERED_ORDERS:
                 self._shards.popitem(last=False)
 
-    def remember_pair(self, pair: PairRequest, session: Session) -> None:
-        """A stop leg with no id gets the next."""
-        if pair.stop_order_id == pair.call_id and not pair.has_chosen_id:
-            pair.call_id += 1
-        self.remember(pair.call_id, session)
-        if pair.stop_order_id is None:
-            pair.stop_order_id = self.next_id
-        self.remember(pair.stop_order_id, session)
+    def remember_linked(self, request: LinkedRequest, session: Session) -> None:
+        """Each order with no id gets the next."""
+        if request.call_id in request.other_ids.values() and not request.has_chosen_id:
+            request.call_id += 1
+        self.remember(request.call_id, session)
+        for name, chosen in list(request.other_ids.items()):
+            order_id = request.other_ids[name] = self.next_id if chosen is None else chosen
+            self.remember(order_id, session)
 
     def shard_of(self, order_id: int) -> Session | None:
         return self._shards.get(order_id) if self._only_shard is None else self._only_shard

@@ -8,7 +8,7 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64, mypyc_attr, u64
 
 from tradehall_client._api.errors import LocalError
-from tradehall_client._api.orders import MARKET, PairTerms, SpendTerms, Terms
+from tradehall_client._api.orders import MARKET, SpendTerms, Terms
 from tradehall_client._requests.arguments import (
     Unchecked,
     checked_above_zero,
@@ -25,12 +25,12 @@ from tradehall_protocol import (
     AmendOrder,
     ConditionalOrder,
     MassCancel,
-    OneCancelsOther,
     ReplaceStopOrder,
     Scale,
     SelfTrade,
     Side,
     SpendOrder,
+    TakeProfitOrder,
     TimeInForce,
     Trade,
     encode,
@@ -43,7 +43,6 @@ from tradehall_protocol.wire.requests import (
     MODIFY_ORDER_QUANTITY,
     REPLACE_ORDER,
     ReduceOnlyOrder,
-    ReduceOnlyPair,
     request_size,
     write_delete_order,
     write_enter_order,
@@ -55,7 +54,7 @@ from tradehall_protocol.wire.scale import PLAIN
 _OF_A_LATER_ORDER: Final = (codes.NEW, codes.REPLACED, codes.FILL, codes.PARTIAL_FILL)
 
 
-def _is_market(price: Unchecked) -> bool:
+def is_market(price: Unchecked) -> bool:
     return isinstance(price, str) and price == MARKET
 
 
@@ -73,7 +72,7 @@ class NewOrderRequest(Request):
         super().__init__(order_id, scale)
         # True while the caller knows nothing of the order's id.
         self.may_renumber = True
-        at_market = _is_market(price)
+        at_market = is_market(price)
         self.order_type: i64 = codes.MARKET if at_market else codes.LIMIT
         self.price: u64 = 0 if at_market else checked_price(price, scale)
         self.side: i64 = checked_code(Side, side)
@@ -86,6 +85,7 @@ class NewOrderRequest(Request):
         if terms:
             for name, value in terms.items():
                 self._set_term(name, value)
+            self._check_terms()
 
     def _set_term(self, name: str, value: Unchecked) -> None:
         if name == "time_in_force":
@@ -95,24 +95,30 @@ class NewOrderRequest(Request):
         elif name == "order_id":
             if value is not None:
                 self.call_id, self.may_renumber = checked_u64(value, "EnterOrder.order_id"), False
-        elif name == "reduce_only":
-            if not isinstance(value, bool):
-                raise LocalError(f"reduce_only must be True or False, not {value!r}")
-            if value:
-                self.reduce_only, self.conditions = True, self.conditions or {}
-                self.revision_3_feature = name
         elif name not in self._keywords():
             known = ", ".join(self._keywords())
             raise TypeError(f"unexpected keyword argument {name!r}; an order takes {known}")
+        elif name in ("reduce_only", "exit_reduce_only"):
+            if not isinstance(value, bool):
+                raise LocalError(f"{name} must be True or False, not {value!r}")
+            if value:
+                self.reduce_only, self.conditions = True, self.conditions or {}
+                self.revision_3_feature = name
         elif value is not None:
             self._set_condition(name, value)
+
+    def _check_terms(self) -> None:
+        if {"stop_price", "take_profit_price"} <= (self.conditions or {}).keys():
+            raise LocalError("give a stop_price or a take_profit_price; oco and bracket take both")
 
     def _keywords(self) -> Mapping[str, object]:
         return Terms.__annotations__
 
     def _set_condition(self, name: str, value: Unchecked) -> None:
         conditions = self.conditions = self.conditions or {}
-        if name == "expires_at":
+        if name == "take_profit_price":
+            self.revision_3_feature = name
+        if name.endswith("expires_at"):
             conditions[name] = checked_time_ns(value, name)
         elif name == "peak":
             conditions[name] = checked_quantity(value, name, self.scale)
@@ -148,7 +154,15 @@ class NewOrderRequest(Request):
         )
 
     def _as_conditional_order(self) -> ConditionalOrder:
-        return (ReduceOnlyOrder if self.reduce_only else ConditionalOrder)(
+        terms = dict(self.conditions or {})
+        kind: type[ConditionalOrder] = ReduceOnlyOrder if self.reduce_only else ConditionalOrder
+        if "take_profit_price" in terms:
+            kind = TakeProfitOrder
+            terms |= {"stop_price": terms.pop("take_profit_price"), "reduce_only": self.reduce_only}
+        return self._message(kind, terms)
+
+    def _message(self, kind: type[ConditionalOrder], terms: dict[str, int]) -> ConditionalOrder:
+        return kind(
             self.listing_id,
             self.call_id,
             self.quantity,
@@ -157,64 +171,11 @@ class NewOrderRequest(Request):
             self.order_type,
             self.time_in_force,
             self.self_trade,
-            **(self.conditions or {}),
+            **terms,
         )
 
     def describe(self) -> str:
         return f"order {self.call_id}"
-
-
-@final
-@mypyc_attr(acyclic=True)
-class PairRequest(NewOrderRequest):
-    """One cancels other. The request's id and outcome are those of the limit leg."""
-
-    def __init__(
-        self,
-        order_id: u64,
-        side: Unchecked,
-        quantity: Unchecked,
-        price: Unchecked,
-        stop_price: Unchecked,
-        terms: Mapping[str, object],
-        scale: Scale,
-    ) -> None:
-        if _is_market(price):
-            raise LocalError("a pair's price is that of its limit order, and cannot be MARKET")
-        self.stop_order_id: int | None = None
-        self.has_chosen_id = terms.get("order_id") is not None
-        super().__init__(order_id, side, quantity, price, terms, scale)
-        self._set_condition("stop_price", stop_price)
-
-    def _keywords(self) -> Mapping[str, object]:
-        return PairTerms.__annotations__
-
-    def _set_condition(self, name: str, value: Unchecked) -> None:
-        if name == "stop_order_id":
-            self.stop_order_id, self.may_renumber = checked_u64(value, name), False
-        else:
-            super()._set_condition(name, value)
-
-    def fit_first_revision(self) -> None:
-        raise too_old_for("one-cancels-other orders")
-
-    def stop_leg_id(self) -> int | None:
-        return self.stop_order_id
-
-    def write(self, out: BytesWriter) -> None:
-        assert self.stop_order_id is not None and self.conditions is not None
-        pair = (ReduceOnlyPair if self.reduce_only else OneCancelsOther)(
-            self.listing_id,
-            self.call_id,
-            self.quantity,
-            self.price,
-            self.side,
-            self.stop_order_id,
-            time_in_force=self.time_in_force,
-            self_trade=self.self_trade,
-            **self.conditions,
-        )
-        out.write(encode(pair))
 
 
 @final
@@ -294,7 +255,7 @@ class ReplaceStopRequest(Request):
         self.quantity = self.open = checked_quantity(
             quantity, "ReplaceStopOrder.new_quantity", scale
         )
-        self.price: u64 = 0 if _is_market(price) else checked_price(price, scale)
+        self.price: u64 = 0 if is_market(price) else checked_price(price, scale)
         self.stop_price = checked_above_zero(stop_price, "stop_price", scale)
 
     def fit_first_revision(self) -> None:

@@ -173,20 +173,26 @@ class Request(Call):
         self.finish(OutcomeUnknownError(text, order_id=self.call_id))
 
     def outcome(self, scale: Scale) -> Outcome:
-        reason, stop_id = to_reason(self.reason), self.stop_leg_id()
+        reason = to_reason(self.reason)
+        stop_id, profit_id = self.other_id("stop_order_id"), self.other_id("profit_order_id")
         if scale is PLAIN:
-            value = decimal_price(self.value)
+            left, value = int(self.open), decimal_price(self.value)
             return Outcome(
-                self.call_id, int(self.open), self.filled, value, self.cancelled, reason, stop_id
+                self.call_id, left, self.filled, value, self.cancelled, reason, stop_id, profit_id
             )
-        left, filled = scale.quantity(self.open), scale.quantity(self.filled)
-        value, cancelled = (
+        return Outcome(
+            self.call_id,
+            scale.quantity(self.open),
+            scale.quantity(self.filled),
             scale.amount(self.value * scale.unit_value),
             scale.quantity(self.cancelled),
+            reason,
+            stop_id,
+            profit_id,
         )
-        return Outcome(self.call_id, left, filled, value, cancelled, reason, stop_id)
 
-    def stop_leg_id(self) -> int | None:
+    def other_id(self, name: str) -> int | None:
+        """Of an order that came with it."""
         return None
 
     def describe(self) -> str:

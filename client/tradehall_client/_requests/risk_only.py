@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from tradehall_client._api.records import OrderRow
+from tradehall_client._requests.linked_requests import PairRequest
 from tradehall_client._requests.order_requests import (
     AmendRequest,
     CancelRequest,
     MassCancelRequest,
     ModifyRequest,
     NewOrderRequest,
-    PairRequest,
     ReplaceRequest,
     ReplaceStopRequest,
 )
@@ -44,7 +44,7 @@ class RiskOnlyOrders:
         """Follow a request, and set the quantity that it cancelled."""
         orders, order_id = self._orders, accepted.call_id
         match accepted:
-            case PairRequest(stop_order_id=int(stop_id)):
+            case PairRequest(other_ids={"stop_order_id": int(stop_id)}):
                 leg = (accepted.listing_id, accepted.side, accepted.open)
                 orders[order_id], orders[stop_id] = _Order(*leg, stop_id), _Order(*leg, order_id)
             case NewOrderRequest():

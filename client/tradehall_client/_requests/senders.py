@@ -12,11 +12,11 @@ from typing import Final, Generic, TypeVar, final
 from tradehall_client._api.errors import LocalError, RejectedError
 from tradehall_client._api.records import Outcome
 from tradehall_client._requests.arguments import Unchecked, checked_u64
+from tradehall_client._requests.linked_requests import BracketRequest, LinkedRequest, PairRequest
 from tradehall_client._requests.order_requests import (
     CancelRequest,
     ModifyRequest,
     NewOrderRequest,
-    PairRequest,
     SpendRequest,
     TradeRequest,
 )
@@ -76,10 +76,28 @@ class Sender(Generic[R]):
         route = await self._router.find_listing(listing)
         order_id, scale = self._order_ids.next_id, self._scales.of(route[0])
         request = PairRequest(order_id, side, quantity, price, stop_price, terms, scale)
+        return await self._submit_linked(request, listing, route)
+
+    async def enter_bracket(
+        self,
+        side: Unchecked,
+        listing: Unchecked,
+        quantity: Unchecked,
+        price: Unchecked,
+        terms: Mapping[str, object],
+    ) -> R:
+        if self.is_full():
+            await self.wait_for_room()
+        route = await self._router.find_listing(listing)
+        order_id, scale = self._order_ids.next_id, self._scales.of(route[0])
+        request = BracketRequest(order_id, side, quantity, price, terms, scale)
+        return await self._submit_linked(request, listing, route)
+
+    async def _submit_linked(self, request: LinkedRequest, listing: Unchecked, route: Route) -> R:
         session = _address(request, listing, route)
-        self._order_ids.remember_pair(request, session)
-        for leg_id in (int(request.call_id), request.stop_order_id or 0):
-            self._scales.remember(leg_id, route[0])
+        self._order_ids.remember_linked(request, session)
+        for order_id in request.all_ids():
+            self._scales.remember(order_id, route[0])
         return await self.submit(session, request)
 
     async def enter_for_amount(

@@ -21,11 +21,11 @@ from tradehall_client._api.records import (
     to_position,
 )
 from tradehall_client._requests.answers import order_rows_of, rows_of
+from tradehall_client._requests.linked_requests import LinkedRequest
 from tradehall_client._requests.order_ids import OrderIds
 from tradehall_client._requests.order_requests import (
     MassCancelRequest,
     NewOrderRequest,
-    PairRequest,
 )
 from tradehall_client._requests.request import Call, Question, Request
 from tradehall_client._session.directory import Directory, Route
@@ -230,10 +230,10 @@ class Router:
         is_known = self.directory.knows(call.listing) and not isinstance(call, MassCancelRequest)
         if is_known and call.scale != self.scales.of(call.listing_id):
             raise LocalError(f"the digits of {call.listing} changed while the venue was away")
-        if isinstance(call, PairRequest):
-            if call.may_renumber and taken_ids & {call.call_id, call.stop_order_id}:
-                call.call_id, call.stop_order_id = self.order_ids.next_id, None
-            self.order_ids.remember_pair(call, shard)
+        if isinstance(call, LinkedRequest):
+            if call.may_renumber and taken_ids & call.all_ids():
+                call.call_id, call.other_ids = self.order_ids.next_id, dict.fromkeys(call.other_ids)
+            self.order_ids.remember_linked(call, shard)
         elif isinstance(call, NewOrderRequest):
             if call.may_renumber and call.call_id in taken_ids:
                 call.call_id = self.order_ids.next_id

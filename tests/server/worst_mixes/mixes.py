@@ -6,12 +6,14 @@ Resting kinds and stop kinds each give the terms of order number `n`, of `size` 
 from tests.server.core.stepped_venue import Listener, SteppedVenue
 from tests.wire import buy, sell
 from tradehall_protocol import (
+    BracketOrder,
     Detail,
     MassCancel,
     OrderType,
     Phase,
     SelfTrade,
     Side,
+    TakeProfitOrder,
     TimeInForce,
     Trade,
 )
@@ -57,6 +59,17 @@ BUYS = {
     "at auction, blocked": lambda n, size: {"price": 2 * PRICE} | AT_AUCTION | CANCEL_INCOMING,
     "trailing": lambda n, size: {"trail_amount": 1 + n % 50, **AT_MARKET},
 }
+# Those of offers that are entries, and so all buys.
+EXITS = {
+    "pairs that rest": {"profit_price": 1, "has_loss_exit": 1, "loss_stop_price": 3 * PRICE},
+    "a chain of exits": {"profit_order_type": OrderType.MARKET},
+    "exits that cannot fill": {
+        "profit_price": 2 * PRICE,
+        "exit_quantity": 10**6,
+        "exit_time_in_force": TimeInForce.FILL_OR_KILL,
+    },
+    "take-profits that are reached": {"profit_price": 2 * PRICE, "take_profit_price": 2 * PRICE},
+}
 CHOICES = {
     "offers": list(OFFERS),
     "own_offers": list(OFFERS),
@@ -69,6 +82,7 @@ CHOICES = {
     "max_loss": [0, 1],
     "max_gross_notional": [0, 10**18],
     "reduces": [False, True],
+    "exits": [None, *EXITS],
     "is_pair": [False, False, True],
     "retained_order_events": [20, 200_000],
     "has_pending_cancels": [False, True],
@@ -79,6 +93,15 @@ CHOICES = {
 
 def _reducing_sell(order_id, quantity, price):
     return ReduceOnlyOrder(1, order_id, quantity, price, Side.SELL)
+
+
+def _offer_with_exits(order_id, quantity, price, **terms):
+    ids = {"profit_order_id": 2**32 + order_id, "loss_order_id": 2**33 + order_id}
+    return BracketOrder(1, order_id, quantity, price, Side.SELL, has_profit_exit=1, **ids, **terms)
+
+
+def _take_profit(order_id, quantity, price, **terms):
+    return TakeProfitOrder(1, order_id, quantity, price, Side.SELL, **terms)
 
 
 class Market:
@@ -110,6 +133,9 @@ class Market:
             self.venue.send(OTHER, Trade(1, 1, 20 * size, PRICE - 1))
             self._enter(OTHER, _reducing_sell, lambda n, _: {"price": PRICE + n % 5})
             self.venue.send(OTHER, Trade(1, 2, -19 * size, PRICE - 1))
+        if mix["exits"]:
+            self._enter(OTHER, _offer_with_exits, lambda n, _: EXITS[mix["exits"]])
+            self._enter(OTHER, _take_profit, lambda n, _: {"stop_price": PRICE + n % 9})
         self._enter(HOG, sell, OFFERS[mix["own_offers"]])
         self._enter(OTHER, sell, lambda n, _: {"trail_amount": PRICE // 2 + n, **AT_MARKET})
         for kind in (mix["buys"], mix["more_buys"]):

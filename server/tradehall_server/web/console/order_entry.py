@@ -1,5 +1,6 @@
 """The trader behind one console: its requests, its orders and positions, and its reports."""
 
+import itertools
 from collections import deque
 
 from tradehall_protocol import AmendOrder, DeleteOrder, MassCancel, Message, Port, Reason, Side
@@ -64,15 +65,15 @@ class OrderEntry(ReportSink):
         queries, record = self._entrance.queries, self._entrance.orders
         # Each order raises one of these, even if it is refused, and neither falls at a restart.
         count = queries.last_exchange_order_id() + record.last_number()
-        order_id = self._free_order_id(FIRST_WEB_ORDER_ID + count + 1)
-        stop_order_id = self._free_order_id(order_id + 1)
+        ids = itertools.count(FIRST_WEB_ORDER_ID + count + 1)
+        free_ids = (each for each in ids if not self._open_order(each))
         instrument = queries.described(fields.unsigned("listing_id"))
         now_ns = self._entrance.clock.read()
-        order = read_ticket(fields, order_id, stop_order_id, now_ns, instrument.scale)
+        order = read_ticket(fields, free_ids, now_ns, instrument.scale)
         exchange_order_id = queries.last_exchange_order_id() + 1
         self._submit(order, instrument)
         self._awaited = exchange_order_id
-        return {"order_id": str(order_id)} | self._outcome()
+        return {"order_id": str(order.order_id)} | self._outcome()
 
     def amend(self, fields: Fields) -> Json:
         """The quantity is the order's total, so a fill that overtakes this is not traded again."""
@@ -163,9 +164,3 @@ class OrderEntry(ReportSink):
 
     def _open_order(self, order_id: int) -> OpenOrder | None:
         return self._entrance.queries.open_order(self._channel, order_id) if self._channel else None
-
-    def _free_order_id(self, order_id: int) -> int:
-        """The first from this one on."""
-        while self._open_order(order_id):
-            order_id += 1
-        return order_id

@@ -1,12 +1,17 @@
 """The request that the console's order ticket stands for. The core judges its terms."""
 
+from collections.abc import Iterator
+
 from tradehall_protocol import (
+    BracketOrder,
     ConditionalOrder,
     EnterOrder,
     OneCancelsOther,
     OrderType,
     Scale,
     Side,
+    TakeProfitOrder,
+    TakeProfitPair,
     TimeInForce,
 )
 from tradehall_protocol.wire.requests import ReduceOnlyOrder, ReduceOnlyPair, SpendOrder
@@ -15,20 +20,20 @@ from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.network.json_fields import MAX_ID, Fields
 
 _PRICE_TERMS = ("stop_price", "trail_amount")
-_NOT_FOR_A_PAIR = ("order_type", "trail_amount", "trail_percent", "peak")
+_EXIT_PRICES = ("profit_price", "loss_stop_price", "loss_limit_price")
+_NOT_FOR_A_PAIR = ("order_type", "trail_amount", "trail_percent", "peak", *_EXIT_PRICES)
 ORDER_KEYS = (
     *("listing_id", "side", "quantity", "price", "order_type", "time_in_force", *_PRICE_TERMS),
     *("trail_percent", "peak", "expires_at_ms", "expires_in_ms", "oco", "stop_limit_price"),
-    *("reduce_only", "amount"),
+    *("reduce_only", "amount", "take_profit_price", *_EXIT_PRICES),
 )
 
 NewOrder = EnterOrder | ConditionalOrder | OneCancelsOther | SpendOrder
 
 
-def read_ticket(
-    fields: Fields, order_id: int, stop_order_id: int, now_ns: int, scale: Scale
-) -> NewOrder:
-    """`stop_order_id` is for the stop leg, if the ticket is for a pair."""
+def read_ticket(fields: Fields, order_ids: Iterator[int], now_ns: int, scale: Scale) -> NewOrder:
+    """It takes an id for each of its orders."""
+    order_id = next(order_ids)
     if "amount" in fields:
         return _read_spending(fields, order_id, scale)
     order_type = fields.code("order_type", OrderType) or OrderType.LIMIT
@@ -42,24 +47,51 @@ def read_ticket(
     if expires_at := _expiry_ns(fields, now_ns):
         terms["expires_at"] = expires_at
     time_in_force = fields.code("time_in_force", TimeInForce) or 0
+    reduces = int(bool(fields.switch("reduce_only")))
+    trigger = read_price(fields, "take_profit_price", scale)
     if fields.switch("oco"):
         fields.require("stop_price")
         for key in _NOT_FOR_A_PAIR:
             if key in fields:
                 raise fields.mistake(key, "does not go with oco")
         terms["stop_limit_price"] = read_price(fields, "stop_limit_price", scale)
-        pair = ReduceOnlyPair if fields.switch("reduce_only") else OneCancelsOther
-        return pair(*common, stop_order_id, time_in_force=time_in_force, **terms)
+        pair: type[OneCancelsOther] = ReduceOnlyPair if reduces else OneCancelsOther
+        if trigger:
+            pair, terms = (
+                TakeProfitPair,
+                terms | {"take_profit_price": trigger, "reduce_only": reduces},
+            )
+        return pair(*common, next(order_ids), time_in_force=time_in_force, **terms)
     if "stop_limit_price" in fields:
         raise fields.mistake("stop_limit_price", "goes only with oco")
     if "peak" in fields:
         terms["peak"] = read_quantity(fields, "peak", scale)
         terms["hidden"] = terms["peak"] == 0
-    if fields.switch("reduce_only"):
+    if any(key in fields for key in _EXIT_PRICES):
+        terms |= _read_exits(fields, order_ids, scale) | {"exit_reduce_only": reduces}
+        return BracketOrder(*common, order_type, time_in_force, **terms)
+    if trigger:
+        if "stop_price" in fields:
+            raise fields.mistake("take_profit_price", "goes with stop_price only in an oco")
+        terms |= {"stop_price": trigger, "reduce_only": reduces}
+        return TakeProfitOrder(*common, order_type, time_in_force, **terms)
+    if reduces:
         return ReduceOnlyOrder(*common, order_type, time_in_force, **terms)
     if terms or time_in_force > TimeInForce.POST_ONLY:
         return ConditionalOrder(*common, order_type, time_in_force, **terms)
     return EnterOrder(*common, order_type, time_in_force)
+
+
+def _read_exits(fields: Fields, order_ids: Iterator[int], scale: Scale) -> dict[str, int]:
+    """Here a take-profit's price is that of an exit, and not of the entry."""
+    terms = {key: read_price(fields, key, scale) for key in (*_EXIT_PRICES, "take_profit_price")}
+    if terms["profit_price"] or terms["take_profit_price"]:
+        terms |= {"has_profit_exit": 1, "profit_order_id": next(order_ids)}
+        terms["profit_order_type"] = OrderType.LIMIT if terms["profit_price"] else OrderType.MARKET
+    if terms["loss_stop_price"] or terms["loss_limit_price"]:
+        fields.require("loss_stop_price")
+        terms |= {"has_loss_exit": 1, "loss_order_id": next(order_ids)}
+    return terms
 
 
 def _read_spending(fields: Fields, order_id: int, scale: Scale) -> SpendOrder:

@@ -1,6 +1,5 @@
 """What the risk desk does to orders: it cuts those that reduce, and cancels after a loss."""
 
-
 from tests.server.core.reference.desk_verdicts import DeskVerdicts
 from tradehall_protocol import Phase, Reason, SelfTrade, Side, Status, TimeInForce, Trade
 

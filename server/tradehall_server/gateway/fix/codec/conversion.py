@@ -118,6 +118,9 @@ def _status_42(report: Message) -> str | None:
 
 
 def _order_type_42(report: Message) -> str | None:
+    if report[tags.ORD_TYPE] == "J":
+        # It has no order if touched, and a stop's type would name the wrong direction.
+        return "2" if tags.PRICE in report else "1"
     is_on_close = report.get(tags.TIME_IN_FORCE, "") == AT_THE_CLOSE
     return _TYPES_ON_CLOSE.get(report[tags.ORD_TYPE]) if is_on_close else None
 

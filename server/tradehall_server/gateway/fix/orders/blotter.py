@@ -246,18 +246,20 @@ class Blotter(ReportSink):
         text = with_figures(reason.text, breach) if reason else None
         self.send_report(order, exec_type, [(tags.TEXT, text)])
 
-    def _trigger(self, order: Order) -> None:
+    def _start_working(self, order: Order, reason: Reason) -> None:
         order.is_waiting = False
         why: Fields = [
             (tags.WORKING_INDICATOR, "Y"),
             (tags.EXEC_RESTATEMENT_REASON, _CHANGED_BY_VENUE),
-            (tags.TEXT, Reason.STOP_TRIGGERED.text),
+            (tags.TEXT, reason.text),
         ]
         self.send_report(order, exec_types.RESTATED, why)
 
     def _replace(self, order: Order, report: Report) -> None:
-        if report.reason and Reason(report.reason) is Reason.STOP_TRIGGERED:
-            self._trigger(order)
+        if report.reason == Reason.STOP_TRIGGERED or (
+            report.reason == Reason.ENTRY_FILLED and order.stop_price is None
+        ):
+            self._start_working(order, Reason(report.reason))
             return
         order.price, order.leaves = int(report.price) or None, report.leaves
         order.quantity = order.filled + order.leaves

@@ -10,7 +10,7 @@ from tradehall_protocol.wire.terms import Conditions
 from tradehall_server.gateway.fix.codec import exec_types, tags
 from tradehall_server.gateway.fix.codec.encoding import format_time
 from tradehall_server.gateway.fix.orders.blotter import Blotter, open_before
-from tradehall_server.gateway.fix.orders.order import TRAILING_STOP, Order
+from tradehall_server.gateway.fix.orders.order import IF_TOUCHED, TRAILING_STOP, Order
 from tradehall_server.gateway.fix.store.notes import DROP_COPY, Saved, load
 from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.queries import OpenOrder
@@ -74,9 +74,9 @@ def restore_blotters(entrance: Entrance) -> dict[str, Blotter]:
 def _copy_terms(source: OpenOrder, order: Order) -> None:
     conditions = source.conditions or Conditions()
     order.price = source.price or None
-    order.is_waiting = conditions.is_stop()
-    market, limit = ("3", "4") if order.is_waiting else ("1", "2")
-    order.order_type = limit if order.price else market
+    order.is_waiting = conditions.is_stop() or conditions.is_dormant
+    market, limit = ("3", "4") if conditions.is_stop() else ("1", "2")
+    order.order_type = IF_TOUCHED if conditions.takes_profit else limit if order.price else market
     order.post_only = source.time_in_force == TimeInForce.POST_ONLY
     order.time_in_force = _TIMES_IN_FORCE.get(source.time_in_force, "1")
     terms, scale = {}, source.instrument.scale

@@ -23,6 +23,7 @@ MAX_CHAIN: Final = 16
 # Buy, sell, sell short, and sell short exempt.
 SIDES: Final[dict[str, int]] = {"1": BUY, "2": SELL, "5": SELL, "6": SELL}
 SIDE_CODES: Final[dict[int, str]] = {BUY: "1", SELL: "2"}
+IF_TOUCHED: Final = "J"  # the OrdType of a take-profit
 # ExecInst
 POST_ONLY: Final = "6"
 TRAILING_STOP: Final = "a"
@@ -56,7 +57,7 @@ class Order(Row):
         self.filled = 0
         self.turnover = 0
         self.stop_price: int | None = None
-        self.is_waiting = False  # a stop, until it is triggered
+        self.is_waiting = False  # a stop until it is triggered, or an exit until it is active
         self.has_expired = False
         # By tag: those of its terms that few orders have and that no replace can change.
         self.conditions: dict[int, str] | None = None

@@ -6,7 +6,7 @@ from typing import Final
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
-from tradehall_protocol import ConditionalOrder, Reason, ReplaceStopOrder, encode
+from tradehall_protocol import ConditionalOrder, Reason, ReplaceStopOrder, TakeProfitOrder, encode
 from tradehall_protocol.wire import codes, requests
 from tradehall_protocol.wire.header import VERSION, write_prefix
 from tradehall_protocol.wire.scale import PLAIN
@@ -29,7 +29,13 @@ from tradehall_server.gateway.fix.orders.numbers import (
     read_quantity,
     read_stop_price,
 )
-from tradehall_server.gateway.fix.orders.order import POST_ONLY, SIDES, TRAILING_STOP, Order
+from tradehall_server.gateway.fix.orders.order import (
+    IF_TOUCHED,
+    POST_ONLY,
+    SIDES,
+    TRAILING_STOP,
+    Order,
+)
 from tradehall_server.gateway.fix.requests.refusals import UNSUPPORTED, RefusalError
 from tradehall_server.gateway.fix.requests.unsupported import HARMLESS, why_unsupported
 
@@ -42,8 +48,9 @@ _STOP: Final = "3"
 _STOP_LIMIT: Final = "4"
 _PEGGED: Final = "P"
 _PRICED: Final = (_LIMIT, _STOP_LIMIT, LIMIT_ON_CLOSE)
-_UNPRICED: Final = (_MARKET, _STOP, MARKET_ON_CLOSE)
-_STOPS: Final = (_STOP, _STOP_LIMIT, _PEGGED)
+_UNPRICED: Final = (_MARKET, _STOP, IF_TOUCHED, MARKET_ON_CLOSE)
+_STOPS: Final = (_STOP, _STOP_LIMIT, _PEGGED, IF_TOUCHED)
+_MAY_BE_PRICED: Final = (_PEGGED, IF_TOUCHED)
 
 _DAY: Final = "0"
 _GOOD_TILL_CANCEL: Final = "1"
@@ -79,7 +86,7 @@ def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
     if not is_for_cash:
         order.quantity = read_quantity(message, order, tags.ORDER_QTY, "OrderQty")
     trails = instruction == TRAILING_STOP
-    if order_type in _PRICED or (order_type == _PEGGED and has_number(message, tags.PRICE)):
+    if order_type in _PRICED or (order_type in _MAY_BE_PRICED and has_number(message, tags.PRICE)):
         order.price = read_price(message, order, tags.PRICE, "Price")
     if text := _find_unsupported(message, order, instruction, is_lenient):
         raise RefusalError(text, UNSUPPORTED)
@@ -110,11 +117,15 @@ def entry(order: Order, book: Book, calendar: Calendar) -> bytes:
     quantity, price, side = order.quantity or 0, order.price or 0, SIDES[order.side]
     if order.conditions is not None or order.stop_price is not None or close_ns != 0:
         reduces = _REDUCE_ONLY in (order.conditions or {}).get(tags.EXEC_INST, "")
-        request = (requests.ReduceOnlyOrder if reduces else ConditionalOrder)(
+        fields = conditional_fields(order.conditions or {}, book.instrument)
+        kind: type[ConditionalOrder] = requests.ReduceOnlyOrder if reduces else ConditionalOrder
+        if order.order_type == IF_TOUCHED:
+            kind, fields["reduce_only"] = TakeProfitOrder, int(reduces)
+        request = kind(
             *(book.listing_id, order.order_id, quantity, price, side, order_type, time_in_force),
             stop_price=order.stop_price or 0,
             expires_at=close_ns or calendar.expiry_ns(order.conditions or {}, book.listing_id),
-            **conditional_fields(order.conditions or {}, book.instrument),
+            **fields,
         )
         return encode(request)
     # Only this type of request takes a day order or one for the auction.
@@ -208,7 +219,7 @@ def _find_unsupported(
     if order.side not in SIDES:
         return SIDE_RULE
     if not (order_type in _PRICED or order_type in _UNPRICED or (order_type == _PEGGED and trails)):
-        return "OrdType must be 1 (market), 2 (limit), 3 (stop) or 4 (stop limit)"
+        return "OrdType must be 1 (market), 2 (limit), 3 (stop), 4 (stop limit) or J (if touched)"
     if time_in_force not in _TIMES_IN_FORCE:
         return "TimeInForce 5 (good till crossing) is not supported"
     if order_type in ON_CLOSE_TYPES and time_in_force not in (_DAY, AT_THE_CLOSE):
@@ -218,12 +229,12 @@ def _find_unsupported(
     may_rest = time_in_force in (_DAY, _GOOD_TILL_CANCEL, _GOOD_TILL_DATE)
     if order.post_only and not (order_type == _LIMIT and may_rest):
         return "a post-only order must be a day, GTC or GTD limit order"
-    if trails and order_type not in _STOPS:
+    if trails and (order_type not in _STOPS or order_type == IF_TOUCHED):
         return "a trailing stop's OrdType must be 3 (stop), 4 (stop limit) or P (pegged)"
     if order.price is None and has_number(message, tags.PRICE) and not is_lenient:
         return f"a {'stop' if order_type == _STOP else 'market'} order cannot have a Price"
     if has_number(message, tags.STOP_PX) and (trails or order_type not in _STOPS):
-        return "StopPx needs OrdType 3 (stop) or 4 (stop limit), and a stop that does not trail"
+        return "StopPx needs OrdType 3, 4 or J, and a stop that does not trail"
     return find_unsupported_field(message)
 
 

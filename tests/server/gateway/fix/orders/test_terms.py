@@ -19,6 +19,18 @@ def test_a_stop_waits_moves_and_is_triggered(fix, wire, listing):
     ]
 
 
+@pytest.mark.parametrize(("limit_price", "end"), [("", "150=4"), ("|44=4", "150=F")])
+def test_an_order_if_touched_buys_on_a_fall(fix, wire, listing, limit_price, end):
+    wire.ask(sell(1, 1, 90_000, listing), buy(2, 1, 90_000, listing))
+    reports = fix.ask("D", order(listing, f"40=J|99=3{limit_price}"))
+    reports += fix.ask("G", cancel("b", "a", symbol=listing) + "|40=J|99=5")
+    wire.ask(sell(1, 1, 50_000, listing), buy(2, 1, 50_000, listing), sell(3, 1, 40_000, listing))
+    assert show(reports + fix.drain(), 150, 40, 99, 636) == [
+        *("150=0 40=J 99=3.00 636=N", "150=5 40=J 99=5.00 636=N", "150=D 40=J 99=5.00 636=Y"),
+        f"{end} 40=J 99=5.00",
+    ]
+
+
 @pytest.mark.parametrize("offset", ["211=1", "211=1000|836=1", "211=10000|836=2"])
 def test_a_trailing_stop_fires_at_its_distance(fix, wire, listing, offset):
     def trade_at(price):
