@@ -273,6 +273,7 @@ class Server:
     async def _shut_down(self, entrance: Entrance) -> None:
         entrance.record_time()
         entrance.ticks.stop()
+        self._gateways.detach()
         for listener in self._listening:
             listener.close()
         self._end_connections(lambda connection: connection.close())
@@ -300,6 +301,7 @@ class Server:
         for listener in self._listening:
             listener.close()
         self._background.cancel()
+        self._gateways.detach()
         for connection in list(self._connections.open):
             connection.abort()
         if self._site:

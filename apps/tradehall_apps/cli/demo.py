@@ -1,6 +1,7 @@
 """`tradehall demo`: the flower venue with every listener on, and bots that trade on it over TCP.
 
-With --history, a recorded market takes the place of both the flowers and the bots.
+With --venue crypto, pairs take the place of the flowers. With --history,
+ a recorded market takes the place of both the flowers and the bots.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import time
 from functools import partial
 
 from tradehall_apps.cli import bots, serve
+from tradehall_apps.cli.arguments import port_number
 from tradehall_apps.cli.clock_flags import add_clock_arguments
 from tradehall_apps.cli.foreground import (
     add_listener_arguments,
@@ -22,7 +24,7 @@ from tradehall_apps.cli.recording_flags import add_history_arguments
 from tradehall_protocol import DEFAULT_PORT, Phase
 from tradehall_protocol.wire.addresses import format_address
 from tradehall_server.engine.state.commands import SetVenuePhase
-from tradehall_server.errors import import_extra
+from tradehall_server.errors import UserError, import_extra
 from tradehall_server.logs import configure_logging
 from tradehall_server.server import Server
 from tradehall_server.venue.config.tokens import new_token
@@ -37,12 +39,19 @@ _PORTS = {
 }
 # Limits that five large orders reach, and so few trades kept that memory soon stops growing.
 _FLOWER_FLAGS = ("--venue", "flowers", "--max-buy", "5000", "--max-sell", "5000")
+_BINANCE_PORT = 7004
 _VENUE_FLAGS = ("--retained-trades", "20000", "--fix-lenient")
 _AUCTION_S = 15
 _AUCTION = (
     "It starts with an auction: orders gather for {:g} seconds, and then trade at one price.\n"
 )
 _FLOWERS = "The flower venue is open, and bots are trading on it."
+_CRYPTO = "The crypto venue is open, and bots are trading on it."
+_KEYS = """
+Binance's Spot API is at http://{binance}. Candles from before now are generated.
+
+{keys}
+"""
 _WELCOME = """
 {market} Ctrl-C closes it.
 {auction}
@@ -60,7 +69,18 @@ The Python SDK connects to {trading}, and FIX to {fix}.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_listener_arguments(parser, "address to bind", _PORTS)
+    parser.add_argument(
+        "--venue",
+        choices=("flowers", "crypto"),
+        default="flowers",
+        help="'crypto' has pairs, funded accounts and Binance's API (default: %(default)s)",
+    )
+    add_listener_arguments(parser, "address to bind", _PORTS).add_argument(
+        "--binance-port",
+        type=port_number,
+        metavar="PORT",
+        help=f"Binance's Spot API (default: {_BINANCE_PORT} on the crypto venue)",
+    )
     serve.add_web_arguments(parser)
     add_clock_arguments(parser)
     add_history_arguments(parser)
@@ -77,7 +97,17 @@ def run(arguments: argparse.Namespace) -> int:
     arguments.operator_token = arguments.operator_token or new_token()
     parser = argparse.ArgumentParser()
     serve.add_arguments(parser)
-    flags = _VENUE_FLAGS if arguments.history else (*_FLOWER_FLAGS, *_VENUE_FLAGS)
+    flags: tuple[str, ...] = _VENUE_FLAGS
+    if arguments.venue == "crypto":
+        if arguments.history:
+            raise UserError("--history cannot go with --venue crypto")
+        arguments.no_auction = True  # Binance has none, and its clients expect none
+        if arguments.binance_port is None:
+            arguments.binance_port = _BINANCE_PORT
+    elif arguments.history:
+        arguments.venue = None
+    else:
+        flags += _FLOWER_FLAGS
     server = serve.make_server(parser.parse_args(flags, namespace=arguments))
     configure_logging(arguments.log_level)
     run_beside(server, partial(_trade, server, arguments))
@@ -106,7 +136,16 @@ async def _trade(server: Server, arguments: argparse.Namespace) -> None:
         length_s = _AUCTION_S / max(1, arguments.pace)
         _open_with_auction(server, server.entrance, length_s)
         auction = _AUCTION.format(round(length_s, 1))
-    print(welcome(market=_FLOWERS, auction=auction), flush=True)
+    if server.entrance and arguments.venue == "crypto":
+        keys = "\n".join(
+            f"  Account {name:<8} API key {each.key:<12} secret {each.secret}"
+            for name, each in server.entrance.config.api_keys.items()
+        )
+        print(
+            welcome(market=_CRYPTO, auction="") + _KEYS.format(keys=keys, **addresses), flush=True
+        )
+    else:
+        print(welcome(market=_FLOWERS, auction=auction), flush=True)
     await keep_bots_trading(addresses["trading"], arguments)
 
 

@@ -37,7 +37,11 @@ _TRADER_LIMITS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("venue").add_argument
-    add("--venue", metavar="FILE", help="a venue file, or 'flowers' (default: any listing trades)")
+    add(
+        "--venue",
+        metavar="FILE",
+        help="a venue file, 'flowers' or 'crypto' (default: any listing trades)",
+    )
     add("--drop-venue", action="store_true", help="open a venue file's journal without that file")
     add("--shard", metavar="NAME", help="trade only the instruments of this shard")
     add(
@@ -71,6 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="let sample FIX clients in: ignore unknown tags and placeholder credentials",
     )
+    add("--binance-port", type=port_number, metavar="PORT", help="Binance's Spot API")
     add("--http-port", type=port_number, metavar="PORT", help="console, operator API and metrics")
     add("--tls-cert", type=Path, metavar="FILE", help="PEM certificate: TLS on every listener")
     add("--tls-key", type=Path, metavar="FILE", help="its key, unless that is in the same file")
@@ -141,6 +146,7 @@ def make_server(arguments: argparse.Namespace, extension: "Extension | None" = N
         fix_port=arguments.fix_port,
         fix_comp_id=arguments.fix_comp_id,
         fix_lenient=arguments.fix_lenient or arguments.sandbox,
+        binance_port=arguments.binance_port,
         http_port=arguments.http_port,
         allowed_hosts=arguments.allowed_hosts,
         tls=_tls(arguments.tls_cert, arguments.tls_key),

@@ -80,6 +80,7 @@ class Port(IntEnum):
     FIX = codes.FIX_PORT
     WEB = 2
     VENUE = codes.VENUE_PORT  # its own, such as the house's
+    BINANCE = 4
 
 
 class Reason(IntEnum):

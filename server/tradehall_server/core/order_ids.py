@@ -7,6 +7,7 @@ from tradehall_protocol import Port
 
 FIX_ORDER_IDS = range(2**62, 2**62 + 2**61)
 FIRST_WEB_ORDER_ID = FIX_ORDER_IDS.stop
+BINANCE_ORDER_IDS = range(FIRST_WEB_ORDER_ID + 2**60, 2**63)
 
 
 def usual_port_of(order_id: int) -> Port:

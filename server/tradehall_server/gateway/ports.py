@@ -7,6 +7,7 @@ from functools import partial
 from importlib import import_module
 
 from tradehall_protocol import DEFAULT_PORT
+from tradehall_server.errors import import_extra
 from tradehall_server.gateway.binary.connection import TradingPort
 from tradehall_server.gateway.binary.sandboxed import SandboxedBinaryConnection
 from tradehall_server.gateway.feed import FeedPort
@@ -32,6 +33,7 @@ class Listeners:
     allowed_hosts: tuple[str, ...] = ()  # names that the HTTP port answers to, besides `host`
     tls: ssl.SSLContext | None = None
     answer_all: bool = True
+    binance_port: int | None = None
 
 
 class Gateways:
@@ -39,6 +41,7 @@ class Gateways:
 
     def __init__(self, listeners: Listeners, connections: Connections) -> None:
         wanted = {"trading": listeners.port, "feed": listeners.feed_port, "fix": listeners.fix_port}
+        wanted["binance"] = listeners.binance_port
         self.ports = {name: port for name, port in wanted.items() if port is not None}
         self._listeners = listeners
         self._connections = connections
@@ -46,6 +49,10 @@ class Gateways:
         if "fix" in self.ports:
             self._fix = import_module("tradehall_server.gateway.fix.port")
             self._sandboxed_fix = import_module("tradehall_server.gateway.fix.sandboxed")
+        if "binance" in self.ports:
+            module = "tradehall_server.gateway.binance.port"
+            self._binance = import_extra(module, "binance", "--binance-port")
+        self._detach: Callable[[], None] = lambda: None
 
     def attach(
         self, entrance: Entrance, sandbox: Sandbox | None, fix_blotters: dict[str, Blotter]
@@ -63,6 +70,14 @@ class Gateways:
             )
             sandboxed = partial(self._sandboxed_fix.SandboxedFixConnection, fix, sandbox)
             acceptors["fix"] = sandboxed if sandbox else fix.accept
+        if "binance" in self.ports:
+            self.detach()
+            binance = self._binance.BinancePort(entrance, connections, sandbox)
+            acceptors["binance"], self._detach = binance.accept, binance.close
+
+    def detach(self) -> None:
+        """Stop what a port does of its own accord."""
+        self._detach()
 
     def accept(self, name: str) -> Peer:
         return self._acceptors[name]()

@@ -85,6 +85,7 @@ class Operator:
     resume_history = _method(recording.resume_history)
     add_account = _method(accounts.add_account)
     rotate_token = _method(accounts.rotate_token)
+    new_api_key = _method(accounts.new_api_key)
     remove_account = _method(accounts.remove_account)
     traders = _method(members.traders)
     trader = _method(members.trader)

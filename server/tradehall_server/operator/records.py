@@ -27,6 +27,15 @@ class Account:
 
 
 @dataclass(frozen=True, slots=True)
+class ApiCredentials:
+    """For the Binance-compatible port."""
+
+    account: str
+    api_key: str
+    api_secret: str = field(repr=False)
+
+
+@dataclass(frozen=True, slots=True)
 class Instrument:
     listing_id: int
     name: str
@@ -202,6 +211,10 @@ class Rule:
     reason: Reason | None
     text: str | None
     ms: int | None
+    code: int | None
+    status: int | None
+    retry_after: int | None
+    skew_ms: int | None
 
     def __repr__(self) -> str:
         values = ((each.name, getattr(self, each.name)) for each in fields(self))
@@ -224,6 +237,10 @@ class RuleKeys(TypedDict, total=False):
         "cancel",
         "delay_before",
         "forget_session",
+        "error",
+        "error_after",
+        "drop_streams",
+        "skew",
     ]
     account: str | Account
     listing: Listing
@@ -237,6 +254,10 @@ class RuleKeys(TypedDict, total=False):
     reason: Reason | str
     text: str
     ms: int
+    code: int
+    status: int
+    retry_after: int
+    skew_ms: int
 
 
 def parse(kind: type[Record], value: Any) -> Record:

@@ -23,7 +23,7 @@ from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.engine.sandbox_commands import read_entry
 from tradehall_server.sandbox.interception import Interception, SandboxConnection, fire
 from tradehall_server.sandbox.outcomes import TradingInterception
-from tradehall_server.sandbox.rules import Do, On, Request, Rule
+from tradehall_server.sandbox.rules import BINANCE_ACTIONS, Do, On, Request, Rule
 from tradehall_server.venue.channel import AS_USUAL, Channel, MustWaitError
 
 _Change = DeleteOrder | ModifyOrderQuantity | ReplaceOrder | ReplaceStopOrder | AmendOrder
@@ -81,7 +81,7 @@ class Interceptor:
         A request that never reaches the core needs no channel, and the port's way to `refuse` it.
         """
         connection, self._arrives_at = self._connection, None
-        left_out = (*connection.impossible, Do.DELAY_BEFORE)
+        left_out = (*connection.impossible, Do.DELAY_BEFORE, *BINANCE_ACTIONS)
         chosen = request and self._rulebook.choose(request, left_out)
         if not (request and chosen):
             carry_out()

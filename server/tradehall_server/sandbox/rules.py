@@ -20,6 +20,7 @@ MAX_RULES = 1000
 DECIMALS = 18
 _MOST_PRICE = MAX_PRICE * 10 ** (DECIMALS - Scale().price_decimals)
 _MAX_MS = 3_600_000
+_MAX_SKEW_MS = 7 * 86_400_000
 _REFUSALS = {each.name.lower(): each for each in Reason if 0 < each < Reason.REMAINDER_MAY_NOT_REST}
 
 
@@ -47,6 +48,15 @@ class Do(StrEnum):
     CANCEL = auto()
     DELAY_BEFORE = auto()
     FORGET_SESSION = auto()
+    ERROR = auto()
+    ERROR_AFTER = auto()
+    DROP_STREAMS = auto()
+    SKEW = auto()
+
+
+# These are left to the Binance-compatible port, and no other meets them.
+BINANCE_ACTIONS = frozenset([Do.ERROR, Do.ERROR_AFTER, Do.DROP_STREAMS, Do.SKEW])
+_ERRORS = (Do.ERROR, Do.ERROR_AFTER)
 
 
 # The keys that only some actions take.
@@ -54,8 +64,10 @@ _ACTIONS_BY_KEY = {
     "quantity": (Do.FILL, Do.BUST),
     "price": (Do.FILL, Do.BUST),
     "reason": (Do.REJECT,),
-    "text": (Do.REJECT,),
-    "ms": (Do.DELAY, Do.DELAY_BEFORE, Do.SILENCE, Do.SPLIT),
+    "text": (Do.REJECT, *_ERRORS),
+    "ms": (Do.DELAY, Do.DELAY_BEFORE, Do.SILENCE, Do.SPLIT, Do.DROP_STREAMS),
+    **dict.fromkeys(("code", "status", "retry_after"), _ERRORS),
+    "skew_ms": (Do.SKEW,),
 }
 _ON_AN_ORDER = (On.NEW, On.CANCEL, On.REPLACE)
 _AFTER_LOGON = tuple(each for each in On if each is not On.LOGON)
@@ -106,6 +118,10 @@ class Rule:
     reason: Reason | None = None
     text: str | None = None
     ms: int | None = None
+    code: int | None = None
+    status: int | None = None
+    retry_after: int | None = None  # in seconds
+    skew_ms: int | None = None
 
     @property
     def refusal_text(self) -> str:
@@ -154,6 +170,8 @@ def read_rule(table: TomlSection) -> Rule:
             raise table.mistake(key, f"does not go with {on}, only with {' or '.join(requests)}")
     if do in (Do.DELAY, Do.DELAY_BEFORE):
         table.require("ms")
+    if do is Do.SKEW:
+        table.require("skew_ms")
     side, probability = table.code("side", Side), table.fraction("probability")
     if probability is None and "seed" in table:
         raise table.mistake("seed", "needs a probability")
@@ -172,6 +190,10 @@ def read_rule(table: TomlSection) -> Rule:
         reason=_reason(table) if do is Do.REJECT and on is not On.LOGON else None,
         text=table.text("text", "[ -~]{1,200}", "1 to 200 printable ASCII characters"),
         ms=table.whole_number("ms", 1, _MAX_MS),
+        code=table.whole_number("code", -99_999, -1),
+        status=table.whole_number("status", 400, 599),
+        retry_after=table.whole_number("retry_after", 1, _MAX_SKEW_MS // 1000),
+        skew_ms=table.whole_number("skew_ms", -_MAX_SKEW_MS, _MAX_SKEW_MS),
     )
 
 

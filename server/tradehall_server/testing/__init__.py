@@ -4,6 +4,7 @@ from tradehall_server.operator.client import Operator
 from tradehall_server.operator.order_records import Book, Level, Order, OrderEvent, OrderStory
 from tradehall_server.operator.records import (
     Account,
+    ApiCredentials,
     History,
     HouseOrder,
     Instrument,
@@ -20,6 +21,7 @@ from tradehall_server.testing._venue import RunningVenue, start_venue
 
 __all__ = [
     "Account",
+    "ApiCredentials",
     "Book",
     "History",
     "HouseOrder",

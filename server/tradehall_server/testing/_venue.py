@@ -41,6 +41,8 @@ def _sandbox_flags(given: list[str]) -> list[str]:
         flags.append("--clock=manual")
     if find_spec("aiohttp") and find_spec("prometheus_client"):
         flags.append("--http-port=0")
+    if find_spec("wsproto"):
+        flags.append("--binance-port=0")
     if "--risk-only" not in given:
         flags.append("--fix-port=0")
     return flags
@@ -50,7 +52,7 @@ class RunningVenue(Operator):
     """The venue has a process of its own, so blocking clients and any event loop can use it."""
 
     address: str  # of the trading port, as HOST:PORT
-    ports: dict[str, int]  # "trading", and whichever of "feed", "http" and "fix" are on
+    ports: dict[str, int]  # "trading", and whichever of "feed", "http", "fix" and "binance" are on
 
     def __init__(self, flags: list[str]) -> None:
         self.api = self._control = _Control()
@@ -93,6 +95,16 @@ class RunningVenue(Operator):
             raise RuntimeError("there is no HTTP port: it needs --http-port and the 'web' extra")
         scheme = "https" if self._value_of("--tls-cert") else "http"
         return f"{scheme}://{_LOOPBACK}:{self.ports['http']}"
+
+    @property
+    def binance_url(self) -> str:
+        """Of the Binance-compatible port."""
+        if "binance" not in self.ports:
+            raise RuntimeError(
+                "there is no such port: it needs --binance-port and the 'binance' extra"
+            )
+        scheme = "https" if self._value_of("--tls-cert") else "http"
+        return f"{scheme}://{_LOOPBACK}:{self.ports['binance']}"
 
     @property
     def operator_token(self) -> str | None:

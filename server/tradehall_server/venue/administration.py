@@ -22,6 +22,7 @@ from tradehall_server.engine.state.commands import (
     SetInstrument,
     SetVenuePhase,
     Start,
+    TransferAsset,
 )
 from tradehall_server.engine.state.tables import in_queue_order
 from tradehall_server.errors import UserError
@@ -84,7 +85,14 @@ class Administration:
         schedules = self._entrance.config.schedules
         if isinstance(command, SetInstrument) and command.instrument.listing_id in schedules:
             self._entrance.follow_schedules()  # it may have been delisted through a change
+        if isinstance(command, TransferAsset):
+            self._tell_of_transfer(command)
         now = self._directory.token_hashes
+        for name in before.keys() - now.keys():
+            if isinstance(command, LoadFile):
+                self._entrance.api_keys.forget(name)
+            else:  # nor may the file's key serve a later account of this name
+                self._entrance.api_keys.replace(name, None)
         causes = {
             name: "the account's token has changed" if name in now else "the account is removed"
             for name, token_hash in before.items()
@@ -107,6 +115,12 @@ class Administration:
             for tell in self._entrance.on_named:
                 tell(len(named))
             self._entrance.flush()
+
+    def _tell_of_transfer(self, transfer: TransferAsset) -> None:
+        trader = self._entrance.exchange.traders[transfer.trader_id]
+        for tell in self._entrance.on_transfer:
+            tell(trader.name, transfer.asset, transfer.amount)
+        self._entrance.flush()
 
     def _revoke(self, causes: dict[str, str]) -> None:
         if causes:

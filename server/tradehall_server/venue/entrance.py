@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from tradehall_protocol import Fault, Port
 from tradehall_server.core.admin.control import RefusedError as RefusedError
+from tradehall_server.core.book.watcher import Watcher
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.market_data.ticker import Ticker
@@ -18,6 +19,7 @@ from tradehall_server.engine.output.stream import Stream
 from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.errors import UserError
 from tradehall_server.journal.committer import Committer
+from tradehall_server.venue.api_keys import ApiKeys
 from tradehall_server.venue.channel import Channel, Rules
 from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.config.tokens import Authenticator, LogonError
@@ -49,6 +51,9 @@ class Entrance(Sequencer):
         self.orders = OrderQueries(self.exchange)
         self.remembers_raw_guests = False  # as a sandbox does
         self.authenticator = Authenticator(lambda name: machine.directory.token_hashes.get(name))
+        self.api_keys = ApiKeys(self)
+        # Each is given the account, the asset and the amount of a deposit or a withdrawal.
+        self.on_transfer: list[Callable[[str, str, int], None]] = []
         self.playback: Playback | None = None
         # For consoles to count down to, if a call is timed by `time.monotonic` and not the clock.
         self.call_ends_at = 0.0
@@ -119,6 +124,10 @@ class Entrance(Sequencer):
         ticker.subscribers -= 1
         if not ticker.subscribers:
             self.exchange.matcher.watchers.remove(ticker)
+
+    def watch(self, watcher: Watcher) -> None:
+        """From now on, for as long as the venue runs."""
+        self.exchange.matcher.watchers.append(watcher)
 
     async def durable(self) -> None:
         done = asyncio.Event()

@@ -39,6 +39,7 @@ class RecordedOrder(NamedTuple):
     trail_amount: int
     trail_percent: int
     peak: int
+    amount: int  # that was to be spent or raised, in place of a quantity
     hidden: bool
     reduce_only: bool
     expires_ns: int
@@ -111,6 +112,7 @@ def order_view(history: History, record: OrderRecord) -> RecordedOrder:
         trail_amount=_unsigned(terms.trail_amount),
         trail_percent=_unsigned(terms.trail_percent),
         peak=_unsigned(terms.peak),
+        amount=terms.spend,
         hidden=terms.hidden,
         reduce_only=terms.reduce_only,
         expires_ns=_unsigned(terms.expires_ns),

@@ -15,7 +15,13 @@ from tradehall_server.core.book.order import PARKED, STOPPED, TRIGGERED
 from tradehall_server.core.book.trades import Party
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.cancels import BulkCancel
-from tradehall_server.core.money.statement import Balance, Statement, balances_of, ranking
+from tradehall_server.core.money.statement import (
+    Balance,
+    Statement,
+    balance_of,
+    balances_of,
+    ranking,
+)
 from tradehall_server.core.rules import Instrument, Limits, Rules, unlisted_instrument
 from tradehall_server.core.simulation.recording import is_recorded
 from tradehall_server.engine.market_data.candles import Candle, History
@@ -98,6 +104,16 @@ class Trade(NamedTuple):
     parties: tuple[TradeParty, TradeParty]  # the incoming order's, and the resting one's
 
 
+class PublicTrade(NamedTuple):
+    trade_id: int
+    listing_id: int
+    time_ns: int
+    price: int
+    quantity: int
+    taker_side: int
+    taker_order_id: int  # the exchange's
+
+
 class Queries:
     def __init__(self, exchange: Exchange, indications: Indications) -> None:
         self._indications = indications
@@ -156,6 +172,9 @@ class Queries:
 
     def balances(self, channel: Channel) -> list[Balance]:
         return balances_of(self._exchange, channel.trader)
+
+    def balance(self, channel: Channel, asset: str) -> Balance:
+        return balance_of(self._exchange, channel.trader, asset)
 
     def has_accounts(self) -> bool:
         return bool(self._exchange.accounts)
@@ -251,6 +270,21 @@ class Queries:
             )
             for each in self._exchange.matcher.trades.after(trade_id)
         ]
+
+    def public_trades(self, after_id: int, most: int) -> tuple[list[PublicTrade], int]:
+        """Of the next so many that are held, those that stand, and the id to go on from."""
+        trades = self._exchange.matcher.trades
+        first_id = max(after_id + 1, trades.first_id())
+        last_id = min(trades.last_id, first_id + most - 1)
+        held = filter(None, map(trades.find, range(first_id, last_id + 1)))
+        return [
+            PublicTrade(
+                *(each.trade_id, each.listing_id, each.time_ns, each.price, each.quantity),
+                *(each.incoming_side, each.incoming.exchange_id),
+            )
+            for each in held
+            if not each.busted
+        ], last_id
 
     def _book(self, listing: Listing) -> Book:
         """Of a listing that was found in this turn."""

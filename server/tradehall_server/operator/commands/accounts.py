@@ -11,10 +11,10 @@ from tradehall_server.operator.call import Call, NotFoundError
 from tradehall_server.operator.command import Answer, command
 from tradehall_server.operator.commands import traders
 from tradehall_server.operator.display import Secret
-from tradehall_server.operator.records import Account, Trader
+from tradehall_server.operator.records import Account, ApiCredentials, Trader
 from tradehall_server.operator.transport import Json
 from tradehall_server.venue.config.file import NAME_PATTERN, NAME_RULE
-from tradehall_server.venue.config.tokens import hash_token, new_token
+from tradehall_server.venue.config.tokens import hash_token, make_api_key, new_token
 
 Name = Annotated[str, Meta(pattern=f"^{NAME_PATTERN}$", description=NAME_RULE)]
 
@@ -54,6 +54,20 @@ def rotate_token(call: Call, account: Account | str) -> Json:
     name, token = _existing(call, account), new_token()
     call.execute(SetToken(name, hash_token(token)), "rotate_token", account=name)
     return call.answers.trader(_id_of(call, name)) | {"token": token}
+
+
+def _tell_key(answer: Json) -> Secret:
+    notice = f"These are the API key and secret of {answer['account']}. They are shown only now:"
+    return Secret(notice, f"{answer['api_key']}\n{answer['api_secret']}")
+
+
+@command("POST /accounts/{account}/api-key", ApiCredentials, {"new-api-key NAME": _tell_key})
+def new_api_key(call: Call, account: Account | str) -> Json:
+    """Gives the account a new key and secret for the Binance port, in place of any other."""
+    name, made = _existing(call, account), make_api_key()
+    call.entrance.api_keys.replace(name, made)
+    call.log("new_api_key", account=name)
+    return {"account": name, "api_key": made.key, "api_secret": made.secret}
 
 
 @command(

@@ -16,6 +16,7 @@ from tradehall_server.core.admin.instruments import find_repeat
 from tradehall_server.core.rules import Group, Instrument, Limits, Rules
 from tradehall_server.errors import UserError
 from tradehall_server.venue.config import desk
+from tradehall_server.venue.config.binance import KEY_KEYS, no_token, read_api_keys, read_binance
 from tradehall_server.venue.config.instruments import (
     INSTRUMENT_KEYS,
     read_assets,
@@ -33,12 +34,13 @@ NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_-]{0,31}"
 NAME_RULE = "up to 32 letters, digits, _ and -"
 LIMIT_KEYS = tuple(field.name for field in fields(Limits))
 
-_BUILT_IN = {"flowers": Path(__file__).with_name("flowers.toml")}
+BUILT_IN = {name: Path(__file__).with_name(f"{name}.toml") for name in ("flowers", "crypto")}
 _TOP_KEYS = (
     *("version", "any_listing", "require_logon", "public_leaderboard", "limits", "fees", "server"),
     "groups",
     *("instruments", "accounts", "operator", "shards", "fix", "schedule", "start_phase"),
     "assets",
+    "binance",
 )
 _SERVER_KEYS = tuple(field.name for field in fields(ServerLimits))
 _INSTRUMENT_TABLE_KEYS = (*INSTRUMENT_KEYS, "shard", "schedule")
@@ -55,7 +57,7 @@ def load_venue(
     if source is None:
         config = parse_venue("any_listing = true", "the default venue", shard, flags)
         return replace(config, is_default=True)
-    text = read_text(_BUILT_IN.get(source) or Path(source), structlog.get_logger().warning)
+    text = read_text(BUILT_IN.get(source) or Path(source), structlog.get_logger().warning)
     return parse_venue(text, source, shard, flags)
 
 
@@ -117,6 +119,8 @@ def parse_venue(
         require_logon=require_logon,
         public_leaderboard=bool(top.switch("public_leaderboard")),
         token_hashes=token_hashes,
+        api_keys=read_api_keys(top.table("accounts", None)),
+        binance=read_binance(top),
         operator_token_hash=_token_hash(top.table("operator", ["token_hash"])),
         fix_sender_comp_ids=top.table("fix", ["sender_comp_ids"]).texts("sender_comp_ids"),
     )
@@ -180,9 +184,8 @@ def _accounts(
     for name in table:
         if not re.fullmatch(NAME_PATTERN, name):
             raise table.mistake(name, f"is not a name: use {NAME_RULE}")
-        account = table.table(name, ("token_hash", *LIMIT_KEYS))
-        account.require("token_hash")
-        token_hashes[name] = str(_token_hash(account))
+        account = table.table(name, ("token_hash", *KEY_KEYS, *LIMIT_KEYS))
+        token_hashes[name] = _token_hash(account) or no_token(account)
         listings = desk.read_listings(account, names, defaults.listings)
         limits[name] = replace(read_account_limits(account, defaults, assets), **listings)
     return limits, token_hashes

@@ -21,9 +21,11 @@ def _limit(default: int, least: int, meaning: str) -> Any:
 class ServerLimits:
     """Each is both a key under [server] and a flag."""
 
-    max_connections: int = _limit(10_000, 1, "open trading, feed and FIX connections")
+    max_connections: int = _limit(10_000, 1, "open trading, feed, FIX and Binance connections")
     max_web_connections: int = _limit(256, 1, "open connections to the HTTP port")
-    max_frame_bytes: int = _limit(8192, 256, "size of a binary frame or a FIX message")
+    max_frame_bytes: int = _limit(
+        8192, 256, "size of a binary frame, a FIX message or a Binance request"
+    )
     frame_timeout_ms: int = _limit(10_000, 1, "time to finish a frame")
     logon_timeout_ms: int = _limit(10_000, 1, "time to log on, where a logon is required")
     max_output_bytes: int = _limit(64 * 2**20, 2**16, "output buffered for one connection")
@@ -50,6 +52,23 @@ class ServerLimits:
 
 
 @dataclass(frozen=True, slots=True)
+class ApiKey:
+    key: str
+    secret: str = field(repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class BinanceSettings:
+    """The keys under [binance]."""
+
+    enforce_limits: bool = False
+    weight_per_minute: int = 6000
+    orders_per_10s: int = 50
+    orders_per_day: int = 160_000
+    generated_history: bool = False
+
+
+@dataclass(frozen=True, slots=True)
 class VenueConfig:
     rules: Rules = field(default_factory=Rules)
     limits: ServerLimits = field(default_factory=ServerLimits)
@@ -61,6 +80,8 @@ class VenueConfig:
     public_leaderboard: bool = False
     unranked_accounts: tuple[str, ...] = ()
     token_hashes: dict[str, str] = field(default_factory=dict)  # by account, as in the file
+    api_keys: dict[str, ApiKey] = field(default_factory=dict)  # the same. No journal holds these
+    binance: BinanceSettings = field(default_factory=BinanceSettings)
     operator_token_hash: str | None = None
     # None admits any.
     fix_sender_comp_ids: tuple[str, ...] | None = None

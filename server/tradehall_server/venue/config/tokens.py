@@ -1,4 +1,4 @@
-"""Tokens, their hashes, and the throttle on guessing them."""
+"""Tokens, their hashes, API keys, and the throttle on guessing them."""
 
 import hashlib
 import hmac
@@ -8,9 +8,11 @@ from collections import OrderedDict
 from collections.abc import Callable
 
 from tradehall_protocol import Fault
+from tradehall_server.venue.config.settings import ApiKey
 
 FAILURES_ALLOWED = 5
 THROTTLE_S = 30.0
+API_KEY_PATTERN = "[A-Za-z0-9_-]{6,128}"
 _MAX_SUSPECTS = 100_000
 
 
@@ -22,6 +24,11 @@ class LogonError(Exception):
 
 def new_token() -> str:
     return secrets.token_hex(24)
+
+
+def make_api_key() -> ApiKey:
+    """Each has 64 characters, as Binance's do."""
+    return ApiKey(secrets.token_hex(32), secrets.token_hex(32))
 
 
 def hash_token(token: str) -> str:
@@ -39,6 +46,12 @@ class Authenticator:
 
     def admit(self, name: str, token: str, host: str) -> None:
         """Raises LogonError, which does not tell a wrong name from a wrong token."""
+        expected = self._token_hash_of(name) or self._no_ones_hash
+        if not self.judge(name, host, hmac.compare_digest(hash_token(token), expected)):
+            raise LogonError(Fault.LOGON_REFUSED, "wrong name or token")
+
+    def judge(self, name: str, host: str, is_right: bool) -> bool:
+        """Count a wrong proof. Raises LogonError after too many, even for a right one."""
         now = time.monotonic()
         suspect = (name[:64], host)
         count, latest = self._failures.get(suspect, (0, now))
@@ -47,12 +60,11 @@ class Authenticator:
         if count >= FAILURES_ALLOWED:
             wait_s = THROTTLE_S - (now - latest)
             raise LogonError(Fault.LOGON_THROTTLED, f"too many failed logons; wait {wait_s:.0f} s")
-        expected = self._token_hash_of(name) or self._no_ones_hash
-        if hmac.compare_digest(hash_token(token), expected):
+        if is_right:
             # The count stands, or each good logon would give a guesser at this address more tries.
-            return
+            return True
         self._failures[suspect] = (count + 1, now)
         self._failures.move_to_end(suspect)
         if len(self._failures) > _MAX_SUSPECTS:
             self._failures.popitem(last=False)
-        raise LogonError(Fault.LOGON_REFUSED, "wrong name or token")
+        return False

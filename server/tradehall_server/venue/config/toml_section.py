@@ -66,6 +66,11 @@ class TomlSection:
             raise self.mistake(key, f"must be {described}")
         return value
 
+    def secret(self, key: str) -> str:
+        """Empty if it is not text. Nothing is raised, since a mistake would quote it."""
+        value = self._values.get(key)
+        return value if isinstance(value, str) else ""
+
     def label(self, key: str) -> str | None:
         """A name or an id, in quotes or not."""
         if type(value := self._values.get(key)) is int:

@@ -76,6 +76,12 @@ class Throttle:
             if not self._is_running:
                 self._plan()
 
+    def cancel(self) -> None:
+        """What has been asked for so far."""
+        if self._timer:
+            self._timer.cancel()
+        self._timer, self._due_s = None, inf
+
     def _plan(self) -> None:
         if self._timer:
             self._timer.cancel()

@@ -1,0 +1,1 @@
+"""Binance's Spot API, as its clients see it. See docs/reference/binance.md."""

@@ -1,0 +1,91 @@
+"""A request's parameters, each as the text that was sent."""
+
+import re
+from collections.abc import Mapping
+from typing import TypeVar
+
+from tradehall_protocol.wire.prices import to_units
+from tradehall_server.gateway.binance import errors
+from tradehall_server.gateway.binance.errors import ApiError
+
+T = TypeVar("T")
+
+_WHOLE = re.compile("[0-9]{1,18}")
+# Binance takes no exponent, but its own SDK writes small floats with one.
+_DECIMAL = re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?([eE][-+]?[0-9]{1,2})?")
+_CLIENT_ID = re.compile(r"[.A-Z:/a-z0-9_-]{1,36}")
+_SWITCH = {"true": True, "false": False}
+
+
+class Params:
+    """An empty value counts as none. An order list's legs are read under their `prefix`."""
+
+    def __init__(self, values: dict[str, str], prefix: str = "") -> None:
+        self.values = values
+        self._prefix = prefix
+
+    def under(self, prefix: str) -> "Params":
+        return Params(self.values, prefix)
+
+    def name(self, key: str) -> str:
+        return f"{self._prefix}{key[0].upper()}{key[1:]}" if self._prefix else key
+
+    def get(self, key: str) -> str:
+        return self.values.get(self.name(key) if self._prefix else key, "")
+
+    def text(self, key: str) -> str:
+        if text := self.get(key):
+            return text
+        words = "was not sent, was empty/null, or malformed."
+        raise ApiError(errors.MISSING, f"Mandatory parameter '{self.name(key)}' {words}")
+
+    def forbid(self, *keys: str) -> None:
+        for key in keys:
+            if self.get(key):
+                text = f"Parameter '{self.name(key)}' sent when not required."
+                raise ApiError(errors.NOT_REQUIRED, text)
+
+    def whole(self, key: str) -> int | None:
+        return int(self._matching(key, _WHOLE)) if self.get(key) else None
+
+    def limit(self, usual: int = 500, most: int = 1000) -> int:
+        return min(self.whole("limit") or usual, most)
+
+    def units(self, key: str, decimals: int, most: int = 2**63 - 1) -> int:
+        """With so many implied decimals. What is far too large becomes `most`."""
+        text = self._matching(key, _DECIMAL)
+        whole, _, fraction = text.partition(".")
+        try:
+            if len(fraction) <= decimals and "e" not in text and "E" not in text:
+                return min(int(whole + fraction.ljust(decimals, "0")), most)
+            return min(to_units(text, decimals, key, 10**150), most)
+        except ValueError:
+            text = f"Parameter '{self.name(key)}' has too much precision."
+            raise ApiError(errors.TOO_PRECISE, text) from None
+
+    def client_id(self, key: str) -> str:
+        return self._matching(key, _CLIENT_ID) if self.get(key) else ""
+
+    def choice(self, key: str, choices: Mapping[str, T], usual: str = "", code: int = 0) -> T:
+        """With no usual one it is mandatory."""
+        text = self.get(key) or usual or self.text(key)
+        if text in choices:
+            return choices[text]
+        if code:
+            raise ApiError(code)
+        raise self._illegal(key, ", ".join(choices))
+
+    def switch(self, key: str) -> bool:
+        return Params({key: self.get(key).lower()}).choice(key, _SWITCH, "false")
+
+    def _matching(self, key: str, pattern: re.Pattern[str]) -> str:
+        text = self.text(key)
+        if not pattern.fullmatch(text):
+            raise self._illegal(key, f"^{pattern.pattern}$")
+        return text
+
+    def _illegal(self, key: str, legal: str) -> ApiError:
+        text = (
+            f"Illegal characters found in parameter '{self.name(key)}'; legal range is '{legal}'."
+        )
+        return ApiError(errors.BAD_CHARACTERS, text)

@@ -1,0 +1,174 @@
+"""The user data stream: an account's reports, from whichever port, as Binance's events."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+
+from tradehall_protocol import Liquidity, Port, Reason, Side, Status
+from tradehall_protocol.wire.replies import Report
+from tradehall_server.core.report_sink import ReportSink
+from tradehall_server.gateway.binance.call import Json
+from tradehall_server.gateway.binance.pairs import NS_PER_MS, ZERO, Pair, Pairs, number
+from tradehall_server.gateway.binance.trading.account import BALANCE_DECIMALS
+from tradehall_server.gateway.binance.trading.numbering import NO_LIST, legs_of, place_of
+from tradehall_server.gateway.binance.trading.terms import new_client_id
+from tradehall_server.gateway.binance.trading.views import OrderViews, client_id_of, product
+from tradehall_server.gateway.binance.transport.websocket import frame
+from tradehall_server.gateway.connection import Connection
+from tradehall_server.venue.entrance import Entrance
+from tradehall_server.venue.order_queries import RecordedOrder
+
+_FROM_ORDER = {
+    **{"s": "symbol", "c": "clientOrderId", "S": "side", "o": "type", "f": "timeInForce"},
+    **{"q": "origQty", "p": "price", "P": "stopPrice", "F": "icebergQty", "g": "orderListId"},
+    **{"X": "status", "i": "orderId", "z": "executedQty", "O": "time", "Z": "cummulativeQuoteQty"},
+    **{"Q": "origQuoteOrderQty", "V": "selfTradePreventionMode"},
+}
+_FROM_LIST = {
+    **{"s": "symbol", "g": "orderListId", "c": "contingencyType", "l": "listStatusType"},
+    **{"L": "listOrderStatus", "C": "listClientOrderId", "T": "transactionTime"},
+}
+_NO_TRADE = {"l": ZERO, "L": ZERO, "Y": ZERO, "n": "0", "N": None, "t": -1, "m": False, "M": False}
+_ENDINGS = {"EXPIRED_IN_MATCH": "TRADE_PREVENTION"}
+_STARTS_WORKING = (Reason.STOP_TRIGGERED, Reason.ENTRY_FILLED)  # which Binance tells as NEW
+_UNTOLD = (Status.REJECTED, Status.REQUEST_REJECTED)
+
+
+class UserStreams:
+    def __init__(self, entrance: Entrance, pairs: Pairs, views: OrderViews) -> None:
+        self.entrance = entrance
+        self.pairs = pairs
+        self.views = views
+        # The order that is being cancelled or amended, its id until now, and the request's own.
+        self.renamed = (0, "", "")
+        # From the time, so that they rise through a restart.
+        self.next_execution_id = count(time.time_ns() // 1000).__next__
+        self._accounts: dict[str, _AccountStream] = {}
+        entrance.on_transfer.append(self._tell_of_transfer)
+
+    def subscribe(self, account: str, connection: Connection, number: int) -> None:
+        if account not in self._accounts:
+            self._accounts[account] = stream = _AccountStream(self, account)
+            self.entrance.account_stream(account).listeners.append(stream)
+        self._accounts[account].subscribers[connection] = number
+
+    def unsubscribe(self, account: str, connection: Connection) -> None:
+        stream = self._accounts[account]
+        del stream.subscribers[connection]
+        if not stream.subscribers:
+            self.entrance.account_stream(account).listeners.remove(self._accounts.pop(account))
+
+    @contextmanager
+    def naming(self, order: RecordedOrder, request_id: str) -> Iterator[None]:
+        self.renamed = (order.exchange_order_id, client_id_of(order), request_id)
+        try:
+            yield
+        finally:
+            self.renamed = (0, "", "")
+
+    def _tell_of_transfer(self, account: str, asset: str, amount: int) -> None:
+        if stream := self._accounts.get(account):
+            now_ms, change = (
+                self.entrance.queries.time_ns() // NS_PER_MS,
+                number(amount, BALANCE_DECIMALS),
+            )
+            stream.add(
+                {"e": "balanceUpdate", "E": now_ms, "a": asset, "d": change, "T": now_ms}, asset
+            )
+
+
+class _AccountStream(ReportSink):
+    """It gathers a turn's events. Lists and balances follow them, as they stand at its end."""
+
+    def __init__(self, streams: UserStreams, account: str) -> None:
+        self.subscribers: dict[Connection, int] = {}
+        self._streams = streams
+        self._entrance = streams.entrance
+        self._channel = streams.entrance.account_channel(account, port=Port.BINANCE)
+        self._trader_id = self._channel.trader.trader_id
+        self._events: list[Json] = []
+        self._assets: dict[str, None] = {}
+        self._lists: dict[int, tuple[Pair, bool]] = {}  # with whether each is new
+
+    def report(self, report: Report) -> None:
+        pair = self._streams.pairs.of(report.listing_id)
+        if pair is None or report.status in _UNTOLD:
+            return
+        order = self._entrance.orders.order(report.exchange_id, self._trader_id)
+        event = self._execution(pair, order, report) if order else None
+        self.add(event, pair.instrument.base, pair.instrument.quote)
+        if order and event and (list_id := place_of(order).list_id) != NO_LIST:
+            self._lists.setdefault(list_id, (pair, report.status == Status.NEW))
+
+    def add(self, event: Json | None, *assets: str) -> None:
+        if not self._assets:
+            self._entrance.before_flush(self._send)
+        self._assets.update(dict.fromkeys(assets))
+        self._events += [event] if event else []
+
+    def _execution(self, pair: Pair, order: RecordedOrder, report: Report) -> Json | None:
+        """Binance has no bust, so only the balances tell of one."""
+        if report.status == Status.BUSTED:
+            return None
+        view, now_ms = self._streams.views.queried(pair, order), report.time_ns // NS_PER_MS
+        event = {"e": "executionReport", "E": now_ms, "T": now_ms, "x": "NEW", "r": "NONE", "C": ""}
+        event |= {key: view[name] for key, name in _FROM_ORDER.items()} | _NO_TRADE
+        event["I"] = self._streams.next_execution_id()
+        event["w"] = view["isWorking"] and view["status"] in ("NEW", "PARTIALLY_FILLED")
+        event |= {"W": view["workingTime"]} if view["isWorking"] else {}
+        event |= {"d": view["trailingDelta"]} if "trailingDelta" in view else {}
+        order_id, old_id, request_id = self._streams.renamed
+        is_renamed = order_id == order.exchange_order_id
+        if report.status in (Status.FILL, Status.PARTIAL_FILL):
+            event |= _trade(pair, order, report)
+        elif report.status == Status.CANCELLED:
+            event["x"] = _ENDINGS.get(view["status"], view["status"])
+            if event["x"] == "CANCELED":
+                event["C"], event["c"] = event["c"], request_id if is_renamed else new_client_id()
+        elif report.status == Status.REPLACED and report.reason not in _STARTS_WORKING:
+            event["x"], event["C"] = "REPLACED", old_id if is_renamed else event["c"]
+        return event
+
+    def _send(self) -> None:
+        queries = self._entrance.queries
+        now_ms = queries.time_ns() // NS_PER_MS
+        balances = [queries.balance(self._channel, asset) for asset in self._assets]
+        rows = [
+            {"a": asset, "f": number(free, BALANCE_DECIMALS), "l": number(locked, BALANCE_DECIMALS)}
+            for asset, _, free, locked in balances
+        ]
+        position = {"e": "outboundAccountPosition", "E": now_ms, "u": now_ms, "B": rows}
+        events = [*self._events, *self._list_events(now_ms), position]
+        self._events, self._assets, self._lists = [], {}, {}
+        # What is written must wait for the requests of this turn, so they are recorded first.
+        self._entrance.submissions.end_run()
+        encoded: dict[int, bytes] = {}
+        for connection, subscription in list(self.subscribers.items()):
+            if subscription not in encoded:
+                wrapped = ({"subscriptionId": subscription, "event": each} for each in events)
+                encoded[subscription] = b"".join(map(frame, wrapped))
+            connection.write(encoded[subscription])
+
+    def _list_events(self, now_ms: int) -> Iterator[Json]:
+        for list_id, (pair, is_new) in self._lists.items():
+            legs = legs_of(self._entrance.orders, self._trader_id, list_id)
+            view = self._streams.views.order_list(pair, legs) if legs else None
+            if view and (is_new or view["listOrderStatus"] == "ALL_DONE"):
+                ids = [dict(zip("sic", each.values(), strict=True)) for each in view["orders"]]
+                event = {key: view[name] for key, name in _FROM_LIST.items()}
+                yield {"e": "listStatus", "E": now_ms, **event, "r": "NONE", "O": ids}
+
+
+def _trade(pair: Pair, order: RecordedOrder, report: Report) -> Json:
+    return {
+        "x": "TRADE",
+        "l": pair.quantity(report.quantity),
+        "L": pair.price(report.price),
+        "Y": product(order, report.quantity * report.price),
+        "n": number(report.fee, order.scale.amount_decimals),
+        "N": pair.instrument.base if order.side == Side.BUY else pair.instrument.quote,
+        "t": report.trade_id,
+        "m": report.liquidity == Liquidity.MAKER,
+        "M": True,
+    }

@@ -1,0 +1,1 @@
+"""HTTP and WebSocket on one socket, from bytes to calls and back."""
