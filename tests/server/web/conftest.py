@@ -19,15 +19,16 @@ def browser():
 @pytest.fixture
 def visit(browser):
     """Opens a page. Any script error, blocked resource or request elsewhere fails the test."""
-    faults = []
+    faults, pages = [], []
 
-    def open_page(server, path="/", width=1440):
-        page = context.new_page()
-        page.set_viewport_size({"width": width, "height": 900})
+    def open_page(server, path="/", width=1440, **options):
+        page = browser.new_page(viewport={"width": width, "height": 900}, **options)
+        pages.append(page)
         note_faults(page, server, faults)
         page.goto(server.url + path)
         return page
 
-    with browser.new_context() as context:
-        yield open_page
+    yield open_page
+    for page in pages:
+        page.close()
     assert not faults

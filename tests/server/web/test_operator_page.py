@@ -52,7 +52,7 @@ def test_the_operators_page_manages_accounts_and_instruments(flowers, visit):
     operator.keyboard.press("Enter")
 
     page = visit(flowers, "/#6")
-    expect(page.locator("#terms")).to_have_text("Lot 1 · at most 2,000")
+    expect(page.locator("#terms")).to_have_text("Tick 0.0001 · lot 1 · at most 2,000")
     page.get_by_role("button", name="Log on").click()
     log_on(page, "eve", token)
     expect(page.locator("#who")).to_have_text("eve")
@@ -63,7 +63,7 @@ def test_the_operators_page_manages_accounts_and_instruments(flowers, visit):
     expect(page.locator("#orders tr")).to_have_count(1)
     confirm("Delist Daisy")
     expect(page.locator("#notice")).to_contain_text("not listed any more")
-    expect(cells(page, "reports")).to_contain_text(["Cancelled", "Daisy", "delisted"])
+    expect(cells(page, "past-orders")).to_contain_text(["Daisy", "the instrument was delisted"])
     confirm("Remove eve")
     expect(page.locator("#logon-error")).to_have_text("The account is removed")
     expect(cells(operator, "traders")).to_contain_text(["eve", "Removed"])

@@ -11,6 +11,7 @@ from tests.support import tradehall
 from tradehall_client import connect_blocking
 
 FIRST_ID = str(2**62 + 2**61 + 1)
+SHORT_ID = f"…{FIRST_ID[-6:]}"
 ACTIONS = "AmendCancel"
 
 pytestmark = needs_chromium
@@ -20,11 +21,11 @@ def test_an_order_rests_fills_and_meets_the_operator(flowers, visit):
     page = visit(flowers)
     send_order(page, "Buy", 50, "55.25")
     expect(cells(page, "bids")).to_have_text(["50", "55.25", "50", "50"])
-    expect(cells(page, "orders")).to_have_text([FIRST_ID, "Rose", "Buy", "50", "55.25", ACTIONS])
+    expect(cells(page, "orders")).to_have_text([SHORT_ID, "Rose", "Buy", "50", "55.25", ACTIONS])
 
     with connect_blocking(flowers.address) as seller:
         seller.sell("Rose", 20, "55.00")
-    expect(cells(page, "reports")).to_contain_text(["Partial fill", "Rose", "Buy", "20", "55.25"])
+    expect(cells(page, "fills")).to_contain_text(["Rose", "Buy", "20", "55.25"])
     expect(cells(page, "tape")).to_contain_text(["55.25", "20"])
     expect(page.locator("#net")).to_have_text("+20")
     expect(page.locator("#worst-buy")).to_contain_text("50 / 100")
@@ -71,12 +72,12 @@ def test_an_account_carries_on_after_the_server_is_killed(tmp_path, visit):
     expect(page.locator("#send")).to_be_disabled()
     with WebServer(*flags, "--http-port", server.ports["http"]):
         send_order(page, "Buy", 2, "9.50")
-        expect(cells(page, "orders")).to_have_text([FIRST_ID, "7", "Sell", "3", "9.50", ACTIONS])
-        events = page.locator("#reports td:nth-child(2)")
-        expect(events).to_have_text(["Partial fill", "Fill", "New"])
+        expect(cells(page, "orders")).to_have_text([SHORT_ID, "7", "Sell", "3", "9.50", ACTIONS])
+        events = page.locator("#past-orders .status")
+        expect(events).to_have_text(["Filled", "Open"])
         page.reload()
         expect(page.locator("#who")).to_have_text("alice")
-        expect(events).to_have_text(["Partial fill", "Fill", "New"])
+        expect(events).to_have_text(["Filled", "Open"])
         expect(page.locator("#last")).to_have_text("9.50")
         page.get_by_role("button", name="Log off").click()
         expect(page.locator("#logon-note")).to_have_text("This venue admits only accounts.")
@@ -168,7 +169,7 @@ def test_an_order_is_amended_and_has_the_id_that_the_terminal_shows(tmp_path, vi
         log_on(page, **ALICE)
         expect(page.locator("#who")).to_have_text("alice")
         send_order(page, "Buy", 50, "9")
-        expect(cells(page, "reports")).to_contain_text(["New", FIRST_ID])
+        expect(cells(page, "past-orders")).to_contain_text(["Open", SHORT_ID])
         account = ("--account", "alice", "--token", ALICE["token"])
         typed = "orders\nsell 1 1,000 2,500.50 ioc\n"
         listed = tradehall("trade", "--connect", server.address, *account, input=typed)
@@ -190,7 +191,7 @@ def test_an_order_is_amended_and_has_the_id_that_the_terminal_shows(tmp_path, vi
         page.get_by_label("Amend buy 30 1 at 8.00").click()
         page.get_by_label("Total size").fill("2,020")
         page.keyboard.press("Enter")
-        expect(cells(page, "orders")).to_have_text([FIRST_ID, "1", "Buy", "2,000", "8.00", ACTIONS])
+        expect(cells(page, "orders")).to_have_text([SHORT_ID, "1", "Buy", "2,000", "8.00", ACTIONS])
 
 
 def send_terms(page, side, price, kind, in_force="Till cancelled", **fields):
@@ -212,7 +213,7 @@ def test_every_term_and_an_auction_on_the_venues_clock(visit, width):
         page = visit(venue, width=width)
         outcome = page.locator("#outcome")
         expect(page.locator("#clock")).to_contain_text("Jan 2030")
-        expect(page.locator("#ticket input:not([type=radio]):visible")).to_have_count(2)
+        expect(page.locator("#ticket input[inputmode]:visible")).to_have_count(2)
 
         send_terms(page, "Sell", None, "Stop", stop_price="50")
         expect(outcome).to_have_text("Waiting for its stop: sell 10 Rose at market (stop 50.00)")
@@ -261,7 +262,7 @@ def test_money_in_the_console_and_on_the_operators_page(visit, tmp_path):
             seller.sell(1, 10, "110")
             send_order(page, "Buy", 20, "110")
             expect(page.locator("#profit dd")).to_have_text(["105.00", "0.00", "+100.00"])
-        expect(cells(page, "reports")).to_contain_text(["Fill", "110.00", "1.10", "took"])
+        expect(cells(page, "fills")).to_contain_text(["110.00", "1.10", "took"])
         operator = visit(server, "/operator")
         unlock(operator)
         operator.get_by_role("button", name="Money of Guest").click()

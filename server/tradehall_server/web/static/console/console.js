@@ -1,47 +1,79 @@
 // The trading screen: joins the connection to the panels, the logon and the keyboard.
 
 import { AmendDialog } from "./amend.js";
-import { OpenOrders, addReports, showPositions } from "./blotter.js";
+import { Blotter } from "./blotter.js";
 import { Chart } from "../shared/chart.js";
+import { oneAtATime } from "../shared/clicks.js";
 import { byId, show, showConnection, showNotice } from "../shared/dom.js";
 import { Ladder } from "./ladder.js";
 import { Connection } from "../shared/connection.js";
-import { InstrumentList, showChartFigures, showClock, showHeadline, showPhase, showTape } from "./market.js";
-import { showAssets, showFigures } from "../shared/money.js";
-import { decimalsOf, sentence } from "../shared/numbers.js";
+import { InstrumentList, showChartFigures, showClock, showDay, showHeadline, showPhase, showTape } from "./market.js";
+import { count, decimalsOf, sentence } from "../shared/numbers.js";
+import { describeOutcome, isSurprise } from "../shared/outcome.js";
+import { OwnOrders } from "../shared/own-orders.js";
+import { askToClose, clearMoney, positionIn, showMoney } from "./position.js";
 import { Ticket } from "./ticket.js";
 
 const CREDENTIALS = "tradehall.account.v1";
+const GUEST_HAS_STAKE = "tradehall.guest.v1"; // outlives a reload, as the guest does not
+const GUEST_ENDED = "A guest's orders and positions end with its connection, so yours are gone. Log on to keep them next time.";
+const NO_LEVELS = { buy: [], sell: [] };
 
 // Each part of the screen as the server last gave it. An update has only those that changed.
 const state = {};
 const wanted = { interval_s: 0, search: "" };
 let chosenId = null; // asked for, and perhaps not yet shown
+let own = new OwnOrders();
+let hasGuestEnded = false;
 
 const connection = new Connection({ welcome, update, refused, delayed, lost });
-const ticket = new Ticket((order) => connection.ask("order", order));
+const ticket = new Ticket((order) => {
+  hasGuestEnded = false;
+  return connection.ask("order", order);
+});
 const ladder = new Ladder((price) => ticket.takePrice(price));
 const chart = new Chart(byId("chart"), (candles, candle) => showChartFigures(candles, candle, state.book?.shown_decimals));
 const instruments = new InstrumentList(choose);
 const amendDialog = new AmendDialog(
   (changes) => connection.ask("amend", changes),
-  (answer, order) => ticket.showOutcome(answer, order, "Amended. "),
+  (answer) => ticket.showOutcome(answer, "Amended. "),
 );
-const orders = new OpenOrders(
-  async ({ order_id }) => {
-    const record = await connection.ask("record", { order_id });
-    if (record.error) ticket.showAnswer(record);
-    else amendDialog.open(record);
-  },
-  async ({ order_id }) => {
-    ticket.showAnswer(await connection.ask("cancel", { order_id }), `Cancelled order ${order_id}`);
-  },
-);
+const blotter = new Blotter({ amend: oneAtATime(amend), cancel, close: closePosition });
+
+async function amend({ order_id }) {
+  const record = await connection.ask("record", { order_id });
+  if (record.error) ticket.showOutcome(record);
+  else amendDialog.open(record);
+}
+
+async function cancel({ order_id }) {
+  const answer = await connection.ask("cancel", { order_id });
+  ticket.showAnswer(answer, "Cancelled", order_id);
+}
+
+function closePosition(position) {
+  askToClose(position, (order) => ticket.send(order));
+}
+
+/** Nothing of one trader stays on the page for the next. */
+function forgetTrader() {
+  state.trader = null;
+  own = new OwnOrders();
+  blotter.showOpen([], 0, []);
+  blotter.showPast(own);
+  clearMoney();
+  ticket.clear();
+  chart.mark({});
+  if (state.book) ladder.show(state.book, NO_LEVELS, state.indication);
+  for (const id of ["amend", "close"]) byId(id).close();
+  for (const id of ["who", "news", "amend-title", "amend-terms"]) show(byId(id), "");
+  showNotice("");
+}
 
 function welcome({ risk_only }, credentials) {
   ticket.isRiskOnly = risk_only;
-  // The server is about to send an account's latest reports again.
-  if (credentials.account) byId("reports").replaceChildren();
+  if (!credentials.account || credentials.account !== state.trader?.account) forgetTrader();
+  hasGuestEnded = !credentials.account && (hasGuestEnded || sessionStorage.getItem(GUEST_HAS_STAKE) === "true");
   sessionStorage.setItem(CREDENTIALS, JSON.stringify(credentials));
   byId("logon").close();
   connection.ask("watch", wanted);
@@ -62,16 +94,23 @@ function chooseFromAddress() {
 }
 
 function update(changes) {
-  const { chart: candles, tape, reports, ...parts } = changes;
+  const { chart: candles, tape, mine, ...parts } = changes;
   Object.assign(state, parts);
   if (candles) {
     chart.update(candles);
     byId("intervals").querySelector(`[value="${candles.interval_s}"]`).checked = true;
   }
   if (tape) showTape(tape);
-  if (reports) addReports(reports);
+  if (mine) showOwn(own.update(mine));
+  if (mine || parts.orders) ticket.follow(own.orders, state.orders);
   showConnection("Live");
   render();
+}
+
+function showOwn(changed) {
+  blotter.showPast(own);
+  const news = changed.findLast((order) => Number(order.filled_quantity) || isSurprise(order));
+  if (news) show(byId("news"), ...(ticket.follows(news) ? [""] : describeOutcome(news, ticket)));
 }
 
 function render() {
@@ -81,12 +120,10 @@ function render() {
   const book = chosenId && chosenId !== state.book?.listing_id ? null : state.book;
   ticket.live = Boolean(book) && byId("link").textContent === "Live";
   instruments.show(state.instruments, state.more_instruments, chosenId ?? book?.listing_id);
-  orders.show(state.orders, trader.open_orders);
+  blotter.showOpen(state.orders, trader.open_orders, state.positions);
   showTrader(trader);
-  showFigures(byId("balance"), state.balance);
-  showAssets(byId("assets"), state.balances);
-  byId("balance").hidden = Boolean(book?.base);
-  showClock(state.clock);
+  showMoney(state, book);
+  showClock(state.clock, state.recording);
   ticket.venueTimeMs = state.clock.time_s * 1000;
   document.body.classList.toggle("unlisted", state.book === null);
   // Once wide, the columns stay so, and nothing jumps as the instrument changes.
@@ -95,17 +132,34 @@ function render() {
   if (book) {
     showHeadline(book);
     showPhase(book, state.indication, state.call_left_s);
-    showPositions(state.positions, trader.limits, book);
-    ladder.show(book, state.orders, state.indication);
+    showDay(state.day);
+    ladder.show(book, state.own_levels, state.indication);
     ticket.show(book);
+    markChart(book);
   }
 }
 
-function showTrader({ account, trader_id, blocked }) {
+function markChart({ listing_id }) {
+  const isHere = (each) => each.listing_id === listing_id;
+  const line = (price, label, colour) => ({ price, label, colour });
+  const resting = Object.entries(state.own_levels).flatMap(([side, levels]) =>
+    levels.toReversed().map(({ price, quantity }) => line(price, `${sentence(side)} ${count(quantity)}`, side)),
+  );
+  const stops = state.orders
+    .filter((order) => isHere(order) && order.waits_for === "stop")
+    .map(({ stop_price, side, quantity }) => line(stop_price, `Stop: ${side} ${count(quantity)}`, "warn"));
+  const day = state.day ? [line(state.day.high, "Day's high", "muted"), line(state.day.low, "Day's low", "muted")] : [];
+  chart.mark({ levels: [...day, ...resting, ...stops], fills: own.fills.filter((each) => isHere(each) && !each.busted) });
+}
+
+function showTrader({ account, trader_id, blocked, close_only, open_orders }) {
+  sessionStorage.setItem(GUEST_HAS_STAKE, !account && (open_orders > 0 || state.positions.some(({ net }) => Number(net))));
   show(byId("who"), account ?? (trader_id === "0" ? "Guest" : `Guest ${trader_id}`));
   byId("who").title = account ? "" : "A guest's orders and positions end with this connection";
   show(byId("session"), account ? "Log off" : "Log on");
   if (blocked) showNotice("The operator has blocked you. Your orders are refused.");
+  else if (hasGuestEnded) showNotice(GUEST_ENDED);
+  else if (close_only) showNotice("For now you may only close positions. Other orders are refused.");
   else if (state.book === null) showNotice("This instrument is not listed any more. Choose another.");
   else showNotice(ticket.isRiskOnly ? "This venue only checks risk: nothing is matched." : "");
 }
@@ -118,8 +172,6 @@ function delayed() {
 function lost() {
   showConnection("Reconnecting");
   ticket.live = false;
-  const hadOrders = state.trader && !state.trader.account && state.trader.open_orders;
-  if (hadOrders) show(byId("outcome"), "A guest's orders end with the connection", "warn");
 }
 
 function refused({ fault, error, join_page }) {
@@ -127,8 +179,7 @@ function refused({ fault, error, join_page }) {
   sessionStorage.removeItem(CREDENTIALS);
   showConnection("Logged off");
   ticket.live = false;
-  state.trader = null;
-  show(byId("who"), "");
+  forgetTrader();
   show(byId("session"), "Log on");
   if (fault === "logon_required") askForLogon("This venue admits only accounts.", "");
   else askForLogon("", sentence(error));
@@ -160,7 +211,10 @@ const SHORTCUTS = {
   b: () => ticket.begin("buy"),
   s: () => ticket.begin("sell"),
   d: () => ladder.focus(),
-  o: () => orders.focus(),
+  o: () => blotter.focus(),
+  p: () => blotter.open("positions"),
+  f: () => blotter.open("fills"),
+  h: () => blotter.open("history"),
   "[": () => chooseNeighbour(-1),
   "]": () => chooseNeighbour(1),
   "/": () => byId("search").select(),
@@ -185,6 +239,11 @@ byId("cancel-all").addEventListener("click", async () => {
   ticket.showAnswer(await connection.ask("cancel_all"), "Cancelled every open order");
 });
 
+byId("close-position").addEventListener("click", () => closePosition(positionIn(state.positions, state.book)));
+byId("zoom-in").addEventListener("click", () => chart.zoom(1));
+byId("zoom-out").addEventListener("click", () => chart.zoom(-1));
+chart.followPointer();
+
 byId("session").addEventListener("click", () => {
   if (state.trader?.account) logOff();
   else askForLogon(state.trader ? "This ends your orders and positions as a guest." : "", "");
@@ -193,7 +252,6 @@ byId("session").addEventListener("click", () => {
 byId("logon").addEventListener("submit", (event) => {
   event.preventDefault();
   const { account, token } = event.target.elements;
-  byId("reports").replaceChildren();
   connection.open({ account: account.value.trim(), token: token.value.trim() });
   token.value = "";
 });

@@ -20,16 +20,16 @@ export class Ladder {
     }).observe(view);
   }
 
-  show({ listing_id, bids, asks, lot, shown_decimals }, orders, indication) {
+  /** `own` has the trader's own levels by side, with what it hides. */
+  show({ bids, asks, lot, shown_decimals }, own, indication) {
     const total = (levels) => levels.reduce((sum, level) => sum + toUnits(level.quantity), 0n);
     const scale = {
       deepest: Math.max(Number(total(bids)), Number(total(asks))),
-      align: aligner([...bids, ...asks].map((level) => level.price)),
+      align: aligner([...bids, ...asks, ...own.buy, ...own.sell].map((level) => level.price)),
       size: (units) => count(fromUnits(units, decimalsOf(lot))),
     };
-    const mine = (side) => orders.filter((o) => o.listing_id === listing_id && o.side === side && isInBook(o));
-    showSide(this.bids, bids, mine("buy"), scale);
-    showSide(this.asks, asks, mine("sell"), scale);
+    showSide(this.bids, withOwn(bids, own.buy, -1), scale);
+    showSide(this.asks, withOwn(asks, own.sell, 1), scale);
     if (indication) show(byId("spread"), `Auction at ${indication.price}`, "auction");
     else show(byId("spread"), describeSpread(bids[0], asks[0], shown_decimals), "");
     for (const each of this.bids) markCrossed(each, indication, 1n);
@@ -56,7 +56,12 @@ export class Ladder {
   }
 }
 
-const isInBook = ({ waits_for }) => !waits_for || waits_for === "auction";
+/** A price at which the trader has only hidden orders gets a row that nobody else sees. */
+function withOwn(levels, own, direction) {
+  const byPrice = new Map(levels.map((level) => [level.price, level]));
+  for (const { price, quantity } of own) byPrice.set(price, { price, quantity: 0, ...byPrice.get(price), mine: quantity });
+  return [...byPrice.values()].sort((a, b) => direction * Number(toUnits(a.price) - toUnits(b.price)));
+}
 
 /** Marks a level whose limit allows the auction's price. `sign` is 1 for a bid and -1 for an ask. */
 function markCrossed(tableRow, indication, sign) {
@@ -74,18 +79,18 @@ function slot(side, onPick) {
   return tableRow;
 }
 
-function showSide(slots, levels, orders, { deepest, align, size }) {
+function showSide(slots, levels, { deepest, align, size }) {
   let total = 0n;
   slots.forEach((tableRow, depth) => {
     const level = (tableRow.level = levels[depth]);
     tableRow.classList.toggle("level", Boolean(level));
+    tableRow.classList.toggle("own", Boolean(level?.mine));
     tableRow.pick.hidden = !level;
     show(tableRow.pick, level ? align(level.price) : "");
     if (!level) return fill(tableRow, "", undefined, "", "");
     total += toUnits(level.quantity);
-    const mine = orders.reduce((sum, o) => sum + (o.price === level.price ? toUnits(o.quantity) : 0n), 0n);
-    fill(tableRow, mine ? size(mine) : "", undefined, count(level.quantity), size(total));
-    tableRow.style.setProperty("--share", `${(100 * Number(total)) / deepest}%`);
+    fill(tableRow, level.mine ? count(level.mine) : "", undefined, level.quantity ? count(level.quantity) : "hidden", size(total));
+    tableRow.style.setProperty("--share", `${(100 * Number(total)) / (deepest || 1)}%`);
   });
 }
 

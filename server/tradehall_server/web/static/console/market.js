@@ -2,7 +2,7 @@
 
 import { describeCandle } from "../shared/chart.js";
 import { Rows, button, byId, fill, row, show } from "../shared/dom.js";
-import { ABSENT, aligner, clock, count, dateAndClock, fromUnits, toUnits, tone } from "../shared/numbers.js";
+import { ABSENT, aligner, clock, count, fromUnits, fullTime, toUnits, tone } from "../shared/numbers.js";
 
 const PHASES = { call: ["Auction", "auction"], closed: ["Closed", "muted"] };
 
@@ -71,15 +71,24 @@ function describeImbalance({ paired, imbalance }) {
 }
 
 /** The venue's clock may stand or run fast, so the page never counts time itself. */
-export function showClock({ time_s, speed }) {
+export function showClock({ time_s, speed }, recording) {
   const pace = speed === 1 ? "" : speed ? ` ×${speed}` : " (stopped)";
-  show(byId("clock"), dateAndClock(time_s * 1000) + pace);
+  show(byId("clock"), fullTime(time_s * 1000) + pace);
+  show(byId("recording"), !recording ? "" : recording === "playing" ? "Recording" : `Recording, ${recording}`);
+  byId("recording").hidden = !recording;
+}
+
+export function showDay(day) {
+  show(byId("high"), day?.high ?? ABSENT);
+  show(byId("low"), day?.low ?? ABSENT);
+  for (const id of ["high", "low"]) byId(id).parentElement.title = day ? `Since ${fullTime(day.start_s * 1000)}` : "";
 }
 
 export function showChartFigures(candles, candle, decimals) {
   show(byId("candle"), candle ? describeCandle(candle) : "");
   if (!candle) {
     show(byId("change"), "");
+    show(byId("since"), "");
     byId("chart").ariaLabel = "Price and volume: no trades yet";
     return;
   }
@@ -88,6 +97,9 @@ export function showChartFigures(candles, candle, decimals) {
   const [sign, size] = change < 0 ? ["−", -change] : ["+", change];
   const percent = ((100 * Number(size)) / Number(toUnits(open))).toFixed(2);
   show(byId("change"), `${sign}${fromUnits(size, decimals)} (${sign}${percent}%)`, tone(change));
+  const [from, to] = [candles[0], candles.at(-1)].map(({ start }) => start * 1000);
+  const isOneDay = new Date(from).toDateString() === new Date(to).toDateString();
+  show(byId("since"), `since ${isOneDay ? clock(from) : fullTime(from)}`);
   byId("chart").ariaLabel = `Price and volume: from ${open} to ${close}`;
 }
 

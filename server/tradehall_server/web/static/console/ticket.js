@@ -1,5 +1,6 @@
 // The order ticket. The venue is the judge of an order; this only helps to write one.
 
+import { oneAtATime } from "../shared/clicks.js";
 import { byId, show } from "../shared/dom.js";
 import { count, decimalsOf, fromUnits, priceStep, roundUp, sentence, toUnits } from "../shared/numbers.js";
 import { describeOutcome, describeRefusal } from "../shared/outcome.js";
@@ -12,22 +13,30 @@ export class Ticket {
   venueTimeMs = 0;
   #book = null;
   #isLive = false;
-  #isSending = false;
+  #followed = null; // the id of the order that the outcome tells of, and the words before it
 
   /** `send` takes an order's fields, and resolves to the answer. */
   constructor(send) {
     this.form = byId("ticket");
     this.fields = this.form.elements;
+    this.send = oneAtATime(async (order) => {
+      this.showAnswer({}, "Sending…");
+      const answer = await send(order);
+      if (!answer.error) this.#clearOptionalFields();
+      this.showOutcome(answer);
+    });
     this.form.addEventListener("input", () => this.#refresh());
     this.fields.time_in_force.addEventListener("change", () => {
       this.fields.until.value = asLocalInput(this.venueTimeMs + HOUR_MS);
     });
-    // An iceberg's peak must not carry over to a stop, where it is optional.
-    this.fields.order_type.addEventListener("change", () => (this.fields.peak.value = ""));
+    this.fields.order_type.addEventListener("change", () => {
+      this.fields.peak.value = "";
+      this.#clearOptionalFields();
+    });
     this.form.addEventListener("keydown", (event) => this.#onKey(event));
     this.form.addEventListener("submit", (event) => {
       event.preventDefault();
-      if (!this.#isSending) this.#submit(send);
+      this.send({ ...readOrder(this.form), listing_id: this.#book.listing_id });
     });
   }
 
@@ -39,7 +48,7 @@ export class Ticket {
       this.fields.quantity.value = asQuantity(roundUp(toUnits(book.min_quantity), toUnits(book.lot)), book);
       byId("spend").hidden = byId("spend").disabled = !book.base;
       if (!book.base && this.fields.order_type.value === "spend") this.fields.order_type.value = "limit";
-      show(byId("outcome"), "");
+      this.showAnswer({}, "");
     }
     this.#book = book;
     show(byId("terms"), describeRules(book));
@@ -63,26 +72,37 @@ export class Ticket {
     this.#focusQuantity();
   }
 
-  /** Says what became of a request. */
-  showAnswer(answer, done) {
+  clear() {
+    this.form.reset();
+    this.#book = null;
+    this.showAnswer({}, "");
+  }
+
+  /** Says what became of a request. With an order's id, that order's record soon says more. */
+  showAnswer(answer, done, orderId = null) {
+    this.#followed = answer.error ? null : { orderId, lead: "" };
     show(byId("outcome"), ...(answer.error ? [describeRefusal(answer), "error"] : [done, "muted"]));
   }
 
-  /** Says what became of an order that was entered or amended. */
-  showOutcome(answer, order, lead = "") {
-    if (answer.error) return this.showAnswer(answer);
-    const [text, className] = describeOutcome(answer, this);
-    show(byId("outcome"), lead + text, className);
+  /** Says what became of an order that was entered or amended, and goes on doing so. */
+  showOutcome(order, lead = "") {
+    if (order.error) return this.showAnswer(order);
+    const [text, className] = describeOutcome(order, this);
+    this.#followed = { orderId: order.order_id, lead };
+    show(byId("outcome"), (order.open ? lead : "") + text, className);
   }
 
-  async #submit(send) {
-    const order = readOrder(this.form);
-    const { name, listing_id } = this.#book;
-    this.#isSending = true;
-    show(byId("outcome"), "Sending…", "muted");
-    const answer = await send({ ...order, listing_id });
-    this.#isSending = false;
-    this.showOutcome(answer, { ...order, name });
+  follows = (order) => order.order_id === this.#followed?.orderId;
+
+  /** An open order's terms can change with no report, as when an auction begins. */
+  follow(records, openOrders) {
+    const record = records.find(this.follows);
+    if (record) this.showOutcome({ ...record, open: openOrders.find(this.follows) ?? record.open }, this.#followed.lead);
+  }
+
+  /** A term that may be left out must not slip from one order into the next. */
+  #clearOptionalFields() {
+    for (const input of this.form.querySelectorAll("input[inputmode]:not([required])")) input.value = "";
   }
 
   #focusQuantity() {
@@ -92,8 +112,6 @@ export class Ticket {
   }
 
   #onKey(event) {
-    // A held key must not become a stream of orders.
-    if (event.key === "Enter" && event.repeat) event.preventDefault();
     const direction = { ArrowUp: 1n, ArrowDown: -1n }[event.key];
     const input = event.target;
     const isPrice = input.name?.endsWith("price");
@@ -122,9 +140,9 @@ export class Ticket {
 
 const asQuantity = (units, { lot }) => fromUnits(units, decimalsOf(lot));
 
-function describeRules({ lot, max_quantity, multiplier, min_notional }) {
+function describeRules({ tick, lot, max_quantity, multiplier, min_notional }) {
   const rules = [
-    `Lot ${count(lot)} · at most ${count(max_quantity)}`,
+    `Tick ${tick} · lot ${count(lot)} · at most ${count(max_quantity)}`,
     Number(multiplier ?? 1) !== 1 && `multiplier ${count(multiplier)}`,
     Number(min_notional) && `least value ${count(min_notional)}`,
   ];

@@ -4,6 +4,7 @@ import { clock, count, decimalsOf } from "./numbers.js";
 
 const MAX_CANDLES = 240;
 const SLOT = { least: 7, most: 16 };
+const ZOOM = { least: 2, most: 48, step: 1.3 };
 const MARGIN = { top: 12, bottom: 24 };
 const VOLUME_SHARE = 0.18;
 const PRICE_LABEL_GAP = 36;
@@ -14,8 +15,12 @@ export class Chart {
   #candles = [];
   #pointer = null;
   #isDue = false;
+  #marks = {};
+  #slot = null; // the width of a candle's place, once the user has zoomed
+  #lastShown = null; // the start of the candle at the right, once the user has dragged back
+  #plot = null;
 
-  /** `onDraw` is given the candles in view, and the one under the pointer or else the last. */
+  /** `onDraw` is given the candles from the first in view on, and the one under the pointer or else the last. */
   constructor(canvas, onDraw) {
     this.canvas = canvas;
     this.pen = canvas.getContext("2d");
@@ -28,14 +33,55 @@ export class Chart {
     canvas.addEventListener("pointerleave", () => this.#point(null));
   }
 
-  update({ reset, candles }) {
-    if (reset) this.#candles = [];
+  update({ reset, candles, interval_s }) {
+    this.intervalS = interval_s;
+    if (reset) [this.#candles, this.#lastShown] = [[], null];
     for (const [start, open, high, low, close, volume] of candles) {
       if (this.#candles.at(-1)?.start === start) this.#candles.pop();
       this.#candles.push({ start, open, high, low, close, volume });
     }
     this.#candles = this.#candles.slice(-MAX_CANDLES);
     this.#schedule();
+  }
+
+  /** `levels` have a price, a label and a colour. `fills` have a time_ms, a price and a side. */
+  mark(marks) {
+    if (JSON.stringify(marks) === JSON.stringify(this.#marks)) return;
+    this.#marks = marks;
+    this.#schedule();
+  }
+
+  /** In by so many steps, or out if they are negative. */
+  zoom(steps) {
+    const slot = (this.#slot ?? this.#plot?.slot ?? SLOT.most) * ZOOM.step ** steps;
+    this.#slot = Math.min(ZOOM.most, Math.max(ZOOM.least, slot));
+    this.#schedule();
+  }
+
+  /** The wheel zooms, a drag goes back in time, and a double click undoes both. */
+  followPointer() {
+    let grip = null;
+    const on = (type, listener) => this.canvas.addEventListener(type, listener, { passive: false });
+    on("wheel", (event) => {
+      event.preventDefault();
+      this.zoom(-Math.sign(event.deltaY) / 2);
+    });
+    on("pointerdown", ({ x }) => (grip = { x, end: this.#end() }));
+    on("pointermove", ({ x, buttons }) => {
+      if (!buttons || !grip || !this.#plot) return;
+      const end = Math.max(1, grip.end - Math.round((x - grip.x) / this.#plot.slot));
+      this.#lastShown = end < this.#candles.length ? this.#candles[end - 1].start : null;
+    });
+    on("dblclick", () => {
+      this.#slot = this.#lastShown = null;
+      this.#schedule();
+    });
+  }
+
+  /** The index past the last candle in view. */
+  #end() {
+    if (this.#lastShown === null) return this.#candles.length;
+    return Math.max(1, this.#candles.findIndex(({ start }) => start === this.#lastShown) + 1);
   }
 
   #point(pointer) {
@@ -64,20 +110,22 @@ export class Chart {
       this.onDraw([]);
       return;
     }
-    const plot = this.#layOut(width, height);
+    const plot = (this.#plot = this.#layOut(width, height));
     this.#drawPriceAxis(plot);
     this.#drawTimeAxis(plot);
     plot.candles.forEach((candle, index) => this.#drawCandle(plot, candle, plot.x(index)));
     const last = plot.candles.at(-1);
+    this.#drawMarks(plot);
     this.#drawLevel(plot, plot.y(last.close), last.close, direction(last));
-    this.onDraw(plot.candles, this.#drawPointer(plot) ?? last);
+    this.onDraw(this.#candles.slice(plot.first), this.#drawPointer(plot) ?? last);
   }
 
   #layOut(width, height) {
     const right = width - Math.ceil(this.pen.measureText(this.#candles.at(-1).high).width) - 24;
     const room = right - 8;
-    const slot = Math.max(SLOT.least, Math.min(SLOT.most, Math.floor(room / this.#candles.length)));
-    const candles = this.#candles.slice(-Math.max(1, Math.floor(room / slot)));
+    const slot = this.#slot ?? Math.max(SLOT.least, Math.min(SLOT.most, Math.floor(room / this.#candles.length)));
+    const first = Math.max(0, this.#end() - Math.max(1, Math.floor(room / slot)));
+    const candles = this.#candles.slice(first, this.#end());
     const bottom = height - MARGIN.bottom;
     const volumeHeight = bottom * VOLUME_SHARE;
     const priceHeight = bottom - volumeHeight - 2 * MARGIN.top;
@@ -87,7 +135,7 @@ export class Chart {
     const [top, span] = [highest + padding, highest - lowest + 2 * padding];
     const mostVolume = Math.max(...candles.map((candle) => Number(candle.volume)));
     return {
-      ...{ candles, width, right, bottom, slot, top, span, priceHeight },
+      ...{ candles, first, width, right, bottom, slot, top, span, priceHeight },
       x: (index) => Math.floor(right - 4 - (candles.length - index - 0.5) * slot),
       y: (price) => Math.round(MARGIN.top + ((top - price) / span) * priceHeight),
       price: (y) => top - ((y - MARGIN.top) / priceHeight) * span,
@@ -116,10 +164,9 @@ export class Chart {
 
   #drawTimeAxis(plot) {
     const every = Math.ceil(TIME_LABEL_GAP / plot.slot);
-    const first = this.#candles.length - plot.candles.length;
     plot.candles.forEach((candle, index) => {
       const x = plot.x(index);
-      if ((first + index) % every || x < 28) return;
+      if ((plot.first + index) % every || x < 28) return;
       this.#box(x, 0, 1, plot.bottom, "raised");
       this.#text(clock(candle.start * 1000), x, plot.bottom + 13, "muted", "center");
     });
@@ -135,6 +182,35 @@ export class Chart {
     this.#box(x - half, Math.min(...ends), 2 * half + 1, Math.abs(ends[0] - ends[1]) + 1, colour);
     const bar = plot.bar(candle.volume);
     this.#box(x - half, plot.bottom - bar, 2 * half + 1, bar, colour, 0.35);
+  }
+
+  #drawMarks(plot) {
+    const { levels = [], fills = [] } = this.#marks;
+    const taken = [];
+    // The later have the first claim on room for a label. One beyond the axis points to where it is.
+    for (const { price, label, colour } of levels.toReversed()) {
+      const y = Math.max(TAG_HEIGHT / 2, Math.min(plot.priceHeight + 2 * MARGIN.top, plot.y(price)));
+      const arrow = y === plot.y(price) ? "" : y > plot.y(price) ? "↑ " : "↓ ";
+      if (!arrow) this.#box(0, y, plot.right, 1, colour, 0.55);
+      if (taken.some((other) => Math.abs(other - y) < TAG_HEIGHT - 2)) continue;
+      taken.push(y);
+      const text = `${arrow}${label}  ${price}`;
+      this.#box(4, y - 8, this.pen.measureText(text).width + 12, 16, "raised");
+      this.#text(text, 10, y + 0.5, colour);
+    }
+    for (const { time_ms, price, side } of fills) {
+      const index = plot.candles.findIndex(({ start }) => 0 <= time_ms / 1000 - start && time_ms / 1000 - start < this.intervalS);
+      if (index >= 0) this.#drawFill(plot.x(index) + 0.5, plot.y(price), side);
+    }
+  }
+
+  /** A triangle whose tip is at the price. */
+  #drawFill(x, y, side) {
+    const base = y + (side === "buy" ? 10 : -10);
+    const triangle = new Path2D(`M${x} ${y} L${x - 6} ${base} L${x + 6} ${base} Z`);
+    Object.assign(this.pen, { fillStyle: this.colour(side), strokeStyle: this.colour("text") });
+    this.pen.fill(triangle);
+    this.pen.stroke(triangle);
   }
 
   #drawLevel(plot, y, label, colour) {
@@ -170,7 +246,7 @@ export class Chart {
 }
 
 export function describeCandle({ open, high, low, close, volume }) {
-  return `O ${open}   H ${high}   L ${low}   C ${close}   V ${count(volume)}`;
+  return `O ${open}  H ${high}  L ${low}  C ${close}  V ${count(volume)}`;
 }
 
 const direction = (candle) => (Number(candle.close) >= Number(candle.open) ? "buy" : "sell");

@@ -6,6 +6,7 @@ const CENT = 10_000_000n;
 const COUNT = new Intl.NumberFormat("en-US");
 const CLOCK = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
 const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium" });
+const ZONE = new Intl.DateTimeFormat("en-GB", { timeZoneName: "short" });
 
 export const ABSENT = "–";
 
@@ -15,6 +16,8 @@ export const decimalsOf = (number) => String(number).split(".")[1]?.length ?? 0;
 export const signed = (number) => (number > 0 ? "+" : "") + count(number);
 export const clock = (milliseconds) => CLOCK.format(milliseconds);
 export const dateAndClock = (milliseconds) => `${DATE.format(milliseconds)} ${clock(milliseconds)}`;
+export const zone = (milliseconds) => ZONE.formatToParts(milliseconds).find(({ type }) => type === "timeZoneName").value;
+export const fullTime = (milliseconds) => `${dateAndClock(milliseconds)} ${zone(milliseconds)}`;
 export const tone = (number) => (number > 0 ? "buy" : number < 0 ? "sell" : "");
 export const sentence = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 

@@ -1,0 +1,45 @@
+// The trader's money and its position in the instrument that is shown, and closing a position.
+
+import { byId, show, showUsage } from "../shared/dom.js";
+import { showAssets, showFigures } from "../shared/money.js";
+import { count, sentence, signed, tone } from "../shared/numbers.js";
+
+const FLAT = { net: 0, worst_buy: 0, worst_sell: 0, average_cost: null, realized: "0.00", unrealized: "0.00" };
+const POSITION_FIGURES = { average_cost: "Average cost", realized: "Realized", unrealized: "Unrealized" };
+
+export const positionIn = (positions, book) => positions.find((each) => each.listing_id === book?.listing_id) ?? FLAT;
+
+export function showMoney({ balance, balances, positions, trader }, book) {
+  showFigures(byId("balance"), balance);
+  showAssets(byId("assets"), balances);
+  byId("balance").hidden = Boolean(book?.base);
+  const here = positionIn(positions, book);
+  byId("close-position").disabled = !Number(here.net);
+  if (!book) return;
+  show(byId("net-name"), `Net in ${book.name}`);
+  show(byId("net"), signed(here.net), tone(here.net));
+  showFigures(byId("profit"), here, POSITION_FIGURES);
+  showUsage(byId("worst-buy"), "Worst buy", "buy", here.worst_buy, trader.limits.max_buy);
+  showUsage(byId("worst-sell"), "Worst sell", "sell", here.worst_sell, trader.limits.max_sell);
+}
+
+export function clearMoney() {
+  for (const id of ["balance", "net", "profit", "worst-buy", "worst-sell"]) byId(id).replaceChildren();
+  showAssets(byId("assets"));
+  byId("close-position").disabled = true;
+}
+
+/** The order only reduces, so it cannot overshoot if the position shrinks while the question is open. */
+export function askToClose({ listing_id, name, net }, send) {
+  const [side, quantity] = [Number(net) > 0 ? "sell" : "buy", String(net).replace("-", "")];
+  const dialog = byId("close");
+  show(byId("close-title"), `Close your position in ${name}?`);
+  show(byId("close-send"), `${sentence(side)} ${count(quantity)} at market`);
+  byId("close-cancel").onclick = () => dialog.close();
+  dialog.onsubmit = (event) => {
+    event.preventDefault();
+    dialog.close();
+    send({ listing_id, side, quantity, order_type: "market", reduce_only: true });
+  };
+  dialog.showModal();
+}
