@@ -26,6 +26,22 @@ def test_the_manuals_session():
     assert (done.stderr, done.returncode) == ("", 1)
 
 
+def test_a_bracket_and_a_take_profit(open_venue, listing):
+    script = f"""bracket buy {listing} 10 5 profit=6 loss=4 limit=3
+        buy {listing} 1 market take=2
+        orders
+        sell {listing} 10 5"""
+    done = piped(open_venue.address, script)
+    lines = [" ".join(line.split()) for line in done.stdout.splitlines()]
+    assert (done.stderr, done.returncode) == ("", 0)
+    assert set(lines) >= {
+        "bracketed order 1 with its profit, order 2, and its stop, order 3",
+        f"3 #{listing} sell 10 3.00 stop=4.00 oco=2 after=1",
+        f"4 #{listing} buy 1 market take=2.00",
+        f"active order 2: sell 10 #{listing} at 6.00",
+    }
+
+
 def test_every_command(open_venue, listing):
     script = f"""\ufeff# a comment
         BUY {listing} 10 5 id=7\r

@@ -32,6 +32,17 @@ def refusal(request, *arguments, **keywords):
     return caught.value.reason
 
 
+def test_the_house_fills_a_brackets_entry_and_its_exits_become_active(tradehall_venue, ann):
+    tradehall_venue.add_rule({"on": "new", "do": "reject"})
+    tradehall_venue.add_rule({"on": "new", "do": "fill", "price": "50"})
+    order, exits = (Side.BUY, 1, 10, MARKET), {"profit_price": "60", "loss_stop_price": "45"}
+    assert refusal(ann.bracket, *order, **exits) == Reason.REFUSED_BY_RULE
+    entry = ann.bracket(*order, **exits)
+    assert entry.filled_value == 500
+    active = [each.order_id for each in ann.open_orders() if each.entry_order_id is None]
+    assert active == [entry.profit_order_id, entry.stop_order_id]
+
+
 def test_a_partial_fill_is_a_real_trade_and_fires_once(tradehall_venue, ann):
     tradehall_venue.add_rule({"account": "ann", "on": "new", "do": "fill", "quantity": 30})
     first, second = ann.buy(1, 100, "50"), ann.buy(1, 5, "49")

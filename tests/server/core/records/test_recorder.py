@@ -9,7 +9,7 @@ import pytest
 from benchmarks.harness.venue import open_venue
 from tests.server.core.trading_day import BracketDay
 from tests.server.journal.random_commands import act
-from tradehall_protocol import DeleteOrder, NewOrder, OrderState, Port, Side, Status
+from tradehall_protocol import BracketOrder, DeleteOrder, NewOrder, OrderState, Port, Side, Status
 from tradehall_server.core.records import recorder, search
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.rules import NO_LIMITS
@@ -112,6 +112,15 @@ def test_compiled_records_are_hidden_from_the_garbage_collector(venue):
         ann.request(NewOrder(1, order_id, 1, 5, side))
     record = ann.trader.history.find(1)
     assert not any(map(gc.is_tracked, (record, record.first_event, record.origin)))
+
+
+def test_each_order_of_a_bracket_has_its_own_client_id(venue):
+    exits = {"profit_order_id": 2, "profit_price": 6, "loss_order_id": 3, "loss_stop_price": 4}
+    bracket = BracketOrder(1, 1, 10, 5, Side.BUY, has_profit_exit=1, has_loss_exit=1, **exits)
+    venue.account_channel("ann", port=Port.FIX).request(bracket, "entry", "loss", "profit")
+    assert [(o.client_id, o.exit_order_id, o.entry_order_id) for o in all_orders(venue)] == [
+        *(("entry", 2, None), ("profit", None, 1), ("loss", None, 1))
+    ]
 
 
 class Tally(ReportSink):

@@ -7,7 +7,7 @@ from tests.server.gateway.fix.client import Fix, cancel, limit, now, show
 from tests.server.gateway.fix.dictionaries import VERSIONS
 from tests.support import ServerProcess
 from tests.wire import Wire, buy, sell
-from tradehall_protocol import ReplaceOrder
+from tradehall_protocol import BracketOrder, ReplaceOrder, Side
 
 
 @pytest.fixture(scope="module")
@@ -100,6 +100,30 @@ def test_a_drop_copy_has_all_the_fields_of_a_replace_and_a_bust(
         assert show(copy.drain(), 150, 41, 12, 13, 851) == [
             *("150=0", "150=5 41=7", "150=F 12=0.00 13=3 851=1", "150=H 12=0.00 13=3 851=1")
         ]
+
+
+@pytest.mark.parametrize(
+    ("version", "trigger", "expected"),
+    [
+        ("FIX.4.4", 0, ["150=0 40=2 636=N", "150=D 40=2 636=Y"]),
+        ("FIX.4.3", 20_000, ["150=0 40=J 99=2.00 636=N", "150=D 40=J 99=2.00 636=N"]),
+        ("FIX.4.2", 20_000, ["150=0 40=2 99=2.00", "150=D 40=2 99=2.00"]),
+    ],
+)
+def test_a_drop_copy_follows_a_brackets_exit(
+    fix_server, account, wire, listing, version, trigger, expected
+):
+    terms = {"profit_order_id": 8, "profit_price": 20_000, "take_profit_price": trigger}
+    with (
+        Fix(fix_server, version=version, target="TRADEHALL-DROPCOPY") as copy,
+        Wire(fix_server.port) as own,
+    ):
+        copy.log_on(account), own.ask(logon(account))
+        own.ask(BracketOrder(listing, 7, 3, 10_000, Side.BUY, has_profit_exit=1, **terms))
+        wire.ask(sell(1, 3, 10_000, listing))
+        assert (
+            show([each for each in copy.drain() if each[11] == "8"], 150, 40, 99, 636) == expected
+        )
 
 
 def test_the_asyncfix_example_fills_only_where_the_port_is_lenient(lenient, fix):
