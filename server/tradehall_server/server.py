@@ -107,7 +107,8 @@ class Server:
                 cleanup.push_async_callback(self._store.close)
             cleanup.push_async_callback(self._abandon)
             self._background.start(self._connections.sweep())
-            self._background.start(Reloader(self._read_file, self._adopt_file).run())
+            reloader = Reloader(self._read_file, self._adopt_file, self._note_reload_refusal)
+            self._background.start(reloader.run())
             await self._open_site()
             recovered = Replay()
             await self._until_stopped(self._recover(recovered))
@@ -224,6 +225,10 @@ class Server:
         if self._administration:
             self._administration.reload(config)
         self._config = config
+
+    def _note_reload_refusal(self, cause: str | None) -> None:
+        if self._administration:
+            self.operator.sequencer.reload_refusal = cause
 
     def _end_sessions(self, causes: dict[str, str]) -> None:
         for connection in list(self._connections.open):

@@ -2,13 +2,18 @@
 
 import argparse
 import json
+import re
 
 from tradehall_apps.cli.admin_actions import FORMS, find_form, render
 from tradehall_apps.cli.arguments import operator_token, whole_number
 from tradehall_apps.cli.connection_flags import tls_context
 from tradehall_server.errors import UserError
-from tradehall_server.operator.client import Operator
-from tradehall_server.operator.transport import DEFAULT_URL, OperatorError
+from tradehall_server.operator.transport import (
+    DEFAULT_URL,
+    KEY_PATTERN,
+    HttpTransport,
+    OperatorError,
+)
 
 # Otherwise argparse would lose the last word of `halt --json Rose`.
 FLAGS_AMONG_WORDS = True
@@ -40,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tls-ca", metavar="FILE", help="use TLS, trusting this certificate")
     add("--rows", type=whole_number(1, 10_000), metavar="N", help="of a list (default: 100)")
     add("--offset", type=whole_number(0, 2**31), metavar="N", help="rows of a list to skip")
+    add("--idempotency-key", type=_key, metavar="KEY", help="a repeat with it acts only once")
     add("--json", action="store_true", help="print the server's answer as it is")
 
 
@@ -49,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
     paging = {"limit": arguments.rows, "offset": arguments.offset}
     given = {key: value for key, value in paging.items() if key in command.parameters}
     try:
-        answer = command.send(_operator(arguments).api, **given | form.arguments(words))
+        answer = command.send(_transport(arguments), **given | form.arguments(words))
     except OperatorError as error:
         if error.status == 401 and not arguments.operator_token:
             raise UserError(_NO_TOKEN) from None
@@ -59,9 +65,17 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _operator(arguments: argparse.Namespace) -> Operator:
+def _key(text: str) -> str:
+    if not re.fullmatch(KEY_PATTERN, text):
+        raise argparse.ArgumentTypeError("must be 1 to 128 ASCII characters, with no space")
+    return text
+
+
+def _transport(arguments: argparse.Namespace) -> HttpTransport:
     tls = tls_context(arguments.tls_ca) if arguments.tls_ca else None
     try:
-        return Operator(arguments.url, arguments.operator_token, tls=tls)
+        return HttpTransport(
+            arguments.url, arguments.operator_token, tls, arguments.idempotency_key
+        )
     except OperatorError as error:
         raise UserError(f"--url: {error}") from None

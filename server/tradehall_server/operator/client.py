@@ -79,6 +79,7 @@ class Operator:
     resume = _method(listings.resume)
     phase = _method(market.venue_phase)
     now = _method(market.now)
+    last_reload = _method(market.last_reload)
     history = _method(recording.history)
     pause_history = _method(recording.pause_history)
     step_history = _method(recording.step_history)

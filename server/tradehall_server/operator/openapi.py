@@ -13,10 +13,17 @@ from tradehall_protocol.wire.description import CODES
 from tradehall_server.operator.arguments import enum_of, unwrap
 from tradehall_server.operator.command import Command
 from tradehall_server.operator.commands import COMMANDS
-from tradehall_server.operator.transport import Json
+from tradehall_server.operator.transport import KEY_HEADER, KEY_PATTERN, Json
 
 _Refusal = make_dataclass("Refusal", [("error", str)])
 _PRICE = {"type": ["string", "number"], "description": "with up to four decimals"}
+_KEY = {
+    "name": KEY_HEADER,
+    "in": "header",
+    "required": False,
+    "description": "A repeat with the same key gets the first answer, and changes nothing.",
+    "schema": {"type": "string", "pattern": f"^{KEY_PATTERN}$"},
+}
 
 
 @cache
@@ -63,6 +70,8 @@ def _operation(command: Command[..., Any]) -> Json:
             if (place := command.place_of(name)) != "body"
         ],
     }
+    if command.method != "GET":
+        operation["parameters"].append(_KEY)
     if body:
         needed = [name for name in required if name in body]
         schema = {"type": "object", "properties": body, "required": needed}

@@ -2,17 +2,25 @@
 
 import http.client
 import json
+import math
+import secrets
 import ssl
+import time
 from collections.abc import Iterable
 from contextlib import closing
 from enum import Enum
+from http import HTTPStatus
 from typing import Any
 from urllib.parse import quote, urlencode, urlsplit
 
 from tradehall_server.errors import UserError
 
 DEFAULT_URL = "http://127.0.0.1:8080"
+KEY_HEADER = "Idempotency-Key"
+KEY_PATTERN = "[!-~]{1,128}"
+AGE_HEADER = "Idempotency-Age-Ms"  # on a repeat: how long ago the key was first sent
 _TIMEOUT_S = 15
+_RETRY_AFTER_S = (0.1, 0.5)
 _MAX_ANSWER_BYTES = 64 * 2**20
 
 Json = dict[str, Any]
@@ -24,6 +32,10 @@ class OperatorError(UserError):
     def __init__(self, text: str, status: int | None = None) -> None:
         super().__init__(text)
         self.status = status
+
+
+class _AnswerLostError(OSError):
+    """The request may have reached the venue."""
 
 
 class Transport:
@@ -61,7 +73,11 @@ def _as_text(value: object) -> str:
 
 
 class HttpTransport(Transport):
-    def __init__(self, url: str, token: str | None, tls: ssl.SSLContext | None) -> None:
+    def __init__(
+        self, url: str, token: str | None, tls: ssl.SSLContext | None, key: str | None = None
+    ) -> None:
+        """With no `key`, each command has a new Idempotency-Key."""
+        self._key = key
         self._token = token
         self._tls = tls
         scheme = "" if "://" in url else "https://" if tls else "http://"
@@ -85,21 +101,60 @@ class HttpTransport(Transport):
         headers = {"Content-Type": "application/json"}
         if self._token:
             headers["Authorization"] = f"Bearer {self._token}"
-        where = self._url.geturl()
         try:
-            with closing(self._connection()) as connection:
-                connection.request(method, target, body or None, headers)
-                response = connection.getresponse()
-                answer = json.loads(response.read(_MAX_ANSWER_BYTES))
+            if method == "GET":
+                return self._attempt(method, target, body, headers)
+            return self._give_once(method, target, body, headers)
         except OSError as error:
             raise OperatorError(
-                f"no answer from {where}: {error.strerror or error}; "
+                f"no answer from {self._url.geturl()}: {error.strerror or error}; "
                 "the URL must name the port of `serve --http-port`"
             ) from None
+
+    def _give_once(
+        self, method: str, target: str, body: str, headers: dict[str, str]
+    ) -> tuple[int, Json]:
+        """A command whose answer is lost is sent again, and its key keeps it from acting twice."""
+        headers[KEY_HEADER] = self._key or secrets.token_urlsafe()
+        began, may_have_acted = time.monotonic(), False
+        for pause_s in (0, *_RETRY_AFTER_S):
+            if may_have_acted:
+                time.sleep(pause_s)
+                headers[AGE_HEADER] = str(math.ceil(1000 * (time.monotonic() - began)))
+            try:
+                status, answer = self._attempt(method, target, body, headers)
+                if not (may_have_acted and status == HTTPStatus.SERVICE_UNAVAILABLE):
+                    return status, answer
+            except _AnswerLostError:
+                may_have_acted = True
+            except OSError:
+                if not may_have_acted:
+                    raise
+        raise OperatorError(
+            f"no answer from {self._url.geturl()}: the command was sent, and may have taken effect"
+        )
+
+    def _attempt(
+        self, method: str, target: str, body: str, headers: dict[str, str]
+    ) -> tuple[int, Json]:
+        try:
+            with closing(self._connection()) as connection:
+                connection.connect()
+                try:
+                    connection.request(method, target, body or None, headers)
+                    response = connection.getresponse()
+                    text = response.read(_MAX_ANSWER_BYTES)
+                except OSError as error:
+                    raise _AnswerLostError(error.strerror or str(error)) from None
+                if response.length and len(text) < _MAX_ANSWER_BYTES:
+                    raise _AnswerLostError("the answer was cut short")
+            answer = json.loads(text)
+        except ssl.SSLError:  # a bad certificate is a ValueError too
+            raise
         except (http.client.HTTPException, ValueError):
             answer = None
         if not isinstance(answer, dict):
-            raise OperatorError(f"{where} is not the HTTP port of a Tradehall server")
+            raise OperatorError(f"{self._url.geturl()} is not the HTTP port of a Tradehall server")
         return response.status, answer
 
     def _connection(self) -> http.client.HTTPConnection:

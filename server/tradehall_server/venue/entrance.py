@@ -55,6 +55,7 @@ class Entrance(Sequencer):
         # Each is given the account, the asset and the amount of a deposit or a withdrawal.
         self.on_transfer: list[Callable[[str, str, int], None]] = []
         self.playback: Playback | None = None
+        self.reload_refusal: str | None = None  # of the venue file, until a reload succeeds
         # For consoles to count down to, if a call is timed by `time.monotonic` and not the clock.
         self.call_ends_at = 0.0
 

@@ -1,6 +1,7 @@
 """The operator's API over HTTP, for whoever has the operator's token."""
 
 import json
+from functools import partial
 
 from aiohttp import web
 
@@ -12,6 +13,7 @@ from tradehall_server.operator.commands import money
 from tradehall_server.operator.paging import in_turns
 from tradehall_server.venue.config.tokens import Authenticator, LogonError
 from tradehall_server.web.connections import HttpConnection
+from tradehall_server.web.idempotency import IdempotencyKeys
 
 _NO_TOKEN_SET = (
     "this venue has no operator token: make one with `tradehall account operator --venue FILE` and "
@@ -25,6 +27,10 @@ class OperatorHttp:
         self._sequencer = sequencer = api.sequencer
         self._authenticator = Authenticator(lambda _: sequencer.config.operator_token_hash)
         self._public_budget = CpuBudget()
+        self._keys = IdempotencyKeys()
+
+    def close(self) -> None:
+        self._keys.close()
 
     async def answer(
         self, request: web.Request, action: Action, path: dict[str, str]
@@ -42,7 +48,9 @@ class OperatorHttp:
             connection.protect()
         budget = self._public_budget if is_public else None
         said = (path, dict(request.query), await request.read())
-        return await self._api.perform(action, connection.peer, *said, budget)
+        perform = partial(self._api.perform, action, connection.peer, *said, budget)
+        # A caller with no token must not push the operator's keys out.
+        return await (perform() if is_public else self._keys.once(request, perform))
 
     def _admit(self, request: web.Request, connection: HttpConnection) -> None:
         if self._sequencer.config.operator_token_hash is None:

@@ -99,6 +99,8 @@ class Site:
         """Afterwards nothing here touches the venue. It may be called again."""
         if self._runner.server is not None:
             await self._runner.cleanup()
+        if self._trading:
+            self._trading.api.close()
         for connection in list(self._connections.open):
             if isinstance(connection, HttpConnection):
                 connection.abort()

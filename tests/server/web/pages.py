@@ -13,6 +13,12 @@ def send_order(page, side, quantity, price):
     page.locator("#send").click()
 
 
+def click_again(page):
+    """The second half of a double click, however late it comes."""
+    page.mouse.down(click_count=2)
+    page.mouse.up(click_count=2)
+
+
 def log_on(page, account, token):
     page.get_by_label("Account").fill(account)
     page.get_by_label("Token").fill(token)

@@ -1,10 +1,13 @@
 """The operator's page, in headless Chromium."""
 
+import signal
+
 from playwright.sync_api import expect
 
+from tests.accounts import as_account, write_venue
 from tests.apps.history.recordings import FLOWERS
 from tests.server.web.chromium import needs_chromium
-from tests.server.web.pages import cells, log_on, send_order, unlock
+from tests.server.web.pages import cells, click_again, log_on, send_order, unlock
 from tests.server.web.web_support import WebServer
 from tradehall_client import connect_blocking
 
@@ -105,3 +108,82 @@ def test_the_operator_steps_and_plays_a_recording(visit):
         page.get_by_role("button", name="Pause").click()
         expect(page.locator("#history-pause")).to_be_disabled()
         assert server.api("GET", "history")[1].items() >= {"state": "paused", "speed": 0.5}.items()
+        expect(visit(server).locator("#recording")).to_have_text("Recording, paused")
+
+
+def test_each_command_acts_once_and_a_refused_reload_is_shown(tmp_path, visit):
+    def lose_the_answer(route):
+        route.fetch()
+        route.abort()
+
+    top = '[limits]\ncash = 100\n[[instruments]]\nlisting_id = 1\nname = "Tin"'
+    venue = write_venue(tmp_path, top, alice="")
+    clock = ("--clock", "manual", "--clock-start", "2030-01-07T12:00")
+    with WebServer("--venue", venue, *clock) as server:
+        page = visit(server, "/operator", timezone_id="Europe/Paris")
+        unlock(page)
+        for name, place, text in [
+            ("Halt Tin", "#instruments", "Halted"),
+            ("Advance", "#venue-time", "7 Jan 2030 13:01:00 CET"),
+        ]:
+            page.get_by_role("button", name=name).click()
+            expect(page.locator(place)).to_contain_text(text)
+            click_again(page)
+
+        page.get_by_label("Money of alice").click()
+        page.get_by_label("Amount").fill("5")
+        page.route("**/deposit", lose_the_answer, times=1)
+        page.get_by_role("button", name="Deposit").click()
+        expect(page.locator("#money-error")).to_contain_text("it will act only once")
+        page.get_by_role("button", name="Deposit").click()
+        expect(page.locator("#money-error")).to_be_empty()
+        actions = [event["action"] for event in server.events("operator")]
+        assert actions == ["halt", "advance_clock", "deposit"]
+        page.get_by_label("Amount").fill("5")
+        page.get_by_role("button", name="Deposit").click()
+        expect(page.locator("#money-figures")).to_contain_text("110.00")
+
+        sound = venue.read_text()
+        for text, count in [("nonsense = 1\n" + sound, 1), (sound, 0)]:
+            venue.write_text(text)
+            server.process.send_signal(signal.SIGHUP)
+            expect(page.locator("#reload:visible", has_text="nonsense")).to_have_count(count)
+
+
+def test_the_operator_finds_an_old_trade_and_an_orders_story(tmp_path, visit):
+    def find(**filters):
+        for name in ("id", "trader"):
+            page.get_by_label(f"Find by {name}").fill(filters.get(name, ""))
+        page.keyboard.press("Enter")
+
+    with (
+        WebServer("--venue", write_venue(tmp_path, alice="")) as server,
+        connect_blocking(server.address, **as_account("alice")) as alice,
+        connect_blocking(server.address) as guest,
+    ):
+        alice.buy(1, 200, "5", order_id=777)
+        for _ in range(102):
+            guest.sell(1, 1, "5")
+        page = visit(server, "/operator")
+        unlock(page)
+        page.get_by_label("Bust trade 102").hover()
+        guest.sell(1, 1, "5")
+        expect(cells(page, "trades").first).to_have_text("103")
+        page.get_by_role("button", name="Older").click()
+        expect(page.locator("#trades td:first-child")).to_have_text(["3", "2", "1"])
+        find(id="999")
+        expect(page.locator("#search-error")).to_have_text("Trade 999 is unknown, or too old")
+        find(id="2")
+        expect(page.locator("#trades tr")).to_have_count(1)
+        page.get_by_label("Bust trade 2").click()
+        expect(page.locator("#confirm-note")).to_contain_text("alice bought 1 1 at 5.00 from Guest")
+        page.get_by_role("button", name="Confirm").click()
+        expect(page.locator("#trades .busted")).to_have_count(1)
+
+        page.get_by_role("radio", name="Orders").check()
+        find(id="777", trader="alice")
+        page.get_by_label("Story of order 1").click()
+        expect(cells(page, "story-events", 2)).to_contain_text(["Partial fill", "Trade 2, busted"])
+        page.get_by_role("button", name="Cancel the order").click()
+        page.get_by_role("button", name="Confirm").click()
+        expect(cells(page, "orders")).to_contain_text(["alice", "Cancelled, 102 filled"])

@@ -1,4 +1,4 @@
-"""The venue's clock and its phase."""
+"""The venue's clock, its phase, and whether its file was reloaded."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -32,6 +32,11 @@ class Clock:
     time: datetime
     time_ms: int
     history: str | None = None  # the state of a recorded market
+
+
+@dataclass(frozen=True, slots=True)
+class Reload:
+    refusal: str | None
 
 
 _PHASE = Answer(VenuePhase, Phase, lambda answer: parse(Phase, answer["phase"]))
@@ -72,6 +77,16 @@ async def advance(call: Call, advance_ms: Duration) -> Json:
     call.log("advance_clock", advance_ms=advance_ms)
     await done
     return _clock_view(call)
+
+
+def _tell_reload(answer: Json) -> str:
+    return f"refused: {answer['refusal']}" if answer["refusal"] else "no reload stands refused"
+
+
+@command("GET /reload", Reload, {"last-reload": _tell_reload})
+def last_reload(call: Call) -> Json:
+    """Shows why the last reload of the venue file was refused, if it was."""
+    return {"refusal": call.entrance.reload_refusal}
 
 
 def _phase_view(call: Call) -> Json:

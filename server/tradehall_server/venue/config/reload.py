@@ -14,8 +14,12 @@ log = structlog.get_logger()
 
 class Reloader:
     def __init__(
-        self, read: Callable[[], VenueConfig] | None, adopt: Callable[[VenueConfig], None]
+        self,
+        read: Callable[[], VenueConfig] | None,
+        adopt: Callable[[VenueConfig], None],
+        note_refusal: Callable[[str | None], None],
     ) -> None:
+        self._note_refusal = note_refusal
         self._read = read
         self._adopt = adopt
         self._asked = asyncio.Event()
@@ -26,12 +30,16 @@ class Reloader:
         while True:
             await self._asked.wait()
             self._asked.clear()
+            cause = None
             try:
                 await self._reload()
             except UserError as error:
-                log.error("venue file not reloaded", cause=str(error))
+                cause = str(error)
             except OSError as error:
-                log.error("venue file not reloaded", cause=f"{error.filename}: {error.strerror}")
+                cause = f"{error.filename}: {error.strerror}"
+            self._note_refusal(cause)
+            if cause is not None:
+                log.error("venue file not reloaded", cause=cause)
 
     async def _reload(self) -> None:
         if self._read is None:

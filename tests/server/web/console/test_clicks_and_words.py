@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from tests.accounts import as_account, write_venue
 from tests.server.web.chromium import needs_chromium
-from tests.server.web.pages import cells, log_on, send_order
+from tests.server.web.pages import cells, click_again, log_on, send_order
 from tests.server.web.web_support import WebServer
 from tradehall_client import connect_blocking
 
@@ -51,12 +51,6 @@ def middle_of(locator):
     locator.scroll_into_view_if_needed()
     box = locator.bounding_box()
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-
-
-def click_again(page):
-    """The second half of a double click, however late it comes."""
-    page.mouse.down(click_count=2)
-    page.mouse.up(click_count=2)
 
 
 def prices_after_a_round_trip(page):

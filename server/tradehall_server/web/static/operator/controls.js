@@ -1,8 +1,19 @@
 // The buttons and dialogs by which the operator gives a command.
 
+import { oneAtATime } from "../shared/clicks.js";
 import { byId, show, showNotice } from "../shared/dom.js";
 import { count, sentence } from "../shared/numbers.js";
 import { call } from "./api.js";
+
+const NOTICE_MS = 15000;
+let noticeTimer;
+
+/** It ends by itself, since its cause may. */
+export function notify(text) {
+  showNotice(text);
+  clearTimeout(noticeTimer);
+  noticeTimer = setTimeout(() => showNotice(""), NOTICE_MS);
+}
 
 export const describeTotal = (shown, total) => (total > shown ? `${shown} of ` : "") + count(total);
 
@@ -18,14 +29,16 @@ export async function command(method, path, body) {
     showNotice("");
     return answer;
   } catch (error) {
-    showNotice(sentence(error.message));
+    notify(sentence(error.message));
   }
 }
 
+/** While `handle` waits for an answer, the form does nothing. */
 export function onSubmit(id, handle) {
+  const act = oneAtATime(handle);
   byId(id).onsubmit = (event) => {
     event.preventDefault();
-    handle(event.target);
+    act(event.target, event.submitter);
   };
 }
 
@@ -61,19 +74,16 @@ export function edit(id, title, values, save) {
   const read = (input) => (input.type === "checkbox" ? input.checked : input.value.trim());
   for (const input of inputs) input[property(input)] = values[input.name] ?? "";
   const before = inputs.map(read);
-  const submit = dialog.querySelector(".primary");
   show(byId(`${id}-title`), title);
   show(byId(`${id}-error`), "");
   onSubmit(id, async () => {
     const edited = inputs.filter((input, index) => read(input) !== before[index]);
-    submit.disabled = true;
     try {
       if (edited.length) await save(Object.fromEntries(edited.map((i) => [i.name, read(i)])));
       dialog.close();
     } catch (error) {
       show(byId(`${id}-error`), error.message);
     }
-    submit.disabled = false;
   });
   dialog.showModal();
 }

@@ -19,5 +19,5 @@ export function showHistory(history) {
 byId("history-pause").addEventListener("click", () => command("POST", "history/pause"));
 byId("history-step").addEventListener("click", () => command("POST", "history/step"));
 onSubmit("history-resume", ({ elements: { speed } }) => {
-  command("POST", "history/resume", { speed: speed.value });
+  return command("POST", "history/resume", { speed: speed.value });
 });

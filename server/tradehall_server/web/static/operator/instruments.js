@@ -1,7 +1,7 @@
 // The operator's table of instruments: listing, changing, halting, delisting and their phases.
 
 import { Rows, button, byId, fill, row, show } from "../shared/dom.js";
-import { ABSENT, clock, count, toUnits } from "../shared/numbers.js";
+import { ABSENT, count, fullTime, toUnits } from "../shared/numbers.js";
 import { call } from "./api.js";
 import {
   choosePhase,
@@ -58,7 +58,7 @@ function describeState({ halted, phase, call_ends_at_ms, indicative_price }) {
   const parts = [
     phase === "call" ? "Call" : "Closed",
     indicative_price && `at ${indicative_price}`,
-    call_ends_at_ms && `until ${clock(call_ends_at_ms)}`,
+    call_ends_at_ms && `until ${fullTime(call_ends_at_ms)}`,
     halted && "(halted)",
   ];
   return [parts.filter(Boolean).join(" "), "text warn"];

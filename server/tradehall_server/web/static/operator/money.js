@@ -4,7 +4,7 @@ import { byId, show } from "../shared/dom.js";
 import { profitRow, showAssets, showFigures } from "../shared/money.js";
 import { sentence } from "../shared/numbers.js";
 import { call } from "./api.js";
-import { command, confirmThen } from "./controls.js";
+import { command, confirmThen, onSubmit } from "./controls.js";
 
 const dialog = byId("money");
 const form = dialog.querySelector("form");
@@ -17,10 +17,7 @@ export async function openMoney(name, path) {
   form.elements.asset.replaceChildren(...assets.map((asset) => new Option(asset)), new Option("Cash", ""));
   form.elements.asset.parentElement.hidden = assets.length === 0;
   showMoney(trader);
-  form.onsubmit = (event) => {
-    event.preventDefault();
-    transfer(`${path}/${event.submitter.value}`);
-  };
+  onSubmit("money", (_, { value }) => transfer(`${path}/${value}`));
   byId("money-reset").onclick = () => {
     dialog.close();
     const note = "Its orders are cancelled, its positions, profit and fees become 0, and it has its starting cash again.";
@@ -37,15 +34,11 @@ function showMoney(trader) {
   form.elements.amount.value = "";
 }
 
-/** The buttons wait for the answer, so that a double click moves the cash once. */
 async function transfer(path) {
-  const buttons = form.querySelectorAll("button[value]");
-  for (const each of buttons) each.disabled = true;
   try {
     const { amount, asset } = form.elements;
     showMoney(await call("POST", path, { amount: amount.value, asset: asset.value || undefined }));
   } catch (error) {
     show(byId("money-error"), sentence(error.message));
   }
-  for (const each of buttons) each.disabled = false;
 }

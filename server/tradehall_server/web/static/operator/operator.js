@@ -6,10 +6,10 @@ import { call, forgetToken, hasToken, keepToken, venue } from "./api.js";
 import { onSubmit } from "./controls.js";
 import { showHistory } from "./history.js";
 import { showInstruments } from "./instruments.js";
-import { showClock, showVenuePhase } from "./market.js";
+import { showClock, showReload, showVenuePhase } from "./market.js";
 import { isRiskShown, showRisk, toggleRiskView } from "./risk.js";
+import { clearSearch, refreshSearch } from "./search.js";
 import { showTraders } from "./traders.js";
-import { showTrades } from "./trades.js";
 
 const POLL_MS = 1000;
 const MOST_ROWS = 500;
@@ -25,7 +25,11 @@ function lock(cause) {
   clearTimeout(pollTimer);
   showTraders({ traders: [], total: 0 });
   showInstruments({ instruments: [], total: 0 });
-  showTrades({ trades: [] });
+  clearSearch();
+  showHistory(null);
+  showReload({});
+  showNotice("");
+  for (const dialog of document.querySelectorAll("dialog:not(#unlock)")) dialog.close();
   showRisk({ rows: [], total: 0 }, { alerts: [] });
   showConnection("Locked");
   show(byId("unlock-error"), cause);
@@ -37,9 +41,10 @@ async function refresh() {
     // One after another, so that a wrong token counts as one failure.
     showTraders(await call("GET", `traders?limit=${MOST_ROWS}`));
     showInstruments(await call("GET", `instruments?limit=${MOST_ROWS}`));
-    showTrades(await call("GET", "trades"));
+    await refreshSearch();
     if (isRiskShown()) showRisk(await call("GET", `risk?limit=${MOST_ROWS}`), await call("GET", "alerts"));
     showVenuePhase(await call("GET", "phase"));
+    showReload(await call("GET", "reload"));
     const clock = await call("GET", "clock");
     showClock(clock);
     showHistory(clock.history && (await call("GET", "history")));

@@ -1,20 +1,19 @@
-// The operator's table of recent trades, and busting one.
+// The operator's table of trades, and busting one.
 
-import { Rows, button, byId, fill, row, show } from "../shared/dom.js";
-import { clock, count } from "../shared/numbers.js";
-import { command, confirmThen, onSubmit, showAction } from "./controls.js";
+import { Rows, button, byId, fill, row } from "../shared/dom.js";
+import { count, dateAndClock, fullTime } from "../shared/numbers.js";
+import { command, confirmThen, showAction } from "./controls.js";
 import { nameOf } from "./traders.js";
 
-const rows = new Rows(byId("trades"), {
+export const tradeRows = new Rows(byId("trades"), {
   key: (trade) => `${trade.trade_id} ${trade.time_ms}`,
-  create({ trade_id, time_ms, name, side, quantity, price, buyer, seller }) {
+  create(trade) {
+    const { trade_id, time_ms, name, side, quantity, price, buyer, seller } = trade;
     const tableRow = row("text muted", "text muted", "text", "", side, "text", "text", "");
-    const parties = [buyer, seller].map(nameOf);
-    fill(tableRow, trade_id, clock(time_ms), name, count(quantity), price, ...parties);
+    fill(tableRow, trade_id, dateAndClock(time_ms), name, count(quantity), price, nameOf(buyer), nameOf(seller));
     tableRow.cells[5].title = `Order ${buyer.order_id}`;
     tableRow.cells[6].title = `Order ${seller.order_id}`;
-    const terms = `${count(quantity)} ${name} at ${price}. `;
-    tableRow.lastChild.append(button("", () => askToBust(trade_id, terms)));
+    tableRow.lastChild.append(button("", () => askToBust(trade)));
     return tableRow;
   },
   update(tableRow, { trade_id, busted }) {
@@ -25,17 +24,8 @@ const rows = new Rows(byId("trades"), {
   },
 });
 
-export function showTrades(answer) {
-  const isHeld = answer.trades.length && byId("trades").matches(":hover, :has(:focus-visible)");
-  show(byId("held"), isHeld ? "held still while you choose" : "");
-  const latest = new Map(answer.trades.map((trade) => [trade.trade_id, trade]));
-  const held = [...byId("trades").rows].map(({ item }) => latest.get(item.trade_id) ?? item);
-  rows.show(isHeld ? held : answer.trades);
+function askToBust({ trade_id, time_ms, name, quantity, price, buyer, seller }) {
+  const terms = `${nameOf(buyer)} bought ${count(quantity)} ${name} at ${price} from ${nameOf(seller)} on ${fullTime(time_ms)}.`;
+  const note = `${terms} Both positions are reversed. This cannot be undone.`;
+  confirmThen(`Bust trade ${trade_id}?`, note, () => command("POST", `trades/${trade_id}/bust`));
 }
-
-function askToBust(tradeId, terms = "") {
-  const note = `${terms}Both positions are reversed. This cannot be undone.`;
-  confirmThen(`Bust trade ${tradeId}?`, note, () => command("POST", `trades/${tradeId}/bust`));
-}
-
-onSubmit("bust-by-id", (form) => askToBust(form.elements.trade.value));

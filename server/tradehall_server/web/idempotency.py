@@ -1,0 +1,92 @@
+"""Carries out a command once, however often it is sent with the same Idempotency-Key."""
+
+import asyncio
+import hashlib
+import re
+import time
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
+from functools import partial
+
+from aiohttp import web
+
+from tradehall_server.errors import UserError
+from tradehall_server.network.json_views import Json
+from tradehall_server.operator.transport import AGE_HEADER, KEY_HEADER, KEY_PATTERN
+
+MAX_KEYS = 10_000
+MAX_RUNNING = 1000  # they gather while the journal is stalled
+MAX_ANSWER_BYTES = 16 * 2**20  # of all together
+
+
+@dataclass(slots=True)
+class _Attempt:
+    request_hash: bytes
+    task: asyncio.Task[Json]
+    began: float
+    answer_bytes: int = 0
+
+
+class IdempotencyKeys:
+    def __init__(self) -> None:
+        self._attempts: dict[str, _Attempt] = {}  # oldest first
+        self._running: set[asyncio.Task[Json]] = set()
+        self._answer_bytes = 0
+        self._knows_since = time.monotonic()
+
+    async def once(
+        self, request: web.Request, perform: Callable[[], Coroutine[None, None, Json]]
+    ) -> Json:
+        """A repeat gets the first attempt's answer or refusal, and waits for it if need be."""
+        key = request.headers.get(KEY_HEADER)
+        if key is None or request.method == "GET":
+            return await perform()
+        if not re.fullmatch(KEY_PATTERN, key):
+            raise UserError(f"{KEY_HEADER} must be 1 to 128 ASCII characters, with no space")
+        said = f"{request.method} {request.raw_path}\n".encode(errors="replace")
+        request_hash = hashlib.sha256(said + await request.read()).digest()
+        attempt = self._attempts.get(key)
+        if attempt is None:
+            self._check_age(request.headers.get(AGE_HEADER))
+            if len(self._running) == MAX_RUNNING:
+                raise web.HTTPServiceUnavailable(text=f"{MAX_RUNNING:,} commands are unfinished")
+            task = asyncio.create_task(perform())
+            attempt = self._attempts[key] = _Attempt(request_hash, task, time.monotonic())
+            self._running.add(task)
+            task.add_done_callback(partial(self._finish, key))
+            self._make_room()
+        elif attempt.request_hash != request_hash:
+            raise web.HTTPUnprocessableEntity(
+                text=f"this {KEY_HEADER} was given with another request"
+            )
+        # The command goes on if its connection is lost, so that a repeat finds the answer.
+        return await asyncio.shield(attempt.task)
+
+    def close(self) -> None:
+        for task in self._running:
+            task.cancel()
+
+    def _check_age(self, age_ms: str | None) -> None:
+        if age_ms is None:
+            return
+        if not re.fullmatch("[0-9]{1,15}", age_ms):
+            raise UserError(f"{AGE_HEADER} must be a whole number of milliseconds")
+        if time.monotonic() - int(age_ms) / 1000 < self._knows_since:
+            raise web.HTTPConflict(
+                text="the outcome of the first attempt is unknown, since the server has restarted "
+                "or forgotten it; see whether it took effect before you give the command again"
+            )
+
+    def _finish(self, key: str, task: asyncio.Task[Json]) -> None:
+        self._running.remove(task)
+        attempt = self._attempts.get(key)
+        if not task.cancelled() and task.exception() is None and attempt and attempt.task is task:
+            attempt.answer_bytes = len(str(task.result()))
+            self._answer_bytes += attempt.answer_bytes
+            self._make_room()
+
+    def _make_room(self) -> None:
+        while len(self._attempts) > MAX_KEYS or self._answer_bytes > MAX_ANSWER_BYTES:
+            oldest = self._attempts.pop(next(iter(self._attempts)))
+            self._answer_bytes -= oldest.answer_bytes
+            self._knows_since = oldest.began
