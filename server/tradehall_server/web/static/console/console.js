@@ -147,7 +147,9 @@ function markChart({ listing_id }) {
   );
   const stops = state.orders
     .filter((order) => isHere(order) && order.waits_for === "stop")
-    .map(({ stop_price, side, quantity }) => line(stop_price, `Stop: ${side} ${count(quantity)}`, "warn"));
+    .map(({ stop_price, takes_profit, side, quantity }) =>
+      line(stop_price, `${takes_profit ? "Take profit" : "Stop"}: ${side} ${count(quantity)}`, "warn"),
+    );
   const day = state.day ? [line(state.day.high, "Day's high", "muted"), line(state.day.low, "Day's low", "muted")] : [];
   chart.mark({ levels: [...day, ...resting, ...stops], fills: own.fills.filter((each) => isHere(each) && !each.busted) });
 }

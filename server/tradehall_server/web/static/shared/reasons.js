@@ -36,6 +36,7 @@ const REASONS = {
   time_in_force_not_for_stop: "a stop cannot have this time in force",
   not_a_waiting_stop: "the stop has already been triggered",
   limit_not_beyond_stop: "the limit must be a better price than the stop",
+  waits_for_entry: "an exit cannot be changed until its entry has filled",
   invalid_peak: "the peak must be a quantity that an order could have",
   too_many_peaks: "the peak is too small for this quantity",
   hidden_size_cannot_rest: "only an order that can rest may hide its size",
@@ -51,6 +52,7 @@ const REASONS = {
   expired: "its time ran out",
   auction_ended: "the auction ended without it",
   cancelled_by_other_leg: "the other order of its pair traded or ended",
+  entry_not_filled: "its entry ended before it had filled",
   would_leave_corridor: "it would trade outside the price corridor",
   position_reduced: "the position that it was to close became smaller",
 };

@@ -52,15 +52,16 @@ export const priceOf = (order) => (order.order_type === "market" ? "market" : or
 export function describeTerms(order) {
   const { stop_price, trail_amount, trail_percent, peak, expires_at_ms, time_in_force } = order;
   const terms = [
-    stop_price && `stop ${stop_price}`,
+    stop_price && `${order.takes_profit ? "take profit" : "stop"} ${stop_price}`,
     trail_amount && `trails by ${trail_amount}`,
     trail_percent && `trails by ${Number(trail_percent)}%`,
     order.other_leg_id && `OCO with …${order.other_leg_id.slice(-4)}`,
+    order.entry_order_id && `exit of …${order.entry_order_id.slice(-4)}`,
     Number(peak) === 0 ? "hidden" : peak && `peak ${count(peak)}`,
     time_in_force?.replaceAll("_", " "),
     expires_at_ms && `till ${dateAndClock(expires_at_ms)}`,
     order.reduce_only && "reduce only",
-    order.waits_for === "open" && "triggered",
+    order.waits_for === "open" && (order.entry_order_id ? "waits for the open" : "triggered"),
   ];
   return terms.filter(Boolean).join(" · ");
 }
