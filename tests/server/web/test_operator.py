@@ -71,7 +71,7 @@ def test_admin_halts_limits_busts_and_blocks(flowers, admin):
             ("halt Daisy", "no listing 'Daisy'"),
             ("trades \udcff", "no listing '?'"),
             ("block a/b", "no trader 'a/b'"),
-            ("limits 1 max_buy=-1", "max_buy must be from 0"),
+            ("limits 1 max_buy=-1", "max_buy must be at least 0"),
             ("limits 1 max_by=1", "did you mean max_buy?"),
             ("limits 1 max_buy", "not KEY=VALUE"),
         ]:

@@ -75,6 +75,7 @@ export class Ticket {
   clear() {
     this.form.reset();
     this.#book = null;
+    this.#refresh();
     this.showAnswer({}, "");
   }
 

@@ -45,9 +45,9 @@ async function openStory(listed) {
   const order = id ? await command("GET", `orders/${id}`) : { ...listed, events: [refusal], has_all_events: true };
   if (!order) return;
   const terms = describeTerms({ ...order, peak: order.hidden ? 0 : (order.peak ?? undefined), expires_at_ms: Date.parse(order.expires_at) });
-  const filled = order.average_price ? ` ${count(order.filled_quantity)} filled at an average of ${order.average_price}.` : "";
+  const filled = order.average_price ? `, with ${count(order.filled_quantity)} traded at an average of ${order.average_price}` : "";
   show(byId("story-title"), id ? `Order ${id}` : "A refused order");
-  show(byId("story-terms"), `${describe(order)}${terms && ` (${terms})`}. ${named(order.state)}.${filled}`);
+  show(byId("story-terms"), `${describe(order)}${terms && ` (${terms})`}. ${named(order.state)}${filled}.`);
   byId("story-owner").replaceChildren(`${nameOf(order)} sent it by the ${order.port} port, as `, shortId(order.client_id));
   byId("story-events").replaceChildren(...order.events.map(eventRow));
   show(byId("story-gaps"), order.has_all_events ? "" : "Some of its events are left out. The journal has them all.");

@@ -65,6 +65,7 @@ function search() {
   const given = [...new FormData(form)].map(([name, text]) => [name, text.trim()]).filter(([, text]) => text);
   const filters = Object.fromEntries(given);
   for (const name of ["since", "until"]) if (filters[name]) filters[name] = new Date(filters[name]).toISOString();
+  if (filters.trader) filters.trader = filters.trader.replace(/^guest +/i, "id:");
   want(filters);
 }
 
