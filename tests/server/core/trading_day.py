@@ -4,6 +4,7 @@ from dataclasses import asdict, fields, replace
 
 from tests.server.core.traffic import LISTINGS, random_request
 from tradehall_protocol import (
+    AmendOrder,
     BracketOrder,
     ConditionalOrder,
     EnterOrder,
@@ -105,7 +106,14 @@ class TradingDay:
 
 
 class BracketDay(TradingDay):
-    """With take-profits and brackets too, which no released venue takes."""
+    """With take-profits, brackets and amends too, which no released venue takes."""
+
+    def request(self, now_ns):
+        random, request = self.random, super().request(now_ns)
+        if not isinstance(request, ReplaceOrder | ReplaceStopOrder) or random.random() < 0.5:
+            return request
+        total, price = (random.choice([0, n, n]) for n in (request.new_quantity, request.new_price))
+        return AmendOrder(request.order_id, total, price, getattr(request, "new_stop_price", 0))
 
     def _conditional(self, plain, now_ns):
         request = super()._conditional(plain, now_ns)

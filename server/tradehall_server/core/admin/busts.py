@@ -81,6 +81,5 @@ def _report_bust(exchange: Exchange, trade: Trade) -> None:
         order = trader.orders.get(party.order_id) if trader else None
         if order and order.exchange_id == party.exchange_id:
             leaves = order.quantity if exchange.rules.reports_leaves_on_bust else 0
-            if trade.trade_id >= exchange.recorder.first_trade_id:
-                order.filled -= trade.quantity
+            order.filled -= trade.quantity
         exchange.reporter.busted(trader, trade, party, side, leaves)

@@ -48,7 +48,6 @@ class Recorder:
         self.limit: i64 = 0
         self.size: i64 = 0
         self.last_number: i64 = 0
-        self.first_trade_id: i64 = 0  # earlier trades were made under rules that counted no fills
         # These are no part of the state. The first two are of the request in hand.
         self.origin = BINARY_ORIGIN
         self.figures: Figures | None = None  # see `Reporter.explain`
@@ -108,7 +107,7 @@ class Recorder:
 
     def filled(self, order: Order, record: OrderRecord, trade: Trade, party: Party) -> None:
         history = _history_of(order)
-        record.open_quantity = order.quantity
+        record.open_quantity -= trade.quantity
         record.filled += trade.quantity
         record.value += int(trade.price) * int(trade.quantity)
         record.fees += party.fee
@@ -122,8 +121,6 @@ class Recorder:
         history = self.histories.get(party.trader_id)
         record = None if history is None else history.find(party.exchange_id)
         if history is None or record is None or record.filled < trade.quantity:
-            return None
-        if trade.trade_id < self.first_trade_id and not self.remembers_everyone:
             return None
         record.filled -= trade.quantity
         record.busted += trade.quantity
@@ -169,7 +166,8 @@ class Recorder:
 
     def _trade(self, record: OrderRecord, status: i64, trade: Trade, party: Party) -> Event:
         leaves = record.open_quantity if record.is_open() else i64(0)
-        event = Event(record, self._clock.now_ns, status, trade.price, trade.quantity, leaves)
+        time_ns = self._clock.now_ns if status == BUSTED else trade.time_ns
+        event = Event(record, time_ns, status, trade.price, trade.quantity, leaves)
         event.trade_id = trade.trade_id
         event.liquidity = u8(trade.liquidity_of(party))
         event.fee = party.fee

@@ -28,7 +28,6 @@ def pack_records(exchange: Exchange) -> Iterator[bytes]:
         return
     recorder, out = exchange.recorder, BytesWriter()
     write_i64_le(out, recorder.last_number)
-    write_i64_le(out, recorder.first_trade_id)
     _pack_numbers(out, tuple(recorder.departed))
     remembered = [each.trader_id for each in exchange.traders.values() if each.history is not None]
     _pack_numbers(out, tuple(remembered))
@@ -54,7 +53,6 @@ def unpack_records(exchange: Exchange, data: bytes) -> None:
     if not fields.remain():
         return
     recorder.last_number = fields.signed()
-    recorder.first_trade_id = fields.signed()
     recorder.departed.extend(_numbers(fields))
     for trader_id in _numbers(fields):
         present = exchange.traders[trader_id]

@@ -2,6 +2,7 @@
 
 import gc
 from collections import Counter
+from dataclasses import replace
 from random import Random
 
 import pytest
@@ -9,11 +10,20 @@ import pytest
 from benchmarks.harness.venue import open_venue
 from tests.server.core.trading_day import BracketDay
 from tests.server.journal.random_commands import act
-from tradehall_protocol import BracketOrder, DeleteOrder, NewOrder, OrderState, Port, Side, Status
+from tradehall_protocol import (
+    AmendOrder,
+    BracketOrder,
+    DeleteOrder,
+    NewOrder,
+    OrderState,
+    Port,
+    Side,
+    Status,
+)
 from tradehall_server.core.records import recorder, search
 from tradehall_server.core.report_sink import ReportSink
-from tradehall_server.core.rules import NO_LIMITS
-from tradehall_server.engine.state.commands import FinishJobs
+from tradehall_server.core.rules import NO_LIMITS, RULES_VERSION
+from tradehall_server.engine.state.commands import Bust, FinishJobs, LoadFile
 from tradehall_server.engine.state.snapshot import dump_state, load_state
 from tradehall_server.venue.order_queries import Search
 
@@ -104,6 +114,31 @@ def test_a_change_may_rename_an_order_and_a_refused_copy_does_not_hide_it(venue)
         assert (order.exchange_order_id, order.port) == (1, Port.FIX)
 
 
+def test_an_amend_counts_the_fills_from_before_an_upgrade():
+    venue = open_venue(accounts={"ann": NO_LIMITS, "bob": NO_LIMITS}, version=2)
+    ann, bob = venue.account_channel("ann"), venue.account_channel("bob")
+    ann.request(NewOrder(1, 1, 100, 5, Side.BUY))
+    for quantity in (10, 20, 40):
+        bob.request(NewOrder(1, 1, quantity, 5, Side.SELL))
+    venue.execute(Bust(1))
+    from_snapshot = load_state(dump_state(venue.machine))
+    upgrade = LoadFile(replace(venue.exchange.rules, version=RULES_VERSION), {}, False)
+    venue.execute(upgrade)
+    from_snapshot.apply(upgrade, venue.exchange.clock.now_ns)
+    assert dump_state(from_snapshot) == dump_state(venue.machine)
+    from_snapshot.exchange.close()
+
+    ann.request(AmendOrder(1, total_quantity=80))
+    order = venue.orders.order(1)
+    assert (order.filled_quantity, order.filled_value, order.open_quantity) == (60, 300, 20)
+    assert [each.open_quantity for each in venue.orders.events(order)] == [90, 70, 30, 20]
+    venue.execute(Bust(2))
+    ann.request(AmendOrder(1, total_quantity=80))
+    order = venue.orders.order(1)
+    assert (order.filled_quantity, order.open_quantity) == (40, 40)
+    venue.exchange.close()
+
+
 def test_compiled_records_are_hidden_from_the_garbage_collector(venue):
     if recorder.__file__.endswith(".py"):
         pytest.skip("interpreted")
@@ -136,7 +171,7 @@ class Tally(ReportSink):
         assert report.filled == self.filled[order]
 
 
-@pytest.mark.parametrize("seed", range(1, 4))
+@pytest.mark.parametrize("seed", range(2, 5))
 def test_records_agree_with_the_reports_of_a_random_day(seed, monkeypatch):
     monkeypatch.setattr("tests.server.journal.random_commands._random_directory_change", _nothing)
     venue, day, tally = open_venue(accounts={"ann": NO_LIMITS}), BracketDay(Random(seed)), Tally()

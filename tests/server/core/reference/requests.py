@@ -8,6 +8,7 @@ from tests.server.core.reference.orders import orders_of
 from tests.server.core.reference.state import Order
 from tests.server.core.reference.verdicts import Verdicts
 from tradehall_protocol import (
+    AmendOrder,
     ConditionalOrder,
     DeleteOrder,
     EnterOrder,
@@ -41,6 +42,11 @@ class Reference(Verdicts):
             case DeleteOrder(order_id):
                 self.respond(trader, order_id)
                 self.cancel(order)
+            case AmendOrder(order_id, total) if 0 < total <= order.filled:
+                self.handle(trader, DeleteOrder(order_id))
+            case AmendOrder(order_id, total, price, stop_price):
+                quantity = total - order.filled if total else order.quantity
+                self.amend(order, order_id, quantity, price or None, stop_price or None)
             case _:
                 self.amend(order, **asdict(request))
 
