@@ -34,6 +34,7 @@ def direction(side: Side) -> int:
 class Market:
     def __init__(self, instrument: Instrument, book: Book, seed: int, outlook: Outlook) -> None:
         self._outlook = outlook
+        self._fresh_starts = outlook.fresh_starts
         self.listing_id = instrument.listing_id
         self.book = book
         self._random = Random(f"{seed} {instrument.listing_id}")
@@ -79,6 +80,9 @@ class Market:
 
     def advance(self) -> None:
         """A random walk with trends, which leans towards where the market really trades."""
+        if self._fresh_starts != self._outlook.fresh_starts:
+            self._fresh_starts, self._untraded_news = self._outlook.fresh_starts, 1.0
+            self.value = self._opening = self._opening_value()
         self._volatility = self._wander(self._volatility, _VOLATILITY_SPREAD, _VOLATILITY_MEMORY)
         self.trend = self._wander(self.trend, _TREND_STEPS, _TREND_MEMORY)
         move = self.trend + self._random.gauss(0, _NOISE_STEPS * self.activity)

@@ -144,9 +144,9 @@ async def _play(server: Server, site: "GameSite", arguments: argparse.Namespace)
         keeping=_KEPT.format(arguments.data_dir) if arguments.data_dir else _NOT_KEPT,
     )
     print(welcome, flush=True)
-    works = [site.game.backstop.run(server.stopping)]
+    works = [site.game.run(server.stopping)]
     if token := site.game.settings.bots_token:
-        address, outlook = format_address(own_host, trading_port), site.game.outlook
+        address, outlook = format_address(own_host, trading_port), site.game.news.outlook
         bots_options = {"account": BOTS, "token": token, "outlook": outlook}
         works.append(keep_bots_trading(address, arguments, **bots_options))
     await asyncio.gather(*works)

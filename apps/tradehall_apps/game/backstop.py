@@ -5,7 +5,6 @@ that exhausts the book meets those before it can reach a worse price, in an auct
 is that of the last trade with no player in it, so players cannot walk it away.
 """
 
-import asyncio
 import contextlib
 
 from tradehall_apps.game.settings import BACKSTOP, HOUSE_ACCOUNTS
@@ -15,7 +14,6 @@ from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.queries import Listing
 
 MARGIN_PERCENT = 3
-_UPDATE_S = 0.1
 
 
 class Backstop:
@@ -25,11 +23,6 @@ class Backstop:
         self._seen_trade_id = self._queries.last_trade_id()
         self._prices: dict[int, int] = {}  # by listing id. 0 while none is known
         self._quoted: dict[int, tuple[int, int]] = {}  # the price, and the open quantity
-
-    async def run(self, stopping: asyncio.Event) -> None:
-        while not stopping.is_set():
-            self.update()
-            await asyncio.sleep(_UPDATE_S)
 
     def update(self) -> None:
         queries = self._queries

@@ -1,4 +1,4 @@
-"""The rounds and the news.
+"""The rounds and their results.
 
 A round is a plan of phases, which the venue's timetable follows, so its stage is a matter of the
 venue's time alone. A pause stops that clock and halts the books. The clock also stands while no
@@ -8,23 +8,22 @@ server runs, so a crash takes nothing from a round.
 import asyncio
 from dataclasses import asdict, replace
 
-from tradehall_apps.bots import Outlook
 from tradehall_apps.game.backstop import Backstop
-from tradehall_apps.game.names import one_line
+from tradehall_apps.game.debrief import write_debrief
+from tradehall_apps.game.news import News
 from tradehall_apps.game.results import standings
 from tradehall_apps.game.roster import Roster
 from tradehall_apps.game.settings import HOUSE_ACCOUNTS, Settings, require_playable
 from tradehall_apps.game.state import Notes, Round, Stage
 from tradehall_protocol import from_wire_price
-from tradehall_server.core.clock import NS_PER_MS, NS_PER_SECOND
+from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.engine.state.commands import ResetTrader, SetHalted, SetInstrument
 from tradehall_server.errors import UserError
 from tradehall_server.network.json_views import Json
 from tradehall_server.venue.entrance import Entrance, RefusedError
 
-MAX_NEWS_CHARACTERS = 160
-NEWS_KEPT = 10
 ROUNDS_KEPT = 100
+_UPDATE_S = 0.1
 _SOONEST_LOOK_S = 0.005
 
 
@@ -34,7 +33,6 @@ class Game:
         self.entrance = entrance
         self._queries = entrance.queries
         self.settings = settings
-        self.outlook = Outlook()
         self.backstop = Backstop(entrance)
         self._notes = notes = Notes(entrance)
         self._history_use = "without" if settings.bots_token else "with"
@@ -42,7 +40,8 @@ class Game:
             raise UserError(f"this journal's game was started {first} --history, and must stay so")
         self.roster = Roster(entrance, notes, settings.max_players)
         self.round = Round(**notes.get("round", {}))
-        self.news: list[Json] = notes.get("news", [])  # the newest first
+        self.news = News(entrance, notes)
+        self._final: list[Json] | None = notes.get(f"results/{self.round.number}")
         self._end_timer: asyncio.TimerHandle | None = None
         entrance.set_plan(self.round.plan())
 
@@ -51,9 +50,17 @@ class Game:
             require_playable(instrument)
         self._notes.mark_as_game()
         self._notes.put("history", self._history_use)
+        opening_prices = self.news.outlook.opening_prices
         for each in self._queries.listings():
-            self.outlook.opening_prices[each.listing_id] = from_wire_price(each.reference_price)
+            opening_prices[each.listing_id] = from_wire_price(each.reference_price)
         self._set_clock()
+
+    async def run(self, stopping: asyncio.Event) -> None:
+        while not stopping.is_set():
+            self.backstop.update()
+            self.news.follow_trades()
+            self.settle()
+            await asyncio.sleep(_UPDATE_S)
 
     @property
     def speed(self) -> float:
@@ -61,7 +68,19 @@ class Game:
         return self.entrance.playback.speed if self.entrance.playback else 1.0
 
     def stage(self) -> Stage:
-        return self.round.stage_at(self._queries.time_ns())[0]
+        """A round is not over until its closing auction has made all its trades."""
+        stage = self.round.stage_at(self._queries.time_ns())[0]
+        is_uncrossing = self._final is None and self.entrance.exchange.jobs.busy_books
+        return Stage.CLOSING if stage is Stage.OVER and is_uncrossing else stage
+
+    def settle(self) -> None:
+        """If the round is over, store its results, which nothing changes afterwards."""
+        if self._final is None and self.stage() is Stage.OVER:
+            number, self._final = self.round.number, self.standings()
+            debrief = write_debrief(self.entrance, self.round, self.news.headlines, self.speed)
+            for folder, value in (("debriefs", debrief), ("results", self._final)):
+                self._notes.put(f"{folder}/{number}", value)
+                self._notes.put(f"{folder}/{number - ROUNDS_KEPT}", None)
 
     def start(self, trading_s: float, auction_s: float) -> None:
         """The lengths are in real time. A round that is over is reset first."""
@@ -91,7 +110,8 @@ class Game:
         """Go to the closing auction, or if that has begun, end it now."""
         self.set_paused(False)
         now_ns, current = self.entrance.read_clock(), self.round
-        ends_ns = now_ns if now_ns >= current.closes_ns else now_ns + current.auction_ns
+        is_closing = now_ns >= current.closes_ns
+        ends_ns = min(now_ns, current.ends_ns) if is_closing else now_ns + current.auction_ns
         trades_ns, closes_ns = min(current.trades_ns, now_ns), min(current.closes_ns, now_ns)
         self._follow(replace(current, trades_ns=trades_ns, closes_ns=closes_ns, ends_ns=ends_ns))
 
@@ -101,46 +121,47 @@ class Game:
             return
         if self.stage() is not Stage.OVER:
             raise RefusedError("a round is under way; end it first")
-        number = self.round.number
-        self._notes.put(f"results/{number}", self.standings())
-        self._notes.put(f"results/{number - ROUNDS_KEPT}", None)
+        self.settle()
         for name in (*HOUSE_ACCOUNTS, *(player.account for player in self.roster.players())):
             if account := self._queries.account(name):
                 self.entrance.execute(ResetTrader(account.trader_id))
-        self._keep_news([])
-        self._follow(Round(number + 1))
-
-    def post_news(self, text: str, listing_id: int | None, percent: int) -> None:
-        """It moves the bots' value of that listing, or of all. Players are told only the text."""
-        text = one_line(text, "news", MAX_NEWS_CHARACTERS)
-        if percent and self.entrance.playback:
-            raise UserError("news cannot move a recorded market, which has no bots")
-        for each in self._queries.instruments():
-            if listing_id in (None, each.listing_id):
-                self.outlook.move(each.listing_id, percent)
-        number = self.news[0]["number"] + 1 if self.news else 1
-        time_ms = self.entrance.read_clock() // NS_PER_MS
-        self._keep_news([{"number": number, "time_ms": time_ms, "text": text}, *self.news])
+        self.news.clear()
+        self._final = None
+        self._follow(Round(self.round.number + 1))
 
     def standings(self) -> list[Json]:
         """Someone who joins after a round has ended has no place in it."""
+        if self._final is not None:
+            return self._final
         players, ends_ns = self.roster.players(), self.round.ends_ns
         ranked = [each for each in players if not ends_ns or each.joined_ns < ends_ns]
         return standings(self._queries, ranked, self.round.number)
 
-    def results(self) -> list[Json]:
-        """Of the earlier rounds, and of this one as it stands, if it has started."""
+    def finished_results(self) -> list[Json]:
+        self.settle()
         rows = [row for each in self._notes.all_under("results") for row in each]
-        rows.sort(key=lambda row: row["round"])
-        return rows if self.stage() is Stage.LOBBY else rows + self.standings()
+        return sorted(rows, key=lambda row: row["round"])
+
+    def results(self) -> list[Json]:
+        """With those of a round that is under way, as it stands."""
+        rows = self.finished_results()
+        return rows if self.stage() in (Stage.LOBBY, Stage.OVER) else rows + self.standings()
+
+    def results_of(self, number: int) -> list[Json] | None:
+        """None unless that round is over."""
+        self.settle()
+        rows: list[Json] | None = self._notes.get(f"results/{number}")
+        return rows
+
+    def debrief(self, number: int) -> Json | None:
+        """None for a round that is not over, or that format 1 has stored."""
+        self.settle()
+        found: Json | None = self._notes.get(f"debriefs/{number}")
+        return found
 
     def _require_running(self) -> None:
         if self.stage() in (Stage.LOBBY, Stage.OVER):
             raise RefusedError("no round is under way")
-
-    def _keep_news(self, news: list[Json]) -> None:
-        self.news = news[:NEWS_KEPT]
-        self._notes.put("news", self.news)
 
     def _follow(self, changed: Round) -> None:
         self.round = changed

@@ -1,5 +1,6 @@
 """Players' names: which are allowed, which look alike, and the account that each one gets."""
 
+import functools
 import itertools
 import re
 import unicodedata
@@ -13,8 +14,8 @@ MAX_NAME_CHARACTERS = 24
 _UNSEEN_CATEGORIES = ("Cc", "Cs", "Co", "Cf")
 _JOINERS = "\u200c\u200d"  # Persian, the scripts of India and emoji need these
 _BLANK_LETTERS = "\u115f\u1160\u3164\uffa0\u2800"
-# Marks in this range are the vowels of Asian scripts. Elsewhere they only decorate a letter.
-_VOWEL_SIGNS = range(0x900, 0x1100)
+# Marks that draw nothing: the grapheme joiner and the variation selectors.
+_BLANK_MARKS = re.compile("[\u034f\u17b4\u17b5\u180b-\u180f\ufe00-\ufe0f\U000e0100-\U000e01ef]")
 # The Cyrillic, Greek and other letters that pass for each Latin one, in either case.
 _LOOKALIKES = {
     "a": "\u0430\u0410\u0391\u03b1\u0251",
@@ -24,9 +25,10 @@ _LOOKALIKES = {
     "e": "\u0435\u0415\u0395",
     "g": "\u0261",
     "h": "\u04bb\u04ba\u041d\u0397",
+    "i": "1\u0131\u0456\u0406\u04c0\u0399\u03b9",
     "j": "\u0458\u0408",
     "k": "\u043a\u041a\u039a\u03ba",
-    "l": "iI1\u0131\u0456\u0406\u04c0\u04cf\u0399\u03b9\u01c0",
+    "l": "\u04cf\u01c0",
     "m": "\u041c\u039c",
     "n": "\u039d",
     "o": "0\u043e\u041e\u039f\u03bf\u0585",
@@ -42,16 +44,34 @@ _LOOKALIKES = {
     "z": "\u0396",
 }
 _TO_LATIN = {ord(each): latin for latin, alike in _LOOKALIKES.items() for each in alike}
+# In most typefaces a capital I, a small l and a 1 are the same stroke. A small i and an L are not.
+_TO_SHAPE = {
+    code: latin.upper() if chr(code).isupper() else latin for code, latin in _TO_LATIN.items()
+} | str.maketrans("I1\u0406\u04c0\u03990", "lllllO")
 
 
-def likeness(name: str) -> str:
-    """The same for names that differ only in case, accents, spacing, punctuation or lookalikes."""
+@functools.lru_cache(maxsize=2048)  # each join looks at every player's
+def readings(name: str) -> frozenset[str]:
+    """Names that share one of these could be taken for each other."""
+    letters = _BLANK_MARKS.sub("", unicodedata.normalize("NFKD", name))
+    kept = (
+        each if unicodedata.category(each)[0] in "LMN" else " "
+        for each in letters
+        if each not in _JOINERS
+    )
+    words = " ".join("".join(kept).split())
+    spelling, in_latin = words.casefold(), words.translate(_TO_LATIN).casefold()
+    return frozenset([spelling, in_latin, f"shaped:{words.translate(_TO_SHAPE)}"])
+
+
+def _bare(name: str) -> str:
+    """With no case, accents, spacing, punctuation or lookalikes."""
     letters = unicodedata.normalize("NFKD", name).translate(_TO_LATIN).casefold()
-    return "".join(each for each in letters if each.isalnum() or ord(each) in _VOWEL_SIGNS)
+    return "".join(filter(str.isalnum, letters)).replace("l", "i")
 
 
 _RESERVED = {
-    likeness(word)
+    _bare(word)
     for word in (
         *("admin", "backstop", "bot", "bots", "host"),
         *("marketmaker", "operator", "teacher", "tradehall"),
@@ -73,10 +93,10 @@ def one_line(text: str, what: str, most: int) -> str:
 
 def read_name(text: str) -> str:
     name = one_line(text, "a name", MAX_NAME_CHARACTERS)
-    if not likeness(name):
+    if not _bare(name):
         raise UserError("a name needs a letter or a digit")
     for part in (name, *re.split(r"[\W_]+", name)):
-        if likeness(re.sub(r"[\d\W_]+$", "", part)) in _RESERVED:
+        if _bare(re.sub(r"[\d\W_]+$", "", part)) in _RESERVED:
             raise UserError("that name could be taken for the host or a bot; pick another")
     return name
 

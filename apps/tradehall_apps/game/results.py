@@ -1,8 +1,10 @@
-"""The players in order of equity, and that as CSV."""
+"""The players in order of equity, their totals over the rounds, and the results as CSV."""
 
 import csv
 import io
+from collections import defaultdict
 from collections.abc import Iterable
+from decimal import Decimal
 
 from tradehall_apps.formats.output import guard_formula
 from tradehall_apps.game.state import Player
@@ -32,6 +34,28 @@ def standings(queries: Queries, players: Iterable[Player], round_number: int) ->
             "profit": to_text(statement.equity - start, statement.decimals, 2),
         }
         rows.append({column: row[column] for column in COLUMNS})
+    return rows
+
+
+def totals(results: list[Json], players: Iterable[Player]) -> list[Json]:
+    """For each of these players who has finished a round, the greatest total profit first."""
+    profits: dict[str, list[Decimal]] = defaultdict(list)
+    for row in results:
+        profits[row["account"]].append(Decimal(row["profit"]))
+    sums = {account: sum(each) for account, each in profits.items()}
+    rows: list[Json] = []
+    for player in sorted(players, key=lambda each: -sums.get(each.account, 0)):
+        if (total := sums.get(player.account)) is not None:
+            is_tied = rows and sums[rows[-1]["account"]] == total
+            rows.append(
+                {
+                    "rank": rows[-1]["rank"] if is_tied else len(rows) + 1,
+                    "name": player.name,
+                    "account": player.account,
+                    "rounds": len(profits[player.account]),
+                    "profit": f"{total:f}",
+                }
+            )
     return rows
 
 

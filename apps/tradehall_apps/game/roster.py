@@ -4,7 +4,7 @@ import hmac
 import time
 from dataclasses import asdict
 
-from tradehall_apps.game.names import account_for, likeness, read_name
+from tradehall_apps.game.names import account_for, read_name, readings
 from tradehall_apps.game.state import Notes, Player
 from tradehall_server.engine.state.commands import AddAccount, RemoveAccount, SetToken
 from tradehall_server.errors import UserError
@@ -44,15 +44,16 @@ class Roster:
     def join(self, text: str, token: str) -> Player:
         """The same name and token give the same player, so a lost answer can be asked for again."""
         name, players, queries = read_name(text), self.players(), self._entrance.queries
-        look, token_hash = likeness(name), hash_token(token)
-        twin = next((each for each in players if likeness(each.name) == look), None)
+        alike, token_hash = readings(name), hash_token(token)
+        twins = [each for each in players if alike & readings(each.name)]
         hashes = self._entrance.machine.directory.token_hashes
-        if twin and hmac.compare_digest(hashes[twin.account], token_hash):
-            return twin
+        for twin in twins:
+            if hmac.compare_digest(hashes[twin.account], token_hash):
+                return twin
         if not self.is_open:
             raise RefusedError("the host has closed joining")
-        if twin:
-            raise RefusedError(f"{twin.name} is playing already; pick another name")
+        if twins:
+            raise RefusedError(f"{twins[0].name} is playing already; pick another name")
         if len(players) >= self.max_players:
             raise RefusedError(f"the game is full, with {self.max_players:,} players")
         self._count_join()

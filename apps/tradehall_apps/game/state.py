@@ -11,7 +11,7 @@ from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.time.schedule import FixedPhases
 
 _PREFIX = "game/"
-_FORMAT = 1
+_FORMAT = 2
 
 
 class Stage(StrEnum):
@@ -61,6 +61,15 @@ class Player:
     joined_ns: int
 
 
+@dataclass(frozen=True, slots=True)
+class Headline:
+    number: int
+    time_ms: int
+    text: str
+    listing_id: int | None = None  # None is every listing
+    percent: int | None = None  # format 1 did not keep it
+
+
 class Notes:
     """A note is stored together with the commands of the same turn of the event loop."""
 
@@ -71,7 +80,7 @@ class Notes:
         stored = self.get("format")
         if stored is None and entrance.committer and entrance.committer.number:
             raise UserError("this journal is a venue's and not a game's: give another --data-dir")
-        if stored not in (None, _FORMAT):
+        if stored is not None and stored > _FORMAT:
             raise UserError(f"this game is of format {stored}, and needs a newer Tradehall")
 
     def mark_as_game(self) -> None:

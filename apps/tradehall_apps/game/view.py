@@ -2,12 +2,13 @@
 
 import math
 import time
+from collections import Counter
 
 from tradehall_apps.game.game import Game
 from tradehall_apps.game.state import Stage
 from tradehall_protocol import format_price
 from tradehall_server.core.bounds import NEVER
-from tradehall_server.core.clock import NS_PER_SECOND
+from tradehall_server.core.clock import NS_PER_MS, NS_PER_SECOND
 from tradehall_server.engine.market_data.candles import INTERVALS_S, MAX_CANDLES, History
 from tradehall_server.network.json_views import Json, price_or_none, quote_view
 from tradehall_server.venue.queries import Listing
@@ -27,6 +28,7 @@ class GameView:
         self._queries = game.entrance.queries
         self._histories: dict[int, History] = {}
         self._standings: dict[str, Json] = {}
+        self._rank_counts: Counter[int] = Counter()
         self._prices: list[Json] | None = None
         self._stale_at = 0.0
         self._stage = Stage.LOBBY
@@ -35,14 +37,17 @@ class GameView:
         self._stale_at = 0.0
 
     def for_console(self, account: str) -> Json:
-        state = self._round()
-        rows = list(self._standings.values())
+        state, current = self._round(), self._game.round
+        rows, standing = list(self._standings.values()), self._standings.get(account)
         return {
             "round": state,
-            "news": self._game.news,
+            "opens_ms": current.opens_ns // NS_PER_MS if current.ends_ns else None,
+            "news": self._game.news.public(),
             "leaders": rows[:LEADERS_ON_A_PHONE],
-            "standing": self._standings.get(account),
+            "standing": standing,
             "ranked": len(rows),
+            "tied_with": self._rank_counts[standing["rank"]] - 1 if standing else 0,
+            "recorded": self._game.entrance.playback is not None,
             "opening_prices": {
                 str(listing.listing_id): _price_of(listing)
                 for listing in self._queries.listings()
@@ -64,20 +69,21 @@ class GameView:
             "recorded": game.entrance.playback is not None,
             "instruments": [quote_view(listing) for listing in listings],
             "prices": self._prices,
-            "news": game.news,
+            "news": game.news.public(),
             "ranking": list(self._standings.values()),
         }
 
     def _round(self) -> Json:
         """It also renews the ranking, so that a round is never over with an earlier one."""
         game, now_ns = self._game, self._queries.time_ns()
-        stage, until_ns = game.round.stage_at(now_ns)
+        stage, until_ns = game.stage(), game.round.stage_at(now_ns)[1]
         if stage is not self._stage or time.monotonic() >= self._stale_at:
             self._stage, self._stale_at, self._prices = stage, time.monotonic() + _FRESH_S, None
             self._standings = {
                 row["account"]: {column: row[column] for column in _PUBLIC_COLUMNS}
                 for row in game.standings()
             }
+            self._rank_counts = Counter(row["rank"] for row in self._standings.values())
         left_s = until_ns and math.ceil((until_ns - now_ns) / NS_PER_SECOND / game.speed)
         return {
             "round": game.round.number,
@@ -99,7 +105,7 @@ class GameView:
         ):
             history = self._queries.history(listing, interval_s)
             self._histories[listing.listing_id] = history
-        since_s = current.opens_ns // NS_PER_SECOND if current.ends_ns else NEVER
+        since_s = current.trades_ns // NS_PER_SECOND if current.ends_ns else NEVER
         candles = [each for each in history.candles if each.start_s + interval_s > since_s]
         trail = [candles[0].open, *(each.close for each in candles)] if candles else []
         return quote_view(listing) | {

@@ -53,3 +53,8 @@ class GameServer(WebServer):
 
 def read_results(text):
     return list(csv.DictReader(io.StringIO(text.removeprefix("\ufeff"))))
+
+
+def finish_round(game):
+    while game.state()["stage"] != "over":
+        game.host("end")

@@ -196,6 +196,9 @@ def test_a_recorded_market_plays_only_during_rounds(tmp_path):
         game.until_stage("over")
         wait_until(lambda: history()["state"] == "paused")
         assert history()["rows_played"] > played
+        # The second round opened at the very time of the first one's closing trades.
+        first, second = (game.api("GET", f"game/rounds/{n}/trades/Ann")[1] for n in (1, 2))
+        assert ([each["quantity"] for each in first["trades"]], second["trades"]) == ([10], [])
     assert "started with --history" in tradehall("game", *FREE_PORTS, "--data-dir", tmp_path).stderr
 
 
@@ -216,7 +219,7 @@ def test_the_join_link_has_the_address_of_the_rooms_network(monkeypatch):
 async def test_a_hundred_consoles_stay_live():
     async def play(console):
         await console.until(lambda state: state["round"]["stage"] == "trading")
-        while not (await console.ask("order", **market_buy))["filled"]:
+        while not (await console.ask("order", **market_buy))["filled_quantity"]:
             await asyncio.sleep(0.1)  # the others have taken all that the bots offered
         await console.until(lambda state: state["positions"] and state["news"])
 

@@ -1,6 +1,8 @@
+import itertools
+
 import pytest
 
-from tradehall_apps.game.names import account_for, likeness, read_name
+from tradehall_apps.game.names import account_for, read_name, readings
 from tradehall_server.errors import UserError
 
 
@@ -10,33 +12,31 @@ from tradehall_server.errors import UserError
         "olivia",
         "OLIVIA",
         "0l1via",
-        "O livia.",
-        "Olívia",
+        "Olivia.",
+        "OIivia",
+        "01ivia",
         "\u041elivi\u0430",
         "\uff2flivia",
         "Oli\u200dvia",
         "Olivia\ufe0f",
     ],
 )
-def test_a_name_that_passes_for_another_has_its_likeness(other):
-    assert likeness(read_name(other)) == likeness("Olivia")
+def test_a_name_that_passes_for_another_shares_a_reading(other):
+    assert readings(read_name(other)) & readings("Olivia")
 
 
-def test_different_people_have_different_likenesses():
+def test_a_small_l_passes_for_a_capital_i_and_case_counts_in_no_script():
+    assert readings("lan") & readings("Ian")
+    assert readings("Иван") & readings("ИВАН")
+
+
+def test_different_people_can_play_together():
     names = [
-        "Ann",
-        "Anna",
-        "Ann B",
-        "Ann 2",
-        "李雷",
-        "李明",
-        "राम",
-        "रमा",
-        "Иван",
-        "Abbot",
-        "Ghost",
+        *("Ann", "Anna", "Ann B", "Ann 2", "Abbot", "Ghost", "李雷", "李明", "राम", "रमा", "Иван"),
+        *("Ella", "Elia", "Lan", "Ian", "Lân", "Alia", "ALLA", "Li Na", "Lina", "ケン", "ゲン"),
     ]
-    assert len({likeness(read_name(name)) for name in names}) == len(names)
+    for one, other in itertools.combinations(map(read_name, names), 2):
+        assert not readings(one) & readings(other)
 
 
 @pytest.mark.parametrize(

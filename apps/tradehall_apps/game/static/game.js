@@ -1,4 +1,4 @@
-// What the game's three pages share: the round's clock, the news, the ranking and the join link.
+// What the game's pages share: the round's clock, the news, the ranking and the join link.
 
 import { Rows, byId, element, fill, row, show, showConnection } from "../shared/dom.js";
 import { amount, profit } from "../shared/money.js";
@@ -18,14 +18,22 @@ const STAGES = {
 
 export const isRunning = ({ stage }) => stage !== "lobby" && stage !== "over";
 export const plural = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+export const minutes = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
+
+/** An SVG element. */
+export function shape(tag, attributes = {}, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
 
 /** The server counts the time, so every screen in the room agrees. */
 export function showStage({ stage, paused, seconds_left }) {
   document.body.dataset.stage = paused ? "paused" : stage;
   show(byId("stage"), paused ? "Paused" : STAGES[stage]);
-  const left = `${Math.floor(seconds_left / 60)}:${String(seconds_left % 60).padStart(2, "0")}`;
   const isEnding = stage === "trading" && seconds_left <= LAST_SECONDS;
-  show(byId("countdown"), seconds_left === null ? "" : left, isEnding ? "sell" : "");
+  show(byId("countdown"), seconds_left === null ? "" : minutes(seconds_left), isEnding ? "sell" : "");
 }
 
 export function showNews(news) {
@@ -49,6 +57,7 @@ export function rankingRows(makeButtons) {
     update: (tableRow, player) => {
       fill(tableRow, String(player.rank ?? ABSENT), player.name, amount(player.equity ?? null));
       show(tableRow.cells[3], player.profit ? profit(player.profit) : "", tone(Number(player.profit)));
+      tableRow.classList.toggle("gone", Boolean(player.isGone));
       tableRow.dataset.rank = player.rank;
       tableRow.classList.toggle("mine", Boolean(player.isMine));
     },
@@ -59,7 +68,12 @@ export function rankingRows(makeButtons) {
 export function describeChange({ trail, indication }) {
   if (indication) return [`Auction at ${indication.price}`, "auction"];
   if (!trail.length) return ["", ""];
-  const percent = 100 * (trail.at(-1) / trail[0] - 1);
+  const [change, className] = describePercent(trail[0], trail.at(-1));
+  return [`${change} this round`, className];
+}
+
+export function describePercent(before, after) {
+  const percent = 100 * (after / before - 1);
   const size = Math.abs(percent).toFixed(1);
   return Number(size) ? [`${percent < 0 ? "▼" : "▲"} ${size}%`, tone(percent)] : ["0.0%", "muted"];
 }

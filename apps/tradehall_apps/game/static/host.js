@@ -1,18 +1,18 @@
-// The host's page. Its token is the operator's, and leaves the address bar as the page opens.
+// The host's page.
 
-import { button, byId, fill, row, show, showNotice } from "../shared/dom.js";
+import { oneAtATime } from "../shared/clicks.js";
+import { button, byId, fill, row, show } from "../shared/dom.js";
 import { describeChange, drawCode, follow, isRunning, plural, rankingRows, showNews, showStage } from "./game.js";
-import { ABSENT, sentence } from "../shared/numbers.js";
-import { call, hasToken, keepToken, send } from "../operator/api.js";
+import { attempt, unlock } from "./host-token.js";
+import { ABSENT } from "../shared/numbers.js";
+import { call, send } from "../operator/api.js";
 
-const UNAUTHORIZED = 401;
-const NO_TOKEN = "Open the host's link, which tradehall game printed in its terminal.";
 const ADVICE = {
   lobby: "A round opens with an auction, trades against the clock, and closes with another auction.",
   opening: "Orders are gathering. They will all trade at one price.",
   trading: "Post some news, and see who acts on it first.",
   closing: "This auction sets the closing prices, at which every position is valued.",
-  over: "A reset keeps these results, and gives everyone the starting cash again.",
+  over: "Talk the round through in the debrief. A reset keeps these results, and gives everyone the starting cash again.",
 };
 
 let game = null;
@@ -23,23 +23,14 @@ const ranking = rankingRows((account) => [
 ]);
 const nameOf = (account) => game.players.find((player) => player.account === account)?.name;
 
-/** Resolves to what `work` does, or shows why it failed. */
-async function attempt(work) {
-  try {
-    const result = await work();
-    showNotice("");
-    return result;
-  } catch ({ status, message }) {
-    showNotice(status === UNAUTHORIZED ? `This is not the host's token. ${NO_TOKEN}` : sentence(message));
-    if (status === UNAUTHORIZED) document.querySelector("main").hidden = true;
-    return null;
-  }
-}
-
 async function command(path, body, method = "POST") {
   const changed = await attempt(() => call(method, `game/${path}`, body));
   if (changed) render(changed);
   return changed;
+}
+
+async function end() {
+  if (game.stage === "closing" || confirm("End this round, with its closing auction?")) await command("end");
 }
 
 function remove(account) {
@@ -81,13 +72,15 @@ function render(latest) {
   byId("resume").hidden = !paused;
   byId("end").hidden = !isRunning(game);
   show(byId("end"), stage === "closing" ? "Close now" : "End the round");
-  byId("reset").hidden = stage !== "over";
+  byId("reset").hidden = byId("debrief").hidden = stage !== "over";
   byId("download").hidden = stage === "lobby" && game.round === 1;
   show(byId("joining-title"), joining ? "Joining is open" : "Joining is closed");
   show(byId("joining"), joining ? "Close joining" : "Open joining");
   show(byId("players-title"), plural(players.length, "player"));
   const ranked = new Set(game.ranking.map((player) => player.account));
-  ranking.show([...game.ranking, ...players.filter((player) => !ranked.has(player.account))]);
+  // A finished round keeps the place of a player who has since been removed.
+  const places = game.ranking.map((player) => ({ ...player, isGone: !nameOf(player.account) }));
+  ranking.show([...places, ...players.filter((player) => !ranked.has(player.account))]);
   showNews(game.news);
   byId("prices").replaceChildren(...game.prices.map(priceRow));
 }
@@ -112,20 +105,15 @@ byId("post").addEventListener("submit", async (event) => {
   if (!(await command("news", { text, listing: listing || null, percent }))) event.target.elements.text.value = text;
 });
 for (const name of ["pause", "resume", "reset"]) byId(name).addEventListener("click", () => command(name));
-byId("end").addEventListener("click", () => {
-  if (game.stage === "closing" || confirm("End this round, with its closing auction?")) command("end");
-});
+byId("end").addEventListener("click", oneAtATime(end));
+byId("debrief").addEventListener("click", () => location.assign("debrief"));
 byId("joining").addEventListener("click", () => command("joining", { open: !game.joining }));
 byId("download").addEventListener("click", () => attempt(download));
 byId("rejoin-done").addEventListener("click", () => byId("rejoin").close());
-
-async function unlock() {
-  if (location.hash) keepToken(decodeURIComponent(location.hash.slice(1)));
-  history.replaceState(null, "", location.pathname);
-  document.querySelector("main").hidden = !hasToken();
-  if (hasToken()) await attempt(() => call("GET", "phase"));
-  else showNotice(NO_TOKEN);
-}
+byId("rejoin").addEventListener("close", () => {
+  show(byId("rejoin-url"), "");
+  drawCode(byId("rejoin-qr"), []);
+});
 
 addEventListener("hashchange", unlock);
 unlock();

@@ -4,6 +4,7 @@ import { byId, show } from "../shared/dom.js";
 import { call } from "../operator/api.js";
 
 const PLACE = "tradehall.player.v1";
+const CONSOLE_CREDENTIALS = "tradehall.account.v1";
 const TOKEN_BYTES = 24;
 const TOO_MANY = 429;
 const RETRY_MS = 1000;
@@ -15,13 +16,26 @@ export function keepPlace(changes) {
   localStorage.setItem(PLACE, JSON.stringify(place));
 }
 
-export const forgetPlace = () => keepPlace({ account: null, token: null });
+/** The full console's copy of the token goes too. */
+export function forgetPlace() {
+  keepPlace({ account: null, token: null, name: null });
+  sessionStorage.removeItem(CONSOLE_CREDENTIALS);
+}
+
+export function openConsole() {
+  sessionStorage.setItem(CONSOLE_CREDENTIALS, JSON.stringify(credentials()));
+  location.assign("./");
+}
+
 export const playerName = () => place.name ?? place.account;
 
 /** Null until this phone has joined. A link from the host gives it a player's place. */
 export function credentials() {
   const [, account, token] = /^#([\w-]+):(\w+)$/.exec(location.hash) ?? [];
-  if (account) keepPlace({ account, token, name: null });
+  if (account) {
+    forgetPlace();
+    keepPlace({ account, token });
+  }
   history.replaceState(null, "", location.pathname);
   return place.account ? { account: place.account, token: place.token } : null;
 }

@@ -2,14 +2,9 @@
 
 import { byId, show } from "../shared/dom.js";
 import { count, fromUnits, priceStep, toUnits, toWhole } from "../shared/numbers.js";
-import { describeOutcome, describeRefusal } from "../shared/outcome.js";
+import { tellAnswer } from "./play-orders.js";
 
 const LOTS_PER_STEP = 10n;
-const PLAINER = {
-  "insufficient cash": "You do not have enough cash for that.",
-  "buy limit exceeded": "That would be more than you may hold.",
-  "sell limit exceeded": "That is more than you may sell at once, or owe. Try fewer.",
-};
 
 export class PlayTicket {
   #book = null;
@@ -60,7 +55,7 @@ export class PlayTicket {
   }
 
   async #submit(side, send) {
-    const { name, listing_id } = this.#book;
+    const { listing_id } = this.#book;
     const terms = ownPrice() ? { price: ownPrice(), time_in_force: "day" } : { order_type: "market" };
     const order = { side, listing_id, quantity: byId("quantity").value.trim(), ...terms };
     this.#isSending = true;
@@ -68,10 +63,7 @@ export class PlayTicket {
     const answer = await send(order);
     this.#isSending = false;
     this.#refresh();
-    if (answer.error) return show(byId("outcome"), PLAINER[answer.error] ?? describeRefusal(answer), "error");
-    const open = answer.open && { ...answer.open, time_in_force: null };
-    const [text, className] = describeOutcome({ ...answer, open }, { ...order, name });
-    show(byId("outcome"), text, className === "muted" ? "" : className);
+    tellAnswer(answer);
   }
 
   #refresh() {

@@ -3,18 +3,17 @@
 import { Chart } from "../shared/chart.js";
 import { Connection } from "../shared/connection.js";
 import { Rows, button, byId, element, fill, row, show, showConnection } from "../shared/dom.js";
-import { isRunning, rankingRows, showNews, showStage } from "./game.js";
+import { isRunning, plural, rankingRows, showNews, showStage } from "./game.js";
 import { amount, profit } from "../shared/money.js";
 import { ABSENT, count, sentence, signed, tone } from "../shared/numbers.js";
 import { call } from "../operator/api.js";
-import { describeRefusal } from "../shared/outcome.js";
-import { askForName, credentials, forgetPlace, keepPlace, onJoined, playerName } from "./play-join.js";
+import { showBot } from "./play-bot.js";
+import { askForName, credentials, forgetPlace, keepPlace, onJoined, openConsole, playerName } from "./play-join.js";
+import { showOrders, tellAnswer, tellNothing, tellOf } from "./play-orders.js";
 import { PlayTicket } from "./play-ticket.js";
 import { priceOf } from "../shared/terms.js";
 
-const CONSOLE_CREDENTIALS = "tradehall.account.v1";
 const CHOSEN = "tradehall.listing.v1";
-const MOST_FILLS = 8;
 const STALE_MS = 3000;
 const RETRY_MS = 3000;
 const ADVICE = {
@@ -26,7 +25,7 @@ const ADVICE = {
 
 const state = {};
 let chosenId = sessionStorage.getItem(CHOSEN);
-let fills = [];
+let playingWith = null; // the token
 let isLive = false;
 let heardAt = 0;
 
@@ -41,22 +40,21 @@ const orders = new Rows(byId("orders"), {
     tableRow.lastChild.append(button("Cancel", () => cancel(order_id)));
     return tableRow;
   },
-  update: (tableRow, order) => fill(tableRow, describe(sentence(order.side), order, priceOf(order))),
+  update: (tableRow, order) => fill(tableRow, `${sentence(order.side)} ${count(order.quantity)} ${order.name} at ${priceOf(order)}`),
 });
-
-const describe = (verb, { quantity, name }, price) => `${verb} ${count(quantity)} ${name} at ${price}`;
-const describeFill = (report) => describe(report.side === "buy" ? "Bought" : "Sold", report, report.price);
 
 function play() {
   const place = credentials();
   if (!place) return askForName();
+  // A fresh page is the sure way to leave nothing of the player before.
+  if (playingWith && playingWith !== place.token) return location.reload();
+  playingWith = place.token;
   byId("join").hidden = true;
   byId("playing").hidden = false;
   connection.open(place);
 }
 
 function welcome() {
-  fills = []; // the server is about to send the latest reports again
   connection.ask("watch", { interval_s: 1 });
   if (chosenId) choose(chosenId);
 }
@@ -70,21 +68,21 @@ async function choose(listing_id) {
 }
 
 async function cancel(order_id) {
+  tellOf(order_id);
   const answer = await connection.ask("cancel", { order_id });
-  show(byId("outcome"), ...(answer.error ? [describeRefusal(answer), "error"] : ["Cancelled", ""]));
+  if (answer.error) tellAnswer(answer);
 }
 
-function update({ chart: candles, reports = [], ...parts }) {
-  const isNewStage = parts.round && parts.round.stage !== state.round?.stage;
-  if (isNewStage) show(byId("outcome"), "");
+function update({ chart: drawn, mine, ...parts }) {
+  if (parts.round && parts.round.round !== state.round?.round) {
+    tellNothing();
+    chart.update({ reset: true, candles: [] });
+  }
   if (parts.standing) keepPlace({ name: parts.standing.name });
   Object.assign(state, parts);
-  if (candles) chart.update(candles);
-  const filled = reports.filter((report) => report.liquidity && report.status !== "busted");
-  fills = [...fills, ...filled].slice(-MOST_FILLS);
-  // An order that traded at once has been told of by its answer.
-  const later = filled.findLast((report) => report.liquidity === "maker" || isNewStage);
-  if (later && isLive) show(byId("outcome"), describeFill(later), "");
+  const isOfRound = ([start_s]) => start_s * 1000 >= (state.opens_ms ?? Infinity);
+  if (drawn) chart.update({ ...drawn, candles: drawn.candles.filter(isOfRound) });
+  showOrders(mine, state.opens_ms);
   [isLive, heardAt] = [true, Date.now()];
   showConnection("Live");
   render();
@@ -101,6 +99,7 @@ function refused({ fault, error }) {
   // Only a wrong token ends this phone's place. A busy server is tried again.
   if (fault !== "logon_refused") return setTimeout(play, RETRY_MS);
   forgetPlace();
+  showBot(null);
   const isMoved = error.includes("has changed");
   askForName(isMoved ? "Your place has moved to a new link. Ask the host for it." : "You are no longer in this game.");
 }
@@ -111,7 +110,7 @@ function render() {
   const book = chosenId && chosenId !== state.book?.listing_id ? null : state.book;
   showStage(round);
   show(byId("who"), playerName());
-  show(byId("rank"), standing && round.stage !== "lobby" ? `#${standing.rank} of ${state.ranked}` : "");
+  show(byId("rank"), standing && round.stage !== "lobby" ? `${state.tied_with ? "tied " : ""}#${standing.rank} of ${state.ranked}` : "");
   show(byId("equity"), amount(standing?.equity ?? balance.equity));
   show(byId("profit"), standing ? profit(standing.profit) : "", tone(Number(standing?.profit)) || "muted");
   show(byId("cash"), `Cash to spend ${amount(balance.available)}`);
@@ -126,14 +125,16 @@ function render() {
   const isLeader = state.leaders.some((each) => each.account === standing?.account);
   const shown = standing && !isLeader ? [...state.leaders, standing] : state.leaders;
   ranking.show(shown.map((each) => ({ ...each, isMine: each.account === standing?.account })));
-  byId("fills").replaceChildren(...fills.map((each) => element("tr", "", element("td", `text ${each.side}`, describeFill(each)))).reverse());
-  byId("traded").hidden = !fills.length;
+  byId("recorded").hidden = !state.recorded;
 }
 
 function advise({ stage, paused }, standing) {
   if (stage !== "over") return ADVICE[paused ? "paused" : stage] ?? "";
   if (!standing) return "This round is over. You are in for the next one.";
-  return standing.rank === 1 ? "You won this round!" : `You finished #${standing.rank} of ${state.ranked}.`;
+  const { ranked, tied_with } = state;
+  if (!tied_with) return standing.rank === 1 ? "You won this round!" : `You finished #${standing.rank} of ${ranked}.`;
+  if (tied_with === ranked - 1) return "This round is a draw: everyone is worth the same.";
+  return `You tied for #${standing.rank} of ${ranked}, with ${plural(tied_with, "other")}.`;
 }
 
 function showHeadline(news) {
@@ -184,21 +185,8 @@ function reconnectIfStale() {
   }
 }
 
-byId("more").addEventListener("toggle", async () => {
-  const { connect = "HOST:PORT" } = await call("GET", "game/invitation").catch(() => ({}));
-  const { account, token } = credentials();
-  const lines = [
-    "from tradehall_client import connect_blocking",
-    "",
-    `with connect_blocking("${connect}", account="${account}", token="${token}") as me:`,
-    `    print(me.buy(${state.book?.listing_id ?? 1}, 10, "${state.book?.best_ask ?? "1.00"}"))`,
-  ];
-  show(byId("bot"), byId("more").open ? lines.join("\n") : "");
-});
-byId("console").addEventListener("click", () => {
-  sessionStorage.setItem(CONSOLE_CREDENTIALS, JSON.stringify(credentials()));
-  location.assign("./");
-});
+byId("more").addEventListener("toggle", () => showBot(byId("more").open ? credentials() : null, state.book?.name ?? 1));
+byId("console").addEventListener("click", openConsole);
 byId("leave").addEventListener("click", () => {
   if (!confirm("Log off? Only the host can give you this player's place back.")) return;
   forgetPlace();

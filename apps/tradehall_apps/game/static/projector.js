@@ -1,21 +1,17 @@
 // The page for the room's screen. It has no token, and shows only what every player may know.
 
 import { byId, element, show } from "../shared/dom.js";
-import { describeChange, follow, plural, rankingRows, showNews, showStage } from "./game.js";
+import { describeChange, follow, plural, rankingRows, shape, showNews, showStage } from "./game.js";
 import { ABSENT } from "../shared/numbers.js";
 
 const MOST_RANKED = 10;
 const MOST_NAMED = 40;
 const LEAST_RANGE = 0.005; // of the price, or one tick would look like a crash
-const SVG = "http://www.w3.org/2000/svg";
 
 const ranking = rankingRows();
 
 function priceCard() {
-  const [chart, line] = ["svg", "polyline"].map((tag) => document.createElementNS(SVG, tag));
-  chart.setAttribute("viewBox", "0 0 100 100");
-  chart.setAttribute("preserveAspectRatio", "none");
-  chart.append(line);
+  const chart = shape("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none" }, shape("polyline"));
   return element("div", "card", element("h2"), element("strong"), element("span"), chart);
 }
 
@@ -51,6 +47,7 @@ function showPlayers({ stage, players, ranking: ranked }) {
 
 follow((game) => {
   show(byId("round"), String(game.round));
+  byId("recorded").hidden = !game.recorded;
   showStage(game);
   showPrices(game.prices);
   showNews(game.news);

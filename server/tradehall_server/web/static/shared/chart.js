@@ -252,7 +252,7 @@ export function describeCandle({ open, high, low, close, volume }) {
 const direction = (candle) => (Number(candle.close) >= Number(candle.open) ? "buy" : "sell");
 
 /** The least of 1, 2, 5, 10, 20… that is at least `least`. */
-function roundStep(least) {
+export function roundStep(least) {
   const power = 10 ** Math.floor(Math.log10(least));
   return power * [1, 2, 5, 10].find((multiple) => multiple * power >= least);
 }
