@@ -24,11 +24,13 @@ def write_debrief(
     def at(time_ns: int) -> float:
         return _seconds(min(time_ns, ended.ends_ns) - ended.opens_ns, speed)
 
+    now_ns = entrance.queries.time_ns()
     names: dict[int | None, str] = {
         each.listing_id: each.name for each in entrance.queries.instruments()
     }
     return {
-        "clock": {"opens_ns": ended.opens_ns, "ends_ns": ended.ends_ns, "speed": speed},
+        # The closing auction's trades may be stamped a little after the round's end.
+        "clock": {"opens_ns": ended.opens_ns, "settled_ns": now_ns, "speed": speed},
         "trades_s": at(ended.trades_ns),
         "closes_s": at(ended.closes_ns),
         "ends_s": at(ended.ends_ns),
@@ -61,7 +63,7 @@ def write_debrief(
 async def trades_in(entrance: Entrance, trader_id: int, clock: Json) -> Json:
     """From the order record. The fills that one order got at one moment make one row."""
     # On a recorded market a round opens at the very time at which the last one closed.
-    search = Search(trader_id, from_ns=clock["opens_ns"] + 1, until_ns=clock["ends_ns"] + 1)
+    search = Search(trader_id, from_ns=clock["opens_ns"] + 1, until_ns=clock["settled_ns"] + 1)
     fills, cursor = await whole_page(entrance.orders.fills, search, MAX_FILLS)
     standing = (each for each in fills if not each.is_busted)
     rows = []
