@@ -204,6 +204,16 @@ def send_terms(page, side, price, kind, in_force="Till cancelled", **fields):
     page.locator("#send").click()
 
 
+def test_a_take_profit_and_a_bracket(visit):
+    with WebServer("--venue", "flowers") as venue:
+        page = visit(venue)
+        send_terms(page, "Sell", None, "Take profit", take_profit_price="70")
+        expect(page.locator("#outcome")).to_contain_text("at market (take profit 70.00)")
+        send_terms(page, "Buy", "50", "Bracket", profit_price="60", loss_stop_price="45")
+        expect(page.locator("#outcome")).to_have_text("Resting: buy 10 Rose at 50.00")
+        expect(page.get_by_text("exit of …")).to_have_count(2)
+
+
 @pytest.mark.parametrize("width", [1440, 360])
 def test_every_term_and_an_auction_on_the_venues_clock(visit, width):
     clock = ("--clock", "manual", "--clock-start", "2030-01-07T12:00:00Z")

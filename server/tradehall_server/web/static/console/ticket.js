@@ -4,7 +4,7 @@ import { oneAtATime } from "../shared/clicks.js";
 import { byId, show } from "../shared/dom.js";
 import { count, decimalsOf, fromUnits, priceStep, roundUp, sentence, toUnits } from "../shared/numbers.js";
 import { describeOutcome, describeRefusal } from "../shared/outcome.js";
-import { offerFields, readOrder } from "../shared/terms.js";
+import { offerFields, PRICE_FIELDS, readOrder } from "../shared/terms.js";
 
 const HOUR_MS = 3_600_000;
 
@@ -44,7 +44,7 @@ export class Ticket {
     if (book.listing_id !== this.#book?.listing_id) {
       // One instrument's price must never be sent for another.
       this.fields.price.value = book.last_price ?? book.best_bid ?? book.best_ask ?? "";
-      for (const name of ["amount", "stop_price", "stop_limit_price", "trail"]) this.fields[name].value = "";
+      for (const name of PRICE_FIELDS) this.fields[name].value = "";
       this.fields.quantity.value = asQuantity(roundUp(toUnits(book.min_quantity), toUnits(book.lot)), book);
       byId("spend").hidden = byId("spend").disabled = !book.base;
       if (!book.base && this.fields.order_type.value === "spend") this.fields.order_type.value = "limit";
@@ -66,9 +66,11 @@ export class Ticket {
   }
 
   takePrice(price) {
-    const { order_type, stop_price } = this.fields;
+    const { order_type, stop_price, take_profit_price } = this.fields;
     if (order_type.value === "market") order_type.value = "limit";
-    (order_type.value === "stop" ? stop_price : this.fields.price).value = price;
+    if (order_type.value === "market_bracket") order_type.value = "bracket";
+    const field = { stop: stop_price, take_profit: take_profit_price }[order_type.value];
+    (field ?? this.fields.price).value = price;
     this.#focusQuantity();
   }
 

@@ -12,11 +12,19 @@ const KINDS = {
   trailing: { needs: ["trail"], sends: { order_type: "market" } },
   trailing_limit: { needs: ["price", "trail"], mayHave: ["peak"] },
   oco: { needs: ["price", "stop_price"], mayHave: ["stop_limit_price"], sends: { oco: true } },
+  take_profit: { needs: ["take_profit_price"], sends: { order_type: "market" } },
+  take_profit_limit: { needs: ["price", "take_profit_price"], mayHave: ["peak"] },
+  bracket: { needs: ["price", "loss_stop_price"], mayHave: ["profit_price"] },
+  market_bracket: { needs: ["loss_stop_price"], mayHave: ["profit_price"], sends: { order_type: "market" } },
   iceberg: { needs: ["price", "peak"] },
   hidden: { needs: ["price"], sends: { peak: 0 } },
 };
 const EXPIRY_FIELDS = { for_minutes: "minutes", till_time: "until" };
-const EXTRA_FIELDS = ["amount", "stop_price", "stop_limit_price", "trail", "peak", "minutes", "until"];
+/** The further fields whose values mean nothing on another instrument. */
+export const PRICE_FIELDS = [
+  "amount", "stop_price", "stop_limit_price", "trail", "take_profit_price", "profit_price", "loss_stop_price",
+];
+const EXTRA_FIELDS = [...PRICE_FIELDS, "peak", "minutes", "until"];
 
 /** A field that is not offered is neither checked nor sent. */
 export function offer(input, isOffered) {
