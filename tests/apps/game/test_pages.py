@@ -137,9 +137,9 @@ def test_several_players_play_a_round_on_their_phones(game, visit):
     host.get_by_role("link", name="Host").click()
     expect(ann.locator("#fills")).to_contain_text("Bought 10 Rose")
     press(host, "Reset for another round")
-    for phone in (ann, ann.context.new_page()):
-        if phone is not ann:
-            phone.goto(ann.url)
+    fresh = ann.context.new_page()
+    fresh.goto(ann.url)
+    for phone in (ann, fresh):
         expect(phone.locator("#equity")).to_have_text("10,000.00")
         expect(phone.locator("#stage")).to_have_text("Waiting to start")
         expect(phone.locator("#playing")).not_to_contain_text(
@@ -169,6 +169,8 @@ def test_a_double_click_acts_once_and_a_tie_is_no_win(game, visit):
     host.mouse.move(box["x"] + 5, box["y"] + 5)
     host.mouse.down(click_count=2)
     host.mouse.up(click_count=2)
+    with host.expect_response("**/game"):  # a reset would have been sent before this poll
+        pass
     expect(ann.locator("#advice")).to_contain_text("This round is a draw")
     expect(ann.locator("#rank")).to_have_text("tied #1 of 2")
     assert game.state()["stage"] == "over"
