@@ -22,7 +22,7 @@ ENV TRADEHALL_FIX_PORT=7003
 ENV TRADEHALL_HTTP_PORT=8080
 USER 10001
 WORKDIR /data
-EXPOSE 7001 7002 7003 8080
+EXPOSE 7001 7002 7003 7004 8080
 HEALTHCHECK --interval=5s --timeout=5s --start-period=60s CMD ["python", "-c", \
     "import os, sys, http.client as h; c = h.HTTPConnection('127.0.0.1', int(os.environ['TRADEHALL_HTTP_PORT'])); c.request('GET', '/healthz'); sys.exit(c.getresponse().status != 200)"]
 ENTRYPOINT ["tradehall"]

@@ -8,7 +8,7 @@ SOURCE := pyproject.toml setup.py $(shell find build_support protocol client ser
 PYTEST = -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 .PHONY: run serve test test-interpreted lint docs bench crash-test crash-simulation worst-mixes fuzz \
-    wheel wheel-test image-test clean
+    clients client-test wheel wheel-test image-test clean
 
 run: $(VENV)/installed
 	$(VENV)/bin/tradehall demo $(ARGS)
@@ -50,6 +50,13 @@ fuzz: .venv-dev/installed
 	    .venv-dev/bin/python -m tests.fuzz.run $$target -max_total_time=$(FUZZ_SECONDS) || exit 1; \
 	done
 
+# Binance's clients pin libraries, such as uvloop, so they have environments of their own.
+clients: .venv-clients/installed
+
+client-test: .venv-bots/installed
+	.venv-bots/bin/python tests/binance_clients/isolated.py \
+	    tests/binance_clients/check_freqtrade.py tests/binance_clients/check_nautilus.py
+
 # A wheel for PYTHON's version, in dist. auditwheel tags it with the oldest Linux that can run it.
 wheel:
 	$(PYTHON) -m venv --clear .venv-wheel
@@ -83,6 +90,18 @@ $(VENV)/with-%: pyproject.toml | $(VENV)/installed
 	$(VENV)/bin/pip install --quiet $$($(VENV)/bin/python -c 'import tomllib; \
 	    extras = tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]; \
 	    print(*(name for name in extras["$*"] if not name.startswith("tradehall")))')
+	@touch $@
+
+.venv-clients/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-clients
+	.venv-clients/bin/pip install --quiet --editable ".[binance]" pytest \
+	    ccxt==4.5.98 python-binance==1.0.37 binance-sdk-spot==13.3.0
+	@touch $@
+
+.venv-bots/installed: pyproject.toml
+	micromamba create --quiet --yes --prefix $(CURDIR)/.venv-bots --channel conda-forge python=3.12 pip
+	.venv-bots/bin/pip install --quiet --editable ".[binance]" pytest \
+	    freqtrade==2026.11 nautilus_trader==1.231.0
 	@touch $@
 
 .venv-dev/installed: pyproject.toml

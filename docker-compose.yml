@@ -57,6 +57,14 @@ services:
     <<: *client
     command: feed --connect exchange:7002
 
+  crypto:
+    <<: *tradehall
+    profiles: [crypto]
+    command: demo --venue crypto
+    ports:
+      - "127.0.0.1:7004:7004"
+      - "127.0.0.1:8083:8080"
+
   load:
     <<: *client
     profiles: [load]

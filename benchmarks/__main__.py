@@ -7,6 +7,7 @@ from pathlib import Path
 
 from benchmarks import (
     backtest,
+    binance,
     bystander,
     fix,
     fixture,
@@ -33,6 +34,7 @@ PARTS = (
     "record",
     "risk",
     "backtest",
+    "binance",
 )
 
 
@@ -72,6 +74,7 @@ def main() -> None:
         "recovery": lambda: recovery.recovery(flows[0], runs),
         "history": lambda: history.history(runs),
         "backtest": lambda: backtest.backtests(runs, arguments.peers),
+        "binance": lambda: binance.binance(runs),
         "fixture": lambda: fixture.fixture(runs),
         "fix": lambda: fix.fix(flows[0], runs, disk),
     }

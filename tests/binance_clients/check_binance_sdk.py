@@ -45,7 +45,9 @@ def test_the_websockets(venue, spot):
         assert (await api.order_place(**BUY, quantity=0.01)).data().result.status == "NEW"
         await until(lambda: told)
         streams = await spot.websocket_streams.create_connection()
-        (await streams.diff_book_depth("btcusdt", update_speed="100ms")).on("message", changes.append)
+        (await streams.diff_book_depth("btcusdt", update_speed="100ms")).on(
+            "message", changes.append
+        )
         await until(lambda: '"result":null' in venue.transcript())
         start = spot.rest_api.depth("BTCUSDT").data()
         ours = await trade_heavily(venue)

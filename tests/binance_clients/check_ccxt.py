@@ -41,7 +41,9 @@ def test_an_orders_life(venue):
     assert exchange.fetch_balance()["BTC"]["total"] == 1.003996
     assert exchange.create_market_buy_order_with_cost(PAIR, 600.1)["filled"] == 0.01
     for terms in ({"stopLossPrice": 59_000}, {"takeProfitPrice": 61_000}, {"trailingPercent": 1}):
-        exchange.create_order(PAIR, "market", "sell", 0.01, None, {"stopLossOrTakeProfit": "stopLoss"} | terms)
+        exchange.create_order(
+            PAIR, "market", "sell", 0.01, None, {"stopLossOrTakeProfit": "stopLoss"} | terms
+        )
     assert len(exchange.cancel_all_orders(PAIR)) == 3
 
 

@@ -39,7 +39,9 @@ def test_it_opens_and_closes_a_trade(venue, tmp_path):
     (tmp_path / "user_data/strategies").mkdir(parents=True)
     (tmp_path / "user_data/strategies/in_and_out.py").write_text(STRATEGY)
     (tmp_path / "own.json").write_text(json.dumps(SETTINGS))
-    (tmp_path / "venue.json").write_text(json.dumps(freqtrade_config(venue.binance_url, KEY, SECRET)))
+    (tmp_path / "venue.json").write_text(
+        json.dumps(freqtrade_config(venue.binance_url, KEY, SECRET))
+    )
     command = [sys.executable, "-m", "freqtrade", "trade", "--strategy", "InAndOut"]
     command += ["--config", "own.json", "--config", "venue.json"]
 

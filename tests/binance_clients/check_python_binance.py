@@ -41,7 +41,9 @@ def test_an_orders_life_and_errors(venue):
 def test_the_streams(venue):
     async def follow(client):
         async with BinanceSocketManager(client).user_socket() as events:
-            order = await client.ws_create_order(**SYMBOL, side="BUY", type="MARKET", quantity="0.01")
+            order = await client.ws_create_order(
+                **SYMBOL, side="BUY", type="MARKET", quantity="0.01"
+            )
             told = [await events.recv() for _ in range(2)]
             assert [(each["i"], each["x"]) for each in told] == [
                 (order["orderId"], kind) for kind in ("NEW", "TRADE")

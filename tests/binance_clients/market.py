@@ -32,8 +32,10 @@ async def trade_heavily(venue, rounds=15):
         for _ in range(rounds):
             await asyncio.gather(*(act(client, order_ids) for _ in range(100)))
             await asyncio.sleep(0.04)
-        book = await client.subscribe(1)
-        sides = [floats((each.price, each.quantity) for each in side) for side in (book.bids, book.asks)]
+        book = (await client.subscribe(1)).depth()
+        sides = [
+            floats((each.price, each.quantity) for each in side) for side in (book.bids, book.asks)
+        ]
     assert min(map(len, sides)) > 10
     return sides
 

@@ -10,6 +10,7 @@ import shlex
 import time
 from functools import partial
 
+from tradehall_apps.bots.outlook import Outlook
 from tradehall_apps.cli import bots, serve
 from tradehall_apps.cli.arguments import port_number
 from tradehall_apps.cli.clock_flags import add_clock_arguments
@@ -136,7 +137,10 @@ async def _trade(server: Server, arguments: argparse.Namespace) -> None:
         length_s = _AUCTION_S / max(1, arguments.pace)
         _open_with_auction(server, server.entrance, length_s)
         auction = _AUCTION.format(round(length_s, 1))
+    opening_prices = {}
     if server.entrance and arguments.venue == "crypto":
+        for each in server.entrance.queries.instruments():
+            opening_prices[each.listing_id] = each.scale.price(each.reference_price)
         keys = "\n".join(
             f"  Account {name:<8} API key {each.key:<12} secret {each.secret}"
             for name, each in server.entrance.config.api_keys.items()
@@ -146,7 +150,7 @@ async def _trade(server: Server, arguments: argparse.Namespace) -> None:
         )
     else:
         print(welcome(market=_FLOWERS, auction=auction), flush=True)
-    await keep_bots_trading(addresses["trading"], arguments)
+    await keep_bots_trading(addresses["trading"], arguments, outlook=Outlook(opening_prices))
 
 
 def _open_with_auction(server: Server, entrance: Entrance, length_s: float) -> None:

@@ -20,6 +20,11 @@ from tradehall_protocol import (
 from tradehall_protocol.wire.requests import ReduceOnlyOrder
 from tradehall_server.core.rules import Instrument, Limits, Rules
 from tradehall_server.engine.market_data.depth import Depth
+from tradehall_server.engine.market_data.level_changes import (
+    LevelChanges,
+    NumberedBook,
+    UnreadLevels,
+)
 from tradehall_server.engine.output.answers import Answers
 from tradehall_server.engine.state import commands
 
@@ -88,6 +93,7 @@ CHOICES = {
     "has_pending_cancels": [False, True],
     "subscription": [Detail.NONE, Detail.LEVELS, Detail.ORDERS],
     "spark": ["a trade", "a sweep", "an auction", "a close"],
+    "has_binance_depth": [False, True],
 }
 
 
@@ -145,6 +151,11 @@ class Market:
         Depth(self.venue.exchange).subscribe(answers, 1, mix["subscription"])
         while answers.unfinished:
             answers.proceed()
+        if mix["has_binance_depth"]:
+            changes = LevelChanges()
+            changes.books[1] = NumberedBook(0)
+            changes.books[1].readers.append(UnreadLevels(0))
+            self.venue.exchange.matcher.watchers.append(changes)
         if mix["has_pending_cancels"]:
             self._enter(LEAVER, sell, lambda n, _: {"price": PRICE + 2 * size}, 128 + size)
             self.venue.send(LEAVER, MassCancel(1, 1))

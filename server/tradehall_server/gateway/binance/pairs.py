@@ -1,5 +1,7 @@
 """The instruments that have a base and a quote, under Binance's symbols and in its digits."""
 
+from functools import lru_cache
+
 from tradehall_protocol.wire.prices import to_text
 from tradehall_server.core.rules import Instrument, Rules
 from tradehall_server.gateway.binance.errors import BAD_SYMBOL, ApiError
@@ -9,6 +11,7 @@ NS_PER_MS = 1_000_000
 ZERO = "0.00000000"
 
 
+@lru_cache(maxsize=4096)
 def number(units: int, decimals: int) -> str:
     """With eight decimals, or more where it needs them."""
     return to_text(units, decimals, 8) if units else ZERO

@@ -1,7 +1,8 @@
 """A request's parameters, each as the text that was sent."""
 
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from tradehall_protocol.wire.prices import to_units
@@ -21,17 +22,16 @@ class Params:
     """An empty value counts as none. An order list's legs are read under their `prefix`."""
 
     def __init__(self, values: dict[str, str], prefix: str = "") -> None:
-        self.values = values
+        self.values = values if isinstance(values, defaultdict) else defaultdict(str, values)
         self._prefix = prefix
+        # Most lookups have no prefix, and then they are the dict's own.
+        self.get: Callable[[str], str] = self._get_prefixed if prefix else self.values.__getitem__
 
     def under(self, prefix: str) -> "Params":
         return Params(self.values, prefix)
 
     def name(self, key: str) -> str:
         return f"{self._prefix}{key[0].upper()}{key[1:]}" if self._prefix else key
-
-    def get(self, key: str) -> str:
-        return self.values.get(self.name(key) if self._prefix else key, "")
 
     def text(self, key: str) -> str:
         if text := self.get(key):
@@ -77,6 +77,9 @@ class Params:
 
     def switch(self, key: str) -> bool:
         return Params({key: self.get(key).lower()}).choice(key, _SWITCH, "false")
+
+    def _get_prefixed(self, key: str) -> str:
+        return self.values[self.name(key)]
 
     def _matching(self, key: str, pattern: re.Pattern[str]) -> str:
         text = self.text(key)

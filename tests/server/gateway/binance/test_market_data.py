@@ -66,3 +66,19 @@ def test_a_combined_stream_wraps_events_and_closes_candles(venue):
     feed.ask("UNSUBSCRIBE", ["btcusdt@trade"])
     assert feed.ask("LIST_SUBSCRIPTIONS")["result"] == ["btcusdt@kline_1m"]
     assert not Socket(venue, "/ws/nothing@trade").is_accepted
+
+
+def test_a_long_sweep_reaches_every_stream_whole_and_in_bounded_pieces(venue, alice, stream):
+    levels = 2100  # more than a pair's tape holds, or one event
+    venue.seed_book(1, asks={str(60_000 + step): "0.0001" for step in range(levels)})
+    depth, trades = Socket(venue, "/ws/btcusdt@depth"), Socket(venue, "/ws/btcusdt@trade")
+    order = alice.buy(quantity="0.21", price="63000")
+    assert (order["status"], len(order["fills"])) == ("FILLED", 1000)
+    told = [stream.user_event() for _ in range(1 + levels)]
+    assert (told[0]["x"], told[-1]["X"], told[-1]["z"]) == ("NEW", "FILLED", "0.21000000")
+    assert [trades.read()["t"] for _ in range(levels)] == [each["t"] for each in told[1:]]
+    events = []
+    while sum(len(each["a"]) for each in events) < levels:
+        events.append(depth.read())
+    assert all(one["u"] + 1 == other["U"] for one, other in pairwise(events))
+    assert max(len(each["a"]) for each in events) <= 1000

@@ -94,8 +94,9 @@ def test_each_refusal_has_binances_code_and_text(venue, alice):
     assert alice("GET exchangeInfo", symbol="BTCUSDT")["symbols"][0]["status"] == "HALT"
 
 
-def test_orders_that_end_by_themselves_expire(alice):
+def test_orders_that_end_by_themselves_expire(alice, stream):
     assert alice.buy(timeInForce="IOC")["status"] == "EXPIRED"
+    assert [stream.user_event()["X"] for _ in range(2)] == ["NEW", "EXPIRED"]
     resting = alice.buy()
     alice.buy(side="SELL")
     assert alice.order(resting["orderId"])["status"] == "EXPIRED_IN_MATCH"

@@ -1,3 +1,4 @@
+import re
 import time
 
 import pytest
@@ -42,7 +43,8 @@ def test_the_rules_of_every_port_work_here(venue, alice):
         with pytest.raises(ConnectionError):
             Rest(venue).buy()
         assert len(alice("GET openOrders")) == open_orders
-    assert ' x 200 {"symbol":"BTCUSDT"' in venue.transcript()
+    lost = r'> POST /api/v3/order.*signature=\*+\n.* ! rule .*\n.* x 200 {"symbol":"BTCUSDT"'
+    assert re.search(lost, venue.transcript())
 
 
 def test_dropped_streams_miss_the_order(venue, alice, stream):

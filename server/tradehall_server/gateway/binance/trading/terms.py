@@ -1,6 +1,6 @@
 """Reads an order's parameters into the venue's own terms."""
 
-import secrets
+from random import getrandbits
 from typing import NamedTuple
 
 from tradehall_protocol import (
@@ -102,7 +102,7 @@ class Ticket(NamedTuple):
 
 
 def new_client_id() -> str:
-    return secrets.token_hex(11)
+    return f"{getrandbits(88):022x}"
 
 
 def read_ticket(pair: Pair, own: Params, shared: Params, id_key: str = "clientOrderId") -> Ticket:

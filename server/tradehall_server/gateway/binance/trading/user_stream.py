@@ -1,17 +1,18 @@
 """The user data stream: an account's reports, from whichever port, as Binance's events."""
 
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
 
-from tradehall_protocol import Liquidity, Port, Reason, Side, Status
+from tradehall_protocol import Liquidity, OrderState, Port, Reason, Side, Status
 from tradehall_protocol.wire.replies import Report
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.gateway.binance.call import Json
 from tradehall_server.gateway.binance.pairs import NS_PER_MS, ZERO, Pair, Pairs, number
 from tradehall_server.gateway.binance.trading.account import BALANCE_DECIMALS
-from tradehall_server.gateway.binance.trading.numbering import NO_LIST, legs_of, place_of
+from tradehall_server.gateway.binance.trading.numbering import NO_LIST, Shape, legs_of, place_of
 from tradehall_server.gateway.binance.trading.terms import new_client_id
 from tradehall_server.gateway.binance.trading.views import OrderViews, client_id_of, product
 from tradehall_server.gateway.binance.transport.websocket import frame
@@ -30,6 +31,7 @@ _FROM_LIST = {
     **{"L": "listOrderStatus", "C": "listClientOrderId", "T": "transactionTime"},
 }
 _NO_TRADE = {"l": ZERO, "L": ZERO, "Y": ZERO, "n": "0", "N": None, "t": -1, "m": False, "M": False}
+_UNFILLED: Json = {"filled_quantity": 0, "filled_value": 0}
 _ENDINGS = {"EXPIRED_IN_MATCH": "TRADE_PREVENTION"}
 _STARTS_WORKING = (Reason.STOP_TRIGGERED, Reason.ENTRY_FILLED)  # which Binance tells as NEW
 _UNTOLD = (Status.REJECTED, Status.REQUEST_REJECTED)
@@ -90,16 +92,27 @@ class _AccountStream(ReportSink):
         self._events: list[Json] = []
         self._assets: dict[str, None] = {}
         self._lists: dict[int, tuple[Pair, bool]] = {}  # with whether each is new
+        # The orders up to this id are known, and so are the latest few beyond it.
+        self._known_up_to = streams.entrance.queries.last_exchange_order_id()
+        self._announced: deque[int] = deque(maxlen=2 * Shape.OTOCO.size)
 
     def report(self, report: Report) -> None:
         pair = self._streams.pairs.of(report.listing_id)
         if pair is None or report.status in _UNTOLD:
             return
         order = self._entrance.orders.order(report.exchange_id, self._trader_id)
-        event = self._execution(pair, order, report) if order else None
-        self.add(event, pair.instrument.base, pair.instrument.quote)
-        if order and event and (list_id := place_of(order).list_id) != NO_LIST:
-            self._lists.setdefault(list_id, (pair, report.status == Status.NEW))
+        self.add(None, pair.instrument.base, pair.instrument.quote)
+        # Binance has no bust, so only the balances tell of one.
+        if order is None or report.status == Status.BUSTED:
+            return
+        if is_new := self._is_new(order.exchange_order_id):
+            # The core tells of no NEW for an order that trades or ends at once.
+            state = order.state if report.status == Status.NEW else OrderState.OPEN
+            self.add(self._event(pair, order._replace(state=state, **_UNFILLED), report))
+        if report.status != Status.NEW:
+            self.add(self._execution(pair, order, report))
+        if (list_id := place_of(order).list_id) != NO_LIST:
+            self._lists.setdefault(list_id, (pair, is_new))
 
     def add(self, event: Json | None, *assets: str) -> None:
         if not self._assets:
@@ -107,10 +120,15 @@ class _AccountStream(ReportSink):
         self._assets.update(dict.fromkeys(assets))
         self._events += [event] if event else []
 
-    def _execution(self, pair: Pair, order: RecordedOrder, report: Report) -> Json | None:
-        """Binance has no bust, so only the balances tell of one."""
-        if report.status == Status.BUSTED:
-            return None
+    def _is_new(self, order_id: int) -> bool:
+        """Orders are first reported in the order of their ids, but for the legs of one list."""
+        if order_id <= self._known_up_to or order_id in self._announced:
+            return False
+        self._announced.append(order_id)
+        self._known_up_to = max(self._known_up_to, order_id - Shape.OTOCO.size)
+        return True
+
+    def _event(self, pair: Pair, order: RecordedOrder, report: Report) -> Json:
         view, now_ms = self._streams.views.queried(pair, order), report.time_ns // NS_PER_MS
         event = {"e": "executionReport", "E": now_ms, "T": now_ms, "x": "NEW", "r": "NONE", "C": ""}
         event |= {key: view[name] for key, name in _FROM_ORDER.items()} | _NO_TRADE
@@ -118,12 +136,16 @@ class _AccountStream(ReportSink):
         event["w"] = view["isWorking"] and view["status"] in ("NEW", "PARTIALLY_FILLED")
         event |= {"W": view["workingTime"]} if view["isWorking"] else {}
         event |= {"d": view["trailingDelta"]} if "trailingDelta" in view else {}
+        return event
+
+    def _execution(self, pair: Pair, order: RecordedOrder, report: Report) -> Json:
+        event = self._event(pair, order, report)
         order_id, old_id, request_id = self._streams.renamed
         is_renamed = order_id == order.exchange_order_id
         if report.status in (Status.FILL, Status.PARTIAL_FILL):
             event |= _trade(pair, order, report)
         elif report.status == Status.CANCELLED:
-            event["x"] = _ENDINGS.get(view["status"], view["status"])
+            event["x"] = _ENDINGS.get(event["X"], event["X"])
             if event["x"] == "CANCELED":
                 event["C"], event["c"] = event["c"], request_id if is_renamed else new_client_id()
         elif report.status == Status.REPLACED and report.reason not in _STARTS_WORKING:

@@ -1,5 +1,6 @@
 """The WebSocket API: the same routes as REST, with a session and the user data stream."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import h11
@@ -58,10 +59,15 @@ class ApiSocket(WebSocket):
         if not (isinstance(method, str) and isinstance(given, dict)):
             answer, params = ApiError(errors.BAD_JSON), Params({})
         else:
-            params = Params({k: _text(v) for k, v in given.items() if v is not None})
+            sent = {
+                k: v if isinstance(v, str) else _text(v) for k, v in given.items() if v is not None
+            }
+            params = Params(sent)
             if found := BY_METHOD.get(method.removeprefix("/").removeprefix("v3/")):
                 call = Call(connection, params)
-                answer, usage = yield from connection.serve(found, call, lambda: self._who(params))
+                answer, usage = yield from connection.serve(
+                    found, call, partial(self._who, sent, params)
+                )
             else:
                 answer = connection.unknown(f"the method {method}")
         message: Json = {"id": id_of(request), "status": 200}
@@ -97,11 +103,11 @@ class ApiSocket(WebSocket):
             raise ApiError(errors.BAD_KEY)
         return self.session
 
-    def _who(self, params: Params) -> str:
+    def _who(self, sent: dict[str, str], params: Params) -> str:
         if self.session and not params.get("apiKey"):
             self.signer = self.logged_on()
         else:
-            signed = [f"{k}={v}" for k, v in sorted(params.values.items()) if k != "signature"]
+            signed = [f"{k}={v}" for k, v in sorted(sent.items()) if k != "signature"]
             entrance, host = self.connection.entrance, self.connection.host
             payload = "&".join(signed).encode()
             self.signer = signer(entrance, host, params.text("apiKey"), payload, params)
@@ -119,7 +125,7 @@ class ApiSocket(WebSocket):
 
 
 def _text(value: Any) -> str:
-    return value if isinstance(value, str) else json.encode(value).decode()
+    return json.encode(value).decode()
 
 
 def _socket(call: Call) -> ApiSocket:

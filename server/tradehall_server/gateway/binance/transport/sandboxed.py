@@ -45,14 +45,13 @@ class SandboxedBinanceConnection(Sandboxed, BinanceConnection):
 
     def __init__(self, port: "BinancePort", sandbox: Sandbox) -> None:
         super().__init__(port)
-        self._heard: list[str] = []
         self._when_answered: list[Callable[[], None]] = []
         self._forced_error: ApiError | None = None  # in place of the answer in hand
-        self.enter_sandbox(sandbox, self._read_heard, _AnswerReader().read)
+        # A request is described once it has been parsed, by `heard`.
+        self.enter_sandbox(sandbox, lambda _: iter(()), _AnswerReader().read)
 
     def heard(self, text: str) -> None:
-        self._heard.append(text)
-        self.conversation.received(b"")
+        self.sandbox.transcript.write(self._label(), ">", _shown(text))
 
     def serve(
         self, route: Route, call: Call, identify: Callable[[], str]
@@ -121,10 +120,6 @@ class SandboxedBinanceConnection(Sandboxed, BinanceConnection):
         for connection in list(self.sandbox.connections):
             if isinstance(connection, SandboxedBinanceConnection) and connection is not spared:
                 _cut_if_streaming(connection)
-
-    def _read_heard(self, _: bytes) -> Iterator[str]:
-        while self._heard:
-            yield _shown(self._heard.pop())
 
 
 def _cut_if_streaming(connection: SandboxedBinanceConnection) -> None:
