@@ -91,6 +91,8 @@ class Server:
         self._listening: list[Listener] = []
         if listeners.fix_port is not None and config.rules.risk_only:
             raise UserError("--fix-port cannot go with --risk-only, which reports nothing")
+        if listeners.binance_port is not None and config.rules.risk_only:
+            raise UserError("--binance-port cannot go with --risk-only, which reports nothing")
         self._gateways = Gateways(listeners, self._connections)
         self._committer: Committer | None = None
         self._transcript = Transcript(None)

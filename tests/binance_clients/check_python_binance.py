@@ -3,6 +3,7 @@ import asyncio
 import pytest
 from binance import AsyncClient, BinanceSocketManager, Client, DepthCacheManager
 from binance.exceptions import BinanceAPIException
+from binance.ws.reconnecting_websocket import ReconnectingWebsocket
 
 from tests.binance_clients.market import KEY, SECRET, floats, foreign_hosts, trade_heavily, until
 from tradehall_server.testing.binance import redirect_python_binance
@@ -38,7 +39,9 @@ def test_an_orders_life_and_errors(venue):
         client.order_market_buy(**SYMBOL, quantity="0.010001")
 
 
-def test_the_streams(venue):
+def test_the_streams(venue, monkeypatch):
+    monkeypatch.setattr(ReconnectingWebsocket, "TIMEOUT", 0.5)  # it waits so long at each close
+
     async def follow(client):
         async with BinanceSocketManager(client).user_socket() as events:
             order = await client.ws_create_order(

@@ -41,10 +41,10 @@ def _sandbox_flags(given: list[str]) -> list[str]:
         flags.append("--clock=manual")
     if find_spec("aiohttp") and find_spec("prometheus_client"):
         flags.append("--http-port=0")
-    if find_spec("wsproto"):
-        flags.append("--binance-port=0")
     if "--risk-only" not in given:
         flags.append("--fix-port=0")
+        if find_spec("wsproto"):
+            flags.append("--binance-port=0")
     return flags
 
 

@@ -11,6 +11,8 @@ from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.order import Level
 from tradehall_server.core.book.watcher import Watcher
 
+MOST_UNREAD: Final = 100_000
+
 
 @final
 class UnreadLevels:
@@ -51,5 +53,9 @@ class LevelChanges(Watcher):
             numbered.number += 1
             price: int = level.price if side == BUY else -level.price
             for reader in numbered.readers:
+                if len(reader.levels) == MOST_UNREAD:
+                    # The gap in the numbers tells its readers to start again.
+                    reader.levels.clear()
+                    reader.read_up_to = numbered.number - 1
                 reader.levels.pop(price, None)
                 reader.levels[price] = (int(level.quantity), numbered.number)

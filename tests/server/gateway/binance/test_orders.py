@@ -183,3 +183,12 @@ def test_deposits_and_busts_show_in_the_balances(venue, alice, stream):
     held = [stream.user_event("outboundAccountPosition")["B"][0]["f"] for _ in range(2)]
     assert held == ["3.50999000", "3.50000000"]
     assert alice("GET myTrades", symbol="BTCUSDT") == []
+
+
+@pytest.mark.tradehall("--venue", "crypto")
+def test_a_list_that_is_not_known_is_never_taken_for_an_order(tradehall_venue):
+    alice = Rest(tradehall_venue)
+    assert alice.buy()["orderId"] == 1
+    assert alice("DELETE orderList", symbol="BTCUSDT", listClientOrderId="none")["code"] == -2011
+    assert alice("POST orderList/oco", **OCO)["listOrderStatus"] == "EXECUTING"
+    assert alice.order(1)["status"] == "NEW"

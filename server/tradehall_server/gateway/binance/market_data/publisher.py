@@ -94,16 +94,17 @@ class Publisher:
             self._throttle.request()
 
     def _work(self) -> None:
-        now_s = self._monotonic()
+        now_s, has_more = self._monotonic(), False
         if not self._round:
             self._market.read_trades()
             self._round.extend(each for each in self._topics.values() if each.due_s <= now_s)
         while self._round and self._monotonic() < now_s + _TURN_S:
             topic = self._round.popleft()
-            is_behind = self._publish(topic) and topic.stream.has_more()
-            # A little early, so that it does not just miss its round.
-            topic.due_s = now_s + (0 if is_behind else topic.stream.period_s - FAST_S / 2)
-        if not self._is_stopped and (self._round or not self._market.is_up_to_date()):
+            if self._publish(topic) and topic.stream.has_more():
+                topic.due_s, has_more = now_s, True
+            else:  # a little early, so that it does not just miss its round
+                topic.due_s = now_s + topic.stream.period_s - FAST_S / 2
+        if not self._is_stopped and (has_more or self._round or not self._market.is_up_to_date()):
             self._throttle.request_at(0.0)
 
     def _publish(self, topic: _Topic) -> bool:

@@ -48,6 +48,8 @@ def place_of(order: RecordedOrder | OrderEvent) -> Place:
 
 def legs_of(orders: OrderQueries, trader_id: int, list_id: int) -> list[RecordedOrder]:
     """Those that are still remembered."""
+    if list_id == NO_LIST:
+        return []
     found = (orders.order(list_id + leg, trader_id) for leg in range(Shape.OTOCO.size))
     return [each for each in found if each and place_of(each).list_id == list_id]
 
