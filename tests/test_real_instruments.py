@@ -119,7 +119,7 @@ async def test_an_order_by_fix_meets_one_from_the_sdk_and_shows_everywhere(tmp_p
         assert (state["tape"][0]["quantity"], state["tape"][0]["price"]) == ("0.00100", "60000.10")
         assert state["book"]["asks"] == [{"price": "60000.10", "quantity": "0.29900", "orders": 1}]
         assert state["balances"]["BTC"] == {"free": "1.00099900", "locked": "0.00000000"}
-        assert [state["reports"][-1][key] for key in ("fee", "fee_asset")] == ["0.000001", "BTC"]
+        assert [console.fills[0][key] for key in ("fee", "fee_asset")] == ["0.000001", "BTC"]
         ann.ask("D", limit("b", "buy", 3, "1.08345", "EUR/USD"))
         number = ann.number
         deposit = {"asset": "USDT", "amount": "0.00000001"}

@@ -69,12 +69,13 @@ async def open_console(url, credentials=None, **options):
 
 
 class ConsoleClient:
-    """Keeps what the page would: the latest of each part, the candles, and every report."""
+    """Keeps what the page would: the latest of each part, candles, orders and fills."""
 
     def __init__(self, socket, greeting):
         self.socket = socket
         self.greeting = greeting
-        self.state = {"reports": []}
+        self.state = {}
+        self.orders, self.fills = {}, []
         self.candles = {}
         self.updates = 0
 
@@ -100,7 +101,12 @@ class ConsoleClient:
         message = await self.socket.receive_json(timeout=PATIENCE_S)
         if message["type"] == "update":
             self.updates += 1
-            self.state |= message | {"reports": self.state["reports"] + message.get("reports", [])}
+            self.state |= message
+        if mine := message.get("mine"):
+            if mine["reset"]:
+                self.orders, self.fills = {}, []
+            self.orders |= {each["number"]: each for each in mine["orders"] + mine["changed"]}
+            self.fills = mine["fills"] + self.fills
         if chart := message.get("chart"):
             earlier = {} if chart["reset"] else self.candles
             self.candles = earlier | {start_s: rest for start_s, *rest in chart["candles"]}

@@ -1,7 +1,6 @@
-"""The trader behind one console: its requests, its orders and positions, and its reports."""
+"""The trader behind one console: its requests, its orders and its positions."""
 
 import itertools
-from collections import deque
 
 from tradehall_protocol import AmendOrder, DeleteOrder, MassCancel, Message, Port, Reason, Side
 from tradehall_protocol.wire.replies import Report
@@ -10,17 +9,13 @@ from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.rules import Instrument
 from tradehall_server.errors import UserError
 from tradehall_server.network.json_fields import Fields
-from tradehall_server.network.json_views import (
-    Json,
-    trader_state,
-)
+from tradehall_server.network.json_views import Json, trader_state
 from tradehall_server.venue.channel import Channel, MustWaitError
 from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.instrument_rules import with_rule
 from tradehall_server.venue.queries import Listing, OpenOrder
 from tradehall_server.web.console.market_view import DEPTH_LEVELS
 from tradehall_server.web.console.own_orders import MAX_ROWS, OwnOrders, reason_view
-from tradehall_server.web.console.reports import TimedReport, report_view, retained_reports
 from tradehall_server.web.console.ticket import read_price, read_quantity, read_ticket
 
 AMEND_KEYS = ("order_id", "quantity", "price", "stop_price")
@@ -43,14 +38,11 @@ class OrderEntry(ReportSink):
         self._channel: Channel | None = (
             entrance.account_channel(account, port=Port.WEB) if account else None
         )
-        self._reports: deque[TimedReport] = deque(maxlen=MAX_ROWS)
         self._own = OwnOrders(entrance, self._channel) if self._channel else None
         self._own_levels: tuple[object, Json] | None = None  # with what they were made for
         self._awaited: int | None = None  # the exchange's id of an order that is still sweeping
         if account:
-            stream = entrance.account_stream(account)
-            self._reports.extend(retained_reports(stream, MAX_ROWS))
-            stream.listeners.append(self)
+            entrance.account_stream(account).listeners.append(self)
 
     def close(self) -> None:
         if self._channel and self._account:
@@ -104,10 +96,8 @@ class OrderEntry(ReportSink):
 
     def changes(self) -> Json:
         """What the record has gained since the last call."""
-        reports = [report_view(report, self._entrance.queries) for report in self._reports]
-        self._reports.clear()
         mine = self._own and self._own.changes()
-        return ({"reports": reports} if reports else {}) | ({"mine": mine} if mine else {})
+        return {"mine": mine} if mine else {}
 
     def record_of(self, fields: Fields) -> Json:
         """Of an open order, however old."""
@@ -118,7 +108,6 @@ class OrderEntry(ReportSink):
         return self._own.view(order)
 
     def report(self, report: Report) -> None:
-        self._reports.append(TimedReport(report.time_ns, report.as_message()))
         self._own_levels = None
         if self._own:
             self._own.note(report)

@@ -239,7 +239,7 @@ def test_every_term_and_an_auction_on_the_venues_clock(visit, width):
         expect(outcome).to_contain_text("(hidden · till ")
         send_terms(page, "Buy", "54", "Iceberg", "For a while", quantity="50", peak="20")
         expect(cells(page, "bids")).to_have_text(["50", "54.00", "20", "20"])
-        expect(cells(page, "bids", 1)).to_have_text([""] * 4)
+        expect(cells(page, "bids", 1)).to_have_text(["10", "53.00", "hidden", "20"])
         expect(page.locator("#orders tr")).to_have_count(6)
         page.locator("[name=order_type]").select_option("stop_limit")
         expect(page.locator("#ticket [name=peak]")).to_have_value("")

@@ -23,15 +23,15 @@ async def test_a_guest_trades_through_the_risk_stage_and_leaves_nothing(flowers)
             assert refusal["reason"] == "buy_limit_exceeded"
             assert (refusal["figures"]["value"], refusal["figures"]["allowed"]) == ("110", "100")
             await other.sell("Rose", 30, "55.00")
-            state = await guest.until(lambda state: len(state["reports"]) == 3)
-            events = [(r["status"], r["quantity"], r["price"]) for r in state["reports"]]
-            assert events == [
-                ("new", 100, "55.25"),
-                ("rejected", 10, "55.00"),
-                ("partial_fill", 30, "55.25"),
-            ]
-            assert state["book"]["bids"] == [{"price": "55.25", "quantity": 70, "orders": 1}]
-            assert [(p["net"], p["worst_buy"]) for p in state["positions"]] == [(30, 100)]
+            state = await guest.until(lambda _: guest.fills)
+            orders = [(o["state"], o["filled_quantity"]) for _, o in sorted(guest.orders.items())]
+            assert orders == [("open", 30), ("rejected", 0)]
+            assert [(each["quantity"], each["price"]) for each in guest.fills] == [(30, "55.25")]
+            flowers.api("POST", "trades/1/bust")
+            await other.sell("Rose", 30, "55.00")
+            await guest.until(lambda _: [each["busted"] for each in guest.fills] == [False, True])
+            assert state["book"]["bids"] == [{"price": "55.25", "quantity": 40, "orders": 1}]
+            assert [(p["net"], p["worst_buy"]) for p in state["positions"]] == [(30, 70)]
             book = await other.subscribe("Rose")
         await eventually(lambda: book.best_bid is None)
 
@@ -142,6 +142,17 @@ async def test_a_burst_is_conflated_and_every_list_is_bounded(tmp_path):
             assert [len(state[part]) for part in parts] == [100, 100, 100]
             assert (len(state["book"]["bids"]), state["more_instruments"]) == (12, True)
             assert console.updates < 400
+            assert len(state["mine"]["orders"]) <= 100 >= len(state["mine"]["changed"])
+            assert max(console.orders) == 4000
+
+
+async def test_an_order_that_the_record_has_forgotten_is_still_answered():
+    with WebServer("--retained-order-events", 1) as server:
+        async with open_console(server.url) as console:
+            await console.order("buy", 2, "5")
+            answer = await console.order("sell", 2, "5")
+            assert "error" not in answer
+            assert (await console.until(lambda state: state["book"]["trades"]))["orders"] == []
 
 
 async def test_a_shutdown_ends_the_guests_before_the_last_state_is_told(tmp_path):

@@ -115,8 +115,8 @@ export class Chart {
     this.#drawTimeAxis(plot);
     plot.candles.forEach((candle, index) => this.#drawCandle(plot, candle, plot.x(index)));
     const last = plot.candles.at(-1);
-    this.#drawMarks(plot);
     this.#drawLevel(plot, plot.y(last.close), last.close, direction(last));
+    this.#drawMarks(plot);
     this.onDraw(this.#candles.slice(plot.first), this.#drawPointer(plot) ?? last);
   }
 
