@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import pytest
 
+from tests.wire import Wire, buy, sell
 from tradehall_client import (
     LocalError,
     OrderState,
@@ -153,3 +154,24 @@ def test_outside_a_sandbox_only_a_raw_guest_is_not_remembered():
             raw.sendall(encode(HistoryQuery(4)))
             (frame,) = Decoder().feed(raw.recv(1000))
         assert frame.message == Done(4, Reason.ORDERS_NOT_REMEMBERED)
+
+
+def test_the_operator_sees_and_cancels_a_raw_guests_open_orders():
+    with start_venue() as venue, Wire(venue.ports["trading"]) as raw:
+        raw.ask(*(buy(order_id, 10, 5) for order_id in range(11, 16)), sell(9, 4, 5))
+        first = venue.order(1)
+        assert (first.order_id, first.filled_quantity, first.open_quantity) == (11, 4, 6)
+        assert (first.average_price, first.entered_at, first.has_all_events) == (None, None, False)
+        for exchange_order_id in (2, 4):
+            assert venue.cancel_order(exchange_order_id).state is OrderState.CANCELLED
+            with pytest.raises(OperatorError, match="is not remembered"):
+                venue.order(exchange_order_id)
+        assert [level.quantity for level in venue.depth(1).bids] == [26]
+
+
+def test_reduce_only_is_among_an_open_orders_terms(tradehall_venue):
+    with tradehall_venue.connect_blocking("ann") as ann:
+        tradehall_venue.sell(1, 10, "5")
+        ann.buy(1, 11, "5")
+        ann.sell(1, 10, "6", reduce_only=True)
+        assert [each.reduce_only for each in ann.open_orders()] == [False, True]

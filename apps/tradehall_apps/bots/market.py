@@ -151,7 +151,9 @@ class Market:
             return self.steps(self.book.last_price)
         if self.book.indication:
             return self.steps(self.book.indication.price)
-        if price := self._outlook.opening_prices.get(self.listing_id):
+        if price := self._outlook.opening_prices.get(
+            self.listing_id, self._instrument.reference_price
+        ):
             return self.steps(price)
         if self.lowest * 1.2 < value < self.highest / 1.2:
             return value

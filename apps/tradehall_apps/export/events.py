@@ -50,9 +50,10 @@ TERM_COLUMNS = (
     "time_in_force,self_trade,stop_price,trail_amount,trail_percent,peak,hidden,expires_at,"
     "other_leg_order_id"
 )
-BRACKET_COLUMNS = (
+# A released table keeps its columns, so later terms have one of their own.
+MORE_TERM_COLUMNS = (
     "time,trader,event,listing_id,order_id,exchange_order_id,take_profit_price,"
-    "entry_order_id,dormant"
+    "entry_order_id,dormant,reduce_only"
 )
 PHASE_COLUMNS = "time,listing_id,instrument,phase,halted,call_ends_at"
 FILL_COLUMNS = "time,trader,event,trade_id,listing_id,order_id,side,price,quantity,liquidity,fee"
@@ -62,7 +63,7 @@ TABLES = {
     "trades": TRADE_COLUMNS,
     "orders": ORDER_COLUMNS,
     "order_terms": TERM_COLUMNS,
-    "brackets": BRACKET_COLUMNS,
+    "more_terms": MORE_TERM_COLUMNS,
     "client_ids": CLIENT_ID_COLUMNS,
     "phases": PHASE_COLUMNS,
     "fills": FILL_COLUMNS,
@@ -125,10 +126,11 @@ class Export(Watcher):
             *_condition_cells(conditions, scale),
         )
         self._write("order_terms", row)
-        if conditions.takes_profit or conditions.has_entry:
+        if conditions.takes_profit or conditions.has_entry or conditions.reduce_only:
             trigger = scale.format_price(conditions.stop_price) if conditions.takes_profit else ""
             entry_id = conditions.linked_id if conditions.has_entry else ""
-            self._write("brackets", (*row[:6], trigger, entry_id, int(conditions.is_dormant)))
+            flags = (int(conditions.is_dormant), int(conditions.reduce_only))
+            self._write("more_terms", (*row[:6], trigger, entry_id, *flags))
 
     def write_order_event(self, trader_id: int, *cells: object) -> None:
         self.order_event_count += self._is_in_range()

@@ -107,6 +107,7 @@ class OpenOrder:
     other_leg_id: int | None = None
     take_profit_price: Decimal | None = None
     entry_order_id: int | None = None  # of an exit that is not yet active
+    reduce_only: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -166,6 +167,7 @@ class Instrument:
     base: str | None = None
     quote: str | None = None
     scale: Scale = field(default=PLAIN, repr=False)
+    reference_price: Decimal | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -211,6 +213,7 @@ def to_open_order(row: OrderRow, scale_of: ScaleOf) -> OpenOrder:
         stop_price=None if takes_profit else trigger,
         take_profit_price=trigger if takes_profit else None,
         entry_order_id=entry_id,
+        reduce_only=isinstance(row, BracketTermsRow) and bool(row.reduce_only),
         trail_amount=price_or_none(row.trail_amount, scale),
         trail_percent=price_or_none(row.trail_percent),
         peak=0 if row.hidden else scale.quantity(row.peak) or None,
@@ -289,4 +292,5 @@ def to_instrument(
         more.base or None,
         more.quote or None,
         scale,
+        price_or_none(more.reference_price, scale),
     )

@@ -90,6 +90,7 @@ _REASONS = {
     "REFUSED_BY_RULE": (
         "a [sandbox's rule](sandbox.md#actions) refused it, and named no other reason"
     ),
+    "REFUSED_BY_PORT": "the FIX port could not make an order of its fields, and its Text says why",
     "TOO_MANY_LEVELS": "a SubscribeConflated asks for more than 100 levels",
     "INVALID_INTERVAL": "a SubscribeConflated's interval_ms is not from 1 to 60,000",
     "SUBSCRIPTIONS_FULL": (

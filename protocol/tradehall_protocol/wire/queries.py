@@ -112,6 +112,7 @@ class BracketTermsRow(OrderTermsRow):
     takes_profit: int = U8()
     is_dormant: int = U8()
     entry_order_id: int = U64()
+    reduce_only: int = U8()
 
 
 BRACKET_TERMS_ROW_SIZE: Final[i64] = BracketTermsRow.SIZE
@@ -122,6 +123,7 @@ def write_bracket_terms(out: BytesWriter, little: bool, conditions: Conditions) 
     out.append(u8(conditions.takes_profit))
     out.append(u8(conditions.is_dormant))
     write_u64(out, conditions.linked_id if conditions.is_dormant else u64(0), little)
+    out.append(u8(conditions.reduce_only))
 
 
 @message

@@ -24,6 +24,7 @@ class ScaleRow(Message):
     min_notional: int = I128(default=0)
     base: str = text(_ASSET_BYTES, default="")
     quote: str = text(_ASSET_BYTES, default="")
+    reference_price: int = U64(default=0)
 
 
 def scale_in(row: ScaleRow) -> Scale:

@@ -13,6 +13,7 @@ from tradehall_server.core.simulation.house import (
     can_be_filled,
     enter_against_house,
     fill_resting,
+    size_for_house,
 )
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.requests import apply_requests
@@ -65,8 +66,10 @@ def _enter(exchange: Exchange, trader: Trader, frame: bytes, wanted: HouseTerms)
         exchange.jobs.complete(book)
     is_pair = terms.conditions is not None and terms.conditions.has_other_leg
     has_no_size = read_type(frame, 0, False) == requests.SPEND_ORDER
-    if book and not (
-        is_pair or has_no_size or terms.time_in_force == POST_ONLY or waits_to_trade(book, terms)
+    if (
+        book
+        and not (is_pair or terms.time_in_force == POST_ONLY or waits_to_trade(book, terms))
+        and (not has_no_size or size_for_house(exchange, trader, book, terms, wanted))
     ):
         enter_against_house(exchange, trader, orders, wanted)
         return

@@ -42,8 +42,8 @@ def order_json(order: RecordedOrder, listing_name: str | None) -> Json:
         "busted_quantity": quantity(order.busted_quantity),
         "average_price": None if average is None else f"{average:f}",
         "fees": scale.format_amount(order.fees),
-        "entered_at": _time(order.entered_ns),
-        "updated_at": _time(order.updated_ns),
+        "entered_at": _time(order.entered_ns) if order.number else None,
+        "updated_at": _time(order.updated_ns) if order.number else None,
         **_terms(order, scale),
     }
 

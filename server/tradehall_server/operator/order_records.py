@@ -40,8 +40,8 @@ class Order:
     busted_quantity: int | Decimal
     average_price: Decimal | None
     fees: Decimal
-    entered_at: datetime
-    updated_at: datetime
+    entered_at: datetime | None  # None for a raw guest's
+    updated_at: datetime | None
     order_type: OrderType | None
     time_in_force: TimeInForce | None
     self_trade: SelfTrade | None

@@ -10,10 +10,16 @@ from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.records.history import History
 from tradehall_server.core.records.record import MAX_CLIENT_ID_LENGTH, OrderRecord
 from tradehall_server.core.records.search import Search as Search
-from tradehall_server.core.records.search import find_fills, find_records
+from tradehall_server.core.records.search import find_fills, find_open_order, find_records
 from tradehall_server.engine.market_data.candles import Candle
 from tradehall_server.engine.market_data.past_candles import candles_before
-from tradehall_server.venue.order_views import MAX_STORY_EVENTS, event_view, order_view, story
+from tradehall_server.venue.order_views import (
+    MAX_STORY_EVENTS,
+    event_view,
+    order_view,
+    story,
+    unremembered_view,
+)
 from tradehall_server.venue.order_views import OrderEvent as OrderEvent
 from tradehall_server.venue.order_views import RecordedOrder as RecordedOrder
 
@@ -43,6 +49,16 @@ class OrderQueries:
         """With a trader, only one of its own."""
         found = self._find(exchange_order_id, trader_id)
         return order_view(*found) if found else None
+
+    async def raw_guests_order(self, exchange_order_id: int) -> RecordedOrder | None:
+        """Only while it is open, and with no past. Others have turns during the search."""
+        if 0 < exchange_order_id <= self._exchange.last_exchange_id:
+            for trader in list(self._exchange.traders.values()):
+                if trader.history is None and trader.orders.count > 0:
+                    if order := find_open_order(trader, exchange_order_id):
+                        return unremembered_view(order)
+                    await asyncio.sleep(0)
+        return None
 
     def open_order(self, trader_id: int, order_id: int) -> RecordedOrder | None:
         trader = self._exchange.traders.get(trader_id)

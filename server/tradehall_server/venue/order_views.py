@@ -7,9 +7,11 @@ from typing import NamedTuple
 from tradehall_protocol import OrderState, Port, Scale, Status
 from tradehall_protocol.wire.limits import Figures
 from tradehall_protocol.wire.records import average_price
-from tradehall_protocol.wire.terms import Conditions
+from tradehall_protocol.wire.terms import Conditions, OrderTerms
+from tradehall_server.core.book.order import Order
+from tradehall_server.core.order_ids import usual_port_of
 from tradehall_server.core.records.history import History
-from tradehall_server.core.records.record import Event, OrderRecord
+from tradehall_server.core.records.record import Event, OrderRecord, Origin
 
 MAX_STORY_EVENTS = 500  # of one order, in one answer
 
@@ -63,7 +65,8 @@ class RecordedOrder(NamedTuple):
 
     @property
     def average_price(self) -> Decimal | None:
-        return average_price(self.filled_value, self.filled_quantity, self.scale.price_decimals)
+        known = self.filled_quantity if self.filled_value else 0
+        return average_price(self.filled_value, known, self.scale.price_decimals)
 
 
 class OrderEvent(NamedTuple):
@@ -134,6 +137,17 @@ def order_view(history: History, record: OrderRecord) -> RecordedOrder:
         updated_ns=max(record.entered_ns, record.ended_ns, last.time_ns if last else 0),
         has_all_events=not record.has_lost_events and record.entries <= MAX_STORY_EVENTS,
     )
+
+
+def unremembered_view(order: Order) -> RecordedOrder:
+    """What the book knows of an open order: no times, prices of fills, or fees."""
+    position, terms = order.position, OrderTerms()
+    order.copy_terms_to(terms)
+    origin = Origin(usual_port_of(order.order_id))
+    record = OrderRecord(0, order.exchange_id, terms, position.book.scale, 0, origin)
+    record.filled, record.has_lost_events = order.filled, True
+    record.total_quantity += order.filled
+    return order_view(History(position.trader.trader_id, position.trader.name), record)
 
 
 def event_view(event: Event) -> OrderEvent:

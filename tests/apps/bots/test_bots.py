@@ -66,6 +66,14 @@ async def test_a_seed_repeats_a_lively_market():
     assert all(price % Decimal("0.01") == 0 for price in prices)
 
 
+async def test_an_untraded_instrument_opens_at_its_reference_price(tmp_path):
+    venue_file = tmp_path / "venue.toml"
+    venue_file.write_text("instruments = [{ listing_id = 1, reference_price = 60000 }]")
+    async with start_venue("--venue", venue_file) as venue:
+        ((_, _, price),) = await first_trades(venue.address, 1, 1)
+    assert abs(price - 60_000) < 10
+
+
 async def test_they_keep_to_an_awkward_venues_rules_and_leave_no_order(tmp_path):
     async with (
         start_venue("--venue", write_venue(tmp_path, AWKWARD_VENUE)) as venue,

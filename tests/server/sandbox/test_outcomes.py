@@ -282,3 +282,11 @@ def test_a_fill_comes_out_of_an_icebergs_peaks(tradehall_venue, ann, quantity, s
     tradehall_venue.add_rule({"on": "new", "do": "fill", "quantity": quantity})
     ann.buy(1, 100, "50", peak=10, **terms)
     assert [level.quantity for level in ann.depth(1).bids] == [shown]
+
+
+@pytest.mark.parametrize(("part", "bought", "paid"), [({}, 20, 1000), ({"quantity": 4}, 12, 1000)])
+def test_an_order_by_amount_is_filled_within_that_amount(tradehall_venue, ann, part, bought, paid):
+    tradehall_venue.sell(1, 50, "100")
+    tradehall_venue.add_rule({"account": "ann", "on": "new", "do": "fill", "price": "50", **part})
+    outcome = ann.enter_for_amount(Side.BUY, 1, "1049")
+    assert (outcome.filled_quantity, outcome.filled_value) == (bought, paid)

@@ -10,11 +10,13 @@ from typing import Final
 from mypy_extensions import i64
 
 from tradehall_protocol.wire.codes import FILL, ORDER_REJECTED, PARTIAL_FILL
+from tradehall_server.core.book.order import Order
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.records.history import History
 from tradehall_server.core.records.record import MAX_CLIENT_ID_LENGTH, Event, OrderRecord
+from tradehall_server.core.traders.trader import Trader
 
 MOST_LOOKS: Final = 4096
 _EVENTS_SEARCHED: Final = 16  # of each order, for an id that it bore for a while
@@ -75,6 +77,18 @@ def find_fills(history: History, search: Search, cursor: i64, most: i64) -> tupl
             found.append(event)
         number += step
     return found, number - step
+
+
+def find_open_order(trader: Trader, exchange_id: i64) -> Order | None:
+    """Only raw guests need it, so it has no index. It walks from the nearer end."""
+    order, newest = trader.orders.oldest, trader.orders.newest(1)
+    if order is not None and exchange_id - order.exchange_id > newest[0].exchange_id - exchange_id:
+        order = newest[0]
+        while order is not None and order.exchange_id > exchange_id:
+            order = order.older
+    while order is not None and order.exchange_id < exchange_id:
+        order = order.newer
+    return order if order is not None and order.exchange_id == exchange_id else None
 
 
 def is_wanted_trade(search: Search, trade: Trade) -> bool:

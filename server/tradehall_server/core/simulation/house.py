@@ -5,13 +5,22 @@ The house's order never enters a book, so it meets nobody else, whatever their p
 
 from typing import NamedTuple
 
-from tradehall_protocol.wire.codes import BUY, CONTINUOUS, FILL_OR_KILL, MARKET, OK
+from tradehall_protocol.wire.codes import (
+    ALLOW,
+    BUY,
+    CANCEL_RESTING,
+    CONTINUOUS,
+    FILL_OR_KILL,
+    MARKET,
+    OK,
+)
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book.book import Book, other_side
 from tradehall_server.core.book.order import HIDDEN, Order
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.reach import worst_price
-from tradehall_server.core.traders.trader import Trader
+from tradehall_server.core.risk.checks import check_codes
+from tradehall_server.core.traders.trader import Position, Trader
 
 # For a market order on a book that has never had a price.
 _OPENING_PRICE = 100
@@ -53,6 +62,29 @@ def enter_against_house(
     matcher.finish(position.book, trader)
 
 
+def size_for_house(
+    exchange: Exchange, trader: Trader, book: Book, terms: OrderTerms, wanted: HouseTerms
+) -> bool:
+    """Give an order by amount what that buys from the house, and then from the book.
+
+    Returns False if it is too little for the house's first lot.
+    """
+    assert terms.conditions is not None
+    if check_codes(terms) != OK:
+        return False
+    product = terms.conditions.spend // book.scale.unit_value
+    price = _price(book, terms.side, MARKET, 0, wanted.price)
+    affordable = min(product // price, book.max_quantity + book.lot) // book.lot * book.lot
+    terms.quantity = _part_of(affordable, book, wanted)
+    if terms.quantity < affordable:
+        position = trader.positions.get(book.listing_id) or Position(trader, book)
+        if not trader.may_self_trade and terms.self_trade == ALLOW:
+            terms.self_trade = CANCEL_RESTING
+        rest = product - terms.quantity * price
+        terms.quantity += exchange.matcher.reach.quantity_for(position, terms, rest)
+    return affordable > 0
+
+
 def can_be_filled(order: Order) -> bool:
     """Whether it rests where an incoming order could trade with it now."""
     book, level = order.position.book, order.level
@@ -88,12 +120,16 @@ def _is_within_limits(exchange: Exchange, order: Order, share: OrderTerms) -> bo
 def _share(order: Order, wanted: HouseTerms) -> OrderTerms:
     """The part of the order that trades with the house, as a limit order."""
     book, terms = order.position.book, OrderTerms()
-    whole_lots = max(1, wanted.quantity // book.lot) * book.lot
     terms.listing_id = book.listing_id
     terms.side = order.side
-    terms.quantity = min(whole_lots, order.quantity) if wanted.quantity else order.quantity
-    terms.price = _price(order, wanted.price)
+    terms.quantity = _part_of(order.quantity, book, wanted)
+    terms.price = _price(book, order.side, int(order.order_type), order.price, wanted.price)
     return terms
+
+
+def _part_of(quantity: int, book: Book, wanted: HouseTerms) -> int:
+    whole_lots = max(1, wanted.quantity // book.lot) * book.lot
+    return min(whole_lots, quantity) if wanted.quantity else quantity
 
 
 def _counterpart(exchange: Exchange, house: Trader, share: OrderTerms) -> Order:
@@ -110,17 +146,17 @@ def next_house_order_id(exchange: Exchange) -> int:
     return int(exchange.last_exchange_id) + 1
 
 
-def _price(order: Order, chosen: int) -> int:
+def _price(book: Book, side: int, order_type: int, own_price: int, chosen: int) -> int:
     """Never worse for the order than its limit."""
-    book, limit = order.position.book, worst_price(order.side, int(order.order_type), order.price)
+    limit = worst_price(side, order_type, own_price)
     if chosen:
         price = _allowed_price(book, chosen)
-        return min(price, limit) if order.side == BUY else max(price, limit)
-    if level := book.next_to_trade(other_side(order.side), limit):
+        return min(price, limit) if side == BUY else max(price, limit)
+    if level := book.next_to_trade(other_side(side), limit):
         return level.price
-    if order.order_type != MARKET:
-        return order.price
-    known = book.reference_price() or book.ladder(order.side).best_price()
+    if order_type != MARKET:
+        return own_price
+    known = book.reference_price() or book.ladder(side).best_price()
     return _allowed_price(book, known or book.scale.to_price(_OPENING_PRICE))
 
 

@@ -132,7 +132,8 @@ class OpenOrderRows(Rows):
         assert isinstance(row, Order)
         terms = self._terms
         row.copy_terms_to(terms)
-        if self._with_terms and _needs_bracket_terms(row):
+        reduces = terms.conditions is not None and terms.conditions.reduce_only
+        if self._with_terms and (_needs_bracket_terms(row) or (reduces and outbox.revision >= 3)):
             out = outbox.begin(BRACKET_TERMS_ROW, BRACKET_TERMS_ROW_SIZE)
             write_order_terms_row(out, outbox.little, row.exchange_id, terms)
             write_bracket_terms(out, outbox.little, terms.own_conditions())

@@ -19,7 +19,10 @@ def scale_rows(exchange: Exchange) -> list[ScaleRow]:
     return [
         _scale_row(book.instrument)
         for book in exchange.books.values()
-        if book.is_pair or book.least_product or book.scale is not PLAIN
+        if book.is_pair
+        or book.least_product
+        or book.instrument.reference_price
+        or book.scale is not PLAIN
     ]
 
 
@@ -36,6 +39,7 @@ def _scale_row(instrument: Instrument) -> ScaleRow:
         scale.to_amount(instrument.min_notional),
         instrument.base,
         instrument.quote,
+        instrument.reference_price,
     )
 
 

@@ -210,7 +210,7 @@ class Delist:
 
 @dataclass(frozen=True, slots=True)
 class Refuse:
-    """A sandbox refuses a request, whatever its merits."""
+    """A sandbox or a port refuses a request, whatever its merits."""
 
     trader_id: int
     in_session: bool  # as in Requests

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from tradehall_protocol import Side
+from tradehall_protocol import OrderState, Reason, Side
 from tradehall_server.engine.state.commands import CancelOrder
 from tradehall_server.network.json_views import Json, levels_view, listing_view
 from tradehall_server.network.order_json import order_json, story_json
@@ -58,18 +58,18 @@ async def orders(
 
 
 @command("GET /orders/{exchange_order_id}", OrderStory, {"order ID": tell_story})
-def order(call: Call, exchange_order_id: int) -> Json:
+async def order(call: Call, exchange_order_id: int) -> Json:
     """Shows one order, with its `events`."""
-    found = _find(call, exchange_order_id)
+    found = await _find(call, exchange_order_id)
     return story_json(
         found, call.queries.name_of(found.listing_id), call.entrance.orders.events(found)
     )
 
 
 @command("DELETE /orders/{exchange_order_id}", OrderStory, {"cancel ID": tell_story})
-def cancel_order(call: Call, exchange_order_id: int) -> Json:
+async def cancel_order(call: Call, exchange_order_id: int) -> Json:
     """Cancels an open order. Its owner is told that the operator did so."""
-    found = _find(call, exchange_order_id)
+    found = await _find(call, exchange_order_id)
     if not found.open_quantity:
         raise RefusedError(f"order {exchange_order_id} is {found.state.name.lower()} already")
     events = call.entrance.orders.events(found)
@@ -77,6 +77,9 @@ def cancel_order(call: Call, exchange_order_id: int) -> Json:
     call.execute(CancelOrder(found.trader_id, found.order_id), "cancel_order", **logged)
     if cancelled := call.entrance.orders.order(exchange_order_id, found.trader_id):
         found, events = cancelled, call.entrance.orders.events(cancelled)
+    else:
+        reason = Reason.CANCELLED_BY_OPERATOR
+        found = found._replace(state=OrderState.CANCELLED, reason=reason, open_quantity=0)
     return story_json(found, call.queries.name_of(found.listing_id), events)
 
 
@@ -92,12 +95,13 @@ def book(call: Call, listing: Listing, limit: Levels | None = None) -> Json:
     return listing_view(found) | sides
 
 
-def _find(call: Call, exchange_order_id: int) -> RecordedOrder:
-    if found := call.entrance.orders.order(exchange_order_id):
+async def _find(call: Call, exchange_order_id: int) -> RecordedOrder:
+    orders = call.entrance.orders
+    if found := orders.order(exchange_order_id) or await orders.raw_guests_order(exchange_order_id):
         return found
     if not 0 < exchange_order_id <= call.queries.last_exchange_order_id():
         raise NotFoundError(f"there is no order {exchange_order_id}")
     raise NotFoundError(
-        f"order {exchange_order_id} is not remembered: it is too old, or a raw guest's. "
-        "`tradehall journal order` finds any order in the journal"
+        f"order {exchange_order_id} is not remembered: it is too old, or a raw guest's that has "
+        "ended. `tradehall journal order` finds any order in the journal"
     )

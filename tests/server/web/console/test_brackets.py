@@ -22,8 +22,8 @@ async def test_each_kind_is_entered_shown_and_exported(tmp_path):
     shown = [(each.get("waits_for"), each.get("takes_profit")) for each in state["orders"][::-1]]
     assert shown == [(None, None), *[("entry", None)] * 2, *[("stop", True)] * 2, ("stop", None)]
     tradehall("journal", "export", tmp_path / "data", "--out", tmp_path, check=True)
-    with (tmp_path / "brackets.csv").open(encoding="utf-8-sig") as file:
-        assert [row[-3:] for row in csv.reader(file)][1:] == [
+    with (tmp_path / "more_terms.csv").open(encoding="utf-8-sig") as file:
+        assert [row[-4:-1] for row in csv.reader(file)][1:] == [
             *[["", entry["order_id"], "1"]] * 2,
             ["70.00", "", "0"],
             ["80.00", "", "0"],

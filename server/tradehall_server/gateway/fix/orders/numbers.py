@@ -51,7 +51,9 @@ def read_price(message: Message, order: Order, tag: i64, name: str) -> int:
         # The protocol's reader says what is wrong with it, unless it is just very large.
         return to_units(message[tag], decimals, "price") if price == NOT_A_COUNT else int(price)
     except ValueError as error:
-        raise RefusalError(str(error)) from None
+        is_too_fine = len(message[tag].partition(".")[2].rstrip("0")) > decimals
+        reason = Reason.PRICE_OFF_TICK if is_too_fine else Reason.NONE
+        raise RefusalError(str(error), reason=reason) from None
 
 
 def _scaled(message: Message, tag: i64, name: str, decimals: i64) -> i64:

@@ -8,6 +8,7 @@ from typing import Final
 from mypy_extensions import i64, mypyc_attr
 
 from tradehall_protocol import Port, Reason, encode
+from tradehall_server.engine.state.commands import Refuse
 from tradehall_server.gateway.fix.codec import exec_types, kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import Fields, join, to_bytes
 from tradehall_server.gateway.fix.codec.message import Message
@@ -22,7 +23,6 @@ from tradehall_server.gateway.fix.requests.echo import parties, return_address
 from tradehall_server.gateway.fix.requests.refusals import RefusalError, refusal
 from tradehall_server.gateway.fix.requests.symbols import (
     NO_SYMBOL,
-    has_own_terms,
     names_instrument,
     symbol_of,
 )
@@ -54,6 +54,7 @@ class OrderEntry:
         self._mass_cancels = MassCancels(
             entrance.queries, self.channel, symbols, blotter, context.backlog
         )
+        self._entrance = entrance
         self._exchange = entrance.exchange
         self._symbols = symbols
         self._calendar = Calendar(entrance)
@@ -114,7 +115,7 @@ class OrderEntry:
         order = Order(self._blotter.new_order_id(), cl_ord_id, symbol, side)
         self._orders.add(order)
         try:
-            request = self._read(message, order)
+            request = self._read_or_record(message, order)
             order.leaves = 1 if order.quantity is None else order.quantity  # until it has one
             if reason := self._submit(request):
                 raise refusal(Reason(reason), self.channel.why_refused(Reason(reason)))
@@ -124,6 +125,19 @@ class OrderEntry:
             order.leaves = 0
             self._refuse_order(order, error)
             self._orders.save(order)
+
+    def _read_or_record(self, message: Message, order: Order) -> bytes:
+        try:
+            return self._read(message, order)
+        except RefusalError as error:
+            self._record_refusal(order, error.reason or Reason.REFUSED_BY_PORT)
+            raise
+
+    def _record_refusal(self, order: Order, reason: Reason) -> None:
+        """The core never sees an order that is refused here, so it must be told."""
+        frame, origin = terms.refused_entry(order), (int(Port.FIX), order.cl_ord_id or "", "", "")
+        trader_id = int(self.channel.trader.trader_id)
+        self._entrance.arrange(Refuse(trader_id, False, frame.hex(), int(reason), origin))
 
     def _read(self, message: Message, order: Order) -> bytes:
         order.address, order.parties = _echoed(message)
@@ -150,12 +164,15 @@ class OrderEntry:
 
     def _explain(self, error: RefusalError, order: Order) -> str:
         book = self._exchange.books.get(order.listing_id)
-        if book is None or not has_own_terms(book.instrument):
-            return str(error)
-        return with_rule(str(error), error.reason, book.instrument)
+        return str(error) if book is None else with_rule(str(error), error.reason, book.instrument)
 
     def _refuse_duplicate(self, message: Message, cl_ord_id: str) -> None:
         """The report shows the open order, so as not to suggest that it is the one rejected."""
+        copy = _named_in(message)
+        copy.order_id = self._blotter.new_order_id()
+        with suppress(RefusalError):
+            self._read(message, copy)
+        self._record_refusal(copy, Reason.DUPLICATE_ORDER_ID)
         order = self._orders.by_cl_ord_id[cl_ord_id]
         own_id, own_address = order.cl_ord_id, order.address
         order.cl_ord_id, order.address = cl_ord_id, return_address(message)

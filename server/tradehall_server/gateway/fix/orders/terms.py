@@ -103,6 +103,19 @@ def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
         read_cash(message, order, order.scale or PLAIN)
 
 
+def refused_entry(order: Order) -> bytes:
+    """The terms that had been read when it was refused. The others are 0."""
+    is_market = order.order_type in _UNPRICED
+    request = ConditionalOrder(
+        *(order.listing_id, order.order_id, order.quantity or 0, order.price or 0),
+        side=SIDES.get(order.side, 0),
+        order_type=codes.MARKET if is_market else codes.LIMIT,
+        time_in_force=_TIMES_IN_FORCE.get(order.time_in_force or _DAY, codes.DAY),
+        stop_price=order.stop_price or 0,
+    )
+    return encode(request)
+
+
 def entry(order: Order, book: Book, calendar: Calendar) -> bytes:
     if order.conditions is not None and tags.CASH_ORDER_QTY in order.conditions:
         return cash_entry(order, order.conditions[tags.CASH_ORDER_QTY], book.scale)

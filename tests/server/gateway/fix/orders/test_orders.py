@@ -148,7 +148,7 @@ def test_a_replace_counts_fills_and_extends_the_chain(fix, wire, listing):
             "38=2000000",
             "39=1 102=99 58=buy limit exceeded (max_buy of NAME: 2,000,000 against 1,000,000)",
         ),
-        ("38=20", "38=5.5", "39=1 102=99 58=quantity off lot"),
+        ("38=20", "38=5.5", "39=1 102=99 58=quantity off lot: the lot is 1"),
         ("54=1", "54=2", "39=1 102=99 58=Side is not the order's"),
         ("55=", "55=9", "39=1 102=99 58=Symbol is not the order's"),
         ("40=2", "40=1", "39=1 102=99 58=only OrderQty, Price and StopPx can be changed"),

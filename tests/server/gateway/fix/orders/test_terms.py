@@ -89,3 +89,17 @@ def test_a_refusal_names_its_reason(fix, listing, terms, text):
     (report,) = fix.ask("D", order(listing, terms))
     assert report[150] == "8"
     assert text in report[58]
+
+
+def test_an_order_that_the_port_refuses_is_in_the_record(fix_server, fix, listing):
+    def recorded(cl_ord_id, quantity, price, symbol=listing, more=""):
+        cl_ord_id += str(listing)
+        fix.ask("D", limit(cl_ord_id, "buy", quantity, price, symbol) + more)
+        order = fix_server.api("GET", f"orders?client_id={cl_ord_id}")[1]["orders"][0]
+        return order["reason"], order["total_quantity"], order["price"]
+
+    assert recorded("a", 5, 2, "no such thing") == ("unknown_listing", 5, "2.00")
+    assert recorded("b", 5, "2.00001") == ("price_off_tick", 5, None)
+    assert recorded("c", 5, 2, more="|110=3") == ("refused_by_port", 5, "2.00")
+    assert recorded("d", 5, 2) == (None, 5, "2.00")
+    assert recorded("d", 6, 3) == ("duplicate_order_id", 6, "3.00")
