@@ -1,7 +1,7 @@
 """What the project's own applications share with the SDK. No part of the public API."""
 
-from tradehall_client._api.blocking import LoopThread
 from tradehall_client._api.client import Connecting, join_simulation, listing_names
+from tradehall_client._api.loop_thread import LoopThread
 from tradehall_client._api.orders import BracketTerms, PairTerms, Terms
 from tradehall_client._api.simulated import SimulatedVenue
 from tradehall_client._session.router import all_of

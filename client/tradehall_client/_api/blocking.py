@@ -1,12 +1,10 @@
 """The client for code that is not asynchronous.
 
-It runs the asyncio client on a thread of its own. So it works where an event loop is running
-already, as in a notebook, and heartbeats go on while the caller sleeps.
+It is the asyncio client, with a loop and a thread of its own. So it works where an event loop is
+running already, as in a notebook, and heartbeats go on while the caller sleeps.
 """
 
-import asyncio
 import functools
-import threading
 from collections.abc import Awaitable, Callable, Iterator
 from types import TracebackType
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar, cast
@@ -14,92 +12,16 @@ from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar, cast
 from tradehall_client._api.book import BookTrade
 from tradehall_client._api.client import Client, Connecting, connect
 from tradehall_client._api.errors import LocalError, RejectedError
+from tradehall_client._api.loop_thread import LoopThread
 from tradehall_client._api.records import Listing, Report
 from tradehall_client._api.reports import Reports
+from tradehall_client._api.shared_loop import SharedLoop
 from tradehall_client._api.trade_stream import TradeStream
 from tradehall_client._api.trading import Pipeline
 
 P = ParamSpec("P")
 T = TypeVar("T")
 Inner = TypeVar("Inner")
-
-
-def _new_event_loop() -> asyncio.AbstractEventLoop:
-    try:
-        import uvloop
-    except ImportError:
-        return asyncio.new_event_loop()
-    return uvloop.new_event_loop()
-
-
-class _Job(Generic[T]):
-    """A call that one thread waits for and the loop's thread runs.
-
-    A bare lock hands the result back sooner than a `concurrent.futures.Future` does.
-    """
-
-    task: asyncio.Task[T]
-
-    def __init__(self, start: Callable[[], Awaitable[T]]) -> None:
-        self._start = start
-        self.running = threading.Lock()
-        self.running.acquire()
-
-    def begin(self, loop: asyncio.AbstractEventLoop) -> None:
-        self.task = loop.create_task(self._work())
-        self.task.add_done_callback(self._end)
-
-    def cancel(self) -> None:
-        self.task.cancel()
-
-    async def _work(self) -> T:
-        return await self._start()
-
-    def _end(self, _: object) -> None:
-        self.running.release()
-
-
-class LoopThread:
-    def __init__(self) -> None:
-        self.stopped = False
-        self._loop = _new_event_loop()
-        self._stop = asyncio.Event()
-        self._lock = threading.Lock()
-        self._thread = threading.Thread(target=self._serve, name="tradehall-client", daemon=True)
-        self._thread.start()
-
-    def run(self, start: Callable[[], Awaitable[T]]) -> T:
-        if threading.get_ident() == self._thread.ident:
-            raise LocalError("a blocking call cannot be made from on_rejected")
-        job = _Job(start)
-        if not self._schedule(job.begin, self._loop):
-            raise LocalError("the client is closed")
-        try:
-            job.running.acquire()
-        except BaseException:
-            # After Ctrl-C, the call must not go on to take a report that nobody will see.
-            self._schedule(job.cancel)
-            raise
-        if job.task.cancelled():
-            raise LocalError("the client is closed")
-        return job.task.result()
-
-    def stop(self) -> None:
-        with self._lock:
-            if not self.stopped:
-                self.stopped = True
-                self._loop.call_soon_threadsafe(self._stop.set)
-        self._thread.join()
-
-    def _schedule(self, callback: Callable[..., None], *arguments: object) -> bool:
-        with self._lock:
-            if not self.stopped:
-                self._loop.call_soon_threadsafe(callback, *arguments)
-            return not self.stopped
-
-    def _serve(self) -> None:
-        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
-            runner.run(self._stop.wait())
 
 
 class _Blocking(Generic[Inner]):
@@ -113,7 +35,7 @@ def _blocking(
 ) -> Callable[Concatenate[_Blocking[Any], P], T]:
     @functools.wraps(method)
     def call(self: _Blocking[Any], /, *arguments: P.args, **keywords: P.kwargs) -> T:
-        return self._thread.run(lambda: method(self._inner, *arguments, **keywords))
+        return self._thread.run_anywhere(lambda: method(self._inner, *arguments, **keywords))
 
     return call
 
@@ -158,7 +80,8 @@ class _BlockingReports(_Blocking[Reports]):
 
     def _next(self) -> Report:
         try:
-            return self._thread.run(self._inner.__anext__)
+            report = self._thread.run_anywhere(self._inner.next_if_here)
+            return report or self._thread.run(self._inner.__anext__)
         except LocalError:
             if not self._thread.stopped:
                 raise
@@ -247,12 +170,16 @@ def _with_arguments_of(start: Callable[P, Connecting]) -> Callable[P, BlockingCl
     def connect_blocking(*arguments: P.args, **keywords: P.kwargs) -> BlockingClient:
         """Connect to a venue, with the arguments of `connect`."""
         connecting = start(*arguments, **keywords)
-        thread = LoopThread()
+        # Only the loop can read through TLS.
+        thread = LoopThread() if keywords.get("tls") else SharedLoop()
         try:
-            return BlockingClient(thread, thread.run(lambda: connecting))
+            client = thread.run(lambda: connecting)
         except BaseException:
             thread.stop()
             raise
+        if isinstance(thread, SharedLoop):
+            thread.sessions = client._router.sessions
+        return BlockingClient(thread, client)
 
     return connect_blocking
 

@@ -29,6 +29,9 @@ class Reports:
             await self._wait(None if notice_due else self._wait_s)
         return report
 
+    async def next_if_here(self) -> Report | None:
+        return self._queue.take()
+
     def next_after_end(self) -> Report:
         """Once the client has ended there is nothing to wait for, so this needs no event loop."""
         if report := self._queue.take():

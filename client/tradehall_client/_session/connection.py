@@ -6,6 +6,8 @@ blocked for a minute then wakes to one late tick, not to a server that was silen
 
 import asyncio
 import os
+import select
+import socket
 import ssl
 from collections.abc import Callable
 from typing import cast
@@ -28,6 +30,7 @@ from tradehall_protocol import (
 from tradehall_protocol.wire.framing import unread_bytes
 from tradehall_protocol.wire.text import printable
 
+DIRECT_READ_S = 0.002
 _TICKS_PER_BEAT = 4
 _HEARTBEAT = encode(Heartbeat(0))
 _LARGE_READ_BYTES = 65_536
@@ -55,6 +58,7 @@ class Connection(asyncio.Protocol):
         self._decoder = Decoder("big")
         self._feed: Callable[[bytes], ProtocolError | None] | None = None
         self._polling: Polling | None = None  # only a socket is worth it
+        self._direct: socket.socket | None = None
         self._ticks = 0
         self._heard_at_tick = 0
         self._tick_s = min(settings.heartbeat_s, settings.timeout_s) / _TICKS_PER_BEAT
@@ -82,6 +86,26 @@ class Connection(asyncio.Protocol):
             if self._polling:
                 self._polling.on_write()
 
+    def read_directly(self) -> bool:
+        """One read, without the event loop and never through TLS. False if nothing came soon."""
+        polling = self._polling
+        if polling is None or self._transport is None or self._transport.is_closing():
+            return False
+        try:
+            if self._direct is None:
+                self._direct = self._transport.get_extra_info("socket").dup()
+            wait_s = 0.0
+            while not select.select([self._direct], (), (), wait_s)[0]:
+                if wait_s:
+                    return False
+                wait_s = 0.0 if polling.goes_on() else DIRECT_READ_S
+            data = self._direct.recv(_LARGE_READ_BYTES)
+        except (OSError, ValueError):  # the second for a descriptor too high for `select`
+            return False  # the loop will find the connection's end, if that is the cause
+        self.data_received(data)
+        polling.goes_on()
+        return bool(data)
+
     def drop(self, cause: str, fault: Fault | None = None) -> None:
         if self.error:
             return
@@ -89,6 +113,8 @@ class Connection(asyncio.Protocol):
         self.may_retry &= fault in _TEMPORARY_FAULTS
         self._timer.cancel()
         self._opening.cancel()
+        if self._direct:
+            self._direct.close()
         if self._transport:
             # Closing gracefully would wait on a server that may be frozen.
             self._transport.abort()

@@ -20,6 +20,7 @@ class Polling:
         self._loop = loop
         self._clock = clock
         self._is_polling = False
+        self._is_due = False
         self._was_answered = False
         self._ends_at = 0.0
         self._backoff = 0
@@ -31,18 +32,28 @@ class Polling:
         elif not self._is_polling:
             self._is_polling, self._was_answered = True, False
             self._ends_at = self._clock() + POLL_S
-            self._loop.call_soon(self._poll)
+            if not self._is_due:
+                self._is_due = True
+                self._loop.call_soon(self._poll)
 
     def on_read(self) -> None:
         self._was_answered = True
 
-    def _poll(self) -> None:
+    def goes_on(self) -> bool:
+        """Whether to look for the answer again without sleeping."""
+        if not self._is_polling:
+            return False
         if self._was_answered:
-            self._is_polling = False
             self._backoff //= 2
         elif self._clock() < self._ends_at:
+            return True
+        else:
+            self._writes_to_skip = self._backoff = min(2 * self._backoff + 1, MOST_WRITES_SKIPPED)
+        self._is_polling = False
+        return False
+
+    def _poll(self) -> None:
+        self._is_due = self.goes_on()
+        if self._is_due:
             # With a callback due, the loop looks at its sockets without sleeping.
             self._loop.call_soon(self._poll)
-        else:
-            self._is_polling = False
-            self._writes_to_skip = self._backoff = min(2 * self._backoff + 1, MOST_WRITES_SKIPPED)

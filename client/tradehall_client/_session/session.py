@@ -163,8 +163,13 @@ class Session(StreamListener):
 
     def flush(self) -> None:
         self._flush_due = False
+        self.write_batch()
+
+    def write_batch(self) -> bool:
         if self.connection and not self.connection.error and (batch := self.calls.take_batch()):
             self.connection.write(batch)
+            return True
+        return False
 
     def on_response(self, request_id: u64, accepted: bool, time_ns: i64) -> None:
         self.next_number += 1
