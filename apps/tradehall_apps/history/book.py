@@ -4,8 +4,9 @@
 A reader changes this book, and each change is written as an event for the venue's own.
 """
 
-from bisect import bisect_left, insort
 from typing import Final, final
+
+from mypy_extensions import i64, mypyc_attr
 
 from tradehall_apps.history.event_writer import EventWriter
 from tradehall_protocol.wire.codes import BUY, SELL
@@ -29,6 +30,7 @@ from tradehall_server.core.simulation.recorded_events import (
 MAX_OPEN_ORDERS: Final = 5_000_000
 # Size that a file shows only by level rests as orders with ids from here.
 UNNAMED_IDS: Final = 10**19
+_NEAR_LEVELS: Final = 7
 
 
 class RowError(Exception):
@@ -36,6 +38,7 @@ class RowError(Exception):
 
 
 @final
+@mypyc_attr(acyclic=True)
 class RecordedOrder:
     def __init__(self, order_id: int, side: int, price: int, size: int) -> None:
         self.order_id = order_id
@@ -45,8 +48,10 @@ class RecordedOrder:
 
 
 @final
+@mypyc_attr(acyclic=True)
 class RecordedLevel:
-    def __init__(self) -> None:
+    def __init__(self, rank: int) -> None:
+        self.rank: Final = rank
         self.size = 0
         self.orders: dict[int, RecordedOrder] = {}  # in queue order
 
@@ -58,41 +63,64 @@ class RecordedSide:
     def __init__(self, side: int) -> None:
         self.side = side
         self.sign = 1 if side == BUY else -1
-        self.ranks: list[int] = []  # best last
-        self.levels: dict[int, RecordedLevel] = {}
+        self.levels: Final[list[RecordedLevel]] = []  # best last
 
     def join(self, order: RecordedOrder) -> None:
         rank = order.price * self.sign
-        level = self.levels.get(rank)
-        if level is None:
-            level = self.levels[rank] = RecordedLevel()
-            insort(self.ranks, rank)
+        index = self._index_of(rank)
+        if index == len(self.levels) or self.levels[index].rank != rank:
+            self.levels.insert(index, RecordedLevel(rank))
+        level = self.levels[index]
         level.orders[order.order_id] = order
         level.size += order.size
 
     def leave(self, order: RecordedOrder) -> None:
-        rank = order.price * self.sign
-        level = self.levels[rank]
+        index = self._index_of(order.price * self.sign)
+        level = self.levels[index]
         del level.orders[order.order_id]
         level.size -= order.size
         if len(level.orders) == 0:
-            del self.levels[rank]
-            self.ranks.pop(bisect_left(self.ranks, rank))
+            self.levels.pop(index)
+
+    def set_size(self, order: RecordedOrder, size: int) -> None:
+        self.levels[self._index_of(order.price * self.sign)].size += size - order.size
+        order.size = size
 
     def reaches(self, price: int) -> bool:
         """Whether an order of the other side would trade at this price."""
-        return len(self.ranks) > 0 and self.ranks[-1] >= price * self.sign
+        return len(self.levels) > 0 and self.levels[-1].rank >= price * self.sign
 
     def orders_at(self, price: int) -> list[RecordedOrder]:
-        level = self.levels.get(price * self.sign)
+        level = self._level_at(price)
         return [] if level is None else list(level.orders.values())
 
     def size_at(self, price: int) -> int:
-        level = self.levels.get(price * self.sign)
+        level = self._level_at(price)
         return 0 if level is None else level.size
 
     def best_price(self) -> int:
-        return self.ranks[-1] * self.sign if len(self.ranks) > 0 else 0
+        return self.levels[-1].rank * self.sign if len(self.levels) > 0 else 0
+
+    def _level_at(self, price: int) -> RecordedLevel | None:
+        rank = price * self.sign
+        index = self._index_of(rank)
+        is_there = index < len(self.levels) and self.levels[index].rank == rank
+        return self.levels[index] if is_there else None
+
+    def _index_of(self, rank: int) -> i64:
+        """Where its level is, or would go. Most are near the best, so those are tried first."""
+        levels = self.levels
+        high: i64 = len(levels)
+        low = high - _NEAR_LEVELS
+        if low <= 0 or levels[low].rank > rank:
+            low = 0
+        while low < high:
+            middle = (low + high) >> 1
+            if levels[middle].rank < rank:
+                low = middle + 1
+            else:
+                high = middle
+        return low
 
 
 @final
@@ -150,7 +178,7 @@ class RecordedBook:
             self.remove(order)
         elif size != order.size:
             self._write(RESIZE, order, size - order.size)
-            self._set_size(order, size)
+            self.side(order.side).set_size(order, size)
 
     def requeue(self, order: RecordedOrder, price: int, size: int) -> None:
         side, change = self.side(order.side), size - order.size
@@ -165,7 +193,7 @@ class RecordedBook:
         self._writer.write(
             EXECUTE, self.listing_id, order.side, size, price, order.order_id, named_id
         )
-        self._set_size(order, order.size - size)
+        self.side(order.side).set_size(order, order.size - size)
         if order.size == 0:
             self.remove(order)  # with whatever other traders' orders have spared of it
 
@@ -202,18 +230,13 @@ class RecordedBook:
             self._write_state(HALT)
         self._writer.mark(WHOLE)
         for side in (self.bids, self.asks):
-            for rank in reversed(side.ranks):
-                for order in side.levels[rank].orders.values():
+            for level in reversed(side.levels):
+                for order in level.orders.values():
                     self._write(PLACE, order, order.size)
                 self._writer.mark(WHOLE)
 
     def _is_crossed(self) -> bool:
-        return len(self.asks.ranks) > 0 and self.bids.reaches(self.asks.best_price())
-
-    def _set_size(self, order: RecordedOrder, size: int) -> None:
-        side = self.side(order.side)
-        side.levels[order.price * side.sign].size += size - order.size
-        order.size = size
+        return len(self.asks.levels) > 0 and self.bids.reaches(self.asks.best_price())
 
     def _write(self, kind: int, order: RecordedOrder, size: int) -> None:
         self._writer.write(kind, self.listing_id, order.side, size, order.price, order.order_id, 0)

@@ -123,7 +123,7 @@ class DbnMarket:
         self._restore_filled()
         book, levels = self.book, self.book.side(side)
         if is_top and action != "C":
-            for rank in list(levels.ranks):
+            for rank in [level.rank for level in levels.levels]:
                 if rank * levels.sign != price:
                     for order in levels.orders_at(rank * levels.sign):
                         book.remove(order)

@@ -4,10 +4,12 @@
 from collections.abc import Callable
 from typing import Final, final
 
+from librt.strings import BytesWriter, write_i32_le, write_i64_le, write_u64_le
+from mypy_extensions import u8
+
 from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.core.simulation.recorded_events import (
     ENDS_ROW,
-    EVENT,
     EVENT_SIZE,
     MARKS_AT,
     NOTHING,
@@ -35,7 +37,7 @@ class EventWriter:
         self.price_decimals: dict[int, int] = {}  # by listing id, where they are not four
         self._from_ns = from_ns
         self._until_ns = until_ns
-        self._events = bytearray()
+        self._events: Final = BytesWriter()
         self._whole_bytes = 0
         self._marked_bytes = 0  # more than are whole, while a sweep may go on
         self._sweep_listing_id = 0
@@ -60,13 +62,20 @@ class EventWriter:
             is_long = len(self._events) - self._whole_bytes >= _MAX_UNBROKEN_BYTES
             if is_long and not self.is_first_reading:
                 self.mark(WHOLE)
-            self._events.extend(
-                EVENT.pack(kind, 0, side, size, self.time_ns, listing_id, order_id, name, price)
-            )
+            events = self._events
+            events.append(kind)
+            events.append(0)  # no marks yet
+            events.append(side)
+            write_i32_le(events, size)
+            write_i64_le(events, self.time_ns)
+            write_u64_le(events, listing_id)
+            write_u64_le(events, order_id)
+            write_u64_le(events, name)
+            write_i64_le(events, price)
 
     def mark(self, marks: int) -> None:
         self._marked_bytes = len(self._events)
-        self._events[self._marked_bytes - EVENT_SIZE + MARKS_AT] |= marks
+        self._events[self._marked_bytes - EVENT_SIZE + MARKS_AT] |= u8(marks)
         if marks & WHOLE:
             self._whole_bytes = self._marked_bytes
 
@@ -96,8 +105,12 @@ class EventWriter:
 
     def take(self) -> bytes:
         """The events so far, up to the last that leaves a book whole."""
-        events = bytes(self._events[: self._whole_bytes])
-        del self._events[: self._whole_bytes]
+        if self._whole_bytes == 0:
+            return b""
+        written = self._events.getvalue()
+        events = written[: self._whole_bytes]
+        self._events.truncate(0)
+        self._events.write(written[self._whole_bytes :])
         self._marked_bytes -= self._whole_bytes
         self._whole_bytes = 0
         return events

@@ -160,7 +160,7 @@ class ItchMarket:
         self.hidden_volume += size
         # Since 2014 Nasdaq writes B, whichever side rested.
         is_sell = stated_side == b"S" or (
-            len(book.asks.ranks) > 0
+            len(book.asks.levels) > 0
             and abs(price - book.asks.best_price()) < abs(price - book.bids.best_price())
         )
         book.execute_hidden(False, SELL if is_sell else BUY, price, size, order_id)

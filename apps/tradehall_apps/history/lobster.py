@@ -11,8 +11,9 @@ from pathlib import Path
 from tradehall_apps.formats.kinds import LOBSTER_ORDERBOOK
 from tradehall_apps.formats.text import open_text
 from tradehall_apps.history.book import RecordedOrder, RowError
+from tradehall_apps.history.depth import Depth
 from tradehall_apps.history.event_writer import EventWriter
-from tradehall_apps.history.lobster_market import Depth, LobsterMarket, LookAhead
+from tradehall_apps.history.lobster_market import LobsterMarket, LookAhead
 from tradehall_apps.history.message_file import MessageFile
 from tradehall_apps.history.orderbook_file import OrderbookFile
 from tradehall_apps.history.plain_messages import Message
@@ -36,8 +37,8 @@ class LobsterSource(Source):
         ticker = _TICKER.match(Path(file.name).name)
         with contextlib.closing(self._messages(False, [])) as messages:
             first = next(messages)
-        first_ns = self._midnight_ns + first[0][1]
-        self._typical_price = statistics.median_low(price for *_, price, _ in first)
+        first_ns = self._midnight_ns + first[0].time_ns
+        self._typical_price = statistics.median_low(message.price for message in first)
         super().__init__(file.name, [ticker[0] if ticker else "STOCK"], first_ns, zone)
 
     def book_levels(self) -> int:
@@ -88,7 +89,7 @@ class LobsterSource(Source):
                 try:
                     look_ahead.see(messages)
                 except RowError as error:
-                    raise UserError(f"{self.name}, line {messages[-1][0]}: {error}") from None
+                    raise UserError(f"{self.name}, line {messages[-1].line}: {error}") from None
             self._opening_orders = look_ahead.opening_orders()
         return self._opening_orders
 
@@ -105,10 +106,10 @@ class LobsterSource(Source):
             for batch in batches:
                 # A few at a time, since deep rows are slow to read and a venue may be waiting.
                 for messages in (batch[at : at + 64] for at in range(0, len(batch), 64)):
-                    depths = [depth for _, depth in itertools.islice(rows, len(messages))]
+                    depths = list(itertools.islice(rows, len(messages)))
                     yield messages[: len(depths)], depths
                     if len(depths) < len(messages):
-                        where = f"{self.name}, line {messages[len(depths)][0]}"
+                        where = f"{self.name}, line {messages[len(depths)].line}"
                         raise UserError(f"{where}: {text.name} has ended, with no row for this one")
-            for line, _ in rows:
-                raise text.error(line, f"{self.name} has ended, with no message for this row")
+            for depth in rows:
+                raise text.error(depth.line, f"{self.name} has ended, with no message for this row")

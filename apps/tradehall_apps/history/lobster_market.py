@@ -3,6 +3,8 @@
 
 from typing import Final, final
 
+from mypy_extensions import i64
+
 from tradehall_apps.history.book import (
     MAX_OPEN_ORDERS,
     UNNAMED_IDS,
@@ -11,6 +13,7 @@ from tradehall_apps.history.book import (
     RecordedSide,
     RowError,
 )
+from tradehall_apps.history.depth import Depth, Quotes
 from tradehall_apps.history.event_writer import EventWriter
 from tradehall_apps.history.plain_messages import Message
 from tradehall_protocol.wire.codes import BUY, SELL
@@ -30,29 +33,6 @@ RESUMED: Final = 1
 
 
 @final
-class Depth:
-    """A row of an orderbook file: the sizes by price, best first, in so many levels at most."""
-
-    def __init__(
-        self, bids: dict[int, int], asks: dict[int, int], levels: int, is_crossed: bool
-    ) -> None:
-        self.bids = bids
-        self.asks = asks
-        self.levels = levels
-        self.is_crossed = is_crossed  # or locked
-
-    def sizes(self, side: int) -> dict[int, int]:
-        return self.bids if side == BUY else self.asks
-
-    def shows(self, side: int, price: int) -> bool:
-        """Whether any size at this price would be in the row."""
-        sizes = self.sizes(side)
-        if len(sizes) < self.levels or price in sizes:
-            return True
-        return price > min(sizes) if side == BUY else price < max(sizes)
-
-
-@final
 class LookAhead:
     """Finds the orders that are executed or cancelled but never added, and how large they were."""
 
@@ -62,20 +42,23 @@ class LookAhead:
 
     def see(self, messages: list[Message]) -> None:
         added = self._added
-        for _, _, kind, order_id, size, price, direction in messages:
+        for message in messages:
+            kind, order_id, size = message.kind, message.order_id, message.size
             if kind == SUBMISSION:
                 added[order_id] = size
             elif kind > EXECUTION:
                 continue
-            elif order_id in added:
-                left = added.pop(order_id) - size
-                if left > 0 and kind != DELETION:
-                    added[order_id] = left
+            elif (open_size := added.get(order_id)) is not None:
+                if open_size > size and kind != DELETION:
+                    added[order_id] = open_size - size
+                else:
+                    del added[order_id]
             elif order_id in self.orders:
                 order = self.orders[order_id]
                 order.size = min(order.size + size, MAX_QUANTITY)
             else:
-                self.orders[order_id] = RecordedOrder(order_id, _side(direction), price, size)
+                side = _side(message.direction)
+                self.orders[order_id] = RecordedOrder(order_id, side, message.price, size)
         if max(len(added), len(self.orders)) > MAX_OPEN_ORDERS:
             raise RowError(f"a recorded book may hold {MAX_OPEN_ORDERS:,} orders")
 
@@ -110,24 +93,25 @@ class LobsterMarket:
         """False once a row is too late."""
         writer, listing_id = self._writer, self.book.listing_id
         for index, message in enumerate(messages):
-            self.line, time_ns, kind, order_id, size, price, direction = message
-            side = _side(direction)
+            self.line = message.line
+            kind, price, size = message.kind, message.price, message.size
+            side = _side(message.direction)
             depth = None if depths is None else depths[index]
             if depth is not None:
                 self._check_depth(depth, kind, side, price, size)
-            time_ns += self._midnight_ns
+            time_ns = self._midnight_ns + message.time_ns
             swept_side = side if kind == EXECUTION else 0
             if kind in (EXECUTION, HIDDEN_EXECUTION):
                 writer.go_on_with_sweep(listing_id, time_ns, swept_side)
             elif kind == SUBMISSION:  # it may be what is left of the incoming order
-                writer.go_on_with_sweep(listing_id, time_ns, _side(-direction))
+                writer.go_on_with_sweep(listing_id, time_ns, _side(-message.direction))
             else:
                 writer.end_sweep()
             if not writer.begin_row(time_ns):
                 return False
             if kind == SUBMISSION and (depth is None or not depth.is_crossed):
                 self.book.remove_crossed_by(side, price)
-            self._apply(kind, order_id, side, price, size)
+            self._apply(kind, message.order_id, side, price, size)
             if depth is not None:
                 self._make_good(depth)
             if kind in (EXECUTION, HIDDEN_EXECUTION):
@@ -139,13 +123,14 @@ class LobsterMarket:
     def open_with(self, depth: Depth, first: Message) -> None:
         """The orderbook file's first row is the book after the first message, so undo that."""
         self._has_depths = True
-        _, _, kind, _, size, price, direction = first
-        before = Depth(dict(depth.bids), dict(depth.asks), depth.levels, depth.is_crossed)
-        sizes = before.sizes(_side(direction))
-        if kind <= EXECUTION:
-            sizes[price] = max(0, sizes.get(price, 0) + (-size if kind == SUBMISSION else size))
+        change = -first.size if first.kind == SUBMISSION else first.size
         for side in (self.book.bids, self.book.asks):
-            self._add_unseen(side, before)
+            quotes = depth.side(side.side)
+            sizes = {int(quotes.price(at)): int(quotes.size(at)) for at in range(quotes.count)}
+            if first.kind <= EXECUTION and side.side == _side(first.direction):
+                sizes[first.price] = sizes.get(first.price, 0) + change
+            for price, size in sizes.items():
+                self._add_unseen(side, price, size)
 
     def _apply(self, kind: int, order_id: int, side: int, price: int, size: int) -> None:
         book = self.book
@@ -182,13 +167,13 @@ class LobsterMarket:
 
     def _check_depth(self, depth: Depth, kind: int, side: int, price: int, size: int) -> None:
         """The row must show its message's change, if that is within the recorded depth."""
-        if kind > EXECUTION or not depth.shows(side, price):
+        if kind > EXECUTION or not depth.side(side).shows(price):
             return
-        before = 0 if self._depth is None else self._depth.sizes(side).get(price, 0)
-        after = depth.sizes(side).get(price, 0)
+        before = 0 if self._depth is None else int(self._depth.side(side).size_at(price))
+        after = int(depth.side(side).size_at(price))
         if kind == SUBMISSION:
             is_shown = after >= size and after > before
-        elif self._depth is None or not self._depth.shows(side, price):
+        elif self._depth is None or not self._depth.side(side).shows(price):
             is_shown = True
         else:
             is_shown = after < before
@@ -202,29 +187,46 @@ class LobsterMarket:
     def _make_good(self, depth: Depth) -> None:
         """Levels beyond the recorded depth stay, so that queues survive a spell out of sight."""
         self._depth = depth
-        for side in (self.book.bids, self.book.asks):
-            sizes = depth.sizes(side.side)
-            for index in range(len(side.ranks) - 1, -1, -1):
-                rank = side.ranks[index]
-                price = rank * side.sign
-                surplus = side.levels[rank].size - sizes.get(price, 0)
-                if surplus > 0:
-                    if not depth.shows(side.side, price):
-                        break
-                    self._cut(side.orders_at(price), surplus)
-        for side in (self.book.bids, self.book.asks):
-            self._add_unseen(side, depth)
+        has_all_bids = self._cut_to(self.book.bids, depth.bids)
+        has_all_asks = self._cut_to(self.book.asks, depth.asks)
+        if not has_all_bids:
+            self._fill_to(self.book.bids, depth.bids)
+        if not has_all_asks:
+            self._fill_to(self.book.asks, depth.asks)
         if depth.is_crossed:
             self.crossed_rows += 1
             self.first_crossed_line = self.first_crossed_line or self.line
         if depth.is_crossed or self.book.is_in_call:
             self.book.call_while_crossed()
 
-    def _add_unseen(self, side: RecordedSide, depth: Depth) -> None:
-        for price, size in depth.sizes(side.side).items():
-            lacking = size - side.size_at(price)
-            if lacking > 0:
-                self.book.add_unnamed(side.side, price, lacking)
+    def _cut_to(self, side: RecordedSide, quotes: Quotes) -> bool:
+        """Walks down both at once. Returns whether the side has all the size that is quoted."""
+        at: i64 = 0
+        covered: i64 = 0
+        for index in range(len(side.levels) - 1, -1, -1):
+            level = side.levels[index]
+            while at < quotes.count and quotes.rank(at) > level.rank:
+                at += 1
+            if at == quotes.count and quotes.is_full:
+                break
+            quoted = 0
+            if at < quotes.count and quotes.rank(at) == level.rank:
+                quoted = int(quotes.size(at))
+                if level.size >= quoted:
+                    covered += 1
+                at += 1
+            if level.size > quoted:
+                self._cut(list(level.orders.values()), level.size - quoted)
+        return covered == quotes.count
+
+    def _fill_to(self, side: RecordedSide, quotes: Quotes) -> None:
+        for at in range(quotes.count):
+            self._add_unseen(side, quotes.price(at), quotes.size(at))
+
+    def _add_unseen(self, side: RecordedSide, price: int, size: int) -> None:
+        lacking = size - side.size_at(price)
+        if lacking > 0:
+            self.book.add_unnamed(side.side, price, lacking)
 
     def _cut(self, orders: list[RecordedOrder], surplus: int) -> None:
         """Unnamed size goes first, and the back of the queue before the front."""

@@ -1,12 +1,11 @@
 """The rows of a LOBSTER message file. Each counts in an exact replay, so a bad one ends it."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 from tradehall_apps.formats.source import Block
 from tradehall_apps.formats.text import TextFile
 from tradehall_apps.history.lobster_market import CROSS_TRADE, SUBMISSION, TRADING_HALT
-from tradehall_apps.history.plain_messages import Message, read_plain
+from tradehall_apps.history.plain_messages import Message, first_out_of_turn, read_plain
 from tradehall_apps.replay.flow_file import BadCellError, ReplayFile
 from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY
 from tradehall_server.core.clock import NS_PER_SECOND
@@ -29,14 +28,15 @@ class MessageFile(ReplayFile):
 
     def messages(self) -> Iterator[list[Message]]:
         """Those of each read, which are in the order of time."""
-        last: list[Message] = []
+        latest_ns = -1
         for block in self._text.blocks():
             plain = read_plain(block.text, block.first_line) if self._may_be_plain else None
             if messages := plain or self._checked_messages(block):
-                self._check_times(last + messages)
-                last = messages[-1:]
+                if early := first_out_of_turn(messages, latest_ns):
+                    raise self._text.error(early.line, "its time is before that of the row above")
+                latest_ns = messages[-1].time_ns
                 yield messages
-        if not last:
+        if latest_ns < 0:
             raise UserError(f"{self._text.name} has no rows")
 
     def _checked_messages(self, block: Block) -> list[Message]:
@@ -65,22 +65,17 @@ class MessageFile(ReplayFile):
             state = self._count(price)
             if state not in (-1, 0, 1):
                 raise BadCellError("invalid price", price, ": a halt has -1, 0 or 1")
-            return line, time_ns, event, 0, 0, state, 0
+            return Message(line, time_ns, event, 0, 0, state, 0)
         if not SUBMISSION <= event <= CROSS_TRADE:
             raise BadCellError("invalid type", kind)
         shares = self._whole(size, "invalid size", MAX_QUANTITY + 1)
         if event == CROSS_TRADE:
-            return line, time_ns, event, 0, shares, 0, 0
+            return Message(line, time_ns, event, 0, shares, 0, 0)
         # Every type from 1 to 5 has the cells of a submission.
         row = self._lobster_row(time, str(SUBMISSION), order_id, size, price, direction)
         if not shares:
             raise BadCellError("invalid size", size)
         if not 0 < row.price <= MAX_PRICE:
             raise BadCellError("invalid price", price)
-        return line, time_ns, event, row.order_id, shares, row.price, 1 if row.side == "B" else -1
-
-    def _check_times(self, messages: list[Message]) -> None:
-        times = [message[1] for message in messages]
-        if times != sorted(times):
-            line = next(later[0] for earlier, later in pairwise(messages) if later[1] < earlier[1])
-            raise self._text.error(line, "its time is before that of the row above")
+        sign = 1 if row.side == "B" else -1
+        return Message(line, time_ns, event, row.order_id, shares, row.price, sign)

@@ -1,22 +1,15 @@
 """The rows of a LOBSTER orderbook file. Each level has four cells: ask, size, bid and size."""
 
-import contextlib
-import json
 import re
 from collections.abc import Iterator
 from decimal import Decimal
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 
 from tradehall_apps.formats.numbers import is_number
 from tradehall_apps.formats.source import Block
 from tradehall_apps.formats.text import TextFile
-from tradehall_apps.history.lobster_market import Depth
+from tradehall_apps.history.depth import Depth, read_plain_depths, to_depth
 from tradehall_protocol import PRICE_SCALE
-from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY
-
-_PLAIN = re.compile(r"[-0-9,\n]+")
-_NO_PRICE = 9_999_999_999
-_OUT_OF_ORDER = "the prices are out of order, so it is no orderbook"
 
 
 class OrderbookFile:
@@ -30,33 +23,26 @@ class OrderbookFile:
             text.drop_index(1)
         self._places: list[int] = []  # of the cells, if a header has them in another order
 
-    def depths(self) -> Iterator[tuple[int, Depth]]:
-        """Each row, with its line."""
-        bids, asks = _Side(highest_first=True), _Side(highest_first=False)
-        for block in self._text.blocks():
-            for line, numbers in self._plain_rows(block) or self._checked_rows(block):
-                try:
-                    asks.read(numbers[0::4], numbers[1::4])
-                    bids.read(numbers[2::4], numbers[3::4])
-                except ValueError as error:
-                    raise self._text.error(line, str(error)) from None
-                is_crossed = bids.best >= asks.best > 0
-                yield line, Depth(bids.sizes, asks.sizes, self._width // 4, is_crossed)
+    def depths(self) -> Iterator[Depth]:
+        return chain.from_iterable(
+            self._plain_rows(block) or self._checked_rows(block) for block in self._text.blocks()
+        )
 
-    def _plain_rows(self, block: Block) -> Iterator[tuple[int, list[int]]] | None:
-        """None, unless every line is as LOBSTER publishes it. JSON's parser is the quickest."""
-        if self._price_factor == 1 and not self._places and _PLAIN.fullmatch(block.text):
-            with contextlib.suppress(ValueError):
-                rows = json.loads("[[" + block.text[:-1].replace("\n", "],[") + "]]")
-                if set(map(len, rows)) == {self._width}:
-                    return enumerate(rows, block.first_line)
+    def _plain_rows(self, block: Block) -> list[Depth] | None:
+        """None, unless every line is as LOBSTER publishes it."""
+        if self._price_factor == 1 and not self._places:
+            return read_plain_depths(block.text, block.first_line, self._width // 4)
         return None
 
-    def _checked_rows(self, block: Block) -> Iterator[tuple[int, list[int]]]:
+    def _checked_rows(self, block: Block) -> Iterator[Depth]:
         for line, row in enumerate(block.text.split("\n")[:-1], block.first_line):
             had_factor = self._price_factor
             if cells := self._cells(line, self._text.split(row)):
-                yield line, self._numbers(line, cells)
+                numbers = self._numbers(line, cells)
+                try:
+                    yield to_depth(line, numbers)
+                except ValueError as error:
+                    raise self._text.error(line, str(error)) from None
             if self._price_factor != had_factor:  # the rest may now be read as plain
                 rest = block.text.split("\n", line + 1 - block.first_line)[-1]
                 if plain := self._plain_rows(Block(line + 1, rest)):
@@ -108,35 +94,6 @@ class OrderbookFile:
         if value is None:
             raise self._text.error(line, f"invalid cell {cell[:40]!r}: it is not a number")
         return value
-
-
-class _Side:
-    """One side of the latest row. Most rows change only the other."""
-
-    def __init__(self, *, highest_first: bool) -> None:
-        self.sizes: dict[int, int] = {}  # by price, best first
-        self.best = 0
-        self._highest_first = highest_first
-        self._cells: tuple[list[int], list[int]] = ([], [])
-
-    def read(self, prices: list[int], sizes: list[int]) -> None:
-        if (prices, sizes) == self._cells:
-            return
-        self._cells = prices, sizes
-        if 0 in sizes or abs(prices[-1]) == _NO_PRICE:
-            levels = zip(prices, sizes, strict=True)
-            filled = [(price, size) for price, size in levels if size and abs(price) != _NO_PRICE]
-            if not filled:
-                self.sizes, self.best = {}, 0
-                return
-            prices, sizes = map(list, zip(*filled, strict=True))
-        self.sizes, self.best = dict(zip(prices, sizes, strict=True)), prices[0]
-        if prices != sorted(self.sizes, reverse=self._highest_first):
-            raise ValueError(_OUT_OF_ORDER)
-        if not (0 < prices[0] <= MAX_PRICE and 0 < prices[-1] <= MAX_PRICE):
-            raise ValueError("a price is out of range")
-        if min(sizes) < 0 or max(sizes) > MAX_QUANTITY:
-            raise ValueError("a size is out of range")
 
 
 def _has_bare_index(rows: list[list[str]]) -> bool:
