@@ -104,9 +104,10 @@ class Exchange:
 
     def enter_together(self, trader: Trader, orders: list[OrderTerms]) -> None:
         """Those of one request. The response, and any rejection, bears the id of the first."""
-        first = self.accept(trader, orders)
-        if first is not None:
-            self.matcher.open(first)
+        accepted = self.accept(trader, orders)
+        if len(accepted) > 0:
+            self.matcher.admit_linked(accepted)
+            self.matcher.open(accepted[0])
 
     def delete(self, trader: Trader, order_id: u64) -> None:
         # It uses up the rate, yet is never refused for it: a trader can always get out.
@@ -220,14 +221,10 @@ class Exchange:
         self.effort.steps += trader.orders.count
         self.cancels.add(trader, BulkCancel(OK, listings, side, False), self.steps_at_once())
 
-    def accept(self, trader: Trader, orders: list[OrderTerms]) -> Order | None:
-        """As `enter_together`, but the caller must go on with the first, which is admitted."""
+    def accept(self, trader: Trader, orders: list[OrderTerms]) -> list[Order]:
+        """As `enter_together`, but the caller must admit them, and go on with the first."""
         position = self._admissible(trader, orders[0], orders if len(orders) > 1 else None)
-        if position is None:
-            return None
-        accepted = [self._new_order(position, terms) for terms in orders]
-        self.matcher.admit_linked(accepted)
-        return accepted[0]
+        return [] if position is None else [self._new_order(position, terms) for terms in orders]
 
     def unchecked_order(self, trader: Trader, terms: OrderTerms) -> Order:
         """One that the venue makes itself, on a listed book."""

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Puts traders under the risk desk, as their limits and groups say, and begins its days."""
 
 from collections.abc import Collection, Mapping
@@ -16,6 +17,7 @@ from tradehall_server.core.rules import Group, Instrument, Limits
 from tradehall_server.core.traders.trader import Trader
 
 _DAY_NS = 86_400 * NS_PER_SECOND
+_ON_SINGLE_ORDERS = ("max_order_quantity", "max_order_notional", "collar_percent", "may_short")
 
 
 def follow_limits(exchange: Exchange, trader: Trader) -> None:
@@ -29,9 +31,11 @@ def follow_groups(exchange: Exchange, before: Mapping[str, Group]) -> None:
     desk, now = exchange.desk, exchange.rules.groups
     changed = [name for name in {**before, **now} if before.get(name) != now.get(name)]
     adopt_groups(exchange)
-    groups = [each[name] for name in changed for each in (before, now) if name in each]
-    members = _accounts(exchange, {account for group in groups for account in group.accounts})
-    link(exchange, members)
+    moved = {each for name in changed for each in _to_link(before.get(name), now.get(name))}
+    link(exchange, _accounts(exchange, moved))
+    for name in changed:
+        if name in before and name in now:
+            _follow_sums_limits(exchange, desk.groups[name])
     for name in before.keys() - now.keys():
         desk.loss_limited.discard(desk.groups.pop(name))
     steps = exchange.steps_at_once()
@@ -115,11 +119,12 @@ def begin_day(exchange: Exchange) -> None:
     desk.day_ends_ns = _next_midnight(exchange)
     for trader in exchange.traders.values():
         for position in trader.positions.values():
-            profit = realized(position) + unrealized(position) - position.fees
-            position.opening_profit = profit * position.book.money_per_amount
-    for trader in desk.traders.values():
-        for position in trader.positions.values():
-            desk.cover(position).join()
+            amount = realized(position) + unrealized(position) - position.fees
+            profit = amount * position.book.money_per_amount
+            if profit != position.opening_profit or position.net != 0:
+                position.opening_profit = profit
+                if trader.owners:
+                    desk.cover(position).join()
     for owner in owners(exchange):
         if owner.close_only_by == VENUE:
             desk.set_close_only(owner, "", 0)
@@ -145,6 +150,39 @@ def owners(exchange: Exchange) -> list[Owner]:
     return [groups[name] for name in sorted(groups)] + [
         traders[each].owners[0] for each in sorted(traders)
     ]
+
+
+def _to_link(was: Group | None, now: Group | None) -> set[str]:
+    """Those who join or leave, and the others too if the limits on their single orders change."""
+    before, after = set(was.accounts if was else ()), set(now.accounts if now else ())
+    is_alike = was and now and _order_limits(was) == _order_limits(now)
+    return before ^ after if is_alike else before | after
+
+
+def _order_limits(group: Group) -> dict[tuple[str, str], object]:
+    """By listing, or "" for all, and key."""
+    general = {("", key): getattr(group, key) for key in _ON_SINGLE_ORDERS}
+    return general | {
+        (listing, key): own[key]
+        for listing, own in group.listings.items()
+        for key in _ON_SINGLE_ORDERS
+        if key in own
+    }
+
+
+def _follow_sums_limits(exchange: Exchange, group: Owner) -> None:
+    """One member's position on each listing is enough to have the group's sums judged again."""
+    for holding in group.holdings.values():
+        holding.follow_limits()
+        exchange.desk.agenda.set_marked(holding, group.limits.max_loss != 0)
+    unjudged = set(group.holdings)
+    for trader_id in sorted(group.trader_ids):
+        for position in exchange.traders[trader_id].positions.values():
+            if position.book in unjudged and position.exposure is not None:
+                unjudged.remove(position.book)
+                position.exposure.restate()
+        if not unjudged:
+            return
 
 
 def _withdraw(trader: Trader) -> list[Holding]:

@@ -11,7 +11,14 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from tradehall_protocol import Reason
-from tradehall_protocol.wire.codes import ALLOW, BUY, FILL_OR_KILL, MARKET, REPLACED
+from tradehall_protocol.wire.codes import (
+    ALLOW,
+    BUY,
+    CANCEL_INCOMING,
+    FILL_OR_KILL,
+    MARKET,
+    REPLACED,
+)
 from tradehall_server.core.book.book import other_side
 from tradehall_server.core.book.order import Order
 from tradehall_server.core.desk.exposure import Exposure
@@ -86,6 +93,8 @@ def cut_in_the_way(bookkeeper: Bookkeeper, effort: Effort, incoming: Order) -> b
                 wanted -= min(kept, order.quantity - order.reserve())
                 if kept < order.quantity:
                     cuts.append((order, kept))
+            elif i64(incoming.self_trade) == CANCEL_INCOMING:
+                wanted = 0
             order = order.behind
     for each, quantity in cuts:
         cut(bookkeeper, each, quantity)

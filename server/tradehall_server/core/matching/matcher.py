@@ -333,6 +333,8 @@ class Matcher(Bookkeeper):
 
     def _survives_cuts(self, order: Order) -> bool:
         """With less to trade with, a market buy may cost more than it was judged at."""
+        if i64(order.time_in_force) == FILL_OR_KILL and not self._fills_whole(order):
+            return True  # no cut could save it, and finding that out may use the index
         if not cut_in_the_way(self, self.effort, order) or i64(order.order_type) != MARKET:
             return True
         terms = OrderTerms()

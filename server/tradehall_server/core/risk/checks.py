@@ -30,6 +30,7 @@ from tradehall_server.core.book.order import Order
 from tradehall_server.core.bounds import MAX_LARGE_ORDERS, MAX_POSITION, MAX_QUANTITY, NEVER
 from tradehall_server.core.matching.matcher import Matcher
 from tradehall_server.core.matching.reach import Reach
+from tradehall_server.core.money.amounts import value_of
 from tradehall_server.core.risk.conditions import (
     check_conditions,
     check_legs,
@@ -155,7 +156,13 @@ class Checks:
 
     def check_reduction(self, order: Order, quantity: i64) -> i64:
         """No limit refuses it: a trader can always get out."""
-        return self._check_new_quantity(order, quantity)
+        reason, least = self._check_new_quantity(order, quantity), order.position.book.least_product
+        if reason != OK or least == 0:
+            return reason
+        is_too_small = (
+            value_of(quantity, order.price) < least <= value_of(order.quantity, order.price)
+        )
+        return i64(Reason.NOTIONAL_TOO_SMALL) if is_too_small else OK
 
     def check_change(self, order: Order, terms: OrderTerms) -> i64:
         """Judge a new price or a greater quantity. `terms` are the order's as they would be."""

@@ -36,9 +36,10 @@ def enter_against_house(
     exchange: Exchange, trader: Trader, orders: list[OrderTerms], wanted: HouseTerms
 ) -> None:
     """An order that may trade on entry meets the house first, and then the book as usual."""
-    order, terms = exchange.accept(trader, orders), orders[0]
-    if order is None:
+    accepted = exchange.accept(trader, orders)
+    if not accepted:
         return
+    order, terms = accepted[0], orders[0]
     if terms.time_in_force == FILL_OR_KILL:
         wanted = wanted._replace(quantity=0)
     matcher, position, wallet = (
@@ -47,7 +48,9 @@ def enter_against_house(
         order.position.wallet_for(order.side),
     )
     share = _share(order, wanted)
-    if not _is_within_limits(exchange, order, share):
+    is_within_limits = _is_within_limits(exchange, order, share)  # before it holds any cash
+    matcher.admit_linked(accepted)
+    if not is_within_limits:
         matcher.open(order)
         return
     counterpart = _counterpart(exchange, wanted.house, share)

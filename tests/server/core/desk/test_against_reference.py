@@ -92,6 +92,9 @@ def act(day, venue, reference):
     elif chance < 0.17:
         was = reference.groups[group]
         changed = replace(random_group(day, ACCOUNTS), max_loss=was.max_loss, listings={})
+        if random.random() < 0.6:  # then those who stay in it are not counted afresh
+            keys = ("max_order_quantity", "max_order_notional", "collar_percent", "may_short")
+            changed = replace(changed, **{key: getattr(was, key) for key in keys})
         venue.apply(action := SetGroup(group, changed))
         reference.set_group(group, changed)
     else:

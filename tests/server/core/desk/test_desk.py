@@ -1,6 +1,6 @@
 """The desk's rules, case by case. Prices and amounts are written as a user would write them."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import count
 
 import pytest
@@ -8,6 +8,7 @@ import pytest
 from tests.server.core.stepped_venue import SteppedVenue
 from tests.wire import order
 from tradehall_protocol import (
+    ConditionalOrder,
     DeleteOrder,
     OrderType,
     Phase,
@@ -212,6 +213,25 @@ def test_a_fill_or_kill_is_not_partly_filled_by_an_order_that_would_shrink():
     assert desk.net() == 10
 
 
+def test_fill_or_kills_that_fail_do_not_each_walk_past_reduce_only_orders():
+    def looks(size):
+        desk = long_ten()
+        desk.reloads = False
+        desk.sell("ann", 10, 101, reduce_only=True)
+        desk.sell("ann", 4, 101)
+        for _ in range(size):
+            desk.sell("cy", 1, 102)
+            stop = (A, next(desk.ids), 2 * size + 99, to_wire_price(102), Side.BUY)
+            desk.send("bob", ConditionalOrder(*stop, stop_price=to_wire_price(101), **FOK))
+        effort = desk.venue.exchange.effort
+        before = effort.walked
+        desk.buy("bob", 1, 101)
+        assert desk.open("bob") == []
+        return effort.walked - before
+
+    assert looks(400) < 6 * looks(100)
+
+
 def test_without_may_short_every_sell_is_reduce_only_even_those_that_rest():
     desk = long_ten()
     desk.sell("ann", 7, 110)
@@ -330,6 +350,29 @@ def test_a_group_is_blocked_together_and_a_newcomer_with_it():
     metals = desk.venue.exchange.rules.groups["metals"]
     desk.apply(commands.SetGroup("metals", type(metals)(("ann", "cy"))))
     assert (desk.open("cy"), desk.buy("bob", 1, 1)) == ([], Reason.NONE)
+
+
+def test_a_groups_new_limits_judge_what_it_already_holds():
+    desk = Desk(more=group("max_buy = 100"))
+    desk.trade("bob", "cy", 40, 50)
+    desk.trade("cy", "cy", 1, 44)
+    metals = desk.venue.exchange.rules.groups["metals"]
+    limits = {"max_buy": 45, "warn_percent": to_wire_price(80), "max_loss": to_wire_price(200)}
+    desk.apply(commands.SetGroup("metals", replace(metals, **limits)))
+    assert desk.alerts() == [
+        "warning max_buy of group metals: 40 against 45",
+        "warning max_loss of group metals: 240 against 200",
+        "close_only max_loss of group metals: 240 against 200",
+    ]
+
+
+def test_a_reduction_may_not_take_an_order_under_the_least_value():
+    desk = Desk(instruments=INSTRUMENTS.replace('"A"', '"A"\nmin_notional = 50'))
+    desk.buy("ann", 10, 10)
+    price = to_wire_price(10)
+    assert desk.send("ann", ReplaceOrder(1, 4, price)) == Reason.NOTIONAL_TOO_SMALL
+    desk.sell("bob", 6, 10)
+    assert not desk.send("ann", ReplaceOrder(1, 3, price))
 
 
 def test_with_unique_trade_ids_a_repeat_changes_nothing():

@@ -55,5 +55,6 @@ def random_rules(day):
 def assert_same_wallets(exchange, trader, reference):
     for asset, wallet in (trader.balances | {CASH: trader.wallet}).items():
         locked = wallet.cash - exchange.matcher.cash.available(wallet)
-        assert Fraction(wallet.cash, 10**18) == reference.balance(trader.trader_id, asset) >= 0
+        assert Fraction(wallet.cash, 10**18) == reference.balance(trader.trader_id, asset)
+        assert wallet.cash >= 0 or asset == CASH  # which a closing buy may overdraw
         assert Fraction(locked, 10**18) == reference.locked(trader.trader_id, asset)

@@ -93,7 +93,9 @@ class DeskReference(DeskVerdicts):
         waits = in_call or order.is_stop or order.time_in_force == TimeInForce.AT_AUCTION
         if is_planned(order) and not waits:
             self.move(order, "")
-            if self.cut_in_the_way(order) and order.is_market and not self.passes_again(order):
+            is_killed = order.time_in_force == TimeInForce.FILL_OR_KILL and self.why_killed(order)
+            has_cut = not is_killed and self.cut_in_the_way(order)
+            if has_cut and order.is_market and not self.passes_again(order):
                 return None
         return super().place(order)
 
@@ -127,9 +129,9 @@ class DeskReference(DeskVerdicts):
         self.collared = (incoming, self.collar_edge(incoming))
         crossing, self.collared = self.crossing(incoming), (None, None)
         pro_rata = self.listings[incoming.listing_id].terms.allocation == "pro-rata"
-        ahead, has_cut, level = [], False, None
+        ahead, has_cut, level, is_stopped = [], False, None, False
         for order in crossing:
-            is_met = sum(o.available for o in ahead) < incoming.quantity
+            is_met = not is_stopped and sum(o.available for o in ahead) < incoming.quantity
             if not (is_met or (pro_rata and level == (order.price, order.hidden))):
                 break
             level = (order.price, order.hidden)
@@ -138,6 +140,8 @@ class DeskReference(DeskVerdicts):
                     self.cut(order, kept)
                     has_cut = True
                 ahead.append(order)
+            else:
+                is_stopped = incoming.self_trade == SelfTrade.CANCEL_INCOMING
         return has_cut
 
     def passes_again(self, order):

@@ -130,12 +130,17 @@ class ReferenceWithMoney(Reference):
         is_small = self.notional(order) < Fraction(self.terms(order).min_notional)
         return when(is_small, Reason.NOTIONAL_TOO_SMALL)
 
+    def faults_of_reduction(self, order, quantity):
+        yield from super().faults_of_reduction(order, quantity)
+        least, each = Fraction(self.terms(order).min_notional), order.price * self.unit_value
+        yield from when(quantity * each < least <= order.quantity * each, Reason.NOTIONAL_TOO_SMALL)
+
     def faults_of_change(self, order, changed, other_leg):
         yield from super().faults_of_change(order, changed, other_leg)
         before = max(map(self.claim, filter(None, (order, order.other_leg))))
         more = max(map(self.claim, filter(None, (changed, other_leg)))) - before
         if more > 0 or not (order.side == Side.SELL or named_price(order)):
-            yield from self.faults_of_funds(order, more)
+            yield from self.faults_of_funds(changed, more)
 
     def faults_of_triggered(self, order):
         yield from super().faults_of_triggered(order)
@@ -153,11 +158,26 @@ class ReferenceWithMoney(Reference):
         return uncovered
 
     def faults_of_funds(self, order, more, with_estimates=True):
-        if (asset := self.asset_spent(order)) is None:
+        if (asset := self.asset_spent(order)) is None or (asset == CASH and self.closes(order)):
             return []
         needed = self.locked(order.trader, asset, with_estimates) + more
         reason = Reason.INSUFFICIENT_BALANCE if asset else Reason.INSUFFICIENT_CASH
         return when(needed > self.balance(order.trader, asset), reason)
+
+    def closes(self, buy):
+        """Whether it, with its trader's other buys, is no larger than the short position."""
+        own, legs = (
+            (buy.trader, buy.listing_id),
+            {buy.exchange_id, (buy.other_leg or buy).exchange_id},
+        )
+        others = [
+            each.quantity
+            for each in self.orders
+            if (each.trader, each.listing_id, each.side) == (*own, Side.BUY)
+            and each.is_counted
+            and each.exchange_id not in legs
+        ]
+        return sum(others) + buy.quantity <= -self.net[own]
 
     def terms(self, order):
         return self.listings[order.listing_id].terms

@@ -89,7 +89,7 @@ class Reference(Verdicts):
         only_size, grows = len(changes) == 1, new_quantity > order.quantity
         other = order.other_leg
         if only_size and not grows:
-            faults = self.faults_of_quantity(order, new_quantity)
+            faults = self.faults_of_reduction(order, new_quantity)
         else:
             other_changed = other and replace(other, quantity=new_quantity)
             faults = self.faults_of_change(order, replace(order, **changes), other_changed)
@@ -108,6 +108,9 @@ class Reference(Verdicts):
         if order.quantity and not keeps_place:
             self.place(order)
         return self.run_stops(order.listing_id)
+
+    def faults_of_reduction(self, order, quantity):
+        return self.faults_of_quantity(order, quantity)
 
     def change(self, order, changes):
         if order.peak and order.place == "book" and is_shown(order):

@@ -1,10 +1,35 @@
 """A standby has the accounts that the primary's operator made, and needs the venue file."""
 
 import signal
+from decimal import Decimal
 
+import pytest
+
+from tests.accounts import as_account, write_venue
 from tests.server.web.web_support import OPERATOR_TOKEN, fetch
 from tests.support import PATIENCE_S, wait_until
-from tradehall_client import connect_blocking
+from tradehall_client import RejectedError, connect_blocking
+
+PAIR_AND_DESK = """
+[assets]
+BTC = { decimals = 8 }
+USDT = { decimals = 8 }
+
+[limits]
+balances = { USDT = "1000", BTC = "1" }
+max_loss = "50"
+
+[[instruments]]
+listing_id = 1
+name = "BTCUSDT"
+base = "BTC"
+quote = "USDT"
+lot = "0.001"
+
+[groups.desk]
+accounts = ["ann", "bob"]
+max_buy = 9
+"""
 
 
 def test_an_account_added_on_the_primary_logs_on_to_its_successor(serve):
@@ -16,6 +41,37 @@ def test_an_account_added_on_the_primary_logs_on_to_its_successor(serve):
     standby.wait_until_serving()
     with connect_blocking(standby.address, account="eve", token=added["token"]) as eve:
         assert eve.open_orders() == []
+
+
+def test_records_limits_and_balances_survive_a_takeover(cluster, name, tmp_path):
+    venue = write_venue(tmp_path, ann="", bob="")
+    venue.write_text(venue.read_text() + PAIR_AND_DESK)
+
+    def serve(**options):
+        flags = ("--venue", venue, "--http-port", 0, "--operator-token", OPERATOR_TOKEN)
+        return cluster.serve("--journal-name", name, *flags, **options)
+
+    def log_on(server, account):
+        return connect_blocking(server.address, **as_account(account))
+
+    def state(client):
+        return client.orders(), client.fills(), client.balances(), client.limits()
+
+    with serve() as primary, serve(standby=True) as standby:
+        url = f"http://127.0.0.1:{primary.ports['http']}/api/v1/groups/desk"
+        fetch(url, "PATCH", {"max_buy": "1.5"}, {"Authorization": f"Bearer {OPERATOR_TOKEN}"})
+        with log_on(primary, "ann") as ann, log_on(primary, "bob") as bob:
+            order_id = ann.buy("BTCUSDT", "1", "100").order_id
+            bob.sell("BTCUSDT", "0.6", "100")
+            before = state(ann)
+        primary.stop()
+        standby.wait_until_serving()
+        with log_on(standby, "ann") as ann:
+            assert state(ann) == before
+            assert ann.balances()["USDT"].locked == 40
+            assert ann.amend(order_id, total_quantity="0.8").open_quantity == Decimal("0.2")
+            with pytest.raises(RejectedError, match=r"max_buy of group desk: 1\.6 against 1\.5"):
+                ann.buy("BTCUSDT", "1.4", "100")
 
 
 def test_the_file_that_was_read_last_holds_after_a_takeover(cluster, name, tmp_path):
