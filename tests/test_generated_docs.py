@@ -1,6 +1,9 @@
+import re
+
 import pytest
 
-from tools.docs import PAGES, fill
+from tools.docs import PAGES, ROOT, fill, flags
+from tradehall_apps.cli import main
 from tradehall_server.operator.commands import COMMANDS
 
 
@@ -12,6 +15,19 @@ def test_no_generated_table_is_stale():
 def test_every_route_is_in_the_manual():
     manual = "".join(page.read_text() for page in PAGES)
     assert [each.path for each in COMMANDS if f"`{each.method} {each.path}`" not in manual] == []
+
+
+@pytest.mark.parametrize("command", main.COMMANDS)
+def test_every_flag_is_in_the_manual(command):
+    page = (ROOT / "docs/reference/commands.md").read_text()
+    for name, parser in flags.parsers(command).items():
+        table = page.partition(f"<!-- generated: flags {name} -->")[2].partition("<!-- end")[0]
+        listed = " ".join(row.split(" | ")[0] for row in table.splitlines())
+        defined = {flag for each in parser._actions for flag in each.option_strings}
+        assert table and set(re.findall(r"(?<![\w-])--?\w[\w-]*", listed)) == defined - {
+            "-h",
+            "--help",
+        }
 
 
 def test_a_block_is_replaced_and_must_end():

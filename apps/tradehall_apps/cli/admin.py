@@ -33,19 +33,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.epilog = "\n".join(["actions:", *lines, "", _TERMS])
     add = parser.add_argument
-    add("action", choices=actions, metavar="ACTION", help="one of those below")
+    add("action", choices=actions, metavar="ACTION", help="what to do; --help lists the actions")
     add("words", nargs="*", metavar="ARGUMENT", help="what the action takes")
     add("--url", default=DEFAULT_URL, help="the server's HTTP port (default: %(default)s)")
     add(
         "--operator-token",
         type=operator_token,
         metavar="TOKEN",
-        help="TRADEHALL_OPERATOR_TOKEN keeps it out of the process list",
+        help="the operator's token; TRADEHALL_OPERATOR_TOKEN keeps it out of the process list",
     )
     add("--tls-ca", metavar="FILE", help="use TLS, trusting this certificate")
-    add("--rows", type=whole_number(1, 10_000), metavar="N", help="of a list (default: 100)")
+    add(
+        "--rows",
+        type=whole_number(1, 10_000),
+        metavar="N",
+        help="how many rows of a list to show, up to 10,000 (default: 100)",
+    )
     add("--offset", type=whole_number(0, 2**31), metavar="N", help="rows of a list to skip")
-    add("--idempotency-key", type=_key, metavar="KEY", help="a repeat with it acts only once")
+    add(
+        "--idempotency-key",
+        type=_key,
+        metavar="KEY",
+        help="commands that are run with the same key act only once",
+    )
     add("--json", action="store_true", help="print the server's answer as it is")
 
 

@@ -24,33 +24,55 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "bots",
         nargs="+",
         metavar="FILE:FUNCTION",
-        help="an `async def maker(client)`. NAME= before it renames it, and :N after it runs N",
+        help="a bot, such as bot.py:maker; NAME= in front names its account, and :N behind runs N",
     )
     add("--venue", metavar="FILE", help="a venue file, or 'flowers' (default: any listing trades)")
     add("--rules", metavar="FILE", help="a TOML file of a sandbox's rules")
-    add("--seed", type=whole_number(0), default=1, help="decides all that is random (default: 1)")
+    add("--seed", type=whole_number(0), default=1, help="seeds all that is random (default: 1)")
     add("--json", action="store_true", help="print the result as JSON")
     add("--report", metavar="FILE", help="write a page with the statistics and plots")
 
     add = parser.add_argument_group(
         "latency (5, uniform:2,8, exponential:2,5 or lognormal:5,0.5; BOT=5 is for that bot)"
     ).add_argument
-    add("--latency-ms", action=_Collect, metavar="MS", help="each way (default: 0)")
-    add("--market-data-latency-ms", action=_Collect, metavar="MS", help="if it differs")
+    add(
+        "--latency-ms",
+        action=_Collect,
+        metavar="MS",
+        help="the delay of each message, each way (default: 0)",
+    )
+    add(
+        "--market-data-latency-ms",
+        action=_Collect,
+        metavar="MS",
+        help="the delay of book updates, if it differs",
+    )
 
     group = parser.add_argument_group("a recorded market")
     add = group.add_argument
-    add("--history", action=_Collect, metavar="FILE", help="LOBSTER, Databento or ITCH")
-    add("--book", action=_Collect, metavar="ORDERBOOK_FILE", help="one for each LOBSTER file")
+    add(
+        "--history",
+        action=_Collect,
+        metavar="FILE",
+        help="a LOBSTER, Databento or ITCH file to play; repeat it for several",
+    )
+    add(
+        "--book",
+        action=_Collect,
+        metavar="ORDERBOOK_FILE",
+        help="the orderbook file of each LOBSTER --history",
+    )
     add("--history-listing", metavar="NAME", help="play only this instrument")
     add_reading_arguments(group)
 
     group = parser.add_argument_group("a market of bots")
-    group.add_argument("--duration", metavar="TIME", help="such as 90s, 8h or 1h30m")
+    group.add_argument(
+        "--duration", metavar="TIME", help="the length of the run, such as 90s, 8h or 1h30m"
+    )
     group.add_argument(
         "--pace",
         type=float,
-        help="of the built-in bots; 0 leaves them out (default: 0.1, or 0 with --history)",
+        help="the built-in bots' speed; 0 leaves them out (default: 0.1, or 0 with --history)",
     )
     add_clock_start_argument(group)
 

@@ -21,10 +21,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_bot_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--seed", type=whole_number(0), default=1, help="decides the prices and orders (default: 1)"
+        "--seed",
+        type=whole_number(0),
+        default=1,
+        help="seeds the bots' prices and orders (default: 1)",
     )
     parser.add_argument(
-        "--pace", type=positive_number, default=1.0, help="multiplies the speed (default: 1)"
+        "--pace", type=positive_number, default=1.0, help="multiplies the bots' speed (default: 1)"
     )
 
 

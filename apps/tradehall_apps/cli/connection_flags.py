@@ -19,8 +19,8 @@ def add_connection_arguments(
         "--connect",
         metavar="HOST:PORT",
         default=default_address,
-        help="the venue; put commas between a primary and its standbys, and + between shards"
-        + (f" (default: {default_address})" if default_address else ""),
+        help="the venue's address, with commas between a primary and its standbys, "
+        "and + between shards" + (f" (default: {default_address})" if default_address else ""),
     )
     group.add_argument("--account", metavar="NAME", help="log on as this account")
     group.add_argument(

@@ -33,10 +33,10 @@ from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.time.clock import format_time
 
 _PORTS = {
-    "--port": (DEFAULT_PORT, "trading"),
-    "--feed-port": (7002, "the market data feed"),
-    "--fix-port": (7003, "FIX"),
-    "--http-port": (8080, "the console"),
+    "--port": (DEFAULT_PORT, "the binary trading port"),
+    "--feed-port": (7002, "the market data feed's port"),
+    "--fix-port": (7003, "the FIX port"),
+    "--http-port": (8080, "the console's port"),
 }
 # Limits that five large orders reach, and so few trades kept that memory soon stops growing.
 _FLOWER_FLAGS = ("--venue", "flowers", "--max-buy", "5000", "--max-sell", "5000")
@@ -80,7 +80,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--binance-port",
         type=port_number,
         metavar="PORT",
-        help=f"Binance's Spot API (default: {_BINANCE_PORT} on the crypto venue)",
+        help=f"the port for Binance's Spot API (default: {_BINANCE_PORT} on the crypto venue)",
     )
     serve.add_web_arguments(parser)
     add_clock_arguments(parser)

@@ -27,9 +27,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file", nargs="?", metavar="FILE", help="a feed file, gzipped or not; - is stdin"
     )
     source.add_argument("--connect", metavar="HOST:PORT", help="read an exchange's --feed-port")
-    parser.add_argument("--record", type=Path, metavar="FILE", help="save the live feed")
     parser.add_argument(
-        "--no-exact", action="store_true", help="send nothing, and so get no exact messages"
+        "--record",
+        type=Path,
+        metavar="FILE",
+        help="also write the live feed to this file, replacing it",
+    )
+    parser.add_argument(
+        "--no-exact",
+        action="store_true",
+        help="do not ask for exact messages; use it with a server that closes without reading",
     )
     add_tls_arguments(parser)
     parser.add_argument("--summary", action="store_true", help="print only the closing table")

@@ -44,7 +44,10 @@ if TYPE_CHECKING:
     from tradehall_apps.game.site import GameSite
 
 _MAX_PLAYERS = 1000
-_PORTS = {"--http-port": (8080, "the pages"), "--port": (DEFAULT_PORT, "players' bots")}
+_PORTS = {
+    "--http-port": (8080, "the port for the pages"),
+    "--port": (DEFAULT_PORT, "the port for players' bots"),
+}
 _TOKEN_FILE = "host-token"
 _VENUE_FLAGS = ("--retained-messages", "2000")
 # Containers, virtual machines and tunnels, which no phone in the room can reach.
@@ -80,14 +83,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--auction-s", 15, MAX_AUCTION_S, "seconds of each auction"),
         ("--max-players", 200, _MAX_PLAYERS, "how many may join"),
     ):
-        text = f"{meaning} (default: {default})"
+        text = f"{meaning}, up to {most:,} (default: {default})"
         add(flag, type=whole_number(1, most), default=default, metavar="N", help=text)
     add("--venue", metavar="FILE", help="a venue file with instruments, fees and limits")
     add("--data-dir", type=Path, metavar="DIR", help="keep the game here, so it survives a crash")
 
-    listeners = add_listener_arguments(parser, "0.0.0.0 opens it to a room", _PORTS)
+    listeners = add_listener_arguments(
+        parser, "address to bind; 0.0.0.0 opens the game to a room", _PORTS
+    )
     listeners.add_argument(
-        "--public-url", type=_public_url, metavar="URL", help="where phones reach the HTTP port"
+        "--public-url",
+        type=_public_url,
+        metavar="URL",
+        help="where phones reach the HTTP port, if that is another address, a name or a proxy",
     )
     serve.add_web_arguments(parser)
     add_history_arguments(parser)

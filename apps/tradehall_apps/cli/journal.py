@@ -43,17 +43,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     export.add_argument(
         "--out", type=Path, metavar="DIR", default=Path(), help="where to write (default: here)"
     )
-    export.add_argument("--from", dest="since", default=0, help="leave out earlier rows", **_TIME)
+    export.add_argument(
+        "--from", dest="since", default=0, help="leave out rows before this time", **_TIME
+    )
     export.add_argument("--until", help="end at this time", **_TIME)
-    export.add_argument("--format", choices=("csv", "parquet"), default="csv")
+    export.add_argument(
+        "--format",
+        choices=("csv", "parquet"),
+        default="csv",
+        help="the tables' format (default: csv)",
+    )
     order.add_argument("id", help="the exchange's id of the order, or the client's own")
-    order.add_argument("--trader", help="the id is the own id of this account, or trader id")
-    book.add_argument("listing", help="its id, name or symbol")
-    book.add_argument("--at", help="default: the journal's end", **_TIME)
-    book.add_argument("--levels", type=whole_number(1, 10**9), default=20, metavar="N")
+    order.add_argument("--trader", help="take the id as one that this account or trader id chose")
+    book.add_argument("listing", help="the instrument's id, name or symbol")
+    book.add_argument("--at", help="the moment to show (default: the journal's end)", **_TIME)
+    book.add_argument(
+        "--levels",
+        type=whole_number(1, 10**9),
+        default=20,
+        metavar="N",
+        help="how many price levels to show (default: %(default)s)",
+    )
     for action in (order, book):
         action.add_argument("--json", action="store_true", help="print JSON")
-    rewind.add_argument("--until", required=True, help="such as 2030-01-07T08:55:00Z", **_TIME)
+    rewind.add_argument(
+        "--until",
+        required=True,
+        help="end the new journal at this time, such as 2030-01-07T08:55:00Z",
+        **_TIME,
+    )
     for action in (backup, rewind):
         action.add_argument(
             "--out", type=Path, metavar="DIR", required=True, help="a new or empty folder"

@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--connections",
         type=whole_number(1, 10_000),
         metavar="N",
-        help="default: 1, or one for each of --accounts",
+        help="how many connections to open (default: 1, or one for each of --accounts)",
     )
     add(
         "--rate",
@@ -50,20 +50,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--duration",
         type=positive_number,
         metavar="SECONDS",
-        help="default: 10, or 2 for each trial of --find-max-rate",
+        help="how long to send (default: 10, or 2 for each trial of --find-max-rate)",
     )
     add(
         "--window",
         type=whole_number(1, MAX_IN_FLIGHT),
         metavar="N",
-        help="unanswered requests on each connection; 1 times single round trips (default: "
+        help="the most unanswered requests on a connection; use 1 to time round trips (default: "
         f"{USUAL_IN_FLIGHT:,} shared out, and at least {LEAST_USUAL_WINDOW} each)",
     )
     add("--listing", help="the one id, name or symbol to trade (default: those that are listed)")
-    add("--seed", type=whole_number(0), default=1, help="decides the flow (default: 1)")
-    add("--mix", type=_mix, metavar="new=50,cancel=40,…", help="weights, also of replace and ioc")
+    add("--seed", type=whole_number(0), default=1, help="seeds the generated orders (default: 1)")
+    add(
+        "--mix",
+        type=_mix,
+        metavar="new=50,cancel=40,…",
+        help="the weights of new, cancel, replace and ioc",
+    )
     add("--flow", metavar="FILE", help="repeat this flow CSV, in place of generated orders")
-    add("--accounts", metavar="FILE", help="a CSV of account and token; each gets a connection")
+    add(
+        "--accounts",
+        metavar="FILE",
+        help="a CSV with the columns account and token; each account gets a connection",
+    )
     add("--no-check", action="store_true", help="do not check the reports, orders and positions")
     add("--via", metavar="HOST:PORT", help="run again through this gateway, and compare")
     add("--find-max-rate", action="store_true", help="find the highest rate that keeps --p99-us")
@@ -76,7 +85,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PORT",
         help="send the orders over FIX 4.4; with --connect, to this port of the same host",
     )
-    add("--fix-comp-id", default="TRADEHALL", metavar="ID", help="the venue's (default: TRADEHALL)")
+    add(
+        "--fix-comp-id",
+        default="TRADEHALL",
+        metavar="ID",
+        help="the venue's CompID (default: TRADEHALL)",
+    )
 
     add = parser.add_argument_group("thresholds, past which the exit status is 1").add_argument
     for flag, name in (
@@ -84,21 +98,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("p99", "99th percentile"),
         ("p999", "99.9th percentile"),
     ):
-        add(f"--{flag}-us", type=positive_number, metavar="N", help=f"the {name} of latency, in µs")
-    add("--added-p99-us", type=positive_number, metavar="N", help="what --via adds to the 99th")
-    add("--min-rate", type=positive_number, metavar="N", help="responses a second")
-    add("--max-rejected", type=_percent, metavar="PERCENT", help="of the requests")
+        add(
+            f"--{flag}-us",
+            type=positive_number,
+            metavar="N",
+            help=f"fail if the {name} of latency is above N µs",
+        )
+    add(
+        "--added-p99-us",
+        type=positive_number,
+        metavar="N",
+        help="fail if --via adds over N µs to the 99th percentile",
+    )
+    add("--min-rate", type=positive_number, metavar="N", help="fail below N responses a second")
+    add(
+        "--max-rejected",
+        type=_percent,
+        metavar="PERCENT",
+        help="fail if a greater share of the requests is refused",
+    )
 
     add = parser.add_argument_group("load aimed at your client").add_argument
-    add("--client-port", type=port_number, metavar="PORT", help="where it connects, on loopback")
-    add("--updates", type=positive_number, metavar="N", help="changes to the book a second")
-    add("--fills", type=positive_number, metavar="N", help="fills a second for --account")
+    add(
+        "--client-port",
+        type=port_number,
+        metavar="PORT",
+        help="send load to your client, which connects to this port on loopback",
+    )
+    add(
+        "--updates",
+        type=positive_number,
+        metavar="N",
+        help="changes to the book to send your client each second",
+    )
+    add(
+        "--fills",
+        type=positive_number,
+        metavar="N",
+        help="fills to send your client's --account each second",
+    )
     add(
         "--client-wait",
         type=positive_number,
         default=60.0,
         metavar="SECONDS",
-        help="how long it has to connect (default: 60)",
+        help="how long your client has to connect (default: 60)",
     )
     add_target_arguments(parser)
 

@@ -42,13 +42,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             help=f"{setting.meaning} (default: %(default)s)",
         )
     making.add_argument(
-        "--seed", type=whole_number(0), metavar="N", help="the same seed gives the same book"
+        "--seed",
+        type=whole_number(0),
+        metavar="N",
+        help="the same seed and flags give the same file (default: random, shown on stderr)",
     )
-    making.add_argument("-o", "--output", default="-", metavar="FILE", help="default: stdout")
+    making.add_argument(
+        "-o", "--output", default="-", metavar="FILE", help="the file to write (default: stdout)"
+    )
 
     listing = actions.add_parser("samples", help="list the built-in MessageBooks, or print one")
     listing.set_defaults(action=_show_samples)
-    listing.add_argument("name", nargs="?", choices=samples())
+    listing.add_argument(
+        "name", help="the sample to print (default: list them)", nargs="?", choices=samples()
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -36,14 +36,19 @@ def add_recording_arguments(
 
 def add_reading_arguments(group: "argparse._ArgumentGroup") -> None:
     add = group.add_argument
-    add("--from", metavar="TIME", help="such as 10:30; earlier events only build the book")
+    add(
+        "--from",
+        metavar="TIME",
+        help="start here, such as at 10:30; earlier events only build the book",
+    )
     add("--until", metavar="TIME", help="leave out the events from this time on")
     add("--date", type=_date, help="a LOBSTER or ITCH file's day, if its name does not give it")
     add(
         "--price-scale",
         type=int,
         choices=(1, 10_000),
-        help="1 if a LOBSTER file's prices are dollars (default: told from the first rows)",
+        help="1 if a LOBSTER file's prices are dollars, or 10000 if they are dollars times 10,000 "
+        "(default: judged from the first rows)",
     )
 
 
@@ -54,8 +59,12 @@ def add_history_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="play this LOBSTER, Databento or ITCH file for all to trade",
     )
-    add("--history-listing", metavar="NAME", help="play only this instrument of it")
-    add("--tick", type=_tick, help="of its instruments (default: the venue file's, or its own)")
+    add("--history-listing", metavar="NAME", help="play only this instrument")
+    add(
+        "--tick",
+        type=_tick,
+        help="the tick for other traders' orders (default: the venue file's, or the recording's)",
+    )
 
 
 def refuse_recording_arguments(arguments: argparse.Namespace, needed: str, *others: str) -> None:

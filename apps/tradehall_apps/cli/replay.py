@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the id, name or symbol to trade on (default: 1); with --exact, the one to play",
     )
     add("--trades", metavar="FILE", help="write every trade to this CSV or .parquet file")
-    add("--rejects", metavar="FILE", help="write every rejected row's line and reason to this one")
+    add("--rejects", metavar="FILE", help="write every rejected row's line and reason to this file")
     add("--exact", action="store_true", help="reproduce a recorded market as it happened")
     add("--top", metavar="FILE", help="with --exact, write the top of the book after each row")
     add_recording_arguments(parser, "with --exact")

@@ -42,7 +42,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a venue file, 'flowers' or 'crypto' (default: any listing trades)",
     )
-    add("--drop-venue", action="store_true", help="open a venue file's journal without that file")
+    add(
+        "--drop-venue",
+        action="store_true",
+        help="open a journal without the venue file that it had",
+    )
     add("--shard", metavar="NAME", help="trade only the instruments of this shard")
     add(
         "--start-phase",
@@ -56,13 +60,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="all",
         help="'orders' withholds the responses to DeleteOrder and Trade (default: all)",
     )
-    add("--sell-side-adds-net", action="store_true", help="worst sell = max(Sell, Sell + Net)")
+    add(
+        "--sell-side-adds-net",
+        action="store_true",
+        help="take the worst sell position as max(Sell, Sell + Net)",
+    )
 
     add = parser.add_argument_group("listeners (port 0 takes any that is free)").add_argument
     add("--host", default="127.0.0.1", help="address to bind (default: %(default)s)")
-    add("--port", type=port_number, default=DEFAULT_PORT, help="trading (default: %(default)s)")
-    add("--feed-port", type=port_number, metavar="PORT", help="the market data feed")
-    add("--fix-port", type=port_number, metavar="PORT", help="FIX orders and market data")
+    add(
+        "--port",
+        type=port_number,
+        default=DEFAULT_PORT,
+        help="the binary trading port (default: %(default)s)",
+    )
+    add("--feed-port", type=port_number, metavar="PORT", help="open the market data feed")
+    add("--fix-port", type=port_number, metavar="PORT", help="open the FIX port")
     add(
         "--fix-comp-id",
         type=_comp_id,
@@ -75,18 +88,47 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="let sample FIX clients in: ignore unknown tags and placeholder credentials",
     )
-    add("--binance-port", type=port_number, metavar="PORT", help="Binance's Spot API")
-    add("--http-port", type=port_number, metavar="PORT", help="console, operator API and metrics")
-    add("--tls-cert", type=Path, metavar="FILE", help="PEM certificate: TLS on every listener")
-    add("--tls-key", type=Path, metavar="FILE", help="its key, unless that is in the same file")
+    add(
+        "--binance-port",
+        type=port_number,
+        metavar="PORT",
+        help="open the port for Binance's Spot API",
+    )
+    add(
+        "--http-port",
+        type=port_number,
+        metavar="PORT",
+        help="open the HTTP port, for the console, the operator and metrics",
+    )
+    add(
+        "--tls-cert",
+        type=Path,
+        metavar="FILE",
+        help="use TLS on every port, with this PEM certificate",
+    )
+    add(
+        "--tls-key",
+        type=Path,
+        metavar="FILE",
+        help="the certificate's key, if it is in another file",
+    )
 
     add = parser.add_argument_group("testing a client").add_argument
     add("--sandbox", action="store_true", help="accept rules that force fills, rejects and faults")
-    add("--rules", type=Path, metavar="FILE", help="a TOML file of such rules")
-    add("--transcript", type=Path, metavar="FILE", help="add every message to this file, decoded")
-    add("--transcript-bytes", action="store_true", help="show each message's bytes there too")
     add(
-        "--scratch-journal", action="store_true", help="let a reset erase the journal in --data-dir"
+        "--rules",
+        type=Path,
+        metavar="FILE",
+        help="start a sandbox with the rules in this TOML file",
+    )
+    add("--transcript", type=Path, metavar="FILE", help="add every message to this file, decoded")
+    add(
+        "--transcript-bytes", action="store_true", help="add each message's bytes to the transcript"
+    )
+    add(
+        "--scratch-journal",
+        action="store_true",
+        help="let a sandbox's reset erase the journal in --data-dir",
     )
 
     add_web_arguments(parser)
@@ -117,7 +159,8 @@ def add_web_arguments(parser: argparse.ArgumentParser) -> None:
         "--operator-token",
         type=operator_token,
         metavar="TOKEN",
-        help="replaces the venue file's; TRADEHALL_OPERATOR_TOKEN keeps it out of the process list",
+        help="the operator's token, in place of the venue file's; "
+        "TRADEHALL_OPERATOR_TOKEN keeps it out of the process list",
     )
 
 
@@ -127,7 +170,7 @@ def add_log_argument(parser: argparse.ArgumentParser) -> None:
         type=str.lower,
         choices=LEVELS,
         default="info",
-        help="leave out the lines below this level (default: %(default)s)",
+        help="leave out log lines below this level (default: %(default)s)",
     )
 
 

@@ -34,7 +34,7 @@ def add_location_arguments(parser: argparse._ActionsContainer) -> None:
         "--journal-name",
         type=_journal_name,
         metavar="NAME",
-        help=f"which one in NATS (default: {DEFAULT_NAME}, or shard-ID for a shard)",
+        help=f"the journal's name in NATS (default: {DEFAULT_NAME}, or shard-ID for a shard)",
     )
 
 
