@@ -166,7 +166,12 @@ def test_fix_writes_each_instrument_in_its_own_digits(server, version, symbol, q
         ("BTCUSDT", "0.000015", "60000", "quantity off lot: the lot is 0.00001"),
         ("BTCUSDT", "0.001", "60000.005", "price off tick: the tick is 0.01"),
         ("BTCUSDT", "0.00001", "60000", "notional too small: the least value is 5 USDT"),
-        ("EUR/USD", "1", "1.083451", "price 1.083451 has more than 5 decimals"),
+        (
+            "EUR/USD",
+            "1",
+            "1.083451",
+            "price 1.083451 has more than 5 decimals: the tick is 0.00001",
+        ),
         ("ESH4", "1", "5100.1", "price off tick: the tick is 0.25"),
         ("ESH4", "1", "5100|231=5", "ContractMultiplier is not the instrument's, which is 50"),
         ("DUST", "1000.000000001", "1", "quantity too large: the most is 1000.000000000"),
