@@ -167,6 +167,7 @@ async def test_the_server_shows_life_while_it_holds_a_request_back(open_venue, a
 
 
 async def test_a_repeated_hello_is_passed_over():
+    assert Hello() == Hello(2), "a released program would get messages that it cannot read"
     replies = [Hello(), OrderResponse(1, 0), Hello()]
     async with scripted(lambda request: replies) as address, connect(address) as client:
         assert (await client.buy(1, 1, 5)).open_quantity == 1

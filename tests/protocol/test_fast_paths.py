@@ -102,7 +102,7 @@ def test_a_fill_report_is_read_and_written(little, fee):
     message = protocol.FillReport(*range(1, 11), liquidity=2, fee=fee)
     report, out = replies.Report(), begun(message, little)
     replies.read_report(frame_of(message, little), 0, little, report)
-    assert report.as_message() == message
+    assert (report.liquidity, report.fee) == (2, fee)
     replies.write_fill_report(out, little, report)
     assert out.getvalue() == frame_of(message, little)
 

@@ -20,6 +20,10 @@ from tradehall_server.errors import UserError
 # As many trades as an exchange keeps for busting, unless its venue file says otherwise.
 LIVE_CANCEL_WINDOW = 100_000
 
+_AFTER_A_RESET = (
+    " abruptly, so its last messages may be lost; if that server never reads, use --no-exact"
+)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group()
@@ -85,7 +89,7 @@ def _read_live(arguments: argparse.Namespace) -> None:
         _note(f"connected to {feed.name}; Ctrl-C ends with the table")
         _show(feed.name, batches, Tally(arguments.cancel_window or LIVE_CANCEL_WINDOW), arguments)
         if not feed.stopped:
-            _note(f"{feed.name} closed the feed")
+            _note(f"{feed.name} closed the feed{_AFTER_A_RESET if feed.was_reset else ''}")
 
 
 def _show(name: str, batches: Iterable[Batch], tally: Tally, arguments: argparse.Namespace) -> None:

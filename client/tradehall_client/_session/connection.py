@@ -28,6 +28,7 @@ from tradehall_protocol import (
     parse_address,
 )
 from tradehall_protocol.wire.framing import unread_bytes
+from tradehall_protocol.wire.session import REVISION
 from tradehall_protocol.wire.text import printable
 
 DIRECT_READ_S = 0.002
@@ -127,7 +128,7 @@ class Connection(asyncio.Protocol):
         if transport.get_extra_info("socket"):
             self._polling = Polling(self._loop)
         if self.error is None:
-            self.write((encode(Hello()) if self.greets else b"") + encode(self._logon))
+            self.write((encode(Hello(REVISION)) if self.greets else b"") + encode(self._logon))
 
     def data_received(self, data: bytes) -> None:
         if self._polling:

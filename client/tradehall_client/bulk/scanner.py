@@ -13,6 +13,7 @@ from mypy_extensions import i64, u64
 from tradehall_protocol.wire.codes import FILL, PARTIAL_FILL, REJECTED, REQUEST_REJECTED
 from tradehall_protocol.wire.fields import read_u64
 from tradehall_protocol.wire.header import HEADER_SIZE, PREFIX_SIZE, read_payload_size, read_type
+from tradehall_protocol.wire.limits import REFUSAL, REFUSAL_SIZE
 from tradehall_protocol.wire.replies import (
     EXECUTION_REPORT,
     EXECUTION_REPORT_SIZE,
@@ -20,6 +21,8 @@ from tradehall_protocol.wire.replies import (
     FILL_REPORT_SIZE,
     ORDER_RESPONSE,
     ORDER_RESPONSE_SIZE,
+    TOTALS_REPORT,
+    TOTALS_REPORT_SIZE,
     Report,
     read_report,
     read_report_status,
@@ -66,11 +69,11 @@ class ReplyScanner:
             if end > length:
                 break
             kind = read_type(data, at, little)
-            if kind == ORDER_RESPONSE and size == ORDER_RESPONSE_SIZE:
-                self.on_response(data, at)
-            elif (kind == EXECUTION_REPORT and size == EXECUTION_REPORT_SIZE) or (
-                kind == FILL_REPORT and size == FILL_REPORT_SIZE
+            if (kind == ORDER_RESPONSE and size == ORDER_RESPONSE_SIZE) or (
+                kind == REFUSAL and size == REFUSAL_SIZE
             ):
+                self.on_response(data, at)
+            elif _is_report(kind, size):
                 self.on_report(data, at)
             elif on_other is not None:
                 on_other(data[at:end])
@@ -113,3 +116,11 @@ class ReplyScanner:
         self._expected_at += 8
         if self._expected_at == len(self._expected_ids):
             self._expected_at = 0
+
+
+def _is_report(kind: i64, size: i64) -> bool:
+    return (
+        (kind == EXECUTION_REPORT and size == EXECUTION_REPORT_SIZE)
+        or (kind == FILL_REPORT and size == FILL_REPORT_SIZE)
+        or (kind == TOTALS_REPORT and size == TOTALS_REPORT_SIZE)
+    )

@@ -113,24 +113,6 @@ class Report:
         self.filled_value: int = 0
         self.breach: Figures | None = None  # of a limit that refused or ended the order
 
-    def as_message(self) -> ExecutionReport:
-        """A copy that may be kept."""
-        fields = (
-            self.listing_id,
-            self.order_id,
-            self.exchange_id,
-            self.trade_id,
-            int(self.price) % 2**64,
-            int(self.quantity) % 2**64,
-            self.leaves,
-            self.side,
-            self.status,
-            self.reason,
-        )
-        if self.liquidity == 0:
-            return ExecutionReport(*fields)
-        return FillReport(*fields, self.liquidity, self.fee)
-
 
 def read_report_status(data: bytes, frame: i64) -> i64:
     return data[frame + PREFIX_SIZE + 57]

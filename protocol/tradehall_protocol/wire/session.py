@@ -18,7 +18,7 @@ REVISION = 3
 @message
 class Hello(Message):
     TYPE = 33
-    revision: int = U16(default=REVISION)
+    revision: int = U16(default=2)  # a program that names none was written for this one
 
 
 @message

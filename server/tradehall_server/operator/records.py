@@ -61,13 +61,13 @@ class Instrument:
     corridor_percent: Decimal
     volatility_call_ms: int
     allocation: str
-    price_decimals: int
-    quantity_decimals: int
-    multiplier: Decimal
-    min_notional: Decimal
-    base: str | None
-    quote: str | None
-    fees: dict[str, Decimal] | None  # None where the venue's apply
+    price_decimals: int = 4
+    quantity_decimals: int = 0
+    multiplier: Decimal = Decimal(1)
+    min_notional: Decimal = Decimal(0)
+    base: str | None = None
+    quote: str | None = None
+    fees: dict[str, Decimal] | None = None  # None where the venue's apply
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,8 +82,8 @@ class Limits:
     cancel_on_disconnect: bool
     may_self_trade: bool
     cash: Decimal | None  # to start with. None is unlimited
-    balances: dict[str, Decimal]  # to start with
-    may_overdraw: bool
+    balances: dict[str, Decimal] = field(default_factory=dict)  # to start with
+    may_overdraw: bool = False
     max_gross_notional: Decimal = Decimal(0)
     max_net_notional: Decimal = Decimal(0)
     max_loss: Decimal = Decimal(0)
@@ -124,13 +124,13 @@ class Trader:
     open_orders: int
     limits: Limits
     positions: list[Position]
-    balances: dict[str, Balance]
     cash: Decimal
     available: Decimal | None
     equity: Decimal
     realized: Decimal
     unrealized: Decimal
     fees: Decimal
+    balances: dict[str, Balance] = field(default_factory=dict)
     close_only: bool = False  # by itself, or with a group
 
 
@@ -211,10 +211,10 @@ class Rule:
     reason: Reason | None
     text: str | None
     ms: int | None
-    code: int | None
-    status: int | None
-    retry_after: int | None
-    skew_ms: int | None
+    code: int | None = None
+    status: int | None = None
+    retry_after: int | None = None
+    skew_ms: int | None = None
 
     def __repr__(self) -> str:
         values = ((each.name, getattr(self, each.name)) for each in fields(self))

@@ -81,8 +81,23 @@ def test_every_route_has_a_method(tradehall_venue, operator, monkeypatch):
     ):
         with pytest.raises(OperatorError, match="plays no recording"):
             call()
+    operator.add_asset("BTC", 8)
+    assert [each.asset for each in operator.assets()] == ["BTC"]
+    bob = operator.add_account("bob")
+    operator.add_instrument(2, name="Zinc")
+    operator.set_listing_limits(bob, "Zinc", max_buy=5)
+    assert operator.close_only(bob).close_only and not operator.reopen(bob).close_only
+    operator.add_group("desk", accounts=["bob"])
+    operator.change_group("desk", max_buy=9)
+    assert operator.block_group("desk").blocked and not operator.unblock_group("desk").blocked
+    assert operator.close_only_group("desk").close_only
+    assert [operator.reopen_group("desk")] == operator.groups() == [operator.group("desk")]
+    operator.remove_group("desk")
+    for call in (operator.risk, operator.alerts, operator.last_reload):
+        call()
+    operator.new_api_key(bob)
     operator.reset_sandbox()
-    assert used == set(COMMANDS)
+    assert [(each.method, each.path) for each in COMMANDS if each not in used] == []
 
 
 @pytest.mark.tradehall("--clock-start", START.isoformat())

@@ -96,7 +96,7 @@ def test_a_mistake_is_named_as_it_would_be_in_the_file(flags, admin):
             ("add-instrument x", "listing_id must be a whole number"),
             ("add-instrument 2 name=tin", "two instruments would have the name"),
             ("add-instrument 2 name=\udcff", "name must be up to 32 bytes of printable"),
-            ("change-instrument Tin lot=0", "lot must be from 1"),
+            ("change-instrument Tin lot=0", "lot must be above 0"),
             ("change-instrument Tin min_price=5 max_price=4", "max_price leaves no price"),
             ("change-instrument Tin listing_id=2", "listing_id is not a key"),
             ("delist Zinc", "no listing 'Zinc'"),

@@ -9,7 +9,7 @@ from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.gateway.connection import Connection
 from tradehall_server.gateway.sandboxed import Sandboxed
 from tradehall_server.network.peer import Connections
-from tradehall_server.sandbox.rules import Do, On, Rule
+from tradehall_server.sandbox.rules import DECIMALS, Do, On, Rule
 from tradehall_server.sandbox.sandbox import Sandbox, SandboxSettings
 from tradehall_server.venue.channel import MustWaitError
 
@@ -55,7 +55,7 @@ async def test_rules_refuse_fill_and_lose_its_requests():
     entrance = open_venue()
     rules = (
         Rule(On.NEW, Do.REJECT, client_order_id="1", reason=Reason.INSTRUMENT_HALTED),
-        Rule(On.NEW, Do.FILL, client_order_id="2", quantity=400),
+        Rule(On.NEW, Do.FILL, client_order_id="2", quantity=400 * 10**DECIMALS),
         Rule(On.NEW, Do.DISCONNECT_BEFORE, client_order_id="3"),
     )
     async with connected(entrance, *rules) as (buyer, reader, writer):

@@ -5,6 +5,7 @@ import pytest
 import tradehall_protocol as protocol
 from tests.wire import LocalClient, buy, open_venue
 from tradehall_protocol.wire import codes
+from tradehall_protocol.wire import enums as wire_enums
 
 
 @pytest.mark.parametrize("stride", [1, 64, 2**32, 2**52])
@@ -37,6 +38,8 @@ def test_the_cores_literal_codes_are_the_protocols():
     )
     wire = {member.name: member for name in enums for member in getattr(protocol, name)}
     wire["OK"] = protocol.Reason.NONE
+    wire |= {f"ORDER_{member.name}": member for member in wire_enums.OrderState}
+    wire |= {f"{member.name}_PORT": member for member in wire_enums.Port}
     literals = {name: value for name, value in vars(codes).items() if name.isupper()}
     bounds = {name for name in literals if name.startswith("MAX_")}
     assert all(literals[name] == wire[name] for name in literals.keys() - bounds)
