@@ -62,7 +62,7 @@ def test_the_manuals_rules_are_accepted(tmp_path, tradehall_venue):
 
 
 def test_a_base_install_has_a_fixture_that_is_imported_only_when_used(tmp_path):
-    hide = "import sys\nsys.modules.update(aiohttp=None, prometheus_client=None)\n"
+    hide = "import sys\nsys.modules.update(aiohttp=None, prometheus_client=None, wsproto=None)\n"
     (tmp_path / "sitecustomize.py").write_text(hide)
     (tmp_path / "pytest.ini").write_text("[pytest]\ntradehall_flags = --venue flowers\n")
     (tmp_path / "test_it.py").write_text("""
