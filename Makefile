@@ -7,7 +7,7 @@ CRASHES ?= 10000
 SOURCE := pyproject.toml setup.py $(shell find build_support protocol client server apps -type f -not -name '*.pyc')
 PYTEST = -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-.PHONY: run serve test test-interpreted lint docs bench crash-test crash-simulation worst-mixes fuzz \
+.PHONY: run serve test test-slow test-interpreted lint docs bench crash-test crash-simulation worst-mixes fuzz \
     clients client-test wheel wheel-test image-test clean
 
 run: $(VENV)/installed
@@ -17,7 +17,10 @@ serve: $(VENV)/installed
 	$(VENV)/bin/tradehall serve $(ARGS)
 
 test: $(VENV)/installed $(VENV)/with-test
-	$(VENV)/bin/python $(PYTEST)
+	$(VENV)/bin/python $(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/installed $(VENV)/with-test
+	$(VENV)/bin/python $(PYTEST) -m slow
 
 test-interpreted: .venv-dev/installed
 	.venv-dev/bin/python $(PYTEST)

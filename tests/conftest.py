@@ -16,6 +16,18 @@ settings.load_profile("seeded")
 os.environ["SSL_CERT_FILE"] = os.devnull
 
 
+# Proofs that take real time: clusters that fail over, servers that are killed, and other people's
+# clients. `make test-slow` runs them, and `make test` runs the rest.
+SLOW = (
+    "tests/deploy/",
+    "tests/server/gateway/binance/test_clients",
+    "tests/server/gateway/fix/session/test_scripts",
+    "tests/server/journal/jetstream/",
+    "tests/server/journal/test_backup",
+    "tests/server/journal/test_kill",
+)
+
+
 def pytest_configure():
     """A shell ignores SIGINT in a background job, and every process of a test would inherit it."""
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
@@ -26,9 +38,13 @@ def pytest_asyncio_loop_factories():
     return {"uvloop": uvloop.new_event_loop}
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Tests that mostly wait on real timers go first, so that the others fill their idle time."""
-    waiting = ("fix/test_scripts", "jetstream/", "deploy/")
+    for item in items:
+        if item.nodeid.startswith(SLOW):
+            item.add_marker("slow")
+    waiting = ("test_scripts", "jetstream/", "deploy/")
     items.sort(key=lambda item: not any(part in item.nodeid for part in waiting))
 
 
