@@ -20,7 +20,7 @@ os.environ["SSL_CERT_FILE"] = os.devnull
 # clients. `make test-slow` runs them, and `make test` runs the rest.
 SLOW = (
     "tests/deploy/",
-    "tests/server/gateway/binance/test_clients",
+    "tests/server/gateway/binance/test_real_clients",
     "tests/server/gateway/fix/session/test_scripts",
     "tests/server/journal/jetstream/",
     "tests/server/journal/test_backup",
