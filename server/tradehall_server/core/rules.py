@@ -131,6 +131,7 @@ class Rules:
     house_fills_use_up_peaks = _Since(3)
     remembers_orders = _Since(3)
     lets_shorts_close = _Since(3)
+    skips_unchanged_accounts = _Since(3)
     splits_matching = _Since(3)
 
     @property

@@ -228,7 +228,8 @@ def _list_instruments(exchange: Exchange, rules: Rules) -> None:
 
 def _list_accounts(exchange: Exchange, before: dict[str, Limits], now: dict[str, Limits]) -> None:
     for name, limits in now.items():
-        if before.get(name) is limits:
+        was = before.get(name)
+        if was is limits or (exchange.rules.skips_unchanged_accounts and was == limits):
             continue
         trader = exchange.accounts.get(name) or join(exchange, name, limits)
         if exchange.rules.remembers_orders:

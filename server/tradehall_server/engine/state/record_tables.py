@@ -90,6 +90,7 @@ def _pack_record(out: BytesWriter, record: OrderRecord) -> None:
     write_i64_le(out, codes)
     if conditions is not None:
         pack_conditions(out, conditions)
+        write_i128(out, conditions.spend, True)
     write_i64_le(out, record.exchange_id)
     write_i64_le(out, record.entered_ns)
     _pack_text(out, "" if record.scale is PLAIN else _scale_as_text(record.scale))
@@ -118,7 +119,9 @@ def _unpack_record(fields: Fields, number: i64) -> OrderRecord:
     terms.order_type = codes >> 8 & 0xFF
     terms.time_in_force = codes >> 16 & 0xFF
     terms.self_trade = codes >> 24 & 0xFF
-    terms.conditions = fields.conditions() if codes >> 57 & 1 else None
+    if codes >> 57 & 1:
+        terms.conditions = fields.conditions()
+        terms.conditions.spend = fields.amount()
     exchange_id, entered_ns = fields.signed(), fields.signed()
     scale, origin = _scale_of(fields.text()), _origin(fields) or BINARY_ORIGIN
     record = OrderRecord(number, exchange_id, terms, scale, entered_ns, origin)

@@ -15,6 +15,7 @@ from tradehall_protocol import (
     Reason,
     ReplaceOrder,
     Side,
+    SpendOrder,
     TimeInForce,
     Trade,
     to_wire_price,
@@ -364,6 +365,24 @@ def test_a_groups_new_limits_judge_what_it_already_holds():
         "warning max_loss of group metals: 240 against 200",
         "close_only max_loss of group metals: 240 against 200",
     ]
+
+
+def test_a_start_on_a_snapshot_gives_what_it_gives_on_the_whole_journal():
+    desk = Desk("max_loss = 5000")
+    desk.reloads, machine = False, desk.venue.machine
+    rules = machine.directory.file_rules
+    desk.trade("ann", "bob", 10, 50)
+    desk.trade("cy", "bob", 1, 44)  # at which ann's position has yet to be marked
+    from_snapshot = desk.venue.reloaded()
+    for venue in (desk.venue, from_snapshot):
+        venue.apply(commands.Start(rules))
+    assert state_hash(from_snapshot.machine) == state_hash(machine)
+
+
+def test_an_orders_amount_is_remembered_through_a_snapshot():
+    desk = Desk()
+    desk.send("ann", SpendOrder(A, 1, to_wire_price(100), Side.BUY))
+    assert desk.trader().history.find(1).conditions.spend == to_wire_price(100)
 
 
 def test_a_reduction_may_not_take_an_order_under_the_least_value():
