@@ -145,5 +145,9 @@ class Channel:
         """Whether a bulk cancel or a long sweep of this trader's is still under way."""
         return self._exchange.backlog.concerns(self.trader)
 
+    def must_pause(self) -> bool:
+        """Whether it `is_spent` or `is_busy`, in one call."""
+        return self.is_spent() or self.is_busy()
+
     def open_order_count(self) -> i64:
         return self.trader.orders.count

@@ -66,10 +66,13 @@ class BinaryConnection(BinarySession):
                 offset = channel.run(
                     data, offset, TURN_BYTES, outbox.little, outbox.version, self._answer_all
                 )
-                if channel.is_spent() or self._awaits_backlog(channel):
+                if channel.must_pause():
+                    self._allow_backlog(channel)
                     self._show_life(has_advanced=offset > 0)
                     break
                 self._held_since = None
+                if offset == len(data):
+                    return offset
                 if not self.has_more:
                     # The SDK ends each batch with one, so it is part of every round trip.
                     offset = outbox.echo_heartbeat(data, offset)
@@ -90,12 +93,10 @@ class BinaryConnection(BinarySession):
         self.has_more = True
         return offset
 
-    def _awaits_backlog(self, channel: Channel) -> bool:
+    def _allow_backlog(self, channel: Channel) -> None:
         """Whatever follows a bulk cancel is answered after its reports, however many they are."""
-        if not channel.is_busy():
-            return False
-        self.output.allow(channel.open_order_count() * (HEADER_SIZE + ExecutionReport.SIZE))
-        return True
+        if not channel.is_spent():
+            self.output.allow(channel.open_order_count() * (HEADER_SIZE + ExecutionReport.SIZE))
 
     def _show_life(self, has_advanced: bool) -> None:
         """A Heartbeat that waits behind a held request cannot be returned, so say Hello again."""

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Timestamps each command, applies it and journals it. The state changes only here.
 
 It has no event loop and never reads the machine's time: a `Scheduler` gives it both time and turns.
@@ -8,9 +9,10 @@ import traceback
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NoReturn, Protocol
+from typing import Final, NoReturn, Protocol, final
 
 import structlog
+from mypy_extensions import mypyc_attr
 
 from tradehall_protocol import Message, Reason, encode
 from tradehall_protocol.wire.header import VERSION
@@ -47,7 +49,7 @@ from tradehall_server.venue.time.timetable import Timetable
 log = structlog.get_logger()
 
 _EXIT_SOFTWARE = 70
-_SCHEDULED_CHANGES_PER_TURN = 64
+_SCHEDULED_CHANGES_PER_TURN: Final = 64
 # Time unused for so long can still be spent, so that work that is brief and rare never waits.
 _CREDIT_S = 0.2
 
@@ -68,7 +70,10 @@ class CommandSource(Protocol):
         """The next command, of what is due by then, and its time."""
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Sequencer:
+    """What every turn calls is `final`, or compiled code would look for it in the subclass."""
+
     def __init__(
         self,
         config: VenueConfig,
@@ -80,6 +85,7 @@ class Sequencer:
         self.machine = machine
         self.exchange = machine.exchange
         self.scheduler = scheduler
+        self._pending_output: Final = machine.pending_output
         self._journal = journal
         most_subscriptions = config.limits.max_total_subscriptions
         self.depth = Depth(self.exchange, most_subscriptions)
@@ -130,6 +136,7 @@ class Sequencer:
 
         return Throttle(self.scheduler, work_on_time, self.flush, self.when_durable, credit_s)
 
+    @final
     def read_clock(self) -> int:
         """Bring the time and the phases up to date, for a command or answer. Returns the time."""
         now_ns = self.clock.read()
@@ -138,7 +145,7 @@ class Sequencer:
             now_ns = min(now_ns, self.source.next_ns)
         if self._calls.next_end_ns <= now_ns or self._timetable.next_ns <= now_ns:
             now_ns = self._catch_up(now_ns)
-        self.machine.set_time(now_ns)
+        self.exchange.clock.now_ns = now_ns
         return now_ns
 
     def follow_schedules(self, since_ns: int | None = None) -> None:
@@ -185,6 +192,7 @@ class Sequencer:
         """Add to its `listeners` to hear the account's reports."""
         return self.machine.streams[account.trader_id]
 
+    @final
     def run_requests(
         self,
         trader: Trader,
@@ -241,12 +249,13 @@ class Sequencer:
             self.flush()
         return Reason(reason)
 
+    @final
     def flush(self) -> None:
         """Hand each touched connection its output. Call it before returning to the event loop."""
         while self._before_flush:
             self._before_flush.pop()()
         self.submissions.end_run()
-        self.machine.pending_output.flush()
+        self._pending_output.flush()
         self._changes_left = _SCHEDULED_CHANGES_PER_TURN
         if self._next_due_ns() != self.ticks.planned_ns:
             self.ticks.plan()
@@ -298,10 +307,12 @@ class Sequencer:
                 return time_ns
         return now_ns
 
+    @final
     def _next_due_ns(self) -> int:
         due_ns = self._next_deadline_ns()
         return min(due_ns, self.source.next_ns) if self.source else due_ns
 
+    @final
     def _next_deadline_ns(self) -> int:
         tick_ns, change_ns = self.exchange.next_tick_ns(), self._timetable.next_ns
         return tick_ns if tick_ns < change_ns else change_ns
