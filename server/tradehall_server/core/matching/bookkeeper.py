@@ -44,11 +44,11 @@ class Bookkeeper:
         order.position.trader.orders.add(order)
         _add_exposure(order, order.quantity)
         self.open_orders += 1
-        conditions = order.conditions
-        if conditions is not None:
-            self._index(order, conditions)
-        for watcher in self.order_watchers:
-            watcher.admitted(order)
+        if order.conditions is not None:
+            self._index(order, order.conditions)
+        if len(self.order_watchers) > 0:
+            for watcher in self.order_watchers:
+                watcher.admitted(order)
 
     def rest(self, order: Order, traded: i64) -> None:
         """Put an order at the back of the queue at its price, having just traded this much."""
@@ -109,10 +109,10 @@ class Bookkeeper:
         self._before_change(order, level)
         if level is None:
             return
-        side, conditions = order.side, order.conditions
-        if conditions is not None:
-            _add_reserve(order, level, -conditions.reserve)
-            side = conditions.stop_side(side)
+        side = order.side
+        if order.conditions is not None:
+            _add_reserve(order, level, -order.conditions.reserve)
+            side = order.conditions.stop_side(side)
         book = order.position.book
         level.remove(order)
         if level.count == 0 and level.place <= STOPPED:
@@ -222,8 +222,8 @@ class Bookkeeper:
         return other_leg
 
     def settle(self, book: Book) -> None:
-        for watcher in self.watchers:
-            if not book.is_busy:
+        if len(self.watchers) > 0 and not book.is_busy:
+            for watcher in self.watchers:
                 watcher.settled(book)
 
     def _make_final(self, trade: Trade | None) -> None:
@@ -262,9 +262,8 @@ class Bookkeeper:
         _add_exposure(order, -quantity)
         order.position.trader.orders.remove(order)
         self.open_orders -= 1
-        conditions = order.conditions
-        if conditions is not None:
-            self._unindex(order, conditions)
+        if order.conditions is not None:
+            self._unindex(order, order.conditions)
 
     def _index(self, order: Order, conditions: Conditions) -> None:
         book = order.position.book
@@ -293,12 +292,14 @@ class Bookkeeper:
             del book.auction_orders[order.exchange_id]
 
     def _before_change(self, order: Order, level: Level | None) -> None:
-        for watcher in self.order_watchers:
-            watcher.changing(order, level)
+        # Compiled, even a loop over nothing costs several times this test.
+        if len(self.order_watchers) > 0:
+            for watcher in self.order_watchers:
+                watcher.changing(order, level)
 
     def _publish(self, order: Order, level: Level, shown: i64) -> None:
-        for watcher in self.watchers:
-            if level.place == SHOWN:
+        if len(self.watchers) > 0 and level.place == SHOWN:
+            for watcher in self.watchers:
                 watcher.order_changed(
                     order.position.book, order.side, level, order.exchange_id, shown
                 )
@@ -306,15 +307,14 @@ class Bookkeeper:
 
 def _add_exposure(order: Order, quantity: i64) -> None:
     """Only one leg of a pair can trade, so the stop leg is not counted."""
-    position, conditions = order.position, order.conditions
-    if conditions is not None:
-        if conditions.is_dormant:
+    if order.conditions is not None:
+        if order.conditions.is_dormant:
             return
-        if conditions.is_stop_leg():
+        if order.conditions.is_stop_leg():
             quantity = 0
-    position.add_open(order.side, quantity)
-    if position.exposure is not None:
-        position.exposure.changed(order, quantity)
+    order.position.add_open(order.side, quantity)
+    if order.position.exposure is not None:
+        order.position.exposure.changed(order, quantity)
 
 
 def _add_reserve(order: Order, level: Level, quantity: i64) -> None:

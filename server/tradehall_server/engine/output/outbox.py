@@ -200,13 +200,16 @@ class Outbox(ReportSink):
 
     def hides(self, listing_id: u64) -> bool:
         """Whether the client would misread this instrument's numbers."""
-        scaled = self.pending_output.scaled
-        return len(scaled) > 0 and self.revision < 3 and listing_id in scaled
+        return (
+            len(self.pending_output.scaled) > 0
+            and self.revision < 3
+            and listing_id in self.pending_output.scaled
+        )
 
     def report(self, report: Report) -> None:
         if self.hides(report.listing_id) and report.reason != Reason.UNKNOWN_LISTING:
-            report = _in_place_of(report)
-        if report.filled != 0 and self.revision >= 3:
+            self.report(_in_place_of(report))
+        elif report.filled != 0 and self.revision >= 3:
             out = self._begin_at(report.time_ns, TOTALS_REPORT, TOTALS_REPORT_SIZE)
             write_totals_report(out, self.little, report)
         elif report.liquidity != 0 and self.revision >= 2:
