@@ -1,7 +1,7 @@
 """What the bots believe one instrument is worth, and the prices and sizes that it allows.
 
-Prices here are counted in steps: the tick, or as many ticks as make a cent. Sizes are counted in
-the instrument's smallest quantity.
+Prices here are counted in steps: the tick, or as many ticks as make a cent. A dear pair's step
+is a share of its price. Sizes are counted in the instrument's smallest quantity.
 """
 
 import math
@@ -14,6 +14,7 @@ from tradehall_protocol.wire.prices import PRICE_DECIMALS
 
 _CENT = Decimal("0.01")
 _OPENING_STEPS = (2_000, 12_000)
+_MOST_STEPS_OF_A_PAIR = 20_000  # so that it moves by about 0.1% in a minute
 _LOW_SHARE_OF_VALUE = 0.9  # an order must be worth the least value even at so low a price
 _TYPICAL_LOTS = (4, 12)
 # A bot is keen to shed a position of this many typical orders, and sizes them to fit its limits.
@@ -43,6 +44,10 @@ class Market:
         band = instrument.max_price - instrument.min_price
         if band < 100 * self._step or instrument.scale.price_decimals > PRICE_DECIMALS:
             self._step = instrument.tick
+        if instrument.base and (price := self._known_price()):
+            steps_in_band = band / self._step
+            wider = math.ceil(self.steps(price) / _MOST_STEPS_OF_A_PAIR)
+            self._step *= max(1, min(wider, int(steps_in_band / 100)))
         self.lowest = max(1, math.ceil(instrument.min_price / self._step))
         self.highest = math.floor(instrument.max_price / self._step)
         self._units_per_whole = 10**instrument.scale.quantity_decimals
@@ -145,15 +150,16 @@ class Market:
     def _wander(self, value: float, spread: float, memory: float) -> float:
         return value * memory + self._random.gauss(0, spread * math.sqrt(1 - memory**2))
 
+    def _known_price(self) -> Decimal | None:
+        if self.book.last_price:
+            return self.book.last_price
+        if self.book.indication:
+            return self.book.indication.price
+        return self._outlook.opening_prices.get(self.listing_id, self._instrument.reference_price)
+
     def _opening_value(self) -> float:
         value = self._random.uniform(*_OPENING_STEPS)
-        if self.book.last_price:
-            return self.steps(self.book.last_price)
-        if self.book.indication:
-            return self.steps(self.book.indication.price)
-        if price := self._outlook.opening_prices.get(
-            self.listing_id, self._instrument.reference_price
-        ):
+        if price := self._known_price():
             return self.steps(price)
         if self.lowest * 1.2 < value < self.highest / 1.2:
             return value

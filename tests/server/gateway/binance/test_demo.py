@@ -10,7 +10,10 @@ def test_the_crypto_demo_prints_keys_that_trade_with_its_bots():
         words = next(line for line in demo.process.stdout if b"Account" in line).decode().split()
         alice = Rest(demo, words[4], words[6])
         wait_until(lambda: all(float(row["askQty"]) for row in alice("GET ticker/bookTicker")))
-        order = alice.buy(price="60100", quantity="0.0001")
-        assert 59_900 < float(order["fills"][0]["price"]) < 60_100
+        asks = alice("GET depth", symbol="BTCUSDT")["asks"]
+        assert asks
+        assert all(float(price) % 3 == 0 for price, _ in asks)  # a share of the price, not a cent
+        order = alice.buy(price="61000", quantity="0.0001")
+        assert 59_000 < float(order["fills"][0]["price"]) < 61_000
         assert demo.stop() == 0
         demo.process.stdout.close()
