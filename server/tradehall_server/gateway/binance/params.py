@@ -1,9 +1,10 @@
+# mypyc: compile
 """A request's parameters, each as the text that was sent."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Mapping
-from typing import TypeVar
+from collections.abc import Mapping
+from typing import Final, TypeVar, final
+from urllib.parse import unquote_plus
 
 from tradehall_protocol.wire.prices import to_units
 from tradehall_server.gateway.binance import errors
@@ -11,21 +12,23 @@ from tradehall_server.gateway.binance.errors import ApiError
 
 T = TypeVar("T")
 
-_WHOLE = re.compile("[0-9]{1,18}")
+_WHOLE: Final = re.compile("[0-9]{1,18}")
 # Binance takes no exponent, but its own SDK writes small floats with one.
-_DECIMAL = re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?([eE][-+]?[0-9]{1,2})?")
-_CLIENT_ID = re.compile(r"[.A-Z:/a-z0-9_-]{1,36}")
-_SWITCH = {"true": True, "false": False}
+_DECIMAL: Final = re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?([eE][-+]?[0-9]{1,2})?")
+_CLIENT_ID: Final = re.compile(r"[.A-Z:/a-z0-9_-]{1,36}")
+_SWITCH: Final = {"true": True, "false": False}
 
 
+@final
 class Params:
     """An empty value counts as none. An order list's legs are read under their `prefix`."""
 
     def __init__(self, values: dict[str, str], prefix: str = "") -> None:
-        self.values = values if isinstance(values, defaultdict) else defaultdict(str, values)
+        self.values = values
         self._prefix = prefix
-        # Most lookups have no prefix, and then they are the dict's own.
-        self.get: Callable[[str], str] = self._get_prefixed if prefix else self.values.__getitem__
+
+    def get(self, key: str) -> str:
+        return self.values.get(self.name(key) if self._prefix else key, "")
 
     def under(self, prefix: str) -> "Params":
         return Params(self.values, prefix)
@@ -78,9 +81,6 @@ class Params:
     def switch(self, key: str) -> bool:
         return Params({key: self.get(key).lower()}).choice(key, _SWITCH, "false")
 
-    def _get_prefixed(self, key: str) -> str:
-        return self.values[self.name(key)]
-
     def _matching(self, key: str, pattern: re.Pattern[str]) -> str:
         text = self.text(key)
         if not pattern.fullmatch(text):
@@ -92,3 +92,19 @@ class Params:
             f"Illegal characters found in parameter '{self.name(key)}'; legal range is '{legal}'."
         )
         return ApiError(errors.BAD_CHARACTERS, text)
+
+
+def form_fields(text: str) -> dict[str, str]:
+    """Of two with one name, the later wins."""
+    fields: dict[str, str] = {}
+    for field in text.split("&"):
+        key, _, value = field.partition("=")
+        if "%" in field or "+" in field:
+            key, value = unquote_plus(key), unquote_plus(value)
+        if field:
+            fields[key] = value
+    return fields
+
+
+def without_signature(text: str) -> str:
+    return "&".join([each for each in text.split("&") if not each.startswith("signature=")])

@@ -3,6 +3,7 @@
 from tradehall_server.core.rules import Instrument
 from tradehall_server.gateway.binance.call import Call, Json, Steps, route
 from tradehall_server.gateway.binance.pairs import ZERO, Pair, number
+from tradehall_server.gateway.binance.rate_limits import rows_of
 
 BALANCE_DECIMALS = 18
 _RATE_DECIMALS = 8  # a fee is in basis points, with four implied decimals
@@ -64,7 +65,7 @@ def trade_fees(call: Call) -> Steps[list[Json]]:
 def order_counts(call: Call) -> list[Json]:
     settings, port = call.entrance.config.binance, call.port
     usage = port.rate_limits.orders_of(settings, call.account, port.now_ms())
-    return [window.row(limit) | {"count": count} for window, limit, count in usage]
+    return rows_of(usage)
 
 
 def _rates(call: Call, instrument: Instrument | None = None) -> dict[str, str]:

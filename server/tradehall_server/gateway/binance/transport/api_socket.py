@@ -1,7 +1,7 @@
 """The WebSocket API: the same routes as REST, with a session and the user data stream."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import h11
 from msgspec import json
@@ -11,7 +11,7 @@ from tradehall_server.gateway.binance import errors
 from tradehall_server.gateway.binance.call import BY_METHOD, Call, Json, Steps, route
 from tradehall_server.gateway.binance.errors import ApiError
 from tradehall_server.gateway.binance.params import Params
-from tradehall_server.gateway.binance.rate_limits import Usage
+from tradehall_server.gateway.binance.rate_limits import Usage, rows_of
 from tradehall_server.gateway.binance.signatures import signer
 from tradehall_server.gateway.binance.transport.websocket import WebSocket, frame, id_of
 from tradehall_server.sandbox.rules import On, Request
@@ -56,12 +56,9 @@ class ApiSocket(WebSocket):
         connection, method = self.connection, request and request.get("method")
         given = (request.get("params") or {}) if request else None
         usage: Usage = []
-        if not (isinstance(method, str) and isinstance(given, dict)):
+        if not isinstance(method, str) or (sent := _as_texts(given)) is None:
             answer, params = ApiError(errors.BAD_JSON), Params({})
         else:
-            sent = {
-                k: v if isinstance(v, str) else _text(v) for k, v in given.items() if v is not None
-            }
             params = Params(sent)
             if found := BY_METHOD.get(method.removeprefix("/").removeprefix("v3/")):
                 call = Call(connection, params)
@@ -76,8 +73,9 @@ class ApiSocket(WebSocket):
         else:
             message["result"] = answer
         if (params.get("returnRateLimits") or str(self.tells_limits)).lower() != "false":
-            message["rateLimits"] = [each.row(most) | {"count": used} for each, most, used in usage]
-        connection.say(frame(message))
+            message["rateLimits"] = rows_of(usage)
+        # An answer must keep its place among the events of a stream.
+        (connection.say if self.subscriptions else connection.reply)(frame(message))
 
     def subscribe(self, who: Signer) -> Json:
         if any(account == who[0] for account, _ in self.subscriptions.values()):
@@ -124,8 +122,18 @@ class ApiSocket(WebSocket):
         return error.body | {"data": data}
 
 
-def _text(value: Any) -> str:
-    return json.encode(value).decode()
+def _as_texts(given: object) -> dict[str, str] | None:
+    """None if these are no parameters."""
+    if not isinstance(given, dict):
+        return None
+    try:
+        return {
+            key: value if type(value) is str else json.encode(value).decode()
+            for key, value in given.items()
+            if value is not None
+        }
+    except RecursionError:
+        return None
 
 
 def _socket(call: Call) -> ApiSocket:

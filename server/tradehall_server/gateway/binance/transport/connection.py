@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 log = structlog.get_logger()
 
 _REQUESTS_PER_TURN = 16
+_LONGEST_GATHERED = 4096  # a longer answer leaves at once, so that back-pressure sees it
 
 
 class Dialect(Protocol):
@@ -48,11 +49,14 @@ class BinanceConnection(Connection):
         self.dialect: Dialect = Rest(self)
         self._steps: Steps[None] | None = None
         self._channel: Channel | None = None
+        self._replies: list[bytes] = []
 
     def consume(self, data: bytes) -> int:
         used = 0
         for _ in range(_REQUESTS_PER_TURN):
             if self._steps is None:
+                if used == len(data):
+                    return used
                 used, self._steps = self.dialect.take(data, used)
                 if self._steps is None:
                     return used
@@ -113,6 +117,15 @@ class BinanceConnection(Connection):
             self.entrance.flush()
             self.write(data)
 
+    def reply(self, data: bytes) -> None:
+        """As `say`, within a turn, whose answers share one flush and one write."""
+        if len(data) > _LONGEST_GATHERED:
+            self.say(data)
+        elif not self.closing:
+            if not self._replies:
+                self.entrance.before_flush(self._write_replies)
+            self._replies.append(data)
+
     def tick(self, now: float) -> None:
         self.dialect.tick(now)
 
@@ -142,6 +155,12 @@ class BinanceConnection(Connection):
 
     def answered(self) -> None:
         pass
+
+    def _write_replies(self) -> None:
+        # What is written must wait for the requests of this turn, so they are recorded first.
+        self.entrance.submissions.end_run()
+        replies, self._replies = self._replies, []
+        self.write(b"".join(replies))
 
     def _act_for(self, account: str, call: Call) -> None:
         if self._channel is None or account != self.account:

@@ -2,7 +2,6 @@
 
 from http.client import responses
 from typing import TYPE_CHECKING
-from urllib.parse import unquote_plus
 
 import h11
 from msgspec import json
@@ -11,10 +10,11 @@ from tradehall_protocol import Fault
 from tradehall_server.gateway.binance import errors
 from tradehall_server.gateway.binance.call import BY_PATH, Call, Steps
 from tradehall_server.gateway.binance.errors import ApiError
-from tradehall_server.gateway.binance.params import Params
+from tradehall_server.gateway.binance.params import Params, form_fields, without_signature
 from tradehall_server.gateway.binance.rate_limits import Usage
 from tradehall_server.gateway.binance.signatures import signer
 from tradehall_server.gateway.binance.transport.api_socket import ApiSocket
+from tradehall_server.gateway.binance.transport.request_reader import HttpRequest, RequestReader
 from tradehall_server.gateway.binance.transport.stream_socket import StreamSocket
 
 if TYPE_CHECKING:
@@ -28,41 +28,6 @@ _STATUSES = {
     Fault.TOO_MANY_CONNECTIONS: 503,
     Fault.LOGON_REFUSED: 503,
 }
-
-
-class RequestReader:
-    """Bytes count as used only once their request is whole, so a slow one meets its deadline."""
-
-    _head: h11.Request | None
-
-    def __init__(self, most_bytes: int) -> None:
-        self._most_bytes = most_bytes
-        self._begin()
-
-    def read(self, data: bytes, start: int) -> tuple[int, h11.Request | None, bytes]:
-        """Where it ends, its head and its body. Raises h11.RemoteProtocolError."""
-        if more := data[start + self._fed : start + self._most_bytes]:
-            self._parser.receive_data(more)
-            self._fed += len(more)
-        while more and (event := self._parser.next_event()) is not h11.NEED_DATA:
-            if isinstance(event, h11.Request):
-                self._head = event
-            elif isinstance(event, h11.Data):
-                self._body += event.data
-            else:
-                end = start + self._fed - len(self._parser.trailing_data[0])
-                whole = end, self._head, self._body
-                self._begin()
-                return whole
-        if self._fed == self._most_bytes:
-            raise h11.RemoteProtocolError("too large", 413)
-        return start, None, b""
-
-    def _begin(self) -> None:
-        self._parser = h11.Connection(h11.SERVER, self._most_bytes)
-        self._fed = 0
-        self._head = None
-        self._body = b""
 
 
 def response(status: int, body: bytes, headers: str = "") -> bytes:
@@ -80,7 +45,7 @@ class Rest:
 
     def take(self, data: bytes, start: int) -> tuple[int, Steps[None] | None]:
         try:
-            end, head, body = self._reader.read(data, start)
+            end, request = self._reader.read(data, start)
         except h11.RemoteProtocolError as error:
             # The parser's own message quotes the request, which may hold a key.
             if error.error_status_hint in (413, 431):
@@ -89,7 +54,7 @@ class Rest:
             else:
                 self._connection.fail(Fault.UNKNOWN_TYPE, "this is no HTTP/1.1 request")
             return start, None
-        return end, self._answer(head, body) if head else None
+        return end, self._answer(request) if request else None
 
     def tick(self, now: float) -> None:
         if now - self._connection.heard_at > IDLE_S:
@@ -102,19 +67,19 @@ class Rest:
     def left(self) -> None:
         pass
 
-    def _answer(self, head: h11.Request, body: bytes) -> Steps[None]:
-        connection, headers = self._connection, dict(head.headers)
-        method, form = head.method.decode(), body.decode("latin-1")
-        path, _, query = head.target.decode().partition("?")
-        connection.heard(f"{method} {head.target.decode()} {form}".rstrip())
-        params = Params(_parameters(form) | _parameters(query))
-        if b"upgrade" in headers and (kind := _socket_at(path)):
-            yield from self._upgrade(kind, head, path, params)
+    def _answer(self, request: HttpRequest) -> Steps[None]:
+        method, target, version, headers, body, parsed = request
+        connection, form = self._connection, body.decode("latin-1")
+        path, _, query = target.partition("?")
+        connection.heard(f"{method} {target} {form}".rstrip())
+        params = Params(form_fields(f"{form}&{query}"))  # so the query wins
+        if parsed and b"upgrade" in headers and (kind := _socket_at(path)):
+            yield from self._upgrade(kind, parsed, path, params)
             return
 
         def identify() -> str:
             key = headers.get(b"x-mbx-apikey", b"").decode("latin-1")
-            payload = (_unsigned(query) + _unsigned(form)).encode("latin-1")
+            payload = (without_signature(query) + without_signature(form)).encode("latin-1")
             return signer(connection.entrance, connection.host, key, payload, params)[0]
 
         if route := BY_PATH.get(f"{method} {path}"):
@@ -122,7 +87,7 @@ class Rest:
         else:
             answer, usage = connection.unknown(f"{method} {path}"), []
         wants_close = headers.get(b"connection", b"").lower() == b"close"
-        is_last = wants_close or head.http_version != b"1.1" or method == "HEAD"
+        is_last = wants_close or version != b"1.1" or method == "HEAD"
         self._respond(answer, usage, is_last)
         if is_last:
             connection.close()
@@ -144,21 +109,10 @@ class Rest:
             status, answer = answer.status, answer.body
         if is_last:
             headers += "Connection: close\r\n"
-        self._connection.say(response(status, json.encode(answer), headers))
+        self._connection.reply(response(status, json.encode(answer), headers))
 
 
 def _socket_at(path: str) -> type[ApiSocket | StreamSocket] | None:
     if path.rstrip("/") == "/ws-api/v3":
         return ApiSocket
     return StreamSocket if path.lstrip("/").partition("/")[0] in ("ws", "stream") else None
-
-
-def _parameters(text: str) -> dict[str, str]:
-    pairs = (each.partition("=") for each in text.split("&") if each)
-    if "%" in text or "+" in text:
-        return {unquote_plus(key): unquote_plus(value) for key, _, value in pairs}
-    return {key: value for key, _, value in pairs}
-
-
-def _unsigned(text: str) -> str:
-    return "&".join([each for each in text.split("&") if not each.startswith("signature=")])

@@ -53,6 +53,10 @@ class SandboxedBinanceConnection(Sandboxed, BinanceConnection):
     def heard(self, text: str) -> None:
         self.sandbox.transcript.write(self._label(), ">", _shown(text))
 
+    def reply(self, data: bytes) -> None:
+        """A rule bears on the answer to one request, so none are gathered."""
+        self.say(data)
+
     def serve(
         self, route: Route, call: Call, identify: Callable[[], str]
     ) -> Steps[tuple[Any, Usage]]:

@@ -12,6 +12,7 @@ from tradehall_protocol import Fault
 from tradehall_server.gateway.binance import errors
 from tradehall_server.gateway.binance.call import Json, Steps
 from tradehall_server.gateway.binance.errors import ApiError
+from tradehall_server.gateway.binance.transport.frames import payload_span, text_frame, whole_text
 
 if TYPE_CHECKING:
     from tradehall_server.gateway.binance.transport.connection import BinanceConnection
@@ -26,14 +27,14 @@ _DECODER = msgspec.json.Decoder(dict[str, Any], float_hook=str)
 
 def frame(message: object) -> bytes:
     """A server's frames are not masked, so one serves every subscriber."""
-    return bytes(_FRAMES.send_data(msgspec.json.encode(message).decode()))
+    return text_frame(msgspec.json.encode(message))
 
 
 class WebSocket:
     def __init__(self, connection: "BinanceConnection") -> None:
         self.connection = connection
         self._protocol = WSConnection(ConnectionType.SERVER)
-        self._text = ""
+        self._text: str | None = None  # of a message whose last fragment is still to come
         self._pinged_at = self._ponged_at = connection.clock.now()
 
     def answer(self, request: Json | None) -> Steps[None]:
@@ -56,11 +57,14 @@ class WebSocket:
         self.connection.dialect = self
 
     def take(self, data: bytes, start: int) -> tuple[int, Steps[None] | None]:
-        if start < len(data):
-            self._protocol.receive_data(data[start:])
-        assert self._protocol.connection is not None
-        event = next(self._protocol.connection.events(), None)
-        return len(data), self._handle(event) if event else None
+        """Bytes count as used only once their frame is whole, so a slow one meets its deadline."""
+        begin, end = payload_span(data, start)
+        if self._is_refused_for_size(end - begin) or end > len(data):
+            return start, None
+        if self._text is None and (text := whole_text(data, start, begin, end)) is not None:
+            return end, self._hear(text)
+        self._protocol.receive_data(data[start:end])
+        return end, self._handle(next(self._protocol.events(), None))
 
     def tick(self, now: float) -> None:
         if now - self._ponged_at > PING_S + PONG_S:
@@ -72,16 +76,22 @@ class WebSocket:
     def explain(self, fault: Fault, text: str) -> None:
         self.connection.say(bytes(_FRAMES.close(_POLICY_VIOLATION, text)))
 
-    def _handle(self, event: events.Event) -> Steps[None]:
-        connection, most = self.connection, self.connection.limits.max_frame_bytes
+    def _is_refused_for_size(self, size: int) -> bool:
+        if size > (most := self.connection.limits.max_frame_bytes):
+            self.connection.fail(Fault.FRAME_TOO_LARGE, f"a message is over {most} bytes")
+        return size > most
+
+    def _hear(self, text: str) -> Steps[None]:
+        self.connection.heard(text)
+        return self.answer(_decoded(text))
+
+    def _handle(self, event: events.Event | None) -> Steps[None]:
+        connection = self.connection
         if isinstance(event, events.TextMessage):
-            self._text += event.data
-            if len(self._text) > most:
-                connection.fail(Fault.FRAME_TOO_LARGE, f"a message is over {most} bytes")
-            elif event.message_finished:
-                text, self._text = self._text, ""
-                connection.heard(text)
-                yield from self.answer(_decoded(text))
+            self._text = text = (self._text or "") + event.data
+            if not self._is_refused_for_size(len(text)) and event.message_finished:
+                self._text = None
+                yield from self._hear(text)
         elif isinstance(event, events.Pong):
             self._ponged_at = connection.clock.now()
         elif isinstance(event, events.Ping):
