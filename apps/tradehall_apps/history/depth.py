@@ -12,6 +12,7 @@ from tradehall_server.core.bounds import MAX_PRICE, MAX_QUANTITY
 
 _NO_PRICE: Final = 9_999_999_999
 _LEVEL_BYTES: Final = 16
+_ABOVE_ALL: Final = 2**62 - 1
 
 
 @final
@@ -65,15 +66,18 @@ class _SideWriter:
     def __init__(self, sign: i64) -> None:
         self._sign: Final = sign
         self._packed: Final = BytesWriter()
-        self._last_rank: i64 = 0
+        self._last_rank: i64 = _ABOVE_ALL
 
     def add(self, price: int, size: int) -> None:
-        if size == 0 or price in (_NO_PRICE, -_NO_PRICE):
+        if size == 0:
+            return
+        if price in (_NO_PRICE, -_NO_PRICE):
+            self._last_rank = -_ABOVE_ALL  # so no level may follow
             return
         if not 0 < price <= MAX_PRICE:
             raise ValueError("a price is out of range")
         rank = i64(price) * self._sign
-        if len(self._packed) > 0 and rank >= self._last_rank:
+        if rank >= self._last_rank:
             raise ValueError("the prices are out of order, so it is no orderbook")
         if not 0 < size <= MAX_QUANTITY:
             raise ValueError("a size is out of range")
@@ -84,6 +88,7 @@ class _SideWriter:
     def take(self, levels: i64) -> Quotes:
         quotes = Quotes(self._packed.getvalue(), self._sign, levels)
         self._packed.truncate(0)
+        self._last_rank = _ABOVE_ALL
         return quotes
 
 

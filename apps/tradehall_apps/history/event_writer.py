@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Final, final
 
 from librt.strings import BytesWriter, write_i32_le, write_i64_le, write_u64_le
-from mypy_extensions import u8
+from mypy_extensions import i64, u8
 
 from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.core.simulation.recorded_events import (
@@ -38,8 +38,8 @@ class EventWriter:
         self._from_ns = from_ns
         self._until_ns = until_ns
         self._events: Final = BytesWriter()
-        self._whole_bytes = 0
-        self._marked_bytes = 0  # more than are whole, while a sweep may go on
+        self._whole_bytes: i64 = 0
+        self._marked_bytes: i64 = 0  # more than are whole, while a sweep may go on
         self._sweep_listing_id = 0
         self._sweep_side = 0
         self._sweep_ns = 0
@@ -75,7 +75,8 @@ class EventWriter:
 
     def mark(self, marks: int) -> None:
         self._marked_bytes = len(self._events)
-        self._events[self._marked_bytes - EVENT_SIZE + MARKS_AT] |= u8(marks)
+        at = self._marked_bytes - EVENT_SIZE + MARKS_AT
+        self._events[at] = self._events[at] | u8(marks)
         if marks & WHOLE:
             self._whole_bytes = self._marked_bytes
 
@@ -101,7 +102,8 @@ class EventWriter:
     def end_sweep(self) -> None:
         if self._marked_bytes > self._whole_bytes:
             self._whole_bytes = self._marked_bytes
-            self._events[self._whole_bytes - EVENT_SIZE + MARKS_AT] |= WHOLE
+            at = self._whole_bytes - EVENT_SIZE + MARKS_AT
+            self._events[at] = self._events[at] | WHOLE
 
     def take(self) -> bytes:
         """The events so far, up to the last that leaves a book whole."""

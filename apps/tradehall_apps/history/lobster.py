@@ -23,6 +23,8 @@ from tradehall_server.errors import UserError
 
 # LOBSTER names a file TICKER_DATE_START_END_message_LEVELS.csv.
 _TICKER = re.compile(r"[A-Z][A-Z0-9]{0,9}(?=[_.])")
+# About 50 MB. A longer file is read once to look ahead, and again to be played.
+MOST_KEPT_LINES = 500_000
 
 
 class LobsterSource(Source):
@@ -51,11 +53,13 @@ class LobsterSource(Source):
         self, writer: EventWriter, listing_ids: Mapping[str, int], progress: bool
     ) -> Generator[None, None, None]:
         market = LobsterMarket(listing_ids[self.names[0]], writer, self._midnight_ns)
-        if not self._book:
-            for order in self._look_ahead(progress):
-                market.book.add(order.order_id, order.side, order.price, order.size)
         self.notes = []
-        for messages, depths in self._with_depths(self._messages(progress, self.notes)):
+        kept = None
+        if not self._book and self._opening_orders is None:
+            kept = self._look_ahead(progress)
+        for order in self._opening_orders or ():
+            market.book.add(order.order_id, order.side, order.price, order.size)
+        for messages, depths in self._with_depths(kept or self._messages(progress, self.notes)):
             if depths and not market.line:
                 market.open_with(depths[0], messages[0])
             try:
@@ -82,16 +86,21 @@ class LobsterSource(Source):
                 notes[:] = text.notes
                 yield messages
 
-    def _look_ahead(self, progress: bool) -> list[RecordedOrder]:
-        if self._opening_orders is None:
-            look_ahead = LookAhead()
-            for messages in self._messages(progress, []):
-                try:
-                    look_ahead.see(messages)
-                except RowError as error:
-                    raise UserError(f"{self.name}, line {messages[-1].line}: {error}") from None
-            self._opening_orders = look_ahead.opening_orders()
-        return self._opening_orders
+    def _look_ahead(self, progress: bool) -> Iterator[list[Message]] | None:
+        """Finds the opening orders. Returns the messages, if they were few enough to keep."""
+        look_ahead = LookAhead()
+        kept: list[list[Message]] | None = []
+        for messages in self._messages(progress, self.notes):
+            try:
+                look_ahead.see(messages)
+            except RowError as error:
+                raise UserError(f"{self.name}, line {messages[-1].line}: {error}") from None
+            if kept is not None and messages[-1].line <= MOST_KEPT_LINES:
+                kept.append(messages)
+            else:
+                kept = None
+        self._opening_orders = look_ahead.opening_orders()
+        return None if kept is None else iter(kept)
 
     def _with_depths(
         self, batches: Iterator[list[Message]]

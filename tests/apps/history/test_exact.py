@@ -54,6 +54,14 @@ def test_the_sample_has_its_orderbook_files_top_and_its_own_tape(replay):
     assert all(Decimal(row[1]) < Decimal(row[3]) for row in rows_of("top.csv"))
 
 
+def test_a_file_too_long_to_keep_is_read_again_with_the_same_result(replay, monkeypatch):
+    replay(MESSAGES, *TABLES)
+    expected = rows_of("top.csv"), rows_of("tape.csv")
+    monkeypatch.setattr("tradehall_apps.history.lobster.MOST_KEPT_LINES", 3000)
+    replay(MESSAGES, *TABLES)
+    assert (rows_of("top.csv"), rows_of("tape.csv")) == expected
+
+
 @pytest.mark.outside_data
 @pytest.mark.parametrize(
     ("name", "trades", "volume"), [("MSFT", 110, 30_891), ("AMZN", 1256, 95_056)]
