@@ -46,7 +46,8 @@ def checked_code(codes: type[IntEnum], value: Unchecked) -> int:
 
 
 def checked_quantity(value: Unchecked, field: str, scale: Scale) -> u64:
-    if isinstance(value, (str, Decimal)) or (scale is not _PLAIN and scale.quantity_decimals != 0):
+    is_decimal = not isinstance(value, int) and isinstance(value, (str, Decimal))
+    if is_decimal or (scale is not _PLAIN and scale.quantity_decimals != 0):
         try:
             return scale.to_quantity(
                 operator.index(value) if hasattr(value, "__index__") else value

@@ -7,14 +7,14 @@ reports. The request ends at the next answer of any kind, and every batch that i
 a Heartbeat, so that there always is a next one.
 """
 
-from collections import deque
 from collections.abc import Iterable
-from typing import final
+from typing import Final, final
 
 from librt.strings import BytesWriter
 from mypy_extensions import i64, u64
 
 from tradehall_client._api.errors import RejectedError, TradehallError
+from tradehall_client._requests.fifo import Fifo
 from tradehall_client._requests.request import Call, Question, Request
 from tradehall_protocol import Message, Reason
 from tradehall_protocol.wire.replies import Report
@@ -23,10 +23,10 @@ from tradehall_protocol.wire.replies import Report
 @final
 class Calls:
     def __init__(self, max_in_flight: int) -> None:
-        self.unsent: deque[Call] = deque()
+        self.unsent: Final[Fifo[Call]] = Fifo([])
         # While this is set, these calls are sent and `unsent` waits.
-        self._ahead: deque[Call] | None = None
-        self._sent: deque[Call] = deque()
+        self._ahead: Fifo[Call] | None = None
+        self._sent: Final[Fifo[Call]] = Fifo([])
         self._max_in_flight = max_in_flight
         # The request that has its response, and whose reports may still be coming.
         self._reporting: Request | None = None
@@ -46,31 +46,27 @@ class Calls:
 
     def hold(self, ahead: Iterable[Question]) -> None:
         """Send these questions, and nothing else until `release`."""
-        self._ahead = deque(ahead)
+        self._ahead = Fifo([*ahead])
 
     def release(self) -> None:
         self._ahead = None
 
     def add(self, call: Call) -> None:
         # A caller who times out again and again while the venue is away leaves no backlog.
-        while call.waiter is not None and self.unsent and self.unsent[-1].withdrawn:
-            self.unsent.pop()
-        self.unsent.append(call)
+        unsent = self.unsent
+        while call.waiter is not None and not unsent.is_empty() and unsent.last().withdrawn:
+            unsent.drop_last()
+        unsent.put(call)
 
     def take_batch(self) -> bytes:
         """The frames to write now, as many as there is room for in flight."""
-        room = self._max_in_flight - len(self._sent)
-        batch: list[Call] = []
         ready = self.unsent if self._ahead is None else self._ahead
-        while ready and len(batch) < room:
-            if not (call := ready.popleft()).withdrawn:
-                batch.append(call)
-        if batch and isinstance(batch[-1], Request):
-            batch.append(self.barrier())
-        self._sent.extend(batch)
         out = BytesWriter()
-        for call in batch:
-            call.write(out)
+        while not ready.is_empty() and int(self._sent.count()) < self._max_in_flight:
+            if not (call := ready.take()).withdrawn:
+                self._write(call, out)
+        if len(out) > 0 and isinstance(self._sent.last(), Request):
+            self._write(self.barrier(), out)
         return out.getvalue()
 
     def respond(self, request_id: u64, accepted: bool, time_ns: i64) -> Request:
@@ -98,13 +94,14 @@ class Calls:
             self.answer("Heartbeat", call_id, Reason.NONE)
 
     def add_row(self, row: Message) -> None:
-        if not (self._sent and isinstance(question := self._sent[0], Question)):
+        if self._sent.is_empty() or not isinstance(question := self._sent.first(), Question):
             raise ValueError(f"{type(row).__name__} answered no question")
         question.rows.append(row)
 
     def in_answer(self) -> bool:
         """Has an answer of several frames begun?"""
-        return bool(self._sent and isinstance(head := self._sent[0], Question) and head.rows)
+        head = None if self._sent.is_empty() else self._sent.first()
+        return isinstance(head, Question) and len(head.rows) > 0
 
     def answer(self, name: str, call_id: u64, reason: Reason) -> None:
         question = self._head(name, call_id)
@@ -118,7 +115,7 @@ class Calls:
 
         The requests that it has carried out stay in flight, for their responses are on the way.
         """
-        requests = [call for call in self._sent if isinstance(call, Request)]
+        requests = self._requests_in_flight()
         carried_out = requests_done - self._responses
         if not 0 <= carried_out <= len(requests):
             return False
@@ -127,42 +124,47 @@ class Calls:
 
     def abandon_requests(self, requests_done: int, cause: str) -> None:
         """The responses to the requests in flight will never come."""
-        self._send_again_all_but([call for call in self._sent if isinstance(call, Request)])
+        self._send_again_all_but(self._requests_in_flight())
         self._responses = requests_done
         for call in self._take_in_flight():
             assert isinstance(call, Request)
             call.give_up(cause)
 
     def fail(self, error: TradehallError) -> None:
-        calls = [*self._take_in_flight(), *self.unsent]
-        self.unsent.clear()
+        calls = [*self._take_in_flight(), *self.unsent.take_all()]
         for call in calls:
             call.finish(error)
 
+    def _write(self, call: Call, out: BytesWriter) -> None:
+        self._sent.put(call)
+        call.write(out)
+
+    def _requests_in_flight(self) -> list[Request]:
+        return [call for call in self._sent.to_list() if isinstance(call, Request)]
+
     def _head(self, name: str, call_id: u64) -> Call:
-        if self._sent and (head := self._sent[0]).call_id == call_id:
+        if not self._sent.is_empty() and (head := self._sent.first()).call_id == call_id:
             return head
         raise ValueError(f"{name} {call_id} came out of turn")
 
     def _pop(self) -> None:
-        self._sent.popleft()
+        self._sent.take()
         if request := self._reporting:
             self._reporting = None
             request.conclude()
 
     def _send_again_all_but(self, requests: list[Request]) -> None:
         staying = set(requests)
-        for call in reversed(self._sent):
+        sent = self._sent.take_all()
+        for call in sent:
             if isinstance(call, Question):
                 call.rows.clear()
-            if call not in staying:
-                self.unsent.appendleft(call)
-        self._sent = deque(requests)
+        self.unsent.put_first([call for call in sent if call not in staying])
+        self._sent.put_first([*requests])
 
     def _take_in_flight(self) -> list[Call]:
-        calls = list(self._sent)
+        calls = self._sent.take_all()
         if self._reporting is not None:
             calls.insert(0, self._reporting)
         self._reporting = None
-        self._sent.clear()
         return calls

@@ -6,7 +6,7 @@ The router is asked only when the way is not known already, so most requests wai
 
 import asyncio
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Final, Generic, TypeVar, final
 
 from tradehall_client._api.errors import LocalError, RejectedError
@@ -42,7 +42,21 @@ class Sender(Generic[R]):
         self._order_ids = router.order_ids
         self._scales = router.scales
 
-    async def enter(
+    def enter(
+        self,
+        side: Unchecked,
+        listing: Unchecked,
+        quantity: Unchecked,
+        price: Unchecked,
+        terms: Mapping[str, object],
+    ) -> Awaitable[R]:
+        """This and `amend` are no coroutines, which spares most requests the making of one."""
+        route = None if self.is_full() else self._directory.current_route(listing)
+        if route is None or route[1].ended:
+            return self._wait_and_enter(side, listing, quantity, price, terms)
+        return self._enter(route, side, listing, quantity, price, terms)
+
+    async def _wait_and_enter(
         self,
         side: Unchecked,
         listing: Unchecked,
@@ -50,17 +64,29 @@ class Sender(Generic[R]):
         price: Unchecked,
         terms: Mapping[str, object],
     ) -> R:
+        route = await self._wait_for_route(listing)
+        return await self._enter(route, side, listing, quantity, price, terms)
+
+    async def _wait_for_route(self, listing: Unchecked) -> Route:
         if self.is_full():
             await self.wait_for_room()
-        route = self._directory.current_route(listing)
-        if route is None or route[1].ended:
-            route = await self._router.find_listing(listing)
+        return await self._router.find_listing(listing)
+
+    def _enter(
+        self,
+        route: Route,
+        side: Unchecked,
+        listing: Unchecked,
+        quantity: Unchecked,
+        price: Unchecked,
+        terms: Mapping[str, object],
+    ) -> Awaitable[R]:
         scale = self._scales.of(route[0])
         request = NewOrderRequest(self._order_ids.next_id, side, quantity, price, terms, scale)
         self._scales.remember(request.call_id, route[0])
         session = _address(request, listing, route)
         self._order_ids.remember(request.call_id, session)
-        return await self.submit(session, request)
+        return self.submit(session, request)
 
     async def enter_pair(
         self,
@@ -71,9 +97,7 @@ class Sender(Generic[R]):
         stop_price: Unchecked,
         terms: Mapping[str, object],
     ) -> R:
-        if self.is_full():
-            await self.wait_for_room()
-        route = await self._router.find_listing(listing)
+        route = await self._wait_for_route(listing)
         order_id, scale = self._order_ids.next_id, self._scales.of(route[0])
         request = PairRequest(order_id, side, quantity, price, stop_price, terms, scale)
         return await self._submit_linked(request, listing, route)
@@ -86,9 +110,7 @@ class Sender(Generic[R]):
         price: Unchecked,
         terms: Mapping[str, object],
     ) -> R:
-        if self.is_full():
-            await self.wait_for_room()
-        route = await self._router.find_listing(listing)
+        route = await self._wait_for_route(listing)
         order_id, scale = self._order_ids.next_id, self._scales.of(route[0])
         request = BracketRequest(order_id, side, quantity, price, terms, scale)
         return await self._submit_linked(request, listing, route)
@@ -103,9 +125,7 @@ class Sender(Generic[R]):
     async def enter_for_amount(
         self, side: Unchecked, listing: Unchecked, amount: Unchecked, terms: Mapping[str, object]
     ) -> R:
-        if self.is_full():
-            await self.wait_for_room()
-        route = await self._router.find_listing(listing)
+        route = await self._wait_for_route(listing)
         request = SpendRequest(
             self._order_ids.next_id, side, amount, terms, self._scales.of(route[0])
         )
@@ -124,23 +144,24 @@ class Sender(Generic[R]):
                 return self._scales.of(order.listing_id)
         return _NO_ORDER
 
-    async def amend(self, request: Request) -> R:
-        if self.is_full():
-            await self.wait_for_room()
+    def amend(self, request: Request) -> Awaitable[R]:
         if request.scale is _NO_ORDER:
             # No venue takes a quantity of 0, so it is refused even if the order has come since.
             request = ModifyRequest(request.call_id, 0, PLAIN)
         session = self._order_ids.shard_of(request.call_id)
-        if session is None or session.ended:
-            session = await self._router.find_order(request.call_id)
-        return await self.submit(session, request)
+        if self.is_full() or session is None or session.ended:
+            return self._wait_and_amend(request)
+        return self.submit(session, request)
+
+    async def _wait_and_amend(self, request: Request) -> R:
+        if self.is_full():
+            await self.wait_for_room()
+        return await self.submit(await self._router.find_order(request.call_id), request)
 
     async def report_trade(
         self, listing: Unchecked, trade_id: Unchecked, quantity: Unchecked, price: Unchecked
     ) -> R:
-        if self.is_full():
-            await self.wait_for_room()
-        route = await self._router.find_listing(listing)
+        route = await self._wait_for_route(listing)
         request = TradeRequest(trade_id, quantity, price, self._scales.of(route[0]))
         return await self.submit(_address(request, listing, route), request)
 

@@ -2,21 +2,28 @@
 """The reports that the user has yet to read. Each waits as its frame, since many are never read."""
 
 import asyncio
-from collections import deque
 from collections.abc import Callable
 from typing import Final, final
 
+from mypy_extensions import i64
+
 from tradehall_client._api.errors import ReportsMissedError, TradehallError
 from tradehall_client._api.records import NOTHING, Report, decimal_price, to_reason
+from tradehall_client._requests.fifo import Fifo
 from tradehall_client._session.scales import Scales
 from tradehall_protocol import Liquidity, Scale, Side, Status
 from tradehall_protocol.wire import replies
 from tradehall_protocol.wire.records import average_price
 from tradehall_protocol.wire.scale import PLAIN
 
-STATUSES: Final[dict[int, Status]] = {status.value: status for status in Status}
+_STATUSES: Final[dict[int, Status]] = {status.value: status for status in Status}
+_IS_STATUS: Final = bytes([code in _STATUSES for code in range(256)])
 _SIDES: Final[dict[int, Side]] = {side.value: side for side in Side}
 _LIQUIDITIES: Final[dict[int, Liquidity]] = {each.value: each for each in Liquidity}
+
+
+def is_status(code: i64) -> bool:
+    return _IS_STATUS[code] != 0
 
 
 @final
@@ -30,17 +37,17 @@ class ReportQueue:
         self.ended = False
         self.error: TradehallError | None = None
         self._capacity = capacity
-        self._items: deque[bytes | Report | ReportsMissedError] = deque()
+        self._items: Fifo[bytes | Report | ReportsMissedError] = Fifo([])
         self._report = replies.Report()
 
     @property
     def full(self) -> bool:
-        return len(self._items) >= self._capacity
+        return int(self._items.count()) >= self._capacity
 
     def put(self, item: bytes | ReportsMissedError) -> None:
-        if not self._items:
+        if self._items.is_empty():
             self.changed.set()
-        self._items.append(item)
+        self._items.put(item)
 
     def end(self, error: TradehallError | None) -> None:
         if not self.ended:
@@ -48,16 +55,17 @@ class ReportQueue:
             self.changed.set()
 
     def take(self) -> Report | None:
-        if not self._items:
+        if self._items.is_empty():
             return None
-        item = self._items.popleft()
+        item = self._items.take()
         if isinstance(item, ReportsMissedError):
             raise item
         return self._read(item) if isinstance(item, bytes) else item
 
     def read_all(self) -> None:
         """Before a scale changes."""
-        self._items = deque([self._read(e) if isinstance(e, bytes) else e for e in self._items])
+        items = self._items.to_list()
+        self._items = Fifo([self._read(e) if isinstance(e, bytes) else e for e in items])
 
     def _read(self, frame: bytes) -> Report:
         replies.read_report(frame, 0, False, self._report)
@@ -68,7 +76,7 @@ def _to_report(report: replies.Report, scale: Scale) -> Report:
     quantity, price, is_plain = _unsigned(report.quantity), _unsigned(report.price), scale is PLAIN
     filled = int(report.filled)
     return Report(
-        STATUSES[report.status],
+        _STATUSES[report.status],
         report.listing_id,
         report.order_id,
         _SIDES.get(report.side),

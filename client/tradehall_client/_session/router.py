@@ -209,9 +209,7 @@ class Router:
         return self.directory.route(listing)
 
     def _reroute_requests(self, session: Session, taken_ids: set[int]) -> None:
-        waiting = list(session.calls.unsent)
-        session.calls.unsent.clear()
-        for call in waiting:
+        for call in session.calls.unsent.take_all():
             try:
                 shard = self._reroute(call, session, taken_ids)
             except LocalError as error:

@@ -20,7 +20,7 @@ from tradehall_client._session.connection import Connection
 from tradehall_client._session.connector import RETRY_S, Connector, Countdown
 from tradehall_client._session.frame_reader import FrameReader, StreamListener
 from tradehall_client._session.report_gap import ReportGap
-from tradehall_client._session.report_queue import STATUSES, ReportQueue
+from tradehall_client._session.report_queue import ReportQueue, is_status
 from tradehall_client._session.settings import Settings
 from tradehall_client._session.subscriptions import Subscriptions
 from tradehall_protocol import (
@@ -132,7 +132,7 @@ class Session(StreamListener):
         self._flush_soon()
 
     def send_first(self, questions: list[Question]) -> None:
-        self.calls.unsent.extendleft(reversed(questions))
+        self.calls.unsent.put_first([*questions])
         self._flush_soon()
 
     async def ask(self, call: Call) -> None:
@@ -157,7 +157,7 @@ class Session(StreamListener):
         return question
 
     def _flush_soon(self) -> None:
-        if not self._flush_due and self.calls.unsent:
+        if not self._flush_due and not self.calls.unsent.is_empty():
             self._flush_due = True
             self._loop.call_soon(self.flush)
 
@@ -183,7 +183,7 @@ class Session(StreamListener):
         request.reason, request.breach = refusal.reason, to_breach(figures_in(refusal))
 
     def on_report(self, report: Report, frame: bytes) -> None:
-        if report.status not in STATUSES:
+        if not is_status(report.status):
             raise ValueError(f"{report.status} is not a valid Status")
         self.next_number += 1
         if report.reason and report.reason in _LISTING_IS_GONE:
@@ -252,7 +252,7 @@ class Session(StreamListener):
         # A reconnection has worked only once all that is sent again has been answered.
         settled = self.calls.barrier()
         settled.on_done = lambda _: self._countdown.stop()
-        self.calls.unsent.appendleft(settled)
+        self.calls.unsent.put_first([settled])
         known = acceptance.resume in (Resume.RESUMED, Resume.TOO_OLD)
         counted = known and self.calls.resume(acceptance.requests_done)
         if counted and acceptance.next_number == self.next_number:
