@@ -1,7 +1,7 @@
 """A bystander's worst round trip, through real sockets, while another trader causes long work.
 
 Each case gets a fresh server. The bystander enters and deletes one order, a request at a time, on
-the listing where the work is done.
+the listing where the work is done. Long matching keeps its own book busy, so there it uses another.
 """
 
 import contextlib
@@ -40,7 +40,6 @@ from tradehall_protocol import (
 )
 
 ORDERS = 1_000_000
-FEWER_ORDERS = 100_000
 SUBSCRIBERS = 20
 _TOP = 1_000_000  # the best bid
 _HEADER_BYTES = 16
@@ -74,7 +73,7 @@ class Peer:
 
 
 class Scene(contextlib.ExitStack):
-    def __init__(self, journal_in: Path | None, has_journal: bool) -> None:
+    def __init__(self, journal_in: Path | None, has_journal: bool, listing_id: int) -> None:
         super().__init__()
         flags = [*OUT_OF_THE_WAY, *_CLOCK, "--http-port", 0, "--operator-token", _TOKEN]
         if has_journal:
@@ -84,7 +83,8 @@ class Scene(contextlib.ExitStack):
         self._server = self.enter_context(ServerProcess(*flags))
         self._peers: list[Peer] = []
         self._buffer = bytearray(2**20)
-        self._requests = itertools.cycle([NewOrder(1, 1, 1, 9 * _TOP, Side.SELL), DeleteOrder(1)])
+        offer = NewOrder(listing_id, 1, 1, 9 * _TOP, Side.SELL)
+        self._requests = itertools.cycle([offer, DeleteOrder(1)])
         self.trader = self.connect()
         self.trader.send(DeleteOrder(0), _ANSWER_BYTES)  # which makes it trader 1
         while self.trader.awaited > 0:
@@ -207,14 +207,14 @@ def _subscribe(scene: Scene) -> None:
 
 
 def _sweep(scene: Scene) -> None:
-    scene.enter(_bids(FEWER_ORDERS), FEWER_ORDERS)
-    scene.connect().send(_market_sell(FEWER_ORDERS), FEWER_ORDERS * _REPORT_BYTES)
+    scene.enter(_bids(ORDERS), ORDERS)
+    scene.connect().send(_market_sell(ORDERS), ORDERS * _REPORT_BYTES)
     scene.run("one order sweeps them")
 
 
 def _cascade(scene: Scene) -> None:
     """Each stop's trade fires the next."""
-    count = FEWER_ORDERS
+    count = ORDERS // 2
     scene.enter(
         _orders(NewOrder(1, 0, 0, 0, Side.BUY), count + 1, 1, lambda n: _TOP - n), count + 1
     )
@@ -231,16 +231,17 @@ def _cascade(scene: Scene) -> None:
 def _uncross(scene: Scene) -> None:
     scene.operate("phase", phase="call")
     scene.run()
-    half = FEWER_ORDERS // 2
+    half = ORDERS // 2
     scene.enter(_orders(NewOrder(1, 0, 0, 0, Side.BUY), half, 1, lambda n: _TOP + n % 1000), half)
     asks = _orders(NewOrder(1, 0, 0, 0, Side.SELL), half, 1 + half, lambda n: _TOP - n % 1000)
     scene.enter(asks, half)
     scene.operate("phase", phase="continuous")
-    scene.trader.awaited = FEWER_ORDERS * _REPORT_BYTES
+    scene.trader.awaited = ORDERS * _REPORT_BYTES
     scene.run("they all trade in an uncross")
 
 
 def bystander(folder: Path | None) -> None:
+    matching = (_sweep, _cascade, _uncross)
     cases = {
         f"a trader with {ORDERS:,} orders": (
             _mass_cancel,
@@ -249,12 +250,12 @@ def bystander(folder: Path | None) -> None:
             _expire,
             _subscribe,
         ),
-        f"one command trades {FEWER_ORDERS:,} orders": (_sweep, _cascade, _uncross),
+        f"one command trades {ORDERS:,} orders on another listing": matching,
     }
     for (title, plays), has_journal in itertools.product(cases.items(), (False, True)):
         heading(f"A bystander's worst round trip{', --data-dir' * has_journal}: {title}")
         for play in plays:
-            with Scene(folder, has_journal) as scene:
+            with Scene(folder, has_journal, 2 if play in matching else 1) as scene:
                 play(scene)
             for name, (worst_s, taken_s) in scene.figures.items():
                 line(name, f"{worst_s * 1000:.0f} ms", f"the work took {taken_s:.2f} s")
