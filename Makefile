@@ -8,7 +8,7 @@ SOURCE := pyproject.toml setup.py $(shell find build_support protocol client ser
 PYTEST = -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 .PHONY: run serve test test-slow test-interpreted lint docs bench crash-test crash-simulation worst-mixes fuzz \
-    clients client-test wheel wheel-test image-test clean
+    clients client-test wheel wheel-test image-test order-path clean
 
 run: $(VENV)/installed
 	$(VENV)/bin/tradehall demo $(ARGS)
@@ -33,6 +33,9 @@ lint: .venv-dev/installed
 
 docs: .venv-dev/installed
 	.venv-dev/bin/python -m tools.docs
+
+order-path: .venv-dev/installed
+	.venv-dev/bin/python -m tools.order_path
 
 bench: $(VENV)/installed $(VENV)/with-bench
 	$(VENV)/bin/python -m benchmarks $(ARGS)

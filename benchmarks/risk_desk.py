@@ -28,9 +28,9 @@ _EVERY_CHECK = {
 def risk_desk(flow: Flow, runs: int, many: int = MANY, orders: int = ORDERS_CHECKED) -> None:
     contenders = {
         "a plain account": lambda: as_account(open_venue(accounts={"ann": NO_LIMITS})),
-        "every check, in two groups": lambda: _under_the_desk(1, 1),
-        f"and {many:,} members in each": lambda: _under_the_desk(many, 1),
-        f"or orders on {many:,} listings": lambda: _under_the_desk(1, many),
+        "every check, in two groups": lambda: under_the_desk(1, 1),
+        f"and {many:,} members in each": lambda: under_the_desk(many, 1),
+        f"or orders on {many:,} listings": lambda: under_the_desk(1, many),
     }
     timers = {k: lambda make=make: checked_time_s(make(), flow) for k, make in contenders.items()}
     seconds = median_of_turns(runs, **timers)
@@ -40,7 +40,7 @@ def risk_desk(flow: Flow, runs: int, many: int = MANY, orders: int = ORDERS_CHEC
     _beside_openpit(runs, orders)
 
 
-def _under_the_desk(members: int, listings: int):
+def under_the_desk(members: int, listings: int):
     names = ("ann", *(f"m{number}" for number in range(1, members)))
     accounts = dict.fromkeys(names, replace(NO_LIMITS, **_EVERY_CHECK))
     groups = dict.fromkeys(("desk", "firm"), Group(names, **_EVERY_CHECK))

@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Final, NamedTuple
 
+from build_support.inlining import CALLS_FILE, Inliner
+
 # The parts are compiled side by side, and functions are inlined only within a part. A file goes to
 # the first part that matches its name, and mypyc's own runtime goes with the core. Each function
 # carries code for errors that makes it look larger than it is, hence the higher limits.
@@ -63,14 +65,26 @@ def join_into_parts(sources: list[Path], folder: Path) -> list[Part]:
     for pattern in [*REWRITES, *(rf"\b{name}\(" for name in ERROR_FUNCTIONS)]:
         if not any(re.search(pattern, text, re.MULTILINE) for text in texts.values()):
             raise NoMatchError(pattern)
-    for source, text in texts.items():
+    copies = [found for name in COPIED_TO_EACH_PART for found in _definitions(name, texts.values())]
+    core = {source: text for source, text in texts.items() if _part_of(source) == CORE}
+    inliner = Inliner(list(core.values()), CALLS_FILE.read_text(encoding="utf-8").splitlines())
+    for entry, c_name in inliner.entries.items():
+        if not c_name:
+            raise NoMatchError(entry)
+    order_path = inliner.take_entries(core)
+    for source, text in (texts | core).items():
         for pattern, replacement in REWRITES.items():
             text = re.sub(pattern, replacement, text, flags=re.MULTILINE)
         source.write_text(text, encoding="utf-8")
     folder.mkdir(parents=True, exist_ok=True)
-    copies = [found for name in COPIED_TO_EACH_PART for found in _definitions(name, texts.values())]
     return [
-        _write_part(folder / f"part_{number}.c", name, sources, [] if name == CORE else copies)
+        _write_part(
+            folder / f"part_{number}.c",
+            name,
+            sources,
+            [] if name == CORE else copies,
+            order_path if name == CORE else "",
+        )
         for number, name in enumerate(PARTS)
     ]
 
@@ -82,7 +96,9 @@ def _definitions(name: str, texts: Iterable[str]) -> list[re.Match[str]]:
     raise NoMatchError(name)
 
 
-def _write_part(path: Path, name: str, sources: list[Path], copies: list[re.Match[str]]) -> Part:
+def _write_part(
+    path: Path, name: str, sources: list[Path], copies: list[re.Match[str]], ending: str
+) -> Part:
     own = [source for source in sources if _part_of(source) == name]
     if not any(re.match(f"__native_({name})", source.name) for source in own):
         raise NoMatchError(name)
@@ -94,6 +110,7 @@ def _write_part(path: Path, name: str, sources: list[Path], copies: list[re.Matc
         *(f"__typeof__({each}) {each} __attribute__((cold));" for each in ERROR_FUNCTIONS),
         *(f'#include "{source.resolve()}"' for source in own),
         *(copy[0] for copy in copies),
+        ending,
     ]
     path.write_text("\n".join([*lines, ""]), encoding="utf-8")
     return Part(path, PARTS[name])

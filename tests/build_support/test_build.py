@@ -8,10 +8,18 @@ from setuptools.errors import CompileError
 
 from build_support.compilation import compile_part
 from build_support.generated_c import NoMatchError, Part, join_into_parts
+from build_support.inlining import CALLS_FILE, ENTRIES, Inliner
 from build_support.lowest import lowest_versions
 from build_support.modules import MARKER, compiled_modules
 from tests.support import ROOT
+from tools.order_path import order_path
 from tradehall_server.build import is_compiled
+
+
+def function(name, *callees):
+    calls = [f"    cpy_r_r0 = CPyDef_{callee.replace('.', '___')}();\n" for callee in callees]
+    return f"char CPyDef_{name.replace('.', '___')}(void) {{\n{''.join(calls)}}}"
+
 
 GENERATED = {
     "__native_tradehall_server___core___book.c": [
@@ -24,6 +32,7 @@ GENERATED = {
         "char CPyDef_wire___digits___write_pair(int n) {\n    return 1;\n}",
         "PyObject *CPyList_GetItem(PyObject *list) {\n}",
         "Py_ssize_t CPyStr_Size_size_t(PyObject *str) {\n}",
+        *(function(entry) for entry in ENTRIES),
     ],
     "__native_tradehall_server___gateway___fix.c": [""],
     "__native_tradehall_client___calls.c": [""],
@@ -54,7 +63,7 @@ def test_a_module_is_marked_by_a_whole_line(tmp_path):
 
 def test_each_file_is_adjusted_and_goes_to_one_part(tmp_path):
     parts = join_into_parts(write_generated(tmp_path), tmp_path / "parts")
-    included = [re.findall(r'#include ".*/(.*)"', part.source.read_text()) for part in parts]
+    included = [re.findall(r'#include ".*/(.*\.c)"', part.source.read_text()) for part in parts]
     core, gateway, client, runtime = GENERATED
     assert included == [[core, runtime], [gateway], [client]]
     assert (tmp_path / core).read_text().count("__attribute__((cold") == 2
@@ -66,6 +75,31 @@ def test_each_file_is_adjusted_and_goes_to_one_part(tmp_path):
 def test_a_pattern_that_matches_nothing_stops_the_build(tmp_path, lost):
     with pytest.raises(NoMatchError, match="nothing in the generated C matches"):
         join_into_parts(write_generated(tmp_path, without=lost), tmp_path / "parts")
+
+
+def test_common_calls_are_inlined_and_the_others_are_rare():
+    first, second, *others = ENTRIES
+    functions = [
+        function(first, "m.common", "m.rare", second),
+        function("m.common", "m.common", "m.leaf"),
+        *map(function, ["m.leaf", "m.rare", second, *others]),
+    ]
+    calls = [f"{first} m.common", "m.common m.common", "m.common m.leaf", "m.gone m.rare"]
+    texts = {"core.c": "\n".join([*functions, ""])}
+    added = Inliner(list(texts.values()), calls).take_entries(texts)
+    assert re.findall(r"char CPyDef_(\w+)", texts["core.c"]) == [
+        "m___common",
+        "m___leaf",
+        "m___rare",
+    ]
+    assert re.findall(r"INLINED char inlined_CPyDef_m___(\w+)", added) == ["leaf", "common"]
+    assert re.findall(r"= inlined_CPyDef_m___(\w+)", added) == ["leaf", "common"]
+    assert re.findall(r"SELDOM;\n.*= CPyDef_(\w+)", added) == ["m___rare"]
+
+
+@pytest.mark.skipif(is_compiled(), reason="compiled calls cannot be watched")
+def test_the_list_of_common_calls_is_up_to_date():
+    assert CALLS_FILE.read_text() == order_path(), "run `make order-path`"
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")

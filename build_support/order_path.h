@@ -1,0 +1,58 @@
+/* Comes after the rest of the core's C, and before the long functions that inlining.py makes. */
+
+#define INLINED static inline __attribute__((always_inline))
+
+#ifdef __clang__
+#define SELDOM
+#else
+/* Marks its branch as rare. */
+#define SELDOM ({ __label__ here; here: __attribute__((cold, unused)); })
+
+/* gcc takes whatever is deep in a long function to be rare, and would call these there. */
+#define ALWAYS_INLINE(name) __typeof__(name) name __attribute__((always_inline))
+#pragma GCC diagnostic ignored "-Wattributes"
+ALWAYS_INLINE(Py_DECREF);
+ALWAYS_INLINE(CPyBytes_ReadU16BE);
+ALWAYS_INLINE(CPyBytes_ReadU16LE);
+ALWAYS_INLINE(CPyBytes_ReadU64BE);
+ALWAYS_INLINE(CPyBytes_ReadU64LE);
+ALWAYS_INLINE(CPyBytes_ReadI64BE);
+ALWAYS_INLINE(CPyBytes_ReadI64LE);
+ALWAYS_INLINE(CPyList_GetItemInt64);
+ALWAYS_INLINE(CPyList_GetItemInt64Borrow);
+ALWAYS_INLINE(CPyTagged_Add);
+ALWAYS_INLINE(CPyTagged_Subtract);
+#endif
+
+/* An object in hand has a reference already. Told so, the compiler drops an increment together
+   with the decrement that follows it, since that cannot free the object. */
+#undef CPy_INCREF
+#define CPy_INCREF(p) do { if (Py_REFCNT(p) <= 0) __builtin_unreachable(); Py_INCREF(p); } while (0)
+
+/* mypyc stores each integer with memcpy, which might overwrite anything, so the compiler reads the
+   writer's fields again after each. A store through a type of its own cannot. Those bytes are only
+   ever read as characters. */
+#if PY_LITTLE_ENDIAN
+#define DEFINE_WRITE(bits, type) \
+    INLINED char write_##bits(PyObject *object, type value) { \
+        typedef struct __attribute__((packed)) { type value; } Unaligned; \
+        BytesWriterObject *writer = (BytesWriterObject *)object; \
+        Py_ssize_t at = writer->len, end = at + bits / 8; \
+        if (unlikely(end > writer->capacity) && !CPyBytesWriter_EnsureSize(writer, bits / 8)) \
+            return CPY_NONE_ERROR; \
+        ((Unaligned *)(writer->buf + at))->value = value; \
+        writer->len = end; \
+        return CPY_NONE; \
+    }
+DEFINE_WRITE(16, unsigned short)
+DEFINE_WRITE(32, unsigned int)
+DEFINE_WRITE(64, unsigned long long)
+#define CPyBytesWriter_WriteU16LE write_16
+#define CPyBytesWriter_WriteU32LE write_32
+#define CPyBytesWriter_WriteU64LE write_64
+#define CPyBytesWriter_WriteI64LE write_64
+#define CPyBytesWriter_WriteU16BE(writer, value) write_16(writer, __builtin_bswap16(value))
+#define CPyBytesWriter_WriteU32BE(writer, value) write_32(writer, __builtin_bswap32(value))
+#define CPyBytesWriter_WriteU64BE(writer, value) write_64(writer, __builtin_bswap64(value))
+#define CPyBytesWriter_WriteI64BE(writer, value) write_64(writer, __builtin_bswap64(value))
+#endif
