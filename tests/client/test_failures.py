@@ -9,7 +9,7 @@ import pytest
 from tests.certificates import make_certificate
 from tests.client.venues import Relay, closed_port, scripted, serving
 from tests.support import PATIENCE_S
-from tradehall_client import DisconnectedError, Fault, LocalError, connect
+from tradehall_client import DisconnectedError, Fault, LocalError, connect, connect_blocking
 from tradehall_protocol import Heartbeat, Logon, OrderResponse, encode
 from tradehall_server.testing import start_venue
 
@@ -143,6 +143,8 @@ async def test_tls(tmp_path, open_venue):
             for _ in range(3000):
                 await pipeline.buy(1, 1, 5)
             assert len(await client.open_orders()) == 3000
+        with connect_blocking(venue.address, tls=trusting) as blocking:
+            assert blocking.cancel(blocking.buy(1, 7, 5).order_id).cancelled_quantity == 7
         with pytest.raises(DisconnectedError, match="certificate is not trusted"):
             await connect(venue.address, tls=True)
         with pytest.raises(DisconnectedError, match="does it use TLS"):
