@@ -26,7 +26,7 @@ from tradehall_server.venue.entrance import Entrance
 from tradehall_server.web.health import ROLES, STALLED_AFTER_S
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-_CONNECTION_KINDS = ("trading", "feed", "fix", "http")
+_CONNECTION_KINDS = ("trading", "feed", "fix", "binance", "http")
 _FIRST_CANCEL_REASON = Reason.REMAINDER_MAY_NOT_REST
 # From 10 µs to 5 s.
 _BOUNDS_S = [float(f"{digit}e{power}") for power in range(-5, 1) for digit in (1, 2.5, 5)]

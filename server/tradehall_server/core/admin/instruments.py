@@ -13,11 +13,11 @@ from tradehall_server.core.rules import Instrument, unlisted_instrument
 def default_symbol(name: str, listing_id: int, taken: Container[str] = ()) -> str:
     """The name's capitals and digits if they all fit, and otherwise the id's own symbol.
 
-    Cut short, BTC/USDT would be another market's BTCUSD, so only a plain word such as Platinum is
+    Cut short, BTC/USDT would be another market's BTCUSD, so only words such as Crude Oil are
     cut. `taken` are the other instruments' names and symbols, in capitals.
     """
     letters = "".join(filter(str.isalnum, name.upper()))
-    symbol = letters[:6] if re.fullmatch("[A-Z][a-z]+", name) else letters
+    symbol = letters[:6] if re.fullmatch("[A-Z][a-z]+( .*)?", name) else letters
     is_free = symbol == name.upper() or symbol not in taken
     fits = re.fullmatch("[A-Z0-9]{1,6}", symbol)
     return symbol if fits and is_free else unlisted_instrument(listing_id).symbol

@@ -10,6 +10,7 @@ from tradehall_server.venue.config.file import parse_venue
         {"BTC/USD": "1", "BTCUSD": "BTCUSD", "BTCUSDT": "3"},
         {"BRK.B": "BRKB", "BRK-B": "2", "Café": "3", "Silver Mini": "4"},
         {"Platinum": "PLATIN", "Silverware": "2", "Silver": "SILVER"},
+        {"Crude Oil": "CRUDEO"},
     ],
 )
 def test_a_default_symbol_cannot_be_taken_for_another_name(symbols):
