@@ -14,10 +14,13 @@ def default_symbol(name: str, listing_id: int, taken: Container[str] = ()) -> st
     """The name's capitals and digits if they all fit, and otherwise the id's own symbol.
 
     Cut short, BTC/USDT would be another market's BTCUSD, so only words such as Crude Oil are
-    cut. `taken` are the other instruments' names and symbols, in capitals.
+    cut, and not Silver Mini, to SILVER.
+
+    `taken` are the other instruments' names and symbols, in capitals.
     """
     letters = "".join(filter(str.isalnum, name.upper()))
-    symbol = letters[:6] if re.fullmatch("[A-Z][a-z]+( .*)?", name) else letters
+    words = re.fullmatch("([A-Z][a-z]+)( .*)?", name)
+    symbol = letters[:6] if words and len(words[1]) != 6 else letters
     is_free = symbol == name.upper() or symbol not in taken
     fits = re.fullmatch("[A-Z0-9]{1,6}", symbol)
     return symbol if fits and is_free else unlisted_instrument(listing_id).symbol

@@ -56,4 +56,4 @@ def test_a_console_is_told_the_outcome_of_the_whole_sweep(venue):
         console.enter(ticket)
     let_time_pass(venue, 2)
     outcome = console.enter(ticket)
-    assert (outcome["filled"], outcome["open"]) == (ORDERS, None)
+    assert (outcome["filled_quantity"], outcome["open"]) == (ORDERS, None)
