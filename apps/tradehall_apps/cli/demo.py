@@ -121,7 +121,7 @@ async def _trade(server: Server, arguments: argparse.Namespace) -> None:
     token = arguments.operator_token
     commands = [
         ["trade", "--connect", addresses["trading"]],
-        ["feed", "--connect", addresses["feed"]],
+        ["feed", "--connect", addresses["feed"], "--exact"],
         ["admin", "traders", "--url", f"http://{addresses['http']}", f"--operator-token={token}"],
     ]
     lines = "\n".join(f"  {shlex.join([*program(), *words])}" for words in commands)

@@ -20,10 +20,6 @@ from tradehall_server.errors import UserError
 # As many trades as an exchange keeps for busting, unless its venue file says otherwise.
 LIVE_CANCEL_WINDOW = 100_000
 
-_AFTER_A_RESET = (
-    " abruptly, so its last messages may be lost; if that server never reads, use --no-exact"
-)
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group()
@@ -38,9 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also write the live feed to this file, replacing it",
     )
     parser.add_argument(
-        "--no-exact",
+        "--exact",
         action="store_true",
-        help="do not ask for exact messages; use it with a server that closes without reading",
+        help="ask a Tradehall venue for its instruments with digits of their own too",
     )
     add_tls_arguments(parser)
     parser.add_argument("--summary", action="store_true", help="print only the closing table")
@@ -82,14 +78,14 @@ def _read_live(arguments: argparse.Namespace) -> None:
         raise UserError(f"--connect: {error}") from None
     tls = chosen_tls(arguments)
     with contextlib.ExitStack() as stack:
-        feed = stack.enter_context(LiveFeed(host, port, tls, not arguments.no_exact))
+        feed = stack.enter_context(LiveFeed(host, port, tls, arguments.exact))
         batches = feed.batches()
         if arguments.record:
             batches = map(stack.enter_context(recording(arguments.record)), batches)
         _note(f"connected to {feed.name}; Ctrl-C ends with the table")
         _show(feed.name, batches, Tally(arguments.cancel_window or LIVE_CANCEL_WINDOW), arguments)
         if not feed.stopped:
-            _note(f"{feed.name} closed the feed{_AFTER_A_RESET if feed.was_reset else ''}")
+            _note(f"{feed.name} closed the feed")
 
 
 def _show(name: str, batches: Iterable[Batch], tally: Tally, arguments: argparse.Namespace) -> None:

@@ -22,13 +22,10 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 class LiveFeed(contextlib.AbstractContextManager["LiveFeed"]):
     def __init__(
-        self, host: str, port: int, tls: "ssl.SSLContext | None" = None, exact: bool = True
+        self, host: str, port: int, tls: "ssl.SSLContext | None" = None, exact: bool = False
     ) -> None:
         self.name = format_address(host, port)
         self.stopped = False
-        self._has_asked = exact
-        # A server that closes without reading resets the connection, and drops what is unsent.
-        self.was_reset = False
         try:
             self._socket = socket.create_connection((host, port), CONNECT_TIMEOUT_S)
             if tls:
@@ -60,9 +57,6 @@ class LiveFeed(contextlib.AbstractContextManager["LiveFeed"]):
         try:
             return b"" if self.stopped else self._socket.recv(CHUNK_BYTES)
         except OSError as error:
-            if self._has_asked and isinstance(error, ConnectionResetError):
-                self.was_reset = True
-                return b""
             raise UserError(f"the connection is lost: {error.strerror}") from None
 
     def _stop(self, *_: object) -> None:

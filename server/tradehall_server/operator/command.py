@@ -14,7 +14,7 @@ type says how it is checked: see `arguments`.
 import inspect
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from types import GenericAlias
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
@@ -40,6 +40,7 @@ class Answer(Generic[R]):
     read: Callable[[Json], R]
 
 
+@cache  # so that two commands with one answer share a schema, whose name must be unique
 def list_of(row: type[R], key: str, has_total: bool = True) -> Answer[list[R]]:
     rows: Any = GenericAlias(list, row)
     fields = [(key, rows), ("total", int)] if has_total else [(key, rows)]

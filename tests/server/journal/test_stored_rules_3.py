@@ -1,4 +1,4 @@
-"""Journals of version 3 rules. Never regenerate them: they stand for what users have on their disks.
+"""Journals of version 3 rules. Never regenerate them: they stand for what users have stored.
 
 Their traffic is the crash simulation's, with long matching cut every few steps. So they also
 hold each job to its count of steps.
