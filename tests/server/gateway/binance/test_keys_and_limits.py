@@ -37,7 +37,7 @@ def test_signatures_are_checked_by_real_time_and_guessing_locks_the_key_out(venu
     assert Rest(venue, "bob-key", "bob-secret")("GET account")["canTrade"]
 
 
-def test_the_operators_key_replaces_the_files_and_no_secret_is_shown(tmp_path):
+def test_the_operators_key_replaces_the_files_and_no_secret_is_shown(tmp_path, tmp_path_factory):
     with start_venue("--venue", "crypto", "--data-dir", tmp_path, sandbox=True) as venue:
         old = Socket(venue)
         old.signed("userDataStream.subscribe.signature")
@@ -54,7 +54,10 @@ def test_the_operators_key_replaces_the_files_and_no_secret_is_shown(tmp_path):
             assert Rest(venue, *key)("GET account")["code"] == -2015
         shown = venue.transcript() + repr(venue.traders()) + repr(made)
     assert "POST /api/v3/order?" in shown and "alice-key" not in shown
-    assert made.api_secret not in shown + tradehall("journal", "export", "--data-dir", tmp_path)
+    out = tmp_path_factory.mktemp("export")
+    tradehall("journal", "export", "--data-dir", tmp_path, "--out", out)
+    exported = [table.read_text() for table in out.iterdir()]
+    assert exported and made.api_secret not in shown + "".join(exported)
     assert not any(b"bob-secret" in each.read_bytes() for each in tmp_path.iterdir())
 
 
