@@ -63,5 +63,7 @@ def test_running_out_of_memory_is_said_plainly(tmp_path):
     orders = gzip.compress((b"a" * 250 + b",Rose,1,10,5\n") * 10_000) * 50
     flags = {"cwd": tmp_path, "text": False, "preexec_fn": limit_memory}
     done = tradehall("flower", "-", "--any-id", input=orders, **flags)
-    assert (done.returncode, done.stderr.split(b";")[0]) == (1, b"tradehall: out of memory")
+    # With no memory to close a generator in, Python may first say a few words of its own.
+    assert (done.returncode, b"Traceback" in done.stderr) == (1, False)
+    assert done.stderr.split(b";")[0].endswith(b"tradehall: out of memory")
     assert list(tmp_path.iterdir()) == []

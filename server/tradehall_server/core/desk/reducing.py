@@ -75,8 +75,8 @@ def is_planned(order: Order) -> bool:
     return is_market_buy or i64(order.time_in_force) == FILL_OR_KILL
 
 
-def cut_in_the_way(bookkeeper: Bookkeeper, effort: Effort, incoming: Order) -> bool:
-    """For an order that `is_planned`. Returns whether there was anything to cut."""
+def cuts_in_the_way(effort: Effort, incoming: Order) -> list[tuple[Order, i64]]:
+    """For an order that `is_planned`: each order to cut first, with what it keeps."""
     book, side = incoming.position.book, other_side(incoming.side)
     last_rank = book.ladder(side).rank(incoming.worst_price())
     wanted, passes_own = incoming.quantity, i64(incoming.self_trade) != ALLOW
@@ -96,9 +96,7 @@ def cut_in_the_way(bookkeeper: Bookkeeper, effort: Effort, incoming: Order) -> b
             elif i64(incoming.self_trade) == CANCEL_INCOMING:
                 wanted = 0
             order = order.behind
-    for each, quantity in cuts:
-        cut(bookkeeper, each, quantity)
-    return len(cuts) > 0
+    return cuts
 
 
 def cut_excess(bookkeeper: Bookkeeper, cancels: PendingCancels, exposure: Exposure) -> Task:

@@ -34,7 +34,7 @@ from tradehall_server.core.book.watcher import OrderWatcher
 from tradehall_server.core.clock import NS_PER_MS, Clock
 from tradehall_server.core.desk.checks import DeskChecks
 from tradehall_server.core.desk.desk import Desk
-from tradehall_server.core.desk.reducing import cut_in_the_way, cut_when_met, is_planned
+from tradehall_server.core.desk.reducing import cut, cut_when_met, cuts_in_the_way, is_planned
 from tradehall_server.core.effort import Effort
 from tradehall_server.core.matching.bookkeeper import Bookkeeper
 from tradehall_server.core.matching.cancels import PendingCancels
@@ -215,7 +215,7 @@ class Matcher(Bookkeeper):
             self._join_call(order, 0)
         elif time_in_force == AT_AUCTION:
             self.join(order, book.parked, 0)
-        elif book.overcommitted > 0 and is_planned(order) and not self._survives_cuts(order):
+        elif book.overcommitted > 0 and is_planned(order) and self._awaits_cuts(order, traded):
             return
         elif time_in_force == FILL_OR_KILL and not self._fills_whole(order):
             left_corridor = self.reach.leaves_corridor
@@ -331,15 +331,24 @@ class Matcher(Bookkeeper):
             self.lift(order)
             self._place(order, 0)
 
-    def _survives_cuts(self, order: Order) -> bool:
-        """With less to trade with, a market buy may cost more than it was judged at."""
+    def _awaits_cuts(self, order: Order, traded: i64) -> bool:
+        """If there are reduce-only orders to cut in its way, a task does that and places it."""
         if i64(order.time_in_force) == FILL_OR_KILL and not self._fills_whole(order):
-            return True  # no cut could save it, and finding that out may use the index
-        if not cut_in_the_way(self, self.effort, order) or i64(order.order_type) != MARKET:
-            return True
+            return False  # no cut could save it, and finding that out may use the index
+        cuts = cuts_in_the_way(self.effort, order)
+        if len(cuts) > 0:
+            self.jobs.add(order.position.book, self._place_after_cuts(order, traded, cuts))
+        return len(cuts) > 0
+
+    def _place_after_cuts(self, order: Order, traded: i64, cuts: list[tuple[Order, i64]]) -> Task:
+        """With less to trade with, a market buy may cost more than it was judged at."""
+        for resting, kept in cuts:
+            cut(self, resting, kept)
+            yield
         terms = OrderTerms()
         order.copy_terms_to(terms)
-        return self._passes_again(order, terms)
+        if i64(order.order_type) != MARKET or self._passes_again(order, terms):
+            self._place(order, traded)
 
     def _passes_again(self, order: Order, terms: OrderTerms) -> bool:
         """Only now is it known what it would trade at. If it does not pass, it is cancelled."""
