@@ -214,7 +214,7 @@ def _sweep(scene: Scene) -> None:
 
 def _cascade(scene: Scene) -> None:
     """Each stop's trade fires the next."""
-    count = ORDERS // 2
+    count = ORDERS // 2 - 1  # with the bids, within the limit on open orders
     scene.enter(
         _orders(NewOrder(1, 0, 0, 0, Side.BUY), count + 1, 1, lambda n: _TOP - n), count + 1
     )
