@@ -40,7 +40,9 @@ def test_a_held_fix_cancel_loses_a_race(tradehall_venue):
         fix.send("D", limit("c", "buy", 10, 55))
         wait_until_fired(tradehall_venue)
         assert tradehall_venue.sell(1, 20).filled_quantity == 10
-        assert show(fix.drain(), 35, 11, 150) == ["35=8 11=a 150=F", "35=9 11=b", "35=8 11=c 150=0"]
+        # A Heartbeat may come meanwhile, as a sign of life.
+        said = [each for each in show(fix.drain(), 35, 11, 150) if each != "35=0"]
+        assert said == ["35=8 11=a 150=F", "35=9 11=b", "35=8 11=c 150=0"]
 
 
 def test_a_held_request_meets_the_other_rules_when_it_arrives(tradehall_venue):
