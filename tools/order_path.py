@@ -16,7 +16,8 @@ REQUESTS = 3000
 LEAST_CALLS = REQUESTS // 200
 
 
-def order_path() -> str:
+def count_calls() -> dict[str, int]:
+    """By caller and callee. Those made once a turn vary a little with the machine's speed."""
     calls: Counter[tuple[str, str]] = Counter()
 
     def count(frame: FrameType, event: str, _: object) -> None:
@@ -29,8 +30,7 @@ def order_path() -> str:
         sender.time_s(flow)
         sys.setprofile(None)
         sender.venue.exchange.close()
-    common = [call for call, times in calls.items() if times >= LEAST_CALLS and all(call)]
-    return "".join(f"{caller} {callee}\n" for caller, callee in sorted(common))
+    return {" ".join(call): times for call, times in sorted(calls.items()) if all(call)}
 
 
 def _name(frame: FrameType) -> str:
@@ -40,4 +40,5 @@ def _name(frame: FrameType) -> str:
 
 
 if __name__ == "__main__":
-    CALLS_FILE.write_text(order_path(), encoding="utf-8")
+    common = (call for call, times in count_calls().items() if times >= LEAST_CALLS)
+    CALLS_FILE.write_text("".join(f"{call}\n" for call in common), encoding="utf-8")

@@ -12,7 +12,7 @@ from build_support.inlining import CALLS_FILE, ENTRIES, Inliner
 from build_support.lowest import lowest_versions
 from build_support.modules import MARKER, compiled_modules
 from tests.support import ROOT
-from tools.order_path import order_path
+from tools.order_path import LEAST_CALLS, count_calls
 from tradehall_server.build import is_compiled
 
 
@@ -99,7 +99,9 @@ def test_common_calls_are_inlined_and_the_others_are_rare():
 
 @pytest.mark.skipif(is_compiled(), reason="compiled calls cannot be watched")
 def test_the_list_of_common_calls_is_up_to_date():
-    assert CALLS_FILE.read_text() == order_path(), "run `make order-path`"
+    listed, made = set(CALLS_FILE.read_text().splitlines()), count_calls()
+    surely_common = {call for call, times in made.items() if times >= 10 * LEAST_CALLS}
+    assert surely_common <= listed <= made.keys(), "run `make order-path`"
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
