@@ -145,6 +145,7 @@ class Terminal(contextlib.AbstractContextManager):
     def __init__(self, address, state_folder):
         self._master, slave = os.openpty()
         self._unmatched = ""
+        self.tells_cursor = True  # a terminal says where its cursor is when asked
         self.process = subprocess.Popen(
             [*COMMAND, "trade", "--connect", address],
             stdin=slave,
@@ -168,8 +169,8 @@ class Terminal(contextlib.AbstractContextManager):
             with contextlib.suppress(OSError):
                 text = os.read(self._master, 65536).decode()
                 self._unmatched += text
-                if "\x1b[6n" in text:  # a terminal says where its cursor is when asked
-                    os.write(self._master, b"\x1b[1;1R")
+                if self.tells_cursor:
+                    os.write(self._master, b"\x1b[1;1R" * text.count("\x1b[6n"))
         assert "Traceback" not in self._unmatched
         return self._unmatched
 
@@ -186,8 +187,10 @@ def test_at_a_terminal(tmp_path):
             terminal.type("buy 1 10 55\r")
             terminal.expect("new         order 1: buy 10 #1 at 55.00")
             with connect_blocking(server.address) as seller:
-                seller.sell(1, 4, 55)
-            terminal.expect("part filled order 1: buy 4 #1 at 55.00, 6 open")
+                terminal.tells_cursor = False  # as over a slow link, which must lose no report
+                for left in (6, 2):
+                    seller.sell(1, 4, 55)
+                    terminal.expect(f"part filled order 1: buy 4 #1 at 55.00, {left} open")
             terminal.type("\x04")
             assert terminal.process.wait(30) == 0
         with Terminal(server.address, tmp_path) as terminal:
