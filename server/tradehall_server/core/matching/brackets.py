@@ -8,7 +8,7 @@ book's queue of triggered stops, and when their turn comes they are judged as ne
 from typing import Final, final
 
 from tradehall_protocol import Reason
-from tradehall_protocol.wire.codes import OK, REPLACED
+from tradehall_protocol.wire.codes import REPLACED
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book.order import Order
 from tradehall_server.core.matching.matcher import Matcher
@@ -50,7 +50,6 @@ class Brackets:
         for order in exits:
             order.copy_terms_to(terms)
             reason = self._checks.check_order(order.position, terms)
-            if reason != OK:
-                self._matcher.end_over_limit(order, reason)
+            if not self._matcher.recheck.survives(order, reason):
                 return False
         return True

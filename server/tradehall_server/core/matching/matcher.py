@@ -34,13 +34,14 @@ from tradehall_server.core.book.watcher import OrderWatcher
 from tradehall_server.core.clock import NS_PER_MS, Clock
 from tradehall_server.core.desk.checks import DeskChecks
 from tradehall_server.core.desk.desk import Desk
-from tradehall_server.core.desk.reducing import cut, cut_when_met, cuts_in_the_way, is_planned
+from tradehall_server.core.desk.reducing import cut_when_met, is_planned
 from tradehall_server.core.effort import Effort
 from tradehall_server.core.matching.bookkeeper import Bookkeeper
 from tradehall_server.core.matching.cancels import PendingCancels
 from tradehall_server.core.matching.jobs import Jobs, Task
 from tradehall_server.core.matching.pro_rata import Allocation
 from tradehall_server.core.matching.reach import Reach
+from tradehall_server.core.matching.recheck import Recheck
 from tradehall_server.core.matching.triggers import reaches_a_stop, trigger_stops
 from tradehall_server.core.matching.volatility import VolatilityCalls
 from tradehall_server.core.reporter import Reporter
@@ -66,13 +67,14 @@ class Matcher(Bookkeeper):
         super().__init__(clock, reporter, order_watchers)
         self.effort: Final = effort
         self.reach: Final = reach
-        self.risk: Final = risk
-        self._terms: Final = OrderTerms()
         self.jobs: Final = Jobs(self, effort, reach.indexes)
         self.cancels: Final = PendingCancels(self, self.jobs, effort)
         self.cash: Final = CashCheck(reach, effort, risk, self.ledger, order_watchers)
         self.desk: Final = Desk(self, self.cancels, effort)
         self.desk_checks: Final = DeskChecks(risk, self.ledger)
+        self.recheck: Final = Recheck(
+            self, self.jobs, effort, reach, risk, self.desk_checks, self.cash, self.place_remainder
+        )
         self.volatility_calls: Final = VolatilityCalls()
         self.keeps_market_orders = False
         # A job indexes its book once it has looked at each order this many times.
@@ -160,10 +162,10 @@ class Matcher(Bookkeeper):
                 yield from self._index_book(book)
             order = self.cancels.first_live(book.stops.triggered)
             if order is not None:
-                order.copy_terms_to(terms)
                 if self.cancels.are_due() and not self._is_cleared(book):
+                    order.copy_terms_to(terms)
                     yield from self.cancels.clear_the_way(order.position.trader, book, terms)
-                self._enter_triggered(order, terms)
+                self._enter_triggered(order)
             yield
 
     def begin_call(self, book: Book, ends_ns: i64) -> Task:
@@ -215,9 +217,11 @@ class Matcher(Bookkeeper):
             self._join_call(order, 0)
         elif time_in_force == AT_AUCTION:
             self.join(order, book.parked, 0)
-        elif book.overcommitted > 0 and is_planned(order) and self._awaits_cuts(order, traded):
+        elif (
+            book.overcommitted > 0 and is_planned(order) and self.recheck.awaits_cuts(order, traded)
+        ):
             return
-        elif time_in_force == FILL_OR_KILL and not self._fills_whole(order):
+        elif time_in_force == FILL_OR_KILL and not self.recheck.fills_whole(order):
             left_corridor = self.reach.leaves_corridor
             self.end(
                 order, Reason.WOULD_LEAVE_CORRIDOR if left_corridor else Reason.COULD_NOT_FILL_WHOLE
@@ -323,52 +327,13 @@ class Matcher(Bookkeeper):
         if order.quantity > 0:
             self._rest_new(order, order.position.book, traded)
 
-    def _enter_triggered(self, order: Order, terms: OrderTerms) -> None:
+    def _enter_triggered(self, order: Order) -> None:
         if order.is_dormant():
             assert self.activate_exits is not None
             self.activate_exits(order)
-        elif self._passes_again(order, terms):
+        elif self.recheck.passes(order):
             self.lift(order)
             self._place(order, 0)
-
-    def _awaits_cuts(self, order: Order, traded: i64) -> bool:
-        """If there are reduce-only orders to cut in its way, a task does that and places it."""
-        if i64(order.time_in_force) == FILL_OR_KILL and not self._fills_whole(order):
-            return False  # no cut could save it, and finding that out may use the index
-        cuts = cuts_in_the_way(self.effort, order)
-        if len(cuts) > 0:
-            self.jobs.add(order.position.book, self._place_after_cuts(order, traded, cuts))
-        return len(cuts) > 0
-
-    def _place_after_cuts(self, order: Order, traded: i64, cuts: list[tuple[Order, i64]]) -> Task:
-        """With less to trade with, a market buy may cost more than it was judged at."""
-        for resting, kept in cuts:
-            cut(self, resting, kept)
-            yield
-        terms = OrderTerms()
-        order.copy_terms_to(terms)
-        if i64(order.order_type) != MARKET or self._passes_again(order, terms):
-            self._place(order, traded)
-
-    def _passes_again(self, order: Order, terms: OrderTerms) -> bool:
-        """Only now is it known what it would trade at. If it does not pass, it is cancelled."""
-        position, risk = order.position, self.risk
-        reason = self.desk_checks.check_collar(position, terms)
-        if reason == OK:
-            reason = risk.check_notional(position, terms)
-        if reason == OK and position.exposure is not None:
-            price = risk.highest_price(position, terms)
-            reason = self.desk_checks.check_at(position.exposure, order, price)
-        wallet = position.wallet_for(order.side)
-        if reason == OK and wallet is not None:
-            reason = self.cash.check_triggered(wallet, position, terms)
-        if reason != OK:
-            self.end_over_limit(order, reason)
-        return reason == OK
-
-    def end_over_limit(self, order: Order, reason: i64) -> None:
-        self.reporter.explain(self.risk.take_breach(reason))
-        self.end(order, reason)
 
     def _needs_index(self, book: Book) -> bool:
         job, orders = self.jobs.current, book.shown_orders + book.hidden_orders
@@ -402,10 +367,6 @@ class Matcher(Bookkeeper):
         self.reporter.status(other_leg, REPLACED, OK)
         if loses_place:
             self._place(other_leg, 0)
-
-    def _fills_whole(self, order: Order) -> bool:
-        order.copy_terms_to(self._terms)
-        return self.reach.fills_whole(order.position, self._terms)
 
 
 def _start_trail(order: Order, conditions: Conditions) -> None:

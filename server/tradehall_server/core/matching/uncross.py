@@ -9,10 +9,9 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from tradehall_protocol import Reason
-from tradehall_protocol.wire.codes import BUY, LIMIT, OK, REMAINDER_MAY_NOT_REST, SELL
+from tradehall_protocol.wire.codes import BUY, LIMIT, REMAINDER_MAY_NOT_REST, SELL
 from tradehall_server.core.book.book import MARKET_BUY_PRICE, MARKET_SELL_PRICE, Book
 from tradehall_server.core.book.order import HIDDEN, Level, Order
-from tradehall_server.core.desk.exposure import Exposure
 from tradehall_server.core.desk.reducing import Allowance, cut
 from tradehall_server.core.matching.auction import LEVELS_PER_PIECE, Auction
 from tradehall_server.core.matching.jobs import ALL_STEPS, Task, drained
@@ -91,8 +90,12 @@ class _Uncross:
             exposure, quantity = order.position.exposure, order.quantity
             if _is_over_notional(order, price):
                 matcher.end(order, Reason.ORDER_NOTIONAL_EXCEEDED)
-            elif exposure is not None:
-                self._judge_at_the_desk(exposure, order, price, allowance)
+            elif exposure is not None and matcher.recheck.passes_the_desk_at(
+                exposure, order, price
+            ):
+                kept = allowance.take(order)
+                if kept < quantity:
+                    cut(matcher, order, kept)
             self._has_cancelled |= order.quantity != quantity
             if self._ends_piece() or order.quantity == 0:
                 yield
@@ -106,18 +109,6 @@ class _Uncross:
         for order in uncovered:
             matcher.end(order, want_of_funds(self._book))
             yield
-
-    def _judge_at_the_desk(
-        self, exposure: Exposure, order: Order, price: i64, allowance: Allowance
-    ) -> None:
-        checks, is_market = self._matcher.desk_checks, i64(order.order_type) != LIMIT
-        reason = checks.check_price(order.position, order.side, price) if is_market else i64(OK)
-        if reason == OK:
-            reason = checks.check_at(exposure, order, price)
-        if reason != OK:
-            self._matcher.end_over_limit(order, reason)
-        elif (kept := allowance.take(order)) < order.quantity:
-            cut(self._matcher, order, kept)
 
     def _execute(self) -> Task:
         matcher, auction = self._matcher, self._auction
