@@ -1,6 +1,7 @@
 """Turns the stream's messages back into batches."""
 
 import time
+from collections.abc import Iterator
 from functools import partial
 from itertools import takewhile
 
@@ -8,7 +9,7 @@ import structlog
 from nats.aio.client import Client
 
 from tradehall_server.journal.jetstream.connection import NatsConnection, UnavailableError
-from tradehall_server.journal.jetstream.messages import Kind, Message, decode
+from tradehall_server.journal.jetstream.messages import Kind, Message, contents_of, decode
 from tradehall_server.journal.jetstream.stream import Page, Stored, Stream
 from tradehall_server.journal.store import Batch, JournalError
 
@@ -35,10 +36,14 @@ class Reader:
         self._writer: int | None = None
         self._parts: list[bytes] = []
 
-    async def read(self, known_end: int) -> list[Batch]:
-        """The batches that the next few messages complete."""
-        batches = map(self._take, await self._fetch(known_end))
-        return [batch for batch in batches if batch]
+    async def read(self, known_end: int) -> Iterator[Batch]:
+        """The batches that the next few messages complete.
+
+        Each is decompressed only as it is taken, since together they may be very large.
+        """
+        wholes = list(filter(None, map(self._take, await self._fetch(known_end))))
+        place = self._stream.place
+        return (Batch(each.number, contents_of(each, place(each.sequence))) for each in wholes)
 
     async def _fetch(self, known_end: int) -> list[Stored]:
         first = self.sequence + 1
@@ -79,7 +84,7 @@ class Reader:
             f"{self._stream.place(sequence)} is missing"
         )
 
-    def _take(self, stored: Stored) -> Batch | None:
+    def _take(self, stored: Stored) -> Message | None:
         place = self._stream.place(stored.sequence)
         message = decode(stored.data, place)
         self.sequence = stored.sequence
@@ -93,13 +98,13 @@ class Reader:
         self.is_released = message.kind is Kind.RELEASE
         return self._assemble(message)
 
-    def _assemble(self, message: Message) -> Batch | None:
+    def _assemble(self, message: Message) -> Message | None:
         if message.kind is Kind.PART:
             self._parts.append(message.body)
             return None
         parts, self._parts = self._parts, []
-        if message.kind is Kind.BATCH:
-            return Batch(message.number, b"".join([*parts, message.body]))
+        if message.kind in (Kind.BATCH, Kind.COMPRESSED_BATCH):
+            return message._replace(body=b"".join([*parts, message.body]))
         if parts:
             log.info("unfinished batch dropped", before=self._stream.place(message.sequence))
         return None

@@ -4,6 +4,7 @@ They are read from the bucket's leader, chunk by chunk. The library's own `get` 
 without end on a consumer whose node has died.
 """
 
+import asyncio
 import json
 import re
 from functools import partial
@@ -15,7 +16,14 @@ from nats.js.object_store import OBJ_CHUNKS_PRE_TEMPLATE, ObjectStore
 
 from tradehall_server.journal.jetstream.connection import NatsConnection, jetstream
 from tradehall_server.journal.jetstream.layout import Layout
-from tradehall_server.journal.jetstream.messages import Kind, Message, decode, encode
+from tradehall_server.journal.jetstream.messages import (
+    Kind,
+    Message,
+    compress,
+    contents_of,
+    decode,
+    encode,
+)
 from tradehall_server.journal.jetstream.stream import Stored, Stream
 from tradehall_server.journal.store import SNAPSHOTS_KEPT, JournalError, Snapshot
 
@@ -63,12 +71,13 @@ class Snapshots:
         message = decode(b"".join(chunk.data for chunk in chunks), place)
         if (message.number, message.sequence) != (saved.number, saved.sequence):
             raise JournalError(f"{place} is damaged: it holds batch {message.number}")
-        return Snapshot(message.number, message.body)
+        return Snapshot(message.number, await asyncio.to_thread(contents_of, message, place))
 
     async def save(self, snapshot: Snapshot, writer: int, sequence: int) -> None:
         """Returns once it has been read back whole."""
         name = f"{snapshot.number:016}-{sequence}"
-        data = encode(Message(Kind.SNAPSHOT, writer, sequence, *snapshot))
+        body = await asyncio.to_thread(compress, snapshot.state)
+        data = encode(Message(Kind.COMPRESSED_SNAPSHOT, writer, sequence, snapshot.number, body))
         await self._connection.retry(partial(self._put, name, data), self._timeout_s)
         saved = next((each for each in await self.held() if each.name == name), None)
         try:

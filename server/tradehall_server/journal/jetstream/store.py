@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 from collections import deque
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from functools import partial
 from typing import TypeVar
 
@@ -172,7 +172,7 @@ class JetStreamStore:
                 ):
                     yield snapshot
 
-    async def _read(self, reader: Reader, watch: LeaseWatcher) -> list[Batch]:
+    async def _read(self, reader: Reader, watch: LeaseWatcher) -> Iterator[Batch]:
         before = reader.sequence
         batches = await reader.read(self._known_end)
         if reader.sequence != before:

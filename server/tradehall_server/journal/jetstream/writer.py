@@ -24,12 +24,15 @@ from tradehall_server.journal.jetstream.connection import (
     UnavailableError,
     jetstream,
 )
-from tradehall_server.journal.jetstream.messages import Kind, Message, decode, encode
+from tradehall_server.journal.jetstream.messages import Kind, Message, compress, decode, encode
 from tradehall_server.journal.jetstream.stream import Stream
 from tradehall_server.journal.store import Batch, JournalError
 
 _WRONG_LAST_SEQUENCE = (10071, 10164)
 _IDLE_CHECK_S = 0.25
+# Each node copies, hashes and syncs a byte twice, which costs far more than compressing it once.
+# A smaller batch would gain less than the hop to a thread costs.
+_LEAST_COMPRESSED_BYTES = 32 * 1024
 
 
 class FencedError(JournalError):
@@ -57,11 +60,13 @@ class Writer:
         return True
 
     async def append(self, batch: Batch) -> None:
-        rest = batch.commands
+        kind, rest = Kind.BATCH, batch.commands
+        if len(rest) >= _LEAST_COMPRESSED_BYTES:
+            kind, rest = Kind.COMPRESSED_BATCH, await asyncio.to_thread(compress, rest)
         while len(rest) > (size := self._connection.part_bytes):
             await self._write(Kind.PART, batch.number, rest[:size])
             rest = rest[size:]
-        await self._write(Kind.BATCH, batch.number, rest)
+        await self._write(kind, batch.number, rest)
 
     async def release(self) -> None:
         """One try. If it fails, the lease lapses instead."""

@@ -9,10 +9,20 @@ import pytest
 from nats.js import JetStreamContext, api
 
 from tests.support import freeze
-from tradehall_server.journal.jetstream.messages import Kind, Message, decode, encode
+from tradehall_server.journal.jetstream.messages import Kind, Message, compress, decode, encode
 from tradehall_server.journal.store import Batch, JournalError, Snapshot
 
 LARGE = random.Random(1).randbytes(3 * 2**20 + 17)
+# As written under version 1: a claim, a batch in two parts, a release, and a snapshot.
+VERSION_1_MESSAGES = [
+    "54484a530100010700000000000000030000000000000000000000000000002e820c2a",
+    "54484a530100020700000000000000040000000000000001000000000000000bd1174774776f20",
+    "54484a530100030700000000000000050000000000000001000000000000003467fa657061727473",
+    "54484a53010004070000000000000006000000000000000000000000000000cd85630e",
+]
+VERSION_1_SNAPSHOT = (
+    "54484a5301000507000000000000000500000000000000010000000000000001586b267374617465"
+)
 
 
 async def collect(entries):
@@ -56,6 +66,38 @@ async def test_batches_and_snapshots_may_pass_max_payload(leader, new_store):
     await leader.close()
     assert await collect(new_store().history()) == written
     assert await collect(new_store().recover()) == written[1:]
+
+
+async def test_large_batches_and_snapshots_are_stored_compressed(leader, new_store):
+    orders = b"".join(b"order %08d" % number for number in range(20_000))
+    written = [Batch(1, orders), Snapshot(1, orders[::-1]), *batches(2, 2)]
+    await leader.append(written[0])
+    await leader.save_snapshot(written[1])
+    await leader.append(written[2])
+    assert await leader.size_bytes() < len(orders)
+    assert await collect(new_store().history()) == written
+
+
+async def test_a_journal_of_version_1_opens_and_is_carried_on(publish, new_store, jetstream, name):
+    first = new_store()
+    await collect(first.recover())
+    await first.close()
+    for stored in VERSION_1_MESSAGES:
+        await publish(bytes.fromhex(stored))
+    bucket = await jetstream.object_store(f"TRADEHALL_{name}")
+    await bucket.put("0000000000000001-5", bytes.fromhex(VERSION_1_SNAPSHOT))
+    successor = new_store()
+    assert await collect(successor.recover()) == [Snapshot(1, b"state")]
+    await successor.append(Batch(2, bytes(2**16)))
+    expected = [Batch(1, b"two parts"), Snapshot(1, b"state"), Batch(2, bytes(2**16))]
+    assert await collect(new_store().history()) == expected
+
+
+async def test_a_batch_that_cannot_be_decompressed_is_damage(leader, publish, new_store):
+    await publish(encode(Message(Kind.CLAIM, 7, 2)))
+    await publish(encode(Message(Kind.COMPRESSED_BATCH, 7, 3, 1, compress(LARGE[:99])[:-1])))
+    with pytest.raises(JournalError, match=r"message 3 of .* damaged: it cannot be decompressed"):
+        await collect(new_store().history())
 
 
 async def test_a_snapshot_may_come_long_after_its_batch(leader, new_store):
@@ -160,7 +202,7 @@ async def test_of_two_standbys_one_takes_over(leader, new_store):
     [
         (b"hello", "is damaged: Tradehall did not write it"),
         (encode(Message(Kind.CLAIM, 7, 2)) + b"x", "is damaged: it fails its checksum"),
-        (b"THJS\x02" + bytes(40), "has format version 2, and needs a newer Tradehall"),
+        (b"THJS\x03" + bytes(40), "has format version 3, and needs a newer Tradehall"),
         (encode(Message(Kind.BATCH, 7, 2, 1)), "is damaged: its writer never claimed"),
     ],
 )
