@@ -72,7 +72,7 @@ def main() -> None:
         "book": lambda: large_book.large_books(flows[0], runs),
         "bystander": lambda: bystander.bystander(disk),
         "recovery": lambda: recovery.recovery(flows[0], runs),
-        "history": lambda: history.history(runs),
+        "history": lambda: history.history(flows[0], runs),
         "backtest": lambda: backtest.backtests(runs, arguments.peers),
         "binance": lambda: binance.binance(runs),
         "fixture": lambda: fixture.fixture(runs),

@@ -1,4 +1,4 @@
-"""Times `tradehall replay --exact` beside a plain replay of the same LOBSTER file."""
+"""Times `tradehall replay --exact` beside a plain replay of the same file, and the core alone."""
 
 import json
 import subprocess
@@ -6,6 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.flows import Flow
 from benchmarks.harness.processes import ROOT, tradehall
 from benchmarks.report import heading, line, median_of_turns, rate
 
@@ -19,18 +20,22 @@ def seconds_of(*arguments: str | Path) -> float:
     return float(summary["seconds"])
 
 
-def history(runs: int) -> None:
+def history(flow: Flow, runs: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         script = ROOT / "examples/history/make_samples.py"
         subprocess.run([sys.executable, script, folder, f"--rows={ROWS}"], check=True)
         messages, book = sorted(Path(folder).glob("*.csv.gz"))
-        plain_s, exact_s, book_s = median_of_turns(
+        in_process_s, plain_s, exact_s, book_s = median_of_turns(
             runs,
+            in_process=flow.time_in_process_s,
             plain=lambda: seconds_of(messages),
             exact=lambda: seconds_of(messages, "--exact"),
             book=lambda: seconds_of(messages, "--exact", "--book", book),
         ).values()
     heading(f"tradehall replay, {ROWS:,} generated LOBSTER rows")
+    in_process_rate = len(flow.rows) / in_process_s
+    line(f"{flow.name} in process", rate(in_process_rate))
     line("matched afresh", rate(ROWS, plain_s))
-    line("--exact", rate(ROWS, exact_s), f"{plain_s / exact_s:.1f} x")
-    line("--exact --book, of five levels", rate(ROWS, book_s), f"{plain_s / book_s:.1f} x")
+    for name, taken_s in (("--exact", exact_s), ("--exact --book, of five levels", book_s)):
+        share = f"{ROWS / taken_s / in_process_rate:.1%} of the rate in process"
+        line(name, rate(ROWS, taken_s), f"{plain_s / taken_s:.1f} x afresh", share)
