@@ -8,6 +8,7 @@ import sys
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from tradehall_apps.backtest.latency import Latencies, by_name
 from tradehall_apps.backtest.recordings import File, Files, Reading, open_sources
 from tradehall_apps.backtest.result import Result
 from tradehall_apps.backtest.run import BUILT_IN_ACCOUNTS, Bot, Plan, Run
+from tradehall_apps.history.prices import read_tick
 from tradehall_protocol.wire.times import to_ns
 from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.errors import UserError
@@ -45,6 +47,7 @@ def backtest(
     until_time: str | None = None,
     day: date | None = None,
     price_scale: int | None = None,
+    tick: str | Decimal | None = None,
     duration: Duration | None = None,
     start: datetime | None = None,
     pace: float | None = None,
@@ -69,12 +72,14 @@ def backtest(
         raise UserError(f"the pace is {pace!r}, and must be from 0 to {_MOST_PACE}")
     if history and start:
         raise UserError("--clock-start cannot go with --history; --from says where that starts")
-    if not history and (book or listing or from_time or until_time or day or price_scale):
+    if not history and (book or listing or from_time or until_time or day or price_scale or tick):
         raise UserError("the options that say how to read a recording need --history")
     if not history and duration is None:
         raise UserError("give a recording with --history, or a --duration such as 8h")
     progress = sys.stderr.isatty() if progress is None else progress
-    reading = Reading(listing, from_time, until_time, day, price_scale, progress)
+    tick = None if tick is None else read_tick(str(tick))
+    reading = Reading(listing, from_time, until_time, day, price_scale, tick, progress)
+    sources, prices = open_sources(history, book, reading)
     plan = Plan(
         bots=named,
         latencies=by_name(latency_ms, list(named)),
@@ -83,7 +88,8 @@ def backtest(
         sample_ns=_duration_ns(sample_every),
         config=load_venue(None if venue is None else str(venue)),
         rules=load_rules(Path(rules)) if rules else (),
-        sources=(sources := open_sources(history, book, reading)),
+        sources=sources,
+        prices=prices,
         start_ns=sources[0].start_ns if sources else _start_ns(start or _START),
         pace=(0 if sources else _PACE) if pace is None else pace,
         seed=seed,

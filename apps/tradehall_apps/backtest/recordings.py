@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 
 from tradehall_apps.backtest.player import Player
@@ -25,6 +26,8 @@ from tradehall_server.venue.time.clock import format_time
 File = str | os.PathLike[str]
 Files = File | Sequence[File]
 
+_START = attrgetter("start_ns")
+
 
 @dataclass(frozen=True, slots=True)
 class Reading:
@@ -35,11 +38,14 @@ class Reading:
     until_time: str | None
     day: date | None
     price_scale: int | None
+    tick: str | None
     progress: bool
 
 
-def open_sources(history: Files, books: Files, reading: Reading) -> list[Source]:
-    """The earliest first."""
+def open_sources(
+    history: Files, books: Files, reading: Reading
+) -> tuple[list[Source], dict[str, RecordedPrices]]:
+    """The files to play, the earliest first, and the prices of their instruments."""
     files, book_files = _input_files(history), _input_files(books)
     if book_files and len(book_files) != len(files):
         raise UserError("give one --book for each --history, in the same order, or none")
@@ -50,9 +56,38 @@ def open_sources(history: Files, books: Files, reading: Reading) -> list[Source]
         if reading.listing:
             source.keep_only(reading.listing)
         source.require_few_enough()
-        source.keep_between(reading.from_time, reading.until_time)
         sources.append(source)
-    return sorted(sources, key=lambda source: source.start_ns)
+    sources.sort(key=_START)
+    sources = [each for each in sources if _is_in_span(each, sources, reading)] or sources[:1]
+    prices = _prices_of(sources, reading)
+    for source in sources:
+        begins_later = source is not sources[0] and _from_ns(source, reading) < source.start_ns
+        source.keep_between(None if begins_later else reading.from_time, reading.until_time)
+    return sorted(sources, key=_START), prices
+
+
+def _from_ns(source: Source, reading: Reading) -> int:
+    return source.read_time("--from", reading.from_time) if reading.from_time else 0
+
+
+def _is_in_span(source: Source, sources: list[Source], reading: Reading) -> bool:
+    """Not if it begins after --until, or if later files have taken its place by --from."""
+    if reading.until_time and source.read_time("--until", reading.until_time) <= source.start_ns:
+        return False
+    from_ns = _from_ns(source, reading)
+    later = (each for each in sources if source.start_ns < each.start_ns <= from_ns)
+    return not {name for each in later for name in each.names}.issuperset(source.names)
+
+
+def _prices_of(sources: list[Source], reading: Reading) -> dict[str, RecordedPrices]:
+    """An instrument has the tick of its first file, and the decimals that all of them need."""
+    prices: dict[str, RecordedPrices] = {}
+    for source in sources:
+        if not prices.keys() >= set(source.names):
+            prices |= source.first_prices(reading.tick, reading.progress) | prices
+        for name, decimals in source.price_decimals().items():
+            prices[name] = prices[name]._replace(decimals=max(decimals, prices[name].decimals))
+    return prices
 
 
 def _input_files(files: Files) -> list[InputFile]:
@@ -78,11 +113,9 @@ class Programme:
         self._unfinished: list[Source] = []
         self._playing: dict[str, Source] = {}  # by instrument
 
-    def schedule(self, sources: list[Source], progress: bool) -> None:
-        prices: dict[str, RecordedPrices] = {}
-        for source in sources:
-            for name, decimals in source.price_decimals().items():
-                prices[name] = max(RecordedPrices(decimals), prices.get(name, RecordedPrices()))
+    def schedule(
+        self, sources: list[Source], prices: dict[str, RecordedPrices], progress: bool
+    ) -> None:
         self._listing_ids = list_recorded(self._entrance, prices, prices)
         self._unfinished = list(sources)
         for source in sources:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import inspect
 import random
 import sys
 import traceback
@@ -25,6 +26,7 @@ from tradehall_client import Client
 from tradehall_server.errors import UserError
 from tradehall_server.sandbox.rules import Rule
 from tradehall_server.venue.config.settings import VenueConfig
+from tradehall_server.venue.playback.ticks import RecordedPrices
 from tradehall_server.venue.time.clock import format_time
 
 Bot = Callable[[Client], Awaitable[object]]
@@ -48,6 +50,7 @@ class Plan:
     config: VenueConfig
     rules: Sequence[Rule]
     sources: list[Source]
+    prices: dict[str, RecordedPrices]
     start_ns: int
     duration_ns: int | None
     pace: float  # of the built-in bots
@@ -97,12 +100,13 @@ class Run:
         entrance = venue.entrance
         player = Player(timeline, entrance, venue.clients, bool(plan.rules))
         programme = Programme(timeline, entrance, player, self._ended.set)
-        programme.schedule(plan.sources, plan.progress)
+        programme.schedule(plan.sources, plan.prices, plan.progress)
         recorder = Recorder(timeline, entrance.exchange, programme.depths, plan.keeps_orders)
         for name in plan.bots:
             venue.open_account(name)
             entrance.account_stream(name).listeners.append(recorder.add_account(name))
         clients = {name: await self._connect(venue, name) for name in plan.bots}
+        venue.apply_rules()
         if plan.pace:
             await self._start_built_in_bots(venue)
         tasks = [self._start(name, partial(bot, clients[name])) for name, bot in plan.bots.items()]
@@ -164,7 +168,9 @@ class Run:
     def _start(self, name: str, bot: Callable[[], Awaitable[object]]) -> asyncio.Task[None]:
         async def run_bot() -> None:
             try:
-                await bot()
+                if not inspect.isawaitable(running := bot()):
+                    raise TypeError("a bot must be an `async def` function, with no `yield`")
+                await running
             except Exception as error:
                 self._failure = self._failure or _bot_error(name, self._now(), error)
                 self._ended.set()

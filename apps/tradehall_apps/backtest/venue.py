@@ -20,6 +20,7 @@ from tradehall_server.engine.state.commands import AddAccount, SetToken
 from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.gateway.binary.connection import TradingPort
 from tradehall_server.network.peer import Connections, Peer
+from tradehall_server.sandbox.rulebook import Rulebook
 from tradehall_server.sandbox.rules import Rule
 from tradehall_server.venue.administration import Administration
 from tradehall_server.venue.config.settings import VenueConfig
@@ -27,9 +28,7 @@ from tradehall_server.venue.config.tokens import hash_token
 from tradehall_server.venue.entrance import Entrance
 
 _TOKEN = "backtest"
-# Only a rule can bust a trade or cut a connection, and neither has to look far back.
-_RETAINED_TRADES = 1024
-_RETAINED_MESSAGES = 8192
+_RETAINED_MESSAGES = 8192  # only a rule can cut a connection, and it is soon back
 
 
 class Venue:
@@ -39,11 +38,8 @@ class Venue:
         _quieten_log()
         self._timeline = timeline
         self._loop = loop
-        retained = replace(
-            config.rules,
-            retained_trades=min(config.rules.retained_trades, _RETAINED_TRADES),
-            retained_messages=min(config.rules.retained_messages, _RETAINED_MESSAGES),
-        )
+        messages = min(config.rules.retained_messages, _RETAINED_MESSAGES)
+        retained = replace(config.rules, retained_messages=messages)
         self.entrance = Entrance(replace(config, rules=retained), StateMachine(), None, timeline)
         self.entrance.ticks.longest_sleep_s = inf
         Administration(self.entrance).start()
@@ -52,7 +48,14 @@ class Venue:
         limits = replace(config.limits, max_connections=1)
         connections = Connections(limits, monotonic=timeline.monotonic)
         self._port = TradingPort(self.entrance, connections, answer_all=True)
-        self._accept_with_rules = self._sandboxed(rules) if rules else None
+        self._rules = rules
+        self._rulebook = Rulebook(())
+        self._accept_with_rules = self._sandboxed() if rules else None
+
+    def apply_rules(self) -> None:
+        """Only once the bots are connected, since they cannot handle a fault before they start."""
+        for rule in self._rules:
+            self._rulebook.add(rule)
 
     def open_account(self, name: str) -> None:
         """One that the venue file has keeps its limits. Any other has a guest's."""
@@ -75,11 +78,12 @@ class Venue:
         join_simulation(client, self.clients)
         return client
 
-    def _sandboxed(self, rules: Sequence[Rule]) -> Callable[[], Peer]:
+    def _sandboxed(self) -> Callable[[], Peer]:
         from tradehall_server.gateway.binary.sandboxed import SandboxedBinaryConnection
         from tradehall_server.sandbox.sandbox import Sandbox, SandboxSettings
 
-        sandbox = Sandbox(self.entrance, SandboxSettings(True, tuple(rules)))
+        sandbox = Sandbox(self.entrance, SandboxSettings(True))
+        sandbox.rulebook = self._rulebook
         return partial(SandboxedBinaryConnection, self._port, sandbox)
 
     def _accept(self, name: str, route: Route, has_rules: bool, client: asyncio.Protocol) -> object:

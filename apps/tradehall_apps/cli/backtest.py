@@ -10,7 +10,7 @@ from tradehall_apps.backtest.loading import files_of, load_bots
 from tradehall_apps.backtest.table import HEADINGS, rows_of, span_of
 from tradehall_apps.cli.arguments import whole_number
 from tradehall_apps.cli.clock_flags import add_clock_start_argument
-from tradehall_apps.cli.recording_flags import add_reading_arguments
+from tradehall_apps.cli.recording_flags import add_listing_arguments, add_reading_arguments
 from tradehall_apps.formats.output import open_text_output
 from tradehall_protocol.wire.times import to_datetime
 from tradehall_server.errors import UserError
@@ -62,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ORDERBOOK_FILE",
         help="the orderbook file of each LOBSTER --history",
     )
-    add("--history-listing", metavar="NAME", help="play only this instrument")
+    add_listing_arguments(group)
     add_reading_arguments(group)
 
     group = parser.add_argument_group("a market of bots")
@@ -134,6 +134,7 @@ def _backtest(arguments: argparse.Namespace) -> Result:
         until_time=arguments.until,
         day=arguments.date,
         price_scale=arguments.price_scale,
+        tick=arguments.tick,
         duration=arguments.duration,
         start=None if arguments.clock_start is None else to_datetime(arguments.clock_start),
         pace=arguments.pace,

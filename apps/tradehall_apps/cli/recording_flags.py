@@ -11,9 +11,6 @@ from typing import TYPE_CHECKING
 
 from tradehall_apps.cli.clock_flags import clock_speed
 from tradehall_apps.formats.chunks import input_name, open_input
-from tradehall_protocol.wire.prices import to_text, to_units
-from tradehall_server.core.bounds import MAX_PRICE
-from tradehall_server.core.instrument import MOST_DECIMALS
 from tradehall_server.errors import UserError
 
 if TYPE_CHECKING:
@@ -53,12 +50,17 @@ def add_reading_arguments(group: "argparse._ArgumentGroup") -> None:
 
 
 def add_history_arguments(parser: argparse.ArgumentParser) -> None:
-    add = add_recording_arguments(parser, "with --history").add_argument
-    add(
+    group = add_recording_arguments(parser, "with --history")
+    group.add_argument(
         "--history",
         metavar="FILE",
         help="play this LOBSTER, Databento or ITCH file for all to trade",
     )
+    add_listing_arguments(group)
+
+
+def add_listing_arguments(group: "argparse._ArgumentGroup") -> None:
+    add = group.add_argument
     add("--history-listing", metavar="NAME", help="play only this instrument")
     add(
         "--tick",
@@ -116,10 +118,12 @@ def _rereadable(path: str) -> "InputFile":
 
 
 def _tick(text: str) -> str:
-    with contextlib.suppress(ValueError):
-        if units := to_units(text, MOST_DECIMALS, "tick", MAX_PRICE):
-            return to_text(units, MOST_DECIMALS)
-    raise argparse.ArgumentTypeError(f"{text!r} is not a tick such as 0.25, with up to 9 decimals")
+    from tradehall_apps.history.prices import read_tick
+
+    try:
+        return read_tick(text)
+    except UserError as error:
+        raise argparse.ArgumentTypeError(error) from None
 
 
 def _date(text: str) -> date:

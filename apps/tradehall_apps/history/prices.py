@@ -1,11 +1,14 @@
 """The tick that a recording's prices keep to, and its events for an instrument of more digits."""
 
+import contextlib
 import math
 import struct
 from collections import defaultdict
 from collections.abc import Mapping
 
+from tradehall_protocol.wire.prices import to_text, to_units
 from tradehall_server.core.bounds import MAX_PRICE
+from tradehall_server.core.instrument import MOST_DECIMALS
 from tradehall_server.core.simulation.recorded_events import EVENT, PLACE
 from tradehall_server.errors import UserError
 
@@ -30,6 +33,13 @@ class TickFinder:
 
     def tick(self, listing_id: int) -> int:
         return self._steps[listing_id] if len(self._prices[listing_id]) == _ENOUGH_PRICES else 1
+
+
+def read_tick(text: str) -> str:
+    with contextlib.suppress(ValueError):
+        if units := to_units(text, MOST_DECIMALS, "tick", MAX_PRICE):
+            return to_text(units, MOST_DECIMALS)
+    raise UserError(f"{text!r} is not a tick such as 0.25, with up to 9 decimals")
 
 
 def with_finer_prices(events: bytes, factors: Mapping[int, int]) -> bytes:

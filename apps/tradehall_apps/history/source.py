@@ -32,6 +32,7 @@ from tradehall_server.venue.playback.player import RecordedMarket
 from tradehall_server.venue.playback.ticks import RecordedPrices
 from tradehall_server.venue.time.clock import LAST_TIME_NS, format_time
 
+_EVENTS_FOR_A_TICK = 5_000
 _SECONDS = re.compile(r"[0-9]{1,5}(\.[0-9]{1,9})?")
 _FRACTION = re.compile(r"(?<=:[0-9]{2})\.[0-9]{1,9}")
 _TIME_FORMS = "10:30, 10:30:15.25, seconds after midnight, or 2024-03-08T10:30:00"
@@ -97,11 +98,32 @@ class Source(ABC):
     def keep_between(self, from_time: str | None, until_time: str | None) -> None:
         """Earlier events only build the book, and the rest are left out."""
         if until_time:
-            self._until_ns = self._read_time("--until", until_time)
+            self._until_ns = self.read_time("--until", until_time)
             self._require_until_after(f"the start of {self.name}")
         if from_time:
-            self.start_ns = self._from_ns = self._read_time("--from", from_time)
+            self.start_ns = self._from_ns = self.read_time("--from", from_time)
             self._require_until_after("--from")
+
+    def read_time(self, flag: str, text: str) -> int:
+        """A time with no date is on the recording's first day, and one with no zone in its zone."""
+        day, text = to_datetime(self.start_ns).astimezone(self._zone).date(), text.strip()
+        fraction = _FRACTION.search(text)  # datetime would drop its nanoseconds
+        seconds = Decimal(fraction[0] if fraction else 0)
+        whole = re.sub("^(?=[0-9]:)", "0", _FRACTION.sub("", text))
+        try:
+            if _SECONDS.fullmatch(text):
+                whole_seconds, seconds = divmod(Decimal(text), 1)
+                moment = datetime.combine(day, time()) + timedelta(seconds=int(whole_seconds))
+            elif re.match("[0-9]{2}:", whole):
+                moment = datetime.combine(day, time.fromisoformat(whole))
+            else:
+                moment = datetime.fromisoformat(whole)
+            moment = moment.replace(tzinfo=moment.tzinfo or self._zone).astimezone(UTC)
+        except (ValueError, OverflowError):
+            raise UserError(f"{flag}: {text!r} is not a time such as {_TIME_FORMS}") from None
+        if not 0 <= to_ns(moment) < LAST_TIME_NS:
+            raise UserError(f"{flag}: {text!r} is not between the years 1970 and 2200")
+        return to_ns(moment) + int(seconds * NS_PER_SECOND)
 
     def price_decimals(self) -> dict[str, int]:
         """How many each instrument's prices need."""
@@ -138,17 +160,11 @@ class Source(ABC):
     def survey(self, speed: float, is_paused: bool, tick: str | None = None) -> RecordedMarket:
         """Read it through, for a venue that is to play it."""
         rows, end_ns, ticks = 0, self.start_ns, TickFinder()
-        ids = {name: number for number, name in enumerate(self.names)}
-        decimals = {ids[name]: count for name, count in self.price_decimals().items()}
-        for events in self.batches(ids, True, decimals):
+        for events in self._batches_by_place(progress=True):
             ticks.add(events)
             marks = events[MARKS_AT::EVENT_SIZE]
             rows += marks.count(ENDS_ROW) + marks.count(WHOLE | ENDS_ROW)
             end_ns = time_at(events, len(events) - EVENT_SIZE)
-        prices = {
-            name: RecordedPrices(decimals[n], to_text(ticks.tick(n), decimals[n]), tick)
-            for name, n in ids.items()
-        }
         batches = partial(self.batches, progress=False)
         name = Path(self.name).name
         return RecordedMarket(
@@ -162,8 +178,30 @@ class Source(ABC):
             batches,
             tuple(self.warnings),
             lambda: self._first_reading().survey(speed, is_paused),
-            prices,
+            self._prices(ticks, tick),
         )
+
+    def first_prices(self, tick: str | None, progress: bool) -> dict[str, RecordedPrices]:
+        """As `survey` finds them, but from the first events alone."""
+        ticks, count = TickFinder(), 0
+        with contextlib.closing(self._batches_by_place(progress)) as batches:
+            while count < _EVENTS_FOR_A_TICK and (events := next(batches, None)):
+                ticks.add(events)
+                count += len(events) // EVENT_SIZE
+        return self._prices(ticks, tick)
+
+    def _batches_by_place(self, progress: bool) -> Generator[bytes, None, None]:
+        """An instrument's place among the names stands for its listing id."""
+        places = {name: place for place, name in enumerate(self.names)}
+        decimals = {places[name]: count for name, count in self.price_decimals().items()}
+        return self.batches(places, progress, decimals)
+
+    def _prices(self, ticks: TickFinder, tick: str | None) -> dict[str, RecordedPrices]:
+        decimals = self.price_decimals()
+        return {
+            name: RecordedPrices(decimals[name], to_text(ticks.tick(place), decimals[name]), tick)
+            for place, name in enumerate(self.names)
+        }
 
     def _first_reading(self) -> Self:
         source = copy.copy(self)
@@ -182,24 +220,3 @@ class Source(ABC):
                 f"--until must be after {start}, {format_time(self.start_ns)}, "
                 f"and is {format_time(self._until_ns)}"
             )
-
-    def _read_time(self, flag: str, text: str) -> int:
-        """A time with no date is on the recording's first day, and one with no zone in its zone."""
-        day, text = to_datetime(self.start_ns).astimezone(self._zone).date(), text.strip()
-        fraction = _FRACTION.search(text)  # datetime would drop its nanoseconds
-        seconds = Decimal(fraction[0] if fraction else 0)
-        whole = re.sub("^(?=[0-9]:)", "0", _FRACTION.sub("", text))
-        try:
-            if _SECONDS.fullmatch(text):
-                whole_seconds, seconds = divmod(Decimal(text), 1)
-                moment = datetime.combine(day, time()) + timedelta(seconds=int(whole_seconds))
-            elif re.match("[0-9]{2}:", whole):
-                moment = datetime.combine(day, time.fromisoformat(whole))
-            else:
-                moment = datetime.fromisoformat(whole)
-            moment = moment.replace(tzinfo=moment.tzinfo or self._zone).astimezone(UTC)
-        except (ValueError, OverflowError):
-            raise UserError(f"{flag}: {text!r} is not a time such as {_TIME_FORMS}") from None
-        if not 0 <= to_ns(moment) < LAST_TIME_NS:
-            raise UserError(f"{flag}: {text!r} is not between the years 1970 and 2200")
-        return to_ns(moment) + int(seconds * NS_PER_SECOND)

@@ -177,6 +177,41 @@ def test_days_follow_each_other_and_each_brings_its_own_book():
         backtest(bot, history=[monday, monday])
 
 
+@pytest.mark.parametrize(
+    ("span", "days"),
+    [
+        ({"from_time": "2024-03-04T00:00:02"}, (4, 6)),
+        ({"from_time": "2024-03-05T00:00:02"}, (5, 6)),
+        ({"until_time": "2024-03-05T00:00:02"}, (4, 5)),
+    ],
+)
+def test_a_span_with_dates_chooses_among_the_days(span, days):
+    rows = ("1,1,100,90000,1", "1,2,100,110000,-1", "1,3,1,10000,1")
+    files = [lobster(*rows, name=f"A_2024-03-0{day}") for day in (4, 5, 6)]
+    result = backtest(lambda client: client.barrier(), history=files, **span)
+    assert (result.start.day, result.end.day) == days
+
+
+@pytest.mark.parametrize(("given", "tick"), [(None, "0.01"), ("0.05", "0.05")])
+def test_the_tick_is_the_recordings_unless_one_is_given(given, tick):
+    async def bot(client):
+        assert (await client.instruments())[0].tick == Decimal(tick)
+
+    assert backtest(bot, history=MESSAGES, tick=given, duration=1).traders
+
+
+def test_candles_reach_as_far_back_as_on_a_live_venue():
+    volumes = []
+
+    async def bot(client):
+        await client.sleep(1502)
+        volumes.extend(candle.volume for candle in await client.candles("STOCK", "1m"))
+
+    rows = ("1,1,9000,90000,1", *["4,1,1,90000,1"] * 1500, *["1,2,1,1,1", "3,2,1,1,1"] * 2)
+    backtest(bot, history=lobster(*rows), price_scale=10_000)
+    assert sum(volumes) == 1500
+
+
 def test_a_bad_row_ends_the_run():
     with pytest.raises(UserError, match=r"messages\.csv"):
         backtest(maker, history=lobster("1,1,100,90000,1", "1,2,x,90000,1"))
@@ -220,6 +255,7 @@ async def test_it_runs_inside_another_event_loop_as_in_a_notebook():
         ({"duration": 1, "latency_ms": "normal:1,2"}, "is not a latency"),
         ({"duration": 1, "latency_ms": "uniform:8,2"}, "least latency first"),
         ({"duration": 1, "latency_ms": {"taker": 1}}, "no bot has such a name"),
+        ({"history": MESSAGES, "tick": 0}, "is not a tick"),
         ({"duration": 1, "book": "book.csv"}, "need --history"),
         ({"history": [MESSAGES, FLOWERS], "book": ORDERBOOK}, "one --book for each"),
     ],

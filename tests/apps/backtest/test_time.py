@@ -166,6 +166,19 @@ def test_a_sandboxs_rules_run_on_virtual_time():
     assert (result.traders["bot"].fills, result.traders["bot"].inventory) == (1, {"1": 3})
 
 
+def test_rules_wait_until_the_bots_have_started():
+    Path("rules.toml").write_text(
+        '[[rules]]\non = "logon"\ndo = "reject"\n[[rules]]\non = "query"\ndo = "reject"\n'
+    )
+
+    async def bot(client):
+        with pytest.raises(RejectedError):
+            await client.positions()
+        await client.buy(1, 1, "9")
+
+    assert backtest(bot, rules="rules.toml", duration=1, pace=0).traders["bot"].orders == 1
+
+
 def test_bots_that_never_rest_are_told_so(monkeypatch):
     monkeypatch.setattr(run, "MOST_CALLS_AT_ONE_TIME", 5000)
 
