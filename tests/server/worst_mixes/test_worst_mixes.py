@@ -50,6 +50,4 @@ def test_ten_times_the_orders_take_about_ten_times_the_work(seed):
     assert more_output < 10 * SIZE * 5000, mix  # five orders, of a few reports and updates each
     # A step is at most 16 trades, or as many cancels, each with its reports and updates.
     assert largest_output < (STEPS + 16) * 1000, mix
-    if more_work >= 30 * work and mix["reduces"] and mix["allocation"] == "pro-rata":
-        pytest.xfail("each market buy looks through the whole level for reduce-only orders to cut")
     assert more_work < 30 * work, mix

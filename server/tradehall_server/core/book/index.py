@@ -6,6 +6,7 @@ walks have cost more than this index would, the job builds it, and drops it at i
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Final, final
 
 from mypy_extensions import i64
@@ -30,12 +31,21 @@ def tier_of(level: Level) -> i64:
     return first_tier(level.rank) + 2 * level.place
 
 
+def is_reduce_only(order: Order) -> bool:
+    return order.conditions is not None and order.conditions.reduce_only
+
+
 @final
 class SideIndex:
     def __init__(self) -> None:
         self.queue: Final = SumTree()
         self._by_position: Final[dict[Position, SumTree]] = {}
         self._by_size: Final[dict[Level, SumTree]] = {}  # where allocation is pro rata
+        self._reducing: Final[dict[Position, SumTree]] = {}
+        # Of each position, the first reduce-only order that would take it past zero.
+        self._overturning: Final = SumTree()
+        self._overturns: Final[dict[Position, Entry]] = {}
+        self._changed: Final[set[Position]] = set()  # since those were found
 
     def of(self, position: Position) -> SumTree:
         return self._by_position.get(position, NO_ORDERS)
@@ -48,8 +58,26 @@ class SideIndex:
             yield entry.order
             entry = tree.first_from(entry.tier, entry.stamp + 1)
 
+    def overturning(self) -> SumTree:
+        for position in self._changed:
+            self._find_overturning(position)
+        self._changed.clear()
+        return self._overturning
+
+    def closable_by(self, entry: Entry) -> i64:
+        """What is left of an order's position once its orders ahead have traded whole."""
+        position, tier, stamp = entry.order.position, entry.tier, entry.stamp
+        own = self._by_position[position]
+        reserves = own.sums_before(tier + 1, stamp)[0] - own.sums_before(tier + 1, 0)[0]
+        return position.closable(entry.order.side) - own.sums_before(tier, stamp)[0] - reserves
+
     def trees(self) -> list[SumTree]:
-        return [self.queue, *self._by_position.values(), *self._by_size.values()]
+        groups = (self._by_position.values(), self._by_size.values(), self._reducing.values())
+        return [self.queue, self._overturning, *chain(*groups)]
+
+    def note_change(self, position: Position) -> None:
+        if position in self._reducing:
+            self._changed.add(position)
 
     def add(self, order: Order, level: Level) -> None:
         tier, reserve = tier_of(level), order.reserve()
@@ -64,6 +92,11 @@ class SideIndex:
             if level not in self._by_size:
                 self._by_size[level] = SumTree()
             self._by_size[level].add(Entry(-shown, order, 0, 0))
+        if is_reduce_only(order):
+            if order.position not in self._reducing:
+                self._reducing[order.position] = SumTree()
+            self._reducing[order.position].add(Entry(tier, order, 0, 0))
+        self.note_change(order.position)
 
     def remove(self, order: Order, level: Level) -> None:
         tier, reserve = tier_of(level), order.reserve()
@@ -73,6 +106,20 @@ class SideIndex:
                 tree.remove(tier + 1, order.stamp)
         if order.position.book.pro_rata:
             self._by_size[level].remove(reserve - order.quantity, order.stamp)
+        if is_reduce_only(order):
+            self._reducing[order.position].remove(tier, order.stamp)
+
+    def _find_overturning(self, position: Position) -> None:
+        entry = self._overturns.pop(position, None)
+        if entry is not None:
+            self._overturning.remove(entry.tier, entry.stamp)
+        entry = self._reducing[position].first_that(self._is_too_large)
+        if entry is not None:
+            entry = self._overturns[position] = Entry(entry.tier, entry.order, 0, 0)
+            self._overturning.add(entry)
+
+    def _is_too_large(self, entry: Entry) -> bool:
+        return entry.order.quantity > self.closable_by(entry)
 
 
 @final
@@ -101,6 +148,9 @@ class BookIndex:
     def leave_out(self, order: Order) -> None:
         if order.exchange_id not in self._left_out:
             self._left_out[order.exchange_id] = order
+            # A fill changes the position, and so what its orders of either side may close.
+            self._bids.note_change(order.position)
+            self._asks.note_change(order.position)
             level = order.level
             if level is not None and level.place <= HIDDEN:
                 (self._bids if order.side == BUY else self._asks).remove(order, level)

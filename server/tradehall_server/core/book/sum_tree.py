@@ -5,7 +5,7 @@ It is a treap: a search tree by key, and a heap by a weight that looks random. N
 on its shape.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr, u64
@@ -78,6 +78,16 @@ class SumTree:
                 entry = entry.right
             else:
                 entry, found = entry.left, entry
+        return found
+
+    def first_that(self, holds: Callable[[Entry], bool]) -> Entry | None:
+        """What holds of an entry must hold of all those after it."""
+        entry, found = self._root, None
+        while entry is not None:
+            if holds(entry):
+                entry, found = entry.left, entry
+            else:
+                entry = entry.right
         return found
 
     def sums_before(self, tier: i64, stamp: i64) -> tuple[i64, int]:

@@ -17,6 +17,7 @@ from tradehall_protocol import Reason
 from tradehall_protocol.wire.codes import ALLOW, BUY, CONTINUOUS, DAY, MARKET, SELL
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book.book import Book, other_side
+from tradehall_server.core.book.index import is_reduce_only
 from tradehall_server.core.book.order import Level, Order
 from tradehall_server.core.effort import Effort
 from tradehall_server.core.matching.bookkeeper import Bookkeeper
@@ -63,6 +64,8 @@ class PendingCancels:
         # Traders take turns. The first of each one's bulk cancels has the cursor of its orders.
         self.by_trader: OrderedDict[Trader, list[BulkCancel]] = OrderedDict()
         self._traders: i64 = 0
+        # A request that would look at more orders for doomed ones waits until there are none.
+        self.most_looks_at_once: i64 = 131_072
         self.departed: list[Trader] = []  # guests whose last order has gone, for `control`
 
     def are_due(self) -> bool:
@@ -140,11 +143,14 @@ class PendingCancels:
             yield from self._cancel_all(each if self._is_doomed(each) else None for each in orders)
 
     def are_in_the_way(self, trader: Trader, book: Book, terms: OrderTerms) -> bool:
-        """Whether `clear_the_way` would have many to cancel."""
-        count: i64 = 0
+        """Whether `clear_the_way` would have many to cancel, or very many to look at."""
+        doomed, looks = i64(0), i64(0)
         for order in self._in_the_way(trader, book, terms):
-            count += 0 if order is None else 1
-            if count == STEPS_AT_ONCE:
+            if order is None:
+                looks += LOOKS_PER_PAUSE
+            else:
+                doomed += 1
+            if doomed == STEPS_AT_ONCE or looks >= self.most_looks_at_once:
                 return True
         return False
 
@@ -196,7 +202,9 @@ class PendingCancels:
                 looks += 1
                 if self._is_doomed(order):
                     yield order
-                elif not (passes_own and order.position.trader is trader):
+                elif not (passes_own and order.position.trader is trader) and not _may_be_cut(
+                    order
+                ):
                     wanted -= order.quantity - order.reserve()
                 if looks % LOOKS_PER_PAUSE == 0:
                     yield None
@@ -223,3 +231,8 @@ class PendingCancels:
         if trader.has_left:
             self.departed.append(trader)
         return steps
+
+
+def _may_be_cut(order: Order) -> bool:
+    """An incoming order may then go further than what this one shows would suggest."""
+    return is_reduce_only(order) and not order.position.is_closing(order.side, 0)

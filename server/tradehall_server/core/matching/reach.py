@@ -94,6 +94,7 @@ class Reach:
         self.value = 0
         self._blocked = False
         quantity: i64 = 0
+        limit = position.max_buy if terms.side == BUY else position.max_sell
         for level in book.levels_by_priority(side):
             if not 0 < level.price <= MAX_PRICE:
                 continue  # market orders in a call, which takes no such order
@@ -103,7 +104,7 @@ class Reach:
             quantity += wanted - max(0, self.unfilled)
             if self.unfilled <= 0:
                 return quantity // book.lot * book.lot
-            if self._blocked:
+            if self._blocked or quantity >= limit + book.lot:  # enough to be refused, too
                 break
         least: i64 = -(-book.instrument.min_quantity // book.lot) * book.lot
         return quantity // book.lot * book.lot if quantity != 0 else least
@@ -150,12 +151,15 @@ class Reach:
         looks: i64 = 1
         if self_trade == ALLOW:
             self.unfilled -= level.quantity + level.reserve
+        elif self_trade == CANCEL_INCOMING and position.book.pro_rata:
+            # The order meets the whole level at once.
+            self._blocked = self._has_order_at(position, level)
+            if not self._blocked:
+                self.unfilled -= level.quantity + level.reserve
         else:
-            # Pro rata, an order meets the whole level at once.
-            pro_rata = position.book.pro_rata
             reserves: i64 = 0
             resting = level.first
-            while resting is not None and (self.unfilled > 0 or pro_rata) and not self._blocked:
+            while resting is not None and self.unfilled > 0 and not self._blocked:
                 looks += 1
                 if resting.position is not position:
                     self.unfilled -= resting.quantity - resting.reserve()
@@ -165,14 +169,22 @@ class Reach:
                 resting = resting.behind
             if not self._blocked:
                 self.unfilled -= reserves
-            elif pro_rata:
-                self.unfilled = wanted
         self._effort.walk(looks)
         if self.unfilled < wanted:
             self.last_price = level.price
             self.value += value_of(wanted - max(0, self.unfilled), level.price)
             if self.first_price == 0:
                 self.first_price = level.price
+
+    def _has_order_at(self, position: Position, level: Level) -> bool:
+        """It reads the level beside the trader's orders, and so stops at the end of the shorter."""
+        resting, own = level.first, position.trader.orders.oldest
+        while resting is not None and own is not None:
+            self._effort.walk(1)
+            if resting.position is position or own.level is level:
+                return True
+            resting, own = resting.behind, own.newer
+        return False
 
     def _look_up(
         self, index: SideIndex, position: Position, self_trade: i64, last_rank: i64, edge_rank: i64

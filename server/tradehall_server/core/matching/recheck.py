@@ -6,6 +6,7 @@ buy less to trade with. An order that no longer passes is cancelled.
 """
 
 from collections.abc import Callable
+from itertools import chain
 from typing import Final, final
 
 from mypy_extensions import i64
@@ -15,7 +16,7 @@ from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book.order import Order
 from tradehall_server.core.desk.checks import DeskChecks
 from tradehall_server.core.desk.exposure import Exposure
-from tradehall_server.core.desk.reducing import cut, cuts_in_the_way
+from tradehall_server.core.desk.reducing import Cuts, cut, cuts_in_the_way
 from tradehall_server.core.effort import Effort
 from tradehall_server.core.matching.bookkeeper import Bookkeeper
 from tradehall_server.core.matching.jobs import Jobs, Task
@@ -46,6 +47,7 @@ class Recheck:
         self._cash: Final = cash
         self._place: Final = place
         self._terms: Final = OrderTerms()
+        self._unhindered: Order | None = None  # the one that is being placed after its cuts
 
     def passes(self, order: Order) -> bool:
         """At the prices that it would meet in the book now."""
@@ -83,17 +85,24 @@ class Recheck:
         return self._reach.fills_whole(order.position, self._terms)
 
     def awaits_cuts(self, order: Order, traded: i64) -> bool:
-        """If there are reduce-only orders to cut in its way, a task does that and places it."""
+        """If reduce-only orders in its way need cuts, or a long look, a task goes on with it."""
+        if order is self._unhindered:
+            return False
         if i64(order.time_in_force) == FILL_OR_KILL and not self.fills_whole(order):
             return False  # no cut could save it
-        cuts = cuts_in_the_way(self._effort, order)
-        if len(cuts) > 0:
-            self._jobs.add(order.position.book, self._place_after_cuts(order, traded, cuts))
-        return len(cuts) > 0
+        book = order.position.book
+        cuts = cuts_in_the_way(self._effort, self._reach.indexes.of(book), order)
+        for first in cuts:
+            self._jobs.add(book, self._place_after_cuts(order, traded, chain([first], cuts)))
+            return True
+        return False
 
-    def _place_after_cuts(self, order: Order, traded: i64, cuts: list[tuple[Order, i64]]) -> Task:
-        for resting, kept in cuts:
-            cut(self._bookkeeper, resting, kept)
+    def _place_after_cuts(self, order: Order, traded: i64, cuts: Cuts) -> Task:
+        for each in cuts:
+            if each is not None:
+                cut(self._bookkeeper, each[0], each[1])
             yield
         if i64(order.order_type) != MARKET or self.passes(order):
+            self._unhindered = order
             self._place(order, traded)
+            self._unhindered = None

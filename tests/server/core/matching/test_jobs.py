@@ -10,11 +10,16 @@ from tradehall_protocol import (
     MassCancel,
     OrderType,
     Phase,
+    Reason,
     ReplaceOrder,
+    SelfTrade,
+    Side,
+    SpendOrder,
     TimeInForce,
     Trade,
     encode,
 )
+from tradehall_protocol.wire.requests import ReduceOnlyOrder
 from tradehall_server.core.rules import Instrument, Limits, Rules
 from tradehall_server.engine.requests import must_wait
 from tradehall_server.engine.state import commands
@@ -49,6 +54,47 @@ def test_only_what_touches_a_busy_book_waits_for_it():
     assert waits(venue, BUYER, buy(2, 1, 1, listing=2))
     venue.finish_jobs(7)
     assert not any(waits(venue, each, buy(500, 1, 1)) for each in (SELLER, BUYER))
+
+
+def test_an_order_that_would_look_far_for_cancelled_ones_waits_until_there_are_none():
+    venue = offered()
+    venue.exchange.cancels.most_looks_at_once = 256
+    venue.send(SELLER, *(sell(n, 1, 100) for n in range(MANY, 3 * MANY)))
+    venue.send(OTHER, *(buy(n, 1, 1, listing=2) for n in range(2 * MANY)), MassCancel(1, 2))
+    assert waits(venue, BUYER, buy(1, 10**12, 100))
+    assert not waits(venue, BUYER, buy(1, MANY, 100))
+    venue.finish_ticks()
+    assert not waits(venue, BUYER, buy(1, 10**12, 100))
+
+
+def looks_of(venue, request):
+    """Of a buyer's request, before it pauses."""
+    effort = venue.exchange.effort
+    before = effort.walked
+    venue.send(BUYER, request)
+    return effort.walked - before
+
+
+@pytest.mark.parametrize("self_trade", list(SelfTrade))
+def test_nothing_looks_through_a_whole_pro_rata_level_at_once(self_trade):
+    venue = offered(instruments=(Instrument(1, "A", "A", allocation="pro-rata"),))
+    venue.send(SELLER, *(sell(n, 1, 100) for n in range(MANY, 10 * MANY)))
+    # The buyer has offers too, and they could overturn its position.
+    venue.send(
+        BUYER, Trade(1, 1, 1, 100), ReduceOnlyOrder(1, 1, 1, 200, Side.SELL), sell(2, 1, 200)
+    )
+    terms = {"time_in_force": TimeInForce.FILL_OR_KILL, "self_trade": self_trade}
+    assert looks_of(venue, buy(3, 5, 100, **terms)) < 6 * MANY
+    venue.finish_ticks()
+    assert venue.exchange.traders[BUYER].positions[1].net == 6
+
+
+def test_an_order_for_an_amount_looks_no_further_than_its_trader_may_buy():
+    venue = offered()
+    venue.send(SELLER, *(sell(n, 1, n) for n in range(MANY, 3 * MANY)))
+    venue.apply(commands.SetLimits(BUYER, {"max_buy": MANY + 5}))
+    assert looks_of(venue, SpendOrder(1, 1, 10**9, Side.BUY)) < 10
+    assert venue.exchange.refusals == {Reason.BUY_LIMIT_EXCEEDED: 1}
 
 
 def test_a_request_that_was_not_held_back_comes_after_the_whole_sweep():

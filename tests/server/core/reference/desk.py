@@ -131,10 +131,12 @@ class DeskReference(DeskVerdicts):
         pro_rata = self.listings[incoming.listing_id].terms.allocation == "pro-rata"
         ahead, has_cut, level, is_stopped = [], False, None, False
         for order in crossing:
-            is_met = not is_stopped and sum(o.available for o in ahead) < incoming.quantity
-            if not (is_met or (pro_rata and level == (order.price, order.hidden))):
+            here = (order.price, order.hidden)
+            before = sum(o.available if (o.price, o.hidden) == here else o.quantity for o in ahead)
+            is_met = not is_stopped and before < incoming.quantity
+            if not (is_met or (pro_rata and level == here)):
                 break
-            level = (order.price, order.hidden)
+            level = here
             if order.trader != incoming.trader or incoming.self_trade == SelfTrade.ALLOW:
                 if (kept := self.may_keep(order, ahead)) < order.quantity:
                     self.cut(order, kept)
