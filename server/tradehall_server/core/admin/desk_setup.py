@@ -17,7 +17,7 @@ from tradehall_server.core.rules import Group, Instrument, Limits
 from tradehall_server.core.traders.trader import Trader
 
 _DAY_NS = 86_400 * NS_PER_SECOND
-_ON_SINGLE_ORDERS = ("max_order_quantity", "max_order_notional", "collar_percent", "may_short")
+_ON_SINGLE_ORDERS = ("max_order_quantity", "max_order_notional", "collar_percent")
 
 
 def follow_limits(exchange: Exchange, trader: Trader) -> None:
@@ -36,6 +36,8 @@ def follow_groups(exchange: Exchange, before: Mapping[str, Group]) -> None:
     for name in changed:
         if name in before and name in now:
             _follow_sums_limits(exchange, desk.groups[name])
+            if _limits(before[name], _ON_SINGLE_ORDERS) != _limits(now[name], _ON_SINGLE_ORDERS):
+                _follow_order_limits(exchange, desk.groups[name])
     for name in before.keys() - now.keys():
         desk.loss_limited.discard(desk.groups.pop(name))
     steps = exchange.steps_at_once()
@@ -153,21 +155,27 @@ def owners(exchange: Exchange) -> list[Owner]:
 
 
 def _to_link(was: Group | None, now: Group | None) -> set[str]:
-    """Those who join or leave, and the others too if the limits on their single orders change."""
+    """Those who join or leave, and the others too if their sells may become reduce-only."""
     before, after = set(was.accounts if was else ()), set(now.accounts if now else ())
-    is_alike = was and now and _order_limits(was) == _order_limits(now)
+    is_alike = was and now and _limits(was, ["may_short"]) == _limits(now, ["may_short"])
     return before ^ after if is_alike else before | after
 
 
-def _order_limits(group: Group) -> dict[tuple[str, str], object]:
+def _limits(group: Group, keys: Collection[str]) -> dict[tuple[str, str], object]:
     """By listing, or "" for all, and key."""
-    general = {("", key): getattr(group, key) for key in _ON_SINGLE_ORDERS}
+    general = {("", key): getattr(group, key) for key in keys}
     return general | {
         (listing, key): own[key]
         for listing, own in group.listings.items()
-        for key in _ON_SINGLE_ORDERS
+        for key in keys
         if key in own
     }
+
+
+def _follow_order_limits(exchange: Exchange, group: Owner) -> None:
+    for trader_id in group.trader_ids:
+        for position in exchange.traders[trader_id].positions.values():
+            position.follow_trader()
 
 
 def _follow_sums_limits(exchange: Exchange, group: Owner) -> None:

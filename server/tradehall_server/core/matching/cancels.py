@@ -139,8 +139,7 @@ class PendingCancels:
 
     def clear_the_book(self, book: Book) -> Task:
         for side in (BUY, SELL):
-            orders = book.orders_by_priority(side)
-            yield from self._cancel_all(each if self._is_doomed(each) else None for each in orders)
+            yield from self._cancel_all(map(self._if_doomed, book.orders_by_priority(side)))
 
     def are_in_the_way(self, trader: Trader, book: Book, terms: OrderTerms) -> bool:
         """Whether `clear_the_way` would have many to cancel, or very many to look at."""
@@ -172,8 +171,8 @@ class PendingCancels:
                 self._bookkeeper.cancel(order, reason)
         return order.quantity > 0
 
-    def _is_doomed(self, order: Order) -> bool:
-        return self._reason_for(order) != NOT_DOOMED
+    def _if_doomed(self, order: Order) -> Order | None:
+        return order if self._reason_for(order) != NOT_DOOMED else None
 
     def _reason_for(self, order: Order) -> i64:
         if self.concern(order.position.trader):
@@ -200,7 +199,7 @@ class PendingCancels:
             while order is not None and (wanted > 0 or book.pro_rata):
                 self._effort.walk(1)
                 looks += 1
-                if self._is_doomed(order):
+                if self._reason_for(order) != NOT_DOOMED:
                     yield order
                 elif not (passes_own and order.position.trader is trader) and not _may_be_cut(
                     order

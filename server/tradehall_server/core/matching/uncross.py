@@ -49,7 +49,7 @@ class _Uncross:
         yield from self._find_price_within_limits()
         yield from self._execute()
         matcher.cash.release(book)
-        in_call = (each for each in book.auction_orders.values() if each.level is not book.parked)
+        in_call = filter(lambda each: each.level is not book.parked, book.auction_orders.values())
         yield from self._end_all(in_call, Reason.AUCTION_ENDED)
         for side in (BUY, SELL):
             level = book.ladder_at(HIDDEN, side).best

@@ -46,3 +46,14 @@ def test_a_groups_new_limits_judge_what_it_already_holds():
         "warning max_loss of group metals: 240 against 200",
         "close_only max_loss of group metals: 240 against 200",
     ]
+
+
+def test_a_groups_new_collar_holds_on_the_positions_that_its_members_have():
+    desk = Desk(more=group("collar_percent = 5"))
+    desk.trade("ann", "bob", 1, 100)
+    desk.reloads = False  # since loading a snapshot works every position's limits out afresh
+    metals = desk.venue.exchange.rules.groups["metals"]
+    for percent, verdict in ((2, Reason.OUTSIDE_COLLAR), (0, Reason.NONE)):
+        collar = to_wire_price(percent)
+        desk.apply(commands.SetGroup("metals", replace(metals, collar_percent=collar)))
+        assert desk.buy("ann", 1, 103) == desk.buy("bob", 1, 110) == verdict
