@@ -178,8 +178,7 @@ class Server:
             Playback(entrance, self._history).start()
         if self._extension:
             self._extension.start()
-        entrance.exchange.request_count = 0
-        entrance.exchange.refusals.clear()
+        entrance.monitoring.start_counting()
         sandbox = None
         if settings := self._sandbox_settings:
             sandbox = Sandbox(entrance, settings, self._transcript, self._reset)

@@ -46,9 +46,8 @@ class Roster:
         name, players, queries = read_name(text), self.players(), self._entrance.queries
         alike, token_hash = readings(name), hash_token(token)
         twins = [each for each in players if alike & readings(each.name)]
-        hashes = self._entrance.machine.directory.token_hashes
         for twin in twins:
-            if hmac.compare_digest(hashes[twin.account], token_hash):
+            if hmac.compare_digest(self._entrance.token_hash_of(twin.account) or "", token_hash):
                 return twin
         if not self.is_open:
             raise RefusedError("the host has closed joining")

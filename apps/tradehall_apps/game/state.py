@@ -76,7 +76,7 @@ class Notes:
     def __init__(self, entrance: Entrance) -> None:
         """Raises UserError for a journal that is not a game's."""
         self._entrance = entrance
-        self._notes = entrance.machine.notes
+        self._notes = entrance.notes
         stored = self.get("format")
         if stored is None and entrance.committer and entrance.committer.number:
             raise UserError("this journal is a venue's and not a game's: give another --data-dir")

@@ -33,21 +33,6 @@ class RiskAnswers:
         rows.sort(key=lambda row: -row["uses"][0]["percent"] if row["uses"] else 0)
         return {"rows": rows[page], "total": len(rows)}
 
-    async def fullest(self) -> dict[tuple[str, str], float]:
-        """The greatest share that is used, by limit and by "trader" or "group"."""
-        exchange, shares = self._exchange, dict[tuple[str, str], float]()
-        owners: list[Owner | Trader] = [*exchange.desk.groups.values()]
-        owners += (each for each in exchange.traders.values() if not is_recorded(each))
-        async for each in in_turns(owners):
-            if isinstance(each, Owner):
-                kind, uses = "group", uses_of_group(exchange, each)
-            else:
-                kind, uses = "trader", uses_of_trader(exchange, each)
-            for use in uses:
-                key = (use.figures.limit, kind)
-                shares[key] = max(shares.get(key, 0.0), share_of(use))
-        return shares
-
     def group(self, name: str) -> Json:
         return self._group(self._exchange.desk.groups[name], MAX_ROWS)
 

@@ -5,16 +5,18 @@ a front end then tells the outside world must wait for `when_durable` or `durabl
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from typing import TYPE_CHECKING
 
-from tradehall_protocol import Fault, Port
+from tradehall_protocol import Fault, Port, Reason
 from tradehall_server.core.admin.control import RefusedError as RefusedError
 from tradehall_server.core.book.watcher import Watcher
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.engine.market_data.ticker import Ticker
+from tradehall_server.engine.output.answers import Answers
 from tradehall_server.engine.output.outbox import Outbox
+from tradehall_server.engine.output.rows import send_rows
 from tradehall_server.engine.output.stream import Stream
 from tradehall_server.engine.state_machine import StateMachine
 from tradehall_server.errors import UserError
@@ -23,6 +25,7 @@ from tradehall_server.venue.api_keys import ApiKeys
 from tradehall_server.venue.channel import Channel, Rules
 from tradehall_server.venue.config.settings import VenueConfig
 from tradehall_server.venue.config.tokens import Authenticator, LogonError
+from tradehall_server.venue.monitoring import Monitoring
 from tradehall_server.venue.order_queries import OrderQueries
 from tradehall_server.venue.queries import Queries
 from tradehall_server.venue.sequencing.sequencer import Sequencer
@@ -49,8 +52,10 @@ class Entrance(Sequencer):
         self.committer = committer
         self.queries = Queries(self.exchange, self.indications)
         self.orders = OrderQueries(self.exchange)
+        self.monitoring = Monitoring(self.exchange)
+        self.notes: Mapping[str, bytes] = machine.notes  # see `put_note`
         self.remembers_raw_guests = False  # as a sandbox does
-        self.authenticator = Authenticator(lambda name: machine.directory.token_hashes.get(name))
+        self.authenticator = Authenticator(self.token_hash_of)
         self.api_keys = ApiKeys(self)
         # Each is given the account, the asset and the amount of a deposit or a withdrawal.
         self.on_transfer: list[Callable[[str, str, int], None]] = []
@@ -58,6 +63,9 @@ class Entrance(Sequencer):
         self.reload_refusal: str | None = None  # of the venue file, until a reload succeeds
         # For consoles to count down to, if a call is timed by `time.monotonic` and not the clock.
         self.call_ends_at = 0.0
+
+    def token_hash_of(self, account: str) -> str | None:
+        return self.machine.directory.token_hashes.get(account)
 
     def authenticate(self, name: str, token: str, host: str) -> None:
         """No name asks to be a guest. Raises LogonError."""
@@ -108,6 +116,14 @@ class Entrance(Sequencer):
     def outbox(self, deliver: Callable[[bytes], None]) -> Outbox:
         """It encodes messages, and each flush delivers them."""
         return Outbox(self.machine.pending_output, deliver)
+
+    def answers(self, outbox: Outbox, on_backlog: Callable[[int], None]) -> Answers:
+        """It writes a connection's long answers, a part in each turn."""
+        return Answers(self.exchange.matcher, outbox, on_backlog)
+
+    def send_rows(self, channel: Channel, subject: int, answers: Answers) -> Reason:
+        """Answer a Query of the binary protocol, but for its Done."""
+        return send_rows(self.exchange, channel.trader, subject, answers)
 
     def ticker(self, deliver: Callable[[bytes], None]) -> Ticker:
         """It encodes the feed once for all its subscribers, and costs nothing without any."""

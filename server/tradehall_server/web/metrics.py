@@ -21,8 +21,9 @@ from tradehall_server import logs
 from tradehall_server.journal.committer import SnapshotCounts
 from tradehall_server.journal.store import JournalError, Store
 from tradehall_server.network.peer import Connections
-from tradehall_server.operator.risk_answers import RiskAnswers
+from tradehall_server.operator.paging import in_turns
 from tradehall_server.venue.entrance import Entrance
+from tradehall_server.venue.monitoring import Counts
 from tradehall_server.web.health import ROLES, STALLED_AFTER_S
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -66,7 +67,7 @@ class Metrics(Collector):
 
     def attach(self, entrance: Entrance) -> None:
         self._entrance = entrance
-        self._last_trade_id_at_start = entrance.exchange.matcher.trades.last_id
+        self._last_trade_id_at_start = entrance.queries.last_trade_id()
         entrance.on_batch = self._batches.add
         if entrance.committer:
             entrance.committer.on_commit = self._commits.add
@@ -110,8 +111,10 @@ class Metrics(Collector):
         )
 
     async def _read_trading(self, entrance: Entrance) -> None:
-        fullest = await RiskAnswers(entrance.exchange).fullest()
-        figures = [*self._trading_figures(entrance), *_risk_figures(entrance, fullest)]
+        fullest = await _fullest(entrance)
+        counts = entrance.monitoring.counts()
+        trades = entrance.queries.last_trade_id() - self._last_trade_id_at_start
+        figures = [*_trading_figures(counts, trades), *_risk_figures(counts, fullest)]
         try:
             await asyncio.wait_for(entrance.durable(), STALLED_AFTER_S)
             self._durable_figures, self._is_stalled = figures, False
@@ -131,25 +134,31 @@ class Metrics(Collector):
         yield counter("tradehall_snapshot_failures", "Snapshots not saved", snapshots.failed)
         yield gauge("tradehall_snapshot_bytes", "The last snapshot saved", snapshots.newest_bytes)
 
-    def _trading_figures(self, entrance: Entrance) -> Iterator[Metric]:
-        exchange, matcher = entrance.exchange, entrance.exchange.matcher
-        messages, open_orders = int(exchange.request_count), int(matcher.open_orders)
-        yield CounterMetricFamily("tradehall_messages", "Requests handled", messages)
-        rejects = CounterMetricFamily("tradehall_rejects", "Requests refused", labels=["reason"])
-        for reason in Reason:
-            if Reason.NONE < reason < _FIRST_CANCEL_REASON:
-                rejects.add_metric([reason.name.lower()], exchange.refusals.get(reason, 0))
-        yield rejects
-        trades = int(matcher.trades.last_id) - self._last_trade_id_at_start
-        yield CounterMetricFamily("tradehall_trades", "Trades made, busted or not", trades)
-        yield GaugeMetricFamily("tradehall_open_orders", "Orders open now", open_orders)
+
+def _trading_figures(counts: Counts, trades: int) -> Iterator[Metric]:
+    yield CounterMetricFamily("tradehall_messages", "Requests handled", counts.requests)
+    rejects = CounterMetricFamily("tradehall_rejects", "Requests refused", labels=["reason"])
+    for reason in Reason:
+        if Reason.NONE < reason < _FIRST_CANCEL_REASON:
+            rejects.add_metric([reason.name.lower()], counts.refusals.get(reason, 0))
+    yield rejects
+    yield CounterMetricFamily("tradehall_trades", "Trades made, busted or not", trades)
+    yield GaugeMetricFamily("tradehall_open_orders", "Orders open now", counts.open_orders)
 
 
-def _risk_figures(entrance: Entrance, fullest: dict[tuple[str, str], float]) -> Iterator[Metric]:
+async def _fullest(entrance: Entrance) -> dict[tuple[str, str], float]:
+    """The greatest share that is used, by limit and by "trader" or "group"."""
+    shares: dict[tuple[str, str], float] = {}
+    async for uses in in_turns(entrance.monitoring.limit_uses()):
+        for limit, kind, share in uses:
+            shares[limit, kind] = max(shares.get((limit, kind), 0.0), share)
+    return shares
+
+
+def _risk_figures(counts: Counts, fullest: dict[tuple[str, str], float]) -> Iterator[Metric]:
     """No label names a trader or a group, so their number is bounded by that of the limits."""
-    exchange = entrance.exchange
     refusals = CounterMetricFamily("tradehall_limit_refusals", "By a limit", labels=["limit"])
-    for limit, count in sorted(exchange.breaches.items()):
+    for limit, count in sorted(counts.breaches.items()):
         refusals.add_metric([limit], count)
     yield refusals
     used = GaugeMetricFamily(
@@ -158,7 +167,4 @@ def _risk_figures(entrance: Entrance, fullest: dict[tuple[str, str], float]) -> 
     for labels, share in sorted(fullest.items()):
         used.add_metric(labels, share)
     yield used
-    alerts = exchange.desk.alerts
-    yield CounterMetricFamily(
-        "tradehall_alerts", "Alerts raised", alerts[-1].number if alerts else 0
-    )
+    yield CounterMetricFamily("tradehall_alerts", "Alerts raised", counts.alerts)

@@ -63,7 +63,7 @@ def _view(call: Call) -> Json:
         "time": format_time(call.entrance.record_time()),
         "start": format_time(market.start_ns),
         "end": format_time(market.end_ns),
-        "rows_played": call.entrance.machine.recording.rows,
+        "rows_played": playback.rows_played,
         "rows": market.rows,
         "listing_ids": {name: str(number) for name, number in playback.listing_ids.items()},
     }

@@ -111,6 +111,10 @@ class Playback:
         self.speed = speed or self.speed
         self._entrance.clock.start(self._entrance.read_clock(), self.speed)
 
+    @property
+    def rows_played(self) -> int:
+        return self._recording.rows
+
     async def step(self, rows: int) -> None:
         """Pause, and play so many rows, with any others that have the last one's time."""
         if self.queue.is_finished:
