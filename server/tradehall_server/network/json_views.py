@@ -12,7 +12,7 @@ from tradehall_protocol.wire.prices import to_text
 from tradehall_protocol.wire.scale import PLAIN
 from tradehall_server.core.admin.trader_limits import start_cash
 from tradehall_server.core.book.book import Book
-from tradehall_server.core.book.order import DORMANT, PARKED, STOPPED, TRIGGERED, Order
+from tradehall_server.core.book.order import DORMANT, PARKED, STOPPED, TRAILING, TRIGGERED, Order
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.core.exchange import Exchange
@@ -36,7 +36,13 @@ Json = dict[str, Any]
 
 SIDE_NAMES = {side.value: side.name.lower() for side in Side}
 _WITH_FOUR_DECIMALS = ("_notional", "_percent", "max_loss", "cash")
-_WAITS_FOR = {STOPPED: "stop", TRIGGERED: "open", PARKED: "next_auction", DORMANT: "entry"}
+_WAITS_FOR = {
+    STOPPED: "stop",
+    TRAILING: "stop",
+    TRIGGERED: "open",
+    PARKED: "next_auction",
+    DORMANT: "entry",
+}
 
 
 def price_or_none(price: int, scale: Scale = PLAIN) -> str | None:
@@ -212,7 +218,17 @@ def trader_state(exchange: Exchange, trader: Trader | None, listing_id: int, mos
         "balance": statement_view(statement_of(exchange, trader)),
         "balances": balances_view(balances_of(exchange, trader)),
         "orders": [order_view(order) for order in trader.orders.newest(most)],
-        "positions": [position_view(each, exchange.risk) for each in positions.values()],
+        "positions": [
+            position_view(each, exchange.risk) | _closing_terms(each.book)
+            for each in positions.values()
+        ],
+    }
+
+
+def _closing_terms(book: Book) -> Json:
+    return {
+        "max_quantity": book.scale.json_quantity(book.instrument.max_quantity),
+        "is_trading": not book.halted and book.phase != Phase.CLOSED,
     }
 
 

@@ -11,7 +11,7 @@ from tradehall_protocol import MassCancel, Phase, Reason, Side
 from tradehall_protocol.wire.limits import Figures
 from tradehall_protocol.wire.terms import Conditions
 from tradehall_server.core.book.book import Book, other_side
-from tradehall_server.core.book.order import PARKED, STOPPED, TRIGGERED
+from tradehall_server.core.book.order import HIDDEN, SHOWN
 from tradehall_server.core.book.trades import Party
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.cancels import BulkCancel
@@ -221,7 +221,7 @@ class Queries:
         totals: dict[int, int] = {}
         for order in channel.trader.orders.newest(_MOST_OWN_ORDERS):
             level = order.level
-            is_in_book = level is not None and level.place not in (STOPPED, TRIGGERED, PARKED)
+            is_in_book = level is not None and level.place in (SHOWN, HIDDEN)
             if is_in_book and order.side == side and order.position.book.listing_id == listing_id:
                 totals[order.price] = totals.get(order.price, 0) + order.quantity
         return totals

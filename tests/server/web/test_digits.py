@@ -18,7 +18,7 @@ def test_the_pages_keep_every_digit(tmp_path, visit):
             expect(page.locator("#outcome")).to_contain_text(f"Resting: sell {quantity}0000")
         expect(page.locator("#value")).to_have_text("Value 12,000.06 USDT")
         expect(cells(page, "asks", 10)).to_have_text(["0.20000", "60000.30", "0.20000", "0.30000"])
-        expect(cells(page, "assets tbody")).to_have_text(["BTC", "0.70000000", "0.30000000"])
+        expect(cells(page, "assets tbody")).to_have_text(["BTC", "0.70", "0.30"])
         page.get_by_label("Quantity").press("ArrowUp")
         expect(page.get_by_label("Quantity")).to_have_value("0.20001")
         send_order(page, "Buy", "0.001", "50000.005")
@@ -26,6 +26,9 @@ def test_the_pages_keep_every_digit(tmp_path, visit):
             "Refused: the price must be a whole number of ticks: the tick is 0.01"
         )
         page.get_by_label("Type").select_option("spend")
+        page.get_by_label("Spend").fill("0.10")
+        page.locator("#send").click()
+        expect(page.locator("#outcome")).to_contain_text("worth less than one lot")
         page.get_by_label("Spend").fill("100")
         page.locator("#send").click()
         expect(page.locator("#outcome")).to_have_text("Filled: buy 0.00166 BTCUSDT at 60000.10")

@@ -4,6 +4,7 @@ import itertools
 
 from tradehall_protocol import AmendOrder, DeleteOrder, MassCancel, Message, Port, Reason, Side
 from tradehall_protocol.wire.replies import Report
+from tradehall_protocol.wire.requests import SpendOrder
 from tradehall_server.core.order_ids import FIRST_WEB_ORDER_ID
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.rules import Instrument
@@ -86,8 +87,11 @@ class OrderEntry(ReportSink):
     def cancel(self, fields: Fields) -> None:
         self._submit(DeleteOrder(fields.unsigned("order_id")))
 
-    def cancel_all(self, _: Fields) -> None:
-        self._submit(MassCancel(request_id=0, all_listings=True))
+    def cancel_all(self, fields: Fields) -> None:
+        if "listing_id" in fields:
+            self._submit(MassCancel(request_id=0, listing_id=fields.unsigned("listing_id")))
+        else:
+            self._submit(MassCancel(request_id=0, all_listings=True))
 
     def state(self, listing_id: int) -> Json:
         trader = self._channel.trader if self._channel else None
@@ -149,6 +153,8 @@ class OrderEntry(ReportSink):
             if reason == Reason.INSUFFICIENT_CASH:
                 state = trader_state(self._entrance.exchange, self._channel.trader, 0, 0)
                 details["rule"] = f"{state['balance']['available']} is available"
+            elif reason == Reason.ZERO_QUANTITY and isinstance(request, SpendOrder):
+                raise UserError("the amount is worth less than one lot")
             raise RefusalError(with_rule(text, reason, instrument) if instrument else text, details)
 
     def _open_order(self, order_id: int) -> OpenOrder | None:

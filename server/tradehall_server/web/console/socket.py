@@ -124,7 +124,7 @@ class _Console:
             "amend": (AMEND_KEYS, order_entry.amend),
             "cancel": (["order_id"], order_entry.cancel),
             "record": (["order_id"], order_entry.record_of),
-            "cancel_all": ([], order_entry.cancel_all),
+            "cancel_all": (["listing_id"], order_entry.cancel_all),
         }
 
     async def run(self) -> None:

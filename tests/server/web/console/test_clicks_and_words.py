@@ -139,6 +139,28 @@ def test_the_ticket_follows_its_order_and_the_tabs_tell_of_the_rest(desk, server
     expect(cells(page, "positions")).to_contain_text([name, "0", "+150.00"])
 
 
+def test_close_cancels_the_orders_in_its_way_and_keeps_to_the_largest_order(server, desk):
+    page = desk.open()
+    outcome = page.locator("#outcome")
+    desk.other.sell(desk.listing, 30, "5")
+    desk.other.buy(desk.listing, 30, "4")
+    send_order(page, "Buy", 30, "5")
+    expect(page.locator("#net")).to_have_text("+30")
+    server.api("PATCH", f"instruments/{desk.listing}", {"max_quantity": 20})
+    page.get_by_label("Type").select_option("trailing_limit")
+    page.get_by_label("Trail by").fill("2")
+    send_order(page, "Sell", 10, "6")
+    expect(outcome).to_contain_text("Waiting for its stop")
+    expect(page.locator("#orders tr")).to_have_count(1)
+    assert not any(page.locator("#ladder .mine").all_text_contents())
+
+    page.get_by_label("Close this position").press("Enter")
+    expect(page.locator("#close-note")).to_contain_text("are cancelled first")
+    page.get_by_role("button", name="Sell 20 at market").press("Enter")
+    expect(outcome).to_have_text(f"Filled: sell 20 {desk.name} at 4.00")
+    expect(page.locator("#orders tr")).to_have_count(0)
+
+
 def test_a_stops_limit_does_not_stay_for_the_next_order(desk):
     page = desk.open()
     page.get_by_label("Type").select_option("oco")

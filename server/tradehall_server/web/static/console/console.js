@@ -52,7 +52,7 @@ async function cancel({ order_id }) {
 }
 
 function closePosition(position) {
-  askToClose(position, (order) => ticket.send(order));
+  askToClose(position, ticket.send, () => connection.ask("cancel_all", { listing_id: position.listing_id }));
 }
 
 /** Nothing of one trader stays on the page for the next. */

@@ -2,7 +2,7 @@
 
 import { byId, show, showUsage } from "../shared/dom.js";
 import { showAssets, showFigures } from "../shared/money.js";
-import { count, sentence, signed, tone } from "../shared/numbers.js";
+import { count, sentence, signed, toUnits, tone } from "../shared/numbers.js";
 
 const FLAT = { net: 0, worst_buy: 0, worst_sell: 0, average_cost: null, realized: "0.00", unrealized: "0.00" };
 const POSITION_FIGURES = { average_cost: "Average cost", realized: "Realized", unrealized: "Unrealized" };
@@ -29,16 +29,30 @@ export function clearMoney() {
   byId("close-position").disabled = true;
 }
 
-/** The order only reduces, so it cannot overshoot if the position shrinks while the question is open. */
-export function askToClose({ listing_id, name, net }, send) {
-  const [side, quantity] = [Number(net) > 0 ? "sell" : "buy", String(net).replace("-", "")];
+/**
+ * The order only reduces, so it cannot overshoot if the position shrinks while the question is open.
+ * Open orders on its side, such as a stop, would have it refused. So all of the instrument's go first,
+ * since cancelling one side would leave a bracket's entry without its exits.
+ */
+export function askToClose(position, send, cancelOrders) {
+  const { listing_id, name, net, max_quantity, is_trading } = position;
+  const [side, size] = [Number(net) > 0 ? "sell" : "buy", String(net).replace("-", "")];
+  const quantity = toUnits(size) > toUnits(max_quantity) ? String(max_quantity) : size;
+  const mustCancel = is_trading && Number(position[`open_${side}`]) > 0;
+  const notes = [
+    "This sends a market order that can only make the position smaller.",
+    mustCancel && `Your open orders in ${name} are cancelled first.`,
+    quantity !== size && `One order can close only ${count(quantity)} of your ${count(size)}.`,
+  ];
   const dialog = byId("close");
   show(byId("close-title"), `Close your position in ${name}?`);
+  show(byId("close-note"), notes.filter(Boolean).join(" "));
   show(byId("close-send"), `${sentence(side)} ${count(quantity)} at market`);
   byId("close-cancel").onclick = () => dialog.close();
-  dialog.onsubmit = (event) => {
+  dialog.onsubmit = async (event) => {
     event.preventDefault();
     dialog.close();
+    if (mustCancel) await cancelOrders();
     send({ listing_id, side, quantity, order_type: "market", reduce_only: true });
   };
   dialog.showModal();

@@ -37,7 +37,7 @@ export function profitRow({ name, net, average_cost, realized, unrealized }) {
 export function showAssets(table, balances = {}) {
   const rows = Object.entries(balances).map(([asset, { free, locked }]) => {
     const tableRow = row("text", "", "");
-    fill(tableRow, asset, amount(free), amount(locked));
+    fill(tableRow, asset, ...[free, locked].map((text) => amount(text).replace(/(\.\d\d+?)0+$/, "$1")));
     return tableRow;
   });
   table.hidden = rows.length === 0;

@@ -10,6 +10,7 @@ const WAITING = {
   stop: "waiting for its stop",
   auction: "queued for the auction",
   next_auction: "queued for the next auction",
+  entry: "waiting for its entry",
   open: "waiting for the open",
 };
 

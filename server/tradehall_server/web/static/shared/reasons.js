@@ -67,6 +67,8 @@ export function explain({ reason, rule, figures, price }) {
 
 function describeFigures({ limit, value, allowed, group }) {
   if (limit === "close_only") return "";
+  if (limit === "balances") return `with your open orders it needs ${count(value)}, and you have ${count(allowed)}`;
+  if (limit === "reduce_only") return `with your open orders it comes to ${count(value)}, and you can close ${count(allowed)}`;
   return `${count(value)}, where the limit${group ? ` of group ${group}` : ""} is ${count(allowed)}`;
 }
 
