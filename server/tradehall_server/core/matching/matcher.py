@@ -217,15 +217,15 @@ class Matcher(Bookkeeper):
             self._join_call(order, 0)
         elif time_in_force == AT_AUCTION:
             self.join(order, book.parked, 0)
-        elif (
-            book.overcommitted > 0 and is_planned(order) and self.recheck.awaits_cuts(order, traded)
-        ):
-            return
         elif time_in_force == FILL_OR_KILL and not self.recheck.fills_whole(order):
             left_corridor = self.reach.leaves_corridor
             self.end(
                 order, Reason.WOULD_LEAVE_CORRIDOR if left_corridor else Reason.COULD_NOT_FILL_WHOLE
             )
+        elif (
+            book.overcommitted > 0 and is_planned(order) and self.recheck.awaits_cuts(order, traded)
+        ):
+            return
         elif _next_level(order, book) is None:
             self._keep_rest(order, book, traded)
         else:

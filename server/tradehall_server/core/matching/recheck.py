@@ -11,7 +11,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from tradehall_protocol.wire.codes import FILL_OR_KILL, MARKET, OK
+from tradehall_protocol.wire.codes import MARKET, OK
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.book.order import Order
 from tradehall_server.core.desk.checks import DeskChecks
@@ -88,8 +88,6 @@ class Recheck:
         """If reduce-only orders in its way need cuts, or a long look, a task goes on with it."""
         if order is self._unhindered:
             return False
-        if i64(order.time_in_force) == FILL_OR_KILL and not self.fills_whole(order):
-            return False  # no cut could save it
         book = order.position.book
         cuts = cuts_in_the_way(self._effort, self._reach.indexes.of(book), order)
         for first in cuts:
