@@ -75,7 +75,7 @@ class StateMachine:
             case commands.BeginSession(trader_id, session_id):
                 stream = self.streams[trader_id]
                 stream.session_id, stream.requests_done = session_id, 0
-                stream.session_start = stream.log.frame_count + 1
+                stream.session_start = stream.frame_count + 1
             case commands.SetHalted(listing_id, halted):
                 phases.set_halted(exchange, listing_id, halted)
             case commands.SetBlocked(trader_id, blocked):
@@ -127,7 +127,7 @@ class StateMachine:
         return self.exchange.jobs.busy_books > 0 and not isinstance(command, commands.BesideJobs)
 
     def open_stream(self, account: Trader) -> Stream:
-        stream = Stream(self.pending_output, self.exchange.rules.retained_messages)
+        stream = Stream(self.exchange.clock, self.exchange.rules.retained_messages)
         account.reports = self.streams[account.trader_id] = stream
         return stream
 

@@ -100,7 +100,7 @@ def adopt_rules(exchange: Exchange, rules: Rules) -> None:
     exchange.reporter.tells_fees = rules.keeps_accounts
     matcher.ledger.adopt(rules)
     matcher.cash.adopt(rules)
-    matcher.agenda.sell_side_adds_net = rules.sell_side_adds_net
+    exchange.desk.adopt(rules)
     exchange.risk.adopt(rules)
     exchange.checks.adopt(rules)
     exchange.listings.adopt(rules)

@@ -103,14 +103,16 @@ class DeskChecks:
         return price
 
     def _check_standing(self, exposure: Exposure, is_closing: bool) -> i64:
+        close_only: Owner | None = None
         for holding in exposure.holdings:
-            if holding.owner.blocked:
+            owner = holding.owner
+            if owner.blocked:
                 return Reason.TRADER_BLOCKED
-        if not is_closing:
-            for holding in exposure.holdings:
-                if holding.owner.is_close_only:
-                    return self._risk.refuse(Reason.CLOSE_ONLY, self._loss_of(holding.owner))
-        return OK
+            if owner.is_close_only and close_only is None:
+                close_only = owner
+        if close_only is None or is_closing:
+            return OK
+        return self._risk.refuse(Reason.CLOSE_ONLY, self._loss_of(close_only))
 
     def _loss_of(self, owner: Owner) -> Figures:
         if owner.close_only_by != VENUE:
@@ -141,16 +143,12 @@ class DeskChecks:
     def _check_money(self, exposure: Exposure, side: i64, more_product: int) -> i64:
         if more_product <= 0:
             return OK
-        buys, sells = exposure.buys.product, exposure.sells.product
-        if side == BUY:
-            more_gross = exposure.gross_with(buys + more_product, sells) - exposure.gross
-        else:
-            more_gross = exposure.gross_with(buys, sells + more_product) - exposure.gross
         more_net = self._ledger.money(exposure.position.book, more_product)
+        more_gross = exposure.gross_with(side, more_net) - exposure.gross
         for holding in exposure.holdings:
             totals = holding.totals
             gross = totals.gross + more_gross
-            if more_gross > 0 and totals.gross_gauge.is_exceeded_by(gross):
+            if totals.gross_gauge.is_exceeded_by(gross) and more_gross > 0:
                 return self._refuse(Reason.GROSS_LIMIT_EXCEEDED, holding, totals.gross_gauge, gross)
             net = (totals.net_buy if side == BUY else totals.net_sell) + more_net
             if totals.net_gauge.is_exceeded_by(net):

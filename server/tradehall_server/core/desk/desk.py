@@ -20,6 +20,7 @@ from tradehall_server.core.matching.bookkeeper import Bookkeeper
 from tradehall_server.core.matching.cancels import BulkCancel, PendingCancels
 from tradehall_server.core.matching.jobs import Task
 from tradehall_server.core.money.amounts import MONEY_PER_PLAIN_UNIT
+from tradehall_server.core.rules import Rules
 from tradehall_server.core.traders.trader import Position, Trader
 
 MAX_ALERTS: Final = 1000
@@ -54,6 +55,13 @@ class Desk:
         # Who is listening now, which is no part of the state.
         self.on_alert: Callable[[Alert], None] | None = None
         self.on_close_only: Callable[[Owner, str], None] | None = None  # before the change
+
+    def adopt(self, rules: Rules) -> None:
+        if rules.sell_side_adds_net != self.agenda.sell_side_adds_net:
+            self.agenda.sell_side_adds_net = rules.sell_side_adds_net
+            for owner in [*self.groups.values(), *[t.owners[0] for t in self.traders.values()]]:
+                for holding in owner.holdings.values():
+                    holding.is_calm = False
 
     def next_tick_ns(self) -> i64:
         if len(self.to_mark) + len(self.books_to_mark) > 0:

@@ -24,6 +24,9 @@ class OpenSide:
         self.product: int = 0  # of quantity and price, summed
         self.reducing: i64 = 0  # the quantity that is reduce-only
         self.reducing_orders: Final[OrderedDict[int, Order]] = OrderedDict()  # oldest first
+        # What it has added to the holdings: a quantity, and its part of this side's net notional.
+        self.quantity: i64 = 0
+        self.net: int = 0
 
 
 @final
@@ -42,12 +45,8 @@ class Exposure:
         # Its holdings learn of it only with its first order, since a refusal must leave no trace.
         self._is_counted = False
         self._is_overcommitted = False
-        # What it has added to them.
+        # What it has added to them, besides what each side has.
         self.gross: int = 0
-        self._net_buy: int = 0
-        self._net_sell: int = 0
-        self._open_buy: i64 = 0
-        self._open_sell: i64 = 0
         self._net: i64 = 0
         self._costed_net: int = 0
         self._cost: int = 0
@@ -59,12 +58,13 @@ class Exposure:
     def changed(self, order: Order, change: i64) -> None:
         """The position's open quantity has changed by this much, perhaps after a fill."""
         self.count(order, change)
-        has_traded = self.position.net != self._net
-        if self._update(has_traded, True) and (has_traded or change > 0):
+        if self.position.net != self._net:
+            self.restate()
+        elif self._update_side(self.side(order.side)) and change > 0:
             self.ask_for_review()
 
     def count(self, order: Order, change: i64) -> None:
-        """As `changed`, but its holdings are not told yet."""
+        """As `changed`, but its holdings are told with the next change of that side."""
         orders, conditions = self.side(order.side), order.conditions
         if conditions is None:
             orders.product += value_of(change, order.price)
@@ -84,31 +84,32 @@ class Exposure:
             orders.product += value_of(order.quantity, order.price)
         else:
             _recount(orders, order, conditions)
-        if self._update(False, True):
+        if self._update_side(orders):
             self.ask_for_review()
 
     def restate(self) -> None:
-        """After a change of the position that no order made."""
-        if self._update(True, True):
+        """After a change of the position."""
+        if self._update(True) | self._should_warn():
             self.ask_for_review()
 
     def join(self) -> None:
         """As `restate`, but nothing is judged, since other positions may have yet to join."""
-        self._update(True, False)
+        self._update(False)
 
     def withdraw(self) -> None:
         """Take its part out of its holdings, which are the caller's to drop if they are empty."""
-        self._add_orders(0, 0, 0, 0, 0, 0, False)
-        self._add_profit(0, 0, 0, False)
+        self._add_orders(self.buys, 0, 0)
+        self._add_orders(self.sells, 0, 0)
+        self._add_position(0, 0, 0, False)
         if self._is_counted:
             self._is_counted = False
             for holding in self.holdings:
                 holding.positions -= 1
 
-    def gross_with(self, buy_product: int, sell_product: int) -> int:
-        cost = self.position.cost
-        gross = max(cost + buy_product, sell_product - cost)
-        return self._ledger.money(self.position.book, gross)
+    def gross_with(self, side: i64, more_net: int) -> int:
+        if side == BUY:
+            return _greater(self.buys.net + more_net, self.sells.net)
+        return _greater(self.buys.net, self.sells.net + more_net)
 
     def excess(self, orders: OpenSide) -> i64:
         """By how much these reduce-only orders could take the position past zero."""
@@ -120,72 +121,77 @@ class Exposure:
             self.awaits_review = book.needs_review = True
             self._agenda.reviews.setdefault(book, []).append(self)
 
-    def _update(self, has_traded: bool, watches: bool) -> bool:
-        """Returns whether a warning is due, or a loss needs judging."""
+    def _update_side(self, orders: OpenSide) -> bool:
+        """Returns whether a warning is due."""
+        self._prepare()
+        return not self._follow(orders) and self._should_warn()
+
+    def _update(self, watches: bool) -> bool:
+        """Returns whether a loss needs judging."""
+        self._prepare()
+        self._follow(self.buys)
+        self._follow(self.sells)
         position, ledger = self.position, self._ledger
         book, cost = position.book, position.cost
+        booked = ledger.money(book, cost - position.paid) - self.opening_profit
+        booked -= ledger.money_of_amount(book, position.fees)
+        return self._add_position(position.net, cost, booked, watches)
+
+    def _prepare(self) -> None:
         if not self._is_counted:
             self._join_holdings()
         if self.buys.reducing != 0 or self.sells.reducing != 0 or self._is_overcommitted:
             self._watch_reducing()
-        has_lost = False
-        if has_traded:
-            booked = ledger.money(book, cost - position.paid) - self.opening_profit
-            booked -= ledger.money_of_amount(book, position.fees)
-            has_lost = self._add_profit(
-                int(position.net) if cost != 0 else 0, cost, booked, watches
-            )
-        net_buy = ledger.money(book, cost + self.buys.product)
-        net_sell = ledger.money(book, self.sells.product - cost)
-        gross = net_buy if net_buy > net_sell else net_sell  # their sum is never negative
-        open_buy, open_sell, net = position.open_buy, position.open_sell, position.net
-        return (
-            self._add_orders(gross, net_buy, net_sell, open_buy, open_sell, net, watches)
-            or has_lost
-        )
 
-    def _add_orders(
-        self,
-        gross: int,
-        net_buy: int,
-        net_sell: int,
-        open_buy: i64,
-        open_sell: i64,
-        net: i64,
-        watches: bool,
-    ) -> bool:
-        more_gross, more_net_buy = gross - self.gross, net_buy - self._net_buy
-        more_net_sell, more_net = net_sell - self._net_sell, int(net - self._net)
-        more_buy, more_sell = int(open_buy - self._open_buy), int(open_sell - self._open_sell)
-        self.gross, self._net_buy, self._net_sell = gross, net_buy, net_sell
-        self._open_buy, self._open_sell, self._net = open_buy, open_sell, net
-        adds_net, warns = self._agenda.sell_side_adds_net, False
+    def _follow(self, orders: OpenSide) -> bool:
+        position = self.position
+        if orders.side == BUY:
+            quantity, product = position.open_buy, orders.product + position.cost
+        else:
+            quantity, product = position.open_sell, orders.product - position.cost
+        return self._add_orders(orders, quantity, self._ledger.money(position.book, product))
+
+    def _add_orders(self, orders: OpenSide, quantity: i64, net: int) -> bool:
+        """Bring one side's part to these figures. Returns whether every owner is still calm."""
+        more, more_net = quantity - orders.quantity, net - orders.net
+        orders.quantity, orders.net = quantity, net
+        gross = _greater(self.buys.net, self.sells.net)  # their sum is never negative
+        more_gross = gross - self.gross
+        self.gross = gross
+        side, rises, is_calm = orders.side, more > 0 or more_net > 0, True
         for holding in self.holdings:
             totals = holding.totals
-            holding.open_buy += more_buy
-            holding.open_sell += more_sell
-            holding.net += more_net
-            totals.gross += more_gross
-            totals.net_buy += more_net_buy
-            totals.net_sell += more_net_sell
-            if watches:
-                warns |= holding.buy_gauge.should_warn(holding.worst_buy())
-                warns |= holding.sell_gauge.should_warn(holding.worst_sell(adds_net))
-                warns |= totals.gross_gauge.should_warn(totals.gross)
-                warns |= totals.net_gauge.should_warn(totals.net())
-        return warns
+            holding.add(side, more)
+            totals.add(side, more_net, more_gross)
+            if rises:
+                holding.note_rise(side, self._agenda.sell_side_adds_net)
+                totals.note_rise(side)
+            is_calm &= holding.is_calm & totals.is_calm
+        return is_calm
 
-    def _add_profit(self, costed_net: int, cost: int, booked: int, watches: bool) -> bool:
+    def _add_position(self, net: i64, cost: int, booked: int, watches: bool) -> bool:
         price, needs_judging = self.position.book.reference_price(), False
+        costed_net = int(net) if cost != 0 else 0
+        more_net, more_costed_net = int(net - self._net), costed_net - self._costed_net
+        more_cost, more_booked = cost - self._cost, booked - self._booked
+        self._net, self._costed_net, self._cost, self._booked = net, costed_net, cost, booked
         for holding in self.holdings:
-            holding.costed_net += costed_net - self._costed_net
-            holding.cost += cost - self._cost
-            holding.booked += booked - self._booked
+            holding.is_calm = False
+            holding.net += more_net
+            holding.costed_net += more_costed_net
+            holding.cost += more_cost
+            holding.booked += more_booked
             if holding.is_marked:
                 holding.mark_at(price, self._ledger)
                 needs_judging |= watches and holding.totals.loss_needs_judging()
-        self._costed_net, self._cost, self._booked = costed_net, cost, booked
         return needs_judging
+
+    def _should_warn(self) -> bool:
+        warns = False
+        for holding in self.holdings:
+            warns |= not holding.is_calm and holding.should_warn(self._agenda.sell_side_adds_net)
+            warns |= not holding.totals.is_calm and holding.totals.should_warn()
+        return warns
 
     def _join_holdings(self) -> None:
         self._is_counted = True
@@ -233,6 +239,11 @@ def price_counted(order: Order) -> i64:
     if conditions is None or i64(order.order_type) != MARKET:
         return order.price
     return conditions.valued_at
+
+
+def _greater(one: int, other: int) -> int:
+    """Compiled, `max` would make objects of them."""
+    return one if one > other else other
 
 
 def _recount(orders: OpenSide, order: Order, conditions: Conditions) -> None:

@@ -2,12 +2,15 @@
 """Whose limits they are, a trader's or a group's, and the running sums that they are held against.
 
 A position adds each change of its own to one `Holding` for each owner, and so to its `Totals`.
+Those are *calm* while none of their limits on orders has warned or is due to. Then a figure that
+falls needs no look, and one that rises needs one comparison.
 """
 
 from typing import Final, final
 
 from mypy_extensions import i64
 
+from tradehall_protocol.wire.codes import BUY
 from tradehall_protocol.wire.limits import Figures
 from tradehall_server.core.book.book import Book
 from tradehall_server.core.bounds import HUNDRED_PERCENT
@@ -39,12 +42,15 @@ class Gauge:
         self.limit, self.level, self._low = limit, level, level * 3 // 4
 
     def is_exceeded_by(self, figure: int) -> bool:
-        return self.limit != NO_LIMIT and figure > self.limit
+        return figure > self.limit and self.limit != NO_LIMIT
+
+    def is_near(self, figure: int) -> bool:
+        return figure > self.level and self.level != NO_LIMIT
 
     def should_warn(self, figure: int) -> bool:
         """It also notes a figure that has fallen well back."""
         if not self.has_warned:
-            return figure > self.level and self.level != NO_LIMIT
+            return self.is_near(figure)
         self.has_warned = figure > self._low
         return False
 
@@ -93,6 +99,7 @@ class Totals:
         self.net_buy: int = 0
         self.net_sell: int = 0
         self.loss: int = 0  # at each holding's mark
+        self.is_calm = False
         self.gross_gauge: Final = Gauge("max_gross_notional")
         self.net_gauge: Final = Gauge("max_net_notional")
         self.loss_gauge: Final = Gauge("max_loss")
@@ -100,7 +107,7 @@ class Totals:
         self.greatest_loss: int = NO_LIMIT
 
     def follow_limits(self, ledger: Ledger) -> None:
-        limits = self.owner.limits
+        limits, self.is_calm = self.owner.limits, False
         for gauge in (self.gross_gauge, self.net_gauge, self.loss_gauge):
             setting: int = getattr(limits, gauge.key)
             gauge.set(ledger.money_of_setting(setting) or NO_LIMIT, limits.warn_percent)
@@ -109,6 +116,25 @@ class Totals:
 
     def net(self) -> int:
         return max(self.net_buy, self.net_sell)
+
+    def add(self, side: i64, net: int, gross: int) -> None:
+        self.gross += gross
+        if side == BUY:
+            self.net_buy += net
+        else:
+            self.net_sell += net
+
+    def note_rise(self, side: i64) -> None:
+        net = self.net_buy if side == BUY else self.net_sell
+        if self.gross_gauge.is_near(self.gross) or self.net_gauge.is_near(net):
+            self.is_calm = False
+
+    def should_warn(self) -> bool:
+        """Of orders. It also finds out whether it is calm again."""
+        gross, net = self.gross_gauge, self.net_gauge
+        warns = gross.should_warn(self.gross) | net.should_warn(self.net())
+        self.is_calm = not (warns or gross.has_warned or net.has_warned)
+        return warns
 
     def has_lost_too_much(self) -> bool:
         if self.loss <= self.greatest_loss or self.greatest_loss == NO_LIMIT:
@@ -128,9 +154,11 @@ class Holding:
         self.book: Final = book
         self.totals = totals
         self.positions: i64 = 0
-        self.open_buy: int = 0
-        self.open_sell: int = 0
+        # No sum of open quantities can wrap, but one of several positions could.
+        self.open_buy: i64 = 0
+        self.open_sell: i64 = 0
         self.net: int = 0
+        self.is_calm = False
         self.buy_gauge: Final = Gauge("max_buy")
         self.sell_gauge: Final = Gauge("max_sell")
         # The part of `net` whose cost is known, that cost, and the day's profit but for its change.
@@ -144,16 +172,38 @@ class Holding:
 
     def follow_limits(self) -> None:
         limits, book = limits_on(self.owner.limits, self.book), self.book
+        self.is_calm = False
         for gauge in (self.buy_gauge, self.sell_gauge):
             size = getattr(limits, gauge.key)
             gauge.set(NO_LIMIT if size is None else units_within(size, book), limits.warn_percent)
 
     def worst_buy(self) -> int:
-        return self.open_buy + self.net if self.net > 0 else self.open_buy
+        return int(self.open_buy) + self.net if self.net > 0 else int(self.open_buy)
 
     def worst_sell(self, sell_side_adds_net: bool) -> int:
         exposure = self.net if sell_side_adds_net else -self.net
-        return self.open_sell + exposure if exposure > 0 else self.open_sell
+        return int(self.open_sell) + exposure if exposure > 0 else int(self.open_sell)
+
+    def add(self, side: i64, quantity: i64) -> None:
+        if side == BUY:
+            self.open_buy += quantity
+        else:
+            self.open_sell += quantity
+
+    def note_rise(self, side: i64, sell_side_adds_net: bool) -> None:
+        if side == BUY:
+            is_near = self.buy_gauge.is_near(self.worst_buy())
+        else:
+            is_near = self.sell_gauge.is_near(self.worst_sell(sell_side_adds_net))
+        if is_near:
+            self.is_calm = False
+
+    def should_warn(self, sell_side_adds_net: bool) -> bool:
+        """As `Totals.should_warn`."""
+        buy, sell, worst_sell = self.buy_gauge, self.sell_gauge, self.worst_sell(sell_side_adds_net)
+        warns = buy.should_warn(self.worst_buy()) | sell.should_warn(worst_sell)
+        self.is_calm = not (warns or buy.has_warned or sell.has_warned)
+        return warns
 
     def loss_at(self, price: i64, ledger: Ledger) -> int:
         if price == 0:

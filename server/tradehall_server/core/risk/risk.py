@@ -138,6 +138,8 @@ class Risk:
         if waits_to_trade(position.book, terms):
             # It is judged again when its price is known.
             return _likely_price(position.book, terms) if is_market else terms.price
+        if not is_market and position.book.next_to_trade(BUY, terms.price) is None:
+            return terms.price
         self._reach.walk(position, terms)
         if terms.side == BUY:
             return self._reach.last_price

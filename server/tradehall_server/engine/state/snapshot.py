@@ -76,7 +76,7 @@ def _encode(machine: StateMachine) -> bytes:
     sections = [json.dumps(outline).encode(), orders, tables.pack_trades(exchange)]
     sections += [tables.pack_trails(exchange), _joined(pack_records(exchange))]
     for stream in machine.streams.values():
-        sections += [*stream.chunks, stream.log.out.getvalue()]
+        sections += [*stream.chunks, stream.last_chunk.getvalue()]
     sections += machine.notes.values()
     return b"".join(part for section in sections for part in (_SIZE.pack(len(section)), section))
 
@@ -162,7 +162,7 @@ def _outline_trader(machine: StateMachine, trader: Trader) -> dict[str, Any]:
             "session_id": stream.session_id,
             "session_start": stream.session_start,
             "requests_done": stream.requests_done,
-            "frames": stream.log.frame_count,
+            "frames": stream.frame_count,
             "chunks": len(stream.chunks),
         }
     return outline
@@ -183,9 +183,9 @@ def _load_trader(machine: StateMachine, plain: dict[str, Any], sections: Iterato
         stream.session_id = kept["session_id"]
         stream.session_start = kept["session_start"]
         stream.requests_done = kept["requests_done"]
-        stream.log.frame_count = kept["frames"]
+        stream.frame_count = kept["frames"]
         stream.chunks.extend([next(sections) for _ in range(kept["chunks"])])
-        stream.log.send_bytes(next(sections))
+        stream.last_chunk.write(next(sections))
 
 
 def _load_money(exchange: Exchange, outline: dict[str, Any]) -> None:
