@@ -158,7 +158,7 @@ def _open_with_auction(server: Server, entrance: Entrance, length_s: float) -> N
 
     def end_call() -> None:
         # The operator may have set another phase meanwhile.
-        if entrance.exchange.listings.phase == Phase.CALL and not server.stopping.is_set():
+        if entrance.queries.phase() == Phase.CALL and not server.stopping.is_set():
             entrance.execute(SetVenuePhase(Phase.CONTINUOUS.value))
 
     entrance.execute(SetVenuePhase(Phase.CALL.value))

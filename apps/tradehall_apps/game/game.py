@@ -70,7 +70,7 @@ class Game:
     def stage(self) -> Stage:
         """A round is not over until its closing auction has made all its trades."""
         stage = self.round.stage_at(self._queries.time_ns())[0]
-        is_uncrossing = self._final is None and self.entrance.exchange.jobs.busy_books
+        is_uncrossing = self._final is None and self._queries.is_matching()
         return Stage.CLOSING if stage is Stage.OVER and is_uncrossing else stage
 
     def settle(self) -> None:

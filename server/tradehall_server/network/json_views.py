@@ -15,7 +15,6 @@ from tradehall_server.core.book.book import Book
 from tradehall_server.core.book.order import DORMANT, PARKED, STOPPED, TRAILING, TRIGGERED, Order
 from tradehall_server.core.book.trades import Trade
 from tradehall_server.core.clock import NS_PER_MS
-from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.money.amounts import FINE_DECIMALS
 from tradehall_server.core.money.ledger import average_cost
 from tradehall_server.core.money.statement import (
@@ -29,7 +28,9 @@ from tradehall_server.core.money.statement import (
 from tradehall_server.core.risk.risk import Risk
 from tradehall_server.core.rules import Group, Limits
 from tradehall_server.core.traders.trader import Position, Trader
+from tradehall_server.venue.channel import Channel
 from tradehall_server.venue.config.instruments import fees_as_text
+from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.queries import Level, Listing, listing_of
 
 Json = dict[str, Any]
@@ -205,10 +206,11 @@ def trader_view(trader: Trader) -> Json:
     }
 
 
-def trader_state(exchange: Exchange, trader: Trader | None, listing_id: int, most: int) -> Json:
+def trader_state(entrance: Entrance, channel: Channel | None, listing_id: int, most: int) -> Json:
     """The newest orders, and the first positions with that on one listing. None is a new guest."""
-    if trader is None:
-        trader = Trader(0, "", exchange.rules.anonymous_limits)
+    exchange = entrance.exchange
+    trader = channel.trader if channel else Trader(0, "", exchange.rules.anonymous_limits)
+    if channel is None:
         start_cash(exchange, trader)
     positions = dict(islice(trader.positions.items(), most))
     if watched := trader.positions.get(listing_id):

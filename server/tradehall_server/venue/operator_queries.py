@@ -1,6 +1,5 @@
 """What only the operator asks of the venue: who or what a word stands for."""
 
-from tradehall_protocol import Phase
 from tradehall_server.core.admin.directory import first_free_listing_id
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.rules import Instrument
@@ -9,10 +8,6 @@ from tradehall_server.venue.queries import Account, Queries
 
 
 class OperatorQueries(Queries):
-    def phase(self) -> Phase:
-        """Of the whole venue."""
-        return Phase(self._exchange.listings.phase)
-
     def instrument_called(self, word: str, listed: bool) -> Instrument | None:
         return find_instrument(self._exchange, word, listed)
 

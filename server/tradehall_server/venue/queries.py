@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from tradehall_protocol import MassCancel, Phase, Reason, Side
+from tradehall_protocol import MassCancel, Phase, Reason, ScaleRow, Side
 from tradehall_protocol.wire.limits import Figures
 from tradehall_protocol.wire.terms import Conditions
 from tradehall_server.core.book.book import Book, other_side
@@ -21,12 +21,14 @@ from tradehall_server.core.money.statement import (
     balance_of,
     balances_of,
     ranking,
+    statement_of,
 )
 from tradehall_server.core.rules import Instrument, Limits, Rules, unlisted_instrument
 from tradehall_server.core.simulation.recording import is_recorded
 from tradehall_server.engine.market_data.candles import Candle, History
 from tradehall_server.engine.market_data.crossing import Indication as Indication
 from tradehall_server.engine.market_data.indications import Indications
+from tradehall_server.engine.output.scale_rows import scale_rows
 from tradehall_server.venue.channel import Channel
 
 _MOST_OWN_ORDERS = 10_000
@@ -126,6 +128,17 @@ class Queries:
         """Of the last command, or reading of the clock."""
         return self._exchange.clock.now_ns
 
+    def phase(self) -> Phase:
+        """Of the whole venue."""
+        return Phase(self._exchange.listings.phase)
+
+    def is_matching(self) -> bool:
+        """Whether some book is in the middle of a sweep, a cascade of stops or an uncross."""
+        return self._exchange.jobs.busy_books > 0
+
+    def scale_rows(self) -> list[ScaleRow]:
+        return scale_rows(self._exchange)
+
     def listings(self) -> list[Listing]:
         return [listing_of(book) for book in self._exchange.books.values() if book.listed]
 
@@ -169,6 +182,9 @@ class Queries:
         """Of a delisted instrument too."""
         book = self._exchange.books.get(listing_id)
         return book.instrument.name if book else None
+
+    def statement(self, channel: Channel) -> Statement:
+        return statement_of(self._exchange, channel.trader)
 
     def balances(self, channel: Channel) -> list[Balance]:
         return balances_of(self._exchange, channel.trader)

@@ -33,6 +33,15 @@ _API = "/api/v1"
 _SOCKET_PATH = "/ws"
 _STATIC = Path(__file__).with_name("static")
 _PAGES = {"/": "console/index.html", "/operator": "operator/operator.html"}
+# Every page begins so. Its own file goes on from its title, since HTML needs no tags round a head.
+_PAGE_START = b"""<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="theme-color" content="#10151e">
+<link rel="icon" href="static/shared/icon.svg">
+<link rel="stylesheet" href="static/shared/base.css">
+"""
 _CONTENT_TYPES = {
     ".css": "text/css",
     ".html": "text/html",
@@ -211,11 +220,15 @@ class _OneLine(logging.Handler):
 def _read_files(folders: dict[str, Path]) -> dict[str, tuple[bytes, str]]:
     """The body and the content type of each, by its path under /static."""
     return {
-        f"{name}/{file.name}": (file.read_bytes(), _CONTENT_TYPES[file.suffix])
+        f"{name}/{file.name}": (_body_of(file), _CONTENT_TYPES[file.suffix])
         for name, folder in folders.items()
         for file in folder.iterdir()
         if file.suffix in _CONTENT_TYPES
     }
+
+
+def _body_of(file: Path) -> bytes:
+    return (_PAGE_START if file.suffix == ".html" else b"") + file.read_bytes()
 
 
 async def _describe(_: web.Request) -> web.Response:

@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import re
+from pathlib import Path
 
 from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_protocol import Reason
@@ -79,3 +81,14 @@ async def test_a_request_waits_for_the_cancels_in_its_way():
         assert await reader.readline() == b"NONE\n"
         assert buyer.waits > 0
         assert entrance.queries.open_order(buyer.channel, 5).quantity == 1000
+
+
+def test_front_ends_take_neither_the_exchange_nor_the_state_machine_from_the_entrance():
+    root = Path(__file__).parents[3]
+    folders = ("gateway", "web", "operator/commands", "game")
+    files = [file for each in folders for file in root.glob(f"*/tradehall_*/{each}/**/*.py")]
+    reaching = [
+        each for each in files if re.search(r"entrance\.(exchange|machine)\b", each.read_text())
+    ]
+    assert files
+    assert [each for each in reaching if "fix" not in each.relative_to(root).parts] == []

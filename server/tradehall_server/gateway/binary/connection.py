@@ -9,7 +9,6 @@ from tradehall_protocol import (
     SubscribeConflated,
 )
 from tradehall_protocol.wire.header import HEADER_SIZE, PREFIX_SIZE
-from tradehall_server.engine.output.scale_rows import scale_rows
 from tradehall_server.gateway.binary.session import BinarySession
 from tradehall_server.gateway.connection import TURN_BYTES
 from tradehall_server.network.peer import Connections
@@ -121,4 +120,4 @@ class BinaryConnection(BinarySession):
 
 
 def _by_listing(entrance: Entrance) -> dict[int, ScaleRow]:
-    return {row.listing_id: row for row in scale_rows(entrance.exchange)}
+    return {row.listing_id: row for row in entrance.queries.scale_rows()}

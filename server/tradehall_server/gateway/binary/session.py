@@ -32,10 +32,7 @@ from tradehall_protocol.wire.header import HEADER_SIZE, PREFIX_SIZE, VERSION
 from tradehall_protocol.wire.layout import LAYOUTS
 from tradehall_protocol.wire.senders import SESSION_TYPES, is_from_client
 from tradehall_protocol.wire.session import REVISION
-from tradehall_server.engine.output.answers import Answers
 from tradehall_server.engine.output.postponed import Postponed
-from tradehall_server.engine.output.rows import send_rows
-from tradehall_server.engine.output.scale_rows import scale_rows
 from tradehall_server.engine.output.stream import Stream
 from tradehall_server.engine.state.commands import BeginSession
 from tradehall_server.gateway.binary.history import Answer, answer_candles, answer_history
@@ -66,7 +63,7 @@ class BinarySession(Connection):
         self._logged_on = logged_on
         self._outbox = entrance.outbox(self.write)
         self._outbox.deliver_postponed = self._write_postponed
-        self._answers = Answers(entrance.exchange.matcher, self._outbox, self._charge_backlog)
+        self._answers = entrance.answers(self._outbox, self._charge_backlog)
         self._backlog_bytes = 0
         self._channel: Channel | None = None
         self._stream: Stream | None = None  # of an account
@@ -182,9 +179,7 @@ class BinarySession(Connection):
             case Heartbeat():
                 self._outbox.send(message)
             case Query(request_id, subject):
-                reason = send_rows(
-                    self.entrance.exchange, self._ensure_channel().trader, subject, self._answers
-                )
+                reason = self.entrance.send_rows(self._ensure_channel(), subject, self._answers)
                 self._outbox.send(Done(request_id, reason))
                 self._knows_names |= subject == Subject.INSTRUMENTS
                 # The answer may have been long. Positions are few, and share their turn with the
@@ -251,7 +246,7 @@ class BinarySession(Connection):
         if resume in (Resume.NOT_ASKED, Resume.OTHER_SESSION):
             self.entrance.execute(BeginSession(self._channel.trader.trader_id, logon.session_id))
         # The reports that it has missed may be of instruments that are new to it.
-        scales = scale_rows(self.entrance.exchange) if self._outbox.knows_scales() else []
+        scales = self.entrance.queries.scale_rows() if self._outbox.knows_scales() else []
         stream.connect(self._outbox, resume, logon.resume_from, self._risk_only(), scales)
         log.info("logged on", peer=self.peer, account=logon.name, resume=resume.name)
 

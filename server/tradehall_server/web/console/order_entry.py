@@ -10,7 +10,7 @@ from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.rules import Instrument
 from tradehall_server.errors import UserError
 from tradehall_server.network.json_fields import Fields
-from tradehall_server.network.json_views import Json, trader_state
+from tradehall_server.network.json_views import Json, statement_view, trader_state
 from tradehall_server.venue.channel import Channel, MustWaitError
 from tradehall_server.venue.entrance import Entrance
 from tradehall_server.venue.instrument_rules import with_rule
@@ -94,8 +94,7 @@ class OrderEntry(ReportSink):
             self._submit(MassCancel(request_id=0, all_listings=True))
 
     def state(self, listing_id: int) -> Json:
-        trader = self._channel.trader if self._channel else None
-        state = trader_state(self._entrance.exchange, trader, listing_id, MAX_ROWS)
+        state = trader_state(self._entrance, self._channel, listing_id, MAX_ROWS)
         return state | {"own_levels": self._levels_in(self._entrance.queries.listing(listing_id))}
 
     def changes(self) -> Json:
@@ -151,8 +150,8 @@ class OrderEntry(ReportSink):
             text = self._channel.why_refused(reason)
             details = reason_view(reason, self._entrance.queries.latest_breach(), instrument)
             if reason == Reason.INSUFFICIENT_CASH:
-                state = trader_state(self._entrance.exchange, self._channel.trader, 0, 0)
-                details["rule"] = f"{state['balance']['available']} is available"
+                balance = statement_view(self._entrance.queries.statement(self._channel))
+                details["rule"] = f"{balance['available']} is available"
             elif reason == Reason.ZERO_QUANTITY and isinstance(request, SpendOrder):
                 raise UserError("the amount is worth less than one lot")
             raise RefusalError(with_rule(text, reason, instrument) if instrument else text, details)
