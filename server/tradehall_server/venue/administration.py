@@ -19,7 +19,9 @@ from tradehall_server.core.rules import Rules
 from tradehall_server.engine.state.commands import (
     Command,
     LoadFile,
+    ResetTrader,
     SetInstrument,
+    SetLimits,
     SetVenuePhase,
     Start,
     TransferAsset,
@@ -86,7 +88,11 @@ class Administration:
         if isinstance(command, SetInstrument) and command.instrument.listing_id in schedules:
             self._entrance.follow_schedules()  # it may have been delisted through a change
         if isinstance(command, TransferAsset):
-            self._tell_of_transfer(command)
+            self._tell_of_transfers(command.trader_id, {command.asset: command.amount})
+        elif isinstance(command, ResetTrader) or (
+            isinstance(command, SetLimits) and "balances" in command.changes
+        ):
+            self._tell_of_transfers(command.trader_id, dict.fromkeys(rules_before.assets, 0))
         now = self._directory.token_hashes
         for name in before.keys() - now.keys():
             if isinstance(command, LoadFile):
@@ -116,10 +122,11 @@ class Administration:
                 tell(len(named))
             self._entrance.flush()
 
-    def _tell_of_transfer(self, transfer: TransferAsset) -> None:
-        trader = self._entrance.exchange.traders[transfer.trader_id]
-        for tell in self._entrance.on_transfer:
-            tell(trader.name, transfer.asset, transfer.amount)
+    def _tell_of_transfers(self, trader_id: int, amounts: dict[str, int]) -> None:
+        if trader := self._entrance.exchange.traders.get(trader_id):
+            for tell in self._entrance.on_transfer:
+                for asset, amount in amounts.items():
+                    tell(trader.name, asset, amount)
         self._entrance.flush()
 
     def _revoke(self, causes: dict[str, str]) -> None:

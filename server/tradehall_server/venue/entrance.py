@@ -58,6 +58,7 @@ class Entrance(Sequencer):
         self.authenticator = Authenticator(self.token_hash_of)
         self.api_keys = ApiKeys(self)
         # Each is given the account, the asset and the amount of a deposit or a withdrawal.
+        # The amount is 0 if the balance may have been set in another way, as by a reset.
         self.on_transfer: list[Callable[[str, str, int], None]] = []
         self.playback: Playback | None = None
         self.reload_refusal: str | None = None  # of the venue file, until a reload succeeds

@@ -192,6 +192,10 @@ class Queries:
     def balance(self, channel: Channel, asset: str) -> Balance:
         return balance_of(self._exchange, channel.trader, asset)
 
+    def is_blocked(self, channel: Channel) -> bool:
+        """By itself, or with one of its groups."""
+        return channel.trader.blocked or any(owner.blocked for owner in channel.trader.owners)
+
     def has_accounts(self) -> bool:
         return bool(self._exchange.accounts)
 

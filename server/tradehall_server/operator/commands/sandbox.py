@@ -157,9 +157,9 @@ def fill(call: Call, /, exchange_order_id: int, **figures: object) -> Json:
 
 @command("POST /traders/{trader}/disconnect", _Dropped, needs=_sandbox)
 def disconnect(call: Call, trader: TraderName) -> Json:
-    """Drops the trader's binary and FIX connections, with no farewell, and counts them as
-    `connections`. It is refused if there is none. An anonymous FIX client can be named by its
-    SenderCompID.
+    """Drops the trader's binary, FIX and Binance connections, with no farewell, and counts
+    them as `connections`. It is refused if there is none. An anonymous FIX client can be named by
+    its SenderCompID.
     """
     connections = _sandbox(call).connections
     found = [each for each in connections if each.is_of(str(trader))]

@@ -192,3 +192,20 @@ def test_a_list_that_is_not_known_is_never_taken_for_an_order(tradehall_venue):
     assert alice("DELETE orderList", symbol="BTCUSDT", listClientOrderId="none")["code"] == -2011
     assert alice("POST orderList/oco", **OCO)["listOrderStatus"] == "EXECUTING"
     assert alice.order(1)["status"] == "NEW"
+
+
+def test_the_operators_reset_and_block_show_in_the_account(venue, alice, stream):
+    venue.deposit("account:alice", "2.5", asset="BTC")
+    stream.user_event("outboundAccountPosition")
+    venue.reset("account:alice")
+    held = {row["a"]: row["f"] for row in stream.user_event("outboundAccountPosition")["B"]}
+    assert held["BTC"] == "1.00000000"
+    venue.block("account:alice")
+    assert not alice("GET account")["canTrade"]
+
+
+def test_an_average_price_keeps_a_ninth_decimal(venue, alice):
+    venue.add_instrument(9, base="SOL", quote="BTC", tick="0.000000001")
+    venue.seed_book(9, asks={"0.000000013": 5})
+    alice.buy(symbol="SOLBTC", quantity="5", price="0.000000013")
+    assert alice("GET avgPrice", symbol="SOLBTC")["price"] == "0.000000013"

@@ -93,7 +93,7 @@ def day_ticker(market: Market, pair: Pair, now_ms: int) -> Json:
     return book_ticker(market, pair) | {
         "priceChange": fine(change),
         "priceChangePercent": f"{100 * change / (day.open or 1):.3f}",
-        "weightedAvgPrice": _average(day),
+        "weightedAvgPrice": _average(pair, day),
         "prevClosePrice": fine(close_before),
         "lastPrice": fine(day.close),
         "lastQty": fine(tape.prints[-1].quantity if tape.prints else 0),
@@ -112,11 +112,12 @@ def day_ticker(market: Market, pair: Pair, now_ms: int) -> Json:
 
 def average_price(market: Market, pair: Pair, now_ms: int) -> Json:
     tape = market.tape(pair)
-    price = _average(tape.last_minutes(AVERAGE_MINUTES, now_ms)[0])
+    price = _average(pair, tape.last_minutes(AVERAGE_MINUTES, now_ms)[0])
     last_ms = tape.prints[-1].time_ms if tape.prints else now_ms
     return {"mins": AVERAGE_MINUTES, "price": price, "closeTime": last_ms}
 
 
-def _average(candle: Candle) -> str:
-    """Rounded down to eight decimals."""
-    return fine(candle.value // candle.volume // 10 * 10 if candle.volume else candle.close)
+def _average(pair: Pair, candle: Candle) -> str:
+    """Rounded down to eight decimals, unless the pair's prices have nine."""
+    step = 1 if pair.scale.price_decimals == DECIMALS else 10
+    return fine(candle.value // candle.volume // step * step if candle.volume else candle.close)

@@ -75,9 +75,8 @@ class UserStreams:
                 self.entrance.queries.time_ns() // NS_PER_MS,
                 number(amount, BALANCE_DECIMALS),
             )
-            stream.add(
-                {"e": "balanceUpdate", "E": now_ms, "a": asset, "d": change, "T": now_ms}, asset
-            )
+            event = {"e": "balanceUpdate", "E": now_ms, "a": asset, "d": change, "T": now_ms}
+            stream.add(event if amount else None, asset)
 
 
 class _AccountStream(ReportSink):
