@@ -18,7 +18,7 @@ from tradehall_server.errors import UserError
 DEFAULT_URL = "http://127.0.0.1:8080"
 KEY_HEADER = "Idempotency-Key"
 KEY_PATTERN = "[!-~]{1,128}"
-AGE_HEADER = "Idempotency-Age-Ms"  # on a repeat: how long ago the key was first sent
+AGE_HEADER = "Idempotency-Age-Ms"  # how long ago the key was first sent
 _TIMEOUT_S = 15
 _RETRY_AFTER_S = (0.1, 0.5)
 _MAX_ANSWER_BYTES = 64 * 2**20
@@ -116,6 +116,8 @@ class HttpTransport(Transport):
     ) -> tuple[int, Json]:
         """A command whose answer is lost is sent again, and its key keeps it from acting twice."""
         headers[KEY_HEADER] = self._key or secrets.token_urlsafe()
+        if not self._key:  # a key that was given may have been sent by an earlier run
+            headers[AGE_HEADER] = "0"
         began, may_have_acted = time.monotonic(), False
         for pause_s in (0, *_RETRY_AFTER_S):
             if may_have_acted:

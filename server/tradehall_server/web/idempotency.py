@@ -4,19 +4,28 @@ import asyncio
 import hashlib
 import re
 import time
+from collections import deque
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 from functools import partial
 
 from aiohttp import web
 
+from tradehall_server.engine.state.commands import Note
 from tradehall_server.errors import UserError
 from tradehall_server.network.json_views import Json
 from tradehall_server.operator.transport import AGE_HEADER, KEY_HEADER, KEY_PATTERN
+from tradehall_server.venue.entrance import Entrance
 
 MAX_KEYS = 10_000
 MAX_RUNNING = 1000  # they gather while the journal is stalled
 MAX_ANSWER_BYTES = 16 * 2**20  # of all together
+_NOTE = "idempotency/"
+_OTHER_REQUEST = f"this {KEY_HEADER} was given with another request"
+_UNKNOWN = (
+    "the outcome of the first attempt is unknown, since the server has restarted "
+    "or forgotten it; see whether it took effect before you give the command again"
+)
 
 
 @dataclass(slots=True)
@@ -27,8 +36,28 @@ class _Attempt:
     answer_bytes: int = 0
 
 
+class JournalledKeys:
+    """The keys alone outlive the server. An answer is not stored, since it may hold a token."""
+
+    def __init__(self, entrance: Entrance) -> None:
+        self._entrance = entrance
+        self._names = deque(name for name in entrance.notes if name.startswith(_NOTE))
+
+    def add(self, key: str, request_hash: bytes) -> None:
+        """Call it before the command, so that no journal has the command without its key."""
+        if earlier := self._entrance.notes.get(_NOTE + key):
+            if earlier != request_hash:
+                raise web.HTTPUnprocessableEntity(text=_OTHER_REQUEST)
+            raise web.HTTPConflict(text=_UNKNOWN)
+        self._entrance.execute(Note(_NOTE + key, request_hash))
+        self._names.append(_NOTE + key)
+        if len(self._names) > MAX_KEYS:
+            self._entrance.execute(Note(self._names.popleft(), None))
+
+
 class IdempotencyKeys:
-    def __init__(self) -> None:
+    def __init__(self, journalled: JournalledKeys | None = None) -> None:
+        self._journalled = journalled
         self._attempts: dict[str, _Attempt] = {}  # oldest first
         self._running: set[asyncio.Task[Json]] = set()
         self._answer_bytes = 0
@@ -50,15 +79,16 @@ class IdempotencyKeys:
             self._check_age(request.headers.get(AGE_HEADER))
             if len(self._running) == MAX_RUNNING:
                 raise web.HTTPServiceUnavailable(text=f"{MAX_RUNNING:,} commands are unfinished")
+            # A caller that gives the age is safe, so its random keys stay out of the journal.
+            if self._journalled and AGE_HEADER not in request.headers:
+                self._journalled.add(key, request_hash)
             task = asyncio.create_task(perform())
             attempt = self._attempts[key] = _Attempt(request_hash, task, time.monotonic())
             self._running.add(task)
             task.add_done_callback(partial(self._finish, key))
             self._make_room()
         elif attempt.request_hash != request_hash:
-            raise web.HTTPUnprocessableEntity(
-                text=f"this {KEY_HEADER} was given with another request"
-            )
+            raise web.HTTPUnprocessableEntity(text=_OTHER_REQUEST)
         # The command goes on if its connection is lost, so that a repeat finds the answer.
         return await asyncio.shield(attempt.task)
 
@@ -72,10 +102,7 @@ class IdempotencyKeys:
         if not re.fullmatch("[0-9]{1,15}", age_ms):
             raise UserError(f"{AGE_HEADER} must be a whole number of milliseconds")
         if time.monotonic() - int(age_ms) / 1000 < self._knows_since:
-            raise web.HTTPConflict(
-                text="the outcome of the first attempt is unknown, since the server has restarted "
-                "or forgotten it; see whether it took effect before you give the command again"
-            )
+            raise web.HTTPConflict(text=_UNKNOWN)
 
     def _finish(self, key: str, task: asyncio.Task[Json]) -> None:
         self._running.remove(task)

@@ -13,7 +13,7 @@ from tradehall_server.operator.commands import money
 from tradehall_server.operator.paging import in_turns
 from tradehall_server.venue.config.tokens import Authenticator, LogonError
 from tradehall_server.web.connections import HttpConnection
-from tradehall_server.web.idempotency import IdempotencyKeys
+from tradehall_server.web.idempotency import IdempotencyKeys, JournalledKeys
 
 _NO_TOKEN_SET = (
     "this venue has no operator token: make one with `tradehall account operator --venue FILE` and "
@@ -27,7 +27,7 @@ class OperatorHttp:
         self._sequencer = sequencer = api.sequencer
         self._authenticator = Authenticator(lambda _: sequencer.config.operator_token_hash)
         self._public_budget = CpuBudget()
-        self._keys = IdempotencyKeys()
+        self._keys = IdempotencyKeys(JournalledKeys(sequencer))
 
     def close(self) -> None:
         self._keys.close()

@@ -55,6 +55,15 @@ def test_a_repeat_from_before_the_servers_start_is_refused(server):
     assert "outcome of the first attempt is unknown" in answer["error"]
 
 
+def test_a_key_outlives_a_crash(tradehall_venue):
+    venue = tradehall_venue
+    venue.add_account("alice", cash=100)
+    assert transfer(venue, "pay", 5, token=venue.operator_token)[0] == 200
+    venue.restart()
+    again = [transfer(venue, "pay", amount, token=venue.operator_token)[0] for amount in (5, 6)]
+    assert (again, venue.trader("alice").cash) == ([409, 422], 105)
+
+
 @contextlib.contextmanager
 def losing_answers(server, lost):
     """A proxy on loopback that passes each request on, and drops the first answers."""

@@ -42,7 +42,7 @@ async function giveOnce(method, path, body) {
   const isRepeat = unanswered?.request === request && ageMs >= 0 && ageMs < RETRY_WINDOW_MS;
   if (!isRepeat) unanswered = { request, key: crypto.getRandomValues(new Uint32Array(4)).join("-"), sentAt: Date.now() };
   const attempt = unanswered;
-  const headers = { "Idempotency-Key": attempt.key, ...(isRepeat && { "Idempotency-Age-Ms": ageMs }) };
+  const headers = { "Idempotency-Key": attempt.key, "Idempotency-Age-Ms": isRepeat ? ageMs : 0 };
   let isDecided = true;
   try {
     return await send(method, path, body, headers).then(read);
