@@ -1,10 +1,12 @@
+# mypyc: compile
 """An order's record as front ends get it: plain values of one moment, in the core's integers."""
 
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from tradehall_protocol import OrderState, Port, Scale, Status
+from tradehall_protocol.wire.codes import ORDER_CANCELLED, ORDER_REJECTED
 from tradehall_protocol.wire.limits import Figures
 from tradehall_protocol.wire.records import average_price
 from tradehall_protocol.wire.terms import Conditions, OrderTerms
@@ -13,10 +15,14 @@ from tradehall_server.core.order_ids import usual_port_of
 from tradehall_server.core.records.history import History
 from tradehall_server.core.records.record import Event, OrderRecord, Origin
 
-MAX_STORY_EVENTS = 500  # of one order, in one answer
+MAX_STORY_EVENTS: Final = 500  # of one order, in one answer
 
-_PLAIN = Conditions()
-_U64 = 2**64  # a refused order may have asked for more than a signed integer holds
+_PLAIN: Final = Conditions()
+_U64: Final = 2**64  # a refused order may have asked for more than a signed integer holds
+# Calling an enum takes ten times as long as these.
+_PORTS: Final[dict[int, Port]] = {each: each for each in Port}
+_STATES: Final[dict[int, OrderState]] = {each: each for each in OrderState}
+_STATUSES: Final[dict[int, Status]] = {each: each for each in Status}
 
 
 class RecordedOrder(NamedTuple):
@@ -95,47 +101,48 @@ class OrderEvent(NamedTuple):
 
 def order_view(history: History, record: OrderRecord) -> RecordedOrder:
     terms, last = record.conditions or _PLAIN, record.last_event
+    # In the order of the fields, since passing so many by name takes several times as long.
     return RecordedOrder(
-        number=record.number,
-        trader_id=history.trader_id,
-        account=history.name,
-        port=Port(record.origin.port),
-        client_id=record.origin.client_id,
-        latest_client_id=record.latest_client_id,
-        order_id=record.order_id,
-        exchange_order_id=_exchange_id(record),
-        listing_id=record.listing_id,
-        scale=record.scale,
-        side=record.side,
-        order_type=record.order_type,
-        time_in_force=record.time_in_force,
-        self_trade=record.self_trade,
-        price=_unsigned(record.price),
-        stop_price=_unsigned(record.stop_price),
-        trail_amount=_unsigned(terms.trail_amount),
-        trail_percent=_unsigned(terms.trail_percent),
-        peak=_unsigned(terms.peak),
-        amount=terms.spend,
-        hidden=terms.hidden,
-        reduce_only=terms.reduce_only,
-        expires_ns=_unsigned(terms.expires_ns),
-        other_leg_id=terms.other_leg_id if terms.has_other_leg else None,
-        takes_profit=terms.takes_profit,
-        entry_order_id=terms.linked_id if terms.has_entry else None,
-        exit_order_id=terms.linked_id if terms.has_exit else None,
-        is_dormant=terms.is_dormant,
-        state=OrderState(record.state),
-        reason=record.reason,
-        figures=record.figures,
-        total_quantity=_unsigned(record.total_quantity),
-        filled_quantity=record.filled,
-        open_quantity=record.open_quantity if record.is_open() else 0,
-        busted_quantity=record.busted,
-        filled_value=record.value,
-        fees=record.fees,
-        entered_ns=record.entered_ns,
-        updated_ns=max(record.entered_ns, record.ended_ns, last.time_ns if last else 0),
-        has_all_events=not record.has_lost_events and record.entries <= MAX_STORY_EVENTS,
+        record.number,
+        history.trader_id,
+        history.name,
+        _PORTS[record.origin.port],
+        record.origin.client_id,
+        record.latest_client_id,
+        record.order_id,
+        _exchange_id(record),
+        record.listing_id,
+        record.scale,
+        record.side,
+        record.order_type,
+        record.time_in_force,
+        record.self_trade,
+        _unsigned(record.price),
+        _unsigned(record.stop_price),
+        _unsigned(terms.trail_amount),
+        _unsigned(terms.trail_percent),
+        _unsigned(terms.peak),
+        terms.spend,
+        terms.hidden,
+        terms.reduce_only,
+        _unsigned(terms.expires_ns),
+        terms.other_leg_id if terms.has_other_leg else None,
+        terms.takes_profit,
+        terms.linked_id if terms.has_entry else None,
+        terms.linked_id if terms.has_exit else None,
+        terms.is_dormant,
+        _STATES[record.state],
+        record.reason,
+        record.figures,
+        _unsigned(record.total_quantity),
+        record.filled,
+        record.open_quantity if record.is_open() else 0,
+        record.busted,
+        record.value,
+        record.fees,
+        record.entered_ns,
+        max(record.entered_ns, record.ended_ns, last.time_ns if last else 0),
+        not record.has_lost_events and record.entries <= MAX_STORY_EVENTS,
     )
 
 
@@ -155,13 +162,13 @@ def event_view(event: Event) -> OrderEvent:
     return OrderEvent(
         *_ids(record),
         event.time_ns,
-        Status(event.status),
+        _STATUSES[event.status],
         event.price,
         event.quantity,
         event.leaves,
         reason=event.reason,
         stop_price=event.stop_price,
-        port=Port(origin.port) if origin else None,
+        port=_PORTS[origin.port] if origin else None,
         client_id=origin.client_id if origin else "",
         figures=event.figures,
         trade_id=event.trade_id,
@@ -173,7 +180,7 @@ def event_view(event: Event) -> OrderEvent:
 
 def story(record: OrderRecord, events: list[Event]) -> Iterator[OrderEvent]:
     """These events of the order, with its entry before them and any cancel in its place."""
-    is_refused = record.state == OrderState.REJECTED
+    is_refused = record.state == ORDER_REJECTED
     quantity = _unsigned(record.asked_quantity)
     yield OrderEvent(
         *_ids(record),
@@ -184,12 +191,12 @@ def story(record: OrderRecord, events: list[Event]) -> Iterator[OrderEvent]:
         0 if is_refused else quantity,
         reason=record.reason if is_refused else 0,
         stop_price=_unsigned((record.conditions or _PLAIN).stop_price),
-        port=Port(record.origin.port),
+        port=_PORTS[record.origin.port],
         client_id=record.origin.client_id,
         figures=record.figures if is_refused else None,
     )
     # Only a bust can follow a cancel, and then it leaves nothing open.
-    is_cancelled = record.state == OrderState.CANCELLED
+    is_cancelled = record.state == ORDER_CANCELLED
     yield from (event_view(each) for each in events if each.leaves or not is_cancelled)
     if is_cancelled:
         yield OrderEvent(
@@ -211,8 +218,8 @@ def _ids(record: OrderRecord) -> tuple[int, int, int, Scale, int]:
 
 
 def _exchange_id(record: OrderRecord) -> int:
-    return 0 if record.state == OrderState.REJECTED else record.exchange_id
+    return 0 if record.state == ORDER_REJECTED else record.exchange_id
 
 
 def _unsigned(value: int) -> int:
-    return value % _U64
+    return value if value >= 0 else value + _U64

@@ -6,13 +6,15 @@ from collections.abc import Mapping
 from typing import Final, TypeVar, final
 from urllib.parse import unquote_plus
 
+from msgspec import json
+
 from tradehall_protocol.wire.prices import to_units
 from tradehall_server.gateway.binance import errors
 from tradehall_server.gateway.binance.errors import ApiError
 
 T = TypeVar("T")
 
-_WHOLE: Final = re.compile("[0-9]{1,18}")
+_MOST_DIGITS: Final = 18  # that always fit a native integer
 # Binance takes no exponent, but its own SDK writes small floats with one.
 _DECIMAL: Final = re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?([eE][-+]?[0-9]{1,2})?")
 _CLIENT_ID: Final = re.compile(r"[.A-Z:/a-z0-9_-]{1,36}")
@@ -49,18 +51,23 @@ class Params:
                 raise ApiError(errors.NOT_REQUIRED, text)
 
     def whole(self, key: str) -> int | None:
-        return int(self._matching(key, _WHOLE)) if self.get(key) else None
+        if not (text := self.get(key)):
+            return None
+        if not _is_digits(text, _MOST_DIGITS):
+            raise self._illegal(key, f"^[0-9]{{1,{_MOST_DIGITS}}}$")
+        return int(text)
 
     def limit(self, usual: int = 500, most: int = 1000) -> int:
         return min(self.whole("limit") or usual, most)
 
     def units(self, key: str, decimals: int, most: int = 2**63 - 1) -> int:
         """With so many implied decimals. What is far too large becomes `most`."""
+        whole, point, fraction = self.text(key).partition(".")
+        has_plain_end = not point or _is_digits(fraction, min(decimals, _MOST_DIGITS))
+        if has_plain_end and _is_digits(whole, _MOST_DIGITS):
+            return min(int(whole + fraction + "0" * (decimals - len(fraction))), most)
         text = self._matching(key, _DECIMAL)
-        whole, _, fraction = text.partition(".")
         try:
-            if len(fraction) <= decimals and "e" not in text and "E" not in text:
-                return min(int(whole + fraction.ljust(decimals, "0")), most)
             return min(to_units(text, decimals, key, 10**150), most)
         except ValueError:
             text = f"Parameter '{self.name(key)}' has too much precision."
@@ -94,6 +101,13 @@ class Params:
         return ApiError(errors.BAD_CHARACTERS, text)
 
 
+def _is_digits(text: str, most: int) -> bool:
+    """It takes a tenth of a pattern's time."""
+    if not 0 < len(text) <= most:
+        return False
+    return all(ord("0") <= ord(text[at]) <= ord("9") for at in range(len(text)))
+
+
 def form_fields(text: str) -> dict[str, str]:
     """Of two with one name, the later wins."""
     fields: dict[str, str] = {}
@@ -104,6 +118,25 @@ def form_fields(text: str) -> dict[str, str]:
         if field:
             fields[key] = value
     return fields
+
+
+def json_fields(given: object) -> dict[str, str] | None:
+    """Those of the WebSocket API. None if these are no parameters."""
+    if not isinstance(given, dict):
+        return None
+    fields: dict[str, str] = {}
+    try:
+        for key, value in given.items():
+            if value is not None:
+                fields[key] = value if isinstance(value, str) else json.encode(value).decode()
+    except RecursionError:
+        return None
+    return fields
+
+
+def sorted_form(fields: dict[str, str]) -> str:
+    """What a request of the WebSocket API signs."""
+    return "&".join([f"{key}={fields[key]}" for key in sorted(fields) if key != "signature"])
 
 
 def without_signature(text: str) -> str:

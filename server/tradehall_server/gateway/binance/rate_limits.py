@@ -37,14 +37,20 @@ class Window:
         return -((now_ms - self._ends_ms) // 1000)
 
     def row(self, limit: int) -> dict[str, Any]:
-        return {**self._row, "limit": limit}
+        row = self._row.copy()
+        row["limit"] = limit
+        return row
 
 
 Usage = list[tuple[Window, int, int]]  # each with its limit and its count
 
 
 def rows_of(usage: Usage) -> list[dict[str, Any]]:
-    return [{**window.row(limit), "count": count} for window, limit, count in usage]
+    rows = []
+    for window, limit, count in usage:
+        rows.append(row := window.row(limit))
+        row["count"] = count
+    return rows
 
 
 @final

@@ -2,6 +2,7 @@
 
 import hmac
 import re
+from functools import lru_cache
 
 from tradehall_server.gateway.binance import errors
 from tradehall_server.gateway.binance.errors import ApiError
@@ -24,7 +25,9 @@ def signer(
         is_key = re.fullmatch(API_KEY_PATTERN, key)
         raise ApiError(errors.BAD_KEY if is_key else errors.BAD_KEY_FORMAT)
     account, api_key = found
-    expected = hmac.digest(api_key.secret.encode(), payload, "sha256").hex().encode()
+    signature = _keyed(api_key.secret).copy()
+    signature.update(payload)
+    expected = signature.hexdigest().encode()
     is_right = hmac.compare_digest(expected, params.text("signature").lower().encode())
     try:
         is_admitted = entrance.authenticator.judge(f"key of {account}", host, is_right)
@@ -33,6 +36,12 @@ def signer(
     if not is_admitted:
         raise ApiError(errors.BAD_SIGNATURE)
     return found
+
+
+@lru_cache(maxsize=1024)
+def _keyed(secret: str) -> hmac.HMAC:
+    """Setting up the key takes longer than signing a request with it."""
+    return hmac.new(secret.encode(), digestmod="sha256")
 
 
 def check_timestamp(params: Params, now_ms: int) -> None:

@@ -32,8 +32,9 @@ def send_new(call: Call, message: Message, first: Ticket, *others: Ticket | None
     """The others are any stop leg and profit exit. An id is free again once its order has ended."""
     labels = [each.client_id if each else "" for each in (first, *others)]
     ids = tuple(filter(None, labels))
-    if len(set(ids)) < len(ids) or any(_is_taken(call, each) for each in ids):
-        raise ApiError(errors.ORDER_REFUSED, errors.DUPLICATE)
+    for each in ids:
+        if ids.count(each) > 1 or _is_taken(call, each):
+            raise ApiError(errors.ORDER_REFUSED, errors.DUPLICATE)
     pair = first.pair
     request = Request(On.NEW, call.account, pair.instrument, first.side, ids, pair.symbol)
     call.send(message, request, *labels)

@@ -1,19 +1,20 @@
+# mypyc: compile
 """Reads an order's parameters into the venue's own terms."""
 
 from random import getrandbits
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from tradehall_protocol import (
     ConditionalOrder,
     EnterOrder,
     Message,
-    OrderType,
     SelfTrade,
     Side,
     SpendOrder,
     TakeProfitOrder,
     TimeInForce,
 )
+from tradehall_protocol.wire.codes import LIMIT, MARKET
 from tradehall_server.gateway.binance import errors
 from tradehall_server.gateway.binance.errors import ApiError
 from tradehall_server.gateway.binance.pairs import Pair
@@ -26,7 +27,7 @@ class Kind(NamedTuple):
     takes_profit: bool = False
 
 
-ORDER_TYPES = {
+ORDER_TYPES: Final = {
     "LIMIT": Kind(True),
     "LIMIT_MAKER": Kind(True),
     "MARKET": Kind(False),
@@ -35,19 +36,19 @@ ORDER_TYPES = {
     "TAKE_PROFIT": Kind(False, True, True),
     "TAKE_PROFIT_LIMIT": Kind(True, True, True),
 }
-SIDES = {"BUY": Side.BUY, "SELL": Side.SELL}
-TIMES_IN_FORCE = {
+SIDES: Final = {"BUY": Side.BUY, "SELL": Side.SELL}
+TIMES_IN_FORCE: Final = {
     "GTC": TimeInForce.GOOD_TILL_CANCELLED,
     "IOC": TimeInForce.IMMEDIATE_OR_CANCEL,
     "FOK": TimeInForce.FILL_OR_KILL,
 }
-SELF_TRADE_MODES = {
+SELF_TRADE_MODES: Final = {
     "NONE": SelfTrade.ALLOW,
     "EXPIRE_TAKER": SelfTrade.CANCEL_INCOMING,
     "EXPIRE_MAKER": SelfTrade.CANCEL_RESTING,
 }
-TRAIL_PER_BP = 100  # the venue's trail is a percentage with four implied decimals
-_OTHER_MODES = ("EXPIRE_BOTH", "DECREMENT", "TRANSFER")
+TRAIL_PER_BP: Final = 100  # the venue's trail is a percentage with four implied decimals
+_OTHER_MODES: Final = ("EXPIRE_BOTH", "DECREMENT", "TRANSFER")
 
 
 class Ticket(NamedTuple):
@@ -67,8 +68,8 @@ class Ticket(NamedTuple):
     peak: int
 
     @property
-    def order_type(self) -> OrderType:
-        return OrderType.LIMIT if ORDER_TYPES[self.type_name].has_price else OrderType.MARKET
+    def order_type(self) -> int:
+        return LIMIT if ORDER_TYPES[self.type_name].has_price else MARKET
 
     @property
     def stops_loss(self) -> bool:
@@ -76,8 +77,16 @@ class Ticket(NamedTuple):
 
     def terms(self, order_id: int) -> tuple[int, int, int, int, int, int, int, int]:
         """The fields with which every message of a new order begins."""
-        head = (self.pair.listing_id, order_id, self.quantity, self.price, self.side)
-        return (*head, self.order_type, self.time_in_force, self.self_trade)
+        return (
+            self.pair.listing_id,
+            order_id,
+            self.quantity,
+            self.price,
+            self.side,
+            self.order_type,
+            self.time_in_force,
+            self.self_trade,
+        )
 
     def message(self, order_id: int) -> Message:
         if self.amount:
@@ -102,7 +111,7 @@ class Ticket(NamedTuple):
 
 
 def new_client_id() -> str:
-    return f"{getrandbits(88):022x}"
+    return getrandbits(88).to_bytes(11).hex()
 
 
 def read_ticket(pair: Pair, own: Params, shared: Params, id_key: str = "clientOrderId") -> Ticket:
@@ -134,8 +143,18 @@ def read_ticket(pair: Pair, own: Params, shared: Params, id_key: str = "clientOr
     else:
         stop_price = _positive(own, "stopPrice", scale.price_decimals)
     return Ticket(
-        *(pair, name, own.client_id(id_key) or new_client_id(), side, quantity, amount, price),
-        *(_time_in_force(own, name), _self_trade(own.under("")), stop_price, trail_percent, peak),
+        pair,
+        name,
+        own.client_id(id_key) or new_client_id(),
+        side,
+        quantity,
+        amount,
+        price,
+        _time_in_force(own, name),
+        _self_trade(own.under("")),
+        stop_price,
+        trail_percent,
+        peak,
     )
 
 

@@ -1,6 +1,17 @@
+# mypyc: compile
 """The order record as Binance writes it. It serves for the orders of every port."""
 
-from tradehall_protocol import Liquidity, OrderState, OrderType, Reason, Side, TimeInForce
+from typing import Final
+
+from tradehall_protocol import Liquidity, OrderState, Reason
+from tradehall_protocol.wire.codes import (
+    BUY,
+    LIMIT,
+    ORDER_CANCELLED,
+    ORDER_FILLED,
+    ORDER_OPEN,
+    POST_ONLY,
+)
 from tradehall_server.gateway.binance.call import Json
 from tradehall_server.gateway.binance.pairs import NS_PER_MS, Pair, number
 from tradehall_server.gateway.binance.trading.numbering import ListNames, Shape, legs_of, place_of
@@ -11,10 +22,10 @@ from tradehall_server.gateway.binance.trading.terms import (
 )
 from tradehall_server.venue.order_queries import OrderEvent, OrderQueries, RecordedOrder
 
-_TIMES_IN_FORCE: dict[int, str] = {code: name for name, code in TIMES_IN_FORCE.items()}
-_MODES: dict[int, str] = {code: name for name, code in SELF_TRADE_MODES.items()}
-_ON_REQUEST = (Reason.NONE, Reason.CANCELLED_BY_OPERATOR, Reason.DISCONNECTED)
-_ENDED = (OrderState.FILLED, OrderState.CANCELLED, OrderState.REJECTED)
+_TIMES_IN_FORCE: Final[dict[int, str]] = {code: name for name, code in TIMES_IN_FORCE.items()}
+_MODES: Final[dict[int, str]] = {code: name for name, code in SELF_TRADE_MODES.items()}
+_ON_REQUEST: Final = (Reason.NONE, Reason.CANCELLED_BY_OPERATOR, Reason.DISCONNECTED)
+_ENDED: Final = (OrderState.FILLED, OrderState.CANCELLED, OrderState.REJECTED)
 
 
 def is_open(order: RecordedOrder) -> bool:
@@ -36,7 +47,7 @@ def fill(pair: Pair, event: OrderEvent) -> Json:
         "price": number(event.price, scale.price_decimals),
         "qty": number(event.quantity, scale.quantity_decimals),
         "commission": number(event.fee, scale.amount_decimals),
-        "commissionAsset": instrument.base if event.side == Side.BUY else instrument.quote,
+        "commissionAsset": instrument.base if event.side == BUY else instrument.quote,
     }
 
 
@@ -58,7 +69,7 @@ class OrderViews:
         prices, quantities = order.scale.price_decimals, order.scale.quantity_decimals
         view = self.ids(pair, order) | {
             "transactTime": order.updated_ns // NS_PER_MS,
-            "price": number(order.price if order.order_type == OrderType.LIMIT else 0, prices),
+            "price": number(order.price if order.order_type == LIMIT else 0, prices),
             "origQty": number(order.total_quantity, quantities),
             "executedQty": number(order.filled_quantity, quantities),
             "origQuoteOrderQty": number(order.amount, order.scale.amount_decimals),
@@ -66,7 +77,7 @@ class OrderViews:
             "status": self.status(order),
             "timeInForce": _TIMES_IN_FORCE.get(order.time_in_force, "GTC"),
             "type": _type_of(order),
-            "side": "BUY" if order.side == Side.BUY else "SELL",
+            "side": "BUY" if order.side == BUY else "SELL",
             "workingTime": order.entered_ns // NS_PER_MS if _is_working(order) else -1,
             "selfTradePreventionMode": _MODES[order.self_trade],
         }
@@ -96,7 +107,7 @@ class OrderViews:
             "orderListId": place_of(event).list_id,
             "quoteQty": product(event, event.price * event.quantity),
             "time": event.time_ns // NS_PER_MS,
-            "isBuyer": event.side == Side.BUY,
+            "isBuyer": event.side == BUY,
             "isMaker": event.liquidity == Liquidity.MAKER,
             "isBestMatch": True,
         }
@@ -116,11 +127,11 @@ class OrderViews:
         }
 
     def status(self, order: RecordedOrder) -> str:
-        if order.state is OrderState.CANCELLED:
+        if order.state == ORDER_CANCELLED:
             if order.reason == Reason.SELF_TRADE_PREVENTED:
                 return "EXPIRED_IN_MATCH"
             return "CANCELED" if self._was_asked_for(order) else "EXPIRED"
-        if order.state is OrderState.FILLED:
+        if order.state == ORDER_FILLED:
             return "FILLED"
         if order.is_dormant:
             return "PENDING_NEW"
@@ -131,24 +142,22 @@ class OrderViews:
         if order.reason in _ON_REQUEST:
             return True
         legs = legs_of(self._orders, order.trader_id, place_of(order).list_id)
-        return any(
-            each.state is OrderState.CANCELLED and each.reason in _ON_REQUEST for each in legs
-        )
+        return any(each.state == ORDER_CANCELLED and each.reason in _ON_REQUEST for each in legs)
 
 
 def _is_working(order: RecordedOrder) -> bool:
     if order.is_dormant:
         return False
     if order.stop_price or order.trail_percent or order.trail_amount:
-        return order.state is OrderState.OPEN or order.filled_quantity > 0
+        return order.state == ORDER_OPEN or order.filled_quantity > 0
     return True
 
 
 def _type_of(order: RecordedOrder) -> str:
-    is_limit = order.order_type == OrderType.LIMIT
+    is_limit = order.order_type == LIMIT
     if order.stop_price or order.trail_percent or order.trail_amount:
         return ("TAKE_PROFIT" if order.takes_profit else "STOP_LOSS") + "_LIMIT" * is_limit
     is_paired = order.other_leg_id is not None and place_of(order).shape is not Shape.SINGLE
-    if order.time_in_force == TimeInForce.POST_ONLY or is_paired:
+    if order.time_in_force == POST_ONLY or is_paired:
         return "LIMIT_MAKER"
     return "LIMIT" if is_limit else "MARKET"

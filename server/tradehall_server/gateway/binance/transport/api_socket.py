@@ -4,13 +4,12 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import h11
-from msgspec import json
 
 from tradehall_protocol import Fault
 from tradehall_server.gateway.binance import errors
 from tradehall_server.gateway.binance.call import BY_METHOD, Call, Json, Steps, route
 from tradehall_server.gateway.binance.errors import ApiError
-from tradehall_server.gateway.binance.params import Params
+from tradehall_server.gateway.binance.params import Params, json_fields, sorted_form
 from tradehall_server.gateway.binance.rate_limits import Usage, rows_of
 from tradehall_server.gateway.binance.signatures import signer
 from tradehall_server.gateway.binance.transport.websocket import WebSocket, frame, id_of
@@ -56,15 +55,13 @@ class ApiSocket(WebSocket):
         connection, method = self.connection, request and request.get("method")
         given = (request.get("params") or {}) if request else None
         usage: Usage = []
-        if not isinstance(method, str) or (sent := _as_texts(given)) is None:
+        if not isinstance(method, str) or (sent := json_fields(given)) is None:
             answer, params = ApiError(errors.BAD_JSON), Params({})
         else:
             params = Params(sent)
             if found := BY_METHOD.get(method.removeprefix("/").removeprefix("v3/")):
                 call = Call(connection, params)
-                answer, usage = yield from connection.serve(
-                    found, call, partial(self._who, sent, params)
-                )
+                answer, usage = yield from connection.serve(found, call, partial(self._who, params))
             else:
                 answer = connection.unknown(f"the method {method}")
         message: Json = {"id": id_of(request), "status": 200}
@@ -72,7 +69,8 @@ class ApiSocket(WebSocket):
             message["status"], message["error"] = answer.status, self._error(answer)
         else:
             message["result"] = answer
-        if (params.get("returnRateLimits") or str(self.tells_limits)).lower() != "false":
+        wish = params.get("returnRateLimits")
+        if wish.lower() != "false" if wish else self.tells_limits:
             message["rateLimits"] = rows_of(usage)
         # An answer must keep its place among the events of a stream.
         (connection.say if self.subscriptions else connection.reply)(frame(message))
@@ -101,13 +99,12 @@ class ApiSocket(WebSocket):
             raise ApiError(errors.BAD_KEY)
         return self.session
 
-    def _who(self, sent: dict[str, str], params: Params) -> str:
+    def _who(self, params: Params) -> str:
         if self.session and not params.get("apiKey"):
             self.signer = self.logged_on()
         else:
-            signed = [f"{k}={v}" for k, v in sorted(sent.items()) if k != "signature"]
             entrance, host = self.connection.entrance, self.connection.host
-            payload = "&".join(signed).encode()
+            payload = sorted_form(params.values).encode()
             self.signer = signer(entrance, host, params.text("apiKey"), payload, params)
         return self.signer[0]
 
@@ -120,20 +117,6 @@ class ApiSocket(WebSocket):
         now_ms = self.connection.port.now_ms()
         data = {"serverTime": now_ms, "retryAfter": now_ms + 1000 * error.retry_after_s}
         return error.body | {"data": data}
-
-
-def _as_texts(given: object) -> dict[str, str] | None:
-    """None if these are no parameters."""
-    if not isinstance(given, dict):
-        return None
-    try:
-        return {
-            key: value if type(value) is str else json.encode(value).decode()
-            for key, value in given.items()
-            if value is not None
-        }
-    except RecursionError:
-        return None
 
 
 def _socket(call: Call) -> ApiSocket:

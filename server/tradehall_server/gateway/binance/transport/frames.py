@@ -3,10 +3,14 @@
 
 from typing import Final
 
+from librt.strings import BytesWriter, read_u64_le, write_u64_le
+from mypy_extensions import i64
+
 _WHOLE_TEXT: Final = 0x81
 _MASKED: Final = 0x80
 _TWO_BYTE_LENGTH: Final = 126
 _EIGHT_BYTE_LENGTH: Final = 127
+_PADDING: Final = bytes(7)  # a text is unmasked eight bytes at a time
 
 
 def text_frame(payload: bytes) -> bytes:
@@ -29,14 +33,16 @@ def payload_span(data: bytes, start: int) -> tuple[int, int]:
     return begin, begin + length
 
 
-def whole_text(data: bytes, start: int, begin: int, end: int) -> str | None:
+def whole_text(data: bytes, start: i64, begin: i64, end: i64) -> str | None:
     """None if the frame is of any other kind, or is faulty."""
     if data[start] != _WHOLE_TEXT or not data[start + 1] & _MASKED:
         return None
-    length = end - begin
-    mask = (data[begin - 4 : begin] * (length // 4 + 1))[:length]
-    plain = int.from_bytes(data[begin:end], "big") ^ int.from_bytes(mask, "big")
+    mask = read_u64_le(data[begin - 4 : begin] * 2, 0)
+    padded, plain = data[begin:end] + _PADDING, BytesWriter()
+    for at in range(0, end - begin, 8):
+        write_u64_le(plain, read_u64_le(padded, at) ^ mask)
+    plain.truncate(end - begin)
     try:
-        return plain.to_bytes(length, "big").decode()
+        return plain.getvalue().decode()
     except UnicodeDecodeError:
         return None
