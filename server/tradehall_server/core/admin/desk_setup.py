@@ -214,8 +214,8 @@ def _join(exchange: Exchange, trader: Trader, must_own: bool) -> None:
         position.follow_trader()
         exposure = desk.cover(position)
         for holding in exposure.holdings:
+            holding.follow_limits()  # first, so that headroom goes back to the totals that gave it
             holding.totals = holding.owner.totals_in(position.book.instrument.quote, desk.ledger)
-            holding.follow_limits()
         if not position.may_short and exposure.sells.reducing < position.open_sell:
             was_counted = False
     if not was_counted:

@@ -41,7 +41,7 @@ class DeskChecks:
             reason = self.check_collar(position, terms)
         if reason == OK:
             reason = self._risk.check_order(position, terms, added)
-        if reason == OK and added > 0:
+        if reason == OK and added > 0 and not exposure.contribution.covers_quantity(side, added):
             reason = self._check_groups(exposure, side, added)
         if reason != OK or len(exposure.holdings) == 0:
             return reason
@@ -93,8 +93,9 @@ class DeskChecks:
     def _price_of(self, position: Position, terms: OrderTerms, order: Order | None) -> i64:
         """A market order keeps this price, so that no figure moves with other people's trades."""
         if terms.order_type != MARKET:
-            is_bettered = terms.side != BUY and position.book.next_to_trade(BUY, terms.price + 1)
-            return self._risk.highest_price(position, terms) if is_bettered else terms.price
+            if terms.side == BUY or position.book.next_to_trade(BUY, terms.price + 1) is None:
+                return terms.price
+            return self._risk.highest_price(position, terms)
         if order is not None and terms.conditions is order.conditions:
             return price_counted(order)
         price = self._risk.highest_price(position, terms)
@@ -134,6 +135,8 @@ class DeskChecks:
             else:
                 gauge, worst = holding.sell_gauge, holding.worst_sell(self._risk.sell_side_adds_net)
             if gauge.is_exceeded_by(worst + int(added)):
+                if holding.make_exact():
+                    return self._check_groups(exposure, side, added)
                 decimals = holding.book.scale.quantity_decimals
                 breach = holding.owner.figures(gauge.key, worst + int(added), gauge.limit, decimals)
                 reason = Reason.BUY_LIMIT_EXCEEDED if side == BUY else Reason.SELL_LIMIT_EXCEEDED
@@ -141,17 +144,25 @@ class DeskChecks:
         return OK
 
     def _check_money(self, exposure: Exposure, side: i64, more_product: int) -> i64:
-        if more_product <= 0:
+        if more_product <= 0 or exposure.contribution.covers_product(side, more_product):
             return OK
+        return self._check_totals(exposure, side, more_product)
+
+    def _check_totals(self, exposure: Exposure, side: i64, more_product: int) -> i64:
         more_net = self._ledger.money(exposure.position.book, more_product)
-        more_gross = exposure.gross_with(side, more_net) - exposure.gross
+        more_gross = exposure.contribution.more_gross_with(side, more_net)
         for holding in exposure.holdings:
             totals = holding.totals
             gross = totals.gross + more_gross
-            if totals.gross_gauge.is_exceeded_by(gross) and more_gross > 0:
-                return self._refuse(Reason.GROSS_LIMIT_EXCEEDED, holding, totals.gross_gauge, gross)
             net = (totals.net_buy if side == BUY else totals.net_sell) + more_net
-            if totals.net_gauge.is_exceeded_by(net):
+            is_gross_over = totals.gross_gauge.is_exceeded_by(gross) and more_gross > 0
+            if is_gross_over or totals.net_gauge.is_exceeded_by(net):
+                if totals.make_exact():
+                    return self._check_totals(exposure, side, more_product)
+                if is_gross_over:
+                    return self._refuse(
+                        Reason.GROSS_LIMIT_EXCEEDED, holding, totals.gross_gauge, gross
+                    )
                 return self._refuse(Reason.NET_LIMIT_EXCEEDED, holding, totals.net_gauge, net)
         return OK
 

@@ -61,7 +61,7 @@ class Desk:
             self.agenda.sell_side_adds_net = rules.sell_side_adds_net
             for owner in [*self.groups.values(), *[t.owners[0] for t in self.traders.values()]]:
                 for holding in owner.holdings.values():
-                    holding.is_calm = False
+                    holding.end_calm()
 
     def next_tick_ns(self) -> i64:
         if len(self.to_mark) + len(self.books_to_mark) > 0:
@@ -74,7 +74,8 @@ class Desk:
         exposure, trader, book = position.exposure, position.trader, position.book
         if exposure is None:
             exposure = position.exposure = Exposure(position, self.agenda)
-        exposure.holdings = [owner.holding_on(book, self.ledger) for owner in trader.owners]
+        holdings = [owner.holding_on(book, self.ledger) for owner in trader.owners]
+        exposure.contribution.holdings = holdings
         opening = position.opening_profit
         is_fine = self.ledger.is_fine
         exposure.opening_profit = opening if is_fine else opening // MONEY_PER_PLAIN_UNIT

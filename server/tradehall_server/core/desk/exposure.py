@@ -10,6 +10,7 @@ from tradehall_protocol.wire.codes import BUY, MARKET, SELL
 from tradehall_protocol.wire.terms import Conditions
 from tradehall_server.core.book.order import Order
 from tradehall_server.core.desk.agenda import Agenda
+from tradehall_server.core.desk.contribution import Contribution
 from tradehall_server.core.desk.owner import Holding
 from tradehall_server.core.money.amounts import value_of
 from tradehall_server.core.traders.trader import Position, Trader
@@ -24,9 +25,6 @@ class OpenSide:
         self.product: int = 0  # of quantity and price, summed
         self.reducing: i64 = 0  # the quantity that is reduce-only
         self.reducing_orders: Final[OrderedDict[int, Order]] = OrderedDict()  # oldest first
-        # What it has added to the holdings: a quantity, and its part of this side's net notional.
-        self.quantity: i64 = 0
-        self.net: int = 0
 
 
 @final
@@ -39,18 +37,21 @@ class Exposure:
         self._ledger: Final = agenda.ledger
         self.buys = OpenSide(BUY)
         self.sells = OpenSide(SELL)
-        self.holdings: list[Holding] = []  # its trader's, and then each group's
+        self.contribution: Final = Contribution(position.book, agenda)
         self.opening_profit: int = 0
         self.awaits_review = False
         # Its holdings learn of it only with its first order, since a refusal must leave no trace.
         self._is_counted = False
         self._is_overcommitted = False
-        # What it has added to them, besides what each side has.
-        self.gross: int = 0
+        # What it has added to them, besides its orders.
         self._net: i64 = 0
         self._costed_net: int = 0
         self._cost: int = 0
         self._booked: int = 0
+
+    @property
+    def holdings(self) -> list[Holding]:
+        return self.contribution.holdings
 
     def side(self, side: i64) -> OpenSide:
         return self.buys if side == BUY else self.sells
@@ -60,7 +61,7 @@ class Exposure:
         self.count(order, change)
         if self.position.net != self._net:
             self.restate()
-        elif self._update_side(self.side(order.side)) and change > 0:
+        elif self._update_side(order.side) and change > 0:
             self.ask_for_review()
 
     def count(self, order: Order, change: i64) -> None:
@@ -84,7 +85,7 @@ class Exposure:
             orders.product += value_of(order.quantity, order.price)
         else:
             _recount(orders, order, conditions)
-        if self._update_side(orders):
+        if self._update_side(order.side):
             self.ask_for_review()
 
     def restate(self) -> None:
@@ -98,18 +99,12 @@ class Exposure:
 
     def withdraw(self) -> None:
         """Take its part out of its holdings, which are the caller's to drop if they are empty."""
-        self._add_orders(self.buys, 0, 0)
-        self._add_orders(self.sells, 0, 0)
+        self.contribution.withdraw()
         self._add_position(0, 0, 0, False)
         if self._is_counted:
             self._is_counted = False
             for holding in self.holdings:
                 holding.positions -= 1
-
-    def gross_with(self, side: i64, more_net: int) -> int:
-        if side == BUY:
-            return _greater(self.buys.net + more_net, self.sells.net)
-        return _greater(self.buys.net, self.sells.net + more_net)
 
     def excess(self, orders: OpenSide) -> i64:
         """By how much these reduce-only orders could take the position past zero."""
@@ -121,16 +116,16 @@ class Exposure:
             self.awaits_review = book.needs_review = True
             self._agenda.reviews.setdefault(book, []).append(self)
 
-    def _update_side(self, orders: OpenSide) -> bool:
+    def _update_side(self, side: i64) -> bool:
         """Returns whether a warning is due."""
         self._prepare()
-        return not self._follow(orders) and self._should_warn()
+        return not self._follow(side) and self._should_warn()
 
     def _update(self, watches: bool) -> bool:
         """Returns whether a loss needs judging."""
         self._prepare()
-        self._follow(self.buys)
-        self._follow(self.sells)
+        self._follow(BUY)
+        self._follow(SELL)
         position, ledger = self.position, self._ledger
         book, cost = position.book, position.cost
         booked = ledger.money(book, cost - position.paid) - self.opening_profit
@@ -143,31 +138,11 @@ class Exposure:
         if self.buys.reducing != 0 or self.sells.reducing != 0 or self._is_overcommitted:
             self._watch_reducing()
 
-    def _follow(self, orders: OpenSide) -> bool:
-        position = self.position
-        if orders.side == BUY:
-            quantity, product = position.open_buy, orders.product + position.cost
-        else:
-            quantity, product = position.open_sell, orders.product - position.cost
-        return self._add_orders(orders, quantity, self._ledger.money(position.book, product))
-
-    def _add_orders(self, orders: OpenSide, quantity: i64, net: int) -> bool:
-        """Bring one side's part to these figures. Returns whether every owner is still calm."""
-        more, more_net = quantity - orders.quantity, net - orders.net
-        orders.quantity, orders.net = quantity, net
-        gross = _greater(self.buys.net, self.sells.net)  # their sum is never negative
-        more_gross = gross - self.gross
-        self.gross = gross
-        side, rises, is_calm = orders.side, more > 0 or more_net > 0, True
-        for holding in self.holdings:
-            totals = holding.totals
-            holding.add(side, more)
-            totals.add(side, more_net, more_gross)
-            if rises:
-                holding.note_rise(side, self._agenda.sell_side_adds_net)
-                totals.note_rise(side)
-            is_calm &= holding.is_calm & totals.is_calm
-        return is_calm
+    def _follow(self, side: i64) -> bool:
+        position, own = self.position, self.contribution
+        if side == BUY:
+            return own.set(own.buys, position.open_buy, self.buys.product + position.cost)
+        return own.set(own.sells, position.open_sell, self.sells.product - position.cost)
 
     def _add_position(self, net: i64, cost: int, booked: int, watches: bool) -> bool:
         price, needs_judging = self.position.book.reference_price(), False
@@ -176,8 +151,9 @@ class Exposure:
         more_cost, more_booked = cost - self._cost, booked - self._booked
         self._net, self._costed_net, self._cost, self._booked = net, costed_net, cost, booked
         for holding in self.holdings:
-            holding.is_calm = False
             holding.net += more_net
+            holding.note_rise(BUY, self._agenda.sell_side_adds_net)
+            holding.note_rise(SELL, self._agenda.sell_side_adds_net)
             holding.costed_net += more_costed_net
             holding.cost += more_cost
             holding.booked += more_booked
@@ -239,11 +215,6 @@ def price_counted(order: Order) -> i64:
     if conditions is None or i64(order.order_type) != MARKET:
         return order.price
     return conditions.valued_at
-
-
-def _greater(one: int, other: int) -> int:
-    """Compiled, `max` would make objects of them."""
-    return one if one > other else other
 
 
 def _recount(orders: OpenSide, order: Order, conditions: Conditions) -> None:

@@ -2,11 +2,9 @@
 """Whose limits they are, a trader's or a group's, and the running sums that they are held against.
 
 A position adds each change of its own to one `Holding` for each owner, and so to its `Totals`.
-Those are *calm* while none of their limits on orders has warned or is due to. Then a figure that
-falls needs no look, and one that rises needs one comparison.
 """
 
-from typing import Final, final
+from typing import TYPE_CHECKING, Final, final
 
 from mypy_extensions import i64
 
@@ -17,6 +15,9 @@ from tradehall_server.core.bounds import HUNDRED_PERCENT
 from tradehall_server.core.money.ledger import Ledger
 from tradehall_server.core.rules import Group, Limits
 from tradehall_server.core.traders.trader import limits_on, units_within
+
+if TYPE_CHECKING:
+    from tradehall_server.core.desk.contribution import Contribution
 
 NO_LIMIT: Final = -1
 # Who made an owner close-only. Snapshots store these words.
@@ -34,23 +35,29 @@ class Gauge:
         self.level: int = NO_LIMIT  # above which it warns
         self.has_warned = False
         self._low: int = 0
+        self._ceiling: int = NO_LIMIT  # the level, or with none, the limit
 
     def set(self, limit: int, warn_percent: int) -> None:
         warns = limit != NO_LIMIT and warn_percent != 0
         level = limit * warn_percent // HUNDRED_PERCENT if warns else NO_LIMIT
         self.has_warned = self.has_warned and level == self.level
         self.limit, self.level, self._low = limit, level, level * 3 // 4
+        self._ceiling = min(level, limit) if warns else limit
 
     def is_exceeded_by(self, figure: int) -> bool:
         return figure > self.limit and self.limit != NO_LIMIT
 
-    def is_near(self, figure: int) -> bool:
-        return figure > self.level and self.level != NO_LIMIT
+    def is_calm_at(self, figure: int) -> bool:
+        return (figure <= self._ceiling or self._ceiling == NO_LIMIT) and not self.has_warned
+
+    def share_of_room(self, figure: int, shares: int, most: int) -> int:
+        """Of what a calm figure may yet rise by."""
+        return most if self._ceiling == NO_LIMIT else min(most, (self._ceiling - figure) // shares)
 
     def should_warn(self, figure: int) -> bool:
         """It also notes a figure that has fallen well back."""
         if not self.has_warned:
-            return self.is_near(figure)
+            return figure > self.level and self.level != NO_LIMIT
         self.has_warned = figure > self._low
         return False
 
@@ -88,18 +95,43 @@ class Owner:
         return totals
 
 
+class Sums:
+    """They are *calm* while no limit on orders is passed, has warned, or is due to warn.
+
+    Then a figure that falls needs no look, and positions may take headroom. Until that is given
+    back, the figures of orders may be too high.
+    """
+
+    def __init__(self) -> None:
+        self.is_calm = False
+        self.with_headroom: Final[dict[Contribution, None]] = {}
+
+    def make_exact(self) -> bool:
+        """Returns whether they may have been too high."""
+        if len(self.with_headroom) == 0:
+            return False
+        for contribution in list(self.with_headroom):
+            contribution.give_back()
+        return True
+
+    def end_calm(self) -> None:
+        """Until a look at the exact figures finds them calm again."""
+        self.is_calm = False
+        self.make_exact()
+
+
 @final
-class Totals:
+class Totals(Sums):
     """An owner's money figures in one asset, over all listings."""
 
     def __init__(self, owner: Owner, asset: str) -> None:
+        super().__init__()
         self.owner: Final = owner
         self.asset: Final = asset
         self.gross: int = 0
         self.net_buy: int = 0
         self.net_sell: int = 0
         self.loss: int = 0  # at each holding's mark
-        self.is_calm = False
         self.gross_gauge: Final = Gauge("max_gross_notional")
         self.net_gauge: Final = Gauge("max_net_notional")
         self.loss_gauge: Final = Gauge("max_loss")
@@ -107,7 +139,8 @@ class Totals:
         self.greatest_loss: int = NO_LIMIT
 
     def follow_limits(self, ledger: Ledger) -> None:
-        limits, self.is_calm = self.owner.limits, False
+        self.end_calm()
+        limits = self.owner.limits
         for gauge in (self.gross_gauge, self.net_gauge, self.loss_gauge):
             setting: int = getattr(limits, gauge.key)
             gauge.set(ledger.money_of_setting(setting) or NO_LIMIT, limits.warn_percent)
@@ -115,7 +148,7 @@ class Totals:
         self.greatest_loss = greatest if limits.max_loss else NO_LIMIT
 
     def net(self) -> int:
-        return max(self.net_buy, self.net_sell)
+        return self.net_buy if self.net_buy > self.net_sell else self.net_sell
 
     def add(self, side: i64, net: int, gross: int) -> None:
         self.gross += gross
@@ -126,14 +159,14 @@ class Totals:
 
     def note_rise(self, side: i64) -> None:
         net = self.net_buy if side == BUY else self.net_sell
-        if self.gross_gauge.is_near(self.gross) or self.net_gauge.is_near(net):
-            self.is_calm = False
+        if not (self.gross_gauge.is_calm_at(self.gross) and self.net_gauge.is_calm_at(net)):
+            self.end_calm()
 
     def should_warn(self) -> bool:
         """Of orders. It also finds out whether it is calm again."""
-        gross, net = self.gross_gauge, self.net_gauge
-        warns = gross.should_warn(self.gross) | net.should_warn(self.net())
-        self.is_calm = not (warns or gross.has_warned or net.has_warned)
+        gross, net = self.gross, self.net()
+        warns = self.gross_gauge.should_warn(gross) | self.net_gauge.should_warn(net)
+        self.is_calm = self.gross_gauge.is_calm_at(gross) and self.net_gauge.is_calm_at(net)
         return warns
 
     def has_lost_too_much(self) -> bool:
@@ -146,10 +179,11 @@ class Totals:
 
 
 @final
-class Holding:
+class Holding(Sums):
     """The sum of an owner's positions on one listing."""
 
     def __init__(self, owner: Owner, book: Book, totals: Totals) -> None:
+        super().__init__()
         self.owner: Final = owner
         self.book: Final = book
         self.totals = totals
@@ -158,7 +192,6 @@ class Holding:
         self.open_buy: i64 = 0
         self.open_sell: i64 = 0
         self.net: int = 0
-        self.is_calm = False
         self.buy_gauge: Final = Gauge("max_buy")
         self.sell_gauge: Final = Gauge("max_sell")
         # The part of `net` whose cost is known, that cost, and the day's profit but for its change.
@@ -172,7 +205,7 @@ class Holding:
 
     def follow_limits(self) -> None:
         limits, book = limits_on(self.owner.limits, self.book), self.book
-        self.is_calm = False
+        self.end_calm()
         for gauge in (self.buy_gauge, self.sell_gauge):
             size = getattr(limits, gauge.key)
             gauge.set(NO_LIMIT if size is None else units_within(size, book), limits.warn_percent)
@@ -192,17 +225,17 @@ class Holding:
 
     def note_rise(self, side: i64, sell_side_adds_net: bool) -> None:
         if side == BUY:
-            is_near = self.buy_gauge.is_near(self.worst_buy())
+            is_calm = self.buy_gauge.is_calm_at(self.worst_buy())
         else:
-            is_near = self.sell_gauge.is_near(self.worst_sell(sell_side_adds_net))
-        if is_near:
-            self.is_calm = False
+            is_calm = self.sell_gauge.is_calm_at(self.worst_sell(sell_side_adds_net))
+        if not is_calm:
+            self.end_calm()
 
     def should_warn(self, sell_side_adds_net: bool) -> bool:
         """As `Totals.should_warn`."""
-        buy, sell, worst_sell = self.buy_gauge, self.sell_gauge, self.worst_sell(sell_side_adds_net)
-        warns = buy.should_warn(self.worst_buy()) | sell.should_warn(worst_sell)
-        self.is_calm = not (warns or buy.has_warned or sell.has_warned)
+        buy, sell = self.worst_buy(), self.worst_sell(sell_side_adds_net)
+        warns = self.buy_gauge.should_warn(buy) | self.sell_gauge.should_warn(sell)
+        self.is_calm = self.buy_gauge.is_calm_at(buy) and self.sell_gauge.is_calm_at(sell)
         return warns
 
     def loss_at(self, price: i64, ledger: Ledger) -> int:

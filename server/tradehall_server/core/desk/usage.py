@@ -45,6 +45,7 @@ def uses_of_trader(exchange: Exchange, trader: Trader) -> list[Use]:
 def uses_of_group(exchange: Exchange, group: Owner) -> list[Use]:
     uses = _unused_sizes(group.name, True, group.limits) if len(group.holdings) == 0 else []
     for holding in sorted(group.holdings.values(), key=_listing_id_of):
+        holding.make_exact()
         worst_sell = holding.worst_sell(exchange.risk.sell_side_adds_net)
         book = holding.book
         for gauge, worst in (
@@ -89,6 +90,7 @@ def _money_uses(exchange: Exchange, owner: Owner) -> list[Use]:
         if totals is None:
             totals = Totals(owner, asset)
             totals.follow_limits(ledger)
+        totals.make_exact()
         for gauge, value in (
             (totals.gross_gauge, totals.gross),
             (totals.net_gauge, totals.net()),

@@ -122,6 +122,6 @@ def _warned(sums: Holding | Totals) -> list[str]:
 
 
 def _set_warned(sums: Holding | Totals, keys: list[str]) -> None:
-    sums.is_calm = False
+    sums.end_calm()
     for gauge in _gauges(sums):
         gauge.has_warned = gauge.key in keys
