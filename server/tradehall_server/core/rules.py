@@ -133,6 +133,7 @@ class Rules:
     lets_shorts_close = _Since(3)
     skips_unchanged_accounts = _Since(3)
     splits_matching = _Since(3)
+    stops_looking_past_limits = _Since(3)
 
     @property
     def described_instruments(self) -> tuple[Instrument, ...]:

@@ -14,9 +14,11 @@ from tradehall_server.core.admin.trader_limits import (
     start_cash,
 )
 from tradehall_server.core.book.book import Book
+from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.matching.cancels import BulkCancel
 from tradehall_server.core.matching.jobs import ALL_STEPS
+from tradehall_server.core.matching.reach import LONG_LOOK
 from tradehall_server.core.money.ledger import needs_fine_money
 from tradehall_server.core.rules import (
     IDS_PER_SHARD,
@@ -106,6 +108,7 @@ def adopt_rules(exchange: Exchange, rules: Rules) -> None:
     exchange.listings.adopt(rules)
     matcher.retain_trades(rules.retained_trades)
     exchange.recorder.set_limit(rules.retained_order_events)
+    matcher.reach.long_look = LONG_LOOK if rules.stops_looking_past_limits else NEVER
     matcher.clears_indexed_books = rules.splits_matching
     matcher.jobs.steps_at_once = rules.steps_at_once if rules.splits_matching else ALL_STEPS
 

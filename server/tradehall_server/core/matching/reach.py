@@ -23,6 +23,8 @@ from tradehall_server.core.money.amounts import value_of
 from tradehall_server.core.traders.trader import Position
 
 LOOKS_PER_PAUSE: Final = 256
+# Levels, past which an order that is too large for its trader is followed no further.
+LONG_LOOK: Final = 65_536
 
 
 def worst_price(side: i64, order_type: i64, price: i64) -> i64:
@@ -37,6 +39,12 @@ def worst_rank(book: Book, side: i64, order_type: i64, price: i64) -> i64:
     return book.ladder(other_side(side)).rank(worst_price(side, order_type, price))
 
 
+def _is_past_limit(position: Position, side: i64, quantity: i64) -> bool:
+    """Whether no order of this size is open, or could be accepted."""
+    limit = position.max_buy if side == BUY else position.max_sell
+    return quantity > max(limit, position.open_on(side))
+
+
 @final
 class Reach:
     """Follows the path that the matcher would take, self-trade prevention included."""
@@ -44,6 +52,7 @@ class Reach:
     def __init__(self, effort: Effort, indexes: BookIndexes) -> None:
         self._effort: Final = effort
         self.indexes: Final = indexes
+        self.long_look: i64 = NEVER
         self._blocked = False
         # What the latest walk found. The prices are 0 if nothing would trade.
         self.unfilled: i64 = 0
@@ -70,7 +79,7 @@ class Reach:
         last_rank = book.ladder(side).rank(worst)
         lowest, highest = book.corridor()
         index = self.indexes.of(book)
-        for level in book.levels_by_priority(side):
+        for passed, level in enumerate(book.levels_by_priority(side)):
             if level.rank < last_rank:
                 return
             if not lowest <= level.price <= highest:
@@ -83,6 +92,9 @@ class Reach:
             self._take_from(level, position, self_trade)
             if self.unfilled <= 0 or self._blocked:
                 return
+            taken = terms.quantity - self.unfilled
+            if passed > self.long_look and _is_past_limit(position, terms.side, taken):
+                return
 
     def quantity_for(self, position: Position, terms: OrderTerms, product: int) -> i64:
         """The most whole lots that a market order can trade within this product.
@@ -94,8 +106,7 @@ class Reach:
         self.value = 0
         self._blocked = False
         quantity: i64 = 0
-        limit = position.max_buy if terms.side == BUY else position.max_sell
-        for level in book.levels_by_priority(side):
+        for passed, level in enumerate(book.levels_by_priority(side)):
             if not 0 < level.price <= MAX_PRICE:
                 continue  # market orders in a call, which takes no such order
             most = int(book.max_quantity + book.lot - quantity)  # enough to be refused
@@ -104,7 +115,11 @@ class Reach:
             quantity += wanted - max(0, self.unfilled)
             if self.unfilled <= 0:
                 return quantity // book.lot * book.lot
-            if self._blocked or quantity >= limit + book.lot:  # enough to be refused, too
+            if self._blocked:
+                break
+            if passed > self.long_look and _is_past_limit(
+                position, terms.side, quantity - book.lot
+            ):
                 break
         least: i64 = -(-book.instrument.min_quantity // book.lot) * book.lot
         return quantity // book.lot * book.lot if quantity != 0 else least

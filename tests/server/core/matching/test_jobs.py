@@ -89,12 +89,32 @@ def test_nothing_looks_through_a_whole_pro_rata_level_at_once(self_trade):
     assert venue.exchange.traders[BUYER].positions[1].net == 6
 
 
-def test_an_order_for_an_amount_looks_no_further_than_its_trader_may_buy():
+@pytest.mark.parametrize(
+    ("limits", "order", "reason"),
+    [
+        ({}, SpendOrder(1, 1, 10**9, Side.BUY), Reason.BUY_LIMIT_EXCEEDED),
+        ({"max_order_notional": 10**9}, buy(1, 10**6, 0, **AT_MARKET), Reason.BUY_LIMIT_EXCEEDED),
+        ({"max_open_orders": 0}, buy(1, 10**6, 10**6), Reason.TOO_MANY_OPEN_ORDERS),
+    ],
+)
+def test_a_long_look_goes_no_further_than_its_trader_may_buy(limits, order, reason):
     venue = offered()
     venue.send(SELLER, *(sell(n, 1, n) for n in range(MANY, 3 * MANY)))
-    venue.apply(commands.SetLimits(BUYER, {"max_buy": MANY + 5}))
-    assert looks_of(venue, SpendOrder(1, 1, 10**9, Side.BUY)) < 10
-    assert venue.exchange.refusals == {Reason.BUY_LIMIT_EXCEEDED: 1}
+    venue.apply(commands.SetLimits(BUYER, {"max_buy": MANY + 5, **limits}))
+    venue.exchange.matcher.reach.long_look = 2
+    assert looks_of(venue, order) < 10
+    assert venue.exchange.refusals == {reason: 1}
+
+
+def test_an_open_order_is_followed_to_its_end_though_its_traders_limit_has_fallen():
+    venue = offered()
+    venue.send(SELLER, *(sell(n, 1, n) for n in range(MANY, 2 * MANY)))
+    venue.send(BUYER, buy(1, 150, 200, stop_price=100, time_in_force=TimeInForce.FILL_OR_KILL))
+    venue.apply(commands.SetLimits(BUYER, {"max_buy": 1}))
+    venue.exchange.matcher.reach.long_look = 2
+    venue.send(OTHER, buy(1, 1, 100))
+    venue.finish_ticks()
+    assert venue.exchange.traders[BUYER].positions[1].net == 150
 
 
 def test_a_request_that_was_not_held_back_comes_after_the_whole_sweep():
