@@ -125,7 +125,7 @@ def orders_per_second(
     port: int, credentials: str = "", version: str = "FIX.4.4", bystander: Bystander | None = None
 ) -> float:
     """From the Logon's first byte to the end of the answers, which are checked afterwards."""
-    unsent = memoryview(_conversation(credentials, version))
+    unsent = memoryview(b"".join(fix_messages(ORDERS, credentials, version)))
     answers = bytearray(b"\1") * (_MOST_BYTES_FOR_AN_ORDER * ORDERS)
     unfilled = memoryview(answers)
     with socket.create_connection(("127.0.0.1", port)) as client:
@@ -153,19 +153,20 @@ def orders_per_second(
     return ORDERS / elapsed_s
 
 
-def _conversation(credentials: str, version: str) -> bytes:
+def fix_messages(orders: int, credentials: str = "", version: str = "FIX.4.4") -> list[bytes]:
+    """A Logon, the orders, and a Logout."""
     now = sending_time()
     order = "11={}|21=1|55=1|54={}|38=10|40=2|44=55.25|60={}|"
     bodies = [("A", f"98=0|108=600|{credentials}")]
-    bodies += [("D", order.format(number, 1 + number % 2, now)) for number in range(ORDERS)]
+    bodies += [("D", order.format(number, 1 + number % 2, now)) for number in range(orders)]
     bodies.append(("5", ""))
-    return b"".join(
+    return [
         seal(
             f"35={kind}|34={number}|49=BENCH|52={now}|56=TRADEHALL|{body}".replace("|", "\x01"),
             version,
         )
         for number, (kind, body) in enumerate(bodies, 1)
-    )
+    ]
 
 
 def _build_acceptor(folder: Path) -> Path | None:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Final, NamedTuple
 
-from build_support.inlining import CALLS_FILE, Inliner
+from build_support.inlining import CALLS_FILE, ENTRIES, Inliner
 
 # The parts are compiled side by side, and functions are inlined only within a part. A file goes to
 # the first part that matches its name, and mypyc's own runtime goes with the core. Each function
@@ -38,13 +38,15 @@ ERROR_FUNCTIONS: Final = (
     "CPy_AttributeError",
     "PyErr_Occurred",
 )
+# With the last of those, gcc 12 takes the whole of some of FIX's loops for an error's path.
+ERROR_FUNCTIONS_OUTSIDE_CORE: Final = ERROR_FUNCTIONS[:-1]
 
 # Small functions of the core's part that the others call for each byte or field. With copies of
 # their own, they can inline them.
 COPIED_TO_EACH_PART: Final = (
     r"CPyList_[GS]etItem(Int64)?(Borrow)?",
     r"CPyStr_Size_size_t",
-    r"CPyDef_wire___digits___write_\w+",
+    r"CPyDef_wire___digits____?write_\w+",
 )
 
 
@@ -66,13 +68,8 @@ def join_into_parts(sources: list[Path], folder: Path) -> list[Part]:
         if not any(re.search(pattern, text, re.MULTILINE) for text in texts.values()):
             raise NoMatchError(pattern)
     copies = [found for name in COPIED_TO_EACH_PART for found in _definitions(name, texts.values())]
-    core = {source: text for source, text in texts.items() if _part_of(source) == CORE}
-    inliner = Inliner(list(core.values()), CALLS_FILE.read_text(encoding="utf-8").splitlines())
-    for entry, c_name in inliner.entries.items():
-        if not c_name:
-            raise NoMatchError(entry)
-    order_path = inliner.take_entries(core)
-    for source, text in (texts | core).items():
+    endings = _take_entries(texts, [copy[0] for copy in copies])
+    for source, text in texts.items():
         for pattern, replacement in REWRITES.items():
             text = re.sub(pattern, replacement, text, flags=re.MULTILINE)
         source.write_text(text, encoding="utf-8")
@@ -83,10 +80,24 @@ def join_into_parts(sources: list[Path], folder: Path) -> list[Part]:
             name,
             sources,
             [] if name == CORE else copies,
-            order_path if name == CORE else "",
+            endings[name],
         )
         for number, name in enumerate(PARTS)
     ]
+
+
+def _take_entries(texts: dict[Path, str], copies: list[str]) -> dict[str, str]:
+    """Removes the long functions from the texts, and returns the C that replaces them, by part."""
+    calls, missing, endings = CALLS_FILE.read_text("utf-8").splitlines(), set(ENTRIES), {}
+    for part in PARTS:
+        own = {source: text for source, text in texts.items() if _part_of(source) == part}
+        inliner = Inliner([*own.values(), *copies], calls)
+        endings[part] = inliner.take_entries(own) if inliner.entries else ""
+        missing -= inliner.entries.keys()
+        texts |= own
+    if missing:
+        raise NoMatchError(min(missing))
+    return endings
 
 
 def _definitions(name: str, texts: Iterable[str]) -> list[re.Match[str]]:
@@ -102,12 +113,13 @@ def _write_part(
     own = [source for source in sources if _part_of(source) == name]
     if not any(re.match(f"__native_({name})", source.name) for source in own):
         raise NoMatchError(name)
+    errors = ERROR_FUNCTIONS if name == CORE else ERROR_FUNCTIONS_OUTSIDE_CORE
     lines = [
         *("#include <Python.h>", "#include <stdbool.h>", '#include "mypyc_util.h"'),
         # A function is static if its first declaration says so, and mypyc's come next.
         *(f"static inline {copy['head']};" for copy in copies),
         "#include <CPy.h>",
-        *(f"__typeof__({each}) {each} __attribute__((cold));" for each in ERROR_FUNCTIONS),
+        *(f"__typeof__({each}) {each} __attribute__((cold));" for each in errors),
         *(f'#include "{source.resolve()}"' for source in own),
         *(copy[0] for copy in copies),
         ending,

@@ -33,6 +33,16 @@ ENTRIES: Final = (
     "checks.DeskChecks.check_order",
     "exposure.Exposure.changed",
     "exposure.Exposure._update",
+    "protocol.SessionLayer.receive_some",
+    "framing.cut",
+    "validation._Reader._read",
+    "order_entry.OrderEntry._handle_once",
+    "blotter.Blotter.report",
+    "blotter.Blotter._order_for",
+    "blotter.Blotter._send",
+    "execution_reports.write_state",
+    "sender.Sender.transmit",
+    "orders.Orders._finish",
 )
 
 _DEFINITION: Final = re.compile(
@@ -42,10 +52,12 @@ _CALL: Final = re.compile(r"^(    [\w *]+ = )(CPyDef_\w+)\(", re.MULTILINE)
 
 
 class Inliner:
+    """For one part of the C, whose texts these are. It leaves calls to other parts as they are."""
+
     def __init__(self, texts: list[str], calls: list[str]) -> None:
         found = (each for text in texts for each in _DEFINITION.finditer(text))
         self._definitions = {each[1]: each[0] for each in found}
-        self.entries = {entry: self._c_name(entry) for entry in ENTRIES}
+        self.entries = {entry: name for entry in ENTRIES if (name := self._c_name(entry))}
         self._callees: dict[str, set[str]] = defaultdict(set)
         for caller, callee in map(str.split, calls):
             self._callees[self._c_name(caller)].add(self._c_name(callee.removesuffix(".__init__")))
@@ -70,7 +82,11 @@ class Inliner:
     def _rewritten(self, name: str, callers: tuple[str, ...]) -> str:
         def rewrite(call: re.Match[str]) -> str:
             callee = call[2]
-            if callee in self.entries.values() or callee in callers:
+            if (
+                callee in self.entries.values()
+                or callee in callers
+                or callee not in self._definitions
+            ):
                 return call[0]
             if callee not in self._callees[name]:
                 return f"    SELDOM;\n{call[0]}"

@@ -1,4 +1,4 @@
-/* Comes after the rest of the core's C, and before the long functions that inlining.py makes. */
+/* Comes after the rest of a part's C, and before the long functions that inlining.py makes. */
 
 #define INLINED static inline __attribute__((always_inline))
 
@@ -12,6 +12,12 @@
 #define ALWAYS_INLINE(name) __typeof__(name) name __attribute__((always_inline))
 #pragma GCC diagnostic ignored "-Wattributes"
 ALWAYS_INLINE(Py_DECREF);
+ALWAYS_INLINE(CPyBytes_AdjustIndex);
+ALWAYS_INLINE(CPyBytes_RangeCheck);
+ALWAYS_INLINE(CPyBytes_ReadU32LE);
+ALWAYS_INLINE(CPyBytesWriter_Append);
+ALWAYS_INLINE(CPyTagged_DECREF);
+ALWAYS_INLINE(CPyTagged_INCREF);
 ALWAYS_INLINE(CPyBytes_ReadU16BE);
 ALWAYS_INLINE(CPyBytes_ReadU16LE);
 ALWAYS_INLINE(CPyBytes_ReadU64BE);
@@ -56,3 +62,15 @@ DEFINE_WRITE(64, unsigned long long)
 #define CPyBytesWriter_WriteU64BE(writer, value) write_64(writer, __builtin_bswap64(value))
 #define CPyBytesWriter_WriteI64BE(writer, value) write_64(writer, __builtin_bswap64(value))
 #endif
+
+/* Nearly all of FIX's strings are a few letters of ASCII, which follow the object's header. */
+#define IS_PLAIN(text) (((PyASCIIObject *)(text))->state.ascii && ((PyASCIIObject *)(text))->state.compact)
+#define LETTERS(text) ((unsigned char *)((PyASCIIObject *)(text) + 1))
+#define LENGTH(text) (((PyASCIIObject *)(text))->length)
+#define CPyStr_Size_size_t(text) (likely(IS_PLAIN(text)) ? LENGTH(text) : CPyStr_Size_size_t(text))
+#define CPyStr_GetItemUnsafeAsInt(text, at) \
+    (likely(IS_PLAIN(text)) ? (CPyTagged)LETTERS(text)[at] << 1 : CPyStr_GetItemUnsafeAsInt(text, at))
+#define CPyStr_Equal(one, other) ((one) == (other) || (LENGTH(one) == LENGTH(other) \
+    && !(IS_PLAIN(one) && IS_PLAIN(other) && *LETTERS(one) != *LETTERS(other)) \
+    && CPyStr_Equal(one, other)))
+#define CPyStr_EqualLiteral(one, other, length) CPyStr_Equal(one, other)

@@ -12,12 +12,26 @@ _TWO_ZEROS: Final = 0x3030
 
 
 def write_whole(out: BytesWriter, number: u64) -> None:
-    if number < 10:
-        out.append(u8(ZERO + number))
+    if number < 10_000:
+        _write_few(out, number)
         return
-    if number >= 100:
-        write_whole(out, number // 100)
+    if number < 100_000_000:
+        _write_few(out, number // 10_000)
+    else:
+        write_whole(out, number // 10_000)
+    write_pair(out, number % 10_000 // 100)
     write_pair(out, number % 100)
+
+
+def _write_few(out: BytesWriter, number: u64) -> None:
+    """Up to four digits."""
+    leading = number if number < 100 else number // 100
+    if leading < 10:
+        out.append(u8(ZERO + leading))
+    else:
+        write_pair(out, leading)
+    if number >= 100:
+        write_pair(out, number % 100)
 
 
 def write_pair(out: BytesWriter, number: u64) -> None:

@@ -9,7 +9,7 @@ from tradehall_protocol.wire.codes import ALLOW, BUY, GOOD_TILL_CANCELLED, LIMIT
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Conditions:
     """The terms that few orders have, where 0 is none. An accepted order keeps this record."""
 
@@ -80,6 +80,7 @@ class Conditions:
 
 
 @final
+@mypyc_attr(acyclic=True, free_list_len=1)
 class OrderTerms:
     """As sent, and not yet checked. A u64 of 2**63 or more is negative here.
 

@@ -104,6 +104,9 @@ class Exchange:
 
     def enter_together(self, trader: Trader, orders: list[OrderTerms]) -> None:
         """Those of one request. The response, and any rejection, bears the id of the first."""
+        if len(orders) == 1:
+            self.enter(trader, orders[0])
+            return
         accepted = self.accept(trader, orders)
         if len(accepted) > 0:
             self.matcher.admit_linked(accepted)

@@ -38,10 +38,11 @@ from tradehall_server.gateway.fix.session.logon import (
     why_out_of_sequence,
     why_unknown_session,
 )
+from tradehall_server.gateway.fix.session.outgoing import Outgoing
 from tradehall_server.gateway.fix.session.protocol import SessionLayer
 from tradehall_server.gateway.fix.session.registry import Sessions
 from tradehall_server.gateway.fix.session.sender import Sender
-from tradehall_server.gateway.fix.session.state import Outgoing, Session
+from tradehall_server.gateway.fix.session.state import Session
 from tradehall_server.network.peer import Connections
 from tradehall_server.venue.config.tokens import LogonError
 from tradehall_server.venue.entrance import Entrance
@@ -166,7 +167,8 @@ class FixConnection(Connection):
 
     def left(self) -> None:
         if client := self._client:
-            client.blotter.session.transmit = None
+            client.session_layer.has_ended = True
+            client.blotter.session.sender = None
             self.backlog.close()
             client.sender.release()
             client.requests.close()
@@ -251,9 +253,9 @@ class FixConnection(Connection):
         self.fail(error.fault, str(error))
 
     def _refuse_in_session(self, sender: Sender, session: Session, cause: str) -> None:
-        session.transmit = sender.transmit
+        session.sender = sender
         session.send(kinds.LOGOUT, [(tags.TEXT, cause)])
-        session.transmit = None
+        session.sender = None
         self.fail(Fault.LOGON_REFUSED, cause)
 
     def _begin_session(self, identity: Identity, sender: Sender, logon: Message) -> None:
@@ -278,10 +280,10 @@ class FixConnection(Connection):
         )
         self._client = _Client(identity, blotter, sender, requests, session_layer)
         port.logged_on[identity] = self
-        blotter.session.transmit = sender.transmit
+        blotter.session.sender = sender
         log.info("logged on", peer=self.peer, account=account, comp_id=logon[tags.SENDER_COMP_ID])
         session_layer.log_on(logon)
-        if not account and blotter.orders.by_id:
+        if not account and blotter.orders.open_count:
             self.backlog.add(blotter.report_cancelled_on_disconnect())
         wait_s = min(session_layer.heartbeat_s or _RESEND_WAIT_S, _RESEND_WAIT_S)
         self._resend_due_at = self.clock.now() + wait_s

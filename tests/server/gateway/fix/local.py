@@ -31,7 +31,7 @@ class Client:
         )
         link.drop = lambda kind, cause: self.drops.append(cause)
         sender, blotter = Sender(link, "FIX.4.4", "US", "ME"), Blotter(venue, venue.join(), {})
-        blotter.session.transmit = sender.transmit
+        self.blotter, blotter.session.sender = blotter, sender
         symbols = Symbols(venue.exchange, False)
         context = Context(
             venue, symbols, self.publisher, link, self.backlog, blotter, blotter, "FIX.4.4", False

@@ -11,7 +11,6 @@ from tradehall_protocol import DeleteOrder, Phase
 from tradehall_server.engine.state.commands import SetVenuePhase
 from tradehall_server.gateway.fix.market_data import indications
 from tradehall_server.gateway.fix.orders import mass_cancel
-from tradehall_server.gateway.fix.orders.blotter import Blotter
 from tradehall_server.gateway.fix.requests import backlog
 from tradehall_server.venue.time.loop_scheduler import LoopScheduler
 
@@ -56,18 +55,21 @@ async def test_a_large_mass_cancel_is_counted_and_holds_back_the_next_request(mo
     assert not client.requests.must_wait(following)
 
 
-def test_a_report_made_during_a_renumbering_follows_the_older_ones():
-    venue, sent = open_venue(), []
-    session = Blotter(venue, venue.join(), {}).session
+async def test_a_report_made_during_a_renumbering_follows_the_older_ones():
+    client = Client(open_venue())
+    session = client.blotter.session
+    sender, session.sender = session.sender, None
     for text in "ab":
-        session.send_and_keep("8", text.encode())
-    session.transmit = sent.append
+        session.send("j", [(372, "D"), (380, 0), (58, text)])
+    session.sender = sender
     session.reset(1)
     steps = session.renumber()
     next(steps)
-    session.send_and_keep("8", b"c")
+    session.send("j", [(372, "D"), (380, 0), (58, "c")])
     list(steps)
-    assert [(each.number, each.body.decode()) for each in sent] == [(1, "a"), (2, "b"), (3, "c")]
+    assert [each.show(34, 58) for each in await client.receive()] == [
+        *("34=1 58=a", "34=2 58=b", "34=3 58=c")
+    ]
 
 
 async def test_a_trading_day():

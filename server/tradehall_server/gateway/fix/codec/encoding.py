@@ -46,6 +46,13 @@ def to_bytes(text: str) -> bytes:
     return text.encode() if text.isascii() else text.encode("utf-8", STRAY_BYTES)
 
 
+def to_text(data: bytes) -> str:
+    try:
+        return data.decode()  # which is several times quicker than with a handler
+    except UnicodeDecodeError:
+        return data.decode("utf-8", STRAY_BYTES)
+
+
 def begin_field(out: BytesWriter, tag: i64) -> None:
     """For a tag of up to three digits."""
     number = u64(tag)
@@ -130,17 +137,16 @@ def checksum(data: bytes, start: i64, end: i64) -> i64:
     """The sum of the bytes, modulo 256. It takes eight at a time, into four sums of 16 bits."""
     if end - start < 8:
         return sum(data[start:end]) & 0xFF
-    sums: u64 = 0
-    while start + 8 < end:
-        sums = _add_bytes(sums, read_u64_le(data, start))
-        start += 8
+    last = end - 8
     # The last word overlaps the one before it.
-    sums = _add_bytes(sums, read_u64_le(data, end - 8) >> u64(8 * (start + 8 - end)))
-    return i64(sums + (sums >> 16) + (sums >> 32) + (sums >> 48)) & 0xFF
-
-
-def _add_bytes(sums: u64, word: u64) -> u64:
-    return (sums + (word & _EVEN_BYTES) + (word >> 8 & _EVEN_BYTES)) & _EVEN_BYTES
+    word = read_u64_le(data, last) >> u64(8 * ((start - end) & 7))
+    sums: u64 = 0
+    while True:
+        sums = (sums + (word & _EVEN_BYTES) + (word >> 8 & _EVEN_BYTES)) & _EVEN_BYTES
+        if start >= last:
+            return i64(sums + (sums >> 16) + (sums >> 32) + (sums >> 48)) & 0xFF
+        word = read_u64_le(data, start)
+        start += 8
 
 
 def write_checksum(out: BytesWriter, total: i64) -> None:

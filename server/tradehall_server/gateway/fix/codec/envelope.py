@@ -18,7 +18,7 @@ from tradehall_server.gateway.fix.codec.encoding import (
     write_number,
     write_text,
 )
-from tradehall_server.gateway.fix.session.state import Outgoing
+from tradehall_server.gateway.fix.session.outgoing import Outgoing
 
 _SUB_ID_TAGS: Final = (b"50=", b"57=", b"142=", b"143=")
 _SENDING_TIMES: Final = Timestamps()

@@ -1,10 +1,10 @@
 # mypyc: compile
 """FIX's types of value, checked and read in place. A value is `data[start:end]`, and not empty."""
 
-from typing import Final
+from typing import Final, final
 
-from librt.strings import read_u32_le
-from mypy_extensions import i64
+from librt.strings import read_u32_le, read_u64_le
+from mypy_extensions import i64, u64
 
 TEXT: Final = 0
 INT: Final = 1
@@ -20,12 +20,46 @@ NOT_A_COUNT: Final = -1
 _MAX_DIGITS: Final = 18
 _MAX_SCALED: Final = 100_000_000_000_000_000  # so that one more digit still fits
 _DATE_LENGTH: Final = 8
-_SECONDS_LENGTH: Final = 17  # of YYYYMMDD-HH:MM:SS
+_MINUTE_LENGTH: Final = 14  # of YYYYMMDD-HH:MM
+_SECONDS_LENGTH: Final = 17
 _MAX_FRACTION_DIGITS: Final = 12
 _MINUS: Final = 0x2D
 _POINT: Final = 0x2E
 _ZERO: Final = 0x30
 _COLON: Final = 0x3A
+
+
+@final
+class _Minute:
+    """The start of a timestamp, which is seldom another than that of the one before."""
+
+    def __init__(self) -> None:
+        self.since_epoch: i64 = 0
+        self._is_well_formed = False
+        self._words: tuple[u64, u64] = (0, 0)
+
+    def read(self, data: bytes, start: i64) -> bool:
+        """Returns whether it is well formed."""
+        head, tail = read_u64_le(data, start), read_u64_le(data, start + _MINUTE_LENGTH - 8)
+        if head != self._words[0] or tail != self._words[1]:
+            self._words = head, tail
+            self._read_anew(data, start)
+        return self._is_well_formed
+
+    def _read_anew(self, data: bytes, start: i64) -> None:
+        year, hour = read_count(data, start, start + 4), _pair(data, start + 9)
+        days = _days_since_epoch(year, _pair(data, start + 4), _pair(data, start + 6))
+        self.since_epoch = (24 * days + hour) * 60 + _pair(data, start + 12)
+        self._is_well_formed = (
+            _is_date(data, start)
+            and data[start + 8] == _MINUS
+            and _is_within(hour, 0, 23)
+            and data[start + 11] == _COLON
+            and _is_within(_pair(data, start + 12), 0, 59)
+        )
+
+
+_MINUTE: Final = _Minute()
 
 
 def is_well_formed(form: i64, data: bytes, start: i64, end: i64) -> bool:
@@ -107,10 +141,8 @@ def read_scaled(data: bytes, start: i64, end: i64, decimals: i64) -> i64:
 
 def read_time_ms(data: bytes, start: i64, end: i64) -> i64:
     """A well-formed UTCTimestamp, in whole milliseconds since the epoch."""
-    year = read_count(data, start, start + 4)
-    days = _days_since_epoch(year, _pair(data, start + 4), _pair(data, start + 6))
-    minutes = (24 * days + _pair(data, start + 9)) * 60 + _pair(data, start + 12)
-    time = 60 * minutes + _pair(data, start + 15)
+    _MINUTE.read(data, start)
+    time = 60 * _MINUTE.since_epoch + _pair(data, start + 15)
     fraction = start + _SECONDS_LENGTH + 1
     for at in range(fraction, fraction + 3):
         time *= 10
@@ -155,12 +187,8 @@ def _is_timestamp(data: bytes, start: i64, end: i64) -> bool:
     ):
         return False
     return (
-        _is_date(data, start)
-        and data[start + 8] == _MINUS
-        and _is_within(_pair(data, start + 9), 0, 23)
-        and data[start + 11] == _COLON
-        and _is_within(_pair(data, start + 12), 0, 59)
-        and data[start + 14] == _COLON
+        _MINUTE.read(data, start)
+        and data[start + _MINUTE_LENGTH] == _COLON
         and _is_within(_pair(data, start + 15), 0, 60)
     )
 

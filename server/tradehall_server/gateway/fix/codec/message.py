@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from typing import Final, final, overload
 
 from librt.strings import read_u64_le
-from librt.vecs import append, vec
-from mypy_extensions import i64, mypyc_attr, u8
+from librt.vecs import extend, vec
+from mypy_extensions import i64, mypyc_attr, u8, u64
 
 from tradehall_server.gateway.fix.codec import tags
-from tradehall_server.gateway.fix.codec.encoding import EQUALS, SEPARATOR, STRAY_BYTES
+from tradehall_server.gateway.fix.codec.encoding import EQUALS, SEPARATOR, to_text
 from tradehall_server.gateway.fix.codec.formats import NOT_A_COUNT, is_at, is_digit, read_count
 from tradehall_server.gateway.fix.codec.reject_reasons import RejectError
 
@@ -27,8 +27,8 @@ _MINUS: Final = 0x2D
 _ZERO: Final = 0x30
 _LAST_ASCII: Final = 0x7F
 _EACH_BYTE: Final = 0x0101_0101_0101_0101
-_LOW_BITS: Final = 0x7F7F_7F7F_7F7F_7F7F
-_USUAL_FIELDS: Final = 32
+_TOP_BITS: Final[u64] = 0x8080_8080_8080_8080
+_USUAL_FIELDS: Final = 24
 _OBJECT_BYTES: Final = 512
 # A tag below this has a bit and a slot of its own. The others share this one's bit.
 _LOW_TAGS: Final = 62
@@ -49,20 +49,20 @@ class TagSet:
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Message:
     """Values by tag, where the last of a repeated tag counts.
 
     Once it is checked, each value is well formed and the required are there, or it has an `error`.
     """
 
-    def __init__(self, data: bytes, places: vec[i64]) -> None:
+    def __init__(self, data: bytes, places: vec[i64], field_count: i64) -> None:
         self.data: Final = data
-        self.field_count: Final[i64] = len(places)
+        self.field_count: Final = field_count
         self._places: Final = places
         tag_bits: i64 = 0
         slots = vec[u8]([0] * (_LOW_TAGS + 1))
-        for index in range(self.field_count):
+        for index in range(field_count):
             tag = min(places[index] >> 2 * _OFFSET_BITS, i64(_LOW_TAGS))
             tag_bits |= _bit_of(tag)
             slots[tag] = u8(index & _LAST_SLOTTED)
@@ -86,7 +86,7 @@ class Message:
         start, end = self.start_at(index), self.end_at(index)
         if end - start == 1 and self.data[start] <= _LAST_ASCII:
             return chr(self.data[start])
-        return self.data[start:end].decode("utf-8", STRAY_BYTES)
+        return to_text(self.data[start:end])
 
     def tag_as_written(self, index: i64) -> str:
         equals = self.start_at(index) - 1
@@ -145,12 +145,16 @@ class Message:
             return True
         return all(self.tag_at(index) in allowed for index in range(self.field_count))
 
-    @property
-    def number(self) -> int | None:
+    def sequence_number(self) -> i64:
+        """NOT_A_COUNT if it has none."""
         index = self.find(tags.MSG_SEQ_NUM)
         if index < 0:
-            return None
-        number = read_count(self.data, self.start_at(index), self.end_at(index))
+            return NOT_A_COUNT
+        return read_count(self.data, self.start_at(index), self.end_at(index))
+
+    @property
+    def number(self) -> int | None:
+        number = self.sequence_number()
         return None if number == NOT_A_COUNT else int(number)
 
     @property
@@ -180,10 +184,8 @@ class Message:
 
     def select(self, indices: list[int]) -> "Message":
         """A message of these fields alone, in this order."""
-        places = vec[i64]()
-        for index in indices:
-            places = append(places, self._places[index])
-        selection = Message(self.data, places)
+        places = vec[i64]([self._places[index] for index in indices])
+        selection = Message(self.data, places, len(indices))
         selection.kind = self.kind
         return selection
 
@@ -193,7 +195,8 @@ def split(data: bytes, data_tags: dict[int, int]) -> Message | None:
 
     A data field may hold the separator. `data_tags` has its tag, by that of its length field.
     """
-    places = vec[i64](capacity=_USUAL_FIELDS)
+    places = vec[i64]([0] * _USUAL_FIELDS)
+    count: i64 = 0
     size: i64 = len(data)
     data_tag: i64 = END
     data_length: i64 = 0
@@ -229,20 +232,23 @@ def split(data: bytes, data_tags: dict[int, int]) -> Message | None:
             data_length = read_count(data, start, at)
         if tag > _NO_SUCH_TAG:
             tag = _NO_SUCH_TAG
-        places = append(places, (tag << _OFFSET_BITS | start) << _OFFSET_BITS | at)
+        if count == len(places):
+            places = extend(places, places[:])
+        places[count] = (tag << _OFFSET_BITS | start) << _OFFSET_BITS | at
+        count += 1
         at += 1
-    return Message(data, places)
+    return Message(data, places, count)
 
 
 def _find_separator(data: bytes, at: i64) -> i64:
     """There must be one. It looks at eight bytes at a time."""
     while at + 8 <= len(data):
         word = read_u64_le(data, at) ^ _EACH_BYTE * SEPARATOR
-        # A byte is 0 if it has no top bit, and adding to its lower seven carries none.
-        zeros = (((word & _LOW_BITS) + _LOW_BITS | word) >> 7 & _EACH_BYTE) ^ _EACH_BYTE
+        # Taking 1 from each byte turns the top bit on in the first that is 0, and in none before.
+        zeros = (word - _EACH_BYTE) & ~word & _TOP_BITS
         if zeros != 0:
             # There is a bit in each byte before the first 0, and the product adds them up.
-            before = (zeros ^ (zeros - 1)) >> 1 & _EACH_BYTE
+            before = (zeros ^ (zeros - 1)) >> 8 & _EACH_BYTE
             return at + i64(before * _EACH_BYTE >> 56 & 0xFF)
         at += 8
     while data[at] != SEPARATOR:

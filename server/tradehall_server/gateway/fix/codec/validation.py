@@ -152,7 +152,7 @@ def _tidied(message: Message, grammar: Grammar) -> Message:
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class _Reader:
     """Walks a message's fields in order, and raises RejectError at the first error."""
 

@@ -1,3 +1,4 @@
+# mypyc: compile
 """The versions that the venue speaks."""
 
 from typing import Final

@@ -21,10 +21,10 @@ from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.traders.trader import Trader
 from tradehall_server.gateway.fix.codec import exec_types, kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import (
-    STRAY_BYTES,
     Fields,
     join,
     to_bytes,
+    to_text,
     write_joined,
     write_text,
 )
@@ -36,7 +36,8 @@ from tradehall_server.gateway.fix.orders.execution_reports import (
     write_state,
 )
 from tradehall_server.gateway.fix.orders.handled import HandledRequests
-from tradehall_server.gateway.fix.orders.order import SIDE_CODES, Order, Orders
+from tradehall_server.gateway.fix.orders.order import SIDE_CODES, Order
+from tradehall_server.gateway.fix.orders.orders import Orders
 from tradehall_server.gateway.fix.requests.backlog import Steps
 from tradehall_server.gateway.fix.requests.symbols import symbol_of
 from tradehall_server.gateway.fix.session.state import Session
@@ -45,7 +46,7 @@ from tradehall_server.venue.entrance import Entrance
 
 # Anyone may open an anonymous session, so it keeps less than an account's.
 MAX_ANONYMOUS_WINDOW: Final = 10_000
-_RECORD_BYTES: Final = 400  # the objects of a report, an order or a ClOrdID
+_RECORD_BYTES: Final = 400  # of a report, an order or a ClOrdID, apart from its text
 _BYTES_PER_STEP: Final = 32  # of effort, for making a report
 _FIRST_ORDER_ID: Final[u64] = FIX_ORDER_IDS.start
 # ExecRestatementReason: "verbal change" and "market option"
@@ -77,15 +78,15 @@ class Blotter(ReportSink):
             window = min(window, MAX_ANONYMOUS_WINDOW)
         elif prefix == TRADING:
             entrance.stream_of(trader).listeners.append(self)
-        self.session = Session(store, saved, window)
-        self.orders = Orders(store, saved, window)
+        self.session: Final = Session(store, saved, window)
+        self.orders: Final = Orders(store, saved, window)
         self.handled = HandledRequests(store, saved, window)
         self.amendment: Amendment | None = None  # until it is answered
         self.drop_copy: Blotter | None = None
         # These hear every report of the trader, whichever port its order came by.
         self.listeners: list[Callable[[Report], None]] = []
-        self._exchange = entrance.exchange
-        self._out = BytesWriter()  # for one report after another
+        self._exchange: Final = entrance.exchange
+        self._out: Final = BytesWriter()  # for one report after another
         self.attach(trader)
 
     @property
@@ -96,9 +97,7 @@ class Blotter(ReportSink):
 
     @property
     def open_bytes(self) -> int:
-        orders = self.orders
-        count = len(orders.by_id) - orders.done_count
-        return count * _RECORD_BYTES + orders.text_bytes - orders.done_bytes
+        return self.orders.open_count * _RECORD_BYTES + self.orders.open_bytes
 
     def forget_history_beyond(self, most_bytes: int) -> None:
         while self.history_bytes > most_bytes:
@@ -122,12 +121,13 @@ class Blotter(ReportSink):
 
     def report_cancelled_on_disconnect(self) -> Steps:
         """Tell a returning anonymous client that its orders ended with its last connection."""
-        for order in list(self.orders.by_id.values()):
+        for order in self.orders.list_open():
             if order.leaves:
                 self._cancel_unasked(order, Reason.DISCONNECTED)
                 self.orders.save(order)
             yield None
 
+    @final
     def new_order_id(self) -> u64:
         while True:
             order_id = _FIRST_ORDER_ID + u64(self.session.new_serial())
@@ -153,6 +153,7 @@ class Blotter(ReportSink):
         for listener in self.listeners:
             listener(report)
 
+    @final
     def send_report(self, order: Order, exec_type: str, more: Fields | None = None) -> None:
         out = self._begin_report(order, exec_type)
         if more is not None:
@@ -164,17 +165,20 @@ class Blotter(ReportSink):
         out = self._begin_with_id(order, exec_types.ORDER_STATUS, "", 0)
         write_joined(out, join(more))
         write_echoed(out, order)
-        return out.getvalue().decode("utf-8", STRAY_BYTES)
+        return to_text(out.getvalue())
 
+    @final
     def _begin_report(self, order: Order, exec_type: str) -> BytesWriter:
         return self._begin_with_id(order, exec_type, self._id_prefix, self.session.new_serial())
 
+    @final
     def _begin_with_id(self, order: Order, exec_type: str, prefix: str, number: int) -> BytesWriter:
         self._out.truncate(0)
         time_ms = self._exchange.clock.now_ns // NS_PER_MS
         write_state(self._out, order, exec_type, prefix, number, time_ms)
         return self._out
 
+    @final
     def _send(self, order: Order, out: BytesWriter, is_copied: bool = True) -> None:
         write_echoed(out, order)
         body = out.getvalue()
@@ -185,7 +189,7 @@ class Blotter(ReportSink):
             self.drop_copy.session.send_and_keep(kinds.EXECUTION_REPORT, body)
 
     def _order_for(self, report: Report) -> Order | None:
-        order = self.orders.by_id.get(report.order_id)
+        order = self.orders.get(report.order_id)
         if order is not None and order.leaves and not order.exchange_id:
             # The core acknowledges only an order that rests untouched, and FIX every one.
             order.exchange_id = report.exchange_id
@@ -195,18 +199,19 @@ class Blotter(ReportSink):
         return order if order and order.exchange_id == report.exchange_id else None
 
     def _answers_for(self, report: Report) -> bool:
-        return report.order_id in FIX_ORDER_IDS and report.order_id not in self.orders.by_id
+        return report.order_id in FIX_ORDER_IDS and self.orders.get(report.order_id) is None
 
     def _sketch(self, report: Report) -> Order:
         """An order, as far as any report describes it."""
         symbol, side = symbol_of(self._exchange, report.listing_id), SIDE_CODES[report.side]
-        order = Order(report.exchange_id, None, symbol, side)
+        order = Order(u64(report.exchange_id), None, symbol, side)
         order.listing_id, order.exchange_id = report.listing_id, report.exchange_id
         book = self._exchange.books.get(report.listing_id)
         if book is not None and (book.is_pair or not book.scale.is_plain):
             order.take_digits(book.instrument)
         return order
 
+    @final
     def _apply(self, order: Order, report: Report) -> None:
         if report.status in (codes.FILL, codes.PARTIAL_FILL):
             self._fill(order, report)
@@ -217,6 +222,7 @@ class Blotter(ReportSink):
         elif report.status == codes.BUSTED:
             self._bust(order, report)
 
+    @final
     def _fill(self, order: Order, report: Report) -> None:
         quantity = int(report.quantity)
         order.leaves -= quantity
@@ -228,6 +234,7 @@ class Blotter(ReportSink):
         write_fill(out, order, report)
         self._send(order, out)
 
+    @final
     def _cancel(self, order: Order, report: Report) -> None:
         amendment = None if report.reason else self._take_amendment(order)
         if amendment is None:
@@ -255,6 +262,7 @@ class Blotter(ReportSink):
         ]
         self.send_report(order, exec_types.RESTATED, why)
 
+    @final
     def _replace(self, order: Order, report: Report) -> None:
         if report.reason == Reason.STOP_TRIGGERED or (
             report.reason == Reason.ENTRY_FILLED and order.stop_price is None
@@ -302,6 +310,7 @@ class Blotter(ReportSink):
         write_text(out, tags.TEXT, "busted by the operator")
         self._send(order, out)
 
+    @final
     def _take_amendment(self, order: Order) -> Amendment | None:
         amendment = self.amendment
         if amendment is None or amendment.order is not order:
@@ -309,6 +318,7 @@ class Blotter(ReportSink):
         self.amendment = None
         return amendment
 
+    @final
     def _report_amended(self, order: Order, amendment: Amendment) -> None:
         previous = order.cl_ord_id
         self.orders.rename(order, amendment.cl_ord_id)

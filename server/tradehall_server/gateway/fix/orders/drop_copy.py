@@ -33,7 +33,7 @@ class DropCopy(Blotter):
         self._id_prefix = f"C{self._id_prefix}"
 
     def _order_for(self, report: Report) -> Order | None:
-        order = self.orders.by_id.get(report.exchange_id)
+        order = self.orders.get(int(report.exchange_id))
         if report.status == Status.BUSTED:
             # The fill may be older than the drop copy.
             return order if order and order.filled >= report.quantity else None

@@ -3,87 +3,73 @@
 
 from typing import Final, final
 
-from mypy_extensions import i64, mypyc_attr
+from mypy_extensions import i64, u64
 
-from tradehall_server.gateway.fix.store.fifo import Fifo
 from tradehall_server.gateway.fix.store.notes import Saved, Store
-from tradehall_server.gateway.fix.store.packing import PageWriter
-from tradehall_server.gateway.fix.store.pages import Row
-
-
-@final
-@mypyc_attr(acyclic=True)
-class _Request(Row):
-    def __init__(self, serial: int, cl_ord_id: str, order_id: int) -> None:
-        super().__init__()
-        self.serial: Final = serial
-        self.cl_ord_id: Final = cl_ord_id
-        self.order_id = order_id  # 0 unless it was a refused cancel or replace of that order
-
-    def write(self, out: PageWriter) -> None:
-        out.number(self.serial)
-        out.text(self.cl_ord_id)
-        out.number(self.order_id)
+from tradehall_server.gateway.fix.store.packing import PageReader, PageWriter
 
 
 @final
 class HandledRequests:
+    """A row's order id is 0 unless the request was a refused cancel or replace of that order.
+
+    The index has each row by its ClOrdID's hash, and those few by the hash's complement too.
+    """
+
     def __init__(self, store: Store, saved: Saved, window: i64) -> None:
-        self._table: Final = store.open_table("request", saved)
+        self._log: Final = store.open_log("request")
         self._window: Final = window
-        self._requests: Final[Fifo[_Request]] = Fifo()
-        self._newest = _Request(0, "", 0)
-        # These hold the latest request with each ClOrdID. Few clients ever resend one, so the
-        # whole index is made only when it is first needed.
-        self._all: dict[str, _Request] | None = None
-        self._refused: Final[dict[str, _Request]] = {}
-        for serial, (cl_ord_id, order_id) in sorted(saved.get("request", {}).items()):
-            self._table.restore(serial, self._append(serial, cl_ord_id, order_id))
+        self._serial: i64 = 0
+        self._newest = ""
+        self._log.restore(saved.get("request", {}), self._restore)
+        self.forget_beyond(window)
 
     def __contains__(self, cl_ord_id: str) -> bool:
-        if self._all is None:
-            self._all = {request.cl_ord_id: request for request in self._requests.as_list()}
-        return cl_ord_id in self._all
+        return self._order_id_of_latest(cl_ord_id) is not None
 
     def __len__(self) -> int:
-        return self._requests.count
+        return self._log.count
 
     def add(self, cl_ord_id: str) -> None:
-        self._table.save(self._append(self._newest.serial + 1, cl_ord_id, 0))
+        self._serial += 1
+        self._newest = cl_ord_id
+        self._write_newest(self._log.add(self._serial, 0), 0)
+        self._log.index.add(hash(cl_ord_id), self._log.newest)
         self.forget_beyond(self._window)
 
-    def note_refusal(self, order_id: int) -> None:
+    def note_refusal(self, order_id: u64) -> None:
         """The request just added was a cancel or replace of this order."""
-        request = self._refused[self._newest.cl_ord_id] = self._newest
-        request.order_id = order_id
-        self._table.save(request)
+        if self._log.count > 0:
+            out = PageWriter()
+            self._write_newest(out, order_id)
+            self._log.rewrite(self._log.newest, out.rows())
+            self._log.index.add(~hash(self._newest), self._log.newest)
 
     def refused_for(self, cl_ord_id: str) -> int:
         """The id of the order that a refused cancel or replace with this ClOrdID was for, or 0."""
-        request = self._refused.get(cl_ord_id)
-        return 0 if request is None else request.order_id
+        if not self._log.index.has(~hash(cl_ord_id)):
+            return 0
+        return self._order_id_of_latest(cl_ord_id) or 0
 
     def forget_beyond(self, count: i64) -> None:
-        while self._requests.count > count:
-            request = self._requests.take_oldest()
-            self._table.forget(request)
-            if request.order_id != 0:
-                _remove(self._refused, request)
-            if self._all is not None:
-                _remove(self._all, request)
+        while self._log.count > count:
+            self._log.forget_oldest()
 
-    def _append(self, serial: int, cl_ord_id: str, order_id: int) -> _Request:
-        request = self._newest = _Request(serial, cl_ord_id, order_id)
-        self._requests.append(request)
-        if order_id != 0:
-            self._refused[cl_ord_id] = request
-        elif self._refused:
-            self._refused.pop(cl_ord_id, None)
-        if self._all is not None:
-            self._all[cl_ord_id] = request
-        return request
+    def _write_newest(self, out: PageWriter, order_id: u64) -> None:
+        out.count(u64(self._serial))
+        out.text(self._newest)
+        out.count(order_id)
 
+    def _order_id_of_latest(self, cl_ord_id: str) -> int | None:
+        for _, row in self._log.rows_with(hash(cl_ord_id)):
+            row.number()
+            if row.text() == cl_ord_id:
+                return row.number()
+        return None
 
-def _remove(index: dict[str, _Request], request: _Request) -> None:
-    if index.get(request.cl_ord_id) is request:
-        del index[request.cl_ord_id]
+    def _restore(self, row: PageReader) -> int:
+        self._serial, hashed = row.number(), hash(row.text())
+        self._log.index.add(hashed, self._log.newest)
+        if row.number() != 0:
+            self._log.index.add(~hashed, self._log.newest)
+        return 0

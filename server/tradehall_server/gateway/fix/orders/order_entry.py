@@ -3,7 +3,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Final
+from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
@@ -50,17 +50,17 @@ class OrderEntry:
             **dict.fromkeys(changes, self._handle_once),
             kinds.ORDER_STATUS: self._report_status,
         }
-        self.channel = entrance.channel_for(blotter.trader, rules, Port.FIX)
+        self.channel: Final = entrance.channel_for(blotter.trader, rules, Port.FIX)
         self._mass_cancels = MassCancels(
             entrance.queries, self.channel, symbols, blotter, context.backlog
         )
-        self._entrance = entrance
-        self._exchange = entrance.exchange
-        self._symbols = symbols
-        self._calendar = Calendar(entrance)
-        self._blotter = blotter
-        self._orders = blotter.orders
-        self._is_lenient = context.is_lenient
+        self._entrance: Final = entrance
+        self._exchange: Final = entrance.exchange
+        self._symbols: Final = symbols
+        self._calendar: Final = Calendar(entrance)
+        self._blotter: Final = blotter
+        self._orders: Final = blotter.orders
+        self._is_lenient: Final = context.is_lenient
 
     def must_wait(self, message: Message) -> bool:
         """Whether the core would first have to carry out much of its backlog."""
@@ -101,15 +101,17 @@ class OrderEntry:
         else:
             self._amend(message, cl_ord_id)
 
+    @final
     def _find(self, cl_ord_id: str) -> Order | None:
         """A client may name an order by a cancel or replace that it does not know was refused."""
         if order_id := self._blotter.handled.refused_for(cl_ord_id):
-            return self._orders.by_id.get(order_id)
-        return self._orders.by_cl_ord_id.get(cl_ord_id)
+            return self._orders.get(order_id)
+        return self._orders.named(cl_ord_id)
 
+    @final
     def _enter(self, message: Message, cl_ord_id: str) -> None:
-        if self._orders.is_taken(cl_ord_id):
-            self._refuse_duplicate(message, cl_ord_id)
+        if holder := self._orders.open_named(cl_ord_id):
+            self._refuse_duplicate(message, cl_ord_id, holder)
             return
         symbol, side = message.get(tags.SYMBOL, NO_SYMBOL), message[tags.SIDE]
         order = Order(self._blotter.new_order_id(), cl_ord_id, symbol, side)
@@ -126,6 +128,7 @@ class OrderEntry:
             self._refuse_order(order, error)
             self._orders.save(order)
 
+    @final
     def _read_or_record(self, message: Message, order: Order) -> bytes:
         try:
             return self._read(message, order)
@@ -139,6 +142,7 @@ class OrderEntry:
         trader_id = int(self.channel.trader.trader_id)
         self._entrance.arrange(Refuse(trader_id, False, frame.hex(), int(reason), origin))
 
+    @final
     def _read(self, message: Message, order: Order) -> bytes:
         order.address, order.parties = _echoed(message)
         if tags.SECURITY_ID in message:
@@ -166,14 +170,13 @@ class OrderEntry:
         book = self._exchange.books.get(order.listing_id)
         return str(error) if book is None else with_rule(str(error), error.reason, book.instrument)
 
-    def _refuse_duplicate(self, message: Message, cl_ord_id: str) -> None:
+    def _refuse_duplicate(self, message: Message, cl_ord_id: str, order: Order) -> None:
         """The report shows the open order, so as not to suggest that it is the one rejected."""
         copy = _named_in(message)
         copy.order_id = self._blotter.new_order_id()
         with suppress(RefusalError):
             self._read(message, copy)
         self._record_refusal(copy, Reason.DUPLICATE_ORDER_ID)
-        order = self._orders.by_cl_ord_id[cl_ord_id]
         own_id, own_address = order.cl_ord_id, order.address
         order.cl_ord_id, order.address = cl_ord_id, return_address(message)
         self._refuse_order(order, _duplicate())
@@ -193,7 +196,7 @@ class OrderEntry:
                 raise RefusalError(why, reason=Reason(reason)) if order.leaves else _too_late()
         except RefusalError as error:
             self._blotter.amendment = None
-            if order and not self._orders.is_taken(cl_ord_id):
+            if order and not self._orders.open_named(cl_ord_id):
                 self._blotter.handled.note_refusal(order.order_id)
             self._refuse_amendment(message, order, error)
 
@@ -210,7 +213,7 @@ class OrderEntry:
     def _check_amendable(self, message: Message, order: Order) -> None:
         if not order.leaves:
             raise _too_late()
-        if self._orders.is_taken(message[tags.CL_ORD_ID]):
+        if self._orders.open_named(message[tags.CL_ORD_ID]):
             raise _duplicate()
         original = message[tags.ORIG_CL_ORD_ID]
         if original != order.cl_ord_id and original in order.former_ids:

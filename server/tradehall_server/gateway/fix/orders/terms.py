@@ -50,6 +50,7 @@ _PEGGED: Final = "P"
 _PRICED: Final = (_LIMIT, _STOP_LIMIT, LIMIT_ON_CLOSE)
 _UNPRICED: Final = (_MARKET, _STOP, IF_TOUCHED, MARKET_ON_CLOSE)
 _STOPS: Final = (_STOP, _STOP_LIMIT, _PEGGED, IF_TOUCHED)
+_ON_CLOSE: Final = (MARKET_ON_CLOSE, LIMIT_ON_CLOSE)
 _MAY_BE_PRICED: Final = (_PEGGED, IF_TOUCHED)
 
 _DAY: Final = "0"
@@ -70,6 +71,7 @@ _CONDITION_TAGS: Final = TagSet(
 )
 _REDUCE_ONLY: Final = "E"  # "do not increase"
 _NO_CONDITIONS: Final = bytes(ConditionalOrder.SIZE - requests.EnterOrder.SIZE)
+_FRAME: Final = BytesWriter()  # for one request after another
 
 
 def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
@@ -90,7 +92,7 @@ def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
         order.price = read_price(message, order, tags.PRICE, "Price")
     if text := _find_unsupported(message, order, instruction, is_lenient):
         raise RefusalError(text, UNSUPPORTED)
-    if order_type in ON_CLOSE_TYPES:
+    if order_type in _ON_CLOSE:
         order.order_type, order.time_in_force = ON_CLOSE_TYPES[order_type], AT_THE_CLOSE
     order.is_waiting = order_type in _STOPS
     if order.is_waiting and not trails:
@@ -197,9 +199,9 @@ def find_unsupported_field(message: Message) -> str | None:
 
 
 def _begin(kind: i64) -> BytesWriter:
-    out = BytesWriter()
-    write_prefix(out, False, VERSION, 0, 0, kind, requests.request_size(kind))
-    return out
+    _FRAME.truncate(0)
+    write_prefix(_FRAME, False, VERSION, 0, 0, kind, requests.request_size(kind))
+    return _FRAME
 
 
 def _changes_fixed_terms(message: Message, order: Order, is_lenient: bool) -> bool:
@@ -208,7 +210,7 @@ def _changes_fixed_terms(message: Message, order: Order, is_lenient: bool) -> bo
     names_conditions = tags.PEG_OFFSET_TYPE in message or message.has_any(_CONDITION_TAGS)
     order_type = message[tags.ORD_TYPE]
     time_in_force = message.get(tags.TIME_IN_FORCE, order.time_in_force or _DAY)
-    if order_type in ON_CLOSE_TYPES and time_in_force in (_DAY, AT_THE_CLOSE):
+    if order_type in _ON_CLOSE and time_in_force in (_DAY, AT_THE_CLOSE):
         order_type, time_in_force = ON_CLOSE_TYPES[order_type], AT_THE_CLOSE
     return (
         order_type != order.order_type
@@ -235,7 +237,7 @@ def _find_unsupported(
         return "OrdType must be 1 (market), 2 (limit), 3 (stop), 4 (stop limit) or J (if touched)"
     if time_in_force not in _TIMES_IN_FORCE:
         return "TimeInForce 5 (good till crossing) is not supported"
-    if order_type in ON_CLOSE_TYPES and time_in_force not in (_DAY, AT_THE_CLOSE):
+    if order_type in _ON_CLOSE and time_in_force not in (_DAY, AT_THE_CLOSE):
         return "an order on close must be a day order"
     if instruction and not (order.post_only or trails):
         return "ExecInst must be 6 (post only) or a (trailing stop), or have E (reduce only)"

@@ -28,9 +28,9 @@ def report_mass_status(context: Context, request: Message) -> None:
 
 
 def _report(context: Context, request: Message, listing_id: int | None) -> Steps:
-    known = list(context.trading.orders.by_id.values())
+    known = context.trading.orders.list_open()
     if context.blotter is not context.trading:
-        known += context.blotter.orders.by_id.values()
+        known += context.blotter.orders.list_open()
     side, account, orders = request.get(tags.SIDE), request.get(tags.ACCOUNT), []
     for order in known:
         if (

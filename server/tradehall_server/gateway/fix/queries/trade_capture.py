@@ -121,7 +121,7 @@ class TradeCapture:
         return _Query(request, book.listing_id if book else None, times_ns)
 
     def _order_of(self, fill: Fill) -> Order | None:
-        order = self._context.trading.orders.by_id.get(fill.order_id)
+        order = self._context.trading.orders.get(fill.order_id)
         return order if order and order.exchange_id == fill.exchange_id else None
 
     def _fits(self, query: _Query, fill: Fill) -> bool:

@@ -1,3 +1,4 @@
+# mypyc: compile
 """Finds a field of a request that the venue can neither honour nor safely pass over.
 
 FIX allows hundreds of fields. Whichever is not listed here as harmless is refused, because to

@@ -16,8 +16,9 @@ from tradehall_server.gateway.fix.requests.backlog import Steps
 from tradehall_server.gateway.fix.sandboxed.requests import OrderEntryByRules
 from tradehall_server.gateway.fix.sandboxed.text import FixReader
 from tradehall_server.gateway.fix.session.logon import Identity, account_named
+from tradehall_server.gateway.fix.session.outgoing import Outgoing
 from tradehall_server.gateway.fix.session.sender import Sender
-from tradehall_server.gateway.fix.session.state import Outgoing, Session
+from tradehall_server.gateway.fix.session.state import Session
 from tradehall_server.gateway.sandboxed import Sandboxed
 from tradehall_server.sandbox.output import SignOfLife
 from tradehall_server.sandbox.rules import On, Request, Rule

@@ -21,6 +21,7 @@ from mypy_extensions import i64
 from tradehall_server.core.effort import STEPS_PER_TURN
 from tradehall_server.gateway.fix.codec import kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import Fields, parse_time_ns, to_bytes
+from tradehall_server.gateway.fix.codec.formats import NOT_A_COUNT
 from tradehall_server.gateway.fix.codec.framing import cut
 from tradehall_server.gateway.fix.codec.layouts import grammar_of
 from tradehall_server.gateway.fix.codec.message import Message
@@ -64,7 +65,6 @@ class SessionConnection(Protocol):
     """What the rules need of their connection."""
 
     peer: str
-    closing: bool
     backlog: Backlog
     output: Output
 
@@ -85,19 +85,20 @@ class SessionLayer:
     ) -> None:
         self.heartbeat_s = 0
         self.messages_received: i64 = 0  # garbled bytes are none
-        self._connection = connection
-        self._session = session
-        self._sender = sender
-        self._backlog = connection.backlog
-        self._tasks = connection.backlog.tasks
-        self._channel = channel
-        self._is_lenient = is_lenient
-        self._grammar = grammar_of(logon)
-        self._version = to_bytes(logon[tags.BEGIN_STRING])
-        self._sender_id = to_bytes(logon[tags.SENDER_COMP_ID])
-        self._target_id = to_bytes(logon[tags.TARGET_COMP_ID])
-        self._gap = Gap(connection.output.charge)
-        self._request_handlers = application.handlers
+        self.has_ended = False  # set by the connection as it closes
+        self._connection: Final = connection
+        self._session: Final = session
+        self._sender: Final = sender
+        self._backlog: Final = connection.backlog
+        self._tasks: Final = connection.backlog.tasks
+        self._channel: Final = channel
+        self._is_lenient: Final = is_lenient
+        self._grammar: Final = grammar_of(logon)
+        self._version: Final = to_bytes(logon[tags.BEGIN_STRING])
+        self._sender_id: Final = to_bytes(logon[tags.SENDER_COMP_ID])
+        self._target_id: Final = to_bytes(logon[tags.TARGET_COMP_ID])
+        self._gap: Final = Gap(connection.output.charge)
+        self._request_handlers: Final = application.handlers
         self._request_must_wait = application.must_wait
         self._handlers: Handlers = {
             kinds.HEARTBEAT: _ignore,
@@ -154,19 +155,15 @@ class SessionLayer:
             if message is not None:
                 self.messages_received += 1
                 self._receive(checked(message, self._grammar, self._is_lenient))
-            if (
-                self._tasks
-                or self._connection.closing
-                or self._channel.steps_taken() > _STEPS_PER_MESSAGE
-            ):
+            if self._tasks or self.has_ended or self._channel.steps_taken() > _STEPS_PER_MESSAGE:
                 break
         return offset
 
     def _receive(self, message: Message) -> None:
-        number = message.number
+        number = int(message.sequence_number())
         if not message.has_value(tags.BEGIN_STRING, self._version):
             self._connection.log_out("Incorrect BeginString")
-        elif number is None:
+        elif number == NOT_A_COUNT:
             self._connection.log_out("MsgSeqNum is missing or not a number")
         elif message.kind == kinds.SEQUENCE_RESET and message.error and number != self._expected:
             reject(self._session, message, message.error)
@@ -227,7 +224,7 @@ class SessionLayer:
             reject(self._session, message, error)
 
     def _take_early_messages(self) -> None:
-        if (message := self._gap.take(self._expected)) and not self._connection.closing:
+        if (message := self._gap.take(self._expected)) and not self.has_ended:
             self._backlog.add(self._handle_later(message))
 
     def _must_wait(self, message: Message) -> bool:

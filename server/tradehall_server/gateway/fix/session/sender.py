@@ -13,7 +13,7 @@ from tradehall_server.gateway.fix.codec.encoding import checksum, join, to_bytes
 from tradehall_server.gateway.fix.codec.envelope import Envelope
 from tradehall_server.gateway.fix.codec.versions import FIX_42, FIX_43
 from tradehall_server.gateway.fix.requests.backlog import Steps
-from tradehall_server.gateway.fix.session.state import Outgoing
+from tradehall_server.gateway.fix.session.outgoing import Outgoing
 from tradehall_server.network.drops import Drop
 
 

@@ -1,22 +1,22 @@
 # mypyc: compile
 """The part of a session that outlasts a connection: its numbers, and the messages to resend."""
 
-from bisect import bisect_left, bisect_right
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from operator import attrgetter
+from functools import partial
 from typing import Final, final
 
-from mypy_extensions import i64, mypyc_attr
+from mypy_extensions import i64
 
 from tradehall_server.gateway.fix.codec import kinds, tags
-from tradehall_server.gateway.fix.codec.encoding import STRAY_BYTES, Fields, join, now_ms, to_bytes
+from tradehall_server.gateway.fix.codec.encoding import Fields, join, now_ms, to_bytes, to_text
 from tradehall_server.gateway.fix.requests.backlog import Steps
-from tradehall_server.gateway.fix.store.fifo import Fifo
+from tradehall_server.gateway.fix.session.outgoing import Outgoing, read_outgoing
+from tradehall_server.gateway.fix.session.sender import Sender
+from tradehall_server.gateway.fix.store.log import bytes_in_window
 from tradehall_server.gateway.fix.store.notes import Saved, Store
-from tradehall_server.gateway.fix.store.packing import PageWriter
-from tradehall_server.gateway.fix.store.pages import Row, bytes_in_window
+from tradehall_server.gateway.fix.store.packing import PageReader
 
 # The others are gap-filled: session messages by the standard, and market data because it is stale.
 _RESENT_KINDS: Final = frozenset(
@@ -25,26 +25,6 @@ _RESENT_KINDS: Final = frozenset(
         *(kinds.BUSINESS_REJECT, kinds.NEWS),
     ]
 )
-
-
-@final
-@mypyc_attr(acyclic=True)
-class Outgoing(Row):
-    def __init__(self, number: int, kind: str, sent_ms: i64, body: bytes) -> None:
-        super().__init__()
-        self.number: Final = number
-        self.kind: Final = kind
-        self.sent_ms: Final = sent_ms
-        self.body: Final = body
-        # Of one that is kept for resending.
-        self.key = 0
-        self.is_renumbered = False
-
-    def write(self, out: PageWriter) -> None:
-        out.number(self.key)
-        out.text(self.kind)
-        out.number(self.sent_ms)
-        out.body(self.body)
 
 
 @dataclass
@@ -65,27 +45,29 @@ _COUNTER_NAMES: Final = [field.name for field in fields(Counters)]
 class Session:
     def __init__(self, store: Store, saved: Saved, window: i64) -> None:
         # Set while a client is logged on.
-        self.transmit: Callable[[Outgoing], None] | None = None
+        self.sender: Sender | None = None
         self.counters = Counters(**saved.get("counters", {}).get(0, {}))
         self._store: Final = store
         self._changes: Final = store.changes
-        self._table: Final = store.open_table("sent", saved)
         self._window: Final = window
-        # In the order of their keys. One that is renumbered stays until its turn to go comes.
-        self._sent: Final[Fifo[Outgoing]] = Fifo()
-        self._sent_count: i64 = 0  # without those
-        # By key, the kept reports that have been written to no connection.
-        self._undelivered: Final[OrderedDict[int, Outgoing]] = OrderedDict()
+        # In the order of their keys. One that is renumbered is struck out.
+        self._sent: Final = store.open_log("sent")
+        # By key, the kept reports that have been written to no connection, with their positions.
+        self._undelivered: Final[OrderedDict[int, tuple[int, Outgoing]]] = OrderedDict()
         # New reports wait here for their numbers while the undelivered ones are sent anew.
         self._queued: Final = OrderedDict(sorted(saved.get("queued", {}).items()))
         self.is_renumbering = False
-        self.kept_bytes = sum(len(to_bytes(body)) for _, body in self._queued.values())
+        self._queued_bytes = sum(len(to_bytes(body)) for _, body in self._queued.values())
         self._most_bytes = bytes_in_window(window)
         self._restore(saved)
 
     @property
     def kept_count(self) -> int:
-        return int(self._sent_count) + len(self._queued)
+        return int(self._sent.count) + len(self._queued)
+
+    @property
+    def kept_bytes(self) -> int:
+        return int(self._sent.text_bytes) + self._queued_bytes
 
     @property
     def is_unsynchronised(self) -> bool:
@@ -108,8 +90,8 @@ class Session:
     def send_once(self, kind: str, body: str) -> None:
         """It is not kept, so a long answer pushes no report out of the window."""
         message = self.number(kind, to_bytes(body))
-        if self.transmit is not None:
-            self.transmit(message)
+        if self.sender is not None:
+            self.sender.transmit(message)
 
     def number(self, kind: str, body: bytes) -> Outgoing:
         """The caller transmits it."""
@@ -151,39 +133,36 @@ class Session:
 
         None is a step that found nothing to send.
         """
-        kept, base, key = self._sent.as_list(), self.counters.base, attrgetter("key")
-        start = bisect_left(kept, base + first, key=key)
-        stop = bisect_right(kept, base + last, key=key)
-        return self._with_gap_fills(kept[start:stop], first, last)
+        base = self.counters.base
+        keys = range(max(base + first, self._sent.oldest_key), base + last + 1)
+        return self._with_gap_fills(self._sent.pages_of(keys), keys, base, first)
 
     def forget_beyond(self, count: i64) -> None:
-        while self._sent_count > count or (
-            self.kept_bytes > self._most_bytes and self._sent_count > 0
+        sent = self._sent
+        while sent.count > count or (self.kept_bytes > self._most_bytes and sent.count > 0):
+            key = int(sent.forget_oldest())
+            self._clear_undelivered(key)
+            self.counters.last_forgotten = max(0, key - self.counters.base)
+        while self.is_renumbering and (
+            len(self._queued) > count or self.kept_bytes > self._most_bytes
         ):
-            message = self._sent.take_oldest()
-            if not message.is_renumbered:
-                self._sent_count -= 1
-                self.kept_bytes -= len(message.body)
-                self._table.forget(message)
-                self._clear_undelivered(message)
-                self.counters.last_forgotten = max(0, message.key - self.counters.base)
-        while len(self._queued) > count or self.kept_bytes > self._most_bytes:
             # It leaves a gap, so that the client asks for it and is told of the loss.
             kind, body = self._take_queued()
             self.counters.last_forgotten = self.number(kind, body).number
 
     def _restore(self, saved: Saved) -> None:
-        undelivered = saved.get("undelivered", {})
-        for key, (kind, sent_ms, body) in sorted(saved.get("sent", {}).items()):
-            message = Outgoing(key - self.counters.base, kind, sent_ms, body)
-            self._keep(message)
-            self._table.restore(key, message)
-            if key in undelivered:
-                self._undelivered[key] = message
+        read_row = partial(self._restore_sent, saved.get("undelivered", {}))
+        self._sent.restore(saved.get("sent", {}), read_row)
         self.is_renumbering = bool(self._queued) or self.has_undelivered(before=1)
         self._store.follow("counters", 0, self._counters_by_name)
         self._most_bytes = max(self._most_bytes, self.kept_bytes)  # what was stored opens whole
         self.forget_beyond(self._window)
+
+    def _restore_sent(self, undelivered: dict[int, bool], row: PageReader) -> int:
+        key, message = row.key(), read_outgoing(row, self.counters.base)
+        if key in undelivered:
+            self._undelivered[key] = int(self._sent.newest), message
+        return len(message.body)
 
     def _counters_by_name(self) -> dict[str, int]:
         return {name: getattr(self.counters, name) for name in _COUNTER_NAMES}
@@ -197,8 +176,8 @@ class Session:
 
     def _queue(self, kind: str, body: bytes) -> None:
         serial = self.new_serial()
-        row = self._queued[serial] = kind, body.decode("utf-8", STRAY_BYTES)
-        self.kept_bytes += len(body)
+        row = self._queued[serial] = kind, to_text(body)
+        self._queued_bytes += len(body)
         self._store.put("queued", serial, row)
         self.forget_beyond(self._window)
 
@@ -206,54 +185,48 @@ class Session:
         serial, (kind, text) = self._queued.popitem(last=False)
         self._store.delete("queued", serial)
         body = to_bytes(text)
-        self.kept_bytes -= len(body)
+        self._queued_bytes -= len(body)
         return kind, body
 
     def _take_undelivered(self) -> tuple[str, bytes]:
-        message = next(iter(self._undelivered.values()))
-        message.is_renumbered = True
-        self._sent_count -= 1
-        self.kept_bytes -= len(message.body)
-        self._table.delete(message)
-        self._clear_undelivered(message)
+        key, (position, message) = next(iter(self._undelivered.items()))
+        self._sent.strike(position)
+        self._clear_undelivered(key)
         return message.kind, message.body
 
     def _send_now(self, kind: str, body: bytes) -> None:
         message = self.number(kind, body)
-        self._keep(message)
-        self._table.save(message)
-        if self.transmit is not None:
-            self.transmit(message)
+        key = self.counters.base + message.number
+        message.write(self._sent.add(key, len(body)), key)
+        if self.sender is not None:
+            self.sender.transmit(message)
         else:
-            self._undelivered[message.key] = message
-            self._store.put("undelivered", message.key, True)
+            self._undelivered[key] = int(self._sent.newest), message
+            self._store.put("undelivered", key, True)
         self.forget_beyond(self._window)
 
-    def _keep(self, message: Outgoing) -> None:
-        message.key = self.counters.base + message.number
-        self._sent.append(message)
-        self._sent_count += 1
-        self.kept_bytes += len(message.body)
-
-    def _clear_undelivered(self, message: Outgoing) -> None:
-        if self._undelivered and message.key in self._undelivered:
-            del self._undelivered[message.key]
-            self._store.delete("undelivered", message.key)
+    def _clear_undelivered(self, key: int) -> None:
+        if self._undelivered and key in self._undelivered:
+            del self._undelivered[key]
+            self._store.delete("undelivered", key)
 
     def _with_gap_fills(
-        self, kept: list[Outgoing], first: int, last: int
+        self, pages: Iterator[PageReader], keys: range, base: int, first: int
     ) -> Iterator[Outgoing | None]:
-        for message in kept:
-            if message.is_renumbered or (self.is_renumbering and message.key in self._undelivered):
-                yield None
-                continue
-            if first < message.number:
-                yield _gap_fill(first, message.number)
-            self._clear_undelivered(message)
-            yield message
-            first = message.number + 1
-        if first <= last:
-            yield _gap_fill(first, last + 1)
+        for page in pages:
+            while page.has_more() and (key := page.key()) < keys.stop:
+                is_gone = page.is_struck() or (self.is_renumbering and key in self._undelivered)
+                message = read_outgoing(page, base)
+                if is_gone or key < keys.start:
+                    yield None
+                    continue
+                if first < message.number:
+                    yield _gap_fill(first, message.number)
+                self._clear_undelivered(key)
+                yield message
+                first = message.number + 1
+        if first < keys.stop - base:
+            yield _gap_fill(first, keys.stop - base)
 
 
 def _gap_fill(number: int, next_number: int) -> Outgoing:

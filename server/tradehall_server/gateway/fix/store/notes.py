@@ -11,10 +11,13 @@ These are pages of rows, whose values are as `packing` describes:
 
     fix/ACCOUNT/sent/PAGE           KEY, MsgType, SendingTime in ms, and the FIX 4.4 body
     fix/ACCOUNT/request/PAGE        SERIAL, ClOrdID, and for a refused cancel or replace the order
-    fix/ACCOUNT/order/PAGE          the fields of orders.Order, as `_read_order` takes them
+    fix/ACCOUNT/order/PAGE          an open order's fields, as `order.read_order` takes them
+    fix/ACCOUNT/done/PAGE           the same of a finished order
 
 A KEY is the message's number plus the `base` among the counters. An account's drop copy has the
 same notes under `fix-copy/`.
+
+Version 2 strikes out no row, and has the finished orders among the open ones.
 
 Version 1 has only the counters, without `first_in` or `base`, and pages of one row in JSON:
 
@@ -28,24 +31,22 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from tradehall_protocol import Scale
 from tradehall_server.core.clock import NS_PER_MS
 from tradehall_server.errors import UserError
 from tradehall_server.gateway.fix.codec.encoding import parse_time_ns, to_bytes
-from tradehall_server.gateway.fix.store.packing import PAGE_MARK, PageReader
+from tradehall_server.gateway.fix.session.outgoing import Outgoing
+from tradehall_server.gateway.fix.store.log import Log
+from tradehall_server.gateway.fix.store.packing import PAGE_MARK, PageWriter
 from tradehall_server.gateway.fix.store.pages import Changes, Table
 from tradehall_server.venue.entrance import Entrance
 
 VERSION = 3
-# From version 3, among an order's conditions: the digits of an instrument that has its own.
-DIGITS_TAG = 0
 TRADING, DROP_COPY = "fix/", "fix-copy/"
 _VERSION_KEY = "fix/version"
-# A changed row rewrites its page. Orders often change, and the others seldom.
-_ROWS_PER_PAGE = {"sent": 512, "request": 512, "order": 128}
+_PAGED = ("sent", "request", "order", "done")
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
-# One account's rows, by table and then by key. "TABLE/page" has the page that each row is in.
+# One account's pages and JSON rows, by table and then by number.
 Saved = dict[str, dict[int, Any]]
 
 
@@ -59,12 +60,15 @@ class Store:
         self._prefix = f"{prefix}{account}/"
         self._changed: dict[tuple[str, int], object] = {}
         self._followed: dict[tuple[str, int], Callable[[], object]] = {}
-        self._tables: dict[str, Table] = {}
+        self._tables: dict[str, Table | Log] = {}
 
-    def open_table(self, name: str, saved: Saved) -> Table:
-        table = Table(self.changes, _ROWS_PER_PAGE[name], saved.get(f"{name}/page", {}))
-        self._tables[name] = table
+    def open_table(self, name: str) -> Table:
+        table = self._tables[name] = Table(self.changes)
         return table
+
+    def open_log(self, name: str) -> Log:
+        log = self._tables[name] = Log(self.changes)
+        return log
 
     def follow(self, table: str, number: int, read_row: Callable[[], object]) -> None:
         """A JSON row that is looked at after every turn that notes a change."""
@@ -109,49 +113,14 @@ def load(notes: dict[str, bytes], prefix: str = TRADING) -> dict[str, Saved]:
     for key, value in notes.items():
         if key.startswith(prefix) and key != _VERSION_KEY:
             account, table, number = key.removeprefix(prefix).rsplit("/", 2)
-            rows = _read_rows(table, int(number), value)
-            accounts[account][table].update(rows)
-            if table in _ROWS_PER_PAGE:
-                accounts[account][f"{table}/page"].update(dict.fromkeys(rows, int(number)))
+            if table == "sent" and value[0] != PAGE_MARK:
+                value = _as_page(int(number), *json.loads(value))
+            accounts[account][table][int(number)] = value if table in _PAGED else json.loads(value)
     return accounts
 
 
-def _read_rows(table: str, number: int, value: bytes) -> dict[int, Any]:
-    if value[0] != PAGE_MARK:
-        row = json.loads(value)
-        if table == "sent":
-            kind, sending_time, body = row
-            row = kind, parse_time_ns(sending_time) // NS_PER_MS, to_bytes(body)
-        return {number: row}
-    page, rows = PageReader(value), dict[int, Any]()
-    while page.has_more():
-        key = page.number()
-        if table == "sent":
-            rows[key] = page.text(), page.number(), page.body()
-        elif table == "request":
-            rows[key] = page.text(), page.number()
-        else:
-            rows[key] = _read_order(key, page)
-    return rows
-
-
-def _read_order(order_id: int, page: PageReader) -> dict[str, Any]:
-    number, text = page.number, page.text
-    row: dict[str, Any] = {"order_id": order_id, "chain": [text() for _ in range(number())]}
-    for name in ("symbol", "side", "address", "parties", "security_id"):
-        row[name] = text()
-    for name in ("account", "order_type", "time_in_force"):
-        row[name] = text() or None
-    for name in ("listing_id", "exchange_id", "leaves", "filled", "turnover"):
-        row[name] = number()
-    for name in ("price", "quantity", "stop_price"):
-        row[name] = None if (value := number()) < 0 else value
-    for name in ("post_only", "is_waiting", "has_expired"):
-        row[name] = bool(number())
-    row["conditions"] = {number(): text() for _ in range(number())}
-    if digits := row["conditions"].pop(DIGITS_TAG, None):
-        *decimals, row["fee_asset"] = digits.split(" ")
-        prices, quantities, amounts, shown = map(int, decimals)
-        row["scale"] = Scale(prices, quantities, amounts, shown)
-    row["conditions"] = row["conditions"] or None
-    return row
+def _as_page(key: int, kind: str, sending_time: str, body: str) -> bytes:
+    """A message of version 1."""
+    out = PageWriter()
+    Outgoing(key, kind, parse_time_ns(sending_time) // NS_PER_MS, to_bytes(body)).write(out, key)
+    return out.finish()

@@ -1,26 +1,20 @@
 # mypyc: compile
-"""The rows that each order adds to a session, saved many to a note. `store` has their format.
+"""A session's open orders, saved many to a note. `notes` has their format.
 
 A page holds rows that were first saved in the same turn, and most rows stay in theirs. A slow
 client therefore writes small pages, and a pipelining one writes few.
 """
 
 from collections.abc import Callable
-from typing import Final, final
+from typing import Final, TypeVar, final
 
 from mypy_extensions import i64, mypyc_attr
 
 from tradehall_server.gateway.fix.store.packing import PageWriter
 
-# A window of rows holds this much text for each on average, so that long ones fill it sooner.
-_TEXT_BYTES_PER_ROW: Final = 512
-_LEAST_WINDOW_BYTES: Final = 1_048_576
-# A changed row rewrites its page, so one that is long has few neighbours.
+# A changed row rewrites its page, so pages are small, and a row that is long has few neighbours.
+_ROWS_PER_PAGE: Final = 128
 _PAGE_TEXT_BYTES: Final = 8192
-
-
-def bytes_in_window(rows: int) -> int:
-    return max(rows * _TEXT_BYTES_PER_ROW, _LEAST_WINDOW_BYTES)
 
 
 @mypyc_attr(acyclic=True)
@@ -34,13 +28,16 @@ class Row:
         raise NotImplementedError
 
 
+AnyRow = TypeVar("AnyRow", bound=Row)
+
+
 @final
 @mypyc_attr(acyclic=True)
 class Page:
     def __init__(self, number: int) -> None:
         self.number: Final = number
         self.rows: list[Row] = []  # as last written, with those added since
-        self.wanted: i64 = 0  # how many of them are not forgotten
+        self.wanted: i64 = 0  # how many of them are not deleted
         self.text_bytes = 0
         self.is_changed = False
 
@@ -62,19 +59,21 @@ class Changes:
 
 @final
 class Table:
-    """`saved` has the number of each saved row's page, by the row's key."""
+    """Rows that change often. Each is packed when the turn ends."""
 
-    def __init__(self, changes: Changes, rows_per_page: i64, saved: dict[int, int]) -> None:
+    def __init__(self, changes: Changes) -> None:
         self._changes: Final = changes
-        self._rows_per_page: Final = rows_per_page
-        pages = {number: Page(number) for number in set(saved.values())}
-        self._to_restore = {key: pages[number] for key, number in saved.items()}
-        self._next_number = max(pages, default=0) + 1
+        self._next_number = 1
         self._newest: Page | None = None  # until the turn ends
         self._changed: list[Page] = []
 
-    def restore(self, key: int, row: Row) -> None:
-        _add(self._to_restore.pop(key), row)
+    def restore(self, number: int, rows: list[AnyRow]) -> list[AnyRow]:
+        """Those of a saved page."""
+        page = Page(number)
+        self._next_number = max(self._next_number, number + 1)
+        for row in rows:
+            _add(page, row)
+        return rows
 
     def save(self, row: Row) -> None:
         """It is written as it is at the end of the turn."""
@@ -86,7 +85,7 @@ class Table:
             self._rewrite(page)
 
     def save_longer(self, row: Row, added_bytes: int, text_bytes: int) -> None:
-        """For a row that changes often, and has gained text. It leaves a page that is full."""
+        """For a row that has gained text. It leaves a page that is full."""
         page = row.page
         if page is not None and page.text_bytes >= _PAGE_TEXT_BYTES:
             self.delete(row)
@@ -98,21 +97,14 @@ class Table:
             if page.text_bytes >= _PAGE_TEXT_BYTES and page is self._newest:
                 self._newest = None
 
-    def forget(self, row: Row) -> None:
-        """For a row that does no harm if a restart brings it back, as one out of its window."""
+    def delete(self, row: Row) -> None:
         page = row.page
         if page is not None:
             row.page = None
             page.wanted -= 1
-            if 2 * page.wanted <= len(page.rows):
-                self._rewrite(page)
+            self._rewrite(page)
             if page.wanted == 0:
-                page.rows = []  # or one long command would hold on to all its reports
-
-    def delete(self, row: Row) -> None:
-        if row.page is not None:
-            self._rewrite(row.page)
-        self.forget(row)
+                page.rows = []  # or one long command would hold on to all its orders
 
     def take_changed(self) -> list[tuple[int, bytes | None]]:
         """The number and bytes of each page that has changed, with None if it is now empty."""
@@ -121,7 +113,7 @@ class Table:
 
     def _page_with_room(self) -> Page:
         page = self._newest
-        if page is None or len(page.rows) == self._rows_per_page:
+        if page is None or len(page.rows) == _ROWS_PER_PAGE:
             page = self._newest = Page(self._next_number)
             self._next_number += 1
         return page

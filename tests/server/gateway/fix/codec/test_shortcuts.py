@@ -13,8 +13,9 @@ from tradehall_server.gateway.fix.codec.encoding import Timestamps, write_checks
 from tradehall_server.gateway.fix.codec.envelope import Envelope
 from tradehall_server.gateway.fix.codec.message import TagSet, split
 from tradehall_server.gateway.fix.orders.handled import HandledRequests
-from tradehall_server.gateway.fix.session.state import Outgoing
+from tradehall_server.gateway.fix.session.outgoing import Outgoing
 from tradehall_server.gateway.fix.store.notes import TRADING, Store
+from tradehall_server.gateway.fix.store.packing import PageWriter
 
 DATA_TAGS = {95: 96}
 NO_SUCH_TAG = 2047
@@ -126,13 +127,16 @@ def test_a_timestamp_owes_nothing_to_the_one_before(time_ms, steps):
 REQUESTS = st.lists(st.tuples(st.sampled_from("abcd"), st.integers(0, 2)), max_size=12)
 
 
-@given(st.integers(1, 5), REQUESTS, REQUESTS, st.integers(0, 12))
-def test_handled_requests_are_the_latest_in_the_window(window, restored, added, first_resend):
-    requests = restored[-window:]
-    saved = {"request": dict(enumerate(requests, 1))}
-    saved["request/page"] = dict.fromkeys(saved["request"], 1)
+@given(st.integers(1, 5), REQUESTS, REQUESTS)
+def test_handled_requests_are_the_latest_in_the_window(window, restored, added):
+    requests, page = restored[-window:], PageWriter()
+    for serial, (cl_ord_id, refused_order_id) in enumerate(restored, 1):
+        page.number(serial)
+        page.text(cl_ord_id)
+        page.number(refused_order_id)
+    saved = {"request": {1: page.finish()}} if restored else {}
     handled = HandledRequests(Store(open_venue(), "", TRADING), saved, window)
-    for step, (cl_ord_id, refused_order_id) in enumerate(added):
+    for cl_ord_id, refused_order_id in added:
         handled.add(cl_ord_id)
         if refused_order_id:
             handled.note_refusal(refused_order_id)
@@ -140,5 +144,4 @@ def test_handled_requests_are_the_latest_in_the_window(window, restored, added, 
         latest = dict(requests)
         assert len(handled) == len(requests)
         assert [handled.refused_for(name) for name in "abcd"] == [latest.get(n, 0) for n in "abcd"]
-        if step >= first_resend:  # the index is made when it is first needed
-            assert {name for name in "abcd" if name in handled} == set(latest)
+        assert {name for name in "abcd" if name in handled} == set(latest)

@@ -9,7 +9,7 @@ from tests.support import ServerProcess
 from tests.wire import Wire, brief, buy, sell
 from tradehall_protocol import DeleteOrder, ReplaceOrder, Status
 from tradehall_server.core.order_ids import FIX_ORDER_IDS
-from tradehall_server.gateway.fix.orders.order import MAX_CHAIN
+from tradehall_server.gateway.fix.orders.orders import MAX_CHAIN
 
 STATE = (150, 39, 11, 41, 38, 14, 151, 6)
 

@@ -12,6 +12,7 @@ from tests.wire import Wire, sell
 from tradehall_protocol import Decoder
 from tradehall_server.engine.state.batches import decode_batch
 from tradehall_server.engine.state.commands import Note, Requests
+from tradehall_server.gateway.fix.orders.orders import orders_in
 from tradehall_server.gateway.fix.store.notes import load
 from tradehall_server.journal.local import LocalStore
 from tradehall_server.journal.replay import Replay
@@ -62,11 +63,15 @@ def test_after_a_crash_at_any_batch_the_notes_agree_with_the_core(batches):
     for batch in batches:
         replay.take(batch)
         ann = replay.machine.exchange.accounts["ann"]
-        rows = load(replay.machine.notes).get("ann", {}).get("order", {}).values()
-        noted = {row["order_id"]: row["leaves"] for row in rows if row["leaves"]}
+        saved = load(replay.machine.notes).get("ann", {})
+        still_open, done = (
+            [order for page in saved.get(table, {}).values() for order in orders_in(page)]
+            for table in ("order", "done")
+        )
+        noted = {order.order_id: order.leaves for order in still_open}
         assert noted == {order.order_id: order.quantity for order in ann.orders.values()}
         position = sum(position.net for position in ann.positions.values())
-        assert sum(row["filled"] for row in rows) == position
+        assert sum(order.filled for order in still_open + done) == position
         positions.add(position)
     assert positions == {0, 14, 4}
 

@@ -9,14 +9,9 @@ from tests.accounts import write_venue
 from tests.server.gateway.fix.client import Fix, cancel, frame, limit, show
 from tests.support import ServerProcess
 from tradehall_server.gateway.fix.orders.order import Order
-from tradehall_server.gateway.fix.store.notes import load
+from tradehall_server.gateway.fix.orders.orders import orders_in
 from tradehall_server.gateway.fix.store.packing import PageReader, PageWriter
 from tradehall_server.gateway.fix.store.pages import Changes, Table
-
-
-def orders_in(notes):
-    pages = {f"fix/ann/order/{number}": page for number, page in notes.items() if page}
-    return load({"fix/version": b"2", **pages}).get("ann", {}).get("order", {})
 
 
 def test_every_field_of_an_order_comes_back():
@@ -39,7 +34,8 @@ def test_every_field_of_an_order_comes_back():
         setattr(order, name, value)
     order.write(out)
     names = {"order_id": order.order_id, "chain": order.chain, "symbol": "é", "side": "1"}
-    assert orders_in({1: out.finish()}) == {order.order_id: names | fields}
+    (read,) = orders_in(out.finish())
+    assert {name: getattr(read, name) for name in names | fields} == names | fields
 
 
 @given(st.lists(st.tuples(st.sampled_from([0, 7, 8, 64, 150]), st.integers(0, 150))))
@@ -52,21 +48,21 @@ def test_bodies_that_are_alike_come_back(shapes):
     assert ([page.body() for _ in bodies], page.has_more()) == (bodies, False)
 
 
-def test_a_page_is_rewritten_for_a_change_and_once_half_of_it_is_forgotten():
-    table, notes = Table(Changes(lambda: None), 4, {}), {}
-    orders = [Order(number, "a", "1", "1") for number in range(6)]
+def test_a_page_is_rewritten_only_for_a_change():
+    table, notes = Table(Changes(lambda: None)), {}
+    orders = [Order(number, "a", "1", "1") for number in range(130)]
 
     def end_turn(action, *numbers):
         for number in numbers:
             action(orders[number])
         notes.update(changed := table.take_changed())
-        return len(changed), sorted(orders_in(notes))
+        kept = [order for page in notes.values() if page for order in orders_in(page)]
+        return len(changed), [order.order_id for order in kept]
 
-    assert end_turn(table.save, *range(6), 0) == (2, [0, 1, 2, 3, 4, 5])
-    assert end_turn(table.forget, 0) == (0, [0, 1, 2, 3, 4, 5])
-    assert end_turn(table.forget, 1) == (1, [2, 3, 4, 5])
-    assert end_turn(table.delete, 4) == (1, [2, 3, 5])
-    assert end_turn(table.forget, 2, 3, 5) == (2, [])
+    assert end_turn(table.save, *range(130), 0) == (2, [*range(130)])
+    assert end_turn(table.save) == (0, [*range(130)])
+    assert end_turn(table.delete, 128) == (1, [*range(128), 129])
+    assert end_turn(table.delete, *range(130)) == (2, [])
 
 
 def test_a_burst_past_the_window_resumes_twice(tmp_path):

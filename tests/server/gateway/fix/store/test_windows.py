@@ -3,7 +3,7 @@
 from dataclasses import replace
 from types import SimpleNamespace
 
-from tests.server.gateway.fix.client import frame
+from tests.server.gateway.fix.client import decode, frame
 from tests.wire import LocalClient, buy, open_venue, sell
 from tradehall_server.engine.state.commands import Bust
 from tradehall_server.gateway.fix.codec.framing import cut
@@ -11,8 +11,8 @@ from tradehall_server.gateway.fix.orders.blotter import Blotter
 from tradehall_server.gateway.fix.orders.order import Order
 from tradehall_server.gateway.fix.session import registry
 from tradehall_server.gateway.fix.session.logon import Identity
+from tradehall_server.gateway.fix.session.outgoing import Outgoing
 from tradehall_server.gateway.fix.session.sender import Sender
-from tradehall_server.gateway.fix.session.state import Outgoing
 from tradehall_server.gateway.fix.store.pages import Changes, Table
 
 
@@ -20,8 +20,8 @@ def heartbeat(number):
     return Outgoing(number, "0", 0, b"")
 
 
-def sender_with_limit(max_output_bytes):
-    venue, written, drops = open_venue(), bytearray(), []
+def sender_with_limit(max_output_bytes, **rules):
+    venue, written, drops = open_venue(**rules), bytearray(), []
     limits = SimpleNamespace(max_output_bytes=max_output_bytes)
     link = SimpleNamespace(
         entrance=venue,
@@ -56,18 +56,18 @@ def test_what_waits_behind_a_resend_is_bounded():
 
 
 def test_the_bust_of_a_forgotten_order_is_still_reported():
-    venue, sent = open_venue(retained_messages=1), []
+    sender, venue, written, _ = sender_with_limit(1000, retained_messages=1)
     blotter = Blotter(venue, venue.join(), {})
-    blotter.session.transmit = sent.append
+    blotter.session.sender = sender
     LocalClient(venue).ask(sell(1, 2, 10_000))
     for name in "ab":
         order = Order(blotter.new_order_id(), name, "1", "1")
         order.listing_id = order.quantity = order.leaves = 1
         blotter.orders.add(order)
         venue.submit(blotter.trader, buy(order.order_id, 1, 10_000))
-    assert list(blotter.orders.by_cl_ord_id) == ["b"]
+    assert [name for name in "ab" if blotter.orders.named(name)] == ["b"]
     venue.execute(Bust(1))
-    assert {"150=H", "19=B1", "32=1", "31=1.00"} <= set(sent[-1].body.decode().split("\x01"))
+    assert decode(bytes(written))[0][-1].show(150, 19, 32, 31) == "150=H 19=B1 32=1 31=1.00"
 
 
 def test_anonymous_sessions_lose_their_records_first_and_then_their_numbers(monkeypatch):
@@ -95,7 +95,7 @@ def test_long_reports_and_orders_fill_their_windows_sooner():
         blotter.orders.add(order)
         blotter.orders.save(order)
         blotter.session.send_and_keep("8", b"x" * 4096)
-    assert (blotter.session.kept_count, len(blotter.orders.by_id)) == (256, 256)
+    assert (blotter.session.kept_count, blotter.orders.done_count) == (256, 256)
     assert blotter.session.counters.last_forgotten == 744
     blotter.forget_history_beyond(0)
     assert blotter.history_bytes == blotter.open_bytes == 0
@@ -118,7 +118,7 @@ def test_anonymous_sessions_share_a_bound_and_each_keeps_its_part():
 
 
 def test_a_change_rewrites_little_however_long_the_orders_have_grown():
-    table = Table(Changes(lambda: None), 128, {})
+    table = Table(Changes(lambda: None))
     orders = [Order(number, str(number), "1", "1") for number in range(128)]
     for order in orders:
         table.save(order)

@@ -1,0 +1,186 @@
+# mypyc: compile
+"""A window of rows that seldom change: a session's reports, finished orders or ClOrdIDs.
+
+A row is packed once, as it is added, and few are ever read again. Its page is both what the session
+remembers and what the journal stores, so a journal adds no work for a row.
+"""
+
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import islice
+from operator import attrgetter
+from typing import Final, final
+
+from mypy_extensions import i64, mypyc_attr
+
+from tradehall_server.gateway.fix.store.packing import FIRST_ROW, PageReader, PageWriter
+from tradehall_server.gateway.fix.store.pages import Changes
+from tradehall_server.gateway.fix.store.rings import Index, Ring
+
+# A window of rows holds this much text for each on average, so that long ones fill it sooner.
+_TEXT_BYTES_PER_ROW: Final = 512
+_LEAST_WINDOW_BYTES: Final = 1_048_576
+_PAGE_BYTES: Final = 32 * 1024
+_STRUCK: Final = -1  # in place of a row's text bytes
+
+
+def bytes_in_window(rows: int) -> int:
+    return max(rows * _TEXT_BYTES_PER_ROW, _LEAST_WINDOW_BYTES)
+
+
+@final
+@mypyc_attr(acyclic=True)
+class _Page:
+    """Its `position` and `key` are its first row's."""
+
+    def __init__(self, number: int, position: int, key: int, data: bytes = b"") -> None:
+        self.number: Final = number
+        self.position: Final = position
+        self.key: Final = key
+        self.data = data  # once it is closed
+
+
+@final
+class Log:
+    """Each row begins with a number, its key. Its position counts the rows added before it."""
+
+    def __init__(self, changes: Changes) -> None:
+        self.count: i64 = 0
+        self.text_bytes: i64 = 0
+        self.index: Final = Index()  # for its owner to fill
+        self._changes: Final = changes
+        self._rows: Final = Ring()  # a key, the offset in its page, and the text bytes
+        self._pages: Final[deque[_Page]] = deque()
+        self._last_number = 0
+        self._out: PageWriter | None = None  # of the last page, while that is open
+        self._changed: dict[int, _Page | None] = {}
+
+    @property
+    def newest(self) -> i64:
+        return self._rows.end - 1
+
+    @property
+    def oldest_key(self) -> i64:
+        """Its page may have older rows, which are forgotten."""
+        return self._rows.get(self._rows.first)[0] if self._pages else 0
+
+    def restore(self, saved: dict[int, bytes], read_row: Callable[[PageReader], int]) -> None:
+        """`read_row` reads the `newest` row, and returns its text bytes."""
+        for number, data in sorted(saved.items()):
+            self._pages.append(_Page(number, self._rows.end, PageReader(data).key(), data))
+            self._last_number = number
+            page = PageReader(data)
+            while page.has_more():
+                start, is_struck, key = page.at, page.is_struck(), page.key()
+                self._rows.append(key, start, _STRUCK)
+                text_bytes = read_row(page)
+                if not is_struck:
+                    self._rows.set(self.newest, key, start, text_bytes)
+                    self.count += 1
+                    self.text_bytes += text_bytes
+
+    def add(self, key: i64, text_bytes: i64) -> PageWriter:
+        """The caller writes the row."""
+        out = self._out
+        if out is None or out.size >= _PAGE_BYTES:
+            out = self._open_page(key)
+        self._rows.append(key, out.size, text_bytes)
+        self.count += 1
+        self.text_bytes += text_bytes
+        return out
+
+    def forget_oldest(self) -> i64:
+        """Returns its key. A restart brings it back, unless the rest of its page has gone too."""
+        rows = self._rows
+        while True:
+            key, text_bytes = rows.get(rows.first)[0], rows.get(rows.first)[2]
+            rows.drop_first()
+            if rows.first == rows.end or rows.get(rows.first)[1] == FIRST_ROW:
+                self._drop_page()
+            if text_bytes != _STRUCK:
+                break
+        self.count -= 1
+        self.text_bytes -= text_bytes
+        self.index.forget_before(rows.first)
+        return key
+
+    def rows_with(self, hashed: i64) -> Iterator[tuple[int, PageReader]]:
+        """The position of each row that has this hash in the index, and a reader at that row."""
+        for position in self.index.positions(hashed):
+            data = self._data_of(self._pages[self._place_of(position)])
+            yield position, PageReader(data, self._rows.get(position)[1])
+
+    def pages_of(self, keys: range) -> Iterator[PageReader]:
+        """Where keys rise. Their rows can be read even if they are forgotten meanwhile."""
+        start = max(0, bisect_right(self._pages, keys.start, key=attrgetter("key")) - 1)
+        stop = bisect_right(self._pages, keys.stop - 1, key=attrgetter("key"))
+        pages = list(islice(self._pages, start, stop))
+        return map(PageReader, map(self._data_of, pages))
+
+    def rewrite(self, position: i64, row: bytes) -> None:
+        """The row keeps its key and its place in the index."""
+        rows = self._rows
+        if position < rows.first:
+            return
+        page = self._pages[self._place_of(position)]
+        data, start = self._data_of(page), rows.get(position)[1]
+        is_last = position == self.newest or rows.get(position + 1)[1] == FIRST_ROW
+        end = len(data) if is_last else rows.get(position + 1)[1]
+        self._change(page, data[:start] + row + data[end:])
+        for later in range(position + 1, rows.end):
+            key, offset, text_bytes = rows.get(later)
+            if offset == FIRST_ROW:
+                break
+            rows.set(later, key, offset + len(row) - (end - start), text_bytes)
+
+    def strike(self, position: i64) -> None:
+        """The row stays in its page, since others may be packed as changes to it."""
+        key, start, text_bytes = self._rows.get(position)
+        self._rows.set(position, key, start, _STRUCK)
+        self.count -= 1
+        self.text_bytes -= text_bytes
+        page = self._pages[self._place_of(position)]
+        self._change(page, PageReader(self._data_of(page), start).struck())
+
+    def take_changed(self) -> list[tuple[int, bytes | None]]:
+        """The number and bytes of each page that has changed, with None if it is forgotten."""
+        self._close_page()
+        changed, self._changed = self._changed, {}
+        return [(number, None if page is None else page.data) for number, page in changed.items()]
+
+    def _place_of(self, position: int) -> int:
+        return bisect_right(self._pages, position, key=attrgetter("position")) - 1
+
+    def _data_of(self, page: _Page) -> bytes:
+        return page.data if page.data or self._out is None else self._out.finish()
+
+    def _change(self, page: _Page, data: bytes) -> None:
+        if page.data or self._out is None:
+            page.data = data
+            self._note(page.number, page)
+        else:
+            self._out.replace(data)
+
+    def _open_page(self, key: i64) -> PageWriter:
+        self._close_page()
+        self._last_number += 1
+        self._pages.append(page := _Page(self._last_number, self._rows.end, key))
+        self._note(page.number, page)
+        out = self._out = PageWriter()
+        return out
+
+    def _close_page(self) -> None:
+        if self._out is not None:
+            self._pages[-1].data = self._out.finish()
+            self._out = None
+
+    def _drop_page(self) -> None:
+        if len(self._pages) == 1:
+            self._close_page()
+        self._note(self._pages.popleft().number, None)
+
+    def _note(self, number: int, page: _Page | None) -> None:
+        if self._changes.are_stored:
+            self._changed[number] = page
+            self._changes.note()
