@@ -57,10 +57,11 @@ class Inliner:
     def __init__(self, texts: list[str], calls: list[str]) -> None:
         found = (each for text in texts for each in _DEFINITION.finditer(text))
         self._definitions = {each[1]: each[0] for each in found}
-        self.entries = {entry: name for entry in ENTRIES if (name := self._c_name(entry))}
+        self.entries = {entry: name for entry in ENTRIES for name in self._c_names(entry)}
         self._callees: dict[str, set[str]] = defaultdict(set)
         for caller, callee in map(str.split, calls):
-            self._callees[self._c_name(caller)].add(self._c_name(callee.removesuffix(".__init__")))
+            for name in self._c_names(caller):
+                self._callees[name].update(self._c_names(callee.removesuffix(".__init__")))
         for name in self._definitions:
             if name.endswith(
                 "_____init__"
@@ -97,7 +98,7 @@ class Inliner:
 
         return _CALL.sub(rewrite, self._definitions[name])
 
-    def _c_name(self, name: str) -> str:
+    def _c_names(self, name: str) -> list[str]:
         """mypyc puts as much of the package before a module's name as makes it unique."""
         ending = "_" + name.replace(".", "___")
-        return next((each for each in self._definitions if each.endswith(ending)), "")
+        return [each for each in self._definitions if each.endswith(ending)]
