@@ -23,7 +23,7 @@ from tradehall_server.core.effort import Effort
 from tradehall_server.core.matching.bookkeeper import Bookkeeper
 from tradehall_server.core.matching.jobs import ALL_STEPS, Jobs, Task
 from tradehall_server.core.matching.reach import LOOKS_PER_PAUSE, worst_rank
-from tradehall_server.core.traders.trader import Trader
+from tradehall_server.core.traders.trader import Position, Trader
 
 # How many orders the command that asks for a bulk cancel looks at itself. Part of the rules.
 STEPS_AT_ONCE: Final = 128
@@ -191,6 +191,7 @@ class PendingCancels:
             return
         last_rank = worst_rank(book, terms.side, terms.order_type, terms.price)
         wanted, passes_own = terms.quantity, terms.self_trade != ALLOW
+        met: dict[Position, tuple[int, int]] = {}
         looks: i64 = 0
         for level in book.levels_by_priority(other_side(terms.side)):
             if wanted <= 0 or level.rank < last_rank:
@@ -201,10 +202,8 @@ class PendingCancels:
                 looks += 1
                 if self._reason_for(order) != NOT_DOOMED:
                     yield order
-                elif not (passes_own and order.position.trader is trader) and not _may_be_cut(
-                    order
-                ):
-                    wanted -= order.quantity - order.reserve()
+                elif not (passes_own and order.position.trader is trader):
+                    wanted -= _sure_to_trade(order, met)
                 if looks % LOOKS_PER_PAUSE == 0:
                     yield None
                 order = order.behind
@@ -232,6 +231,18 @@ class PendingCancels:
         return steps
 
 
-def _may_be_cut(order: Order) -> bool:
-    """An incoming order may then go further than what this one shows would suggest."""
-    return is_reduce_only(order) and not order.position.is_closing(order.side, 0)
+def _sure_to_trade(order: Order, met: dict[Position, tuple[int, int]]) -> i64:
+    """What it adds to the least that its position's orders trade, since some may be cut.
+
+    `met` has what each position has shown so far: without its reduce-only orders, and in all.
+    """
+    position, shown = order.position, order.quantity - order.reserve()
+    if position.exposure is None or position.exposure.side(order.side).reducing == 0:
+        return shown
+    closable = int(position.closable(order.side) - position.book.lot + 1)  # cuts are to whole lots
+    plain, total = met.get(position, (0, 0))
+    before = max(plain, min(total, closable))
+    plain += 0 if is_reduce_only(order) else int(shown)
+    total += int(shown)
+    met[position] = (plain, total)
+    return max(plain, min(total, closable)) - before

@@ -105,9 +105,10 @@ def test_many_orders_shrink_over_several_turns_while_other_books_trade():
     assert desk.open() == []
 
 
+@pytest.mark.parametrize("allocation", ["fifo", "pro-rata"])
 @pytest.mark.parametrize("terms", [{}, MARKET])
-def test_an_order_that_goes_further_after_a_cut_meets_none_that_is_cancelled(terms):
-    desk = long_ten()
+def test_an_order_that_goes_further_after_a_cut_meets_none_that_is_cancelled(terms, allocation):
+    desk = long_ten(instruments=INSTRUMENTS.replace('"A"', f'"A"\nallocation = "{allocation}"'))
     desk.sell("ann", 10, 101, reduce_only=True)
     desk.sell("ann", 4, 100)
     venue, bob, cy = desk.venue, desk.trader("bob").trader_id, desk.trader("cy").trader_id
