@@ -30,7 +30,7 @@ def order_record(flow: Flow, runs: int) -> None:
     cancelled = _bytes_each(lambda n: [NewOrder(1, n, 1, 100, Side.BUY), DeleteOrder(n)])
     filled = _bytes_each(lambda n: [NewOrder(1, n, 1, 100, (Side.BUY, Side.SELL)[n % 2])])
     line("memory of a finished order", f"{cancelled:.0f} bytes")
-    line("and of each fill or change", f"{filled - cancelled:.0f} bytes")
+    line("and more with a fill", f"{filled - cancelled:.0f} bytes")
 
 
 def _remembered_guest():

@@ -71,7 +71,7 @@ class StoryFinder(Replay):
             remember(exchange, trader)
         for history in recorder.histories.values():
             for record in history.records(0, False):
-                if record.has_lost_events or record.number >= first:
+                if record.number >= first or not history.has_all_events(record):
                     self._partial.add(record.number)
 
     def _read_log(self, history: History, count: int) -> None:
@@ -83,9 +83,11 @@ class StoryFinder(Replay):
                 found.events.append(entry)
 
     def _consider(self, history: History, record: OrderRecord) -> _Found | None:
-        if record.number not in self._found and (
-            self._has_exchange_id(record)
-            or (len(self._found) < MAX_STORIES and self._has_own_id(history, record))
+        found = self._found.get(record.number)
+        if found:  # a finished record is a copy, and this one is the later
+            self._found[record.number] = found._replace(record=record)
+        elif self._has_exchange_id(record) or (
+            len(self._found) < MAX_STORIES and self._has_own_id(history, record)
         ):
             self._found[record.number] = _Found(history, record, [])
         return self._found.get(record.number)
@@ -96,7 +98,7 @@ class StoryFinder(Replay):
 
     def _has_own_id(self, history: History, record: OrderRecord) -> bool:
         is_theirs = self._trader in (None, history.name, str(history.trader_id))
-        return is_theirs and has_client_id(record, self._wanted_id)
+        return is_theirs and has_client_id(history, record, self._wanted_id)
 
     def _story(self, history: History, record: OrderRecord, events: list[Event]) -> Story:
         order, told = order_view(history, record), list(story(record, events))

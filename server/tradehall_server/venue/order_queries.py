@@ -70,7 +70,7 @@ class OrderQueries:
     def by_client_id(self, trader_id: int, client_id: str) -> RecordedOrder | None:
         """The newest whose first or latest id this is. An accepted order hides a refused one."""
         history = self._histories.get(trader_id)
-        record = history.by_client_id.get(client_id[:MAX_CLIENT_ID_LENGTH]) if history else None
+        record = history.by_client_id(client_id[:MAX_CLIENT_ID_LENGTH]) if history else None
         return order_view(history, record) if history and record else None
 
     def latest(self, trader_id: int) -> RecordedOrder | None:
@@ -86,9 +86,9 @@ class OrderQueries:
         """Its entry, the first `MAX_STORY_EVENTS` events that are remembered, and its end."""
         history = self._histories.get(order.trader_id)
         record = next(history.records(order.number - 1, False), None) if history else None
-        if record is None or record.number != order.number:
+        if history is None or record is None or record.number != order.number:
             return []
-        return list(story(record, list(islice(record.events(), MAX_STORY_EVENTS))))
+        return list(story(record, list(islice(history.events(record), MAX_STORY_EVENTS))))
 
     def orders(
         self, search: Search, cursor: int = 0, most: int = ROWS_PER_CALL

@@ -13,7 +13,7 @@ from tradehall_protocol.wire.terms import Conditions, OrderTerms
 from tradehall_server.core.book.order import Order
 from tradehall_server.core.order_ids import usual_port_of
 from tradehall_server.core.records.history import History
-from tradehall_server.core.records.record import Event, OrderRecord, Origin
+from tradehall_server.core.records.record import LOST_EVENT, Event, OrderRecord, Origin
 
 MAX_STORY_EVENTS: Final = 500  # of one order, in one answer
 
@@ -100,7 +100,7 @@ class OrderEvent(NamedTuple):
 
 
 def order_view(history: History, record: OrderRecord) -> RecordedOrder:
-    terms, last = record.conditions or _PLAIN, record.last_event
+    terms = record.conditions or _PLAIN
     # In the order of the fields, since passing so many by name takes several times as long.
     return RecordedOrder(
         record.number,
@@ -141,8 +141,8 @@ def order_view(history: History, record: OrderRecord) -> RecordedOrder:
         record.value,
         record.fees,
         record.entered_ns,
-        max(record.entered_ns, record.ended_ns, last.time_ns if last else 0),
-        not record.has_lost_events and record.entries <= MAX_STORY_EVENTS,
+        history.updated_ns(record),
+        history.has_all_events(record, MAX_STORY_EVENTS),
     )
 
 
@@ -152,7 +152,7 @@ def unremembered_view(order: Order) -> RecordedOrder:
     order.copy_terms_to(terms)
     origin = Origin(usual_port_of(order.order_id))
     record = OrderRecord(0, order.exchange_id, terms, position.book.scale, 0, origin)
-    record.filled, record.has_lost_events = order.filled, True
+    record.filled, record.last_event = order.filled, LOST_EVENT
     record.total_quantity += order.filled
     return order_view(History(position.trader.trader_id, position.trader.name), record)
 

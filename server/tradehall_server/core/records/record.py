@@ -1,13 +1,11 @@
 # mypyc: compile
 """What is remembered of one order.
 
-A record and its events are hidden from the garbage collector. They refer to each other, and
-forgetting an event breaks that cycle. An order's entry and its end are fields of the record, and
-not events, so that an order which is entered and cancelled costs one object.
+These are hidden from the garbage collector. An order's entry and its end are fields of its record,
+and not events.
 """
 
-from collections.abc import Iterator
-from typing import Final, final
+from typing import TYPE_CHECKING, Final, final
 
 from mypy_extensions import i64, mypyc_attr, u8, u16
 
@@ -16,6 +14,10 @@ from tradehall_protocol.wire.limits import Figures
 from tradehall_protocol.wire.scale import Scale
 from tradehall_protocol.wire.terms import Conditions, OrderTerms
 
+if TYPE_CHECKING:
+    from tradehall_server.core.records.index import IndexPage
+
+LOST_EVENT: Final = -1  # as a `last_event`: one that is forgotten, and whose number is not known
 MAX_CLIENT_ID_LENGTH: Final = 64  # a longer one is remembered, and looked for, by its start
 
 
@@ -39,7 +41,7 @@ VENUE_ORIGIN: Final = Origin(VENUE_PORT)
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class OrderRecord:
     def __init__(
         self,
@@ -69,19 +71,19 @@ class OrderRecord:
         self.busted: i64 = 0  # a quantity, which `filled` no longer counts
         self.value: int = 0  # each fill's price times its quantity
         self.fees: int = 0
-        self.side: Final = u8(terms.side)
+        self.side = u8(terms.side)
         self.order_type = u8(terms.order_type)
-        self.time_in_force: Final = u8(terms.time_in_force)
-        self.self_trade: Final = u8(terms.self_trade)
+        self.time_in_force = u8(terms.time_in_force)
+        self.self_trade = u8(terms.self_trade)
         self.state = u8(ORDER_OPEN)
-        self.has_lost_events = False
         self.reason = u16(0)
         self.figures: Figures | None = None  # of the limit that refused or ended it
         self.conditions: Conditions | None = None  # as they were asked for
         self.stop_price: i64 = 0
-        self.first_event: Event | None = None
-        self.last_event: Event | None = None
-        self.entries: i64 = 0  # in its trader's log: its events, and its end
+        self.last_event: i64 = 0  # its number in the trader's log
+        # Its place in the trader's index.
+        self.page: IndexPage | None = None
+        self.slot: i64 = 0
         conditions = terms.conditions
         if conditions is not None:
             self.conditions = conditions.copy()
@@ -92,15 +94,22 @@ class OrderRecord:
     def is_open(self) -> bool:
         return i64(self.state) <= ORDER_WAITING
 
-    def events(self) -> Iterator["Event"]:
-        event = self.first_event
-        while event is not None:
-            yield event
-            event = event.following
+    def codes(self) -> i64:
+        """Its small fields, in the low 56 bits. Snapshots store these."""
+        codes = i64(self.side) | i64(self.order_type) << 8 | i64(self.time_in_force) << 16
+        return codes | i64(self.self_trade) << 24 | i64(self.state) << 32 | i64(self.reason) << 40
+
+    def set_codes(self, codes: i64) -> None:
+        self.side = u8(codes & 0xFF)
+        self.order_type = u8(codes >> 8 & 0xFF)
+        self.time_in_force = u8(codes >> 16 & 0xFF)
+        self.self_trade = u8(codes >> 24 & 0xFF)
+        self.state = u8(codes >> 32 & 0xFF)
+        self.reason = u16(codes >> 40 & 0xFFFF)
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Event:
     """A fill, bust, change or refused change. `status` and `reason` are those of its report."""
 
@@ -108,12 +117,11 @@ class Event:
         self, record: OrderRecord, time_ns: i64, status: i64, price: i64, quantity: i64, leaves: i64
     ) -> None:
         self.record: Final = record
-        self.following: Event | None = None
         self.time_ns: Final = time_ns
         self.price: Final = price
         self.quantity: Final = quantity
         self.leaves: Final = leaves
-        self.status: Final = u8(status)
+        self.status = u8(status)
         # Of a fill or a bust.
         self.liquidity = u8(0)
         self.is_busted = False
@@ -124,3 +132,12 @@ class Event:
         self.stop_price: i64 = 0
         self.origin: Origin | None = None
         self.figures: Figures | None = None
+
+    def codes(self) -> i64:
+        """As a record's, in the low 32 bits."""
+        return i64(self.status) | i64(self.liquidity) << 8 | i64(self.reason) << 16
+
+    def set_codes(self, codes: i64) -> None:
+        self.status = u8(codes & 0xFF)
+        self.liquidity = u8(codes >> 8 & 0xFF)
+        self.reason = u16(codes >> 16 & 0xFFFF)

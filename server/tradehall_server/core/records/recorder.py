@@ -128,9 +128,7 @@ class Recorder:
         record.fees -= party.fee
         if record.is_open():
             record.total_quantity -= trade.quantity
-        for event in record.events():
-            if event.trade_id == trade.trade_id:
-                event.is_busted = True
+        history.mark_busted(record, trade.trade_id)
         self._log(history, self._trade(record, BUSTED, trade, party))
         return record
 

@@ -47,7 +47,7 @@ def find_records(
     candidates = runs[0] if len(runs) == 1 else merge(*runs, reverse=search.newest_first)
     found: list[tuple[History, OrderRecord]] = []
     for looks, (number, history, record) in enumerate(candidates):
-        is_wanted = _is_about(search, record) and _is_within(search, record.entered_ns)
+        is_wanted = _is_about(search, history, record) and _is_within(search, record.entered_ns)
         if looks == MOST_LOOKS or (is_wanted and len(found) == most):
             return found, cursor
         if is_wanted:
@@ -70,8 +70,8 @@ def find_fills(history: History, search: Search, cursor: i64, most: i64) -> tupl
     for _ in range(MOST_LOOKS):
         if not first <= number <= last:
             return found, 0
-        event = history.entry(number)
-        if isinstance(event, Event) and _is_wanted_fill(search, event):
+        event = history.entry(number) if history.is_fill(number) else None
+        if isinstance(event, Event) and _is_wanted_fill(search, history, event):
             if len(found) == most:
                 break
             found.append(event)
@@ -106,20 +106,18 @@ def _fills_of_one_order(
 ) -> tuple[list[Event], i64]:
     """Here the cursor is a trade's id."""
     record = history.find(min(search.exchange_order_id or 0, NEVER))
-    event = None if record is None else record.first_event
-    while event is not None and cursor != 0 and event.trade_id <= cursor:
-        event = event.following
     found: list[Event] = []
+    if record is None:
+        return found, 0
     looks: i64 = 0
-    while event is not None:
+    for event in history.events(record, cursor):
         if i64(event.status) in (FILL, PARTIAL_FILL):
             if len(found) == most or (looks >= MOST_LOOKS and cursor != 0):
                 return found, cursor
-            if _is_wanted_fill(search, event):
+            if _is_wanted_fill(search, history, event):
                 found.append(event)
             cursor = event.trade_id
             looks += 1
-        event = event.following
     return found, 0
 
 
@@ -157,7 +155,7 @@ def _is_beyond(record: OrderRecord, cursor: i64, search: Search) -> bool:
     return record.number < cursor if search.newest_first else record.number > cursor
 
 
-def _is_about(search: Search, record: OrderRecord) -> bool:
+def _is_about(search: Search, history: History, record: OrderRecord) -> bool:
     exchange_id: int = 0 if i64(record.state) == ORDER_REJECTED else int(record.exchange_id)
     client_id = search.client_id
     return (
@@ -166,16 +164,16 @@ def _is_about(search: Search, record: OrderRecord) -> bool:
         and (search.exchange_order_id is None or search.exchange_order_id == exchange_id)
         and (search.is_open is None or search.is_open == record.is_open())
         and exchange_id >= search.from_exchange_order_id
-        and (client_id is None or has_client_id(record, client_id))
+        and (client_id is None or has_client_id(history, record, client_id))
     )
 
 
-def has_client_id(record: OrderRecord, client_id: str) -> bool:
+def has_client_id(history: History, record: OrderRecord, client_id: str) -> bool:
     """Any that the order has borne. Without one, the client's own id is the order id."""
     wanted = client_id[:MAX_CLIENT_ID_LENGTH]
     if wanted in (record.origin.client_id or str(record.order_id), record.latest_client_id):
         return len(wanted) > 0
-    for event in islice(record.events(), _EVENTS_SEARCHED):
+    for event in islice(history.events(record), _EVENTS_SEARCHED):
         if event.origin is not None and event.origin.client_id == wanted:
             return True
     return False
@@ -187,10 +185,9 @@ def _is_within(search: Search, time_ns: int) -> bool:
     )
 
 
-def _is_wanted_fill(search: Search, event: Event) -> bool:
+def _is_wanted_fill(search: Search, history: History, fill: Event) -> bool:
     return (
-        i64(event.status) in (FILL, PARTIAL_FILL)
-        and int(event.trade_id) >= search.from_trade_id
-        and _is_within(search, event.time_ns)
-        and _is_about(search, event.record)
+        int(fill.trade_id) >= search.from_trade_id
+        and _is_within(search, fill.time_ns)
+        and _is_about(search, history, fill.record)
     )

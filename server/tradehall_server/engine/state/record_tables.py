@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Final
 
 from librt.strings import BytesWriter, write_i64_le, write_u64_le
-from mypy_extensions import i64, u8, u16
+from mypy_extensions import i64
 
 from tradehall_protocol.wire.fields import write_i128
 from tradehall_protocol.wire.limits import Figures
@@ -16,7 +16,13 @@ from tradehall_protocol.wire.scale import PLAIN, Scale
 from tradehall_protocol.wire.terms import OrderTerms
 from tradehall_server.core.exchange import Exchange
 from tradehall_server.core.records.history import History
-from tradehall_server.core.records.record import BINARY_ORIGIN, Event, OrderRecord, Origin
+from tradehall_server.core.records.record import (
+    BINARY_ORIGIN,
+    LOST_EVENT,
+    Event,
+    OrderRecord,
+    Origin,
+)
 from tradehall_server.engine.state.tables import PIECE_BYTES, Fields, pack_conditions
 
 _END: Final = -1  # in place of an event's codes
@@ -36,13 +42,13 @@ def pack_records(exchange: Exchange) -> Iterator[bytes]:
         _pack_text(out, history.name)
         write_i64_le(out, history.forgotten)
         for record in history.records(0, False):
-            _pack_record(out, record)
+            _pack_record(out, record, not history.has_all_events(record))
             if len(out) >= PIECE_BYTES:
                 yield out.getvalue()
                 out = BytesWriter()
         write_i64_le(out, 0)
         for number in range(history.forgotten + 1, history.forgotten + history.size + 1):
-            _pack_entry(out, history.entry(number))
+            _pack_entry(out, history, number)
         write_i64_le(out, 0)
     yield out.getvalue()
 
@@ -58,8 +64,7 @@ def unpack_records(exchange: Exchange, data: bytes) -> None:
         present = exchange.traders[trader_id]
         present.history = History(trader_id, present.name)
     while fields.remain():
-        history = History(fields.signed(), fields.text())
-        history.forgotten = fields.signed()
+        history = History(fields.signed(), fields.text(), fields.signed())
         recorder.histories[history.trader_id] = history
         trader = exchange.traders.get(history.trader_id)
         if trader is not None:
@@ -77,16 +82,14 @@ def unpack_records(exchange: Exchange, data: bytes) -> None:
         recorder.size += history.size
 
 
-def _pack_record(out: BytesWriter, record: OrderRecord) -> None:
+def _pack_record(out: BytesWriter, record: OrderRecord, has_lost_events: bool) -> None:
     write_i64_le(out, record.number)
     write_u64_le(out, record.order_id)
     write_u64_le(out, record.listing_id)
     write_i64_le(out, record.asked_price)
     write_i64_le(out, record.asked_quantity)
-    codes = i64(record.side) | i64(record.order_type) << 8 | i64(record.time_in_force) << 16
-    codes |= i64(record.self_trade) << 24 | i64(record.state) << 32 | i64(record.reason) << 40
     conditions = record.conditions
-    codes |= i64(record.has_lost_events) << 56 | i64(conditions is not None) << 57
+    codes = record.codes() | i64(has_lost_events) << 56 | i64(conditions is not None) << 57
     write_i64_le(out, codes)
     if conditions is not None:
         pack_conditions(out, conditions)
@@ -115,19 +118,14 @@ def _unpack_record(fields: Fields, number: i64) -> OrderRecord:
     terms.price = fields.signed()
     terms.quantity = fields.signed()
     codes = fields.signed()
-    terms.side = codes & 0xFF
-    terms.order_type = codes >> 8 & 0xFF
-    terms.time_in_force = codes >> 16 & 0xFF
-    terms.self_trade = codes >> 24 & 0xFF
     if codes >> 57 & 1:
         terms.conditions = fields.conditions()
         terms.conditions.spend = fields.amount()
     exchange_id, entered_ns = fields.signed(), fields.signed()
     scale, origin = _scale_of(fields.text()), _origin(fields) or BINARY_ORIGIN
     record = OrderRecord(number, exchange_id, terms, scale, entered_ns, origin)
-    record.state = u8(codes >> 32 & 0xFF)
-    record.reason = u16(codes >> 40 & 0xFFFF)
-    record.has_lost_events = codes >> 56 & 1 != 0
+    record.set_codes(codes)
+    record.last_event = LOST_EVENT if codes >> 56 & 1 else 0
     record.latest_client_id = fields.text()
     record.ended_ns = fields.signed()
     record.price = fields.signed()
@@ -142,14 +140,15 @@ def _unpack_record(fields: Fields, number: i64) -> OrderRecord:
     return record
 
 
-def _pack_entry(out: BytesWriter, entry: OrderRecord | Event) -> None:
-    if isinstance(entry, OrderRecord):
-        write_i64_le(out, entry.number)
+def _pack_entry(out: BytesWriter, history: History, number: i64) -> None:
+    if ended := history.ended_by(number):
+        write_i64_le(out, ended)
         write_i64_le(out, _END)
         return
+    entry = history.entry(number)
+    assert isinstance(entry, Event)
     write_i64_le(out, entry.record.number)
-    codes = i64(entry.status) | i64(entry.liquidity) << 8 | i64(entry.reason) << 16
-    write_i64_le(out, codes | i64(entry.is_busted) << 32)
+    write_i64_le(out, entry.codes() | i64(entry.is_busted) << 32)
     write_i64_le(out, entry.time_ns)
     write_i64_le(out, entry.price)
     write_i64_le(out, entry.quantity)
@@ -168,8 +167,7 @@ def _unpack_entry(fields: Fields, history: History, record: OrderRecord) -> None
         return
     time_ns, price, quantity = fields.signed(), fields.signed(), fields.signed()
     event = Event(record, time_ns, codes & 0xFF, price, quantity, fields.signed())
-    event.liquidity = u8(codes >> 8 & 0xFF)
-    event.reason = u16(codes >> 16 & 0xFFFF)
+    event.set_codes(codes)
     event.is_busted = codes >> 32 != 0
     event.trade_id = fields.signed()
     event.stop_price = fields.signed()

@@ -14,6 +14,7 @@ from tradehall_protocol import (
     AmendOrder,
     BracketOrder,
     DeleteOrder,
+    MassCancel,
     NewOrder,
     OrderState,
     Port,
@@ -84,6 +85,41 @@ def test_an_order_with_more_fills_than_the_limit_keeps_its_totals(venue):
     assert dump_state(load_state(state)) == state
 
 
+def test_open_orders_do_not_keep_the_forgotten_ones_between_them_in_the_index(venue):
+    ann = venue.account_channel("ann")
+    for first in range(0, 2000, 100):
+        ann.request(NewOrder(1, 5000 + first, 1, 4, Side.BUY))
+        enter_and_cancel(ann, range(first, first + 100))
+    history = ann.trader.history
+    assert len(history._numbers) < 2 * LIMIT
+    assert sum(len(page.records) for page in history._index.pages) < 2 * LIMIT
+    ann.request(MassCancel(1, 1))
+    assert [venue.orders.order(1 + n * 101).order_id for n in range(20)] == [
+        *range(5000, 7000, 100)
+    ]
+
+
+def test_a_bust_keeps_a_finished_order_until_the_bust_is_forgotten(venue):
+    ann, bob = venue.account_channel("ann"), venue.account_channel("bob")
+    ann.request(NewOrder(1, 9000, 10, 7, Side.SELL), "sold")
+    for quantity in (4, 6):
+        bob.request(NewOrder(1, 1, quantity, 7, Side.BUY))
+    enter_and_cancel(ann, range(300))
+    venue.execute(Bust(1))
+    events = venue.orders.events(venue.orders.order(1))
+    assert [(each.quantity, each.is_busted) for each in events[1:]] == [
+        *((4, True), (6, False), (4, False))
+    ]
+    enter_and_cancel(ann, range(400))
+    order = venue.orders.by_client_id(ann.trader.trader_id, "sold")
+    assert (order.filled_quantity, order.busted_quantity, order.has_all_events) == (6, 4, False)
+    assert [each.status for each in venue.orders.events(order)] == [Status.NEW, Status.BUSTED]
+    state = dump_state(venue.machine)
+    assert dump_state(load_state(state)) == state
+    enter_and_cancel(ann, range(300))
+    assert venue.orders.order(1) is venue.orders.by_client_id(ann.trader.trader_id, "sold") is None
+
+
 def test_only_so_many_departed_guests_are_remembered(venue):
     for _ in range(recorder.MAX_DEPARTED_GUESTS + 5):
         guest = venue.guest_channel(ReportSink(), port=Port.WEB)
@@ -145,8 +181,9 @@ def test_compiled_records_are_hidden_from_the_garbage_collector(venue):
     ann = venue.account_channel("ann")
     for order_id, side in enumerate(Side):
         ann.request(NewOrder(1, order_id, 1, 5, side))
-    record = ann.trader.history.find(1)
-    assert not any(map(gc.is_tracked, (record, record.first_event, record.origin)))
+    history = ann.trader.history
+    record = history.find(1)
+    assert not any(map(gc.is_tracked, (record, next(history.events(record)), record.origin)))
 
 
 def test_each_order_of_a_bracket_has_its_own_client_id(venue):
