@@ -7,7 +7,6 @@ from mypy_extensions import i64, mypyc_attr
 
 from tradehall_server.gateway.fix.codec import kinds, tags
 from tradehall_server.gateway.fix.codec.dictionary import DESCRIPTIVE
-from tradehall_server.gateway.fix.codec.encoding import now_ms
 from tradehall_server.gateway.fix.codec.formats import TEXT, is_well_formed, read_time_ms
 from tradehall_server.gateway.fix.codec.message import END, MAX_ID_LENGTH, Message
 from tradehall_server.gateway.fix.codec.reject_reasons import RejectError, RejectReason
@@ -129,9 +128,9 @@ def checked(message: Message, grammar: Grammar, is_lenient: bool) -> Message:
     return message
 
 
-def is_timely(message: Message) -> bool:
+def is_timely(message: Message, now_ms: i64) -> bool:
     index = message.index(tags.SENDING_TIME)
-    skew_ms = read_time_ms(message.data, message.start_at(index), message.end_at(index)) - now_ms()
+    skew_ms = read_time_ms(message.data, message.start_at(index), message.end_at(index)) - now_ms
     return -1000 * MAX_CLOCK_SKEW_S <= skew_ms <= 1000 * MAX_CLOCK_SKEW_S
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from tradehall_protocol import Fault
 from tradehall_server.gateway.fix.codec import kinds, tags
+from tradehall_server.gateway.fix.codec.encoding import now_ms
 from tradehall_server.gateway.fix.codec.message import MAX_ID_LENGTH, Message
 from tradehall_server.gateway.fix.codec.validation import is_timely
 from tradehall_server.gateway.fix.codec.versions import FIX_42, VERSIONS
@@ -58,7 +59,7 @@ def why_unknown_session(logon: Message, comp_id: str, config: VenueConfig) -> st
         return f"TargetCompID is not {comp_id}"
     if not sender_id or (admitted is not None and sender_id not in admitted):
         return f"SenderCompID {sender_id[:MAX_ID_LENGTH]!r} is not admitted"
-    if not logon.error and not is_timely(logon):
+    if not logon.error and not is_timely(logon, now_ms()):
         return "SendingTime is too far from the venue's clock"
     return None
 

@@ -20,7 +20,7 @@ from mypy_extensions import i64
 
 from tradehall_server.core.effort import STEPS_PER_TURN
 from tradehall_server.gateway.fix.codec import kinds, tags
-from tradehall_server.gateway.fix.codec.encoding import Fields, parse_time_ns, to_bytes
+from tradehall_server.gateway.fix.codec.encoding import Fields, now_ms, parse_time_ns, to_bytes
 from tradehall_server.gateway.fix.codec.formats import NOT_A_COUNT
 from tradehall_server.gateway.fix.codec.framing import cut
 from tradehall_server.gateway.fix.codec.layouts import grammar_of
@@ -86,6 +86,7 @@ class SessionLayer:
         self.heartbeat_s = 0
         self.messages_received: i64 = 0  # garbled bytes are none
         self.has_ended = False  # set by the connection as it closes
+        self._received_ms: i64 = 0  # when the messages in hand were
         self._connection: Final = connection
         self._session: Final = session
         self._sender: Final = sender
@@ -147,6 +148,7 @@ class SessionLayer:
 
     def receive_some(self, data: bytes, offset: i64, max_bytes: i64) -> i64:
         """Take a few messages, or stop when the connection has other work. Returns as `cut`."""
+        self._received_ms = now_ms()
         for _ in range(_MESSAGES_PER_RUN):
             message, end = cut(data, offset, max_bytes)
             if end == offset:
@@ -181,7 +183,7 @@ class SessionLayer:
             and message.has_value(tags.TARGET_COMP_ID, self._target_id)
         ):
             return RejectError(RejectReason.WRONG_COMP_ID)
-        if not is_timely(message):
+        if not is_timely(message, self._received_ms):
             return RejectError(RejectReason.WRONG_TIME)
         if message.flag(tags.POSS_DUP_FLAG) and tags.ORIG_SENDING_TIME in message:
             first_sent = parse_time_ns(message[tags.ORIG_SENDING_TIME])

@@ -22,7 +22,11 @@ from tradehall_server.gateway.fix.store.rings import Index, Ring
 _TEXT_BYTES_PER_ROW: Final = 512
 _LEAST_WINDOW_BYTES: Final = 1_048_576
 _PAGE_BYTES: Final = 32 * 1024
-_STRUCK: Final = -1  # in place of a row's text bytes
+# What is kept beside each row.
+_KEY: Final = 0
+_START: Final = 1  # in its page
+_TEXT_BYTES: Final = 2
+_STRUCK: Final = -1  # in place of those
 
 
 def bytes_in_window(rows: int) -> int:
@@ -50,7 +54,7 @@ class Log:
         self.text_bytes: i64 = 0
         self.index: Final = Index()  # for its owner to fill
         self._changes: Final = changes
-        self._rows: Final = Ring()  # a key, the offset in its page, and the text bytes
+        self._rows: Final = Ring()
         self._pages: Final[deque[_Page]] = deque()
         self._last_number = 0
         self._out: PageWriter | None = None  # of the last page, while that is open
@@ -63,7 +67,7 @@ class Log:
     @property
     def oldest_key(self) -> i64:
         """Its page may have older rows, which are forgotten."""
-        return self._rows.get(self._rows.first)[0] if self._pages else 0
+        return self._rows.get(self._rows.first, _KEY) if self._pages else 0
 
     def restore(self, saved: dict[int, bytes], read_row: Callable[[PageReader], int]) -> None:
         """`read_row` reads the `newest` row, and returns its text bytes."""
@@ -72,11 +76,10 @@ class Log:
             self._last_number = number
             page = PageReader(data)
             while page.has_more():
-                start, is_struck, key = page.at, page.is_struck(), page.key()
-                self._rows.append(key, start, _STRUCK)
-                text_bytes = read_row(page)
+                self._rows.append(page.key(), page.at, _STRUCK)
+                is_struck, text_bytes = page.is_struck(), read_row(page)
                 if not is_struck:
-                    self._rows.set(self.newest, key, start, text_bytes)
+                    self._rows.set(self.newest, _TEXT_BYTES, text_bytes)
                     self.count += 1
                     self.text_bytes += text_bytes
 
@@ -94,9 +97,9 @@ class Log:
         """Returns its key. A restart brings it back, unless the rest of its page has gone too."""
         rows = self._rows
         while True:
-            key, text_bytes = rows.get(rows.first)[0], rows.get(rows.first)[2]
+            key, text_bytes = rows.get(rows.first, _KEY), rows.get(rows.first, _TEXT_BYTES)
             rows.drop_first()
-            if rows.first == rows.end or rows.get(rows.first)[1] == FIRST_ROW:
+            if not self._continues_page(rows.first):
                 self._drop_page()
             if text_bytes != _STRUCK:
                 break
@@ -108,8 +111,7 @@ class Log:
     def rows_with(self, hashed: i64) -> Iterator[tuple[int, PageReader]]:
         """The position of each row that has this hash in the index, and a reader at that row."""
         for position in self.index.positions(hashed):
-            data = self._data_of(self._pages[self._place_of(position)])
-            yield position, PageReader(data, self._rows.get(position)[1])
+            yield position, self._reader_at(position)
 
     def pages_of(self, keys: range) -> Iterator[PageReader]:
         """Where keys rise. Their rows can be read even if they are forgotten meanwhile."""
@@ -123,25 +125,21 @@ class Log:
         rows = self._rows
         if position < rows.first:
             return
-        page = self._pages[self._place_of(position)]
-        data, start = self._data_of(page), rows.get(position)[1]
-        is_last = position == self.newest or rows.get(position + 1)[1] == FIRST_ROW
-        end = len(data) if is_last else rows.get(position + 1)[1]
+        page = self._page_at(position)
+        data, start = self._data_of(page), rows.get(position, _START)
+        later = position + 1
+        end = rows.get(later, _START) if self._continues_page(later) else i64(len(data))
         self._change(page, data[:start] + row + data[end:])
-        for later in range(position + 1, rows.end):
-            key, offset, text_bytes = rows.get(later)
-            if offset == FIRST_ROW:
-                break
-            rows.set(later, key, offset + len(row) - (end - start), text_bytes)
+        while self._continues_page(later):
+            rows.set(later, _START, rows.get(later, _START) + len(row) - (end - start))
+            later += 1
 
     def strike(self, position: i64) -> None:
         """The row stays in its page, since others may be packed as changes to it."""
-        key, start, text_bytes = self._rows.get(position)
-        self._rows.set(position, key, start, _STRUCK)
         self.count -= 1
-        self.text_bytes -= text_bytes
-        page = self._pages[self._place_of(position)]
-        self._change(page, PageReader(self._data_of(page), start).struck())
+        self.text_bytes -= self._rows.get(position, _TEXT_BYTES)
+        self._rows.set(position, _TEXT_BYTES, _STRUCK)
+        self._change(self._page_at(position), self._reader_at(position).struck())
 
     def take_changed(self) -> list[tuple[int, bytes | None]]:
         """The number and bytes of each page that has changed, with None if it is forgotten."""
@@ -149,8 +147,15 @@ class Log:
         changed, self._changed = self._changed, {}
         return [(number, None if page is None else page.data) for number, page in changed.items()]
 
-    def _place_of(self, position: int) -> int:
-        return bisect_right(self._pages, position, key=attrgetter("position")) - 1
+    def _continues_page(self, position: i64) -> bool:
+        """Whether there is such a row, in the page of the one before it."""
+        return position < self._rows.end and self._rows.get(position, _START) != FIRST_ROW
+
+    def _page_at(self, position: int) -> _Page:
+        return self._pages[bisect_right(self._pages, position, key=attrgetter("position")) - 1]
+
+    def _reader_at(self, position: int) -> PageReader:
+        return PageReader(self._data_of(self._page_at(position)), self._rows.get(position, _START))
 
     def _data_of(self, page: _Page) -> bytes:
         return page.data if page.data or self._out is None else self._out.finish()

@@ -8,7 +8,12 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 _LEAST_CAPACITY: Final = 4
+_COLUMNS: Final = 3
 _NO_ENTRY: Final = -1
+# An index's columns.
+_HASH: Final = 0
+_POSITION: Final = 1
+_BEFORE: Final = 2  # the entry before it in its bucket
 
 
 @final
@@ -19,20 +24,19 @@ class Ring:
         self.first: i64 = 0
         self.end: i64 = 0
         self.capacity: i64 = _LEAST_CAPACITY  # a power of two
-        self._words = vec[i64]([0] * (3 * _LEAST_CAPACITY))
+        self._cells = vec[i64]([0] * (_COLUMNS * _LEAST_CAPACITY))
 
-    def get(self, position: i64) -> tuple[i64, i64, i64]:
-        words, at = self._words, 3 * (position & self.capacity - 1)
-        return words[at], words[at + 1], words[at + 2]
+    def get(self, position: i64, column: i64) -> i64:
+        return self._cells[self._start(position) + column]
 
-    def set(self, position: i64, one: i64, two: i64, three: i64) -> None:
-        words, at = self._words, 3 * (position & self.capacity - 1)
-        words[at], words[at + 1], words[at + 2] = one, two, three
+    def set(self, position: i64, column: i64, value: i64) -> None:
+        self._cells[self._start(position) + column] = value
 
     def append(self, one: i64, two: i64, three: i64) -> None:
         if self.end - self.first == self.capacity:
             self._resize(2 * self.capacity)
-        self.set(self.end, one, two, three)
+        cells, at = self._cells, self._start(self.end)
+        cells[at], cells[at + 1], cells[at + 2] = one, two, three
         self.end += 1
 
     def drop_first(self) -> None:
@@ -40,12 +44,15 @@ class Ring:
         if 4 * (self.end - self.first) < self.capacity and self.capacity > _LEAST_CAPACITY:
             self._resize(self.capacity // 2)
 
+    def _start(self, position: i64) -> i64:
+        return _COLUMNS * (position & self.capacity - 1)
+
     def _resize(self, capacity: i64) -> None:
-        words, mask = self._words, self.capacity - 1
-        self._words, self.capacity = vec[i64]([0] * (3 * capacity)), capacity
+        cells = vec[i64]([0] * (_COLUMNS * capacity))
         for position in range(self.first, self.end):
-            at = 3 * (position & mask)
-            self.set(position, words[at], words[at + 1], words[at + 2])
+            for column in range(i64(_COLUMNS)):
+                cells[_COLUMNS * (position & capacity - 1) + column] = self.get(position, column)
+        self._cells, self.capacity = cells, capacity
 
 
 @final
@@ -58,7 +65,7 @@ class Index:
     """
 
     def __init__(self) -> None:
-        self._entries: Final = Ring()  # a hash, a position, and the bucket's entry before
+        self._entries: Final = Ring()
         self._newest = vec[i64]()  # by bucket
         self._linked: i64 = 0  # the entries before this one
 
@@ -73,21 +80,21 @@ class Index:
         """The newest first."""
         entry = self._newest_beside(hashed)
         while (entry := self._first_from(entry, hashed)) != _NO_ENTRY:
-            yield self._entries.get(entry)[1]
-            entry = self._entries.get(entry)[2]
+            yield self._entries.get(entry, _POSITION)
+            entry = self._entries.get(entry, _BEFORE)
 
     def forget_before(self, position: i64) -> None:
         entries = self._entries
-        while entries.first < entries.end and entries.get(entries.first)[1] < position:
+        while entries.first < entries.end and entries.get(entries.first, _POSITION) < position:
             entries.drop_first()
         if len(self._newest) > entries.capacity:
             self._newest = vec[i64]()
 
     def _first_from(self, entry: i64, wanted: i64) -> i64:
         while entry >= self._entries.first:
-            if self._entries.get(entry)[0] == wanted:
+            if self._entries.get(entry, _HASH) == wanted:
                 return entry
-            entry = self._entries.get(entry)[2]
+            entry = self._entries.get(entry, _BEFORE)
         return _NO_ENTRY
 
     def _newest_beside(self, wanted: i64) -> i64:
@@ -97,8 +104,8 @@ class Index:
             self._newest, self._linked = vec[i64]([_NO_ENTRY] * entries.capacity), 0
         newest = self._newest
         for entry in range(max(self._linked, entries.first), entries.end):
-            hashed, position = entries.get(entry)[0], entries.get(entry)[1]
-            entries.set(entry, hashed, position, newest[hashed & mask])
-            newest[hashed & mask] = entry
+            bucket = entries.get(entry, _HASH) & mask
+            entries.set(entry, _BEFORE, newest[bucket])
+            newest[bucket] = entry
         self._linked = entries.end
         return newest[wanted & mask]
