@@ -6,9 +6,7 @@ remembers and what the journal stores, so a journal adds no work for a row.
 """
 
 from bisect import bisect_right
-from collections import deque
 from collections.abc import Callable, Iterator
-from itertools import islice
 from operator import attrgetter
 from typing import Final, final
 
@@ -45,6 +43,9 @@ class _Page:
         self.data = data  # once it is closed
 
 
+_DROPPED: Final = _Page(0, -1, -1)
+
+
 @final
 class Log:
     """Each row begins with a number, its key. Its position counts the rows added before it."""
@@ -55,7 +56,8 @@ class Log:
         self.index: Final = Index()  # for its owner to fill
         self._changes: Final = changes
         self._rows: Final = Ring()
-        self._pages: Final[deque[_Page]] = deque()
+        self._pages: Final[list[_Page]] = []
+        self._dropped = 0  # so many of them, at the start, are `_DROPPED`
         self._last_number = 0
         self._out: PageWriter | None = None  # of the last page, while that is open
         self._changed: dict[int, _Page | None] = {}
@@ -115,9 +117,9 @@ class Log:
 
     def pages_of(self, keys: range) -> Iterator[PageReader]:
         """Where keys rise. Their rows can be read even if they are forgotten meanwhile."""
-        start = max(0, bisect_right(self._pages, keys.start, key=attrgetter("key")) - 1)
+        start = bisect_right(self._pages, keys.start, key=attrgetter("key")) - 1
         stop = bisect_right(self._pages, keys.stop - 1, key=attrgetter("key"))
-        pages = list(islice(self._pages, start, stop))
+        pages = self._pages[max(start, self._dropped) : stop]
         return map(PageReader, map(self._data_of, pages))
 
     def rewrite(self, position: i64, row: bytes) -> None:
@@ -181,9 +183,14 @@ class Log:
             self._out = None
 
     def _drop_page(self) -> None:
-        if len(self._pages) == 1:
+        if self._dropped == len(self._pages) - 1:
             self._close_page()
-        self._note(self._pages.popleft().number, None)
+        self._note(self._pages[self._dropped].number, None)
+        self._pages[self._dropped] = _DROPPED
+        self._dropped += 1
+        if 2 * self._dropped >= len(self._pages):
+            del self._pages[: self._dropped]
+            self._dropped = 0
 
     def _note(self, number: int, page: _Page | None) -> None:
         if self._changes.are_stored:
