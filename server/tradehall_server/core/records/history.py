@@ -11,6 +11,7 @@ from typing import Final, final
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
+from tradehall_protocol import Port
 from tradehall_protocol.wire.codes import BUSTED, ORDER_REJECTED
 from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.records.index import ENTRY, EXCHANGE_ID, NUMBER, Index, IndexPage
@@ -28,6 +29,7 @@ from tradehall_server.core.records.rows import (
 )
 
 _FORGOTTEN_PER_LOOK: Final = 4  # entries, for each page of the index that is looked at
+_SEARCHING_PORT: Final[i64] = Port.BINANCE.value  # the one that finds orders here by client id
 
 
 @final
@@ -42,22 +44,26 @@ class History:
         # These two may hold what was forgotten, until its page of the log is dropped.
         self._numbers: Final[dict[str, int]] = {}  # of records, by client id
         self._busted: Final[set[int]] = set()  # the entries of fills
+        # `_numbers` is slow to keep, so it stays empty until the trader shows a need for it.
+        self._keeps_client_ids = False
 
     def is_empty(self) -> bool:
         return len(self._index.pages) == 0
 
     def add(self, record: OrderRecord) -> None:
+        if record.origin.port == _SEARCHING_PORT:
+            self._keep_client_ids()
         self._index.add(record)
-        if len(record.latest_client_id) > 0:
-            self._name(record.origin.client_id, record)
-            self._name(record.latest_client_id, record)
+        if self._keeps_client_ids:
+            self._name_by_both(record)
 
     def rename(self, record: OrderRecord, client_id: str) -> None:
         latest = record.latest_client_id
         if latest != record.origin.client_id and self._numbers.get(latest) == record.number:
             del self._numbers[latest]
         record.latest_client_id = client_id
-        self._name(client_id, record)
+        if self._keeps_client_ids:
+            self._name(client_id, record)
 
     def log_end(self, record: OrderRecord) -> None:
         self._log.begin_row()
@@ -86,7 +92,7 @@ class History:
         self.forgotten += count
         self._index.sweep(count // _FORGOTTEN_PER_LOOK + 1, self.forgotten)
         for page in self._log.drop_through(self.forgotten):
-            for each in page.objects:
+            for each in page.objects if self._keeps_client_ids else []:
                 client_id = each.client_id if isinstance(each, Origin) else each
                 if isinstance(client_id, str) and self._slot_named(client_id)[0] is None:
                     self._numbers.pop(client_id, None)
@@ -120,6 +126,7 @@ class History:
         return None if record is None or _is_refused(record) else record
 
     def by_client_id(self, client_id: str) -> OrderRecord | None:
+        self._keep_client_ids()
         page, slot = self._slot_named(client_id)
         return self._record_in(page, slot)
 
@@ -200,6 +207,18 @@ class History:
         event = read_event(self._log.row(number), record)
         event.is_busted = len(self._busted) > 0 and number in self._busted
         return event
+
+    def _keep_client_ids(self) -> None:
+        if not self._keeps_client_ids:
+            self._keeps_client_ids = True
+            for record in self.records(0, False):
+                self._name_by_both(record)
+
+    def _name_by_both(self, record: OrderRecord) -> None:
+        if len(record.latest_client_id) > 0:
+            self._name(record.origin.client_id, record)
+            if record.latest_client_id != record.origin.client_id:
+                self._name(record.latest_client_id, record)
 
     def _name(self, client_id: str, record: OrderRecord) -> None:
         """An id stands for its newest order, but a refused copy does not hide the original."""

@@ -140,14 +140,15 @@ def test_one_call_looks_at_few_records_however_many_there_are():
     assert (nothing, found.order_id, end) == ([], 3, 0)
 
 
-def test_a_change_may_rename_an_order_and_a_refused_copy_does_not_hide_it(venue):
-    ann = venue.account_channel("ann", port=Port.FIX)
+@pytest.mark.parametrize("port", [Port.FIX, Port.BINANCE])  # indexed at the search, or at once
+def test_a_change_may_rename_an_order_and_a_refused_copy_does_not_hide_it(venue, port):
+    ann = venue.account_channel("ann", port=port)
     ann.request(NewOrder(1, 1, 1, 5, Side.BUY), "first")
     ann.request(NewOrder(1, 1, 1, 5, Side.BUY), "first")
     ann.request(DeleteOrder(1), "second")
     for client_id in ("first", "second"):
         order = venue.orders.by_client_id(ann.trader.trader_id, client_id)
-        assert (order.exchange_order_id, order.port) == (1, Port.FIX)
+        assert (order.exchange_order_id, order.port) == (1, port)
 
 
 def test_an_amend_counts_the_fills_from_before_an_upgrade():

@@ -1,6 +1,7 @@
 """A session's rows are stored many to a note."""
 
 import signal
+from types import SimpleNamespace
 
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,7 +10,8 @@ from tests.accounts import write_venue
 from tests.server.gateway.fix.client import Fix, cancel, frame, limit, show
 from tests.support import ServerProcess
 from tradehall_server.gateway.fix.orders.order import Order
-from tradehall_server.gateway.fix.orders.orders import orders_in
+from tradehall_server.gateway.fix.orders.orders import Orders, orders_in
+from tradehall_server.gateway.fix.store.notes import TRADING, Store, load
 from tradehall_server.gateway.fix.store.packing import PageReader, PageWriter
 from tradehall_server.gateway.fix.store.pages import Changes, Table
 
@@ -63,6 +65,24 @@ def test_a_page_is_rewritten_only_for_a_change():
     assert end_turn(table.save) == (0, [*range(130)])
     assert end_turn(table.delete, 128) == (1, [*range(128), 129])
     assert end_turn(table.delete, *range(130)) == (2, [])
+
+
+def test_the_finished_orders_of_version_2_move_to_pages_of_their_own():
+    page, flushes = PageWriter(), []
+    for order_id, (name, leaves) in enumerate([("a", 0), ("b", 0), ("b", 5), ("a", 0)], 1):
+        order = Order(order_id, name, "1", "1")
+        order.leaves = leaves
+        order.write(page)
+    notes = {"fix/version": b"2", "fix/ann/order/1": page.finish()}
+    venue = SimpleNamespace(committer=True, before_flush=flushes.append, put_note=notes.__setitem__)
+    venue.machine = SimpleNamespace(notes=notes)
+    for changes in (1, 0):
+        orders = Orders(Store(venue, "ann", TRADING), load(notes)["ann"], 10)
+        assert [orders.named(name).order_id for name in "ab"] == [4, 3]
+        assert (orders.get(2).cl_ord_id, orders.done_count, len(flushes)) == ("b", 3, changes)
+        while flushes:
+            flushes.pop()()
+    assert [order.order_id for order in orders_in(notes["fix/ann/order/1"])] == [3]
 
 
 def test_a_burst_past_the_window_resumes_twice(tmp_path):
