@@ -103,7 +103,8 @@ def set_close_only(exchange: Exchange, owner: Owner, by: str) -> None:
 
 
 def set_group_blocked(exchange: Exchange, group: Owner, blocked: bool) -> None:
-    group.blocked, steps = blocked, exchange.steps_at_once()
+    group.set_blocked(blocked)
+    steps = exchange.steps_at_once()
     for trader_id in sorted(group.trader_ids) if blocked else ():
         steps = _cancel_all(exchange, exchange.traders[trader_id], steps)
 

@@ -81,8 +81,10 @@ class DeskChecks:
         return OK
 
     def check_price(self, position: Position, side: i64, price: i64) -> i64:
+        if _is_within(side, price, position.book.reference_price()):
+            return OK
         edge = _collar_price(position, side)
-        if edge == 0 or (price <= edge if side == BUY else price >= edge):
+        if edge == 0 or _is_within(side, price, edge):
             return OK
         reference = int(position.book.reference_price())
         percent = -(-abs(int(price) - reference) * HUNDRED_PERCENT // reference)
@@ -104,6 +106,8 @@ class DeskChecks:
         return price
 
     def _check_standing(self, exposure: Exposure, is_closing: bool) -> i64:
+        if exposure.contribution.has_headroom:
+            return OK
         close_only: Owner | None = None
         for holding in exposure.holdings:
             owner = holding.owner
@@ -169,6 +173,10 @@ class DeskChecks:
     def _refuse(self, reason: Reason, holding: Holding, gauge: Gauge, money: int) -> i64:
         breach = holding.owner.figures(gauge.key, money, gauge.limit, self._ledger.money_decimals())
         return self._risk.refuse(reason, breach)
+
+
+def _is_within(side: i64, price: i64, edge: i64) -> bool:
+    return price <= edge if side == BUY else price >= edge
 
 
 def _collar_price(position: Position, side: i64) -> i64:

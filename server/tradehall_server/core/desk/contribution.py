@@ -43,17 +43,17 @@ class Contribution:
         self.buys: Final = SidePart(BUY)
         self.sells: Final = SidePart(SELL)
         self._gross: int = 0
-        self._has_headroom = False
+        self.has_headroom = False  # never while an owner is blocked or close-only
         self._money_per_product: int = 1  # when it took the headroom
         self._changes_until_try: i64 = _CHANGES_BETWEEN_TRIES
 
     def covers_quantity(self, side: i64, more: i64) -> bool:
         part = self.buys if side == BUY else self.sells
-        return self._has_headroom and part.quantity + more <= part.counted_quantity
+        return self.has_headroom and part.quantity + more <= part.counted_quantity
 
     def covers_product(self, side: i64, more: int) -> bool:
         part = self.buys if side == BUY else self.sells
-        return self._has_headroom and part.product + more <= part.counted_product
+        return self.has_headroom and part.product + more <= part.counted_product
 
     def more_gross_with(self, side: i64, more_net: int) -> int:
         self.give_back()
@@ -66,14 +66,27 @@ class Contribution:
         part.quantity = quantity
         part.product = product
         if (
-            self._has_headroom
+            self.has_headroom
             and quantity <= part.counted_quantity
             and product <= part.counted_product
         ):
             return True
-        return self.count_exactly(part)
+        return self._count_exactly(part)
 
-    def count_exactly(self, part: SidePart) -> bool:
+    def withdraw(self) -> None:
+        self.give_back()
+        for part in (self.buys, self.sells):
+            part.quantity, part.product = 0, 0
+            self._count(part, 0, 0, 0)
+
+    def give_back(self) -> None:
+        if self.has_headroom:
+            self.has_headroom = False
+            for sums in self._sums():
+                del sums.with_headroom[self]
+            self._count_with(0, 0)
+
+    def _count_exactly(self, part: SidePart) -> bool:
         self.give_back()
         net = self._agenda.ledger.money(self._book, part.product)
         is_calm = self._count(part, part.quantity, part.product, net)
@@ -83,19 +96,6 @@ class Contribution:
             self._take_headroom()
         return is_calm
 
-    def withdraw(self) -> None:
-        self.give_back()
-        for part in (self.buys, self.sells):
-            part.quantity, part.product = 0, 0
-            self._count(part, 0, 0, 0)
-
-    def give_back(self) -> None:
-        if self._has_headroom:
-            self._has_headroom = False
-            for sums in self._sums():
-                del sums.with_headroom[self]
-            self._count_with(0, 0)
-
     def _take_headroom(self) -> None:
         """A share of the least room that any owner has, which is smaller as more have one."""
         buys, sells = self.buys, self.sells
@@ -104,6 +104,8 @@ class Contribution:
         money = _greater(_AMPLE_PRODUCT, buys.product + sells.product) * self._money_per_product
         for holding in self.holdings:
             totals = holding.totals
+            if holding.owner.blocked or holding.owner.is_close_only:
+                return
             if max(len(holding.with_headroom), len(totals.with_headroom)) >= _MOST_SHARERS:
                 return
             worst_sell = holding.worst_sell(self._agenda.sell_side_adds_net)
@@ -115,7 +117,7 @@ class Contribution:
             money = totals.net_gauge.share_of_room(totals.net(), shares, money)
         if quantity > 0:
             self._count_with(quantity, money // self._money_per_product)
-            self._has_headroom = True
+            self.has_headroom = True
             for sums in self._sums():
                 sums.with_headroom[self] = None
 

@@ -78,6 +78,11 @@ class Owner:
 
     def set_close_only(self, by: str) -> None:
         self.close_only_by, self.is_close_only = by, by != ""
+        self._take_back_headroom()
+
+    def set_blocked(self, blocked: bool) -> None:
+        self.blocked = blocked
+        self._take_back_headroom()
 
     def figures(self, key: str, value: int, allowed: int, decimals: int) -> Figures:
         return Figures(key, self.name, self.is_group, value, allowed, decimals)
@@ -93,6 +98,10 @@ class Owner:
             totals = self.totals[asset] = Totals(self, asset)
             totals.follow_limits(ledger)
         return totals
+
+    def _take_back_headroom(self) -> None:
+        for totals in self.totals.values():
+            totals.make_exact()
 
 
 class Sums:
@@ -158,6 +167,8 @@ class Totals(Sums):
             self.net_sell += net
 
     def note_rise(self, side: i64) -> None:
+        if not self.is_calm:
+            return
         net = self.net_buy if side == BUY else self.net_sell
         if not (self.gross_gauge.is_calm_at(self.gross) and self.net_gauge.is_calm_at(net)):
             self.end_calm()
@@ -224,6 +235,8 @@ class Holding(Sums):
             self.open_sell += quantity
 
     def note_rise(self, side: i64, sell_side_adds_net: bool) -> None:
+        if not self.is_calm:
+            return
         if side == BUY:
             is_calm = self.buy_gauge.is_calm_at(self.worst_buy())
         else:

@@ -82,7 +82,7 @@ def _outline_owner(owner: Owner) -> Plain:
 
 def _load_owner(exchange: Exchange, owner: Owner, plain: Plain) -> None:
     ledger = exchange.matcher.ledger
-    owner.blocked = plain["blocked"]
+    owner.set_blocked(plain["blocked"])
     owner.set_close_only(plain["close_only_by"])
     marks = {listing_id: (mark, warned) for listing_id, mark, warned in plain["holdings"]}
     for book, holding in owner.holdings.items():

@@ -65,6 +65,16 @@ def test_a_lowered_limit_holds_at_once():
     assert desk.buy("bob", 1, 10) == Reason.BUY_LIMIT_EXCEEDED
 
 
+@pytest.mark.parametrize(
+    ("command", "reason"),
+    [(commands.SetGroupBlocked, Reason.TRADER_BLOCKED), (commands.SetCloseOnly, Reason.CLOSE_ONLY)],
+)
+def test_a_group_that_is_stopped_takes_no_more_orders(command, reason):
+    desk = busy_desk("max_buy = 1000")
+    desk.apply(command("metals", True))
+    assert (desk.open("bob"), desk.buy("bob", 1, 10)) == ([], reason)
+
+
 def test_the_use_of_a_limit_is_exact():
     exchange = busy_desk("max_buy = 1000\nmax_gross_notional = 10000", B).venue.exchange
     uses = uses_of_group(exchange, exchange.desk.groups["metals"])
