@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Final, NamedTuple
 
-from build_support.inlining import CALLS_FILE, ENTRIES, Inliner
+from build_support.inlining import CALLS_FILE, DEFINITION, ENTRIES, Inliner
 
 # The parts are compiled side by side, and functions are inlined only within a part. A file goes to
 # the first part that matches its name, and mypyc's own runtime goes with the core. Each function
@@ -49,6 +49,12 @@ COPIED_TO_EACH_PART: Final = (
     r"CPyDef_wire___digits____?write_\w+",
 )
 
+_REFERENCES_HEADER: Final = Path(__file__).resolve().with_name("references.h")
+_INSTANCE: Final = re.compile(
+    r"(?:___\w+Object \*\)|CPY_GET_METHOD\w*\(|CPyDef_\w+___[A-Z]\w*___\w+\()(cpy_r_\w+)"
+)
+_COUNT: Final = re.compile(r"CPy_(INCREF|DECREF)\((cpy_r_\w+)\)")
+
 
 class Part(NamedTuple):
     source: Path
@@ -67,6 +73,7 @@ def join_into_parts(sources: list[Path], folder: Path) -> list[Part]:
     for pattern in [*REWRITES, *(rf"\b{name}\(" for name in ERROR_FUNCTIONS)]:
         if not any(re.search(pattern, text, re.MULTILINE) for text in texts.values()):
             raise NoMatchError(pattern)
+    texts = {source: DEFINITION.sub(_spare_tests_for_none, text) for source, text in texts.items()}
     copies = [found for name in COPIED_TO_EACH_PART for found in _definitions(name, texts.values())]
     endings = _take_entries(texts, [copy[0] for copy in copies])
     for source, text in texts.items():
@@ -84,6 +91,15 @@ def join_into_parts(sources: list[Path], folder: Path) -> list[Part]:
         )
         for number, name in enumerate(PARTS)
     ]
+
+
+def _spare_tests_for_none(function: re.Match[str]) -> str:
+    """A variable whose fields or methods are used is never None. A wrong guess costs only time."""
+    instances = set(_INSTANCE.findall(function[0]))
+    return _COUNT.sub(
+        lambda count: f"INSTANCE_{count[1]}({count[2]})" if count[2] in instances else count[0],
+        function[0],
+    )
 
 
 def _take_entries(texts: dict[Path, str], copies: list[str]) -> dict[str, str]:
@@ -115,7 +131,7 @@ def _write_part(
         raise NoMatchError(name)
     errors = ERROR_FUNCTIONS if name == CORE else ERROR_FUNCTIONS_OUTSIDE_CORE
     lines = [
-        *("#include <Python.h>", "#include <stdbool.h>", '#include "mypyc_util.h"'),
+        f'#include "{_REFERENCES_HEADER}"',
         # A function is static if its first declaration says so, and mypyc's come next.
         *(f"static inline {copy['head']};" for copy in copies),
         "#include <CPy.h>",

@@ -45,9 +45,7 @@ ENTRIES: Final = (
     "orders.Orders._finish",
 )
 
-_DEFINITION: Final = re.compile(
-    r"^\w[\w ]* \*?(CPyDef_\w+)\(.*\)\s\{\n(?:.*\n)*?\}\n", re.MULTILINE
-)
+DEFINITION: Final = re.compile(r"^\w[\w ]* \*?(CPyDef_\w+)\(.*\)\s\{\n(?:.*\n)*?\}\n", re.MULTILINE)
 _CALL: Final = re.compile(r"^(    [\w *]+ = )(CPyDef_\w+)\(", re.MULTILINE)
 
 
@@ -55,7 +53,7 @@ class Inliner:
     """For one part of the C, whose texts these are. It leaves calls to other parts as they are."""
 
     def __init__(self, texts: list[str], calls: list[str]) -> None:
-        found = (each for text in texts for each in _DEFINITION.finditer(text))
+        found = (each for text in texts for each in DEFINITION.finditer(text))
         self._definitions = {each[1]: each[0] for each in found}
         self.entries = {entry: name for entry in ENTRIES for name in self._c_names(entry)}
         self._callees: dict[str, set[str]] = defaultdict(set)
@@ -63,9 +61,8 @@ class Inliner:
             for name in self._c_names(caller):
                 self._callees[name].update(self._c_names(callee.removesuffix(".__init__")))
         for name in self._definitions:
-            if name.endswith(
-                "_____init__"
-            ):  # which mypyc calls from a function of the class's name
+            # mypyc calls this from a function of the class's name.
+            if name.endswith("_____init__"):
                 made = name.removesuffix("_____init__")
                 module, _, kind = made.rpartition("___")
                 self._callees[made] |= {name, f"{module}_____mypyc__{kind}_setup"}
@@ -73,9 +70,9 @@ class Inliner:
 
     def take_entries(self, texts: dict[Path, str]) -> str:
         """Removes the entries from the texts, and returns the C that replaces them."""
-        entries = [self._rewritten(name, (name,)) for name in self.entries.values()]
+        entries = ["OFTEN " + self._rewritten(name, (name,)) for name in self.entries.values()]
         for source, text in texts.items():
-            texts[source] = _DEFINITION.sub(
+            texts[source] = DEFINITION.sub(
                 lambda found: "" if found[1] in self.entries.values() else found[0], text
             )
         return "\n".join([f'#include "{_HEADER}"', *self._copies.values(), *entries])

@@ -1,6 +1,7 @@
 /* Comes after the rest of a part's C, and before the long functions that inlining.py makes. */
 
 #define INLINED static inline __attribute__((always_inline))
+#define OFTEN __attribute__((hot))
 
 #ifdef __clang__
 #define SELDOM
@@ -29,11 +30,6 @@ ALWAYS_INLINE(CPyList_GetItemInt64Borrow);
 ALWAYS_INLINE(CPyTagged_Add);
 ALWAYS_INLINE(CPyTagged_Subtract);
 #endif
-
-/* An object in hand has a reference already. Told so, the compiler drops an increment together
-   with the decrement that follows it, since that cannot free the object. */
-#undef CPy_INCREF
-#define CPy_INCREF(p) do { if (Py_REFCNT(p) <= 0) __builtin_unreachable(); Py_INCREF(p); } while (0)
 
 /* mypyc stores each integer with memcpy, which might overwrite anything, so the compiler reads the
    writer's fields again after each. A store through a type of its own cannot. Those bytes are only
@@ -74,3 +70,37 @@ DEFINE_WRITE(64, unsigned long long)
     && !(IS_PLAIN(one) && IS_PLAIN(other) && *LETTERS(one) != *LETTERS(other)) \
     && CPyStr_Equal(one, other)))
 #define CPyStr_EqualLiteral(one, other, length) CPyStr_Equal(one, other)
+
+/* A level opens and closes for most orders, at or near the end of a list. Python's own functions
+   are calls into another library, move items one at a time, and resize a short list each time. */
+#ifndef Py_GIL_DISABLED
+#define SHORT_LIST 64
+
+INLINED int insert_item(PyObject *list, Py_ssize_t index, PyObject *item) {
+    Py_ssize_t size = Py_SIZE(list);
+    if (unlikely(size >= ((PyListObject *)list)->allocated || (size_t)index > (size_t)size))
+        return PyList_Insert(list, index, item);
+    PyObject **items = ((PyListObject *)list)->ob_item;
+    if (index < size) memmove(items + index + 1, items + index, (size - index) * sizeof *items);
+    items[index] = Py_NewRef(item);
+    Py_SET_SIZE(list, size + 1);
+    return 0;
+}
+
+INLINED PyObject *pop_item(PyObject *list, Py_ssize_t index) {
+    Py_ssize_t left = Py_SIZE(list) - 1, room = ((PyListObject *)list)->allocated;
+    if (unlikely(index < 0 || index > left || room > 2 * left + SHORT_LIST))
+        return CPyList_Pop(list, CPyTagged_ShortFromSsize_t(index));
+    PyObject **items = ((PyListObject *)list)->ob_item, *item = items[index];
+    if (index < left) memmove(items + index, items + index + 1, (left - index) * sizeof *items);
+    Py_SET_SIZE(list, left);
+    return item;
+}
+
+#define PyList_Append(list, item) insert_item(list, Py_SIZE(list), item)
+#define CPyList_PopLast(list) pop_item(list, Py_SIZE(list) - 1)
+#define CPyList_Insert(list, at, item) (CPyTagged_CheckShort(at) \
+    ? insert_item(list, CPyTagged_ShortAsSsize_t(at), item) : CPyList_Insert(list, at, item))
+#define CPyList_Pop(list, at) (CPyTagged_CheckShort(at) \
+    ? pop_item(list, CPyTagged_ShortAsSsize_t(at)) : CPyList_Pop(list, at))
+#endif

@@ -320,4 +320,4 @@ _SIZES: Final = _sizes_by_type(
 
 def request_size(kind: i64) -> i64:
     """The payload of a request, or 0 for any other type."""
-    return _SIZES[kind] if kind < len(_SIZES) else 0
+    return i64(_SIZES[kind]) if kind < len(_SIZES) else i64(0)

@@ -81,6 +81,7 @@ class Exchange:
         self.request_count: i64 = 0
         self.refusals: Final[dict[int, int]] = {}
         self.breaches: Final[dict[str, int]] = {}  # by limit
+        self.new_terms: Final = OrderTerms()  # for a decoder to fill, again and again
         self._changed: Final = OrderTerms()
 
     def enter(self, trader: Trader, terms: OrderTerms) -> None:

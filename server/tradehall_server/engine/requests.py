@@ -61,7 +61,7 @@ def apply_requests(
     effort = exchange.effort
     effort.steps = 0
     backlog = exchange.backlog
-    terms = OrderTerms()
+    terms = exchange.new_terms
     length: i64 = len(data)
     while offset < stop and offset + PREFIX_SIZE <= length and not effort.is_spent():
         kind = read_type(data, offset, little)
@@ -73,7 +73,7 @@ def apply_requests(
             break
         if offset + HEADER_SIZE + size > length or read_version(data, offset, little) != version:
             break
-        if may_wait and backlog.is_due() and must_wait(exchange, trader, data, offset, little):
+        if backlog.is_due() and may_wait and must_wait(exchange, trader, data, offset, little):
             effort.spend()
             break
         if not answer_all:

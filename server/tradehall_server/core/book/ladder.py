@@ -40,7 +40,7 @@ class Ladder:
         self._near_limit = near_limit
         self._near: Final[list[Level]] = []
         # Where in `_near` a rank was last seen, by its remainder. It may have moved since.
-        self._guesses = vec[i16]([0])
+        self._guesses = vec[i16]()
         self._far: Final = FarLevels(min(near_limit, PAGE_LEVELS))
 
     def rank(self, price: i64) -> i64:
@@ -61,33 +61,32 @@ class Ladder:
     def level_at(self, price: i64) -> Level:
         """Finds the level, or opens it."""
         rank = self.rank(price)
-        near, best = self._near, self.best
+        best = self.best
         if best is None or rank > best.rank:
             level = self.best = Level(price, rank, self._place)
-            near.append(level)
-        elif self._far.count > 0 and rank < near[0].rank:
+            self._near.append(level)
+        elif self._far.count > 0 and rank < self._near[0].rank:
             return self._far_level_at(price, rank)
         else:
             index = self._find_near(rank)
-            if near[index].rank == rank:
-                return near[index]
+            if self._near[index].rank == rank:
+                return self._near[index]
             level = Level(price, rank, self._place)
-            near.insert(index, level)
-        if len(near) > self._near_limit:
+            self._near.insert(index, level)
+        if len(self._near) > self._near_limit:
             self._spill()
-        elif len(near) == _FEW_LEVELS and len(self._guesses) == 1:
+        elif len(self._guesses) == 0 and len(self._near) == _FEW_LEVELS:
             self._guesses = vec[i16]([0] * _GUESSES)
         return level
 
     def close(self, level: Level) -> None:
-        near = self._near
         if level is self.best:
-            near.pop()
-            if len(near) == 0 and self._far.count > 0:
+            self._near.pop()
+            if len(self._near) == 0 and self._far.count > 0:
                 self._refill()
-            self.best = near[-1] if len(near) > 0 else None
+            self.best = self._near[len(self._near) - 1] if len(self._near) > 0 else None
         elif level.page is None:
-            near.pop(self._find_near(level.rank))
+            self._near.pop(self._find_near(level.rank))
         else:
             self._far.remove(level)
 
@@ -119,7 +118,9 @@ class Ladder:
 
     def _find_near(self, rank: i64) -> i64:
         """As `_near_index`. Levels come and go at the end of the list, so the others stay put."""
-        slot = i64(u64(rank & NEVER) % u64(len(self._guesses)))
+        if len(self._guesses) == 0:
+            return self._near_index(rank)
+        slot = i64(u64(rank & NEVER) % _GUESSES)
         index = i64(self._guesses[slot])
         if index >= len(self._near) or self._near[index].rank != rank:
             index = self._near_index(rank)
@@ -127,15 +128,13 @@ class Ladder:
         return index
 
     def _near_index(self, rank: i64) -> i64:
-        near = self._near
+        """Of the worst level with this rank or a better one. It has no branch to mispredict."""
         low: i64 = 0
-        high: i64 = len(near)
-        while low < high:
-            middle = (low + high) >> 1
-            if near[middle].rank < rank:
-                low = middle + 1
-            else:
-                high = middle
+        count: i64 = len(self._near)
+        while count > 0:
+            half = count >> 1
+            low += (count - half) & -i64(self._near[low + half].rank < rank)
+            count = half
         return low
 
     def _far_level_at(self, price: i64, rank: i64) -> Level:

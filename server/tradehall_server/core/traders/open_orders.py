@@ -5,12 +5,16 @@ A dict would do that, but it boxes every id, and now and then stops to rebuild i
 with a million orders is a pause that traders notice. This table is chained through the orders
 themselves, and grows by linear hashing: one bucket is split at a time. An order enters it only when
 the next one comes, so one that trades whole or is cancelled at once never does.
+
+Every new order's id is looked for, and is hardly ever there. So each bucket has a byte of marks,
+of which each order sets one by its hash. A missing mark answers without a visit to any order.
 """
 
 from collections.abc import Iterator
 from typing import Final, final
 
-from mypy_extensions import i64, u64
+from librt.vecs import append, vec
+from mypy_extensions import i64, u8, u64
 
 from tradehall_server.core.book.order import Order
 
@@ -28,9 +32,9 @@ class OpenOrders:
         self.are_found_by_id = True  # a file job whose rows name no earlier order needs no table
         self._unchained: Order | None = None
         self._buckets: Final[list[Order | None]] = [None] * _FIRST_BUCKETS
-        # Buckets below `_next_split` have been split, and so use one more bit of the hash.
-        self._mask: i64 = _FIRST_BUCKETS - 1
-        self._next_split: i64 = 0
+        self._marks = vec[u8]([0] * _FIRST_BUCKETS)
+        # A power of two. Each bucket from here on was split from the one this far before it.
+        self._half: i64 = _FIRST_BUCKETS
         self._newest: Order | None = None
         self.oldest: Order | None = None
         # The next order that a bulk cancel will look at. It moves on if that order leaves.
@@ -40,7 +44,11 @@ class OpenOrders:
         order = self._unchained
         if order is not None and order.order_id == order_id:
             return order
-        order = self._buckets[self._bucket(order_id)]
+        hashed = _hash(order_id)
+        bucket = self._bucket(hashed)
+        if self._marks[bucket] & _mark(hashed) == 0:
+            return None
+        order = self._buckets[bucket]
         while order is not None and order.order_id != order_id:
             order = order.next_in_bucket
         return order
@@ -50,7 +58,7 @@ class OpenOrders:
         if earlier is not None and self.are_found_by_id:
             self._chain(earlier)
             # Half full, so that most chains have one order or none.
-            while 2 * self.count > self._mask + self._next_split:
+            while 2 * self.count >= len(self._buckets):
                 self._split()
         newest = self._newest
         if newest is None:
@@ -65,7 +73,7 @@ class OpenOrders:
         if order is self._unchained:
             self._unchained = None
         elif self.are_found_by_id:
-            self._unchain(order)
+            self._chain_again(self._bucket(_hash(order.order_id)), order)
         older = order.older
         newer = order.newer
         if order is self.cursor:
@@ -106,40 +114,42 @@ class OpenOrders:
     def __iter__(self) -> Iterator[int]:
         return iter([int(order.order_id) for order in self.values()])
 
-    def _bucket(self, order_id: u64) -> i64:
-        # Consecutive ids, the usual kind, fall in runs of neighbouring buckets.
-        mixed = (order_id >> 6) * _SECRET & _ALL_BITS
-        mixed = (mixed ^ mixed >> 32) * _SECRET & _ALL_BITS
-        hashed = i64((mixed >> 32) + (order_id & 63))
-        bucket = hashed & self._mask
-        return hashed & (2 * self._mask + 1) if bucket < self._next_split else bucket
+    def _bucket(self, hashed: i64) -> i64:
+        bucket = hashed & (2 * self._half - 1)
+        return bucket - self._half * i64(bucket >= len(self._buckets))
 
     def _chain(self, order: Order) -> None:
-        bucket = self._bucket(order.order_id)
+        hashed = _hash(order.order_id)
+        bucket = self._bucket(hashed)
         order.next_in_bucket = self._buckets[bucket]
         self._buckets[bucket] = order
+        self._marks[bucket] |= _mark(hashed)
 
-    def _unchain(self, order: Order) -> None:
-        bucket = self._bucket(order.order_id)
-        before = self._buckets[bucket]
-        if before is order:
-            self._buckets[bucket] = order.next_in_bucket
-        else:
-            while before is not None and before.next_in_bucket is not order:
-                before = before.next_in_bucket
-            assert before is not None
-            before.next_in_bucket = order.next_in_bucket
-        order.next_in_bucket = None
+    def _chain_again(self, bucket: i64, leaving: Order | None) -> None:
+        order = self._buckets[bucket]
+        self._buckets[bucket] = None
+        self._marks[bucket] = 0
+        while order is not None:
+            following, order.next_in_bucket = order.next_in_bucket, None
+            if order is not leaving:
+                self._chain(order)
+            order = following
 
     def _split(self) -> None:
-        order = self._buckets[self._next_split]
-        self._buckets[self._next_split] = None
+        bucket = len(self._buckets) - self._half
         self._buckets.append(None)
-        self._next_split += 1
-        if self._next_split > self._mask:
-            self._mask = 2 * self._mask + 1
-            self._next_split = 0
-        while order is not None:
-            following = order.next_in_bucket
-            self._chain(order)
-            order = following
+        self._marks = append(self._marks, 0)
+        if len(self._buckets) == 2 * self._half:
+            self._half *= 2
+        self._chain_again(bucket, None)
+
+
+def _hash(order_id: u64) -> i64:
+    # Consecutive ids, the usual kind, fall in runs of neighbouring buckets.
+    mixed = (order_id >> 6) * _SECRET & _ALL_BITS
+    mixed = (mixed ^ mixed >> 32) * _SECRET & _ALL_BITS
+    return i64((mixed >> 32) + (order_id & 63))
+
+
+def _mark(hashed: i64) -> u8:
+    return u8(i64(1) << (hashed >> 29 & 7))
