@@ -47,6 +47,9 @@ ENTRIES: Final = (
 
 DEFINITION: Final = re.compile(r"^\w[\w ]* \*?(CPyDef_\w+)\(.*\)\s\{\n(?:.*\n)*?\}\n", re.MULTILINE)
 _CALL: Final = re.compile(r"^(    [\w *]+ = )(CPyDef_\w+)\(", re.MULTILINE)
+_TEST_FOR_NONE: Final = re.compile(
+    r"(    (\w+) = \(PyObject \*\)&_Py_NoneStruct;\n    \w+ = )(\w+) ([=!]=) \2;"
+)
 
 
 class Inliner:
@@ -70,7 +73,7 @@ class Inliner:
 
     def take_entries(self, texts: dict[Path, str]) -> str:
         """Removes the entries from the texts, and returns the C that replaces them."""
-        entries = ["OFTEN " + self._rewritten(name, (name,)) for name in self.entries.values()]
+        entries = [self._rewritten(name, (name,)) for name in self.entries.values()]
         for source, text in texts.items():
             texts[source] = DEFINITION.sub(
                 lambda found: "" if found[1] in self.entries.values() else found[0], text
@@ -93,7 +96,8 @@ class Inliner:
                 self._copies[callee] = "INLINED " + copy.replace(callee, f"inlined_{callee}", 1)
             return f"{call[1]}inlined_{callee}("
 
-        return _CALL.sub(rewrite, self._definitions[name])
+        text = _TEST_FOR_NONE.sub(r"\1IS_NONE(\3) \4 true;", self._definitions[name])
+        return _CALL.sub(rewrite, text)
 
     def _c_names(self, name: str) -> list[str]:
         """mypyc puts as much of the package before a module's name as makes it unique."""

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import sys
 
 import pytest
 from setuptools.errors import CompileError
@@ -69,6 +70,32 @@ def test_each_file_is_adjusted_and_goes_to_one_part(tmp_path):
     assert (tmp_path / core).read_text().count("__attribute__((cold") == 2
     assert ["return 1;" in part.source.read_text() for part in parts] == [False, True, True]
     assert "(_m, value, NULL)" in (tmp_path / runtime).read_text()
+
+
+def test_only_what_may_be_none_is_tested_for_it(tmp_path):
+    sources = write_generated(tmp_path)
+    body = [
+        "CPy_INCREF(cpy_r_order);",
+        "cpy_r_r0 = ((book___OrderObject *)cpy_r_order)->_level;",
+        "CPy_INCREF(cpy_r_r0);",
+        "cpy_r_r1 = (PyObject *)&_Py_NoneStruct;",
+        "cpy_r_r2 = cpy_r_r0 != cpy_r_r1;",
+    ]
+    entry, core = function(ENTRIES[0]), sources[1]
+    filled = entry[:-1] + "".join(f"    {line}\n" for line in body) + "}"
+    core.write_text(core.read_text().replace(entry, filled))
+    text = join_into_parts(sources, tmp_path / "parts")[0].source.read_text()
+    assert re.findall(r"\w+REF\(\w+\)|IS_NONE.*", text) == [
+        "INSTANCE_INCREF(cpy_r_order)",
+        "CPy_INCREF(cpy_r_r0)",
+        "IS_NONE(cpy_r_r0) != true;",
+    ]
+
+
+@pytest.mark.skipif(not is_compiled(), reason="only compiled code leaves None uncounted")
+@pytest.mark.skipif(sys.version_info >= (3, 12), reason="None is immortal already")
+def test_none_cannot_run_out_of_references():
+    assert sys.getrefcount(None) > sys.maxsize // 4
 
 
 @pytest.mark.parametrize("lost", [(name, line) for name in GENERATED for line in GENERATED[name]])
