@@ -47,6 +47,13 @@ class Conditions:
         """No longer, once it has been triggered."""
         return self.stop_price != 0 or self.trails()
 
+    def asks_nothing(self) -> bool:
+        """A day order or one for an auction must have the record, but needs none of its terms."""
+        is_linked = self.has_other_leg or self.has_exit or self.has_entry
+        is_flagged = self.takes_profit or self.hidden or self.reduce_only
+        has_number = self.peak != 0 or self.expires_ns != 0 or self.spend != 0
+        return not (self.is_stop() or is_linked or is_flagged or has_number)
+
     def is_stop_leg(self) -> bool:
         return self.has_other_leg and self.stop_price != 0 and not self.takes_profit
 

@@ -71,9 +71,10 @@ class Log:
         write_u16_le(self._starts, u16(len(self.out)))
         return self.out
 
-    def write_objects(self, objects: list[object]) -> None:
+    def begin_objects(self) -> list[object]:
+        """The caller appends the row's."""
         write_u16_le(self.out, u16(len(self._objects)))
-        self._objects.extend(objects)
+        return self._objects
 
     def row(self, number: i64) -> Row:
         page = self._page_of(number)

@@ -85,7 +85,7 @@ class OrderRecord:
         self.page: IndexPage | None = None
         self.slot: i64 = 0
         conditions = terms.conditions
-        if conditions is not None:
+        if conditions is not None and not conditions.asks_nothing():
             self.conditions = conditions.copy()
             self.stop_price = conditions.stop_price
             if conditions.is_stop() or conditions.is_dormant:

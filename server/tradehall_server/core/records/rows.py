@@ -74,15 +74,12 @@ def write_record(log: Log, record: OrderRecord) -> None:
     write_i64_le(out, record.entered_ns)
     write_i64_le(out, record.ended_ns)
     if has_objects:
-        log.write_objects(
-            [
-                record.origin,
-                record.scale,
-                record.latest_client_id,
-                record.conditions,
-                record.figures,
-            ]
-        )
+        objects = log.begin_objects()
+        objects.append(record.origin)
+        objects.append(record.scale)
+        objects.append(record.latest_client_id)
+        objects.append(record.conditions)
+        objects.append(record.figures)
     if record.last_event != 0:
         write_i64_le(out, record.last_event)
         write_i64_le(out, record.price)
@@ -151,7 +148,7 @@ def write_event(log: Log, event: Event) -> None:
     else:
         write_i64_le(out, event.stop_price)
     if has_objects:
-        log.write_objects([origin, event.figures])
+        log.begin_objects().extend([origin, event.figures])
 
 
 def read_event(row: Row, record: OrderRecord) -> Event:

@@ -6,7 +6,7 @@ from typing import Final, final, overload
 
 from librt.strings import read_u64_le
 from librt.vecs import extend, vec
-from mypy_extensions import i64, mypyc_attr, u8, u64
+from mypy_extensions import i32, i64, mypyc_attr, u64
 
 from tradehall_server.gateway.fix.codec import tags
 from tradehall_server.gateway.fix.codec.encoding import EQUALS, SEPARATOR, to_text
@@ -26,13 +26,13 @@ _TAG_MASK: Final = 0xFFFF_FFFF  # which leaves that many digits whole
 _MINUS: Final = 0x2D
 _ZERO: Final = 0x30
 _LAST_ASCII: Final = 0x7F
+_NO_CODE: Final = 0xFF
 _EACH_BYTE: Final = 0x0101_0101_0101_0101
 _TOP_BITS: Final[u64] = 0x8080_8080_8080_8080
 _USUAL_FIELDS: Final = 24
-_OBJECT_BYTES: Final = 512
+_OBJECT_BYTES: Final = 768
 # A tag below this has a bit and a slot of its own. The others share this one's bit.
 _LOW_TAGS: Final = 62
-_LAST_SLOTTED: Final = 0xFF
 
 
 @final
@@ -49,6 +49,20 @@ class TagSet:
 
 
 @final
+class Codes:
+    """What each value of one character stands for. A dict takes several times as long."""
+
+    def __init__(self, meanings: dict[str, int]) -> None:
+        self._meanings: Final = bytes([meanings.get(chr(code), _NO_CODE) for code in range(0x80)])
+
+    def __contains__(self, value: str) -> bool:
+        return len(value) == 1 and value.isascii() and self[value] != _NO_CODE
+
+    def __getitem__(self, value: str) -> i64:
+        return self._meanings[ord(value[0])]
+
+
+@final
 @mypyc_attr(acyclic=True, free_list_len=1)
 class Message:
     """Values by tag, where the last of a repeated tag counts.
@@ -61,11 +75,11 @@ class Message:
         self.field_count: Final = field_count
         self._places: Final = places
         tag_bits: i64 = 0
-        slots = vec[u8]([0] * (_LOW_TAGS + 1))
+        slots = vec[i32]([0] * (_LOW_TAGS + 1))
         for index in range(field_count):
             tag = min(places[index] >> 2 * _OFFSET_BITS, i64(_LOW_TAGS))
             tag_bits |= _bit_of(tag)
-            slots[tag] = u8(index & _LAST_SLOTTED)
+            slots[tag] = i32(index)
         self._tag_bits: Final = tag_bits
         self._slots: Final = slots
         self.kind = ""
@@ -96,7 +110,7 @@ class Message:
         """The field's index, or -1."""
         if self._tag_bits & _bit_of(tag) == 0:
             return -1
-        if tag < _LOW_TAGS and self.field_count <= _LAST_SLOTTED:
+        if tag < _LOW_TAGS:
             return i64(self._slots[tag])
         return self._search(tag)
 
@@ -226,7 +240,7 @@ def split(data: bytes, data_tags: dict[int, int]) -> Message | None:
             data_length = 0
             if at >= size or data[at] != SEPARATOR:
                 return None
-        at = _find_separator(data, at)
+        at = _find_separator(data, at, size)
         if tag >= tags.SECURE_DATA_LEN and tag in data_tags:
             data_tag = data_tags[tag]
             data_length = read_count(data, start, at)
@@ -240,9 +254,9 @@ def split(data: bytes, data_tags: dict[int, int]) -> Message | None:
     return Message(data, places, count)
 
 
-def _find_separator(data: bytes, at: i64) -> i64:
+def _find_separator(data: bytes, at: i64, size: i64) -> i64:
     """There must be one. It looks at eight bytes at a time."""
-    while at + 8 <= len(data):
+    while at + 8 <= size:
         word = read_u64_le(data, at) ^ _EACH_BYTE * SEPARATOR
         # Taking 1 from each byte turns the top bit on in the first that is 0, and in none before.
         zeros = (word - _EACH_BYTE) & ~word & _TOP_BITS

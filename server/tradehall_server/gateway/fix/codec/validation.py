@@ -31,21 +31,21 @@ class Field:
         self._is_id: Final = is_id
 
     def find_fault(self, message: Message, index: i64) -> RejectError | None:
-        tag, start, end = message.tag_at(index), message.start_at(index), message.end_at(index)
+        start, end = message.start_at(index), message.end_at(index)
         if start == end:
-            return RejectError(RejectReason.EMPTY_VALUE, tag)
+            return RejectError(RejectReason.EMPTY_VALUE, message.tag_at(index))
         if not is_well_formed(self._form, message.data, start, end):
-            return RejectError(RejectReason.WRONG_FORMAT, tag)
+            return RejectError(RejectReason.WRONG_FORMAT, message.tag_at(index))
         if self._choices is not None:
             first: i64 = message.data[start]
             if end - start == 1 and first < len(self._characters) and self._characters[first] != 0:
                 return None
             if not self._is_among(self._choices, message.value_at(index)):
-                return RejectError(RejectReason.WRONG_VALUE, tag)
+                return RejectError(RejectReason.WRONG_VALUE, message.tag_at(index))
         is_long = end - start > MAX_ID_LENGTH and len(message.value_at(index)) > MAX_ID_LENGTH
         if is_long and self._is_id:
             detail = f"it is over {MAX_ID_LENGTH} characters"
-            return RejectError(RejectReason.WRONG_VALUE, tag, detail)
+            return RejectError(RejectReason.WRONG_VALUE, message.tag_at(index), detail)
         return None
 
     def _is_among(self, choices: frozenset[str], value: str) -> bool:

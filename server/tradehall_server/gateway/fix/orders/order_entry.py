@@ -8,6 +8,7 @@ from typing import Final, final
 from mypy_extensions import i64, mypyc_attr
 
 from tradehall_protocol import Port, Reason, encode
+from tradehall_protocol.wire.scale import PLAIN
 from tradehall_server.engine.state.commands import Refuse
 from tradehall_server.gateway.fix.codec import exec_types, kinds, tags
 from tradehall_server.gateway.fix.codec.encoding import Fields, join, to_bytes
@@ -32,6 +33,7 @@ from tradehall_server.venue.instrument_rules import with_rule
 
 # An order keeps its SubIDs, routing fields and Parties, so together they have a bound.
 MAX_ECHOED_LENGTH: Final = 1024
+_PLAIN: Final = PLAIN  # which, being of an interpreted module, would be looked up at each use
 
 # CxlRejReason
 _TOO_LATE: Final = 0
@@ -155,7 +157,7 @@ class OrderEntry:
                 terms.read_terms(message, order, self._is_lenient)
             raise
         order.listing_id = book.listing_id
-        if book.is_pair or not book.scale.is_plain:
+        if book.is_pair or not (book.scale is _PLAIN or book.scale.is_plain):
             order.take_digits(book.instrument)
         terms.read_terms(message, order, self._is_lenient)
         if order.symbol == NO_SYMBOL:

@@ -12,7 +12,7 @@ from tradehall_protocol.wire.header import VERSION, write_prefix
 from tradehall_protocol.wire.scale import PLAIN
 from tradehall_server.core.book.book import Book
 from tradehall_server.gateway.fix.codec import kinds, tags
-from tradehall_server.gateway.fix.codec.message import Message, TagSet
+from tradehall_server.gateway.fix.codec.message import Codes, Message, TagSet
 from tradehall_server.gateway.fix.codec.versions import (
     AT_THE_CLOSE,
     LIMIT_ON_CLOSE,
@@ -56,15 +56,18 @@ _MAY_BE_PRICED: Final = (_PEGGED, IF_TOUCHED)
 _DAY: Final = "0"
 _GOOD_TILL_CANCEL: Final = "1"
 _GOOD_TILL_DATE: Final = "6"
-_TIMES_IN_FORCE: Final = {
-    _DAY: codes.DAY,
-    _GOOD_TILL_CANCEL: codes.GOOD_TILL_CANCELLED,
-    "2": codes.AT_AUCTION,
-    "3": codes.IMMEDIATE_OR_CANCEL,
-    "4": codes.FILL_OR_KILL,
-    _GOOD_TILL_DATE: codes.GOOD_TILL_CANCELLED,
-    AT_THE_CLOSE: codes.AT_AUCTION,
-}
+_SIDES: Final = Codes(SIDES)
+_TIMES_IN_FORCE: Final = Codes(
+    {
+        _DAY: codes.DAY,
+        _GOOD_TILL_CANCEL: codes.GOOD_TILL_CANCELLED,
+        "2": codes.AT_AUCTION,
+        "3": codes.IMMEDIATE_OR_CANCEL,
+        "4": codes.FILL_OR_KILL,
+        _GOOD_TILL_DATE: codes.GOOD_TILL_CANCELLED,
+        AT_THE_CLOSE: codes.AT_AUCTION,
+    }
+)
 _IMMEDIATE: Final = ("3", "4")
 _CONDITION_TAGS: Final = TagSet(
     [tags.MAX_FLOOR, tags.EXPIRE_TIME, tags.EXPIRE_DATE, tags.PEG_OFFSET_VALUE]
@@ -107,12 +110,12 @@ def read_terms(message: Message, order: Order, is_lenient: bool) -> None:
 
 def refused_entry(order: Order) -> bytes:
     """The terms that had been read when it was refused. The others are 0."""
-    is_market = order.order_type in _UNPRICED
+    is_market, given = order.order_type in _UNPRICED, order.time_in_force or _DAY
     request = ConditionalOrder(
         *(order.listing_id, order.order_id, order.quantity or 0, order.price or 0),
         side=SIDES.get(order.side, 0),
         order_type=codes.MARKET if is_market else codes.LIMIT,
-        time_in_force=_TIMES_IN_FORCE.get(order.time_in_force or _DAY, codes.DAY),
+        time_in_force=_TIMES_IN_FORCE[given if given in _TIMES_IN_FORCE else _DAY],
         stop_price=order.stop_price or 0,
     )
     return encode(request)
@@ -129,7 +132,7 @@ def entry(order: Order, book: Book, calendar: Calendar) -> bytes:
             close_ns = calendar.next_close_ns(book.listing_id)
         time_in_force = codes.POST_ONLY
     order_type = codes.MARKET if order.price is None else codes.LIMIT
-    quantity, price, side = order.quantity or 0, order.price or 0, SIDES[order.side]
+    quantity, price, side = order.quantity or 0, order.price or 0, _SIDES[order.side]
     if order.conditions is not None or order.stop_price is not None or close_ns != 0:
         reduces = _REDUCE_ONLY in (order.conditions or {}).get(tags.EXEC_INST, "")
         fields = conditional_fields(order.conditions or {}, book.instrument)
@@ -231,7 +234,7 @@ def _find_unsupported(
 ) -> str | None:
     trails = instruction == TRAILING_STOP
     order_type, time_in_force = order.order_type or "", order.time_in_force or ""
-    if order.side not in SIDES:
+    if order.side not in _SIDES:
         return SIDE_RULE
     if not (order_type in _PRICED or order_type in _UNPRICED or (order_type == _PEGGED and trails)):
         return "OrdType must be 1 (market), 2 (limit), 3 (stop), 4 (stop limit) or J (if touched)"

@@ -44,7 +44,7 @@ from tradehall_server.venue.channel import Channel
 
 log = structlog.get_logger()
 
-_MESSAGES_PER_RUN: Final = 32
+_MESSAGES_PER_RUN: Final = 64
 # Each request's effort is counted from 0, so a run ends at one that took more than its part.
 _STEPS_PER_MESSAGE: Final = STEPS_PER_TURN // _MESSAGES_PER_RUN
 _USUAL_HEARTBEAT_S: Final = 30

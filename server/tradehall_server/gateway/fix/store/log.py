@@ -170,11 +170,13 @@ class Log:
             self._out.replace(data)
 
     def _open_page(self, key: i64) -> PageWriter:
+        out = self._out or PageWriter()  # whose buffer has grown, and is in the processor's cache
         self._close_page()
+        out.clear()
         self._last_number += 1
         self._pages.append(page := _Page(self._last_number, self._rows.end, key))
         self._note(page.number, page)
-        out = self._out = PageWriter()
+        self._out = out
         return out
 
     def _close_page(self) -> None:

@@ -111,6 +111,10 @@ class PageWriter:
             out.append(body[at])
             at += 1
 
+    def clear(self) -> None:
+        self._out.truncate(FIRST_ROW)
+        self._bodies.clear()
+
     def replace(self, page: bytes) -> None:
         """All that it has written. The bodies must be the same."""
         self._out.truncate(0)
