@@ -6,7 +6,7 @@ from typing import Final, final, overload
 
 from librt.strings import read_u64_le
 from librt.vecs import extend, vec
-from mypy_extensions import i32, i64, mypyc_attr, u64
+from mypy_extensions import i64, mypyc_attr, u8, u64
 
 from tradehall_server.gateway.fix.codec import tags
 from tradehall_server.gateway.fix.codec.encoding import EQUALS, SEPARATOR, to_text
@@ -30,9 +30,10 @@ _NO_CODE: Final = 0xFF
 _EACH_BYTE: Final = 0x0101_0101_0101_0101
 _TOP_BITS: Final[u64] = 0x8080_8080_8080_8080
 _USUAL_FIELDS: Final = 24
-_OBJECT_BYTES: Final = 768
+_OBJECT_BYTES: Final = 512
 # A tag below this has a bit and a slot of its own. The others share this one's bit.
 _LOW_TAGS: Final = 62
+_LAST_SLOTTED: Final = 0xFF
 
 
 @final
@@ -75,11 +76,11 @@ class Message:
         self.field_count: Final = field_count
         self._places: Final = places
         tag_bits: i64 = 0
-        slots = vec[i32]([0] * (_LOW_TAGS + 1))
+        slots = vec[u8]([0] * (_LOW_TAGS + 1))
         for index in range(field_count):
             tag = min(places[index] >> 2 * _OFFSET_BITS, i64(_LOW_TAGS))
             tag_bits |= _bit_of(tag)
-            slots[tag] = i32(index)
+            slots[tag] = u8(index & _LAST_SLOTTED)
         self._tag_bits: Final = tag_bits
         self._slots: Final = slots
         self.kind = ""
@@ -110,7 +111,7 @@ class Message:
         """The field's index, or -1."""
         if self._tag_bits & _bit_of(tag) == 0:
             return -1
-        if tag < _LOW_TAGS:
+        if tag < _LOW_TAGS and self.field_count <= _LAST_SLOTTED:
             return i64(self._slots[tag])
         return self._search(tag)
 

@@ -110,7 +110,8 @@ class Orders:
     def _find_done(self, hashed: i64, order_id: u64, cl_ord_id: str | None) -> Order | None:
         for position, row in self._done.rows_with(hashed):
             order = read_order(row)
-            if order.order_id == order_id if cl_ord_id is None else cl_ord_id in order.chain:
+            is_it = order.order_id == order_id if cl_ord_id is None else cl_ord_id in order.chain
+            if is_it:
                 order.done_at = position
                 return order
         return None

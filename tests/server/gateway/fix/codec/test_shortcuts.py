@@ -73,7 +73,7 @@ def test_bytes_are_split_into_their_fields(before, odd, after):
 
 
 @given(
-    st.sampled_from([0, 20, 24, 256]),
+    st.sampled_from([0, 20, 250, 255, 256]),
     st.lists(st.sampled_from(TAGS), max_size=10),
     st.sets(st.sampled_from(TAGS)),
 )
