@@ -46,6 +46,7 @@ class History:
         self._busted: Final[set[int]] = set()  # the entries of fills
         # `_numbers` is slow to keep, so it stays empty until the trader shows a need for it.
         self._keeps_client_ids = False
+        self._has_client_ids = False
 
     def is_empty(self) -> bool:
         return len(self._index.pages) == 0
@@ -54,14 +55,17 @@ class History:
         if record.origin.port == _SEARCHING_PORT:
             self._keep_client_ids()
         self._index.add(record)
-        if self._keeps_client_ids:
-            self._name_by_both(record)
+        if len(record.latest_client_id) > 0:
+            self._has_client_ids = True
+            if self._keeps_client_ids:
+                self._name_by_both(record)
 
     def rename(self, record: OrderRecord, client_id: str) -> None:
         latest = record.latest_client_id
         if latest != record.origin.client_id and self._numbers.get(latest) == record.number:
             del self._numbers[latest]
         record.latest_client_id = client_id
+        self._has_client_ids = True
         if self._keeps_client_ids:
             self._name(client_id, record)
 
@@ -211,8 +215,9 @@ class History:
     def _keep_client_ids(self) -> None:
         if not self._keeps_client_ids:
             self._keeps_client_ids = True
-            for record in self.records(0, False):
-                self._name_by_both(record)
+            if self._has_client_ids:
+                for record in self.records(0, False):
+                    self._name_by_both(record)
 
     def _name_by_both(self, record: OrderRecord) -> None:
         if len(record.latest_client_id) > 0:
