@@ -32,14 +32,8 @@ REWRITES: Final = {
 }
 
 # What leads only to one of these is an error's path, and is moved out of the way of the rest.
-ERROR_FUNCTIONS: Final = (
-    "CPy_AddTraceback",
-    "CPy_TypeErrorTraceback",
-    "CPy_AttributeError",
-    "PyErr_Occurred",
-)
-# With the last of those, gcc 12 takes the whole of some of FIX's loops for an error's path.
-ERROR_FUNCTIONS_OUTSIDE_CORE: Final = ERROR_FUNCTIONS[:-1]
+# PyErr_Occurred must not be among them: gcc 12 then takes the whole of some loops for errors' paths.
+ERROR_FUNCTIONS: Final = ("CPy_AddTraceback", "CPy_TypeErrorTraceback", "CPy_AttributeError")
 
 # Small functions of the core's part that the others call for each byte or field. With copies of
 # their own, they can inline them.
@@ -129,13 +123,12 @@ def _write_part(
     own = [source for source in sources if _part_of(source) == name]
     if not any(re.match(f"__native_({name})", source.name) for source in own):
         raise NoMatchError(name)
-    errors = ERROR_FUNCTIONS if name == CORE else ERROR_FUNCTIONS_OUTSIDE_CORE
     lines = [
         f'#include "{_REFERENCES_HEADER}"',
         # A function is static if its first declaration says so, and mypyc's come next.
         *(f"static inline {copy['head']};" for copy in copies),
         "#include <CPy.h>",
-        *(f"__typeof__({each}) {each} __attribute__((cold));" for each in errors),
+        *(f"__typeof__({each}) {each} __attribute__((cold));" for each in ERROR_FUNCTIONS),
         *(f'#include "{source.resolve()}"' for source in own),
         *(copy[0] for copy in copies),
         ending,

@@ -29,7 +29,6 @@ GENERATED = {
         "CPy_AddTraceback();",
         "CPy_TypeErrorTraceback();",
         "CPy_AttributeError();",
-        "PyErr_Occurred();",
         "char CPyDef_wire___digits___write_pair(int n) {\n    return 1;\n}",
         "PyObject *CPyList_GetItem(PyObject *list) {\n}",
         "Py_ssize_t CPyStr_Size_size_t(PyObject *str) {\n}",
