@@ -16,7 +16,11 @@ from build_support.inlining import CALLS_FILE, DEFINITION, ENTRIES, Inliner
 # carries code for errors that makes it look larger than it is, hence the higher limits.
 CORE: Final = "tradehall_protocol|tradehall_server___(core|engine)"
 PARTS: Final = {
-    CORE: ["-finline-limit=400", "--param=inline-unit-growth=300"],
+    CORE: [
+        "-finline-limit=400",
+        "--param=inline-unit-growth=300",
+        "--param=builtin-expect-probability=99",  # a request passes hundreds of tests for errors
+    ],
     "tradehall_(server|apps)": ["-finline-limit=200"],
     "tradehall_client": ["-O2"],
 }
@@ -32,7 +36,7 @@ REWRITES: Final = {
 }
 
 # What leads only to one of these is an error's path, and is moved out of the way of the rest.
-# PyErr_Occurred must not be among them: gcc 12 then takes the whole of some loops for errors' paths.
+# PyErr_Occurred must not be among them: gcc 12 then takes whole loops for such paths.
 ERROR_FUNCTIONS: Final = ("CPy_AddTraceback", "CPy_TypeErrorTraceback", "CPy_AttributeError")
 
 # Small functions of the core's part that the others call for each byte or field. With copies of

@@ -2,8 +2,8 @@
 
 Left alone, the compiler cannot tell which calls are common. `order_path.txt` lists those, a caller
 and a callee on each line, and `make order-path` writes it. Each such call goes to a copy of its
-callee that is always inlined, and the caller's other calls are marked as rare. A line that is out
-of date, or missing, costs speed and changes nothing else.
+callee that is always inlined, and the caller's other calls and its refusals are marked as rare. A
+line that is out of date, or missing, costs speed and changes nothing else.
 """
 
 import re
@@ -47,6 +47,10 @@ ENTRIES: Final = (
 
 DEFINITION: Final = re.compile(r"^\w[\w ]* \*?(CPyDef_\w+)\(.*\)\s\{\n(?:.*\n)*?\}\n", re.MULTILINE)
 _CALL: Final = re.compile(r"^(    [\w *]+ = )(CPyDef_\w+)\(", re.MULTILINE)
+# The lookup of a reason for refusing, such as Reason.ZERO_PRICE.
+_REFUSAL: Final = re.compile(
+    r"^.*'Reason' \*/\n(?:.*\n){5}.*/\* '(?!NONE')[A-Z_]+' \*/", re.MULTILINE
+)
 _TEST_FOR_NONE: Final = re.compile(
     r"(    (\w+) = \(PyObject \*\)&_Py_NoneStruct;\n    \w+ = )(\w+) ([=!]=) \2;"
 )
@@ -73,7 +77,7 @@ class Inliner:
 
     def take_entries(self, texts: dict[Path, str]) -> str:
         """Removes the entries from the texts, and returns the C that replaces them."""
-        entries = [self._rewritten(name, (name,)) for name in self.entries.values()]
+        entries = ["OFTEN " + self._rewritten(name, (name,)) for name in self.entries.values()]
         for source, text in texts.items():
             texts[source] = DEFINITION.sub(
                 lambda found: "" if found[1] in self.entries.values() else found[0], text
@@ -97,7 +101,7 @@ class Inliner:
             return f"{call[1]}inlined_{callee}("
 
         text = _TEST_FOR_NONE.sub(r"\1IS_NONE(\3) \4 true;", self._definitions[name])
-        return _CALL.sub(rewrite, text)
+        return _CALL.sub(rewrite, _REFUSAL.sub(r"    SELDOM;\n\g<0>", text))
 
     def _c_names(self, name: str) -> list[str]:
         """mypyc puts as much of the package before a module's name as makes it unique."""

@@ -1,6 +1,7 @@
 /* Comes after the rest of a part's C, and before the long functions that inlining.py makes. */
 
 #define INLINED static inline __attribute__((always_inline))
+#define OFTEN __attribute__((hot))
 
 /* The compiler expects two pointers to differ, but here most things that can be None are. */
 #define IS_NONE(p) __builtin_expect_with_probability((p) == Py_None, true, 0.7)

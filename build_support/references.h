@@ -20,8 +20,20 @@ __attribute__((constructor)) static void make_none_immortal(void) {
 
 /* An object in hand has a reference already. Told so, the compiler drops an increment together
    with the decrement that follows it, since that cannot free the object. */
-#define INSTANCE_INCREF(p) do { if (Py_REFCNT(p) <= 0) __builtin_unreachable(); Py_INCREF(p); } while (0)
+#define INSTANCE_INCREF(p) do { \
+    if (Py_REFCNT(p) <= 0) __builtin_unreachable(); \
+    Py_INCREF(p); \
+} while (0)
+
+/* Few decrements free anything. Told so, the compiler saves no registers for the others. */
+#if PY_VERSION_HEX < 0x030C0000 && !defined(Py_REF_DEBUG)
+#define INSTANCE_DECREF(p) do { \
+    PyObject *dropped = (PyObject *)(p); \
+    if (unlikely(--dropped->ob_refcnt == 0)) _Py_Dealloc(dropped); \
+} while (0)
+#else
 #define INSTANCE_DECREF(p) Py_DECREF(p)
+#endif
 
 #undef CPy_INCREF
 #define CPy_INCREF(p) do { if (IS_COUNTED(p)) INSTANCE_INCREF(p); } while (0)
