@@ -55,6 +55,7 @@ def test_a_market_order_for_an_amount_answers_after_its_whole_sweep(venue, alice
     order = alice.buy(**MARKET, quantity=None, quoteOrderQty="3010")
     assert (order["status"], order["executedQty"]) == ("FILLED", "0.05014000")
     assert (len(order["fills"]), order["origQuoteOrderQty"]) == (51, "3010.00000000")
+    assert order["timeInForce"] == "GTC"
 
 
 def test_each_refusal_has_binances_code_and_text(venue, alice):

@@ -75,7 +75,7 @@ class OrderViews:
             "origQuoteOrderQty": number(order.amount, order.scale.amount_decimals),
             "cummulativeQuoteQty": product(order, order.filled_value),
             "status": self.status(order),
-            "timeInForce": _TIMES_IN_FORCE.get(order.time_in_force, "GTC"),
+            "timeInForce": _time_in_force_of(order),
             "type": _type_of(order),
             "side": "BUY" if order.side == BUY else "SELL",
             "workingTime": order.entered_ns // NS_PER_MS if _is_working(order) else -1,
@@ -151,6 +151,11 @@ def _is_working(order: RecordedOrder) -> bool:
     if order.stop_price or order.trail_percent or order.trail_amount:
         return order.state == ORDER_OPEN or order.filled_quantity > 0
     return True
+
+
+def _time_in_force_of(order: RecordedOrder) -> str:
+    """Binance gives GTC for whatever has no limit, however soon it ends."""
+    return _TIMES_IN_FORCE.get(order.time_in_force, "GTC") if order.order_type == LIMIT else "GTC"
 
 
 def _type_of(order: RecordedOrder) -> str:
