@@ -85,7 +85,7 @@ clean:
 	rm -rf .venv .venv-* dist
 
 $(VENV)/installed: $(SOURCE)
-	@echo "Installing into $(VENV); compiling takes a minute or two."
+	@echo "Installing into $(VENV); compiling takes a few minutes."
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet ".[all]"
 	@$(VENV)/bin/tradehall --version
