@@ -79,8 +79,9 @@ class IdempotencyKeys:
             self._check_age(request.headers.get(AGE_HEADER))
             if len(self._running) == MAX_RUNNING:
                 raise web.HTTPServiceUnavailable(text=f"{MAX_RUNNING:,} commands are unfinished")
-            # A caller that gives the age is safe, so its random keys stay out of the journal.
-            if self._journalled and AGE_HEADER not in request.headers:
+            # A caller that begins with an age is safe, so its random keys stay out of the journal.
+            # A later age may count only from the start of a script that has run before.
+            if self._journalled and request.headers.get(AGE_HEADER) != "0":
                 self._journalled.add(key, request_hash)
             task = asyncio.create_task(perform())
             attempt = self._attempts[key] = _Attempt(request_hash, task, time.monotonic())

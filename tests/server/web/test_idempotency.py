@@ -64,6 +64,20 @@ def test_a_key_outlives_a_crash(tradehall_venue):
     assert (again, venue.trader("alice").cash) == ([409, 422], 105)
 
 
+def test_a_key_outlives_a_crash_though_an_attempt_never_arrived(tradehall_venue):
+    """`admin --idempotency-key` gives an age only on its second try."""
+
+    def pay(key, **headers):
+        return transfer(venue, key, 5, token=venue.operator_token, **headers)[0]
+
+    venue, second_try = tradehall_venue, {"Idempotency-Age-Ms": "1"}
+    venue.add_account("alice", cash=100)
+    assert (pay("a"), pay("b", **second_try)) == (200, 200)
+    venue.restart()
+    assert venue.trader("alice").cash == 110
+    assert (pay("a", **second_try), pay("b"), venue.trader("alice").cash) == (409, 409, 110)
+
+
 @contextlib.contextmanager
 def losing_answers(server, lost):
     """A proxy on loopback that passes each request on, and drops the first answers."""
