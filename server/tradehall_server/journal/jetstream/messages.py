@@ -5,6 +5,7 @@ number, the CRC-32 of those 31 bytes and the body, and the body; all little-endi
 Version 2 differs from version 1 only in having the compressed kinds.
 """
 
+import contextlib
 import struct
 import zlib
 from enum import IntEnum
@@ -21,6 +22,7 @@ _CHECKSUM = struct.Struct("<I")
 _HEADER_SIZE = _FIELDS.size + _CHECKSUM.size
 # Orders shrink to a seventh. Slower levels gain next to nothing, and quicker ones lose much.
 _ZSTD_LEVEL = -1
+_MOST_GROWTH = 2**15  # Zstandard's densest block makes 128 KiB of four bytes
 
 
 class Kind(IntEnum):
@@ -71,10 +73,11 @@ def contents_of(whole: Message, place: str) -> bytes:
     """Of a snapshot, or of a batch's end that has the bodies of any parts before its own."""
     if whole.kind not in (Kind.COMPRESSED_BATCH, Kind.COMPRESSED_SNAPSHOT):
         return whole.body
-    try:
-        return zstandard.decompress(whole.body)
-    except zstandard.ZstdError:
-        raise JournalError(f"{place} is damaged: it cannot be decompressed") from None
+    with contextlib.suppress(zstandard.ZstdError):
+        # The library allocates whatever size the frame claims.
+        if zstandard.frame_content_size(whole.body) <= _MOST_GROWTH * len(whole.body):
+            return zstandard.decompress(whole.body)
+    raise JournalError(f"{place} is damaged: it cannot be decompressed")
 
 
 def _checksum(fields: bytes, body: bytes) -> bytes:

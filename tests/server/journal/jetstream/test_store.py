@@ -23,6 +23,22 @@ VERSION_1_MESSAGES = [
 VERSION_1_SNAPSHOT = (
     "54484a5301000507000000000000000500000000000000010000000000000001586b267374617465"
 )
+# The same under version 2, compressed, and with the batch's text 20 times over.
+VERSION_2_MESSAGES = [
+    "54484a53020001070000000000000003000000000000000000000000000000edaf9899",
+    "54484a530200020700000000000000040000000000000001000000000000003ba8ca1f28b52ffd20b4850000",
+    (
+        "54484a530200060700000000000000050000000000000001000000000000008912dd02"
+        "4874776f20706172747301002852e508"
+    ),
+    "54484a530200040700000000000000060000000000000000000000000000000ea8f7bd",
+]
+VERSION_2_SNAPSHOT = (
+    "54484a53020007070000000000000005000000000000000100000000000000d7919e9d"
+    "28b52ffd20052900007374617465"
+)
+# A frame of one byte, whose header claims 2**50.
+OVERSTATED_FRAME = bytes.fromhex("28b52ffde0000000000000040009000078")
 
 
 async def collect(entries):
@@ -78,24 +94,39 @@ async def test_large_batches_and_snapshots_are_stored_compressed(leader, new_sto
     assert await collect(new_store().history()) == written
 
 
-async def test_a_journal_of_version_1_opens_and_is_carried_on(publish, new_store, jetstream, name):
+@pytest.mark.parametrize(
+    ("messages", "snapshot", "commands"),
+    [
+        (VERSION_1_MESSAGES, VERSION_1_SNAPSHOT, b"two parts"),
+        (VERSION_2_MESSAGES, VERSION_2_SNAPSHOT, b"two parts" * 20),
+    ],
+    ids=["version 1", "version 2"],
+)
+async def test_a_stored_journal_opens_and_is_carried_on(
+    publish, new_store, jetstream, name, messages, snapshot, commands
+):
     first = new_store()
     await collect(first.recover())
     await first.close()
-    for stored in VERSION_1_MESSAGES:
+    for stored in messages:
         await publish(bytes.fromhex(stored))
     bucket = await jetstream.object_store(f"TRADEHALL_{name}")
-    await bucket.put("0000000000000001-5", bytes.fromhex(VERSION_1_SNAPSHOT))
+    await bucket.put("0000000000000001-5", bytes.fromhex(snapshot))
     successor = new_store()
     assert await collect(successor.recover()) == [Snapshot(1, b"state")]
     await successor.append(Batch(2, bytes(2**16)))
-    expected = [Batch(1, b"two parts"), Snapshot(1, b"state"), Batch(2, bytes(2**16))]
+    expected = [Batch(1, commands), Snapshot(1, b"state"), Batch(2, bytes(2**16))]
     assert await collect(new_store().history()) == expected
 
 
-async def test_a_batch_that_cannot_be_decompressed_is_damage(leader, publish, new_store):
+@pytest.mark.parametrize(
+    "body",
+    [compress(LARGE[:99])[:-1], OVERSTATED_FRAME, b"no frame"],
+    ids=["cut short", "overstated", "no frame"],
+)
+async def test_a_batch_that_cannot_be_decompressed_is_damage(leader, publish, new_store, body):
     await publish(encode(Message(Kind.CLAIM, 7, 2)))
-    await publish(encode(Message(Kind.COMPRESSED_BATCH, 7, 3, 1, compress(LARGE[:99])[:-1])))
+    await publish(encode(Message(Kind.COMPRESSED_BATCH, 7, 3, 1, body)))
     with pytest.raises(JournalError, match=r"message 3 of .* damaged: it cannot be decompressed"):
         await collect(new_store().history())
 
