@@ -28,6 +28,7 @@ from tradehall_server.core.records.rows import (
     write_record,
 )
 
+_EARLY_EVENTS: Final = 16  # of each order, which are searched for an id that it bore for a while
 _FORGOTTEN_PER_LOOK: Final = 4  # entries, for each page of the index that is looked at
 _SEARCHING_PORT: Final[i64] = Port.BINANCE.value  # the one that finds orders here by client id
 
@@ -44,6 +45,8 @@ class History:
         # These two may hold what was forgotten, until its page of the log is dropped.
         self._numbers: Final[dict[str, int]] = {}  # of records, by client id
         self._busted: Final[set[int]] = set()  # the entries of fills
+        # The entries of `early_events`, by record, where finding them was a longer walk.
+        self._early: Final[dict[int, list[int]]] = {}
         # `_numbers` is slow to keep, so it stays empty until the trader shows a need for it.
         self._keeps_client_ids = False
         self._has_client_ids = False
@@ -102,6 +105,8 @@ class History:
                     self._numbers.pop(client_id, None)
         if len(self._busted) > 0:
             self._busted.difference_update(range(self.forgotten - count, self.forgotten + 1))
+        if len(self._early) > 0:
+            self._early.clear()
 
     def records(self, beyond: i64, newest_first: bool) -> Iterator[OrderRecord]:
         """Those past that number, in that direction, or with 0, all. Use it within the turn."""
@@ -153,6 +158,19 @@ class History:
         numbers = self._events_after(record, after_trade_id)
         for at in range(len(numbers) - 1, -1, -1):
             yield self._event(numbers[at], record)
+
+    def early_events(self, record: OrderRecord) -> Iterator[Event]:
+        """The first few of `events`. A search may ask again for each fill of the order."""
+        numbers = self._early.get(record.number)
+        if numbers is None:
+            every = self._events_after(record, 0)
+            numbers = []
+            for at in range(min(len(every), _EARLY_EVENTS)):
+                numbers.append(int(every[len(every) - 1 - at]))
+            if len(every) > _EARLY_EVENTS:
+                self._early[record.number] = numbers
+        for number in numbers:
+            yield self._event(number, record)
 
     def updated_ns(self, record: OrderRecord) -> i64:
         time_ns = max(record.entered_ns, record.ended_ns)

@@ -4,7 +4,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from heapq import merge
-from itertools import islice
 from typing import Final
 
 from mypy_extensions import i64
@@ -19,7 +18,6 @@ from tradehall_server.core.records.record import MAX_CLIENT_ID_LENGTH, Event, Or
 from tradehall_server.core.traders.trader import Trader
 
 MOST_LOOKS: Final = 4096
-_EVENTS_SEARCHED: Final = 16  # of each order, for an id that it bore for a while
 
 
 @dataclass(frozen=True)
@@ -173,7 +171,7 @@ def has_client_id(history: History, record: OrderRecord, client_id: str) -> bool
     wanted = client_id[:MAX_CLIENT_ID_LENGTH]
     if wanted in (record.origin.client_id or str(record.order_id), record.latest_client_id):
         return len(wanted) > 0
-    for event in islice(history.events(record), _EVENTS_SEARCHED):
+    for event in history.early_events(record):
         if event.origin is not None and event.origin.client_id == wanted:
             return True
     return False

@@ -4,6 +4,7 @@ import gc
 from collections import Counter
 from dataclasses import replace
 from random import Random
+from unittest.mock import Mock
 
 import pytest
 
@@ -21,7 +22,8 @@ from tradehall_protocol import (
     Side,
     Status,
 )
-from tradehall_server.core.records import recorder, search
+from tradehall_server.core.records import history as history_module
+from tradehall_server.core.records import recorder, rows, search
 from tradehall_server.core.report_sink import ReportSink
 from tradehall_server.core.rules import NO_LIMITS, RULES_VERSION
 from tradehall_server.engine.state.commands import Bust, FinishJobs, LoadFile
@@ -149,6 +151,37 @@ def test_a_change_may_rename_an_order_and_a_refused_copy_does_not_hide_it(venue,
     for client_id in ("first", "second"):
         order = venue.orders.by_client_id(ann.trader.trader_id, client_id)
         assert (order.exchange_order_id, order.port) == (1, port)
+
+
+def amended_and_filled(venue, fills):
+    """Ann's order bore the id "second" only for a while, before its fills."""
+    ann, bob = venue.account_channel("ann", port=Port.FIX), venue.account_channel("bob")
+    ann.request(NewOrder(1, 5000, 1000, 5, Side.BUY), "first")
+    ann.request(AmendOrder(5000, total_quantity=999), "second")
+    ann.request(AmendOrder(5000, total_quantity=998), "third")
+    for _ in range(fills):
+        bob.request(NewOrder(1, 1, 1, 5, Side.SELL))
+    return ann, Search(ann.trader.trader_id, client_id="second")
+
+
+def test_an_id_that_an_order_bore_for_a_while_is_forgotten_with_its_event(venue):
+    ann, wanted = amended_and_filled(venue, 40)
+    assert len(venue.orders.fills(wanted).rows) == 40
+    assert [each.order_id for each in venue.orders.orders(wanted).rows] == [5000]
+    for first in range(0, 600, 10):
+        enter_and_cancel(ann, range(first, first + 10))
+        assert bool(venue.orders.orders(wanted).rows) == (ann.trader.history.forgotten == 0)
+    assert ann.trader.history.forgotten > 0
+
+
+def test_a_search_by_client_id_walks_an_orders_events_once_for_all_its_fills(venue, monkeypatch):
+    if not history_module.__file__.endswith(".py"):
+        pytest.skip("compiled")
+    _, wanted = amended_and_filled(venue, 40)
+    previous_event = Mock(wraps=rows.previous_event)
+    monkeypatch.setattr(history_module, "previous_event", previous_event)
+    assert len(venue.orders.fills(wanted).rows) == 40
+    assert previous_event.call_count == 42
 
 
 def test_an_amend_counts_the_fills_from_before_an_upgrade():
