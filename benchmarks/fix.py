@@ -17,9 +17,9 @@ from pathlib import Path
 
 from benchmarks.flows import Flow
 from benchmarks.harness.accounts import token_of, write_venue
+from benchmarks.harness.fix_orders import fix_messages
 from benchmarks.network import OUT_OF_THE_WAY, send_flow_s
 from benchmarks.report import heading, line, median_of_turns
-from tradehall_apps.load.fix import seal, sending_time
 from tradehall_protocol import Heartbeat, encode
 from tradehall_server.testing import start_venue
 
@@ -151,22 +151,6 @@ def orders_per_second(
     if (reports, fills) != (2 * ORDERS, ORDERS):
         raise SystemExit(f"{ORDERS} orders got {reports} reports and {fills} fills")
     return ORDERS / elapsed_s
-
-
-def fix_messages(orders: int, credentials: str = "", version: str = "FIX.4.4") -> list[bytes]:
-    """A Logon, the orders, and a Logout."""
-    now = sending_time()
-    order = "11={}|21=1|55=1|54={}|38=10|40=2|44=55.25|60={}|"
-    bodies = [("A", f"98=0|108=600|{credentials}")]
-    bodies += [("D", order.format(number, 1 + number % 2, now)) for number in range(orders)]
-    bodies.append(("5", ""))
-    return [
-        seal(
-            f"35={kind}|34={number}|49=BENCH|52={now}|56=TRADEHALL|{body}".replace("|", "\x01"),
-            version,
-        )
-        for number, (kind, body) in enumerate(bodies, 1)
-    ]
 
 
 def _build_acceptor(folder: Path) -> Path | None:

@@ -16,15 +16,25 @@ settings.load_profile("seeded")
 os.environ["SSL_CERT_FILE"] = os.devnull
 
 
-# Proofs that take real time: clusters that fail over, servers that are killed, and other people's
-# clients. `make test-slow` runs them, and `make test` runs the rest.
+# Proofs that take real time: clusters that fail over, servers that are killed, browsers, markets
+# that play at their own pace, and other people's clients. `make test-slow` runs them, and
+# `make test` runs the rest.
 SLOW = (
+    "tests/apps/game/test_game",
+    "tests/apps/game/test_pages",
+    "tests/apps/game/test_rounds",
+    "tests/apps/history/test_served",
     "tests/deploy/",
     "tests/server/gateway/binance/test_real_clients",
     "tests/server/gateway/fix/session/test_scripts",
     "tests/server/journal/jetstream/",
     "tests/server/journal/test_backup",
     "tests/server/journal/test_kill",
+    "tests/server/web/console/test_browser",
+    "tests/server/web/console/test_clicks_and_words",
+    "tests/server/web/test_digits",
+    "tests/server/web/test_operator_page",
+    "tests/server/web/test_risk_page",
 )
 
 

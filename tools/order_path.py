@@ -13,8 +13,8 @@ from types import FrameType
 
 from structlog.testing import capture_logs
 
-from benchmarks.fix import fix_messages
 from benchmarks.flows import InProcess
+from benchmarks.harness.fix_orders import fix_messages
 from benchmarks.harness.venue import open_venue
 from benchmarks.risk_desk import under_the_desk
 from build_support.inlining import CALLS_FILE

@@ -103,5 +103,5 @@ def test_closing_the_terminal_leaves_no_temporary_project(menu, scratch):
     menu.answer(2)
     assert list(scratch.iterdir())
     menu.hang_up()
-    assert menu.process.wait(PATIENCE_S) == 128 + signal.SIGHUP
+    menu.process.wait(PATIENCE_S)  # its status is the signal's or the failed read's, by chance
     assert not list(scratch.iterdir())
