@@ -22,7 +22,7 @@ PARTS: Final = {
         "--param=builtin-expect-probability=99",  # a request passes hundreds of tests for errors
     ],
     "tradehall_(server|apps)": ["-finline-limit=200"],
-    "tradehall_client": ["-O2"],
+    "tradehall_client": ["-finline-limit=200"],
 }
 
 REWRITES: Final = {

@@ -62,11 +62,14 @@ class RecordedSide:
 
     def __init__(self, side: int) -> None:
         self.side = side
-        self.sign = 1 if side == BUY else -1
         self.levels: Final[list[RecordedLevel]] = []  # best last
 
+    def signed(self, price: int) -> int:
+        """The rank of a price, or the price of a rank."""
+        return price if self.side == BUY else -price
+
     def join(self, order: RecordedOrder) -> None:
-        rank = order.price * self.sign
+        rank = self.signed(order.price)
         index = self._index_of(rank)
         if index == len(self.levels) or self.levels[index].rank != rank:
             self.levels.insert(index, RecordedLevel(rank))
@@ -75,7 +78,7 @@ class RecordedSide:
         level.size += order.size
 
     def leave(self, order: RecordedOrder) -> None:
-        index = self._index_of(order.price * self.sign)
+        index = self._index_of(self.signed(order.price))
         level = self.levels[index]
         del level.orders[order.order_id]
         level.size -= order.size
@@ -83,12 +86,12 @@ class RecordedSide:
             self.levels.pop(index)
 
     def set_size(self, order: RecordedOrder, size: int) -> None:
-        self.levels[self._index_of(order.price * self.sign)].size += size - order.size
+        self.levels[self._index_of(self.signed(order.price))].size += size - order.size
         order.size = size
 
     def reaches(self, price: int) -> bool:
         """Whether an order of the other side would trade at this price."""
-        return len(self.levels) > 0 and self.levels[-1].rank >= price * self.sign
+        return len(self.levels) > 0 and self.levels[-1].rank >= self.signed(price)
 
     def orders_at(self, price: int) -> list[RecordedOrder]:
         level = self._level_at(price)
@@ -99,10 +102,10 @@ class RecordedSide:
         return 0 if level is None else level.size
 
     def best_price(self) -> int:
-        return self.levels[-1].rank * self.sign if len(self.levels) > 0 else 0
+        return self.signed(self.levels[-1].rank) if len(self.levels) > 0 else 0
 
     def _level_at(self, price: int) -> RecordedLevel | None:
-        rank = price * self.sign
+        rank = self.signed(price)
         index = self._index_of(rank)
         is_there = index < len(self.levels) and self.levels[index].rank == rank
         return self.levels[index] if is_there else None

@@ -124,8 +124,8 @@ class DbnMarket:
         book, levels = self.book, self.book.side(side)
         if is_top and action != "C":
             for rank in [level.rank for level in levels.levels]:
-                if rank * levels.sign != price:
-                    for order in levels.orders_at(rank * levels.sign):
+                if levels.signed(rank) != price:
+                    for order in levels.orders_at(levels.signed(rank)):
                         book.remove(order)
         if self.is_restating:
             for order in levels.orders_at(price):

@@ -7,6 +7,7 @@ from typing import Final, final
 from librt.strings import BytesWriter, write_i32_le, write_i64_le, write_u64_le
 from mypy_extensions import i64, u8
 
+from tradehall_server.core.bounds import NEVER
 from tradehall_server.core.clock import NS_PER_SECOND
 from tradehall_server.core.simulation.recorded_events import (
     ENDS_ROW,
@@ -37,6 +38,7 @@ class EventWriter:
         self.price_decimals: dict[int, int] = {}  # by listing id, where they are not four
         self._from_ns = from_ns
         self._until_ns = until_ns
+        self._has_end = until_ns != NEVER  # which is too large to compare quickly
         self._events: Final = BytesWriter()
         self._whole_bytes: i64 = 0
         self._marked_bytes: i64 = 0  # more than are whole, while a sweep may go on
@@ -53,7 +55,7 @@ class EventWriter:
             for write_opening in self.on_opening:
                 write_opening()
         self.time_ns = time_ns
-        return time_ns < self._until_ns
+        return not self._has_end or time_ns < self._until_ns
 
     def write(
         self, kind: int, listing_id: int, side: int, size: int, price: int, order_id: int, name: int

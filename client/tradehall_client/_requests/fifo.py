@@ -16,7 +16,7 @@ class Fifo(Generic[T]):
         self._head: i64 = 0
 
     def count(self) -> i64:
-        return len(self._items) - self._head
+        return i64(len(self._items)) - self._head
 
     def is_empty(self) -> bool:
         return self.count() == 0

@@ -1,3 +1,4 @@
+# mypyc: compile
 """A stretch of a session's reports that is left out, and the notice that ends it."""
 
 from typing import Protocol
